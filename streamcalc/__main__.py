@@ -1,0 +1,3 @@
+from streamcalc.cli.app import main
+
+main()

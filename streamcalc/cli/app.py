@@ -1,0 +1,29 @@
+"""The `streamcalc` command."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from streamcalc.core.errors import InputError, StreamcalcError
+
+app = typer.Typer(
+    help="A streaming index calculator: exact levels, published once, provable afterwards.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 failed or found a difference, 2 wrong usage or unusable input."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so that scratch files are removed
+    try:
+        app(prog_name="streamcalc")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (StreamcalcError, OSError) as error:
+        for line in str(error).splitlines():
+            print(f"streamcalc: {line}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,71 @@
+"""Exact decimal arithmetic, and how to tell when float64 is enough.
+
+Quotients such as 1/83 do not end, so Decimal works to 50 digits and a result is cut to 36 before it is
+rounded. That absorbs the working error: a true tie is seen as a tie, whatever the order of operations.
+"""
+
+from collections.abc import Callable
+from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+ZERO = Decimal(0)
+ONE = Decimal(1)
+EPSILON = 2.0**-52
+
+_WORKING = Context(prec=50)
+_TRUSTED = Context(prec=36)
+_HALF_AWAY = Context(prec=200, rounding=ROUND_HALF_UP)
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def exactly(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Run `function` at the working precision, whatever the caller's Decimal context is."""
+
+    @wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with localcontext(_WORKING):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def as_decimal(number: float) -> Decimal:
+    """The decimal that a float was read from: exact for up to 15 significant digits."""
+    return Decimal(repr(float(number)))
+
+
+def trusted(number: Decimal) -> Decimal:
+    """`number` without the digits that may be working error."""
+    return number.normalize(_TRUSTED)
+
+
+def rounded(number: Decimal, places: int | None) -> Decimal:
+    """Round half away from zero. With `places` None, do not round."""
+    if places is None:
+        return number
+    return _TRUSTED.plus(number).quantize(Decimal((0, (1,), -places)), context=_HALF_AWAY)
+
+
+def to_units(number: Decimal, places: int) -> int:
+    """`number` rounded, as a count of its last decimal place."""
+    return int(rounded(number, places).scaleb(places, _HALF_AWAY))
+
+
+def from_units(units: int, places: int) -> Decimal:
+    return Decimal(units).scaleb(-places, _HALF_AWAY)
+
+
+def round_floats(units: Floats, relative_error: Floats | float) -> tuple[Floats, Mask]:
+    """Round positive floats to whole numbers, and mark those too near a half for that to be certain."""
+    nearest = np.rint(units)
+    return nearest, ~(np.abs(units - nearest) + units * relative_error < 0.5)

@@ -1,0 +1,14 @@
+"""Bounds on input, set well above real use. docs/formats.md lists them."""
+
+SMALLEST = 1e-18
+LARGEST = 1e18
+MAX_NAME = 128
+MAX_RECORD_BYTES = 4 << 20
+MAX_FRAME_ROWS = 50_000
+MAX_SYMBOLS = 1_000_000
+MAX_TRADES_A_DAY = 5_000_000  # of one futures contract
+MAX_GAP_DAYS = 180
+MAX_HOURS_AHEAD = 24  # of the time at which Kafka took the record, under the wall clock
+MAX_UNPACKED_BYTES = 256 << 30  # an event file, which is streamed
+MAX_TABLE_BYTES = 256 << 20  # a file that is read whole
+REMEMBER_DAYS = 400  # how long after its date an action or a rebalance is kept

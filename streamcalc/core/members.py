@@ -1,0 +1,67 @@
+"""Securities, and the numbers that say how much of each an index holds."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.exact import ONE, Floats
+from streamcalc.core.exchanges import TIMEZONES
+from streamcalc.core.values import Country, Currency, Exchange, Float, Name, NonNegative, Positive
+
+
+class Security(Struct, frozen=True, array_like=True, cache_hash=True):
+    symbol: str
+    exchange: str
+    currency: str
+    country: str
+
+    @property
+    def timezone(self) -> str:
+        return TIMEZONES[self.exchange]
+
+
+class Member(Struct, frozen=True):
+    """A row of a members file, or its like in an event."""
+
+    symbol: Name
+    exchange: Exchange
+    currency: Currency
+    country: Country
+    price: NonNegative | None = None
+    shares: NonNegative | None = None
+    free_float: Float = ONE
+    cap_factor: Positive = ONE
+    weight: NonNegative | None = None
+
+    @property
+    def security(self) -> Security:
+        return Security(self.symbol, self.exchange, self.currency, self.country)
+
+
+# Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
+Packed = str
+
+
+def pack(numbers: Iterable[Decimal]) -> Packed:
+    return " ".join(map(str, numbers))
+
+
+def unpack(packed: Packed) -> list[Decimal]:
+    return list(map(Decimal, packed.split()))
+
+
+def unpack_floats(packed: Packed) -> Floats:
+    return np.array(packed.split(), dtype=np.float64)
+
+
+class Roster(Struct, frozen=True):
+    """A members file, by column. With `by_weight`, `shares` holds weights."""
+
+    securities: tuple[Security, ...]
+    prices: Packed
+    shares: Packed
+    free_floats: Packed
+    cap_factors: Packed
+    by_weight: bool = False

@@ -1,0 +1,64 @@
+"""Writing files so that a failure leaves nothing half-written, and destroys nothing written before."""
+
+import csv
+import io
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+
+from streamcalc.core.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
+    """Yields a scratch folder whose entries move into `folder` if the block ends well.
+
+    Entries of `folder` named in `replacing` go even if the block did not write them. Others stay.
+    """
+    made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    try:
+        new = scratch / "new"
+        new.mkdir()
+        yield new
+        written = {entry.name for entry in new.iterdir()}
+        for name in sorted(written.union(replacing)):
+            if (folder / name).exists() and (name not in written or (new / name).is_dir()):
+                (folder / name).rename(scratch / f"old-{name}")
+            if name in written:
+                (new / name).replace(folder / name)
+        made = []
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        for parent in made:
+            if not any(parent.iterdir()):
+                parent.rmdir()
+
+
+def write_file(path: Path, content: bytes) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_bytes(content)
+
+
+def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return "'" + value if value.startswith(_FORMULA_STARTS) else value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"{value:f}" if isinstance(value, Decimal) else value

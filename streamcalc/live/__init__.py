@@ -1,0 +1,1 @@
+"""The Kafka driver, with MQTT and metrics."""

@@ -1,0 +1,111 @@
+"""How to reach Kafka, and what our topics are called."""
+
+import asyncio
+import re
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from streamcalc.core.errors import InputError, StreamcalcError
+
+DEADLINE_SECONDS = 20  # aiokafka waits without limit on a broker that is down
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+class Unreachable(StreamcalcError):
+    """Kafka did not answer. Trying again may work."""
+
+
+@dataclass(frozen=True)
+class Kafka:
+    """`servers` is HOST:PORT, or several with commas between. A CA or certificate file implies `tls`."""
+
+    servers: str
+    prefix: str = "streamcalc"
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    sasl: str | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not all(re.fullmatch(r"[^\s/@]+:\d{1,5}", server) for server in self.servers.split(",")):
+            raise InputError("--kafka: must be HOST:PORT, or several with commas between")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
+            raise InputError(
+                f"--prefix: must be letters, digits, dots, dashes or underscores, got {self.prefix!r}"
+            )
+        if self.sasl not in (None, *SASL_MECHANISMS):
+            raise InputError(f"--kafka-sasl: must be one of {', '.join(SASL_MECHANISMS)}, got {self.sasl!r}")
+        if self.sasl and not (self.username and self.password):
+            raise InputError(
+                "--kafka-sasl needs --kafka-username, and --kafka-password-file or STREAMCALC_KAFKA_PASSWORD"
+            )
+
+    def topic(self, name: str) -> str:
+        return f"{self.prefix}.{name}"
+
+    def consumer(self, *topics: str, **settings: Any) -> Any:
+        """A context manager for a consumer of committed records that never skips lost ones."""
+        safe = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "none"}
+        return self._started(AIOKafkaConsumer, *topics, **safe | settings)
+
+    def producer(self, **settings: Any) -> Any:
+        """A context manager for an idempotent producer."""
+        return self._started(AIOKafkaProducer, **{"acks": "all", "enable_idempotence": True} | settings)
+
+    def admin(self) -> Any:
+        return self._started(AIOKafkaAdminClient)
+
+    @asynccontextmanager
+    async def _started(self, kind: Any, *args: Any, **settings: Any) -> AsyncIterator[Any]:
+        client = kind(*args, **self._settings(), **settings)
+        try:
+            try:
+                await asyncio.wait_for(client.start(), DEADLINE_SECONDS)
+            except (KafkaError, OSError) as error:
+                raise Unreachable(f"cannot reach Kafka at {self.servers}") from error
+            yield client
+        finally:
+            # As its own task, since stop() can hang, and can raise a CancelledError that is not ours.
+            stopping = asyncio.ensure_future(client.close() if kind is AIOKafkaAdminClient else client.stop())
+            await asyncio.wait([stopping], timeout=2)
+            stopping.cancel()
+            with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
+                stopping.exception()
+
+    def _settings(self) -> dict[str, Any]:
+        tls = bool(self.tls or self.ca_file or self.cert_file)
+        protocol = "SSL" if tls else "PLAINTEXT"
+        settings: dict[str, Any] = {
+            "bootstrap_servers": self.servers.split(","),
+            "client_id": "streamcalc",
+            "security_protocol": f"SASL_{protocol}" if self.sasl else protocol,
+            "ssl_context": self._tls_context() if tls else None,
+        }
+        if self.sasl:
+            settings |= {
+                "sasl_mechanism": self.sasl,
+                "sasl_plain_username": self.username,
+                "sasl_plain_password": self.password,
+            }
+        return settings
+
+    def _tls_context(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file)
+        except OSError as error:
+            files = ", ".join(str(path) for path in (self.ca_file, self.cert_file, self.key_file) if path)
+            raise InputError(f"cannot load the TLS files ({files}): {error.strerror}") from None
+        return context

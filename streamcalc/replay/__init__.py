@@ -1,0 +1,1 @@
+"""The file driver: replay, audit and restatement."""
