@@ -1,13 +1,30 @@
 """Tables that are read whole: members, universes, and what `import` takes."""
 
-import csv
-from collections.abc import Collection
-from dataclasses import dataclass
+import io
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.reading import AS_WRITTEN, Reading
+from streamcalc.formats.delimited import split_rows
+from streamcalc.formats.layout import Row, find_table, require
+from streamcalc.formats.moments import Moments
+from streamcalc.formats.numerals import Numerals
+from streamcalc.formats.reading import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.text import read_text
+from streamcalc.formats.words import boolean, misnamed
+
+_T = TypeVar("_T")
+
+_MAX_PROBLEMS = 20
+_NEVER_PERCENTAGES = ("price", "shares", "usd_rate")
+_PLAIN_CELL_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b",\"'"))
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_is_plain_header = re.compile(r"[a-z0-9]+(?:[_,][a-z0-9]+)+").fullmatch
+_misnamed = lru_cache(maxsize=256)(misnamed)
 
 
 @dataclass(frozen=True)
@@ -17,30 +34,126 @@ class Table:
     path: Path
     rows: list[int]  # each row's number in the file
     columns: dict[str, list[str]]
+    reading: Reading = AS_WRITTEN
+    separator: str | None = ","  # None in a workbook
+    plain: bool = False  # comma-separated, and no cell holds a comma
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.columns
+        if column in self.columns:
+            return True
+        if complaint := _misnamed(column, tuple(self.columns)):
+            raise InputError(f"{self.path}: {complaint}")
+        return False
 
     def where(self, position: int, column: str) -> str:
         return f"{self.path}, row {self.rows[position]}, column {column}"
 
     def text(self, column: str) -> list[str]:
-        return self.columns.get(column) or [""] * len(self)
+        return self.columns[column] if column in self else [""] * len(self)
 
     def numbers(self, column: str) -> list[str]:
-        """Each cell as text that Decimal and float both read as a finite number."""
-        return self.text(column)
+        """Each cell as text that Decimal and float both read as a finite number. 45% is 0.45."""
+        cells = self.text(column)
+        if self.plain and _are_plain_numbers(cells):
+            return cells
+        read = self._numerals.amount if column in _NEVER_PERCENTAGES else self._numerals.number
+        numbers = self._read(column, read, "")
+        if any(cell.endswith("%") for cell in cells):
+            for position, cell in enumerate(cells):
+                if cell and not cell.endswith("%") and abs(float(numbers[position])) > 1:
+                    raise InputError(f"{self.where(position, column)}: {cell} lacks the % that others have")
+        return numbers
 
     def booleans(self, column: str) -> list[bool | None]:
-        return [cell == "true" if cell else None for cell in self.text(column)]
+        return self._read(column, boolean, None)
+
+    def dates(self, column: str) -> list[str]:
+        """Each cell as YYYY-MM-DD."""
+        return self._read(column, Moments(self.reading, self._cells).day, "")
+
+    def only(self, positions: list[int]) -> "Table":
+        """The table with just these rows."""
+        columns = {name: [cells[n] for n in positions] for name, cells in self.columns.items()}
+        return replace(self, rows=[self.rows[n] for n in positions], columns=columns)
+
+    @cached_property
+    def _numerals(self) -> Numerals:
+        return Numerals(self.reading.decimal, self._cells, comma_separated=self.separator == ",")
+
+    def _cells(self) -> Iterator[tuple[int, str]]:
+        for cells in self.columns.values():
+            yield from zip(self.rows, cells, strict=True)
+
+    def _read(self, column: str, read: Callable[[str], _T], empty: _T) -> list[_T]:
+        values, problems = [], []
+        for position, cell in enumerate(self.text(column)):
+            try:
+                values.append(read(cell) if cell else empty)
+            except (ValueError, Ambiguous) as error:
+                problems.append(f"{self.where(position, column)}: {error}")
+                if isinstance(error, Ambiguous) or len(problems) == _MAX_PROBLEMS:
+                    break
+        if problems:
+            raise InputError(*problems)
+        return values
 
 
-def read_table(path: Path, required: Collection[str], reading: Reading = AS_WRITTEN) -> Table:
-    header, *rows = csv.reader(read_text(path).splitlines())
-    if missing := [name for name in required if name not in header]:
-        raise InputError(f"{path}: no column {', '.join(missing)}")
-    columns = {name: [row[n] for row in rows] for n, name in enumerate(header)}
-    return Table(path, list(range(2, len(rows) + 2)), columns)
+def read_table(
+    path: Path, required: Collection[str], reading: Reading = AS_WRITTEN, usual: Collection[str] = ()
+) -> Table:
+    """A CSV or xlsx file. `usual` names help to find the header, and may be absent."""
+    wanted = {*required, *usual}
+    if path.suffix.lower() == ".xlsx":
+        from streamcalc.formats.sheets import read_sheet  # openpyxl is slow to import
+
+        separator, rows = None, iter(read_sheet(path, wanted))
+    else:
+        text = read_text(path, reading.encoding)
+        if columns := _plain_columns(text, wanted):
+            count = len(next(iter(columns.values())))
+            return Table(path, list(range(2, count + 2)), columns, reading, plain=True)
+        separator, rows = split_rows(io.StringIO(text), wanted)
+    names, body = find_table(path, rows, wanted)
+    require(path, names, required)
+    sound = list(_sound(path, body))
+    columns = {name: [row.cells[n] for row in sound] for n, name in enumerate(names) if name}
+    return Table(path, [row.line for row in sound], columns, reading, separator)
+
+
+def _sound(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+    for row in rows:
+        if row.flaw:
+            raise InputError(f"{path}, row {row.line}: {row.flaw}")
+        yield row
+
+
+def _plain_columns(text: str, wanted: set[str]) -> dict[str, list[str]] | None:
+    """The columns of a file as a program writes it, without a step per cell. None for any other file."""
+    header, _, body = text.partition("\n")
+    names = header.split(",")
+    width = len(names)
+    if not _is_plain_header(header) or len(set(names)) < width or not wanted.issubset(names):
+        return None
+    body = body.removesuffix("\n")
+    commas = b"," * (width - 1)
+    if body.encode().translate(None, _PLAIN_CELL_BYTES) != (commas + b"\n") * body.count("\n") + commas:
+        return None
+    cells = body.replace("\n", ",").split(",")
+    columns = {name: cells[n::width] for n, name in enumerate(names)}
+    # An empty cell in the first two columns may mean a blank row, a note or a total.
+    return columns if all(cells[::width]) and all(cells[1::width]) else None
+
+
+def _are_plain_numbers(cells: list[str]) -> bool:
+    """Whether each is empty, or digits with at most one point between them."""
+    shapes = ",".join(cells).encode().translate(_DIGITS_AS_ZEROS)
+    marks = shapes.translate(None, b"0")
+    return (
+        not marks.strip(b",.")
+        and b".." not in marks
+        and shapes.count(b"0.0") == marks.count(b".")
+        and b"0" * 40 not in shapes
+    )

@@ -1,0 +1,52 @@
+"""The bytes of a file that may be gzipped, or alone in a zip."""
+
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from io import BufferedReader
+from pathlib import Path
+from typing import cast
+
+from streamcalc.core.errors import InputError
+
+ZIP = b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+
+
+@contextmanager
+def open_unpacked(path: Path) -> Iterator[BufferedReader]:
+    """Packing is told by the first bytes, since a browser may unpack a download and keep its name."""
+    try:
+        with ExitStack() as stack:
+            stream = stack.enter_context(path.open("rb"))
+            start = stream.peek(len(ZIP))
+            if start.startswith(GZIP):
+                stream = cast(BufferedReader, stack.enter_context(gzip.open(stream)))
+            elif start.startswith(ZIP):
+                stream = stack.enter_context(_only_file(stream, path))
+            yield stream
+    except DAMAGE as error:
+        raise InputError(f"{path}: is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+
+
+def too_large(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: holds more than the limit of {limit:,} bytes, unpacked")
+
+
+def _only_file(stream: BufferedReader, path: Path) -> BufferedReader:
+    try:
+        archive = zipfile.ZipFile(stream)
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
+        if "xl/workbook.xml" in names:
+            raise InputError(f"{path}: is a workbook; only members and universes may be, named *.xlsx")
+        if len(names) != 1:
+            raise InputError(f"{path}: holds {len(names)} files; unpack it and name the one to read")
+        return cast(BufferedReader, archive.open(names[0]))
+    except (RuntimeError, ValueError) as error:  # a password, an unknown method, a garbled name
+        raise InputError(f"{path}: cannot be unpacked: {error}") from None
