@@ -6,6 +6,9 @@ import sys
 
 import typer
 
+from streamcalc.cli.importing import importing
+from streamcalc.cli.review import review
+from streamcalc.cli.schedule import schedule
 from streamcalc.core.errors import InputError, StreamcalcError
 
 app = typer.Typer(
@@ -14,6 +17,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(review)
+app.command()(schedule)
+app.add_typer(importing, name="import")
 
 
 def main() -> None:

@@ -1,0 +1,51 @@
+"""The record of a review: why each security is in or out, and the figures behind that."""
+
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from itertools import chain
+
+from streamcalc.review.candidates import C, Candidate
+from streamcalc.review.screens import Failure, can_be_held, lacks_data
+
+Figure = Decimal | int | None
+
+
+class Decisions:
+    def __init__(self) -> None:
+        self.reasons: dict[str, str] = {}
+        self.figures: dict[str, dict[str, Figure]] = {}  # by column, then symbol
+        self.warnings: list[str] = []
+
+    def explain(self, stock: Candidate, reason: str) -> None:
+        """The last reason given for a security is the one that decided it."""
+        self.reasons[stock.symbol] = reason
+
+    def note(self, stock: Candidate, **figures: Figure) -> None:
+        for column, value in figures.items():
+            self.figures.setdefault(column, {})[stock.symbol] = value
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+
+    def warn_if_short(self, found: int, wanted: int) -> None:
+        if found < wanted:
+            self.warn(f"only {found} qualify, fewer than the rulebook's {wanted}: all of them are selected")
+
+    def screen(self, universe: Iterable[C], tests: Callable[[C], Iterable[Failure]]) -> list[C]:
+        """The securities that pass every test. The first that another fails is its reason."""
+        eligible, incomplete = [], []
+        for stock in universe:
+            failure = next(filter(None, chain(can_be_held(stock), tests(stock))), None)
+            if failure is None:
+                eligible.append(stock)
+                continue
+            self.explain(stock, f"not eligible: {failure}")
+            if lacks_data(failure):
+                incomplete.append(f"{stock.symbol} ({failure})")
+        if incomplete:
+            self.warn(f"not eligible for lack of data: {listed(incomplete)}")
+        return eligible
+
+
+def listed(items: Sequence[str], most: int = 5) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

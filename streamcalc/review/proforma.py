@@ -1,0 +1,85 @@
+"""Turns target weights into the numbers that make the calculator hold them."""
+
+from collections.abc import Sequence
+from decimal import Context, Decimal
+
+from msgspec.structs import replace
+
+from streamcalc.core.definitions import Family, Rounding
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import ONE, rounded
+from streamcalc.core.members import Member
+from streamcalc.review.candidates import Candidate, Weights, ranked, total_float_cap
+from streamcalc.review.decisions import Decisions
+from streamcalc.review.rules import Selection
+
+_WRITTEN = Context(prec=20)  # more digits than a float holds
+_NEGLIGIBLE = Decimal("1e-12")
+
+
+def proforma(selection: Selection, family: Family, decisions: Decisions) -> list[Member]:
+    """The members, heaviest first."""
+    stocks = [as_calculated(stock, family.rounding) for stock in selection.members]
+    weights = selection.weigh(stocks)
+    stocks = ranked(stocks, by=lambda stock: written(weights[stock.symbol]))
+    if family.method == "shares":
+        return _with_index_shares(stocks, weights)
+    return _with_cap_factors(stocks, weights, family.rounding.cap_factor, decisions)
+
+
+def as_calculated(stock: Candidate, rounding: Rounding) -> Candidate:
+    """Weights must rest on the rounded numbers, which are all that the calculator will see."""
+    numbers = {
+        key: _still_positive(stock, key, getattr(stock, key), getattr(rounding, key))
+        for key in ("price", "shares", "free_float")
+    }
+    return replace(stock, **numbers)
+
+
+def as_member(stock: Candidate, **changes: Decimal) -> Member:
+    columns = ("symbol", "exchange", "currency", "country", "price", "shares", "free_float")
+    return replace(Member(**{column: getattr(stock, column) for column in columns}), **changes)
+
+
+def written(number: Decimal) -> Decimal:
+    return number.normalize(_WRITTEN)
+
+
+def _with_index_shares(stocks: Sequence[Candidate], weights: Weights) -> list[Member]:
+    """The calculator scales them to each index's level, so the basket's worth is ours to choose."""
+    worth = total_float_cap(stocks)
+    return [
+        as_member(
+            stock,
+            shares=written(worth * weights[stock.symbol] / stock.in_usd(ONE)),
+            free_float=ONE,
+            weight=written(weights[stock.symbol]),
+        )
+        for stock in stocks
+    ]
+
+
+def _with_cap_factors(
+    stocks: Sequence[Candidate], weights: Weights, places: int | None, decisions: Decisions
+) -> list[Member]:
+    tilts = {stock.symbol: weights[stock.symbol] / stock.float_cap for stock in stocks}
+    largest = max(tilts.values())
+    factors = {
+        stock.symbol: written(_still_positive(stock, "cap_factor", tilts[stock.symbol] / largest, places))
+        for stock in stocks
+    }
+    total = sum(stock.float_cap * factors[stock.symbol] for stock in stocks)
+    held = {stock.symbol: stock.float_cap * factors[stock.symbol] / total for stock in stocks}
+    if (drift := max(abs(held[symbol] - weights[symbol]) for symbol in held)) > _NEGLIGIBLE:
+        decisions.warn(
+            f"rounding cap factors to {places} decimals moves weights by up to {drift:.1e}, "
+            "which may take one past its cap; the pro-forma gives the weights after rounding"
+        )
+        weights = held
+    return [as_member(s, cap_factor=factors[s.symbol], weight=written(weights[s.symbol])) for s in stocks]
+
+
+def _still_positive(stock: Candidate, key: str, number: Decimal, places: int | None) -> Decimal:
+    if result := rounded(number, places):
+        return result
+    raise InputError(f"{stock.symbol}: its {key} of {number:.3g} is 0 with rounding.{key} = {places}")

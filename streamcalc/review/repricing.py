@@ -1,0 +1,71 @@
+"""Moves a selection from the selection day's prices to the weighting day's."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.values import Float, Name, Positive
+from streamcalc.review.candidates import Candidate, grouped
+from streamcalc.review.decisions import Decisions, listed
+from streamcalc.review.rules import Selection
+from streamcalc.review.screens import percent
+
+
+class Price(Struct, frozen=True, kw_only=True):
+    """A row of a prices file. `shares` and `free_float` are for what has changed since the selection day."""
+
+    symbol: Name
+    price: Positive | None
+    usd_rate: Positive | None
+    shares: Positive | None = None
+    free_float: Float | None = None
+
+
+def repriced(
+    selection: Selection, prices: Iterable[Price], *, may_miss: bool, jump: Decimal, decisions: Decisions
+) -> Selection:
+    """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""
+    known = {row.symbol: row for row in prices if row.price and row.usd_rate}
+    if missing := [stock.symbol for stock in selection.members if stock.symbol not in known]:
+        if not may_miss or len(missing) == len(selection.members):
+            raise InputError(f"the prices file has no price and usd_rate for the selected {listed(missing)}")
+        decisions.warn(f"not in the prices file, so weighted at the selection day's price: {listed(missing)}")
+    if moved := [
+        s.symbol for s in selection.members if s.symbol in known and _jumped(s, known[s.symbol], jump)
+    ]:
+        decisions.warn(
+            f"moved by more than {percent(jump)} since the selection day: {listed(moved)}; "
+            "after a split or a bonus issue, give the new count in a shares column of the prices file"
+        )
+    rates = {s.currency: known[s.symbol].usd_rate for s in selection.members if s.symbol in known}
+
+    def updated(stock: Candidate) -> Candidate:
+        if row := known.get(stock.symbol):
+            return replace(stock, **{column: value for column, value in asdict(row).items() if value})
+        return replace(stock, usd_rate=rates.get(stock.currency, stock.usd_rate))
+
+    members, reserves = list(map(updated, selection.members)), list(map(updated, selection.reserves))
+    for stock in members:
+        for column, problem in stock.problems():
+            raise InputError(f"the prices file, symbol {stock.symbol}, column {column}: {problem}")
+    return Selection(members, reserves, selection.weigh)
+
+
+def warn_of_mixed_rates(stocks: Sequence[Candidate], where: str, decisions: Decisions) -> None:
+    """The calculator has one rate for a currency, so it cannot reproduce weights that rest on two."""
+    rated = (stock for stock in stocks if stock.currency and stock.usd_rate)
+    for currency, same in grouped(rated, by=lambda stock: str(stock.currency)).items():
+        if odd := next((stock for stock in same if stock.usd_rate != same[0].usd_rate), None):
+            decisions.warn(
+                f"{where} has more than one usd_rate for {currency}: "
+                f"{same[0].usd_rate} for {same[0].symbol}, {odd.usd_rate} for {odd.symbol}"
+            )
+
+
+def _jumped(stock: Candidate, row: Price, jump: Decimal) -> bool:
+    if row.shares or not (row.price and stock.price):
+        return False
+    return abs(row.price / stock.price - 1) > jump

@@ -1,0 +1,91 @@
+"""Tests that a security must pass. Each returns why it fails, with the figure, or None if it passes."""
+
+from collections.abc import Collection, Iterator
+from decimal import Context, Decimal
+
+from streamcalc.core.exact import ZERO
+from streamcalc.core.exchanges import TIMEZONES
+from streamcalc.review.candidates import Candidate
+
+Failure = str | None
+
+_MISSING, _UNKNOWN = "is missing", "is unknown"
+_SHOWN = Context(prec=15)
+
+
+def figure(number: Decimal) -> str:
+    return f"{number.normalize(_SHOWN):f}"
+
+
+def percent(share: Decimal) -> str:
+    return figure(round(share * 100, 4)) + "%"
+
+
+def lacks_data(failure: str) -> bool:
+    return failure.endswith((_MISSING, _UNKNOWN))
+
+
+def given(name: str, value: object) -> Failure:
+    return f"{name} {_MISSING}" if value is None else None
+
+
+def at_least(name: str, value: Decimal | None, limit: Decimal) -> Failure:
+    if value is not None and value < limit:
+        return f"{name} {figure(value)} is below {figure(limit)}"
+    return given(name, value)
+
+
+def at_most(name: str, value: Decimal | None, limit: Decimal) -> Failure:
+    if value is not None and value > limit:
+        return f"{name} {figure(value)} is above {figure(limit)}"
+    return given(name, value)
+
+
+def above(name: str, value: Decimal | None, limit: Decimal) -> Failure:
+    if value is not None and value <= limit:
+        return f"{name} {figure(value)} is not above {figure(limit)}"
+    return given(name, value)
+
+
+def below(name: str, value: Decimal | None, limit: Decimal) -> Failure:
+    if value is not None and value >= limit:
+        return f"{name} {figure(value)} is not below {figure(limit)}"
+    return given(name, value)
+
+
+def is_true(name: str, value: bool | None) -> Failure:
+    return f"{name} is false" if value is False else given(name, value)
+
+
+def is_false(name: str, value: bool | None) -> Failure:
+    return f"{name} is true" if value else given(name, value)
+
+
+def one_of(name: str, value: str | None, allowed: Collection[str]) -> Failure:
+    if value is not None and value.casefold() not in map(str.casefold, allowed):
+        return f"{name} {value} is not among {', '.join(allowed)}"
+    return given(name, value)
+
+
+def none_of(name: str, value: str | None, excluded: Collection[str]) -> Failure:
+    return f"{name} {value} is excluded" if value in excluded else given(name, value)
+
+
+def enough_of(needed: int, *tests: Failure) -> Failure:
+    failures = [failure for failure in tests if failure]
+    if len(tests) - len(failures) >= needed:
+        return None
+    return f"fails {len(failures)} of {len(tests)} tests and must pass {needed} ({'; '.join(failures)})"
+
+
+def any_of(*tests: Failure) -> Failure:
+    return enough_of(1, *tests)
+
+
+def can_be_held(stock: Candidate) -> Iterator[Failure]:
+    """What the calculator needs of any member, whatever the rulebook."""
+    for column in ("exchange", "currency", "country", "price", "usd_rate", "shares"):
+        yield given(column, getattr(stock, column))
+    yield above("free_float", stock.free_float, ZERO)
+    if stock.exchange not in TIMEZONES:
+        yield f"exchange {stock.exchange} {_UNKNOWN}"
