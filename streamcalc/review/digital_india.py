@@ -148,13 +148,14 @@ class DigitalIndia(Rules[Stock], frozen=True, kw_only=True):
     def _one_listing(self, listings: list[Stock], decisions: Decisions) -> Stock:
         """1.3, for one company's investable listings, largest first."""
         listings = self._one_class(listings, lambda stock: folded(stock.share_class), decisions)
-        source = min(ranked(listings, by=lambda stock: stock.advt_3m), key=self._market_order)
+        first = min(map(self._market_order, listings))
+        in_market = [stock for stock in listings if self._market_order(stock) == first]
+        source = ranked(in_market, by=lambda stock: stock.advt_3m)[0]
         for stock in listings:
-            if stock.exchange != source.exchange:
-                decisions.explain(stock, f"pricing source: {source.exchange} goes before {stock.exchange}")
+            decisions.explain(stock, f"pricing source: {source.symbol} on {source.exchange} goes before it")
         # Two symbols on one exchange are two classes, whether or not the universe names them.
-        listings = [stock for stock in listings if stock.exchange == source.exchange]
-        return self._one_class(listings, lambda stock: stock.symbol, decisions)[0]
+        on_exchange = [stock for stock in in_market if stock.exchange == source.exchange]
+        return self._one_class(on_exchange, lambda stock: stock.symbol, decisions)[0]
 
     def _one_class(
         self, listings: list[Stock], by: Callable[[Stock], str], decisions: Decisions
