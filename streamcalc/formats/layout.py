@@ -73,8 +73,7 @@ def _body(path: Path, names: list[str], rows: Iterator[Row]) -> Iterator[Row]:
     width = len(names)
     named = max(n for n, name in enumerate(names, 1) if name)
     notes: list[Row] = []  # held back: they are notes only if no row of the table follows
-    last: list[str] = []
-    set_off = False
+    last: Row | None = None
 
     def checked(row: Row) -> Row:
         if row.flaw is None and len(row.cells) != width:
@@ -86,21 +85,21 @@ def _body(path: Path, names: list[str], rows: Iterator[Row]) -> Iterator[Row]:
 
     for row in rows:
         if not any(row.cells):
-            set_off = True
-        elif last and len(notes) < _MAX_NOTES and _is_note(row, last, width, set_off or bool(notes)):
+            continue
+        if last and len(notes) < _MAX_NOTES and _is_note(row, last, width):
             notes.append(row)
         else:
             if notes:
                 yield from map(checked, notes)
                 notes.clear()
-            last, set_off = row.cells, False
+            last = row
             yield checked(row)
     if notes:
         first = shown(next(filter(None, notes[0].cells)))
         log.warning("%s: passed over the notes below the table, from row %d: %s", path, notes[0].line, first)
 
 
-def _is_note(row: Row, last: list[str], width: int, set_off: bool) -> bool:
+def _is_note(row: Row, last: Row, width: int) -> bool:
     """Whether `row` is unlike a row of the table, of which `last` is the latest."""
     cells = row.cells
     if row.flaw or (len(cells) == width and width - cells.count("") > max(1, width - 2)):
@@ -109,7 +108,8 @@ def _is_note(row: Row, last: list[str], width: int, set_off: bool) -> bool:
     column = cells.index(first)
     if _is_total(first):
         lacks_text = any(
-            above and not cell and not is_numeral(above) for above, cell in zip(last, cells, strict=False)
+            above and not cell and not is_numeral(above)
+            for above, cell in zip(last.cells, cells, strict=False)
         )
         return lacks_text and bool(others) and all(map(is_numeral, others))
     if 2 * (1 + len(others)) > max(width, 4):
@@ -120,5 +120,6 @@ def _is_note(row: Row, last: list[str], width: int, set_off: bool) -> bool:
     if not is_prose or any(map(is_numeral, others)):
         return False
     # Where the column holds names with spaces, a few words may be a row that was cut short.
-    holds_phrases = column < len(last) and " " in last[column]
+    holds_phrases = column < len(last.cells) and " " in last.cells[column]
+    set_off = row.line > last.line + 1
     return not holds_phrases or (set_off and not others and len(first.split()) > 4)

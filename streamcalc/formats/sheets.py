@@ -41,7 +41,7 @@ def read_sheet(path: Path, wanted: Collection[str]) -> list[Row]:
         if rows
     }
     best = [title for title, fit in fits.items() if fit == max(fits.values())]
-    if len(best) > 1 and fits[best[0]] == len(wanted):
+    if len(best) > 1 and fits[best[0]]:
         raise InputError(f"{path}: sheets {' and '.join(best)} each hold such a table; hide all but one")
     return sheets[best[0]] if best else []
 

@@ -37,6 +37,7 @@ class Table:
     reading: Reading = AS_WRITTEN
     separator: str | None = ","  # None in a workbook
     plain: bool = False  # comma-separated, and no cell holds a comma
+    notes: str = ""  # what stands below the table
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -79,6 +80,14 @@ class Table:
         columns = {name: [cells[n] for n in positions] for name, cells in self.columns.items()}
         return replace(self, rows=[self.rows[n] for n in positions], columns=columns)
 
+    def without(self, *placeholders: str) -> "Table":
+        """The table with empty cells where its source writes one of these for nothing."""
+        columns = {
+            name: ["" if cell in placeholders else cell for cell in cells]
+            for name, cells in self.columns.items()
+        }
+        return replace(self, columns=columns)
+
     @cached_property
     def _numerals(self) -> Numerals:
         return Numerals(self.reading.decimal, self._cells, comma_separated=self.separator == ",")
@@ -109,18 +118,20 @@ def read_table(
     if path.suffix.lower() == ".xlsx":
         from streamcalc.formats.sheets import read_sheet  # openpyxl is slow to import
 
-        separator, rows = None, iter(read_sheet(path, wanted))
+        separator, rows = None, read_sheet(path, wanted)
     else:
         text = read_text(path, reading.encoding)
         if columns := _plain_columns(text, wanted):
             count = len(next(iter(columns.values())))
             return Table(path, list(range(2, count + 2)), columns, reading, plain=True)
-        separator, rows = split_rows(io.StringIO(text), wanted)
-    names, body = find_table(path, rows, wanted)
+        separator, split = split_rows(io.StringIO(text), wanted)
+        rows = list(split)
+    names, body = find_table(path, iter(rows), wanted)
     require(path, names, required)
     sound = list(_sound(path, body))
     columns = {name: [row.cells[n] for row in sound] for n, name in enumerate(names) if name}
-    return Table(path, [row.line for row in sound], columns, reading, separator)
+    notes = " ".join(cell for row in rows if sound and row.line > sound[-1].line for cell in row.cells)
+    return Table(path, [row.line for row in sound], columns, reading, separator, notes=notes)
 
 
 def _sound(path: Path, rows: Iterator[Row]) -> Iterator[Row]:

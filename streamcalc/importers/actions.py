@@ -1,0 +1,151 @@
+"""NSE's export of corporate actions, to action events."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, time
+from decimal import Decimal
+from pathlib import Path
+
+from streamcalc.core.times import ONE_DAY
+from streamcalc.core.values import Day, Name
+from streamcalc.formats.reading import Reading
+from streamcalc.formats.tables import read_table
+from streamcalc.importers import Event
+from streamcalc.importers.cells import checked, refuse_if_empty
+from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai
+from streamcalc.importers.purposes import NotUnderstood, Terms, read_purpose
+
+log = logging.getLogger(__name__)
+
+# The export has no time of announcement, so each action is stamped on the eve of its ex-date. Actions
+# apply in the order of their stamps: cash and rights go to the shares held before a split or a bonus.
+_STAMPS = {
+    action: time(18, 0, second)
+    for second, action in enumerate(("dividend", "special_dividend", "rights", "split", "bonus"))
+}
+_is_about_debt = re.compile(r"interest|redemption", re.IGNORECASE).search
+_may_change_face_value = re.compile(r"split|splt|sub.?div|consolidat|reduction", re.IGNORECASE).search
+
+
+@dataclass
+class Line:
+    place: str
+    symbol: str
+    series: str
+    purpose: str
+    ex_date: date | None
+    face_value: Decimal | None
+    terms: list[Terms] = field(default_factory=list)
+    doubt: str | None = None  # why the line was not understood
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.symbol}, ex {self.ex_date or 'no date'}, {self.purpose[:200]!r}"
+
+
+def action_events(paths: Iterable[Path], reading: Reading) -> list[Event]:
+    """Logs each line that was not understood. No part of such a line is imported."""
+    lines = [line for path in paths for line in _read_lines(path, reading)]
+    by_symbol = defaultdict(list)
+    for line in lines:
+        try:
+            line.terms = _terms(line)
+        except NotUnderstood as why:
+            line.doubt = str(why)
+        by_symbol[line.symbol].append(line)
+
+    events: dict[object, Event] = {}  # by id, so that a repeated line counts once
+    for line in lines:
+        try:
+            events |= {event["id"]: event for event in _events(line, by_symbol[line.symbol])}
+        except NotUnderstood as why:
+            line.doubt = str(why)
+        if line.doubt:
+            log.warning("%s: not understood: %s", line, line.doubt)
+        elif _pays_as_shares_change(line, by_symbol[line.symbol]):
+            log.warning("%s: taken as per share held before that day's split or bonus; check it", line)
+
+    doubtful = sum(bool(line.doubt) for line in lines)
+    idle = sum(not line.doubt and not line.terms for line in lines)
+    summary = "%d actions from %d lines; %d lines change no level; %d were not understood"
+    log.info(summary, len(events), len(lines) - idle - doubtful, idle, doubtful)
+    return sorted(events.values(), key=lambda event: (event["ts"], event["id"]))
+
+
+def _read_lines(path: Path, reading: Reading) -> Iterator[Line]:
+    table = read_table(path, ("symbol", "series", "purpose", "face_value", "ex_date"), reading)
+    refuse_if_empty(table, "actions")
+    table = table.without("-")
+    symbols = checked(table, "symbol", Name, table.text("symbol"))
+    days = checked(table, "ex_date", Day, table.dates("ex_date"), optional=True)
+    for n, face in enumerate(table.numbers("face_value")):
+        series, purpose = table.text("series")[n].upper(), table.text("purpose")[n]
+        place = f"{path}, row {table.rows[n]}"
+        yield Line(place, symbols[n], series, purpose, days[n], Decimal(face) if face else None)
+
+
+def _terms(line: Line) -> list[Terms]:
+    is_equity = line.series in EQUITY_SERIES
+    if line.series and not is_equity and _is_about_debt(line.purpose):
+        return []
+    terms = read_purpose(line.purpose)
+    if terms and not is_equity:
+        raise NotUnderstood(f"the series {line.series!r} is not one of equities")
+    return terms
+
+
+def _events(line: Line, history: list[Line]) -> list[Event]:
+    """`history` is every line of the same symbol."""
+    events: list[Event] = []
+    for action, stamp in _STAMPS.items():
+        if not (terms := _of(line, action)):
+            continue
+        if (day := line.ex_date) is None:
+            raise NotUnderstood("it has no ex-date")
+        for other in history:
+            if other.ex_date == day and _of(other, action) and not _is_repeat(other, line):
+                raise NotUnderstood(f"it may amend or add to {other.place}")
+        event: Event = {"type": "action", "ts": in_mumbai(day - ONE_DAY, stamp)}
+        event |= {"id": f"NSE:{line.symbol}:{day}:{action}", "symbol": line.symbol, "ex_date": day}
+        event["action"] = action
+        if amounts := [each.amount for each in terms if each.amount]:
+            event["amount"] = sum(amounts)
+        elif len(terms) > 1:
+            raise NotUnderstood(f"it gives two ratios for its {action}")
+        else:
+            event |= {"new": terms[0].new, "held": terms[0].held}
+        if terms[0].premium is not None:
+            event["price"] = _face_value(line, day, history) + terms[0].premium
+        events.append(event)
+    return events
+
+
+def _of(line: Line, action: str) -> list[Terms]:
+    return [terms for terms in line.terms if terms.action == action]
+
+
+def _is_repeat(one: Line, other: Line) -> bool:
+    return one.purpose.lower().split() == other.purpose.lower().split()
+
+
+def _face_value(line: Line, day: date, history: list[Line]) -> Decimal:
+    """On `day`. The export's column has the face value of the day of the download."""
+    changes = {each.ex_date or day: each for each in history if _may_change_face_value(each.purpose)}
+    face = line.face_value
+    if later := [when for when in changes if when >= day]:
+        splits = _of(changes[min(later)], "split")
+        face = splits[0].old_face if splits and min(later) > day else None
+    elif changes and any(split.new_face != face for split in _of(changes[max(changes)], "split")):
+        face = None
+    if face is None or face <= 0:
+        raise NotUnderstood("the face value on that day, to which the premium adds, is in doubt")
+    return face
+
+
+def _pays_as_shares_change(line: Line, history: list[Line]) -> bool:
+    changes = any(
+        _of(each, "split") or _of(each, "bonus") for each in history if each.ex_date == line.ex_date
+    )
+    return changes and any(terms.action not in ("split", "bonus") for terms in line.terms)
