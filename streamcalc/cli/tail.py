@@ -1,0 +1,68 @@
+"""`streamcalc tail`."""
+
+import os
+import sys
+from contextlib import aclosing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.lasting import run_until_stopped
+from streamcalc.cli.options import live_option, with_kafka
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.messages import Record
+    from streamcalc.live.connection import Kafka
+
+_COLOURS = {"firm": "green", "indicative": "yellow", "disrupted": "yellow", "held": "red"}
+
+
+@with_kafka
+def tail(
+    kafka: "Kafka",
+    index: Annotated[
+        list[str] | None, live_option("index", "Only this index. May be repeated.", metavar="ID")
+    ] = None,
+    from_start: Annotated[bool, live_option("from-start", "Begin with the oldest record kept.")] = False,
+    to_end: Annotated[
+        bool, live_option("to-end", "Print what is there now, from the start, and stop.")
+    ] = False,
+) -> None:
+    """Follow the published levels: readable on a terminal, the records' own JSON lines in a pipe."""
+    from streamcalc.live.subscriber import Reader, read_record
+
+    reader = Reader(kafka, ["levels"], since=0 if from_start or to_end else None, indices=index or None)
+
+    async def follow() -> None:
+        async with aclosing(reader.batches(to_end=to_end)) as batches:
+            async for batch in batches:
+                if sys.stdout.isatty():
+                    sys.stdout.writelines(_line(record) for record in map(read_record, batch) if record)
+                else:
+                    sys.stdout.buffer.writelines(entry.value + b"\n" for entry in batch)
+                sys.stdout.flush()
+        if reader.missing:
+            raise InputError(f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix")
+
+    run_until_stopped(follow())
+
+
+def _line(record: "Record") -> str:
+    from streamcalc.formats.messages import Close, Notice
+
+    level = "" if isinstance(record, Notice) else f"{record.level:f} {record.currency}"
+    if isinstance(record, Close):
+        note = f"close of {record.date}" + (f", revision {record.revision}" if record.revision else "")
+    else:
+        note = "" if isinstance(record, Notice) else f"coverage {record.coverage:.2%}"
+    status = f"{record.status:<10}"
+    if not os.environ.get("NO_COLOR"):
+        status = typer.style(status, fg=_COLOURS[record.status])
+    figures = _plain(f"{record.ts:%Y-%m-%d %H:%M:%S %Z}  {record.index:<24} {level:>16}")
+    return f"{figures}  {status}  {_plain('; '.join(filter(None, [note, record.reason])))}\n"
+
+
+def _plain(text: str) -> str:
+    """Control characters are spelt out, so that no record can drive the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,46 @@
+// The page's copy of the board. It asks again only once it has its answer, so it sets its own pace.
+
+const PAUSE_MS = 400;
+const PATIENCE_MS = 8000;
+
+export const feed = {
+  rows: new Map(),
+  source: "",
+  link: "connecting", // the monitor's link to its broker, or "lost" when we cannot reach the monitor
+};
+
+let serverAhead = 0;
+
+/** Epoch seconds on the monitor's clock, since the desk's own may be wrong. */
+export const now = () => Date.now() / 1000 + serverAhead;
+
+/** The answer to a question, or undefined if the monitor gave none. */
+export async function ask(question, parameters) {
+  // Built from the origin, since fetch refuses an address that holds credentials.
+  const url = new URL(`api/${question}?${new URLSearchParams(parameters)}`, location.origin + location.pathname);
+  try {
+    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    return response.ok ? await response.json() : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A row is replaced and never altered, so whatever was fetched for the same object is still current. */
+export async function follow(onAnswer) {
+  let run = "";
+  let since = 0;
+  for (;;) {
+    const answer = await ask("board", { run, since });
+    if (answer) {
+      if (answer.run !== run) feed.rows.clear();
+      for (const row of answer.rows) feed.rows.set(row.id, row);
+      ({ run, version: since } = answer);
+      feed.source = answer.source;
+      serverAhead = answer.now - Date.now() / 1000;
+    }
+    feed.link = answer?.link ?? "lost";
+    onAnswer();
+    await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
+  }
+}

@@ -1,0 +1,80 @@
+// Joins the feed to the banner, the filters, the board and the panel.
+
+import { Board } from "./board.js";
+import { byId, html, setText } from "./dom.js";
+import { feed, follow } from "./feed.js";
+import { Panel } from "./panel.js";
+import { STATES, stateOf, tally, verdict } from "./status.js";
+import { offerThemes } from "./theme.js";
+
+const search = byId("search");
+const panel = new Panel();
+const board = new Board((id) => {
+  linked = null;
+  location.replace(`#${new URLSearchParams({ index: id })}`);
+  panel.show(feed.rows.get(id));
+});
+const filters = new Map(Object.keys(STATES).map((state) => [state, filterButton(state)]));
+let onlyState;
+let linked = new URLSearchParams(location.hash.slice(1)).get("index"); // chosen once it is heard of
+
+function filterButton(state) {
+  const button = html("button", { type: "button", class: state, hidden: "" });
+  button.addEventListener("click", () => {
+    onlyState = onlyState === state ? undefined : state;
+    draw();
+  });
+  return button;
+}
+
+function listed() {
+  const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
+  const found = (row) => {
+    const text = [row.id, row.name, row.family, row.currency].join(" ").toLowerCase();
+    return words.every((word) => text.includes(word));
+  };
+  return [...feed.rows.values()].filter((row) => (!onlyState || stateOf(row) === onlyState) && (!words.length || found(row)));
+}
+
+function draw() {
+  const counts = tally();
+  const [tone, headline, explanation] = verdict(counts);
+  byId("banner").className = tone;
+  setText(byId("headline"), headline);
+  setText(byId("explanation"), explanation);
+  setText(byId("source"), feed.source);
+  document.title = `${headline} · streamcalc`;
+  for (const [state, button] of filters) {
+    button.hidden = !counts[state] && state !== onlyState;
+    button.ariaPressed = state === onlyState;
+    setText(button, `${STATES[state]} ${counts[state].toLocaleString("en")}`);
+  }
+  board.show(listed());
+  if (!feed.rows.has(board.chosen)) board.chosen = board.first?.id;
+  if (feed.rows.has(linked)) [board.chosen, linked] = [linked, null];
+  panel.show(feed.rows.get(board.chosen));
+}
+
+search.addEventListener("input", draw);
+search.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" || event.key === "ArrowDown") {
+    event.preventDefault();
+    board.enter();
+  }
+});
+document.addEventListener("keydown", (event) => {
+  if (event.key === "/" && event.target !== search) {
+    event.preventDefault();
+    search.focus();
+    search.select();
+  } else if (event.key === "Escape") {
+    search.value = "";
+    onlyState = undefined;
+    draw();
+  }
+});
+
+byId("tally").append(...filters.values());
+offerThemes(byId("theme"));
+follow(() => setTimeout(draw)); // on its own, so that no fault in drawing can end the polling
+setInterval(draw, 1000); // ages and alarms go on while a question hangs

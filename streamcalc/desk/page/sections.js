@@ -1,0 +1,113 @@
+// The text of the panel. Each function gives elements, or nothing where the index has nothing to show.
+
+import { html } from "./dom.js";
+import { clock, direction, high, low, moment, placesOf, share, signed, signedPercent } from "./format.js";
+import { stateOf, statusText } from "./status.js";
+
+const muted = (text) => html("span", { class: "muted" }, text);
+const toned = (number, text) => html("span", { class: direction(number) }, text);
+const section = (title, note, ...content) => html("section", {}, html("h3", {}, title, muted(note)), ...content);
+
+function facts(pairs) {
+  const known = Object.entries(pairs).filter(([, value]) => value);
+  return html("dl", {}, ...known.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+}
+
+function table(headings, rows) {
+  const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
+  return html("table", {}, line("th", headings), ...rows.map((cells) => line("td", cells)));
+}
+
+export function summary(row, { latest, directory }) {
+  const about = [row.name, directory && `${directory.return} return`, row.currency, latest?.date];
+  return [
+    html("h2", {}, row.id),
+    html("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
+    html(
+      "p",
+      { class: "quote" },
+      html("strong", {}, row.level ?? "No level"),
+      row.change && toned(row.percent, `${row.change} (${signedPercent(row.percent)})`),
+      html("span", { class: stateOf(row) }, statusText(row)),
+    ),
+    latest?.status === "indicative" &&
+      html("p", { class: "indicative" }, `◐ Indicative: ${latest.reason ?? `coverage is ${share(latest.coverage)}`}`),
+  ];
+}
+
+export function sections(row, view) {
+  return [day, futures, notices, contributors, staleMembers].map((part) => part(row, view));
+}
+
+function day(row, { latest, directory }) {
+  const zone = row.timezone;
+  const closed = latest?.type === "close";
+  return facts({
+    "Previous close": row.previous,
+    High: high(row),
+    Low: low(row),
+    Coverage: latest && share(latest.coverage),
+    [`As of (${zone ?? "UTC"})`]: latest && clock(latest.ts, zone),
+    [closed ? "Next open" : "Close"]: directory && moment(closed ? directory.next_opens_at : directory.closes_at, zone),
+  });
+}
+
+function futures(row, { latest, directory }) {
+  const { twap_window: period, roll } = directory ?? {};
+  const { twap = {}, weights = {}, implied_close: implied, ts } = latest ?? {};
+  const contracts = Object.keys({ ...weights, ...twap });
+  if (!period && !contracts.length) return null;
+  const passed = period?.filter((edge) => Date.parse(ts) >= Date.parse(edge)).length;
+  const rolling = roll && roll.first_day <= directory.date && directory.date <= roll.last_day;
+  const rollDays = roll && [...new Set([roll.first_day, roll.last_day])].join(" to ");
+  return section(
+    "Futures",
+    period && ["TWAP window not yet open", "TWAP running", "TWAP window over"][passed],
+    facts({
+      "TWAP window": period?.map((edge) => clock(edge, row.timezone)).join(" – "),
+      "Implied close": implied,
+      [`${rolling ? "Rolling" : "Next roll"}, ${rollDays}`]: roll && `${roll.out_of} → ${roll.into}`,
+    }),
+    table(["Contract", "Weight", "TWAP"], contracts.map((name) => [name, weights[name] ?? "–", twap[name] ?? "–"])),
+  );
+}
+
+function notices(row, view) {
+  const item = (notice) => {
+    const [kind, words] =
+      notice.type === "close"
+        ? ["revised", `The close of ${notice.date} is now ${notice.level} (revision ${notice.revision}). ${notice.reason ?? ""}`]
+        : [notice.status, notice.reason];
+    const label = html("span", { class: kind }, `⚑ ${kind[0].toUpperCase()}${kind.slice(1)} `);
+    return html("li", {}, label, muted(moment(notice.ts, row.timezone)), html("p", {}, words));
+  };
+  return view.notices.length > 0 && section("Notices", "", html("ul", {}, ...view.notices.map(item)));
+}
+
+function contributors(row, { detail }) {
+  if (!detail?.contributors.length) return null;
+  const places = row.level ? placesOf(row.level) : 2;
+  const line = ({ symbol, price, weight, change, points }) => [
+    symbol,
+    price.toFixed(price < 1 ? 4 : 2),
+    share(weight),
+    toned(change, signedPercent(100 * change)),
+    toned(points, signed(points, places)),
+  ];
+  return section(
+    "Top contributors",
+    `as of ${clock(detail.ts, row.timezone)}`,
+    table(["Member", "Price", "Weight", "Change", "Points"], detail.contributors.map(line)),
+  );
+}
+
+function staleMembers(row, { detail, directory }) {
+  if (!detail || directory?.method === "futures") return null;
+  if (!detail.stale_count) return section("Stale members", "none");
+  const line = ({ symbol, weight, priced_at: at }) => [symbol, share(weight), at ? moment(at, row.timezone) : "–"];
+  return section(
+    "Stale members",
+    `${detail.stale_count} not priced today`,
+    table(["Member", "Weight", "Last priced"], detail.stale.map(line)),
+  );
+}

@@ -1,0 +1,95 @@
+"""The read-only HTTP server: the page, and the three questions that the page asks."""
+
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from pathlib import PurePath
+
+import msgspec
+from aiohttp import web
+
+from streamcalc.core.errors import InputError
+from streamcalc.desk.access import guard
+from streamcalc.desk.board import Desk
+
+__all__ = ["Desk", "serve"]
+
+_DESK = web.AppKey("desk", Desk)
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_PAGE = {file.name: file.read_bytes() for file in (files("streamcalc.desk") / "page").iterdir()}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+@asynccontextmanager
+async def serve(desk: Desk, host: str, port: int, token: str | None = None) -> AsyncIterator[str]:
+    """Serves `desk` while the block runs, and yields the page's address. Port 0 takes any free one."""
+    app = web.Application(middlewares=[guard(host, token)])
+    app[_DESK] = desk
+    app.on_response_prepare.append(_add_headers)
+    app.router.add_get("/api/board", _board)
+    app.router.add_get("/api/sparks", _sparks)
+    app.router.add_get("/api/index", _index)
+    app.router.add_get("/healthz", _health)
+    app.router.add_get("/{name:[^/]*}", _page)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    shown = f"[{host}]" if ":" in host else host
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise InputError(f"--http: cannot listen on {shown}:{port}: {cause}") from None
+        yield f"http://{shown}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()
+
+
+async def _board(request: web.Request) -> web.Response:
+    try:
+        since = int(request.query.get("since", "0"))
+    except ValueError:
+        raise web.HTTPBadRequest(text="since: must be a whole number") from None
+    return _json(request.app[_DESK].changes(request.query.get("run", ""), since))
+
+
+async def _sparks(request: web.Request) -> web.Response:
+    watches = request.app[_DESK].watches
+    return _json([watches[id].spark() if id in watches else None for id in request.query.getall("id", [])])
+
+
+async def _index(request: web.Request) -> web.Response:
+    watch = request.app[_DESK].watches.get(request.query.get("id", ""))
+    if not watch:
+        raise web.HTTPNotFound(text="no such index")
+    return _json(watch.panel())
+
+
+async def _health(_: web.Request) -> web.Response:
+    return web.Response(text="ok")
+
+
+async def _page(request: web.Request) -> web.Response:
+    name = request.match_info["name"] or "index.html"
+    kind = _TYPES.get(PurePath(name).suffix)
+    if name not in _PAGE or not kind:
+        raise web.HTTPNotFound
+    return web.Response(body=_PAGE[name], content_type=kind, charset="utf-8")
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _json(value: object) -> web.Response:
+    """Decimals become strings, which JavaScript cannot round."""
+    return web.Response(body=msgspec.json.encode(value), content_type="application/json")
