@@ -32,6 +32,8 @@ def read_securities(kind: type[_Row], path: Path, reading: Reading) -> list[_Row
     """
     required = [field.name for field in fields(kind) if field.required]
     table = read_table(path, required, reading)
+    if not table:
+        raise InputError(f"{path}: has a header but no rows")
     problems = list(_symbol_problems(table))
     columns = {field.name: _column(table, field, problems) for field in fields(kind)}
     _refuse(problems)

@@ -28,7 +28,7 @@ class Decisions:
         self.warnings.append(warning)
 
     def warn_if_short(self, found: int, wanted: int) -> None:
-        if found < wanted:
+        if 0 < found < wanted:
             self.warn(f"only {found} qualify, fewer than the rulebook's {wanted}: all of them are selected")
 
     def screen(self, universe: Iterable[C], tests: Callable[[C], Iterable[Failure]]) -> list[C]:

@@ -66,7 +66,7 @@ def decide(
     try:
         if not selection.members:
             reasons = listed([f"{symbol} is {why}" for symbol, why in decisions.reasons.items()], 3)
-            raise InputError(f"nothing can be selected: {reasons or 'the universe has no rows'}")
+            raise InputError(f"nothing can be selected: {reasons}")
         if prices is not None:
             may_miss, jump = rules.missing_price == "selection_day", family.checks.price_jump
             selection = repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)

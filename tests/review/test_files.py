@@ -9,7 +9,7 @@ import pytest
 from streamcalc.cli.review_rules import review_problems
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions import RULEBOOKS, read_family
-from tests.review.support import SYNTHETIC, definition, ladder, name, same, stock, write_rows
+from tests.review.support import SYNTHETIC, Review, definition, ladder, name, same, stock, write_rows
 from tests.support.processes import cli
 
 BOOK = "india-shariah"
@@ -182,6 +182,12 @@ def test_dollars_at_another_rate_than_1_are_refused(review):
 def test_a_missing_column(review):
     with pytest.raises(InputError, match=r"universe\.csv.*column.*advt_6m"):
         review(BOOK, [{key: row[key] for key in row if key != "advt_6m"} for row in ten()])
+
+
+def test_a_universe_without_rows(tmp_path):
+    (tmp_path / "empty.csv").write_text(",".join(stock(BOOK, "X")) + "\n")
+    with pytest.raises(InputError, match=r"empty\.csv: has a header but no rows"):
+        Review(BOOK, tmp_path / "empty.csv", "2024-02-29", tmp_path / "out")
 
 
 @pytest.mark.parametrize("book", [BOOK, "digital-india", "india-infrastructure", "india-quality"])
