@@ -9,7 +9,8 @@ from itertools import chain, islice
 from streamcalc.core.limits import MAX_RECORD_BYTES
 from streamcalc.formats.layout import HEADER_WITHIN, Row, likeness
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
+_MAX_COLUMNS = 100_000  # counting the commas of JSON cells
 _MAX_LINES_IN_CELL = 1000
 _GUARD = re.compile(r"^'(?=[-=+@\t\r\n])")  # what output.csv_bytes puts before a would-be formula
 _needs_tidying = re.compile(r"[^!-&(-~]").search  # a space of some kind, or an apostrophe, may be there
@@ -25,7 +26,7 @@ def split_rows(lines: Iterable[str], wanted: Collection[str]) -> tuple[str, Iter
     def fit(separator: str) -> tuple[int, int]:
         return max((likeness(row.cells, wanted) for row in _rows(iter(top), separator)), default=(0, 0))
 
-    separator = max(_SEPARATORS, key=fit)
+    separator = max(SEPARATORS, key=fit)
     return separator, _rows(chain(top, lines), separator)
 
 
@@ -46,6 +47,9 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
 
     while line := next_line():
         number += 1
+        if len(line) > _MAX_COLUMNS and line.count(separator) > _MAX_COLUMNS:
+            yield Row(number, [line.strip()], f"has more than the limit of {_MAX_COLUMNS:,} separators")
+            continue
         if '"' not in line:
             line = line.rstrip("\n")
             cells = line.split(separator)

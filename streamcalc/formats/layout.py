@@ -5,7 +5,6 @@ with its flaw, for the reader to refuse.
 """
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -14,15 +13,14 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.formats.fields import shown
-from streamcalc.formats.numerals import is_numeral
+from streamcalc.formats.notes import is_note, is_title
 from streamcalc.formats.words import keyword, misnamed
 
 log = logging.getLogger(__name__)
 
 HEADER_WITHIN = 50  # rows of the top
+MAX_CELLS = 10_000_000  # of a table that is read whole, empty ones too
 _MAX_NOTES = 200
-_is_marked_as_note = re.compile(r"[*†]|# |```|(notes?|sources?)$|[^\W\d][\w ]*:( |$)", re.IGNORECASE).match
-_is_total = re.compile(r"([Gg]rand )?[Tt]otals?:?|Sum").fullmatch  # TOTAL is a listed company
 
 
 @dataclass(slots=True)
@@ -52,12 +50,7 @@ def find_table(path: Path, rows: Iterator[Row], wanted: Collection[str]) -> tupl
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path}, row {top[at].line}: two columns are named {shown(twice[0])}")
     for row in top[:at]:
-        filled = list(filter(None, row.cells))
-        if (
-            2 * len(filled) > len(names)
-            and any(map(is_numeral, filled))
-            and not _is_marked_as_note(filled[0])
-        ):
+        if not is_title(row.cells, len(names)):
             raise InputError(f"{path}, row {row.line}: looks like data, but is above the header")
     return names, _body(path, names, chain(top[at + 1 :], rows))
 
@@ -67,6 +60,10 @@ def require(path: Path, names: Collection[str], required: Collection[str]) -> No
         hint = next(filter(None, (misnamed(name, names) for name in missing)), None)
         found = f"its header has {', '.join(shown(name) for name in islice(filter(None, names), 40))}"
         raise InputError(f"{path}: no column {', '.join(missing)}; {hint or found}")
+
+
+def too_many_cells(path: Path) -> InputError:
+    return InputError(f"{path}: spans more than the limit of {MAX_CELLS:,} cells")
 
 
 def _body(path: Path, names: list[str], rows: Iterator[Row]) -> Iterator[Row]:
@@ -86,7 +83,8 @@ def _body(path: Path, names: list[str], rows: Iterator[Row]) -> Iterator[Row]:
     for row in rows:
         if not any(row.cells):
             continue
-        if last and len(notes) < _MAX_NOTES and _is_note(row, last, width):
+        may_wait = not row.flaw and len(notes) < _MAX_NOTES
+        if last and may_wait and is_note(row.cells, names, last.cells, set_off=row.line > last.line + 1):
             notes.append(row)
         else:
             if notes:
@@ -97,29 +95,3 @@ def _body(path: Path, names: list[str], rows: Iterator[Row]) -> Iterator[Row]:
     if notes:
         first = shown(next(filter(None, notes[0].cells)))
         log.warning("%s: passed over the notes below the table, from row %d: %s", path, notes[0].line, first)
-
-
-def _is_note(row: Row, last: Row, width: int) -> bool:
-    """Whether `row` is unlike a row of the table, of which `last` is the latest."""
-    cells = row.cells
-    if row.flaw or (len(cells) == width and width - cells.count("") > max(1, width - 2)):
-        return False
-    first, *others = filter(None, cells)
-    column = cells.index(first)
-    if _is_total(first):
-        lacks_text = any(
-            above and not cell and not is_numeral(above)
-            for above, cell in zip(last.cells, cells, strict=False)
-        )
-        return lacks_text and bool(others) and all(map(is_numeral, others))
-    if 2 * (1 + len(others)) > max(width, 4):
-        return False
-    if _is_marked_as_note(first):
-        return True
-    is_prose = re.search(r"[^\W\d]{2} +\w", first) and len(re.findall(r"[,;\t|]", first)) < width - 1
-    if not is_prose or any(map(is_numeral, others)):
-        return False
-    # Where the column holds names with spaces, a few words may be a row that was cut short.
-    holds_phrases = column < len(last.cells) and " " in last.cells[column]
-    set_off = row.line > last.line + 1
-    return not holds_phrases or (set_off and not others and len(first.split()) > 4)

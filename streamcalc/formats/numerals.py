@@ -65,20 +65,23 @@ class Numerals:
             )
         if self._mark not in readings:
             raise ValueError(f"must be a number with a decimal {self._mark}, got {shown(cell)}")
+        if self._comma_separated and self._mark == "comma" and not self._said and "," not in cell:
+            # One mistyped cell must not make thousands of a standard file's rates.
+            raise Ambiguous(
+                f"{shown(cell)} stands among decimal commas; correct those, or give --decimal comma"
+            )
         return readings[self._mark]
 
     @cached_property
     def _mark(self) -> str | None:
         # Without a comma in any number, a comma-separated file is the standard form, whatever others need.
         if self._comma_separated and not any("," in cell and is_numeral(cell) for _, cell in self._survey()):
-            grouped = (_proves(cell) == "comma" for _, cell in self._survey() if cell.count(".") > 1)
-            if not any(grouped):
-                return "point"
+            return "point"
         return settle(find_proofs(self._survey, _proves), self._said, "--decimal")
 
 
 def _proves(cell: str) -> str | None:
-    if isinstance(cell, Stored) or ("," not in cell and "." not in cell):
+    if isinstance(cell, Stored) or not re.search(r"[.,]\d", cell):  # "1." may be an ordinal
         return None
     marks = [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(cell.translate(_SPELLINGS))]
     return marks[0] if len(marks) == 1 else None

@@ -20,9 +20,13 @@ DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.e
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[BufferedReader]:
     """Packing is told by the first bytes, since a browser may unpack a download and keep its name."""
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r}: is not a possible file name")
     try:
         with ExitStack() as stack:
             stream = stack.enter_context(path.open("rb"))
+            if not stream.seekable():
+                raise InputError(f"{path}: is a pipe, where a file that can be read twice is needed")
             start = stream.peek(len(ZIP))
             if start.startswith(GZIP):
                 stream = cast(BufferedReader, stack.enter_context(gzip.open(stream)))

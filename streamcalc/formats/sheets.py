@@ -15,11 +15,9 @@ import openpyxl
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_TABLE_BYTES
 from streamcalc.formats.delimited import tidy
-from streamcalc.formats.layout import HEADER_WITHIN, Row, likeness
+from streamcalc.formats.layout import HEADER_WITHIN, MAX_CELLS, Row, likeness, too_many_cells
 from streamcalc.formats.numerals import Stored
 from streamcalc.formats.packed import too_large
-
-_MAX_CELLS = 5_000_000  # empty ones too: a few bytes can name a cell far out
 
 
 def read_sheet(path: Path, wanted: Collection[str]) -> list[Row]:
@@ -52,7 +50,7 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[Row]]]:
         closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as results,
         closing(openpyxl.load_workbook(path, read_only=True)) as formulas,
     ):
-        room = _MAX_CELLS
+        room = MAX_CELLS  # a few bytes can name a cell far out
         for sheet in results.worksheets:
             if sheet.sheet_state != "visible":
                 continue
@@ -62,7 +60,7 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[Row]]]:
             rows = []
             for number, (saved, typed) in enumerate(zip(*(view.rows for view in views), strict=True), 1):
                 if (room := room - len(saved) - 1) < 0:
-                    raise InputError(f"{path}: spans more than the limit of {_MAX_CELLS:,} cells")
+                    raise too_many_cells(path)
                 if any(cells := list(map(_text, saved, typed))):
                     rows.append(Row(number, cells))
             yield sheet.title, _squared(rows, path)
@@ -70,8 +68,8 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[Row]]]:
 
 def _squared(rows: list[Row], path: Path) -> list[Row]:
     width = max((len(row.cells) for row in rows), default=0)
-    if width * len(rows) > _MAX_CELLS:
-        raise InputError(f"{path}: spans more than the limit of {_MAX_CELLS:,} cells")
+    if width * len(rows) > MAX_CELLS:
+        raise too_many_cells(path)
     for row in rows:
         row.cells += [""] * (width - len(row.cells))
     return rows

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.delimited import split_rows
-from streamcalc.formats.layout import Row, find_table, require
+from streamcalc.formats.delimited import SEPARATORS, split_rows
+from streamcalc.formats.layout import MAX_CELLS, Row, find_table, require, too_many_cells
 from streamcalc.formats.moments import Moments
+from streamcalc.formats.notes import may_be_note
 from streamcalc.formats.numerals import Numerals
 from streamcalc.formats.reading import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.text import read_text
@@ -121,6 +122,8 @@ def read_table(
         separator, rows = None, read_sheet(path, wanted)
     else:
         text = read_text(path, reading.encoding)
+        if len(text) > MAX_CELLS and sum(map(text.count, SEPARATORS)) > MAX_CELLS:
+            raise too_many_cells(path)
         if columns := _plain_columns(text, wanted):
             count = len(next(iter(columns.values())))
             return Table(path, list(range(2, count + 2)), columns, reading, plain=True)
@@ -153,9 +156,9 @@ def _plain_columns(text: str, wanted: set[str]) -> dict[str, list[str]] | None:
     if body.encode().translate(None, _PLAIN_CELL_BYTES) != (commas + b"\n") * body.count("\n") + commas:
         return None
     cells = body.replace("\n", ",").split(",")
-    columns = {name: cells[n::width] for n, name in enumerate(names)}
-    # An empty cell in the first two columns may mean a blank row, a note or a total.
-    return columns if all(cells[::width]) and all(cells[1::width]) else None
+    if not all(cells[::width]) or may_be_note(cells[-width:], width):  # a blank row, or a note
+        return None
+    return {name: cells[n::width] for n, name in enumerate(names)}
 
 
 def _are_plain_numbers(cells: list[str]) -> bool:

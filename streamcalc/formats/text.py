@@ -11,11 +11,13 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_TABLE_BYTES
-from streamcalc.formats.packed import ZIP, open_unpacked, too_large
+from streamcalc.formats.packed import open_unpacked, too_large
 
 log = logging.getLogger(__name__)
 
-_SMALL = 1 << 16
+_BLOCK = 1 << 16
+_SAMPLE = 1 << 20  # of a file's start, from which its encoding is told
+_MAX_LINES = 1_000_000  # of a file that is read whole
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,20 +33,30 @@ _NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|\udc83|[^\x00-\x7f\udc80-\udcff]")
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The whole file, with every line end as a line feed."""
-    # Most files are small and ASCII, and a start may read 100,000 of them.
-    with suppress(OSError), path.open("rb", buffering=0) as file:
-        data = file.read(_SMALL) if file.seekable() else ZIP
-        if data.isascii() and b"\0" not in data and not data.startswith(ZIP) and not file.read(1):
-            return data.decode().replace("\r\n", "\n").replace("\r", "\n")
-    text = io.StringIO()
-    text.writelines(read_lines(path, encoding, MAX_TABLE_BYTES))
-    return text.getvalue()
+    data = _read_bytes(path)
+    if data.isascii() and b"\0" not in data:
+        return data.decode().replace("\r\n", "\n").replace("\r", "\n")
+    return "".join(read_lines(path, encoding, MAX_TABLE_BYTES))
+
+
+def _read_bytes(path: Path) -> bytes:
+    with open_unpacked(path) as stream:
+        data = stream.read(_BLOCK)
+        if len(data) < _BLOCK:  # as nearly all are, and a start may read 100,000 of them
+            return data
+        data += stream.read(MAX_TABLE_BYTES)
+    if len(data) > MAX_TABLE_BYTES:
+        raise too_large(path, MAX_TABLE_BYTES)
+    if max(data.count(b"\n"), data.count(b"\r")) > _MAX_LINES:
+        raise InputError(f"{path}: holds more than the limit of {_MAX_LINES:,} lines")
+    return data
 
 
 def read_lines(path: Path, encoding: str | None, limit: int) -> Generator[str]:
     """Each line, in bounded memory. `encoding` is for a file that does not show its own."""
     with open_unpacked(path) as stream:
-        start = stream.peek(_SMALL)
+        start = stream.read(_SAMPLE)
+        stream.seek(0)
         if start.startswith(_OLD_WORKBOOK):
             raise InputError(f"{path}: is an old or protected Excel workbook; save it as CSV")
         codec = _shown_encoding(start) or encoding or "utf-8"

@@ -114,8 +114,10 @@ class _TickFile:
             for column in (columns.bid, columns.ask, columns.size)
         )
         events: list[Event] = [{"type": "trade", "ts": ts, "symbol": symbol, "price": price}]
-        if size is not None:
-            events[0]["size"] = self.volumes.size(symbol, day, size) if self._cumulative else size
+        if self._cumulative:
+            events[0]["size"] = self.volumes.size(symbol, day, self._number(row, columns.size, NonNegative))
+        elif size is not None:
+            events[0]["size"] = size
         if bid and ask:
             events.append({"type": "quote", "ts": ts, "symbol": symbol, "bid": bid, "ask": ask})
         return events

@@ -1,0 +1,114 @@
+from decimal import Decimal
+
+import pytest
+
+HEADER = "SYMBOL,COMPANY NAME,SERIES,PURPOSE,FACE VALUE,EX-DATE\n"
+
+
+def line(purpose, ex_date="10-Mar-2031", face="2", series="EQ"):
+    return f'ACME,Acme Limited,{series},"{purpose}",{face},{ex_date}\n'
+
+
+@pytest.fixture
+def actions(save, imported):
+    return lambda *lines: imported("actions", save(HEADER + "".join(lines)))
+
+
+def terms(event):
+    return tuple(event[key] for key in ("action", "amount", "new", "held", "price") if key in event)
+
+
+def test_an_event_has_a_stable_id_and_is_stamped_before_its_ex_date(actions):
+    expected = {
+        "type": "action",
+        "ts": "2031-03-09T18:00:00+05:30",
+        "id": "NSE:ACME:2031-03-10:dividend",
+        "symbol": "ACME",
+        "ex_date": "2031-03-10",
+        "action": "dividend",
+        "amount": 17,
+    }
+    dividend = line("Dividend - Rs 17 Per Share")
+    assert actions(dividend) == [expected]
+    assert expected in actions(line("Bonus 7:3", "01-Jan-2031"), dividend)
+
+
+@pytest.mark.parametrize(
+    ("purpose", "expected"),
+    [
+        ("Interimdividend - Re  0.37 Per Sh", [("dividend", Decimal("0.37"))]),
+        ("FINAL DIVIDEND RS.1,170/- PER SHARE", [("dividend", 1170)]),
+        ("Annual General Meeting/ Dividend - Rs 41 Per Share", [("dividend", 41)]),
+        ("Interim Dividend - Rs 41 Per Share And Final Dividend - Rs 2 Per Share", [("dividend", 43)]),
+        (
+            "Dividend - Rs 41 Per Share Special Dividend - 19 Per Share",
+            [("dividend", 41), ("special_dividend", 19)],
+        ),
+        ("Bonus 7:3 & Dividend - Rs 41 Per Share", [("dividend", 41), ("bonus", 7, 3)]),
+        ("Rights 7: 33@ Premium Rs 61.25/-", [("rights", 7, 33, Decimal("63.25"))]),
+        ("Rights 7:33 @ Par", [("rights", 7, 33, 2)]),
+        ("Face Value Split (Sub-Division) - From Rs 25/- Per Share To Rs 10/- Per Share", [("split", 5, 2)]),
+        ("Consolidation Of Equity Shares From Rs 2 Per Share To Rs 40 Per Share", [("split", 1, 20)]),
+        ("Distribution - Rs 17 Per Unit Consisting Of Interest Rs 11/ Dividend - Rs 6", [("dividend", 17)]),
+    ],
+)
+def test_terms(actions, purpose, expected):
+    assert list(map(terms, actions(line(purpose)))) == expected
+
+
+@pytest.mark.parametrize(
+    "purpose",
+    [
+        "Demerger",
+        "",
+        "Dividend",
+        "Dividend - 150%",
+        "Dividend - Rs 0 Per Share",
+        "Dividend - Rs 4,50 Per Share",
+        "Dividend - Rs Per 4.75 Share",
+        "Dividend - Rs 41 Per Share (Cancelled)",
+        "Dividend - Rs 41 Per Share/Scheme Of Arrangement",
+        "Annual General Meeting/Dividend",
+        "Bonus Debentures 7:3",
+        "Bonus 7:3.5",
+        "Bonus 7:0",
+        "Bonus 7:3/Bonus 1:9",
+        "Rights 7:33",
+        "Rights 7:33 @ Premium Rs 61/- Partly Paid",
+        "Face Value Split From Rs 2 To Rs 40",
+        "Distribution - Rs 17 Per Unit Consisting Of Interest Rs 11/ Dividend - Rs 9",
+    ],
+)
+def test_a_line_not_wholly_understood_is_listed_and_left_out(actions, caplog, purpose):
+    assert actions(line(purpose)) == []
+    assert f"row 2: ACME, ex 2031-03-10, {purpose!r}: not understood" in caplog.text
+
+
+def test_lines_that_change_no_level_are_counted_apart(actions, caplog):
+    idle = [line("Extra Ordinary General Meeting", "-"), line("Buy Back"), line("Redemption", series="N3")]
+    doubtful = [line("Bonus 1:9", series="P1"), line("Bonus 1:9", "-")]
+    assert len(actions(*idle, *doubtful, line("Bonus 7:3"))) == 1
+    assert "1 actions from 1 lines; 3 lines change no level; 2 were not understood" in caplog.text
+
+
+def test_a_repeat_counts_once_and_rivals_are_both_listed(actions, caplog):
+    first, second = line("Dividend - Rs 41 Per Share"), line("Dividend - Rs 42 Per Share")
+    assert list(map(terms, actions(first, first))) == [("dividend", 41)]
+    assert actions(first, second) == []
+    assert caplog.text.count("may amend or add to") == 2
+
+
+def test_a_premium_is_on_top_of_the_face_value_of_its_day(actions, caplog):
+    rights = line("Rights 7:33 @ Premium Rs 60/-", face="2")
+    split = "Face Value Split From Rs 10 To Rs 2"
+    assert actions(rights, line(split, "10-Jun-2031"))[0]["price"] == 70
+    assert actions(rights, line(split, "10-Jan-2031"))[1]["price"] == 62
+    assert [event["action"] for event in actions(rights, line(split))] == ["split"]
+    assert actions(rights, line("Fv Splt Frm 10 To 2", "10-Jun-2031")) == []
+    assert caplog.text.count("face value on that day") == 2
+
+
+def test_cash_on_the_day_of_a_bonus_is_flagged(actions, caplog):
+    dividend, bonus = actions(line("Bonus 7:3"), line("Dividend - Rs 41 Per Share"))
+    assert (dividend["action"], dividend["ts"] < bonus["ts"]) == ("dividend", True)
+    assert "per share held before that day's split or bonus" in caplog.text
