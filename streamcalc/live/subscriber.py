@@ -110,7 +110,7 @@ class Reader:
     ) -> AsyncGenerator[list[ConsumerRecord], None]:
         async with asyncio.timeout(DEADLINE_SECONDS):
             await self._survey(consumer, admin)
-            unread = await consumer.end_offsets(list(self._places)) if self._places else {}
+            unread = await self._ends(consumer)
         self._begun, self._lost = True, False
         if self.missing and not to_end:
             log.info("waiting for %s to be created", ", ".join(sorted(self.missing)))
@@ -129,9 +129,14 @@ class Reader:
                     if self.missing or now - surveyed > SURVEY_SECONDS:
                         await self._survey(consumer, admin)
                         surveyed = now
-                    elif not batch:  # an empty poll may be a dead broker
-                        await consumer.end_offsets(list(self._places))
+                    if unread or not batch:  # an empty poll may be a dead broker
+                        ends = await self._ends(consumer)
+                        if unread and not to_end:  # the end moves on during a long catch-up
+                            unread = ends
                 pulsed = time.monotonic()
+
+    async def _ends(self, consumer: Any) -> dict[TopicPartition, int]:
+        return dict(await consumer.end_offsets(list(self._places))) if self._places else {}
 
     async def _survey(self, consumer: Any, admin: Any) -> None:
         """Assigns every partition that exists, each at its place."""
