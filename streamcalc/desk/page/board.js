@@ -49,7 +49,11 @@ export class Board {
   }
 
   #heading(column) {
-    const heading = html("div", { role: "columnheader", "data-column": column.name, class: alignment(column) });
+    const heading = html("div", {
+      role: "columnheader",
+      "data-column": column.name,
+      class: alignment(column),
+    });
     heading.append(column.key ? html("button", { type: "button" }, column.title) : column.title);
     heading.querySelector("button")?.addEventListener("click", () => {
       this.#sortBy(column, column === this.#sort.column ? !this.#sort.descending : Boolean(column.numeric));
@@ -60,7 +64,8 @@ export class Board {
   #sortBy(column, descending) {
     this.#sort = { column, descending };
     for (const heading of byId("columns").children) {
-      heading.ariaSort = heading.dataset.column !== column.name ? null : descending ? "descending" : "ascending";
+      heading.ariaSort =
+        heading.dataset.column !== column.name ? null : descending ? "descending" : "ascending";
     }
     this.#grid.scrollTop = 0;
     this.show(this.#rows);
@@ -68,7 +73,14 @@ export class Board {
 
   #onKey(event) {
     const page = Math.floor(this.#grid.clientHeight / ROW_HEIGHT) - 2;
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: Infinity, Home: -Infinity };
+    const steps = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: page,
+      PageUp: -page,
+      End: Infinity,
+      Home: -Infinity,
+    };
     if (event.key in steps) {
       event.preventDefault();
       this.#move(steps[event.key]);
@@ -100,7 +112,8 @@ export class Board {
 
     inView.forEach((row, n) => {
       const line = this.#lines.get(row.id);
-      if (this.#body.children[n] !== line.element) this.#body.insertBefore(line.element, this.#body.children[n]);
+      if (this.#body.children[n] !== line.element)
+        this.#body.insertBefore(line.element, this.#body.children[n]);
       line.row = row;
       this.#fill(line, first + n);
     });
@@ -128,11 +141,16 @@ export class Board {
   }
 
   async #drawSparks() {
-    const lines = [...this.#lines.values()].filter((line) => line.sparkRow !== line.row).slice(0, SPARKS_PER_REQUEST);
+    const lines = [...this.#lines.values()]
+      .filter((line) => line.sparkRow !== line.row)
+      .slice(0, SPARKS_PER_REQUEST);
     if (this.#fetching || !lines.length) return;
     this.#fetching = true;
     const rows = lines.map((line) => line.row);
-    const sparks = await ask("sparks", rows.map((row) => ["id", row.id]));
+    const sparks = await ask(
+      "sparks",
+      rows.map((row) => ["id", row.id]),
+    );
     this.#fetching = false;
     if (!sparks) return;
     lines.forEach((line, n) => {

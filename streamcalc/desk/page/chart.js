@@ -16,7 +16,8 @@ function frame({ times, levels, session }, row, { left, right, top, bottom }) {
   const x = (time) => left + ((time - start) / (end - start)) * (right - left);
   const y = (level) => bottom - ((level - low) / (high - low)) * (bottom - top);
   const points = times.map((time, n) => `${x(time).toFixed(1)} ${y(levels[n]).toFixed(1)}`);
-  const across = (level, kind) => svg("line", { class: kind, x1: left, x2: right, y1: y(level), y2: y(level) });
+  const across = (level, kind) =>
+    svg("line", { class: kind, x1: left, x2: right, y1: y(level), y2: y(level) });
   return { start, end, low, high, x, y, across, path: `M${points[0]}L${points.join("L")}` };
 }
 
@@ -35,7 +36,9 @@ function levelTicks(low, high, count, places) {
 function timeTicks(start, end, count, zone) {
   const rough = (end - start) / count;
   const step = MINUTES_BETWEEN_TICKS.map((minutes) => minutes * 60).find((s) => s >= rough) ?? rough;
-  const [hours, minutes] = minute(start, zone).split(":").map((part) => parseInt(part, 10));
+  const [hours, minutes] = minute(start, zone)
+    .split(":")
+    .map((part) => parseInt(part, 10));
   const midnight = start - (start % 60) - hours * 3600 - minutes * 60;
   return multiples(step, start - midnight, end - midnight).map((time) => time + midnight);
 }
@@ -72,7 +75,10 @@ export function dayChart(series, row, { width, height, twapWindow, pointer }) {
     );
   }
   for (const level of levelTicks(low, high, height / 40, places)) {
-    parts.push(across(level, "rule"), label(width, y(level) + 4, level.toFixed(places), { "text-anchor": "end" }));
+    parts.push(
+      across(level, "rule"),
+      label(width, y(level) + 4, level.toFixed(places), { "text-anchor": "end" }),
+    );
   }
   for (const time of timeTicks(start, end, width / 70, row.timezone)) {
     parts.push(label(Math.max(x(time), 15), height - 4, minute(time, row.timezone)));

@@ -7,7 +7,12 @@ import { STATES, stateOf, statusText } from "./status.js";
 const WORST_FIRST = Object.keys(STATES);
 
 const move = (row) => direction(row.percent);
-const words = (name, title) => ({ name, title, text: (row) => row[name], key: (row) => row[name]?.toLowerCase() });
+const words = (name, title) => ({
+  name,
+  title,
+  text: (row) => row[name],
+  key: (row) => row[name]?.toLowerCase(),
+});
 const figure = (name, title) => ({
   name,
   title,
@@ -26,7 +31,13 @@ export const COLUMNS = [
   { ...figure("high", "High"), text: high },
   { ...figure("low", "Low"), text: low },
   { name: "spark", title: "Day" },
-  { name: "status", title: "Status", tone: stateOf, text: statusText, key: (row) => WORST_FIRST.indexOf(stateOf(row)) },
+  {
+    name: "status",
+    title: "Status",
+    tone: stateOf,
+    text: statusText,
+    key: (row) => WORST_FIRST.indexOf(stateOf(row)),
+  },
   { ...figure("ts", "Time"), text: (row) => row.ts && clock(row.ts, row.timezone) },
   {
     ...figure("age", "Age"),
@@ -41,6 +52,11 @@ export function sorted(rows, column, descending) {
   const sign = descending ? -1 : 1;
   return rows
     .map((row) => ({ row, key: column.key(row) }))
-    .sort((a, b) => compare(a.key === undefined, b.key === undefined) || sign * compare(a.key, b.key) || compare(a.row.id, b.row.id))
+    .sort(
+      (a, b) =>
+        compare(a.key === undefined, b.key === undefined) ||
+        sign * compare(a.key, b.key) ||
+        compare(a.row.id, b.row.id),
+    )
     .map(({ row }) => row);
 }

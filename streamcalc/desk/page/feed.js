@@ -17,7 +17,10 @@ export const now = () => Date.now() / 1000 + serverAhead;
 /** The answer to a question, or undefined if the monitor gave none. */
 export async function ask(question, parameters) {
   // Built from the origin, since fetch refuses an address that holds credentials.
-  const url = new URL(`api/${question}?${new URLSearchParams(parameters)}`, location.origin + location.pathname);
+  const url = new URL(
+    `api/${question}?${new URLSearchParams(parameters)}`,
+    location.origin + location.pathname,
+  );
   try {
     const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
     return response.ok ? await response.json() : undefined;

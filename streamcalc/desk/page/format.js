@@ -22,7 +22,12 @@ const timeFormat = (name, options) => (time, zone) =>
 
 export const clock = timeFormat("clock", { timeStyle: "medium" });
 export const minute = timeFormat("minute", { timeStyle: "short" });
-export const moment = timeFormat("moment", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
+export const moment = timeFormat("moment", {
+  day: "numeric",
+  month: "short",
+  hour: "2-digit",
+  minute: "2-digit",
+});
 
 export function duration(seconds) {
   if (seconds < 120) return `${Math.max(0, Math.floor(seconds))}s`;

@@ -33,7 +33,9 @@ function listed() {
     const text = [row.id, row.name, row.family, row.currency].join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   };
-  return [...feed.rows.values()].filter((row) => (!onlyState || stateOf(row) === onlyState) && (!words.length || found(row)));
+  return [...feed.rows.values()].filter(
+    (row) => (!onlyState || stateOf(row) === onlyState) && (!words.length || found(row)),
+  );
 }
 
 function draw() {

@@ -17,7 +17,9 @@ export class Panel {
       this.#pointer = x;
       this.#draw();
     };
-    this.#figure.addEventListener("pointermove", (event) => point(event.clientX - this.#figure.getBoundingClientRect().left));
+    this.#figure.addEventListener("pointermove", (event) =>
+      point(event.clientX - this.#figure.getBoundingClientRect().left),
+    );
     this.#figure.addEventListener("pointerleave", () => point(undefined));
     new ResizeObserver(() => this.#draw()).observe(this.#figure);
   }
@@ -43,7 +45,10 @@ export class Panel {
     const { clientWidth: width, clientHeight: height } = this.#figure;
     const twapWindow = view.directory?.twap_window;
     setChildren(byId("summary"), ...summary(row, view));
-    setChildren(this.#figure, dayChart(view.chart, row, { width, height, twapWindow, pointer: this.#pointer }));
+    setChildren(
+      this.#figure,
+      dayChart(view.chart, row, { width, height, twapWindow, pointer: this.#pointer }),
+    );
     setChildren(byId("sections"), ...sections(row, view));
   }
 }

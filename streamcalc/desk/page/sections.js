@@ -6,11 +6,16 @@ import { stateOf, statusText } from "./status.js";
 
 const muted = (text) => html("span", { class: "muted" }, text);
 const toned = (number, text) => html("span", { class: direction(number) }, text);
-const section = (title, note, ...content) => html("section", {}, html("h3", {}, title, muted(note)), ...content);
+const section = (title, note, ...content) =>
+  html("section", {}, html("h3", {}, title, muted(note)), ...content);
 
 function facts(pairs) {
   const known = Object.entries(pairs).filter(([, value]) => value);
-  return html("dl", {}, ...known.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  return html(
+    "dl",
+    {},
+    ...known.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))),
+  );
 }
 
 function table(headings, rows) {
@@ -31,7 +36,11 @@ export function summary(row, { latest, directory }) {
       html("span", { class: stateOf(row) }, statusText(row)),
     ),
     latest?.status === "indicative" &&
-      html("p", { class: "indicative" }, `◐ Indicative: ${latest.reason ?? `coverage is ${share(latest.coverage)}`}`),
+      html(
+        "p",
+        { class: "indicative" },
+        `◐ Indicative: ${latest.reason ?? `coverage is ${share(latest.coverage)}`}`,
+      ),
   ];
 }
 
@@ -48,7 +57,8 @@ function day(row, { latest, directory }) {
     Low: low(row),
     Coverage: latest && share(latest.coverage),
     [`As of (${zone ?? "UTC"})`]: latest && clock(latest.ts, zone),
-    [closed ? "Next open" : "Close"]: directory && moment(closed ? directory.next_opens_at : directory.closes_at, zone),
+    [closed ? "Next open" : "Close"]:
+      directory && moment(closed ? directory.next_opens_at : directory.closes_at, zone),
   });
 }
 
@@ -68,7 +78,10 @@ function futures(row, { latest, directory }) {
       "Implied close": implied,
       [`${rolling ? "Rolling" : "Next roll"}, ${rollDays}`]: roll && `${roll.out_of} → ${roll.into}`,
     }),
-    table(["Contract", "Weight", "TWAP"], contracts.map((name) => [name, weights[name] ?? "–", twap[name] ?? "–"])),
+    table(
+      ["Contract", "Weight", "TWAP"],
+      contracts.map((name) => [name, weights[name] ?? "–", twap[name] ?? "–"]),
+    ),
   );
 }
 
@@ -76,7 +89,10 @@ function notices(row, view) {
   const item = (notice) => {
     const [kind, words] =
       notice.type === "close"
-        ? ["revised", `The close of ${notice.date} is now ${notice.level} (revision ${notice.revision}). ${notice.reason ?? ""}`]
+        ? [
+            "revised",
+            `The close of ${notice.date} is now ${notice.level} (revision ${notice.revision}). ${notice.reason ?? ""}`,
+          ]
         : [notice.status, notice.reason];
     const label = html("span", { class: kind }, `⚑ ${kind[0].toUpperCase()}${kind.slice(1)} `);
     return html("li", {}, label, muted(moment(notice.ts, row.timezone)), html("p", {}, words));
@@ -104,7 +120,11 @@ function contributors(row, { detail }) {
 function staleMembers(row, { detail, directory }) {
   if (!detail || directory?.method === "futures") return null;
   if (!detail.stale_count) return section("Stale members", "none");
-  const line = ({ symbol, weight, priced_at: at }) => [symbol, share(weight), at ? moment(at, row.timezone) : "–"];
+  const line = ({ symbol, weight, priced_at: at }) => [
+    symbol,
+    share(weight),
+    at ? moment(at, row.timezone) : "–",
+  ];
   return section(
     "Stale members",
     `${detail.stale_count} not priced today`,

@@ -36,9 +36,11 @@ export function verdict({ stale, held, indicative, firm, opening, closing }) {
   const live = firm + indicative;
   const retrying = "Levels shown are not current. Reconnecting.";
   if (feed.link === "lost") return ["alarm", "✕ Monitor unreachable", retrying];
-  if (feed.link === "unreachable") return ["alarm", "✕ Feed stopped", `${feed.source} does not answer. ${retrying}`];
+  if (feed.link === "unreachable")
+    return ["alarm", "✕ Feed stopped", `${feed.source} does not answer. ${retrying}`];
   if (feed.link === "connecting") return ["warning", "◌ Connecting", feed.source];
-  if (feed.link === "catching up") return ["warning", "◌ Catching up", "Reading the day so far. Levels shown are not yet current."];
+  if (feed.link === "catching up")
+    return ["warning", "◌ Catching up", "Reading the day so far. Levels shown are not yet current."];
   if (!feed.rows.size) return ["quiet", "◌ Waiting", "Nothing has been published yet."];
   if (stale && !live) return ["alarm", "✕ Feed stopped", `${indices(stale)} overdue. ${silence()}`];
   if (stale) return ["alarm", "✕ Feed partly stopped", `${indices(stale)} overdue, ${indices(live)} live.`];
