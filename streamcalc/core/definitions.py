@@ -1,7 +1,7 @@
 """A family as its TOML file defines it. Field names are the file's keys."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal
@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from streamcalc.core.calendars import Calendar, TradingDays
 from streamcalc.core.members import Member, Roster
-from streamcalc.core.times import at_local
+from streamcalc.core.times import ONE_DAY, at_local, local_date
 from streamcalc.core.values import (
     Count,
     Country,
@@ -77,6 +77,9 @@ class Schedule(Struct, frozen=True):
     def opens_at(self, day: date) -> int:
         return at_local(day, self.open, self.timezone)
 
+    def until_at(self, day: date) -> int:
+        return at_local(day, self.until, self.timezone)
+
     def closes_at(self, day: date) -> int:
         return at_local(day, self.close or self.until, self.timezone)
 
@@ -98,6 +101,15 @@ class CloseFx(Struct, frozen=True):
     def problems(self) -> Iterator[str]:
         if self.fixing and self.snap:
             yield "snap: give a fixing or a snap, not both"
+
+    def snaps_at(self, close: int) -> int | None:
+        """The last time of the snap that is not after `close`."""
+        if not self.snap:
+            return None
+        clock, zone = self.snap.split()
+        today = local_date(close, zone)
+        times = (at_local(day, time.fromisoformat(clock), zone) for day in (today, today - ONE_DAY))
+        return next(ts for ts in times if ts <= close)
 
 
 class Rounding(Struct, frozen=True):
@@ -236,6 +248,12 @@ class Catalog(Struct, frozen=True):
     calendars: dict[str, Calendar]
     rosters: dict[str, Roster] = {}  # start members; a restored run has its baskets instead
     reserves: dict[str, tuple[Member, ...]] = {}
+
+    def only(self, names: Iterable[str]) -> "Catalog":
+        families = {name: self.families[name] for name in names}
+        used = {name for family in families.values() for name in family.schedule.calendar_names}
+        calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
+        return Catalog(families, calendars, self.rosters, self.reserves)
 
     @property
     def started_at(self) -> int:

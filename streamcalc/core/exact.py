@@ -69,3 +69,17 @@ def round_floats(units: Floats, relative_error: Floats | float) -> tuple[Floats,
     """Round positive floats to whole numbers, and mark those too near a half for that to be certain."""
     nearest = np.rint(units)
     return nearest, ~(np.abs(units - nearest) + units * relative_error < 0.5)
+
+
+def is_short(numbers: Floats) -> Mask:
+    """Which numbers are below a million with up to 8 decimals, so that times 1e8 they are whole floats."""
+    short: Mask = (numbers < 1e6) & (np.rint(numbers * 1e8) / 1e8 == numbers)
+    return short
+
+
+def exact_sum(numbers: Floats) -> Decimal:
+    """The sum of the decimals that some positive floats were read from."""
+    short = is_short(numbers)
+    wholes, fractions = np.divmod(np.rint(numbers[short] * 1e8).astype(np.int64), 10**8)
+    total = from_units(int(wholes.sum()) * 10**8 + int(fractions.sum()), 8)
+    return sum(map(as_decimal, numbers[~short].tolist()), total)

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
+from hashlib import sha256
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from streamcalc.core.exact import ONE, Floats
 from streamcalc.core.exchanges import TIMEZONES
@@ -48,6 +51,11 @@ def pack(numbers: Iterable[Decimal]) -> Packed:
     return " ".join(map(str, numbers))
 
 
+@lru_cache(maxsize=256)
+def ones(count: int) -> Packed:
+    return " ".join("1" * count)
+
+
 def unpack(packed: Packed) -> list[Decimal]:
     return list(map(Decimal, packed.split()))
 
@@ -65,3 +73,9 @@ class Roster(Struct, frozen=True):
     free_floats: Packed
     cap_factors: Packed
     by_weight: bool = False
+
+    def digest(self) -> str:
+        """Changes when any value does."""
+        names = ("\0".join(astuple(security)) for security in self.securities)
+        columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
+        return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]

@@ -27,7 +27,9 @@ class RollSchedule:
     def roll(self, day: date) -> Roll:
         """The roll out of the contract that the table calls active in the month of `day`."""
         active, year, month = self._contract(self._futures.active, day)
-        last = self._futures.last_trading_days.get(active) or self._days.on_or_before(nth_friday(year, month, 3))
+        last = self._futures.last_trading_days.get(active) or self._days.on_or_before(
+            nth_friday(year, month, 3)
+        )
         first = self._days.shift(last, -self._futures.roll_start)
         into = self._contract(self._futures.next, day)[0]
         if into == active:  # the table names the successor only as expiry nears

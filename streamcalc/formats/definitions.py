@@ -1,9 +1,17 @@
 """Loads family definitions with their members and calendars."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from streamcalc.core.definitions import Family
+from streamcalc.core.calendars import Calendar
+from streamcalc.core.definitions import Catalog, Family
 from streamcalc.core.errors import InputError
+from streamcalc.core.members import Member, Roster
+from streamcalc.core.values import is_name
+from streamcalc.formats.calendars import load_calendar
+from streamcalc.formats.members import MembersReader
+from streamcalc.formats.reading import AS_WRITTEN, Reading
 from streamcalc.formats.toml import read_toml
 
 RULEBOOKS = Path(__file__).parents[1] / "rulebooks"
@@ -21,3 +29,62 @@ def find_definition(name_or_path: str) -> Path:
 
 def read_family(path: Path) -> Family:
     return read_toml(Family, path)
+
+
+def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collection[str] = ()) -> Catalog:
+    """Raises InputError with every problem. Families that have `started` can do without their members files."""
+    catalog, problems = read_catalog(folder, reading, started)
+    if problems:
+        raise InputError(*problems)
+    return catalog
+
+
+def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, list[str]]:
+    """The families that are sound, and the problems of the others."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder of definitions")
+    paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith("."))
+    if not paths:
+        raise InputError(f"{folder}: has no *.toml definitions; `streamcalc init` writes one")
+    families: dict[str, Family] = {}
+    calendars: dict[str, Calendar] = {}
+    rosters: dict[str, Roster] = {}
+    reserves: dict[str, tuple[Member, ...]] = {}
+    owners: dict[str, Path] = {}
+    problems: list[str] = []
+    members = MembersReader(reading)
+    for path in paths:
+        name, family, before = path.stem, None, len(problems)
+        if not is_name(name) or name in families:
+            problems.append(
+                f"{path}: the file's stem names the family, so it must be printable text, used once"
+            )
+        with _noting(problems):
+            family = read_family(path)
+        if not family:
+            continue
+        for calendar in family.schedule.calendar_names:
+            with _noting(problems, f"{path}: schedule.calendar: "):
+                calendars[calendar] = calendars.get(calendar) or load_calendar(calendar, folder)
+        for n, index in enumerate(family.index, 1):
+            if index.id in owners:
+                problems.append(f"{path}: index[{n}].id: {index.id} is already defined in {owners[index.id]}")
+            owners[index.id] = path
+        start = family.start
+        with _noting(problems, f"{path}: start.members: "):
+            if start.members and (name not in started or (folder / start.members).exists()):
+                rosters[name] = members.roster(folder / start.members, family.method)
+        with _noting(problems, f"{path}: start.reserves: "):
+            if start.reserves and name not in started:
+                reserves[name] = members.reserves(folder / start.reserves)
+        if len(problems) == before:
+            families[name] = family
+    return Catalog(families, calendars, rosters, reserves), problems
+
+
+@contextmanager
+def _noting(problems: list[str], place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.extend(place + problem for problem in error.args)

@@ -33,6 +33,7 @@ _AMOUNTS = (
 _FRACTIONS = ("franked", "free_float")
 _DAYS = ("date", "ex_date", "as_of")
 _TIMES = ("ts", "until")
+_NESTED = ("members", "reserves", "child", "joins")
 
 _Read = Callable[[str], object]
 
@@ -82,7 +83,7 @@ def _readers(numerals: Numerals, moments: Moments) -> dict[str, _Read]:
         (_pair, ("pair",)),
         (_reason, ("reason",)),
         (_families, ("families",)),
-        (_json, ("members", "reserves", "child", "joins")),
+        (_json, _NESTED),
     ]
     return {name: read for read, names in kinds for name in names}
 
@@ -108,3 +109,12 @@ def _json(cell: str) -> object:
 
 
 _loads = partial(json.loads, parse_float=str, parse_constant=str)  # as text, no digit is lost
+
+
+def nested(name: str, cell: str) -> object:
+    """A text cell of another kind of table, with the JSON of a list or an object unfolded."""
+    read = _families if name == "families" else _json if name in _NESTED else str
+    try:
+        return read(cell)
+    except ValueError:
+        return cell

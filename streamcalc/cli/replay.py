@@ -1,0 +1,126 @@
+"""`streamcalc replay`."""
+
+import logging
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamcalc.cli.options import date_option, with_reading
+from streamcalc.cli.printing import counted, plain, print_table, progress_bar
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.core.engine import Engine
+    from streamcalc.formats.reading import Reading
+    from streamcalc.replay.results import Summary
+
+log = logging.getLogger(__name__)
+
+Data = Annotated[
+    list[Path], typer.Argument(metavar="DATA...", help="Folders of event files, or single files.")
+]
+_MOST_ROWS = 30
+
+
+@with_reading
+def replay(
+    data: Data,
+    reading: "Reading",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    indices: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The definitions. Default: indices/ in the first DATA folder."),
+    ] = None,
+    first: Annotated[
+        date | None, date_option("from", "Write nothing earlier. All of it is still applied.")
+    ] = None,
+    last: Annotated[date | None, date_option("to", "Stop after this day.")] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from a saved close, in state/.")
+    ] = None,
+    closes_only: Annotated[
+        bool, typer.Option("--closes-only", help="Leave out the intraday levels.")
+    ] = False,
+    levels_only: Annotated[bool, typer.Option("--levels-only", help="Leave out days/ and state/.")] = False,
+) -> None:
+    """Re-run history from files."""
+    from streamcalc.formats.data import event_files
+    from streamcalc.formats.output import staged
+    from streamcalc.replay import driver
+    from streamcalc.replay.results import FOLDERS, Results, Wanted
+
+    wanted = Wanted(first or date.min, last or date.max, closes_only, levels_only)
+    if wanted.first > wanted.last:
+        raise InputError(f"--from {first} is after --to {last}")
+    if out.resolve() in {folder.resolve() for folder in data}:
+        raise InputError(
+            f"--out: {out} is a DATA folder, where results would be read as events; name another"
+        )
+    if state and out.resolve() in state.resolve().parents:
+        raise InputError(
+            f"--out: a replay replaces {out / 'state'}, which holds --state; name another folder"
+        )
+    files = event_files(data, apart=[out, indices or out])
+    engine = driver.start_engine(data, indices, state, reading)
+    with (
+        staged(out, FOLDERS) as scratch,
+        Results(scratch, engine, wanted) as results,
+        progress_bar() as progress,
+    ):
+        for outputs in driver.replay(engine, files, reading, results.reject, progress):
+            results.write(outputs)
+            if last and all(s.last_day > last or (s.is_open and s.day > last) for s in engine.sessions):
+                break
+    _warn(engine)
+    _print_summary(results.summary, out)
+
+
+def _warn(engine: "Engine") -> None:
+    from streamcalc.core.calendars import calendar_warnings
+    from streamcalc.core.futures import RollingFutures
+
+    warnings: dict[str, None] = {}
+    for session in engine.sessions:
+        for day in (session.days.shift(session.rules.start.date, 1), session.last_day):
+            warnings |= dict.fromkeys(calendar_warnings(session.days.calendars, day))
+        if isinstance(session, RollingFutures) and session.chain.waiting:
+            warnings[
+                f"{session.name}: the close of {session.chain.waiting} still waits for a settlement price"
+            ] = None
+    for warning in warnings:
+        log.warning("%s", warning)
+
+
+def print_closes(rows: Iterable[tuple[Any, ...]]) -> None:
+    """From rows of closes.csv."""
+
+    def change(level: Decimal, previous: Decimal) -> str:
+        return f"{level / previous - 1:+.2%}" if previous else ""
+
+    print_table(
+        ("Index", "Date", ">Close", "", ">Change", "Status"),
+        ((row[1], row[0], row[2], row[4], change(row[2], row[8]), row[3]) for row in rows),
+    )
+
+
+def _print_summary(summary: "Summary", out: Path) -> None:
+    closes, counts = list(summary.closes.values()), summary.counts
+    if closes:
+        print_closes(closes[:_MOST_ROWS])
+    elif not counts["intraday"]:
+        log.warning("no day was calculated: the events must reach the first open after the start date")
+    if len(closes) > _MOST_ROWS:
+        print(f"and {counted(len(closes) - _MOST_ROWS, 'more index', 'more indices')}")
+    for notice in summary.notices:
+        print(plain(f"notice: {notice.series.family}, {notice.date}: {notice.reason}"))
+    for reject in summary.rejects:
+        print(plain(f"reject: {reject.origin}: {reject.reason}"))
+    totals = [
+        counted(counts["intraday"], "intraday level"),
+        *(counted(counts[k], k) for k in ("close", "notice", "reject")),
+    ]
+    print(f"{', '.join(totals)}: written to {out}")

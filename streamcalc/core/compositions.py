@@ -1,0 +1,100 @@
+"""What an index is made of, exactly: at a cut, at a close, and as the next day is due to open."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from streamcalc.core.baskets import Basket
+from streamcalc.core.definitions import Index
+from streamcalc.core.equities import Equities
+from streamcalc.core.events import Action
+from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.members import Security, unpack
+from streamcalc.core.upkeep import Blocked, Equity, Upkeep
+
+
+class Constituent(Struct, frozen=True):
+    security: Security
+    price: Decimal
+    asof: int
+    fx: Decimal
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+    weight: Decimal
+    points: Decimal
+
+
+class Composition(Struct, frozen=True):
+    index: Index
+    constituents: list[Constituent]
+    divisor: Decimal
+    cash_points: Decimal
+    level: Decimal  # not rounded
+
+
+def _compose(
+    index: Index, basket: Basket, fx: Callable[[str, str], Decimal], *, at_close: bool
+) -> Composition:
+    prices = basket.closes if at_close else [mark.price for mark in basket.marks]
+    currencies = {mark.security.currency for mark in basket.marks}.union(basket.cash)
+    rates = {currency: fx(currency, index.currency) for currency in currencies}
+    worth = [
+        price * shares * rates[mark.security.currency]
+        for mark, price, shares in zip(basket.marks, prices, basket.index_shares(), strict=True)
+    ]
+    value, divisor = sum(worth, ZERO), basket.divisor
+    factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
+    constituents = [
+        Constituent(
+            m.security, price, m.asof, rates[m.security.currency], q, ff, cf, w / (value or 1), w / divisor
+        )
+        for m, price, w, q, ff, cf in zip(basket.marks, prices, worth, *factors, strict=True)
+    ]
+    cash = sum((amount * rates[currency] for currency, amount in basket.cash.items()), ZERO)
+    return Composition(index, constituents, divisor, cash / divisor, (value + cash) / divisor)
+
+
+def _at_close(equity: Equity, baskets: list[Basket]) -> list[Composition]:
+    def fx(source: str, target: str) -> Decimal:
+        return equity.closing.rates.rate(source, target).value
+
+    return [
+        _compose(i, basket, fx, at_close=True) for i, basket in zip(equity.family.index, baskets, strict=True)
+    ]
+
+
+@exactly
+def closing(equity: Equity) -> list[Composition]:
+    """Between a close and the next open."""
+    return _at_close(equity, equity.baskets)
+
+
+@exactly
+def opening(equity: Equity, upkeep: Upkeep) -> list[Composition]:
+    """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
+    try:
+        done = upkeep.of(equity)
+    except Blocked:
+        return []
+    return _at_close(equity, done.baskets if done else equity.baskets)
+
+
+@exactly
+def at_last_cut(session: Equities, row: int) -> Composition:
+    name = session.series[row].family
+    n: int = row - session.rows[name].start
+    if not session.is_open:
+        return closing(session.equities[name])[n]
+    board, index = session.board, session.families[name].index[n]
+    return _compose(index, board.basket(row), lambda *route: board.rates[route], at_close=False)
+
+
+def coming_actions(session: Equities) -> Iterator[tuple[str, list[Action]]]:
+    """For each family, the announced actions on its members that have yet to go ex."""
+    actions = session.market.ledger.actions(session.last_day, date.max)
+    for name, equity in session.equities.items():
+        symbols = equity.symbols() if actions else set()
+        yield name, [action for action in actions if action.symbol in symbols and action.is_for(name)]

@@ -1,0 +1,219 @@
+"""A session of equity families: maintenance, then one board for all of their cuts."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from streamcalc.core.board import Board, Sums
+from streamcalc.core.currencies import Currencies, Quoted
+from streamcalc.core.definitions import Catalog, Family
+from streamcalc.core.errors import CannotCalculate, InputError
+from streamcalc.core.events import Action, Rebalance, Reject, Stamped
+from streamcalc.core.exact import as_decimal
+from streamcalc.core.launch import StartMarks, launch
+from streamcalc.core.ledger import Announced, date_of, key_of
+from streamcalc.core.prices import Listings, PriceTable
+from streamcalc.core.session import Market, Session
+from streamcalc.core.standing import Closing, Leaving, Settled, Standing
+from streamcalc.core.terms import Rights, Unusable
+from streamcalc.core.ticks import QUOTE, TRADE
+from streamcalc.core.times import local_date
+from streamcalc.core.upkeep import Blocked, Equity, Upkeep
+
+
+class Equities(Session):
+    def __init__(self, families: dict[str, Family], market: Market) -> None:
+        super().__init__(families, market)
+        self.currencies = Currencies(self.rules)
+        self.closing = Closing(
+            self.last_day, self.currencies.closing_rates, PriceTable(market.prices.symbols)
+        )
+        self.equities: dict[str, Equity] = {}
+        self.cum_prices: dict[str, Decimal] = {}
+        self.blockers: dict[str, tuple[str, date]] = {}  # by family: the ledger key and date of what holds it
+        self.upkeep_due = False
+        self._board: Board | None = None  # while there is one, it has newer marks than the baskets
+        self._last: tuple[Quoted, Sums, dict[int, str]] | None = None
+
+    def launch(self, catalog: Catalog) -> None:
+        closing, marks, problems = self.closing, StartMarks(self.rules), []
+        for name, family in self.families.items():
+            try:
+                baskets = launch(family, catalog.rosters[name], closing.rates, marks)
+            except CannotCalculate as error:
+                problems.append(f"{name}.toml: start: {error}")
+                continue
+            standing = Standing(reserves=catalog.reserves.get(name, ()))
+            self.equities[name] = Equity(name, family, baskets, standing, closing)
+        if problems:
+            raise InputError(*problems)
+
+    @property
+    def board(self) -> Board:
+        if self._board is None:
+            baskets = [basket for equity in self.equities.values() for basket in equity.baskets]
+            self._board, self._last = Board(baskets, self.series, self.market.prices, self.rules), None
+        return self._board
+
+    def settle(self) -> None:
+        """Bring the baskets up to the board's prices."""
+        if self._board:
+            baskets = list(self._board.baskets())
+            for name, equity in self.equities.items():
+                equity.baskets = baskets[self.rows[name]]
+
+    def next_after(self, now: int) -> int:
+        cut = super().next_after(now)
+        snap = self.rules.fx.snaps_at(self.closes_at) if self.currencies.state.snapped is None else None
+        return snap if snap and now < snap < cut else cut
+
+    def step(self, now: int) -> None:
+        if self.rules.fx.snap and now == self.rules.fx.snaps_at(self.closes_at):
+            self.currencies.snap(self.market.prices.rates)
+        super().step(now)
+
+    def _open(self, now: int) -> list[int]:
+        self._maintain(now)
+        return [len(basket.marks) for equity in self.equities.values() for basket in equity.baskets]
+
+    def upkeep(self) -> Upkeep:
+        return Upkeep(self.day, self.days, self.market.ledger, self.cum_prices)
+
+    def _maintain(self, now: int) -> None:
+        self.settle()
+        self._note_cum_prices()
+        upkeep = self.upkeep()
+        for name, equity in self.equities.items():
+            if name in self.held_by:
+                continue
+            try:
+                done = upkeep.of(equity)
+            except Blocked as blocked:
+                if blocked.event:
+                    self._blame(name, blocked.event, str(blocked), now)
+                self.fail(name, now, str(blocked))
+                continue
+            self.blockers.pop(name, None)
+            self.fail(name, now, None)
+            if done:
+                equity.baskets, equity.standing, self._board = done.baskets, done.standing, None
+                self.market.out.extend(done.adjustments)
+                for reason in done.notices:
+                    self.notice(name, now, "disrupted", reason)
+        self.upkeep_due = False
+
+    def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
+        self.blockers[name] = key_of(event), date_of(event)
+        if self.faults.get(name) != reason:
+            self._reject(name, event, self.market.ledger[event].origin, reason, now)
+
+    def _reject(self, name: str, event: Announced | None, origin: str, reason: str, now: int) -> None:
+        if not (isinstance(event, Action) and isinstance(event.terms, Unusable)):  # rejected when it was read
+            self.market.out.append(Reject(origin, reason, family=name, at=now))
+
+    def _waive(self, name: str) -> None:
+        if blocker := self.blockers.pop(name, None):
+            self.equities[name].standing.settled[blocker[0]] = Settled(blocker[1], skipped=True)
+
+    def _holds_changed(self) -> None:
+        super()._holds_changed()
+        self.upkeep_due = True
+
+    def _note_cum_prices(self) -> None:
+        """Shares frozen for a rebalance need the close before a rights issue, of non-members too."""
+        ledger, prices = self.market.ledger, self.closing.prices
+        for action in ledger.actions(self.last_day, self.day):
+            if isinstance(action.terms, Rights):
+                last = Listings(
+                    prices, [action.symbol], ["UTC"], QUOTE if self.rules.price == "mid" else TRADE
+                ).latest()
+                self.cum_prices[action.id] = (as_decimal(last.low[0]) + as_decimal(last.high[0])) / 2
+        self.cum_prices = {key: price for key, price in self.cum_prices.items() if ledger.action(key)}
+
+    def announced(self, stamped: Stamped, key: str, new: Announced | None, old: Announced | None) -> None:
+        """The ledger has changed. What comes too late for a family is rejected with a notice."""
+        if all(date_of(event) > self.day for event in (new, old) if event):
+            return
+        self.upkeep_due = True
+        for name, equity in self.equities.items():
+            settled = equity.standing.settled
+            if key in settled and settled[key].skipped:
+                del settled[key]
+            if key in settled:
+                settled[key] = replace(
+                    settled[key], date=max(settled[key].date, date_of(new) if new else date.min)
+                )
+                reason = f"{old or new} was applied, so it cannot be {'amended' if new else 'withdrawn'}"
+            elif new and self._too_late(equity, new):
+                settled[key] = Settled(date_of(new), skipped=True)
+                reason = f"{new}, of {date_of(new)}, came too late to be applied"
+            else:
+                continue
+            reason += "; a restatement can put that right"
+            self._reject(name, new, stamped.origin, reason, stamped.at)
+            self.notice(name, stamped.at, "disrupted", reason)
+
+    def _too_late(self, equity: Equity, event: Announced) -> bool:
+        start = equity.family.start.date
+        if isinstance(event, Rebalance):
+            begun = self.day if self.is_open and not self.is_held(equity.name) else equity.closing.date
+            return event.family == equity.name and start <= event.date < begun
+        in_the_past = start < event.ex_date <= equity.closing.date
+        return in_the_past and event.is_for(equity.name) and event.symbol in equity.symbols()
+
+    def holders(self, symbol: str) -> list[str]:
+        return [name for name, equity in self.equities.items() if symbol in equity.symbols()]
+
+    def _cut(self, now: int) -> None:
+        if self.upkeep_due:
+            self._maintain(now)
+        board = self.board
+        quoted = self.currencies.spot(self.market.prices.rates, board.routes, now, self.day, self.last_day)
+        sums, reasons = self._sums(quoted, board.lines.refresh())
+        self.publish(now, sums.units, sums.coverage, reasons)
+
+    def _sums(self, quoted: Quoted, moved: bool) -> tuple[Sums, dict[int, str]]:
+        board, last = self.board, self._last
+        if not last or last[0] != quoted:
+            board.set_rates(quoted.values)
+        elif not moved:
+            return last[1:]
+        self._last = quoted, board.sums(self.last_close_at), board.doubts(quoted.doubts)
+        return self._last[1:]
+
+    def _close(self, now: int) -> None:
+        if self.upkeep_due:
+            self._maintain(now)
+        board, market = self.board, self.market
+        quoted = self.currencies.close(
+            market.prices.rates, market.fixings, board.routes, now, self.day, self.last_day
+        )
+        # A close at the last cut's instant is no second cut for the price check to count.
+        sums, reasons = self._sums(quoted, now not in self._cuts and board.lines.refresh())
+        self.publish(now, sums.units, sums.coverage, reasons, closing=self.day)
+
+        self.closing = Closing(self.day, self.currencies.closing_rates, market.prices.copy())
+        baskets = list(board.baskets(closing=True))
+        for name, equity in self.equities.items():
+            closed = baskets[self.rows[name]]
+            if self.is_held(name):  # it keeps the close that it last struck
+                equity.baskets = [
+                    replace(b, marks=c.marks) for b, c in zip(equity.baskets, closed, strict=True)
+                ]
+            else:
+                equity.baskets, equity.closing = closed, self.closing
+                _count_trading_day(equity)
+        self._board = None
+
+
+def _count_trading_day(equity: Equity) -> None:
+    leaving = equity.standing.leaving
+    for mark in equity.baskets[0].marks if leaving else ():
+        child = leaving.get(mark.security.symbol)
+        if (
+            child
+            and mark.asof
+            and (traded := local_date(mark.asof, mark.security.timezone)) != child.last_traded
+        ):
+            leaving[mark.security.symbol] = Leaving(child.days_left - 1, traded)

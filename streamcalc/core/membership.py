@@ -1,0 +1,159 @@
+"""Members coming and going: rebalances, deletions and replacements."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.books import Book, Holding, rights_effect
+from streamcalc.core.definitions import Family
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.events import Action, Rebalance
+from streamcalc.core.exact import ONE, ZERO, rounded
+from streamcalc.core.ledger import Ledger, key_of
+from streamcalc.core.lines import listings
+from streamcalc.core.marks import Mark, Step
+from streamcalc.core.members import Member
+from streamcalc.core.standing import Closing, Standing
+from streamcalc.core.terms import Bonus, Delete, Merger, Rights, Split
+from streamcalc.core.times import day_end, day_start
+
+
+def share_ratio(terms: Split | Bonus) -> Decimal:
+    return (terms.new + (terms.held if isinstance(terms, Bonus) else 0)) / terms.held
+
+
+class Membership(Struct, frozen=True):
+    """A family's open books, one for each index. All of them have the same members."""
+
+    name: str
+    family: Family
+    books: list[Book]
+    standing: Standing
+    closing: Closing
+    ledger: Ledger
+    cum_prices: Mapping[str, Decimal]  # of any symbol, by the id of its rights issue
+
+    def __contains__(self, symbol: str) -> bool:
+        return symbol in self.books[0].holdings
+
+    def rebalance(self, event: Rebalance) -> None:
+        by_weight = any(member.shares is None for member in event.members)
+        if by_weight and self.family.method == "divisor":
+            raise CannotCalculate("the method divisor needs each member's shares, not its weight")
+        as_of = event.as_of or event.date
+        joining = {m.symbol: self.entrant(m, as_of) for m in event.members if not self._continues(m)}
+        shares = [self._frozen_shares(member, as_of) for member in event.members]
+        for book in self.books:
+            value, old = book.value(), book.holdings
+            book.holdings = {}
+            for member, count in zip(event.members, shares, strict=True):
+                priced = joining.get(member.symbol) or old[member.symbol]
+                holding = self._holding(
+                    member, replace(priced.mark, security=member.security), priced.close, count
+                )
+                if by_weight:
+                    if not holding.close:
+                        raise CannotCalculate(f"{member.symbol} has a weight but no price yet")
+                    holding.shares = (member.weight or ZERO) / (holding.close * book.fx(holding.currency))
+                book.holdings[member.symbol] = holding
+            book.keep_value(value)
+        self.standing.leaving.clear()
+        self.standing.later_shares.clear()
+        self.standing.reserves, self.standing.reserves_as_of = event.reserves, as_of
+
+    def _continues(self, member: Member) -> bool:
+        holding = self.books[0].holdings.get(member.symbol)
+        return holding is not None and holding.currency == member.currency
+
+    def _holding(self, member: Member, mark: Mark, close: Decimal, shares: Decimal) -> Holding:
+        places = self.family.rounding
+        free_float = rounded(member.free_float, places.free_float)
+        cap_factor = rounded(member.cap_factor, places.cap_factor)
+        if self.family.method == "shares":
+            return Holding(mark, close, shares * free_float * cap_factor)
+        return Holding(mark, close, shares, free_float, cap_factor)
+
+    def entrant(self, member: Member, as_of: date) -> Holding:
+        """A new member at the previous close. Its own `price`, of the day `as_of`, serves if it never had one."""
+        mark = self.last_mark(member)
+        if not mark.asof and member.price:
+            price = rounded(member.price, self.family.rounding.price)
+            mark = Mark(
+                member.security, price, day_end(min(as_of, self.closing.date), member.security.timezone)
+            )
+        if not mark.price:
+            raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
+        for _, step in self._share_steps(member, date.min):
+            mark = mark.adjusted(step)
+        return self._holding(member, mark, mark.price, self._frozen_shares(member, as_of))
+
+    def last_mark(self, member: Member) -> Mark:
+        mark = Mark(member.security, ZERO, 0)
+        latest = listings(self.closing.prices, [mark], self.family).latest()
+        return mark.moved(
+            int(latest.asof[0]), float(latest.low[0]), float(latest.high[0]), self.family.rounding.price
+        )
+
+    def _frozen_shares(self, member: Member, as_of: date) -> Decimal:
+        shares = member.shares or ZERO
+        for ratio, _ in self._share_steps(member, as_of):
+            shares *= ratio
+        return shares
+
+    def _past_actions(self, symbol: str, after: date) -> list[Action]:
+        actions = self.ledger.actions_on(symbol)
+        return [a for a in actions if after < a.ex_date <= self.closing.date and a.is_for(self.name)]
+
+    def _share_steps(self, member: Member, after: date) -> list[tuple[Decimal, Step]]:
+        """The splits, bonuses and rights since `after`: each one's factor on shares, and its step in price."""
+        steps = []
+        for action in self._past_actions(member.symbol, after):
+            ex_start = day_start(action.ex_date, member.security.timezone)
+            if isinstance(action.terms, Split | Bonus):
+                ratio = share_ratio(action.terms)
+                steps.append((ratio, Step(ex_start, 1 / ratio)))
+            elif isinstance(action.terms, Rights):
+                own = self.standing.settled.get(key_of(action))
+                cum = (own and own.cum_price) or self.cum_prices.get(action.id) or member.price or ZERO
+                if effect := rights_effect(action.terms, cum, self.family.method, ex_start):
+                    steps.append(effect)
+        return steps
+
+    def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
+        """At its closing price. `values` are the books' from before anything came in its place."""
+        for book, value in zip(self.books, values or [book.value() for book in self.books], strict=True):
+            del book.holdings[symbol]
+            book.keep_value(value)
+        self.standing.leaving.pop(symbol, None)
+        self.standing.later_shares.pop(symbol, None)
+
+    def needs_replacing(self, symbol: str) -> bool:
+        rules = self.family.actions
+        if symbol in self.standing.leaving or rules.replace == "never":
+            return False
+        staying = len(self.books[0].holdings) - len(self.standing.leaving) - 1
+        return rules.replace == "always" or staying < rules.minimum_members
+
+    def add_reserve(self, worth: list[Decimal] | None) -> bool:
+        """The best reserve joins: at `worth` in each index, or else uncapped. False if there is none."""
+        as_of = self.standing.reserves_as_of or self.family.start.date
+        for n, member in enumerate(self.standing.reserves):
+            since = [a for a in self.ledger.actions_on(member.symbol) if a.is_for(self.name)]
+            since = [a for a in since if as_of < a.ex_date <= self.books[0].day]
+            if member.symbol in self or any(isinstance(a.terms, Delete | Merger) for a in since):
+                continue
+            self.standing.reserves = self.standing.reserves[n + 1 :]
+            entrant = self.entrant(replace(member, cap_factor=ONE), as_of)
+            if not entrant.shares and not worth:
+                raise CannotCalculate(f"the reserve {member.symbol} has no shares")
+            for book, wanted in zip(self.books, worth or [ZERO] * len(self.books), strict=True):
+                holding = book.holdings[member.symbol] = replace(entrant, shares=entrant.shares or ONE)
+                if wanted and self.family.method == "divisor":
+                    holding.cap_factor = wanted / book.worth(holding)
+                elif wanted:
+                    holding.shares *= wanted / book.worth(holding)
+            return True
+        return False

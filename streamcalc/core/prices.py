@@ -1,0 +1,181 @@
+"""The one table of last prices and FX rates that all indices share."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.exact import Floats, Ints, Mask, as_decimal
+from streamcalc.core.fx import RateBook
+from streamcalc.core.ticks import CLOSE, FX, SavedTicks, Symbols, Ticks, from_columns
+from streamcalc.core.times import day_end, day_start, local_date
+
+_CELLS = 4  # for each slot: its last trade, quote, rate and official close
+
+
+class Overridden(Struct, frozen=True):
+    price: float
+    ts: int
+    until: int | None
+
+
+class SavedPrices(Struct, frozen=True):
+    last: SavedTicks
+    overrides: dict[str, Overridden]
+
+
+class PriceTable:
+    """In each cell the latest time wins, then the later row. So it is the same however batches are split."""
+
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
+        self.ts: Ints = np.zeros(0, np.int64)
+        self.low: Floats = np.zeros(0)
+        self.high: Floats = np.zeros(0)
+        self.overrides: dict[str, Overridden] = {}
+        self.version = 0  # counts changes
+        self.close_version = 0
+        self._rates: RateBook | None = None
+
+    def update(self, ticks: Ticks) -> None:
+        self.make_room()
+        ts, kind, low, high = ticks.ts, ticks.kind, ticks.low, ticks.high
+        cell = ticks.slot * _CELLS + kind
+        rarest = kind.max()
+        if rarest >= CLOSE:
+            if (closes := kind == CLOSE).any():
+                self._update_closes(ticks[closes], cell[closes])
+            rows = np.flatnonzero(kind < CLOSE)
+            cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]
+        self._write(cell, ts, low, high)
+        if rarest >= FX and (kind == FX).any():
+            self._rates = None
+
+    def _write(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
+        np.maximum.at(self.ts, cell, ts)
+        rows = (ts == self.ts[cell]).nonzero()[0]
+        cell = cell[rows]
+        self.low[cell], self.high[cell] = low[rows], high[rows]
+        self.version += 1
+
+    def _update_closes(self, closes: Ticks, cell: Ints) -> None:
+        """A close belongs to its date: a later date wins over a later stamp."""
+        before = self.high[cell]
+        np.maximum.at(self.high, cell, closes.high)
+        self.ts[cell[self.high[cell] > before]] = 0
+        rows = closes.high == self.high[cell]
+        self._write(cell[rows], closes.ts[rows], closes.low[rows], closes.high[rows])
+        self.close_version += 1
+
+    def override(self, symbol: str, overridden: Overridden) -> None:
+        self.overrides[symbol] = overridden
+        self.version += 1
+
+    def make_room(self) -> None:
+        if (missing := len(self.symbols) * _CELLS - len(self.ts)) > 0:
+            more = (0, max(missing, len(self.ts) // _CELLS // 2 * _CELLS))
+            self.ts, self.low, self.high = (
+                np.pad(self.ts, more),
+                np.pad(self.low, more),
+                np.pad(self.high, more),
+            )
+
+    @property
+    def rates(self) -> RateBook:
+        """The spot rates. It is the same object until one of them changes."""
+        if self._rates is None:
+            self._rates = {
+                self.symbols.names[slot]: (
+                    as_decimal(self.low[FX::_CELLS][slot]),
+                    int(self.ts[FX::_CELLS][slot]),
+                )
+                for slot in np.flatnonzero(self.ts[FX::_CELLS]).tolist()
+            }
+        return self._rates
+
+    def copy(self) -> "PriceTable":
+        twin = PriceTable(self.symbols)
+        twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
+        twin.overrides = dict(self.overrides)
+        return twin
+
+    def saved(self) -> SavedPrices:
+        cell = np.flatnonzero(self.ts)
+        last = from_columns(
+            (self.ts[cell], cell % _CELLS, cell // _CELLS, self.low[cell], self.high[cell], cell)
+        )
+        return SavedPrices(SavedTicks.of(last, self.symbols), dict(self.overrides))
+
+    @classmethod
+    def restored(cls, saved: SavedPrices, symbols: Symbols) -> "PriceTable":
+        table = cls(symbols)
+        if saved.last.ts:
+            table.update(saved.last.restored(symbols))
+        table.overrides = dict(saved.overrides)
+        return table
+
+
+class Latest(Struct, frozen=True):
+    """A price for each listing. `asof` is 0 where there is none; `official` is None where none is."""
+
+    asof: Ints
+    low: Floats
+    high: Floats
+    official: Mask | None
+
+
+class Listings:
+    """Reads the table for symbols at known exchanges: an override, else the date's close, else the last tick."""
+
+    def __init__(
+        self, table: PriceTable, symbols: Sequence[str], timezones: Sequence[str], kind: int
+    ) -> None:
+        self._table = table
+        self._timezones = timezones
+        self._slots = np.fromiter(map(table.symbols.slot, symbols), np.int64, len(symbols))
+        self._cells = self._slots * _CELLS + kind
+        self._closes_seen = -1
+        self._closes: tuple[Ints, Ints, Floats] | None = None
+        table.make_room()
+
+    def latest(self) -> Latest:
+        table = self._table
+        asof, low, high = table.ts[self._cells], table.low[self._cells], table.high[self._cells]
+        official = None
+        if self._closes_seen != table.close_version:
+            self._closes, self._closes_seen = self._dated_closes(), table.close_version
+        if self._closes:
+            close_asof, stands_until, price = self._closes
+            official = asof <= stands_until
+            asof = np.where(official, close_asof, asof)
+            low, high = np.where(official, price, low), np.where(official, price, high)
+        for symbol, overridden in table.overrides.items():
+            for n in np.flatnonzero(self._slots == table.symbols.slot(symbol)).tolist():
+                zone = self._timezones[n]
+                if asof[n] <= (overridden.until or day_end(local_date(overridden.ts, zone), zone)):
+                    official = np.zeros(len(asof), bool) if official is None else official
+                    asof[n], low[n], high[n], official[n] = (
+                        overridden.ts,
+                        overridden.price,
+                        overridden.price,
+                        True,
+                    )
+        return Latest(asof, low, high, official)
+
+    def _dated_closes(self) -> tuple[Ints, Ints, Floats] | None:
+        """Each close's time, brought within its date at the exchange; that date's end; and its price."""
+        cells = self._slots * _CELLS + CLOSE
+        ordinals = self._table.high[cells].astype(np.int64)
+        if not ordinals.any():
+            return None
+        zones, zone_of = np.unique(np.array(self._timezones), return_inverse=True)
+        dates, date_of = np.unique(ordinals * len(zones) + zone_of, return_inverse=True)
+        bounds = np.full((len(dates), 2), -1)
+        for n, key in enumerate(dates.tolist()):
+            ordinal, zone = divmod(key, len(zones))
+            if ordinal:
+                day = date.fromordinal(ordinal)
+                bounds[n] = day_start(day, str(zones[zone])), day_end(day, str(zones[zone]))
+        start, end = bounds[date_of].T
+        return np.clip(self._table.ts[cells], start, end), end, self._table.low[cells]

@@ -1,0 +1,75 @@
+"""Which changes of definition can apply to a stored state."""
+
+from collections.abc import Iterator
+
+from streamcalc.core.definitions import Catalog, Family
+from streamcalc.core.events import Action, Rebalance
+from streamcalc.core.snapshot import Snapshot
+from streamcalc.core.times import ONE_DAY
+
+# The baskets and the published history were made with these.
+_FIXED = ("method", "decimals", "start", "index", "price", "rounding", "dividends")
+_FIXED_WHILE_OPEN = ("timezone", "open", "until", "every", "close")
+
+
+def changed_keys(old: Family, new: Family) -> list[str]:
+    return [
+        key for key in Family.__struct_fields__ if key != "review" and getattr(old, key) != getattr(new, key)
+    ]
+
+
+def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
+    old, new = snapshot.families, catalog.families
+    changes = [f"{name}: added" for name in new if name not in old]
+    changes += [f"{name}: retired" for name in old if name not in new]
+    changes += [
+        f"{name}: changed {', '.join(keys)}"
+        for name in new
+        if name in old and (keys := changed_keys(old[name], new[name]))
+    ]
+    calendars = catalog.calendars
+    return changes + [
+        f"calendar {n}: changed" for n, c in snapshot.calendars.items() if calendars.get(n, c) != c
+    ]
+
+
+def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
+    clockwork = {name: session.clockwork for session in snapshot.sessions for name in session.families}
+    for name, new in catalog.families.items():
+        if not (old := snapshot.families.get(name)):
+            yield from _missed(name, snapshot, catalog)
+            continue
+        fixed = [key for key in changed_keys(old, new) if key in _FIXED]
+        if name in catalog.rosters and catalog.rosters[name].digest() != snapshot.rosters.get(name):
+            fixed.append("the members file")
+        if old.futures and new.futures and old.futures.root != new.futures.root:
+            fixed.append("futures.root")
+        if fixed:
+            yield (
+                f"{name}: {', '.join(fixed)} changed, which cannot apply to the stored state; "
+                "undo that, send a rebalance for new members, or define a new family"
+            )
+        hours = [key for key in _FIXED_WHILE_OPEN if getattr(old.schedule, key) != getattr(new.schedule, key)]
+        if hours and clockwork[name].is_open:
+            yield f"{name}: schedule.{hours[0]} cannot change while {clockwork[name].day} is open; wait for the close"
+
+
+def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
+    """A new family may start from an old close, unless its basket would have changed in the days since."""
+    family, roster = catalog.families[name], catalog.rosters.get(name)
+    symbols = {security.symbol for security in roster.securities} if roster else set()
+    days = family.schedule.days(catalog.calendars)
+    for entry in snapshot.ledger.values():
+        event = entry.event
+        if isinstance(event, Action) and event.symbol in symbols and event.is_for(name):
+            first_day = event.ex_date
+        elif isinstance(event, Rebalance) and event.family == name:
+            first_day = event.date + ONE_DAY
+        else:
+            continue
+        if (
+            first_day > family.start.date
+            and family.schedule.closes_at(days.on_or_after(first_day)) <= snapshot.now
+        ):
+            yield f"{name}: it starts on {family.start.date}, so it has missed {event}; start it from the last close"
+            return

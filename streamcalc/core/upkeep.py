@@ -1,0 +1,156 @@
+"""Everything that is due to an equity family before a cut, in order, all of it or none."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import date, timedelta
+from decimal import Decimal
+
+from msgspec import Struct
+
+from streamcalc.core.actions import Applying, change_shares, corrected_key
+from streamcalc.core.baskets import Basket
+from streamcalc.core.books import BOOKS
+from streamcalc.core.calendars import TradingDays
+from streamcalc.core.definitions import Family
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.events import Action, Rebalance
+from streamcalc.core.ledger import Announced, Ledger, date_of, key_of
+from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.membership import Membership
+from streamcalc.core.records import Adjustment
+from streamcalc.core.standing import Closing, Settled, Standing
+
+
+class Blocked(CannotCalculate):
+    """`event` is what an operator must amend or skip; None if no one event is to blame."""
+
+    def __init__(self, reason: str, event: Announced | None = None) -> None:
+        super().__init__(reason)
+        self.event = event
+
+
+class Equity(Struct):
+    """An equity family in a run. `closing` is the last close that it struck."""
+
+    name: str
+    family: Family
+    baskets: list[Basket]
+    standing: Standing
+    closing: Closing
+
+    def symbols(self) -> set[str]:
+        return {mark.security.symbol for mark in self.baskets[0].marks}
+
+
+class Maintained(Struct, frozen=True):
+    baskets: list[Basket]
+    standing: Standing
+    adjustments: list[Adjustment]
+    notices: list[str]
+
+
+class Upkeep:
+    """The maintenance of one day, for any of a session's families. It changes none of them."""
+
+    def __init__(
+        self, day: date, days: TradingDays, ledger: Ledger, cum_prices: Mapping[str, Decimal]
+    ) -> None:
+        self._day, self._days, self._ledger, self._cum_prices = day, days, ledger, cum_prices
+        self._previous_day = days.shift(day, -1)
+        self._rebalances = ledger.rebalances(before=day)
+        self._actions: dict[date, list[Action]] = {}
+
+    def of(self, equity: Equity) -> Maintained | None:
+        """None if nothing is due. Raises Blocked."""
+        standing = equity.standing
+        rebalances = self._due_rebalances(equity)
+        leavers = [symbol for symbol, leaving in standing.leaving.items() if leaving.days_left <= 0]
+        resized = [symbol for symbol, later in standing.later_shares.items() if later.due <= self._day]
+        reinvesting = any(basket.cash and not basket.anchor for basket in equity.baskets)
+        acting = self._actions_since(equity.closing.date) and self._next_action(
+            equity, standing, equity.symbols()
+        )
+        if not (rebalances or leavers or resized or reinvesting or acting):
+            return None
+        try:
+            return self._apply(equity, rebalances, leavers, resized)
+        except Blocked:
+            raise
+        except (CannotCalculate, ArithmeticError) as error:
+            raise Blocked(_cause(error)) from error
+
+    def _apply(
+        self, equity: Equity, rebalances: list[Rebalance], leavers: list[str], resized: list[str]
+    ) -> Maintained:
+        family, standing, notices = equity.family, equity.standing.copy(), list[str]()
+        books = [
+            BOOKS[family.method](family, index, basket, equity.closing.rates, self._day)
+            for index, basket in zip(family.index, equity.baskets, strict=True)
+        ]
+        members = Membership(
+            equity.name, family, books, standing, equity.closing, self._ledger, self._cum_prices
+        )
+        for symbol in leavers:
+            with _changing(members, f"spun-off {symbol} leaves"):
+                members.remove(symbol)
+        for rebalance in rebalances:
+            with _changing(members, rebalance):
+                members.rebalance(rebalance)
+            standing.settled[key_of(rebalance)] = Settled(rebalance.date)
+        for symbol in resized:
+            if later := standing.later_shares.pop(symbol, None):
+                with _changing(members, later.why):
+                    change_shares(members, symbol, later)
+        # Sought afresh each time, since one action can bring in the member that another is about.
+        while action := self._next_action(equity, standing, members):
+            with _changing(members, action):
+                standing.settled[key_of(action)] = Applying(action, members, self._days, notices).apply()
+        oldest = self._day - timedelta(REMEMBER_DAYS + 30)  # outlasts the ledger, so nothing comes due again
+        standing.settled = {
+            key: settled for key, settled in standing.settled.items() if settled.date >= oldest
+        }
+        baskets = [book.closed() for book in books]
+        return Maintained(baskets, standing, [each for book in books for each in book.adjustments], notices)
+
+    def _due_rebalances(self, equity: Equity) -> list[Rebalance]:
+        # A family that was held over the close of a rebalance waits for a close to value it at.
+        latest = equity.closing.date if equity.closing.date < self._previous_day else self._day
+        return [
+            rebalance
+            for rebalance in self._rebalances.get(equity.name, ())
+            if equity.family.start.date <= rebalance.date <= latest
+            and key_of(rebalance) not in equity.standing.settled
+        ]
+
+    def _actions_since(self, closed: date) -> list[Action]:
+        if closed not in self._actions:
+            self._actions[closed] = self._ledger.actions(closed, self._day)
+        return self._actions[closed]
+
+    def _next_action(
+        self, equity: Equity, standing: Standing, symbols: Membership | set[str]
+    ) -> Action | None:
+        for action in self._actions_since(equity.closing.date):
+            concerned = action.symbol in symbols or corrected_key(action) in standing.settled
+            if concerned and action.is_for(equity.name) and key_of(action) not in standing.settled:
+                return action
+        return None
+
+
+@contextmanager
+def _changing(members: Membership, why: Announced | str) -> Iterator[None]:
+    try:
+        with ExitStack() as stack:
+            for book in members.books:
+                stack.enter_context(book.change(str(why)))
+            yield
+            for book in members.books:
+                book.check()
+    except (CannotCalculate, ArithmeticError) as error:
+        if isinstance(why, str):
+            raise
+        raise Blocked(f"{why}, of {date_of(why)}, cannot be applied: {_cause(error)}", why) from error
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, CannotCalculate) else "a number is out of range"

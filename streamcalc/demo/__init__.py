@@ -1,0 +1,1 @@
+"""Synthetic sample data. None of its companies, prices or rates are real."""

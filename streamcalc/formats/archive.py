@@ -1,0 +1,1 @@
+OPENING_STATE = "opening-state.json.zst"

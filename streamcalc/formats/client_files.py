@@ -1,0 +1,75 @@
+"""The files that an index's clients get after each close: days/DATE/FAMILY.{closing,opening,actions}.csv."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+
+import msgspec
+
+from streamcalc.core import compositions
+from streamcalc.core.compositions import Composition
+from streamcalc.core.engine import Engine
+from streamcalc.core.equities import Equities
+from streamcalc.core.events import Action
+from streamcalc.core.exact import trusted
+from streamcalc.core.futures import RollingFutures
+from streamcalc.core.records import Levels
+from streamcalc.formats.decode import as_json
+from streamcalc.formats.output import csv_bytes
+
+_MEMBERS = "date,index,symbol,exchange,currency,country,price,fx,shares,free_float,cap_factor,weight,divisor"
+_CONTRACTS = ("date", "index", "symbol", "price", "weight")
+_ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
+
+
+def files_at_close(engine: Engine, close: Levels) -> Iterator[tuple[str, bytes]]:
+    """Each file's path and content. To be called before the engine goes past the close."""
+    session = engine.session_of[close.series[0].family]
+    if isinstance(session, RollingFutures):
+        stem = f"days/{close.date}/{session.name}"
+        due = session.due_position() or session.chain.position
+        yield f"{stem}.closing.csv", _contracts(session, close.date, session.weights)
+        yield f"{stem}.opening.csv", _contracts(session, session.day, session.weights_of(due))
+        return
+    assert isinstance(session, Equities)
+    upkeep = session.upkeep()
+    for name, actions in compositions.coming_actions(session):
+        if not session.is_held(name):
+            stem, equity = f"days/{close.date}/{name}", session.equities[name]
+            yield f"{stem}.closing.csv", _members(close.date, compositions.closing(equity))
+            yield f"{stem}.opening.csv", _members(session.day, compositions.opening(equity, upkeep))
+            yield f"{stem}.actions.csv", csv_bytes([_ACTIONS, *map(_action, actions)])
+
+
+def _members(day: date, indices: list[Composition]) -> bytes:
+    rows = [
+        (
+            day,
+            index.index.id,
+            *msgspec.structs.astuple(c.security),
+            *map(trusted, (c.price, c.fx, c.shares, c.free_float, c.cap_factor, c.weight, index.divisor)),
+        )
+        for index in indices
+        for c in index.constituents
+    ]
+    return csv_bytes([_MEMBERS.split(","), *rows])
+
+
+def _contracts(session: RollingFutures, day: date, weights: Mapping[str, Decimal]) -> bytes:
+    rows = [
+        (
+            day,
+            series.id,
+            contract,
+            (price := session.base_reference(contract)) and trusted(price),
+            trusted(weight),
+        )
+        for series in session.series
+        for contract, weight in weights.items()
+    ]
+    return csv_bytes([_CONTRACTS, *rows])
+
+
+def _action(action: Action) -> tuple[object, ...]:
+    terms = msgspec.to_builtins(action.terms, builtin_types=[Decimal])
+    return action.ex_date, action.id, action.symbol, terms.pop("action"), as_json(terms).decode()

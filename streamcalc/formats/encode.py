@@ -1,0 +1,113 @@
+"""Records as bytes. Equal inputs give equal bytes: nothing here knows the host or the wall clock."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from functools import cache
+
+import orjson
+
+from streamcalc.core.events import Reject
+from streamcalc.core.exact import from_units, rounded
+from streamcalc.core.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Series
+from streamcalc.core.times import rfc3339
+
+_STATUS = (b"indicative", b"firm")
+
+
+def number(units: int, places: int) -> bytes:
+    return f"{from_units(units, places):f}".encode()
+
+
+@cache
+def _coverage(units: int) -> bytes:
+    return number(units, COVERAGE_PLACES)
+
+
+def _by_contract(values: Mapping[str, Decimal]) -> bytes:
+    return orjson.dumps(
+        {key: orjson.Fragment(f"{rounded(value, FUTURES_PLACES):f}") for key, value in values.items()}
+    )
+
+
+class _Templates:
+    """The part of each index's record that never changes. Ids and currencies hold nothing that JSON escapes."""
+
+    def __init__(self, series: tuple[Series, ...]) -> None:
+        self.series = series
+        self.ids = [each.id for each in series]
+        self.scales = [10**each.decimals for each in series]
+        self.templates = [
+            f'%b{each.id}%b%d,"level":%d{f".%0{each.decimals}d" if each.decimals else "%.0r"},'
+            f'"currency":"{each.currency}","status":"%b","coverage":%b}}'.encode()
+            for each in series
+        ]
+
+
+_TEMPLATES: dict[int, _Templates] = {}
+
+
+def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
+    """The ids and the records of the indices that were published."""
+    known = _TEMPLATES.get(id(levels.series))
+    if known is None:
+        if len(_TEMPLATES) >= 10_000:
+            _TEMPLATES.clear()
+        known = _TEMPLATES[id(levels.series)] = _Templates(levels.series)  # it keeps the tuple, and so its id
+    head = b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'
+    when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":'.encode()
+    columns = levels.seq.tolist(), levels.units.tolist(), levels.firm.tolist(), levels.coverage.tolist()
+    records = [
+        template % (head, when, seq, units // scale, units % scale, _STATUS[firm], _coverage(coverage))
+        for template, scale, seq, units, firm, coverage in zip(
+            known.templates, known.scales, *columns, strict=True
+        )
+    ]
+    for n in range(len(records)) if levels.close or levels.contracts else levels.reasons:
+        records[n] = records[n][:-1] + b"".join(_more(levels, n)) + b"}"
+    if levels.published is None:
+        return known.ids, records
+    shown = levels.published.nonzero()[0].tolist()
+    return [known.ids[n] for n in shown], [records[n] for n in shown]
+
+
+def _more(levels: Levels, n: int) -> Iterator[bytes]:
+    places = levels.series[n].decimals
+    if n in levels.reasons:
+        yield b',"reason":' + orjson.dumps(levels.reasons[n])
+    if day := levels.close:
+        prices = (
+            number(int(column[n]), places) for column in (day.open, day.high, day.low, day.previous_close)
+        )
+        yield b',"revision":0,"open":%b,"high":%b,"low":%b,"previous_close":%b' % tuple(prices)
+    if contracts := levels.contracts:
+        yield b',"twap":%b,"weights":%b' % (_by_contract(contracts.twap), _by_contract(contracts.weights))
+        if contracts.implied_close:
+            yield b',"implied_close":' + number(contracts.implied_close[n], places)
+
+
+def encode_notice(notice: Notice) -> bytes:
+    return orjson.dumps(
+        {
+            "type": "notice",
+            "index": notice.series.id,
+            "ts": rfc3339(notice.ts),
+            "date": notice.date,
+            "seq": notice.seq,
+            "currency": notice.series.currency,
+            "status": notice.status,
+            "reason": notice.reason,
+        }
+    )
+
+
+def encode_reject(reject: Reject) -> bytes:
+    fields = {
+        "origin": reject.origin,
+        "reason": reject.reason,
+        "event": reject.event,
+        "family": reject.family,
+    }
+    # A file's name may hold bytes that are no text.
+    return orjson.dumps(
+        {key: value.encode(errors="replace").decode() for key, value in fields.items() if value}
+    )

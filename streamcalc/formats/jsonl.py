@@ -1,0 +1,53 @@
+"""Files of JSON lines, plain or gzipped, read in bounded memory."""
+
+import codecs
+from collections.abc import Iterator
+from io import BufferedReader
+from itertools import compress, islice
+from pathlib import Path
+
+import numpy as np
+
+from streamcalc.core.exact import Ints
+from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_UNPACKED_BYTES
+from streamcalc.formats.packed import open_unpacked, too_large
+from streamcalc.formats.reading import Reading
+from streamcalc.formats.text import read_lines
+
+_BLOCK = 1 << 19  # what is decoded from one block stays in the processor's cache
+
+
+def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints]]:
+    """Runs of lines with their numbers, without the blank ones. A line over the limit is cut just past it."""
+    number = 1
+    for lines in _blocks(path, reading):
+        numbers = np.arange(number, number + len(lines))
+        number += len(lines)
+        if lines and min(lines) < b"{":  # all blank lines sort before an object
+            filled = list(map(bool, map(bytes.strip, lines)))
+            lines, numbers = list(compress(lines, filled)), numbers[filled]
+        if lines:
+            yield lines, numbers
+
+
+def _blocks(path: Path, reading: Reading) -> Iterator[list[bytes]]:
+    with open_unpacked(path) as stream:
+        start = stream.peek(4096)[:4096]
+        plain = b"\0" not in start[:4] and (b"\n" in start or b"\r" not in start) and not reading.encoding
+        if plain:
+            yield from _utf8_blocks(stream, path)
+            return
+    lines = read_lines(path, reading.encoding, MAX_UNPACKED_BYTES)
+    while block := [line.removesuffix("\n").encode() for line in islice(lines, 4096)]:
+        yield block
+
+
+def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[list[bytes]]:
+    rest, size = stream.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8), 0
+    while block := stream.read(_BLOCK):
+        if (size := size + len(block)) > MAX_UNPACKED_BYTES:
+            raise too_large(path, MAX_UNPACKED_BYTES)
+        lines = (rest + block).split(b"\n")
+        rest = lines.pop()[: MAX_RECORD_BYTES + 1]
+        yield lines
+    yield rest.split(b"\n")

@@ -1,0 +1,130 @@
+"""Puts the events of any number of files in time order, in bounded memory.
+
+Rows are sorted in runs and spilled to a temporary file in blocks, which are then merged by their first time.
+"""
+
+import tempfile
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
+from typing import Self
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.events import Batch, Reject, Stamped, origin
+from streamcalc.core.lanes import beyond_gap
+from streamcalc.core.limits import MAX_GAP_DAYS
+from streamcalc.core.ticks import BAD, DTYPES, Ticks, from_columns, joined
+from streamcalc.core.times import DAY, NEVER
+
+_RUN = 1 << 18
+_BLOCK = 1 << 13
+_WINDOW = 1 << 16
+_IN_MEMORY = 1 << 22  # bytes; small data never touches the disk
+
+
+class _Block(Struct, frozen=True):
+    order: int  # settles ties in time
+    source: str
+    first: int
+    rows: int
+    offset: int
+    id_bytes: int
+
+
+class Timeline:
+    """Add every file in the order that is to settle ties; then read `windows` once."""
+
+    def __init__(self, on_reject: Callable[[Reject], None]) -> None:
+        self._on_reject = on_reject
+        self._spill = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._blocks: list[_Block] = []
+        self._events: list[Stamped] = []
+        self._days: set[int] = set()
+        self.rows = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._spill.close()
+
+    def add(self, source: str, batches: Iterable[Batch]) -> None:
+        run: list[Ticks] = []
+        count = 0
+        for batch in batches:
+            for reject in batch.rejects:
+                self._on_reject(reject)
+            self._events += batch.events
+            run.append(batch.ticks[batch.ticks.kind != BAD] if batch.rejects else batch.ticks)
+            if (count := count + len(run[-1])) >= _RUN:
+                self._write(source, run)
+                run, count = [], 0
+        self._write(source, run)
+
+    def _write(self, source: str, parts: list[Ticks]) -> None:
+        run = joined(parts).in_time_order()
+        self.rows += len(run)
+        for start in range(0, len(run), _BLOCK):
+            block, offset = run[start : start + _BLOCK], self._spill.tell()
+            first, last = int(block.ts[0]), int(block.ts[-1])
+            self._days.update(
+                [last // DAY] if first // DAY == last // DAY else np.unique(block.ts // DAY).tolist()
+            )
+            ids = b"" if block.ids is None else msgspec.msgpack.encode(block.ids.tolist())
+            self._spill.write(b"".join([*map(np.ascontiguousarray, block.columns), ids]))  # type: ignore[list-item]
+            self._blocks.append(_Block(len(self._blocks), source, first, len(block), offset, len(ids)))
+
+    def _read(self, block: _Block) -> Ticks:
+        self._spill.seek(block.offset)
+        columns = [np.frombuffer(self._spill.read(block.rows * np.dtype(t).itemsize), t) for t in DTYPES]
+        return from_columns(
+            columns, msgspec.msgpack.decode(self._spill.read(block.id_bytes)) if block.id_bytes else None
+        )
+
+    def first_time(self) -> int | None:
+        return min((block.first for block in self._blocks), default=None)
+
+    def _horizon(self, started_at: int | None) -> int:
+        """The time from which events are past a gap that is too long to be true."""
+        days = sorted(self._days)
+        reached = started_at // DAY if started_at else days[0]
+        for day in days:
+            if day > reached + MAX_GAP_DAYS:
+                return day * DAY
+            reached = max(reached, day)
+        return NEVER
+
+    def windows(self, started_at: int | None) -> Iterator[Batch]:
+        """Batches in time order, each wholly earlier than the next."""
+        if not self._blocks:
+            return
+        horizon = self._horizon(started_at)
+        events = sorted(self._events, key=attrgetter("ts"))
+        unread = sorted(self._blocks, key=attrgetter("first"), reverse=True)
+        loaded: dict[int, Ticks] = {}
+        while unread:
+            count = 0
+            while unread and count < _WINDOW:
+                block = unread.pop()
+                loaded[block.order] = self._within(self._read(block), horizon, block.source)
+                count += block.rows
+            boundary = min(unread[-1].first if unread else NEVER, horizon)
+            parts = []
+            for order in sorted(loaded):
+                end = int(loaded[order].ts.searchsorted(boundary))
+                parts.append(loaded[order][:end])
+                if len(rest := loaded.pop(order)[end:]):
+                    loaded[order] = rest
+            end = bisect_left(events, boundary, key=attrgetter("ts"))
+            if len(ticks := joined(parts).in_time_order()):
+                yield Batch(ticks, events[:end])
+                del events[:end]
+
+    def _within(self, ticks: Ticks, horizon: int, source: str) -> Ticks:
+        end = int(ticks.ts.searchsorted(horizon))
+        for ts, position in zip(ticks.ts[end:].tolist(), ticks.position[end:].tolist(), strict=True):
+            self._on_reject(Reject(origin(source, position), beyond_gap(ts)))
+        return ticks[:end]

@@ -1,0 +1,116 @@
+"""The input events as they are written, with the rules on each field. The JSON Schema is made from these."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
+from streamcalc.core.values import Day, Name, NonNegative, Pair, Positive
+
+Time = Annotated[int | str, Meta(description="RFC 3339 with an offset, or epoch milliseconds")]
+
+# The common events, which msgspec decodes and checks in one step. What it refuses goes to the forms below,
+# which are slower, say why, and have the last word.
+_Price = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
+_Amount = Annotated[float, Meta(ge=0, le=LARGEST)]
+_Id = (
+    Annotated[str, Meta(min_length=1, max_length=MAX_NAME)] | Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+)
+_Flag = Annotated[
+    Any, Meta(extra_json_schema={"type": "boolean"})
+]  # as a bool, msgspec would take 1 and "true"
+
+
+class Trade(Struct, tag="trade", gc=False):
+    ts: Time
+    symbol: str
+    price: _Price
+    size: _Amount | None = None
+    id: _Id | None = None
+    block: _Flag = None
+
+
+class Quote(Struct, tag="quote", gc=False):
+    ts: Time
+    symbol: str
+    bid: _Amount
+    ask: _Amount
+
+
+class Fx(Struct, tag="fx", gc=False):
+    ts: Time
+    pair: str
+    rate: _Price
+
+
+class Close(Struct, tag="close", gc=False):
+    ts: Time
+    symbol: str
+    date: Day
+    price: _Price
+
+
+class Cancel(Struct, tag="cancel", gc=False):
+    ts: Time
+    symbol: str
+    id: _Id
+
+
+class Heartbeat(Struct, tag="heartbeat", gc=False):
+    ts: Time
+
+
+Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
+
+
+class TradeFrame(Struct, tag="trade", gc=False):
+    ts: list[Time]
+    symbol: list[str]
+    price: list[_Price]
+    size: list[_Amount | None] | None = None
+    id: list[_Id | None] | None = None
+    block: list[_Flag] | None = None
+
+
+class QuoteFrame(Struct, tag="quote", gc=False):
+    ts: list[Time]
+    symbol: list[str]
+    bid: list[_Amount]
+    ask: list[_Amount]
+
+
+class FxFrame(Struct, tag="fx", gc=False):
+    ts: list[Time]
+    pair: list[str]
+    rate: list[_Price]
+
+
+Frame = TradeFrame | QuoteFrame | FxFrame
+
+# Each field of a common event, with the rule that a message quotes.
+RULES: dict[str, Any] = {
+    "symbol": Name,
+    "pair": Pair,
+    "price": Positive,
+    "rate": Positive,
+    "size": NonNegative,
+    "bid": NonNegative,
+    "ask": NonNegative,
+    "id": Name,
+    "block": bool,
+    "date": Day,
+}
+
+
+class ActionHead(Struct, frozen=True):
+    """What must be readable for an action to be known at all. Its terms are read apart."""
+
+    id: Name
+    symbol: Name
+    ex_date: Day
+    families: tuple[Name, ...] | None = None
+
+
+class Withdrawn(Struct, frozen=True):
+    id: Name
+    withdrawn: bool = False

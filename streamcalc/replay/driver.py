@@ -1,0 +1,85 @@
+"""The file driver: all events in time order, through the engine, a cut at a time."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
+from pathlib import Path
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import InputError
+from streamcalc.core.events import Batch, Reject
+from streamcalc.core.limits import MAX_GAP_DAYS
+from streamcalc.core.records import Output
+from streamcalc.core.times import DAY, NEVER, local_date
+from streamcalc.formats.archive import OPENING_STATE
+from streamcalc.formats.data import read_events, source_of
+from streamcalc.formats.definitions import load_catalog
+from streamcalc.formats.reading import Reading
+from streamcalc.formats.stored import STATE, read_state
+from streamcalc.formats.timeline import Timeline
+
+Progress = Callable[[str, float], None]  # what is going on, and the fraction of it that is done
+
+
+def start_engine(data: Sequence[Path], indices: Path | None, state: Path | None, reading: Reading) -> Engine:
+    """From the definitions in `indices`, or in the first DATA folder. An archive brings its own state."""
+    if indices is None and not (data[0] / "indices").is_dir():
+        raise InputError(f"{data[0]}: has no folder indices/; name the definitions with --indices")
+    snapshot = read_state(state) if state else None
+    if not state and (data[0] / OPENING_STATE).is_file():
+        snapshot = STATE.read(data[0] / OPENING_STATE)
+    catalog = load_catalog(indices or data[0] / "indices", reading, snapshot.families if snapshot else ())
+    return Engine(catalog, snapshot)
+
+
+def replay(
+    engine: Engine,
+    files: Sequence[Path],
+    reading: Reading,
+    on_reject: Callable[[Reject], None],
+    progress: Progress = lambda what, done: None,
+) -> Iterator[list[Output]]:
+    """What each instant gave. While the caller holds one, the engine stands at that instant."""
+    with Timeline(on_reject) as timeline:
+        for n, path in enumerate(files):
+            batches = read_events(path, engine.symbols, reading, trade_ids=engine.needs_trade_ids)
+            timeline.add(
+                source_of(path), _reporting(batches, progress, f"reading {path.name}", n / len(files))
+            )
+        started_at = max(engine.catalog.started_at, engine.now)
+        first = timeline.first_time()
+        if first and first // DAY > started_at // DAY + MAX_GAP_DAYS:
+            raise InputError(
+                f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after the start "
+                f"on {local_date(started_at, 'UTC')}; move [start] in the definitions, or give --state"
+            )
+        done = last = 0
+        for window in timeline.windows(started_at):
+            progress("calculating", done / timeline.rows)
+            done, last = done + len(window.ticks), int(window.ticks.ts[-1])
+            yield from _through(engine, window)
+    while (at := min(engine.next_cut, engine.next_event)) <= last:
+        yield engine.cut(at)
+    engine.wind_down()
+    while (at := min(engine.next_cut, engine.next_event)) < NEVER:
+        yield engine.cut(at)
+
+
+def _reporting(batches: Iterable[Batch], progress: Progress, what: str, done: float) -> Iterator[Batch]:
+    for batch in batches:
+        progress(what, done)
+        yield batch
+
+
+def _through(engine: Engine, window: Batch) -> Iterator[list[Output]]:
+    """Makes each cut before the window's last event."""
+    ticks, events, start = window.ticks, window.events, 0
+    last = int(ticks.ts[-1])
+    while start < len(ticks) or min(engine.next_cut, engine.next_event) < last:
+        if start < len(ticks) and ticks.ts[start] <= engine.next_cut:
+            end = int(ticks.ts.searchsorted(engine.next_cut, "right"))
+            due = bisect_right(events, engine.next_cut, key=attrgetter("ts")) if events else 0
+            engine.apply(Batch(ticks[start:end], events[:due]))
+            start, events = end, events[due:]
+        if (at := min(engine.next_cut, engine.next_event)) < last:
+            yield engine.cut(at)

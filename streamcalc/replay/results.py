@@ -1,0 +1,136 @@
+"""The output folder of a replay."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Self
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.events import Reject
+from streamcalc.core.exact import from_units, trusted
+from streamcalc.core.records import COVERAGE_PLACES, Adjustment, Levels, Notice, Output
+from streamcalc.formats.client_files import files_at_close
+from streamcalc.formats.encode import encode_levels, encode_notice, encode_reject
+from streamcalc.formats.output import csv_bytes
+from streamcalc.formats.stored import STATE
+
+FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
+FOLDERS = ("days", "state")
+CLOSES = ("date", "index", "level", "status", "currency", "open", "high", "low", "previous_close", "coverage")
+ADJUSTMENTS = ("date", "index", "symbol", "field", "before", "after", "why")
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to write. It changes nothing that is calculated."""
+
+    first: date = date.min
+    last: date = date.max
+    closes_only: bool = False
+    levels_only: bool = False
+
+
+@dataclass
+class Summary:
+    counts: Counter[str] = field(default_factory=Counter)
+    closes: dict[str, tuple[object, ...]] = field(default_factory=dict)  # each index's last row of closes.csv
+    rejects: list[Reject] = field(default_factory=list)  # the first few
+    notices: list[Notice] = field(default_factory=list)
+
+
+def close_rows(close: Levels) -> list[tuple[object, ...]]:
+    assert close.close
+    day = close.close
+    prices = zip(
+        *(c.tolist() for c in (close.units, day.open, day.high, day.low, day.previous_close)), strict=True
+    )
+    rows: list[tuple[object, ...]] = []
+    for n, (series, units) in enumerate(zip(close.series, prices, strict=True)):
+        if close.published is None or close.published[n]:
+            level, *rest = (from_units(each, series.decimals) for each in units)
+            status, coverage = "firm" if close.firm[n] else "indicative", int(close.coverage[n])
+            rows.append(
+                (
+                    close.date,
+                    series.id,
+                    level,
+                    status,
+                    series.currency,
+                    *rest,
+                    from_units(coverage, COVERAGE_PLACES),
+                )
+            )
+    return rows
+
+
+class Results:
+    def __init__(self, folder: Path, engine: Engine, wanted: Wanted) -> None:
+        self.summary = Summary()
+        self._folder, self._engine, self._wanted = folder, engine, wanted
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        files = [self._stack.enter_context((self._folder / name).open("wb")) for name in FILES]
+        self._levels, self._closes, self._adjustments, self._rejects = files
+        self._closes.write(csv_bytes([CLOSES]))
+        self._adjustments.write(csv_bytes([ADJUSTMENTS]))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def reject(self, reject: Reject) -> None:
+        self._rejects.write(encode_reject(reject) + b"\n")
+        self.summary.counts["reject"] += 1
+        if len(self.summary.rejects) < _SHOWN:
+            self.summary.rejects.append(reject)
+
+    def write(self, outputs: list[Output]) -> None:
+        wanted, closed = self._wanted, None
+        for output in outputs:
+            if isinstance(output, Reject):
+                self.reject(output)
+            elif not wanted.first <= output.date <= wanted.last:
+                continue
+            elif isinstance(output, Levels):
+                if output.close:
+                    self._close(output)
+                    closed = output.date
+                if output.close or not wanted.closes_only:
+                    records = encode_levels(output)[1]
+                    self._levels.write(b"\n".join([*records, b""]))
+                    self.summary.counts["close" if output.close else "intraday"] += len(records)
+            elif isinstance(output, Notice):
+                self._notice(output)
+            elif isinstance(output, Adjustment):
+                change = output.field, trusted(output.before), trusted(output.after), output.why
+                self._adjustments.write(csv_bytes([(output.date, output.index, output.symbol, *change)]))
+        if closed and not wanted.levels_only:
+            self._save_state(closed)
+
+    def _notice(self, notice: Notice) -> None:
+        self._levels.write(encode_notice(notice) + b"\n")
+        self.summary.counts["notice"] += 1
+        told = {(each.series.family, each.reason) for each in self.summary.notices}
+        if len(told) < _SHOWN and (notice.series.family, notice.reason) not in told:
+            self.summary.notices.append(notice)
+
+    def _close(self, close: Levels) -> None:
+        rows = close_rows(close)
+        self._closes.write(csv_bytes(rows))
+        self.summary.closes |= {str(row[1]): row for row in rows}
+        for name, content in () if self._wanted.levels_only else files_at_close(self._engine, close):
+            self._file(name, content)
+
+    def _save_state(self, day: date) -> None:
+        """Once every family is done with `day`, unless the input ended before one of them could open."""
+        now = self._engine.now
+        if all(s.day > day and (s.is_open or s.opens_at > now) for s in self._engine.sessions):
+            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot()))
+
+    def _file(self, name: str, content: bytes) -> None:
+        (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (self._folder / name).write_bytes(content)
