@@ -8,6 +8,7 @@ from streamcalc.formats.fields import shown
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
+_DECORATION = re.compile(r"\([^()]*\)|\[[^][]*]|_(factor|pct|percent)$|[\W_]")
 
 
 def keyword(text: str) -> str:
@@ -27,6 +28,6 @@ def misnamed(column: str, names: Iterable[str]) -> str | None:
     Passed over as unknown, such a column would leave a default in force; read, it may be in another unit.
     """
     for name in names:
-        if re.sub(r"\(.*\)|\[.*]|[\W_]", "", name) == column.replace("_", ""):
+        if _DECORATION.sub("", name) == column.replace("_", ""):
             return f"column {shown(name)} looks like {column}; name it so, with any % sign in its cells"
     return None

@@ -12,7 +12,7 @@ from streamcalc.core.values import Day, Name
 from streamcalc.formats.reading import Reading
 from streamcalc.formats.tables import Table, read_table
 from streamcalc.importers import Event
-from streamcalc.importers.cells import checked, positives, refuse_if_empty
+from streamcalc.importers.cells import checked, positives
 from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai
 
 log = logging.getLogger(__name__)
@@ -61,8 +61,11 @@ def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_S
     rank = {name: n for n, name in enumerate(series)}
     ranks = [rank.get(name.upper(), -1) for name in table.text(layout.series)]
     kept = [n for n in range(len(table)) if ranks[n] >= 0]
+    if not kept:
+        raise InputError(f"{path}: has no row in the series {', '.join(series)}; --series names others")
+    if "" in (written := table.text(layout.series)):
+        raise InputError(f"{table.where(written.index(''), layout.series)}: is empty")
     table = table.only(kept)
-    refuse_if_empty(table, f"row in the series {', '.join(series)}; --series names others")
     days = checked(table, layout.date, Day, table.dates(layout.date))
     symbols = checked(table, layout.symbol, Name, table.text(layout.symbol))
 

@@ -27,7 +27,7 @@ def fixing_events(path: Path, name: str, at: time, reading: Reading) -> Iterator
     log.info("%s: fixings named %s for %d days, %s to %s", path, name, len(days), min(days), max(days))
     for day, rates in sorted(days.items()):
         ts = datetime.combine(day, at, ZoneInfo("Europe/Berlin"))
-        for pair, rate in _pairs(rates).items():
+        for pair, rate in sorted(_pairs(rates).items()):
             yield {"type": "fixing", "ts": ts, "pair": pair, "rate": rate, "name": name, "date": day}
 
 

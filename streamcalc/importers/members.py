@@ -10,6 +10,7 @@ from pathlib import Path
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly, rounded
 from streamcalc.core.values import Float, Name, Positive
+from streamcalc.formats.fields import shown
 from streamcalc.formats.layout import require
 from streamcalc.formats.moments import Moments
 from streamcalc.formats.reading import Ambiguous, Reading
@@ -70,6 +71,8 @@ def _prices(table: Table, column: str, closes: Closes, bhavcopy: Path) -> Closes
 
 
 def _as_listed(table: Table) -> _Columns:
+    if unused := [name for name in table.columns if name not in ("symbol", *_LISTED)]:
+        log.info("%s: passed over the columns %s", table.path, ", ".join(map(shown, unused[:20])))
     return {
         name: checked(table, name, kind, table.numbers(name), optional=name in ("free_float", "cap_factor"))
         for name, kind in _LISTED.items()

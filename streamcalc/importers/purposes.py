@@ -96,7 +96,7 @@ _PATTERNS = {re.compile(phrase, re.ASCII): build for phrase, build in _PHRASES.i
 
 def read_purpose(purpose: str) -> list[Terms]:
     """Empty for a line that changes no level, such as a meeting."""
-    text = " ".join(purpose.lower().split())
+    text = " ".join(re.sub("[\u2010-\u2014]", "-", purpose).lower().split())
     found = []
     while True:
         terms, text = _first_phrase(text)

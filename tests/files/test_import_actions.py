@@ -37,6 +37,7 @@ def test_an_event_has_a_stable_id_and_is_stamped_before_its_ex_date(actions):
     ("purpose", "expected"),
     [
         ("Interimdividend - Re  0.37 Per Sh", [("dividend", Decimal("0.37"))]),
+        ("Dividend \u2013 Rs 41 Per Share", [("dividend", 41)]),
         ("FINAL DIVIDEND RS.1,170/- PER SHARE", [("dividend", 1170)]),
         ("Annual General Meeting/ Dividend - Rs 41 Per Share", [("dividend", 41)]),
         ("Interim Dividend - Rs 41 Per Share And Final Dividend - Rs 2 Per Share", [("dividend", 43)]),

@@ -71,6 +71,7 @@ def test_the_series_and_the_stamp_can_be_chosen(save, imported):
         (UDIFF.replace(",EQ,", ",,").replace(",BE,", ",,"), "no row in the series"),
         (OLD.replace("250.50", "0"), "row 3, column close: must be a positive number"),
         (OLD.replace("BL", "EQ"), "row 4, column close: a second, different close of ACME"),
+        (OLD.replace(",BE,", ",,"), "row 5, column series: is empty"),
         (OLD[:-20], "row 5: has 3 cells"),
     ],
 )
@@ -128,8 +129,8 @@ def test_ecb_rates_per_euro_and_per_dollar(save, imported):
     events = imported("ecb", save("Date,USD,INR,CYP,\n2031-07-01,1.2,100,N/A,\n2031-01-02,1.25,N/A,N/A,\n"))
     assert [(event["ts"], event["date"], event["pair"], event["rate"]) for event in events] == [
         ("2031-01-02T16:00:00+01:00", "2031-01-02", "EURUSD", Decimal("1.25")),
-        ("2031-07-01T16:00:00+02:00", "2031-07-01", "EURUSD", Decimal("1.2")),
         ("2031-07-01T16:00:00+02:00", "2031-07-01", "EURINR", 100),
+        ("2031-07-01T16:00:00+02:00", "2031-07-01", "EURUSD", Decimal("1.2")),
         ("2031-07-01T16:00:00+02:00", "2031-07-01", "USDINR", Decimal("83.3333333333")),
     ]
     assert {(event["type"], event["name"]) for event in events} == {("fixing", "ECB")}

@@ -98,6 +98,7 @@ def test_notes_are_announced_and_rows_keep_their_numbers(save, caplog):
         (FIRST + HEADER + SECOND, "row 1: looks like data, but is above the header"),
         (CLEAN.replace("company", "Price"), "two columns are named 'price'"),
         (CLEAN.replace("free_float", "Free float (%)"), "looks like free_float"),
+        (CLEAN.replace("free_float", "Free Float Factor"), "looks like free_float"),
         (CLEAN.replace("free_float", "freefloat"), "looks like free_float"),
         (CLEAN.replace("shares", "quantity"), "no column shares; its header has 'symbol', 'company'"),
         (FIRST + SECOND, "no column symbol, price, shares"),
