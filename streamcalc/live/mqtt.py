@@ -151,13 +151,13 @@ class MqttPublisher:
         await stay_connected(self._address, self._session, self._lost, will=will, identifier=identifier)
 
     async def _session(self, client: aiomqtt.Client) -> None:
-        await client.publish(self._status_topic, "online", qos=1, retain=True)
-        if self._away:
-            self._skip_to_latest()  # of every topic, since the broker may have lost what it retained
-        self.connected, self._away = True, False
-        tasks = [asyncio.create_task(self._send(client)) for _ in range(IN_FLIGHT)]
-        tasks.append(asyncio.create_task(_watch(client)))
+        tasks = [asyncio.create_task(_watch(client))]
         try:
+            await client.publish(self._status_topic, "online", qos=1, retain=True)
+            if self._away:
+                self._skip_to_latest()  # of every topic, since the broker may have lost what it retained
+            self.connected, self._away = True, False
+            tasks += [asyncio.create_task(self._send(client)) for _ in range(IN_FLIGHT)]
             failed, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             failed.pop().result()
         except asyncio.CancelledError:
