@@ -9,6 +9,7 @@ import typer
 
 from streamcalc.cli.lasting import run_until_stopped
 from streamcalc.cli.options import live_option, with_kafka
+from streamcalc.cli.printing import plain
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,10 +60,5 @@ def _line(record: "Record") -> str:
     status = f"{record.status:<10}"
     if not os.environ.get("NO_COLOR"):
         status = typer.style(status, fg=_COLOURS[record.status])
-    figures = _plain(f"{record.ts:%Y-%m-%d %H:%M:%S %Z}  {record.index:<24} {level:>16}")
-    return f"{figures}  {status}  {_plain('; '.join(filter(None, [note, record.reason])))}\n"
-
-
-def _plain(text: str) -> str:
-    """Control characters are spelt out, so that no record can drive the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    figures = plain(f"{record.ts:%Y-%m-%d %H:%M:%S %Z}  {record.index:<24} {level:>16}")
+    return f"{figures}  {status}  {plain('; '.join(filter(None, [note, record.reason])))}\n"

@@ -111,6 +111,7 @@ class Watch:
         """All that the page shows of the chosen index."""
         detail, latest = self._detail, self._latest
         return {
+            "row": self.row(),
             "chart": self._chart(MAX_POINTS),
             "latest": latest,
             "directory": self._directory,

@@ -71,7 +71,7 @@ export function dayChart(series, row, { width, height, twapWindow, pointer }) {
     const [from, to] = twapWindow.map((time) => x(Math.min(Math.max(Date.parse(time) / 1000, start), end)));
     parts.push(
       svg("rect", { class: "window", x: from, y: box.top, width: to - from, height: box.bottom - box.top }),
-      to > from && label(from + 6, box.bottom - 6, "TWAP window", { "text-anchor": "start" }),
+      to > from && label(Math.max(to, 80), 11, "TWAP window", { "text-anchor": "end" }),
     );
   }
   for (const level of levelTicks(low, high, height / 40, places)) {

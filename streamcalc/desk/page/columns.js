@@ -38,7 +38,7 @@ export const COLUMNS = [
     text: statusText,
     key: (row) => WORST_FIRST.indexOf(stateOf(row)),
   },
-  { ...figure("ts", "Time"), text: (row) => row.ts && clock(row.ts, row.timezone) },
+  { ...figure("ts", "UTC"), text: (row) => row.ts && clock(row.ts, "UTC") },
   {
     ...figure("age", "Age"),
     text: (row) => row.heard && duration(now() - row.heard),

@@ -8,7 +8,8 @@ import { sections, summary } from "./sections.js";
 export class Panel {
   #figure = byId("chart");
   #wanted;
-  #shown; // { row, view }: kept together, so one index's figures never appear under another's name
+  #askedFor;
+  #view; // has its own copy of the row, so that all its figures are of one cut
   #pointer;
   #fetching = false;
 
@@ -26,22 +27,23 @@ export class Panel {
 
   async show(row) {
     this.#wanted = row;
-    if (row && row !== this.#shown?.row && !this.#fetching) {
+    if (row && row !== this.#askedFor && !this.#fetching) {
       this.#fetching = true;
       const view = await ask("index", { id: row.id });
       this.#fetching = false;
-      this.#shown = view ? { row, view } : this.#shown;
+      if (view) [this.#view, this.#askedFor] = [view, row];
       if (view && this.#wanted?.id !== row.id) return this.show(this.#wanted);
     }
     this.#draw();
   }
 
   #draw() {
-    if (!this.#shown || !this.#wanted) {
+    const view = this.#view;
+    if (!view || !this.#wanted) {
       for (const part of byId("panel").children) setChildren(part);
       return;
     }
-    const { row, view } = this.#shown;
+    const { row } = view;
     const { clientWidth: width, clientHeight: height } = this.#figure;
     const twapWindow = view.directory?.twap_window;
     setChildren(byId("summary"), ...summary(row, view));
