@@ -1,7 +1,6 @@
 """`streamcalc import`."""
 
 import gzip
-import logging
 import shutil
 import sys
 import tempfile
@@ -43,11 +42,6 @@ def _time_of_day(text: str | time) -> time:
 
 def _column_option(help: str) -> Any:
     return typer.Option(help=help, metavar="NAME", rich_help_panel="Columns, where their names do not tell")
-
-
-@importing.callback()
-def _report_progress() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
 
 
 @importing.command()

@@ -161,3 +161,28 @@ def test_a_failed_import_writes_nothing_and_destroys_nothing(save, tmp_path):
     cli("import", "bhavcopy", *files, "--out", out, status=2)
     assert out.read_text() == "earlier\n"
     assert set(tmp_path.iterdir()) == {*files, out}
+
+
+DEFINITION = """name = "Mine"
+method = "divisor"
+decimals = 2
+schedule = { calendar = "weekdays", timezone = "Asia/Kolkata", open = 09:15:00, until = 15:30:00 }
+start = { date = 2031-03-14, members = "mine.csv" }
+index = [{ id = "MINE", return = "price", currency = "INR", level = 1000 }]
+"""
+
+
+def test_what_is_imported_replays(save, run_import, tmp_path):
+    data = tmp_path / "data"
+    listed = save("symbol,shares,free_float\nACME,1000,\nB&B,25000,50%\n")
+    run_import("members", listed, "--bhavcopy", save(OLD, "friday.csv"), "--out", data / "indices/mine.csv")
+    save(DEFINITION, "data/indices/mine.toml")
+    monday = FULL.replace("14-Mar", "17-Mar").replace("250.50", "30.00")
+    run_import("bhavcopy", save(monday), "--out", data / "closes.jsonl")
+    bonus = "SYMBOL,SERIES,PURPOSE,FACE VALUE,EX-DATE\nACME,EQ,Bonus 9:1,1,17-Mar-2031\n"
+    run_import("actions", save(bonus), "--out", data / "actions.jsonl")
+    run_import("ecb", save("Date,USD,INR\n2031-03-17,1.2,100\n"), "--out", data / "fixings.jsonl")
+    cli("replay", data, "--out", tmp_path / "out")
+    level = 1000 * (10_000 * 30 + 12_500 * 40) / (1000 * 250.5 + 12_500 * 40)
+    assert f"2031-03-17,MINE,{level:.2f}," in (tmp_path / "out/closes.csv").read_text()
+    assert (tmp_path / "out/rejects.jsonl").read_text() == ""
