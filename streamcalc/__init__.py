@@ -1,1 +1,43 @@
-"""A streaming index calculator."""
+"""A streaming index calculator.
+
+The names here are the whole Python API, and they keep working from release to release. All else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streamcalc.core.errors import InputError, StreamcalcError
+    from streamcalc.formats.messages import Close, Intraday, Notice, Record, Reject
+    from streamcalc.live.connection import Kafka
+    from streamcalc.live.subscriber import subscribe
+    from streamcalc.replay.api import replay_records
+
+__all__ = [
+    "Close",
+    "InputError",
+    "Intraday",
+    "Kafka",
+    "Notice",
+    "Record",
+    "Reject",
+    "StreamcalcError",
+    "replay_records",
+    "subscribe",
+]
+
+_HOMES = {
+    "InputError": "core.errors",
+    "StreamcalcError": "core.errors",
+    "Kafka": "live.connection",
+    "subscribe": "live.subscriber",
+    "replay_records": "replay.api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Imports on first use, so that the command line starts at once."""
+        if name not in __all__:
+            raise AttributeError(f"module 'streamcalc' has no attribute {name!r}")
+        return getattr(import_module(f"streamcalc.{_HOMES.get(name, 'formats.messages')}"), name)

@@ -1,5 +1,6 @@
 """The `streamcalc` command."""
 
+import io
 import os
 import signal
 import sys
@@ -8,12 +9,19 @@ import typer
 
 from streamcalc.cli.definitions import check, init
 from streamcalc.cli.demo import demo
+from streamcalc.cli.explain import explain
+from streamcalc.cli.feed import feed
 from streamcalc.cli.importing import importing
 from streamcalc.cli.logs import configure_logs
 from streamcalc.cli.monitor import monitor
+from streamcalc.cli.printing import plain
+from streamcalc.cli.proof import audit, record
 from streamcalc.cli.replay import replay
+from streamcalc.cli.restate import restate
 from streamcalc.cli.review import review
+from streamcalc.cli.run import run
 from streamcalc.cli.schedule import schedule
+from streamcalc.cli.schemas import schemas
 from streamcalc.cli.tail import tail
 from streamcalc.core.errors import InputError, StreamcalcError
 
@@ -23,18 +31,18 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, init, check, replay):
+for command in (demo, init, check, replay, run, feed, tail, monitor, review, schedule, schemas):
     app.command()(command)
-app.command()(monitor)
-app.command()(tail)
-app.command()(review)
-app.command()(schedule)
+for command in (record, audit, explain, restate):
+    app.command(rich_help_panel="Proof and correction")(command)
 app.add_typer(importing, name="import")
 
 
 def main() -> None:
     """Exit status: 0 done, 1 failed or found a difference, 2 wrong usage or unusable input."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so that scratch files are removed
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a symbol may be outside the locale's alphabet
     configure_logs()
     try:
         app(prog_name="streamcalc")
@@ -42,5 +50,5 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (StreamcalcError, OSError) as error:
         for line in str(error).splitlines():
-            print(f"streamcalc: {line}", file=sys.stderr)
+            print(f"streamcalc: {plain(line)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

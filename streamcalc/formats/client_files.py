@@ -17,7 +17,10 @@ from streamcalc.core.records import Levels
 from streamcalc.formats.decode import as_json
 from streamcalc.formats.output import csv_bytes
 
-_MEMBERS = "date,index,symbol,exchange,currency,country,price,fx,shares,free_float,cap_factor,weight,divisor"
+_MEMBERS = (
+    "date,index,symbol,exchange,currency,country,price,fx,shares,free_float,cap_factor,weight,"
+    "divisor,dividend_points"
+)
 _CONTRACTS = ("date", "index", "symbol", "price", "weight")
 _ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
 
@@ -47,7 +50,8 @@ def _members(day: date, indices: list[Composition]) -> bytes:
             day,
             index.index.id,
             *msgspec.structs.astuple(c.security),
-            *map(trusted, (c.price, c.fx, c.shares, c.free_float, c.cap_factor, c.weight, index.divisor)),
+            *map(trusted, (c.price, c.fx, c.shares, c.free_float, c.cap_factor, c.weight)),
+            *map(trusted, (index.divisor, index.cash_points)),
         )
         for index in indices
         for c in index.constituents

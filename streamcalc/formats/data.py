@@ -77,7 +77,9 @@ def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Ite
         for first in np.flatnonzero(positions % (1 << ROW_BITS) == 1).tolist():
             rows = list(map(as_json, frame_rows(read_object(texts[first]))))
             texts[first : first + len(rows)] = rows
-        yield replace(batch, ticks=replace(batch.ticks, ids=texts))
+        sent = {stamped.position for stamped in batch.events}  # an unusable action must reach the calculator
+        rejects = [reject for reject in batch.rejects if reject.position not in sent]
+        yield Batch(replace(batch.ticks, ids=texts), [], rejects)
 
 
 def _as_json(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints] | Batch]:

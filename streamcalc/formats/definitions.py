@@ -27,8 +27,8 @@ def find_definition(name_or_path: str) -> Path:
     return shipped[name_or_path]
 
 
-def read_family(path: Path) -> Family:
-    return read_toml(Family, path)
+def read_family(path: Path, encoding: str | None = None) -> Family:
+    return read_toml(Family, path, encoding)
 
 
 def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collection[str] = ()) -> Catalog:
@@ -60,7 +60,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
                 f"{path}: the file's stem names the family, so it must be printable text, used once"
             )
         with _noting(problems):
-            family = read_family(path)
+            family = read_family(path, reading.encoding)
         if not family:
             continue
         for calendar in family.schedule.calendar_names:

@@ -1,6 +1,6 @@
 """Records as bytes. Equal inputs give equal bytes: nothing here knows the host or the wall clock."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache
 
@@ -8,7 +8,7 @@ import orjson
 
 from streamcalc.core.events import Reject
 from streamcalc.core.exact import from_units, rounded
-from streamcalc.core.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Series
+from streamcalc.core.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Output, Series
 from streamcalc.core.times import rfc3339
 
 _STATUS = (b"indicative", b"firm")
@@ -98,6 +98,15 @@ def encode_notice(notice: Notice) -> bytes:
             "reason": notice.reason,
         }
     )
+
+
+def encode_records(outputs: Iterable[Output]) -> Iterator[tuple[str, bytes]]:
+    """What goes on the levels topic, each with its index."""
+    for output in outputs:
+        if isinstance(output, Levels):
+            yield from zip(*encode_levels(output), strict=True)
+        elif isinstance(output, Notice):
+            yield output.series.id, encode_notice(output)
 
 
 def encode_reject(reject: Reject) -> bytes:

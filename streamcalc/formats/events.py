@@ -63,7 +63,7 @@ def frame_rows(frame: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
-    """The time and the event. Raises InputError. An action with bad terms is no error here: it is Unusable."""
+    """The time and the event. Raises InputError. An action with bad terms is no error: it is Unusable."""
     kind = data.get("type")
     if not isinstance(kind, str) or not (kind == "action" or kind in TICKS or kind in _PLAIN):
         raise InputError(
@@ -77,6 +77,8 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
     event = _tick(TICKS[kind], data) if kind in TICKS else _rare(kind, data)
     if isinstance(event, _DATED) and ts < day_start(event.date, "UTC") - EARLIEST_ZONE:
         raise InputError(f"date: {event.date} had not begun at the event's time")
+    if isinstance(event, events.Override) and event.until and event.until < ts:
+        raise InputError("until: must not be before the event's time")
     return ts, event
 
 

@@ -37,6 +37,7 @@ class Close(_Level, frozen=True, kw_only=True, tag="close"):
     high: Decimal
     low: Decimal
     previous_close: Decimal
+    restated: str | None = None  # by whom, and why
 
 
 class Notice(_Message, frozen=True, kw_only=True, tag="notice"):

@@ -12,9 +12,9 @@ from streamcalc.formats.text import read_text
 _T = TypeVar("_T")
 
 
-def read_toml(kind: type[_T], path: Path) -> _T:
+def read_toml(kind: type[_T], path: Path, encoding: str | None = None) -> _T:
     """Raises InputError with every problem in the file."""
-    text = read_text(path)
+    text = read_text(path, encoding)
     try:
         return read_fields(kind, tomllib.loads(text, parse_float=Decimal), typed_by_hand=True)
     except (ValueError, ArithmeticError, RecursionError) as error:

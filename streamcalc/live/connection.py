@@ -1,17 +1,24 @@
 """How to reach Kafka, and what our topics are called."""
 
 import asyncio
+import os
 import re
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.conn import create_conn
+from aiokafka.errors import (
+    AuthenticationFailedError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
 
 from streamcalc.core.errors import InputError, StreamcalcError
 
@@ -21,6 +28,10 @@ SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 class Unreachable(StreamcalcError):
     """Kafka did not answer. Trying again may work."""
+
+
+# Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
+PASSING = (KafkaError, Unreachable, TimeoutError, ConnectionError, AssertionError)
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ class Kafka:
             try:
                 await asyncio.wait_for(client.start(), DEADLINE_SECONDS)
             except (KafkaError, OSError) as error:
-                raise Unreachable(f"cannot reach Kafka at {self.servers}") from error
+                raise await self._diagnosis(error) from error
             yield client
         finally:
             # As its own task, since stop() can hang, and can raise a CancelledError that is not ours.
@@ -82,6 +93,32 @@ class Kafka:
             stopping.cancel()
             with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
                 stopping.exception()
+
+    async def _diagnosis(self, error: Exception) -> StreamcalcError:
+        """aiokafka only logs why it could not connect, so we try once more to learn the cause."""
+        settings = self._settings()
+        host, _, port = settings.pop("bootstrap_servers")[0].rpartition(":")
+        try:
+            (await asyncio.wait_for(create_conn(host.strip("[]"), int(port), **settings), 5)).close()
+        except (SaslAuthenticationFailed, AuthenticationFailedError):
+            return InputError(f"Kafka at {self.servers} refused the password of {self.username}")
+        except UnsupportedSaslMechanismError:
+            return InputError(f"Kafka at {self.servers} does not offer SASL {self.sasl}")
+        except ssl.SSLCertVerificationError as refusal:
+            return InputError(
+                f"Kafka at {self.servers} is not trusted ({refusal.verify_message}); see --kafka-ca"
+            )
+        except OSError as refusal:
+            cause = (
+                os.strerror(refusal.errno or 0)
+                if (refusal.errno or 0) > 1
+                else refusal.strerror or "no answer"
+            )
+            return Unreachable(f"cannot reach Kafka at {self.servers}: {cause}")
+        except KafkaError:
+            pass
+        cause = "no answer in time" if isinstance(error, TimeoutError) else "check its address, TLS and SASL"
+        return Unreachable(f"cannot talk to Kafka at {self.servers}: {cause}")
 
     def _settings(self) -> dict[str, Any]:
         tls = bool(self.tls or self.ca_file or self.cert_file)
@@ -109,3 +146,14 @@ class Kafka:
             files = ", ".join(str(path) for path in (self.ca_file, self.cert_file, self.key_file) if path)
             raise InputError(f"cannot load the TLS files ({files}): {error.strerror}") from None
         return context
+
+
+@contextmanager
+def plainly(kafka: Kafka) -> Iterator[None]:
+    """For commands that do not try again: trouble with Kafka as one line."""
+    try:
+        yield
+    except TimeoutError:
+        raise Unreachable(f"Kafka at {kafka.servers} did not answer in time") from None
+    except KafkaError as error:
+        raise StreamcalcError(f"Kafka at {kafka.servers}: {error}") from None

@@ -129,7 +129,7 @@ class Results:
         """Once every family is done with `day`, unless the input ended before one of them could open."""
         now = self._engine.now
         if all(s.day > day and (s.is_open or s.opens_at > now) for s in self._engine.sessions):
-            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot()))
+            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().without_waiting()))
 
     def _file(self, name: str, content: bytes) -> None:
         (self._folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,166 @@
+"""`streamcalc explain`."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.options import with_optional_kafka, with_reading
+from streamcalc.cli.printing import counted, plain, print_table
+from streamcalc.core.errors import InputError
+from streamcalc.core.times import rfc3339
+
+if TYPE_CHECKING:
+    from streamcalc.core.compositions import Composition
+    from streamcalc.core.engine import Engine
+    from streamcalc.core.records import Output
+    from streamcalc.formats.archive import Archive
+    from streamcalc.formats.reading import Reading
+    from streamcalc.live.connection import Kafka
+    from streamcalc.replay.explain import Contract
+
+_Instants = Iterator[tuple["Engine", list["Output"]]]
+
+
+@with_reading
+@with_optional_kafka
+def explain(
+    index: Annotated[str, typer.Argument(metavar="INDEX", help="Its id.")],
+    kafka: "Kafka | None",
+    reading: "Reading",
+    at: Annotated[str, typer.Option(metavar="TIME", help="Such as 2024-03-12T10:00:00+05:30.")],
+    data: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[DATA]...", help="An archive, or event files. Or give --kafka."),
+    ] = None,
+    indices: Annotated[Path | None, typer.Option(metavar="DIR", help="As for replay.")] = None,
+    state: Annotated[Path | None, typer.Option(metavar="FILE", help="As for replay.")] = None,
+) -> None:
+    """Show how the last level up to a time came about: its members and divisor, or the trades of its TWAP."""
+    import tempfile
+
+    from streamcalc.formats.archive import find_archives
+    from streamcalc.formats.data import event_files
+    from streamcalc.formats.stamps import read_time
+    from streamcalc.replay import driver
+    from streamcalc.replay.explain import explain
+
+    time = read_time(at, "--at")
+    with tempfile.TemporaryDirectory() as scratch:
+        if kafka and not data:
+            _record_around(kafka, time, Path(scratch))
+        elif not data:
+            raise InputError("name an archive or a DATA folder, or give --kafka HOST:PORT")
+        if archives := find_archives(data[0] if data else Path(scratch)):
+            found = next(
+                filter(None, (explain(_followed(archive), index, time) for archive in archives)), None
+            )
+        else:
+            engine = driver.start_engine(data or [], indices, state, reading)
+            if all(series.id != index for session in engine.sessions for series in session.series):
+                raise InputError(f"{index}: no definition has an index of that id")
+            cuts = driver.replay(engine, event_files(data or []), reading, lambda reject: None)
+            found = explain(((engine, outputs) for outputs in cuts), index, time)
+    if not found:
+        raise InputError(
+            f"{index} has no level at {rfc3339(time)}: check the id, the time, and whether it was held"
+        )
+    print(found.record.decode(), end="\n\n")
+    if found.composition:
+        _print_members(found.composition)
+    for contract in found.contracts:
+        _print_contract(contract)
+
+
+def _record_around(kafka: "Kafka", time: int, folder: Path) -> None:
+    import asyncio
+
+    from streamcalc.formats.archive import Archive
+    from streamcalc.live.connection import plainly
+    from streamcalc.live.recording import Stretch, recorders
+
+    async def copy() -> None:
+        async with recorders(kafka) as shards:
+            for shard in shards:
+                before = [entry for entry in shard.entries if entry.now <= time] or shard.entries[:1]
+                entries = await shard.select(Stretch(min(before[-1].opened, before[-1].finished)))
+                end = next((n for n, entry in enumerate(entries) if entry.now > time), len(entries))
+                await shard.record(Archive(folder / f"shard-{shard.shard}"), entries[: end + 1])
+
+    with plainly(kafka):
+        asyncio.run(copy())
+
+
+def _followed(archive: "Archive") -> _Instants:
+    from streamcalc.replay.following import Taken, follow
+
+    follower, steps = follow(archive)
+    return ((follower.run.engine, each.outputs) for each in steps if isinstance(each, Taken))
+
+
+def _short(number: Decimal | None, places: int = 10) -> Decimal | None:
+    from streamcalc.core.exact import rounded, trusted
+
+    return None if number is None else trusted(rounded(number, places))
+
+
+def _print_members(composition: "Composition") -> None:
+    from streamcalc.core.exact import rounded
+
+    print_table(
+        (
+            "Symbol",
+            ">Price",
+            "",
+            "Priced at",
+            ">FX",
+            ">Shares",
+            ">Float",
+            ">Cap factor",
+            ">Weight",
+            ">Points",
+        ),
+        (
+            (
+                c.security.symbol,
+                _short(c.price),
+                c.security.currency,
+                rfc3339(c.asof) if c.asof else "never",
+                _short(c.fx, 12),
+                _short(c.shares),
+                _short(c.free_float),
+                _short(c.cap_factor, 16),
+                f"{c.weight:.4%}",
+                rounded(c.points, 6),
+            )
+            for c in sorted(composition.constituents, key=lambda c: -c.weight)
+        ),
+    )
+    print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")
+    if composition.cash_points:
+        print(f"Dividend points: {plain(_short(composition.cash_points))}")
+    print(f"Level before rounding: {plain(_short(composition.level, 14))}")
+
+
+def _print_contract(contract: "Contract") -> None:
+    if contract.trades:
+        print_table(
+            ("Time", "Id", ">Price", "In the TWAP?"),
+            ((rfc3339(t.ts), t.id, t.price, t.verdict) for t in contract.trades),
+        )
+    counted_in = sum(trade.verdict == "counted" for trade in contract.trades)
+    figures = {
+        "weight": contract.weight,
+        "previous reference": contract.previous_reference,
+        "price used": contract.price,
+    }
+    listed = ", ".join(f"{name} {plain(_short(value))}" for name, value in figures.items())
+    twap = f"TWAP {plain(_short(contract.twap))}" if contract.twap else "no TWAP"
+    print(
+        plain(
+            f"{contract.symbol}: {listed}; {twap} from {counted(counted_in, 'trade')} of {len(contract.trades):,}"
+        ),
+        end="\n\n",
+    )

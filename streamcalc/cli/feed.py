@@ -1,0 +1,56 @@
+"""`streamcalc feed`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+from streamcalc.cli.lasting import run_until_stopped
+from streamcalc.cli.options import live_option, with_kafka, with_reading
+from streamcalc.cli.printing import counted
+from streamcalc.cli.replay import Data
+from streamcalc.cli.run import Partitions
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.reading import Reading
+    from streamcalc.live.connection import Kafka
+
+
+@with_reading
+@with_kafka
+def feed(
+    data: Data,
+    kafka: "Kafka",
+    reading: "Reading",
+    speed: Annotated[
+        str | None, live_option("speed", "Times real time. Default: max; with --now, 1.", metavar="N|max")
+    ] = None,
+    now: Annotated[bool, live_option("now", "Shift the events so that the first tick is now.")] = False,
+    partitions: Partitions = 4,
+    tick_topic: Annotated[str | None, live_option("tick-topic", "For families that name their own.")] = None,
+) -> None:
+    """Send files to the input topics in time order, with heartbeats on every partition."""
+    from streamcalc.formats.data import event_files
+    from streamcalc.live.connection import plainly
+    from streamcalc.live.feed import Feed
+    from streamcalc.live.status import Throttle
+
+    sending, log = Feed(kafka, _speed(speed or ("1" if now else "max")), now, tick_topic), Throttle("rejects")
+    files = event_files(data)
+    with plainly(kafka):
+        run_until_stopped(
+            sending.send(files, reading, partitions, lambda r: log.warn(f"rejected {r.origin}: {r.reason}"))
+        )
+    print(
+        f"sent {counted(sending.sent, 'event')}, and {counted(sending.rejected, 'reject')} to {kafka.topic('rejects')}"
+    )
+
+
+def _speed(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        if 0 < float(text) < math.inf:
+            return min(float(text), 1e7)
+    except ValueError:
+        pass
+    raise InputError(f"--speed: must be a positive number or max, got {text!r}")

@@ -1,0 +1,42 @@
+"""A run of Kafka records, from the broker or from an archive."""
+
+import msgspec
+from msgspec import Struct
+
+from streamcalc.core.exact import Ints
+from streamcalc.core.lanes import Lane
+from streamcalc.core.ticks import ROW_BITS
+from streamcalc.core.times import MILLISECOND
+from streamcalc.formats.decode import Decoder
+from streamcalc.formats.stamps import LATEST
+
+
+class Fetched(Struct, frozen=True):
+    values: list[bytes]
+    offsets: Ints
+    written: Ints | None  # Kafka's timestamps in milliseconds, which count under the wall clock
+    next_offset: int
+
+
+def add_records(lane: Lane, decoder: Decoder, fetched: Fetched) -> None:
+    batch, written = decoder.decode(fetched.values, fetched.offsets), fetched.written
+    if written is not None:
+        known = written.clip(max=LATEST // MILLISECOND) * MILLISECOND
+        known[written <= 0] = LATEST  # a record may have no timestamp
+        written = known[fetched.offsets.searchsorted(batch.ticks.position >> ROW_BITS)]
+    lane.add(batch, fetched.next_offset, written)
+
+
+class _Indexed(Struct, gc=False):
+    index: str
+
+
+_decode_indexed = msgspec.json.Decoder(_Indexed).decode
+
+
+def index_of(record: bytes) -> str | None:
+    """Of a published record."""
+    try:
+        return _decode_indexed(record).index
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None

@@ -1,0 +1,107 @@
+"""Brings a shard to where its journal ends, from Kafka alone, and then under today's definitions."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from aiokafka import TopicPartition
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import InputError
+from streamcalc.core.lanes import Place
+from streamcalc.core.redefinition import describe_changes, refusals
+from streamcalc.core.run import Run
+from streamcalc.core.ticks import ROW_BITS
+from streamcalc.core.times import DAY
+from streamcalc.formats.journal import CHECKPOINT, Checkpoint
+from streamcalc.live.fetch import Fetcher, lane_name
+from streamcalc.live.history import History, Journalled
+from streamcalc.live.inputs import Inputs
+from streamcalc.live.settings import Settings
+from streamcalc.live.topics import Share
+
+MAX_DAYS_BEHIND = 7
+
+
+@dataclass(frozen=True)
+class Recovered:
+    """With `changes`, the journal does not lead to this run, so it must begin with a checkpoint."""
+
+    run: Run
+    last: Journalled | None
+    changes: list[str]
+
+
+async def recover(
+    settings: Settings, share: Share, partitions: Mapping[str, int], fetcher: Fetcher
+) -> Recovered:
+    history = History(settings.kafka, share.number, fetcher)
+    inputs = [TopicPartition(topic, n) for topic in share.topics for n in range(partitions[topic])]
+    places = {
+        lane_name(p): Place(kept.start << ROW_BITS) for p, kept in (await fetcher.bounds(inputs)).items()
+    }
+    if not (entries := await history.since_checkpoint()):
+        engine = await asyncio.to_thread(first_engine, settings, share)
+        run = Run(engine, places, max(settings.catalog.started_at, engine.now), share.reported)
+        return Recovered(run, None, [f"started under the {settings.clock} clock"])
+
+    assert entries[0].entry.checkpoint
+    data = await history.checkpoint(entries[0].entry.checkpoint)
+    checkpoint = await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of shard {share.number}")
+    run = await _follow(checkpoint, entries[1:], settings, fetcher)
+    changes = describe_changes(checkpoint.snapshot, share.catalog)
+    _refuse_dropping(checkpoint, settings, share)
+    engine = run.engine
+    if changes:
+        engine = await asyncio.to_thread(
+            lambda: Engine(share.catalog, run.engine.snapshot(), None, settings.catalog.families)
+        )
+    elif problems := list(refusals(checkpoint.snapshot, share.catalog)):
+        raise InputError(*problems)
+    if checkpoint.clock != settings.clock:
+        changes.append(f"the clock is now {settings.clock}")
+    if list(places) != list(run.lanes):
+        changes.append(
+            f"the inputs are now {', '.join(f'{topic} ({partitions[topic]})' for topic in share.topics)}"
+        )
+    places = {name: run.places.get(name, place) for name, place in places.items()}
+    return Recovered(Run(engine, places, run.started_at, share.reported), entries[-1], changes)
+
+
+async def _follow(
+    checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
+) -> Run:
+    engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, None, settings.catalog.families)
+    run = Run(engine, checkpoint.places, checkpoint.started_at)
+    inputs = Inputs(fetcher, run, checkpoint.clock)
+    for step in (step for each in entries for step in each.entry.steps):
+        await inputs.reach(step)
+        await asyncio.to_thread(run.take, step)
+    return run
+
+
+def _refuse_dropping(checkpoint: Checkpoint, settings: Settings, share: Share) -> None:
+    problems = [
+        f"{name}: it is in shard {share.number}, and cannot move to another"
+        if name in settings.catalog.families
+        else f"{name}: it is running, but has no definition; put that back, or end it with --retire {name}"
+        for name in checkpoint.snapshot.families
+        if name not in share.catalog.families
+        and (name in settings.catalog.families or name not in settings.retired)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def first_engine(settings: Settings, share: Share) -> Engine:
+    engine = Engine(share.catalog, settings.state, None, settings.catalog.families)
+    if settings.clock == "wall":
+        behind = [s for s in engine.sessions if s.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
+        if problems := [f"{name}: its last close is {s.last_day}" for s in behind for name in s.families]:
+            raise InputError(
+                *problems[:10],
+                "under the wall clock, every day since would be published as flat levels. Move [start] to the "
+                "last close, or give --state with that close from a replay, or catch up with --clock event first",
+            )
+    return engine

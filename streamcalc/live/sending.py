@@ -1,0 +1,62 @@
+"""Sends many records as whole batches, which is several times quicker than a send() for each."""
+
+import asyncio
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from aiokafka.partitioner import murmur2
+
+from streamcalc.core.limits import MAX_RECORD_BYTES
+
+PRODUCER = {"linger_ms": 0, "max_batch_size": 900_000, "max_request_size": 2 * MAX_RECORD_BYTES}
+
+Keyed = tuple[bytes | None, bytes]
+
+
+class Spread(dict[str, tuple[int, bytes]]):
+    """Each key's partition and bytes. The partition is the one that Kafka's Java client would choose."""
+
+    def __init__(self, partitions: int) -> None:
+        self.partitions = partitions
+
+    def __missing__(self, key: str) -> tuple[int, bytes]:
+        encoded = key.encode()
+        self[key] = (murmur2(encoded) & 0x7FFFFFFF) % self.partitions, encoded
+        return self[key]
+
+
+class Outbox:
+    """Records for one topic, by partition."""
+
+    def __init__(self, topic: str, spread: Spread) -> None:
+        self.topic, self._spread = topic, spread
+        self.partitions: list[list[Keyed]] = [[] for _ in range(spread.partitions)]
+
+    def add(self, keys: Iterable[str], values: Iterable[bytes]) -> None:
+        partitions = self.partitions
+        for (partition, key), value in zip(map(self._spread.__getitem__, keys), values, strict=True):
+            partitions[partition].append((key, value))
+
+    async def send(self, producer: Any) -> dict[int, tuple[int, int]]:
+        """Returns, by partition, the offsets from the first record to past the last."""
+        filled = {n: records for n, records in enumerate(self.partitions) if records}
+        sent = await asyncio.gather(
+            *(send_all(producer, self.topic, n, records) for n, records in filled.items())
+        )
+        return dict(zip(filled, sent, strict=True))
+
+
+async def send_all(producer: Any, topic: str, partition: int, records: Sequence[Keyed]) -> tuple[int, int]:
+    """Waits for every batch to be taken, since aiokafka would commit a transaction even if one failed."""
+    now = int(time.time() * 1000)  # never event time: retention goes by this
+    batch, deliveries = producer.create_batch(), []
+    for key, value in records:
+        if batch.append(key=key, value=value, timestamp=now) is None:
+            deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+            batch = producer.create_batch()
+            batch.append(key=key, value=value, timestamp=now)
+    count = batch.record_count()
+    deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+    delivered = await asyncio.gather(*deliveries)
+    return delivered[0].offset, delivered[-1].offset + count

@@ -1,0 +1,141 @@
+"""What an operator sees of a shard: its metrics, its readiness, and a log that no flood of input can flood."""
+
+import logging
+import time
+from contextlib import suppress
+from datetime import date
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.events import Batch
+from streamcalc.core.records import COVERAGE_PLACES, Levels, Notice
+from streamcalc.core.ticks import FX
+from streamcalc.core.times import NEVER, SECOND
+from streamcalc.formats.journal import Clock
+from streamcalc.live.metrics import Metrics, reject_reason
+from streamcalc.live.transactions import Draft
+
+log = logging.getLogger(__name__)
+
+_CAUGHT_UP_SECONDS = 30
+_LINES_A_MINUTE = 10
+
+
+class Throttle:
+    """Lets a few warnings through each minute, and then says how many it kept back."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._since, self._count = what, time.monotonic(), 0
+
+    def warn(self, message: str) -> None:
+        if time.monotonic() - self._since > 60:
+            if self._count > _LINES_A_MINUTE:
+                log.warning("%d more %s were not logged", self._count - _LINES_A_MINUTE, self._what)
+            self._since, self._count = time.monotonic(), 0
+        self._count += 1
+        if self._count <= _LINES_A_MINUTE:
+            log.warning("%s", message)
+
+
+class ShardStatus:
+    def __init__(self, metrics: Metrics, number: int, clock: Clock) -> None:
+        self._metrics, self._shard, self._clock = metrics, str(number), clock
+        self._engine: Engine | None = None
+        self._read_to_end = -float("inf")
+        self._last_cut, self._next_cut = 0, NEVER
+        self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
+        self._last_level = time.time()
+        self._open: dict[str, Levels] = {}  # the last cut of each open session, by its first family
+        self._rejects, self._notices = Throttle("rejects"), Throttle("notices")
+        self._warned: dict[str, date] = {}
+        self._gauges = {
+            metrics.last_level_age: lambda: time.time() - self._last_level,
+            metrics.cut_overdue: self._overdue,
+            metrics.coverage: lambda: min(map(_lowest_coverage, list(self._open.values())), default=1),
+            metrics.indicative: lambda: sum(int((~each.firm).sum()) for each in list(self._open.values())),
+            metrics.held: self._held,
+        }
+        for gauge, read in self._gauges.items():
+            gauge.labels(self._shard).set_function(read)
+        for counter in (metrics.events, metrics.late_ticks, metrics.restarts):
+            counter.labels(self._shard)
+        metrics.rejects.labels(self._shard, "other")
+
+    def release(self) -> None:
+        """The shard has gone to another worker, whose gauges are now the true ones."""
+        for gauge in (*self._gauges, self._metrics.consumer_lag):
+            with suppress(KeyError):
+                gauge.remove(self._shard)
+
+    @property
+    def is_ready(self) -> bool:
+        caught_up = (
+            time.monotonic() - self._read_to_end < _CAUGHT_UP_SECONDS and self._overdue() < _CAUGHT_UP_SECONDS
+        )
+        return self._engine is not None and caught_up
+
+    def _overdue(self) -> float:
+        if self._clock == "event":
+            return 0
+        due = min([*list(self._uncommitted), self._engine.next_cut if self._engine else self._next_cut])
+        return max(0, time.time() - due / SECOND)
+
+    def _held(self) -> int:
+        return (
+            sum(len(s.held_by.keys() | s.faults.keys()) for s in self._engine.sessions) if self._engine else 0
+        )
+
+    def began(self, engine: Engine) -> None:
+        self._engine, self._last_cut = engine, 0
+        self._uncommitted.clear()
+
+    def ended(self) -> None:
+        if self._engine:
+            self._next_cut = self._engine.next_cut
+        self._engine, self._read_to_end = None, -float("inf")
+
+    def restarting(self) -> None:
+        self._metrics.restarts.labels(self._shard).inc()
+
+    def reading(self, lag: int) -> None:
+        self._metrics.consumer_lag.labels(self._shard).set(lag)
+        if not lag:
+            self._read_to_end = time.monotonic()
+
+    def admitted(self, batch: Batch) -> None:
+        ticks = batch.ticks
+        self._metrics.events.labels(self._shard).inc(len(ticks))
+        if len(ticks) and ticks.ts.min() <= self._last_cut:
+            late = int(((ticks.ts <= self._last_cut) & (ticks.kind <= FX)).sum())
+            self._metrics.late_ticks.labels(self._shard).inc(late)
+
+    def calculated(self, levels: Levels) -> None:
+        self._last_cut = max(self._last_cut, levels.ts)
+        self._uncommitted[levels.ts] = levels.ts / SECOND if self._clock == "wall" else time.time()
+        self._open[levels.series[0].family] = levels
+        if levels.close:
+            del self._open[levels.series[0].family]
+
+    def noticed(self, notice: Notice) -> None:
+        self._notices.warn(f"{notice.series.id} is {notice.status}: {notice.reason}")
+
+    def warn_daily(self, warnings: list[str], day: date) -> None:
+        for warning in warnings:
+            if self._warned.get(warning) != day:
+                self._warned[warning] = day
+                log.warning("%s", warning)
+
+    def committed(self, draft: Draft) -> None:
+        metrics, now = self._metrics, time.time()
+        for ts in [ts for ts in list(self._uncommitted) if draft.steps and ts <= draft.steps[-1].time]:
+            metrics.cut_latency.labels(self._shard).observe(now - self._uncommitted.pop(ts))
+        for kind, ids, _ in draft.records:
+            if kind in ("levels", "notices") and ids:
+                metrics.records.labels(self._shard, kind).inc(len(ids))
+                self._last_level = now if kind == "levels" else self._last_level
+        for reject in draft.rejects:
+            metrics.rejects.labels(self._shard, reject_reason(reject)).inc()
+            self._rejects.warn(f"rejected {reject.origin}: {reject.reason}")
+
+
+def _lowest_coverage(levels: Levels) -> float:
+    return float(levels.coverage.min()) / 10.0**COVERAGE_PLACES

@@ -1,0 +1,213 @@
+"""A worker: it joins the consumer group, and works the shards that Kafka gives it.
+
+The group only spreads the work. What makes a shard one worker's alone is its transactional id.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from aiokafka import ConsumerRebalanceListener
+from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+from aiokafka.errors import KafkaError, ProducerFenced
+
+from streamcalc.core.calendars import Calendar, calendar_warnings
+from streamcalc.core.errors import InputError
+from streamcalc.live.connection import PASSING
+from streamcalc.live.metrics import Metrics
+from streamcalc.live.mqtt import MqttPublisher
+from streamcalc.live.settings import Settings
+from streamcalc.live.shard import Shard
+from streamcalc.live.status import ShardStatus
+from streamcalc.live.topics import (
+    Share,
+    count_partitions,
+    create_missing,
+    input_topics,
+    output_topics,
+    share_out,
+)
+
+log = logging.getLogger(__name__)
+
+SESSION_SECONDS = 8  # of silence, after which a worker's shards go to the others
+_HEARTBEAT_SECONDS = 1
+_RETRY_SECONDS = (
+    3  # long enough for a fenced worker to hear from the group that the shard is no longer its own
+)
+_STOP_SECONDS = 20
+_CHECK_SECONDS = 5
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self.assigned: set[int] = set()
+        self.stable, self.changed = asyncio.Event(), asyncio.Event()
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self.stable.clear()  # shards work on, since most come straight back and fencing covers the rest
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self.assigned = {partition.partition for partition in assigned}
+        self.stable.set()
+        self.changed.set()
+
+
+class Worker:
+    def __init__(self, settings: Settings, metrics: Metrics, mqtt: MqttPublisher | None) -> None:
+        self._settings, self._metrics, self._mqtt = settings, metrics, mqtt
+        self._group = _Listener()
+        self._partitions: dict[str, int] = {}
+        self._tasks: dict[int, asyncio.Task[None]] = {}
+        self._stops: dict[int, asyncio.Event] = {}
+        self._statuses: dict[int, ShardStatus] = {}
+        self._stopping = False
+        self._heard_at = -float("inf")
+        for name, calendar in settings.catalog.calendars.items():
+            metrics.calendar_days_left.labels(name).set_function(partial(_days_left, calendar))
+        metrics.shards_owned.set_function(lambda: len(self._tasks))
+
+    def why_not_ready(self) -> str | None:
+        if time.monotonic() - self._heard_at > 3 * _CHECK_SECONDS:
+            return "not connected to Kafka"
+        if not self._group.stable.is_set() or self._group.assigned != self._tasks.keys():
+            return "joining the group"
+        behind = [number for number, status in self._statuses.items() if not status.is_ready]
+        return f"shard {behind[0]} is not caught up" if behind else None
+
+    async def run(self) -> None:
+        """Until it is cancelled, which ends each shard with a checkpoint."""
+        settings, kafka = self._settings, self._settings.kafka
+        for warning in calendar_warnings(settings.catalog.calendars.values(), datetime.now(UTC).date()):
+            log.warning("%s", warning)
+        shares = await self._prepare()
+        group = {
+            "group_id": kafka.topic("workers"),
+            "session_timeout_ms": SESSION_SECONDS * 1000,
+            "rebalance_timeout_ms": SESSION_SECONDS * 1000,
+            "heartbeat_interval_ms": _HEARTBEAT_SECONDS * 1000,
+            "partition_assignment_strategy": [StickyPartitionAssignor],
+            "auto_offset_reset": "latest",
+        }
+        async with kafka.consumer(**group) as member:
+            member.subscribe([kafka.topic("shards")], listener=self._group)
+            chores = [asyncio.create_task(self._stay_in(member)), asyncio.create_task(self._watch_topics())]
+            try:
+                await self._supervise(shares, chores)
+            finally:
+                self._stopping = True
+                for stop in self._stops.values():
+                    stop.set()
+                if self._tasks:
+                    await asyncio.wait(self._tasks.values(), timeout=_STOP_SECONDS)
+                await _cancel([*chores, *self._tasks.values()])
+
+    async def _prepare(self) -> list[Share]:
+        settings, kafka = self._settings, self._settings.kafka
+        more = sorted(
+            {topic for family in settings.catalog.families.values() for topic in family.tick_topics}
+        )
+        shards = (await count_partitions(kafka, [kafka.topic("journal")])).get(kafka.topic("journal"))
+        if shards and settings.shards not in (None, shards):
+            raise InputError(
+                f"--shards: the run under the prefix {kafka.prefix} has {shards}, which cannot change"
+            )
+        shards = shards or settings.shards or 1
+        shares = share_out(settings.catalog, kafka, shards)
+        wanted = input_topics(kafka, settings.partitions, more) | output_topics(
+            kafka, settings.partitions, shards
+        )
+        self._partitions = await create_missing(kafka, wanted)
+        for topic in map(kafka.topic, ("shards", "journal", "checkpoints")):
+            if self._partitions[topic] != shards:
+                raise InputError(
+                    f"{topic} has {self._partitions[topic]} partitions, but there are {shards} shards"
+                )
+        self._metrics.shards.set(shards)
+        self._heard_at = time.monotonic()
+        return shares
+
+    async def _stay_in(self, member: Any) -> None:
+        while True:  # a member that does not poll leaves the group
+            try:
+                await member.getmany(timeout_ms=1000)
+            except KafkaError as error:
+                log.warning("in the group of workers: %s", _cause(error))
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _watch_topics(self) -> None:
+        while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            with suppress(*PASSING):
+                counts = self._partitions | await count_partitions(self._settings.kafka, self._partitions)
+                self._heard_at = time.monotonic()
+                if counts != self._partitions:
+                    log.info("a topic has new partitions: starting again to take them in")
+                    self._partitions = counts
+                    for stop in self._stops.values():
+                        stop.set()
+
+    async def _supervise(self, shares: list[Share], chores: list[asyncio.Task[None]]) -> None:
+        while True:
+            changed = asyncio.ensure_future(self._group.changed.wait())
+            try:
+                done, _ = await asyncio.wait(
+                    [changed, *chores, *self._tasks.values()], return_when="FIRST_COMPLETED"
+                )
+            finally:
+                changed.cancel()
+            for task in done:
+                task.result()
+            self._group.changed.clear()
+            assigned = self._group.assigned
+            for number in self._tasks.keys() - assigned:
+                log.info("shard %d: given to another worker", number)
+                await _cancel([self._tasks.pop(number)])
+                self._statuses.pop(number).release()
+                if self._mqtt:
+                    self._mqtt.forget(i.id for f in shares[number].catalog.families.values() for i in f.index)
+            for number in assigned - self._tasks.keys():
+                self._statuses[number] = ShardStatus(self._metrics, number, self._settings.clock)
+                self._tasks[number] = asyncio.create_task(self._keep(shares[number]))
+            if not assigned:
+                log.info("standing by: other workers have every shard")
+
+    async def _keep(self, share: Share) -> None:
+        number, status = share.number, self._statuses[share.number]
+        while not self._stopping:
+            stop = self._stops[number] = asyncio.Event()
+            try:
+                await Shard(self._settings, share, status, self._mqtt).work(self._partitions, stop)
+            except PASSING as error:
+                if self._stopping:
+                    return
+                log.warning("shard %d: %s; recovering from what was committed", number, _cause(error))
+                status.restarting()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), _RETRY_SECONDS)
+                if not self._stopping:
+                    await self._group.stable.wait()
+
+
+async def _cancel(tasks: Iterable[asyncio.Task[None]]) -> None:
+    pending = set(tasks)
+    while pending := {task for task in pending if task.cancel()}:
+        await asyncio.wait(pending, timeout=5)
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, ProducerFenced) or isinstance(error.__cause__, ProducerFenced):
+        return "fenced by another worker or a restatement"
+    if isinstance(error, TimeoutError):
+        return "Kafka did not answer in time"
+    return str(error) or type(error).__name__
+
+
+def _days_left(calendar: Calendar) -> int:
+    today = datetime.now(UTC).date()
+    return (calendar.known_until(today) - today).days

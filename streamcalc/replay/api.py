@@ -1,0 +1,53 @@
+"""Replay for Python programs."""
+
+import logging
+from collections.abc import Callable, Iterator
+from os import PathLike
+from pathlib import Path
+
+import msgspec
+
+from streamcalc.core import events
+from streamcalc.formats.data import event_files
+from streamcalc.formats.encode import encode_records, encode_reject
+from streamcalc.formats.messages import Record, Reject
+from streamcalc.formats.reading import AS_WRITTEN
+from streamcalc.replay import driver
+
+log = logging.getLogger("streamcalc")
+
+_Path = str | PathLike[str]
+
+
+def replay_records(
+    *data: _Path,
+    indices: _Path | None = None,
+    state: _Path | None = None,
+    on_reject: Callable[[Reject], None] | None = None,
+) -> Iterator[Record]:
+    """The records that `streamcalc replay` writes to levels.jsonl, in the same order.
+
+    Raises InputError for unusable input. Without `on_reject`, one warning at the end counts the rejects.
+    """
+    if not data:
+        raise TypeError("replay_records() needs at least one DATA folder")
+    folders, rejected = list(map(Path, data)), 0
+    decode = msgspec.json.Decoder(Record).decode
+
+    def reject(found: events.Reject) -> None:
+        nonlocal rejected
+        rejected += 1
+        if on_reject:
+            on_reject(msgspec.json.decode(encode_reject(found), type=Reject))
+
+    files = event_files(folders, apart=[Path(indices)] if indices else [])
+    engine = driver.start_engine(
+        folders, Path(indices) if indices else None, Path(state) if state else None, AS_WRITTEN
+    )
+    for outputs in driver.replay(engine, files, AS_WRITTEN, reject):
+        for output in outputs:
+            if isinstance(output, events.Reject):
+                reject(output)
+        yield from (decode(record) for _, record in encode_records(outputs))
+    if rejected and not on_reject:
+        log.warning("%d events were rejected; pass on_reject to see them", rejected)

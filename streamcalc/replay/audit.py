@@ -1,0 +1,53 @@
+"""Recalculates an archive, and compares the result with what was published, byte for byte."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from msgspec import Struct
+
+from streamcalc.formats.archive import Archive
+from streamcalc.formats.encode import encode_records
+from streamcalc.formats.records import index_of
+from streamcalc.replay.following import Taken, follow
+
+
+class Difference(Struct, frozen=True):
+    """None is a record that is missing on that side."""
+
+    index: str | None
+    published: bytes | None
+    recalculated: bytes | None
+
+
+class Verdict(Struct):
+    agreed: int = 0
+    revised: int = 0  # of those; they are checked against the restatement that the journal holds
+    difference: Difference | None = None
+
+
+def audit(archive: Archive) -> Verdict:
+    """Stops at the first difference. One index's records are all in one partition, in the order they were made."""
+    verdict = Verdict()
+    with ExitStack() as stack:
+        files = [stack.enter_context(path.open("rb")) for path in archive.published()]
+        file_of = {index_of(line): file for file in reversed(files) for line in file}
+        for file in files:
+            file.seek(0)
+        for index, record in _recalculated(archive, verdict):
+            published = file_of[index].readline().removesuffix(b"\n") if index in file_of else b""
+            if published != record:
+                verdict.difference = Difference(index, published or None, record)
+                return verdict
+            verdict.agreed += 1
+        if extra := next((line.removesuffix(b"\n") for file in files for line in file), None):
+            verdict.difference = Difference(index_of(extra), extra, None)
+    return verdict
+
+
+def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | None, bytes]]:
+    for each in follow(archive)[1]:
+        if isinstance(each, Taken):
+            yield from encode_records(each.outputs)
+        elif each.restatement:
+            verdict.revised += len(each.restatement.records)
+            yield from ((index_of(record), record) for record in map(str.encode, each.restatement.records))

@@ -1,0 +1,130 @@
+"""Corrected input, and how it takes the place of the original.
+
+- A trade, quote or rate replaces the originals of its symbol and time, or is added.
+- A close, settlement or fixing gives its value to the original of its date, and is also added at its own time.
+- An action or a rebalance replaces every version of its id, and counts as known from the beginning.
+"""
+
+from collections.abc import Hashable, Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamcalc.core import ticks as kinds
+from streamcalc.core.errors import InputError
+from streamcalc.core.events import Action, Batch, Event, Fixing, Rebalance, Reject, Settlement, Withdrawal
+from streamcalc.core.ledger import key_of
+from streamcalc.core.snapshot import Snapshot
+from streamcalc.core.ticks import SavedTicks, Symbols, Ticks, joined
+from streamcalc.core.times import ONE_DAY, rfc3339
+from streamcalc.formats.data import read_events, source_of
+from streamcalc.formats.journal import Restatement
+from streamcalc.formats.reading import Reading
+from streamcalc.formats.timeline import Timeline
+
+_ANNOUNCED = (Action, Rebalance, Withdrawal)
+
+
+def read_corrections(
+    files: Sequence[Path], reading: Reading, first_day: date, who: str, why: str
+) -> Restatement:
+    def refuse(reject: Reject) -> None:
+        raise InputError(f"{reject.origin}: {reject.reason}")
+
+    symbols = Symbols()
+    with Timeline(refuse) as timeline:
+        for path in files:
+            timeline.add(source_of(path), read_events(path, symbols, reading))
+        windows = list(timeline.windows(None))
+    ticks = SavedTicks.of(joined([window.ticks for window in windows]), symbols)
+    events = [stamped for window in windows for stamped in window.events]
+    if not ticks.ts and not events:
+        raise InputError("the corrections hold no events")
+    return Restatement(first_day, who, why, ticks, events)
+
+
+def first_affected(event: Event | None) -> date:
+    if isinstance(event, Rebalance):
+        return event.date + ONE_DAY
+    return (
+        event.ex_date
+        if isinstance(event, Action)
+        else event.date
+        if isinstance(event, Settlement | Fixing)
+        else date.max
+    )
+
+
+def check_reach(restatement: Restatement, opening: Snapshot) -> None:
+    """Refuses corrections that belong before the first day, where they would silently do nothing, or part."""
+    ticks, first = restatement.ticks, restatement.first_day
+    days = [
+        date.fromordinal(int(day))
+        for kind, day in zip(ticks.kind, ticks.high, strict=True)
+        if kind == kinds.CLOSE
+    ]
+    for stamped in restatement.events:
+        days.append(first_affected(stamped.event))
+        if isinstance(stamped.event, _ANNOUNCED) and (original := opening.ledger.get(key_of(stamped.event))):
+            days.append(first_affected(original.event))
+    if days and min(days) < first:
+        raise InputError(f"--from: a correction bears on {min(days)}, which is before {first}")
+    if ticks.ts and min(ticks.ts) <= opening.now:
+        raise InputError(f"--from: a correction is stamped {rfc3339(min(ticks.ts))}, before the day began")
+
+
+def _key(event: Event) -> Hashable:
+    if isinstance(event, _ANNOUNCED):
+        return key_of(event)
+    if isinstance(event, Fixing):
+        return event.name, event.pair, event.date
+    return (event.symbol, event.date) if isinstance(event, Settlement) else None
+
+
+def _tick_keys(ticks: Ticks) -> list[tuple[int, int, int]]:
+    kind = np.where(np.isin(ticks.kind, (kinds.ZERO_SIZE, kinds.BLOCK)), kinds.TRADE, ticks.kind)
+    return list(zip(kind.tolist(), ticks.slot.tolist(), ticks.ts.tolist(), strict=True))
+
+
+class Corrections:
+    def __init__(self, restatement: Restatement, symbols: Symbols) -> None:
+        self._ticks = ticks = restatement.ticks.restored(symbols)
+        self._events = [
+            replace(s, at=0) if isinstance(s.event, _ANNOUNCED) else s for s in restatement.events
+        ]
+        self._by_key = {key: stamped.event for stamped in self._events if (key := _key(stamped.event))}
+        closes = ticks[ticks.kind == kinds.CLOSE]
+        self._closes = dict(
+            zip(
+                zip(closes.slot.tolist(), closes.high.tolist(), strict=True), closes.low.tolist(), strict=True
+            )
+        )
+        replacing = ticks[~np.isin(ticks.kind, (kinds.CLOSE, kinds.CANCEL))]
+        self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
+
+    def opening(self, snapshot: Snapshot) -> Snapshot:
+        return replace(
+            snapshot, ledger={key: e for key, e in snapshot.ledger.items() if key not in self._by_key}
+        )
+
+    def corrected(self, batch: Batch, up_to: int) -> Batch:
+        """`batch` with the originals put right, and after them the corrections stamped up to `up_to`."""
+        ticks = batch.ticks
+        if len(rows := np.flatnonzero(np.isin(ticks.ts, self._times))):
+            gone = rows[[key in self._replaced for key in _tick_keys(ticks[rows])]]
+            ticks = ticks[np.delete(np.arange(len(ticks)), gone)]
+        if self._closes and len(rows := np.flatnonzero(ticks.kind == kinds.CLOSE)):
+            ticks = replace(ticks, low=ticks.low.copy())
+            for n in rows.tolist():
+                ticks.low[n] = self._closes.get((ticks.slot[n], ticks.high[n]), ticks.low[n])
+        events = [
+            replace(stamped, event=self._by_key.get(_key(stamped.event), stamped.event))
+            for stamped in batch.events
+            if not (isinstance(stamped.event, _ANNOUNCED) and _key(stamped.event) in self._by_key)
+        ]
+        due = int(self._ticks.ts.searchsorted(up_to, "right"))
+        added = Batch(joined([ticks, self._ticks[:due]]), events + self._events)
+        self._ticks, self._events = self._ticks[due:], []
+        return added

@@ -1,0 +1,161 @@
+"""Re-runs an archived stretch with corrected input, beside the run as it was."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.definitions import Catalog
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.events import Batch
+from streamcalc.core.records import Levels, Notice
+from streamcalc.core.ticks import NO_TICKS
+from streamcalc.core.times import NEVER
+from streamcalc.formats.archive import Archive
+from streamcalc.formats.decode import as_json
+from streamcalc.formats.encode import encode_levels
+from streamcalc.formats.events import read_object
+from streamcalc.formats.journal import Checkpoint, Entry, Restatement
+from streamcalc.replay.corrections import Corrections, check_reach
+from streamcalc.replay.following import Follower, Taken
+
+_Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
+
+
+class Change(Struct, frozen=True):
+    """None is a close that one side does not have."""
+
+    date: date
+    index: str
+    published: Decimal | None
+    corrected: Decimal | None
+    status: str | None
+
+
+def reach_back(entries: Sequence[Entry], first_day: date) -> date:
+    """A checkpoint from before an earlier restatement lacks its corrections, so the re-run must redo them too."""
+    for entry in reversed(entries):
+        if entry.checkpoint and entry.checkpoint.restated_from and entry.opened >= first_day:
+            first_day = min(first_day, entry.checkpoint.restated_from)
+    return first_day
+
+
+class Restating:
+    def __init__(self, archive: Archive, restatement: Restatement) -> None:
+        first, *entries = archive.entries()
+        opening = archive.checkpoint(first)
+        check_reach(restatement, opening.snapshot)
+        self._restatement = restatement
+        self._follower = Follower(opening)
+        stored = (archive.checkpoint(e) for e in entries if e.checkpoint and e.checkpoint.restated_from)
+        earlier = [checkpoint.restatement for checkpoint in stored if checkpoint.restatement]
+        self._corrections = [Corrections(each, self._follower.symbols) for each in (*earlier, restatement)]
+        snapshot = opening.snapshot
+        for corrections in self._corrections:
+            snapshot = corrections.opening(snapshot)
+        self.engine = Engine.restored(snapshot, self._follower.symbols)
+        self._published: _Closes = {}
+        self._corrected: _Closes = {}
+        self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
+        self.follow(archive, entries)
+
+    def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
+        for path in archive.published():
+            with path.open("rb") as lines:
+                _keep(self._published, (line for line in lines if line.startswith(b'{"type":"close"')))
+        for each in self._follower.through(archive, entries):
+            if isinstance(each, Taken):
+                self._take(each.batch, each.step.time)
+            elif not each.restatement:
+                self._redefine(each)
+            elif len(self._corrections) > 1:
+                self._take(Batch(NO_TICKS), self.engine.now, flush=self._corrections.pop(0))
+            else:
+                raise StreamcalcError("another restatement was published meanwhile; run this one again")
+
+    def _take(self, batch: Batch, time: int, flush: Corrections | None = None) -> None:
+        batch = flush.corrected(batch, NEVER) if flush else batch
+        for corrections in self._corrections:
+            batch = corrections.corrected(batch, time)
+        self.engine.apply(batch)
+        for output in self.engine.cut(time):
+            if isinstance(output, Levels) and output.close:
+                _keep(self._corrected, encode_levels(output)[1])
+            elif isinstance(output, Notice) and output.status == "held":
+                self.holds[output.series.family] = output.reason
+
+    def _redefine(self, checkpoint: Checkpoint) -> None:
+        ours, theirs = self.engine.snapshot(), checkpoint.snapshot
+        added = [session for session in theirs.sessions if session.families.keys().isdisjoint(ours.families)]
+        ours = replace(
+            ours,
+            sessions=ours.sessions + added,
+            families=theirs.families | ours.families,
+            rosters=theirs.rosters,
+        )
+        self.engine = Engine(Catalog(theirs.families, theirs.calendars), ours, self._follower.symbols)
+
+    def changes(self) -> list[Change]:
+        found = []
+        for key in sorted(self._published.keys() | self._corrected.keys()):
+            old, new = self._published.get(key, {}), self._corrected.get(key, {})
+            # A revision of a day before the re-run may have been published during it.
+            ours = bool(new) or key[0] >= self._restatement.first_day.isoformat()
+            if ours and any(old.get(field) != new.get(field) for field in ("level", "status")):
+                found.append(
+                    Change(
+                        date.fromisoformat(key[0]),
+                        key[1],
+                        old.get("level"),
+                        new.get("level"),
+                        new.get("status"),
+                    )
+                )
+        return found
+
+    def standing(self) -> Checkpoint:
+        """The run as it was, at the last entry followed."""
+        run = self._follower.run
+        return Checkpoint(run.engine.snapshot(), run.places, self._follower.clock, run.started_at)
+
+    def conclude(self) -> Checkpoint:
+        """The corrected state, with the revised closes numbered on from what was published."""
+        restatement, original = self._restatement, self._follower.run.engine
+        seqs = {
+            series.id: seq
+            for s in original.sessions
+            for series, seq in zip(s.series, s.seqs.tolist(), strict=True)
+        }
+        records = []
+        for change in self.changes():
+            key = change.date.isoformat(), change.index
+            if key not in self._corrected:
+                raise StreamcalcError(
+                    f"the corrected run has no close for {change.index} on {change.date}, and one is published"
+                )
+            if change.index in seqs:  # otherwise it has been retired since
+                seqs[change.index] += 1
+                revision = self._published[key]["revision"] + 1 if key in self._published else 0
+                restated = {
+                    "seq": seqs[change.index],
+                    "revision": revision,
+                    "restated": f"{restatement.who}: {restatement.why}",
+                }
+                records.append(as_json(self._corrected[key] | restated).decode())
+        self.engine.apply(self._corrections[-1].corrected(Batch(NO_TICKS), NEVER))
+        for session in self.engine.sessions:
+            session.seqs[:] = [seqs[series.id] for series in session.series]
+        return replace(
+            self.standing(),
+            snapshot=self.engine.snapshot(),
+            restatement=replace(restatement, records=records),
+        )
+
+
+def _keep(closes: _Closes, records: Iterable[bytes]) -> None:
+    for record in map(read_object, records):
+        closes[record["date"], record["index"]] = record
