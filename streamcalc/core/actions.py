@@ -224,7 +224,9 @@ class Applying(Struct, frozen=True):
             raise CannotCalculate("the member has no shares to change")
         ratio = (change.shares or shares) / shares
         due = self.days.on_or_after(self.action.ex_date)
-        members.standing.later_shares.pop(symbol, None)
+        waiting = members.standing.later_shares
+        if change.shares:  # a new total supersedes the one that waits; a new float does not
+            waiting.pop(symbol, None)
         if change.reason != "merger":
             if trusted(abs(ratio - 1)) < rules.share_change_threshold:
                 return
@@ -233,8 +235,10 @@ class Applying(Struct, frozen=True):
         later = LaterShares(due, ratio, change.free_float, str(self.action))
         if due <= members.books[0].day:
             change_shares(members, symbol, later)
+        elif earlier := waiting.get(symbol):
+            waiting[symbol] = replace(earlier, free_float=change.free_float)
         else:
-            members.standing.later_shares[symbol] = later
+            waiting[symbol] = later
 
 
 def change_shares(members: Membership, symbol: str, change: LaterShares) -> None:

@@ -182,13 +182,15 @@ class DivisorBook(Book):
     def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
         holding.reprice(step)
         if step.plus and self._as_points(special):
-            self.receive(holding.symbol, holding.currency, -step.plus * holding.index_shares, special=special)
+            self._add_cash(holding.currency, -step.plus * holding.index_shares)
 
     def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
+        self.anchor *= 1 + cash * self.fx(currency) / self.value()
         if self._as_points(special):
-            self.cash[currency] = self.cash.get(currency, ZERO) + cash
-        else:
-            self.anchor *= 1 + cash * self.fx(currency) / self.value()
+            self._add_cash(currency, cash)
+
+    def _add_cash(self, currency: str, cash: Decimal) -> None:
+        self.cash[currency] = self.cash.get(currency, ZERO) + cash
 
     def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
         floating = (holding.index_shares + gained) / holding.cap_factor

@@ -11,6 +11,7 @@ from streamcalc.core.definitions import Index
 from streamcalc.core.equities import Equities
 from streamcalc.core.events import Action
 from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.ledger import key_of
 from streamcalc.core.members import Security, unpack
 from streamcalc.core.upkeep import Blocked, Equity, Upkeep
 
@@ -93,8 +94,13 @@ def at_last_cut(session: Equities, row: int) -> Composition:
 
 
 def coming_actions(session: Equities) -> Iterator[tuple[str, list[Action]]]:
-    """For each family, the announced actions on its members that have yet to go ex."""
-    actions = session.market.ledger.actions(session.last_day, date.max)
+    """For each family, the actions that it has yet to apply, on its members and its announced entrants."""
+    ledger = session.market.ledger
+    actions, rebalances = ledger.actions(session.last_day, date.max), ledger.rebalances(date.max)
     for name, equity in session.equities.items():
-        symbols = equity.symbols() if actions else set()
-        yield name, [action for action in actions if action.symbol in symbols and action.is_for(name)]
+        settled, symbols = equity.standing.settled, equity.symbols() if actions else set()
+        symbols |= {m.symbol for r in rebalances.get(name, ()) if key_of(r) not in settled for m in r.members}
+        yield (
+            name,
+            [a for a in actions if a.symbol in symbols and a.is_for(name) and key_of(a) not in settled],
+        )

@@ -37,7 +37,7 @@ class Engine:
         symbols: Symbols | None = None,
         elsewhere: Collection[str] = (),
     ) -> None:
-        """Families that `snapshot` lacks start from their definitions. `elsewhere` are other engines' families."""
+        """Families that `snapshot` lacks start from their definitions. Other engines have `elsewhere`."""
         self.catalog, self.symbols, self._elsewhere = (
             catalog,
             Symbols() if symbols is None else symbols,
@@ -45,7 +45,7 @@ class Engine:
         )
         self.now = self.since = 0
         self.sessions: list[Session] = []
-        self._waiting = NO_TICKS  # later than the next cut
+        self._waiting = NO_TICKS  # later than the next cut or event
         self._events: list[tuple[int, int, int, Stamped]] = []
         self._arrivals = count()
         self._tidied = date.min
@@ -106,12 +106,15 @@ class Engine:
         ticks = batch.ticks
         if self.since and len(ticks) and ticks.ts.min() <= self.since:
             ticks = ticks[ticks.ts > self.since]
-        self._take(joined((self._waiting, ticks)) if len(self._waiting) else ticks)
+        # An event bounds it too: a settlement can strike a close, whose state must hold nothing later.
+        self._take(joined((self._waiting, ticks)), min(self.next_cut, self.next_event))
 
     def _still_to_come(self, stamped: Stamped) -> bool:
-        """A saved close holds all that was stamped before it, but may lack an announcement for a later day."""
+        """A saved close holds all that was stamped before it, but may lack an announcement for later."""
         event = stamped.event
         if not isinstance(event, events.Action | events.Rebalance):
+            return False
+        if (known := self.market.ledger.entries.get(key_of(event))) and known.ts >= stamped.ts:
             return False
         days = (
             session.day if isinstance(event, events.Action) else session.last_day for session in self.sessions
@@ -122,10 +125,10 @@ class Engine:
         at = max(stamped.at, self.now)
         heapq.heappush(self._events, (at, stamped.ts, next(self._arrivals), replace(stamped, at=at)))
 
-    def _take(self, ticks: Ticks) -> None:
+    def _take(self, ticks: Ticks, horizon: int) -> None:
         self._waiting = NO_TICKS
-        if len(ticks) and ticks.ts.max() > self.next_cut:
-            early = ticks.ts > self.next_cut
+        if len(ticks) and ticks.ts.max() > horizon:
+            early = ticks.ts > horizon
             self._waiting, ticks = ticks[early], ticks[~early]
         if len(ticks):
             self.market.prices.update(ticks)
@@ -140,8 +143,7 @@ class Engine:
             if self.next_event == now:
                 self._handle(heapq.heappop(self._events)[-1])
                 continue
-            if len(self._waiting):
-                self._take(self._waiting)
+            self._take(self._waiting, now)
             n = self._timetable[0][1]
             session = self.sessions[n]
             session.step(now)
@@ -151,6 +153,7 @@ class Engine:
                 self._tidied = session.last_day
                 self.market.ledger.forget_old(local_date(now, "UTC"), now)
         self.now = max(self.now, time)
+        self._take(self._waiting, time)
         out = self.market.out.copy()
         self.market.out.clear()
         return out

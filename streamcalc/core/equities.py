@@ -1,5 +1,6 @@
 """A session of equity families: maintenance, then one board for all of their cuts."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -13,7 +14,7 @@ from streamcalc.core.events import Action, Rebalance, Reject, Stamped
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.launch import StartMarks, launch
 from streamcalc.core.ledger import Announced, date_of, key_of
-from streamcalc.core.prices import Listings, PriceTable
+from streamcalc.core.prices import Listings, Overridden, PriceTable
 from streamcalc.core.session import Market, Session
 from streamcalc.core.standing import Closing, Leaving, Settled, Standing
 from streamcalc.core.terms import Rights, Unusable
@@ -64,11 +65,17 @@ class Equities(Session):
                 equity.baskets = baskets[self.rows[name]]
 
     def next_after(self, now: int) -> int:
+        if now < self.last_close_at and self.last_day == self.rules.start.date:
+            return self.last_close_at  # its prices value the first day's entrants
         cut = super().next_after(now)
         snap = self.rules.fx.snaps_at(self.closes_at) if self.currencies.state.snapped is None else None
         return snap if snap and now < snap < cut else cut
 
     def step(self, now: int) -> None:
+        if now == self.last_close_at:
+            self.closing = replace(self.closing, prices=self.market.prices.copy())
+            for equity in self.equities.values():
+                equity.closing = self.closing
         if self.rules.fx.snap and now == self.rules.fx.snaps_at(self.closes_at):
             self.currencies.snap(self.market.prices.rates)
         super().step(now)
@@ -133,7 +140,8 @@ class Equities(Session):
 
     def announced(self, stamped: Stamped, key: str, new: Announced | None, old: Announced | None) -> None:
         """The ledger has changed. What comes too late for a family is rejected with a notice."""
-        if all(date_of(event) > self.day for event in (new, old) if event):
+        is_ahead = all(date_of(event) > self.day for event in (new, old) if event)
+        if is_ahead and not any(key in equity.standing.settled for equity in self.equities.values()):
             return
         self.upkeep_due = True
         for name, equity in self.equities.items():
@@ -157,10 +165,15 @@ class Equities(Session):
     def _too_late(self, equity: Equity, event: Announced) -> bool:
         start = equity.family.start.date
         if isinstance(event, Rebalance):
-            begun = self.day if self.is_open and not self.is_held(equity.name) else equity.closing.date
-            return event.family == equity.name and start <= event.date < begun
+            return event.family == equity.name and start <= event.date < self._begun(equity)
         in_the_past = start < event.ex_date <= equity.closing.date
         return in_the_past and event.is_for(equity.name) and event.symbol in equity.symbols()
+
+    def _begun(self, equity: Equity) -> date:
+        """The last day that a family has begun on. A held one has if it made any of that day's changes."""
+        if self.is_open and not self.is_held(equity.name):
+            return self.day
+        return self.days.shift(equity.closing.date, 1) if equity.baskets[0].anchor else equity.closing.date
 
     def holders(self, symbol: str) -> list[str]:
         return [name for name, equity in self.equities.items() if symbol in equity.symbols()]
@@ -203,17 +216,16 @@ class Equities(Session):
                 ]
             else:
                 equity.baskets, equity.closing = closed, self.closing
-                _count_trading_day(equity)
+                _count_trading_day(equity, market.prices.overrides)
         self._board = None
 
 
-def _count_trading_day(equity: Equity) -> None:
+def _count_trading_day(equity: Equity, overrides: Mapping[str, Overridden]) -> None:
+    """For each spun-off child that is to leave. An operator's price is no trading."""
     leaving = equity.standing.leaving
     for mark in equity.baskets[0].marks if leaving else ():
-        child = leaving.get(mark.security.symbol)
-        if (
-            child
-            and mark.asof
-            and (traded := local_date(mark.asof, mark.security.timezone)) != child.last_traded
-        ):
-            leaving[mark.security.symbol] = Leaving(child.days_left - 1, traded)
+        symbol = mark.security.symbol
+        is_overridden = symbol in overrides and overrides[symbol].ts == mark.asof
+        if (child := leaving.get(symbol)) and mark.asof and not is_overridden:
+            traded = local_date(mark.asof, mark.security.timezone)
+            leaving[symbol] = Leaving(child.days_left - (traded != child.last_traded), traded)

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from streamcalc.core.events import Action, Rebalance, Stamped, Withdrawal
 from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.terms import DividendCorrection
 from streamcalc.core.times import DAY
 
 Announced = Action | Rebalance
@@ -75,7 +76,8 @@ class Ledger:
         return found
 
     def _in_order(self, actions: list[Action]) -> list[Action]:
-        return sorted(actions, key=lambda action: (action.ex_date, self[action].ts))
+        """A correction comes last on its day, so that it never precedes its dividend."""
+        return sorted(actions, key=lambda a: (a.ex_date, isinstance(a.terms, DividendCorrection), self[a].ts))
 
     def _events(self) -> Iterator[Announced | None]:
         return (entry.event for entry in self.entries.values())

@@ -39,7 +39,8 @@ class Membership(Struct, frozen=True):
     def __contains__(self, symbol: str) -> bool:
         return symbol in self.books[0].holdings
 
-    def rebalance(self, event: Rebalance) -> None:
+    def rebalance(self, event: Rebalance) -> list[str]:
+        """Returns what vendors should hear of."""
         by_weight = any(member.shares is None for member in event.members)
         if by_weight and self.family.method == "divisor":
             raise CannotCalculate("the method divisor needs each member's shares, not its weight")
@@ -63,6 +64,13 @@ class Membership(Struct, frozen=True):
         self.standing.leaving.clear()
         self.standing.later_shares.clear()
         self.standing.reserves, self.standing.reserves_as_of = event.reserves, as_of
+        gone = (self._departure(symbol, as_of, self.closing.date) for symbol in joining)
+        return [f"{event} brings in {action.symbol} despite {action}" for action in gone if action]
+
+    def _departure(self, symbol: str, after: date, up_to: date) -> Action | None:
+        """A deletion or a takeover that a review on the day `after` could not yet see."""
+        actions = self._actions(symbol, after, up_to)
+        return next((action for action in actions if isinstance(action.terms, Delete | Merger)), None)
 
     def _continues(self, member: Member) -> bool:
         holding = self.books[0].holdings.get(member.symbol)
@@ -77,13 +85,12 @@ class Membership(Struct, frozen=True):
         return Holding(mark, close, shares, free_float, cap_factor)
 
     def entrant(self, member: Member, as_of: date) -> Holding:
-        """A new member at the previous close. Its own `price`, of the day `as_of`, serves if it never had one."""
+        """A new member at the previous close. If it never had a price, its own of the day `as_of` serves."""
         mark = self.last_mark(member)
         if not mark.asof and member.price:
-            price = rounded(member.price, self.family.rounding.price)
-            mark = Mark(
-                member.security, price, day_end(min(as_of, self.closing.date), member.security.timezone)
-            )
+            price, day = rounded(member.price, self.family.rounding.price), min(as_of, self.closing.date)
+            asof = min(day_end(day, member.security.timezone), self.family.schedule.closes_at(day))
+            mark = Mark(member.security, price, asof)
         if not mark.price:
             raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
         for _, step in self._share_steps(member, date.min):
@@ -103,14 +110,14 @@ class Membership(Struct, frozen=True):
             shares *= ratio
         return shares
 
-    def _past_actions(self, symbol: str, after: date) -> list[Action]:
+    def _actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
         actions = self.ledger.actions_on(symbol)
-        return [a for a in actions if after < a.ex_date <= self.closing.date and a.is_for(self.name)]
+        return [a for a in actions if after < a.ex_date <= up_to and a.is_for(self.name)]
 
     def _share_steps(self, member: Member, after: date) -> list[tuple[Decimal, Step]]:
-        """The splits, bonuses and rights since `after`: each one's factor on shares, and its step in price."""
+        """The splits, bonuses and rights since `after`: each one's factor on shares and step in price."""
         steps = []
-        for action in self._past_actions(member.symbol, after):
+        for action in self._actions(member.symbol, after, self.closing.date):
             ex_start = day_start(action.ex_date, member.security.timezone)
             if isinstance(action.terms, Split | Bonus):
                 ratio = share_ratio(action.terms)
@@ -141,9 +148,7 @@ class Membership(Struct, frozen=True):
         """The best reserve joins: at `worth` in each index, or else uncapped. False if there is none."""
         as_of = self.standing.reserves_as_of or self.family.start.date
         for n, member in enumerate(self.standing.reserves):
-            since = [a for a in self.ledger.actions_on(member.symbol) if a.is_for(self.name)]
-            since = [a for a in since if as_of < a.ex_date <= self.books[0].day]
-            if member.symbol in self or any(isinstance(a.terms, Delete | Merger) for a in since):
+            if member.symbol in self or self._departure(member.symbol, as_of, self.books[0].day):
                 continue
             self.standing.reserves = self.standing.reserves[n + 1 :]
             entrant = self.entrant(replace(member, cap_factor=ONE), as_of)

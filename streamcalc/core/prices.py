@@ -126,7 +126,7 @@ class Latest(Struct, frozen=True):
 
 
 class Listings:
-    """Reads the table for symbols at known exchanges: an override, else the date's close, else the last tick."""
+    """Prices symbols at known exchanges: an override, else the date's close, else the last tick."""
 
     def __init__(
         self, table: PriceTable, symbols: Sequence[str], timezones: Sequence[str], kind: int

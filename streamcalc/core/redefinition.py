@@ -51,7 +51,8 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
             )
         hours = [key for key in _FIXED_WHILE_OPEN if getattr(old.schedule, key) != getattr(new.schedule, key)]
         if hours and clockwork[name].is_open:
-            yield f"{name}: schedule.{hours[0]} cannot change while {clockwork[name].day} is open; wait for the close"
+            day = clockwork[name].day
+            yield f"{name}: schedule.{hours[0]} cannot change while {day} is open; wait for the close"
 
 
 def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
@@ -71,5 +72,6 @@ def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
             first_day > family.start.date
             and family.schedule.closes_at(days.on_or_after(first_day)) <= snapshot.now
         ):
-            yield f"{name}: it starts on {family.start.date}, so it has missed {event}; start it from the last close"
+            start = family.start.date
+            yield f"{name}: it starts on {start}, so it has missed {event}; start it from the last close"
             return

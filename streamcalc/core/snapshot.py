@@ -1,4 +1,4 @@
-"""The engine's whole state as plain data. The fields here, and of the types they hold, are a stored format."""
+"""The engine's whole state as plain data. Its fields, and those of their types, are a stored format."""
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.baskets import Basket
 from streamcalc.core.board import Numbering
@@ -23,7 +24,7 @@ from streamcalc.core.members import Packed
 from streamcalc.core.prices import PriceTable, SavedPrices
 from streamcalc.core.session import Clockwork, Market, Published, Session, grouped
 from streamcalc.core.standing import Closing, Standing
-from streamcalc.core.ticks import SavedTicks
+from streamcalc.core.ticks import NO_TICKS, SavedTicks, Symbols
 from streamcalc.core.upkeep import Equity
 
 
@@ -83,6 +84,10 @@ class Snapshot(Struct, frozen=True):
     ledger: dict[str, Entry]
     waiting_ticks: SavedTicks
     waiting_events: list[Stamped]
+
+    def without_waiting(self) -> "Snapshot":
+        """For a run that will read all the input after `now` for itself."""
+        return replace(self, waiting_ticks=SavedTicks.of(NO_TICKS, Symbols()), waiting_events=[])
 
 
 def save_session(session: Session) -> SavedEquities | SavedFutures:

@@ -19,7 +19,7 @@ class Closing(Struct, frozen=True):
 
 
 class Paid(Struct, frozen=True):
-    """A dividend as it was applied, for a later correction. `per_unit` is each index's cash for an amount of 1."""
+    """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1."""
 
     currency: str
     special: bool

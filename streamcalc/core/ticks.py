@@ -45,7 +45,7 @@ class Symbols(dict[str, int]):
 
 
 class Ticks(Struct, frozen=True):
-    """`low` and `high` are a quote's bid and ask, or a price twice. A close has its date's ordinal in `high`."""
+    """`low` and `high` are a bid and an ask, or a price twice. A close's `high` is its date's ordinal."""
 
     ts: Ints
     kind: NDArray[np.uint8]

@@ -95,7 +95,7 @@ class Upkeep:
                 members.remove(symbol)
         for rebalance in rebalances:
             with _changing(members, rebalance):
-                members.rebalance(rebalance)
+                notices += members.rebalance(rebalance)
             standing.settled[key_of(rebalance)] = Settled(rebalance.date)
         for symbol in resized:
             if later := standing.later_shares.pop(symbol, None):
