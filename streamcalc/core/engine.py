@@ -112,10 +112,12 @@ class Engine:
     def _still_to_come(self, stamped: Stamped) -> bool:
         """A saved close holds all that was stamped before it, but may lack an announcement for later."""
         event = stamped.event
-        if not isinstance(event, events.Action | events.Rebalance):
+        if not isinstance(event, events.Action | events.Rebalance | events.Withdrawal):
             return False
         if (known := self.market.ledger.entries.get(key_of(event))) and known.ts >= stamped.ts:
             return False
+        if isinstance(event, events.Withdrawal):
+            return True
         days = (
             session.day if isinstance(event, events.Action) else session.last_day for session in self.sessions
         )

@@ -17,7 +17,7 @@ from streamcalc.core.lines import listings
 from streamcalc.core.marks import Mark, Step
 from streamcalc.core.members import Member
 from streamcalc.core.standing import Closing, Standing
-from streamcalc.core.terms import Bonus, Delete, Merger, Rights, Split
+from streamcalc.core.terms import Bonus, Delete, Dividend, Merger, Rights, SpinOff, Split, TreasuryDividend
 from streamcalc.core.times import day_end, day_start
 
 
@@ -93,9 +93,29 @@ class Membership(Struct, frozen=True):
             mark = Mark(member.security, price, asof)
         if not mark.price:
             raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
-        for _, step in self._share_steps(member, date.min):
-            mark = mark.adjusted(step)
+        for action in self._actions(member.symbol, date.min, self.closing.date):
+            if mark.asof < (ex_start := day_start(action.ex_date, member.security.timezone)):
+                mark = mark.adjusted(self._ex_step(action, mark, ex_start))
+        if mark.price <= 0:
+            raise CannotCalculate(f"{member.symbol} has paid out more than its last price")
         return self._holding(member, mark, mark.price, self._frozen_shares(member, as_of))
+
+    def _ex_step(self, action: Action, cum: Mark, ex_start: int) -> Step:
+        """For an entrant yet to trade ex. No index was paid, so the whole of a payment comes off."""
+        match terms := action.terms:
+            case Split() | Bonus():
+                return Step(ex_start, 1 / share_ratio(terms))
+            case TreasuryDividend():
+                return Step(ex_start, terms.held / (terms.held + terms.new))
+            case Dividend():
+                currency = cum.security.currency
+                fx = self.closing.rates.rate(terms.currency or currency, currency).value
+                return Step(ex_start, ONE, -terms.amount * fx)
+            case SpinOff() if terms.price:
+                return Step(ex_start, ONE, -terms.price * terms.new / terms.held)
+            case Rights() if effect := rights_effect(terms, cum.price, self.family.method, ex_start):
+                return effect[1]
+        return Step(ex_start, ONE)
 
     def last_mark(self, member: Member) -> Mark:
         mark = Mark(member.security, ZERO, 0)
@@ -105,29 +125,24 @@ class Membership(Struct, frozen=True):
         )
 
     def _frozen_shares(self, member: Member, as_of: date) -> Decimal:
+        """After the splits, bonuses and rights since `as_of`."""
+        for action in self._actions(member.symbol, self.closing.date, as_of):
+            if isinstance(action.terms, Split | Bonus | Rights):
+                raise CannotCalculate(f"its shares of {as_of}, which has no close, would take {action} twice")
         shares = member.shares or ZERO
-        for ratio, _ in self._share_steps(member, as_of):
-            shares *= ratio
+        for action in self._actions(member.symbol, as_of, self.closing.date):
+            if isinstance(action.terms, Split | Bonus):
+                shares *= share_ratio(action.terms)
+            elif isinstance(action.terms, Rights):
+                own = self.standing.settled.get(key_of(action))
+                cum = (own and own.cum_price) or self.cum_prices.get(action.id) or member.price or ZERO
+                if effect := rights_effect(action.terms, cum, self.family.method, ex_start=0):
+                    shares *= effect[0]
         return shares
 
     def _actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
         actions = self.ledger.actions_on(symbol)
         return [a for a in actions if after < a.ex_date <= up_to and a.is_for(self.name)]
-
-    def _share_steps(self, member: Member, after: date) -> list[tuple[Decimal, Step]]:
-        """The splits, bonuses and rights since `after`: each one's factor on shares and step in price."""
-        steps = []
-        for action in self._actions(member.symbol, after, self.closing.date):
-            ex_start = day_start(action.ex_date, member.security.timezone)
-            if isinstance(action.terms, Split | Bonus):
-                ratio = share_ratio(action.terms)
-                steps.append((ratio, Step(ex_start, 1 / ratio)))
-            elif isinstance(action.terms, Rights):
-                own = self.standing.settled.get(key_of(action))
-                cum = (own and own.cum_price) or self.cum_prices.get(action.id) or member.price or ZERO
-                if effect := rights_effect(action.terms, cum, self.family.method, ex_start):
-                    steps.append(effect)
-        return steps
 
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
         """At its closing price. `values` are the books' from before anything came in its place."""

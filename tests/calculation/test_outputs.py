@@ -123,5 +123,7 @@ def test_a_saved_close_is_not_undone_by_the_announcements_that_it_holds(pair):
 
 def test_a_saved_close_takes_an_early_announcement_that_it_lacks(pair):
     state = pair.run(through(MON)).state(MON)
-    run = pair.run(action("split", "A", TUE, new=2, held=1), closes(TUE, A=50), state=state)
-    assert run.closes("PR") == [1000]
+    split = action("split", "A", TUE, new=2, held=1)
+    assert pair.run(split, closes(TUE, A=50), state=state).closes("PR") == [1000]
+    withdrawal = event("action", at(MON, "12:00"), id="split-A", withdrawn=True)
+    assert pair.run(split, withdrawal, closes(TUE, A=100), state=state).closes("PR") == [1000]

@@ -81,12 +81,22 @@ def test_frozen_shares_follow_the_actions_since(scenario, method, symbol, kind, 
     assert round(held[symbol]["shares"] / held["B"]["shares"], 12) == to_places(7 * factors[method], 12)
 
 
-def test_an_entrant_that_has_not_traded_ex_enters_at_its_adjusted_price(scenario, method):
+@pytest.mark.parametrize(
+    ("kind", "terms"),
+    [
+        ("split", {"new": 5, "held": 4}),
+        ("dividend", {"amount": 20}),
+        ("treasury_dividend", {"new": 1, "held": 4}),
+        ("rights", {"new": 1, "held": 1, "price": 60}),
+        ("spin_off", {"new": 1, "held": 2, "child": member("KID"), "price": 40}),
+    ],
+)
+def test_an_entrant_that_has_not_traded_ex_enters_at_its_adjusted_price(scenario, method, kind, terms):
     run = scenario.add(members=PAIR, method=method).run(
         closes(MON, N=100),
-        action("split", "N", TUE, new=4, held=1),
+        action(kind, "N", TUE, **terms),
         rebalance(TUE, [member("N", shares=1), PAIR[1]]),
-        closes(WED, N=25),
+        closes(WED, N=80),
     )
     assert {*run.levels("PR"), *run.closes("PR")} == {1000}
 
@@ -99,6 +109,17 @@ def test_a_rebalance_comes_before_the_next_days_actions(scenario, method):
         closes(TUE, N=18),
     )
     assert run.close("PR", TUE) == 1000 * F(500 + 20 * 18, 500 + 300)
+
+
+@pytest.mark.parametrize(("as_of", "levels"), [(MON, [1000, 1050]), (TUE, [1000])])
+def test_a_rebalance_on_a_shut_day_never_takes_that_days_split_twice(scenario, as_of, levels):
+    run = scenario.add(members=PAIR, schedule={"closed_days": [TUE]}).run(
+        action("split", "A", TUE, new=2, held=1),
+        rebalance(TUE, PAIR, as_of=as_of),
+        closes(WED, A=55),
+        through(WED),
+    )
+    assert run.closes("PR") == levels
 
 
 def test_a_rebalance_can_be_amended_or_withdrawn(pair):
