@@ -1,6 +1,5 @@
 """The read-only HTTP server: the page, and the three questions that the page asks."""
 
-import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
@@ -9,9 +8,9 @@ from pathlib import PurePath
 import msgspec
 from aiohttp import web
 
-from streamcalc.core.errors import InputError
 from streamcalc.desk.access import guard
 from streamcalc.desk.board import Desk
+from streamcalc.live.site import listening
 
 __all__ = ["Desk", "serve"]
 
@@ -40,18 +39,8 @@ async def serve(desk: Desk, host: str, port: int, token: str | None = None) -> A
     app.router.add_get("/api/index", _index)
     app.router.add_get("/healthz", _health)
     app.router.add_get("/{name:[^/]*}", _page)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    shown = f"[{host}]" if ":" in host else host
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise InputError(f"--http: cannot listen on {shown}:{port}: {cause}") from None
-        yield f"http://{shown}:{runner.addresses[0][1]}/"
-    finally:
-        await runner.cleanup()
+    async with listening(app, host, port) as url:
+        yield url
 
 
 async def _board(request: web.Request) -> web.Response:

@@ -1,13 +1,12 @@
 """/metrics, /healthz and /readyz."""
 
-import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
-from streamcalc.core.errors import StreamcalcError
+from streamcalc.live.site import listening
 
 
 @asynccontextmanager
@@ -28,14 +27,5 @@ async def serving(
 
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health), web.get("/readyz", readiness)])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise StreamcalcError(f"--http: cannot listen on {host}:{port}: {cause}") from None
+    async with listening(app, host, port):
         yield
-    finally:
-        await runner.cleanup()
