@@ -1,10 +1,17 @@
 """Prometheus metrics. Labels are shards, calendars and fixed words, never indices, so the series stay few."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
 from streamcalc.core.events import Reject
 
-_FIELDS = {
+_FIELDS = (
     "type",
     "ts",
     "symbol",
@@ -18,7 +25,8 @@ _FIELDS = {
     "date",
     "action",
     "family",
-}
+)
+REJECT_REASONS = (*_FIELDS, "json", "not_applied", "other")
 _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60)
 
 
@@ -32,6 +40,7 @@ def reject_reason(reject: Reject) -> str:
 
 class Metrics:
     def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]  # they would double every counter
         registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
@@ -41,14 +50,14 @@ class Metrics:
         def gauge(name: str, text: str, *labels: str) -> Gauge:
             return Gauge(name, text, labels, "streamcalc", registry=registry)
 
-        self.events = counter("events", "Input events taken in, a frame's rows each counting as one.")
+        self.events = counter("events", "Input events other than heartbeats. Each row of a frame is one.")
         self.rejects = counter("rejects", "Events published as rejects.", "reason")
         self.late_ticks = counter("late_ticks", "Ticks that came after a cut for which they were in time.")
         self.records = counter("records", "Levels and notices committed.", "kind")
         self.restarts = counter("shard_restarts", "Recoveries after an error or after being fenced.")
         self.cut_latency = Histogram(
             "cut_latency_seconds",
-            "From a cut being due to its commit. Under the wall clock it is due at its time, so this has the grace.",
+            "To a cut's commit: from its time under the wall clock, else from its calculation.",
             ["shard"],
             "streamcalc",
             registry=registry,

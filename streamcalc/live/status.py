@@ -1,4 +1,4 @@
-"""What an operator sees of a shard: its metrics, its readiness, and a log that no flood of input can flood."""
+"""What an operator sees of a shard: its metrics, its readiness, and a log that bad input cannot flood."""
 
 import logging
 import time
@@ -7,17 +7,19 @@ from datetime import date
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.events import Batch
+from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.records import COVERAGE_PLACES, Levels, Notice
-from streamcalc.core.ticks import FX
+from streamcalc.core.ticks import FX, HEARTBEAT
 from streamcalc.core.times import NEVER, SECOND
 from streamcalc.formats.journal import Clock
-from streamcalc.live.metrics import Metrics, reject_reason
+from streamcalc.live.metrics import REJECT_REASONS, Metrics, reject_reason
 from streamcalc.live.transactions import Draft
 
 log = logging.getLogger(__name__)
 
 _CAUGHT_UP_SECONDS = 30
 _LINES_A_MINUTE = 10
+_COUNTED = ("levels", "notices")
 
 
 class Throttle:
@@ -26,11 +28,15 @@ class Throttle:
     def __init__(self, what: str) -> None:
         self._what, self._since, self._count = what, time.monotonic(), 0
 
-    def warn(self, message: str) -> None:
+    def sum_up(self) -> None:
+        """Ends a minute that is over."""
         if time.monotonic() - self._since > 60:
             if self._count > _LINES_A_MINUTE:
                 log.warning("%d more %s were not logged", self._count - _LINES_A_MINUTE, self._what)
             self._since, self._count = time.monotonic(), 0
+
+    def warn(self, message: str) -> None:
+        self.sum_up()
         self._count += 1
         if self._count <= _LINES_A_MINUTE:
             log.warning("%s", message)
@@ -40,7 +46,7 @@ class ShardStatus:
     def __init__(self, metrics: Metrics, number: int, clock: Clock) -> None:
         self._metrics, self._shard, self._clock = metrics, str(number), clock
         self._engine: Engine | None = None
-        self._read_to_end = -float("inf")
+        self._caught_up_at, self._read_to_end = -float("inf"), False
         self._last_cut, self._next_cut = 0, NEVER
         self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
         self._last_level = time.time()
@@ -51,14 +57,18 @@ class ShardStatus:
             metrics.last_level_age: lambda: time.time() - self._last_level,
             metrics.cut_overdue: self._overdue,
             metrics.coverage: lambda: min(map(_lowest_coverage, list(self._open.values())), default=1),
-            metrics.indicative: lambda: sum(int((~each.firm).sum()) for each in list(self._open.values())),
+            metrics.indicative: lambda: sum(map(_count_indicative, list(self._open.values()))),
             metrics.held: self._held,
         }
         for gauge, read in self._gauges.items():
             gauge.labels(self._shard).set_function(read)
-        for counter in (metrics.events, metrics.late_ticks, metrics.restarts):
-            counter.labels(self._shard)
-        metrics.rejects.labels(self._shard, "other")
+        # Prometheus sees no increase in a series that is born above zero.
+        for metric in (metrics.events, metrics.late_ticks, metrics.restarts, metrics.cut_latency):
+            metric.labels(self._shard)
+        for reason in REJECT_REASONS:
+            metrics.rejects.labels(self._shard, reason)
+        for kind in _COUNTED:
+            metrics.records.labels(self._shard, kind)
 
     def release(self) -> None:
         """The shard has gone to another worker, whose gauges are now the true ones."""
@@ -69,7 +79,8 @@ class ShardStatus:
     @property
     def is_ready(self) -> bool:
         caught_up = (
-            time.monotonic() - self._read_to_end < _CAUGHT_UP_SECONDS and self._overdue() < _CAUGHT_UP_SECONDS
+            time.monotonic() - self._caught_up_at < _CAUGHT_UP_SECONDS
+            and self._overdue() < _CAUGHT_UP_SECONDS
         )
         return self._engine is not None and caught_up
 
@@ -91,19 +102,22 @@ class ShardStatus:
     def ended(self) -> None:
         if self._engine:
             self._next_cut = self._engine.next_cut
-        self._engine, self._read_to_end = None, -float("inf")
+        self._engine, self._caught_up_at, self._read_to_end = None, -float("inf"), False
 
     def restarting(self) -> None:
         self._metrics.restarts.labels(self._shard).inc()
 
     def reading(self, lag: int) -> None:
         self._metrics.consumer_lag.labels(self._shard).set(lag)
-        if not lag:
-            self._read_to_end = time.monotonic()
+        if self._read_to_end:  # at the last call, so what had been read by then is now calculated too
+            self._caught_up_at = time.monotonic()
+        self._read_to_end = not lag
+        self._rejects.sum_up()
+        self._notices.sum_up()
 
     def admitted(self, batch: Batch) -> None:
         ticks = batch.ticks
-        self._metrics.events.labels(self._shard).inc(len(ticks))
+        self._metrics.events.labels(self._shard).inc(int((ticks.kind != HEARTBEAT).sum()))
         if len(ticks) and ticks.ts.min() <= self._last_cut:
             late = int(((ticks.ts <= self._last_cut) & (ticks.kind <= FX)).sum())
             self._metrics.late_ticks.labels(self._shard).inc(late)
@@ -129,7 +143,7 @@ class ShardStatus:
         for ts in [ts for ts in list(self._uncommitted) if draft.steps and ts <= draft.steps[-1].time]:
             metrics.cut_latency.labels(self._shard).observe(now - self._uncommitted.pop(ts))
         for kind, ids, _ in draft.records:
-            if kind in ("levels", "notices") and ids:
+            if kind in _COUNTED and ids:
                 metrics.records.labels(self._shard, kind).inc(len(ids))
                 self._last_level = now if kind == "levels" else self._last_level
         for reject in draft.rejects:
@@ -137,5 +151,15 @@ class ShardStatus:
             self._rejects.warn(f"rejected {reject.origin}: {reject.reason}")
 
 
+def _published(levels: Levels, column: Ints | Mask) -> Ints | Mask:
+    """A held index has a row in each cut, but no level."""
+    return column if levels.published is None else column[levels.published]
+
+
 def _lowest_coverage(levels: Levels) -> float:
-    return float(levels.coverage.min()) / 10.0**COVERAGE_PLACES
+    coverage = _published(levels, levels.coverage)
+    return float(coverage.min()) / 10.0**COVERAGE_PLACES if len(coverage) else 1
+
+
+def _count_indicative(levels: Levels) -> int:
+    return int((~_published(levels, levels.firm)).sum())
