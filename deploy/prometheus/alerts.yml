@@ -1,0 +1,125 @@
+groups:
+  - name: streamcalc
+    rules:
+      - alert: StreamcalcNoWorker
+        expr: absent(up{job="streamcalc"} == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker answers.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcWorkerDown
+        expr: up{job="streamcalc"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} does not answer.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcShardUnowned
+        expr: sum by (job) (streamcalc_shards_owned) < max by (job) (streamcalc_shards)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A shard has no worker.
+          runbook: docs/operations.md
+
+      # Not the age of the last level, which grows every night.
+      - alert: StreamcalcCutOverdue
+        expr: max by (job, shard) (streamcalc_cut_overdue_seconds) > 30
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has stopped publishing on time.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcFamilyHeld
+        expr: max by (job, shard) (streamcalc_families_held) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has a held family.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcEventNotApplied
+        expr: sum by (job, shard) (increase(streamcalc_rejects_total{reason="not_applied"}[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} could not apply an action or a rebalance.
+          runbook: docs/operations.md
+
+      # Under the wall clock, a dead feed gives flat levels and no error.
+      - alert: StreamcalcInputSilent
+        expr: >-
+          sum by (job, shard) (rate(streamcalc_events_total[10m])) == 0
+          and sum by (job, shard) (rate(streamcalc_records_total{kind="levels"}[5m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} publishes levels but gets no events.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcCutsSlow
+        expr: >-
+          histogram_quantile(0.99,
+          sum by (job, shard, le) (rate(streamcalc_cut_latency_seconds_bucket[5m]))) > 2.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} takes over 2.5 seconds to commit its cuts.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcConsumerLag
+        expr: max by (job, shard) (streamcalc_consumer_lag_records) > 10000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} is behind its input.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcRejects
+        expr: sum by (job, reason) (increase(streamcalc_rejects_total{reason!="not_applied"}[10m])) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: Events are being rejected, with the reason {{ $labels.reason }}.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcLateTicks
+        expr: >-
+          sum by (job, shard) (rate(streamcalc_late_ticks_total[5m]))
+          / sum by (job, shard) (rate(streamcalc_events_total[5m])) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of the events of shard {{ $labels.shard }} miss their cut.
+          runbook: docs/operations.md
+
+      # An index may open hours before its members trade: digital-india by up to 4 h 45 min.
+      - alert: StreamcalcCoverageLow
+        expr: min by (job, shard) (streamcalc_coverage_min_ratio) < 0.75
+        for: 5h
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} has had an index under 75% coverage for five hours.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcShardRestarting
+        expr: sum by (job, shard) (increase(streamcalc_shard_restarts_total[15m])) > 3
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} keeps having to recover.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcMqttDisconnected
+        expr: streamcalc_mqtt_connected == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} cannot publish to MQTT.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcCalendarEnding
+        expr: min by (job, calendar) (streamcalc_calendar_days_left) <= 30
+        labels: {severity: warning}
+        annotations:
+          summary: Calendar {{ $labels.calendar }} ends within 30 days, or has ended.
+          runbook: docs/operations.md

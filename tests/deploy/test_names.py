@@ -1,0 +1,63 @@
+"""Every command, option, variable, metric and file that deploy/ and its page name exists."""
+
+import re
+import shlex
+
+import pytest
+import typer
+
+from streamcalc.cli.app import app
+from streamcalc.live.metrics import Metrics
+from tests.deploy.shipped import ALERTS, DEPLOY, DOC, PODS, SERVICES
+from tests.support.processes import ROOT
+
+COMMANDS = typer.main.get_command(app).commands
+OPTIONS = [option for command in COMMANDS.values() for option in command.params]
+PAGE = DOC.read_text()
+TEXT = PAGE + "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
+METRICS = {
+    metric.name + ("_total" if metric.type == "counter" else "")
+    for metric in Metrics().registry.collect()
+    if metric.name.startswith("streamcalc_")
+}
+COMMAND_LINES = [
+    *(service["command"] for service in SERVICES.values() if "build" in service),
+    *(shlex.join(pod["spec"]["containers"][0]["args"]) for pod in PODS.values()),
+    *re.findall(r"bin/streamcalc (.*)", (DEPLOY / "Dockerfile").read_text()),
+    *re.findall(r"(?m)(?:^|`)streamcalc ([^`\n]+)", PAGE),
+]
+
+
+@pytest.mark.parametrize("line", COMMAND_LINES)
+def test_a_command_line_parses(line, monkeypatch):
+    monkeypatch.setenv("STREAMCALC_INDICES", "indices")  # the page quotes parts of command lines
+    name, *arguments = shlex.split(line)
+    assert COMMANDS[name].make_context(name, arguments).args == []
+
+
+def test_options_named_alone_exist():
+    named = set(re.findall(r"`(--[a-z-]+)", PAGE))
+    assert named
+    assert named <= {flag for option in OPTIONS for flag in option.opts}
+
+
+def test_variables_exist():
+    source = "".join(path.read_text() for path in (ROOT / "streamcalc/cli").glob("*.py"))
+    known = {option.envvar for option in OPTIONS} | set(re.findall(r'secret\("(\w+)"', source))
+    named = set(re.findall(r"STREAMCALC_[A-Z_]+", TEXT))
+    assert named
+    assert named <= known
+
+
+def test_the_metrics_named_are_those_that_exist():
+    assert {name.removesuffix("_bucket") for name in re.findall(r"streamcalc_\w+", TEXT)} == METRICS
+
+
+def test_the_page_lists_every_metric_and_alert():
+    assert set(re.findall(r"(?m)^\| `(streamcalc_\w+)`", PAGE)) == METRICS
+    listed = dict(re.findall(r"(?m)^\| `(Streamcalc\w+)` \| (\w+)", PAGE))
+    assert listed == {name: rule["labels"]["severity"] for name, rule in ALERTS.items()}
+
+
+def test_files_exist():
+    assert {(ROOT / path).exists() for path in re.findall(r"deploy/[\w/.-]*\w", TEXT)} == {True}
