@@ -72,6 +72,7 @@ def test_a_member_still_trading_cum_after_the_family_opens(scenario, method):
     scenario.add(members=[member("A", 100, 10, exchange="XNYS"), PAIR[1]], method=method)
     run = scenario.run(split(TUE), trade(at(TUE, "10:01"), "A", 104), trade(at(TUE, "10:30"), "A", 53))
     assert (run.levels("PR", TUE), run.close("PR", TUE)) == ([1000, 1020, 1020], 1030)
+    assert run.holdings("PR", TUE)["A"]["price"] == 53
 
 
 @pytest.mark.parametrize(("split_at", "price"), [("08:00", 40), ("09:00", 45)])

@@ -101,6 +101,19 @@ def test_an_entrant_that_has_not_traded_ex_enters_at_its_adjusted_price(scenario
     assert {*run.levels("PR"), *run.closes("PR")} == {1000}
 
 
+def test_a_saved_close_remembers_an_outsiders_price_before_its_rights(scenario):
+    whole = scenario.add(members=PAIR, method="shares").run(
+        closes(MON, N=100),
+        action("rights", "N", TUE, new=1, held=4, price=60),
+        closes(TUE, N=90),
+        rebalance(WED, NEW, as_of=MON),
+        closes(THU, N=99),
+    )
+    held = 10 * F(100, 92)
+    level = to_places(1000 * (500 + held * 99) / (500 + held * 90))
+    assert whole.close("PR", THU) == scenario.run(state=whole.state(TUE)).close("PR", THU) == level
+
+
 def test_a_rebalance_comes_before_the_next_days_actions(scenario, method):
     run = scenario.add(members=PAIR, method=method).run(
         action("split", "N", TUE, new=2, held=1),
