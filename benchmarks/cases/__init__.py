@@ -1,0 +1,1 @@
+"""Each case takes the options, and returns its table as rows."""
