@@ -12,9 +12,8 @@ from streamcalc.cli.demo import demo
 from streamcalc.cli.explain import explain
 from streamcalc.cli.feed import feed
 from streamcalc.cli.importing import importing
-from streamcalc.cli.logs import configure_logs
+from streamcalc.cli.logs import configure_logs, report
 from streamcalc.cli.monitor import monitor
-from streamcalc.cli.printing import plain
 from streamcalc.cli.proof import audit, record
 from streamcalc.cli.replay import replay
 from streamcalc.cli.restate import restate
@@ -49,6 +48,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (StreamcalcError, OSError) as error:
-        for line in str(error).splitlines():
-            print(f"streamcalc: {plain(line)}", file=sys.stderr)
+        report(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from datetime import UTC, datetime
 
 from streamcalc.cli.printing import plain
@@ -39,3 +40,22 @@ def configure_logs(*, timed: bool = False, as_json: bool = False) -> None:
     logging.getLogger("streamcalc").setLevel(logging.INFO)
     # aiokafka logs every retry, with tracebacks. We say once what went wrong.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_not_left_by_aiokafka)
+
+
+def _is_not_left_by_aiokafka(record: logging.LogRecord) -> bool:
+    """A client that is discarded after an error leaves that same error unread in each of its futures."""
+    error = record.exc_info[1] if record.exc_info else None
+    if "never retrieved" not in record.getMessage():
+        return True
+    return not (type(error).__module__.startswith("aiokafka") or "aiokafka" in record.getMessage())
+
+
+def report(error: Exception) -> None:
+    """The error that ends a command, a problem a line."""
+    as_json = any(isinstance(handler.formatter, _Json) for handler in logging.getLogger().handlers)
+    for line in str(error).splitlines():
+        if as_json:
+            logging.getLogger("streamcalc").error("%s", line)
+        else:
+            print(f"streamcalc: {plain(line)}", file=sys.stderr)

@@ -22,6 +22,7 @@ from streamcalc.core.limits import MAX_TRADES_A_DAY
 from streamcalc.core.records import COVERAGE_PLACES, MAX_UNITS, Contracts
 from streamcalc.core.rolls import RollSchedule
 from streamcalc.core.session import Market, Session
+from streamcalc.core.times import ONE_DAY
 
 
 class Position(Struct, frozen=True):
@@ -75,6 +76,10 @@ class RollingFutures(Session):
     def weights(self) -> dict[str, Decimal]:
         return self.weights_of(self.chain.position)
 
+    @property
+    def finished(self) -> date:
+        return (self.chain.waiting or self.day) - ONE_DAY
+
     def holders(self, symbol: str) -> list[str]:
         return [self.name] if symbol in self.weights else []
 
@@ -111,7 +116,8 @@ class RollingFutures(Session):
             chain.references |= {c: price for c in self.weights if (price := self.base_reference(c))}
         else:
             due = self._scheduled(self.day)
-            reason = f"the roll into {due.into or due.held} waits a day: it has no reference price for {chain.base}"
+            into = due.into or due.held
+            reason = f"the roll into {into} waits a day: it has no reference price for {chain.base}"
             self.notice(self.name, now, "disrupted", reason)
 
     def _levels(self, prices: Mapping[str, Decimal]) -> list[int]:

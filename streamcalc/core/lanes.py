@@ -102,8 +102,8 @@ class Lane:
     def boundary(self, time: int) -> int:
         """The position of the first row that is due after `time`."""
         for batch, due in self._pending:
-            if due[-1] > time:
-                return int(batch.ticks.position[np.searchsorted(due, time, side="right")])
+            if (first := due.searchsorted(time, "right")) < len(due):
+                return int(batch.ticks.position[first])
         return self.end
 
     def take(self, position: int) -> Batch:
@@ -113,7 +113,7 @@ class Lane:
             batch, due = self._pending.popleft()
             positions = batch.ticks.position
             if positions[-1] >= position:
-                count = int(np.searchsorted(positions, position))
+                count = int(positions.searchsorted(position))
                 batch, rest = _split(batch, count)
                 self._pending.appendleft((rest, due[count:]))
             events += [
@@ -123,7 +123,7 @@ class Lane:
             parts.append(batch.ticks)
             clock = int(due[len(batch.ticks) - 1])
             self.rows -= len(batch.ticks)
-        self.place = Place(max(position, self.place.position), clock)
+        self.place = Place(position, clock)
         return Batch(joined(parts), events, rejects)
 
 

@@ -41,9 +41,8 @@ class Run:
         return Step(time, [lane.end for lane in self.lanes.values()])
 
     def admit(self, step: Step) -> Batch:
-        taken = {
-            name: lane.take(at) for (name, lane), at in zip(self.lanes.items(), step.positions, strict=True)
-        }
+        lanes = zip(self.lanes.items(), step.positions, strict=True)
+        taken = {name: lane.take(at) for (name, lane), at in lanes if at > lane.place.position}
         return Batch(
             joined([batch.ticks for batch in taken.values()]),
             [stamped for batch in taken.values() for stamped in batch.events],

@@ -25,7 +25,7 @@ from streamcalc.core.records import (
     Output,
     Series,
 )
-from streamcalc.core.times import SECOND, local_date
+from streamcalc.core.times import ONE_DAY, SECOND, local_date
 
 _SEQ, _OPEN, _HIGH, _LOW, _PREVIOUS = range(5)
 _UNSET = -1
@@ -42,7 +42,7 @@ class Market(Struct, frozen=True):
 
 
 class Published(Struct, frozen=True, omit_defaults=True):
-    """A family's side of the record, in a snapshot. Each index has its seq, open, high, low and last close."""
+    """A family's side of the record, in a snapshot: each index's seq, open, high, low and last close."""
 
     tallies: list[list[int]]
     held_by: str | None = None
@@ -146,6 +146,17 @@ class Session(ABC):
     @abstractmethod
     def holders(self, symbol: str) -> list[str]:
         """The families that have `symbol`."""
+
+    @property
+    def finished(self) -> date:
+        """The latest day for which nothing more will be published."""
+        return self.day - ONE_DAY
+
+    @property
+    def seqs(self) -> Ints:
+        """Of each index's last record."""
+        seqs: Ints = self._tallies[_SEQ]
+        return seqs
 
     @property
     def previous_closes(self) -> Ints:

@@ -83,7 +83,14 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
 
 
 def _with_text_ids(data: Mapping[str, Any]) -> Mapping[str, Any]:
-    return {**data, **{key: str(data[key]) for key in ("id", "corrects") if type(data.get(key)) is int}}
+    return {**data, **{key: str(int(data[key])) for key in ("id", "corrects") if _is_whole(data.get(key))}}
+
+
+def _is_whole(value: object) -> bool:
+    """Data frames write 7 as 7.0 in a column that has gaps."""
+    return type(value) is int or (
+        isinstance(value, Decimal) and abs(float(value)) <= 2**53 and value == int(value)
+    )
 
 
 def _tick(kind: Any, data: Mapping[str, Any]) -> wire.Tick:

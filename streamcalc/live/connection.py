@@ -1,12 +1,15 @@
 """How to reach Kafka, and what our topics are called."""
 
 import asyncio
+import logging
 import os
 import re
 import ssl
+import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +25,19 @@ from aiokafka.errors import (
 
 from streamcalc.core.errors import InputError, StreamcalcError
 
+log = logging.getLogger(__name__)
+
 DEADLINE_SECONDS = 20  # aiokafka waits without limit on a broker that is down
+_PATIENCE_SECONDS = 15
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
 class Unreachable(StreamcalcError):
     """Kafka did not answer. Trying again may work."""
+
+
+class NotListening(Unreachable):
+    pass
 
 
 # Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
@@ -64,6 +74,20 @@ class Kafka:
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
+
+    async def wait_until_up(self) -> None:
+        """For a broker that was started at the same time as we were."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        for attempt in count():
+            try:
+                async with self.admin():
+                    return
+            except NotListening as error:
+                if time.monotonic() > deadline:
+                    raise
+                if not attempt:
+                    log.info("%s; trying for %d seconds", error, _PATIENCE_SECONDS)
+                await asyncio.sleep(1)
 
     def consumer(self, *topics: str, **settings: Any) -> Any:
         """A context manager for a consumer of committed records that never skips lost ones."""
@@ -114,7 +138,7 @@ class Kafka:
                 if (refusal.errno or 0) > 1
                 else refusal.strerror or "no answer"
             )
-            return Unreachable(f"cannot reach Kafka at {self.servers}: {cause}")
+            return NotListening(f"cannot reach Kafka at {self.servers}: {cause}")
         except KafkaError:
             pass
         cause = "no answer in time" if isinstance(error, TimeoutError) else "check its address, TLS and SASL"

@@ -50,6 +50,7 @@ class Feed:
             on_reject(found)
             self._rejects.append(found)
 
+        await self._kafka.wait_until_up()
         counts = await create_missing(
             self._kafka, input_topics(self._kafka, partitions, [self._topics["ticks"]])
         )

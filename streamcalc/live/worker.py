@@ -85,6 +85,7 @@ class Worker:
         settings, kafka = self._settings, self._settings.kafka
         for warning in calendar_warnings(settings.catalog.calendars.values(), datetime.now(UTC).date()):
             log.warning("%s", warning)
+        await kafka.wait_until_up()
         shares = await self._prepare()
         group = {
             "group_id": kafka.topic("workers"),

@@ -55,6 +55,13 @@ def read_topic(address, topic):
     return done.stdout.splitlines()
 
 
+def last_of_each_partition(address, topic):
+    done = _kcat(
+        address, "-C", "-t", topic, "-o", "-40", "-e", "-q", "-f", "%p %s\n", "-X", "fetch.wait.max.ms=20"
+    )
+    return list(dict(line.split(b" ", 1) for line in done.stdout.splitlines()).values())
+
+
 def write_topic(address, topic, lines, partition=0, *options):
     values = b"".join((line if isinstance(line, bytes) else line.encode()) + b"\n" for line in lines)
     _kcat(address, "-P", "-t", topic, "-p", str(partition), *options, input=values, check=True)

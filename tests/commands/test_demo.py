@@ -1,0 +1,48 @@
+import csv
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+import urllib.request
+
+from tests.support.processes import ROOT, STREAMCALC, cli
+
+
+def test_without_a_terminal_it_ends_by_itself_with_the_expected_closes(tmp_path):
+    shown = cli("demo", "--seconds", 0, cwd=tmp_path).stdout
+    expected = csv.DictReader(
+        (ROOT / "replay_data/five-rulebooks/expected/closes.csv").read_text().splitlines()
+    )
+    closes = {row["index"]: row["level"] for row in expected if row["date"] == "2024-03-12"}
+    assert dict(re.findall(r"(?m)^(\S+) +2024-03-12 +([\d.]+)", shown)) == closes and len(closes) == 14
+    assert "synthetic" in shown and not list(tmp_path.iterdir())
+
+    printed = {line.strip() for line in shown.splitlines()}
+    in_readme = re.findall(r"(?m)^\S+ +2024-03-12 .*", (ROOT / "README.md").read_text())
+    assert in_readme and printed >= set(in_readme)
+
+
+def test_on_a_terminal_the_monitor_stays_up_until_interrupted():
+    ours, theirs = pty.openpty()
+    with subprocess.Popen([*STREAMCALC, "demo", "--seconds", "0"], stdout=theirs, stderr=theirs) as demo:
+        os.close(theirs)
+        try:
+            shown = b""
+            while not (found := re.search(rb"stays up at (\S+) until", shown)):
+                shown += os.read(ours, 65536)
+            with urllib.request.urlopen(found[1].decode() + "healthz") as reply:
+                assert reply.status == 200
+        finally:
+            demo.send_signal(signal.SIGINT)
+    os.close(ours)
+    assert demo.returncode == 0
+
+
+def test_help_loads_no_heavy_library():
+    probe = "import sys, streamcalc.cli.app; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "typer" in loaded and not {"numpy", "aiokafka", "aiohttp", "pyarrow", "pandas"} & set(loaded)

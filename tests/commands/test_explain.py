@@ -1,0 +1,81 @@
+import json
+from datetime import time
+
+from tests.support.processes import cli
+from tests.support.scenario import MON, Scenario, at, event, fx, index, member, through, trade
+
+
+def explained(scenario, name, when):
+    record, _, *rest = cli("explain", name, scenario.data, "--at", when.isoformat()).stdout.splitlines()
+    return json.loads(record), [line.split() for line in rest]
+
+
+def test_members_with_their_prices_fx_and_points(tmp_path):
+    members = [member("A", 80, 30, free_float=0.5), member("B", 5, 1, currency="USD", exchange="XNYS")]
+    scenario = Scenario(tmp_path).add(
+        members=members, index=[index("PR", currency="USD")], start={"fx": {"USDINR": 80}}
+    )
+    scenario.write(
+        trade(at(MON, "10:00:30"), "A", 96),
+        fx(at(MON, "10:00:40"), "USDINR", 75),
+        trade(at(MON, "10:01:10"), "A", 99),
+    )
+    record, lines = explained(scenario, "PR", at(MON, "10:01:59"))
+    # The start value is 15 + 5 dollars, so the divisor is 0.02. A is now worth 15 * 96 / 75 = 19.2 dollars.
+    assert (record["ts"], record["level"]) == ("2024-01-08T04:31:00Z", 1210)
+    assert lines[1] == [
+        "A",
+        "96",
+        "INR",
+        "2024-01-08T04:30:30Z",
+        "0.013333333333",
+        "30",
+        "0.5",
+        "1",
+        "79.3388%",
+        "960.000000",
+    ]
+    assert ["Divisor:", "0.02"] in lines
+    assert (
+        "no level"
+        in cli("explain", "PR", scenario.data, "--at", at(MON, "09:00").isoformat(), status=2).stderr
+    )
+    assert (
+        "no definition"
+        in cli("explain", "X", scenario.data, "--at", at(MON, "11:00").isoformat(), status=2).stderr
+    )
+
+
+def test_the_trades_in_and_out_of_a_twap(tmp_path):
+    table = "H H H M M M U U U Z Z Z"
+    futures = {
+        "root": "F",
+        "active": table,
+        "next": table,
+        "roll_days": 1,
+        "roll_start": 3,
+        "twap": [time(10), time(10, 1)],
+    }
+    scenario = Scenario(tmp_path).add(
+        method="futures", futures=futures, start={"prices": {"FH24": 100}}, index=[index("ER", "excess")]
+    )
+    extras = [{"id": 1}, {"id": 1}, {"size": 0}, {"block": True}, {"id": 2}, {}]
+    trades = [trade(at(MON, f"10:00:0{n}"), "FH24", 101 + n, **extra) for n, extra in enumerate(extras)]
+    scenario.write(
+        trades,
+        event("cancel", at(MON, "11:00"), symbol="FH24", id=2),
+        trade(at(MON, "10:01:01"), "FH24", 99),
+        through(MON),
+    )
+    record, lines = explained(scenario, "ER", at(MON, "17:00"))
+    assert (record["type"], record["level"]) == ("close", 1035)
+    assert [words[-1] for words in lines[1:8]] == [
+        "counted",
+        "id",
+        "size",
+        "block",
+        "cancelled",
+        "counted",
+        "window",
+    ]
+    assert "previous reference 100, price used 103.5; TWAP 103.5 from 2 trades of 7" in " ".join(lines[8])

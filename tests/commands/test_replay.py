@@ -1,0 +1,73 @@
+import os
+import signal
+
+import pytest
+
+from tests.support.processes import STREAMCALC, cli, running, wait_for
+from tests.support.scenario import MON, TUE, WED, Run, Scenario, action, at, index, member, through, trade
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    return Scenario(tmp_path).add(members=[member("=A1", 100, 10)], index=[index("PR")])
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_summary_gives_closes_and_rejects_as_plain_text(scenario, tmp_path):
+    scenario.write(
+        trade(at(MON, "10:00"), "=A1", 110), trade(at(MON, "10:00"), "[red]\x1b[2Jé", 1), through(MON)
+    )
+    ascii_locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    shown = cli("replay", scenario.data, "--out", tmp_path / "out", env=ascii_locale).stdout
+    assert "PR     2024-01-08  1100.00  INR  +10.00%  firm" in shown
+    assert "events.jsonl line 2: symbol: must be" in shown and "[red]" in shown and "\x1b" not in shown
+    assert "3 intraday levels, 1 close, 0 notices, 1 reject" in shown
+
+
+def test_from_to_and_closes_only_leave_records_out_and_change_none(scenario, tmp_path):
+    whole = scenario.run(trade(at(MON, "10:00"), "=A1", 110), through(WED))
+    cli("replay", scenario.data, "--out", tmp_path / "part", "--from", TUE, "--to", TUE, "--closes-only")
+    assert Run(tmp_path / "part").records == whole.of("PR", "close", TUE)
+
+
+def test_text_in_csv_files_is_never_a_formula(scenario):
+    run = scenario.run(action("split", "=A1", MON, id="@SUM(1)", new=2, held=1), through(MON))
+    assert run.adjustments("PR")[0]["symbol"] == "'=A1"
+    assert list(run.holdings("PR", MON)) == ["'=A1"]
+
+
+def test_a_failed_or_interrupted_replay_leaves_the_earlier_output_whole(scenario, tmp_path):
+    out = tmp_path / "out"
+    cli("replay", scenario.write(through(MON)).data, "--out", out)
+    earlier = contents(out)
+    (scenario.data / "z.parquet").write_text("not Parquet")
+    assert "z.parquet" in cli("replay", scenario.data, "--out", out, status=2).stderr
+    assert contents(out) == earlier
+
+    (scenario.data / "z.parquet").unlink()
+    os.mkfifo(scenario.data / "z.jsonl")  # never written to, so the replay stays in mid-run
+    with running([*STREAMCALC, "replay", scenario.data, "--out", out], tmp_path / "log") as process:
+        wait_for(lambda: list(out.glob(".partial*/new/levels.jsonl")))
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(30) != 0
+    assert contents(out) == earlier and not list(out.glob(".partial*"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere", "--out", "out"], "nowhere: no such file or folder"),
+        (["data", "--out", "data"], "is a DATA folder"),
+        (["data/events.jsonl", "--out", "out"], "--indices"),
+        (["data", "--out", "out", "--from", "2024-02-01", "--to", "2024-01-01"], "is after --to"),
+        (["data", "--out", "out", "--from", "1/2/2024"], "2024-01-19"),
+        (["data", "--out", "out", "--state", "data/events.jsonl"], "is damaged, or is no streamcalc state"),
+    ],
+)
+def test_wrong_usage_is_status_2_with_its_cause(scenario, tmp_path, arguments, message):
+    scenario.write(through(MON))
+    assert message in cli("replay", *arguments, status=2, cwd=tmp_path, env={"COLUMNS": "200"}).stderr
+    assert not (tmp_path / "out").exists()
