@@ -23,7 +23,7 @@ def main(state, definitions, address, ticks, levels):
         processing_guarantee="exactly-once",
         commit_interval=0.25,  # so that the last levels do not wait long for their commit
         consumer_poll_timeout=0.01,
-        # librdkafka would rest for a second whenever its queue is full.
+        # By default the consumer rests for longer whenever its queue is full.
         consumer_extra_config={"fetch.queue.backoff.ms": 10},
         state_dir=state,
         loglevel="WARNING",
