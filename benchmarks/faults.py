@@ -20,9 +20,8 @@ def main():
     shutil.rmtree(folder)
     print(f"{done['records']:,} records, the same as an undisturbed run's, through {done['faults']}")
     if takeovers := done["takeovers"]:
-        print(
-            f"Takeover from a frozen worker: median {statistics.median(takeovers):.1f} s, worst {max(takeovers):.1f} s"
-        )
+        median = statistics.median(takeovers)
+        print(f"Takeover from a frozen worker: median {median:.1f} s, worst {max(takeovers):.1f} s")
 
 
 if __name__ == "__main__":

@@ -158,9 +158,5 @@ def _print_contract(contract: "Contract") -> None:
     }
     listed = ", ".join(f"{name} {plain(_short(value))}" for name, value in figures.items())
     twap = f"TWAP {plain(_short(contract.twap))}" if contract.twap else "no TWAP"
-    print(
-        plain(
-            f"{contract.symbol}: {listed}; {twap} from {counted(counted_in, 'trade')} of {len(contract.trades):,}"
-        ),
-        end="\n\n",
-    )
+    trades = f"{counted(counted_in, 'trade')} of {len(contract.trades):,}"
+    print(plain(f"{contract.symbol}: {listed}; {twap} from {trades}"), end="\n\n")

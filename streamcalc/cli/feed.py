@@ -40,9 +40,8 @@ def feed(
         run_until_stopped(
             sending.send(files, reading, partitions, lambda r: log.warn(f"rejected {r.origin}: {r.reason}"))
         )
-    print(
-        f"sent {counted(sending.sent, 'event')}, and {counted(sending.rejected, 'reject')} to {kafka.topic('rejects')}"
-    )
+    sent, rejected = counted(sending.sent, "event"), counted(sending.rejected, "reject")
+    print(f"sent {sent}, and {rejected} to {kafka.topic('rejects')}")
 
 
 def _speed(text: str) -> float | None:

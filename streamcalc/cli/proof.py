@@ -61,10 +61,9 @@ def record(
         _record(kafka, scratch, day, last)
     for archive in find_archives(out):
         entries = archive.entries()
-        unfinished = ", which has not finished" if entries[-1].opened > entries[-1].finished else ""
-        print(
-            f"{archive.folder}: journal entries {entries[0].number} to {entries[-1].number}, up to {entries[-1].opened}{unfinished}"
-        )
+        first, end = entries[0], entries[-1]
+        day = f"{end.opened}, which has not finished" if end.opened > end.finished else end.opened
+        print(f"{archive.folder}: journal entries {first.number} to {end.number}, up to {day}")
 
 
 @with_optional_kafka
@@ -110,11 +109,8 @@ def _passes(archive: "Archive", label: str) -> bool:
             return False
         raise
     if difference := verdict.difference:
-        print(
-            plain(
-                f"{label}FAILED: {difference.index} differs, after {counted(verdict.agreed, 'record')} that agree"
-            )
-        )
+        agreed = counted(verdict.agreed, "record")
+        print(plain(f"{label}FAILED: {difference.index} differs, after {agreed} that agree"))
         for side, text in (
             ("published:   ", difference.published),
             ("recalculated:", difference.recalculated),

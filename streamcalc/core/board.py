@@ -85,8 +85,8 @@ class Board:
         self.rates = dict(zip(self._routes, rates, strict=True))
         self._fx = np.array(rates, float)
 
-    def sums(self, since: int) -> Sums:
-        """Levels, and the share of each that was priced after `since`."""
+    def sums(self, fresh: Mask) -> Sums:
+        """Levels, and the share of each that is in `fresh` lines."""
         in_currency = self.lines.price[self._line_of_cell] * self._fx[self._route_of_cell]
         value = total = self._sum(in_currency)
         if len(self._cash):
@@ -94,7 +94,6 @@ class Board:
             total = value + np.bincount(self._cash["index"], cash, len(value))
         units, uncertain = round_floats(np.minimum(total * self._scale, MAX_UNITS), self._error)
 
-        fresh = self.lines.asof > since
         if fresh.all():
             coverage = np.full(len(value), 10**COVERAGE_PLACES)
         else:
@@ -105,7 +104,7 @@ class Board:
 
         sums = Sums(units.astype(np.int64), coverage)
         for n in uncertain.nonzero()[0].tolist():
-            sums.units[n], sums.coverage[n] = self._exact_sums(n, since)
+            sums.units[n], sums.coverage[n] = self._exact_sums(n, fresh)
         return sums
 
     def _sum(self, by_cell: Floats) -> Floats:
@@ -113,13 +112,14 @@ class Board:
         rows *= self._shares
         return np.add.reduceat(rows, self._starts)
 
-    def _exact_sums(self, n: int, since: int) -> tuple[int, int]:
+    def _exact_sums(self, n: int, fresh_lines: Mask) -> tuple[int, int]:
         basket, series = self.basket(n), self._series[n]
         value = fresh = ZERO
-        for mark, shares in zip(basket.marks, basket.index_shares(), strict=True):
+        are_fresh = fresh_lines[self._line_of_cell[self._cells(n)]]
+        for mark, shares, is_fresh in zip(basket.marks, basket.index_shares(), are_fresh, strict=True):
             worth = mark.price * shares * self.rates[mark.security.currency, series.currency]
             value += worth
-            fresh += worth if mark.asof > since else 0
+            fresh += worth if is_fresh else 0
         cash = sum(amount * self.rates[currency, series.currency] for currency, amount in basket.cash.items())
         units = to_units((value + cash) / basket.divisor, series.decimals)
         return max(0, min(units, MAX_UNITS)), to_units(fresh / (value or 1), COVERAGE_PLACES)

@@ -116,11 +116,13 @@ class ContractPrices:
     def _guard(self, last: Last) -> Guard:
         return Guard(self._family.checks, np.array([last.suspect]), np.array([last.strikes]))
 
-    def checked(self, contract: str, reference: Decimal) -> Last:
+    def checked(self, contract: str, reference: Decimal, last_day: date) -> Last:
         """The price for an intraday level. Called once a cut, since the price check counts cuts."""
         used = self._state.used.get(contract) or Last(0, reference)
         offered, official = self._offered(contract)
         offered = offered or Last(0, reference)
+        if official and offered.asof <= day_end(last_day, self._zone):  # no news, however late it came
+            offered = Last(min(offered.asof, self._family.schedule.closes_at(last_day)), offered.price)
         guard, previous = self._guard(used), np.array([float(used.price)])
         guard.admits(np.array([float(offered.price)]), np.array([not official]), previous, previous)
         if guard.watching:

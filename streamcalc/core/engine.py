@@ -38,11 +38,8 @@ class Engine:
         elsewhere: Collection[str] = (),
     ) -> None:
         """Families that `snapshot` lacks start from their definitions. Other engines have `elsewhere`."""
-        self.catalog, self.symbols, self._elsewhere = (
-            catalog,
-            Symbols() if symbols is None else symbols,
-            elsewhere,
-        )
+        self.catalog, self._elsewhere = catalog, elsewhere
+        self.symbols = Symbols() if symbols is None else symbols
         self.now = self.since = 0
         self.sessions: list[Session] = []
         self._waiting = NO_TICKS  # later than the next cut or event

@@ -11,7 +11,7 @@ from streamcalc.core.currencies import Currencies, Quoted
 from streamcalc.core.definitions import Catalog, Family
 from streamcalc.core.errors import CannotCalculate, InputError
 from streamcalc.core.events import Action, Rebalance, Reject, Stamped
-from streamcalc.core.exact import as_decimal
+from streamcalc.core.exact import Mask, as_decimal
 from streamcalc.core.launch import StartMarks, launch
 from streamcalc.core.ledger import Announced, date_of, key_of
 from streamcalc.core.prices import Listings, Overridden, PriceTable
@@ -19,7 +19,7 @@ from streamcalc.core.session import Market, Session
 from streamcalc.core.standing import Closing, Leaving, Settled, Standing
 from streamcalc.core.terms import Rights, Unusable
 from streamcalc.core.ticks import QUOTE, TRADE
-from streamcalc.core.times import local_date
+from streamcalc.core.times import day_start, local_date
 from streamcalc.core.upkeep import Blocked, Equity, Upkeep
 
 
@@ -192,8 +192,11 @@ class Equities(Session):
             board.set_rates(quoted.values)
         elif not moved:
             return last[1:]
-        self._last = quoted, board.sums(self.last_close_at), board.doubts(quoted.doubts)
+        self._last = quoted, board.sums(self.fresh()), board.doubts(quoted.doubts)
         return self._last[1:]
+
+    def fresh(self) -> Mask:
+        return self.board.lines.fresh(self.last_close_at, day_start(self.last_day, self.schedule.timezone))
 
     def _close(self, now: int) -> None:
         if self.upkeep_due:

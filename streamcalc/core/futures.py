@@ -148,7 +148,7 @@ class RollingFutures(Session):
         if not self._fit(now):
             return
         used = {
-            contract: self.prices.checked(contract, self.chain.references[contract])
+            contract: self.prices.checked(contract, self.chain.references[contract], self.last_day)
             for contract in self.weights
         }
         worth = {c: weight * used[c].price / self.chain.references[c] for c, weight in self.weights.items()}

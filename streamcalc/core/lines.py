@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamcalc.core.definitions import Family
-from streamcalc.core.exact import EPSILON, Floats, as_decimal, is_short, round_floats, rounded
+from streamcalc.core.exact import EPSILON, Floats, Mask, as_decimal, is_short, round_floats, rounded
 from streamcalc.core.guard import Guard
 from streamcalc.core.marks import Mark
 from streamcalc.core.prices import Latest, Listings, PriceTable
@@ -66,6 +66,14 @@ class Lines:
         np.putmask(self._floor, new, 0)
         self._moved |= new
         return True
+
+    def fresh(self, previous_close: int, previous_day_began: int) -> Mask:
+        """Which lines have been priced since the previous close. That day's own closes are no news, however
+        late they came, unless they are from an exchange further west.
+        """
+        fresh = self.asof > previous_close
+        old = self._listings.is_old_close(self.asof, previous_day_began)
+        return fresh if old is None else fresh & ~old
 
     def _offered(self, latest: Latest) -> Floats:
         middle = (latest.low + latest.high) / 2

@@ -75,23 +75,15 @@ class PriceTable:
     def make_room(self) -> None:
         if (missing := len(self.symbols) * _CELLS - len(self.ts)) > 0:
             more = (0, max(missing, len(self.ts) // _CELLS // 2 * _CELLS))
-            self.ts, self.low, self.high = (
-                np.pad(self.ts, more),
-                np.pad(self.low, more),
-                np.pad(self.high, more),
-            )
+            self.ts = np.pad(self.ts, more)
+            self.low, self.high = np.pad(self.low, more), np.pad(self.high, more)
 
     @property
     def rates(self) -> RateBook:
         """The spot rates. It is the same object until one of them changes."""
         if self._rates is None:
-            self._rates = {
-                self.symbols.names[slot]: (
-                    as_decimal(self.low[FX::_CELLS][slot]),
-                    int(self.ts[FX::_CELLS][slot]),
-                )
-                for slot in np.flatnonzero(self.ts[FX::_CELLS]).tolist()
-            }
+            names, rate, ts = self.symbols.names, self.low[FX::_CELLS], self.ts[FX::_CELLS]
+            self._rates = {names[n]: (as_decimal(rate[n]), int(ts[n])) for n in np.flatnonzero(ts).tolist()}
         return self._rates
 
     def copy(self) -> "PriceTable":
@@ -125,6 +117,15 @@ class Latest(Struct, frozen=True):
     official: Mask | None
 
 
+class _Closes(Struct, frozen=True):
+    """Each listing's official close, with the bounds of its date at the exchange; -1 where there is none."""
+
+    price: Floats
+    asof: Ints  # its time, brought within its date
+    start: Ints
+    end: Ints
+
+
 class Listings:
     """Prices symbols at known exchanges: an override, else the date's close, else the last tick."""
 
@@ -136,7 +137,7 @@ class Listings:
         self._slots = np.fromiter(map(table.symbols.slot, symbols), np.int64, len(symbols))
         self._cells = self._slots * _CELLS + kind
         self._closes_seen = -1
-        self._closes: tuple[Ints, Ints, Floats] | None = None
+        self._closes: _Closes | None = None
         table.make_room()
 
     def latest(self) -> Latest:
@@ -145,26 +146,24 @@ class Listings:
         official = None
         if self._closes_seen != table.close_version:
             self._closes, self._closes_seen = self._dated_closes(), table.close_version
-        if self._closes:
-            close_asof, stands_until, price = self._closes
-            official = asof <= stands_until
-            asof = np.where(official, close_asof, asof)
-            low, high = np.where(official, price, low), np.where(official, price, high)
+        if closes := self._closes:
+            official = asof <= closes.end
+            for column, of_close in ((asof, closes.asof), (low, closes.price), (high, closes.price)):
+                np.putmask(column, official, of_close)
         for symbol, overridden in table.overrides.items():
             for n in np.flatnonzero(self._slots == table.symbols.slot(symbol)).tolist():
                 zone = self._timezones[n]
                 if asof[n] <= (overridden.until or day_end(local_date(overridden.ts, zone), zone)):
                     official = np.zeros(len(asof), bool) if official is None else official
-                    asof[n], low[n], high[n], official[n] = (
-                        overridden.ts,
-                        overridden.price,
-                        overridden.price,
-                        True,
-                    )
+                    asof[n], official[n] = overridden.ts, True
+                    low[n] = high[n] = overridden.price
         return Latest(asof, low, high, official)
 
-    def _dated_closes(self) -> tuple[Ints, Ints, Floats] | None:
-        """Each close's time, brought within its date at the exchange; that date's end; and its price."""
+    def is_old_close(self, asof: Ints, began: int) -> Mask | None:
+        """Which of the prices of time `asof` are closes of a date that had begun by `began`."""
+        return (asof == self._closes.asof) & (self._closes.start <= began) if self._closes else None
+
+    def _dated_closes(self) -> _Closes | None:
         cells = self._slots * _CELLS + CLOSE
         ordinals = self._table.high[cells].astype(np.int64)
         if not ordinals.any():
@@ -178,4 +177,4 @@ class Listings:
                 day = date.fromordinal(ordinal)
                 bounds[n] = day_start(day, str(zones[zone])), day_end(day, str(zones[zone]))
         start, end = bounds[date_of].T
-        return np.clip(self._table.ts[cells], start, end), end, self._table.low[cells]
+        return _Closes(self._table.low[cells], np.clip(self._table.ts[cells], start, end), start, end)

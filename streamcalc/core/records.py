@@ -85,4 +85,10 @@ class DayOpened(Struct, frozen=True):
     members: list[int]
 
 
-Output = Levels | Notice | Adjustment | DayOpened | Reject
+class DayEnded(Struct, frozen=True):
+    """A session has passed its close, whether or not it could publish one."""
+
+    date: dt.date
+
+
+Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Reject

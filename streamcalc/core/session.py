@@ -18,6 +18,7 @@ from streamcalc.core.records import (
     COVERAGE_PLACES,
     MAX_UNITS,
     Contracts,
+    DayEnded,
     DayOpened,
     DayRange,
     Levels,
@@ -126,6 +127,7 @@ class Session(ABC):
             self._cut(now)
         if now >= self.closes_at:
             self._close(now)
+            self.market.out.append(DayEnded(self.day))
             self.last_day, self.is_open = self.day, False
             self._turn_to(self.days.shift(self.day, 1))
 

@@ -76,7 +76,7 @@ class Upkeep:
             return self._apply(equity, rebalances, leavers, resized)
         except Blocked:
             raise
-        except (CannotCalculate, ArithmeticError) as error:
+        except Exception as error:  # even a fault of ours must hold only the family that met it
             raise Blocked(_cause(error)) from error
 
     def _apply(
@@ -146,11 +146,13 @@ def _changing(members: Membership, why: Announced | str) -> Iterator[None]:
             yield
             for book in members.books:
                 book.check()
-    except (CannotCalculate, ArithmeticError) as error:
+    except Exception as error:
         if isinstance(why, str):
             raise
         raise Blocked(f"{why}, of {date_of(why)}, cannot be applied: {_cause(error)}", why) from error
 
 
 def _cause(error: Exception) -> str:
-    return str(error) if isinstance(error, CannotCalculate) else "a number is out of range"
+    if isinstance(error, ArithmeticError):
+        return "a number is out of range"
+    return str(error) if isinstance(error, CannotCalculate) else f"a fault in streamcalc, {error!r}"

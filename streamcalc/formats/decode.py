@@ -18,7 +18,7 @@ from streamcalc.core import ticks as kinds
 from streamcalc.core.errors import InputError
 from streamcalc.core.events import Action, Batch, Reject, Stamped, origin
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES, MAX_SYMBOLS
+from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES, MAX_SYMBOLS, SMALLEST
 from streamcalc.core.terms import Unusable
 from streamcalc.core.ticks import REFUSED, ROW_BITS, Symbols, Ticks, from_columns, joined
 from streamcalc.core.times import DAY
@@ -187,7 +187,7 @@ class Decoder:
 
 def quote_kinds(bid: Floats, ask: Floats) -> Any:
     """A crossed or one-sided book is no error, but it has no midpoint."""
-    return np.where((bid > 0) & (bid <= ask), np.uint8(kinds.QUOTE), np.uint8(kinds.OTHER))
+    return np.where((bid >= SMALLEST) & (bid <= ask), np.uint8(kinds.QUOTE), np.uint8(kinds.OTHER))
 
 
 def is_misdated(ordinals: Floats, ts: Ints) -> Mask:

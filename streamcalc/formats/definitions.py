@@ -32,7 +32,7 @@ def read_family(path: Path, encoding: str | None = None) -> Family:
 
 
 def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collection[str] = ()) -> Catalog:
-    """Raises InputError with every problem. Families that have `started` can do without their members files."""
+    """Raises InputError with every problem. Families that have `started` need no members file."""
     catalog, problems = read_catalog(folder, reading, started)
     if problems:
         raise InputError(*problems)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.equities import Equities
-from streamcalc.core.exact import from_units
+from streamcalc.core.exact import Mask, from_units
 from streamcalc.core.futures import RollingFutures
 from streamcalc.core.records import DayOpened, Levels
 from streamcalc.core.times import SECOND
@@ -72,16 +72,18 @@ def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
     session = engine.session_of[levels.series[0].family]
     if not isinstance(session, Equities) or not session.is_open:
         return [], []
-    count = len(levels.series)
+    count, fresh = len(levels.series), session.fresh()
     first = levels.ts // SECOND // session.schedule.every * DETAILS_A_CUT
     rows = [(first + n) % count for n in range(min(count, DETAILS_A_CUT))]
     records = [
-        _detail(session, levels, row) for row in rows if levels.published is None or levels.published[row]
+        _detail(session, levels, row, fresh)
+        for row in rows
+        if levels.published is None or levels.published[row]
     ]
     return [record.index for record in records], list(map(_encode, records))
 
 
-def _detail(session: Equities, levels: Levels, row: int) -> messages.Detail:
+def _detail(session: Equities, levels: Levels, row: int, fresh: Mask) -> messages.Detail:
     name = levels.series[row].family
     basket, lines = session.equities[name].baskets[row - session.rows[name].start], session.board.lines
     of_member, points_per_unit = session.board.members(row)
@@ -90,7 +92,7 @@ def _detail(session: Equities, levels: Levels, row: int) -> messages.Detail:
     weight, points = worth / (worth.sum() or 1), (price - close) * points_per_unit
     change = np.divide(price - close, close, out=np.zeros(len(close)), where=close > 0)
     top = np.argsort(-np.abs(points), kind="stable")[:_LISTED]
-    stale = np.flatnonzero(asof <= session.last_close_at)
+    stale = np.flatnonzero(~fresh[of_member])
     figures = np.round([price[top], weight[top], change[top], points[top]], 6).T.tolist()
     return messages.Detail(
         index=levels.series[row].id,

@@ -30,7 +30,7 @@ def _by_contract(values: Mapping[str, Decimal]) -> bytes:
 
 
 class _Templates:
-    """The part of each index's record that never changes. Ids and currencies hold nothing that JSON escapes."""
+    """The fixed part of each index's record. Ids and currencies hold nothing that JSON escapes."""
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series

@@ -1,4 +1,4 @@
-"""Event files in Parquet. Sound ticks go from its columns to ours; every other row is read as JSON would be."""
+"""Event files in Parquet. Sound ticks go from its columns to ours; any other row is read as JSON."""
 
 from collections.abc import Iterator
 from datetime import datetime

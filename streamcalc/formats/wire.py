@@ -1,11 +1,12 @@
 """The input events as they are written, with the rules on each field. The JSON Schema is made from these."""
 
+from decimal import Decimal
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
 from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
-from streamcalc.core.values import Day, Name, NonNegative, Pair, Positive
+from streamcalc.core.values import Day, Name, Pair, Positive, rule
 
 Time = Annotated[int | str, Meta(description="RFC 3339 with an offset, or epoch milliseconds")]
 
@@ -87,16 +88,18 @@ class FxFrame(Struct, tag="fx", gc=False):
 
 Frame = TradeFrame | QuoteFrame | FxFrame
 
+_AMOUNT = Annotated[Decimal, rule("a number, 0 or more", lambda x: 0 <= float(x) <= LARGEST)]
+
 # Each field of a common event, with the rule that a message quotes.
 RULES: dict[str, Any] = {
     "symbol": Name,
     "pair": Pair,
     "price": Positive,
     "rate": Positive,
-    "size": NonNegative,
-    "bid": NonNegative,
-    "ask": NonNegative,
-    "id": Name,
+    "size": _AMOUNT,
+    "bid": _AMOUNT,
+    "ask": _AMOUNT,
+    "id": Annotated[str, rule(f"text of 1 to {MAX_NAME} characters", lambda s: 0 < len(s) <= MAX_NAME)],
     "block": bool,
     "date": Day,
 }

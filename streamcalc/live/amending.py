@@ -15,7 +15,7 @@ from streamcalc.live.transactions import Draft, progress_of, publisher
 
 async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Checkpoint]]) -> Restatement:
     """Fences the worker, so that `conclude` can follow the journal to its very end, then commits the revised
-    closes and the corrected state as one. The worker recovers from that state, and makes up the cuts it missed.
+    closes and the corrected state as one. The worker recovers from it, and makes up the cuts it missed.
     """
     partitions = await count_partitions(kafka, output_topics(kafka, 1, 1))
     async with publisher(kafka, shard, partitions) as out, fetcher(kafka) as source:
@@ -33,7 +33,7 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
             await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot)))
         except PASSING as error:
             raise StreamcalcError(
-                f"shard {shard}: the commit failed, most likely as the worker took the shard back. Run this again, "
-                "with the workers stopped if need be: it shows no change if the commit did go through"
+                f"shard {shard}: the commit failed, most likely as a worker took the shard back. Run this "
+                "again, with the workers stopped if need be: it shows no change if the commit did go through"
             ) from error
     return restatement

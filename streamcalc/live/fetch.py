@@ -123,8 +123,8 @@ class Fetcher:
         except OffsetOutOfRangeError as error:
             [(partition, offset), *_] = error.args[0].items()
             raise InputLost(
-                f"{lane_name(partition)} no longer has offset {offset}: it was lost to retention, or the topic was "
-                "made anew, so the levels that depend on it cannot be calculated"
+                f"{lane_name(partition)} no longer has offset {offset}: it was lost to retention, or the "
+                "topic was made anew, so the levels that depend on it cannot be calculated"
             ) from None
         fetched = {}
         for partition in partitions:

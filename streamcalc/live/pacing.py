@@ -18,7 +18,7 @@ _QUIET_SECONDS = 30
 
 @dataclass(frozen=True)
 class Ready:
-    """Cuts up to `time` can be made. With `as_read`, all that has been read counts, in whatever order it came."""
+    """Cuts up to `time` can be made. With `as_read`, all that was read counts, in any order."""
 
     time: int
     lag: int  # records that Kafka had, and that are not yet read

@@ -40,7 +40,7 @@ class Recorder:
         self.entries: list[Entry] = []
 
     async def read_journal(self) -> list[Entry]:
-        """The entries that are new since the last call. All that was published before it is in one of them."""
+        """The entries since the last call. All that had been published is in the journal by then."""
         self._level_ends = await self._fetcher.bounds(self._levels)
         await asyncio.sleep(_MARKER_SECONDS)
         found = await self._history.entries(self._next_offset)

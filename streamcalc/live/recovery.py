@@ -101,7 +101,7 @@ def first_engine(settings: Settings, share: Share) -> Engine:
         if problems := [f"{name}: its last close is {s.last_day}" for s in behind for name in s.families]:
             raise InputError(
                 *problems[:10],
-                "under the wall clock, every day since would be published as flat levels. Move [start] to the "
-                "last close, or give --state with that close from a replay, or catch up with --clock event first",
+                "under the wall clock, every day since would be published as flat levels",
+                "move [start] to the last close, or give that close as --state, or catch up by --clock event",
             )
     return engine

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from streamcalc.core.calendars import calendar_warnings
 from streamcalc.core.errors import InputError
 from streamcalc.core.events import Reject
-from streamcalc.core.records import DayOpened, Levels, Notice, Output
+from streamcalc.core.records import DayEnded, DayOpened, Levels, Notice, Output
 from streamcalc.core.run import Run, Step
 from streamcalc.core.times import SECOND, rfc3339
 from streamcalc.formats.client_files import files_at_close
@@ -38,7 +38,7 @@ _RENEW_AFTER = 2**30  # records; aiokafka's sequence numbers overflow at twice t
 
 
 class Shard:
-    """Lives for one producer. After any error the worker makes another, which starts from what was committed."""
+    """Lives for one producer. After any error another starts, from what was committed."""
 
     def __init__(
         self, settings: Settings, share: Share, status: ShardStatus, mqtt: MqttPublisher | None
@@ -128,6 +128,8 @@ class Shard:
             elif isinstance(output, Notice):
                 draft.add("notices", [output.series.id], [encode_notice(output)])
                 self._status.noticed(output)
+            elif isinstance(output, DayEnded):
+                self._closed_a_day = True
             elif isinstance(output, Reject):
                 draft.rejects.append(output)
             elif isinstance(output, DayOpened):
@@ -156,7 +158,7 @@ class Shard:
             await self._commit(run, out, "routine")
 
     async def _commit(self, run: Run, out: Publisher, checkpoint_reason: str | None) -> None:
-        """Starts the commit of the draft. A checkpoint follows in its own, so that levels never wait for it."""
+        """Starts the commit of the draft. A checkpoint follows in its own, so no level waits for it."""
         if checkpoint_reason and self._draft.count:
             await self._commit(run, out, None)
             await self._settled()

@@ -20,7 +20,7 @@ PARTITIONS = 4
 # Never compacted: that can leave an empty control batch, on which an aiokafka subscriber blocks for good.
 _KEPT = {"cleanup.policy": "delete", "retention.ms": str(RETENTION_DAYS * 86_400_000)}
 _INPUT = _KEPT | {"max.message.bytes": str(MAX_RECORD_BYTES + 4096)}
-_FOR_EVER = _KEPT | {"retention.ms": "-1"}
+_JOURNAL = _KEPT | {"retention.ms": str(60 * 86_400_000)}  # small, and the record of changes
 
 Wanted = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings
 
@@ -40,7 +40,7 @@ def output_topics(kafka: Kafka, partitions: int, shards: int) -> Wanted:
         "directory": (1, _KEPT),
         "detail": (1, _KEPT | {"retention.ms": str(86_400_000)}),
         "shards": (shards, _KEPT),
-        "journal": (shards, _FOR_EVER),
+        "journal": (shards, _JOURNAL),
         "checkpoints": (shards, _KEPT),
     }
     return {kafka.topic(name): settings for name, settings in wanted.items()}

@@ -26,7 +26,7 @@ class Verdict(Struct):
 
 
 def audit(archive: Archive) -> Verdict:
-    """Stops at the first difference. One index's records are all in one partition, in the order they were made."""
+    """Stops at the first difference. An index's records are in one partition, in the order made."""
     verdict = Verdict()
     with ExitStack() as stack:
         files = [stack.enter_context(path.open("rb")) for path in archive.published()]

@@ -1,7 +1,7 @@
 """Corrected input, and how it takes the place of the original.
 
 - A trade, quote or rate replaces the originals of its symbol and time, or is added.
-- A close, settlement or fixing gives its value to the original of its date, and is also added at its own time.
+- A close, settlement or fixing gives its value to the original of its date, and is added at its own time.
 - An action or a rebalance replaces every version of its id, and counts as known from the beginning.
 """
 

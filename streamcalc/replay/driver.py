@@ -50,8 +50,8 @@ def replay(
         first = timeline.first_time()
         if first and first // DAY > started_at // DAY + MAX_GAP_DAYS:
             raise InputError(
-                f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after the start "
-                f"on {local_date(started_at, 'UTC')}; move [start] in the definitions, or give --state"
+                f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after "
+                f"the start on {local_date(started_at, 'UTC')}; move [start], or give --state"
             )
         done = last = 0
         for window in timeline.windows(started_at):

@@ -37,7 +37,7 @@ class Change(Struct, frozen=True):
 
 
 def reach_back(entries: Sequence[Entry], first_day: date) -> date:
-    """A checkpoint from before an earlier restatement lacks its corrections, so the re-run must redo them too."""
+    """A checkpoint from before an earlier restatement lacks its corrections, so they are redone too."""
     for entry in reversed(entries):
         if entry.checkpoint and entry.checkpoint.restated_from and entry.opened >= first_day:
             first_day = min(first_day, entry.checkpoint.restated_from)
@@ -135,7 +135,7 @@ class Restating:
             key = change.date.isoformat(), change.index
             if key not in self._corrected:
                 raise StreamcalcError(
-                    f"the corrected run has no close for {change.index} on {change.date}, and one is published"
+                    f"the corrected run lacks the published close of {change.index} on {change.date}"
                 )
             if change.index in seqs:  # otherwise it has been retired since
                 seqs[change.index] += 1

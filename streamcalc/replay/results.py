@@ -10,7 +10,7 @@ from typing import Self
 from streamcalc.core.engine import Engine
 from streamcalc.core.events import Reject
 from streamcalc.core.exact import from_units, trusted
-from streamcalc.core.records import COVERAGE_PLACES, Adjustment, Levels, Notice, Output
+from streamcalc.core.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
 from streamcalc.formats.client_files import files_at_close
 from streamcalc.formats.encode import encode_levels, encode_notice, encode_reject
 from streamcalc.formats.output import csv_bytes
@@ -52,17 +52,8 @@ def close_rows(close: Levels) -> list[tuple[object, ...]]:
         if close.published is None or close.published[n]:
             level, *rest = (from_units(each, series.decimals) for each in units)
             status, coverage = "firm" if close.firm[n] else "indicative", int(close.coverage[n])
-            rows.append(
-                (
-                    close.date,
-                    series.id,
-                    level,
-                    status,
-                    series.currency,
-                    *rest,
-                    from_units(coverage, COVERAGE_PLACES),
-                )
-            )
+            rest.append(from_units(coverage, COVERAGE_PLACES))
+            rows.append((close.date, series.id, level, status, series.currency, *rest))
     return rows
 
 
@@ -103,6 +94,8 @@ class Results:
                     records = encode_levels(output)[1]
                     self._levels.write(b"\n".join([*records, b""]))
                     self.summary.counts["close" if output.close else "intraday"] += len(records)
+            elif isinstance(output, DayEnded):
+                closed = output.date
             elif isinstance(output, Notice):
                 self._notice(output)
             elif isinstance(output, Adjustment):

@@ -16,6 +16,7 @@ from tests.support.scenario import (
     closes,
     fx,
     index,
+    member,
     operator,
     through,
     trade,
@@ -205,3 +206,13 @@ def test_an_override_from_before_an_ex_date_is_adjusted(pair):
     override = operator("override", at(MON, "10:00"), symbol="A", price=90, until=at(WED, "10:00"))
     run = pair.run(override, action("split", "A", TUE, new=2, held=1), closes(TUE, A=60))
     assert run.closes("PR") == [950, 950]
+
+
+def test_a_fault_in_one_familys_upkeep_holds_that_family_alone(scenario, monkeypatch):
+    monkeypatch.setattr("streamcalc.core.actions.share_ratio", lambda terms: {}["oops"])
+    scenario.add("hit", [member("A", 100, 10)], index=[index("HIT")])
+    scenario.add("spared", [member("B", 100, 10)], index=[index("SPARED")])
+    run = scenario.run(action("split", "A", MON, new=2, held=1), through(MON))
+    [notice] = run.of("HIT")
+    assert notice["status"] == "held" and "KeyError" in notice["reason"]
+    assert run.close("SPARED", MON) == 1000

@@ -231,3 +231,12 @@ def test_the_files_show_the_roll_ahead(futures):
     run = futures().run(traded(MON, {H: 2020, M: 2050}))
     assert run.holdings("ER", MON) == {H: {"price": 2020, "weight": 1}}
     assert run.holdings("ER", MON, side="opening") == {M: {"price": 2050, "weight": 1}}
+
+
+def test_yesterdays_settlement_is_no_coverage_for_today(futures):
+    run = futures(start=date(2024, 3, 7)).run(settlement(at(FRI, "20:00"), H, FRI, 101), through(MON))
+    assert {record["coverage"] for record in run.records if record["date"] == str(MON)} == {0}
+
+
+def test_a_disrupted_day_saves_its_state_too(futures):
+    assert futures().run(through(MON)).state(MON).exists()

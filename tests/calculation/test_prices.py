@@ -172,3 +172,10 @@ def test_families_on_one_symbol_each_take_their_own_kind_of_price(scenario):
     )
     run = scenario.run(trade(at(MON, "10:00"), "A", 102), quote(at(MON, "10:00"), "A", 103, 105))
     assert (run.close("PR", MON), run.close("MID", MON)) == (1010, 1020)
+
+
+def test_yesterdays_late_close_is_no_coverage_for_today_unless_it_is_from_further_west(scenario):
+    scenario.add(members=[member("A", 100, 10), member("B", 100, 30, exchange="XNYS")])
+    late = [close(at(MON, "17:00"), "A", MON, 100), close(at(TUE, "03:00"), "B", MON, 100)]
+    run = scenario.run(late, trade(at(TUE, "10:01"), "A", 100), through(TUE))
+    assert [record["coverage"] for record in run.of("PR", "intraday", TUE)] == [Decimal("0.75"), 1, 1]

@@ -44,7 +44,7 @@ def test_a_partition_counts_only_up_to_where_it_passed_the_cut(live, pair):
     frame = event("trade", times, symbol=["A", "A", "B"], price=[101, 102, 110])
     live.send("ticks", frame, trade(at(MON, "09:00"), "A", 90))
     live.heartbeat(at(MON, "10:01"), ticks=2)
-    # B's tick is stamped before the first cut, but comes after a row that passed it. A's 90 is older than 102.
+    # B's tick is in time for the first cut, but follows a row that passed it. A's 90 is older than its 102.
     assert [r["level"] for r in live.records(2)] == [5 * (101 + 100), 5 * (102 + 110)]
 
 

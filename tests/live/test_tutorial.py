@@ -35,5 +35,5 @@ def test_the_tutorial_from_a_bhavcopy_to_a_live_index(tmp_path):
     output = (tmp_path / "shown").read_text()
     assert status == 0, output
     assert all(promised.strip() in output for promised in re.findall(r"(?s)```text\n(.*?)```", page))
-    # A million BULBUL at 505, 240,000 KOEL at 1245 and a million MYNA at 202, from a start value of a billion.
+    # A million BULBUL at 505, 240,000 KOEL at 1245 and a million MYNA at 202, against a billion at the start.
     assert f'"seq":4,"level":{(505e6 + 240_000 * 1245 + 202e6) / 1e6:.2f}' in output

@@ -1,6 +1,6 @@
 """A seeded run of faults under the event clock, on its own broker.
 
-The synthetic days of all five rulebooks are fed in slices, and each fault strikes while a slice is being worked.
+The synthetic days of all five rulebooks are fed in slices, and each fault strikes during one.
 """
 
 import gzip
@@ -97,7 +97,7 @@ class FaultRun:
 
 
 def run_faults(folder, count, seed):
-    """Returns what was done. Raises AssertionError unless a reader sees just what an undisturbed run gives."""
+    """Returns what was done. Fails unless a reader sees just what an undisturbed run gives."""
     with Broker(folder) as broker, Live(broker.address, "faults", folder) as live:
         with Live(broker.address, "calm", folder) as calm:
             worker = calm.worker(DATA / "indices")

@@ -28,7 +28,7 @@ def line(event):
 
 
 def today(seconds, lead=0):
-    """The tables of a family that opens in `lead` seconds and cuts every second, in a zone where it is midday."""
+    """A family that opens in `lead` seconds and cuts every second, in a zone where it is midday."""
     zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
     opens = datetime.now(ZoneInfo(zone)).replace(microsecond=0) + timedelta(seconds=lead)
     until = (opens + timedelta(seconds=seconds)).time()
