@@ -1,5 +1,6 @@
 """The `streamcalc` command."""
 
+import gc
 import io
 import os
 import signal
@@ -42,6 +43,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so that scratch files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a symbol may be outside the locale's alphabet
+    gc.set_threshold(100_000, 50, 100)  # we make few cycles, and a full collection walks every member
     configure_logs()
     try:
         app(prog_name="streamcalc")

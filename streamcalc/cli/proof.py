@@ -62,8 +62,8 @@ def record(
     for archive in find_archives(out):
         entries = archive.entries()
         first, end = entries[0], entries[-1]
-        day = f"{end.opened}, which has not finished" if end.opened > end.finished else end.opened
-        print(f"{archive.folder}: journal entries {first.number} to {end.number}, up to {day}")
+        reach = f"{end.opened}, which has not finished" if end.opened > end.finished else end.opened
+        print(f"{archive.folder}: journal entries {first.number} to {end.number}, up to {reach}")
 
 
 @with_optional_kafka

@@ -5,11 +5,11 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
-from functools import cache
 
 from msgspec import Struct
 
@@ -17,7 +17,6 @@ from streamcalc.core.baskets import Basket
 from streamcalc.core.definitions import Family, Index
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
-from streamcalc.core.fx import Rates
 from streamcalc.core.marks import Mark, Step
 from streamcalc.core.members import pack, unpack
 from streamcalc.core.records import Adjustment
@@ -56,11 +55,15 @@ class Holding(Struct):
 
 
 class Book(ABC):
-    def __init__(self, family: Family, index: Index, basket: Basket, rates: Rates, day: date) -> None:
+    def __init__(
+        self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
+    ) -> None:
+        """`fx` gives the closing rate from a currency to the index's."""
         self.family, self.index, self.day = family, index, day
-        self.fx = cache(lambda currency: rates.rate(currency, index.currency).value)
-        columns = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
-        self.holdings = {h.symbol: h for h in map(Holding, basket.marks, basket.closes, *columns)}
+        self.fx, self._opened = fx, basket
+        self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
+        rows = map(Holding, basket.marks, basket.closes, *self._columns)
+        self.holdings = {holding.mark.security.symbol: holding for holding in rows}
         self.divisor, self.cash = basket.divisor, dict(basket.cash)
         self.adjustments: list[Adjustment] = []
         self._reasons: list[str] = []
@@ -73,16 +76,21 @@ class Book(ABC):
         return holding.index_shares * holding.close * self.fx(holding.currency)
 
     def value(self) -> Decimal:
-        cash = sum((amount * self.fx(currency) for currency, amount in self.cash.items()), ZERO)
-        return sum(map(self.worth, self.holdings.values()), cash)
+        local = defaultdict[str, Decimal](Decimal, self.cash)
+        for h in self.holdings.values():
+            local[h.mark.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
+        return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
 
     @contextmanager
-    def change(self, why: str) -> Iterator[None]:
-        """Rounds what the block changes, and notes it for adjustments.csv."""
-        before = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in self.holdings.items()}
+    def change(self, why: str, only: str | None = None) -> Iterator[None]:
+        """Rounds what the block changes, and notes it for adjustments.csv. It may touch `only` a symbol."""
+        watched = {only: self.holdings[only]} if only else self.holdings
+        before = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
         yield
         self._reasons.append(why)
-        for symbol in before | self.holdings:
+        if not only:
+            self.check()
+        for symbol in before if only else before | self.holdings:
             old, holding = before.get(symbol), self.holdings.get(symbol)
             if holding and old == (holding.shares, holding.free_float, holding.cap_factor):
                 continue
@@ -97,10 +105,8 @@ class Book(ABC):
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
         h.shares = rounded(h.shares, places.shares)
-        h.free_float, h.cap_factor = (
-            rounded(h.free_float, places.free_float),
-            rounded(h.cap_factor, places.cap_factor),
-        )
+        h.free_float = rounded(h.free_float, places.free_float)
+        h.cap_factor = rounded(h.cap_factor, places.cap_factor)
         return h.shares, h.free_float, h.cap_factor
 
     def check(self) -> Decimal:
@@ -120,8 +126,13 @@ class Book(ABC):
                 Adjustment(self.day, self.index.id, "", "divisor", self.divisor, divisor, why)
             )
         rows = self.holdings.values()
-        marks, closes = tuple(h.mark for h in rows), tuple(h.close for h in rows)
-        shares, free_floats, cap_factors = (pack(getattr(h, field) for h in rows) for field in _FIELDS)
+        marks, closes = tuple([h.mark for h in rows]), tuple([h.close for h in rows])
+        columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
+        packed = self._opened.shares, self._opened.free_floats, self._opened.cap_factors
+        shares, free_floats, cap_factors = (
+            same if new == old else pack(new)
+            for new, old, same in zip(columns, self._columns, packed, strict=True)
+        )
         return Basket(marks, closes, shares, free_floats, cap_factors, divisor, self.cash, self.anchor)
 
     def taken(self, amount: Decimal, country: str, *, special: bool, franked: Decimal = ZERO) -> Decimal:

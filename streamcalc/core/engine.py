@@ -157,6 +157,12 @@ class Engine:
         self.market.out.clear()
         return out
 
+    @exactly
+    def prepare(self) -> None:
+        """Lay out the arrays for the next cuts, at a time when no level is waiting."""
+        for session in self.sessions:
+            session.prepare()
+
     def wind_down(self) -> None:
         """Input has ended: each open day runs through to its close, and no other day opens."""
         self._winding_down = True

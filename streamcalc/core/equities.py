@@ -50,6 +50,9 @@ class Equities(Session):
         if problems:
             raise InputError(*problems)
 
+    def prepare(self) -> None:
+        _ = self.board
+
     @property
     def board(self) -> Board:
         if self._board is None:
@@ -59,7 +62,7 @@ class Equities(Session):
 
     def settle(self) -> None:
         """Bring the baskets up to the board's prices."""
-        if self._board:
+        if self._board and self._board.lines.has_been_refreshed:
             baskets = list(self._board.baskets())
             for name, equity in self.equities.items():
                 equity.baskets = baskets[self.rows[name]]

@@ -37,6 +37,10 @@ class Lines:
         suspect, strikes = np.array([m.suspect for m in marks], float), np.array([m.strikes for m in marks])
         self.guard = Guard(family.checks, suspect, strikes)
 
+    @property
+    def has_been_refreshed(self) -> bool:
+        return self._seen >= 0
+
     def refresh(self) -> bool:
         """Take in the table's new prices. False means that nothing can have changed."""
         if self._seen == self._table.version and not self.guard.watching:

@@ -57,7 +57,10 @@ def ones(count: int) -> Packed:
 
 
 def unpack(packed: Packed) -> list[Decimal]:
-    return list(map(Decimal, packed.split()))
+    count = (len(packed) + 1) // 2
+    return (
+        [ONE] * count if packed[:2] == "1 " and packed == ones(count) else list(map(Decimal, packed.split()))
+    )
 
 
 def unpack_floats(packed: Packed) -> Floats:

@@ -135,6 +135,9 @@ class Session(ABC):
     def launch(self, catalog: Catalog) -> None:
         """Start each family from its definition. Raises InputError."""
 
+    def prepare(self) -> None:  # noqa: B027
+        """Do now what the next cut would otherwise have to. It changes no result."""
+
     @abstractmethod
     def _open(self, now: int) -> list[int]:
         """Returns each index's count of members."""

@@ -1,9 +1,10 @@
 """Everything that is due to an equity family before a cut, in order, all of it or none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import cache
 
 from msgspec import Struct
 
@@ -19,6 +20,9 @@ from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.membership import Membership
 from streamcalc.core.records import Adjustment
 from streamcalc.core.standing import Closing, Settled, Standing
+from streamcalc.core.terms import Bonus, Dividend, Rights, Split, TreasuryDividend
+
+_OF_ONE_MEMBER = (Dividend, TreasuryDividend, Split, Bonus, Rights)
 
 
 class Blocked(CannotCalculate):
@@ -58,7 +62,8 @@ class Upkeep:
         self._day, self._days, self._ledger, self._cum_prices = day, days, ledger, cum_prices
         self._previous_day = days.shift(day, -1)
         self._rebalances = ledger.rebalances(before=day)
-        self._actions: dict[date, list[Action]] = {}
+        self._actions: dict[date, list[tuple[str, str | None, Action]]] = {}
+        self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
     def of(self, equity: Equity) -> Maintained | None:
         """None if nothing is due. Raises Blocked."""
@@ -84,7 +89,7 @@ class Upkeep:
     ) -> Maintained:
         family, standing, notices = equity.family, equity.standing.copy(), list[str]()
         books = [
-            BOOKS[family.method](family, index, basket, equity.closing.rates, self._day)
+            BOOKS[family.method](family, index, basket, self._fx(equity.closing, index.currency), self._day)
             for index, basket in zip(family.index, equity.baskets, strict=True)
         ]
         members = Membership(
@@ -102,7 +107,7 @@ class Upkeep:
                 with _changing(members, later.why):
                     change_shares(members, symbol, later)
         # Sought afresh each time, since one action can bring in the member that another is about.
-        while action := self._next_action(equity, standing, members):
+        while action := self._next_action(equity, standing, books[0].holdings):
             with _changing(members, action):
                 standing.settled[key_of(action)] = Applying(action, members, self._days, notices).apply()
         oldest = self._day - timedelta(REMEMBER_DAYS + 30)  # outlasts the ledger, so nothing comes due again
@@ -111,6 +116,11 @@ class Upkeep:
         }
         baskets = [book.closed() for book in books]
         return Maintained(baskets, standing, [each for book in books for each in book.adjustments], notices)
+
+    def _fx(self, closing: Closing, target: str) -> Callable[[str], Decimal]:
+        if (closing.date, target) not in self._rates:
+            self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
+        return self._rates[closing.date, target]
 
     def _due_rebalances(self, equity: Equity) -> list[Rebalance]:
         # A family that was held over the close of a rebalance waits for a close to value it at.
@@ -122,16 +132,17 @@ class Upkeep:
             and key_of(rebalance) not in equity.standing.settled
         ]
 
-    def _actions_since(self, closed: date) -> list[Action]:
+    def _actions_since(self, closed: date) -> list[tuple[str, str | None, Action]]:
+        """Each with its symbol, and the key of the dividend that it corrects."""
         if closed not in self._actions:
-            self._actions[closed] = self._ledger.actions(closed, self._day)
+            self._actions[closed] = [
+                (a.symbol, corrected_key(a), a) for a in self._ledger.actions(closed, self._day)
+            ]
         return self._actions[closed]
 
-    def _next_action(
-        self, equity: Equity, standing: Standing, symbols: Membership | set[str]
-    ) -> Action | None:
-        for action in self._actions_since(equity.closing.date):
-            concerned = action.symbol in symbols or corrected_key(action) in standing.settled
+    def _next_action(self, equity: Equity, standing: Standing, symbols: Container[str]) -> Action | None:
+        for symbol, corrected, action in self._actions_since(equity.closing.date):
+            concerned = symbol in symbols or (corrected and corrected in standing.settled)
             if concerned and action.is_for(equity.name) and key_of(action) not in standing.settled:
                 return action
         return None
@@ -139,13 +150,12 @@ class Upkeep:
 
 @contextmanager
 def _changing(members: Membership, why: Announced | str) -> Iterator[None]:
+    only = why.symbol if isinstance(why, Action) and isinstance(why.terms, _OF_ONE_MEMBER) else None
     try:
         with ExitStack() as stack:
             for book in members.books:
-                stack.enter_context(book.change(str(why)))
+                stack.enter_context(book.change(str(why), only))
             yield
-            for book in members.books:
-                book.check()
     except Exception as error:
         if isinstance(why, str):
             raise

@@ -14,7 +14,7 @@ from streamcalc.core.events import Action
 from streamcalc.core.exact import trusted
 from streamcalc.core.futures import RollingFutures
 from streamcalc.core.records import Levels
-from streamcalc.formats.decode import as_json
+from streamcalc.formats.events import as_json
 from streamcalc.formats.output import csv_bytes
 
 _MEMBERS = (

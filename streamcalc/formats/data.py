@@ -11,9 +11,9 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.events import Batch, Reject, origin
 from streamcalc.core.exact import Ints
 from streamcalc.core.ticks import NO_TICKS, ROW_BITS, Symbols
-from streamcalc.formats.decode import Decoder, as_json, excerpt
+from streamcalc.formats.decode import Decoder
 from streamcalc.formats.event_tables import BadRow, read_event_rows
-from streamcalc.formats.events import frame_rows, read_object
+from streamcalc.formats.events import as_json, excerpt, frame_rows, read_object
 from streamcalc.formats.jsonl import read_json_lines
 from streamcalc.formats.reading import Reading
 
@@ -53,7 +53,7 @@ def source_of(path: Path) -> str:
 
 
 def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bool = True) -> Iterator[Batch]:
-    decoder = Decoder(symbols, source_of(path), trade_ids=trade_ids)
+    decoder = Decoder(symbols, source_of(path), trade_ids=trade_ids, blank_lines=True)
     if path.name.lower().endswith(".parquet"):
         from streamcalc.formats.parquet import read_parquet
 
@@ -65,7 +65,7 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
 
 def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Iterator[Batch]:
     """For sending on: each row's own JSON is in its `ids`."""
-    decoder = Decoder(symbols, source_of(path), trade_ids=False)
+    decoder = Decoder(symbols, source_of(path), trade_ids=False, blank_lines=True)
     for part in _as_json(path, reading):
         if isinstance(part, Batch):
             yield part

@@ -30,6 +30,13 @@ _FRAMED = ("trade", "quote", "fx")
 _DATED = (wire.Close, events.Settlement, events.Fixing)
 _JSON = msgspec.json.Decoder(float_hook=Decimal)
 EARLIEST_ZONE = 14 * HOUR  # a date begins nowhere earlier than this before it begins in UTC
+_EXCERPT = 300
+
+as_json = msgspec.json.Encoder(decimal_format="number", enc_hook=str).encode
+
+
+def excerpt(record: bytes) -> str:
+    return record[:_EXCERPT].decode(errors="replace")
 
 
 def read_object(record: bytes) -> dict[str, Any]:

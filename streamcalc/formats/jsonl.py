@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from io import BufferedReader
-from itertools import compress, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +18,11 @@ _BLOCK = 1 << 19  # what is decoded from one block stays in the processor's cach
 
 
 def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints]]:
-    """Runs of lines with their numbers, without the blank ones. A line over the limit is cut just past it."""
+    """Runs of lines with their numbers. A line over the limit is cut just past it."""
     number = 1
     for lines in _blocks(path, reading):
-        numbers = np.arange(number, number + len(lines))
+        yield lines, np.arange(number, number + len(lines))
         number += len(lines)
-        if lines and min(lines) < b"{":  # all blank lines sort before an object
-            filled = list(map(bool, map(bytes.strip, lines)))
-            lines, numbers = list(compress(lines, filled)), numbers[filled]
-        if lines:
-            yield lines, numbers
 
 
 def _blocks(path: Path, reading: Reading) -> Iterator[list[bytes]]:

@@ -1,6 +1,6 @@
 """Event files in Parquet. Sound ticks go from its columns to ours; any other row is read as JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,20 +17,28 @@ from streamcalc.core.limits import LARGEST, MAX_NAME, MAX_UNPACKED_BYTES, SMALLE
 from streamcalc.core.ticks import REFUSED, ROW_BITS, Ticks
 from streamcalc.core.times import MILLISECOND, SECOND, rfc3339
 from streamcalc.core.values import is_pair
-from streamcalc.formats.decode import Decoder, as_json, in_position_order, quote_kinds
+from streamcalc.formats.columns import quote_kinds
+from streamcalc.formats.decode import Decoder, in_position_order
 from streamcalc.formats.event_tables import nested
+from streamcalc.formats.events import as_json
 from streamcalc.formats.packed import too_large
 from streamcalc.formats.reading import Reading
 from streamcalc.formats.stamps import EARLIEST, LATEST, read_times
 
-_ROWS = 1 << 16
+_ROWS = 1 << 17
 _KINDS = {"trade": kinds.TRADE, "quote": kinds.QUOTE, "fx": kinds.FX, "heartbeat": kinds.HEARTBEAT}
 _UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
 
 
 def read_parquet(path: Path, decoder: Decoder, reading: Reading) -> Iterator[Batch]:
+    symbols = decoder.symbols
+    words = {
+        "type": _Words(lambda word: _KINDS.get(word, kinds.BAD), kinds.BAD, np.uint8),
+        "symbol": _Words(symbols.__getitem__, REFUSED, np.int64),
+        "pair": _Words(lambda pair: symbols[pair] if is_pair(pair) else REFUSED, REFUSED, np.int64),
+    }
     for table, numbers in _tables(path, reading):
-        ticks, sound = table.ticks(decoder, numbers << ROW_BITS)
+        ticks, sound = table.ticks(words, numbers << ROW_BITS, trade_ids=decoder.trade_ids)
         if sound.all():
             yield Batch(ticks)
         else:
@@ -81,6 +89,28 @@ def _given(array: Any) -> Mask:
 def _bits(array: Any) -> Mask:
     bits = np.unpackbits(np.frombuffer(array.buffers()[1], np.uint8), bitorder="little")
     return bits[array.offset : array.offset + len(array)].view(bool)
+
+
+class _Words:
+    """Turns a column of words into codes, looking each dictionary up only once."""
+
+    def __init__(self, look_up: Callable[[str], int], missing: int, dtype: type) -> None:
+        self._look_up, self._missing, self._dtype = look_up, missing, dtype
+        self._dictionary = None
+        self._codes: Any = None
+
+    def codes(self, column: Any, count: int) -> Any:
+        if column is None or not pa.types.is_dictionary(column.type) or column.type.index_type != pa.int32():
+            return np.full(count, self._missing, self._dtype)
+        if self._dictionary is None or not column.dictionary.equals(self._dictionary):
+            self._dictionary, words = column.dictionary, column.dictionary.to_pylist()
+            self._codes = np.array(
+                [self._look_up(w) if isinstance(w, str) else self._missing for w in words], self._dtype
+            )
+        found = self._codes.take(_values(column.indices, np.int32), mode="clip")
+        if column.null_count:
+            found[~_given(column)] = self._missing
+        return found
 
 
 class _Table:
@@ -137,27 +167,15 @@ class _Table:
         values: Floats = _values(column, np.float64)
         return np.where(_given(column), values, np.nan) if column.null_count else values
 
-    def _looked_up(self, name: str, look_up: Any, missing: int) -> Ints:
-        column = self._columns.get(name)
-        if column is None or not pa.types.is_dictionary(column.type) or column.type.index_type != pa.int32():
-            return np.full(self._count, missing)
-        known = np.array(
-            [look_up(w) if isinstance(w, str) else missing for w in column.dictionary.to_pylist()]
-        )
-        found: Ints = known.take(_values(column.indices, np.int32), mode="clip")
-        return np.where(_given(column), found, missing) if column.null_count else found
-
-    def ticks(self, decoder: Decoder, positions: Ints) -> tuple[Ticks, Mask]:
+    def ticks(self, words: dict[str, _Words], positions: Ints, *, trade_ids: bool) -> tuple[Ticks, Mask]:
         """Every row as a tick, and which rows that is right for."""
-        symbols = decoder.symbols
-        kind = self._looked_up("type", lambda word: _KINDS.get(word, kinds.BAD), kinds.BAD).astype(np.uint8)
-        slot = self._looked_up("symbol", symbols.__getitem__, REFUSED)
+        kind, slot = (words[name].codes(self._columns.get(name), self._count) for name in ("type", "symbol"))
         low = high = self._numbers("price")
-        trades, quotes, rates = kind == kinds.TRADE, kind == kinds.QUOTE, kind == kinds.FX
-        if rates.any():
-            pairs = self._looked_up("pair", lambda pair: symbols[pair] if is_pair(pair) else REFUSED, REFUSED)
-            slot = np.where(rates, pairs, slot)
-            low = high = np.where(rates, self._numbers("rate"), low)
+        trades, quotes = kind == kinds.TRADE, kind == kinds.QUOTE
+        if len(rates := np.flatnonzero(kind == kinds.FX)):
+            slot[rates] = words["pair"].codes(self._columns.get("pair"), self._count)[rates]
+            low = high = np.array(low)
+            low[rates] = self._numbers("rate")[rates]
         if quotes.any():
             low, high = (
                 np.where(quotes, self._numbers("bid"), low),
@@ -178,7 +196,7 @@ class _Table:
         if (beats := kind == kinds.HEARTBEAT).any():
             sound |= beats
             slot, low, high = np.where(beats, 0, slot), np.where(beats, 0, low), np.where(beats, 0, high)
-        ids = self._ids() if decoder.trade_ids and "id" in self._columns else None
+        ids = self._ids() if trade_ids and "id" in self._columns else None
         return Ticks(self._ts, kind, slot, low, high, positions, ids), sound & (self._ts > 0) & ~self._odd
 
     def _ids(self) -> Any:

@@ -51,7 +51,7 @@ def read_times(values: Sequence[Any]) -> Ints:
     """Like `read_time` on each value, with 0 for each that it would refuse."""
     try:
         if isinstance(values[0], int):
-            return from_milliseconds(np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64))
+            return from_milliseconds(np.frombuffer(struct.Struct(f"{len(values)}q").pack(*values), np.int64))
         if len(values) >= _FEW and (times := _from_text(values)) is not None:
             return times
     except (TypeError, ValueError, struct.error):

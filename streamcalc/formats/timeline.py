@@ -74,7 +74,7 @@ class Timeline:
                 [last // DAY] if first // DAY == last // DAY else np.unique(block.ts // DAY).tolist()
             )
             ids = b"" if block.ids is None else msgspec.msgpack.encode(block.ids.tolist())
-            self._spill.write(b"".join([*map(np.ascontiguousarray, block.columns), ids]))  # type: ignore[list-item]
+            self._spill.writelines([*map(np.ascontiguousarray, block.columns), ids])  # type: ignore[list-item]
             self._blocks.append(_Block(len(self._blocks), source, first, len(block), offset, len(ids)))
 
     def _read(self, block: _Block) -> Ticks:

@@ -4,8 +4,9 @@ from decimal import Decimal
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
-from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
+from streamcalc.core.limits import LARGEST, MAX_FRAME_ROWS, MAX_NAME, SMALLEST
 from streamcalc.core.values import Day, Name, Pair, Positive, rule
 
 Time = Annotated[int | str, Meta(description="RFC 3339 with an offset, or epoch milliseconds")]
@@ -64,7 +65,14 @@ class Heartbeat(Struct, tag="heartbeat", gc=False):
 Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
 
 
-class TradeFrame(Struct, tag="trade", gc=False):
+class _Frame(Struct, gc=False):
+    def __post_init__(self) -> None:
+        lengths = {len(column) for column in astuple(self) if column is not None}
+        if len(lengths) > 1 or not 0 < min(lengths) <= MAX_FRAME_ROWS:
+            raise ValueError("the arrays must be of one length, within the limit")
+
+
+class TradeFrame(_Frame, tag="trade"):
     ts: list[Time]
     symbol: list[str]
     price: list[_Price]
@@ -73,14 +81,14 @@ class TradeFrame(Struct, tag="trade", gc=False):
     block: list[_Flag] | None = None
 
 
-class QuoteFrame(Struct, tag="quote", gc=False):
+class QuoteFrame(_Frame, tag="quote"):
     ts: list[Time]
     symbol: list[str]
     bid: list[_Amount]
     ask: list[_Amount]
 
 
-class FxFrame(Struct, tag="fx", gc=False):
+class FxFrame(_Frame, tag="fx"):
     ts: list[Time]
     pair: list[str]
     rate: list[_Price]

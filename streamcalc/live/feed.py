@@ -15,9 +15,8 @@ from streamcalc.core.events import Reject
 from streamcalc.core.ticks import FX, HEARTBEAT, OTHER, Symbols, Ticks
 from streamcalc.core.times import DAY, SECOND, rfc3339
 from streamcalc.formats.data import read_events_with_text, source_of
-from streamcalc.formats.decode import as_json
 from streamcalc.formats.encode import encode_reject
-from streamcalc.formats.events import read_object
+from streamcalc.formats.events import as_json, read_object
 from streamcalc.formats.reading import Reading
 from streamcalc.formats.stamps import read_time
 from streamcalc.formats.timeline import Timeline

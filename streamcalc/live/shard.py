@@ -67,6 +67,7 @@ class Shard:
                     self._draft.notes.append(change)
                 if recovered.changes:
                     await self._commit(run, out, "change" if recovered.last else "start")
+                await asyncio.to_thread(run.engine.prepare)
                 at = f" from {rfc3339(run.engine.now)}" if run.engine.now else ""
                 log.info("shard %d: calculating%s; families: %d", number, at, len(run.engine.session_of))
                 self._status.began(run.engine)
@@ -170,6 +171,7 @@ class Shard:
                 self._settings.checkpoint_seconds, len(data) / _CHECKPOINT_BYTES_A_SECOND
             )
             self._checkpointed_at, self._unsaved, self._closed_a_day = time.monotonic(), False, False
+            await asyncio.to_thread(run.engine.prepare)
         await self._settled()
         self._committed_at = time.monotonic()
         self._committing = asyncio.create_task(self._publish(out, draft, progress_of(run.engine)))

@@ -29,7 +29,9 @@ def start_engine(data: Sequence[Path], indices: Path | None, state: Path | None,
     if not state and (data[0] / OPENING_STATE).is_file():
         snapshot = STATE.read(data[0] / OPENING_STATE)
     catalog = load_catalog(indices or data[0] / "indices", reading, snapshot.families if snapshot else ())
-    return Engine(catalog, snapshot)
+    engine = Engine(catalog, snapshot)
+    engine.prepare()
+    return engine
 
 
 def replay(

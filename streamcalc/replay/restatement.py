@@ -16,9 +16,8 @@ from streamcalc.core.records import Levels, Notice
 from streamcalc.core.ticks import NO_TICKS
 from streamcalc.core.times import NEVER
 from streamcalc.formats.archive import Archive
-from streamcalc.formats.decode import as_json
 from streamcalc.formats.encode import encode_levels
-from streamcalc.formats.events import read_object
+from streamcalc.formats.events import as_json, read_object
 from streamcalc.formats.journal import Checkpoint, Entry, Restatement
 from streamcalc.replay.corrections import Corrections, check_reach
 from streamcalc.replay.following import Follower, Taken

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from streamcalc.core import ticks as kinds
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
-from streamcalc.core.ticks import NO_TICKS, ROW_BITS, Symbols
-from streamcalc.formats.decode import Careful, Decoder, in_position_order
+from streamcalc.core.ticks import ROW_BITS, Symbols
+from streamcalc.formats.careful import Careful
+from streamcalc.formats.decode import Decoder, in_position_order
 from streamcalc.formats.stamps import read_time, read_times
 
 T = 1704688200000
@@ -22,9 +23,12 @@ def encoded(events):
     return [each if isinstance(each, bytes) else json.dumps(each).encode() for each in events]
 
 
-def decode(*events):
-    symbols = Symbols()
-    return Decoder(symbols, "test line").decode(encoded(events), np.arange(1, len(events) + 1)), symbols
+def decode(*events, after=None):
+    """`after` is an event that the source has been sending, and that the decoder will expect."""
+    decoder = Decoder(Symbols(), "test line")
+    if after:
+        decoder.decode(encoded([after] * 40), np.arange(40))
+    return decoder.decode(encoded(events), np.arange(1, len(events) + 1)), decoder.symbols
 
 
 def rows(batch, symbols):
@@ -153,6 +157,14 @@ GOOD = [
     {"type": "close", "ts": T, "symbol": "A", "date": "2024-01-08", "price": 5},
     {"type": "cancel", "ts": T, "symbol": "A", "id": 7},
     {"type": "heartbeat", "ts": T},
+    {
+        "type": "trade",
+        "ts": [T, T],
+        "symbol": ["A", "B"],
+        "price": [1, 2],
+        "size": [1, None],
+        "block": [False, True],
+    },
     {"type": "fixing", "ts": T, "pair": "USDINR", "rate": 83, "name": "WM4PM", "date": "2024-01-08"},
     {"type": "override", "ts": T, "symbol": "A", "price": 1, "who": "a", "why": "b", "until": T},
     {"type": "rebalance", "ts": T, "id": "r", "family": "f", "date": "2024-01-08", "members": [MEMBER]},
@@ -164,22 +176,25 @@ GOOD = [
 def spoiled(draw):
     event = dict(draw(st.sampled_from(GOOD)))
     for key in draw(st.lists(st.sampled_from(sorted(event)), max_size=2)):
-        event[key] = draw(odd)
+        in_a_row = isinstance(event[key], list) and draw(st.booleans())
+        event[key] = [*event[key][:1], draw(odd)] if in_a_row else draw(odd)
+    if draw(st.integers(0, 9)) == 0:
+        del event[draw(st.sampled_from(sorted(event)))]
     return event
 
 
 @settings(max_examples=600)
-@given(st.lists(spoiled() | st.binary(max_size=12), min_size=1, max_size=5))
-def test_the_quick_path_takes_just_what_the_careful_path_takes(events):
-    quick, symbols = decode(*events)
-    careful = Careful(Decoder(symbols, "test line"))
+@given(st.lists(spoiled() | st.binary(max_size=12), min_size=1, max_size=5), st.sampled_from([None, *GOOD]))
+def test_the_quick_path_takes_just_what_the_careful_path_takes(events, after):
+    quick, symbols = decode(*events, after=after)
+    careful = Careful(symbols, "test line")
     for number, record in enumerate(encoded(events), 1):
-        careful.read_record(record, number << ROW_BITS)
-    slow = in_position_order(careful.batch(NO_TICKS))
+        careful.read(record, number << ROW_BITS)
+    slow = in_position_order(careful.batch())
     assert (rows(quick, symbols), quick.events, quick.rejects) == (
         rows(slow, symbols),
         slow.events,
         slow.rejects,
     )
-    framed = {n for n, event in enumerate(events, 1) if isinstance(event, dict) and event["ts"] == []}
+    framed = {n for n, event in enumerate(events, 1) if isinstance(event, dict) and event.get("ts") == []}
     assert set((quick.ticks.position >> ROW_BITS).tolist()) | framed == set(range(1, len(events) + 1))
