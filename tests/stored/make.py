@@ -1,0 +1,120 @@
+"""Records the samples of a new format version, from a synthetic run that leaves every kind of state behind.
+
+    python -m tests.stored.make HOST:PORT tests/stored/vN
+
+A version's samples are made once, and never again.
+"""
+
+import shutil
+import sys
+import tempfile
+import uuid
+from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
+
+from tests.support import scenario as s
+from tests.support.live import Live, line, today
+from tests.support.processes import wait_for
+from tests.support.scenario import MON, THU, TUE, WED, Scenario, action, at, event, index, member, trade
+
+MEMBERS = [member("A", 100, 10), member("B", 200, 20, free_float=0.5), member("C", 50, 40)]
+TABLE = "H H H M M M U U U Z Z Z"
+FUTURES = {
+    "root": "F",
+    "active": TABLE,
+    "next": TABLE,
+    "roll_days": 1,
+    "roll_start": 3,
+    "twap": [time(10), time(10, 2)],
+}
+UP_TO_TUESDAY_1001 = [
+    action("dividend", "A", MON, amount=2),
+    action("rights", "B", MON, new=1, held=4, price=100),
+    action("share_change", "B", TUE, shares=40),
+    action("spin_off", "C", TUE, new=1, held=2, child=member("D"), treatment="add_then_remove"),
+    action("dividend", "B", TUE, amount=3),
+    action("gift", "Z", THU),
+    s.rebalance(WED, MEMBERS, "points", as_of=MON, reserves=[member("E", 10, 5)]),
+    trade(at(MON, "10:00"), "A", 99),
+    trade(at(MON, "10:01"), "FH24", 101, id=1),
+    s.fx(at(MON, "10:01"), "USDINR", 81),
+    s.fixing(at(MON, "15:00"), "USDINR", MON, 82),
+    s.closes(MON, A=98, B=181, C=51),
+    s.settlement(at(MON, "15:45"), "FH24", MON, 102),
+    s.operator("override", at(TUE, "09:00"), symbol="C", price=45),
+    s.operator("hold", at(TUE, "10:00:10"), family="shares"),
+    trade(at(TUE, "10:00:20"), "FH24", 103, id=1),
+    trade(at(TUE, "10:00:30"), "A", 990),
+    event("heartbeat", at(TUE, "10:01")),
+]
+THE_REST = [
+    event("cancel", at(TUE, "10:01:10"), symbol="FH24", id=1),
+    trade(at(TUE, "10:01:20"), "FH24", 104, id=2),
+    s.operator("resume", at(TUE, "10:01:30"), family="shares"),
+    s.closes(TUE, A=97, B=178, D=12),
+    s.through(TUE),
+]
+
+
+def define(folder):
+    scenario, start = Scenario(folder), {"fx": {"USDINR": 80}}
+    both = [index("POINTS-PR", currency="USD"), index("POINTS-TR", "gross", "USD")]
+    rules = {"dividends": "points", "fx": {"fixing": "WM4PM"}, "actions": {"share_changes": "monthly"}}
+    scenario.add("points", MEMBERS, index=both, start=start, schedule={"calendar": "XBOM"}, **rules)
+    scenario.add(
+        "shares",
+        MEMBERS,
+        method="shares",
+        rounding={"shares": 6},
+        index=[index("SHARES", "net")],
+        withholding={"IN": 0.2},
+    )
+    return scenario.add(
+        "futures",
+        method="futures",
+        futures=FUTURES,
+        start={"prices": {"FH24": 100}},
+        index=[index("ER", "excess")],
+    )
+
+
+def under_the_event_clock(live, out):
+    scenario = define(live.folder)
+    worker = live.worker(scenario.indices, "--partitions", 2)
+    live.command("feed", scenario.write(*UP_TO_TUESDAY_1001).data)
+    wait_for(lambda: live.journal()[-1]["now"] >= at(TUE, "10:01").timestamp() * 1e9)
+    live.stop(worker)
+    path = scenario.indices / "shares.toml"
+    path.write_text(path.read_text().replace('name = "shares"', 'name = "Renamed in mid-day"'))
+    worker = live.worker(scenario.indices)
+    live.command("feed", scenario.write(*THE_REST).data)
+    wait_for(lambda: live.journal()[-1]["finished"] == str(TUE))
+    (fixes := live.folder / "fixes.jsonl").write_text(line(s.closes(TUE, A=96)[0]))
+    live.command("restate", fixes, "--from", TUE, "--who", "desk", "--why", "sample", "--yes")
+    live.command("record", "--out", out / "event-clock")
+    scenario.write(*UP_TO_TUESDAY_1001, *THE_REST)
+    shutil.copytree(scenario.data, out / "data")
+
+
+def under_the_wall_clock(live, out):
+    scenario = Scenario(live.folder / "wall").add(members=MEMBERS, index=[index("PR")], **today(4, lead=6)[1])
+    live.worker(scenario.indices, "--partitions", 1, clock="wall")
+    live.lines(2)
+    live.send("ticks", trade(datetime.now(UTC) - timedelta(seconds=3), "A", 101))
+    live.lines(6)
+    live.command("record", "--out", out / "wall-clock")
+
+
+def main(address, out):
+    for make in (under_the_event_clock, under_the_wall_clock):
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            Live(address, f"sample-{uuid.uuid4().hex[:6]}", Path(scratch)) as live,
+        ):
+            make(live, out)
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copy(s.replay(out / "data", Path(scratch)).state(MON), out / "state.json.zst")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

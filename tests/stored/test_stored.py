@@ -1,0 +1,58 @@
+"""What every release has stored must open whole, and calculate on. The samples are synthetic."""
+
+import json
+from pathlib import Path
+
+import cramjam
+import pytest
+
+from streamcalc.core.errors import InputError
+from streamcalc.formats.journal import CHECKPOINT
+from streamcalc.formats.stored import STATE
+from tests.support.processes import cli
+from tests.support.scenario import TUE, replay
+
+VERSIONS = pytest.mark.parametrize(
+    "samples", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
+)
+
+
+def plain(stored):
+    return json.loads(bytes(cramjam.zstd.decompress(stored)))
+
+
+def is_within(old, new):
+    if isinstance(old, dict):
+        return all(key in new and is_within(value, new[key]) for key, value in old.items())
+    if isinstance(old, list) and all(isinstance(each, int | str) for each in old):  # it may be a set
+        return sorted(map(str, old)) == sorted(map(str, new))
+    return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
+
+
+@VERSIONS
+@pytest.mark.parametrize("archive", ["event-clock", "wall-clock"])
+def test_an_archive_passes_its_audit(samples, archive):
+    published = sum(len(path.read_text().splitlines()) for path in (samples / archive / "expected").iterdir())
+    assert f"ok: {published} records" in cli("audit", samples / archive).stdout and published > 5
+
+
+@VERSIONS
+def test_checkpoints_lose_no_field(samples):
+    paths = list(samples.glob("*/checkpoints/*"))
+    assert len(paths) >= 4
+    for path in paths:
+        again = CHECKPOINT.encode(CHECKPOINT.read(path))
+        assert is_within(plain(path.read_bytes())["content"], plain(again)["content"])
+
+
+@VERSIONS
+def test_a_saved_close_carries_on_as_the_unbroken_run(samples, tmp_path):
+    whole = replay(samples / "data", tmp_path / "whole").records
+    rest = replay(samples / "data", tmp_path / "rest", samples / "state.json.zst").records
+    assert rest == whole[-len(rest) :] and sum(r["date"] == str(TUE) for r in rest) >= 16
+
+
+def test_a_later_version_is_refused_as_such():
+    stored = plain((Path(__file__).parent / "v1/state.json.zst").read_bytes())
+    with pytest.raises(InputError, match="version 99, which needs a later release"):
+        STATE.decode(json.dumps(stored | {"version": 99}).encode(), "a state")
