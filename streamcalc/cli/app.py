@@ -1,6 +1,5 @@
 """The `streamcalc` command."""
 
-import gc
 import io
 import os
 import signal
@@ -14,6 +13,7 @@ from streamcalc.cli.explain import explain
 from streamcalc.cli.feed import feed
 from streamcalc.cli.importing import importing
 from streamcalc.cli.logs import configure_logs, report
+from streamcalc.cli.memory import tune_memory
 from streamcalc.cli.monitor import monitor
 from streamcalc.cli.proof import audit, record
 from streamcalc.cli.replay import replay
@@ -43,7 +43,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so that scratch files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a symbol may be outside the locale's alphabet
-    gc.set_threshold(100_000, 50, 100)  # we make few cycles, and a full collection walks every member
+    tune_memory()
     configure_logs()
     try:
         app(prog_name="streamcalc")

@@ -1,6 +1,7 @@
 """Market data as columns. After decoding, a tick is a row of arrays and never a Python object."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, Final
 
 import numpy as np
@@ -27,21 +28,36 @@ ROW_BITS = 16  # a position is a line number or an offset, then the row within a
 REFUSED = -1
 
 
-class Symbols(dict[str, int]):
+class Symbols:
     """Gives each symbol or currency pair a slot when it is first looked up; REFUSED if it cannot have one."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
+        self._slots: dict[str, int] = {}  # a plain dict: a subclass with __missing__ is three times slower
 
-    def __missing__(self, name: str) -> int:
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, name: str) -> int:
+        if (known := self._slots.get(name)) is not None:
+            return known
         return self.slot(name) if is_name(name) and len(self) < MAX_SYMBOLS else REFUSED
 
     def slot(self, name: str) -> int:
         """For members, which are never refused."""
-        if name not in self:
-            self[name] = len(self.names)
+        if name not in self._slots:
+            self._slots[name] = len(self.names)
             self.names.append(name)
-        return self[name]
+        return self._slots[name]
+
+    def slots(self, names: Sequence[str]) -> Sequence[int]:
+        if len(names) == 1:
+            return [self[names[0]]]
+        try:
+            slots: Sequence[int] = itemgetter(*names)(self._slots)
+        except KeyError:
+            slots = itemgetter(*names)({name: self[name] for name in dict.fromkeys(names)})
+        return slots
 
 
 class Ticks(Struct, frozen=True):

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import reduce
-from operator import attrgetter, iadd, itemgetter
+from operator import attrgetter, iadd
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,7 @@ def _floats(values: Sequence[float]) -> Floats:
 
 
 def _slots(names: list[str], symbols: Symbols) -> Ints:
-    slots = itemgetter(*names)(symbols) if len(names) > 1 else [symbols[names[0]]]
-    return np.frombuffer(struct.Struct(f"{len(names)}q").pack(*slots), np.int64)
+    return np.frombuffer(struct.Struct(f"{len(names)}q").pack(*symbols.slots(names)), np.int64)
 
 
 def quote_kinds(bid: Floats, ask: Floats) -> Any:

@@ -53,7 +53,7 @@ def source_of(path: Path) -> str:
 
 
 def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bool = True) -> Iterator[Batch]:
-    decoder = Decoder(symbols, source_of(path), trade_ids=trade_ids, blank_lines=True)
+    decoder = Decoder(symbols, source_of(path), trade_ids=trade_ids, from_file=True)
     if path.name.lower().endswith(".parquet"):
         from streamcalc.formats.parquet import read_parquet
 
@@ -65,7 +65,7 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
 
 def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Iterator[Batch]:
     """For sending on: each row's own JSON is in its `ids`."""
-    decoder = Decoder(symbols, source_of(path), trade_ids=False, blank_lines=True)
+    decoder = Decoder(symbols, source_of(path), trade_ids=False, from_file=True)
     for part in _as_json(path, reading):
         if isinstance(part, Batch):
             yield part

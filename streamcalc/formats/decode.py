@@ -20,6 +20,8 @@ from streamcalc.formats.columns import Frames, Rows, to_ticks
 
 _Group = tuple[type, Rows, Ints]  # a kind of tick, its fields and its positions
 
+SLICE_BYTES = 1 << 18  # best decoded at once: its objects stay in the cache, and their memory is reused
+
 _REFUSAL = (msgspec.DecodeError, UnicodeError, RecursionError)
 _FRAME_OF = {wire.TradeFrame: wire.Trade, wire.QuoteFrame: wire.Quote, wire.FxFrame: wire.Fx}
 _RARE = 16  # a refusal costs about as much as sorting this many rows by kind
@@ -42,20 +44,20 @@ _DECODE = {
 class Decoder:
     """`source` names where records come from, such as "ticks.jsonl line". Ids are only of use to futures.
 
-    With `blank_lines`, a blank record is passed over, and not rejected.
+    `from_file` is for runs of lines: blank ones are passed over, and only the first can be over the limit.
     """
 
     def __init__(
-        self, symbols: Symbols, source: str, *, trade_ids: bool = True, blank_lines: bool = False
+        self, symbols: Symbols, source: str, *, trade_ids: bool = True, from_file: bool = False
     ) -> None:
-        self._blank_lines = blank_lines
+        self._from_file = from_file
         self.symbols, self.source, self.trade_ids = symbols, source, trade_ids
         self._forms: tuple[Any, ...] = wire.Tick, wire.Frame
 
     def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
         """`numbers` are the records' line numbers or offsets, rising."""
         positions, left = numbers << ROW_BITS, records
-        if max(map(len, records), default=0) > MAX_RECORD_BYTES:
+        if max(map(len, records[:1] if self._from_file else records), default=0) > MAX_RECORD_BYTES:
             left = [record if len(record) <= MAX_RECORD_BYTES else b"" for record in records]
         groups: list[_Group] = []
         for form in self._forms:
@@ -63,6 +65,8 @@ class Decoder:
             if found:
                 groups += _grouped(form, found, np.delete(positions, refused) if refused else positions)
             left, positions = [left[n] for n in refused], positions[refused]
+            if not left:
+                break
         self._expect(groups, len(records))
 
         parts, doubted = [], [positions]
@@ -71,10 +75,11 @@ class Decoder:
             parts.append(ticks)
             doubted.append(of_rows[doubts])
         batch = Batch(joined(parts))
-        if len(again := np.unique(np.concatenate(doubted) >> ROW_BITS)):
+        if len(again := np.concatenate(doubted)):
+            again = np.unique(again >> ROW_BITS)
             careful = Careful(self.symbols, self.source, trade_ids=self.trade_ids)
             for n in numbers.searchsorted(again).tolist():
-                if records[n].strip() or not self._blank_lines:
+                if records[n].strip() or not self._from_file:
                     careful.read(records[n], int(numbers[n]) << ROW_BITS)
             slow, sure = careful.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
             batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)

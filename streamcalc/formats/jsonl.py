@@ -10,11 +10,10 @@ import numpy as np
 
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_UNPACKED_BYTES
+from streamcalc.formats.decode import SLICE_BYTES
 from streamcalc.formats.packed import open_unpacked, too_large
 from streamcalc.formats.reading import Reading
 from streamcalc.formats.text import read_lines
-
-_BLOCK = 1 << 19  # what is decoded from one block stays in the processor's cache
 
 
 def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints]]:
@@ -38,11 +37,14 @@ def _blocks(path: Path, reading: Reading) -> Iterator[list[bytes]]:
 
 
 def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[list[bytes]]:
-    rest, size = stream.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8), 0
-    while block := stream.read(_BLOCK):
+    rest, size = b"", 0
+    if stream.peek(3).startswith(codecs.BOM_UTF8):
+        stream.read(3)
+    while block := stream.read(SLICE_BYTES):
         if (size := size + len(block)) > MAX_UNPACKED_BYTES:
             raise too_large(path, MAX_UNPACKED_BYTES)
-        lines = (rest + block).split(b"\n")
+        lines = block.split(b"\n")
+        lines[0] = rest + lines[0]
         rest = lines.pop()[: MAX_RECORD_BYTES + 1]
         yield lines
-    yield rest.split(b"\n")
+    yield [rest]

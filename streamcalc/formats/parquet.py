@@ -1,6 +1,7 @@
 """Event files in Parquet. Sound ticks go from its columns to ours; any other row is read as JSON."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -66,13 +67,22 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple["_Table", Ints]]:
         words = [names[name] for name in ("type", "symbol", "pair") if name in names]
         number = 1
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=words, pre_buffer=False) as file:
-            for batch in file.iter_batches(_ROWS):
+            for batch in _ahead(file.iter_batches(_ROWS)):
                 if len(batch):
                     columns = {name: batch.column(written) for name, written in names.items()}
                     yield _Table(columns, path, reading), np.arange(number, number + len(batch))
                 number += len(batch)
     except (pa.ArrowException, OSError, UnicodeError, OverflowError, KeyError) as error:
         raise InputError(f"{path}: cannot be read as Parquet: {error}") from None
+
+
+def _ahead(batches: Iterator[Any]) -> Iterator[Any]:
+    """Arrow unpacks the next batch on another core while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 def _values(array: Any, dtype: Any) -> Any:
@@ -83,11 +93,11 @@ def _values(array: Any, dtype: Any) -> Any:
 def _given(array: Any) -> Mask:
     if not array.null_count:
         return np.ones(len(array), bool)
-    return _bits(array.is_valid())
+    return _bits(array, buffer=0)
 
 
-def _bits(array: Any) -> Mask:
-    bits = np.unpackbits(np.frombuffer(array.buffers()[1], np.uint8), bitorder="little")
+def _bits(array: Any, buffer: int = 1) -> Mask:
+    bits = np.unpackbits(np.frombuffer(array.buffers()[buffer], np.uint8), bitorder="little")
     return bits[array.offset : array.offset + len(array)].view(bool)
 
 
@@ -104,9 +114,8 @@ class _Words:
             return np.full(count, self._missing, self._dtype)
         if self._dictionary is None or not column.dictionary.equals(self._dictionary):
             self._dictionary, words = column.dictionary, column.dictionary.to_pylist()
-            self._codes = np.array(
-                [self._look_up(w) if isinstance(w, str) else self._missing for w in words], self._dtype
-            )
+            codes = [self._look_up(word) if isinstance(word, str) else self._missing for word in words]
+            self._codes = np.array(codes, self._dtype)
         found = self._codes.take(_values(column.indices, np.int32), mode="clip")
         if column.null_count:
             found[~_given(column)] = self._missing
@@ -156,7 +165,7 @@ class _Table:
         """NaN where there is none."""
         if (column := self._columns.get(name)) is None:
             return np.broadcast_to(np.nan, self._count)
-        if column.type != pa.float64():
+        if column.type not in (pa.float64(), pa.int64()):
             try:
                 if pa.types.is_boolean(column.type):
                     raise pa.ArrowInvalid
@@ -164,7 +173,9 @@ class _Table:
             except pa.ArrowException:
                 self._odd |= _given(column)
                 return np.broadcast_to(np.nan, self._count)
-        values: Floats = _values(column, np.float64)
+        values: Floats = _values(column, np.int64 if column.type == pa.int64() else np.float64).astype(
+            float, copy=False
+        )
         return np.where(_given(column), values, np.nan) if column.null_count else values
 
     def ticks(self, words: dict[str, _Words], positions: Ints, *, trade_ids: bool) -> tuple[Ticks, Mask]:

@@ -3,11 +3,12 @@
 import msgspec
 from msgspec import Struct
 
+from streamcalc.core.events import Batch
 from streamcalc.core.exact import Ints
 from streamcalc.core.lanes import Lane
-from streamcalc.core.ticks import ROW_BITS
+from streamcalc.core.ticks import NO_TICKS, ROW_BITS
 from streamcalc.core.times import MILLISECOND
-from streamcalc.formats.decode import Decoder
+from streamcalc.formats.decode import SLICE_BYTES, Decoder
 from streamcalc.formats.stamps import LATEST
 
 
@@ -19,6 +20,16 @@ class Fetched(Struct, frozen=True):
 
 
 def add_records(lane: Lane, decoder: Decoder, fetched: Fetched) -> None:
+    step = max(1, SLICE_BYTES // (len(fetched.values[0]) + 16)) if fetched.values else 1
+    for start in range(0, len(fetched.values), step):
+        part = slice(start, start + step)
+        written = None if fetched.written is None else fetched.written[part]
+        offsets = fetched.offsets[part]
+        _add(lane, decoder, Fetched(fetched.values[part], offsets, written, int(offsets[-1]) + 1))
+    lane.add(Batch(NO_TICKS), fetched.next_offset)
+
+
+def _add(lane: Lane, decoder: Decoder, fetched: Fetched) -> None:
     batch, written = decoder.decode(fetched.values, fetched.offsets), fetched.written
     if written is not None:
         known = written.clip(max=LATEST // MILLISECOND) * MILLISECOND

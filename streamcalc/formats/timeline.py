@@ -3,35 +3,31 @@
 Rows are sorted in runs and spilled to a temporary file in blocks, which are then merged by their first time.
 """
 
-import tempfile
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import Self
 
-import msgspec
 import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.events import Batch, Reject, Stamped, origin
 from streamcalc.core.lanes import beyond_gap
 from streamcalc.core.limits import MAX_GAP_DAYS
-from streamcalc.core.ticks import BAD, DTYPES, Ticks, from_columns, joined
+from streamcalc.core.ticks import BAD, Ticks, joined
 from streamcalc.core.times import DAY, NEVER
+from streamcalc.formats.spill import Spill, Spilled
 
-_RUN = 1 << 18
-_BLOCK = 1 << 13
+_RUN = 1 << 17
+_BLOCK = 1 << 14
 _WINDOW = 1 << 16
-_IN_MEMORY = 1 << 22  # bytes; small data never touches the disk
 
 
 class _Block(Struct, frozen=True):
     order: int  # settles ties in time
     source: str
     first: int
-    rows: int
-    offset: int
-    id_bytes: int
+    ticks: Spilled
 
 
 class Timeline:
@@ -39,7 +35,7 @@ class Timeline:
 
     def __init__(self, on_reject: Callable[[Reject], None]) -> None:
         self._on_reject = on_reject
-        self._spill = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._spill = Spill()
         self._blocks: list[_Block] = []
         self._events: list[Stamped] = []
         self._days: set[int] = set()
@@ -68,21 +64,12 @@ class Timeline:
         run = joined(parts).in_time_order()
         self.rows += len(run)
         for start in range(0, len(run), _BLOCK):
-            block, offset = run[start : start + _BLOCK], self._spill.tell()
+            block = run[start : start + _BLOCK]
             first, last = int(block.ts[0]), int(block.ts[-1])
             self._days.update(
                 [last // DAY] if first // DAY == last // DAY else np.unique(block.ts // DAY).tolist()
             )
-            ids = b"" if block.ids is None else msgspec.msgpack.encode(block.ids.tolist())
-            self._spill.writelines([*map(np.ascontiguousarray, block.columns), ids])  # type: ignore[list-item]
-            self._blocks.append(_Block(len(self._blocks), source, first, len(block), offset, len(ids)))
-
-    def _read(self, block: _Block) -> Ticks:
-        self._spill.seek(block.offset)
-        columns = [np.frombuffer(self._spill.read(block.rows * np.dtype(t).itemsize), t) for t in DTYPES]
-        return from_columns(
-            columns, msgspec.msgpack.decode(self._spill.read(block.id_bytes)) if block.id_bytes else None
-        )
+            self._blocks.append(_Block(len(self._blocks), source, first, self._spill.write(block)))
 
     def first_time(self) -> int | None:
         return min((block.first for block in self._blocks), default=None)
@@ -109,8 +96,8 @@ class Timeline:
             count = 0
             while unread and count < _WINDOW:
                 block = unread.pop()
-                loaded[block.order] = self._within(self._read(block), horizon, block.source)
-                count += block.rows
+                loaded[block.order] = self._within(self._spill.read(block.ticks), horizon, block.source)
+                count += block.ticks.rows
             boundary = min(unread[-1].first if unread else NEVER, horizon)
             parts = []
             for order in sorted(loaded):

@@ -12,6 +12,7 @@ from streamcalc.formats.records import add_records
 from streamcalc.live.connection import DEADLINE_SECONDS
 from streamcalc.live.fetch import Fetcher, partition_of
 
+_TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
 _AHEAD = 200_000  # rows; a lane that is this far ahead of the others waits for them
 
 
@@ -31,7 +32,8 @@ class Inputs:
         """Whether anything came."""
         wanted = [partition for partition, lane in self._lanes.items() if lane.rows < _AHEAD or needed(lane)]
         found = await self._fetcher.poll(wanted, seconds)
-        await asyncio.sleep(0)  # lets the next fetch go out, to be answered while these are decoded
+        for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
+            await asyncio.sleep(0)
         for partition, fetched in found.items():
             add_records(self._lanes[partition], self._decoders[partition], fetched)
         return bool(found)

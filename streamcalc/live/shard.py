@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 _MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
 _MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
 _MOST_NOTES = 200
+_BACKLOG_COMMIT_SECONDS = 0.5
 _IDLE_COMMIT_SECONDS = 15
 _IDLE_CHECKPOINT_SECONDS = 6 * 3600  # so that neither it nor its input is ever lost to retention
 _CHECKPOINT_BYTES_A_SECOND = 100_000
@@ -93,9 +94,13 @@ class Shard:
                     await self._commit(run, out, "routine" if self._closed_a_day else None)
             if stop.is_set() or out.sent > _RENEW_AFTER:
                 return
-            # Under the event clock, cuts gather while the last commit is on its way.
-            if ready.as_read or not self._committing or self._committing.done():
+            if ready.as_read or not self._is_gathering(ready):
                 await self._commit_if_due(run, out)
+
+    def _is_gathering(self, ready: Ready) -> bool:
+        """Cuts share a transaction while the last is on its way, and while a backlog is worked off."""
+        in_backlog = ready.lag and time.monotonic() - self._committed_at < _BACKLOG_COMMIT_SECONDS
+        return bool(in_backlog or (self._committing and not self._committing.done()))
 
     def _is_full(self) -> bool:
         draft = self._draft

@@ -160,9 +160,9 @@ def test_merging_many_small_blocks_keeps_the_order_of_ties(scenario, monkeypatch
     for n, name in enumerate(("a.jsonl", "b/z.jsonl", "c.jsonl")):
         (scenario.data / name).parent.mkdir(exist_ok=True)
         scenario.write(events[200 * n : 200 * (n + 1)], file=name)
-    for name, size in (("_RUN", 20), ("_BLOCK", 7), ("_WINDOW", 10), ("_IN_MEMORY", 1)):
+    for name, size in (("_RUN", 20), ("_BLOCK", 7), ("_WINDOW", 10)):
         monkeypatch.setattr(timeline, name, size)
-    monkeypatch.setattr(jsonl, "_BLOCK", 1000)
+    monkeypatch.setattr(jsonl, "SLICE_BYTES", 1000)
     in_order = sorted(events, key=lambda event: event["ts"])
     last = [[e for e in in_order if e["ts"] <= at(MON, f"10:0{n}")][-1]["price"] for n in range(3)]
     assert scenario.run().levels("USD") == [5 * (100 + Decimal(json.dumps(price))) for price in last]

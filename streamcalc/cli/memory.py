@@ -1,0 +1,18 @@
+"""Settings of the process that suit our use of memory. The library leaves them to its host."""
+
+import ctypes
+import gc
+import sys
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
+
+
+def tune_memory() -> None:
+    gc.set_threshold(100_000, 50, 100)  # we make few cycles, and a full collection walks every member
+    if sys.platform == "linux":
+        # Otherwise each batch's arrays go back to the kernel, and the next pays to fault them in again.
+        with suppress(OSError, AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_TRIM_THRESHOLD, 64 << 20)
+            mallopt(_MMAP_THRESHOLD, 16 << 20)
