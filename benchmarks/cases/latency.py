@@ -144,16 +144,16 @@ async def close_and_ex_date(options):
     workload = Workload(options.work, EVERY, indices=INDICES)
     samples = defaultdict(list)
     async with _desk(options.kafka, workload) as desk:
-        for number in range(2 * options.rounds + 1):  # a day to warm up, then ex-dates and others in turn
-            is_ex_date = number % 2 == 1
-            if is_ex_date:
-                announced = epoch_ms(number - 1, CLOSE) + 1
+        days = ["a plain day", "an ex-date announced the evening before", "an ex-date announced at the open"]
+        for number in range(3 * options.rounds + 1):  # a day to warm up, then each kind in turn
+            announced = workload.cut(0, number) - 1 if number % 3 == 2 else epoch_ms(number - 1, CLOSE) + 1
+            if number % 3:
                 await desk.stage.send("events", desk.market.actions(announced, day(number)))
+            if number % 3 == 1:
+                await desk.stage.release(announced)
+                await desk.worker.quiet()
             for name, *moment in (
-                (
-                    f"the first cut of {'an ex-date' if is_ex_date else 'a plain day'}",
-                    workload.cut(0, number),
-                ),
+                (f"the first cut of {days[number % 3]}", workload.cut(0, number)),
                 ("an ordinary cut", workload.cut(1, number)),
                 ("a close", epoch_ms(number, CLOSE), "close"),
             ):

@@ -76,9 +76,7 @@ def closing(equity: Equity) -> list[Composition]:
 @exactly
 def opening(equity: Equity, upkeep: Upkeep) -> list[Composition]:
     """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
-    try:
-        done = upkeep.of(equity)
-    except Blocked:
+    if isinstance(done := upkeep.of(equity), Blocked):
         return []
     return _at_close(equity, done.baskets if done else equity.baskets)
 

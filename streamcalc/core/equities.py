@@ -1,11 +1,14 @@
 """A session of equity families: maintenance, then one board for all of their cuts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 
+from msgspec import Struct
 from msgspec.structs import replace
 
+from streamcalc.core.baskets import Basket
 from streamcalc.core.board import Board, Sums
 from streamcalc.core.currencies import Currencies, Quoted
 from streamcalc.core.definitions import Catalog, Family
@@ -20,7 +23,19 @@ from streamcalc.core.standing import Closing, Leaving, Settled, Standing
 from streamcalc.core.terms import Rights, Unusable
 from streamcalc.core.ticks import QUOTE, TRADE
 from streamcalc.core.times import day_start, local_date
-from streamcalc.core.upkeep import Blocked, Equity, Upkeep
+from streamcalc.core.upkeep import Blocked, Equity, Maintained, Upkeep
+
+
+class Plan(Struct, frozen=True):
+    """A day's maintenance, worked out but not yet applied. It holds while the ledger does not change."""
+
+    ledger_version: int
+    cum_prices: dict[str, Decimal]
+    outcomes: dict[str, Maintained | Blocked | None]
+    board: Board | None = None
+
+    def baskets(self, name: str) -> list[Basket] | None:
+        return outcome.baskets if isinstance(outcome := self.outcomes.get(name), Maintained) else None
 
 
 class Equities(Session):
@@ -35,6 +50,7 @@ class Equities(Session):
         self.blockers: dict[str, tuple[str, date]] = {}  # by family: the ledger key and date of what holds it
         self.upkeep_due = False
         self._board: Board | None = None  # while there is one, it has newer marks than the baskets
+        self._plan: Plan | None = None
         self._last: tuple[Quoted, Sums, dict[int, str]] | None = None
 
     def launch(self, catalog: Catalog) -> None:
@@ -50,15 +66,22 @@ class Equities(Session):
         if problems:
             raise InputError(*problems)
 
-    def prepare(self) -> None:
-        _ = self.board
+    def _board_of(self, baskets: Iterable[list[Basket]]) -> Board:
+        return Board(list(chain.from_iterable(baskets)), self.series, self.market.prices, self.rules)
 
     @property
     def board(self) -> Board:
         if self._board is None:
-            baskets = [basket for equity in self.equities.values() for basket in equity.baskets]
-            self._board, self._last = Board(baskets, self.series, self.market.prices, self.rules), None
+            self._board, self._last = self._board_of(e.baskets for e in self.equities.values()), None
         return self._board
+
+    def prepare(self) -> None:
+        if self.is_open:
+            _ = self.board
+        elif not (self._plan and self._plan.ledger_version == self.market.ledger.version):
+            plan = self._planned()
+            baskets = (plan.baskets(name) or equity.baskets for name, equity in self.equities.items())
+            self._plan = replace(plan, board=self._board_of(baskets))
 
     def settle(self) -> None:
         """Bring the baskets up to the board's prices."""
@@ -79,6 +102,8 @@ class Equities(Session):
             self.closing = replace(self.closing, prices=self.market.prices.copy())
             for equity in self.equities.values():
                 equity.closing = self.closing
+            if self._plan and self.market.ledger.entries:  # it was valued without those prices
+                self._plan = None
         if self.rules.fx.snap and now == self.rules.fx.snaps_at(self.closes_at):
             self.currencies.snap(self.market.prices.rates)
         super().step(now)
@@ -90,28 +115,36 @@ class Equities(Session):
     def upkeep(self) -> Upkeep:
         return Upkeep(self.day, self.days, self.market.ledger, self.cum_prices)
 
+    def _planned(self) -> Plan:
+        ledger = self.market.ledger
+        cum_prices = self._cum_prices()
+        upkeep = Upkeep(self.day, self.days, ledger, cum_prices)
+        outcomes = {name: upkeep.of(e) for name, e in self.equities.items() if name not in self.held_by}
+        return Plan(ledger.version, cum_prices, outcomes)
+
     def _maintain(self, now: int) -> None:
         self.settle()
-        self._note_cum_prices()
-        upkeep = self.upkeep()
-        for name, equity in self.equities.items():
-            if name in self.held_by:
-                continue
-            try:
-                done = upkeep.of(equity)
-            except Blocked as blocked:
-                if blocked.event:
-                    self._blame(name, blocked.event, str(blocked), now)
-                self.fail(name, now, str(blocked))
+        plan = self._plan
+        if not plan or plan.ledger_version != self.market.ledger.version:
+            plan = self._planned()
+        self.cum_prices = plan.cum_prices
+        for name, outcome in plan.outcomes.items():
+            if isinstance(outcome, Blocked):
+                if outcome.event:
+                    self._blame(name, outcome.event, outcome.reason, now)
+                self.fail(name, now, outcome.reason)
                 continue
             self.blockers.pop(name, None)
             self.fail(name, now, None)
-            if done:
-                equity.baskets, equity.standing, self._board = done.baskets, done.standing, None
-                self.market.out.extend(done.adjustments)
-                for reason in done.notices:
+            if outcome:
+                equity = self.equities[name]
+                equity.baskets, equity.standing, self._board = outcome.baskets, outcome.standing, None
+                self.market.out.extend(outcome.adjustments)
+                for reason in outcome.notices:
                     self.notice(name, now, "disrupted", reason)
-        self.upkeep_due = False
+        if plan.board:
+            self._board, self._last = plan.board, None
+        self._plan, self.upkeep_due = None, False
 
     def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
         self.blockers[name] = key_of(event), date_of(event)
@@ -128,18 +161,17 @@ class Equities(Session):
 
     def _holds_changed(self) -> None:
         super()._holds_changed()
-        self.upkeep_due = True
+        self._plan, self.upkeep_due = None, True
 
-    def _note_cum_prices(self) -> None:
+    def _cum_prices(self) -> dict[str, Decimal]:
         """Shares frozen for a rebalance need the close before a rights issue, of non-members too."""
-        ledger, prices = self.market.ledger, self.closing.prices
+        ledger, kind = self.market.ledger, QUOTE if self.rules.price == "mid" else TRADE
+        prices = {key: price for key, price in self.cum_prices.items() if ledger.action(key)}
         for action in ledger.actions(self.last_day, self.day):
             if isinstance(action.terms, Rights):
-                last = Listings(
-                    prices, [action.symbol], ["UTC"], QUOTE if self.rules.price == "mid" else TRADE
-                ).latest()
-                self.cum_prices[action.id] = (as_decimal(last.low[0]) + as_decimal(last.high[0])) / 2
-        self.cum_prices = {key: price for key, price in self.cum_prices.items() if ledger.action(key)}
+                last = Listings(self.closing.prices, [action.symbol], ["UTC"], kind).latest()
+                prices[action.id] = (as_decimal(last.low[0]) + as_decimal(last.high[0])) / 2
+        return prices
 
     def announced(self, stamped: Stamped, key: str, new: Announced | None, old: Announced | None) -> None:
         """The ledger has changed. What comes too late for a family is rejected with a notice."""

@@ -34,6 +34,7 @@ class Entry(Struct, frozen=True):
 class Ledger:
     def __init__(self, entries: dict[str, Entry]) -> None:
         self.entries = entries
+        self.version = 0  # counts changes
         self._by_symbol: dict[str, list[Action]] | None = None
 
     def add(self, stamped: Stamped, event: Announced | Withdrawal) -> tuple[bool, Announced | None]:
@@ -44,7 +45,7 @@ class Ledger:
             return False, None
         self.entries.pop(key, None)  # entries are kept in order of arrival
         self.entries[key] = Entry(stamped.ts, stamped.at, new, stamped.origin)
-        self._by_symbol = None
+        self._by_symbol, self.version = None, self.version + 1
         return True, old.event if old else None
 
     def __getitem__(self, event: Announced) -> Entry:
@@ -84,9 +85,10 @@ class Ledger:
 
     def forget_old(self, today: date, now: int) -> None:
         oldest = today - timedelta(REMEMBER_DAYS)
-        self.entries = {
+        kept = {
             key: entry
             for key, entry in self.entries.items()
             if (date_of(entry.event) >= oldest if entry.event else entry.at >= now - REMEMBER_DAYS * DAY)
         }
-        self._by_symbol = None
+        if len(kept) < len(self.entries):
+            self.entries, self._by_symbol, self.version = kept, None, self.version + 1

@@ -1,6 +1,6 @@
 """Everything that is due to an equity family before a cut, in order, all of it or none."""
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
@@ -25,12 +25,16 @@ from streamcalc.core.terms import Bonus, Dividend, Rights, Split, TreasuryDivide
 _OF_ONE_MEMBER = (Dividend, TreasuryDividend, Split, Bonus, Rights)
 
 
-class Blocked(CannotCalculate):
+class Blocked(Struct, frozen=True):
     """`event` is what an operator must amend or skip; None if no one event is to blame."""
 
-    def __init__(self, reason: str, event: Announced | None = None) -> None:
-        super().__init__(reason)
-        self.event = event
+    reason: str
+    event: Announced | None = None
+
+
+class _Blocking(Exception):
+    def __init__(self, blocked: Blocked) -> None:
+        self.blocked = blocked
 
 
 class Equity(Struct):
@@ -53,6 +57,24 @@ class Maintained(Struct, frozen=True):
     notices: list[str]
 
 
+class _Due:
+    """The actions of a day, in order, indexed so that a family finds its own without looking at the rest."""
+
+    def __init__(self, actions: list[Action]) -> None:
+        self.actions = actions
+        self._corrections = {n: key for n, action in enumerate(actions) if (key := corrected_key(action))}
+        self._on: dict[str, list[int]] = {}
+        for n, action in enumerate(actions):
+            self._on.setdefault(action.symbol, []).append(n)
+
+    def next(self, name: str, standing: Standing, symbols: Iterable[str]) -> Action | None:
+        """A correction is due to a family that took the dividend, even if the payer has left since."""
+        found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
+        found += [n for n, key in self._corrections.items() if key in standing.settled]
+        own = (self.actions[n] for n in sorted(found))
+        return next((a for a in own if a.is_for(name) and key_of(a) not in standing.settled), None)
+
+
 class Upkeep:
     """The maintenance of one day, for any of a session's families. It changes none of them."""
 
@@ -62,27 +84,26 @@ class Upkeep:
         self._day, self._days, self._ledger, self._cum_prices = day, days, ledger, cum_prices
         self._previous_day = days.shift(day, -1)
         self._rebalances = ledger.rebalances(before=day)
-        self._actions: dict[date, list[tuple[str, str | None, Action]]] = {}
+        self._actions: dict[date, _Due] = {}
         self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
-    def of(self, equity: Equity) -> Maintained | None:
-        """None if nothing is due. Raises Blocked."""
+    def of(self, equity: Equity) -> Maintained | Blocked | None:
+        """None if nothing is due."""
         standing = equity.standing
         rebalances = self._due_rebalances(equity)
         leavers = [symbol for symbol, leaving in standing.leaving.items() if leaving.days_left <= 0]
         resized = [symbol for symbol, later in standing.later_shares.items() if later.due <= self._day]
         reinvesting = any(basket.cash and not basket.anchor for basket in equity.baskets)
-        acting = self._actions_since(equity.closing.date) and self._next_action(
-            equity, standing, equity.symbols()
-        )
+        due = self._due(equity.closing.date)
+        acting = due.actions and due.next(equity.name, standing, equity.symbols())
         if not (rebalances or leavers or resized or reinvesting or acting):
             return None
         try:
             return self._apply(equity, rebalances, leavers, resized)
-        except Blocked:
-            raise
+        except _Blocking as blocking:
+            return blocking.blocked
         except Exception as error:  # even a fault of ours must hold only the family that met it
-            raise Blocked(_cause(error)) from error
+            return Blocked(_cause(error))
 
     def _apply(
         self, equity: Equity, rebalances: list[Rebalance], leavers: list[str], resized: list[str]
@@ -107,7 +128,7 @@ class Upkeep:
                 with _changing(members, later.why):
                     change_shares(members, symbol, later)
         # Sought afresh each time, since one action can bring in the member that another is about.
-        while action := self._next_action(equity, standing, books[0].holdings):
+        while action := self._due(equity.closing.date).next(equity.name, standing, books[0].holdings):
             with _changing(members, action):
                 standing.settled[key_of(action)] = Applying(action, members, self._days, notices).apply()
         oldest = self._day - timedelta(REMEMBER_DAYS + 30)  # outlasts the ledger, so nothing comes due again
@@ -132,20 +153,10 @@ class Upkeep:
             and key_of(rebalance) not in equity.standing.settled
         ]
 
-    def _actions_since(self, closed: date) -> list[tuple[str, str | None, Action]]:
-        """Each with its symbol, and the key of the dividend that it corrects."""
+    def _due(self, closed: date) -> _Due:
         if closed not in self._actions:
-            self._actions[closed] = [
-                (a.symbol, corrected_key(a), a) for a in self._ledger.actions(closed, self._day)
-            ]
+            self._actions[closed] = _Due(self._ledger.actions(closed, self._day))
         return self._actions[closed]
-
-    def _next_action(self, equity: Equity, standing: Standing, symbols: Container[str]) -> Action | None:
-        for symbol, corrected, action in self._actions_since(equity.closing.date):
-            concerned = symbol in symbols or (corrected and corrected in standing.settled)
-            if concerned and action.is_for(equity.name) and key_of(action) not in standing.settled:
-                return action
-        return None
 
 
 @contextmanager
@@ -159,7 +170,8 @@ def _changing(members: Membership, why: Announced | str) -> Iterator[None]:
     except Exception as error:
         if isinstance(why, str):
             raise
-        raise Blocked(f"{why}, of {date_of(why)}, cannot be applied: {_cause(error)}", why) from error
+        reason = f"{why}, of {date_of(why)}, cannot be applied: {_cause(error)}"
+        raise _Blocking(Blocked(reason, why)) from error
 
 
 def _cause(error: Exception) -> str:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from functools import cache
+from itertools import repeat
 
+import numpy as np
 import orjson
 
 from streamcalc.core.events import Reject
@@ -11,16 +12,18 @@ from streamcalc.core.exact import from_units, rounded
 from streamcalc.core.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Output, Series
 from streamcalc.core.times import rfc3339
 
-_STATUS = (b"indicative", b"firm")
-
 
 def number(units: int, places: int) -> bytes:
     return f"{from_units(units, places):f}".encode()
 
 
-@cache
-def _coverage(units: int) -> bytes:
-    return number(units, COVERAGE_PLACES)
+class _Endings(dict[int, bytes]):
+    """A record's status and coverage, by twice the coverage plus 1 if it is firm."""
+
+    def __missing__(self, key: int) -> bytes:
+        status = b"firm" if key % 2 else b"indicative"
+        self[key] = b'%b","coverage":%b}' % (status, number(key // 2, COVERAGE_PLACES))
+        return self[key]
 
 
 def _by_contract(values: Mapping[str, Decimal]) -> bytes:
@@ -35,33 +38,29 @@ class _Templates:
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
         self.ids = [each.id for each in series]
-        self.scales = [10**each.decimals for each in series]
+        self.scales = np.array([10**each.decimals for each in series])
         self.templates = [
             f'%b{each.id}%b%d,"level":%d{f".%0{each.decimals}d" if each.decimals else "%.0r"},'
-            f'"currency":"{each.currency}","status":"%b","coverage":%b}}'.encode()
+            f'"currency":"{each.currency}","status":"%b'.encode()
             for each in series
         ]
 
 
-_TEMPLATES: dict[int, _Templates] = {}
+_ENDINGS = _Endings()
+_TEMPLATES: dict[str, _Templates] = {}  # by the first index of a session
 
 
 def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
     """The ids and the records of the indices that were published."""
-    known = _TEMPLATES.get(id(levels.series))
-    if known is None:
-        if len(_TEMPLATES) >= 10_000:
-            _TEMPLATES.clear()
-        known = _TEMPLATES[id(levels.series)] = _Templates(levels.series)  # it keeps the tuple, and so its id
+    known = _TEMPLATES.get(levels.series[0].id)
+    if not known or known.series is not levels.series:
+        known = _TEMPLATES[levels.series[0].id] = _Templates(levels.series)
     head = b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'
     when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":'.encode()
-    columns = levels.seq.tolist(), levels.units.tolist(), levels.firm.tolist(), levels.coverage.tolist()
-    records = [
-        template % (head, when, seq, units // scale, units % scale, _STATUS[firm], _coverage(coverage))
-        for template, scale, seq, units, firm, coverage in zip(
-            known.templates, known.scales, *columns, strict=True
-        )
-    ]
+    whole, fraction = np.divmod(levels.units, known.scales)
+    endings = map(_ENDINGS.__getitem__, (levels.coverage * 2 + levels.firm).tolist())
+    fields = zip(repeat(head), repeat(when), levels.seq.tolist(), whole.tolist(), fraction.tolist(), endings)
+    records = list(map(bytes.__mod__, known.templates, fields))
     for n in range(len(records)) if levels.close or levels.contracts else levels.reasons:
         records[n] = records[n][:-1] + b"".join(_more(levels, n)) + b"}"
     if levels.published is None:

@@ -17,6 +17,7 @@ from streamcalc.core.ticks import SavedTicks
 from streamcalc.formats.stored import Format
 
 Clock = Literal["wall", "event"]
+Reason = Literal["routine", "start", "change", "restatement"]
 
 
 class Restatement(Struct, frozen=True):
@@ -39,7 +40,7 @@ class Checkpoint(Struct, frozen=True):
 class Stored(Struct, frozen=True):
     """Where a checkpoint's chunks are. Unless its reason is "routine", the steps alone do not lead to it."""
 
-    reason: Literal["routine", "start", "change", "restatement"]
+    reason: Reason
     offset: int
     chunks: int
     sha256: str

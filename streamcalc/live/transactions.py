@@ -14,7 +14,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.events import Reject
 from streamcalc.core.run import Step
 from streamcalc.formats.encode import encode_reject
-from streamcalc.formats.journal import ENTRY, Entry, Stored
+from streamcalc.formats.journal import ENTRY, Entry, Reason, Stored
 from streamcalc.live.connection import Kafka
 from streamcalc.live.history import Journalled
 from streamcalc.live.mqtt import Kind
@@ -45,7 +45,7 @@ class Draft:
         self.records.append((kind, ids, payloads))
         self.count += len(ids)
 
-    def attach(self, checkpoint: bytes, reason: Any, restated_from: date | None = None) -> None:
+    def attach(self, checkpoint: bytes, reason: Reason, restated_from: date | None = None) -> None:
         chunks = -(-len(checkpoint) // CHUNK_BYTES)
         self.checkpoint = Stored(reason, 0, chunks, sha256(checkpoint).hexdigest(), restated_from), checkpoint
 

@@ -22,7 +22,7 @@ from streamcalc.live.connection import PASSING
 from streamcalc.live.metrics import Metrics
 from streamcalc.live.mqtt import MqttPublisher
 from streamcalc.live.settings import Settings
-from streamcalc.live.shard import Shard
+from streamcalc.live.shard import work_shard
 from streamcalc.live.status import ShardStatus
 from streamcalc.live.topics import (
     Share,
@@ -183,7 +183,7 @@ class Worker:
         while not self._stopping:
             stop = self._stops[number] = asyncio.Event()
             try:
-                await Shard(self._settings, share, status, self._mqtt).work(self._partitions, stop)
+                await work_shard(self._settings, share, self._partitions, status, self._mqtt, stop)
             except PASSING as error:
                 if self._stopping:
                     return

@@ -34,7 +34,7 @@ def case(request, tmp_path):
     return Case(tmp_path, request.param)
 
 
-def in_batches(case, sizes, *, restoring=False):
+def in_batches(case, sizes, *, restoring=False, preparing=False):
     """Drives the engine by hand. `sizes` gives the length of each batch."""
     engine, outputs, done = Engine(load_catalog(case.scenario.indices)), [], 0
     lines = (case.scenario.data / "events.jsonl").read_bytes().splitlines()
@@ -46,6 +46,8 @@ def in_batches(case, sizes, *, restoring=False):
         passed = times[done] - 1 if done < len(times) else times[-1]
         while (due := engine.next_cut) <= passed:
             outputs += engine.cut(due)
+            if preparing and case.draw.random() < 0.7:
+                engine.prepare()
             if restoring:
                 engine = Engine.restored(STATE.decode(STATE.encode(engine.snapshot()), "memory"))
     outputs += engine.cut(times[-1])
@@ -75,6 +77,10 @@ def test_batch_size_changes_nothing(case):
 
 def test_a_snapshot_at_every_cut_changes_nothing(case):
     assert in_batches(case, lambda: case.draw.randint(1, 80), restoring=True) == case.whole.lines
+
+
+def test_working_out_the_next_day_early_changes_nothing(case):
+    assert in_batches(case, lambda: case.draw.randint(1, 40), preparing=True) == case.whole.lines
 
 
 def test_frames_change_nothing(case):

@@ -1,0 +1,100 @@
+"""Takes a run's steps, and turns what they give into the draft of the next transaction."""
+
+import logging
+from pathlib import Path
+
+from streamcalc.core.calendars import calendar_warnings
+from streamcalc.core.errors import InputError
+from streamcalc.core.events import Reject
+from streamcalc.core.records import DayEnded, DayOpened, Levels, Notice
+from streamcalc.core.run import Run, Step
+from streamcalc.formats.client_files import files_at_close
+from streamcalc.formats.descriptions import details, directory
+from streamcalc.formats.encode import encode_levels, encode_notice
+from streamcalc.formats.output import write_file
+from streamcalc.live.pacing import Ready
+from streamcalc.live.status import ShardStatus
+from streamcalc.live.transactions import Draft
+
+log = logging.getLogger(__name__)
+
+_MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
+_MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
+
+
+class Drafter:
+    def __init__(self, run: Run, status: ShardStatus, files: Path | None) -> None:
+        self.run, self.draft = run, Draft()
+        self.day_ended = False  # until the checkpoint that follows, no further step is taken
+        self._status, self._files = status, files
+        self._undetailed: dict[str, Levels] = {}  # each session's last cut, by its first index
+
+    def hand_over(self) -> Draft:
+        draft, self.draft = self.draft, Draft()
+        return draft
+
+    @property
+    def must_commit(self) -> bool:
+        draft = self.draft
+        records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.lanes)
+        return self.day_ended or records >= _MOST_RECORDS or positions >= _MOST_POSITIONS
+
+    def next_step(self, ready: Ready) -> int | None:
+        """The next cut; else, if there is input or an event to deal with, the end of what is ready."""
+        engine = self.run.engine
+        if engine.next_cut <= ready.time:
+            return engine.next_cut
+        for lane in self.run.lanes.values():
+            due = lane.next_due
+            if lane.end > lane.place.position if due is None or ready.as_read else due <= ready.time:
+                return ready.time
+        return ready.time if engine.next_event <= ready.time else None
+
+    def advance(self, ready: Ready) -> None:
+        while not self.must_commit and (at := self.next_step(ready)) is not None:
+            self._take(self.run.as_read(at) if ready.as_read else self.run.as_passed(at))
+
+    def _take(self, step: Step) -> None:
+        run, draft, batch = self.run, self.draft, self.run.admit(step)
+        self._status.admitted(batch)
+        draft.steps.append(step)
+        for output in run.take(step, batch):
+            match output:
+                case Levels():
+                    draft.add("levels", *encode_levels(output))
+                    self._status.calculated(output)
+                    self._undetailed[output.series[0].id] = output
+                    if output.close:
+                        self._closed(output)
+                case Notice():
+                    draft.add("notices", [output.series.id], [encode_notice(output)])
+                    self._status.noticed(output)
+                case Reject():
+                    draft.rejects.append(output)
+                case DayOpened():
+                    draft.add("directory", *directory(run.engine, output))
+                    days = run.engine.session_of[output.series[0].family].days
+                    self._status.warn_daily(calendar_warnings(days.calendars, output.date), output.date)
+                case DayEnded():
+                    self.day_ended = True
+
+    def _closed(self, close: Levels) -> None:
+        """The files come before the commit, since a recovery does not write them again."""
+        self.day_ended = True
+        if not self._files:
+            return
+        try:
+            for name, content in files_at_close(self.run.engine, close):
+                write_file(self._files / name, content)
+        except (OSError, InputError) as error:  # the levels matter more
+            log.error("the files of %s were not written: %s", close.date, error)
+
+    @property
+    def has_cut(self) -> bool:
+        """Since the details were last added."""
+        return bool(self._undetailed)
+
+    def add_details(self) -> None:
+        for levels in self._undetailed.values():
+            self.draft.add("detail", *details(self.run.engine, levels))
+        self._undetailed.clear()
