@@ -1,6 +1,7 @@
 """`streamcalc explain`."""
 
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from streamcalc.core.engine import Engine
     from streamcalc.core.records import Output
     from streamcalc.formats.archive import Archive
+    from streamcalc.formats.journal import Entry
     from streamcalc.formats.reading import Reading
     from streamcalc.live.connection import Kafka
     from streamcalc.replay.explain import Contract
@@ -49,14 +51,12 @@ def explain(
 
     time = read_time(at, "--at")
     with tempfile.TemporaryDirectory() as scratch:
-        if kafka and not data:
-            _record_around(kafka, time, Path(scratch))
-        elif not data:
+        journal = _record_around(kafka, time, Path(scratch)) if kafka and not data else []
+        if not (kafka or data):
             raise InputError("name an archive or a DATA folder, or give --kafka HOST:PORT")
         if archives := find_archives(data[0] if data else Path(scratch)):
-            found = next(
-                filter(None, (explain(_followed(archive), index, time) for archive in archives)), None
-            )
+            journal = journal or [entry for archive in archives for entry in archive.entries()]
+            found = next(filter(None, (explain(_followed(each), index, time) for each in archives)), None)
         else:
             engine = driver.start_engine(data or [], indices, state, reading)
             if all(series.id != index for session in engine.sessions for series in session.series):
@@ -72,25 +72,30 @@ def explain(
         _print_members(found.composition)
     for contract in found.contracts:
         _print_contract(contract)
+    later = [e for e in journal if e.checkpoint and (e.checkpoint.restated_from or date.max) <= found.day]
+    for note in dict.fromkeys(note for entry in later if entry.now >= found.ts for note in entry.notes):
+        print(plain(f"This is as first published. It was then {note}"))
 
 
-def _record_around(kafka: "Kafka", time: int, folder: Path) -> None:
+def _record_around(kafka: "Kafka", time: int, folder: Path) -> list["Entry"]:
+    """Returns the whole journal."""
     import asyncio
 
     from streamcalc.formats.archive import Archive
     from streamcalc.live.connection import plainly
     from streamcalc.live.recording import Stretch, recorders
 
-    async def copy() -> None:
+    async def copy() -> list["Entry"]:
         async with recorders(kafka) as shards:
             for shard in shards:
                 before = [entry for entry in shard.entries if entry.now <= time] or shard.entries[:1]
                 entries = await shard.select(Stretch(min(before[-1].opened, before[-1].finished)))
                 end = next((n for n, entry in enumerate(entries) if entry.now > time), len(entries))
                 await shard.record(Archive(folder / f"shard-{shard.shard}"), entries[: end + 1])
+            return [entry for shard in shards for entry in shard.entries]
 
     with plainly(kafka):
-        asyncio.run(copy())
+        return asyncio.run(copy())
 
 
 def _followed(archive: "Archive") -> _Instants:

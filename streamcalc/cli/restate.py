@@ -92,6 +92,12 @@ async def _conclude(shard: "Recorder", run: "Restating", folder: Path) -> "Check
 
 
 def _show(runs: list["Restating"]) -> None:
+    # A family that one shard does not know may be another's.
+    unknown = set.intersection(*({r.origin for r in run.rejects if not r.family} for run in runs))
+    if rejects := [r for run in runs for r in run.rejects if r.family or r.origin in unknown]:
+        raise InputError(*dict.fromkeys(f"{reject.origin}: {reject.reason}" for reject in rejects))
+    if replaced := max(run.replaced for run in runs):
+        print(f"The corrections replace {counted(replaced, 'tick')}.")
     changes = sorted((change for run in runs for change in run.changes()), key=lambda change: change.date)
     rows = [
         (

@@ -47,6 +47,7 @@ class Engine:
         self._arrivals = count()
         self._tidied = date.min
         self._winding_down = False
+        self._retired: list[str] = []
         self._rosters = dict(snapshot.rosters) if snapshot else {}
         self.market = Market(catalog.calendars, PriceTable(self.symbols), Fixings(), Ledger({}), [])
         if snapshot:
@@ -60,6 +61,10 @@ class Engine:
         if problems := list(refusals(snapshot, self.catalog)):
             raise InputError(*problems)
         self.now, self.since = snapshot.now, snapshot.since
+        gone = snapshot.families.keys() - self.catalog.families.keys() - set(self._elsewhere)
+        self._retired = snapshot.retired + [
+            i.id for name in sorted(gone) for i in snapshot.families[name].index
+        ]
         prices, ledger = PriceTable.restored(snapshot.prices, self.symbols), Ledger(dict(snapshot.ledger))
         self.market = Market(self.catalog.calendars, prices, deepcopy(snapshot.fixings), ledger, [])
         for saved in snapshot.sessions:
@@ -77,7 +82,7 @@ class Engine:
                 session.launch(self.catalog)
             except InputError as error:
                 problems += error.args
-            session.skip_to(self.now)
+            session.join(self.now)
             self.sessions.append(session)
         if problems:
             raise InputError(*problems)
@@ -236,6 +241,7 @@ class Engine:
             market.ledger.entries,
             SavedTicks.of(self._waiting, self.symbols),
             [stamped for *_, stamped in sorted(self._events, key=lambda queued: queued[:3])],
+            self._retired,
         )
 
     @classmethod

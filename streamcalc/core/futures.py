@@ -57,6 +57,12 @@ class RollingFutures(Session):
                 f"{self.name}.toml: start.prices: needs {missing}, which is held on {self.last_day}"
             )
 
+    def join(self, now: int) -> None:
+        """Nor is a day whose window has begun, since nobody was keeping its trades."""
+        super().join(now)
+        if now >= self.prices.window(self.day)[0]:
+            self._skip_to(self.closes_at)
+
     def _scheduled(self, day: date) -> Position:
         roll = self.rolls.roll(day)
         return self._moved(roll.out_of, roll.into, roll.days_done(day))
@@ -132,7 +138,8 @@ class RollingFutures(Session):
         roll, weights = self.rolls.roll(day), self.weights
         shown = dict.fromkeys((*weights, roll.out_of, roll.into))
         twaps = {contract: twap for contract in shown if (twap := self.prices.twap(contract, day))}
-        return Contracts(twaps, weights, self._levels(twaps) if weights.keys() <= twaps.keys() else None)
+        implied = self._levels(twaps) if weights.keys() <= twaps.keys() else None
+        return Contracts(twaps, weights, implied, {c: self.chain.references[c] for c in weights})
 
     def _fit(self, now: int) -> bool:
         """Whether a level can be made."""

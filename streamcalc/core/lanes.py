@@ -39,6 +39,7 @@ class Lane:
     def __init__(self, source: str, place: Place, started_at: int) -> None:
         self.source, self.place = source, place
         self.rows = 0
+        self.too_far: int | None = None  # the time of the last row that was refused for being ahead
         self.end = place.position  # every row before this position has been read
         self._clock = place.clock
         self._started_at = started_at
@@ -65,6 +66,7 @@ class Lane:
         shown = ticks.ts + (ticks.kind == HEARTBEAT)  # a heartbeat at T passes T; an event at T does not
         ahead = self._beyond_gap(ticks.ts) if written is None else ticks.ts > written + MAX_HOURS_AHEAD * HOUR
         if ahead is not None and ahead.any():
+            self.too_far = int(ticks.ts[ahead][-1])
             batch, shown = self._without(batch, ahead, by_gap=written is None), np.where(ahead, 0, shown)
         due = np.maximum.accumulate(shown if written is None else np.minimum(shown, written))
         np.maximum(due, self._clock, out=due)

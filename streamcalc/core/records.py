@@ -35,6 +35,7 @@ class Contracts(Struct, frozen=True):
     twap: dict[str, Decimal]
     weights: dict[str, Decimal]
     implied_close: list[int] | None
+    previous_references: dict[str, Decimal]  # not published
 
 
 class Levels(Struct, frozen=True):

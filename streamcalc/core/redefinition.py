@@ -1,6 +1,6 @@
 """Which changes of definition can apply to a stored state."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 
 from streamcalc.core.definitions import Catalog, Family
 from streamcalc.core.events import Action, Rebalance
@@ -35,6 +35,8 @@ def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
 
 def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
     clockwork = {name: session.clockwork for session in snapshot.sessions for name in session.families}
+    added = {name: family for name, family in catalog.families.items() if name not in snapshot.families}
+    yield from reused_ids(added, snapshot.index_ids()) if added else ()
     for name, new in catalog.families.items():
         if not (old := snapshot.families.get(name)):
             yield from _missed(name, snapshot, catalog)
@@ -47,12 +49,21 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
         if fixed:
             yield (
                 f"{name}: {', '.join(fixed)} changed, which cannot apply to the stored state; "
-                "undo that, send a rebalance for new members, or define a new family"
+                "undo that, send a rebalance for new members, or define a new family with new ids"
             )
         hours = [key for key in _FIXED_WHILE_OPEN if getattr(old.schedule, key) != getattr(new.schedule, key)]
-        if hours and clockwork[name].is_open:
-            day = clockwork[name].day
-            yield f"{name}: schedule.{hours[0]} cannot change while {day} is open; wait for the close"
+        day = clockwork[name].day
+        if hours and (clockwork[name].is_open or new.schedule.opens_at(day) <= snapshot.now):
+            yield f"{name}: schedule.{hours[0]} cannot change once {day} has begun; wait for the close"
+
+
+def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterator[str]:
+    for name, family in added.items():
+        if taken := [index.id for index in family.index if index.id in published]:
+            yield (
+                f"{name}: {taken[0]} has been published already, and its seq would begin again; "
+                "a family cannot be renamed or moved to another shard, and a new one needs new ids"
+            )
 
 
 def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:

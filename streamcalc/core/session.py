@@ -100,8 +100,11 @@ class Session(ABC):
         self._cuts = range(self.opens_at, schedule.until_at(day) + 1, schedule.every * SECOND)
         self.last_close_at = schedule.closes_at(self.last_day)
 
-    def skip_to(self, now: int) -> None:
-        """For a family that joins a run: the days that closed before it came are not calculated."""
+    def join(self, now: int) -> None:
+        """For a family that is added to a run: the days that closed before it came are not calculated."""
+        self._skip_to(now)
+
+    def _skip_to(self, now: int) -> None:
         if self.closes_at <= now:
             day = self.days.on_or_after(local_date(now, self.schedule.timezone))
             day = day if self.schedule.closes_at(day) > now else self.days.shift(day, 1)
@@ -257,7 +260,7 @@ class Session(ABC):
     def restore(self, clockwork: Clockwork, families: Mapping[str, Published], now: int) -> None:
         self.is_open, self.last_day = clockwork.is_open, clockwork.last_day
         self._turn_to(clockwork.day if self.is_open else self.days.shift(self.last_day, 1))
-        self.skip_to(now)  # only a changed calendar leaves anything to skip
+        self._skip_to(now)  # only a changed calendar leaves anything to skip
         for name, saved in families.items():
             self._tallies[:, self.rows[name]] = np.array(saved.tallies).T
             if saved.held_by:

@@ -84,6 +84,10 @@ class Snapshot(Struct, frozen=True):
     ledger: dict[str, Entry]
     waiting_ticks: SavedTicks
     waiting_events: list[Stamped]
+    retired: list[str] = []  # ids of indices that have been published and are no more
+
+    def index_ids(self) -> set[str]:
+        return {index.id for family in self.families.values() for index in family.index}.union(self.retired)
 
     def without_waiting(self) -> "Snapshot":
         """For a run that will read all the input after `now` for itself."""

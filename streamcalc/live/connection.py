@@ -36,10 +36,6 @@ class Unreachable(StreamcalcError):
     """Kafka did not answer. Trying again may work."""
 
 
-class NotListening(Unreachable):
-    pass
-
-
 # Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
 PASSING = (KafkaError, Unreachable, TimeoutError, ConnectionError, AssertionError)
 
@@ -82,7 +78,7 @@ class Kafka:
             try:
                 async with self.admin():
                     return
-            except NotListening as error:
+            except Unreachable as error:
                 if time.monotonic() > deadline:
                     raise
                 if not attempt:
@@ -138,7 +134,7 @@ class Kafka:
                 if (refusal.errno or 0) > 1
                 else refusal.strerror or "no answer"
             )
-            return NotListening(f"cannot reach Kafka at {self.servers}: {cause}")
+            return Unreachable(f"cannot reach Kafka at {self.servers}: {cause}")
         except KafkaError:
             pass
         cause = "no answer in time" if isinstance(error, TimeoutError) else "check its address, TLS and SASL"

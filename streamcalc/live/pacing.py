@@ -5,6 +5,7 @@ import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
+from streamcalc.core.lanes import beyond_gap
 from streamcalc.core.run import Run
 from streamcalc.core.times import SECOND
 from streamcalc.live.inputs import Inputs
@@ -42,6 +43,11 @@ async def event_clock(run: Run, inputs: Inputs) -> AsyncIterator[Ready]:
         ):
             slow = [name for name, lane in lanes.items() if lane.passed == passed]
             log.warning("cuts are waiting for an event or a heartbeat on %s", ", ".join(slow[:10]))
+            for name in slow[:10]:
+                if too_far := lanes[name].too_far:
+                    log.warning(
+                        "%s had a record that could not move its clock: %s", name, beyond_gap(too_far)
+                    )
             told = True
         yield Ready(passed, inputs.lag(ends))
 

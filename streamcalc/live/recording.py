@@ -89,13 +89,15 @@ class Recorder:
             timed |= checkpoint.clock == "wall"
             ids.update(index.id for family in checkpoint.snapshot.families.values() for index in family.index)
             for name, place in checkpoint.places.items():
-                spans.setdefault(name, [place.offset, place.offset])
+                span = spans.setdefault(name, [place.offset, place.offset])
+                span[0] = min(span[0], place.offset)
             return list(checkpoint.places)
 
         lanes = begin(state)
         for entry in entries:
             for name, position in zip(lanes, entry.steps[-1].positions, strict=True) if entry.steps else ():
-                spans[name][1] = -(-position >> ROW_BITS)  # with the whole of a frame that was part taken
+                stop = -(-position >> ROW_BITS)  # with the whole of a frame that was part taken
+                spans[name][1] = max(spans[name][1], stop)
             if entry.checkpoint and entry.checkpoint.reason != "routine":
                 lanes = begin(await self._copy_checkpoint(archive, entry))
         self._fetcher.timed = timed

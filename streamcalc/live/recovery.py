@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from aiokafka import TopicPartition
 
+from streamcalc.core.definitions import Family
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.lanes import Place
-from streamcalc.core.redefinition import describe_changes, refusals
+from streamcalc.core.redefinition import describe_changes, refusals, reused_ids
 from streamcalc.core.run import Run
 from streamcalc.core.ticks import ROW_BITS
 from streamcalc.core.times import DAY
@@ -42,16 +43,19 @@ async def recover(
         lane_name(p): Place(kept.start << ROW_BITS) for p, kept in (await fetcher.bounds(inputs)).items()
     }
     if not (entries := await history.since_checkpoint()):
+        await _refuse_others_indices(share.catalog.families, settings, share, partitions, fetcher)
         engine = await asyncio.to_thread(first_engine, settings, share)
         run = Run(engine, places, max(settings.catalog.started_at, engine.now), share.reported)
         return Recovered(run, None, [f"started under the {settings.clock} clock"])
 
-    assert entries[0].entry.checkpoint
-    data = await history.checkpoint(entries[0].entry.checkpoint)
-    checkpoint = await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of shard {share.number}")
+    checkpoint = await _checkpoint_of(entries[0], history)
+    _refuse_dropping(checkpoint, settings, share)
+    added = {
+        name: f for name, f in share.catalog.families.items() if name not in checkpoint.snapshot.families
+    }
+    await _refuse_others_indices(added, settings, share, partitions, fetcher)
     run = await _follow(checkpoint, entries[1:], settings, fetcher)
     changes = describe_changes(checkpoint.snapshot, share.catalog)
-    _refuse_dropping(checkpoint, settings, share)
     engine = run.engine
     if changes:
         engine = await asyncio.to_thread(
@@ -65,8 +69,31 @@ async def recover(
         changes.append(
             f"the inputs are now {', '.join(f'{topic} ({partitions[topic]})' for topic in share.topics)}"
         )
-    places = {name: run.places.get(name, place) for name, place in places.items()}
+    known = run.places
+    places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
     return Recovered(Run(engine, places, run.started_at, share.reported), entries[-1], changes)
+
+
+async def _checkpoint_of(base: Journalled, history: History) -> Checkpoint:
+    assert base.entry.checkpoint
+    data = await history.checkpoint(base.entry.checkpoint)
+    return await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of entry {base.entry.number}")
+
+
+async def _refuse_others_indices(
+    added: Mapping[str, Family],
+    settings: Settings,
+    share: Share,
+    partitions: Mapping[str, int],
+    fetcher: Fetcher,
+) -> None:
+    """What is new to this shard must not be what another has published."""
+    for number in range(partitions[settings.kafka.topic("journal")]) if added else ():
+        history = History(settings.kafka, number, fetcher)
+        if number != share.number and (entries := await history.since_checkpoint()):
+            published = (await _checkpoint_of(entries[0], history)).snapshot.index_ids()
+            if problems := list(reused_ids(added, published)):
+                raise InputError(*problems)
 
 
 async def _follow(

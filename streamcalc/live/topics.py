@@ -19,7 +19,11 @@ PARTITIONS = 4
 
 # Never compacted: that can leave an empty control batch, on which an aiokafka subscriber blocks for good.
 _KEPT = {"cleanup.policy": "delete", "retention.ms": str(RETENTION_DAYS * 86_400_000)}
-_INPUT = _KEPT | {"max.message.bytes": str(MAX_RECORD_BYTES + 4096)}
+# The broker stamps the input, so that no producer's clock can hold up a backlog or hasten retention.
+_INPUT = _KEPT | {
+    "max.message.bytes": str(MAX_RECORD_BYTES + 4096),
+    "message.timestamp.type": "LogAppendTime",
+}
 _JOURNAL = _KEPT | {"retention.ms": str(60 * 86_400_000)}  # small, and the record of changes
 
 Wanted = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings

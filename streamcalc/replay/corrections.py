@@ -1,6 +1,6 @@
 """Corrected input, and how it takes the place of the original.
 
-- A trade, quote or rate replaces the originals of its symbol and time, or is added.
+- A trade, quote or rate replaces the originals of its symbol, time and id (if it has one), or is added.
 - A close, settlement or fixing gives its value to the original of its date, and is added at its own time.
 - An action or a rebalance replaces every version of its id, and counts as known from the beginning.
 """
@@ -57,9 +57,9 @@ def first_affected(event: Event | None) -> date:
     )
 
 
-def check_reach(restatement: Restatement, opening: Snapshot) -> None:
+def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> None:
     """Refuses corrections that belong before the first day, where they would silently do nothing, or part."""
-    ticks, first = restatement.ticks, restatement.first_day
+    ticks, first = restatement.ticks, max(restatement.first_day, opened + ONE_DAY)
     days = [
         date.fromordinal(int(day))
         for kind, day in zip(ticks.kind, ticks.high, strict=True)
@@ -83,9 +83,10 @@ def _key(event: Event) -> Hashable:
     return (event.symbol, event.date) if isinstance(event, Settlement) else None
 
 
-def _tick_keys(ticks: Ticks) -> list[tuple[int, int, int]]:
+def _tick_keys(ticks: Ticks) -> list[tuple[int, int, int, str | None]]:
     kind = np.where(np.isin(ticks.kind, (kinds.ZERO_SIZE, kinds.BLOCK)), kinds.TRADE, ticks.kind)
-    return list(zip(kind.tolist(), ticks.slot.tolist(), ticks.ts.tolist(), strict=True))
+    ids = [None] * len(ticks) if ticks.ids is None else [None if i is None else str(i) for i in ticks.ids]
+    return list(zip(kind.tolist(), ticks.slot.tolist(), ticks.ts.tolist(), ids, strict=True))
 
 
 class Corrections:
@@ -96,11 +97,8 @@ class Corrections:
         ]
         self._by_key = {key: stamped.event for stamped in self._events if (key := _key(stamped.event))}
         closes = ticks[ticks.kind == kinds.CLOSE]
-        self._closes = dict(
-            zip(
-                zip(closes.slot.tolist(), closes.high.tolist(), strict=True), closes.low.tolist(), strict=True
-            )
-        )
+        self._closes = {(closes.slot[n], closes.high[n]): closes.low[n] for n in range(len(closes))}
+        self.replaced = 0  # original ticks
         replacing = ticks[~np.isin(ticks.kind, (kinds.CLOSE, kinds.CANCEL))]
         self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
 
@@ -113,7 +111,9 @@ class Corrections:
         """`batch` with the originals put right, and after them the corrections stamped up to `up_to`."""
         ticks = batch.ticks
         if len(rows := np.flatnonzero(np.isin(ticks.ts, self._times))):
-            gone = rows[[key in self._replaced for key in _tick_keys(ticks[rows])]]
+            keys = _tick_keys(ticks[rows])
+            gone = rows[[key in self._replaced or (*key[:3], None) in self._replaced for key in keys]]
+            self.replaced += len(gone)
             ticks = ticks[np.delete(np.arange(len(ticks)), gone)]
         if self._closes and len(rows := np.flatnonzero(ticks.kind == kinds.CLOSE)):
             ticks = replace(ticks, low=ticks.low.copy())

@@ -1,17 +1,19 @@
 """How one level came about."""
 
 from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 
-import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.compositions import Composition, at_last_cut
+from streamcalc.core.contracts import ContractPrices
 from streamcalc.core.engine import Engine
 from streamcalc.core.equities import Equities
 from streamcalc.core.exact import as_decimal, exactly
 from streamcalc.core.futures import RollingFutures
 from streamcalc.core.records import Levels, Output
+from streamcalc.core.session import Session
 from streamcalc.core.tape import COUNTED, VERDICTS
 from streamcalc.formats.encode import encode_levels
 
@@ -34,31 +36,23 @@ class Contract(Struct, frozen=True):
 
 class Explanation(Struct, frozen=True):
     record: bytes
+    ts: int
+    day: date
     composition: Composition | None = None
     contracts: list[Contract] = []
 
 
 def explain(instants: Iterable[tuple[Engine, list[Output]]], index: str, at: int) -> Explanation | None:
-    """The last level of `index` up to `at`. While an instant is held, its engine stands there."""
-    best, references = None, dict[str, Decimal]()
+    """The level of `index` that stood at `at`. While an instant is held, its engine stands there."""
+    best = None
     for engine, outputs in instants:
-        for levels in outputs[::-1]:
-            row = _row(levels, index) if isinstance(levels, Levels) and levels.ts <= at else None
-            if row is None or not isinstance(levels, Levels):
-                continue
-            session = engine.session_of[levels.series[row].family]
-            if isinstance(session, RollingFutures) and not levels.close:
-                references = dict(session.chain.references)
-            if levels.close or session.next_after(levels.ts) > at:
-                ids, records = encode_levels(levels)
-                record = records[ids.index(index)]
-                if isinstance(session, Equities):
-                    best = Explanation(record, at_last_cut(session, row))
-                elif isinstance(session, RollingFutures):
-                    best = Explanation(record, contracts=_contracts(session, levels, references))
-            else:
-                best = None  # a later cut is due by then; if none comes, the family was held
-            break
+        for levels in reversed([each for each in outputs if isinstance(each, Levels) and each.ts <= at]):
+            if (row := _row(levels, index)) is not None:
+                session = engine.session_of[levels.series[row].family]
+                # If a later level was due by then and none comes, the family was held or the data has ended.
+                next_due = session.opens_at if levels.close else session.next_after(levels.ts)
+                best = _explanation(session, levels, row) if next_due > at else None
+                break
         if engine.now > at:
             break
     return best
@@ -70,32 +64,30 @@ def _row(levels: Levels, index: str) -> int | None:
 
 
 @exactly
-def _contracts(session: RollingFutures, levels: Levels, references: dict[str, Decimal]) -> list[Contract]:
-    prices, day = session.prices, levels.date
-    start, end = prices.window(day)
-    contracts = []
-    for symbol, weight in session.weights.items():
-        trades = []
-        if tape := prices.tapes.get((symbol, day)):
-            judged = tape.judged()
-            rows = judged.trades
-            ids = np.full(len(rows), None) if rows.ids is None else rows.ids
-            for ts, trade_id, price, verdict in zip(
-                rows.ts.tolist(), ids, rows.low, judged.verdicts.tolist(), strict=True
-            ):
-                outside = verdict == COUNTED and not start <= ts <= end
-                if ts <= levels.ts:
-                    trades.append(
-                        Trade(
-                            ts,
-                            trade_id,
-                            as_decimal(price),
-                            "outside the window" if outside else VERDICTS[verdict],
-                        )
-                    )
+def _explanation(session: Session, levels: Levels, row: int) -> Explanation:
+    ids, records = encode_levels(levels)
+    record = records[ids.index(levels.series[row].id)]
+    if isinstance(session, Equities):
+        return Explanation(record, levels.ts, levels.date, at_last_cut(session, row))
+    assert isinstance(session, RollingFutures) and levels.contracts
+    prices, day, contracts = session.prices, levels.date, []
+    for symbol, weight in levels.contracts.weights.items():
         last = prices.used(symbol)
         price = prices.reference(symbol, day) if levels.close else last.price if last else None
-        contracts.append(
-            Contract(symbol, weight, references[symbol], price, prices.twap(symbol, day), trades)
-        )
-    return contracts
+        previous, trades = levels.contracts.previous_references[symbol], _trades(prices, symbol, levels)
+        contracts.append(Contract(symbol, weight, previous, price, prices.twap(symbol, day), trades))
+    return Explanation(record, levels.ts, day, contracts=contracts)
+
+
+def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
+    if not (tape := prices.tapes.get((symbol, levels.date))):
+        return []
+    judged, (start, end) = tape.judged(), prices.window(levels.date)
+    rows, trades = judged.trades, []
+    for n, (ts, verdict) in enumerate(zip(rows.ts.tolist(), judged.verdicts.tolist(), strict=True)):
+        words = "outside the window" if verdict == COUNTED and not start <= ts <= end else VERDICTS[verdict]
+        if ts <= levels.ts:
+            trades.append(
+                Trade(ts, None if rows.ids is None else rows.ids[n], as_decimal(rows.low[n]), words)
+            )
+    return trades

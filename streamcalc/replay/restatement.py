@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streamcalc.core.definitions import Catalog
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
-from streamcalc.core.events import Batch
+from streamcalc.core.events import Batch, Reject
 from streamcalc.core.records import Levels, Notice
 from streamcalc.core.ticks import NO_TICKS
 from streamcalc.core.times import NEVER
@@ -47,7 +47,7 @@ class Restating:
     def __init__(self, archive: Archive, restatement: Restatement) -> None:
         first, *entries = archive.entries()
         opening = archive.checkpoint(first)
-        check_reach(restatement, opening.snapshot)
+        check_reach(restatement, opening.snapshot, first.opened)
         self._restatement = restatement
         self._follower = Follower(opening)
         stored = (archive.checkpoint(e) for e in entries if e.checkpoint and e.checkpoint.restated_from)
@@ -60,6 +60,8 @@ class Restating:
         self._published: _Closes = {}
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
+        self.rejects: list[Reject] = []  # of the corrections
+        self._origins = {stamped.origin for stamped in restatement.events}
         self.follow(archive, entries)
 
     def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
@@ -86,6 +88,12 @@ class Restating:
                 _keep(self._corrected, encode_levels(output)[1])
             elif isinstance(output, Notice) and output.status == "held":
                 self.holds[output.series.family] = output.reason
+            elif isinstance(output, Reject) and output.origin in self._origins:
+                self.rejects.append(output)
+
+    @property
+    def replaced(self) -> int:
+        return self._corrections[-1].replaced
 
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
@@ -105,15 +113,8 @@ class Restating:
             # A revision of a day before the re-run may have been published during it.
             ours = bool(new) or key[0] >= self._restatement.first_day.isoformat()
             if ours and any(old.get(field) != new.get(field) for field in ("level", "status")):
-                found.append(
-                    Change(
-                        date.fromisoformat(key[0]),
-                        key[1],
-                        old.get("level"),
-                        new.get("level"),
-                        new.get("status"),
-                    )
-                )
+                day, levels = date.fromisoformat(key[0]), (old.get("level"), new.get("level"))
+                found.append(Change(day, key[1], *levels, new.get("status")))
         return found
 
     def standing(self) -> Checkpoint:

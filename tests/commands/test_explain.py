@@ -2,7 +2,7 @@ import json
 from datetime import time
 
 from tests.support.processes import cli
-from tests.support.scenario import MON, Scenario, at, event, fx, index, member, through, trade
+from tests.support.scenario import MON, Scenario, at, event, fx, index, member, operator, through, trade
 
 
 def explained(scenario, name, when):
@@ -47,24 +47,15 @@ def test_members_with_their_prices_fx_and_points(tmp_path):
 
 
 def test_the_trades_in_and_out_of_a_twap(tmp_path):
-    table = "H H H M M M U U U Z Z Z"
-    futures = {
-        "root": "F",
-        "active": table,
-        "next": table,
-        "roll_days": 1,
-        "roll_start": 3,
-        "twap": [time(10), time(10, 1)],
-    }
-    scenario = Scenario(tmp_path).add(
-        method="futures", futures=futures, start={"prices": {"FH24": 100}}, index=[index("ER", "excess")]
-    )
+    scenario = Scenario(tmp_path).add_futures(twap_end=time(10, 1))
     extras = [{"id": 1}, {"id": 1}, {"size": 0}, {"block": True}, {"id": 2}, {}]
     trades = [trade(at(MON, f"10:00:0{n}"), "FH24", 101 + n, **extra) for n, extra in enumerate(extras)]
     scenario.write(
         trades,
         event("cancel", at(MON, "11:00"), symbol="FH24", id=2),
         trade(at(MON, "10:01:01"), "FH24", 99),
+        operator("hold", at(MON, "09:00"), family="demo"),
+        operator("resume", at(MON, "15:00"), family="demo"),
         through(MON),
     )
     record, lines = explained(scenario, "ER", at(MON, "17:00"))

@@ -145,7 +145,7 @@ def test_an_event_far_in_the_future_is_rejected_and_opens_no_day(scenario):
     run = scenario.run(EVENTS, trade(at(MON, "10:00").replace(year=2025), "A", 1))
     assert_levels(run)
     [reject] = run.rejects
-    assert reject["origin"].endswith("line 9") and "180 days" in reject["reason"]
+    assert reject["origin"].endswith("line 9") and "360 days" in reject["reason"]
 
 
 def test_events_long_after_the_start_are_refused_with_what_to_do(scenario):

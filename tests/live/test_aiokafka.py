@@ -18,7 +18,9 @@ from streamcalc.live.topics import create_missing
 @pytest.fixture
 async def kafka(broker, prefix):
     kafka = Kafka(broker, prefix)
-    await create_missing(kafka, {prefix: (1, {"max.message.bytes": "2000"})})
+    await create_missing(
+        kafka, {prefix: (1, {"max.message.bytes": "2000", "message.timestamp.type": "LogAppendTime"})}
+    )
     return kafka
 
 
@@ -80,6 +82,12 @@ async def test_our_batch_walk_gives_what_aiokafka_gives(kafka):
         assert ours == await committed(kafka, start, by_batch=False)
         assert ours[0][0] == start
     assert ours[-1][0] > len(expected) + 6  # markers and aborted records take up offsets
+
+
+async def test_the_brokers_timestamp_is_read_in_place_of_the_producers(kafka):
+    async with kafka.producer() as producer:
+        sent = await producer.send_and_wait(kafka.prefix, b"1", timestamp_ms=1000)
+    assert [written for _, _, written in await committed(kafka)] == [sent.timestamp] != [1000]
 
 
 async def test_the_pinned_version_takes_our_batch_walk(kafka):

@@ -79,7 +79,7 @@ def test_bad_records_are_rejected_by_offset_and_never_move_the_clock(live, pair)
     rejects = live.records(6, "rejects")
     assert [r["origin"] for r in rejects] == [f"{live.prefix}.ticks[0] offset {n}" for n in range(6)]
     for reject, cause in zip(
-        rejects, ["JSON", "JSON", "180 days", "milliseconds", "180 days", "price"], strict=True
+        rejects, ["JSON", "JSON", "360 days", "milliseconds", "360 days", "price"], strict=True
     ):
         assert cause in reject["reason"]
 

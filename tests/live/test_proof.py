@@ -11,12 +11,14 @@ from tests.support.scenario import (
     THU,
     TUE,
     WED,
+    Scenario,
     action,
     at,
     close,
     closes,
     index,
     member,
+    rebalance,
     replay,
     through,
     trade,
@@ -59,6 +61,7 @@ def test_one_days_archive_is_a_data_folder_that_replays_and_audits(live, three_d
     assert "not empty" in live.command("record", "--out", archive, status=2).stderr
     assert "nothing for 2024-02-01" in live.command("audit", "--date", "2024-02-01", status=2).stderr
 
+    assert "no level" in cli("explain", "PR", archive, "--at", at(WED, "17:00").isoformat(), status=2).stderr
     for source in ([archive], live.options):
         shown = cli("explain", "PR", "--at", at(TUE, "10:01:30").isoformat(), *source).stdout.splitlines()
         assert json.loads(shown[0])["level"] == 5 * (102 + 95)
@@ -89,7 +92,12 @@ def test_restatements_revise_closes_and_carry_the_state_forward(live, three_days
     assert "bears on 2024-01-09" in restate(live, WED, MISSED, status=2).stderr
     assert len(live.read("levels")) == 24
 
+    misspelt = rebalance(TUE, [member("A", 1, 1)], family="dmeo")
+    assert "line 1: family: there is none named dmeo" in restate(live, TUE, misspelt, status=2).stderr
+
     restate(live, TUE, MISSED)
+    shown = live.command("explain", "TR", "--at", at(TUE, "17:00").isoformat()).stdout
+    assert "as first published. It was then restated from 2024-01-09 by desk: missed" in shown
     # A second one, from a later day, must keep the first one's dividend.
     restate(live, WED, close(at(THU, "08:00"), "A", WED, 106))
     live.heartbeat(at(THU, "16:00"))
@@ -117,3 +125,13 @@ def test_restatements_revise_closes_and_carry_the_state_forward(live, three_days
     )
     assert all([r["seq"] for r in own] == list(range(1, len(own) + 1)) for own in records.values())
     assert "ok: 36 records (4 as their restatement gave them)" in live.command("audit").stdout
+
+
+def test_correcting_one_trade_by_its_id_keeps_the_others_of_its_instant(live, tmp_path):
+    scenario, ts = Scenario(tmp_path).add_futures(), at(MON, "10:01")
+    live.worker(scenario.indices, "--partitions", 1)
+    live.send("ticks", trade(ts, "FH24", 110, id=2), trade(ts, "FH24", 120, id=3))
+    live.heartbeat(at(MON, "16:00"))
+    live.lines(4)
+    assert "replace 1 tick" in restate(live, MON, trade(ts, "FH24", 112, id="2")).stdout
+    assert [(r["revision"], r["level"]) for r in live.records(5)[3:]] == [(0, 1150), (1, 1160)]

@@ -9,6 +9,7 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from streamcalc import Kafka
 from tests.support.live import by_index
+from tests.support.processes import wait_for
 from tests.support.scenario import MON, TUE, Scenario, action, at, event, index, member, through, trade
 
 
@@ -21,18 +22,7 @@ def administer(live, request):
 
 
 def test_a_kill_in_the_twap_window_loses_no_trade_and_a_standby_takes_over(live, tmp_path):
-    table = "H H H M M M U U U Z Z Z"
-    futures = {
-        "root": "F",
-        "active": table,
-        "next": table,
-        "roll_days": 1,
-        "roll_start": 3,
-        "twap": [time(10), time(10, 2)],
-    }
-    scenario = Scenario(tmp_path).add(
-        method="futures", futures=futures, start={"prices": {"FH24": 100}}, index=[index("ER", "excess")]
-    )
+    scenario = Scenario(tmp_path).add_futures()
     owner = live.worker(scenario.indices, "--partitions", 1, "--checkpoint-every", 0)
     live.send(
         "ticks", trade(at(MON, "10:00"), "FH24", 101, id=1), trade(at(MON, "10:00:20"), "FH24", 999, id=2)
@@ -148,3 +138,40 @@ def test_a_family_reads_only_the_tick_topics_that_it_names(live, pair):
     pair.write(trade(at(MON, "09:59"), "A", 110), through(MON))
     live.command("feed", pair.data, "--tick-topic", f"{live.prefix}.nse")
     assert [r["level"] for r in live.records(4)] == [1100] * 4
+
+
+def test_no_index_begins_its_seq_again_by_moving_or_by_being_renamed(live, pair):
+    def define(name, shard):
+        for path in pair.indices.glob("*.toml"):
+            path.unlink()
+        pair.add(name, members=[member("A", 100, 10)], index=[index("PR")], shard=shard)
+
+    def refusal(*flags):
+        return live.command("run", "--indices", pair.indices, "--clock", "event", *flags, status=2).stderr
+
+    define("demo", 0)
+    worker = live.worker(pair.indices, "--shards", 2, "--partitions", 1)
+    live.heartbeat(at(MON, "10:00"))
+    live.lines(1)
+    wait_for(lambda: worker.log.read_text().count("calculating") == 2)
+    live.stop(worker)
+    live.heartbeat(at(MON, "10:01"))
+    define("demo", 1)
+    assert "another" in refusal()
+    for shard in (0, 1):
+        define("renamed", shard)
+        assert "renamed: PR has been published already" in refusal("--retire", "demo")
+    assert [r["seq"] for r in live.records(1)] == [1]
+
+
+def test_a_futures_family_added_inside_its_window_waits_for_its_next_day(live, pair):
+    worker = live.worker(pair.indices, "--partitions", 1)
+    live.send("ticks", trade(at(MON, "10:00"), "FH24", 100))
+    live.heartbeat(at(MON, "10:00"))
+    live.lines(1)
+    live.stop(worker)
+    live.worker(pair.add_futures("added").indices)
+    live.send("ticks", trade(at(MON, "10:01"), "FH24", 110), trade(at(TUE, "10:01"), "FH24", 104))
+    live.heartbeat(at(TUE, "16:00"))
+    closes = [r for r in live.records(12) if (r["index"], r["type"]) == ("ER", "close")]
+    assert [(r["date"], r["level"]) for r in closes] == [(str(TUE), 1040)]

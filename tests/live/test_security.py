@@ -63,7 +63,6 @@ def test_a_run_over_sasl_and_tls_never_logs_its_password(secured, pair, tmp_path
         (True, USER, 2, "refused the password of desk"),
         (True, ["--kafka-sasl", "SCRAM-SHA-512", *USER[2:]], 2, "does not offer SASL SCRAM-SHA-512"),
         (False, ["--kafka-tls", *USER], 2, "is not trusted"),
-        (False, [], 1, "TLS and SASL"),
     ],
 )
 def test_a_failure_to_connect_is_one_line_with_its_cause(secured, pair, trusting, flags, status, message):

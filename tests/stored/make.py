@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 import uuid
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from tests.support import scenario as s
@@ -18,15 +18,6 @@ from tests.support.processes import wait_for
 from tests.support.scenario import MON, THU, TUE, WED, Scenario, action, at, event, index, member, trade
 
 MEMBERS = [member("A", 100, 10), member("B", 200, 20, free_float=0.5), member("C", 50, 40)]
-TABLE = "H H H M M M U U U Z Z Z"
-FUTURES = {
-    "root": "F",
-    "active": TABLE,
-    "next": TABLE,
-    "roll_days": 1,
-    "roll_start": 3,
-    "twap": [time(10), time(10, 2)],
-}
 UP_TO_TUESDAY_1001 = [
     action("dividend", "A", MON, amount=2),
     action("rights", "B", MON, new=1, held=4, price=100),
@@ -69,13 +60,7 @@ def define(folder):
         index=[index("SHARES", "net")],
         withholding={"IN": 0.2},
     )
-    return scenario.add(
-        "futures",
-        method="futures",
-        futures=FUTURES,
-        start={"prices": {"FH24": 100}},
-        index=[index("ER", "excess")],
-    )
+    return scenario.add_futures("futures")
 
 
 def under_the_event_clock(live, out):

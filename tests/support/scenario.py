@@ -130,6 +130,25 @@ class Scenario:
         (self.indices / f"{name}.toml").write_text("".join(lines))
         return self
 
+    def add_futures(self, name="demo", twap_end=time(10, 2)):
+        """The index ER, from 1000, on the contract FH24 at 100. Its window begins at 10:00."""
+        table = "H H H M M M U U U Z Z Z"
+        futures = {
+            "root": "F",
+            "active": table,
+            "next": table,
+            "roll_days": 1,
+            "roll_start": 3,
+            "twap": [time(10), twap_end],
+        }
+        return self.add(
+            name,
+            method="futures",
+            futures=futures,
+            start={"prices": {"FH24": 100}},
+            index=[index("ER", "excess")],
+        )
+
     def write(self, *events, file="events.jsonl"):
         """Each of `events` is an event, a raw line, or a list of them."""
         lines = (each if isinstance(each, str) else json.dumps(each, default=_text) for each in _flat(events))
