@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -36,6 +37,23 @@ for command in (demo, init, check, replay, run, feed, tail, monitor, review, sch
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)
 app.add_typer(importing, name="import")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"streamcalc {version('streamcalc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

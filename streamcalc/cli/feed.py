@@ -41,7 +41,7 @@ def feed(
             sending.send(files, reading, partitions, lambda r: log.warn(f"rejected {r.origin}: {r.reason}"))
         )
     sent, rejected = counted(sending.sent, "event"), counted(sending.rejected, "reject")
-    print(f"sent {sent}, and {rejected} to {kafka.topic('rejects')}")
+    print(f"sent {sent}, and {rejected}, under the prefix {kafka.prefix}")
 
 
 def _speed(text: str) -> float | None:

@@ -52,6 +52,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
+        progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:

@@ -1,7 +1,7 @@
 """`streamcalc replay`."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -16,7 +16,7 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.core.engine import Engine
     from streamcalc.formats.reading import Reading
-    from streamcalc.replay.results import Summary
+    from streamcalc.replay.results import Summary, Wanted
 
 log = logging.getLogger(__name__)
 
@@ -75,24 +75,28 @@ def replay(
             results.write(outputs)
             if last and all(s.last_day > last or (s.is_open and s.day > last) for s in engine.sessions):
                 break
-    _warn(engine)
+    for warning in dict.fromkeys(_warnings(engine, results.summary, wanted)):
+        log.warning("%s", warning)
     _print_summary(results.summary, out)
 
 
-def _warn(engine: "Engine") -> None:
+def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterator[str]:
     from streamcalc.core.calendars import calendar_warnings
     from streamcalc.core.futures import RollingFutures
 
-    warnings: dict[str, None] = {}
     for session in engine.sessions:
         for day in (session.days.shift(session.rules.start.date, 1), session.last_day):
-            warnings |= dict.fromkeys(calendar_warnings(session.days.calendars, day))
+            yield from calendar_warnings(session.days.calendars, day)
         if isinstance(session, RollingFutures) and session.chain.waiting:
-            warnings[
-                f"{session.name}: the close of {session.chain.waiting} still waits for a settlement price"
-            ] = None
-    for warning in warnings:
-        log.warning("%s", warning)
+            yield f"{session.name}: the close of {session.chain.waiting} still waits for a settlement price"
+    counts, last_day = summary.counts, max(session.last_day for session in engine.sessions)
+    if not any(session.last_day > session.rules.start.date for session in engine.sessions):
+        usable = "no usable event" if counts["reject"] else "no event"
+        yield f"no day was calculated: {usable} reaches the first open after the start date"
+    elif wanted.first > last_day:
+        yield f"nothing was written: the events end on {last_day}, before --from"
+    elif summary.closes and not any(row[-1] for row in summary.closes.values()):
+        yield "no member was priced on the last day: check that the events' symbols are the members'"
 
 
 def print_closes(rows: Iterable[tuple[Any, ...]]) -> None:
@@ -111,8 +115,6 @@ def _print_summary(summary: "Summary", out: Path) -> None:
     closes, counts = list(summary.closes.values()), summary.counts
     if closes:
         print_closes(closes[:_MOST_ROWS])
-    elif not counts["intraday"]:
-        log.warning("no day was calculated: the events must reach the first open after the start date")
     if len(closes) > _MOST_ROWS:
         print(f"and {counted(len(closes) - _MOST_ROWS, 'more index', 'more indices')}")
     for notice in summary.notices:

@@ -36,8 +36,10 @@ def tail(
     reader = Reader(kafka, ["levels"], since=0 if from_start or to_end else None, indices=index or None)
 
     async def follow() -> None:
+        found = False
         async with aclosing(reader.batches(to_end=to_end)) as batches:
             async for batch in batches:
+                found = True
                 if sys.stdout.isatty():
                     sys.stdout.writelines(_line(record) for record in map(read_record, batch) if record)
                 else:
@@ -45,6 +47,10 @@ def tail(
                 sys.stdout.flush()
         if reader.missing:
             raise InputError(f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix")
+        if index and not found:
+            print(
+                "No record has such an index. Ids are those of [[index]], in their own case.", file=sys.stderr
+            )
 
     run_until_stopped(follow())
 

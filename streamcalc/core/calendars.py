@@ -81,7 +81,7 @@ def calendar_warnings(calendars: Iterable[Calendar], today: date, notice_days: i
     for calendar in calendars:
         end = calendar.known_until(today)
         year = max(today.year, end.year + 1)
-        remedy = f"list its holidays in calendars/{calendar.name}.toml beside the definitions"
+        remedy = f"list its holidays in calendars/{calendar.name}.toml under the definitions"
         if end < today:
             warnings.append(
                 f"calendar {calendar.name} does not cover {year}, so every weekday is calculated: {remedy}"

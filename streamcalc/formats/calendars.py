@@ -1,6 +1,7 @@
 """Trading calendars: from exchange_calendars, under the operator's own `calendars/NAME.toml`."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -17,6 +18,8 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.values import Day, matching
 from streamcalc.formats.output import write_file
 from streamcalc.formats.toml import read_toml
+
+log = logging.getLogger(__name__)
 
 # The two Indian exchanges keep the same days, and the library has only Bombay's.
 _SAME_DAYS = {"XNSE": "XBOM"}
@@ -44,8 +47,8 @@ def load_calendar(name: str, folder: Path | None = None) -> Calendar:
     """The calendar `name`, with the overrides kept beside the definitions in `folder`."""
     library_name = _SAME_DAYS.get(name, name)
     twins = [name, library_name, *(alias for alias, same in _SAME_DAYS.items() if same == name)]
-    paths = [folder / "calendars" / f"{twin}.toml" for twin in twins] if folder and name.isalnum() else []
-    path = next(filter(Path.is_file, paths), None)
+    files = {file.name.lower(): file for file in sorted(folder.glob("calendars/*"))} if folder else {}
+    path = next(filter(None, (files.get(f"{twin.lower()}.toml") for twin in twins)), None)
     base = _from_library(library_name)
     if base is None and path is None:
         raise InputError(
@@ -53,6 +56,8 @@ def load_calendar(name: str, folder: Path | None = None) -> Calendar:
         )
     base = base or Calendar(name, frozenset())
     own = read_toml(Overrides, path) if path else Overrides()
+    if path and own == Overrides():
+        log.warning("%s: overrides no day", path)
     years = frozenset(map(int, own.years))
 
     def kept(days: frozenset[date]) -> frozenset[date]:

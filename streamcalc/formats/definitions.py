@@ -7,6 +7,7 @@ from pathlib import Path
 from streamcalc.core.calendars import Calendar
 from streamcalc.core.definitions import Catalog, Family
 from streamcalc.core.errors import InputError
+from streamcalc.core.exchanges import TIMEZONES
 from streamcalc.core.members import Member, Roster
 from streamcalc.core.values import is_name
 from streamcalc.formats.calendars import load_calendar
@@ -42,10 +43,18 @@ def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collectio
 def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, list[str]]:
     """The families that are sound, and the problems of the others."""
     if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder of definitions")
+        hint = (
+            f"is a file; name its folder, {folder.parent}"
+            if folder.is_file()
+            else "no such folder of definitions"
+        )
+        raise InputError(f"{folder}: {hint}")
     paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith("."))
     if not paths:
-        raise InputError(f"{folder}: has no *.toml definitions; `streamcalc init` writes one")
+        hint = (
+            f"try {folder / 'indices'}" if (folder / "indices").is_dir() else "`streamcalc init` writes one"
+        )
+        raise InputError(f"{folder}: has no *.toml definitions; {hint}")
     families: dict[str, Family] = {}
     calendars: dict[str, Calendar] = {}
     rosters: dict[str, Roster] = {}
@@ -62,6 +71,8 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         with _noting(problems):
             family = read_family(path, reading.encoding)
         if not family:
+            if name in TIMEZONES:
+                problems[before:] = [f"{path}: is no definition; a calendar goes in {folder / 'calendars'}"]
             continue
         for calendar in family.schedule.calendar_names:
             with _noting(problems, f"{path}: schedule.calendar: "):

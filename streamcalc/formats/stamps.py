@@ -41,7 +41,8 @@ def read_time(value: object, key: str = "ts") -> int:
         except (ValueError, OverflowError):
             ts = None
     if ts is None:
-        raise InputError(f"{key}: must be RFC 3339 with an offset, or epoch milliseconds, got {shown(value)}")
+        example = "such as 2024-01-19T09:15:00+05:30"
+        raise InputError(f"{key}: must be RFC 3339, {example}, or epoch milliseconds, got {shown(value)}")
     if not EARLIEST <= ts < LATEST:
         raise InputError(f"{key}: must be from 1980 to 2199, got {shown(value)}{hint}")
     return ts

@@ -57,9 +57,11 @@ def replay(
             )
         done = last = 0
         for window in timeline.windows(started_at):
-            progress("calculating", done / timeline.rows)
-            done, last = done + len(window.ticks), int(window.ticks.ts[-1])
-            yield from _through(engine, window)
+            times = window.ticks.ts
+            for outputs in _through(engine, window):
+                progress("calculating", (done + int(times.searchsorted(engine.now))) / timeline.rows)
+                yield outputs
+            done, last = done + len(times), int(times[-1])
     while (at := min(engine.next_cut, engine.next_event)) <= last:
         yield engine.cut(at)
     engine.wind_down()

@@ -71,3 +71,15 @@ def test_wrong_usage_is_status_2_with_its_cause(scenario, tmp_path, arguments, m
     scenario.write(through(MON))
     assert message in cli("replay", *arguments, status=2, cwd=tmp_path, env={"COLUMNS": "200"}).stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("events", "flags", "warning"),
+    [
+        (["not JSON"], [], "no usable event reaches the first open"),
+        ([trade(at(MON, "10:00"), "A1.NS", 110)], [], "no member was priced"),
+        ([through(MON)], ["--from", TUE], "the events end on 2024-01-08, before --from"),
+    ],
+)
+def test_a_replay_that_gave_nothing_of_use_says_why(scenario, tmp_path, events, flags, warning):
+    assert warning in cli("replay", scenario.write(events).data, "--out", tmp_path / "out", *flags).stderr
