@@ -22,7 +22,8 @@ from streamcalc.core.records import Output
 from streamcalc.core.redefinition import refusals
 from streamcalc.core.session import Market, Session, grouped
 from streamcalc.core.snapshot import Snapshot, restore_sessions, save_session
-from streamcalc.core.ticks import NO_TICKS, SavedTicks, Symbols, Ticks, joined
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import NO_TICKS, SavedTicks, Ticks, joined
 from streamcalc.core.times import NEVER, local_date
 
 

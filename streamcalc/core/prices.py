@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, Mask, as_decimal
 from streamcalc.core.fx import RateBook
-from streamcalc.core.ticks import CLOSE, FX, SavedTicks, Symbols, Ticks, from_columns
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import CLOSE, FX, SavedTicks, Ticks, from_columns
 from streamcalc.core.times import day_end, day_start, local_date
 
 _CELLS = 4  # for each slot: its last trade, quote, rate and official close

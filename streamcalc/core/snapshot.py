@@ -24,7 +24,8 @@ from streamcalc.core.members import Packed
 from streamcalc.core.prices import PriceTable, SavedPrices
 from streamcalc.core.session import Clockwork, Market, Published, Session, grouped
 from streamcalc.core.standing import Closing, Standing
-from streamcalc.core.ticks import NO_TICKS, SavedTicks, Symbols
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import NO_TICKS, SavedTicks
 from streamcalc.core.upkeep import Equity
 
 

@@ -1,7 +1,6 @@
 """Market data as columns. After decoding, a tick is a row of arrays and never a Python object."""
 
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any, Final
 
 import numpy as np
@@ -9,8 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from streamcalc.core.exact import Floats, Ints
-from streamcalc.core.limits import MAX_SYMBOLS
-from streamcalc.core.values import is_name
+from streamcalc.core.symbols import Symbols
 
 # Kinds of row. The first four each have a cell in the price table.
 TRADE: Final = 0
@@ -25,39 +23,6 @@ OTHER: Final = 8  # sets no price, but shows that time has passed
 BAD: Final = 9  # keeps a rejected record's place in its partition
 
 ROW_BITS = 16  # a position is a line number or an offset, then the row within a frame (0: not a frame)
-REFUSED = -1
-
-
-class Symbols:
-    """Gives each symbol or currency pair a slot when it is first looked up; REFUSED if it cannot have one."""
-
-    def __init__(self) -> None:
-        self.names: list[str] = []
-        self._slots: dict[str, int] = {}  # a plain dict: a subclass with __missing__ is three times slower
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __getitem__(self, name: str) -> int:
-        if (known := self._slots.get(name)) is not None:
-            return known
-        return self.slot(name) if is_name(name) and len(self) < MAX_SYMBOLS else REFUSED
-
-    def slot(self, name: str) -> int:
-        """For members, which are never refused."""
-        if name not in self._slots:
-            self._slots[name] = len(self.names)
-            self.names.append(name)
-        return self._slots[name]
-
-    def slots(self, names: Sequence[str]) -> Sequence[int]:
-        if len(names) == 1:
-            return [self[names[0]]]
-        try:
-            slots: Sequence[int] = itemgetter(*names)(self._slots)
-        except KeyError:
-            slots = itemgetter(*names)({name: self[name] for name in dict.fromkeys(names)})
-        return slots
 
 
 class Ticks(Struct, frozen=True):

@@ -8,8 +8,9 @@ import numpy as np
 from streamcalc.core.errors import InputError
 from streamcalc.core.events import Action, Batch, Reject, Stamped, origin
 from streamcalc.core.limits import MAX_SYMBOLS
+from streamcalc.core.symbols import REFUSED, Symbols
 from streamcalc.core.terms import Unusable
-from streamcalc.core.ticks import BAD, OTHER, REFUSED, Symbols, from_columns, joined
+from streamcalc.core.ticks import BAD, OTHER, from_columns, joined
 from streamcalc.formats import wire
 from streamcalc.formats.columns import Rows, to_ticks
 from streamcalc.formats.events import as_json, excerpt, frame_rows, is_frame, read_event, read_object, summary

@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from streamcalc.core.errors import InputError
 from streamcalc.core.events import Batch, Reject, origin
 from streamcalc.core.exact import Ints
-from streamcalc.core.ticks import NO_TICKS, ROW_BITS, Symbols
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import NO_TICKS, ROW_BITS
 from streamcalc.formats.decode import Decoder
 from streamcalc.formats.event_tables import BadRow, read_event_rows
 from streamcalc.formats.events import as_json, excerpt, frame_rows, read_object

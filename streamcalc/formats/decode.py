@@ -13,7 +13,8 @@ import numpy as np
 from streamcalc.core.events import Batch
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_RECORD_BYTES
-from streamcalc.core.ticks import ROW_BITS, Symbols, joined
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import ROW_BITS, joined
 from streamcalc.formats import wire
 from streamcalc.formats.careful import Careful
 from streamcalc.formats.columns import Frames, Rows, to_ticks

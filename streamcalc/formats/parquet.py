@@ -15,7 +15,8 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.events import Batch
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.limits import LARGEST, MAX_NAME, MAX_UNPACKED_BYTES, SMALLEST
-from streamcalc.core.ticks import REFUSED, ROW_BITS, Ticks
+from streamcalc.core.symbols import REFUSED
+from streamcalc.core.ticks import ROW_BITS, Ticks
 from streamcalc.core.times import MILLISECOND, SECOND, rfc3339
 from streamcalc.core.values import is_pair
 from streamcalc.formats.columns import quote_kinds

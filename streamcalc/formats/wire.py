@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Annotated, Any
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Raw, Struct
 from msgspec.structs import astuple
 
 from streamcalc.core.limits import LARGEST, MAX_FRAME_ROWS, MAX_NAME, SMALLEST
@@ -65,16 +65,21 @@ class Heartbeat(Struct, tag="heartbeat", gc=False):
 Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
 
 
+_Symbols = Annotated[
+    Raw, Meta(extra_json_schema={"type": "array", "items": {"type": "string"}})
+]  # see formats.columns
+
+
 class _Frame(Struct, gc=False):
     def __post_init__(self) -> None:
-        lengths = {len(column) for column in astuple(self) if column is not None}
+        lengths = {len(column) for column in astuple(self) if isinstance(column, list)}
         if len(lengths) > 1 or not 0 < min(lengths) <= MAX_FRAME_ROWS:
             raise ValueError("the arrays must be of one length, within the limit")
 
 
 class TradeFrame(_Frame, tag="trade"):
     ts: list[Time]
-    symbol: list[str]
+    symbol: _Symbols
     price: list[_Price]
     size: list[_Amount | None] | None = None
     id: list[_Id | None] | None = None
@@ -83,7 +88,7 @@ class TradeFrame(_Frame, tag="trade"):
 
 class QuoteFrame(_Frame, tag="quote"):
     ts: list[Time]
-    symbol: list[str]
+    symbol: _Symbols
     bid: list[_Amount]
     ask: list[_Amount]
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from streamcalc.core.events import Reject
-from streamcalc.core.ticks import FX, HEARTBEAT, OTHER, Symbols, Ticks
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import FX, HEARTBEAT, OTHER, Ticks
 from streamcalc.core.times import DAY, SECOND, rfc3339
 from streamcalc.formats.data import read_events_with_text, source_of
 from streamcalc.formats.encode import encode_reject

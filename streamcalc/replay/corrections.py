@@ -17,7 +17,8 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.events import Action, Batch, Event, Fixing, Rebalance, Reject, Settlement, Withdrawal
 from streamcalc.core.ledger import key_of
 from streamcalc.core.snapshot import Snapshot
-from streamcalc.core.ticks import SavedTicks, Symbols, Ticks, joined
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import SavedTicks, Ticks, joined
 from streamcalc.core.times import ONE_DAY, rfc3339
 from streamcalc.formats.data import read_events, source_of
 from streamcalc.formats.journal import Restatement

@@ -9,7 +9,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.events import Batch
 from streamcalc.core.records import Output
 from streamcalc.core.run import Run, Step
-from streamcalc.core.ticks import Symbols
+from streamcalc.core.symbols import Symbols
 from streamcalc.formats.archive import Archive
 from streamcalc.formats.decode import Decoder
 from streamcalc.formats.journal import Checkpoint, Entry

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from streamcalc.core import ticks as kinds
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
-from streamcalc.core.ticks import ROW_BITS, Symbols
+from streamcalc.core.symbols import Symbols
+from streamcalc.core.ticks import ROW_BITS
 from streamcalc.formats.careful import Careful
 from streamcalc.formats.decode import Decoder, in_position_order
 from streamcalc.formats.stamps import read_time, read_times
@@ -91,7 +92,7 @@ def test_limits_on_a_record_a_frame_and_the_count_of_symbols(monkeypatch):
     assert ["bytes" in batch.rejects[0].reason, "rows" in batch.rejects[1].reason] == [True, True]
     assert len(batch.rejects) == 3 and all(len(reject.event) <= 300 for reject in batch.rejects)
 
-    monkeypatch.setattr(kinds, "MAX_SYMBOLS", 2)
+    monkeypatch.setattr("streamcalc.core.symbols.MAX_SYMBOLS", 2)
     batch, symbols = decode(*(TRADE | {"symbol": symbol} for symbol in "ABCA"))
     assert [r.origin for r in batch.rejects] == ["test line 3"] and symbols.names == ["A", "B"]
 
@@ -198,3 +199,47 @@ def test_the_quick_path_takes_just_what_the_careful_path_takes(events, after):
     )
     framed = {n for n, event in enumerate(events, 1) if isinstance(event, dict) and event.get("ts") == []}
     assert set((quick.ticks.position >> ROW_BITS).tolist()) | framed == set(range(1, len(events) + 1))
+
+
+names = st.text('AB&é\0\n\\"', max_size=3) | st.text("AB", min_size=7, max_size=17)
+
+
+@given(st.lists(names, min_size=1, max_size=30), st.randoms(use_true_random=False))
+def test_symbols_looked_up_in_bulk_get_the_slots_that_they_get_alone(pool, draw):
+    symbols = Symbols()
+    for name in [*pool[::2], *map(str, range(draw.randrange(300)))]:
+        symbols[name]
+    for chosen in (pool, [name for name in pool if len(name) < 16 and "\n" not in name] or ["A"]) * 2:
+        many = (chosen * 600)[:600]
+        assert symbols.slots(many).tolist() == [symbols[name] for name in many]
+
+
+def test_thousands_of_symbols_that_collide_in_the_table_keep_their_slots():
+    symbols, many = Symbols(), [f"S{n * 7919}" for n in range(20_000)]
+    assert [symbols[name] for name in many] == symbols.slots(many).tolist() == list(range(20_000))
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ('["A","B"]', ["A", "B"]),
+        ('[ "A" ,\t"B"]', ["A", "B"]),
+        ('["A", "\\u0042"]', ["A", "B"]),
+        ('["A",",é"]', ["A", ",é"]),
+        ('{"A":"B"}', []),
+        ('["A",1,"B"]', []),
+        ('[["A"],"B"]', ["B"]),
+        ('["A"]', []),
+        ('"A"', []),
+        ("null", []),
+    ],
+)
+def test_a_frames_symbols_are_read_as_json_however_they_are_written(written, expected):
+    frame = f'{{"type":"trade","ts":[{T},{T}],"price":[1,2],"symbol":{written}}}'.encode()
+    batch, symbols = decode(frame, frame.replace(written.encode(), b'["B","A"]'), after=TRADE)
+    assert [name for _, kind, name, *_ in rows(batch, symbols) if kind == kinds.TRADE] == [
+        *expected,
+        "B",
+        "A",
+    ]
+    assert bool(batch.rejects) == (len(expected) < 2)
