@@ -1,6 +1,6 @@
 """Writes the synthetic universes and prices beside this file. No company or figure in them is real.
 
-For larger ones: python replay_data/reviews/generate.py --rows 10000 --out /tmp/universes
+For larger ones: python replay_data/reviews/generate.py --rows 10000 --out out/universes
 """
 
 import argparse

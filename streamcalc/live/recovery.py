@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from aiokafka import TopicPartition
@@ -32,6 +32,7 @@ class Recovered:
     run: Run
     last: Journalled | None
     changes: list[str]
+    revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
 
 
 async def recover(
@@ -71,7 +72,8 @@ async def recover(
         )
     known = run.places
     places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
-    return Recovered(Run(engine, places, run.started_at, share.reported), entries[-1], changes)
+    revised = checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else ()
+    return Recovered(Run(engine, places, run.started_at, share.reported), entries[-1], changes, revised)
 
 
 async def _checkpoint_of(base: Journalled, history: History) -> Checkpoint:

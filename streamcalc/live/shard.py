@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 from streamcalc.core.times import SECOND, rfc3339
 from streamcalc.formats.journal import CHECKPOINT, Checkpoint, Entry, Reason
+from streamcalc.formats.records import index_of
 from streamcalc.live.drafting import Drafter
 from streamcalc.live.fetch import fetcher
 from streamcalc.live.inputs import Inputs
@@ -81,6 +82,8 @@ class _Shard:
         if recovered.last:
             self._out.continue_from(recovered.last)
             self._unsaved = not recovered.last.entry.checkpoint
+        if self._mqtt and (revised := [record.encode() for record in recovered.revised]):
+            self._mqtt.offer("levels", [index_of(record) or "" for record in revised], revised)
         for change in recovered.changes[:_MOST_NOTES]:
             log.info("shard %d: %s", number, change)
             self._drafter.draft.notes.append(change)

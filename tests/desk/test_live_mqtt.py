@@ -51,6 +51,17 @@ def test_mqtt_carries_kafkas_bytes_and_never_holds_kafka_up(kafka, mosquitto, tm
         mosquitto.start()
         with mosquitto.subscriber(topic) as heard:
             wait_for(lambda: heard()[-1:] == [(topic, published[-1])])
+
+            fix = {"type": "trade", "ts": "2024-01-24T09:05:00Z", "symbol": "A", "price": 104}
+            (fixes := tmp_path / "fixes.jsonl").write_text(json.dumps(fix))
+            cli("restate", fixes, "--from", "2024-01-24", "--who", "desk", "--why", "typo", "--yes", *where)
+            fixes.write_text('{"type": "heartbeat", "ts": "2024-01-25T09:00:00Z"}')
+            cli("feed", fixes, *where)
+            wait_for(
+                lambda: any(
+                    b'"revision":1' in payload and b'"level":1040.00' in payload for _, payload in heard()
+                )
+            )
         worker.terminate()
         assert worker.wait(60) == 0
     assert "Traceback" not in log.read_text()
