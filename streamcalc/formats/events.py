@@ -57,9 +57,14 @@ def is_frame(event: Mapping[str, Any]) -> bool:
     return event.get("type") in _FRAMED and isinstance(event.get("ts"), list)
 
 
+def _is_null(value: object) -> bool:
+    """Where numbers may be strings, msgspec takes "null" for null, and both paths must read alike."""
+    return value is None or (isinstance(value, str) and value.lower() == "null")
+
+
 def frame_rows(frame: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     names, length = TICKS[frame["type"]].__struct_fields__, len(frame["ts"])
-    columns = {name: frame[name] for name in names if frame.get(name) is not None}
+    columns = {name: frame[name] for name in names if not _is_null(frame.get(name))}
     if length > MAX_FRAME_ROWS:
         raise InputError(f"a frame may have {MAX_FRAME_ROWS:,} rows, and this has {length:,}")
     for name, column in columns.items():
@@ -104,7 +109,8 @@ def _tick(kind: Any, data: Mapping[str, Any]) -> wire.Tick:
     values, problems = {"ts": 0}, []
     for field in _FIELDS[kind]:
         try:
-            if (value := data.get(field.name)) is not None:
+            value = data.get(field.name)
+            if value is not None and not (field.name == "size" and _is_null(value)):
                 value = read_fields(wire.RULES[field.name], value, key=field.name)
                 values[field.name] = float(value) if isinstance(value, Decimal) else value  # type: ignore[assignment]
             elif field.required:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from streamcalc.core import ticks as kinds
@@ -184,6 +184,8 @@ def spoiled(draw):
     return event
 
 
+@example([TRADE | {"size": "null"}, GOOD[6] | {"size": "NULL", "id": "null"}], None)
+@example([GOOD[4] | {"id": 0.0}, GOOD[4] | {"id": " "}, GOOD[1] | {"ask": 1e-42}], None)
 @settings(max_examples=600)
 @given(st.lists(spoiled() | st.binary(max_size=12), min_size=1, max_size=5), st.sampled_from([None, *GOOD]))
 def test_the_quick_path_takes_just_what_the_careful_path_takes(events, after):
