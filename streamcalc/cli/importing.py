@@ -141,14 +141,13 @@ def ticks(
 
 
 def _write_events(events: "Iterable[Event]", out: Path | None, sources: list[Path]) -> None:
-    from msgspec.json import Encoder
+    from streamcalc.formats.events import as_json
 
     if out and not out.name.lower().endswith((".jsonl", ".jsonl.gz")):
         raise InputError(
             f"--out {out}: events are JSON lines, which are found by the name *.jsonl or *.jsonl.gz"
         )
-    encode = Encoder(decimal_format="number").encode
-    _write((encode(event) + b"\n" for event in events), out, sources)
+    _write((as_json(event) + b"\n" for event in events), out, sources)
 
 
 def _write(chunks: Iterable[bytes], out: Path | None, sources: list[Path]) -> None:
