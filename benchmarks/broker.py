@@ -14,10 +14,10 @@ from aiokafka import TopicPartition
 from benchmarks.levels import BenchmarkError
 from benchmarks.market import heartbeat
 from benchmarks.processes import ROOT, Timing, note, started
-from streamcalc.live.connection import Kafka
-from streamcalc.live.fetch import Fetcher
-from streamcalc.live.sending import send_all
-from streamcalc.live.topics import PARTITIONS, create_missing, input_topics
+from streamcalc.live.kafka.connection import Kafka
+from streamcalc.live.kafka.fetch import Fetcher
+from streamcalc.live.kafka.sending import send_all
+from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
 
 _FEED = {"max_batch_size": 128_000}
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamcalc.core.errors import InputError, StreamcalcError
-    from streamcalc.formats.messages import Close, Intraday, Notice, Record, Reject
-    from streamcalc.live.connection import Kafka
-    from streamcalc.live.subscriber import subscribe
+    from streamcalc.formats.output.messages import Close, Intraday, Notice, Record, Reject
+    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.subscriber import subscribe
     from streamcalc.replay.api import replay_records
 
 __all__ = [
@@ -29,8 +29,8 @@ __all__ = [
 _HOMES = {
     "InputError": "core.errors",
     "StreamcalcError": "core.errors",
-    "Kafka": "live.connection",
-    "subscribe": "live.subscriber",
+    "Kafka": "live.kafka.connection",
+    "subscribe": "live.kafka.subscriber",
     "replay_records": "replay.api",
 }
 
@@ -40,4 +40,4 @@ if not TYPE_CHECKING:
         """Imports on first use, so that the command line starts at once."""
         if name not in __all__:
             raise AttributeError(f"module 'streamcalc' has no attribute {name!r}")
-        return getattr(import_module(f"streamcalc.{_HOMES.get(name, 'formats.messages')}"), name)
+        return getattr(import_module(f"streamcalc.{_HOMES.get(name, 'formats.output.messages')}"), name)

@@ -1,10 +1,18 @@
+import json
 import os
 import uuid
+from decimal import Decimal
 
 import pytest
 from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
 
+from streamcalc.cli.app import app
+from streamcalc.live.kafka.connection import Kafka
 from tests.support.broker import Broker
+from tests.support.desk_servers import Mosquitto
+from tests.support.scenario import Scenario
+from tests.support.worked import PAIR
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -25,3 +33,61 @@ def broker(tmp_path_factory):
 @pytest.fixture
 def prefix():
     return "test-" + uuid.uuid4().hex[:12]
+
+
+@pytest.fixture
+def kafka(broker, prefix):
+    return Kafka(broker, prefix)
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes, exactly as given, and returns the path."""
+
+    def write(content, name="table.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def run_import(caplog):
+    """Runs `streamcalc import` in this process, and returns its stdout."""
+    caplog.set_level("INFO")
+
+    def run(*args):
+        result = CliRunner().invoke(app, ["import", *map(str, args)], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    return run
+
+
+@pytest.fixture
+def imported(run_import):
+    """The events that `streamcalc import` writes."""
+    return lambda *args: [json.loads(line, parse_float=Decimal) for line in run_import(*args).splitlines()]
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    return Scenario(tmp_path)
+
+
+@pytest.fixture
+def pair(scenario):
+    """The default family with PAIR, under the method divisor."""
+    return scenario.add(members=PAIR)
+
+
+@pytest.fixture(params=["divisor", "shares"])
+def method(request):
+    return request.param

@@ -8,22 +8,22 @@ from typing import Annotated
 
 import typer
 
-from streamcalc.cli.definitions import check, init
-from streamcalc.cli.demo import demo
-from streamcalc.cli.explain import explain
-from streamcalc.cli.feed import feed
-from streamcalc.cli.importing import importing
-from streamcalc.cli.logs import configure_logs, report
-from streamcalc.cli.memory import tune_memory
-from streamcalc.cli.monitor import monitor
-from streamcalc.cli.proof import audit, record
-from streamcalc.cli.replay import replay
-from streamcalc.cli.restate import restate
-from streamcalc.cli.review import review
-from streamcalc.cli.run import run
-from streamcalc.cli.schedule import schedule
-from streamcalc.cli.schemas import schemas
-from streamcalc.cli.tail import tail
+from streamcalc.cli.calculate.demo import demo
+from streamcalc.cli.calculate.feed import feed
+from streamcalc.cli.calculate.replay import replay
+from streamcalc.cli.calculate.run import run
+from streamcalc.cli.common.logs import configure_logs, report
+from streamcalc.cli.common.memory import tune_memory
+from streamcalc.cli.prepare.importing import importing
+from streamcalc.cli.prepare.init_and_check import check, init
+from streamcalc.cli.prepare.review import review
+from streamcalc.cli.prepare.schedule import schedule
+from streamcalc.cli.prepare.schemas import schemas
+from streamcalc.cli.prove.explain import explain
+from streamcalc.cli.prove.record_and_audit import audit, record
+from streamcalc.cli.prove.restate import restate
+from streamcalc.cli.watch.monitor import monitor
+from streamcalc.cli.watch.tail import tail
 from streamcalc.core.errors import InputError, StreamcalcError
 
 app = typer.Typer(

@@ -8,23 +8,23 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from streamcalc.core import events
-from streamcalc.core.definitions import Catalog
-from streamcalc.core.equities import Equities
+from streamcalc.core.cuts.cut_group import CutGroup, Market, grouped
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.errors import InputError
-from streamcalc.core.events import Batch, Reject, Stamped
 from streamcalc.core.exact import exactly
-from streamcalc.core.futures import RollingFutures
-from streamcalc.core.fx import Fixings
-from streamcalc.core.ledger import Ledger, date_of, key_of
-from streamcalc.core.prices import Overridden, PriceTable
-from streamcalc.core.records import Output
-from streamcalc.core.redefinition import refusals
-from streamcalc.core.session import Market, Session, grouped
-from streamcalc.core.snapshot import Snapshot, restore_sessions, save_session
-from streamcalc.core.symbols import Symbols
-from streamcalc.core.ticks import NO_TICKS, SavedTicks, Ticks, joined
-from streamcalc.core.times import NEVER, local_date
+from streamcalc.core.instants import NEVER, local_date
+from streamcalc.core.market.announcements import Announcements, date_of, key_of
+from streamcalc.core.market.fx_rates import Fixings
+from streamcalc.core.market.last_prices import LastPrices, Overridden
+from streamcalc.core.model import events
+from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.events import Batch, Reject, TimedEvent
+from streamcalc.core.model.records import Output
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import NO_TICKS, SavedTicks, Ticks, joined
+from streamcalc.core.state.redefinition import refusals
+from streamcalc.core.state.snapshot import Snapshot, restore_groups, save_group
 
 
 class Engine:
@@ -42,21 +42,21 @@ class Engine:
         self.catalog, self._elsewhere = catalog, elsewhere
         self.symbols = Symbols() if symbols is None else symbols
         self.now = self.since = 0
-        self.sessions: list[Session] = []
+        self.groups: list[CutGroup] = []
         self._waiting = NO_TICKS  # later than the next cut or event
-        self._events: list[tuple[int, int, int, Stamped]] = []
+        self._events: list[tuple[int, int, int, TimedEvent]] = []
         self._arrivals = count()
         self._tidied = date.min
         self._winding_down = False
         self._retired: list[str] = []
         self._rosters = dict(snapshot.rosters) if snapshot else {}
-        self.market = Market(catalog.calendars, PriceTable(self.symbols), Fixings(), Ledger({}), [])
+        self.market = Market(catalog.calendars, LastPrices(self.symbols), Fixings(), Announcements({}), [])
         if snapshot:
             self._restore(snapshot)
         self._launch([name for name in catalog.families if not snapshot or name not in snapshot.families])
-        self.session_of = {name: session for session in self.sessions for name in session.families}
-        self._futures = [session for session in self.sessions if isinstance(session, RollingFutures)]
-        self._timetable = sorted((session.next_after(self.now), n) for n, session in enumerate(self.sessions))
+        self.group_of = {name: group for group in self.groups for name in group.families}
+        self._futures = [group for group in self.groups if isinstance(group, FuturesGroup)]
+        self._timetable = sorted((group.next_after(self.now), n) for n, group in enumerate(self.groups))
 
     def _restore(self, snapshot: Snapshot) -> None:
         if problems := list(refusals(snapshot, self.catalog)):
@@ -66,25 +66,28 @@ class Engine:
         self._retired = snapshot.retired + [
             i.id for name in sorted(gone) for i in snapshot.families[name].index
         ]
-        prices, ledger = PriceTable.restored(snapshot.prices, self.symbols), Ledger(dict(snapshot.ledger))
-        self.market = Market(self.catalog.calendars, prices, deepcopy(snapshot.fixings), ledger, [])
-        for saved in snapshot.sessions:
-            self.sessions += restore_sessions(saved, self.catalog.families, self.market, self.now)
+        prices, announcements = (
+            LastPrices.restored(snapshot.prices, self.symbols),
+            Announcements(dict(snapshot.announcements)),
+        )
+        self.market = Market(self.catalog.calendars, prices, deepcopy(snapshot.fixings), announcements, [])
+        for saved in snapshot.groups:
+            self.groups += restore_groups(saved, self.catalog.families, self.market, self.now)
         self._waiting = snapshot.waiting_ticks.restored(self.symbols)
-        for stamped in snapshot.waiting_events:
-            self._queue(stamped)
+        for timed in snapshot.waiting_events:
+            self._queue(timed)
 
     def _launch(self, names: list[str]) -> None:
         problems: list[str] = []
-        for group in grouped({name: self.catalog.families[name] for name in names}):
-            kind = RollingFutures if next(iter(group.values())).futures else Equities
-            session = kind(group, self.market)
+        for alike in grouped({name: self.catalog.families[name] for name in names}):
+            kind = FuturesGroup if next(iter(alike.values())).futures else EquityGroup
+            group = kind(alike, self.market)
             try:
-                session.launch(self.catalog)
+                group.launch(self.catalog)
             except InputError as error:
                 problems += error.args
-            session.join(self.now)
-            self.sessions.append(session)
+            group.join(self.now)
+            self.groups.append(group)
         if problems:
             raise InputError(*problems)
 
@@ -103,32 +106,30 @@ class Engine:
 
     def apply(self, batch: Batch) -> None:
         """Take in events, in the order in which they came. Those later than a cut wait for theirs."""
-        for stamped in batch.events:
-            if stamped.ts > self.since or self._still_to_come(stamped):
-                self._queue(stamped)
+        for timed in batch.events:
+            if timed.ts > self.since or self._still_to_come(timed):
+                self._queue(timed)
         ticks = batch.ticks
         if self.since and len(ticks) and ticks.ts.min() <= self.since:
             ticks = ticks[ticks.ts > self.since]
         # An event bounds it too: a settlement can strike a close, whose state must hold nothing later.
         self._take(joined((self._waiting, ticks)), min(self.next_cut, self.next_event))
 
-    def _still_to_come(self, stamped: Stamped) -> bool:
+    def _still_to_come(self, timed: TimedEvent) -> bool:
         """A saved close holds all that was stamped before it, but may lack an announcement for later."""
-        event = stamped.event
+        event = timed.event
         if not isinstance(event, events.Action | events.Rebalance | events.Withdrawal):
             return False
-        if (known := self.market.ledger.entries.get(key_of(event))) and known.ts >= stamped.ts:
+        if (known := self.market.announcements.entries.get(key_of(event))) and known.ts >= timed.ts:
             return False
         if isinstance(event, events.Withdrawal):
             return True
-        days = (
-            session.day if isinstance(event, events.Action) else session.last_day for session in self.sessions
-        )
+        days = (group.day if isinstance(event, events.Action) else group.last_day for group in self.groups)
         return date_of(event) >= min(days, default=date.max)
 
-    def _queue(self, stamped: Stamped) -> None:
-        at = max(stamped.at, self.now)
-        heapq.heappush(self._events, (at, stamped.ts, next(self._arrivals), replace(stamped, at=at)))
+    def _queue(self, timed: TimedEvent) -> None:
+        at = max(timed.at, self.now)
+        heapq.heappush(self._events, (at, timed.ts, next(self._arrivals), replace(timed, at=at)))
 
     def _take(self, ticks: Ticks, horizon: int) -> None:
         self._waiting = NO_TICKS
@@ -137,8 +138,8 @@ class Engine:
             self._waiting, ticks = ticks[early], ticks[~early]
         if len(ticks):
             self.market.prices.update(ticks)
-            for session in self._futures:
-                session.prices.add(ticks)
+            for group in self._futures:
+                group.prices.add(ticks)
 
     @exactly
     def cut(self, time: int) -> list[Output]:
@@ -150,13 +151,13 @@ class Engine:
                 continue
             self._take(self._waiting, now)
             n = self._timetable[0][1]
-            session = self.sessions[n]
-            session.step(now)
-            more = session.is_open or not self._winding_down
-            heapq.heapreplace(self._timetable, (session.next_after(now) if more else NEVER, n))
-            if session.last_day > self._tidied:
-                self._tidied = session.last_day
-                self.market.ledger.forget_old(local_date(now, "UTC"), now)
+            group = self.groups[n]
+            group.step(now)
+            more = group.is_open or not self._winding_down
+            heapq.heapreplace(self._timetable, (group.next_after(now) if more else NEVER, n))
+            if group.last_day > self._tidied:
+                self._tidied = group.last_day
+                self.market.announcements.forget_old(local_date(now, "UTC"), now)
         self.now = max(self.now, time)
         self._take(self._waiting, time)
         out = self.market.out.copy()
@@ -166,59 +167,57 @@ class Engine:
     @exactly
     def prepare(self) -> None:
         """Lay out the arrays for the next cuts, at a time when no level is waiting."""
-        for session in self.sessions:
-            session.prepare()
+        for group in self.groups:
+            group.prepare()
 
     def wind_down(self) -> None:
         """Input has ended: each open day runs through to its close, and no other day opens."""
         self._winding_down = True
-        self._timetable = sorted((at if self.sessions[n].is_open else NEVER, n) for at, n in self._timetable)
+        self._timetable = sorted((at if self.groups[n].is_open else NEVER, n) for at, n in self._timetable)
 
-    def _handle(self, stamped: Stamped) -> None:
-        match event := stamped.event:
+    def _handle(self, timed: TimedEvent) -> None:
+        match event := timed.event:
             case events.Fixing():
-                self.market.fixings.add(event.name, event.pair, event.date, event.rate, stamped.ts)
+                self.market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
             case events.Settlement():
                 for futures in self._futures:
-                    futures.settled(stamped, event)
+                    futures.settled(timed, event)
             case events.Override():
                 self.market.prices.override(
-                    event.symbol, Overridden(float(event.price), stamped.ts, event.until)
+                    event.symbol, Overridden(float(event.price), timed.ts, event.until)
                 )
                 reason = f"{event.symbol} is priced at {event.price:f} by {event.who}: {event.why}"
-                for name, session in self._holders(event.symbol):
-                    session.notice(name, stamped.at, "disrupted", reason)
+                for name, group in self._holders(event.symbol):
+                    group.notice(name, timed.at, "disrupted", reason)
             case events.Hold() | events.Resume():
-                if self._is_ours(stamped, event.family):
-                    self.session_of[event.family].operate(stamped, event)
+                if self._is_ours(timed, event.family):
+                    self.group_of[event.family].operate(timed, event)
             case events.Rebalance():
-                if self._is_ours(stamped, event.family):
-                    self._announce(stamped, event)
+                if self._is_ours(timed, event.family):
+                    self._announce(timed, event)
             case events.Action() | events.Withdrawal():
-                self._announce(stamped, event)
+                self._announce(timed, event)
 
-    def _holders(self, symbol: str) -> Iterator[tuple[str, Session]]:
-        return ((name, session) for session in self.sessions for name in session.holders(symbol))
+    def _holders(self, symbol: str) -> Iterator[tuple[str, CutGroup]]:
+        return ((name, group) for group in self.groups for name in group.holders(symbol))
 
-    def _is_ours(self, stamped: Stamped, name: str) -> bool:
-        if name not in self.session_of and name not in self._elsewhere:
-            self.market.out.append(
-                Reject(stamped.origin, f"family: there is none named {name}", at=stamped.at)
-            )
-        elif isinstance(stamped.event, events.Rebalance) and self.session_of.get(name) in self._futures:
+    def _is_ours(self, timed: TimedEvent, name: str) -> bool:
+        if name not in self.group_of and name not in self._elsewhere:
+            self.market.out.append(Reject(timed.origin, f"family: there is none named {name}", at=timed.at))
+        elif isinstance(timed.event, events.Rebalance) and self.group_of.get(name) in self._futures:
             reason = "family: a futures family has no members to rebalance"
-            self.market.out.append(Reject(stamped.origin, reason, family=name, at=stamped.at))
+            self.market.out.append(Reject(timed.origin, reason, family=name, at=timed.at))
             return False
-        return name in self.session_of
+        return name in self.group_of
 
     def _announce(
-        self, stamped: Stamped, event: events.Action | events.Rebalance | events.Withdrawal
+        self, timed: TimedEvent, event: events.Action | events.Rebalance | events.Withdrawal
     ) -> None:
-        changed, old = self.market.ledger.add(stamped, event)
+        changed, old = self.market.announcements.add(timed, event)
         new = None if isinstance(event, events.Withdrawal) else event
-        for session in self.sessions if changed else ():
-            if isinstance(session, Equities):
-                session.announced(stamped, key_of(event), new, old)
+        for group in self.groups if changed else ():
+            if isinstance(group, EquityGroup):
+                group.announced(timed, key_of(event), new, old)
 
     @exactly
     def snapshot(self) -> Snapshot:
@@ -236,12 +235,12 @@ class Engine:
             },
             self.catalog.calendars,
             {name: self._rosters[name] for name in families if name in self._rosters},
-            list(map(save_session, self.sessions)),
+            list(map(save_group, self.groups)),
             market.prices.saved(),
             market.fixings,
-            market.ledger.entries,
+            market.announcements.entries,
             SavedTicks.of(self._waiting, self.symbols),
-            [stamped for *_, stamped in sorted(self._events, key=lambda queued: queued[:3])],
+            [timed for *_, timed in sorted(self._events, key=lambda queued: queued[:3])],
             self._retired,
         )
 

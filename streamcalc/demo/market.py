@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from streamcalc.core.times import MILLISECOND, SECOND, at_local, rfc3339
+from streamcalc.core.instants import MILLISECOND, SECOND, at_local, rfc3339
 from streamcalc.demo.samples import COMPANIES, START_FUTURES, START_RATES, sample_files, shipped
 
 START = date(2024, 3, 8)

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.events import Reject
-from streamcalc.core.records import Output
-from streamcalc.core.times import at_local
+from streamcalc.core.instants import at_local
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.records import Output
 from streamcalc.demo.market import DAYS, ROLL_DAY, write_data
-from streamcalc.formats.data import event_files
-from streamcalc.formats.definitions import load_catalog
-from streamcalc.formats.reading import AS_WRITTEN
+from streamcalc.formats.definitions.catalog import load_catalog
+from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.replay.driver import replay
 
 _HOURS = [at_local(ROLL_DAY, time(*clock), "UTC") for clock in ((0, 0), (3, 45), (10, 30), (21, 50))]

@@ -5,12 +5,12 @@ from datetime import date
 from decimal import Decimal
 from random import Random
 
-from streamcalc.core.definitions import Family
 from streamcalc.core.errors import InputError
-from streamcalc.core.rolls import RollSchedule
-from streamcalc.formats.calendars import load_calendar
-from streamcalc.formats.definitions import RULEBOOKS, read_family
-from streamcalc.formats.output import csv_bytes
+from streamcalc.core.futures.rolls import RollSchedule
+from streamcalc.core.model.definitions import Family
+from streamcalc.formats.definitions.calendar_file import load_calendar
+from streamcalc.formats.definitions.catalog import RULEBOOKS, read_family
+from streamcalc.formats.files.writing import csv_bytes
 
 _BIRDS = (
     "BARBET BULBUL COUCAL DRONGO EGRET FLORICAN GREBE HOOPOE IORA JACANA KOEL LAPWING "

@@ -9,8 +9,8 @@ import msgspec
 from aiohttp import web
 
 from streamcalc.desk.access import guard
-from streamcalc.desk.board import Desk
-from streamcalc.live.site import listening
+from streamcalc.desk.overview import Desk
+from streamcalc.live.health.http_server import listening
 
 __all__ = ["Desk", "serve"]
 

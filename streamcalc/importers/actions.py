@@ -9,10 +9,10 @@ from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
 
-from streamcalc.core.times import ONE_DAY
-from streamcalc.core.values import Day, Name
-from streamcalc.formats.reading import Reading
-from streamcalc.formats.tables import read_table
+from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.model.field_rules import Day, Name
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.tables.whole_table import read_table
 from streamcalc.importers import Event
 from streamcalc.importers.cells import checked, refuse_if_empty
 from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.values import Day, Name
-from streamcalc.formats.reading import Reading
-from streamcalc.formats.tables import Table, read_table
+from streamcalc.core.model.field_rules import Day, Name
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.importers import Event
 from streamcalc.importers.cells import checked, positives
 from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai

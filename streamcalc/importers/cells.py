@@ -4,9 +4,9 @@ from decimal import Decimal
 from typing import Any
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.values import Positive
-from streamcalc.formats.fields import read_fields
-from streamcalc.formats.tables import Table
+from streamcalc.core.model.field_rules import Positive
+from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.tables.whole_table import Table
 
 
 def checked(table: Table, column: str, kind: Any, cells: list[str], *, optional: bool = False) -> list[Any]:

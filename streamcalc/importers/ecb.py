@@ -8,10 +8,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.values import Day, Positive, is_pair
-from streamcalc.formats.fields import shown
-from streamcalc.formats.reading import Reading
-from streamcalc.formats.tables import read_table
+from streamcalc.core.model.field_rules import Day, Positive, is_pair
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.files.validation import shown
+from streamcalc.formats.tables.whole_table import read_table
 from streamcalc.importers import Event
 from streamcalc.importers.cells import checked, refuse_if_empty
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly, rounded
-from streamcalc.core.values import Float, Name, Positive
-from streamcalc.formats.fields import shown
-from streamcalc.formats.layout import require
-from streamcalc.formats.moments import Moments
-from streamcalc.formats.reading import Ambiguous, Reading
-from streamcalc.formats.tables import Table, read_table
+from streamcalc.core.model.field_rules import Float, Name, Positive
+from streamcalc.formats.files.read_options import Ambiguous, Reading
+from streamcalc.formats.files.validation import shown
+from streamcalc.formats.tables.header import require
+from streamcalc.formats.tables.typed_dates import TypedDates
+from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.importers.bhavcopy import Closes, read_bhavcopy
 from streamcalc.importers.cells import checked, positives, refuse_if_empty
 
@@ -84,7 +84,7 @@ def _check_day(sheet: Table, day: date, other_day: bool) -> None:
     """Market values over another day's prices give the sheet's weights, but not the index's shares."""
     stated = re.search(r"last day of trading was (\S+)", sheet.notes, re.IGNORECASE)
     try:
-        own_day = Moments(sheet.reading).day(stated[1].rstrip(".")) if stated else None
+        own_day = TypedDates(sheet.reading).day(stated[1].rstrip(".")) if stated else None
     except (ValueError, Ambiguous):
         own_day = None
     if own_day is None:

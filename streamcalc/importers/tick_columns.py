@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.layout import require
-from streamcalc.formats.streamed import StreamedTable
-from streamcalc.formats.words import keyword
+from streamcalc.formats.tables.header import require
+from streamcalc.formats.tables.streamed_table import StreamedTable
+from streamcalc.formats.tables.typed_words import keyword
 
 
 class Columns(NamedTuple):

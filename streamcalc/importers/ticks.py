@@ -13,11 +13,11 @@ from zoneinfo import ZoneInfo
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
 from streamcalc.core.limits import MAX_SYMBOLS
-from streamcalc.core.values import Day, Name, NonNegative, Positive
-from streamcalc.formats.fields import read_fields
-from streamcalc.formats.layout import Row
-from streamcalc.formats.reading import Ambiguous, Reading
-from streamcalc.formats.streamed import StreamedTable
+from streamcalc.core.model.field_rules import Day, Name, NonNegative, Positive
+from streamcalc.formats.files.read_options import Ambiguous, Reading
+from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.tables.header import Row
+from streamcalc.formats.tables.streamed_table import StreamedTable
 from streamcalc.importers import Event
 from streamcalc.importers.tick_columns import USUAL_NAMES, Columns, find_columns
 

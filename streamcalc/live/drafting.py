@@ -3,18 +3,18 @@
 import logging
 from pathlib import Path
 
-from streamcalc.core.calendars import calendar_warnings
 from streamcalc.core.errors import InputError
-from streamcalc.core.events import Reject
-from streamcalc.core.records import DayEnded, DayOpened, Levels, Notice
-from streamcalc.core.run import Run, Step
-from streamcalc.formats.client_files import files_at_close
-from streamcalc.formats.descriptions import details, directory
-from streamcalc.formats.encode import encode_levels, encode_notice
-from streamcalc.formats.output import write_file
-from streamcalc.live.pacing import Ready
-from streamcalc.live.status import ShardStatus
-from streamcalc.live.transactions import Draft
+from streamcalc.core.model.calendars import calendar_warnings
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.records import DayEnded, DayOpened, Levels, Notice
+from streamcalc.core.partitioned_run import PartitionedRun, Step
+from streamcalc.formats.files.writing import write_file
+from streamcalc.formats.output.client_files import files_at_close
+from streamcalc.formats.output.descriptions import details, directory
+from streamcalc.formats.output.encode import encode_levels, encode_notice
+from streamcalc.live.clocks import Ready
+from streamcalc.live.health.shard_status import ShardStatus
+from streamcalc.live.kafka.transactions import Draft
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a 
 
 
 class Drafter:
-    def __init__(self, run: Run, status: ShardStatus, files: Path | None) -> None:
+    def __init__(self, run: PartitionedRun, status: ShardStatus, files: Path | None) -> None:
         self.run, self.draft = run, Draft()
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
         self._status, self._files = status, files
@@ -36,7 +36,7 @@ class Drafter:
     @property
     def must_commit(self) -> bool:
         draft = self.draft
-        records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.lanes)
+        records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.queues)
         return self.day_ended or records >= _MOST_RECORDS or positions >= _MOST_POSITIONS
 
     def next_step(self, ready: Ready) -> int | None:
@@ -44,9 +44,9 @@ class Drafter:
         engine = self.run.engine
         if engine.next_cut <= ready.time:
             return engine.next_cut
-        for lane in self.run.lanes.values():
-            due = lane.next_due
-            if lane.end > lane.place.position if due is None or ready.as_read else due <= ready.time:
+        for queue in self.run.queues.values():
+            due = queue.next_due
+            if queue.end > queue.place.position if due is None or ready.as_read else due <= ready.time:
                 return ready.time
         return ready.time if engine.next_event <= ready.time else None
 
@@ -73,7 +73,7 @@ class Drafter:
                     draft.rejects.append(output)
                 case DayOpened():
                     draft.add("directory", *directory(run.engine, output))
-                    days = run.engine.session_of[output.series[0].family].days
+                    days = run.engine.group_of[output.series[0].family].days
                     self._status.warn_daily(calendar_warnings(days.calendars, output.date), output.date)
                 case DayEnded():
                     self.day_ended = True

@@ -75,7 +75,7 @@ class MqttAddress:
 
 async def stay_connected(
     address: MqttAddress,
-    session: Callable[[aiomqtt.Client], Awaitable[None]],
+    group: Callable[[aiomqtt.Client], Awaitable[None]],
     on_failure: Callable[[], None],
     **settings: Any,
 ) -> None:
@@ -101,7 +101,7 @@ async def stay_connected(
                 log.info("connected to MQTT at %s", address)
                 complaint = None
                 if not task.cancelling():
-                    await session(client)
+                    await group(client)
         except* aiomqtt.MqttError as errors:
             on_failure()
             if complaint != (complaint := str(errors.exceptions[0])):

@@ -5,22 +5,20 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from aiokafka import TopicPartition
-
-from streamcalc.core.definitions import Family
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.lanes import Place
-from streamcalc.core.redefinition import describe_changes, refusals, reused_ids
-from streamcalc.core.run import Run
-from streamcalc.core.ticks import ROW_BITS
-from streamcalc.core.times import DAY
-from streamcalc.formats.journal import CHECKPOINT, Checkpoint
-from streamcalc.live.fetch import Fetcher, lane_name
-from streamcalc.live.history import History, Journalled
+from streamcalc.core.instants import DAY
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.core.ordering.partition_queue import Place
+from streamcalc.core.partitioned_run import PartitionedRun
+from streamcalc.core.state.redefinition import describe_changes, refusals, reused_ids
+from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint
 from streamcalc.live.inputs import Inputs
+from streamcalc.live.kafka.fetch import Fetcher, partition_name, partition_of
+from streamcalc.live.kafka.journal_reader import Journalled, JournalReader
+from streamcalc.live.kafka.topics import Share
 from streamcalc.live.settings import Settings
-from streamcalc.live.topics import Share
 
 MAX_DAYS_BEHIND = 7
 
@@ -29,7 +27,7 @@ MAX_DAYS_BEHIND = 7
 class Recovered:
     """With `changes`, the journal does not lead to this run, so it must begin with a checkpoint."""
 
-    run: Run
+    run: PartitionedRun
     last: Journalled | None
     changes: list[str]
     revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
@@ -38,15 +36,15 @@ class Recovered:
 async def recover(
     settings: Settings, share: Share, partitions: Mapping[str, int], fetcher: Fetcher
 ) -> Recovered:
-    history = History(settings.kafka, share.number, fetcher)
-    inputs = [TopicPartition(topic, n) for topic in share.topics for n in range(partitions[topic])]
+    history = JournalReader(settings.kafka, share.number, fetcher)
+    inputs = [partition_of(f"{topic}[{n}]") for topic in share.topics for n in range(partitions[topic])]
     places = {
-        lane_name(p): Place(kept.start << ROW_BITS) for p, kept in (await fetcher.bounds(inputs)).items()
+        partition_name(p): Place(kept.start << ROW_BITS) for p, kept in (await fetcher.bounds(inputs)).items()
     }
     if not (entries := await history.since_checkpoint()):
         await _refuse_others_indices(share.catalog.families, settings, share, partitions, fetcher)
         engine = await asyncio.to_thread(first_engine, settings, share)
-        run = Run(engine, places, max(settings.catalog.started_at, engine.now), share.reported)
+        run = PartitionedRun(engine, places, max(settings.catalog.started_at, engine.now), share.reported)
         return Recovered(run, None, [f"started under the {settings.clock} clock"])
 
     checkpoint = await _checkpoint_of(entries[0], history)
@@ -66,17 +64,19 @@ async def recover(
         raise InputError(*problems)
     if checkpoint.clock != settings.clock:
         changes.append(f"the clock is now {settings.clock}")
-    if list(places) != list(run.lanes):
+    if list(places) != list(run.queues):
         changes.append(
             f"the inputs are now {', '.join(f'{topic} ({partitions[topic]})' for topic in share.topics)}"
         )
     known = run.places
     places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
     revised = checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else ()
-    return Recovered(Run(engine, places, run.started_at, share.reported), entries[-1], changes, revised)
+    return Recovered(
+        PartitionedRun(engine, places, run.started_at, share.reported), entries[-1], changes, revised
+    )
 
 
-async def _checkpoint_of(base: Journalled, history: History) -> Checkpoint:
+async def _checkpoint_of(base: Journalled, history: JournalReader) -> Checkpoint:
     assert base.entry.checkpoint
     data = await history.checkpoint(base.entry.checkpoint)
     return await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of entry {base.entry.number}")
@@ -91,7 +91,7 @@ async def _refuse_others_indices(
 ) -> None:
     """What is new to this shard must not be what another has published."""
     for number in range(partitions[settings.kafka.topic("journal")]) if added else ():
-        history = History(settings.kafka, number, fetcher)
+        history = JournalReader(settings.kafka, number, fetcher)
         if number != share.number and (entries := await history.since_checkpoint()):
             published = (await _checkpoint_of(entries[0], history)).snapshot.index_ids()
             if problems := list(reused_ids(added, published)):
@@ -100,9 +100,9 @@ async def _refuse_others_indices(
 
 async def _follow(
     checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
-) -> Run:
+) -> PartitionedRun:
     engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, None, settings.catalog.families)
-    run = Run(engine, checkpoint.places, checkpoint.started_at)
+    run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
     inputs = Inputs(fetcher, run, checkpoint.clock)
     for step in (step for each in entries for step in each.entry.steps):
         await inputs.reach(step)
@@ -126,7 +126,7 @@ def _refuse_dropping(checkpoint: Checkpoint, settings: Settings, share: Share) -
 def first_engine(settings: Settings, share: Share) -> Engine:
     engine = Engine(share.catalog, settings.state, None, settings.catalog.families)
     if settings.clock == "wall":
-        behind = [s for s in engine.sessions if s.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
+        behind = [s for s in engine.groups if s.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
         if problems := [f"{name}: its last close is {s.last_day}" for s in behind for name in s.families]:
             raise InputError(
                 *problems[:10],

@@ -4,11 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from streamcalc.core.definitions import Catalog
-from streamcalc.core.snapshot import Snapshot
-from streamcalc.formats.journal import Clock
-from streamcalc.live.connection import Kafka
-from streamcalc.live.topics import PARTITIONS
+from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.state.snapshot import Snapshot
+from streamcalc.formats.stored.journal import Clock
+from streamcalc.live.kafka.connection import Kafka
+from streamcalc.live.kafka.topics import PARTITIONS
 
 
 @dataclass(frozen=True)

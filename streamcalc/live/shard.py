@@ -8,19 +8,19 @@ import logging
 import time
 from collections.abc import Mapping
 
-from streamcalc.core.times import SECOND, rfc3339
-from streamcalc.formats.journal import CHECKPOINT, Checkpoint, Entry, Reason
-from streamcalc.formats.records import index_of
+from streamcalc.core.instants import SECOND, rfc3339
+from streamcalc.formats.events.kafka_records import index_of
+from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason
+from streamcalc.live.clocks import Ready, event_clock, wall_clock
 from streamcalc.live.drafting import Drafter
-from streamcalc.live.fetch import fetcher
+from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.inputs import Inputs
+from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.topics import Share
+from streamcalc.live.kafka.transactions import Draft, Publisher, progress_of, publisher
 from streamcalc.live.mqtt import MqttPublisher
-from streamcalc.live.pacing import Ready, event_clock, wall_clock
 from streamcalc.live.recovery import Recovered, recover
 from streamcalc.live.settings import Settings
-from streamcalc.live.status import ShardStatus
-from streamcalc.live.topics import Share
-from streamcalc.live.transactions import Draft, Publisher, progress_of, publisher
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class _Shard:
         await asyncio.to_thread(engine.prepare)
         await self._settled()
         at = f" from {rfc3339(engine.now)}" if engine.now else ""
-        log.info("shard %d: calculating%s; families: %d", number, at, len(engine.session_of))
+        log.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
         self._status.began(engine)
 
     async def calculate(self, ready: Ready, stop: asyncio.Event) -> None:

@@ -10,21 +10,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any
 
-from aiokafka import ConsumerRebalanceListener
-from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import KafkaError, ProducerFenced
-
-from streamcalc.core.calendars import Calendar, calendar_warnings
 from streamcalc.core.errors import InputError
-from streamcalc.live.connection import PASSING
-from streamcalc.live.metrics import Metrics
-from streamcalc.live.mqtt import MqttPublisher
-from streamcalc.live.settings import Settings
-from streamcalc.live.shard import work_shard
-from streamcalc.live.status import ShardStatus
-from streamcalc.live.topics import (
+from streamcalc.core.model.calendars import Calendar, calendar_warnings
+from streamcalc.live.health.metrics import Metrics
+from streamcalc.live.health.shard_status import ShardStatus
+from streamcalc.live.kafka.connection import PASSING
+from streamcalc.live.kafka.consumer_group import RETRY_SECONDS, Assignment, cause_of, joined, stay_in
+from streamcalc.live.kafka.topics import (
     Share,
     count_partitions,
     create_missing,
@@ -32,36 +25,20 @@ from streamcalc.live.topics import (
     output_topics,
     share_out,
 )
+from streamcalc.live.mqtt import MqttPublisher
+from streamcalc.live.settings import Settings
+from streamcalc.live.shard import work_shard
 
 log = logging.getLogger(__name__)
 
-SESSION_SECONDS = 8  # of silence, after which a worker's shards go to the others
-_HEARTBEAT_SECONDS = 1
-_RETRY_SECONDS = (
-    3  # long enough for a fenced worker to hear from the group that the shard is no longer its own
-)
 _STOP_SECONDS = 20
 _CHECK_SECONDS = 5
-
-
-class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self) -> None:
-        self.assigned: set[int] = set()
-        self.stable, self.changed = asyncio.Event(), asyncio.Event()
-
-    def on_partitions_revoked(self, revoked: Any) -> None:
-        self.stable.clear()  # shards work on, since most come straight back and fencing covers the rest
-
-    def on_partitions_assigned(self, assigned: Any) -> None:
-        self.assigned = {partition.partition for partition in assigned}
-        self.stable.set()
-        self.changed.set()
 
 
 class Worker:
     def __init__(self, settings: Settings, metrics: Metrics, mqtt: MqttPublisher | None) -> None:
         self._settings, self._metrics, self._mqtt = settings, metrics, mqtt
-        self._group = _Listener()
+        self._group = Assignment()
         self._partitions: dict[str, int] = {}
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._stops: dict[int, asyncio.Event] = {}
@@ -87,17 +64,8 @@ class Worker:
             log.warning("%s", warning)
         await kafka.wait_until_up()
         shares = await self._prepare()
-        group = {
-            "group_id": kafka.topic("workers"),
-            "session_timeout_ms": SESSION_SECONDS * 1000,
-            "rebalance_timeout_ms": SESSION_SECONDS * 1000,
-            "heartbeat_interval_ms": _HEARTBEAT_SECONDS * 1000,
-            "partition_assignment_strategy": [StickyPartitionAssignor],
-            "auto_offset_reset": "latest",
-        }
-        async with kafka.consumer(**group) as member:
-            member.subscribe([kafka.topic("shards")], listener=self._group)
-            chores = [asyncio.create_task(self._stay_in(member)), asyncio.create_task(self._watch_topics())]
+        async with joined(kafka, self._group) as member:
+            chores = [asyncio.create_task(stay_in(member)), asyncio.create_task(self._watch_topics())]
             try:
                 await self._supervise(shares, chores)
             finally:
@@ -132,14 +100,6 @@ class Worker:
         self._metrics.shards.set(shards)
         self._heard_at = time.monotonic()
         return shares
-
-    async def _stay_in(self, member: Any) -> None:
-        while True:  # a member that does not poll leaves the group
-            try:
-                await member.getmany(timeout_ms=1000)
-            except KafkaError as error:
-                log.warning("in the group of workers: %s", _cause(error))
-                await asyncio.sleep(_RETRY_SECONDS)
 
     async def _watch_topics(self) -> None:
         while True:
@@ -187,10 +147,10 @@ class Worker:
             except PASSING as error:
                 if self._stopping:
                     return
-                log.warning("shard %d: %s; recovering from what was committed", number, _cause(error))
+                log.warning("shard %d: %s; recovering from what was committed", number, cause_of(error))
                 status.restarting()
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), _RETRY_SECONDS)
+                    await asyncio.wait_for(stop.wait(), RETRY_SECONDS)
                 if not self._stopping:
                     await self._group.stable.wait()
 
@@ -199,14 +159,6 @@ async def _cancel(tasks: Iterable[asyncio.Task[None]]) -> None:
     pending = set(tasks)
     while pending := {task for task in pending if task.cancel()}:
         await asyncio.wait(pending, timeout=5)
-
-
-def _cause(error: BaseException) -> str:
-    if isinstance(error, ProducerFenced) or isinstance(error.__cause__, ProducerFenced):
-        return "fenced by another worker or a restatement"
-    if isinstance(error, TimeoutError):
-        return "Kafka did not answer in time"
-    return str(error) or type(error).__name__
 
 
 def _days_left(calendar: Calendar) -> int:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import msgspec
 
-from streamcalc.core import events
-from streamcalc.formats.data import event_files
-from streamcalc.formats.encode import encode_records, encode_reject
-from streamcalc.formats.messages import Record, Reject
-from streamcalc.formats.reading import AS_WRITTEN
+from streamcalc.core.model import events
+from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.formats.output.encode import encode_records, encode_reject
+from streamcalc.formats.output.messages import Record, Reject
 from streamcalc.replay import driver
 
 log = logging.getLogger("streamcalc")

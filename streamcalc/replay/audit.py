@@ -5,10 +5,10 @@ from contextlib import ExitStack
 
 from msgspec import Struct
 
-from streamcalc.formats.archive import Archive
-from streamcalc.formats.encode import encode_records
-from streamcalc.formats.records import index_of
-from streamcalc.replay.following import Taken, follow
+from streamcalc.formats.events.kafka_records import index_of
+from streamcalc.formats.output.encode import encode_records
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.replay.journal_follower import Taken, follow
 
 
 class Difference(Struct, frozen=True):

@@ -12,18 +12,27 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from streamcalc.core import ticks as kinds
 from streamcalc.core.errors import InputError
-from streamcalc.core.events import Action, Batch, Event, Fixing, Rebalance, Reject, Settlement, Withdrawal
-from streamcalc.core.ledger import key_of
-from streamcalc.core.snapshot import Snapshot
-from streamcalc.core.symbols import Symbols
-from streamcalc.core.ticks import SavedTicks, Ticks, joined
-from streamcalc.core.times import ONE_DAY, rfc3339
-from streamcalc.formats.data import read_events, source_of
-from streamcalc.formats.journal import Restatement
-from streamcalc.formats.reading import Reading
-from streamcalc.formats.timeline import Timeline
+from streamcalc.core.instants import ONE_DAY, rfc3339
+from streamcalc.core.market.announcements import key_of
+from streamcalc.core.model import ticks as kinds
+from streamcalc.core.model.events import (
+    Action,
+    Batch,
+    Event,
+    Fixing,
+    Rebalance,
+    Reject,
+    Settlement,
+    Withdrawal,
+)
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import SavedTicks, Ticks, joined
+from streamcalc.core.state.snapshot import Snapshot
+from streamcalc.formats.event_files.data_folder import read_events, source_of
+from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.stored.journal import Restatement
 
 _ANNOUNCED = (Action, Rebalance, Withdrawal)
 
@@ -35,12 +44,12 @@ def read_corrections(
         raise InputError(f"{reject.origin}: {reject.reason}")
 
     symbols = Symbols()
-    with Timeline(refuse) as timeline:
+    with TimeOrder(refuse) as time_order:
         for path in files:
-            timeline.add(source_of(path), read_events(path, symbols, reading))
-        windows = list(timeline.windows(None))
+            time_order.add(source_of(path), read_events(path, symbols, reading))
+        windows = list(time_order.windows(None))
     ticks = SavedTicks.of(joined([window.ticks for window in windows]), symbols)
-    events = [stamped for window in windows for stamped in window.events]
+    events = [timed for window in windows for timed in window.events]
     if not ticks.ts and not events:
         raise InputError("the corrections hold no events")
     return Restatement(first_day, who, why, ticks, events)
@@ -66,9 +75,11 @@ def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> No
         for kind, day in zip(ticks.kind, ticks.high, strict=True)
         if kind == kinds.CLOSE
     ]
-    for stamped in restatement.events:
-        days.append(first_affected(stamped.event))
-        if isinstance(stamped.event, _ANNOUNCED) and (original := opening.ledger.get(key_of(stamped.event))):
+    for timed in restatement.events:
+        days.append(first_affected(timed.event))
+        if isinstance(timed.event, _ANNOUNCED) and (
+            original := opening.announcements.get(key_of(timed.event))
+        ):
             days.append(first_affected(original.event))
     if days and min(days) < first:
         raise InputError(f"--from: a correction bears on {min(days)}, which is before {first}")
@@ -96,7 +107,7 @@ class Corrections:
         self._events = [
             replace(s, at=0) if isinstance(s.event, _ANNOUNCED) else s for s in restatement.events
         ]
-        self._by_key = {key: stamped.event for stamped in self._events if (key := _key(stamped.event))}
+        self._by_key = {key: timed.event for timed in self._events if (key := _key(timed.event))}
         closes = ticks[ticks.kind == kinds.CLOSE]
         self._closes = {(closes.slot[n], closes.high[n]): closes.low[n] for n in range(len(closes))}
         self.replaced = 0  # original ticks
@@ -105,7 +116,8 @@ class Corrections:
 
     def opening(self, snapshot: Snapshot) -> Snapshot:
         return replace(
-            snapshot, ledger={key: e for key, e in snapshot.ledger.items() if key not in self._by_key}
+            snapshot,
+            announcements={key: e for key, e in snapshot.announcements.items() if key not in self._by_key},
         )
 
     def corrected(self, batch: Batch, up_to: int) -> Batch:
@@ -121,9 +133,9 @@ class Corrections:
             for n in rows.tolist():
                 ticks.low[n] = self._closes.get((ticks.slot[n], ticks.high[n]), ticks.low[n])
         events = [
-            replace(stamped, event=self._by_key.get(_key(stamped.event), stamped.event))
-            for stamped in batch.events
-            if not (isinstance(stamped.event, _ANNOUNCED) and _key(stamped.event) in self._by_key)
+            replace(timed, event=self._by_key.get(_key(timed.event), timed.event))
+            for timed in batch.events
+            if not (isinstance(timed.event, _ANNOUNCED) and _key(timed.event) in self._by_key)
         ]
         due = int(self._ticks.ts.searchsorted(up_to, "right"))
         added = Batch(joined([ticks, self._ticks[:due]]), events + self._events)

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.events import Batch, Reject
+from streamcalc.core.instants import DAY, NEVER, local_date
 from streamcalc.core.limits import MAX_GAP_DAYS
-from streamcalc.core.records import Output
-from streamcalc.core.times import DAY, NEVER, local_date
-from streamcalc.formats.archive import OPENING_STATE
-from streamcalc.formats.data import read_events, source_of
-from streamcalc.formats.definitions import load_catalog
-from streamcalc.formats.reading import Reading
-from streamcalc.formats.stored import STATE, read_state
-from streamcalc.formats.timeline import Timeline
+from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.records import Output
+from streamcalc.formats.definitions.catalog import load_catalog
+from streamcalc.formats.event_files.data_folder import read_events, source_of
+from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.stored.archive import OPENING_STATE
+from streamcalc.formats.stored.envelope import STATE, read_state
 
 Progress = Callable[[str, float], None]  # what is going on, and the fraction of it that is done
 
@@ -42,24 +42,24 @@ def replay(
     progress: Progress = lambda what, done: None,
 ) -> Iterator[list[Output]]:
     """What each instant gave. While the caller holds one, the engine stands at that instant."""
-    with Timeline(on_reject) as timeline:
+    with TimeOrder(on_reject) as time_order:
         for n, path in enumerate(files):
             batches = read_events(path, engine.symbols, reading, trade_ids=engine.needs_trade_ids)
-            timeline.add(
+            time_order.add(
                 source_of(path), _reporting(batches, progress, f"reading {path.name}", n / len(files))
             )
         started_at = max(engine.catalog.started_at, engine.now)
-        first = timeline.first_time()
+        first = time_order.first_time()
         if first and first // DAY > started_at // DAY + MAX_GAP_DAYS:
             raise InputError(
                 f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after "
                 f"the start on {local_date(started_at, 'UTC')}; move [start], or give --state"
             )
         done = last = 0
-        for window in timeline.windows(started_at):
+        for window in time_order.windows(started_at):
             times = window.ticks.ts
             for outputs in _through(engine, window):
-                progress("calculating", (done + int(times.searchsorted(engine.now))) / timeline.rows)
+                progress("calculating", (done + int(times.searchsorted(engine.now))) / time_order.rows)
                 yield outputs
             done, last = done + len(times), int(times[-1])
     while (at := min(engine.next_cut, engine.next_event)) <= last:

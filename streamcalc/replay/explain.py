@@ -6,16 +6,16 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.compositions import Composition, at_last_cut
-from streamcalc.core.contracts import ContractPrices
+from streamcalc.core.cuts.compositions import Composition, at_last_cut
+from streamcalc.core.cuts.cut_group import CutGroup
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
-from streamcalc.core.equities import Equities
 from streamcalc.core.exact import as_decimal, exactly
-from streamcalc.core.futures import RollingFutures
-from streamcalc.core.records import Levels, Output
-from streamcalc.core.session import Session
-from streamcalc.core.tape import COUNTED, VERDICTS
-from streamcalc.formats.encode import encode_levels
+from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.twap_trades import COUNTED, VERDICTS
+from streamcalc.core.model.records import Levels, Output
+from streamcalc.formats.output.encode import encode_levels
 
 
 class Trade(Struct, frozen=True):
@@ -48,10 +48,10 @@ def explain(instants: Iterable[tuple[Engine, list[Output]]], index: str, at: int
     for engine, outputs in instants:
         for levels in reversed([each for each in outputs if isinstance(each, Levels) and each.ts <= at]):
             if (row := _row(levels, index)) is not None:
-                session = engine.session_of[levels.series[row].family]
+                group = engine.group_of[levels.series[row].family]
                 # If a later level was due by then and none comes, the family was held or the data has ended.
-                next_due = session.opens_at if levels.close else session.next_after(levels.ts)
-                best = _explanation(session, levels, row) if next_due > at else None
+                next_due = group.opens_at if levels.close else group.next_after(levels.ts)
+                best = _explanation(group, levels, row) if next_due > at else None
                 break
         if engine.now > at:
             break
@@ -64,13 +64,13 @@ def _row(levels: Levels, index: str) -> int | None:
 
 
 @exactly
-def _explanation(session: Session, levels: Levels, row: int) -> Explanation:
+def _explanation(group: CutGroup, levels: Levels, row: int) -> Explanation:
     ids, records = encode_levels(levels)
     record = records[ids.index(levels.series[row].id)]
-    if isinstance(session, Equities):
-        return Explanation(record, levels.ts, levels.date, at_last_cut(session, row))
-    assert isinstance(session, RollingFutures) and levels.contracts
-    prices, day, contracts = session.prices, levels.date, []
+    if isinstance(group, EquityGroup):
+        return Explanation(record, levels.ts, levels.date, at_last_cut(group, row))
+    assert isinstance(group, FuturesGroup) and levels.contracts
+    prices, day, contracts = group.prices, levels.date, []
     for symbol, weight in levels.contracts.weights.items():
         last = prices.used(symbol)
         price = prices.reference(symbol, day) if levels.close else last.price if last else None
@@ -80,7 +80,7 @@ def _explanation(session: Session, levels: Levels, row: int) -> Explanation:
 
 
 def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
-    if not (tape := prices.tapes.get((symbol, levels.date))):
+    if not (tape := prices.twap_trades.get((symbol, levels.date))):
         return []
     judged, (start, end) = tape.judged(), prices.window(levels.date)
     rows, trades = judged.trades, []

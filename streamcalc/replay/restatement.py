@@ -8,19 +8,20 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.definitions import Catalog
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
-from streamcalc.core.events import Batch, Reject
-from streamcalc.core.records import Levels, Notice
-from streamcalc.core.ticks import NO_TICKS
-from streamcalc.core.times import NEVER
-from streamcalc.formats.archive import Archive
-from streamcalc.formats.encode import encode_levels
-from streamcalc.formats.events import as_json, read_object
-from streamcalc.formats.journal import Checkpoint, Entry, Restatement
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.records import Levels, Notice
+from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.events.single_event import read_object
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.output.encode import encode_levels
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
 from streamcalc.replay.corrections import Corrections, check_reach
-from streamcalc.replay.following import Follower, Taken
+from streamcalc.replay.journal_follower import Follower, Taken
 
 _Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
 
@@ -61,7 +62,7 @@ class Restating:
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
         self.rejects: list[Reject] = []  # of the corrections
-        self._origins = {stamped.origin for stamped in restatement.events}
+        self._origins = {timed.origin for timed in restatement.events}
         self.follow(archive, entries)
 
     def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
@@ -97,10 +98,10 @@ class Restating:
 
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
-        added = [session for session in theirs.sessions if session.families.keys().isdisjoint(ours.families)]
+        added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
         ours = replace(
             ours,
-            sessions=ours.sessions + added,
+            groups=ours.groups + added,
             families=theirs.families | ours.families,
             rosters=theirs.rosters,
         )
@@ -127,7 +128,7 @@ class Restating:
         restatement, original = self._restatement, self._follower.run.engine
         seqs = {
             series.id: seq
-            for s in original.sessions
+            for s in original.groups
             for series, seq in zip(s.series, s.seqs.tolist(), strict=True)
         }
         records = []
@@ -147,8 +148,8 @@ class Restating:
                 }
                 records.append(as_json(self._corrected[key] | restated).decode())
         self.engine.apply(self._corrections[-1].corrected(Batch(NO_TICKS), NEVER))
-        for session in self.engine.sessions:
-            session.seqs[:] = [seqs[series.id] for series in session.series]
+        for group in self.engine.groups:
+            group.seqs[:] = [seqs[series.id] for series in group.series]
         return replace(
             self.standing(),
             snapshot=self.engine.snapshot(),

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Self
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.events import Reject
 from streamcalc.core.exact import from_units, trusted
-from streamcalc.core.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
-from streamcalc.formats.client_files import files_at_close
-from streamcalc.formats.encode import encode_levels, encode_notice, encode_reject
-from streamcalc.formats.output import csv_bytes
-from streamcalc.formats.stored import STATE
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
+from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.output.client_files import files_at_close
+from streamcalc.formats.output.encode import encode_levels, encode_notice, encode_reject
+from streamcalc.formats.stored.envelope import STATE
 
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
 FOLDERS = ("days", "state")
@@ -121,7 +121,7 @@ class Results:
     def _save_state(self, day: date) -> None:
         """Once every family is done with `day`, unless the input ended before one of them could open."""
         now = self._engine.now
-        if all(s.day > day and (s.is_open or s.opens_at > now) for s in self._engine.sessions):
+        if all(s.day > day and (s.is_open or s.opens_at > now) for s in self._engine.groups):
             self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().without_waiting()))
 
     def _file(self, name: str, content: bytes) -> None:

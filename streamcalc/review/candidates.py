@@ -7,7 +7,16 @@ from typing import Annotated, TypeVar
 from msgspec import Struct
 
 from streamcalc.core.exact import ZERO
-from streamcalc.core.values import Country, Currency, Fraction, Name, NonNegative, Positive, Words, matching
+from streamcalc.core.model.field_rules import (
+    Country,
+    Currency,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    Words,
+    matching,
+)
 
 Mic = Annotated[str, matching("an exchange's MIC, such as XNSE", "[A-Z0-9]{4}")]
 Weights = dict[str, Decimal]  # by symbol

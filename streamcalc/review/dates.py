@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 from msgspec import Struct
 
-from streamcalc.core.calendars import TradingDays, nth_friday
-from streamcalc.core.times import ONE_DAY
+from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.model.calendars import TradingDays, nth_friday
 
 
 class ReviewDates(Struct, frozen=True):

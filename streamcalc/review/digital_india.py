@@ -6,9 +6,9 @@ from decimal import Decimal
 from functools import partial
 from typing import Annotated
 
-from streamcalc.core.calendars import TradingDays, nth_friday
 from streamcalc.core.exact import trusted
-from streamcalc.core.values import Country, Float, Fraction, Name, NonNegative, rule
+from streamcalc.core.model.calendars import TradingDays, nth_friday
+from streamcalc.core.model.field_rules import Country, Float, Fraction, Name, NonNegative, rule
 from streamcalc.review.buffers import Cumulative, cumulative_shares
 from streamcalc.review.candidates import Candidate, Mic, folded, grouped, ranked, total_float_cap
 from streamcalc.review.caps import capped_by_rank

@@ -7,9 +7,18 @@ from decimal import Decimal
 from functools import partial
 from typing import Annotated
 
-from streamcalc.core.calendars import FRIDAY, TradingDays
 from streamcalc.core.exact import ONE, ZERO, trusted
-from streamcalc.core.values import Country, Float, Fraction, Name, NonNegative, Positive, Words, rule
+from streamcalc.core.model.calendars import FRIDAY, TradingDays
+from streamcalc.core.model.field_rules import (
+    Country,
+    Float,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    Words,
+    rule,
+)
 from streamcalc.review.candidates import Candidate, folded, grouped, ranked
 from streamcalc.review.caps import capped_by_rank
 from streamcalc.review.dates import ReviewDates, month_end

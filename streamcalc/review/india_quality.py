@@ -7,9 +7,9 @@ from typing import Annotated
 
 from msgspec.structs import replace
 
-from streamcalc.core.calendars import WEEKDAYS, TradingDays, nth_friday
 from streamcalc.core.exact import ONE, ZERO
-from streamcalc.core.values import Day, Float, Fraction, NonNegative, rule
+from streamcalc.core.model.calendars import WEEKDAYS, TradingDays, nth_friday
+from streamcalc.core.model.field_rules import Day, Float, Fraction, NonNegative, rule
 from streamcalc.review.buffers import buffered, cumulative_shares
 from streamcalc.review.candidates import Mic, Weights, grouped, ranked, total_float_cap
 from streamcalc.review.dates import ReviewDates, last_day_before

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Literal
 
-from streamcalc.core.calendars import TradingDays, nth_friday
-from streamcalc.core.values import Count, Float, NonNegative
+from streamcalc.core.model.calendars import TradingDays, nth_friday
+from streamcalc.core.model.field_rules import Count, Float, NonNegative
 from streamcalc.review.buffers import buffered
 from streamcalc.review.candidates import Candidate, ranked
 from streamcalc.review.caps import capped_by_rank

@@ -6,10 +6,10 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.definitions import Family
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO, exactly
-from streamcalc.core.members import Member
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.members import Member
 from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.proforma import as_calculated, as_member, proforma, written

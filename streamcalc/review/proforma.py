@@ -5,10 +5,10 @@ from decimal import Context, Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.definitions import Family, Rounding
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ONE, rounded
-from streamcalc.core.members import Member
+from streamcalc.core.model.definitions import Family, Rounding
+from streamcalc.core.model.members import Member
 from streamcalc.review.candidates import Candidate, Weights, ranked, total_float_cap
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Selection

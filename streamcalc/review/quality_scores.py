@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from streamcalc.core.exact import ZERO
-from streamcalc.core.values import NonNegative, Signed
+from streamcalc.core.model.field_rules import NonNegative, Signed
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.decisions import Decisions
 

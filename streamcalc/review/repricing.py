@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.values import Float, Name, Positive
+from streamcalc.core.model.field_rules import Float, Name, Positive
 from streamcalc.review.candidates import Candidate, grouped
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.rules import Selection

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Generic, Literal
 
 from msgspec import Struct
 
-from streamcalc.core.calendars import TradingDays
-from streamcalc.core.values import Count, Name, rule
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.field_rules import Count, Name, rule
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from decimal import Context, Decimal
 
 from streamcalc.core.exact import ZERO
-from streamcalc.core.exchanges import TIMEZONES
+from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.review.candidates import Candidate
 
 Failure = str | None

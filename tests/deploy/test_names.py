@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from streamcalc.cli.app import app
-from streamcalc.live.metrics import Metrics
+from streamcalc.live.health.metrics import Metrics
 from tests.deploy.shipped import ALERTS, DEPLOY, DOC, PODS, SERVICES
 from tests.support.processes import ROOT
 

@@ -10,8 +10,8 @@ import pytest
 
 from tests.deploy.servers import Prometheus, Worker
 from tests.deploy.shipped import ALERTS, PANELS
-from tests.desk.servers import Mosquitto
 from tests.support.broker import read_topic, write_topic
+from tests.support.desk_servers import Mosquitto
 from tests.support.processes import cli, free_port, wait_for
 from tests.support.scenario import MON, Scenario, at, event, index, member, operator, trade
 

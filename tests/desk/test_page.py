@@ -8,10 +8,10 @@ from playwright.async_api import async_playwright, expect
 
 from streamcalc.desk.server import Desk, serve
 from streamcalc.live.mqtt import MqttAddress, MqttPublisher
-from tests.desk.records import DAY, NEXT_DAY, UNTIL, at, close, detail, directory, intraday, notice
-from tests.desk.servers import create_topics, monitor, publish
-from tests.desk.waiting import background, until
+from tests.support.desk_servers import create_topics, monitor, publish
 from tests.support.processes import free_port, need
+from tests.support.records import DAY, NEXT_DAY, UNTIL, at, close, detail, directory, intraday, notice
+from tests.support.waiting import background, until
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

@@ -8,13 +8,13 @@ from urllib.parse import urlsplit
 import aiohttp
 import pytest
 
-from streamcalc.cli.lasting import host_and_port
+from streamcalc.cli.common.until_stopped import host_and_port
 from streamcalc.core.errors import InputError
 from streamcalc.desk.access import guard
 from streamcalc.desk.server import Desk, serve
-from tests.desk.records import intraday
-from tests.desk.servers import monitor
+from tests.support.desk_servers import monitor
 from tests.support.processes import cli, free_port
+from tests.support.records import intraday
 
 
 async def fetch(url, method="GET", **headers):

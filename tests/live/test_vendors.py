@@ -10,7 +10,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import streamcalc
-from streamcalc.formats.schemas import schemas
+from streamcalc.formats.output.json_schemas import schemas
 from tests.support.live import line
 from tests.support.processes import ROOT, running, wait_for
 from tests.support.scenario import MON, TUE, action, at, member, operator, rebalance, through, trade

@@ -12,7 +12,7 @@ from functools import cache
 import typer
 
 from streamcalc.cli.app import app
-from streamcalc.formats.definitions import find_definition
+from streamcalc.formats.definitions.catalog import find_definition
 from tests.support.processes import ROOT
 
 SYNTHETIC = ROOT / "replay_data" / "reviews"

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from streamcalc.formats.definitions import read_family
+from streamcalc.formats.definitions.catalog import read_family
 from tests.review.support import (
     SELECTION_DAYS,
     SYNTHETIC,

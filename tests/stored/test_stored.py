@@ -7,8 +7,8 @@ import cramjam
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.journal import CHECKPOINT
-from streamcalc.formats.stored import STATE
+from streamcalc.formats.stored.envelope import STATE
+from streamcalc.formats.stored.journal import CHECKPOINT
 from tests.support.processes import cli
 from tests.support.scenario import TUE, replay
 

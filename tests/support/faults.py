@@ -11,7 +11,7 @@ import time
 from collections import Counter
 from itertools import groupby
 
-from streamcalc.formats.stamps import read_time
+from streamcalc.formats.events.timestamps import read_time
 from tests.support.broker import Broker, last_of_each_partition
 from tests.support.live import Live, by_index
 from tests.support.processes import ROOT, wait_for

@@ -16,8 +16,8 @@ from functools import cached_property
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from streamcalc.formats.data import event_files
-from streamcalc.formats.reading import AS_WRITTEN
+from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.replay import driver
 from streamcalc.replay.results import Results, Wanted
 

@@ -1,0 +1,1 @@
+"""Commands that calculate levels, or send their input."""

@@ -1,0 +1,134 @@
+"""`streamcalc demo`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.calculate.replay import print_closes
+from streamcalc.cli.common.printing import table
+from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.core.model.records import Levels
+    from streamcalc.desk.server import Desk
+
+_DETAIL_EVERY_SECONDS = 120
+_LINES_AT_HOURS = (4, 6, 8, 10, 14, 20)
+
+
+def demo(
+    seconds: Annotated[float, typer.Option(min=0, max=86400, help="How long the day takes.")] = 20,
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="For the monitor. Port 0: any.")
+    ] = "127.0.0.1:0",
+    save: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only write the synthetic days, as a DATA folder.")
+    ] = None,
+) -> None:
+    """Play a synthetic day of all five rulebooks, with the desk monitor. Needs no broker."""
+    if save:
+        _save(save)
+    else:
+        run_until_stopped(_show(seconds, *host_and_port(http)))
+
+
+def _save(folder: Path) -> None:
+    from streamcalc.demo.market import write_data
+    from streamcalc.formats.files.writing import staged
+
+    if (folder / "indices").exists():
+        raise InputError(f"{folder / 'indices'}: already there, and --save replaces no definitions")
+    with staged(folder) as scratch:
+        write_data(scratch)
+    print(f"Synthetic days are in {folder}. Try: streamcalc replay {folder} --out out")
+
+
+async def _show(seconds: float, host: str, port: int) -> None:
+    import asyncio
+
+    from streamcalc.demo.market import ROLL_DAY
+    from streamcalc.desk.server import Desk, serve
+
+    desk = Desk()
+    async with serve(desk, host, port) as url:
+        print(f"A synthetic day, {ROLL_DAY}: five rulebooks, a dividend, a split and a futures roll.")
+        print(f"Desk monitor: {url}\n", flush=True)
+        closes = await _play(desk, seconds)
+        print_closes(sorted(closes, key=lambda row: str(row[1])))
+        if sys.stdout.isatty():
+            print(f"\nThe monitor stays up at {url} until Ctrl-C.")
+            await asyncio.Event().wait()
+
+
+async def _play(desk: "Desk", seconds: float) -> list[tuple[object, ...]]:
+    from streamcalc.core.instants import SECOND
+    from streamcalc.core.model.records import DayOpened, Levels
+    from streamcalc.demo.play import play
+    from streamcalc.formats.output.descriptions import details, directory
+    from streamcalc.formats.output.encode import encode_levels
+    from streamcalc.replay.results import close_rows
+
+    closes = []
+    with _display() as show:
+        async for engine, outputs in play(seconds):
+            for output in outputs:
+                if isinstance(output, DayOpened):
+                    desk.take(directory(engine, output)[1])
+                elif isinstance(output, Levels):
+                    desk.take(encode_levels(output)[1])
+                    if output.ts % (_DETAIL_EVERY_SECONDS * SECOND) == 0:
+                        desk.take(details(engine, output)[1])
+                    closes += close_rows(output) if output.close else []
+                    show(output)
+    return closes
+
+
+@contextmanager
+def _display() -> Iterator[Callable[["Levels"], None]]:
+    """A table that moves on a terminal; elsewhere, a line every few hours."""
+    from rich.live import Live
+    from rich.table import Table
+
+    from streamcalc.core.exact import from_units
+    from streamcalc.core.instants import HOUR, rfc3339
+
+    latest: dict[str, Levels] = {}
+
+    def level(levels: "Levels", n: int) -> Decimal:
+        return from_units(int(levels.units[n]), levels.series[n].decimals)
+
+    def matrix() -> Table:
+        rows = (
+            (
+                series.id,
+                level(each, n),
+                series.currency,
+                rfc3339(each.ts)[11:19],
+                "firm" if each.firm[n] else "indicative",
+            )
+            for each in list(latest.values())
+            for n, series in enumerate(each.series)
+        )
+        return table(("Index", ">Level", "", "UTC", "Status"), rows)
+
+    def keep(levels: "Levels") -> None:
+        latest[levels.series[0].family] = levels
+
+    def line(levels: "Levels") -> None:
+        if levels.ts % HOUR == 0 and levels.ts // HOUR % 24 in _LINES_AT_HOURS and not levels.close:
+            print(
+                f"{rfc3339(levels.ts)[11:16]} UTC  {levels.series[0].id:<18}{level(levels, 0):>9}", flush=True
+            )
+
+    if sys.stdout.isatty():
+        with Live(get_renderable=matrix, refresh_per_second=10, transient=True):
+            yield keep
+    else:
+        yield line
+        print()

@@ -1,0 +1,55 @@
+"""`streamcalc feed`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+from streamcalc.cli.calculate.replay import Data
+from streamcalc.cli.calculate.run import Partitions
+from streamcalc.cli.common.options import live_option, with_kafka, with_reading
+from streamcalc.cli.common.printing import counted
+from streamcalc.cli.common.until_stopped import run_until_stopped
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.files.read_options import Reading
+    from streamcalc.live.kafka.connection import Kafka
+
+
+@with_reading
+@with_kafka
+def feed(
+    data: Data,
+    kafka: "Kafka",
+    reading: "Reading",
+    speed: Annotated[
+        str | None, live_option("speed", "Times real time. Default: max; with --now, 1.", metavar="N|max")
+    ] = None,
+    now: Annotated[bool, live_option("now", "Shift the events so that the first tick is now.")] = False,
+    partitions: Partitions = 4,
+    tick_topic: Annotated[str | None, live_option("tick-topic", "For families that name their own.")] = None,
+) -> None:
+    """Send files to the input topics in time order, with heartbeats on every partition."""
+    from streamcalc.formats.event_files.data_folder import event_files
+    from streamcalc.live.feed_files import Feed
+    from streamcalc.live.health.shard_status import Throttle
+    from streamcalc.live.kafka.connection import plainly
+
+    sending, log = Feed(kafka, _speed(speed or ("1" if now else "max")), now, tick_topic), Throttle("rejects")
+    files = event_files(data)
+    with plainly(kafka):
+        run_until_stopped(
+            sending.send(files, reading, partitions, lambda r: log.warn(f"rejected {r.origin}: {r.reason}"))
+        )
+    sent, rejected = counted(sending.sent, "event"), counted(sending.rejected, "reject")
+    print(f"sent {sent}, and {rejected}, under the prefix {kafka.prefix}")
+
+
+def _speed(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        if 0 < float(text) < math.inf:
+            return min(float(text), 1e7)
+    except ValueError:
+        pass
+    raise InputError(f"--speed: must be a positive number or max, got {text!r}")

@@ -1,0 +1,111 @@
+"""`streamcalc run`."""
+
+from contextlib import AsyncExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from streamcalc.cli.common.logs import configure_logs
+from streamcalc.cli.common.mqtt_options import with_mqtt
+from streamcalc.cli.common.options import live_option, with_kafka, with_reading
+from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
+
+if TYPE_CHECKING:
+    from streamcalc.formats.files.read_options import Reading
+    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.mqtt import MqttAddress
+    from streamcalc.live.settings import Settings
+
+Partitions = Annotated[
+    int, live_option("partitions", "Of the topics of ticks and levels, if they are new.", min=1, max=1000)
+]
+
+
+class Clock(StrEnum):
+    WALL = "wall"
+    EVENT = "event"
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+@with_reading
+@with_mqtt
+@with_kafka
+def run(
+    kafka: "Kafka",
+    mqtt: "MqttAddress | None",
+    reading: "Reading",
+    indices: Annotated[Path, live_option("indices", "The folder of definitions.", metavar="DIR")],
+    clock: Annotated[Clock, live_option("clock", "What says that a cut is due.")] = Clock.WALL,
+    grace: Annotated[
+        float, live_option("grace", "Seconds that a cut waits for late ticks.", min=0, max=60)
+    ] = 0.5,
+    http: Annotated[
+        str | None, live_option("http", "Serve /metrics, /healthz and /readyz.", metavar="HOST:PORT")
+    ] = None,
+    state: Annotated[
+        Path | None, live_option("state", "A first run starts from this saved close.", metavar="FILE")
+    ] = None,
+    files: Annotated[
+        Path | None, live_option("files", "Write each close's compositions here.", metavar="DIR")
+    ] = None,
+    shards: Annotated[
+        int | None, live_option("shards", "Fixed at the first run. Default: 1.", min=1, max=1000)
+    ] = None,
+    partitions: Partitions = 4,
+    retire: Annotated[
+        list[str] | None, live_option("retire", "End a family whose definition is gone.", metavar="FAMILY")
+    ] = None,
+    checkpoint_every: Annotated[float, live_option("checkpoint-every", "Seconds.", min=0, max=3600)] = 60,
+    log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
+) -> None:
+    """Calculate live: from the input topics to the levels topic, each level exactly once."""
+    from streamcalc.formats.definitions.catalog import load_catalog
+    from streamcalc.formats.stored.envelope import read_state
+    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.settings import Settings
+
+    configure_logs(timed=True, as_json=log_format is LogFormat.JSON)
+    address = host_and_port(http) if http else None
+    snapshot = read_state(state) if state else None
+    catalog = load_catalog(indices, reading, snapshot.families if snapshot else ())
+    settings = Settings(
+        kafka,
+        catalog,
+        clock="wall" if clock is Clock.WALL else "event",
+        grace=grace,
+        shards=shards,
+        partitions=partitions,
+        state=snapshot,
+        retired=retire or (),
+        files=files,
+        checkpoint_seconds=checkpoint_every,
+    )
+    with plainly(kafka):
+        run_until_stopped(_work(settings, mqtt, address))
+
+
+async def _work(settings: "Settings", mqtt: "MqttAddress | None", http: tuple[str, int] | None) -> None:
+    import asyncio
+
+    from streamcalc.live.health.metrics import Metrics
+    from streamcalc.live.mqtt import MqttPublisher
+    from streamcalc.live.worker import Worker
+
+    metrics = Metrics()
+    publisher = MqttPublisher(mqtt, settings.kafka.prefix) if mqtt else None
+    worker = Worker(settings, metrics, publisher)
+    async with AsyncExitStack() as stack:
+        if http:
+            from streamcalc.live.health.endpoints import serving
+
+            await stack.enter_async_context(serving(*http, metrics.registry, worker.why_not_ready))
+        if publisher:
+            metrics.mqtt_connected.labels(str(mqtt)).set_function(lambda: publisher.connected)
+            task = asyncio.create_task(publisher.run())
+            stack.push_async_callback(asyncio.wait, [task], timeout=3)
+            stack.callback(task.cancel)
+        await worker.run()

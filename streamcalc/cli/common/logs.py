@@ -1,0 +1,61 @@
+"""Logs go to stderr, as lines of text or of JSON."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+
+from streamcalc.cli.common.printing import plain
+
+
+class _Text(logging.Formatter):
+    def __init__(self, *, timed: bool) -> None:
+        super().__init__()
+        self._timed = timed
+
+    def format(self, record: logging.LogRecord) -> str:
+        when = f"{_time(record)} " if self._timed else ""
+        trace = f"\n{self.formatException(record.exc_info)}" if record.exc_info else ""
+        return f"{when}{record.levelname.lower()}: {plain(record.getMessage())}{trace}"
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {"time": _time(record), "level": record.levelname.lower(), "message": record.getMessage()}
+        return json.dumps(
+            line | ({"trace": self.formatException(record.exc_info)} if record.exc_info else {})
+        )
+
+
+def _time(record: logging.LogRecord) -> str:
+    return (
+        datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    )
+
+
+def configure_logs(*, timed: bool = False, as_json: bool = False) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Json() if as_json else _Text(timed=timed))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("streamcalc").setLevel(logging.INFO)
+    # aiokafka logs every retry, with tracebacks. We say once what went wrong.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_not_left_by_aiokafka)
+
+
+def _is_not_left_by_aiokafka(record: logging.LogRecord) -> bool:
+    """A client that is discarded after an error leaves that same error unread in each of its futures."""
+    error = record.exc_info[1] if record.exc_info else None
+    if "never retrieved" not in record.getMessage():
+        return True
+    return not (type(error).__module__.startswith("aiokafka") or "aiokafka" in record.getMessage())
+
+
+def report(error: Exception) -> None:
+    """The error that ends a command, a problem a line."""
+    as_json = any(isinstance(handler.formatter, _Json) for handler in logging.getLogger().handlers)
+    for line in str(error).splitlines():
+        if as_json:
+            logging.getLogger("streamcalc").error("%s", line)
+        else:
+            print(f"streamcalc: {plain(line)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Commands that prepare definitions, baskets and input files."""

@@ -1,0 +1,39 @@
+"""`streamcalc schedule`: the days of a family's reviews or rolls."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+
+def schedule(
+    family: Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped rulebook.")],
+    year: Annotated[int, typer.Option(min=1980, max=2199, metavar="YYYY", help="The year to list.")],
+) -> None:
+    """List a year's review dates, or the roll dates of a futures family."""
+    from msgspec.structs import astuple
+
+    from streamcalc.cli.prepare.review_rules import counted_days, read_rules, uncovered
+    from streamcalc.core.futures.rolls import RollSchedule
+    from streamcalc.formats.definitions.catalog import find_definition, read_family
+
+    path = find_definition(family)
+    definition = read_family(path)
+    rows: list[tuple[object, ...]]
+    if definition.futures:
+        days = counted_days(definition, path)
+        rows = [("out_of", "into", "roll_start", "roll_end", "last_trading_day")]
+        for roll in RollSchedule(definition.futures, days).rolls_in(year):
+            rows.append((roll.out_of, roll.into, roll.days[0], roll.days[-1], roll.last_trading_day))
+    else:
+        rules = read_rules(definition, path)
+        days = counted_days(definition, path, rules.calendar)
+        rows = [("selection", "weighting", "announcement", "effective")]
+        rows += map(astuple, rules.reviews_in(year, days))
+
+    for warning in uncovered(days, year):
+        print(f"streamcalc: warning: {warning}", file=sys.stderr)
+    table = [[str(cell or "-") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        print("  ".join(map(str.ljust, cells, widths)).rstrip())

@@ -1,0 +1,1 @@
+"""Commands that prove or correct what was published."""

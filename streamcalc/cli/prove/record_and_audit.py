@@ -1,0 +1,122 @@
+"""`streamcalc record` and `streamcalc audit`."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.options import date_option, with_kafka, with_optional_kafka
+from streamcalc.cli.common.printing import counted, plain
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.stored.archive import Archive
+    from streamcalc.live.kafka.connection import Kafka
+
+Day = Annotated[date | None, date_option("date", "The calculation day. Default: all that Kafka still has.")]
+LastDay = Annotated[date | None, date_option("to", "The last of several days.")]
+
+
+def _record(kafka: "Kafka", folder: Path, first: date | None, last: date | None) -> None:
+    import asyncio
+
+    from streamcalc.formats.stored.archive import Archive
+    from streamcalc.live.kafka.archiving import Stretch, recorders
+    from streamcalc.live.kafka.connection import plainly
+
+    if first and last and last < first:
+        raise InputError(f"--to {last} is before --date {first}")
+
+    async def copy() -> None:
+        async with recorders(kafka) as shards:
+            chosen = [(each, await each.select(Stretch(first, last or first))) for each in shards]
+            if not (chosen := [(each, entries) for each, entries in chosen if entries]):
+                raise InputError(
+                    f"the journal under the prefix {kafka.prefix} has nothing for {first or last}"
+                )
+            for each, entries in chosen:
+                await each.record(
+                    Archive(folder / f"shard-{each.shard}" if len(shards) > 1 else folder), entries
+                )
+
+    with plainly(kafka):
+        asyncio.run(copy())
+
+
+@with_kafka
+def record(
+    kafka: "Kafka",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    day: Day = None,
+    last: LastDay = None,
+) -> None:
+    """Archive a day's inputs, journal, definitions, opening state and levels, as a DATA folder."""
+    from streamcalc.formats.files.writing import staged
+    from streamcalc.formats.stored.archive import find_archives
+
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"--out: {out} is not empty, and record replaces nothing")
+    with staged(out) as scratch:
+        _record(kafka, scratch, day, last)
+    for archive in find_archives(out):
+        entries = archive.entries()
+        first, end = entries[0], entries[-1]
+        reach = f"{end.opened}, which has not finished" if end.opened > end.finished else end.opened
+        print(f"{archive.folder}: journal entries {first.number} to {end.number}, up to {reach}")
+
+
+@with_optional_kafka
+def audit(
+    kafka: "Kafka | None",
+    archive: Annotated[
+        Path | None, typer.Argument(metavar="[ARCHIVE]", help="From `record`. Or give --kafka.")
+    ] = None,
+    day: Day = None,
+    last: LastDay = None,
+) -> None:
+    """Recalculate, and compare with what was published, byte for byte. Exits 1 at a difference."""
+    import tempfile
+
+    from streamcalc.formats.stored.archive import find_archives
+
+    with tempfile.TemporaryDirectory() as scratch:
+        if archive and (day or last):
+            raise InputError("--date and --to choose days from Kafka; an archive is audited whole")
+        if not archive and not kafka:
+            raise InputError("name an archive, or give --kafka HOST:PORT")
+        if kafka and not archive:
+            _record(kafka, Path(scratch), day, last)
+        if not (found := find_archives(archive or Path(scratch))):
+            raise InputError(
+                f"{archive}: is no archive, as it has no manifest.json; `streamcalc record` makes one"
+            )
+        verdicts = [_passes(each, f"{each.folder.name}: " if len(found) > 1 else "") for each in found]
+        if not all(verdicts):
+            raise typer.Exit(1)
+
+
+def _passes(archive: "Archive", label: str) -> bool:
+    from streamcalc.replay.audit import audit
+
+    altered = archive.altered()
+    for name in altered:
+        print(plain(f"{label}FAILED: {name} is not as it was recorded"))
+    try:
+        verdict = audit(archive)
+    except InputError:
+        if altered:
+            return False
+        raise
+    if difference := verdict.difference:
+        agreed = counted(verdict.agreed, "record")
+        print(plain(f"{label}FAILED: {difference.index} differs, after {agreed} that agree"))
+        for side, text in (
+            ("published:   ", difference.published),
+            ("recalculated:", difference.recalculated),
+        ):
+            print(plain(f"  {side} {text.decode(errors='replace') if text else 'nothing'}"))
+    elif not altered:
+        revised = f" ({verdict.revised} as their restatement gave them)" if verdict.revised else ""
+        print(f"{label}ok: {counted(verdict.agreed, 'record')}{revised}, the same byte for byte")
+    return not (altered or difference)

@@ -1,0 +1,118 @@
+"""`streamcalc restate`."""
+
+import sys
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.options import date_option, with_kafka, with_reading
+from streamcalc.cli.common.printing import counted, print_table
+from streamcalc.core.errors import InputError, StreamcalcError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.files.read_options import Reading
+    from streamcalc.formats.stored.journal import Checkpoint, Restatement
+    from streamcalc.live.kafka.archiving import Recorder
+    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.replay.restatement import Restating
+
+
+@with_reading
+@with_kafka
+def restate(
+    corrections: Annotated[
+        list[Path], typer.Argument(metavar="CORRECTIONS...", help="Files of corrected events.")
+    ],
+    kafka: "Kafka",
+    reading: "Reading",
+    first: Annotated[date, date_option("from", "The first day to re-run.")],
+    who: Annotated[str, typer.Option(help="Who answers for it.")],
+    why: Annotated[str, typer.Option(help="The reason, which vendors will see.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Publish without asking.")] = False,
+) -> None:
+    """Re-run from a day with corrected input, show the closes that change, and publish them if confirmed."""
+    import asyncio
+    import tempfile
+
+    from streamcalc.core.model.field_rules import Name, Words
+    from streamcalc.formats.event_files.data_folder import event_files
+    from streamcalc.formats.files.validation import read_fields
+    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.replay.corrections import read_corrections
+
+    who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
+    restatement = read_corrections(event_files(corrections), reading, first, who, why)
+    with tempfile.TemporaryDirectory() as scratch, plainly(kafka):
+        asyncio.run(_restate(kafka, restatement, Path(scratch), yes))
+
+
+async def _restate(kafka: "Kafka", restatement: "Restatement", scratch: Path, confirmed: bool) -> None:
+    from streamcalc.formats.stored.archive import Archive
+    from streamcalc.live.kafka.archiving import Stretch, recorders
+    from streamcalc.live.publish_restatement import amend
+    from streamcalc.replay.restatement import Restating, reach_back
+
+    async with recorders(kafka) as shards:
+        runs = {}
+        for shard in shards:
+            if entries := await shard.select(Stretch(reach_back(shard.entries, restatement.first_day))):
+                await shard.record(archive := Archive(scratch / str(shard.shard)), entries)
+                runs[shard] = Restating(archive, restatement)
+        if not runs:
+            raise InputError(f"--from: nothing has been calculated for {restatement.first_day} or later")
+        _show(list(runs.values()))
+        if not (
+            confirmed
+            or (sys.stdin.isatty() and typer.confirm("Publish, and carry the corrected state forward?"))
+        ):
+            print("Nothing was published." + ("" if sys.stdin.isatty() else " Give --yes to publish."))
+            return
+        for shard, run in runs.items():
+            await _catch_up(shard, run, scratch / f"{shard.shard}-asked")  # so that the worker waits little
+            done = await amend(
+                kafka, shard.shard, partial(_conclude, shard, run, scratch / f"{shard.shard}-fenced")
+            )
+            print(f"Shard {shard.shard}: published {counted(len(done.records), 'revised close')}.")
+
+
+async def _catch_up(shard: "Recorder", run: "Restating", folder: Path) -> None:
+    from streamcalc.formats.stored.archive import Archive
+
+    if entries := await shard.read_journal():
+        await shard.record_after(archive := Archive(folder), entries, run.standing())
+        run.follow(archive, entries)
+
+
+async def _conclude(shard: "Recorder", run: "Restating", folder: Path) -> "Checkpoint":
+    await _catch_up(shard, run, folder)
+    return run.conclude()
+
+
+def _show(runs: list["Restating"]) -> None:
+    # A family that one shard does not know may be another's.
+    unknown = set.intersection(*({r.origin for r in run.rejects if not r.family} for run in runs))
+    if rejects := [r for run in runs for r in run.rejects if r.family or r.origin in unknown]:
+        raise InputError(*dict.fromkeys(f"{reject.origin}: {reject.reason}" for reject in rejects))
+    if replaced := max(run.replaced for run in runs):
+        print(f"The corrections replace {counted(replaced, 'tick')}.")
+    changes = sorted((change for run in runs for change in run.changes()), key=lambda change: change.date)
+    rows = [
+        (
+            c.date,
+            c.index,
+            c.published,
+            c.corrected,
+            c.corrected - c.published if c.published and c.corrected else None,
+            c.status,
+        )
+        for c in changes
+    ]
+    if rows:
+        print_table(("Date", "Index", ">Published", ">Corrected", ">Difference", "Status"), rows)
+    print(f"{counted(len(changes), 'close')} would change.")
+    if lost := next((change for change in changes if change.corrected is None), None):
+        holds = "".join(f"\n{name} is held: {why}" for run in runs for name, why in run.holds.items())
+        raise StreamcalcError(f"the corrected run has no close for {lost.index} on {lost.date}{holds}")

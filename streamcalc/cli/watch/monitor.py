@@ -1,0 +1,67 @@
+"""`streamcalc monitor`."""
+
+import logging
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.mqtt_options import with_mqtt
+from streamcalc.cli.common.options import live_option, secret, with_optional_kafka
+from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.mqtt import MqttAddress
+
+log = logging.getLogger(__name__)
+
+
+@with_mqtt
+@with_optional_kafka
+def monitor(
+    context: typer.Context,
+    kafka: "Kafka | None",
+    mqtt: "MqttAddress | None",
+    http: Annotated[
+        str, live_option("http", "Where to serve the page.", metavar="HOST:PORT")
+    ] = "127.0.0.1:8470",
+    token_file: Annotated[
+        Path | None, live_option("token-file", "Or set STREAMCALC_TOKEN. Needed on any address but loopback.")
+    ] = None,
+) -> None:
+    """Serve the desk's live page, fed from Kafka or from MQTT alone."""
+    from streamcalc.desk.server import Desk, serve
+    from streamcalc.desk.subscriptions import feed_from_kafka, feed_from_mqtt
+
+    host, port = host_and_port(http)
+    token = secret("STREAMCALC_TOKEN", token_file)
+    if token_file and not token:
+        raise InputError(f"--token-file: {token_file} is empty")
+    desk = Desk()
+    if kafka:
+        if mqtt:
+            log.warning("both Kafka and MQTT are given: reading Kafka, which has the day's history")
+        feed = partial(feed_from_kafka, desk, kafka)
+    elif mqtt:
+        feed = partial(feed_from_mqtt, desk, mqtt, _prefix(context))
+    else:
+        raise InputError("--kafka HOST:PORT or --mqtt URL is needed (or STREAMCALC_KAFKA or STREAMCALC_MQTT)")
+
+    async def watch() -> None:
+        async with serve(desk, host, port, token) as url:
+            print(url, flush=True)
+            await feed()
+
+    run_until_stopped(watch())
+
+
+def _prefix(context: typer.Context) -> str:
+    """--prefix is one of the Kafka options, which give nothing when there is no --kafka."""
+    prefix: str = context.params["prefix"]
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", prefix):
+        raise InputError(f"--prefix: must be letters, digits, dots, dashes or underscores, got {prefix!r}")
+    return prefix

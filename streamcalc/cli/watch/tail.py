@@ -1,0 +1,70 @@
+"""`streamcalc tail`."""
+
+import os
+import sys
+from contextlib import aclosing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.options import live_option, with_kafka
+from streamcalc.cli.common.printing import plain
+from streamcalc.cli.common.until_stopped import run_until_stopped
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.formats.output.messages import Record
+    from streamcalc.live.kafka.connection import Kafka
+
+_COLOURS = {"firm": "green", "indicative": "yellow", "disrupted": "yellow", "held": "red"}
+
+
+@with_kafka
+def tail(
+    kafka: "Kafka",
+    index: Annotated[
+        list[str] | None, live_option("index", "Only this index. May be repeated.", metavar="ID")
+    ] = None,
+    from_start: Annotated[bool, live_option("from-start", "Begin with the oldest record kept.")] = False,
+    to_end: Annotated[
+        bool, live_option("to-end", "Print what is there now, from the start, and stop.")
+    ] = False,
+) -> None:
+    """Follow the published levels: readable on a terminal, the records' own JSON lines in a pipe."""
+    from streamcalc.live.kafka.subscriber import Reader, read_record
+
+    reader = Reader(kafka, ["levels"], since=0 if from_start or to_end else None, indices=index or None)
+
+    async def follow() -> None:
+        found = False
+        async with aclosing(reader.batches(to_end=to_end)) as batches:
+            async for batch in batches:
+                found = True
+                if sys.stdout.isatty():
+                    sys.stdout.writelines(_line(record) for record in map(read_record, batch) if record)
+                else:
+                    sys.stdout.buffer.writelines(entry.value + b"\n" for entry in batch)
+                sys.stdout.flush()
+        if reader.missing:
+            raise InputError(f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix")
+        if index and not found:
+            print(
+                "No record has such an index. Ids are those of [[index]], in their own case.", file=sys.stderr
+            )
+
+    run_until_stopped(follow())
+
+
+def _line(record: "Record") -> str:
+    from streamcalc.formats.output.messages import Close, Notice
+
+    level = "" if isinstance(record, Notice) else f"{record.level:f} {record.currency}"
+    if isinstance(record, Close):
+        note = f"close of {record.date}" + (f", revision {record.revision}" if record.revision else "")
+    else:
+        note = "" if isinstance(record, Notice) else f"coverage {record.coverage:.2%}"
+    status = f"{record.status:<10}"
+    if not os.environ.get("NO_COLOR"):
+        status = typer.style(status, fg=_COLOURS[record.status])
+    figures = plain(f"{record.ts:%Y-%m-%d %H:%M:%S %Z}  {record.index:<24} {level:>16}")
+    return f"{figures}  {status}  {plain('; '.join(filter(None, [note, record.reason])))}\n"

@@ -1,0 +1,1 @@
+"""One module for each doubt about the input, listed in `table`."""

@@ -1,0 +1,1 @@
+"""Takes families through their day: open, cuts and close."""

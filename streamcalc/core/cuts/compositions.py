@@ -1,0 +1,104 @@
+"""What an index is made of, exactly: at a cut, at a close, and as the next day is due to open."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.maintenance.daily import Blocked, EquityFamily, Maintenance
+from streamcalc.core.market.announcements import key_of
+from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Security, unpack
+
+
+class Constituent(Struct, frozen=True):
+    security: Security
+    price: Decimal
+    asof: int
+    fx: Decimal
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+    weight: Decimal
+    points: Decimal
+
+
+class Composition(Struct, frozen=True):
+    index: Index
+    constituents: list[Constituent]
+    divisor: Decimal
+    cash_points: Decimal
+    level: Decimal  # not rounded
+
+
+def _compose(
+    index: Index, basket: Basket, fx: Callable[[str, str], Decimal], *, at_close: bool
+) -> Composition:
+    prices = basket.closes if at_close else [mark.price for mark in basket.marks]
+    currencies = {mark.security.currency for mark in basket.marks}.union(basket.cash)
+    rates = {currency: fx(currency, index.currency) for currency in currencies}
+    worth = [
+        price * shares * rates[mark.security.currency]
+        for mark, price, shares in zip(basket.marks, prices, basket.index_shares(), strict=True)
+    ]
+    value, divisor = sum(worth, ZERO), basket.divisor
+    factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
+    constituents = [
+        Constituent(
+            m.security, price, m.asof, rates[m.security.currency], q, ff, cf, w / (value or 1), w / divisor
+        )
+        for m, price, w, q, ff, cf in zip(basket.marks, prices, worth, *factors, strict=True)
+    ]
+    cash = sum((amount * rates[currency] for currency, amount in basket.cash.items()), ZERO)
+    return Composition(index, constituents, divisor, cash / divisor, (value + cash) / divisor)
+
+
+def _at_close(equity: EquityFamily, baskets: list[Basket]) -> list[Composition]:
+    def fx(source: str, target: str) -> Decimal:
+        return equity.closing.rates.rate(source, target).value
+
+    return [
+        _compose(i, basket, fx, at_close=True) for i, basket in zip(equity.family.index, baskets, strict=True)
+    ]
+
+
+@exactly
+def closing(equity: EquityFamily) -> list[Composition]:
+    """Between a close and the next open."""
+    return _at_close(equity, equity.baskets)
+
+
+@exactly
+def opening(equity: EquityFamily, maintenance: Maintenance) -> list[Composition]:
+    """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
+    if isinstance(done := maintenance.of(equity), Blocked):
+        return []
+    return _at_close(equity, done.baskets if done else equity.baskets)
+
+
+@exactly
+def at_last_cut(group: EquityGroup, row: int) -> Composition:
+    name = group.series[row].family
+    n: int = row - group.rows[name].start
+    if not group.is_open:
+        return closing(group.equities[name])[n]
+    matrix, index = group.matrix, group.families[name].index[n]
+    return _compose(index, matrix.basket(row), lambda *route: matrix.rates[route], at_close=False)
+
+
+def coming_actions(group: EquityGroup) -> Iterator[tuple[str, list[Action]]]:
+    """For each family, the actions that it has yet to apply, on its members and its announced entrants."""
+    announcements = group.market.announcements
+    actions, rebalances = announcements.actions(group.last_day, date.max), announcements.rebalances(date.max)
+    for name, equity in group.equities.items():
+        settled, symbols = equity.standing.settled, equity.symbols() if actions else set()
+        symbols |= {m.symbol for r in rebalances.get(name, ()) if key_of(r) not in settled for m in r.members}
+        yield (
+            name,
+            [a for a in actions if a.symbol in symbols and a.is_for(name) and key_of(a) not in settled],
+        )

@@ -1,0 +1,1 @@
+"""Baskets of shares, and their value at a cut."""

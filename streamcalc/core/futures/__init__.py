@@ -1,0 +1,1 @@
+"""Rolling futures: contracts, their TWAP, the roll and the chain of closes."""

@@ -1,0 +1,161 @@
+"""The prices of a futures family's contracts: last, TWAP and settlement."""
+
+from copy import deepcopy
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.exact import as_decimal, rounded
+from streamcalc.core.futures.twap_trades import TwapTrades
+from streamcalc.core.instants import ONE_DAY, at_local, day_end, local_date
+from streamcalc.core.limits import MAX_TRADES_A_DAY
+from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.last_prices import LastPrices, PriceLookup
+from streamcalc.core.model.definitions import Family, Futures
+from streamcalc.core.model.events import Settlement
+from streamcalc.core.model.ticks import BLOCK, CANCEL, TRADE, ZERO_SIZE, SavedTicks, Ticks
+
+
+class Last(Struct, frozen=True):
+    asof: int
+    price: Decimal
+    suspect: float = 0
+    strikes: int = 0
+
+
+class ContractState(Struct, rename={"twap_trades": "tapes"}):
+    used: dict[str, Last] = {}  # at the last cut
+    earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates no longer on tape
+    twaps: dict[date, dict[str, Decimal]] = {}  # as struck at each close
+    settlements: dict[date, dict[str, Last]] = {}
+    twap_trades: list[SavedTicks] = []  # filled only in a snapshot
+
+
+class ContractPrices:
+    def __init__(self, family: Family, futures: Futures, table: LastPrices) -> None:
+        self._family, self._futures, self._table = family, futures, table
+        self._zone = family.schedule.timezone
+        self._started_at = family.schedule.closes_at(family.start.date)
+        self._state = ContractState(
+            earlier={c: Last(self._started_at, p) for c, p in family.start.prices.items()}
+        )
+        self.twap_trades: dict[tuple[str, date], TwapTrades] = {}
+        self._is_contract = np.zeros(0, bool)
+
+    def add(self, ticks: Ticks) -> None:
+        names = self._table.symbols.names
+        if unseen := names[len(self._is_contract) :]:
+            self._is_contract = np.append(self._is_contract, list(map(self._futures.is_contract, unseen)))
+        if not self._is_contract.any():
+            return
+        ticks = ticks[self._is_contract[ticks.slot] & np.isin(ticks.kind, (TRADE, CANCEL, ZERO_SIZE, BLOCK))]
+        while len(ticks):  # once for each contract and date
+            slot, day = int(ticks.slot[0]), local_date(int(ticks.ts[0]), self._zone)
+            start, end = day_end(day - ONE_DAY, self._zone), day_end(day, self._zone)
+            rows = (ticks.slot == slot) & (ticks.ts > start) & (ticks.ts <= end)
+            tape = self.twap_trades.setdefault((names[slot], day), TwapTrades())
+            tape.add(ticks[rows][: max(0, MAX_TRADES_A_DAY + 1 - tape.count)])
+            ticks = ticks[~rows]
+
+    def overflowed(self, contract: str, day: date) -> bool:
+        tape = self.twap_trades.get((contract, day))
+        return tape is not None and tape.count > MAX_TRADES_A_DAY
+
+    def settle(self, settlement: Settlement, ts: int) -> None:
+        known = self._state.settlements.setdefault(settlement.date, {})
+        if settlement.symbol not in known or ts >= known[settlement.symbol].asof:
+            known[settlement.symbol] = Last(ts, settlement.price)
+
+    def window(self, day: date) -> tuple[int, int]:
+        start, end = self._futures.twap
+        return at_local(day, start, self._zone), at_local(day, end, self._zone)
+
+    def twap(self, contract: str, day: date) -> Decimal | None:
+        """Running until the day's close, and final from then on."""
+        if day in self._state.twaps:
+            return self._state.twaps[day].get(contract)
+        tape = self.twap_trades.get((contract, day))
+        return tape.twap(*self.window(day)) if tape and not self.overflowed(contract, day) else None
+
+    def strike_twaps(self, day: date) -> None:
+        traded = sorted(contract for contract, dated in self.twap_trades if dated == day)
+        self._state.twaps[day] = {contract: twap for contract in traded if (twap := self.twap(contract, day))}
+
+    def reference(self, contract: str, day: date) -> Decimal | None:
+        settlement = self._state.settlements.get(day, {}).get(contract)
+        return self._state.twaps.get(day, {}).get(contract) or (settlement.price if settlement else None)
+
+    def _last_trade(self, contract: str, before: date = date.max) -> Last | None:
+        last = self._state.earlier.get(contract)
+        for (symbol, day), tape in self.twap_trades.items():
+            if (
+                symbol == contract
+                and day < before
+                and (trade := tape.last())
+                and (not last or trade[0] > last.asof)
+            ):
+                last = Last(trade[0], rounded(as_decimal(trade[1]), self._family.rounding.price))
+        return last
+
+    def _offered(self, contract: str) -> tuple[Last | None, bool]:
+        """The contract's latest price, and whether it is official."""
+        listed = PriceLookup(self._table, [contract], [self._zone], TRADE).latest()
+        last, official = self._last_trade(contract), False
+        if listed.official is not None and listed.official[0] and listed.asof[0] > self._started_at:
+            last, official = Last(int(listed.asof[0]), as_decimal(listed.low[0])), True
+        for day, settlements in sorted(self._state.settlements.items()):
+            if settled := settlements.get(contract):
+                asof = min(settled.asof, day_end(day, self._zone))  # it belongs to its date
+                if not last or asof > last.asof:
+                    last, official = Last(asof, settled.price), True
+        return last, official
+
+    def _guard(self, last: Last) -> JumpFilter:
+        return JumpFilter(self._family.checks, np.array([last.suspect]), np.array([last.strikes]))
+
+    def checked(self, contract: str, reference: Decimal, last_day: date) -> Last:
+        """The price for an intraday level. Called once a cut, since the price check counts cuts."""
+        used = self._state.used.get(contract) or Last(0, reference)
+        offered, official = self._offered(contract)
+        offered = offered or Last(0, reference)
+        if official and offered.asof <= day_end(last_day, self._zone):  # no news, however late it came
+            offered = Last(min(offered.asof, self._family.schedule.closes_at(last_day)), offered.price)
+        guard, previous = self._guard(used), np.array([float(used.price)])
+        guard.admits(np.array([float(offered.price)]), np.array([not official]), previous, previous)
+        if guard.watching:
+            offered = Last(used.asof, used.price, float(guard.suspect[0]), int(guard.strikes[0]))
+        self._state.used[contract] = offered
+        return offered
+
+    def used(self, contract: str) -> Last | None:
+        return self._state.used.get(contract)
+
+    def doubt(self, contract: str) -> str:
+        return self._guard(self._state.used[contract]).reason(contract)
+
+    def forget_before(self, base: date, today: date) -> None:
+        state = self._state
+        for contract in sorted({contract for contract, _ in self.twap_trades}):
+            if last := self._last_trade(contract, before=today):
+                state.earlier[contract] = last
+        for day in sorted(day for day in state.settlements if day < base):
+            for contract, settled in state.settlements.pop(day).items():
+                asof = min(settled.asof, day_end(day, self._zone))
+                if contract not in state.earlier or asof > state.earlier[contract].asof:
+                    state.earlier[contract] = Last(asof, settled.price)
+        self.twap_trades = {key: tape for key, tape in self.twap_trades.items() if key[1] >= today}
+        state.twaps = {day: twaps for day, twaps in state.twaps.items() if day >= base}
+
+    def saved(self) -> ContractState:
+        return replace(
+            self._state,
+            twap_trades=[SavedTicks.of(t.rows, self._table.symbols) for t in self.twap_trades.values()],
+        )
+
+    def restore(self, state: ContractState) -> None:
+        self._state = deepcopy(replace(state, twap_trades=[]))
+        for saved in state.twap_trades:
+            self.add(saved.restored(self._table.symbols))

@@ -1,0 +1,47 @@
+"""Which futures contracts an index is due to hold on a day (Solactive 2.1 and 2.2)."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from streamcalc.core.model.calendars import TradingDays, nth_friday
+from streamcalc.core.model.definitions import MONTH_CODES, Futures
+
+
+class Roll(Struct, frozen=True):
+    out_of: str
+    into: str
+    last_trading_day: date
+    days: tuple[date, ...]
+
+    def days_done(self, day: date) -> int:
+        """On the k-th day of the roll, the next contract weighs k / len(days)."""
+        return sum(roll_day <= day for roll_day in self.days)
+
+
+class RollSchedule:
+    def __init__(self, futures: Futures, days: TradingDays) -> None:
+        self._futures = futures
+        self._days = days
+
+    def roll(self, day: date) -> Roll:
+        """The roll out of the contract that the table calls active in the month of `day`."""
+        active, year, month = self._contract(self._futures.active, day)
+        last = self._futures.last_trading_days.get(active) or self._days.on_or_before(
+            nth_friday(year, month, 3)
+        )
+        first = self._days.shift(last, -self._futures.roll_start)
+        into = self._contract(self._futures.next, day)[0]
+        if into == active:  # the table names the successor only as expiry nears
+            into = self._contract(self._futures.next, last)[0]
+        days = tuple(self._days.shift(first, n) for n in range(self._futures.roll_days))
+        return Roll(active, into, last, days)
+
+    def rolls_in(self, year: int) -> list[Roll]:
+        rolls = dict.fromkeys(self.roll(date(year, month, 1)) for month in range(1, 13))
+        return [roll for roll in rolls if roll.days[0].year == year and roll.into != roll.out_of]
+
+    def _contract(self, table: str, day: date) -> tuple[str, int, int]:
+        code = table.split()[day.month - 1]
+        year = day.year + code.endswith("+")
+        return f"{self._futures.root}{code[0]}{year % 100:02}", year, MONTH_CODES.index(code[0]) + 1

@@ -1,0 +1,95 @@
+"""One futures contract's trades on one date, and which of them count (Solactive 2.4)."""
+
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.exact import Ints, exact_sum
+from streamcalc.core.model.ticks import BLOCK, CANCEL, NO_TICKS, TRADE, ZERO_SIZE, Ticks, joined
+
+COUNTED, CANCELLED, REPEATED = TRADE, CANCEL, 255
+VERDICTS = {
+    COUNTED: "counted",
+    CANCELLED: "cancelled",
+    REPEATED: "repeated id",
+    ZERO_SIZE: "zero size",
+    BLOCK: "block",
+}
+
+
+class _Codes(dict[object, int]):
+    """Numbers the trade ids, so that they can be compared as arrays. 0 is no id; 7 and "7" are one."""
+
+    def __init__(self) -> None:
+        self[None] = 0
+
+    def __missing__(self, trade_id: object) -> int:
+        self[trade_id] = code = len(self) if isinstance(trade_id, str) else self[str(trade_id)]
+        return code
+
+
+class Judged(Struct, frozen=True):
+    """The trades in time order, each with one of VERDICTS."""
+
+    trades: Ticks
+    verdicts: Ints
+
+
+class TwapTrades:
+    """Keeps every row and judges them afresh, so a cancel may come before or after its trade."""
+
+    def __init__(self) -> None:
+        self._parts: list[Ticks] = [NO_TICKS]
+        self._ids = _Codes()
+        self._codes: list[Ints] = []
+        self._judged: Judged | None = None
+        self.count = 0
+
+    def add(self, rows: Ticks) -> None:
+        self._parts.append(rows)
+        ids = [None] * len(rows) if rows.ids is None else rows.ids
+        self._codes.append(np.fromiter(map(self._ids.__getitem__, ids), np.int64, len(rows)))
+        self.count += len(rows)
+        self._judged = None
+
+    @property
+    def rows(self) -> Ticks:
+        self._parts = [joined(self._parts)]
+        return self._parts[0]
+
+    def judged(self) -> Judged:
+        if self._judged is None:
+            self._codes = [np.concatenate(self._codes)]
+            rows, codes = self.rows, self._codes[0]
+            cancelled = np.zeros(len(self._ids), bool)
+            cancelled[codes[rows.kind == CANCEL]] = True
+            order = np.flatnonzero(rows.kind != CANCEL)
+            order = order[np.argsort(rows.ts[order], kind="stable")]
+            trades, codes = rows[order], codes[order]
+
+            verdicts = trades.kind.astype(np.int64)
+            named = np.flatnonzero((verdicts == TRADE) & (codes > 0))
+            first = np.full(len(self._ids), len(order))
+            np.minimum.at(first, codes[named], named)
+            verdicts[named[first[codes[named]] != named]] = REPEATED
+            verdicts[cancelled[codes]] = CANCELLED
+            self._judged = Judged(trades, verdicts)
+        return self._judged
+
+    def last(self) -> tuple[int, float] | None:
+        """The time and price of the last trade that stands."""
+        judged = self.judged()
+        counted = np.flatnonzero(judged.verdicts == COUNTED)
+        return (
+            (int(judged.trades.ts[counted[-1]]), float(judged.trades.low[counted[-1]]))
+            if len(counted)
+            else None
+        )
+
+    def twap(self, start: int, end: int) -> Decimal | None:
+        """The plain mean of the trades that stand in the window, both ends included."""
+        judged = self.judged()
+        ts = judged.trades.ts
+        prices = judged.trades.low[(judged.verdicts == COUNTED) & (ts >= start) & (ts <= end)]
+        return exact_sum(prices) / len(prices) if len(prices) else None

@@ -1,0 +1,1 @@
+"""What changes a basket between days: corporate actions, rebalances and the divisor."""

@@ -1,0 +1,1 @@
+"""Corporate actions: one function for each kind, listed in `table`."""

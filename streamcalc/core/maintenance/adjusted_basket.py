@@ -1,0 +1,242 @@
+"""One index's basket opened for maintenance, valued at the previous close, under each of the two methods.
+
+`DivisorBook` follows MVIS 6.3 and 6.4: prices and shares change, and the divisor keeps the level.
+`SharesBook` follows Solactive 3.4 and 3.5: there is no divisor, so the member's own shares keep it.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.equity.carried_price import CarriedPrice, Step
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.model.action_terms import Rights
+from streamcalc.core.model.definitions import Family, Index
+from streamcalc.core.model.members import pack, unpack
+from streamcalc.core.model.records import Adjustment
+
+_FIELDS = ("shares", "free_float", "cap_factor")
+
+
+class Holding(Struct):
+    mark: CarriedPrice
+    close: Decimal
+    shares: Decimal
+    free_float: Decimal = ONE
+    cap_factor: Decimal = ONE
+
+    @property
+    def symbol(self) -> str:
+        return self.mark.security.symbol
+
+    @property
+    def currency(self) -> str:
+        return self.mark.security.currency
+
+    @property
+    def index_shares(self) -> Decimal:
+        return self.shares * self.free_float * self.cap_factor
+
+    @property
+    def timezone(self) -> str:
+        return self.mark.security.timezone
+
+    def reprice(self, step: Step) -> None:
+        self.close, self.mark = step(self.close), self.mark.adjusted(step)
+        if min(self.close, self.mark.price) < 0:
+            raise CannotCalculate("it would make the price negative")
+
+
+class AdjustedBasket(ABC):
+    def __init__(
+        self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
+    ) -> None:
+        """`fx` gives the closing rate from a currency to the index's."""
+        self.family, self.index, self.day = family, index, day
+        self.fx, self._opened = fx, basket
+        self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
+        rows = map(Holding, basket.marks, basket.closes, *self._columns)
+        self.holdings = {holding.mark.security.symbol: holding for holding in rows}
+        self.divisor, self.cash = basket.divisor, dict(basket.cash)
+        self.adjustments: list[Adjustment] = []
+        self._reasons: list[str] = []
+        self.anchor = basket.anchor or self.value() / self.divisor
+        if self.cash and not basket.anchor:
+            self.cash = {}
+            self._reasons.append("dividend points reinvested")
+
+    def worth(self, holding: Holding) -> Decimal:
+        return holding.index_shares * holding.close * self.fx(holding.currency)
+
+    def value(self) -> Decimal:
+        local = defaultdict[str, Decimal](Decimal, self.cash)
+        for h in self.holdings.values():
+            local[h.mark.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
+        return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
+
+    @contextmanager
+    def change(self, why: str, only: str | None = None) -> Iterator[None]:
+        """Rounds what the block changes, and notes it for adjustments.csv. It may touch `only` a symbol."""
+        watched = {only: self.holdings[only]} if only else self.holdings
+        before = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
+        yield
+        self._reasons.append(why)
+        if not only:
+            self.check()
+        for symbol in before if only else before | self.holdings:
+            old, holding = before.get(symbol), self.holdings.get(symbol)
+            if holding and old == (holding.shares, holding.free_float, holding.cap_factor):
+                continue
+            new = self._rounded(holding) if holding else None
+            changes = zip(_FIELDS, old or (ZERO,), new or (ZERO,), strict=False)
+            self.adjustments += [
+                Adjustment(self.day, self.index.id, symbol, field, was, now, why)
+                for field, was, now in changes
+                if trusted(was) != trusted(now)
+            ]
+
+    def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
+        places = self.family.rounding
+        h.shares = rounded(h.shares, places.shares)
+        h.free_float = rounded(h.free_float, places.free_float)
+        h.cap_factor = rounded(h.cap_factor, places.cap_factor)
+        return h.shares, h.free_float, h.cap_factor
+
+    def check(self) -> Decimal:
+        """The value, once it is known that every member has a rate and that something is left."""
+        value = self.value()
+        if value <= 0 or self.anchor <= 0 or not self.holdings:
+            raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
+        return value
+
+    def closed(self) -> Basket:
+        divisor = self._divisor(self.check())
+        if trusted(divisor) == trusted(self.divisor):
+            divisor = self.divisor
+        else:
+            why = "; ".join(self._reasons)
+            self.adjustments.append(
+                Adjustment(self.day, self.index.id, "", "divisor", self.divisor, divisor, why)
+            )
+        rows = self.holdings.values()
+        marks, closes = tuple([h.mark for h in rows]), tuple([h.close for h in rows])
+        columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
+        packed = self._opened.shares, self._opened.free_floats, self._opened.cap_factors
+        shares, free_floats, cap_factors = (
+            same if new == old else pack(new)
+            for new, old, same in zip(columns, self._columns, packed, strict=True)
+        )
+        return Basket(marks, closes, shares, free_floats, cap_factors, divisor, self.cash, self.anchor)
+
+    def taken(self, amount: Decimal, country: str, *, special: bool, franked: Decimal = ZERO) -> Decimal:
+        """The part of a dividend that this index takes."""
+        if self.index.returns == "gross":
+            return amount
+        if self.index.returns == "price" and not special:
+            return ZERO
+        return amount * (1 - self.family.withholding.get(country, ZERO) * (1 - franked))
+
+    def write_down(self, holding: Holding, price: Decimal) -> None:
+        """Let the index bear a member's move to `price`."""
+        before = self.value()
+        holding.close = price
+        self.anchor *= self.value() / before
+
+    @abstractmethod
+    def _divisor(self, value: Decimal) -> Decimal: ...
+
+    @abstractmethod
+    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
+        """Keep the level while a payment, `-step.plus` a share, leaves the price."""
+
+    @abstractmethod
+    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
+        """Take in cash that comes with no fall in price."""
+
+    @abstractmethod
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        """`gained` index shares, which the company issued as `shares` shares."""
+
+    @abstractmethod
+    def keep_value(self, value: Decimal) -> None:
+        """After members came or went: make the level what it was when the basket was worth `value`."""
+
+
+def rights_effect(rights: Rights, close: Decimal, method: str, ex_start: int) -> tuple[Decimal, Step] | None:
+    """The factor on shares and the step in price; None if the rights are worth nothing at `close`."""
+    if rights.price is None:
+        return None
+    cost = rights.price + (rights.dividend_disadvantage if method == "shares" else 0)
+    if cost >= close:
+        return None
+    part = rights.new / (rights.held + rights.new)  # Solactive's 1 / (BV + 1)
+    step = Step(ex_start, 1 - part, cost * part)
+    return close / step(close) if method == "shares" else (rights.held + rights.new) / rights.held, step
+
+
+class DivisorBasket(AdjustedBasket):
+    def _divisor(self, value: Decimal) -> Decimal:
+        if not (divisor := rounded(value / self.anchor, self.family.rounding.divisor)):
+            raise CannotCalculate(f"the divisor of {self.index.id} rounds to 0")
+        return divisor
+
+    def _as_points(self, special: bool) -> bool:
+        return self.family.dividends == "points" and not special
+
+    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
+        holding.reprice(step)
+        if step.plus and self._as_points(special):
+            self._add_cash(holding.currency, -step.plus * holding.index_shares)
+
+    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
+        self.anchor *= 1 + cash * self.fx(currency) / self.value()
+        if self._as_points(special):
+            self._add_cash(currency, cash)
+
+    def _add_cash(self, currency: str, cash: Decimal) -> None:
+        self.cash[currency] = self.cash.get(currency, ZERO) + cash
+
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        floating = (holding.index_shares + gained) / holding.cap_factor
+        free_float = rounded(min(ONE, floating / (holding.shares + shares)), self.family.rounding.free_float)
+        holding.free_float = free_float or holding.free_float
+        holding.shares = floating / holding.free_float  # absorbs the rounding of the float
+
+    def keep_value(self, value: Decimal) -> None:
+        """The divisor does that, once, when the book is closed."""
+
+
+class SharesBasket(AdjustedBasket):
+    def _divisor(self, value: Decimal) -> Decimal:
+        return ONE
+
+    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
+        before = holding.close
+        holding.reprice(step)
+        if step.plus:
+            holding.shares *= before / holding.close
+
+    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
+        holding = self.holdings.get(symbol)
+        if holding and holding.close and holding.shares * holding.close + cash > 0:
+            holding.shares += cash / holding.close
+        else:
+            self.keep_value(self.value() + cash * self.fx(currency))
+
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        holding.shares += gained
+
+    def keep_value(self, value: Decimal) -> None:
+        now = self.check()
+        for holding in self.holdings.values():
+            holding.shares *= value / now
+
+
+BASKETS: dict[str, type[AdjustedBasket]] = {"divisor": DivisorBasket, "shares": SharesBasket}

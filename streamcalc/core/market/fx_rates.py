@@ -1,0 +1,81 @@
+"""Exchange rates: the direct pair or its inverse, whichever is newer, else the cross through USD."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, rounded
+from streamcalc.core.instants import NEVER, day_start
+
+Stamp = tuple[Decimal, int]  # a rate and its time
+RateTable = dict[str, Stamp]  # by pair: USDINR at 83 means that one USD buys 83 INR
+Route = tuple[str, str]  # from a member's currency to an index's
+
+_FIXINGS_KEPT = 30
+
+
+def _direct(book: RateTable, source: str, target: str) -> Stamp | None:
+    direct, inverse = book.get(source + target), book.get(target + source)
+    if inverse and not (direct and direct[1] >= inverse[1]):
+        return 1 / inverse[0], inverse[1]
+    return direct
+
+
+def _find(book: RateTable, source: str, target: str) -> Stamp | None:
+    if direct := _direct(book, source, target):
+        return direct
+    first, second = _direct(book, source, "USD"), _direct(book, "USD", target)
+    return (first[0] * second[0], min(first[1], second[1])) if first and second else None
+
+
+class Rate(Struct, frozen=True):
+    value: Decimal
+    ts: int  # of its older leg
+    book: int  # which of the books gave it
+
+
+class Rates(Struct, frozen=True):
+    """Books in order of preference, and the places to which a rate is rounded."""
+
+    books: tuple[RateTable, ...]
+    places: int | None = None
+
+    def rate(self, source: str, target: str) -> Rate:
+        if source == target:
+            return Rate(ONE, NEVER, 0)
+        for n, book in enumerate(self.books):
+            if found := _find(book, source, target):
+                return Rate(rounded(found[0], self.places) or found[0], found[1], n)  # never 0
+        raise CannotCalculate(f"there is no rate from {source} to {target}")
+
+
+def spot_books(live: RateTable, start: Mapping[str, Decimal], started_at: int) -> tuple[RateTable, RateTable]:
+    """A family's start rates stand in until the stream has given a whole route."""
+    newer = {pair: stamp for pair, stamp in live.items() if stamp[1] > started_at}
+    return newer, live | {pair: (rate, started_at) for pair, rate in start.items()} | newer
+
+
+class Fixings(Struct):
+    """Recent fixings by name, pair and date."""
+
+    known: dict[str, dict[str, dict[date, Stamp]]] = {}
+
+    def add(self, name: str, pair: str, day: date, rate: Decimal, ts: int) -> None:
+        dates = self.known.setdefault(name, {}).setdefault(pair, {})
+        if day not in dates or ts >= dates[day][1]:
+            dates[day] = rate, ts
+        if len(dates) > _FIXINGS_KEPT:
+            del dates[min(dates)]
+
+    def books(self, name: str, day: date) -> tuple[RateTable, RateTable]:
+        """The fixings of `day`; and for each pair, the latest up to `day`."""
+        today, latest = {}, {}
+        for pair, dates in self.known.get(name, {}).items():
+            if last := max((dated for dated in dates if dated <= day), default=None):
+                latest[pair] = dates[last][0], day_start(last, "UTC")
+            if day in dates:
+                today[pair] = dates[day]
+        return today, latest

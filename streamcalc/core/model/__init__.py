@@ -1,0 +1,1 @@
+"""What comes in and goes out: definitions, calendars, members, events, ticks and records."""

@@ -1,0 +1,261 @@
+"""A family as its TOML file defines it. Field names are the file's keys."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, time
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from msgspec import Struct
+
+from streamcalc.core.instants import ONE_DAY, at_local, local_date
+from streamcalc.core.model.calendars import Calendar, TradingDays
+from streamcalc.core.model.field_rules import (
+    Count,
+    Country,
+    Currency,
+    Day,
+    Fraction,
+    Name,
+    Pair,
+    Places,
+    Positive,
+    Timezone,
+    Words,
+    is_timezone,
+    matching,
+    rule,
+)
+from streamcalc.core.model.members import BaseMembers, Member
+
+MONTH_CODES = "FGHJKMNQUVXZ"
+
+_is_snap = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)? (\S+)").fullmatch
+_CONTRACT = rf"[{MONTH_CODES}]\+?"
+
+Treatment = Literal["parent_only", "add", "add_then_remove"]
+ReturnType = Literal["price", "net", "gross", "excess"]
+Clock = Annotated[time, rule("a time of day such as 09:15:00", lambda t: not (t.tzinfo or t.microsecond))]
+Snap = Annotated[
+    str, rule('a time and a zone, such as "09:00 UTC"', lambda s: (m := _is_snap(s)) and is_timezone(m[3]))
+]
+Months = Annotated[
+    str, matching("twelve month codes, such as H or H+", rf" *({_CONTRACT} +){{11}}{_CONTRACT} *")
+]
+IndexId = Annotated[
+    str, matching("1 to 128 letters, digits, dots, dashes or underscores", r"[A-Za-z0-9._-]{1,128}")
+]
+Topic = Annotated[str, matching("the name of a Kafka topic", r"[A-Za-z0-9._-]{1,200}")]
+
+
+class Schedule(Struct, frozen=True):
+    calendar: Name | tuple[Name, ...]
+    timezone: Timezone
+    open: Clock
+    until: Clock
+    every: Annotated[int, rule("a whole number of seconds from 1 to 86400", lambda n: 1 <= n <= 86400)] = 15
+    close: Clock | None = None
+    open_days: frozenset[Day] = frozenset()
+    closed_days: frozenset[Day] = frozenset()
+    weekdays_only: bool = False
+    full_days_only: bool = False
+
+    @property
+    def calendar_names(self) -> tuple[str, ...]:
+        return (self.calendar,) if isinstance(self.calendar, str) else self.calendar
+
+    def days(self, calendars: Mapping[str, Calendar], *, counting: bool = False) -> TradingDays:
+        """The calculation days; or, with `counting`, the days by which roll and review dates are counted."""
+        return TradingDays(
+            tuple(calendars[name] for name in self.calendar_names),
+            self.open_days,
+            self.closed_days,
+            self.weekdays_only,
+            self.full_days_only and counting,
+        )
+
+    def opens_at(self, day: date) -> int:
+        return at_local(day, self.open, self.timezone)
+
+    def until_at(self, day: date) -> int:
+        return at_local(day, self.until, self.timezone)
+
+    def closes_at(self, day: date) -> int:
+        return at_local(day, self.close or self.until, self.timezone)
+
+    def problems(self) -> Iterator[str]:
+        if not self.calendar_names:
+            yield "calendar: must name at least one calendar"
+        if self.until < self.open:
+            yield f"until: must not be before open ({self.open}), got {self.until}"
+        if self.close and self.close < self.until:
+            yield f"close: must not be before until ({self.until}), got {self.close}"
+        for day in sorted(self.open_days & self.closed_days):
+            yield f"closed_days: {day} is in open_days too"
+
+
+class CloseFx(Struct, frozen=True):
+    fixing: Name | None = None
+    snap: Snap | None = None
+
+    def problems(self) -> Iterator[str]:
+        if self.fixing and self.snap:
+            yield "snap: give a fixing or a snap, not both"
+
+    def snaps_at(self, close: int) -> int | None:
+        """The last time of the snap that is not after `close`."""
+        if not self.snap:
+            return None
+        clock, zone = self.snap.split()
+        today = local_date(close, zone)
+        times = (at_local(day, time.fromisoformat(clock), zone) for day in (today, today - ONE_DAY))
+        return next(ts for ts in times if ts <= close)
+
+
+class Rounding(Struct, frozen=True):
+    price: Places | None = None
+    free_float: Places | None = None
+    divisor: Places | None = None
+    fx: Places | None = None
+    cap_factor: Places | None = None
+    shares: Places | None = None
+
+
+class Checks(Struct, frozen=True):
+    """When an input is in doubt."""
+
+    coverage: Fraction = Decimal("0.75")
+    price_jump: Positive = Decimal("0.25")
+    fx_jump: Positive = Decimal("0.10")
+    jump_cuts: Count = 3
+    fx_stale_seconds: Count = 86400
+
+
+class ActionRules(Struct, frozen=True):
+    """Where rulebooks differ on corporate actions."""
+
+    spin_off: Treatment = "add"
+    spin_off_days: Annotated[int, rule("a whole number, 1 or more", lambda n: 1 <= n < 1000)] = 2
+    late_dividends: Literal["apply", "pass_over"] = "apply"
+    share_change_threshold: Fraction = Decimal(0)
+    share_changes: Literal["on_ex_date", "monthly"] = "on_ex_date"
+    replace: Literal["never", "always", "below_minimum"] = "never"
+    minimum_members: Count = 0
+    replacement_weight: Literal["market_cap", "deleted"] = "market_cap"
+    deferred_deletions: tuple[Name, ...] = ()
+
+
+class Futures(Struct, frozen=True):
+    root: Name
+    active: Months
+    next: Months
+    roll_days: Annotated[int, rule("a whole number from 1 to 20", lambda n: 1 <= n <= 20)]
+    roll_start: Annotated[int, rule("a whole number from 0 to 60", lambda n: 0 <= n <= 60)]
+    twap: tuple[Clock, Clock]
+    last_trading_days: dict[Name, Day] = {}
+
+    def problems(self) -> Iterator[str]:
+        if self.twap[0] > self.twap[1]:
+            yield "twap: the window must not end before it starts"
+        if self.roll_days > self.roll_start + 1:
+            yield f"roll_days: a roll of {self.roll_days} days would outlast the contract; raise roll_start"
+        for symbol in self.last_trading_days:
+            if not self.is_contract(symbol):
+                yield f"last_trading_days.{symbol}: must be a contract such as {self.root}H24"
+
+    def is_contract(self, symbol: str) -> bool:
+        code = symbol[len(self.root) :]
+        return symbol.startswith(self.root) and re.fullmatch(rf"[{MONTH_CODES}][0-9]{{2}}", code) is not None
+
+
+class Start(Struct, frozen=True):
+    date: Day
+    members: Words | None = None
+    reserves: Words | None = None
+    fx: dict[Pair, Positive] = {}
+    prices: dict[Name, Positive] = {}
+
+
+class Index(Struct, frozen=True, rename={"returns": "return"}):
+    id: IndexId
+    returns: ReturnType
+    currency: Currency
+    level: Annotated[Decimal, rule("a positive number up to 1e9", lambda x: 1e-9 <= float(x) <= 1e9)]
+
+
+class Family(Struct, frozen=True):
+    name: Words
+    method: Literal["divisor", "shares", "futures"]
+    decimals: Annotated[int, rule("a whole number from 0 to 12", lambda n: 0 <= n <= 12)]
+    schedule: Schedule
+    start: Start
+    index: tuple[Index, ...]
+    price: Literal["trade", "mid"] = "trade"
+    dividends: Literal["divisor", "points"] = "divisor"
+    fx: CloseFx = CloseFx()
+    rounding: Rounding = Rounding()
+    withholding: dict[Country, Fraction] = {}
+    checks: Checks = Checks()
+    actions: ActionRules = ActionRules()
+    futures: Futures | None = None
+    review: dict[str, Any] = {}  # read by streamcalc.review
+    tick_topics: tuple[Topic, ...] = ()
+    shard: Count | None = None
+    version: Literal[1] = 1
+
+    def problems(self) -> Iterator[str]:
+        if not self.index:
+            yield "index: a family needs at least one [[index]]"
+        for n, index in enumerate(self.index, 1):
+            if (index.returns == "excess") != (self.method == "futures"):
+                allowed = "excess" if self.method == "futures" else "price, net or gross"
+                yield f"index[{n}].return: must be {allowed} under method {self.method}, got {index.returns}"
+        if self.dividends == "points" and self.method != "divisor":
+            yield "dividends: points is for method divisor only"
+        if self.actions.replace == "below_minimum" and not self.actions.minimum_members:
+            yield "actions.minimum_members: is needed with replace = below_minimum"
+        yield from self._futures_problems() if self.method == "futures" else self._equity_problems()
+
+    def _equity_problems(self) -> Iterator[str]:
+        if not self.start.members:
+            yield "start.members: is missing"
+        if self.futures:
+            yield "futures: is for method futures only"
+        if self.start.prices:
+            yield "start.prices: is for method futures only; members' prices go in the members file"
+
+    def _futures_problems(self) -> Iterator[str]:
+        if self.start.members:
+            yield "start.members: a futures family has no members file"
+        if self.price != "trade":
+            yield "price: a futures family is priced on trades"
+        if len({index.currency for index in self.index}) > 1:
+            yield "index: a futures family is in one currency, that of its contracts"
+        if not self.futures:
+            yield "futures: is missing"
+            return
+        if self.futures.twap[1] > (self.schedule.close or self.schedule.until):
+            yield "futures.twap: the window must end by the close"
+        for symbol in self.start.prices:
+            if not self.futures.is_contract(symbol):
+                yield f"start.prices.{symbol}: must be a contract such as {self.futures.root}H24"
+
+
+class Catalog(Struct, frozen=True):
+    """The families of a run, by name, with all that their files refer to."""
+
+    families: dict[str, Family]
+    calendars: dict[str, Calendar]
+    rosters: dict[str, BaseMembers] = {}  # start members; a restored run has its baskets instead
+    reserves: dict[str, tuple[Member, ...]] = {}
+
+    def only(self, names: Iterable[str]) -> "Catalog":
+        families = {name: self.families[name] for name in names}
+        used = {name for family in families.values() for name in family.schedule.calendar_names}
+        calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
+        return Catalog(families, calendars, self.rosters, self.reserves)
+
+    @property
+    def started_at(self) -> int:
+        """The close from which the newest family starts."""
+        return max(family.schedule.closes_at(family.start.date) for family in self.families.values())

@@ -1,0 +1,131 @@
+"""Events that are too rare to need columns, and the batch that carries them beside the ticks."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from msgspec import Struct
+
+from streamcalc.core.model.action_terms import Terms
+from streamcalc.core.model.field_rules import Day, Name, Pair, Positive, Words
+from streamcalc.core.model.members import Member
+from streamcalc.core.model.ticks import ROW_BITS, Ticks
+
+
+class _Event(Struct, frozen=True, tag_field="type", omit_defaults=True):
+    pass
+
+
+class Settlement(_Event, frozen=True, tag="settlement"):
+    symbol: Name
+    date: Day
+    price: Positive
+
+
+class Fixing(_Event, frozen=True, tag="fixing"):
+    pair: Pair
+    rate: Positive
+    name: Name
+    date: Day
+
+
+class Action(_Event, frozen=True, tag="action"):
+    id: str
+    symbol: str
+    ex_date: date
+    terms: Terms
+    families: tuple[str, ...] | None = None
+
+    def is_for(self, family: str) -> bool:
+        return self.families is None or family in self.families
+
+    def __str__(self) -> str:
+        kind = str(self.terms.__struct_config__.tag)
+        return f"{'action' if kind == 'unusable' else kind} {self.id} on {self.symbol}"
+
+
+class Rebalance(_Event, frozen=True, tag="rebalance"):
+    id: Name
+    family: Name
+    date: Day
+    members: tuple[Member, ...]
+    as_of: Day | None = None
+    reserves: tuple[Member, ...] = ()
+
+    def problems(self) -> Iterator[str]:
+        if self.as_of and self.as_of > self.date:
+            yield f"as_of: must not be after the date, {self.date}"
+        if not (any(m.shares for m in self.members) or any(m.weight for m in self.members)):
+            yield "members: must have at least one with shares or a weight"
+        elif any(m.shares is None for m in self.members) and any(m.weight is None for m in self.members):
+            yield "members: must all have shares, or all have a weight"
+        seen = set()
+        for n, member in enumerate(self.members, 1):
+            if member.symbol in seen:
+                yield f"members[{n}].symbol: {member.symbol} is there twice"
+            seen.add(member.symbol)
+
+    def __str__(self) -> str:
+        return f"rebalance {self.id}"
+
+
+class Withdrawal(_Event, frozen=True, tag="withdrawal"):
+    of: str  # "action" or "rebalance"
+    id: str
+
+
+class Hold(_Event, frozen=True, tag="hold"):
+    family: Name
+    who: Name
+    why: Words
+
+
+class Resume(_Event, frozen=True, tag="resume"):
+    family: Name
+    who: Name
+    why: Words
+
+
+class Override(_Event, frozen=True, tag="override"):
+    """Stands in for a symbol's price up to `until`; by default, for the rest of the date at its exchange."""
+
+    symbol: Name
+    price: Positive
+    who: Name
+    why: Words
+    until: int | None = None
+
+
+Event = Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override
+
+
+class TimedEvent(Struct, frozen=True):
+    """An event with its own time, and the time `at` which the engine is to learn of it."""
+
+    ts: int
+    at: int
+    event: Event
+    origin: str = ""
+    position: int = 0
+
+
+class Reject(Struct, frozen=True):
+    origin: str
+    reason: str
+    event: str = ""
+    family: str | None = None
+    at: int = 0
+    position: int = 0
+
+
+class Batch(Struct, frozen=True):
+    """A run of records from one source, in its order. Each event and each reject has a row in `ticks` too."""
+
+    ticks: Ticks
+    events: list[TimedEvent] = []
+    rejects: list[Reject] = []
+
+
+def origin(source: str, position: int) -> str:
+    """`source` ends with the word for a place in it, such as "line" or "offset"."""
+    record, row = divmod(position, 1 << ROW_BITS)
+    return f"{source} {record}, row {row}" if row else f"{source} {record}"

@@ -1,0 +1,84 @@
+"""Securities, and the numbers that say how much of each an index holds."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import lru_cache
+from hashlib import sha256
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from streamcalc.core.exact import ONE, Floats
+from streamcalc.core.model.exchanges import TIMEZONES
+from streamcalc.core.model.field_rules import Country, Currency, Exchange, Float, Name, NonNegative, Positive
+
+
+class Security(Struct, frozen=True, array_like=True, cache_hash=True):
+    symbol: str
+    exchange: str
+    currency: str
+    country: str
+
+    @property
+    def timezone(self) -> str:
+        return TIMEZONES[self.exchange]
+
+
+class Member(Struct, frozen=True):
+    """A row of a members file, or its like in an event."""
+
+    symbol: Name
+    exchange: Exchange
+    currency: Currency
+    country: Country
+    price: NonNegative | None = None
+    shares: NonNegative | None = None
+    free_float: Float = ONE
+    cap_factor: Positive = ONE
+    weight: NonNegative | None = None
+
+    @property
+    def security(self) -> Security:
+        return Security(self.symbol, self.exchange, self.currency, self.country)
+
+
+# Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
+Packed = str
+
+
+def pack(numbers: Iterable[Decimal]) -> Packed:
+    return " ".join(map(str, numbers))
+
+
+@lru_cache(maxsize=256)
+def ones(count: int) -> Packed:
+    return " ".join("1" * count)
+
+
+def unpack(packed: Packed) -> list[Decimal]:
+    count = (len(packed) + 1) // 2
+    return (
+        [ONE] * count if packed[:2] == "1 " and packed == ones(count) else list(map(Decimal, packed.split()))
+    )
+
+
+def unpack_floats(packed: Packed) -> Floats:
+    return np.array(packed.split(), dtype=np.float64)
+
+
+class BaseMembers(Struct, frozen=True):
+    """A members file, by column. With `by_weight`, `shares` holds weights."""
+
+    securities: tuple[Security, ...]
+    prices: Packed
+    shares: Packed
+    free_floats: Packed
+    cap_factors: Packed
+    by_weight: bool = False
+
+    def digest(self) -> str:
+        """Changes when any value does."""
+        names = ("\0".join(astuple(security)) for security in self.securities)
+        columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
+        return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]

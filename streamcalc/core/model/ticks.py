@@ -1,0 +1,106 @@
+"""Market data as columns. After decoding, a tick is a row of arrays and never a Python object."""
+
+from collections.abc import Sequence
+from typing import Any, Final
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from streamcalc.core.exact import Floats, Ints
+from streamcalc.core.model.symbols import Symbols
+
+# Kinds of row. The first four each have a cell in the price table.
+TRADE: Final = 0
+QUOTE: Final = 1
+FX: Final = 2
+CLOSE: Final = 3
+CANCEL: Final = 4
+ZERO_SIZE: Final = 5
+BLOCK: Final = 6
+HEARTBEAT: Final = 7
+OTHER: Final = 8  # sets no price, but shows that time has passed
+BAD: Final = 9  # keeps a rejected record's place in its partition
+
+ROW_BITS = 16  # a position is a line number or an offset, then the row within a frame (0: not a frame)
+
+
+class Ticks(Struct, frozen=True):
+    """`low` and `high` are a bid and an ask, or a price twice. A close's `high` is its date's ordinal."""
+
+    ts: Ints
+    kind: NDArray[np.uint8]
+    slot: Ints
+    low: Floats
+    high: Floats
+    position: Ints
+    ids: NDArray[np.object_] | None = None
+
+    def __len__(self) -> int:
+        return len(self.ts)
+
+    def __getitem__(self, rows: Any) -> "Ticks":
+        ids = None if self.ids is None else self.ids[rows]
+        return Ticks(
+            self.ts[rows],
+            self.kind[rows],
+            self.slot[rows],
+            self.low[rows],
+            self.high[rows],
+            self.position[rows],
+            ids,
+        )
+
+    @property
+    def columns(self) -> tuple[NDArray[Any], ...]:
+        return self.ts, self.kind, self.slot, self.low, self.high, self.position
+
+    def in_time_order(self) -> "Ticks":
+        """Rows of equal time keep their order."""
+        return self[np.argsort(self.ts, kind="stable")] if (self.ts[1:] < self.ts[:-1]).any() else self
+
+
+DTYPES = (np.int64, np.uint8, np.int64, np.float64, np.float64, np.int64)
+
+
+def from_columns(columns: Sequence[Any], ids: Sequence[object] | None = None) -> Ticks:
+    arrays: Any = [np.asarray(column, dtype) for column, dtype in zip(columns, DTYPES, strict=True)]
+    return Ticks(*arrays, ids=None if ids is None else np.fromiter(ids, object, len(ids)))  # type: ignore[misc]
+
+
+NO_TICKS = from_columns([()] * len(DTYPES))
+
+
+def joined(parts: Sequence[Ticks]) -> Ticks:
+    parts = [part for part in parts if len(part)]
+    if len(parts) <= 1:
+        return parts[0] if parts else NO_TICKS
+    ids = None
+    if any(part.ids is not None for part in parts):
+        ids = np.concatenate([np.full(len(part), None) if part.ids is None else part.ids for part in parts])
+    arrays: Any = map(np.concatenate, zip(*(part.columns for part in parts), strict=True))
+    return Ticks(*arrays, ids=ids)  # type: ignore[misc]
+
+
+class SavedTicks(Struct, frozen=True):
+    """Ticks in a snapshot, by symbol, since slots differ from run to run."""
+
+    ts: list[int]
+    kind: list[int]
+    symbol: list[str]
+    low: list[float]
+    high: list[float]
+    ids: list[str | int | None] | None
+
+    @classmethod
+    def of(cls, ticks: Ticks, symbols: Symbols) -> "SavedTicks":
+        ticks = ticks[ticks.kind < HEARTBEAT]
+        names = list(map(symbols.names.__getitem__, ticks.slot.tolist()))
+        ids = None if ticks.ids is None else ticks.ids.tolist()
+        return cls(
+            ticks.ts.tolist(), ticks.kind.tolist(), names, ticks.low.tolist(), ticks.high.tolist(), ids
+        )
+
+    def restored(self, symbols: Symbols) -> Ticks:
+        slots = list(map(symbols.slot, self.symbol))
+        return from_columns((self.ts, self.kind, slots, self.low, self.high, np.zeros(len(slots))), self.ids)

@@ -1,0 +1,1 @@
+"""Decides which input the engine has seen by each instant."""

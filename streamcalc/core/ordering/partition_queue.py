@@ -1,0 +1,144 @@
+"""Merges partitions by event time.
+
+Each row of a partition has a time at which it is *due*: the latest time that the partition had shown up to
+and including that row. Due times never fall, so "the partition up to where it passed T" is a prefix, and one
+position for each partition says exactly what a cut had seen. The journal records those positions.
+"""
+
+from collections import deque
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.exact import Ints, Mask
+from streamcalc.core.instants import DAY, HOUR, rfc3339
+from streamcalc.core.limits import MAX_GAP_DAYS, MAX_HOURS_AHEAD
+from streamcalc.core.model.events import Batch, Reject, origin
+from streamcalc.core.model.ticks import BAD, HEARTBEAT, ROW_BITS, joined
+
+
+class Place(Struct, frozen=True, array_like=True):
+    """The position of a lane's next row, and the due time of the one before it."""
+
+    position: int
+    clock: int = 0
+
+    @property
+    def offset(self) -> int:
+        return self.position >> ROW_BITS
+
+
+def beyond_gap(ts: int) -> str:
+    return f"ts: {rfc3339(ts)} is more than {MAX_GAP_DAYS} days after the event before it, or the start date"
+
+
+class PartitionQueue:
+    """One partition's rows that have been read, and that the engine has not yet been given."""
+
+    def __init__(self, source: str, place: Place, started_at: int) -> None:
+        self.source, self.place = source, place
+        self.rows = 0
+        self.too_far: int | None = None  # the time of the last row that was refused for being ahead
+        self.end = place.position  # every row before this position has been read
+        self._clock = place.clock
+        self._started_at = started_at
+        self._pending: deque[tuple[Batch, Ints]] = deque()
+
+    @property
+    def passed(self) -> int:
+        """No row that is still to be read can be due by this time."""
+        return self._clock - 1
+
+    @property
+    def next_due(self) -> int | None:
+        return int(self._pending[0][1][0]) if self._pending else None
+
+    def add(self, batch: Batch, next_offset: int, written: Ints | None = None) -> None:
+        """`written`, under the wall clock, is when Kafka took each row's record. No row is due after that."""
+        if len(batch.ticks) and batch.ticks.position[0] < self.end:  # the rest of a frame that was part taken
+            first = int(np.searchsorted(batch.ticks.position, self.end))
+            batch, written = _split(batch, first)[1], None if written is None else written[first:]
+        self.end = max(self.end, next_offset << ROW_BITS)
+        ticks = batch.ticks
+        if not len(ticks):
+            return
+        shown = ticks.ts + (ticks.kind == HEARTBEAT)  # a heartbeat at T passes T; an event at T does not
+        ahead = self._beyond_gap(ticks.ts) if written is None else ticks.ts > written + MAX_HOURS_AHEAD * HOUR
+        if ahead is not None and ahead.any():
+            self.too_far = int(ticks.ts[ahead][-1])
+            batch, shown = self._without(batch, ahead, by_gap=written is None), np.where(ahead, 0, shown)
+        due = np.maximum.accumulate(shown if written is None else np.minimum(shown, written))
+        np.maximum(due, self._clock, out=due)
+        self._clock = int(due[-1])
+        self._pending.append((batch, due))
+        self.rows += len(due)
+
+    def _beyond_gap(self, ts: Ints) -> Mask | None:
+        day = max(self._clock - 1, self._started_at) // DAY
+        if ts.max() // DAY <= day + MAX_GAP_DAYS:
+            return None
+        ahead = np.zeros(len(ts), bool)
+        for n, each in enumerate((ts // DAY).tolist()):  # rare: only in a batch that reaches past the gap
+            ahead[n] = each > day + MAX_GAP_DAYS
+            day = day if ahead[n] else max(day, each)
+        return ahead
+
+    def _without(self, batch: Batch, ahead: Mask, *, by_gap: bool) -> Batch:
+        ticks, too_early = batch.ticks, f"is more than {MAX_HOURS_AHEAD} hours after Kafka took the record"
+        refused = dict(zip(ticks.position[ahead].tolist(), ticks.ts[ahead].tolist(), strict=True))
+        rejects = [reject for reject in batch.rejects if reject.position not in refused] + [
+            Reject(
+                origin(self.source, at),
+                beyond_gap(ts) if by_gap else f"ts: {rfc3339(ts)} {too_early}",
+                position=at,
+            )
+            for at, ts in refused.items()
+        ]
+        return Batch(
+            replace(ticks, ts=np.where(ahead, 0, ticks.ts), kind=np.where(ahead, np.uint8(BAD), ticks.kind)),
+            [timed for timed in batch.events if timed.position not in refused],
+            sorted(rejects, key=lambda reject: reject.position),
+        )
+
+    def boundary(self, time: int) -> int:
+        """The position of the first row that is due after `time`."""
+        for batch, due in self._pending:
+            if (first := due.searchsorted(time, "right")) < len(due):
+                return int(batch.ticks.position[first])
+        return self.end
+
+    def take(self, position: int) -> Batch:
+        """The rows before `position`, with events and rejects timed by when they were due."""
+        parts, events, rejects, clock = [], [], [], self.place.clock
+        while self._pending and self._pending[0][0].ticks.position[0] < position:
+            batch, due = self._pending.popleft()
+            positions = batch.ticks.position
+            if positions[-1] >= position:
+                count = int(positions.searchsorted(position))
+                batch, rest = _split(batch, count)
+                self._pending.appendleft((rest, due[count:]))
+            events += [
+                replace(e, at=max(e.ts, int(due[positions.searchsorted(e.position)]))) for e in batch.events
+            ]
+            rejects += [replace(r, at=int(due[positions.searchsorted(r.position)])) for r in batch.rejects]
+            parts.append(batch.ticks)
+            clock = int(due[len(batch.ticks) - 1])
+            self.rows -= len(batch.ticks)
+        self.place = Place(position, clock)
+        return Batch(joined(parts), events, rejects)
+
+
+def _split(batch: Batch, count: int) -> tuple[Batch, Batch]:
+    ticks, events, rejects = batch.ticks, batch.events, batch.rejects
+    if count == len(ticks):
+        return batch, Batch(ticks[count:])
+    cut = ticks.position[count]
+    return (
+        Batch(
+            ticks[:count], [e for e in events if e.position < cut], [r for r in rejects if r.position < cut]
+        ),
+        Batch(
+            ticks[count:], [e for e in events if e.position >= cut], [r for r in rejects if r.position >= cut]
+        ),
+    )

@@ -1,0 +1,66 @@
+"""An engine fed from partitions. A live run, its recovery and its audit all take the same steps."""
+
+from collections.abc import Collection
+
+from msgspec import Struct
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.records import Output
+from streamcalc.core.model.ticks import joined
+from streamcalc.core.ordering.partition_queue import PartitionQueue, Place
+
+
+class Step(Struct, frozen=True, array_like=True):
+    """Give the engine each lane's rows before its position, then cut at `time`."""
+
+    time: int
+    positions: list[int]
+
+
+class PartitionedRun:
+    """Lanes are named "topic[partition]". Only the rejects of `reported` topics are this run's to publish."""
+
+    def __init__(
+        self, engine: Engine, places: dict[str, Place], started_at: int, reported: Collection[str] = ()
+    ) -> None:
+        self.engine, self.started_at = engine, started_at
+        self.queues = {
+            name: PartitionQueue(f"{name} offset", place, started_at) for name, place in places.items()
+        }
+        self._reported = {name for name in places if name.rpartition("[")[0] in reported}
+
+    @property
+    def places(self) -> dict[str, Place]:
+        return {name: queue.place for name, queue in self.queues.items()}
+
+    def as_passed(self, time: int) -> Step:
+        """Each partition counts up to where it passed `time`."""
+        return Step(time, [queue.boundary(time) for queue in self.queues.values()])
+
+    def as_read(self, time: int) -> Step:
+        """Everything that has been read counts, from its own time."""
+        return Step(time, [queue.end for queue in self.queues.values()])
+
+    def admit(self, step: Step) -> Batch:
+        queues = zip(self.queues.items(), step.positions, strict=True)
+        taken = {name: queue.take(at) for (name, queue), at in queues if at > queue.place.position}
+        return Batch(
+            joined([batch.ticks for batch in taken.values()]),
+            [timed for batch in taken.values() for timed in batch.events],
+            [reject for name, batch in taken.items() if name in self._reported for reject in batch.rejects],
+        )
+
+    def take(self, step: Step, batch: Batch | None = None) -> list[Output]:
+        """What the step gave, with the rejects last, in an order that the size of steps does not change."""
+        batch = self.admit(step) if batch is None else batch
+        self.engine.apply(batch)
+        outputs = self.engine.cut(step.time)
+        rejects = batch.rejects + [
+            reject
+            for reject in outputs
+            if isinstance(reject, Reject)
+            and (reject.family or reject.origin.partition(" ")[0] in self._reported)
+        ]
+        rejects.sort(key=lambda reject: reject.at)
+        return [*(output for output in outputs if not isinstance(output, Reject)), *rejects]

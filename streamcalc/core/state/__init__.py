@@ -1,0 +1,1 @@
+"""Saving the engine, and restoring it under the same or changed definitions."""

@@ -1,0 +1,62 @@
+"""Filling a desk from Kafka or from MQTT, until cancelled."""
+
+import asyncio
+import logging
+import time
+from contextlib import aclosing
+
+import aiomqtt
+
+from streamcalc.desk.overview import Desk
+from streamcalc.live.kafka.connection import Kafka, Unreachable
+from streamcalc.live.kafka.subscriber import Reader
+from streamcalc.live.mqtt import KINDS, MqttAddress, stay_connected
+
+LOOK_BACK_SECONDS = 7 * 24 * 3600  # past any run of holidays
+MARGIN_SECONDS = 60
+RETRY_SECONDS = 2
+
+log = logging.getLogger(__name__)
+
+
+async def feed_from_kafka(desk: Desk, kafka: Kafka) -> None:
+    desk.source, desk.link = f"Kafka {kafka.servers}", "connecting"
+    while True:
+        try:
+            await _follow(desk, kafka, await _day_began(kafka))
+        except Unreachable as error:
+            if desk.link != "unreachable":
+                log.warning("%s; trying again", error)
+            desk.link = "unreachable"
+            await asyncio.sleep(RETRY_SECONDS)
+
+
+async def _day_began(kafka: Kafka) -> float:
+    """The wall time from which the topics hold every index's latest day, which its directory record opens."""
+    horizon = time.time() - LOOK_BACK_SECONDS
+    opened: dict[bytes, float] = {}
+    async with aclosing(Reader(kafka, ["directory"], horizon).batches(to_end=True)) as batches:
+        async for batch in batches:
+            opened |= {entry.key: entry.timestamp / 1000 for entry in batch}
+    return min(opened.values(), default=horizon) - MARGIN_SECONDS
+
+
+async def _follow(desk: Desk, kafka: Kafka, since: float) -> None:
+    reader = Reader(kafka, ["directory", "levels", "detail"], since, on_link=desk.set_link)
+    async with aclosing(reader.batches()) as batches:
+        async for batch in batches:
+            for entry in batch:
+                desk.hear(entry.value, entry.timestamp / 1000)
+
+
+async def feed_from_mqtt(desk: Desk, address: MqttAddress, prefix: str) -> None:
+    desk.source, desk.link = str(address), "connecting"
+
+    async def listen(client: aiomqtt.Client) -> None:
+        # At QoS 0, since brokers queue few messages at QoS 1 and would drop most of a large board.
+        await client.subscribe([(f"{prefix}/{kind}/+", 0) for kind in KINDS])
+        desk.link = "connected"
+        async for message in client.messages:
+            desk.hear(message.payload, None if message.retain else time.time())
+
+    await stay_connected(address, listen, lambda: desk.set_link("unreachable"))

@@ -1,0 +1,1 @@
+"""The files that define families: TOML, members and calendars."""

@@ -1,0 +1,101 @@
+"""Loads family definitions with their members and calendars."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.model.calendars import Calendar
+from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.exchanges import TIMEZONES
+from streamcalc.core.model.field_rules import is_name
+from streamcalc.core.model.members import BaseMembers, Member
+from streamcalc.formats.definitions.calendar_file import load_calendar
+from streamcalc.formats.definitions.members_file import MembersReader
+from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
+from streamcalc.formats.files.toml import read_toml
+
+RULEBOOKS = Path(__file__).parents[2] / "rulebooks"
+
+
+def find_definition(name_or_path: str) -> Path:
+    """A TOML file, or the shipped rulebook of that name."""
+    shipped = {path.stem: path for path in sorted(RULEBOOKS.glob("*.toml"))}
+    if Path(name_or_path).is_file():
+        return Path(name_or_path)
+    if name_or_path not in shipped:
+        raise InputError(f"{name_or_path}: no such file, and not a shipped rulebook ({', '.join(shipped)})")
+    return shipped[name_or_path]
+
+
+def read_family(path: Path, encoding: str | None = None) -> Family:
+    return read_toml(Family, path, encoding)
+
+
+def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collection[str] = ()) -> Catalog:
+    """Raises InputError with every problem. Families that have `started` need no members file."""
+    catalog, problems = read_catalog(folder, reading, started)
+    if problems:
+        raise InputError(*problems)
+    return catalog
+
+
+def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, list[str]]:
+    """The families that are sound, and the problems of the others."""
+    if not folder.is_dir():
+        hint = (
+            f"is a file; name its folder, {folder.parent}"
+            if folder.is_file()
+            else "no such folder of definitions"
+        )
+        raise InputError(f"{folder}: {hint}")
+    paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith("."))
+    if not paths:
+        hint = (
+            f"try {folder / 'indices'}" if (folder / "indices").is_dir() else "`streamcalc init` writes one"
+        )
+        raise InputError(f"{folder}: has no *.toml definitions; {hint}")
+    families: dict[str, Family] = {}
+    calendars: dict[str, Calendar] = {}
+    rosters: dict[str, BaseMembers] = {}
+    reserves: dict[str, tuple[Member, ...]] = {}
+    owners: dict[str, Path] = {}
+    problems: list[str] = []
+    members = MembersReader(reading)
+    for path in paths:
+        name, family, before = path.stem, None, len(problems)
+        if not is_name(name) or name in families:
+            problems.append(
+                f"{path}: the file's stem names the family, so it must be printable text, used once"
+            )
+        with _noting(problems):
+            family = read_family(path, reading.encoding)
+        if not family:
+            if name in TIMEZONES:
+                problems[before:] = [f"{path}: is no definition; a calendar goes in {folder / 'calendars'}"]
+            continue
+        for calendar in family.schedule.calendar_names:
+            with _noting(problems, f"{path}: schedule.calendar: "):
+                calendars[calendar] = calendars.get(calendar) or load_calendar(calendar, folder)
+        for n, index in enumerate(family.index, 1):
+            if index.id in owners:
+                problems.append(f"{path}: index[{n}].id: {index.id} is already defined in {owners[index.id]}")
+            owners[index.id] = path
+        start = family.start
+        with _noting(problems, f"{path}: start.members: "):
+            if start.members and (name not in started or (folder / start.members).exists()):
+                rosters[name] = members.roster(folder / start.members, family.method)
+        with _noting(problems, f"{path}: start.reserves: "):
+            if start.reserves and name not in started:
+                reserves[name] = members.reserves(folder / start.reserves)
+        if len(problems) == before:
+            families[name] = family
+    return Catalog(families, calendars, rosters, reserves), problems
+
+
+@contextmanager
+def _noting(problems: list[str], place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.extend(place + problem for problem in error.args)

@@ -1,0 +1,101 @@
+"""Members files."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.limits import LARGEST, SMALLEST
+from streamcalc.core.model.members import BaseMembers, Member, Security, ones
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.tables.whole_table import Table, read_table
+
+IDENTITY = ("symbol", "exchange", "currency", "country")
+NUMBERS = ("price", "shares", "free_float", "cap_factor", "weight")
+_MOST_PROBLEMS = 20
+
+
+class _Securities(dict[tuple[str, ...], Security]):
+    """Checks each security once, and keeps one object for it, however many files name it."""
+
+    def __missing__(self, cells: tuple[str, ...]) -> Security:
+        self[cells] = security = read_fields(Member, _identity(cells)).security
+        return security
+
+
+def _identity(cells: Sequence[str]) -> dict[str, str]:
+    symbol, *codes = cells
+    return {name: cell for name, cell in zip(IDENTITY, (symbol, *map(str.upper, codes)), strict=True) if cell}
+
+
+class MembersReader:
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._securities = _Securities()
+
+    def roster(self, path: Path, method: str) -> BaseMembers:
+        table = read_table(path, (*IDENTITY, "price"), self._reading)
+        by_weight = method == "shares" and not any(table.text("shares")) and "weight" in table
+        size = "weight" if by_weight else "shares"
+        if size not in table:
+            raise InputError(f"{path}: there is no column shares{' or weight' if method == 'shares' else ''}")
+        if not len(table):
+            raise InputError(f"{path}: there are no members")
+        prices, sizes = table.numbers("price"), table.numbers(size)
+        free_floats, cap_factors = _factors(table, "free_float"), _factors(table, "cap_factor")
+        try:
+            securities = tuple(
+                map(self._securities.__getitem__, zip(*map(table.text, IDENTITY), strict=True))
+            )
+        except InputError:
+            securities = ()
+        in_range = _within(prices) and _within(sizes) and _within(free_floats, 1) and _within(cap_factors)
+        if not (securities and in_range and len(set(table.text("symbol"))) == len(table)):
+            _members(table, needed=("price", size))
+        factors = (" ".join(column) if column else ones(len(table)) for column in (free_floats, cap_factors))
+        return BaseMembers(
+            securities, " ".join(prices), " ".join(sizes), next(factors), next(factors), by_weight
+        )
+
+    def reserves(self, path: Path) -> tuple[Member, ...]:
+        return _members(read_table(path, (*IDENTITY, "shares"), self._reading), needed=("shares",))
+
+
+def _factors(table: Table, name: str) -> list[str]:
+    return [cell or "1" for cell in table.numbers(name)] if name in table else []
+
+
+def _within(cells: list[str], largest: float = LARGEST) -> bool:
+    if not all(cells):
+        return False
+    numbers = list(map(float, cells))
+    return not numbers or (min(numbers) >= SMALLEST and max(numbers) <= largest)
+
+
+def _members(table: Table, needed: Sequence[str]) -> tuple[Member, ...]:
+    """Row by row, so that each problem has its place."""
+    members, problems = [], []
+    symbols = table.text("symbol")
+    repeats = Counter[str]()
+    numbers = {name: table.numbers(name) for name in NUMBERS if name != "weight" or name in needed}
+    for n, cells in enumerate(zip(*map(table.text, IDENTITY), strict=True)):
+        given = {name: column[n] for name, column in numbers.items() if column[n]}
+        found = [f"{name}: is missing" for name in needed if name not in given]
+        repeats[symbols[n]] += 1
+        if symbols[n] and repeats[symbols[n]] == 2:
+            found.append(f"symbol: {symbols[n]} is in row {table.rows[symbols.index(symbols[n])]} too")
+        try:
+            members.append(member := read_fields(Member, _identity(cells) | given))
+            if "price" in needed and member.price == 0:
+                found.append("price: must be a positive number, got 0")
+        except InputError as error:
+            found += error.args
+        problems += [
+            table.where(n, column) + ":" + why for column, why in (each.split(":", 1) for each in found)
+        ]
+    if len(problems) > _MOST_PROBLEMS:
+        problems[_MOST_PROBLEMS:] = [f"{table.path}: and {len(problems) - _MOST_PROBLEMS} more problems"]
+    if problems:
+        raise InputError(*problems)
+    return tuple(members)

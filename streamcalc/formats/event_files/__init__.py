@@ -1,0 +1,1 @@
+"""DATA folders: JSON lines, CSV and Parquet, put in time order."""

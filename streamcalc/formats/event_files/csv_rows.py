@@ -1,0 +1,120 @@
+"""Event files in CSV: each row becomes what its event would be in JSON."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from msgspec import Struct
+
+from streamcalc.core.errors import InputError
+from streamcalc.formats.files.read_options import Ambiguous, Reading
+from streamcalc.formats.files.validation import shown
+from streamcalc.formats.tables.streamed_table import StreamedTable
+from streamcalc.formats.tables.typed_dates import TypedDates
+from streamcalc.formats.tables.typed_numbers import TypedNumbers
+from streamcalc.formats.tables.typed_words import boolean, keyword, misnamed
+
+_REQUIRED = ("type", "ts")
+_AMOUNTS = (
+    "price",
+    "size",
+    "bid",
+    "ask",
+    "rate",
+    "amount",
+    "new",
+    "held",
+    "cash",
+    "shares",
+    "dividend_disadvantage",
+)
+_FRACTIONS = ("franked", "free_float")
+_DAYS = ("date", "ex_date", "as_of")
+_TIMES = ("ts", "until")
+_NESTED = ("members", "reserves", "child", "joins")
+
+_Read = Callable[[str], object]
+
+
+class BadRow(Struct, frozen=True):
+    reason: str
+    text: str
+
+
+def read_event_rows(path: Path, reading: Reading) -> Iterator[tuple[int, dict[str, object] | BadRow]]:
+    """Streams the events, each with its row. Raises InputError if the whole file is unusable or ambiguous."""
+    table = StreamedTable(path, _REQUIRED, reading)
+    known = _readers(table.numerals(_AMOUNTS + _FRACTIONS), table.moments(_DAYS + _TIMES))
+    for column in known:
+        if column not in table.names and (complaint := misnamed(column, table.names)):
+            raise InputError(f"{path}: {complaint}")
+    readers = [(name, known.get(name, str)) for name in table.names]
+
+    for row in table:
+        event: dict[str, object] = {}
+        problem = None
+        for (name, read), cell in zip(readers, () if row.flaw else row.cells, strict=False):
+            if cell and name:
+                try:
+                    event[name] = read(cell)
+                except ValueError as error:
+                    event[name] = cell
+                    problem = problem or f"{name}: {error}"
+                except Ambiguous as doubt:
+                    raise InputError(f"{path}, row {row.line}, column {name}: {doubt}") from None
+        # An action goes on with its unreadable terms as written: refusing those must also hold its families.
+        if reason := row.flaw or (event.get("type") != "action" and problem):
+            yield row.line, BadRow(reason, table.separator.join(row.cells))
+        else:
+            yield row.line, event
+
+
+def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, _Read]:
+    kinds: list[tuple[_Read, tuple[str, ...]]] = [
+        (numerals.amount, _AMOUNTS),
+        (numerals.number, _FRACTIONS),
+        (moments.day, _DAYS),
+        (moments.timestamp, _TIMES),
+        (keyword, ("type", "action", "treatment")),
+        (boolean, ("block", "special", "withdrawn")),
+        (str.upper, ("currency",)),
+        (_pair, ("pair",)),
+        (_reason, ("reason",)),
+        (_families, ("families",)),
+        (_json, _NESTED),
+    ]
+    return {name: read for read, names in kinds for name in names}
+
+
+def _pair(cell: str) -> str:
+    return cell.upper().replace("/", "")
+
+
+def _reason(cell: str) -> str:
+    """Free text, but for the one reason that a rulebook acts on."""
+    return "shariah_review" if keyword(cell) == "shariah_review" else cell
+
+
+def _families(cell: str) -> object:
+    return _json(cell) if cell.startswith("[") else re.split(r"\s*[,;]\s*", cell)
+
+
+def _json(cell: str) -> object:
+    try:
+        return _loads(cell)
+    except (ValueError, RecursionError):
+        raise ValueError(f"must be JSON, got {shown(cell)}") from None
+
+
+_loads = partial(json.loads, parse_float=str, parse_constant=str)  # as text, no digit is lost
+
+
+def nested(name: str, cell: str) -> object:
+    """A text cell of another kind of table, with the JSON of a list or an object unfolded."""
+    read = _families if name == "families" else _json if name in _NESTED else str
+    try:
+        return read(cell)
+    except ValueError:
+        return cell

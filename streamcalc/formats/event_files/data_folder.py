@@ -1,0 +1,103 @@
+"""DATA folders: finding the event files, and reading each as batches."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import Ints
+from streamcalc.core.model.events import Batch, Reject, origin
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS
+from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
+from streamcalc.formats.event_files.jsonl import read_json_lines
+from streamcalc.formats.events.decode import Decoder
+from streamcalc.formats.events.single_event import excerpt, frame_rows, read_object
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.files.read_options import Reading
+
+_ENDINGS = (".jsonl", ".jsonl.gz", ".csv", ".csv.gz", ".parquet")
+_NOT_EVENTS = ("indices", "expected")
+
+
+def event_files(data: Iterable[Path], apart: Iterable[Path] = ()) -> list[Path]:
+    """In order of path, which settles ties in time. Folders in `apart` are passed over."""
+    left_out = {folder.resolve() for folder in apart}
+    found: dict[Path, Path] = {}
+    for given in data:
+        if not given.exists():
+            raise InputError(f"{given}: no such file or folder")
+        files = list(_under(given, left_out, {given.resolve()})) if given.is_dir() else [given]
+        if not files or not files[0].name.lower().endswith(_ENDINGS):
+            raise InputError(
+                f"{given}: has no event files ({', '.join('*' + ending for ending in _ENDINGS)})"
+            )
+        found |= {file.resolve(): file for file in files}
+    return sorted(found.values(), key=lambda file: file.absolute().as_posix())
+
+
+def _under(folder: Path, left_out: set[Path], above: set[Path]) -> Iterator[Path]:
+    for entry in folder.iterdir():
+        if entry.name.startswith((".", "~$")):
+            continue
+        if not entry.is_dir():
+            if entry.name.lower().endswith(_ENDINGS):
+                yield entry
+        elif entry.name not in _NOT_EVENTS and entry.resolve() not in left_out | above:
+            yield from _under(entry, left_out, above | {entry.resolve()})
+
+
+def source_of(path: Path) -> str:
+    return f"{path} {'line' if '.jsonl' in path.name.lower() else 'row'}"
+
+
+def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bool = True) -> Iterator[Batch]:
+    decoder = Decoder(symbols, source_of(path), trade_ids=trade_ids, from_file=True)
+    if path.name.lower().endswith(".parquet"):
+        from streamcalc.formats.event_files.parquet import read_parquet
+
+        yield from read_parquet(path, decoder, reading)
+    else:
+        for part in _as_json(path, reading):
+            yield part if isinstance(part, Batch) else decoder.decode(*part)
+
+
+def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Iterator[Batch]:
+    """For sending on: each row's own JSON is in its `ids`."""
+    decoder = Decoder(symbols, source_of(path), trade_ids=False, from_file=True)
+    for part in _as_json(path, reading):
+        if isinstance(part, Batch):
+            yield part
+            continue
+        (records, numbers), batch = part, decoder.decode(*part)
+        positions = batch.ticks.position
+        places = np.searchsorted(numbers, positions >> ROW_BITS)
+        texts = np.fromiter(records, object, len(records))[places]
+        for first in np.flatnonzero(positions % (1 << ROW_BITS) == 1).tolist():
+            rows = list(map(as_json, frame_rows(read_object(texts[first]))))
+            texts[first : first + len(rows)] = rows
+        sent = {timed.position for timed in batch.events}  # an unusable action must reach the calculator
+        rejects = [reject for reject in batch.rejects if reject.position not in sent]
+        yield Batch(replace(batch.ticks, ids=texts), [], rejects)
+
+
+def _as_json(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints] | Batch]:
+    """Records with their numbers; or a batch of rejects, for rows that make no record."""
+    name = path.name.lower()
+    if name.endswith(".parquet"):
+        from streamcalc.formats.event_files.parquet import parquet_as_json
+
+        yield from parquet_as_json(path, reading)
+    elif name.endswith((".jsonl", ".jsonl.gz")):
+        yield from read_json_lines(path, reading)
+    else:
+        rows, source = read_event_rows(path, reading), source_of(path)
+        while part := list(islice(rows, 4096)):
+            bad = [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]
+            rejects = [Reject(origin(source, at), row.reason, excerpt(row.text.encode())) for at, row in bad]
+            yield Batch(NO_TICKS, [], rejects)
+            if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
+                yield [as_json(row) for _, row in good], np.array([number for number, _ in good])

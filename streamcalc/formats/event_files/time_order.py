@@ -1,0 +1,117 @@
+"""Puts the events of any number of files in time order, in bounded memory.
+
+Rows are sorted in runs and spilled to a temporary file in blocks, which are then merged by their first time.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.instants import DAY, NEVER
+from streamcalc.core.limits import MAX_GAP_DAYS
+from streamcalc.core.model.events import Batch, Reject, TimedEvent, origin
+from streamcalc.core.model.ticks import BAD, Ticks, joined
+from streamcalc.core.ordering.partition_queue import beyond_gap
+from streamcalc.formats.event_files.spill import Spill, Spilled
+
+_RUN = 1 << 17
+_BLOCK = 1 << 14
+_WINDOW = 1 << 16
+
+
+class _Block(Struct, frozen=True):
+    order: int  # settles ties in time
+    source: str
+    first: int
+    ticks: Spilled
+
+
+class TimeOrder:
+    """Add every file in the order that is to settle ties; then read `windows` once."""
+
+    def __init__(self, on_reject: Callable[[Reject], None]) -> None:
+        self._on_reject = on_reject
+        self._spill = Spill()
+        self._blocks: list[_Block] = []
+        self._events: list[TimedEvent] = []
+        self._days: set[int] = set()
+        self.rows = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._spill.close()
+
+    def add(self, source: str, batches: Iterable[Batch]) -> None:
+        run: list[Ticks] = []
+        count = 0
+        for batch in batches:
+            for reject in batch.rejects:
+                self._on_reject(reject)
+            self._events += batch.events
+            run.append(batch.ticks[batch.ticks.kind != BAD] if batch.rejects else batch.ticks)
+            if (count := count + len(run[-1])) >= _RUN:
+                self._write(source, run)
+                run, count = [], 0
+        self._write(source, run)
+
+    def _write(self, source: str, parts: list[Ticks]) -> None:
+        run = joined(parts).in_time_order()
+        self.rows += len(run)
+        for start in range(0, len(run), _BLOCK):
+            block = run[start : start + _BLOCK]
+            first, last = int(block.ts[0]), int(block.ts[-1])
+            self._days.update(
+                [last // DAY] if first // DAY == last // DAY else np.unique(block.ts // DAY).tolist()
+            )
+            self._blocks.append(_Block(len(self._blocks), source, first, self._spill.write(block)))
+
+    def first_time(self) -> int | None:
+        return min((block.first for block in self._blocks), default=None)
+
+    def _horizon(self, started_at: int | None) -> int:
+        """The time from which events are past a gap that is too long to be true."""
+        days = sorted(self._days)
+        reached = started_at // DAY if started_at else days[0]
+        for day in days:
+            if day > reached + MAX_GAP_DAYS:
+                return day * DAY
+            reached = max(reached, day)
+        return NEVER
+
+    def windows(self, started_at: int | None) -> Iterator[Batch]:
+        """Batches in time order, each wholly earlier than the next."""
+        if not self._blocks:
+            return
+        horizon = self._horizon(started_at)
+        events = sorted(self._events, key=attrgetter("ts"))
+        unread = sorted(self._blocks, key=attrgetter("first"), reverse=True)
+        loaded: dict[int, Ticks] = {}
+        while unread:
+            count = 0
+            while unread and count < _WINDOW:
+                block = unread.pop()
+                loaded[block.order] = self._within(self._spill.read(block.ticks), horizon, block.source)
+                count += block.ticks.rows
+            boundary = min(unread[-1].first if unread else NEVER, horizon)
+            parts = []
+            for order in sorted(loaded):
+                end = int(loaded[order].ts.searchsorted(boundary))
+                parts.append(loaded[order][:end])
+                if len(rest := loaded.pop(order)[end:]):
+                    loaded[order] = rest
+            end = bisect_left(events, boundary, key=attrgetter("ts"))
+            if len(ticks := joined(parts).in_time_order()):
+                yield Batch(ticks, events[:end])
+                del events[:end]
+
+    def _within(self, ticks: Ticks, horizon: int, source: str) -> Ticks:
+        end = int(ticks.ts.searchsorted(horizon))
+        for ts, position in zip(ticks.ts[end:].tolist(), ticks.position[end:].tolist(), strict=True):
+            self._on_reject(Reject(origin(source, position), beyond_gap(ts)))
+        return ticks[:end]

@@ -1,0 +1,1 @@
+"""Our JSON events, from bytes to columns."""

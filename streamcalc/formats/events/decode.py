@@ -1,0 +1,131 @@
+"""JSON records to columns.
+
+Each record is parsed alone, so two broken halves can never pass as one event. Common ticks and frames take a
+quick path. Whatever that path doubts is read again by `general_reader`, which has the last word.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+import msgspec
+import numpy as np
+
+from streamcalc.core.exact import Ints
+from streamcalc.core.limits import MAX_RECORD_BYTES
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import ROW_BITS, joined
+from streamcalc.formats.events import wire
+from streamcalc.formats.events.columns import Frames, Rows, to_ticks
+from streamcalc.formats.events.general_reader import GeneralReader
+
+_Group = tuple[type, Rows, Ints]  # a kind of tick, its fields and its positions
+
+SLICE_BYTES = 1 << 18  # best decoded at once: its objects stay in the cache, and their memory is reused
+
+_REFUSAL = (msgspec.DecodeError, UnicodeError, RecursionError)
+_FRAME_OF = {wire.TradeFrame: wire.Trade, wire.QuoteFrame: wire.Quote, wire.FxFrame: wire.Fx}
+_RARE = 16  # a refusal costs about as much as sorting this many rows by kind
+
+
+class _Never(msgspec.Struct, tag=""):
+    """msgspec insists on `type` only in a union, so a single kind is decoded in a union with this."""
+
+    def __post_init__(self) -> None:
+        raise ValueError
+
+
+# Not strict, because numbers may come as strings.
+_DECODE = {
+    form: msgspec.json.Decoder(form | _Never, strict=False).decode
+    for form in (*get_args(wire.Tick), wire.Tick, wire.Frame)
+}
+
+
+class Decoder:
+    """`source` names where records come from, such as "ticks.jsonl line". Ids are only of use to futures.
+
+    `from_file` is for runs of lines: blank ones are passed over, and only the first can be over the limit.
+    """
+
+    def __init__(
+        self, symbols: Symbols, source: str, *, trade_ids: bool = True, from_file: bool = False
+    ) -> None:
+        self._from_file = from_file
+        self.symbols, self.source, self.trade_ids = symbols, source, trade_ids
+        self._forms: tuple[Any, ...] = wire.Tick, wire.Frame
+
+    def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
+        """`numbers` are the records' line numbers or offsets, rising."""
+        positions, left = numbers << ROW_BITS, records
+        if max(map(len, records[:1] if self._from_file else records), default=0) > MAX_RECORD_BYTES:
+            left = [record if len(record) <= MAX_RECORD_BYTES else b"" for record in records]
+        groups: list[_Group] = []
+        for form in self._forms:
+            found, refused = _parse(form, left)
+            if found:
+                groups += _grouped(form, found, np.delete(positions, refused) if refused else positions)
+            left, positions = [left[n] for n in refused], positions[refused]
+            if not left:
+                break
+        self._expect(groups, len(records))
+
+        parts, doubted = [], [positions]
+        for kind, fields, of_rows in groups:
+            ticks, doubts = to_ticks(kind, fields, of_rows, self.symbols, trade_ids=self.trade_ids)
+            parts.append(ticks)
+            doubted.append(of_rows[doubts])
+        batch = Batch(joined(parts))
+        if len(again := np.concatenate(doubted)):
+            again = np.unique(again >> ROW_BITS)
+            general = GeneralReader(self.symbols, self.source, trade_ids=self.trade_ids)
+            for n in numbers.searchsorted(again).tolist():
+                if records[n].strip() or not self._from_file:
+                    general.read(records[n], int(numbers[n]) << ROW_BITS)
+            slow, sure = general.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
+            batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)
+        return in_position_order(batch) if len(groups) > 1 or len(again) else batch
+
+    def _expect(self, groups: list[_Group], count: int) -> None:
+        """A source that sent nearly all one kind is likely to again. This changes only the speed."""
+        self._forms = wire.Tick, wire.Frame
+        for kind, fields, positions in groups:
+            if len(positions) > count - count // _RARE:
+                self._forms = (wire.Frame, wire.Tick) if isinstance(fields, Frames) else (kind, *self._forms)
+                return
+
+
+def _parse(form: Any, records: Sequence[bytes]) -> tuple[list[Any], list[int]]:
+    """The records that have this form, and the places of the others."""
+    found: list[Any] = []
+    refused: list[int] = []
+    remaining = iter(records)
+    while True:
+        try:
+            found.extend(map(_DECODE[form], remaining))  # keeps what it took before a refusal
+        except _REFUSAL:
+            refused.append(len(found) + len(refused))
+        else:
+            return found, refused
+
+
+def _grouped(form: Any, found: list[Any], positions: Ints) -> Iterator[_Group]:
+    if isinstance(form, type):
+        yield form, Rows(found), positions
+        return
+    types, items = np.fromiter(map(type, found), object, len(found)), np.fromiter(found, object, len(found))
+    for kind in dict.fromkeys(types.tolist()):
+        chosen = types == np.array(kind)
+        if kind not in _FRAME_OF:
+            yield kind, Rows(items[chosen].tolist()), positions[chosen]
+        else:
+            frames = items[chosen].tolist()
+            lengths = np.array([len(frame.ts) for frame in frames])
+            rows = np.arange(1, lengths.sum() + 1) + np.repeat(
+                positions[chosen] - lengths.cumsum() + lengths, lengths
+            )
+            yield _FRAME_OF[kind], Frames(frames), rows
+
+
+def in_position_order(batch: Batch) -> Batch:
+    return Batch(batch.ticks[np.argsort(batch.ticks.position, kind="stable")], batch.events, batch.rejects)

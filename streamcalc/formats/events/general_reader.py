@@ -1,0 +1,91 @@
+"""Gathers the records that are read one at a time: rare events, and whatever the quick path doubted."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.limits import MAX_SYMBOLS
+from streamcalc.core.model.action_terms import Unusable
+from streamcalc.core.model.events import Action, Batch, Reject, TimedEvent, origin
+from streamcalc.core.model.symbols import REFUSED, Symbols
+from streamcalc.core.model.ticks import BAD, OTHER, from_columns, joined
+from streamcalc.formats.events import wire
+from streamcalc.formats.events.columns import Rows, to_ticks
+from streamcalc.formats.events.single_event import (
+    excerpt,
+    frame_rows,
+    is_frame,
+    read_event,
+    read_object,
+    summary,
+)
+from streamcalc.formats.files.json_text import as_json
+
+
+class GeneralReader:
+    def __init__(self, symbols: Symbols, source: str, *, trade_ids: bool = True) -> None:
+        self._symbols, self._source, self._trade_ids = symbols, source, trade_ids
+        self._ticks: dict[type, list[tuple[Any, int, int]]] = {}
+        self._places: list[tuple[int, int, int]] = []  # ts, kind and position of the rows that are no ticks
+        self._events: list[TimedEvent] = []
+        self._rejects: list[Reject] = []
+
+    def read(self, record: bytes, position: int) -> None:
+        try:
+            data = read_object(record)
+            rows = frame_rows(data) if is_frame(data) else None
+        except InputError as error:
+            self._refuse(position, error, record)
+            return
+        if rows is None:
+            self._read_event(data, position, record)
+        for n, row in enumerate(rows or (), 1):
+            self._read_event(row, position + n, None)
+
+    def _read_event(self, data: Mapping[str, Any], position: int, record: bytes | None) -> None:
+        try:
+            ts, event = read_event(data)
+            name = getattr(event, "symbol", None) or getattr(event, "pair", None)
+            if name and isinstance(event, wire.Tick) and self._symbols[name] == REFUSED:
+                raise InputError(f"symbol: there are already {MAX_SYMBOLS:,} symbols, which is the limit")
+        except InputError as error:
+            self._refuse(position, error, as_json(data) if record is None else record)
+            return
+        if isinstance(event, wire.Tick):
+            self._ticks.setdefault(type(event), []).append((event, ts, position))
+            return
+        where = origin(self._source, position)
+        self._places.append((ts, OTHER, position))
+        self._events.append(TimedEvent(ts, ts, event, where, position))
+        if isinstance(event, Action) and isinstance(event.terms, Unusable):
+            self._rejects.append(
+                Reject(where, event.terms.problem, excerpt(record or b""), position=position)
+            )
+
+    def _refuse(self, position: int, error: InputError, record: bytes) -> None:
+        self._places.append((0, BAD, position))
+        self._rejects.append(
+            Reject(origin(self._source, position), summary(error), excerpt(record), position=position)
+        )
+
+    def batch(self) -> Batch:
+        """Its ticks are not yet in order of position."""
+        parts = []
+        for kind, found in self._ticks.items():
+            rows, ts, positions = zip(*found, strict=True)
+            ticks, _ = to_ticks(
+                kind,
+                Rows(rows),
+                np.array(positions),
+                self._symbols,
+                trade_ids=self._trade_ids,
+                ts=np.array(ts),
+            )
+            parts.append(ticks)
+        if self._places:
+            ts, codes, positions = zip(*self._places, strict=True)
+            nothing = np.zeros(len(ts))
+            parts.append(from_columns((ts, codes, nothing, nothing, nothing, positions)))
+        return Batch(joined(parts), self._events, self._rejects)

@@ -1,0 +1,152 @@
+"""Reads one event with care. This is the path of rare events and of bad ones, and it says what is wrong."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.instants import HOUR, day_start
+from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
+from streamcalc.core.model import events
+from streamcalc.core.model.action_terms import TERMS, Terms, Unusable
+from streamcalc.formats.events import wire
+from streamcalc.formats.events.timestamps import read_time
+from streamcalc.formats.files.validation import read_fields, shown
+
+TICKS: dict[str, Any] = {kind.__struct_config__.tag: kind for kind in wire.Tick.__args__}
+_PLAIN: dict[str, type[events.Event]] = {
+    "settlement": events.Settlement,
+    "fixing": events.Fixing,
+    "rebalance": events.Rebalance,
+    "hold": events.Hold,
+    "resume": events.Resume,
+    "override": events.Override,
+}
+_TYPES = ", ".join([*TICKS, "action", *_PLAIN])
+_FRAMED = ("trade", "quote", "fx")
+_DATED = (wire.Close, events.Settlement, events.Fixing)
+_JSON = msgspec.json.Decoder(float_hook=Decimal)
+EARLIEST_ZONE = 14 * HOUR  # a date begins nowhere earlier than this before it begins in UTC
+_EXCERPT = 300
+
+
+def excerpt(record: bytes) -> str:
+    return record[:_EXCERPT].decode(errors="replace")
+
+
+def read_object(record: bytes) -> dict[str, Any]:
+    if len(record) > MAX_RECORD_BYTES:
+        raise InputError(f"the record is over the limit of {MAX_RECORD_BYTES:,} bytes")
+    try:
+        value = _JSON.decode(record)
+    except (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError) as error:
+        raise InputError(
+            f"not valid JSON: {error if isinstance(error, msgspec.DecodeError) else 'unreadable'}"
+        ) from None
+    if not isinstance(value, dict):
+        raise InputError(f"must be a JSON object, got {shown(value)}")
+    return value
+
+
+def is_frame(event: Mapping[str, Any]) -> bool:
+    return event.get("type") in _FRAMED and isinstance(event.get("ts"), list)
+
+
+def _is_null(value: object) -> bool:
+    """Where numbers may be strings, msgspec takes "null" for null, and both paths must read alike."""
+    return value is None or (isinstance(value, str) and value.lower() == "null")
+
+
+def frame_rows(frame: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    names, length = TICKS[frame["type"]].__struct_fields__, len(frame["ts"])
+    columns = {name: frame[name] for name in names if not _is_null(frame.get(name))}
+    if length > MAX_FRAME_ROWS:
+        raise InputError(f"a frame may have {MAX_FRAME_ROWS:,} rows, and this has {length:,}")
+    for name, column in columns.items():
+        if not isinstance(column, list) or len(column) != length:
+            raise InputError(f"{name}: must be an array of {length}, like ts")
+    rows = zip(*columns.values(), strict=True)
+    return ({"type": frame["type"], **dict(zip(columns, row, strict=True))} for row in rows)
+
+
+def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
+    """The time and the event. Raises InputError. An action with bad terms is no error: it is Unusable."""
+    kind = data.get("type")
+    if not isinstance(kind, str) or not (kind == "action" or kind in TICKS or kind in _PLAIN):
+        raise InputError(
+            "type: is missing" if kind is None else f"type: must be one of {_TYPES}, got {shown(kind)}"
+        )
+    if (written := data.get("ts")) is None:
+        raise InputError("ts: is missing")
+    with contextlib.suppress(ArithmeticError):
+        written = float(written) if isinstance(written, Decimal) else written
+    ts, data = read_time(written), _with_text_ids(data)
+    event = _tick(TICKS[kind], data) if kind in TICKS else _rare(kind, data)
+    if isinstance(event, _DATED) and ts < day_start(event.date, "UTC") - EARLIEST_ZONE:
+        raise InputError(f"date: {event.date} had not begun at the event's time")
+    if isinstance(event, events.Override) and event.until and event.until < ts:
+        raise InputError("until: must not be before the event's time")
+    return ts, event
+
+
+def _with_text_ids(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    return {**data, **{key: str(int(data[key])) for key in ("id", "corrects") if _is_whole(data.get(key))}}
+
+
+def _is_whole(value: object) -> bool:
+    """Data frames write 7 as 7.0 in a column that has gaps."""
+    return type(value) is int or (
+        isinstance(value, Decimal) and abs(float(value)) <= 2**53 and value == int(value)
+    )
+
+
+def _tick(kind: Any, data: Mapping[str, Any]) -> wire.Tick:
+    values, problems = {"ts": 0}, []
+    for field in _FIELDS[kind]:
+        try:
+            value = data.get(field.name)
+            if value is not None and not (field.name == "size" and _is_null(value)):
+                value = read_fields(wire.RULES[field.name], value, key=field.name)
+                values[field.name] = float(value) if isinstance(value, Decimal) else value  # type: ignore[assignment]
+            elif field.required:
+                problems.append(f"{field.name}: is missing")
+        except InputError as error:
+            problems += error.args
+    if problems:
+        raise InputError(*problems)
+    tick: wire.Tick = kind(**values)
+    return tick
+
+
+_FIELDS = {kind: msgspec.structs.fields(kind)[1:] for kind in TICKS.values()}
+
+
+def _rare(kind: str, data: Mapping[str, Any]) -> events.Event:
+    if kind in ("action", "rebalance") and (head := read_fields(wire.Withdrawn, data)).withdrawn:
+        return events.Withdrawal(kind, head.id)
+    if kind == "action":
+        action = read_fields(wire.ActionHead, data)
+        return events.Action(action.id, action.symbol, action.ex_date, _terms(data), action.families)
+    if kind == "override" and data.get("until") is not None:
+        until = read_time(data["until"], "until")
+        return msgspec.structs.replace(read_fields(events.Override, {**data, "until": None}), until=until)
+    return read_fields(_PLAIN[kind], data)
+
+
+def _terms(data: Mapping[str, Any]) -> Terms:
+    name = data.get("action")
+    if not isinstance(name, str) or name not in TERMS:
+        return Unusable(f"action: must be one of {', '.join(TERMS)}, got {shown(name)}")
+    try:
+        return read_fields(TERMS[name], data)
+    except InputError as error:
+        return Unusable(summary(error))
+
+
+def summary(error: InputError) -> str:
+    """The problems on one line, and no more than a few."""
+    more = f"; and {len(error.args) - 5} more" if len(error.args) > 5 else ""
+    return "; ".join(error.args[:5]) + more

@@ -1,0 +1,1 @@
+"""What every kind of file needs: encodings, compression, validation and safe writing."""

@@ -1,0 +1,1 @@
+"""What is published: levels, notices, descriptions and client files."""

@@ -1,0 +1,67 @@
+"""The envelope of every stored format: JSON under zstd, with its kind and version.
+
+A later release reads every earlier version. One that changes a stored type raises the version here, and adds
+a migration from the version before, which works on the plain JSON.
+"""
+
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import cramjam
+import msgspec
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.state.snapshot import Snapshot
+
+_T = TypeVar("_T")
+_ENCODER = msgspec.json.Encoder()
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+class _Envelope(msgspec.Struct):
+    format: str
+    version: int
+    content: msgspec.Raw
+
+
+class Format(Generic[_T]):
+    def __init__(self, name: str, kind: type[_T], version: int, *, compressed: bool = True) -> None:
+        self._name, self._kind, self._version, self._compressed = (
+            f"streamcalc {name}",
+            kind,
+            version,
+            compressed,
+        )
+
+    def encode(self, content: _T) -> bytes:
+        text = _ENCODER.encode({"format": self._name, "version": self._version, "content": content})
+        return bytes(cramjam.zstd.compress(text, level=1)) if self._compressed else text
+
+    def decode(self, stored: bytes, where: object) -> _T:
+        try:
+            text = bytes(cramjam.zstd.decompress(stored)) if stored.startswith(_ZSTD_MAGIC) else stored
+            envelope = msgspec.json.decode(text, type=_Envelope)
+            if envelope.format != self._name:
+                raise InputError(f"{where}: is a {envelope.format}, not a {self._name}")
+            if envelope.version != self._version:
+                raise InputError(
+                    f"{where}: has format version {envelope.version}, which needs a later release"
+                )
+            return msgspec.json.decode(envelope.content, type=self._kind)
+        except (msgspec.DecodeError, cramjam.DecompressionError, UnicodeError, RecursionError) as error:
+            raise InputError(f"{where}: is damaged, or is no {self._name}: {error}") from None
+
+    def read(self, path: Path) -> _T:
+        try:
+            return self.decode(path.read_bytes(), path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+STATE = Format("state", Snapshot, version=1)
+
+
+def read_state(path: Path) -> Snapshot:
+    """A saved close to start from. Input stamped up to its time is already in it, and will be passed over."""
+    snapshot = STATE.read(path)
+    return msgspec.structs.replace(snapshot, since=snapshot.now)

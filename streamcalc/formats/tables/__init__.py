@@ -1,0 +1,1 @@
+"""CSV and spreadsheets as people save them. Knows nothing of indices."""

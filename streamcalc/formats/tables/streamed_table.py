@@ -1,0 +1,50 @@
+"""Tables that are too large to hold: events and ticks."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from streamcalc.core.limits import MAX_UNPACKED_BYTES
+from streamcalc.formats.files.encodings import read_lines
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.tables.ambiguity import Survey
+from streamcalc.formats.tables.delimited import split_rows
+from streamcalc.formats.tables.header import Row, find_table, require
+from streamcalc.formats.tables.typed_dates import TypedDates
+from streamcalc.formats.tables.typed_numbers import TypedNumbers
+
+
+class StreamedTable:
+    """Its rows can be gone through once. A cell in doubt has the file read again, for evidence."""
+
+    def __init__(
+        self, path: Path, required: Collection[str], reading: Reading, usual: Collection[str] = ()
+    ) -> None:
+        """`usual` names help to find the header, and may be absent."""
+        self.path, self._reading, self._wanted = path, reading, {*required, *usual}
+        self.separator, rows = self._split()
+        self.names, self._body = find_table(path, rows, self._wanted)
+        require(path, self.names, required)
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._body
+
+    def numerals(self, columns: Collection[str]) -> TypedNumbers:
+        return TypedNumbers(
+            self._reading.decimal, self._survey(columns), comma_separated=self.separator == ","
+        )
+
+    def moments(self, columns: Collection[str]) -> TypedDates:
+        return TypedDates(self._reading, self._survey(columns))
+
+    def _split(self) -> tuple[str, Iterator[Row]]:
+        return split_rows(read_lines(self.path, self._reading.encoding, MAX_UNPACKED_BYTES), self._wanted)
+
+    def _survey(self, columns: Collection[str]) -> Survey:
+        positions = [n for n, name in enumerate(self.names) if name in columns]
+
+        def cells() -> Iterator[tuple[int, str]]:
+            for row in self._split()[1]:
+                if len(row.cells) == len(self.names):
+                    yield from ((row.line, row.cells[n]) for n in positions)
+
+        return cells

@@ -1,0 +1,1 @@
+"""What operators see of a worker: metrics, readiness and the log."""

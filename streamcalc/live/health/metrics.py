@@ -1,0 +1,83 @@
+"""Prometheus metrics. Labels are shards, calendars and fixed words, never indices, so the series stay few."""
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from streamcalc.core.model.events import Reject
+
+_FIELDS = (
+    "type",
+    "ts",
+    "symbol",
+    "pair",
+    "price",
+    "rate",
+    "size",
+    "bid",
+    "ask",
+    "id",
+    "date",
+    "action",
+    "family",
+)
+REJECT_REASONS = (*_FIELDS, "json", "not_applied", "other")
+_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60)
+
+
+def reject_reason(reject: Reject) -> str:
+    """One of a few words: the field at fault, "json", "not_applied" or "other"."""
+    if reject.family:
+        return "not_applied"
+    word = reject.reason.partition(":")[0]
+    return word if word in _FIELDS else "json" if "JSON" in word else "other"
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]  # they would double every counter
+        registry = self.registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(name, text, ["shard", *labels], "streamcalc", registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(name, text, labels, "streamcalc", registry=registry)
+
+        self.events = counter("events", "Input events other than heartbeats. Each row of a frame is one.")
+        self.rejects = counter("rejects", "Events published as rejects.", "reason")
+        self.late_ticks = counter("late_ticks", "Ticks that came after a cut for which they were in time.")
+        self.records = counter("records", "Levels and notices committed.", "kind")
+        self.restarts = counter("shard_restarts", "Recoveries after an error or after being fenced.")
+        self.cut_latency = Histogram(
+            "cut_latency_seconds",
+            "To a cut's commit: from its time under the wall clock, else from its calculation.",
+            ["shard"],
+            "streamcalc",
+            registry=registry,
+            buckets=_SECONDS,
+        )
+        self.consumer_lag = gauge(
+            "consumer_lag_records", "Input records that Kafka has and that are unread.", "shard"
+        )
+        self.last_level_age = gauge("last_level_age_seconds", "Since this worker committed a level.", "shard")
+        self.cut_overdue = gauge(
+            "cut_overdue_seconds", "How long the next cut is past its time (wall clock).", "shard"
+        )
+        self.coverage = gauge("coverage_min_ratio", "The lowest coverage of any open index.", "shard")
+        self.indicative = gauge("indices_indicative", "Open indices whose last level is indicative.", "shard")
+        self.held = gauge("families_held", "Families that are held.", "shard")
+        self.calendar_days_left = gauge(
+            "calendar_days_left", "Until a calendar's last known day.", "calendar"
+        )
+        self.shards_owned = gauge("shards_owned", "Shards given to this worker.")
+        self.shards = gauge("shards", "Shards of the whole run.")
+        self.mqtt_connected = gauge(
+            "mqtt_connected", "1 while MQTT is connected; no series without --mqtt.", "broker"
+        )

@@ -1,0 +1,114 @@
+"""Our topics: making them, and which shard reads which."""
+
+import asyncio
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka.admin import NewTopic
+from aiokafka.errors import TopicAlreadyExistsError, for_code
+
+from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.limits import MAX_RECORD_BYTES
+from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
+
+RETENTION_DAYS = 14
+PARTITIONS = 4
+
+# Never compacted: that can leave an empty control batch, on which an aiokafka subscriber blocks for good.
+_KEPT = {"cleanup.policy": "delete", "retention.ms": str(RETENTION_DAYS * 86_400_000)}
+# The broker stamps the input, so that no producer's clock can hold up a backlog or hasten retention.
+_INPUT = _KEPT | {
+    "max.message.bytes": str(MAX_RECORD_BYTES + 4096),
+    "message.timestamp.type": "LogAppendTime",
+}
+_JOURNAL = _KEPT | {"retention.ms": str(60 * 86_400_000)}  # small, and the record of changes
+
+Wanted = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings
+
+
+def input_topics(kafka: Kafka, partitions: int, more_ticks: Iterable[str] = ()) -> Wanted:
+    ticks = dict.fromkeys((kafka.topic("ticks"), *more_ticks), (partitions, _INPUT))
+    return ticks | {
+        kafka.topic("fx"): (1, _INPUT),
+        kafka.topic("events"): (1, _INPUT),
+        kafka.topic("rejects"): (1, _KEPT),
+    }
+
+
+def output_topics(kafka: Kafka, partitions: int, shards: int) -> Wanted:
+    wanted = {
+        "levels": (partitions, _KEPT),
+        "directory": (1, _KEPT),
+        "detail": (1, _KEPT | {"retention.ms": str(86_400_000)}),
+        "shards": (shards, _KEPT),
+        "journal": (shards, _JOURNAL),
+        "checkpoints": (shards, _KEPT),
+    }
+    return {kafka.topic(name): settings for name, settings in wanted.items()}
+
+
+async def count_partitions(kafka: Kafka, topics: Iterable[str]) -> dict[str, int]:
+    """Of those that exist. Asking for a topic by name would have the broker create it."""
+    async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
+        return await _counts(admin, set(topics))
+
+
+async def _counts(admin: Any, topics: set[str]) -> dict[str, int]:
+    described = await admin.describe_topics(None)
+    return {t["topic"]: len(t["partitions"]) for t in described if t["topic"] in topics and t["partitions"]}
+
+
+async def create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
+    """Returns each topic's count of partitions. Replication is the broker's default."""
+    async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
+        counts = await _counts(admin, set(wanted))
+        missing = []
+        for name, (partitions, settings) in wanted.items():
+            if name not in counts:
+                missing.append(NewTopic(name, partitions, 1, topic_configs=settings))
+                missing[-1].replication_factor = -1  # its constructor refuses what Kafka reads as the default
+        for name, code, message in (await admin.create_topics(missing)).topic_errors if missing else ():
+            if code and for_code(code) is not TopicAlreadyExistsError:
+                raise StreamcalcError(f"cannot create the topic {name}: {message or for_code(code).__name__}")
+        while len(counts) < len(wanted):
+            await asyncio.sleep(0.05)
+            counts = await _counts(admin, set(wanted))
+        return counts
+
+
+@dataclass(frozen=True)
+class Share:
+    """One shard's part of the work."""
+
+    number: int
+    catalog: Catalog
+    topics: list[str]
+    reported: list[str]  # the topics whose rejects it publishes, so that each is published once
+
+
+def shard_of(name: str, family: Family, shards: int) -> int:
+    if family.shard is not None and family.shard >= shards:
+        raise InputError(
+            f"{name}.toml: shard: must be below the count of shards, {shards}, got {family.shard}"
+        )
+    return zlib.crc32(name.encode()) % shards if family.shard is None else family.shard
+
+
+def share_out(catalog: Catalog, kafka: Kafka, shards: int) -> list[Share]:
+    names: list[list[str]] = [[] for _ in range(shards)]
+    for name, family in catalog.families.items():
+        names[shard_of(name, family, shards)].append(name)
+    shares, taken = [], set[str]()
+    for number, own in enumerate(names):
+        ticks = {
+            topic for name in own for topic in catalog.families[name].tick_topics or [kafka.topic("ticks")]
+        }
+        topics = [*sorted(ticks), kafka.topic("fx"), kafka.topic("events")]
+        shares.append(
+            Share(number, catalog.only(own), topics, [topic for topic in topics if topic not in taken])
+        )
+        taken.update(topics)
+    return shares

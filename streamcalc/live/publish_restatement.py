@@ -1,0 +1,39 @@
+"""Publishes a restatement into a shard that may be running."""
+
+from collections.abc import Awaitable, Callable
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import StreamcalcError
+from streamcalc.formats.events.kafka_records import index_of
+from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
+from streamcalc.live.kafka.connection import PASSING, Kafka
+from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.journal_reader import JournalReader
+from streamcalc.live.kafka.topics import count_partitions, output_topics
+from streamcalc.live.kafka.transactions import Draft, progress_of, publisher
+
+
+async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Checkpoint]]) -> Restatement:
+    """Fences the worker, so that `conclude` can follow the journal to its very end, then commits the revised
+    closes and the corrected state as one. The worker recovers from it, and makes up the cuts it missed.
+    """
+    partitions = await count_partitions(kafka, output_topics(kafka, 1, 1))
+    async with publisher(kafka, shard, partitions) as out, fetcher(kafka) as source:
+        checkpoint = await conclude()
+        assert checkpoint.restatement
+        restatement = checkpoint.restatement
+        out.continue_from((await JournalReader(kafka, shard, source).since_checkpoint())[-1])
+        draft = Draft(
+            notes=[f"restated from {restatement.first_day} by {restatement.who}: {restatement.why}"]
+        )
+        records = [record.encode() for record in restatement.records]
+        draft.add("levels", [index_of(record) or "" for record in records], records)
+        draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
+        try:
+            await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot)))
+        except PASSING as error:
+            raise StreamcalcError(
+                f"shard {shard}: the commit failed, most likely as a worker took the shard back. Run this "
+                "again, with the workers stopped if need be: it shows no change if the commit did go through"
+            ) from error
+    return restatement
