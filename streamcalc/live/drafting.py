@@ -73,7 +73,7 @@ class Drafter:
                     draft.rejects.append(output)
                 case DayOpened():
                     draft.add("directory", *directory(run.engine, output))
-                    days = run.engine.group_of[output.series[0].family].days
+                    days = run.engine.group_of[output.series[0].family].timetable.days
                     self._status.warn_daily(calendar_warnings(days.calendars, output.date), output.date)
                 case DayEnded():
                     self.day_ended = True

@@ -126,8 +126,10 @@ def _refuse_dropping(checkpoint: Checkpoint, settings: Settings, share: Share) -
 def first_engine(settings: Settings, share: Share) -> Engine:
     engine = Engine(share.catalog, settings.state, None, settings.catalog.families)
     if settings.clock == "wall":
-        behind = [s for s in engine.groups if s.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
-        if problems := [f"{name}: its last close is {s.last_day}" for s in behind for name in s.families]:
+        behind = [s for s in engine.groups if s.timetable.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
+        if problems := [
+            f"{name}: its last close is {s.timetable.last_day}" for s in behind for name in s.families
+        ]:
             raise InputError(
                 *problems[:10],
                 "under the wall clock, every day since would be published as flat levels",

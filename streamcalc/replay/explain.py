@@ -50,7 +50,7 @@ def explain(instants: Iterable[tuple[Engine, list[Output]]], index: str, at: int
             if (row := _row(levels, index)) is not None:
                 group = engine.group_of[levels.series[row].family]
                 # If a later level was due by then and none comes, the family was held or the data has ended.
-                next_due = group.opens_at if levels.close else group.next_after(levels.ts)
+                next_due = group.timetable.opens_at if levels.close else group.next_after(levels.ts)
                 best = _explanation(group, levels, row) if next_due > at else None
                 break
         if engine.now > at:
@@ -80,9 +80,9 @@ def _explanation(group: CutGroup, levels: Levels, row: int) -> Explanation:
 
 
 def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
-    if not (tape := prices.twap_trades.get((symbol, levels.date))):
+    if not (of_day := prices.twap_trades.get((symbol, levels.date))):
         return []
-    judged, (start, end) = tape.judged(), prices.window(levels.date)
+    judged, (start, end) = of_day.judged(), prices.window(levels.date)
     rows, trades = judged.trades, []
     for n, (ts, verdict) in enumerate(zip(rows.ts.tolist(), judged.verdicts.tolist(), strict=True)):
         words = "outside the window" if verdict == COUNTED and not start <= ts <= end else VERDICTS[verdict]

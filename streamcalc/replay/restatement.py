@@ -103,7 +103,7 @@ class Restating:
             ours,
             groups=ours.groups + added,
             families=theirs.families | ours.families,
-            rosters=theirs.rosters,
+            base_members=theirs.base_members,
         )
         self.engine = Engine(Catalog(theirs.families, theirs.calendars), ours, self._follower.symbols)
 
@@ -129,7 +129,7 @@ class Restating:
         seqs = {
             series.id: seq
             for s in original.groups
-            for series, seq in zip(s.series, s.seqs.tolist(), strict=True)
+            for series, seq in zip(s.series, s.publication.seqs.tolist(), strict=True)
         }
         records = []
         for change in self.changes():
@@ -149,7 +149,7 @@ class Restating:
                 records.append(as_json(self._corrected[key] | restated).decode())
         self.engine.apply(self._corrections[-1].corrected(Batch(NO_TICKS), NEVER))
         for group in self.engine.groups:
-            group.seqs[:] = [seqs[series.id] for series in group.series]
+            group.publication.seqs[:] = [seqs[series.id] for series in group.series]
         return replace(
             self.standing(),
             snapshot=self.engine.snapshot(),

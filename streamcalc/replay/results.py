@@ -121,7 +121,10 @@ class Results:
     def _save_state(self, day: date) -> None:
         """Once every family is done with `day`, unless the input ended before one of them could open."""
         now = self._engine.now
-        if all(s.day > day and (s.is_open or s.opens_at > now) for s in self._engine.groups):
+        if all(
+            s.timetable.day > day and (s.timetable.is_open or s.timetable.opens_at > now)
+            for s in self._engine.groups
+        ):
             self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().without_waiting()))
 
     def _file(self, name: str, content: bytes) -> None:

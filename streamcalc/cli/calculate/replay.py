@@ -73,7 +73,10 @@ def replay(
     ):
         for outputs in driver.replay(engine, files, reading, results.reject, progress):
             results.write(outputs)
-            if last and all(s.last_day > last or (s.is_open and s.day > last) for s in engine.groups):
+            if last and all(
+                s.timetable.last_day > last or (s.timetable.is_open and s.timetable.day > last)
+                for s in engine.groups
+            ):
                 break
     for warning in dict.fromkeys(_warnings(engine, results.summary, wanted)):
         log.warning("%s", warning)
@@ -85,12 +88,12 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
     from streamcalc.core.model.calendars import calendar_warnings
 
     for group in engine.groups:
-        for day in (group.days.shift(group.rules.start.date, 1), group.last_day):
-            yield from calendar_warnings(group.days.calendars, day)
+        for day in (group.timetable.days.shift(group.rules.start.date, 1), group.timetable.last_day):
+            yield from calendar_warnings(group.timetable.days.calendars, day)
         if isinstance(group, FuturesGroup) and group.chain.waiting:
             yield f"{group.name}: the close of {group.chain.waiting} still waits for a settlement price"
-    counts, last_day = summary.counts, max(group.last_day for group in engine.groups)
-    if not any(group.last_day > group.rules.start.date for group in engine.groups):
+    counts, last_day = summary.counts, max(group.timetable.last_day for group in engine.groups)
+    if not any(group.timetable.last_day > group.rules.start.date for group in engine.groups):
         usable = "no usable event" if counts["reject"] else "no event"
         yield f"no day was calculated: {usable} reaches the first open after the start date"
     elif wanted.first > last_day:

@@ -8,8 +8,9 @@ from msgspec import Struct
 
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.equity.family_state import EquityFamily
 from streamcalc.core.exact import ZERO, exactly
-from streamcalc.core.maintenance.daily import Blocked, EquityFamily, Maintenance
+from streamcalc.core.maintenance.daily import Blocked, Maintenance
 from streamcalc.core.market.announcements import key_of
 from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.events import Action
@@ -39,12 +40,12 @@ class Composition(Struct, frozen=True):
 def _compose(
     index: Index, basket: Basket, fx: Callable[[str, str], Decimal], *, at_close: bool
 ) -> Composition:
-    prices = basket.closes if at_close else [mark.price for mark in basket.marks]
-    currencies = {mark.security.currency for mark in basket.marks}.union(basket.cash)
+    prices = basket.closes if at_close else [carried.price for carried in basket.carried]
+    currencies = {carried.security.currency for carried in basket.carried}.union(basket.cash)
     rates = {currency: fx(currency, index.currency) for currency in currencies}
     worth = [
-        price * shares * rates[mark.security.currency]
-        for mark, price, shares in zip(basket.marks, prices, basket.index_shares(), strict=True)
+        price * shares * rates[carried.security.currency]
+        for carried, price, shares in zip(basket.carried, prices, basket.index_shares(), strict=True)
     ]
     value, divisor = sum(worth, ZERO), basket.divisor
     factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
@@ -52,7 +53,7 @@ def _compose(
         Constituent(
             m.security, price, m.asof, rates[m.security.currency], q, ff, cf, w / (value or 1), w / divisor
         )
-        for m, price, w, q, ff, cf in zip(basket.marks, prices, worth, *factors, strict=True)
+        for m, price, w, q, ff, cf in zip(basket.carried, prices, worth, *factors, strict=True)
     ]
     cash = sum((amount * rates[currency] for currency, amount in basket.cash.items()), ZERO)
     return Composition(index, constituents, divisor, cash / divisor, (value + cash) / divisor)
@@ -63,7 +64,7 @@ def _at_close(equity: EquityFamily, baskets: list[Basket]) -> list[Composition]:
         return equity.closing.rates.rate(source, target).value
 
     return [
-        _compose(i, basket, fx, at_close=True) for i, basket in zip(equity.family.index, baskets, strict=True)
+        _compose(i, basket, fx, at_close=True) for i, basket in zip(equity.rules.index, baskets, strict=True)
     ]
 
 
@@ -84,19 +85,22 @@ def opening(equity: EquityFamily, maintenance: Maintenance) -> list[Composition]
 @exactly
 def at_last_cut(group: EquityGroup, row: int) -> Composition:
     name = group.series[row].family
-    n: int = row - group.rows[name].start
-    if not group.is_open:
-        return closing(group.equities[name])[n]
-    matrix, index = group.matrix, group.families[name].index[n]
+    n: int = row - group.publication.rows[name].start
+    if not group.timetable.is_open:
+        return closing(group.baskets.families[name])[n]
+    matrix, index = group.baskets.matrix, group.families[name].index[n]
     return _compose(index, matrix.basket(row), lambda *route: matrix.rates[route], at_close=False)
 
 
 def coming_actions(group: EquityGroup) -> Iterator[tuple[str, list[Action]]]:
     """For each family, the actions that it has yet to apply, on its members and its announced entrants."""
     announcements = group.market.announcements
-    actions, rebalances = announcements.actions(group.last_day, date.max), announcements.rebalances(date.max)
-    for name, equity in group.equities.items():
-        settled, symbols = equity.standing.settled, equity.symbols() if actions else set()
+    actions, rebalances = (
+        announcements.actions(group.timetable.last_day, date.max),
+        announcements.rebalances(date.max),
+    )
+    for name, equity in group.baskets.families.items():
+        settled, symbols = equity.state.done, equity.symbols() if actions else set()
         symbols |= {m.symbol for r in rebalances.get(name, ()) if key_of(r) not in settled for m in r.members}
         yield (
             name,

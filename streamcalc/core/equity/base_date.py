@@ -14,7 +14,7 @@ from streamcalc.core.model.members import BaseMembers, Packed, Security, ones, p
 
 
 class BasePrices(dict[tuple[Security, str], CarriedPrice]):
-    """One mark for each security and price, however many families start with it."""
+    """One for each security and price, however many families start with it."""
 
     def __init__(self, rules: Family) -> None:
         self._rules = rules
@@ -34,32 +34,37 @@ def _rounded(packed: Packed, places: int | None) -> Packed:
     return packed if places is None else pack(rounded(number, places) for number in unpack(packed))
 
 
-def launch(family: Family, roster: BaseMembers, rates: Rates, start_marks: BasePrices) -> list[Basket]:
+def base_baskets(family: Family, members: BaseMembers, rates: Rates, base_prices: BasePrices) -> list[Basket]:
     places = family.rounding
-    marks = tuple(map(start_marks.__getitem__, zip(roster.securities, roster.prices.split(), strict=True)))
-    closes = tuple([mark.price for mark in marks])
+    carried = tuple(
+        map(base_prices.__getitem__, zip(members.securities, members.prices.split(), strict=True))
+    )
+    closes = tuple([carried.price for carried in carried])
     if not all(closes):
-        raise CannotCalculate(f"the price of {marks[closes.index(ZERO)].security.symbol} rounds to 0")
-    shares = _rounded(roster.shares, places.shares if family.method == "divisor" else None)
-    factors = _rounded(roster.free_floats, places.free_float), _rounded(roster.cap_factors, places.cap_factor)
-    index_shares = Basket(marks, closes, shares, *factors, ONE).index_shares()
-    currencies = [security.currency for security in roster.securities]
+        raise CannotCalculate(f"the price of {carried[closes.index(ZERO)].security.symbol} rounds to 0")
+    shares = _rounded(members.shares, places.shares if family.method == "divisor" else None)
+    factors = (
+        _rounded(members.free_floats, places.free_float),
+        _rounded(members.cap_factors, places.cap_factor),
+    )
+    index_shares = Basket(carried, closes, shares, *factors, ONE).index_shares()
+    currencies = [security.currency for security in members.securities]
 
     baskets = []
     for index in family.index:
         fx = {currency: rates.rate(currency, index.currency).value for currency in dict.fromkeys(currencies)}
         prices = list(map(mul, closes, map(fx.__getitem__, currencies)))
         held = (
-            [w / p for w, p in zip(unpack(roster.shares), prices, strict=True)]
-            if roster.by_weight
+            [w / p for w, p in zip(unpack(members.shares), prices, strict=True)]
+            if members.by_weight
             else index_shares
         )
         per_point = sum(map(mul, held, prices), ZERO) / index.level
         if not (divisor := rounded(per_point, places.divisor if family.method == "divisor" else None)):
             raise CannotCalculate(f"the members of {index.id} have no value, or its divisor rounds to 0")
         if family.method == "divisor":
-            baskets.append(Basket(marks, closes, shares, *factors, divisor))
+            baskets.append(Basket(carried, closes, shares, *factors, divisor))
         else:
             x = pack(rounded(each / divisor, places.shares) for each in held)
-            baskets.append(Basket(marks, closes, x, ones(len(marks)), ones(len(marks)), ONE))
+            baskets.append(Basket(carried, closes, x, ones(len(carried)), ones(len(carried)), ONE))
     return baskets

@@ -16,14 +16,14 @@ class Basket(Struct, frozen=True):
     Under the method `shares`, the divisor and both factors are 1.
     """
 
-    marks: tuple[CarriedPrice, ...]
+    carried: tuple[CarriedPrice, ...]
     closes: tuple[Decimal, ...]  # the previous close's prices, adjusted for the actions since
     shares: Packed
     free_floats: Packed
     cap_factors: Packed
     divisor: Decimal
     cash: dict[str, Decimal] = {}  # dividends taken as points, by currency, until they are reinvested
-    anchor: Decimal | None = None  # the unrounded level that the changes since the close have kept
+    kept_level: Decimal | None = None  # the unrounded level that the changes since the close have kept
 
     def index_shares(self) -> list[Decimal]:
         shares = unpack(self.shares)

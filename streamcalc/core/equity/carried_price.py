@@ -9,7 +9,7 @@ from streamcalc.core.exact import ZERO, as_decimal, rounded
 from streamcalc.core.model.members import Security
 
 
-class Step(Struct, frozen=True, array_like=True):
+class ExAdjustment(Struct, frozen=True, array_like=True):
     """What an action does to a price from before `ex_start`, when its ex-date began at the exchange."""
 
     ex_start: int
@@ -22,7 +22,7 @@ class Step(Struct, frozen=True, array_like=True):
 
 
 class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
-    """Indices that carry a member alike have equal marks, which are priced once for all of them."""
+    """Indices that carry a member alike have equal ones, which are priced once for all of them."""
 
     security: Security
     price: Decimal
@@ -30,20 +30,20 @@ class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
     floor: int = 0  # prices up to this time cannot replace it
     low: float = 0  # the tick that it came from, if any
     high: float = 0
-    steps: tuple[Step, ...] = ()  # for the actions that the member has not yet traded ex
+    adjustments: tuple[ExAdjustment, ...] = ()  # for the actions that the member has not yet traded ex
     suspect: float = 0  # a price that is being kept out
     strikes: int = 0  # for how many cuts
 
-    def adjusted(self, step: Step) -> "CarriedPrice":
-        if self.asof >= step.ex_start:
+    def adjusted(self, adjustment: ExAdjustment) -> "CarriedPrice":
+        if self.asof >= adjustment.ex_start:
             return self
-        return replace(self, price=step(self.price), steps=(*self.steps, step))
+        return replace(self, price=adjustment(self.price), adjustments=(*self.adjustments, adjustment))
 
     def moved(self, asof: int, low: float, high: float, places: int | None) -> "CarriedPrice":
-        """The mark at a new tick, adjusted for each action that the tick is from before."""
+        """The carried at a new tick, adjusted for each action that the tick is from before."""
         price = as_decimal(low) if low == high else (as_decimal(low) + as_decimal(high)) / 2
         price = rounded(price, places)
-        steps = tuple(step for step in self.steps if asof < step.ex_start)
-        for step in steps:
-            price = step(price)
-        return CarriedPrice(self.security, price, asof, 0, low, high, steps)
+        adjustments = tuple(adjustment for adjustment in self.adjustments if asof < adjustment.ex_start)
+        for adjustment in adjustments:
+            price = adjustment(price)
+        return CarriedPrice(self.security, price, asof, 0, low, high, adjustments)

@@ -5,8 +5,10 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import Member
 
 
@@ -26,7 +28,7 @@ class Paid(Struct, frozen=True):
     per_unit: tuple[Decimal, ...]
 
 
-class Settled(Struct, frozen=True, omit_defaults=True):
+class Done(Struct, frozen=True, omit_defaults=True):
     """An action or a rebalance that is no longer due. One that was only `skipped` may still be amended."""
 
     date: date
@@ -42,7 +44,7 @@ class Leaving(Struct, frozen=True):
     last_traded: date | None = None
 
 
-class LaterShares(Struct, frozen=True):
+class WaitingShares(Struct, frozen=True):
     """A share change that waits for the next month. As a ratio, it survives a split in between."""
 
     due: date
@@ -51,18 +53,31 @@ class LaterShares(Struct, frozen=True):
     why: str
 
 
-class FamilyState(Struct, omit_defaults=True):
-    settled: dict[str, Settled] = {}  # by ledger key
+class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):
+    done: dict[str, Done] = {}  # by the key of the announcement
     leaving: dict[str, Leaving] = {}  # by symbol
-    later_shares: dict[str, LaterShares] = {}  # by symbol
+    waiting_shares: dict[str, WaitingShares] = {}  # by symbol
     reserves: tuple[Member, ...] = ()
     reserves_as_of: date | None = None
 
     def copy(self) -> "FamilyState":
         return FamilyState(
-            dict(self.settled),
+            dict(self.done),
             dict(self.leaving),
-            dict(self.later_shares),
+            dict(self.waiting_shares),
             self.reserves,
             self.reserves_as_of,
         )
+
+
+class EquityFamily(Struct):
+    """An equity family in a run. `closing` is the last close that it struck."""
+
+    name: str
+    rules: Family
+    baskets: list[Basket]
+    state: FamilyState
+    closing: ClosingMarket
+
+    def symbols(self) -> set[str]:
+        return {carried.security.symbol for carried in self.baskets[0].carried}

@@ -1,4 +1,4 @@
-"""The FX of one session: spot for its cuts, a fixing or a snap for its close, and the doubts about them."""
+"""The FX of one group: spot for its cuts, a fixing or a snap for its close, and the doubts about them."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.instants import DAY, SECOND, day_end
-from streamcalc.core.market.fx_rates import Fixings, Rate, Rates, RateTable, Route, spot_books
+from streamcalc.core.market.fx_rates import Fixings, Rate, Rates, RateTable, Route, spot_tables
 from streamcalc.core.model.definitions import Family
 
 
@@ -25,30 +25,30 @@ class Quoted(Struct, frozen=True):
 
 
 class FxState(Struct):
-    closed: tuple[RateTable, ...]  # the books of the last close
+    closed: tuple[RateTable, ...]  # the tables of the last close
     watches: dict[str, Watch] = {}
     snapped: RateTable | None = None
     snap_watches: dict[str, Watch] = {}
 
 
 class FxConversion:
-    def __init__(self, rules: Family, state: FxState | None = None) -> None:
+    def __init__(self, rules: Family) -> None:
         self._rules = rules
         self._started_at = rules.schedule.closes_at(rules.start.date)
-        self.state = state or FxState(spot_books({}, rules.start.fx, self._started_at))
+        self.state = FxState(spot_tables({}, rules.start.fx, self._started_at))
         self._resolved: tuple[RateTable, Sequence[Route], list[Rate]] | None = None
 
     @property
     def closing_rates(self) -> Rates:
         return Rates(self.state.closed, self._rules.rounding.fx)
 
-    def _spot_books(self, live: RateTable) -> tuple[RateTable, ...]:
-        return spot_books(live, self._rules.start.fx, self._started_at)
+    def _spot_tables(self, live: RateTable) -> tuple[RateTable, ...]:
+        return spot_tables(live, self._rules.start.fx, self._started_at)
 
     def _spot_rates(self, live: RateTable, routes: Sequence[Route]) -> list[Rate]:
         if not self._resolved or self._resolved[0] is not live or self._resolved[1] is not routes:
-            # The last close's books serve for a currency that only fixings have ever given.
-            rates = Rates(self._spot_books(live) + self.state.closed, self._rules.rounding.fx)
+            # The last close's tables serve for a currency that only fixings have ever given.
+            rates = Rates(self._spot_tables(live) + self.state.closed, self._rules.rounding.fx)
             self._resolved = live, routes, [rates.rate(*route) for route in routes]
         return self._resolved[2]
 
@@ -97,12 +97,12 @@ class FxConversion:
             state.watches = state.snap_watches
         at = fx.snaps_at(now) or now
         spot = self.spot(live if snapped is None else snapped, routes, at, day, last_day)
-        books = self._spot_books(live if snapped is None else snapped)
+        tables = self._spot_tables(live if snapped is None else snapped)
         if fx.fixing:
-            books = fixings.books(fx.fixing, day) + books
+            tables = fixings.tables(fx.fixing, day) + tables
         elif fx.snap:
-            books += self._spot_books(live)
-        state.closed, state.watches, self._resolved = books, {}, None
+            tables += self._spot_tables(live)
+        state.closed, state.watches, self._resolved = tables, {}, None
         rates = [self.closing_rates.rate(*route) for route in routes]
         doubts = spot.doubts
         if fx.fixing or (fx.snap and snapped is None):
@@ -110,6 +110,6 @@ class FxConversion:
             doubts = {
                 route: f"{missing} from {route[0]} to {route[1]} has not come"
                 for route, rate in zip(routes, rates, strict=True)
-                if route[0] != route[1] and (rate.book or not fx.fixing)
+                if route[0] != route[1] and (rate.table or not fx.fixing)
             }
         return Quoted([rate.value for rate in rates], doubts)

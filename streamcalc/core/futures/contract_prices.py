@@ -13,7 +13,8 @@ from streamcalc.core.futures.twap_trades import TwapTrades
 from streamcalc.core.instants import ONE_DAY, at_local, day_end, local_date
 from streamcalc.core.limits import MAX_TRADES_A_DAY
 from streamcalc.core.market.jump_filter import JumpFilter
-from streamcalc.core.market.last_prices import LastPrices, PriceLookup
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.model.definitions import Family, Futures
 from streamcalc.core.model.events import Settlement
 from streamcalc.core.model.ticks import BLOCK, CANCEL, TRADE, ZERO_SIZE, SavedTicks, Ticks
@@ -28,7 +29,7 @@ class Last(Struct, frozen=True):
 
 class ContractState(Struct, rename={"twap_trades": "tapes"}):
     used: dict[str, Last] = {}  # at the last cut
-    earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates no longer on tape
+    earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates whose trades are gone
     twaps: dict[date, dict[str, Decimal]] = {}  # as struck at each close
     settlements: dict[date, dict[str, Last]] = {}
     twap_trades: list[SavedTicks] = []  # filled only in a snapshot
@@ -56,13 +57,13 @@ class ContractPrices:
             slot, day = int(ticks.slot[0]), local_date(int(ticks.ts[0]), self._zone)
             start, end = day_end(day - ONE_DAY, self._zone), day_end(day, self._zone)
             rows = (ticks.slot == slot) & (ticks.ts > start) & (ticks.ts <= end)
-            tape = self.twap_trades.setdefault((names[slot], day), TwapTrades())
-            tape.add(ticks[rows][: max(0, MAX_TRADES_A_DAY + 1 - tape.count)])
+            of_day = self.twap_trades.setdefault((names[slot], day), TwapTrades())
+            of_day.add(ticks[rows][: max(0, MAX_TRADES_A_DAY + 1 - of_day.count)])
             ticks = ticks[~rows]
 
     def overflowed(self, contract: str, day: date) -> bool:
-        tape = self.twap_trades.get((contract, day))
-        return tape is not None and tape.count > MAX_TRADES_A_DAY
+        of_day = self.twap_trades.get((contract, day))
+        return of_day is not None and of_day.count > MAX_TRADES_A_DAY
 
     def settle(self, settlement: Settlement, ts: int) -> None:
         known = self._state.settlements.setdefault(settlement.date, {})
@@ -77,8 +78,8 @@ class ContractPrices:
         """Running until the day's close, and final from then on."""
         if day in self._state.twaps:
             return self._state.twaps[day].get(contract)
-        tape = self.twap_trades.get((contract, day))
-        return tape.twap(*self.window(day)) if tape and not self.overflowed(contract, day) else None
+        of_day = self.twap_trades.get((contract, day))
+        return of_day.twap(*self.window(day)) if of_day and not self.overflowed(contract, day) else None
 
     def strike_twaps(self, day: date) -> None:
         traded = sorted(contract for contract, dated in self.twap_trades if dated == day)
@@ -90,11 +91,11 @@ class ContractPrices:
 
     def _last_trade(self, contract: str, before: date = date.max) -> Last | None:
         last = self._state.earlier.get(contract)
-        for (symbol, day), tape in self.twap_trades.items():
+        for (symbol, day), of_day in self.twap_trades.items():
             if (
                 symbol == contract
                 and day < before
-                and (trade := tape.last())
+                and (trade := of_day.last())
                 and (not last or trade[0] > last.asof)
             ):
                 last = Last(trade[0], rounded(as_decimal(trade[1]), self._family.rounding.price))
@@ -113,7 +114,7 @@ class ContractPrices:
                     last, official = Last(asof, settled.price), True
         return last, official
 
-    def _guard(self, last: Last) -> JumpFilter:
+    def _filter(self, last: Last) -> JumpFilter:
         return JumpFilter(self._family.checks, np.array([last.suspect]), np.array([last.strikes]))
 
     def checked(self, contract: str, reference: Decimal, last_day: date) -> Last:
@@ -123,10 +124,10 @@ class ContractPrices:
         offered = offered or Last(0, reference)
         if official and offered.asof <= day_end(last_day, self._zone):  # no news, however late it came
             offered = Last(min(offered.asof, self._family.schedule.closes_at(last_day)), offered.price)
-        guard, previous = self._guard(used), np.array([float(used.price)])
-        guard.admits(np.array([float(offered.price)]), np.array([not official]), previous, previous)
-        if guard.watching:
-            offered = Last(used.asof, used.price, float(guard.suspect[0]), int(guard.strikes[0]))
+        jumps, previous = self._filter(used), np.array([float(used.price)])
+        jumps.admits(np.array([float(offered.price)]), np.array([not official]), previous, previous)
+        if jumps.watching:
+            offered = Last(used.asof, used.price, float(jumps.suspect[0]), int(jumps.strikes[0]))
         self._state.used[contract] = offered
         return offered
 
@@ -134,7 +135,7 @@ class ContractPrices:
         return self._state.used.get(contract)
 
     def doubt(self, contract: str) -> str:
-        return self._guard(self._state.used[contract]).reason(contract)
+        return self._filter(self._state.used[contract]).reason(contract)
 
     def forget_before(self, base: date, today: date) -> None:
         state = self._state
@@ -146,7 +147,7 @@ class ContractPrices:
                 asof = min(settled.asof, day_end(day, self._zone))
                 if contract not in state.earlier or asof > state.earlier[contract].asof:
                     state.earlier[contract] = Last(asof, settled.price)
-        self.twap_trades = {key: tape for key, tape in self.twap_trades.items() if key[1] >= today}
+        self.twap_trades = {key: of_day for key, of_day in self.twap_trades.items() if key[1] >= today}
         state.twaps = {day: twaps for day, twaps in state.twaps.items() if day >= base}
 
     def saved(self) -> ContractState:

@@ -1,7 +1,7 @@
 """One index's basket opened for maintenance, valued at the previous close, under each of the two methods.
 
-`DivisorBook` follows MVIS 6.3 and 6.4: prices and shares change, and the divisor keeps the level.
-`SharesBook` follows Solactive 3.4 and 3.5: there is no divisor, so the member's own shares keep it.
+`DivisorBasket` follows MVIS 6.3 and 6.4: prices and shares change, and the divisor keeps the level.
+`SharesBasket` follows Solactive 3.4 and 3.5: there is no divisor, so the member's own shares keep it.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from streamcalc.core.equity.baskets import Basket
-from streamcalc.core.equity.carried_price import CarriedPrice, Step
+from streamcalc.core.equity.carried_price import CarriedPrice, ExAdjustment
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
 from streamcalc.core.model.action_terms import Rights
@@ -26,7 +26,7 @@ _FIELDS = ("shares", "free_float", "cap_factor")
 
 
 class Holding(Struct):
-    mark: CarriedPrice
+    carried: CarriedPrice
     close: Decimal
     shares: Decimal
     free_float: Decimal = ONE
@@ -34,11 +34,11 @@ class Holding(Struct):
 
     @property
     def symbol(self) -> str:
-        return self.mark.security.symbol
+        return self.carried.security.symbol
 
     @property
     def currency(self) -> str:
-        return self.mark.security.currency
+        return self.carried.security.currency
 
     @property
     def index_shares(self) -> Decimal:
@@ -46,11 +46,17 @@ class Holding(Struct):
 
     @property
     def timezone(self) -> str:
-        return self.mark.security.timezone
+        return self.carried.security.timezone
 
-    def reprice(self, step: Step) -> None:
-        self.close, self.mark = step(self.close), self.mark.adjusted(step)
-        if min(self.close, self.mark.price) < 0:
+    def must_cover(self, payment: Decimal) -> None:
+        if payment and payment >= self.close:
+            raise CannotCalculate(
+                f"it pays {trusted(payment):f} a share, but the previous close was {trusted(self.close):f}"
+            )
+
+    def reprice(self, adjustment: ExAdjustment) -> None:
+        self.close, self.carried = adjustment(self.close), self.carried.adjusted(adjustment)
+        if min(self.close, self.carried.price) < 0:
             raise CannotCalculate("it would make the price negative")
 
 
@@ -62,13 +68,13 @@ class AdjustedBasket(ABC):
         self.family, self.index, self.day = family, index, day
         self.fx, self._opened = fx, basket
         self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
-        rows = map(Holding, basket.marks, basket.closes, *self._columns)
-        self.holdings = {holding.mark.security.symbol: holding for holding in rows}
+        rows = map(Holding, basket.carried, basket.closes, *self._columns)
+        self.holdings = {holding.carried.security.symbol: holding for holding in rows}
         self.divisor, self.cash = basket.divisor, dict(basket.cash)
         self.adjustments: list[Adjustment] = []
         self._reasons: list[str] = []
-        self.anchor = basket.anchor or self.value() / self.divisor
-        if self.cash and not basket.anchor:
+        self.kept_level = basket.kept_level or self.value() / self.divisor
+        if self.cash and not basket.kept_level:
             self.cash = {}
             self._reasons.append("dividend points reinvested")
 
@@ -78,7 +84,7 @@ class AdjustedBasket(ABC):
     def value(self) -> Decimal:
         local = defaultdict[str, Decimal](Decimal, self.cash)
         for h in self.holdings.values():
-            local[h.mark.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
+            local[h.carried.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
         return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
 
     @contextmanager
@@ -112,7 +118,7 @@ class AdjustedBasket(ABC):
     def check(self) -> Decimal:
         """The value, once it is known that every member has a rate and that something is left."""
         value = self.value()
-        if value <= 0 or self.anchor <= 0 or not self.holdings:
+        if value <= 0 or self.kept_level <= 0 or not self.holdings:
             raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
         return value
 
@@ -126,14 +132,14 @@ class AdjustedBasket(ABC):
                 Adjustment(self.day, self.index.id, "", "divisor", self.divisor, divisor, why)
             )
         rows = self.holdings.values()
-        marks, closes = tuple([h.mark for h in rows]), tuple([h.close for h in rows])
+        carried, closes = tuple([h.carried for h in rows]), tuple([h.close for h in rows])
         columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
         packed = self._opened.shares, self._opened.free_floats, self._opened.cap_factors
         shares, free_floats, cap_factors = (
             same if new == old else pack(new)
             for new, old, same in zip(columns, self._columns, packed, strict=True)
         )
-        return Basket(marks, closes, shares, free_floats, cap_factors, divisor, self.cash, self.anchor)
+        return Basket(carried, closes, shares, free_floats, cap_factors, divisor, self.cash, self.kept_level)
 
     def taken(self, amount: Decimal, country: str, *, special: bool, franked: Decimal = ZERO) -> Decimal:
         """The part of a dividend that this index takes."""
@@ -147,14 +153,14 @@ class AdjustedBasket(ABC):
         """Let the index bear a member's move to `price`."""
         before = self.value()
         holding.close = price
-        self.anchor *= self.value() / before
+        self.kept_level *= self.value() / before
 
     @abstractmethod
     def _divisor(self, value: Decimal) -> Decimal: ...
 
     @abstractmethod
-    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
-        """Keep the level while a payment, `-step.plus` a share, leaves the price."""
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
+        """Keep the level while a payment, `-adjustment.plus` a share, leaves the price."""
 
     @abstractmethod
     def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
@@ -169,34 +175,38 @@ class AdjustedBasket(ABC):
         """After members came or went: make the level what it was when the basket was worth `value`."""
 
 
-def rights_effect(rights: Rights, close: Decimal, method: str, ex_start: int) -> tuple[Decimal, Step] | None:
-    """The factor on shares and the step in price; None if the rights are worth nothing at `close`."""
+def rights_effect(
+    rights: Rights, close: Decimal, method: str, ex_start: int
+) -> tuple[Decimal, ExAdjustment] | None:
+    """The factor on shares and the adjustment in price; None if the rights are worth nothing at `close`."""
     if rights.price is None:
         return None
     cost = rights.price + (rights.dividend_disadvantage if method == "shares" else 0)
     if cost >= close:
         return None
     part = rights.new / (rights.held + rights.new)  # Solactive's 1 / (BV + 1)
-    step = Step(ex_start, 1 - part, cost * part)
-    return close / step(close) if method == "shares" else (rights.held + rights.new) / rights.held, step
+    adjustment = ExAdjustment(ex_start, 1 - part, cost * part)
+    return close / adjustment(close) if method == "shares" else (
+        rights.held + rights.new
+    ) / rights.held, adjustment
 
 
 class DivisorBasket(AdjustedBasket):
     def _divisor(self, value: Decimal) -> Decimal:
-        if not (divisor := rounded(value / self.anchor, self.family.rounding.divisor)):
+        if not (divisor := rounded(value / self.kept_level, self.family.rounding.divisor)):
             raise CannotCalculate(f"the divisor of {self.index.id} rounds to 0")
         return divisor
 
     def _as_points(self, special: bool) -> bool:
         return self.family.dividends == "points" and not special
 
-    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
-        holding.reprice(step)
-        if step.plus and self._as_points(special):
-            self._add_cash(holding.currency, -step.plus * holding.index_shares)
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
+        holding.reprice(adjustment)
+        if adjustment.plus and self._as_points(special):
+            self._add_cash(holding.currency, -adjustment.plus * holding.index_shares)
 
     def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
-        self.anchor *= 1 + cash * self.fx(currency) / self.value()
+        self.kept_level *= 1 + cash * self.fx(currency) / self.value()
         if self._as_points(special):
             self._add_cash(currency, cash)
 
@@ -210,17 +220,17 @@ class DivisorBasket(AdjustedBasket):
         holding.shares = floating / holding.free_float  # absorbs the rounding of the float
 
     def keep_value(self, value: Decimal) -> None:
-        """The divisor does that, once, when the book is closed."""
+        """The divisor does that, once, when the basket is closed."""
 
 
 class SharesBasket(AdjustedBasket):
     def _divisor(self, value: Decimal) -> Decimal:
         return ONE
 
-    def distribute(self, holding: Holding, step: Step, *, special: bool) -> None:
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
         before = holding.close
-        holding.reprice(step)
-        if step.plus:
+        holding.reprice(adjustment)
+        if adjustment.plus:
             holding.shares *= before / holding.close
 
     def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:

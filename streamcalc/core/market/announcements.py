@@ -22,7 +22,7 @@ def date_of(event: Announced) -> date:
     return event.ex_date if isinstance(event, Action) else event.date
 
 
-class Entry(Struct, frozen=True):
+class Announcement(Struct, frozen=True):
     """`event` is None once it is withdrawn."""
 
     ts: int
@@ -32,7 +32,7 @@ class Entry(Struct, frozen=True):
 
 
 class Announcements:
-    def __init__(self, entries: dict[str, Entry]) -> None:
+    def __init__(self, entries: dict[str, Announcement]) -> None:
         self.entries = entries
         self.version = 0  # counts changes
         self._by_symbol: dict[str, list[Action]] | None = None
@@ -44,11 +44,11 @@ class Announcements:
         if old and (old.ts > timed.ts or old.event == new):
             return False, None
         self.entries.pop(key, None)  # entries are kept in order of arrival
-        self.entries[key] = Entry(timed.ts, timed.at, new, timed.origin)
+        self.entries[key] = Announcement(timed.ts, timed.at, new, timed.origin)
         self._by_symbol, self.version = None, self.version + 1
         return True, old.event if old else None
 
-    def __getitem__(self, event: Announced) -> Entry:
+    def __getitem__(self, event: Announced) -> Announcement:
         return self.entries[key_of(event)]
 
     def action(self, action_id: str) -> Action | None:

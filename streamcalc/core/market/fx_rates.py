@@ -17,42 +17,44 @@ Route = tuple[str, str]  # from a member's currency to an index's
 _FIXINGS_KEPT = 30
 
 
-def _direct(book: RateTable, source: str, target: str) -> Stamp | None:
-    direct, inverse = book.get(source + target), book.get(target + source)
+def _direct(table: RateTable, source: str, target: str) -> Stamp | None:
+    direct, inverse = table.get(source + target), table.get(target + source)
     if inverse and not (direct and direct[1] >= inverse[1]):
         return 1 / inverse[0], inverse[1]
     return direct
 
 
-def _find(book: RateTable, source: str, target: str) -> Stamp | None:
-    if direct := _direct(book, source, target):
+def _find(table: RateTable, source: str, target: str) -> Stamp | None:
+    if direct := _direct(table, source, target):
         return direct
-    first, second = _direct(book, source, "USD"), _direct(book, "USD", target)
+    first, second = _direct(table, source, "USD"), _direct(table, "USD", target)
     return (first[0] * second[0], min(first[1], second[1])) if first and second else None
 
 
 class Rate(Struct, frozen=True):
     value: Decimal
     ts: int  # of its older leg
-    book: int  # which of the books gave it
+    table: int  # which of the tables gave it
 
 
-class Rates(Struct, frozen=True):
-    """Books in order of preference, and the places to which a rate is rounded."""
+class Rates(Struct, frozen=True, rename={"tables": "books"}):
+    """Tables in order of preference, and the places to which a rate is rounded."""
 
-    books: tuple[RateTable, ...]
+    tables: tuple[RateTable, ...]
     places: int | None = None
 
     def rate(self, source: str, target: str) -> Rate:
         if source == target:
             return Rate(ONE, NEVER, 0)
-        for n, book in enumerate(self.books):
-            if found := _find(book, source, target):
+        for n, table in enumerate(self.tables):
+            if found := _find(table, source, target):
                 return Rate(rounded(found[0], self.places) or found[0], found[1], n)  # never 0
         raise CannotCalculate(f"there is no rate from {source} to {target}")
 
 
-def spot_books(live: RateTable, start: Mapping[str, Decimal], started_at: int) -> tuple[RateTable, RateTable]:
+def spot_tables(
+    live: RateTable, start: Mapping[str, Decimal], started_at: int
+) -> tuple[RateTable, RateTable]:
     """A family's start rates stand in until the stream has given a whole route."""
     newer = {pair: stamp for pair, stamp in live.items() if stamp[1] > started_at}
     return newer, live | {pair: (rate, started_at) for pair, rate in start.items()} | newer
@@ -70,7 +72,7 @@ class Fixings(Struct):
         if len(dates) > _FIXINGS_KEPT:
             del dates[min(dates)]
 
-    def books(self, name: str, day: date) -> tuple[RateTable, RateTable]:
+    def tables(self, name: str, day: date) -> tuple[RateTable, RateTable]:
         """The fixings of `day`; and for each pair, the latest up to `day`."""
         today, latest = {}, {}
         for pair, dates in self.known.get(name, {}).items():

@@ -1,6 +1,7 @@
 """The terms of each corporate action. They read "`new` shares for every `held`"."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import get_args
 
 from msgspec import Struct
@@ -43,10 +44,19 @@ class Split(_Terms, frozen=True, tag="split"):
     new: Positive
     held: Positive
 
+    @property
+    def ratio(self) -> Decimal:
+        """The factor on a holding."""
+        return self.new / self.held
+
 
 class Bonus(_Terms, frozen=True, tag="bonus"):
     new: Positive
     held: Positive
+
+    @property
+    def ratio(self) -> Decimal:
+        return (self.new + self.held) / self.held
 
 
 class Rights(_Terms, frozen=True, tag="rights"):

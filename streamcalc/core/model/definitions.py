@@ -246,14 +246,14 @@ class Catalog(Struct, frozen=True):
 
     families: dict[str, Family]
     calendars: dict[str, Calendar]
-    rosters: dict[str, BaseMembers] = {}  # start members; a restored run has its baskets instead
+    base_members: dict[str, BaseMembers] = {}  # start members; a restored run has its baskets instead
     reserves: dict[str, tuple[Member, ...]] = {}
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}
         used = {name for family in families.values() for name in family.schedule.calendar_names}
         calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
-        return Catalog(families, calendars, self.rosters, self.reserves)
+        return Catalog(families, calendars, self.base_members, self.reserves)
 
     @property
     def started_at(self) -> int:

@@ -42,7 +42,9 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
             yield from _missed(name, snapshot, catalog)
             continue
         fixed = [key for key in changed_keys(old, new) if key in _FIXED]
-        if name in catalog.rosters and catalog.rosters[name].digest() != snapshot.rosters.get(name):
+        if name in catalog.base_members and catalog.base_members[name].digest() != snapshot.base_members.get(
+            name
+        ):
             fixed.append("the members file")
         if old.futures and new.futures and old.futures.root != new.futures.root:
             fixed.append("futures.root")
@@ -68,8 +70,8 @@ def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterat
 
 def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
     """A new family may start from an old close, unless its basket would have changed in the days since."""
-    family, roster = catalog.families[name], catalog.rosters.get(name)
-    symbols = {security.symbol for security in roster.securities} if roster else set()
+    family, members = catalog.families[name], catalog.base_members.get(name)
+    symbols = {security.symbol for security in members.securities} if members else set()
     days = family.schedule.days(catalog.calendars)
     for entry in snapshot.announcements.values():
         event = entry.event

@@ -57,7 +57,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         raise InputError(f"{folder}: has no *.toml definitions; {hint}")
     families: dict[str, Family] = {}
     calendars: dict[str, Calendar] = {}
-    rosters: dict[str, BaseMembers] = {}
+    base_members: dict[str, BaseMembers] = {}
     reserves: dict[str, tuple[Member, ...]] = {}
     owners: dict[str, Path] = {}
     problems: list[str] = []
@@ -84,13 +84,13 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         start = family.start
         with _noting(problems, f"{path}: start.members: "):
             if start.members and (name not in started or (folder / start.members).exists()):
-                rosters[name] = members.roster(folder / start.members, family.method)
+                base_members[name] = members.base_members(folder / start.members, family.method)
         with _noting(problems, f"{path}: start.reserves: "):
             if start.reserves and name not in started:
                 reserves[name] = members.reserves(folder / start.reserves)
         if len(problems) == before:
             families[name] = family
-    return Catalog(families, calendars, rosters, reserves), problems
+    return Catalog(families, calendars, base_members, reserves), problems
 
 
 @contextmanager

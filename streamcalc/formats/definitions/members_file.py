@@ -34,7 +34,7 @@ class MembersReader:
         self._reading = reading
         self._securities = _Securities()
 
-    def roster(self, path: Path, method: str) -> BaseMembers:
+    def base_members(self, path: Path, method: str) -> BaseMembers:
         table = read_table(path, (*IDENTITY, "price"), self._reading)
         by_weight = method == "shares" and not any(table.text("shares")) and "weight" in table
         size = "weight" if by_weight else "shares"

@@ -32,15 +32,18 @@ def files_at_close(engine: Engine, close: Levels) -> Iterator[tuple[str, bytes]]
         stem = f"days/{close.date}/{group.name}"
         due = group.due_position() or group.chain.position
         yield f"{stem}.closing.csv", _contracts(group, close.date, group.weights)
-        yield f"{stem}.opening.csv", _contracts(group, group.day, group.weights_of(due))
+        yield f"{stem}.opening.csv", _contracts(group, group.timetable.day, group.weights_of(due))
         return
     assert isinstance(group, EquityGroup)
-    maintenance = group.maintenance()
+    maintenance = group.maintenance.of_the_day()
     for name, actions in compositions.coming_actions(group):
-        if not group.is_held(name):
-            stem, equity = f"days/{close.date}/{name}", group.equities[name]
+        if not group.publication.is_held(name):
+            stem, equity = f"days/{close.date}/{name}", group.baskets.families[name]
             yield f"{stem}.closing.csv", _members(close.date, compositions.closing(equity))
-            yield f"{stem}.opening.csv", _members(group.day, compositions.opening(equity, maintenance))
+            yield (
+                f"{stem}.opening.csv",
+                _members(group.timetable.day, compositions.opening(equity, maintenance)),
+            )
             yield f"{stem}.actions.csv", csv_bytes([_ACTIONS, *map(_action, actions)])
 
 

@@ -69,7 +69,7 @@ def _coming_roll(group: FuturesGroup, day: date) -> messages.Roll | None:
 def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
     """For some of a cut's indices, each in its turn. To be called while the engine stands at that cut."""
     group = engine.group_of[levels.series[0].family]
-    if not isinstance(group, EquityGroup) or not group.is_open:
+    if not isinstance(group, EquityGroup) or not group.timetable.is_open:
         return [], []
     count, fresh = len(levels.series), group.fresh()
     first = levels.ts // SECOND // group.schedule.every * DETAILS_A_CUT
@@ -84,8 +84,11 @@ def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
 
 def _detail(group: EquityGroup, levels: Levels, row: int, fresh: Mask) -> messages.Detail:
     name = levels.series[row].family
-    basket, lines = group.equities[name].baskets[row - group.rows[name].start], group.matrix.lines
-    of_member, points_per_unit = group.matrix.members(row)
+    basket, lines = (
+        group.baskets.families[name].baskets[row - group.publication.rows[name].start],
+        group.baskets.matrix.prices,
+    )
+    of_member, points_per_unit = group.baskets.matrix.members(row)
     price, close, asof = lines.price[of_member], np.array(basket.closes, float), lines.asof[of_member]
     worth = price * points_per_unit
     weight, points = worth / (worth.sum() or 1), (price - close) * points_per_unit
@@ -98,12 +101,12 @@ def _detail(group: EquityGroup, levels: Levels, row: int, fresh: Mask) -> messag
         ts=_time(levels.ts),
         date=levels.date,
         contributors=[
-            messages.Contributor(basket.marks[n].security.symbol, *each)
+            messages.Contributor(basket.carried[n].security.symbol, *each)
             for n, each in zip(top, figures, strict=True)
         ],
         stale=[
             messages.StaleMember(
-                basket.marks[n].security.symbol,
+                basket.carried[n].security.symbol,
                 round(float(weight[n]), 6),
                 _time(int(asof[n])) if asof[n] else None,
             )

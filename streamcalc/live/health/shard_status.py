@@ -92,7 +92,9 @@ class ShardStatus:
 
     def _held(self) -> int:
         return (
-            sum(len(s.held_by.keys() | s.faults.keys()) for s in self._engine.groups) if self._engine else 0
+            sum(len(s.publication.held_by.keys() | s.publication.faults.keys()) for s in self._engine.groups)
+            if self._engine
+            else 0
         )
 
     def began(self, engine: Engine) -> None:

@@ -52,7 +52,10 @@ class Draft:
 
 def progress_of(engine: Engine) -> Entry:
     """An entry that says where the engine stands. `Publisher.commit` fills in the rest."""
-    opened = max((s.day if s.is_open else s.last_day for s in engine.groups), default=date.min)
+    opened = max(
+        (s.timetable.day if s.timetable.is_open else s.timetable.last_day for s in engine.groups),
+        default=date.min,
+    )
     return Entry(0, engine.now, opened, min((s.finished for s in engine.groups), default=date.max))
 
 

@@ -208,8 +208,8 @@ def test_an_override_from_before_an_ex_date_is_adjusted(pair):
     assert run.closes("PR") == [950, 950]
 
 
-def test_a_fault_in_one_familys_upkeep_holds_that_family_alone(scenario, monkeypatch):
-    monkeypatch.setattr("streamcalc.core.maintenance.actions.table.share_ratio", lambda terms: {}["oops"])
+def test_a_fault_in_one_familys_maintenance_holds_that_family_alone(scenario, monkeypatch):
+    monkeypatch.setattr("streamcalc.core.model.action_terms.Split.ratio", property(lambda terms: {}["oops"]))
     scenario.add("hit", [member("A", 100, 10)], index=[index("HIT")])
     scenario.add("spared", [member("B", 100, 10)], index=[index("SPARED")])
     run = scenario.run(action("split", "A", MON, new=2, held=1), through(MON))

@@ -1,0 +1,55 @@
+"""Where a group stands in its run of calculation days, and when it next cuts."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from streamcalc.core.instants import SECOND, local_date
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Schedule
+
+
+class SavedTimetable(Struct, frozen=True):
+    day: date
+    is_open: bool
+    last_day: date
+
+
+class Timetable:
+    """`day` is the day that is open, or else the next to open. `last_day` is the last that closed."""
+
+    def __init__(self, schedule: Schedule, days: TradingDays, start: date) -> None:
+        self.schedule, self.days = schedule, days
+        self.last_day, self.is_open = start, False
+        self._turn_to(days.shift(start, 1))
+
+    def _turn_to(self, day: date) -> None:
+        schedule, self.day = self.schedule, day
+        self.opens_at, self.closes_at = schedule.opens_at(day), schedule.closes_at(day)
+        self.cuts = range(self.opens_at, schedule.until_at(day) + 1, schedule.every * SECOND)
+        self.last_close_at = schedule.closes_at(self.last_day)
+
+    def end_day(self) -> None:
+        self.last_day, self.is_open = self.day, False
+        self._turn_to(self.days.shift(self.day, 1))
+
+    def skip_to(self, now: int) -> None:
+        """Passes over the days that had closed by `now`."""
+        if self.closes_at <= now:
+            day = self.days.on_or_after(local_date(now, self.schedule.timezone))
+            day = day if self.schedule.closes_at(day) > now else self.days.shift(day, 1)
+            self.last_day = self.days.shift(day, -1)
+            self._turn_to(day)
+
+    def next_after(self, now: int) -> int:
+        """The next cut, or the close."""
+        done = max(0, (now - self.cuts.start) // self.cuts.step + 1)
+        return self.cuts[done] if done < len(self.cuts) else self.closes_at
+
+    def saved(self) -> SavedTimetable:
+        return SavedTimetable(self.day, self.is_open, self.last_day)
+
+    def restore(self, saved: SavedTimetable, now: int) -> None:
+        self.is_open, self.last_day = saved.is_open, saved.last_day
+        self._turn_to(saved.day if self.is_open else self.days.shift(self.last_day, 1))
+        self.skip_to(now)  # only a changed calendar leaves anything to skip

@@ -1,0 +1,55 @@
+"""Which actions and rebalances are due to a family on a day, and in what order."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from streamcalc.core.equity.family_state import EquityFamily, FamilyState
+from streamcalc.core.market.announcements import Announcements, key_of
+from streamcalc.core.model.action_terms import DividendCorrection
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.events import Action, Rebalance, Withdrawal
+
+
+class DueActions:
+    """The actions of a day, in order, indexed so that a family finds its own without looking at the rest."""
+
+    def __init__(self, actions: list[Action]) -> None:
+        self.actions = actions
+        self._corrections = {
+            n: key_of(Withdrawal("action", action.terms.corrects))
+            for n, action in enumerate(actions)
+            if isinstance(action.terms, DividendCorrection)
+        }
+        self._on: dict[str, list[int]] = {}
+        for n, action in enumerate(actions):
+            self._on.setdefault(action.symbol, []).append(n)
+
+    def next(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Action | None:
+        """A correction is due to a family that took the dividend, even if the payer has left since."""
+        found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
+        found += [n for n, key in self._corrections.items() if key in state.done]
+        own = (self.actions[n] for n in sorted(found))
+        return next((a for a in own if a.is_for(name) and key_of(a) not in state.done), None)
+
+
+class DaySchedule:
+    def __init__(self, day: date, days: TradingDays, announcements: Announcements) -> None:
+        self._day, self._previous_day, self._announcements = day, days.shift(day, -1), announcements
+        self._rebalances = announcements.rebalances(before=day)
+        self._actions: dict[date, DueActions] = {}
+
+    def rebalances(self, family: EquityFamily) -> list[Rebalance]:
+        # A family that was held over the close of a rebalance waits for a close to value it at.
+        latest = family.closing.date if family.closing.date < self._previous_day else self._day
+        return [
+            rebalance
+            for rebalance in self._rebalances.get(family.name, ())
+            if family.rules.start.date <= rebalance.date <= latest
+            and key_of(rebalance) not in family.state.done
+        ]
+
+    def actions(self, family: EquityFamily) -> DueActions:
+        """Those since its last close."""
+        if (closed := family.closing.date) not in self._actions:
+            self._actions[closed] = DueActions(self._announcements.actions(closed, self._day))
+        return self._actions[closed]

@@ -1,0 +1,17 @@
+"""All that the market has said, in one place."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from streamcalc.core.market.announcements import Announcements
+from streamcalc.core.market.fx_rates import Fixings
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.model.calendars import Calendar
+
+
+class Market(Struct, frozen=True):
+    calendars: Mapping[str, Calendar]
+    prices: LastPrices
+    fixings: Fixings
+    announcements: Announcements

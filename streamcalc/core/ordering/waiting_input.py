@@ -1,0 +1,43 @@
+"""Input that has been read, and whose time has not yet come."""
+
+import heapq
+from itertools import count
+
+from msgspec.structs import replace
+
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.ticks import NO_TICKS, Ticks, joined
+
+
+class WaitingInput:
+    def __init__(self) -> None:
+        self.ticks = NO_TICKS
+        self._events: list[tuple[int, int, int, TimedEvent]] = []
+        self._arrivals = count()
+
+    def add_ticks(self, ticks: Ticks) -> None:
+        self.ticks = joined((self.ticks, ticks))
+
+    def ticks_up_to(self, time: int) -> Ticks:
+        """Hands them over, in the order in which they came."""
+        ticks, self.ticks = self.ticks, NO_TICKS
+        if len(ticks) and ticks.ts.max() > time:
+            early = ticks.ts > time
+            self.ticks, ticks = ticks[early], ticks[~early]
+        return ticks
+
+    def add_event(self, timed: TimedEvent, now: int) -> None:
+        """One that is late takes effect now."""
+        at = max(timed.at, now)
+        heapq.heappush(self._events, (at, timed.ts, next(self._arrivals), replace(timed, at=at)))
+
+    @property
+    def next_event(self) -> int:
+        return self._events[0][0] if self._events else NEVER
+
+    def pop_event(self) -> TimedEvent:
+        return heapq.heappop(self._events)[-1]
+
+    def events(self) -> list[TimedEvent]:
+        return [timed for *_, timed in sorted(self._events)]
