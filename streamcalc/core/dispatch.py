@@ -1,38 +1,42 @@
 """Takes each rare event to where it has its effect: the market, or the families that it concerns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
+from streamcalc.core.checks.duplicate_action import duplicated, nearly_duplicated
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.market.announcements import Announced, key_of
-from streamcalc.core.market.last_prices import Overridden
+from streamcalc.core.market.elsewhere import Elsewhere
+from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import Market
 from streamcalc.core.model import events
 from streamcalc.core.model.events import Reject, TimedEvent
-from streamcalc.core.model.records import Output
+from streamcalc.core.model.field_rules import is_pair
+from streamcalc.core.model.records import NoticeCause, Output
 
 
 class Dispatch:
-    """Other engines have the families that are `elsewhere`."""
-
     def __init__(
-        self, market: Market, groups: Sequence[CutGroup], elsewhere: Collection[str], out: list[Output]
+        self, market: Market, groups: Sequence[CutGroup], elsewhere: Elsewhere, out: list[Output]
     ) -> None:
         self._market, self._groups, self._elsewhere, self._out = market, groups, elsewhere, out
+        self._first_edition = all(group.rules.checks.edition == 1 for group in groups)
         self.group_of = {name: group for group in groups for name in group.families}
         self.futures = [group for group in groups if isinstance(group, FuturesGroup)]
         self._equities = [group for group in groups if isinstance(group, EquityGroup)]
 
     def handle(self, timed: TimedEvent) -> None:
+        if isinstance(timed.event, events.Action | events.Rebalance):
+            self._elsewhere.note(timed.event)
         match event := timed.event:
             case events.Fixing():
                 self._market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
             case events.Settlement():
                 for futures in self.futures:
                     futures.settled(timed, event)
-            case events.Override():
-                self._override(timed, event)
+            case events.Override() | events.Confirm():
+                self._vouch(timed, event)
             case events.Hold() if group := self._group(timed, event.family):
                 group.publication.hold(event.family, timed.at, f"held by {event.who}: {event.why}")
             case events.Resume() if group := self._group(timed, event.family):
@@ -49,19 +53,71 @@ class Dispatch:
         self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
 
     def _group(self, timed: TimedEvent, name: str) -> CutGroup | None:
-        if name not in self.group_of and name not in self._elsewhere:
+        if name not in self.group_of and name not in self._elsewhere.families:
             self._reject(timed, f"family: there is none named {name}")
         return self.group_of.get(name)
 
-    def _override(self, timed: TimedEvent, event: events.Override) -> None:
-        self._market.prices.override(event.symbol, Overridden(float(event.price), timed.ts, event.until))
-        reason = f"{event.symbol} is priced at {event.price:f} by {event.who}: {event.why}"
+    def _vouch(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
+        symbol, prices = event.symbol, self._market.prices
+        concerned = [(group, name) for group in self._groups for name in group.concerned(symbol)]
+        is_rate = is_pair(symbol) and symbol in prices.rates
+        if isinstance(event, events.Override) and is_rate and not self._first_edition:
+            self._reject(timed, f"symbol: {symbol} is a currency pair; send it a rate instead")
+        elif not (concerned or self._first_edition):
+            if not self._elsewhere.may_have(symbol):
+                self._reject(timed, f"symbol: no family holds {symbol}")
+        elif isinstance(event, events.Override):
+            prices.override(symbol, Overridden(float(event.price), timed.ts, event.until))
+            self._tell_holders(
+                timed,
+                symbol,
+                "override",
+                f"{symbol} is priced at {event.price:f} by {event.who}: {event.why}",
+            )
+        else:
+            prices.confirm(symbol, Confirmed(timed.at, event.until))
+            for group, name in concerned:
+                group.publication.notice(
+                    name, timed.at, "confirm", f"{symbol} is confirmed by {event.who}: {event.why}"
+                )
+
+    def _tell_holders(
+        self, timed: TimedEvent, symbol: str, cause: NoticeCause, reason: str, *actions: events.Action
+    ) -> None:
+        """Those that all of `actions` are for."""
         for group in self._groups:
-            for name in group.holders(event.symbol):
-                group.publication.notice(name, timed.at, "disrupted", reason)
+            for name in group.holders(symbol):
+                if all(action.is_for(name) for action in actions):
+                    group.publication.notice(name, timed.at, cause, reason)
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
-        changed, old = self._market.announcements.add(timed, event)
-        new = None if isinstance(event, events.Withdrawal) else event
-        for group in self._equities if changed else ():
-            group.maintenance.announced(timed, key_of(event), new, old)
+        announcements = self._market.announcements
+        if announcements.is_repeat(timed, event) or (
+            isinstance(event, events.Action) and self._is_duplicate(timed, event)
+        ):
+            return
+        old, new = announcements.add(timed, event), None if isinstance(event, events.Withdrawal) else event
+        for member in new.entrants if new else ():
+            _ = self._market.exchanges[member.exchange]  # so that it is stored before it is used
+        for group in self._equities:
+            group.announced(timed, key_of(event), new, old)
+
+    def _is_duplicate(self, timed: TimedEvent, action: events.Action) -> bool:
+        announcements = self._market.announcements
+        alike = [] if self._first_edition else announcements.alike(action)
+        if first := duplicated(action, alike):
+            if announcements.refuse(timed, action):
+                reason = (
+                    f"{action} repeats {first.id}, and is not applied; if it is another, send it with "
+                    '"distinct": true'
+                )
+                self._reject(timed, f"id: {reason}")
+                self._tell_holders(timed, action.symbol, "duplicate", reason, action)
+            return True
+        for other in nearly_duplicated(action, alike):
+            reason = (
+                f"{action} is within 1% of {other.id}, and both are applied; if it corrects that, "
+                "withdraw one"
+            )
+            self._tell_holders(timed, action.symbol, "near_duplicate", reason, action, other)
+        return False

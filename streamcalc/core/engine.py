@@ -1,8 +1,10 @@
 """The engine that live and replay both drive: `apply(batch)`, then `cut(time)`. It keeps things in order."""
 
 import heapq
-from collections.abc import Collection
 from datetime import date
+
+import numpy as np
+from msgspec.structs import replace
 
 from streamcalc.core.cuts.cut_group import CutGroup, grouped
 from streamcalc.core.cuts.equity_group import EquityGroup
@@ -12,10 +14,12 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.market.announcements import date_of, key_of
-from streamcalc.core.model.definitions import Catalog
-from streamcalc.core.model.events import Action, Batch, Rebalance, TimedEvent, Withdrawal
+from streamcalc.core.market.elsewhere import Elsewhere
+from streamcalc.core.model.definitions import Catalog, Library
+from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import CLOSE, QUOTE, TRADE
 from streamcalc.core.state.redefinition import refusals
 from streamcalc.core.state.restoring import restore_groups, restore_market, restore_waiting
 from streamcalc.core.state.saving import take_snapshot
@@ -31,9 +35,9 @@ class Engine:
         catalog: Catalog,
         snapshot: Snapshot | None = None,
         symbols: Symbols | None = None,
-        elsewhere: Collection[str] = (),
+        whole: Catalog | None = None,
     ) -> None:
-        """Families that `snapshot` lacks start from their definitions. Other engines have `elsewhere`."""
+        """Families that `snapshot` lacks start anew. Other engines have the rest of `whole`."""
         if snapshot and (problems := list(refusals(snapshot, catalog))):
             raise InputError(*problems)
         saved, self.catalog = snapshot or EMPTY, catalog
@@ -44,20 +48,25 @@ class Engine:
         self._waiting = restore_waiting(saved, self.symbols)
         self.groups = restore_groups(saved, catalog, self.market, self._out)
         self.groups += self._start([name for name in catalog.families if name not in saved.families])
-        self._dispatch = Dispatch(self.market, self.groups, elsewhere, self._out)
+        self._elsewhere = Elsewhere(whole, catalog.families, saved.symbols_apart_from(catalog.families))
+        self._dispatch = Dispatch(self.market, self.groups, self._elsewhere, self._out)
         self.group_of = self._dispatch.group_of
         self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self.groups))
         self._digests = dict(saved.base_members)
-        self._retired = saved.retired_without({*catalog.families, *elsewhere})
+        self._retired = saved.retired_without({*catalog.families, *self._elsewhere.families})
         self._tidied = date.min
-        self._winding_down = False
+        self._winding_down = self.has_taken_a_price = False
 
     @classmethod
     def restored(
-        cls, snapshot: Snapshot, symbols: Symbols | None = None, elsewhere: Collection[str] = ()
+        cls,
+        snapshot: Snapshot,
+        library: Library,
+        symbols: Symbols | None = None,
+        whole: Catalog | None = None,
     ) -> "Engine":
-        """Under the definitions that the snapshot holds."""
-        return cls(Catalog(snapshot.families, snapshot.calendars), snapshot, symbols, elsewhere)
+        """Under the definitions and calendars that the snapshot holds."""
+        return cls(snapshot.catalog(library), snapshot, symbols, whole)
 
     def _start(self, names: list[str]) -> list[CutGroup]:
         groups: list[CutGroup] = []
@@ -93,6 +102,9 @@ class Engine:
             if timed.ts > self.since or self._still_to_come(timed):
                 self._waiting.add_event(timed, self.now)
         ticks = batch.ticks
+        if not self.has_taken_a_price:
+            settles = any(isinstance(timed.event, Settlement) for timed in batch.events)
+            self.has_taken_a_price = settles or bool(np.isin(ticks.kind, (TRADE, QUOTE, CLOSE)).any())
         if self.since and len(ticks) and ticks.ts.min() <= self.since:
             ticks = ticks[ticks.ts > self.since]
         self._waiting.add_ticks(ticks)
@@ -123,7 +135,7 @@ class Engine:
         while (now := min(self.next_event, self.next_cut)) <= time:
             self.now = now
             if self.next_event == now:
-                self._dispatch.handle(self._waiting.pop_event())
+                self._handle(self._waiting.pop_event())
             else:
                 self._take_ticks(now)
                 self._step(self._agenda[0][1])
@@ -133,6 +145,15 @@ class Engine:
         self._out.clear()
         return out
 
+    def _handle(self, timed: TimedEvent) -> None:
+        self._dispatch.handle(timed)
+        if isinstance(timed.event, Action):  # a group may now have to look at prices sooner
+            sooner = (
+                (min(at, self.groups[n].next_after(self.now)) if at < NEVER else at, n)
+                for at, n in self._agenda
+            )
+            self._agenda = sorted(sooner)
+
     def _step(self, n: int) -> None:
         group, now = self.groups[n], self.now
         group.step(now)
@@ -141,6 +162,7 @@ class Engine:
         if group.timetable.last_day > self._tidied:
             self._tidied = group.timetable.last_day
             self.market.announcements.forget_old(local_date(now, "UTC"), now)
+            self.market.prices.forget_old(now)
 
     @exactly
     def prepare(self) -> None:
@@ -161,7 +183,13 @@ class Engine:
         for name in self.catalog.families.keys() - self._digests.keys():
             if name in self.catalog.base_members:
                 self._digests[name] = self.catalog.base_members[name].digest()
-        times = self.now, self.since
-        return take_snapshot(
-            times, self.catalog, self.market, self.groups, self._waiting, self._digests, self._retired
+        return replace(
+            take_snapshot(self.catalog, self.market, self.groups, self._waiting),
+            now=self.now,
+            since=self.since,
+            base_members={
+                name: self._digests[name] for name in self.catalog.families if name in self._digests
+            },
+            retired=self._retired,
+            symbols_elsewhere=sorted(self._elsewhere.symbols),
         )

@@ -43,3 +43,9 @@ def rfc3339(ts: int) -> str:
     if not fraction:
         return text + "Z"
     return f"{text}.{f'{fraction:09}'.removesuffix('000').removesuffix('000')}Z"
+
+
+def span(length: int) -> str:
+    """To the nearest minute, such as "5:30 hours"."""
+    hours, minutes = divmod((abs(length) + 30 * SECOND) // (60 * SECOND), 60)
+    return f"{hours}:{minutes:02} hours" if hours else f"{minutes} minutes"

@@ -9,6 +9,7 @@ MAX_SYMBOLS = 1_000_000
 MAX_TRADES_A_DAY = 5_000_000  # of one futures contract
 MAX_GAP_DAYS = 360  # under a year, so that a mistyped year is caught
 MAX_HOURS_AHEAD = 24  # of the time at which Kafka took the record, under the wall clock
+MAX_CLOCK_SECONDS = 300  # between a tick's own time and its arrival, under the wall clock
 MAX_UNPACKED_BYTES = 256 << 30  # an event file, which is streamed
 MAX_TABLE_BYTES = 256 << 20  # a file that is read whole
 REMEMBER_DAYS = 400  # how long after its date an action or a rebalance is kept

@@ -12,21 +12,23 @@ from streamcalc.core.ordering.partition_queue import PartitionQueue, Place
 
 
 class Step(Struct, frozen=True, array_like=True):
-    """Give the engine each lane's rows before its position, then cut at `time`."""
+    """Give the engine each partition's rows before its position, then cut at `time`."""
 
     time: int
     positions: list[int]
 
 
 class PartitionedRun:
-    """Lanes are named "topic[partition]". Only the rejects of `reported` topics are this run's to publish."""
+    """Partitions are named "topic[n]". Only the rejects of `reported` topics are this run's to publish."""
 
     def __init__(
         self, engine: Engine, places: dict[str, Place], started_at: int, reported: Collection[str] = ()
     ) -> None:
         self.engine, self.started_at = engine, started_at
+        checks_clock = not engine.catalog.is_first_edition
         self.queues = {
-            name: PartitionQueue(f"{name} offset", place, started_at) for name, place in places.items()
+            name: PartitionQueue(f"{name} offset", place, started_at, checks_clock=checks_clock)
+            for name, place in places.items()
         }
         self._reported = {name for name in places if name.rpartition("[")[0] in reported}
 
@@ -44,7 +46,7 @@ class PartitionedRun:
 
     def admit(self, step: Step) -> Batch:
         queues = zip(self.queues.items(), step.positions, strict=True)
-        taken = {name: queue.take(at) for (name, queue), at in queues if at > queue.place.position}
+        taken = {name: queue.take(at, step.time) for (name, queue), at in queues if at > queue.place.position}
         return Batch(
             joined([batch.ticks for batch in taken.values()]),
             [timed for batch in taken.values() for timed in batch.events],

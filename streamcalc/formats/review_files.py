@@ -13,6 +13,7 @@ from msgspec.structs import FieldInfo, asdict, astuple, fields
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import rfc3339
+from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
@@ -86,7 +87,7 @@ def _column(table: Table, field: FieldInfo, problems: list[str]) -> Sequence[obj
             return table.booleans(field.name)
         cells = table.numbers(field.name) if kind is Decimal else table.text(field.name)
         if field.name in _CODES:
-            cells = [cell.upper() for cell in cells]
+            cells = list(map(currency_code if field.name == "currency" else str.upper, cells))
         return _converted(table, field, cells)
     except InputError as error:
         problems += error.args

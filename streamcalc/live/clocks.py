@@ -13,6 +13,7 @@ from streamcalc.live.inputs import Inputs
 log = logging.getLogger(__name__)
 
 _BACKLOG = 5 * SECOND  # a cut that is later than this is worked off as under the event clock
+_LONG_READ = 120 * SECOND
 _IDLE_SECONDS = 1.0
 _QUIET_SECONDS = 30
 
@@ -63,6 +64,8 @@ async def wall_clock(run: PartitionedRun, inputs: Inputs, grace: int) -> AsyncIt
             yield Ready(min(passed, horizon - _BACKLOG), inputs.lag(ends))
             await inputs.poll_towards(lambda queue: queue in unread and queue.passed <= passed)  # noqa: B023
         yield Ready(horizon - _BACKLOG, 0)
+        if time.time_ns() - horizon > _LONG_READ:  # what was read meanwhile would seem to be from the future
+            continue
         yield Ready(horizon, 0, as_read=True)
         wake = min(run.engine.next_cut + grace, time.time_ns() + int(_IDLE_SECONDS * SECOND))
         while (left := wake - time.time_ns()) > 0:

@@ -4,7 +4,6 @@ import logging
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import DayEnded, DayOpened, Levels, Notice
 from streamcalc.core.partitioned_run import PartitionedRun, Step
@@ -26,18 +25,29 @@ class Drafter:
     def __init__(self, run: PartitionedRun, status: ShardStatus, files: Path | None) -> None:
         self.run, self.draft = run, Draft()
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
+        self.calendars_stored = len(run.engine.market.exchanges)
         self._status, self._files = status, files
-        self._undetailed: dict[str, Levels] = {}  # each session's last cut, by its first index
+        self._undetailed: dict[str, Levels] = {}  # each group's last cut, by its first index
 
     def hand_over(self) -> Draft:
         draft, self.draft = self.draft, Draft()
         return draft
 
     @property
+    def has_new_calendar(self) -> bool:
+        """An event has brought in an exchange. After an upgrade, steps alone might give it other days."""
+        return len(self.run.engine.market.exchanges) > self.calendars_stored
+
+    @property
     def must_commit(self) -> bool:
         draft = self.draft
         records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.queues)
-        return self.day_ended or records >= _MOST_RECORDS or positions >= _MOST_POSITIONS
+        return (
+            self.day_ended
+            or self.has_new_calendar
+            or records >= _MOST_RECORDS
+            or positions >= _MOST_POSITIONS
+        )
 
     def next_step(self, ready: Ready) -> int | None:
         """The next cut; else, if there is input or an event to deal with, the end of what is ready."""
@@ -73,8 +83,7 @@ class Drafter:
                     draft.rejects.append(output)
                 case DayOpened():
                     draft.add("directory", *directory(run.engine, output))
-                    days = run.engine.group_of[output.series[0].family].timetable.days
-                    self._status.warn_daily(calendar_warnings(days.calendars, output.date), output.date)
+                    self._status.watch_calendars(run.engine.market.calendars_in_use, output.date)
                 case DayEnded():
                     self.day_ended = True
 

@@ -41,7 +41,9 @@ class Feed:
         self._symbols = Symbols()
         self._spreads: dict[str, Spread] = {}
         self._rejects: list[Reject] = []
-        self._shift = self._days = 0
+        self._shift = self._days = self._began = 0
+        # A worker rejects ticks from the future, unless their partition has said that they are meant.
+        self._is_early = now and (speed is None or speed > 1)
         self.sent = self.rejected = 0
 
     async def send(
@@ -75,6 +77,7 @@ class Feed:
         began = time.time_ns()
         if self._now:
             self._shift, self._days = (began - first) // SECOND * SECOND, began // DAY - first // DAY
+        self._began = int(early[0].ts[0]) + self._shift
         for ticks in chain(early, windows):
             while len(ticks):
                 reached = int(ticks.ts[0]) + DAY
@@ -102,6 +105,10 @@ class Feed:
             texts = np.fromiter(map(self._shifted, texts, ticks.ts.tolist()), object, len(texts))
         heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
         for name, outbox in outboxes.items():
+            for records in outbox.partitions if self._is_early else ():
+                records.append(
+                    (None, as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True}))
+                )
             outbox.add(keys[topics == name], texts[topics == name])
             for records in outbox.partitions:
                 records.append((None, heartbeat))
@@ -115,7 +122,7 @@ class Feed:
         for key in _DATES:
             with suppress(KeyError, TypeError, ValueError, OverflowError):
                 event[key] = date.fromisoformat(event[key]) + timedelta(self._days)
-        if event["type"] == "override" and event.get("until"):
+        if event["type"] in ("override", "confirm") and event.get("until"):
             event["until"] = rfc3339(read_time(event["until"]) + self._shift)
         return as_json(event)
 

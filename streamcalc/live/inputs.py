@@ -1,6 +1,7 @@
 """Keeps the lanes of a run filled from Kafka."""
 
 import asyncio
+import time
 from collections.abc import Callable
 
 from streamcalc.core.model.ticks import ROW_BITS
@@ -37,7 +38,7 @@ class Inputs:
         for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
             await asyncio.sleep(0)
         for partition, fetched in found.items():
-            add_records(self._queues[partition], self._decoders[partition], fetched)
+            add_records(self._queues[partition], self._decoders[partition], fetched, time.time_ns())
         return bool(found)
 
     async def ends(self) -> dict[PartitionQueue, int]:

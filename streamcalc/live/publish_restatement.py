@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
 from streamcalc.live.kafka.connection import PASSING, Kafka
@@ -30,7 +31,7 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
         draft.add("levels", [index_of(record) or "" for record in records], records)
         draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
         try:
-            await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot)))
+            await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot, exchange_calendar)))
         except PASSING as error:
             raise StreamcalcError(
                 f"shard {shard}: the commit failed, most likely as a worker took the shard back. Run this "

@@ -13,6 +13,7 @@ from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.core.state.redefinition import describe_changes, refusals, reused_ids
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint
 from streamcalc.live.inputs import Inputs
 from streamcalc.live.kafka.fetch import Fetcher, partition_name, partition_of
@@ -58,7 +59,7 @@ async def recover(
     engine = run.engine
     if changes:
         engine = await asyncio.to_thread(
-            lambda: Engine(share.catalog, run.engine.snapshot(), None, settings.catalog.families)
+            lambda: Engine(share.catalog, run.engine.snapshot(), None, settings.catalog)
         )
     elif problems := list(refusals(checkpoint.snapshot, share.catalog)):
         raise InputError(*problems)
@@ -101,7 +102,9 @@ async def _refuse_others_indices(
 async def _follow(
     checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
 ) -> PartitionedRun:
-    engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, None, settings.catalog.families)
+    engine = await asyncio.to_thread(
+        Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.catalog
+    )
     run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
     inputs = Inputs(fetcher, run, checkpoint.clock)
     for step in (step for each in entries for step in each.entry.steps):
@@ -124,7 +127,7 @@ def _refuse_dropping(checkpoint: Checkpoint, settings: Settings, share: Share) -
 
 
 def first_engine(settings: Settings, share: Share) -> Engine:
-    engine = Engine(share.catalog, settings.state, None, settings.catalog.families)
+    engine = Engine(share.catalog, settings.state, None, settings.catalog)
     if settings.clock == "wall":
         behind = [s for s in engine.groups if s.timetable.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
         if problems := [

@@ -100,7 +100,9 @@ class _Shard:
         self._status.reading(ready.lag)
         while not stop.is_set() and drafter.next_step(ready) is not None:
             await asyncio.to_thread(drafter.advance, ready)
-            if drafter.day_ended:
+            if drafter.has_new_calendar:
+                await self._checkpoint("change")
+            elif drafter.day_ended:
                 await self._checkpoint("routine")
             elif drafter.must_commit:
                 await self._commit()
@@ -156,6 +158,8 @@ class _Shard:
             lambda: CHECKPOINT.encode(Checkpoint(run.engine.snapshot(), run.places, clock, run.started_at))
         )
         self._drafter.draft.attach(data, reason)
+        if reason != "routine":
+            self._drafter.calendars_stored = len(run.engine.market.exchanges)
         await self._commit()
         self._checkpoint_every = max(
             self._settings.checkpoint_seconds, len(data) / _CHECKPOINT_BYTES_A_SECOND

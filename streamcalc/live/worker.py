@@ -9,10 +9,9 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import partial
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.calendars import Calendar, calendar_warnings
+from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.live.health.metrics import Metrics
 from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.kafka.connection import PASSING
@@ -45,8 +44,7 @@ class Worker:
         self._statuses: dict[int, ShardStatus] = {}
         self._stopping = False
         self._heard_at = -float("inf")
-        for name, calendar in settings.catalog.calendars.items():
-            metrics.calendar_days_left.labels(name).set_function(partial(_days_left, calendar))
+        metrics.watch_calendars(settings.catalog.calendars_in_use)
         metrics.shards_owned.set_function(lambda: len(self._tasks))
 
     def why_not_ready(self) -> str | None:
@@ -60,7 +58,7 @@ class Worker:
     async def run(self) -> None:
         """Until it is cancelled, which ends each shard with a checkpoint."""
         settings, kafka = self._settings, self._settings.kafka
-        for warning in calendar_warnings(settings.catalog.calendars.values(), datetime.now(UTC).date()):
+        for warning in calendar_warnings(settings.catalog.calendars_in_use, datetime.now(UTC).date()):
             log.warning("%s", warning)
         await kafka.wait_until_up()
         shares = await self._prepare()
@@ -159,8 +157,3 @@ async def _cancel(tasks: Iterable[asyncio.Task[None]]) -> None:
     pending = set(tasks)
     while pending := {task for task in pending if task.cancel()}:
         await asyncio.wait(pending, timeout=5)
-
-
-def _days_left(calendar: Calendar) -> int:
-    today = datetime.now(UTC).date()
-    return (calendar.known_until(today) - today).days

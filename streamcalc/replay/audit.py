@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.output.encode import encode_records
+from streamcalc.formats.stored import first_release
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.replay.journal_follower import Taken, follow
 
@@ -17,6 +18,7 @@ class Difference(Struct, frozen=True):
     index: str | None
     published: bytes | None
     recalculated: bytes | None
+    release: str | None = None  # that wrote the published side
 
 
 class Verdict(Struct):
@@ -33,21 +35,28 @@ def audit(archive: Archive) -> Verdict:
         file_of = {index_of(line): file for file in reversed(files) for line in file}
         for file in files:
             file.seek(0)
-        for index, record in _recalculated(archive, verdict):
+        for index, record, release in _recalculated(archive, verdict):
             published = file_of[index].readline().removesuffix(b"\n") if index in file_of else b""
             if published != record:
-                verdict.difference = Difference(index, published or None, record)
+                verdict.difference = Difference(index, published or None, record, release)
                 return verdict
             verdict.agreed += 1
         if extra := next((line.removesuffix(b"\n") for file in files for line in file), None):
-            verdict.difference = Difference(index_of(extra), extra, None)
+            verdict.difference = Difference(index_of(extra), extra, None, archive.entries()[-1].release)
     return verdict
 
 
-def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | None, bytes]]:
+def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | None, bytes, str | None]]:
     for each in follow(archive)[1]:
         if isinstance(each, Taken):
-            yield from encode_records(each.outputs)
+            for index, record in encode_records(each.outputs):
+                yield (
+                    index,
+                    first_release.as_published(record) if each.release == first_release.RELEASE else record,
+                    each.release,
+                )
         elif each.restatement:
             verdict.revised += len(each.restatement.records)
-            yield from ((index_of(record), record) for record in map(str.encode, each.restatement.records))
+            yield from (
+                (index_of(record), record, None) for record in map(str.encode, each.restatement.records)
+            )

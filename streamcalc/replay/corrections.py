@@ -22,15 +22,13 @@ from streamcalc.core.model.events import (
     Event,
     Fixing,
     Rebalance,
-    Reject,
     Settlement,
     Withdrawal,
 )
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks, Ticks, joined
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.event_files.data_folder import read_events, source_of
-from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.event_files.data_folder import read_whole
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Restatement
 
@@ -40,16 +38,9 @@ _ANNOUNCED = (Action, Rebalance, Withdrawal)
 def read_corrections(
     files: Sequence[Path], reading: Reading, first_day: date, who: str, why: str
 ) -> Restatement:
-    def refuse(reject: Reject) -> None:
-        raise InputError(f"{reject.origin}: {reject.reason}")
-
     symbols = Symbols()
-    with TimeOrder(refuse) as time_order:
-        for path in files:
-            time_order.add(source_of(path), read_events(path, symbols, reading))
-        windows = list(time_order.windows(None))
-    ticks = SavedTicks.of(joined([window.ticks for window in windows]), symbols)
-    events = [timed for window in windows for timed in window.events]
+    batch = read_whole(files, symbols, reading)
+    ticks, events = SavedTicks.of(batch.ticks, symbols), batch.events
     if not ticks.ts and not events:
         raise InputError("the corrections hold no events")
     return Restatement(first_day, who, why, ticks, events)
@@ -117,7 +108,11 @@ class Corrections:
     def opening(self, snapshot: Snapshot) -> Snapshot:
         return replace(
             snapshot,
-            announcements={key: e for key, e in snapshot.announcements.items() if key not in self._by_key},
+            announcements={
+                # Only its place in the order is left.
+                key: replace(entry, ts=0, event=None) if key in self._by_key else entry
+                for key, entry in snapshot.announcements.items()
+            },
         )
 
     def corrected(self, batch: Batch, up_to: int) -> Batch:
@@ -133,9 +128,7 @@ class Corrections:
             for n in rows.tolist():
                 ticks.low[n] = self._closes.get((ticks.slot[n], ticks.high[n]), ticks.low[n])
         events = [
-            replace(timed, event=self._by_key.get(_key(timed.event), timed.event))
-            for timed in batch.events
-            if not (isinstance(timed.event, _ANNOUNCED) and _key(timed.event) in self._by_key)
+            replace(timed, event=self._by_key.get(_key(timed.event), timed.event)) for timed in batch.events
         ]
         due = int(self._ticks.ts.searchsorted(up_to, "right"))
         added = Batch(joined([ticks, self._ticks[:due]]), events + self._events)

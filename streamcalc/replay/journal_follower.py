@@ -10,6 +10,7 @@ from streamcalc.core.model.events import Batch
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.partitioned_run import PartitionedRun, Step
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.kafka_records import Fetched, add_records
 from streamcalc.formats.stored.archive import Archive
@@ -20,6 +21,7 @@ class Taken(Struct, frozen=True):
     step: Step
     batch: Batch
     outputs: list[Output]
+    release: str  # that took the step
 
 
 class Follower:
@@ -30,7 +32,9 @@ class Follower:
     def _restore(self, checkpoint: Checkpoint) -> None:
         self.clock = checkpoint.clock
         self.run = PartitionedRun(
-            Engine.restored(checkpoint.snapshot, self.symbols), checkpoint.places, checkpoint.started_at
+            Engine.restored(checkpoint.snapshot, exchange_calendar, self.symbols),
+            checkpoint.places,
+            checkpoint.started_at,
         )
 
     def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[Taken | Checkpoint]:
@@ -40,7 +44,7 @@ class Follower:
             for step in entry.steps:
                 self._reach(step, archive, readers)
                 batch = self.run.admit(step)
-                yield Taken(step, batch, self.run.take(step, batch))
+                yield Taken(step, batch, self.run.take(step, batch), entry.release)
             if entry.checkpoint and entry.checkpoint.reason != "routine":
                 self._restore(checkpoint := archive.checkpoint(entry))
                 readers.clear()

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.core.instants import NEVER
-from streamcalc.core.model.definitions import Catalog
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import Levels, Notice
 from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output.encode import encode_levels
@@ -57,7 +57,7 @@ class Restating:
         snapshot = opening.snapshot
         for corrections in self._corrections:
             snapshot = corrections.opening(snapshot)
-        self.engine = Engine.restored(snapshot, self._follower.symbols)
+        self.engine = Engine.restored(snapshot, exchange_calendar, self._follower.symbols)
         self._published: _Closes = {}
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
@@ -105,7 +105,7 @@ class Restating:
             families=theirs.families | ours.families,
             base_members=theirs.base_members,
         )
-        self.engine = Engine(Catalog(theirs.families, theirs.calendars), ours, self._follower.symbols)
+        self.engine = Engine(theirs.catalog(exchange_calendar), ours, self._follower.symbols)
 
     def changes(self) -> list[Change]:
         found = []

@@ -1,6 +1,6 @@
 """The output folder of a replay."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,6 +11,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.exact import from_units, trusted
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
+from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.files.writing import csv_bytes
 from streamcalc.formats.output.client_files import files_at_close
 from streamcalc.formats.output.encode import encode_levels, encode_notice, encode_reject
@@ -39,6 +40,9 @@ class Summary:
     closes: dict[str, tuple[object, ...]] = field(default_factory=dict)  # each index's last row of closes.csv
     rejects: list[Reject] = field(default_factory=list)  # the first few
     notices: list[Notice] = field(default_factory=list)
+    causes: dict[str, Counter[str]] = field(
+        default_factory=lambda: defaultdict(Counter)
+    )  # by what is counted
 
 
 def close_rows(close: Levels) -> list[tuple[object, ...]]:
@@ -51,7 +55,10 @@ def close_rows(close: Levels) -> list[tuple[object, ...]]:
     for n, (series, units) in enumerate(zip(close.series, prices, strict=True)):
         if close.published is None or close.published[n]:
             level, *rest = (from_units(each, series.decimals) for each in units)
-            status, coverage = "firm" if close.firm[n] else "indicative", int(close.coverage[n])
+            status, coverage = (
+                "firm" if close.verdict.firm[n] else "indicative",
+                int(close.verdict.coverage[n]),
+            )
             rest.append(from_units(coverage, COVERAGE_PLACES))
             rows.append((close.date, series.id, level, status, series.currency, *rest))
     return rows
@@ -76,6 +83,8 @@ class Results:
     def reject(self, reject: Reject) -> None:
         self._rejects.write(encode_reject(reject) + b"\n")
         self.summary.counts["reject"] += 1
+        self.summary.counts["rejected price"] += is_of_a_price(reject)
+        self.summary.causes["rejects"][cause_of_reject(reject)] += 1
         if len(self.summary.rejects) < _SHOWN:
             self.summary.rejects.append(reject)
 
@@ -107,6 +116,7 @@ class Results:
     def _notice(self, notice: Notice) -> None:
         self._levels.write(encode_notice(notice) + b"\n")
         self.summary.counts["notice"] += 1
+        self.summary.causes["notices"][notice.cause] += 1
         told = {(each.series.family, each.reason) for each in self.summary.notices}
         if len(told) < _SHOWN and (notice.series.family, notice.reason) not in told:
             self.summary.notices.append(notice)
@@ -114,6 +124,10 @@ class Results:
     def _close(self, close: Levels) -> None:
         rows = close_rows(close)
         self._closes.write(csv_bytes(rows))
+        self.summary.counts["indicative"] += sum(row[3] == "indicative" for row in rows)
+        self.summary.causes["indicative closes"] += Counter(
+            {c: len(close.doubted(c, indicative=True)) for c in close.verdict.doubted}
+        )
         self.summary.closes |= {str(row[1]): row for row in rows}
         for name, content in () if self._wanted.levels_only else files_at_close(self._engine, close):
             self._file(name, content)

@@ -14,7 +14,8 @@ from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.proforma import as_calculated, as_member, proforma, written
 from streamcalc.review.repricing import Price, repriced, warn_of_mixed_rates
-from streamcalc.review.rules import Rules
+from streamcalc.review.rules import Rules, Selection
+from streamcalc.review.share_counts import Issues, brought_forward
 
 
 class Outcome(Struct, frozen=True):
@@ -56,9 +57,17 @@ class Outcome(Struct, frozen=True):
 
 @exactly
 def decide(
-    family: Family, rules: Rules[C], universe: Sequence[C], day: date, prices: Sequence[Price] | None = None
+    family: Family,
+    rules: Rules[C],
+    universe: Sequence[C],
+    day: date,
+    prices: Sequence[Price] | None = None,
+    issues: Issues | None = None,
 ) -> Outcome:
-    """Selects on `universe` as of `day`, and weights at `prices`, or without them at the universe's own."""
+    """Selects on `universe` as of `day`, and weights at `prices`, or without them at the universe's own.
+
+    `issues` are those that went ex between the two days.
+    """
     universe = sorted(universe, key=lambda stock: stock.symbol)
     decisions = Decisions()
     warn_of_mixed_rates(universe, "the universe", decisions)
@@ -68,6 +77,11 @@ def decide(
             reasons = listed([f"{symbol} is {why}" for symbol, why in decisions.reasons.items()], 3)
             raise InputError(f"nothing can be selected: {reasons}")
         if prices is not None:
+            chosen, spare = (
+                [brought_forward(s, issues or {}) for s in each]
+                for each in (selection.members, selection.reserves)
+            )
+            selection = Selection(chosen, spare, selection.weigh)
             may_miss, jump = rules.missing_price == "selection_day", family.checks.price_jump
             selection = repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)
             warn_of_mixed_rates(selection.members, "the prices file", decisions)

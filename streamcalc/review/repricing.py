@@ -38,7 +38,7 @@ def repriced(
     ]:
         decisions.warn(
             f"moved by more than {percent(jump)} since the selection day: {listed(moved)}; "
-            "after a split or a bonus issue, give the new count in a shares column of the prices file"
+            "after a split or a bonus issue, give --actions, or a shares column in the prices file"
         )
     rates = {s.currency: known[s.symbol].usd_rate for s in selection.members if s.symbol in known}
 
@@ -66,6 +66,6 @@ def warn_of_mixed_rates(stocks: Sequence[Candidate], where: str, decisions: Deci
 
 
 def _jumped(stock: Candidate, row: Price, jump: Decimal) -> bool:
-    if row.shares or not (row.price and stock.price):
+    if row.shares or not jump or not (row.price and stock.price):
         return False
     return abs(row.price / stock.price - 1) > jump

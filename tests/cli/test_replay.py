@@ -18,7 +18,7 @@ def contents(folder):
 
 def test_the_summary_gives_closes_and_rejects_as_plain_text(scenario, tmp_path):
     scenario.write(
-        trade(at(MON, "10:00"), "=A1", 110), trade(at(MON, "10:00"), "[red]\x1b[2Jé", 1), through(MON)
+        trade(at(MON, "15:29"), "=A1", 110), trade(at(MON, "10:00"), "[red]\x1b[2Jé", 1), through(MON)
     )
     ascii_locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
     shown = cli("replay", scenario.data, "--out", tmp_path / "out", env=ascii_locale).stdout

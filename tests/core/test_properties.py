@@ -9,7 +9,7 @@ from tests.support import reference
 from tests.support.markets import DAYS, EVERY_KIND, REPRICING, SYMBOLS, Market
 from tests.support.scenario import MON, START, at, close, fx, index, member, quote, through, trade
 
-UNCHECKED = {"price_jump": 1000}
+UNCHECKED = {"price_jump": 0, "fx_jump": 0}
 
 
 def seeds(count):
@@ -23,7 +23,9 @@ def assert_equal_to_reference(scenario, run):
         (name, kind, f"{ts:%FT%TZ}"): reference.text(level, places)
         for name, kind, _, ts, level, places in rows
     }
-    assert {(r["index"], r["type"], r["ts"]): str(r["level"]) for r in run.records} == expected
+    assert {
+        (r["index"], r["type"], r["ts"]): str(r["level"]) for r in run.records if "level" in r
+    } == expected
     return sum((level * 10**places).denominator == 2 for *_, level, places in rows)
 
 
@@ -57,6 +59,7 @@ def test_exact_ties_round_as_the_reference_does(scenario, method, price, seed):
         index=[index("INR"), index("USD", currency="USD")],
         start={"fx": {"USDINR": 75}},
         schedule={"every": 1},
+        checks=UNCHECKED,
         rounding={"price": 3} if seed % 2 else {},
     )
     events = []

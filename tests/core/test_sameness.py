@@ -12,6 +12,7 @@ import pytest
 from streamcalc.core.engine import Engine
 from streamcalc.core.instants import NEVER, instant
 from streamcalc.core.model.records import Levels, Notice
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.output.encode import encode_levels, encode_notice
@@ -49,7 +50,9 @@ def in_batches(case, sizes, *, restoring=False, preparing=False):
             if preparing and case.draw.random() < 0.7:
                 engine.prepare()
             if restoring:
-                engine = Engine.restored(STATE.decode(STATE.encode(engine.snapshot()), "memory"))
+                engine = Engine.restored(
+                    STATE.decode(STATE.encode(engine.snapshot()), "memory"), exchange_calendar
+                )
     outputs += engine.cut(times[-1])
     engine.wind_down()
     while engine.next_cut < NEVER:

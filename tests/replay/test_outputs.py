@@ -51,7 +51,11 @@ def test_a_close_carries_the_days_range(pair):
 
 def test_coverage_is_the_value_priced_since_the_previous_close(scenario):
     run = scenario.add(members=TRIO).run(
-        trade(at(MON, "10:00"), "C", 22), trade(at(MON, "10:01"), "B", 40), closes(MON, A=100), through(TUE)
+        trade(at(MON, "10:00"), "C", 22),
+        trade(at(MON, "10:01"), "B", 40),
+        closes(MON, A=100),
+        trade(at(MON, "15:29"), "C", 22),
+        through(TUE),
     )
     assert [record["coverage"] for record in run.of("PR")[:5]] == [Decimal("0.5238"), 0.75, 0.75, 1, 0]
     assert statuses(run)[:5] == ["indicative", "firm", "firm", "firm", "indicative"]
@@ -61,7 +65,9 @@ def test_from_and_closes_only_leave_records_out_and_change_none(pair):
     whole = pair.run(DAY, action("split", "A", MON, new=1, held=1.1), closes(TUE, A=90))
     pairs = list(zip(whole.lines, whole.records, strict=True))
     assert pair.run(first=TUE).lines == [line for line, record in pairs if record["date"] == str(TUE)]
-    assert pair.run(closes_only=True).lines == [line for line, record in pairs if record["type"] == "close"]
+    assert pair.run(closes_only=True).lines == [
+        line for line, record in pairs if record["type"] != "intraday"
+    ]
 
 
 def test_adjustments_give_before_after_and_why(pair):

@@ -73,7 +73,8 @@ class Market:
         for line in (self.folder / "out" / "levels.jsonl").read_text().splitlines():
             record = json.loads(line, parse_float=Fraction)
             when = record["date"] if record["type"] == "close" else datetime.fromisoformat(record["ts"])
-            levels[record["index"]][when] = record["level"]
+            if "level" in record:
+                levels[record["index"]][when] = record["level"]
         return levels.values()
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from streamcalc.core.errors import InputError
 from streamcalc.formats.stored.envelope import STATE
+from streamcalc.formats.stored.first_release import migrate_checkpoint
 from streamcalc.formats.stored.journal import CHECKPOINT
 from tests.support.processes import cli
 from tests.support.scenario import TUE, replay
@@ -24,8 +25,12 @@ def plain(stored):
 def is_within(old, new):
     if isinstance(old, dict):
         return all(key in new and is_within(value, new[key]) for key, value in old.items())
-    if isinstance(old, list) and all(isinstance(each, int | str) for each in old):  # it may be a set
-        return sorted(map(str, old)) == sorted(map(str, new))
+    if isinstance(old, list) and all(isinstance(each, str) for each in old):  # it may be a set
+        return sorted(old) == sorted(new)
+    if isinstance(old, list) and len(old) > 3 and all(isinstance(each, int) for each in old):
+        return sorted(old) == sorted(new)
+    if isinstance(old, list) and len(old) < len(new) and isinstance(old[0], float | int):  # a record grew
+        new = new[: len(old)]
     return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
 
 
@@ -42,7 +47,10 @@ def test_checkpoints_lose_no_field(samples):
     assert len(paths) >= 4
     for path in paths:
         again = CHECKPOINT.encode(CHECKPOINT.read(path))
-        assert is_within(plain(path.read_bytes())["content"], plain(again)["content"])
+        content = plain(path.read_bytes())["content"]
+        if samples.name == "v1":
+            migrate_checkpoint(content)
+        assert is_within(content, plain(again)["content"])
 
 
 @VERSIONS

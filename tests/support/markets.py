@@ -21,6 +21,7 @@ from tests.support.scenario import (
 )
 
 DAYS = [day for n in range(1, 12) if (day := START + timedelta(n)).weekday() < 5]
+NEW_YORK_HOLIDAY = date(2024, 1, 15)
 RATES = {"USDINR": 83.1, "AUDUSD": 0.66}
 SYMBOLS = "ABCDEFGH"
 LISTED = {symbol: {} for symbol in SYMBOLS} | {"B": {"exchange": "XNYS", "currency": "USD", "country": "US"}}
@@ -50,7 +51,7 @@ class Market:
     def member(self, symbol):
         factors = {key: self.draw.randrange(100, 1001) / 1000 for key in ("free_float", "cap_factor")}
         shares = self.draw.randrange(10**5, 10**7)
-        return member(symbol, self.price(symbol), shares, **factors, **LISTED.get(symbol, {}))
+        return member(symbol, self.price(symbol), shares, **factors, **LISTED[symbol[0]])
 
     def price(self, symbol):
         if not self.swing:
@@ -75,7 +76,9 @@ class Market:
                 rows = [self.member(each) | {"price": None} for each in alive if each in chosen]
                 yield rebalance(day, rows, id=str(self.count), as_of=self.draw.choice((None, START)))
             elif kind not in ("merger", "delete") or (symbol != "A" and len(alive) > 4):
-                yield action(kind, symbol, day, id=str(self.count), **self._terms(kind, symbol, alive))
+                yield action(
+                    kind, symbol, day, id=str(self.count), distinct=True, **self._terms(kind, symbol, alive)
+                )
 
     def _terms(self, kind, symbol, alive):
         draw, price = self.draw, self.prices[symbol]
@@ -110,11 +113,11 @@ class Market:
         return ratio
 
     def ticks(self, day):
-        """Trades, quotes and closes, each stamped within `day` at its exchange or, for a close, later."""
+        """Trades, quotes and closes, stamped after `day`'s session has begun at their exchange."""
         draw = self.draw
         for symbol in self.prices:
-            begins = at(day, "10:30" if symbol[0] == "B" else "00:00")
-            for _ in range(draw.randrange(4)):
+            begins = at(day, "19:00" if symbol[0] == "B" else "08:15")
+            for _ in range(0 if (symbol[0], day) == ("B", NEW_YORK_HOLIDAY) else draw.randrange(4)):
                 ts, price = max(moment(draw, day), begins), self.price(symbol)
                 yield trade(
                     ts, symbol, price, **draw.choice(({}, {}, {"size": 5}, {"size": 0}, {"block": True}))

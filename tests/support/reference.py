@@ -19,6 +19,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 ZONES = {"XNSE": ZoneInfo("Asia/Kolkata"), "XNYS": ZoneInfo("America/New_York")}
+OPENS = {"XNSE": time(9, 15), "XNYS": time(9, 30)}
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -113,18 +114,20 @@ class Equities(Family):
 
         return rounded(per_dollar(target) / per_dollar(source), self.places("fx")) if source != target else 1
 
-    def last_price(self, member, now):
+    def last_price(self, member, now, ticks_until=None):
         """With its date at the exchange."""
         symbol, day, price = member["symbol"], self.start, Fraction(member["price"])
         if self.rules.get("price") == "mid":
-            quotes = [q for q in self.feed.upto(now, "quote", symbol) if 0 < q["bid"] <= q["ask"]]
+            quotes = [
+                q for q in self.feed.upto(ticks_until or now, "quote", symbol) if 0 < q["bid"] <= q["ask"]
+            ]
             ticks = [(q["ts"], Fraction(q["bid"] + q["ask"], 2)) for q in quotes[-1:]]
         else:
-            ticks = [(t["ts"], t["price"]) for t in self.feed.trades(now, symbol)[-1:]]
+            ticks = [(t["ts"], t["price"]) for t in self.feed.trades(ticks_until or now, symbol)[-1:]]
         if ticks and ticks[0][0] > self.started:
             day, price = ticks[0][0].astimezone(ZONES[member["exchange"]]).date(), ticks[0][1]
         for close in self.feed.upto(now, "close", symbol):
-            if close["date"] >= day:
+            if close["date"] >= day and not (ticks_until and close["date"] >= ticks_until.date()):
                 day, price = close["date"], close["price"]
         return day, rounded(Fraction(price), self.places("price"))
 
@@ -159,10 +162,10 @@ class Book:
             x = self.shares[symbol] * self.factors[symbol] / per_point
             self.shares[symbol], self.factors[symbol] = rounded(x, family.places("shares")), 1
 
-    def prices(self, now):
+    def prices(self, now, ticks_until=None):
         prices = {}
         for symbol, member in self.members.items():
-            day, prices[symbol] = self.family.last_price(member, now)
+            day, prices[symbol] = self.family.last_price(member, now, ticks_until)
             for ex_date, times, plus in self.adjustments[symbol]:
                 if day < ex_date:
                     prices[symbol] = prices[symbol] * times + plus
@@ -183,6 +186,12 @@ class Book:
         before, self.cash = self.value(prices, then, closing), {}
         for action in sorted(self.family.feed.actions, key=lambda action: action["ex_date"]):
             if closed < action["ex_date"] <= day and (symbol := action["symbol"]) in self.members:
+                if (
+                    action["action"] == "rights"
+                ):  # the index first bears the move to the last price before them
+                    value = self.value(prices, then, closing)
+                    prices[symbol] = self.last_cum_price(symbol, action["ex_date"], day)
+                    before *= self.value(prices, then, closing) / value
                 shares, times, plus = self.effect(action, prices[symbol])
                 adjusted = prices[symbol] * times + plus
                 if self.by_shares:
@@ -201,6 +210,14 @@ class Book:
         if not self.by_shares:
             divisor = self.divisor * self.value(prices, then, closing) / before
             self.divisor = rounded(divisor, self.family.places("divisor"))
+
+    def last_cum_price(self, symbol, ex_date, day):
+        exchange = self.members[symbol]["exchange"]
+        begins = datetime.combine(ex_date, OPENS[exchange], ZONES[exchange]) - timedelta(
+            hours=1, microseconds=1
+        )
+        opens = self.family.at(day, self.family.schedule["open"])
+        return self.prices(opens, begins if begins < opens else None)[symbol]
 
     def effect(self, action, close):
         """The factor on shares; and the factor on the price, and what is added to it."""

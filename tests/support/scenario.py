@@ -5,7 +5,9 @@
     assert run.close("PR", MON) == 1100
 
 Unless told otherwise, a family starts at 1000 on START, cuts at 10:00, 10:01 and 10:02 in India on weekdays,
-closes at 16:00, and has the indices PR, NTR and GTR in rupees. Numbers come back as Decimals.
+closes at 16:00, and has the indices PR, NTR and GTR in rupees. Numbers come back as Decimals. Most tests
+price only the members that they are about, so the check for unpriced members is off unless `checks` says
+CHECKED.
 """
 
 import csv
@@ -75,7 +77,7 @@ def rebalance(day, members, family="demo", ts=None, **more):
 
 
 def operator(kind, ts, **fields):
-    """A hold, a resume or an override."""
+    """A hold, a resume, an override or a confirm."""
     return event(kind, ts, who="desk", why="checking", **fields)
 
 
@@ -93,6 +95,7 @@ def index(name, returns="price", currency="INR", level=1000):
     return {"id": name, "return": returns, "currency": currency, "level": level}
 
 
+CHECKED = {"unpriced_weight": None}  # every check at its default
 DEFAULTS = {
     "method": "divisor",
     "decimals": 2,
@@ -105,6 +108,7 @@ DEFAULTS = {
         "close": time(16),
     },
     "start": {"date": START},
+    "checks": {"unpriced_weight": 0},
     "index": [index("PR"), index("NTR", "net"), index("GTR", "gross")],
 }
 
@@ -120,7 +124,7 @@ class Scenario:
     def add(self, name="demo", members=(), reserves=(), **settings):
         """Defines a family. `settings` are the TOML file's keys; tables are merged into the defaults'."""
         family = {"name": name} | DEFAULTS | settings
-        for table in ("schedule", "start"):
+        for table in ("schedule", "start", "checks"):
             family[table] = DEFAULTS[table] | settings.get(table, {})
         for key, rows in (("members", members), ("reserves", reserves)):
             if rows:
@@ -205,8 +209,12 @@ class Run:
         [record] = self.of(name, "close", day)
         return record["level"]
 
-    def notices(self, name):
-        return self.of(name, "notice")
+    def notices(self, name, cause=None):
+        return [notice for notice in self.of(name, "notice") if cause in (None, notice["cause"])]
+
+    def priced(self, name, day=None):
+        """Intraday levels and closes."""
+        return [record for record in self.of(name, day=day) if record["type"] != "notice"]
 
     def table(self, path):
         """The rows of a CSV file in the output, as text."""

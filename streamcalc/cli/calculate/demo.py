@@ -110,7 +110,7 @@ def _display() -> Iterator[Callable[["Levels"], None]]:
                 level(each, n),
                 series.currency,
                 rfc3339(each.ts)[11:19],
-                "firm" if each.firm[n] else "indicative",
+                "firm" if each.verdict.firm[n] else "indicative",
             )
             for each in list(latest.values())
             for n, series in enumerate(each.series)

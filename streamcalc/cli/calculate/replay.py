@@ -11,7 +11,7 @@ import typer
 
 from streamcalc.cli.common.options import date_option, with_reading
 from streamcalc.cli.common.printing import counted, plain, print_table, progress_bar
-from streamcalc.core.errors import InputError
+from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.core.engine import Engine
@@ -81,15 +81,27 @@ def replay(
     for warning in dict.fromkeys(_warnings(engine, results.summary, wanted)):
         log.warning("%s", warning)
     _print_summary(results.summary, out)
+    if _rejected_every_price(engine, results.summary):
+        raise StreamcalcError(f"every price was rejected: see {out / 'rejects.jsonl'}")
+
+
+def _rejected_every_price(engine: "Engine", summary: "Summary") -> bool:
+    return bool(summary.counts["rejected price"]) and not engine.has_taken_a_price
 
 
 def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterator[str]:
+    from streamcalc.core.cuts.equity_group import EquityGroup
     from streamcalc.core.cuts.futures_group import FuturesGroup
     from streamcalc.core.model.calendars import calendar_warnings
 
     for group in engine.groups:
         for day in (group.timetable.days.shift(group.rules.start.date, 1), group.timetable.last_day):
-            yield from calendar_warnings(group.timetable.days.calendars, day)
+            yield from calendar_warnings(engine.market.calendars_in_use, day)
+        if isinstance(group, EquityGroup) and not group.timetable.is_open:
+            yield from (
+                f"{note.family}: {note.reason if isinstance(note.reason, str) else note.reason[0]}"
+                for note in group.checks.untold(engine.now)
+            )
         if isinstance(group, FuturesGroup) and group.chain.waiting:
             yield f"{group.name}: the close of {group.chain.waiting} still waits for a settlement price"
     counts, last_day = summary.counts, max(group.timetable.last_day for group in engine.groups)
@@ -124,8 +136,15 @@ def _print_summary(summary: "Summary", out: Path) -> None:
         print(plain(f"notice: {notice.series.family}, {notice.date}: {notice.reason}"))
     for reject in summary.rejects:
         print(plain(f"reject: {reject.origin}: {reject.reason}"))
+    for what in ("indicative closes", "notices", "rejects"):
+        if causes := summary.causes.get(what):
+            print(
+                f"{what} by cause: {', '.join(f'{cause} {count:,}' for cause, count in causes.most_common())}"
+            )
     totals = [
         counted(counts["intraday"], "intraday level"),
-        *(counted(counts[k], k) for k in ("close", "notice", "reject")),
+        counted(counts["close"], "close")
+        + (f" ({counts['indicative']:,} indicative)" if counts["indicative"] else ""),
+        *(counted(counts[k], k) for k in ("notice", "reject")),
     ]
     print(f"{', '.join(totals)}: written to {out}")

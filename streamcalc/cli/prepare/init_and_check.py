@@ -44,8 +44,8 @@ def check(
     """Validate definitions, and report every problem at once."""
     from streamcalc.cli.prepare.review_rules import review_problems
     from streamcalc.core.engine import Engine
-    from streamcalc.core.model.calendars import calendar_warnings
     from streamcalc.formats.definitions.catalog import read_catalog
+    from streamcalc.formats.definitions.warnings import warnings_of
 
     catalog, problems = read_catalog(folder, reading)
     for name, family in catalog.families.items():
@@ -54,10 +54,7 @@ def check(
         Engine(catalog)
     except InputError as error:
         problems += error.args
-    days = {datetime.now(UTC).date(), *(family.start.date for family in catalog.families.values())}
-    for warning in dict.fromkeys(
-        w for day in sorted(days) for w in calendar_warnings(catalog.calendars.values(), day)
-    ):
+    for warning in dict.fromkeys(warnings_of(catalog, datetime.now(UTC).date())):
         print(plain(f"warning: {warning}"))
     if problems:
         raise InputError(*problems)

@@ -25,16 +25,23 @@ def review(
     prices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The weighting day's symbol,price,usd_rate.")
     ] = None,
+    actions: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Events. Splits, bonuses and rights move share counts."),
+    ] = None,
 ) -> None:
     """Select and weight the next basket, and write the event that brings it in."""
     from streamcalc.cli.prepare.review_rules import counted_days, read_rules, uncovered
     from streamcalc.core.model.field_rules import Day
+    from streamcalc.core.model.symbols import Symbols
     from streamcalc.formats.definitions.catalog import find_definition, read_family
+    from streamcalc.formats.event_files.data_folder import event_files, read_whole
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import csv_bytes, staged
     from streamcalc.formats.review_files import proforma_csv, read_securities, rebalance_jsonl
     from streamcalc.review.outcome import decide
     from streamcalc.review.repricing import Price
+    from streamcalc.review.share_counts import issues_between
 
     read_fields(Day, day, key="--date")
     path = find_definition(family)
@@ -46,7 +53,10 @@ def review(
 
     stocks = read_securities(rules.row, universe, reading)
     later_prices = read_securities(Price, prices, reading) if prices else None
-    outcome = decide(definition, rules, stocks, day, later_prices)
+    events = read_whole(event_files([actions]), Symbols(), reading).events if actions else []
+    outcome = decide(
+        definition, rules, stocks, day, later_prices, issues_between(events, path.stem, day, as_of)
+    )
     # Stamped when its prices were known, so the event on the weighting day's replaces a provisional one.
     ts = definition.schedule.closes_at(as_of)
     with staged(out) as folder:
@@ -57,6 +67,10 @@ def review(
         )
 
     warnings = uncovered(days, dates.effective.year) + outcome.decisions.warnings
+    if actions and not prices:
+        warnings.append(
+            "--actions changes nothing without --prices: the calculator applies those after as_of"
+        )
     if day != dates.selection:
         warnings.append(f"{day} is not a selection day: that for {dates.effective} is {dates.selection}")
     for warning in warnings:

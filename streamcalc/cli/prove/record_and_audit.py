@@ -97,6 +97,8 @@ def audit(
 
 
 def _passes(archive: "Archive", label: str) -> bool:
+    from importlib.metadata import version
+
     from streamcalc.replay.audit import audit
 
     altered = archive.altered()
@@ -116,6 +118,13 @@ def _passes(archive: "Archive", label: str) -> bool:
             ("recalculated:", difference.recalculated),
         ):
             print(plain(f"  {side} {text.decode(errors='replace') if text else 'nothing'}"))
+        if difference.release and difference.release != (ours := version("streamcalc")):
+            print(
+                plain(
+                    f"  Release {difference.release} wrote it, and this is {ours}, which may have "
+                    "corrected a rule."
+                )
+            )
     elif not altered:
         revised = f" ({verdict.revised} as their restatement gave them)" if verdict.revised else ""
         print(f"{label}ok: {counted(verdict.agreed, 'record')}{revised}, the same byte for byte")

@@ -1,22 +1,106 @@
-"""The shape of every check: a function that looks at a valued cut, and yields what it finds."""
+"""The shape of every check: a function that looks at a `Cut`, changes nothing, and yields what it finds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
 
+import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.equity.fx_conversion import Quoted
+from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
+from streamcalc.core.exact import Floats, Ints, Mask
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.records import DoubtCause, NoticeCause
+from streamcalc.core.ordering.timetable import Timetable
+
+WEIGHT_SLACK = 1e-9  # so that a weight of exactly a threshold reaches it, on any processor
+_MOST_NAMED = 20
 
 
-class Cut(Struct, frozen=True):
-    matrix: HoldingsMatrix
+class Told(Struct):
+    """What must be remembered so that each thing is told once. The group keeps it up."""
+
+    shut: dict[str, date] = {}  # by symbol: a shut day on which it had a price, since the last close
+    late_closes: dict[str, float] = {}  # by symbol: the late close that a notice has given
+
+
+class Cut(Struct, frozen=True, kw_only=True):
+    """A group at an instant. `matrix` has been valued at `rates`; at the open, it has not."""
+
+    now: int
+    is_close: bool
+    rules: Family
+    timetable: Timetable
+    baskets: GroupBaskets
+    prices: LastPrices
+    barred: BarredTicks
     rates: Quoted
+    told: Told
+
+    @property
+    def matrix(self) -> HoldingsMatrix:
+        return self.baskets.matrix
+
+    def material(self, move_by_cell: Floats) -> Mask:
+        """Which indices would move by the `material` part or more, if each cell moved by a part of itself."""
+        moves = self.matrix.weight_of(np.abs(move_by_cell))
+        return (moves > 0) & (moves >= float(self.rules.checks.material) - WEIGHT_SLACK)
+
+    def first_reasons(
+        self, texts: Mapping[int, str], of_cell: Ints, among: Mask | None = None
+    ) -> dict[int, str]:
+        """For each index, the text of its first member that has one. `of_cell` gives each cell's key."""
+        indices, cells = self.matrix.first_of(np.isin(of_cell, list(texts)))
+        if among is not None:
+            indices, cells = indices[among[indices]], cells[among[indices]]
+        return dict(zip(indices.tolist(), map(texts.__getitem__, of_cell[cells].tolist()), strict=True))
 
 
 class Doubt(Struct, frozen=True):
-    """Makes some indices indicative. `reasons` says why, by each one's place in the group."""
+    """Makes some indices indicative. `reasons` says why, by each one's place in the group.
 
+    With `uncounted`, it only takes those holdings out of the coverage, which then decides.
+    """
+
+    cause: DoubtCause
     reasons: dict[int, str]
+    uncounted: Mask | None = None
 
 
-Check = Callable[[Cut], Iterator[Doubt]]
+class Note(Struct, frozen=True):
+    """A notice for a family: one text, or one for each of its indices."""
+
+    cause: NoticeCause
+    family: str
+    reason: str | list[str]
+
+
+class LookAgain(Struct, frozen=True):
+    """A verdict stands until input comes, or until this time."""
+
+    at: int
+
+
+Finding = Doubt | Note | LookAgain
+Check = Callable[[Cut], Iterator[Finding]]
+
+
+def listed(texts: Iterable[str], separator: str = ", ") -> str:
+    distinct = list(dict.fromkeys(texts))
+    more = [f"and {len(distinct) - _MOST_NAMED} more"] if len(distinct) > _MOST_NAMED else []
+    return separator.join(distinct[:_MOST_NAMED] + more)
+
+
+def notes_by_family(cut: Cut, cause: NoticeCause, texts: Mapping[int, str], of_cell: Ints) -> Iterator[Note]:
+    """One notice for each family whose cells have any of `texts`, with all of its own."""
+    matrix, found = cut.matrix, dict[str, list[str]]()
+    chosen = np.isin(of_cell, list(texts))
+    for n in matrix.first_of(chosen)[0].tolist():
+        cells = matrix.cells(n)
+        found.setdefault(matrix.series[n].family, []).extend(
+            map(texts.__getitem__, of_cell[cells[chosen[cells]]].tolist())
+        )
+    return (Note(cause, family, listed(own, "; ")) for family, own in found.items())

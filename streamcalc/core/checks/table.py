@@ -1,14 +1,74 @@
-"""Every check, in the order in which their reasons are given."""
+"""Every check, by when it is made, and how their findings come to a verdict."""
 
-from streamcalc.core.checks import doubtful_rate, price_jump
-from streamcalc.core.checks.shape import Check, Cut
+from collections.abc import Iterable
 
-CHECKS: tuple[Check, ...] = (price_jump.check, doubtful_rate.check)
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.checks import (
+    calendar_end,
+    coverage,
+    fx_jump,
+    late_close,
+    price_jump,
+    shut_day,
+    silence,
+    stale_rate,
+    unpriced,
+    wrong_clock,
+)
+from streamcalc.core.checks.shape import Check, Cut, Doubt, Finding, LookAgain, Note
+from streamcalc.core.exact import Mask
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.records import DoubtCause, Verdict
+
+AT_THE_OPEN: tuple[Check, ...] = (late_close.check, shut_day.check, calendar_end.check)
+ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (late_close.check,)
+AT_EACH_CUT: tuple[Check, ...] = (
+    wrong_clock.check,
+    silence.check,
+    price_jump.check,
+    fx_jump.check,
+    stale_rate.check,
+)
+AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, unpriced.check)
 
 
-def reasons_of(cut: Cut) -> dict[int, str]:
+class Judged(Struct, frozen=True):
+    """Without new input, the verdict stands until `until`. `counted` prices count towards coverage."""
+
+    verdict: Verdict
+    notes: list[Note]
+    until: int
+    counted: Mask
+
+
+def findings(checks: Iterable[Check], cut: Cut) -> list[Finding]:
+    return [finding for check in checks for finding in check(cut)]
+
+
+def judge(cut: Cut) -> Judged:
+    found = findings(AT_THE_CLOSE if cut.is_close else AT_EACH_CUT, cut)
+    doubts = [each for each in found if isinstance(each, Doubt) and each.reasons]
+    uncounted = [doubt.uncounted for doubt in doubts if doubt.uncounted is not None]
+    counted = coverage.counted(cut)
+    covered = cut.matrix.coverage(counted, np.logical_or.reduce(uncounted) if uncounted else None)
+    firm = covered >= cut.rules.checks.firm_from
+
+    unexplained = ~firm
+    for doubt in doubts:
+        (firm if doubt.uncounted is None else unexplained)[list(doubt.reasons)] = False
+    if unexplained.any() and cut.rules.checks.edition > 1:
+        doubts.append(Doubt("coverage", coverage.reasons(cut, counted, unexplained)))
     reasons: dict[int, str] = {}
-    for doubt in (doubt for check in CHECKS for doubt in check(cut)):
-        for n, text in doubt.reasons.items():
-            reasons[n] = f"{reasons[n]}; {text}" if n in reasons else text
-    return reasons
+    doubted: dict[DoubtCause, set[int]] = {}
+    for doubt in doubts:
+        doubted.setdefault(doubt.cause, set()).update(doubt.reasons)
+        both = {n: f"{reasons[n]}; {doubt.reasons[n]}" for n in reasons.keys() & doubt.reasons.keys()}
+        reasons |= doubt.reasons | both
+    return Judged(
+        Verdict(covered, firm, reasons, doubted),
+        [each for each in found if isinstance(each, Note)],
+        min((each.at for each in found if isinstance(each, LookAgain)), default=NEVER),
+        counted,
+    )

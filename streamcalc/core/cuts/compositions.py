@@ -104,5 +104,5 @@ def coming_actions(group: EquityGroup) -> Iterator[tuple[str, list[Action]]]:
         symbols |= {m.symbol for r in rebalances.get(name, ()) if key_of(r) not in settled for m in r.members}
         yield (
             name,
-            [a for a in actions if a.symbol in symbols and a.is_for(name) and key_of(a) not in settled],
+            [a for a in actions if a.bears_on(name, symbols) and key_of(a) not in settled],
         )

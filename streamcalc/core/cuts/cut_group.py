@@ -5,11 +5,11 @@ from collections.abc import Hashable, Mapping
 from datetime import date
 
 from streamcalc.core.cuts.publication import Publication
-from streamcalc.core.cuts.timetable import Timetable
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.definitions import Catalog, Family
 from streamcalc.core.model.records import DayEnded, DayOpened, Output
+from streamcalc.core.ordering.timetable import Timetable
 
 
 def grouped(families: Mapping[str, Family]) -> list[dict[str, Family]]:
@@ -50,6 +50,7 @@ class CutGroup(ABC):
             publication.out.append(DayOpened(now, timetable.day, next_day, self.series, previous, members))
         if now in timetable.cuts:
             self._cut(now)
+        self._after_any_cut(now)
         if now >= timetable.closes_at:
             self._close(now)
             publication.out.append(DayEnded(timetable.day))
@@ -75,11 +76,18 @@ class CutGroup(ABC):
         """The families that have `symbol`."""
 
     @abstractmethod
+    def concerned(self, symbol: str) -> list[str]:
+        """The families that have `symbol` or are due to, or that convert with a pair of that name."""
+
+    @abstractmethod
     def _open(self, now: int) -> list[int]:
         """Returns each index's count of members."""
 
     @abstractmethod
     def _cut(self, now: int) -> None: ...
+
+    def _after_any_cut(self, now: int) -> None:  # noqa: B027
+        """At every step, and before a close of the same instant."""
 
     @abstractmethod
     def _close(self, now: int) -> None: ...

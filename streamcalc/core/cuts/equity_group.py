@@ -2,36 +2,59 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.checks.shape import Cut
-from streamcalc.core.checks.table import reasons_of
+from streamcalc.core.checks.shape import Cut, Told
 from streamcalc.core.cuts.cut_group import CutGroup
+from streamcalc.core.cuts.group_checks import GroupChecks
 from streamcalc.core.cuts.group_maintenance import GroupMaintenance
+from streamcalc.core.cuts.price_watch import AHEAD, PriceWatch
 from streamcalc.core.equity.base_date import BasePrices, base_baskets
 from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily, FamilyState
 from streamcalc.core.equity.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.errors import CannotCalculate, InputError
-from streamcalc.core.exact import Ints, Mask
-from streamcalc.core.instants import day_start
+from streamcalc.core.market.announcements import Announced, date_of
+from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
+from streamcalc.core.market.sessions import Exchanges
+from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
 
 
 class EquityGroup(CutGroup):
     def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
         super().__init__(families, market, out)
-        self.fx = FxConversion(self.rules)
-        self.baskets = GroupBaskets(self.series, self.publication.rows, market.prices, self.rules)
-        closing = ClosingMarket(
-            self.rules.start.date, self.fx.closing_rates, LastPrices(market.prices.symbols)
+        timetable, prices = self.timetable, market.prices
+        self.fx = FxConversion(self.rules, market, timetable)
+        self.barred = BarredTicks(Exchanges(market.exchanges, self.schedule), timetable)
+        self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
+        self.watch = PriceWatch(self.baskets, self.barred, market, timetable, self.rules.tick_kind)
+        closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
+        self.maintenance = GroupMaintenance(
+            self.baskets, closing, market, self.barred, timetable, self.publication
         )
-        self.maintenance = GroupMaintenance(self.baskets, closing, market, self.timetable, self.publication)
-        self._last: tuple[Cut, Ints, Ints, dict[int, str]] | None = None
+        cut = Cut(
+            now=0,
+            is_close=False,
+            rules=self.rules,
+            timetable=timetable,
+            baskets=self.baskets,
+            prices=prices,
+            barred=self.barred,
+            rates=Quoted([], []),
+            told=Told(),
+        )
+        self.checks = GroupChecks(cut, self.publication)
 
     def start(self, catalog: Catalog) -> None:
-        closing, prices, problems = self.maintenance.closing, BasePrices(self.rules), []
+        closing, prices, problems = (
+            self.maintenance.closing,
+            BasePrices(self.rules, self.timetable.started_at),
+            [],
+        )
         for name, family in self.families.items():
             try:
                 baskets = base_baskets(family, catalog.base_members[name], closing.rates, prices)
@@ -45,6 +68,32 @@ class EquityGroup(CutGroup):
 
     def holders(self, symbol: str) -> list[str]:
         return [name for name, family in self.baskets.families.items() if symbol in family.symbols()]
+
+    def concerned(self, symbol: str) -> list[str]:
+        def converts(family: EquityFamily) -> bool:
+            own = {c.security.currency for c in family.baskets[0].carried} | {
+                i.currency for i in family.rules.index
+            }
+            majors = {in_major(currency)[0] for currency in own}
+            return len(majors) > 1 and {symbol[:3], symbol[3:]} <= {*own, *majors, "USD"}
+
+        coming, is_rate = (
+            self.market.announcements.bringing_in(symbol, self.timetable.last_day),
+            is_pair(symbol),
+        )
+        return [
+            name
+            for name, family in self.baskets.families.items()
+            if symbol in (symbols := family.symbols())
+            or any(member.symbol == symbol for member in family.state.reserves)
+            or any(event.bears_on(name, symbols) for event in coming)
+            or (is_rate and converts(family))
+        ]
+
+    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        self.maintenance.announced(timed, key, new, old)
+        if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
+            self.watch.forget()
 
     def resume(self, name: str, now: int, reason: str) -> None:
         if name not in self.publication.held_by:
@@ -61,46 +110,48 @@ class EquityGroup(CutGroup):
         timetable = self.timetable
         if now < timetable.last_close_at and timetable.last_day == self.rules.start.date:
             return timetable.last_close_at  # its prices value the first day's entrants
-        cut = super().next_after(now)
+        cut = min(super().next_after(now), self.watch.next_after(now))
         snap = self.rules.fx.snaps_at(timetable.closes_at) if self.fx.state.snapped is None else None
         return snap if snap and now < snap < cut else cut
 
     def step(self, now: int) -> None:
         if now == self.timetable.last_close_at:
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
-        if self.rules.fx.snap and now == self.rules.fx.snaps_at(self.timetable.closes_at):
-            self.fx.snap(self.market.prices.rates)
+        if self.watch.look(now) and not self.timetable.is_open:
+            self.checks.between_days(now)
+        if self._is_snap(now):
+            self.fx.before_snap()
         super().step(now)
 
+    def _is_snap(self, now: int) -> bool:
+        return bool(self.rules.fx.snap) and now == self.rules.fx.snaps_at(self.timetable.closes_at)
+
     def _open(self, now: int) -> list[int]:
+        self.checks.at_the_open(now)
         self.maintenance.apply(now)
         return [len(basket.carried) for family in self.baskets.families.values() for basket in family.baskets]
 
     def _cut(self, now: int) -> None:
+        self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
-        matrix, timetable = self.baskets.matrix, self.timetable
-        rates = self.fx.spot(self.market.prices.rates, matrix.routes, now, timetable.day, timetable.last_day)
-        self.publication.levels(now, *self._valued(rates, matrix.prices.refresh()))
+        matrix = self.baskets.matrix
+        moved, rates = matrix.prices.refresh(now), self.fx.spot(matrix.routes, now)
+        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
+
+    def _after_any_cut(self, now: int) -> None:
+        if self._is_snap(now):
+            self.fx.snap(now)
 
     def _close(self, now: int) -> None:
+        self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
-        matrix, market, day = self.baskets.matrix, self.market, self.timetable.day
-        rates = self.fx.close(
-            market.prices.rates, market.fixings, matrix.routes, now, day, self.timetable.last_day
+        matrix, day = self.baskets.matrix, self.timetable.day
+        is_cut = now not in self.timetable.cuts  # the jump filter counts one cut an instant
+        moved, rates = (
+            matrix.prices.refresh(now, is_cut=is_cut),
+            self.fx.close(matrix.routes, now, is_cut=is_cut),
         )
-        # A close at the last cut's instant is no second cut for the price check to count.
-        moved = now not in self.timetable.cuts and matrix.prices.refresh()
-        self.publication.levels(now, *self._valued(rates, moved), closing=day)
-        self.maintenance.closing = ClosingMarket(day, self.fx.closing_rates, market.prices.copy())
+        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
+        self.maintenance.closing = ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy())
         self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
-        self._last = None
-
-    def _valued(self, rates: Quoted, moved: bool) -> tuple[Ints, Ints, dict[int, str]]:
-        cut = Cut(matrix := self.baskets.matrix, rates)
-        if matrix.set_rates(rates.values) or moved or not self._last or self._last[0] != cut:
-            self._last = cut, matrix.levels(), matrix.coverage(self.fresh()), reasons_of(cut)
-        return self._last[1:]
-
-    def fresh(self) -> Mask:
-        began = day_start(self.timetable.last_day, self.schedule.timezone)
-        return self.baskets.matrix.prices.fresh(self.timetable.last_close_at, began)
+        self.watch.end_day()

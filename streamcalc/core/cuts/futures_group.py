@@ -6,6 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from streamcalc.core.checks.calendar_end import guessed_days
+from streamcalc.core.checks.futures import FuturesChecks
+from streamcalc.core.checks.shut_day import shut_day_reason
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ONE, ZERO, from_units, to_units
@@ -14,10 +17,11 @@ from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.rolls import RollSchedule
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import MAX_TRADES_A_DAY
+from streamcalc.core.market.jump_filter import CALM
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.definitions import Catalog, Family
 from streamcalc.core.model.events import Settlement, TimedEvent
-from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, Output
+from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, DoubtCause, Output, Verdict
 
 
 class FuturesGroup(CutGroup):
@@ -26,7 +30,8 @@ class FuturesGroup(CutGroup):
         assert self.rules.futures
         [self.name], self._futures = families, self.rules.futures
         self.rolls = RollSchedule(self._futures, self.schedule.days(market.calendars, counting=True))
-        self.prices = ContractPrices(self.rules, self._futures, market.prices)
+        self.prices = ContractPrices(self.rules, self._futures, market.prices, self.timetable)
+        self._checks = FuturesChecks(self.rules.checks, self.timetable, self.prices, market.prices)
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
@@ -65,12 +70,21 @@ class FuturesGroup(CutGroup):
     def holders(self, symbol: str) -> list[str]:
         return [self.name] if symbol in self.weights else []
 
+    def concerned(self, symbol: str) -> list[str]:
+        return [self.name] if self._futures.is_contract(symbol) else []
+
     def _open(self, now: int) -> list[int]:
         if day := self.chain.waiting:
             missing = ", ".join(c for c in self.weights if not self.prices.reference(c, day))
             cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
-            self.publication.notice(self.name, now, "disrupted", f"there is no close for {day}: {cause}", day)
+            self.publication.notice(self.name, now, "no_close", f"there is no close for {day}: {cause}", day)
             self.chain.waiting = None
+        if shut := self.prices.hand_over_shut_days():
+            self.publication.notice(
+                self.name, now, "shut_day", shut_day_reason(shut, self.schedule.calendar_names)
+            )
+        for reason in guessed_days(self.timetable):
+            self.publication.notice(self.name, now, "calendar_end", reason)
         self._roll(now)
         self.prices.forget_before(self.chain.base, self.timetable.day)
         return [len(self.weights)] * len(self.series)
@@ -92,7 +106,7 @@ class FuturesGroup(CutGroup):
         else:
             into = self._scheduled(self.timetable.day).newest
             reason = f"the roll into {into} waits a day: it has no reference price for {chain.base}"
-            self.publication.notice(self.name, now, "disrupted", reason)
+            self.publication.notice(self.name, now, "roll_waits", reason)
 
     def _levels(self, prices: Mapping[str, Decimal]) -> list[int]:
         growth = self.chain.growth(self.weights, prices)
@@ -126,24 +140,43 @@ class FuturesGroup(CutGroup):
     def _cut(self, now: int) -> None:
         if not self._fit(now):
             return
-        used = {
-            contract: self.prices.checked(contract, self.chain.references[contract], self.timetable.last_day)
-            for contract in self.weights
-        }
-        worth = {c: weight * used[c].price / self.chain.references[c] for c, weight in self.weights.items()}
-        fresh = sum((worth[c] for c in worth if used[c].asof > self.timetable.last_close_at), ZERO) / sum(
+        weights, references, timetable = self.weights, self.chain.references, self.timetable
+        before = {contract: self.prices.used(contract) for contract in weights}
+        used = {contract: self.prices.checked(contract, references[contract], now) for contract in weights}
+        for contract, last in used.items():
+            if last.watch.jump and last.watch.is_new_since(was.watch if (was := before[contract]) else CALM):
+                self.publication.notice(self.name, now, "price_jump", last.watch.jump.described(contract))
+        worth = {c: weight * used[c].price / references[c] for c, weight in weights.items()}
+        fresh = sum((worth[c] for c in worth if used[c].asof > timetable.last_close_at), ZERO) / sum(
             worth.values()
         )
-        doubt = next((self.prices.doubt(contract) for contract in used if used[contract].strikes), None)
-        self._publish(now, self._levels({c: last.price for c, last in used.items()}), fresh, doubt)
+        unheard = list(self._checks.unheard(weights, now))
+        doubts = [*unheard, *self._checks.jumps(weights, used)]
+        self._publish(
+            now, self._levels({c: last.price for c, last in used.items()}), ZERO if unheard else fresh, doubts
+        )
 
     def _publish(
-        self, ts: int, units: list[int], coverage: Decimal, doubt: str | None, closing: date | None = None
+        self,
+        ts: int,
+        units: list[int],
+        coverage: Decimal,
+        doubts: list[tuple[DoubtCause, str]],
+        closing: date | None = None,
     ) -> None:
-        reasons = dict.fromkeys(range(len(units)), doubt) if doubt else {}
-        covered = np.full(len(units), to_units(coverage, COVERAGE_PLACES))
+        covered, rows, checks = to_units(coverage, COVERAGE_PLACES), range(len(units)), self.rules.checks
+        firm = covered >= checks.firm_from and not doubts
+        if not (firm or doubts) and checks.edition > 1:
+            doubts = [("coverage", f"waiting for a price of {' and '.join(self.weights)}")]
+        reasons = dict.fromkeys(rows, "; ".join(text for _, text in doubts)) if doubts else {}
+        verdict = Verdict(
+            np.full(len(units), covered),
+            np.full(len(units), firm),
+            reasons,
+            {cause: set(rows) for cause, _ in doubts},
+        )
         contracts = self._contracts(closing or self.timetable.day)
-        self.publication.levels(ts, np.array(units), covered, reasons, closing=closing, contracts=contracts)
+        self.publication.levels(ts, np.array(units), verdict, closing=closing, contracts=contracts)
 
     def _close(self, now: int) -> None:
         self.prices.strike_twaps(self.timetable.day)
@@ -165,5 +198,13 @@ class FuturesGroup(CutGroup):
             contract: price for contract in self.weights if (price := self.prices.reference(contract, day))
         }
         if len(found) == len(self.weights):
-            self._publish(ts, self._levels(found), ONE, None, closing=day)
+            doubts = list(self._checks.references(day, self.weights, found, self.chain.references))
+            for _, reason in doubts:
+                self.publication.notice(self.name, ts, "price_jump", reason, day)
+            doubts += [
+                doubt
+                for doubt in self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
+                if any(self.prices.twap(c, day) for c in found)
+            ]
+            self._publish(ts, self._levels(found), ONE, doubts, closing=day)
             self.chain = Chain(day, found, self.chain.position)

@@ -7,26 +7,26 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.cuts.publication import Publication
-from streamcalc.core.cuts.timetable import Timetable
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
-from streamcalc.core.exact import as_decimal
+from streamcalc.core.maintenance.adjusted_family import CumPrices
+from streamcalc.core.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.maintenance.daily import Blocked, Maintained, Maintenance
 from streamcalc.core.market.announcements import Announced, date_of, key_of
+from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
-from streamcalc.core.market.price_lookup import PriceLookup
-from streamcalc.core.model.action_terms import Rights, Unusable
+from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Rebalance, Reject, TimedEvent
-from streamcalc.core.model.ticks import QUOTE, TRADE
+from streamcalc.core.ordering.timetable import Timetable
 
 
 class _Plan(Struct, frozen=True):
-    """A day's maintenance, worked out but not yet applied. It holds while `versions` does."""
+    """A day's maintenance, worked out but not yet applied. It holds while `versions` and `cum_prices` do."""
 
     versions: tuple[int, int]
-    cum_prices: dict[str, Decimal]
+    cum_prices: CumPrices
     outcomes: dict[str, Maintained | Blocked | None]
     matrix: HoldingsMatrix | None = None
 
@@ -40,10 +40,11 @@ class GroupMaintenance:
         baskets: GroupBaskets,
         closing: ClosingMarket,
         market: Market,
+        barred: BarredTicks,
         timetable: Timetable,
         publication: Publication,
     ) -> None:
-        self._baskets, self._market = baskets, market
+        self._baskets, self._market, self._barred = baskets, market, barred
         self._timetable, self._publication = timetable, publication
         self.closing = closing  # the group's last; a held family may have an earlier one
         self.cum_prices: dict[str, Decimal] = {}
@@ -58,15 +59,20 @@ class GroupMaintenance:
         if self._market.announcements.entries:  # it was valued without those prices
             self._plan = None
 
-    def of_the_day(self, cum_prices: dict[str, Decimal] | None = None) -> Maintenance:
-        timetable, known = self._timetable, self.cum_prices if cum_prices is None else cum_prices
-        return Maintenance(timetable.day, timetable.days, self._market.announcements, known)
+    def of_the_day(self, cum_prices: CumPrices | None = None) -> Maintenance:
+        day, days, market = self._timetable.day, self._timetable.days, self._market
+        return Maintenance(day, days, market.announcements, self._barred, cum_prices or self._cum_prices())
+
+    def _cum_prices(self) -> CumPrices:
+        return cum_prices_of(
+            self._baskets, self.closing, self._market, self._barred, self._timetable, self.cum_prices
+        )
 
     def _current_plan(self) -> _Plan:
         versions = self._market.announcements.version, self._publication.holds_version
-        if self._plan and self._plan.versions == versions:
-            return self._plan
         cum_prices, held = self._cum_prices(), self._publication.held_by
+        if self._plan and (self._plan.versions, self._plan.cum_prices) == (versions, cum_prices):
+            return self._plan
         maintenance = self.of_the_day(cum_prices)
         outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
         return _Plan(versions, cum_prices, outcomes)
@@ -85,7 +91,7 @@ class GroupMaintenance:
     def apply(self, now: int) -> None:
         self._baskets.settle()
         plan, publication = self._current_plan(), self._publication
-        self.cum_prices = plan.cum_prices
+        self.cum_prices = plan.cum_prices.at_close
         for name, outcome in plan.outcomes.items():
             if isinstance(outcome, Blocked):
                 if outcome.event:
@@ -99,11 +105,19 @@ class GroupMaintenance:
                 family.baskets, family.state = outcome.baskets, outcome.state
                 self._baskets.changed()
                 publication.out.extend(outcome.adjustments)
-                for reason in outcome.notices:
-                    publication.notice(name, now, "disrupted", reason)
+                self._tell(name, outcome, now)
         if plan.matrix:
             self._baskets.changed(plan.matrix)
         self._plan, self._applied_under = None, publication.holds_version
+
+    def _tell(self, name: str, outcome: Maintained, now: int) -> None:
+        for cause, reason in outcome.notices:
+            self._publication.notice(name, now, cause, reason)
+        for action, reason in outcome.refused:
+            self._reject(name, action, self._market.announcements[action].origin, reason, now)
+            self._publication.notice(name, now, "duplicate", reason)
+        for old, new in outcome.renamed:
+            self._market.prices.carry_over(old, new)
 
     def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
         self.blockers[name] = key_of(event), date_of(event)
@@ -117,18 +131,7 @@ class GroupMaintenance:
     def waive(self, name: str) -> None:
         """Skip the event that holds a family."""
         if blocker := self.blockers.pop(name, None):
-            self._baskets.families[name].state.done[blocker[0]] = Done(blocker[1], skipped=True)
-
-    def _cum_prices(self) -> dict[str, Decimal]:
-        """Shares frozen for a rebalance need the close before a rights issue, of non-members too."""
-        announcements, timetable = self._market.announcements, self._timetable
-        kind = QUOTE if next(iter(self._baskets.families.values())).rules.price == "mid" else TRADE
-        prices = {key: price for key, price in self.cum_prices.items() if announcements.action(key)}
-        for action in announcements.actions(timetable.last_day, timetable.day):
-            if isinstance(action.terms, Rights):
-                last = PriceLookup(self.closing.prices, [action.symbol], ["UTC"], kind).latest()
-                prices[action.id] = (as_decimal(last.low[0]) + as_decimal(last.high[0])) / 2
-        return prices
+            self._baskets.families[name].state.done[blocker[0]] = Done(blocker[1], skipped=True, waived=True)
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         """An announcement has changed. What comes too late for a family is rejected with a notice."""
@@ -151,14 +154,15 @@ class GroupMaintenance:
                 continue
             reason += "; a restatement can put that right"
             self._reject(name, new, timed.origin, reason, timed.at)
-            self._publication.notice(name, timed.at, "disrupted", reason)
+            self._publication.notice(name, timed.at, "too_late", reason)
 
     def _too_late(self, family: EquityFamily, event: Announced) -> bool:
         start = family.rules.start.date
         if isinstance(event, Rebalance):
             return event.family == family.name and start <= event.date < self._begun(family)
         in_the_past = start < event.ex_date <= family.closing.date
-        return in_the_past and event.is_for(family.name) and event.symbol in family.symbols()
+        versions = self._market.announcements.as_applied(event) if in_the_past else ()
+        return any(each.bears_on(family.name, family.symbols()) for each in versions)
 
     def _begun(self, family: EquityFamily) -> date:
         """The last day that a family has begun on. A held one has if it made any of that day's changes."""

@@ -2,23 +2,26 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import get_args
 
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.cuts.timetable import Timetable
 from streamcalc.core.exact import Ints, Mask, to_units
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import (
-    COVERAGE_PLACES,
     MAX_UNITS,
     Contracts,
     DayRange,
+    FirstEditionCause,
     Levels,
     Notice,
+    NoticeCause,
     Output,
     Series,
+    Verdict,
 )
+from streamcalc.core.ordering.timetable import Timetable
 
 _SEQ, _OPEN, _HIGH, _LOW, _PREVIOUS = range(5)
 _UNSET = -1
@@ -50,7 +53,7 @@ class Publication:
         self._tallies = np.full((5, len(self.series)), _UNSET)
         self._tallies[_SEQ] = 0
         self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
-        self._firm_from = float(next(iter(families.values())).checks.coverage.scaleb(COVERAGE_PLACES))
+        self._first_edition = next(iter(families.values())).checks.edition == 1
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
@@ -70,15 +73,16 @@ class Publication:
     def begin_day(self, now: int) -> None:
         self._tallies[_OPEN : _LOW + 1] = _UNSET
         for name in self.rows if self.held_by or self.faults else ():
-            if reason := self.held_by.get(name) or self.faults.get(name):
-                self.notice(name, now, "held", reason)
+            if name in self.held_by:
+                self.notice(name, now, "hold", self.held_by[name])
+            elif name in self.faults:
+                self.notice(name, now, "cannot_calculate", self.faults[name])
 
     def levels(
         self,
         ts: int,
         units: Ints,
-        coverage: Ints,
-        reasons: dict[int, str],
+        verdict: Verdict,
         *,
         closing: date | None = None,
         contracts: Contracts | None = None,
@@ -94,25 +98,25 @@ class Publication:
             self._tallies[_OPEN : _LOW + 1, unopened & where] = units[unopened & where]
         np.maximum(high, units, out=high, where=where)
         np.minimum(low, units, out=low, where=where)
-        firm = coverage >= self._firm_from
-        if reasons:
-            firm[list(reasons)] = False
         close = DayRange(opening.copy(), high.copy(), low.copy(), previous.copy()) if closing else None
         if closing:
             np.copyto(previous, units, where=where)
         day, seq = closing or self._timetable.day, seq.copy()
-        self.out.append(
-            Levels(
-                ts, day, self.series, self._published, seq, units, coverage, firm, reasons, close, contracts
-            )
-        )
+        self.out.append(Levels(ts, day, self.series, self._published, seq, units, verdict, close, contracts))
 
-    def notice(self, name: str, ts: int, status: str, reason: str, day: date | None = None) -> None:
+    def notice(
+        self, name: str, ts: int, cause: NoticeCause, reason: str | list[str], day: date | None = None
+    ) -> None:
+        """`reason` is for all of a family's indices, or there is one for each."""
+        if self._first_edition and cause not in get_args(FirstEditionCause):
+            return
         rows, timetable = self.rows[name], self._timetable
         self._tallies[_SEQ, rows] += 1
         day = day or (timetable.day if timetable.is_open else timetable.last_day)
-        for series, seq in zip(self.series[rows], self._tallies[_SEQ, rows].tolist(), strict=True):
-            self.out.append(Notice(ts, day, series, seq, status, reason))
+        series, seqs = self.series[rows], self._tallies[_SEQ, rows].tolist()
+        reasons = [reason] * len(series) if isinstance(reason, str) else reason
+        for each, seq, text in zip(series, seqs, reasons, strict=True):
+            self.out.append(Notice(ts, day, each, seq, cause, text))
 
     def is_held(self, name: str) -> bool:
         return name in self.held_by or name in self.faults
@@ -123,14 +127,14 @@ class Publication:
             return
         if reason:
             self.faults[name] = reason
-            self.notice(name, now, "held", reason)
+            self.notice(name, now, "cannot_calculate", reason)
         else:
             del self.faults[name]
         self._holds_changed()
 
     def hold(self, name: str, now: int, reason: str) -> None:
         self.held_by[name] = reason
-        self.notice(name, now, "held", reason)
+        self.notice(name, now, "hold", reason)
         self._holds_changed()
 
     def resume(self, name: str, now: int, reason: str) -> None:
@@ -139,9 +143,9 @@ class Publication:
             if self.held_by.pop(name, None) is None:
                 del self.faults[name]
             if fault := self.faults.get(name):
-                self.notice(name, now, "held", f"{reason}; still held: {fault}")
+                self.notice(name, now, "cannot_calculate", f"{reason}; still held: {fault}")
             else:
-                self.notice(name, now, "disrupted", reason)
+                self.notice(name, now, "resume", reason)
         self._holds_changed()
 
     def _holds_changed(self) -> None:

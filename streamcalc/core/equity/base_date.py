@@ -16,12 +16,12 @@ from streamcalc.core.model.members import BaseMembers, Packed, Security, ones, p
 class BasePrices(dict[tuple[Security, str], CarriedPrice]):
     """One for each security and price, however many families start with it."""
 
-    def __init__(self, rules: Family) -> None:
-        self._rules = rules
+    def __init__(self, rules: Family, started_at: int) -> None:
+        self._rules, self._started_at = rules, started_at
 
     def __missing__(self, key: tuple[Security, str]) -> CarriedPrice:
         (security, price), start = key, self._rules.start.date
-        closed = self._rules.schedule.closes_at(start)
+        closed = self._started_at
         # A family may close after midnight at the exchange. The price is still that of the start date.
         asof = min(closed, day_end(start, security.timezone))
         self[key] = CarriedPrice(

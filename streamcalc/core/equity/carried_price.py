@@ -6,11 +6,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.exact import ZERO, as_decimal, rounded
+from streamcalc.core.market.barred_ticks import Price
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Watch
 from streamcalc.core.model.members import Security
 
 
 class ExAdjustment(Struct, frozen=True, array_like=True):
-    """What an action does to a price from before `ex_start`, when its ex-date began at the exchange."""
+    """What an action does to prices before `ex_start`: when its ex-date's session began."""
 
     ex_start: int
     times: Decimal
@@ -31,19 +33,24 @@ class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
     low: float = 0  # the tick that it came from, if any
     high: float = 0
     adjustments: tuple[ExAdjustment, ...] = ()  # for the actions that the member has not yet traded ex
-    suspect: float = 0  # a price that is being kept out
-    strikes: int = 0  # for how many cuts
+    watch: Watch = CALM
 
-    def adjusted(self, adjustment: ExAdjustment) -> "CarriedPrice":
-        if self.asof >= adjustment.ex_start:
-            return self
-        return replace(self, price=adjustment(self.price), adjustments=(*self.adjustments, adjustment))
+    def adjusted(self, adjustment: ExAdjustment, jumps: JumpFilter) -> "CarriedPrice":
+        is_ex, watch = self.asof >= adjustment.ex_start, self.watch
+        if watch.jump:
+            watch = jumps.after_action(
+                watch, lambda p: float(adjustment(as_decimal(p))), adjustment.untaken, is_ex=is_ex
+            )
+        if is_ex:
+            return self if watch is self.watch else replace(self, watch=watch)
+        return replace(
+            self, price=adjustment(self.price), adjustments=(*self.adjustments, adjustment), watch=watch
+        )
 
-    def moved(self, asof: int, low: float, high: float, places: int | None) -> "CarriedPrice":
-        """The carried at a new tick, adjusted for each action that the tick is from before."""
-        price = as_decimal(low) if low == high else (as_decimal(low) + as_decimal(high)) / 2
-        price = rounded(price, places)
-        adjustments = tuple(adjustment for adjustment in self.adjustments if asof < adjustment.ex_start)
+    def moved(self, to: Price, places: int | None) -> "CarriedPrice":
+        """At a new tick, adjusted for each action that the tick is from before."""
+        price = rounded(to.exact, places)
+        adjustments = tuple(each for each in self.adjustments if to.asof < each.ex_start)
         for adjustment in adjustments:
             price = adjustment(price)
-        return CarriedPrice(self.security, price, asof, 0, low, high, adjustments)
+        return CarriedPrice(self.security, price, to.asof, 0, to.low, to.high, adjustments)

@@ -2,8 +2,10 @@
 
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import asdict, replace
 
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.market.fx_rates import Rates
@@ -21,11 +23,15 @@ class ClosingMarket(Struct, frozen=True):
 
 
 class Paid(Struct, frozen=True):
-    """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1."""
+    """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1.
+
+    `divisors` are those of its ex-date, once that day's changes have been made.
+    """
 
     currency: str
     special: bool
     per_unit: tuple[Decimal, ...]
+    divisors: tuple[Decimal, ...] = ()
 
 
 class Done(Struct, frozen=True, omit_defaults=True):
@@ -33,6 +39,7 @@ class Done(Struct, frozen=True, omit_defaults=True):
 
     date: date
     skipped: bool = False
+    waived: bool = False  # skipped by an operator, and not for being late
     paid: Paid | None = None
     cum_price: Decimal | None = None  # the close before a rights issue, for shares frozen earlier
 
@@ -44,6 +51,14 @@ class Leaving(Struct, frozen=True):
     last_traded: date | None = None
 
 
+class SpunOff(Struct, frozen=True):
+    """A child that no review has yet been able to judge. It is remembered after it leaves, too."""
+
+    action: str  # its id
+    ex_date: date
+    first_traded: date | None = None
+
+
 class WaitingShares(Struct, frozen=True):
     """A share change that waits for the next month. As a ratio, it survives a split in between."""
 
@@ -51,6 +66,7 @@ class WaitingShares(Struct, frozen=True):
     ratio: Decimal
     free_float: Decimal | None
     why: str
+    is_total: bool = True  # False if only the float changes
 
 
 class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):
@@ -59,14 +75,26 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     waiting_shares: dict[str, WaitingShares] = {}  # by symbol
     reserves: tuple[Member, ...] = ()
     reserves_as_of: date | None = None
+    # What a rebalance must keep. Each is by symbol.
+    spun_off: dict[str, SpunOff] = {}
+    deferred: dict[str, str] = {}  # the deletion that waits for it
+    totals_set: dict[str, date] = {}  # the day on which a share change last set the total
+    floats_set: dict[str, date] = {}
+
+    @property
+    def by_symbol(self) -> tuple[dict[str, Any], ...]:
+        return (
+            self.leaving,
+            self.waiting_shares,
+            self.spun_off,
+            self.deferred,
+            self.totals_set,
+            self.floats_set,
+        )
 
     def copy(self) -> "FamilyState":
-        return FamilyState(
-            dict(self.done),
-            dict(self.leaving),
-            dict(self.waiting_shares),
-            self.reserves,
-            self.reserves_as_of,
+        return replace(
+            self, **{name: dict(each) for name, each in asdict(self).items() if isinstance(each, dict)}
         )
 
 

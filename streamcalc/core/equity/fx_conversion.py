@@ -1,115 +1,153 @@
-"""The FX of one group: spot for its cuts, a fixing or a snap for its close, and the doubts about them."""
+"""The FX of one group: spot for its cuts, and a fixing or a snap for its close."""
 
 from collections.abc import Sequence
-from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.instants import DAY, SECOND, day_end
-from streamcalc.core.market.fx_rates import Fixings, Rate, Rates, RateTable, Route, spot_tables
+from streamcalc.core.equity.fx_filter import FxFilter, WatchedPair
+from streamcalc.core.market.fx_rates import Rate, Rates, RateTable, Route, spot_tables
+from streamcalc.core.market.jump_filter import Watch
+from streamcalc.core.market.market import Market
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.ordering.timetable import Timetable
 
 
-class Watch(Struct, frozen=True):
-    """The last rate of a route that was believed, and for how many cuts it has been far from that."""
+class Believed(Struct, frozen=True):
+    """For edition 1 of the checks: a route's last rate, and for how many cuts it has been far from that."""
 
     believed: Decimal
     strikes: int = 0
 
 
 class Quoted(Struct, frozen=True):
-    values: list[Decimal]
-    doubts: dict[Route, str]
+    """A rate for each of some routes, with what the checks need to know of them."""
+
+    rates: list[Rate]
+    watched: list[WatchedPair]
+    jumped: list[Route] = []  # under edition 1
+    lacking: str | None = None  # what a close should have had, for the routes that did not get it
+    is_fixed: bool = False  # by fixings: a rate of the first table is today's
+
+    @property
+    def values(self) -> list[Decimal]:
+        return [rate.value for rate in self.rates]
 
 
-class FxState(Struct):
+class FxState(Struct, rename={"believed": "watches", "snap_believed": "snap_watches", "watches": "pairs"}):
     closed: tuple[RateTable, ...]  # the tables of the last close
-    watches: dict[str, Watch] = {}
+    used: RateTable = {}  # the spot rates that the jump filter has let through
+    watches: dict[str, Watch] = {}  # by pair
+    fixing_watches: dict[str, Watch] = {}
     snapped: RateTable | None = None
-    snap_watches: dict[str, Watch] = {}
+    snap_watched: list[WatchedPair] = []
+    believed: dict[str, Believed] = {}
+    snap_believed: dict[str, Believed] = {}
 
 
 class FxConversion:
-    def __init__(self, rules: Family) -> None:
-        self._rules = rules
-        self._started_at = rules.schedule.closes_at(rules.start.date)
-        self.state = FxState(spot_tables({}, rules.start.fx, self._started_at))
+    def __init__(self, rules: Family, market: Market, timetable: Timetable) -> None:
+        self._rules, self._market, self._timetable = rules, market, timetable
+        self.filter = FxFilter(rules.checks, market.prices)
+        self._filters = self.filter.rule.is_on and rules.checks.edition > 1
+        self.state = FxState(self._spot_tables({}))
+        self._filtered: RateTable | None = None
         self._resolved: tuple[RateTable, Sequence[Route], list[Rate]] | None = None
 
     @property
     def closing_rates(self) -> Rates:
         return Rates(self.state.closed, self._rules.rounding.fx)
 
-    def _spot_tables(self, live: RateTable) -> tuple[RateTable, ...]:
-        return spot_tables(live, self._rules.start.fx, self._started_at)
+    def _spot_tables(self, used: RateTable) -> tuple[RateTable, ...]:
+        return spot_tables(used, self._rules.start.fx, self._timetable.started_at)
 
-    def _spot_rates(self, live: RateTable, routes: Sequence[Route]) -> list[Rate]:
-        if not self._resolved or self._resolved[0] is not live or self._resolved[1] is not routes:
-            # The last close's tables serve for a currency that only fixings have ever given.
-            rates = Rates(self._spot_tables(live) + self.state.closed, self._rules.rounding.fx)
-            self._resolved = live, routes, [rates.rate(*route) for route in routes]
-        return self._resolved[2]
+    def _known(self, used: RateTable) -> Rates:
+        """The last close's tables serve for a currency that only fixings have ever given."""
+        return Rates(self._spot_tables(used) + self.state.closed, self._rules.rounding.fx)
 
-    def spot(self, live: RateTable, routes: Sequence[Route], now: int, day: date, last_day: date) -> Quoted:
-        """Called once a cut. A rate in doubt is still used."""
-        rates, doubts = self._spot_rates(live, routes), {}
-        for route, rate in zip(routes, rates, strict=True):
-            if route[0] != route[1] and (
-                doubt := self._jump(route, rate) or self._stale(rate, now, day, last_day)
-            ):
-                doubts[route] = f"the rate from {route[0]} to {route[1]} {doubt}"
-        return Quoted([rate.value for rate in rates], doubts)
+    def _take_in(self, now: int, is_cut: bool) -> list[WatchedPair]:
+        state, live = self.state, self._market.prices.rates
+        if not self._filters:
+            state.used, state.watches = live, {}
+        if not self._filters or (live is self._filtered and not state.watches):
+            return []
+        # What was stamped by the start is older than the start's own rates, and is no jump from them.
+        old = {pair: stamp for pair, stamp in live.items() if stamp[1] <= self._timetable.started_at}
+        used, self._filtered = state.used | old if old else state.used, live
+        known = replace(self._known(used), places=None)
+        state.used, watched = self.filter.spot(used, state.watches, known, now, is_cut=is_cut)
+        return watched
 
-    def _jump(self, route: Route, rate: Rate) -> str | None:
-        checks, key = self._rules.checks, "".join(route)
-        watch = self.state.watches.get(key) or Watch(self._at_close(route) or rate.value)
-        if abs(rate.value / watch.believed - 1) > checks.fx_jump and watch.strikes < checks.jump_cuts:
-            self.state.watches[key] = Watch(watch.believed, watch.strikes + 1)
-            return f"has jumped by more than {(checks.fx_jump * 100).normalize():f}%"
-        self.state.watches[key] = Watch(rate.value)
-        return None
+    def _quoted(self, used: RateTable, watched: list[WatchedPair], routes: Sequence[Route]) -> Quoted:
+        if not self._resolved or self._resolved[0] is not used or self._resolved[1] is not routes:
+            known = self._known(used)
+            self._resolved = used, routes, [known.rate(*route) for route in routes]
+        rates = self._resolved[2]
+        if self._rules.checks.edition > 1:
+            return Quoted(rates, watched)
+        return Quoted(
+            rates, watched, [r for r, rate in zip(routes, rates, strict=True) if self._jumped(r, rate)]
+        )
 
-    def _at_close(self, route: Route) -> Decimal | None:
-        try:
-            return self.closing_rates.rate(*route).value
-        except CannotCalculate:
-            return None
+    def _jumped(self, route: Route, rate: Rate) -> bool:
+        """Edition 1 uses every rate, and doubts one that jumps for a few cuts."""
+        checks, key, closed = self._rules.checks, "".join(route), self.closing_rates.find(*route) or rate
+        last = self.state.believed.get(key) or Believed(closed.value)
+        jumped = abs(rate.value / last.believed - 1) > checks.fx_jump and last.strikes < checks.jump_cuts
+        self.state.believed[key] = (
+            Believed(last.believed, last.strikes + 1) if jumped else Believed(rate.value)
+        )
+        return jumped
 
-    def _stale(self, rate: Rate, now: int, day: date, last_day: date) -> str | None:
-        age = now - rate.ts
-        if rate.ts <= day_end(last_day, self._rules.schedule.timezone):
-            age -= ((day - last_day).days - 1) * DAY  # a rate does not age while the family is shut
-        return "is stale" if age > self._rules.checks.fx_stale_seconds * SECOND else None
+    def spot(self, routes: Sequence[Route], now: int) -> Quoted:
+        """Called once a cut."""
+        watched = self._take_in(now, is_cut=True)
+        return self._quoted(self.state.used, watched, routes)
 
-    def snap(self, live: RateTable) -> None:
-        self.state.snapped = live
-        self.state.snap_watches = dict(self.state.watches)
+    def snap(self, now: int) -> None:
+        """At a cut's instant, it is called after that cut."""
+        state = self.state
+        state.snap_watched = self._take_in(now, is_cut=False)
+        state.snapped = state.used
 
-    def close(
-        self, live: RateTable, fixings: Fixings, routes: Sequence[Route], now: int, day: date, last_day: date
-    ) -> Quoted:
+    def before_snap(self) -> None:
+        self.state.snap_believed = dict(self.state.believed)
+
+    def close(self, routes: Sequence[Route], now: int, *, is_cut: bool) -> Quoted:
         """The rates of the close, which then value the next day's changes."""
-        fx, state = self._rules.fx, self.state
-        snapped, state.snapped = state.snapped, None
-        if snapped is not None:
-            state.watches = state.snap_watches
-        at = fx.snaps_at(now) or now
-        spot = self.spot(live if snapped is None else snapped, routes, at, day, last_day)
-        tables = self._spot_tables(live if snapped is None else snapped)
+        fx, state, used = self._rules.fx, self.state, self.state.snapped
+        if missed_snap := used is None:
+            watched = self._take_in(now, is_cut)
+            used = state.used
+        else:
+            watched, state.believed = self._since_snap(), state.snap_believed
+        assert used is not None
+        quoted, tables = self._quoted(used, watched, routes), self._spot_tables(used)
         if fx.fixing:
-            tables = fixings.tables(fx.fixing, day) + tables
+            fixed = self._market.fixings.tables(fx.fixing, self._timetable.day)
+            spot, closed = Rates(tables), Rates(state.closed)
+            today = fixed[0] if self._filters else {}
+            watched = self.filter.fixings(fx.fixing, today, state.fixing_watches, spot, closed, now)
+            tables, quoted = (
+                fixed + tables,
+                Quoted([], watched, lacking=f"the {fx.fixing} fixing", is_fixed=True),
+            )
         elif fx.snap:
-            tables += self._spot_tables(live)
-        state.closed, state.watches, self._resolved = tables, {}, None
-        rates = [self.closing_rates.rate(*route) for route in routes]
-        doubts = spot.doubts
-        if fx.fixing or (fx.snap and snapped is None):
-            missing = f"the {fx.fixing} fixing" if fx.fixing else "the snap"
-            doubts = {
-                route: f"{missing} from {route[0]} to {route[1]} has not come"
-                for route, rate in zip(routes, rates, strict=True)
-                if route[0] != route[1] and (rate.table or not fx.fixing)
-            }
-        return Quoted([rate.value for rate in rates], doubts)
+            tables += self._spot_tables(state.used if self._filters else self._market.prices.rates)
+            quoted = Quoted([], watched, lacking="the snap") if missed_snap else quoted
+        state.closed, state.believed, state.snapped, state.snap_watched = tables, {}, None, []
+        self._resolved = None
+        return replace(quoted, rates=[self.closing_rates.rate(*route) for route in routes])
+
+    def _since_snap(self) -> list[WatchedPair]:
+        """The snap's rates stay as they were taken, but an operator may have confirmed a jump in them."""
+        confirms = self._market.prices.confirms
+        return [
+            each
+            for each in self.state.snap_watched
+            if each.watch.suspect
+            or not (
+                each.watch.jump and each.pair in confirms and confirms[each.pair].ts >= each.watch.jump.at
+            )
+        ]

@@ -1,6 +1,7 @@
 """The baskets of a group's families, and the matrix in which they are valued."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import chain
 
 from msgspec.structs import replace
@@ -8,9 +9,12 @@ from msgspec.structs import replace
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily, Leaving
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
+from streamcalc.core.equity.price_vector import PriceVector
 from streamcalc.core.instants import local_date
+from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices, Overridden
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.members import Security
 from streamcalc.core.model.records import Series
 
 
@@ -18,14 +22,22 @@ class GroupBaskets:
     """While there is a matrix, it has newer prices than the families' baskets. `settle` hands them back."""
 
     def __init__(
-        self, series: tuple[Series, ...], rows: Mapping[str, slice], prices: LastPrices, rules: Family
+        self,
+        series: tuple[Series, ...],
+        rows: Mapping[str, slice],
+        prices: LastPrices,
+        barred: BarredTicks,
+        rules: Family,
     ) -> None:
-        self._series, self._rows, self._prices, self._rules = series, rows, prices, rules
+        self._series, self.rows, self._prices = series, rows, prices
+        self._prices_of = partial(PriceVector, table=prices, barred=barred, rules=rules)
+        self.tick_kind = rules.tick_kind
+        self._securities: list[Security] | None = None
         self.families: dict[str, EquityFamily] = {}
         self._matrix: HoldingsMatrix | None = None
 
     def matrix_of(self, baskets: Iterable[list[Basket]]) -> HoldingsMatrix:
-        return HoldingsMatrix(list(chain.from_iterable(baskets)), self._series, self._prices, self._rules)
+        return HoldingsMatrix(list(chain.from_iterable(baskets)), self._series, self._prices_of)
 
     @property
     def matrix(self) -> HoldingsMatrix:
@@ -35,19 +47,29 @@ class GroupBaskets:
 
     def changed(self, matrix: HoldingsMatrix | None = None) -> None:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
-        self._matrix = matrix
+        self._matrix, self._securities = matrix, None
+
+    @property
+    def securities(self) -> list[Security]:
+        """Every member, once. It is the same list until the baskets change."""
+        if self._securities is None:
+            members = (c.security for family in self.families.values() for c in family.baskets[0].carried)
+            self._securities = list(
+                dict.fromkeys(self._matrix.prices.securities if self._matrix else members)
+            )
+        return self._securities
 
     def settle(self) -> None:
         if self._matrix and self._matrix.prices.has_been_refreshed:
             baskets = list(self._matrix.baskets())
             for name, family in self.families.items():
-                family.baskets = baskets[self._rows[name]]
+                family.baskets = baskets[self.rows[name]]
 
     def close(self, closing: ClosingMarket, held: set[str]) -> None:
         """The last cut's prices become the previous close's. A held family keeps the close that it struck."""
         baskets = list(self.matrix.baskets(closing=True))
         for name, family in self.families.items():
-            closed = baskets[self._rows[name]]
+            closed = baskets[self.rows[name]]
             if name in held:
                 family.baskets = [
                     replace(b, carried=c.carried) for b, c in zip(family.baskets, closed, strict=True)
@@ -55,15 +77,20 @@ class GroupBaskets:
             else:
                 family.baskets, family.closing = closed, closing
                 _count_trading_day(family, self._prices.overrides)
-        self.changed()
+        self._securities, self._matrix = self.securities, None
 
 
 def _count_trading_day(family: EquityFamily, overrides: Mapping[str, Overridden]) -> None:
-    """For each spun-off child that is to leave. An operator's price is no trading."""
-    leaving = family.state.leaving
-    for carried in family.baskets[0].carried if leaving else ():
+    """For each spun-off child. An operator's price is no trading."""
+    leaving, spun_off = family.state.leaving, family.state.spun_off
+    for carried in family.baskets[0].carried if leaving or spun_off else ():
         symbol = carried.security.symbol
-        is_overridden = symbol in overrides and overrides[symbol].ts == carried.asof
-        if (child := leaving.get(symbol)) and carried.asof and not is_overridden:
+        if not carried.asof or (symbol in overrides and overrides[symbol].ts == carried.asof):
+            continue
+        if child := leaving.get(symbol):
             traded = local_date(carried.asof, carried.security.timezone)
             leaving[symbol] = Leaving(child.days_left - (traded != child.last_traded), traded)
+        if (record := spun_off.get(symbol)) and not record.first_traded:
+            spun_off[symbol] = replace(
+                record, first_traded=local_date(carried.asof, carried.security.timezone)
+            )

@@ -4,24 +4,25 @@ Sums are made anew at each cut, in float64. The few that land within the float e
 are made again in Decimal, so every digit is exact, and the same on every processor.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from itertools import chain
+from functools import cached_property
+from itertools import chain, compress
 from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.price_vector import PriceVector
 from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, round_floats, to_units
 from streamcalc.core.market.fx_rates import Route
-from streamcalc.core.market.last_prices import LastPrices
-from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Series
 
 _T = TypeVar("_T")
+_N = TypeVar("_N", bound=np.generic)
 _ROUNDINGS = 16  # more than those in one member's value and the division, beside the sum's own
 
 
@@ -40,7 +41,10 @@ class HoldingsMatrix:
     """
 
     def __init__(
-        self, baskets: Sequence[Basket], series: Sequence[Series], table: LastPrices, rules: Family
+        self,
+        baskets: Sequence[Basket],
+        series: Sequence[Series],
+        prices_of: Callable[[list[CarriedPrice]], PriceVector],
     ) -> None:
         self._baskets, self.series = list(baskets), series
         self.sizes = sizes = np.array([len(basket.carried) for basket in baskets])
@@ -49,7 +53,7 @@ class HoldingsMatrix:
         numbering = Numbering[CarriedPrice]()
         carried = chain.from_iterable(basket.carried for basket in baskets)
         keys = np.fromiter(map(numbering.__getitem__, carried), np.int64, int(self._ends[-1]))
-        self.prices = PriceVector(list(numbering), table, rules)
+        self.prices = prices_of(list(numbering))
         self._shares = np.concatenate([basket.float_shares() for basket in baskets])
         self._scale = np.array(
             [10**s.decimals / b.divisor for s, b in zip(series, baskets, strict=True)], float
@@ -75,16 +79,12 @@ class HoldingsMatrix:
         self._error[self._cash["index"][self._cash["amount"] < 0]] = 1  # the bound is for positive terms
         self.routes = list(routes)
         self.rates: dict[Route, Decimal] = {}
-        self._rates: list[Decimal] | None = None
+        self._heard: tuple[Ints, Ints] | None = None
         self._fx = self._cell_values = self._values = np.zeros(0)
 
-    def set_rates(self, rates: list[Decimal]) -> bool:
-        """One for each of `routes`. Returns whether any has changed."""
-        if rates == self._rates:
-            return False
-        self._rates, self.rates = rates, dict(zip(self.routes, rates, strict=True))
-        self._fx = np.array(rates, float)
-        return True
+    def set_rates(self, rates: list[Decimal]) -> None:
+        """One for each of `routes`."""
+        self.rates, self._fx = dict(zip(self.routes, rates, strict=True)), np.array(rates, float)
 
     def levels(self) -> Ints:
         """In units of their last decimal; MAX_UNITS where a level is too large."""
@@ -99,27 +99,57 @@ class HoldingsMatrix:
             units[n] = self._exact_level(n)
         return units
 
-    def coverage(self, counted: Mask) -> Ints:
-        """The share of each of the last `levels` that is in the `counted` prices, in units."""
-        if counted.all():
+    def coverage(self, counted: Mask, but: Mask | None = None) -> Ints:
+        """The share of each of the last `levels` that is in the `counted` prices, `but` some holdings."""
+        if but is None and counted.all():
             return np.full(len(self._values), 10**COVERAGE_PLACES)
         by_cell = counted[self.price_of_cell]
-        nearest, uncertain = round_floats(self.weight_of(by_cell) * 10**COVERAGE_PLACES, 2 * self._error)
+        share = self.weight_of(by_cell, None if but is None else ~but)
+        nearest, uncertain = round_floats(share * 10**COVERAGE_PLACES, 2 * self._error)
         coverage = nearest.astype(np.int64)
         for n in uncertain.nonzero()[0].tolist():
-            worth = self._exact_worth(n)
-            part = sum((w for w, counts in zip(worth, by_cell[self.cells(n)], strict=True) if counts), ZERO)
-            coverage[n] = to_units(part / (sum(worth) or 1), COVERAGE_PLACES)
+            worth, counts = self._exact_worth(n), by_cell[self.cells(n)]
+            if but is not None:
+                counts &= ~but[self._starts[n] : self._ends[n]]
+            coverage[n] = to_units(sum(compress(worth, counts), ZERO) / (sum(worth) or 1), COVERAGE_PLACES)
         return coverage
 
-    def weight_of(self, by_cell: Floats | Mask) -> Floats:
+    def weight_of(self, by_cell: Floats | Mask, among: Mask | None = None) -> Floats:
         """For each index: the sum of its members' weights at the last `levels`, each times a factor."""
-        weight: Floats = self._sum(self._cell_values * by_cell) / np.maximum(self._values, 1e-300)
+        weight: Floats = self._sum(self._cell_values * by_cell, among) / np.maximum(self._values, 1e-300)
         return weight
 
-    def _sum(self, by_cell: Floats) -> Floats:
+    def by_holding(self, by_price: NDArray[_N]) -> NDArray[_N]:
+        return by_price.take(self.price_of_cell).take(self.cell_of_holding)
+
+    @cached_property
+    def market_of_holding(self) -> Ints:
+        """A market is one index's members on one exchange: its number is index * exchanges + exchange."""
+        lookup = self.prices.lookup
+        first = np.arange(len(self.sizes), dtype=np.int32) * len(lookup.mics)
+        return np.repeat(first, self.sizes) + self.by_holding(lookup.exchange_of.astype(np.int32))  # type: ignore[return-value]
+
+    def latest_by_market(self, by_price: Ints) -> Ints:
+        """The greatest of some times, as indices by exchanges; -1 where an index has no member there."""
+        latest = np.full(len(self.sizes) * len(self.prices.lookup.mics), -1)
+        np.maximum.at(latest, self.market_of_holding, self.by_holding(by_price))
+        return latest.reshape(len(self.sizes), -1)
+
+    def last_heard(self, wanted: Ints) -> Ints:
+        """Each market's last tick. An earlier answer serves while all of it is after `wanted`."""
+        heard = self.prices.latest.heard
+        if self._heard:
+            seen, known = self._heard
+            if (heard >= seen).all() and (((known > wanted) | (known < 0)).all() or (heard == seen).all()):
+                return known
+        self._heard = heard, self.latest_by_market(heard)
+        return self._heard[1]
+
+    def _sum(self, by_cell: Floats, among: Mask | None = None) -> Floats:
         holdings = by_cell.take(self.cell_of_holding)
         holdings *= self._shares
+        if among is not None:
+            holdings *= among
         return np.add.reduceat(holdings, self._starts)
 
     def _exact_worth(self, n: int) -> list[Decimal]:
@@ -141,6 +171,13 @@ class HoldingsMatrix:
         first = np.searchsorted(holdings, self._starts)
         indices = np.flatnonzero(first < np.searchsorted(holdings, self._ends))
         return indices, self.cell_of_holding[holdings[first[indices]]]
+
+    def each_of(self, chosen: Mask) -> Iterator[tuple[int, Ints]]:
+        """Each index that has any of the `chosen` holdings, with the places of their prices."""
+        holdings = np.flatnonzero(chosen)
+        places = self.price_of_cell[self.cell_of_holding[holdings]]
+        first, end = np.searchsorted(holdings, self._starts), np.searchsorted(holdings, self._ends)
+        return ((n, places[first[n] : end[n]]) for n in np.flatnonzero(first < end).tolist())
 
     def cells(self, n: int) -> Ints:
         return self.cell_of_holding[self._starts[n] : self._ends[n]]

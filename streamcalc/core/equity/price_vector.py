@@ -8,71 +8,65 @@ from msgspec.structs import replace
 
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.exact import EPSILON, Floats, Mask, as_decimal, is_short, round_floats, rounded
-from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.barred_ticks import BarredTicks, Price
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch
 from streamcalc.core.market.last_prices import LastPrices
-from streamcalc.core.market.price_lookup import Latest, PriceLookup
+from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.ticks import QUOTE, TRADE
-
-
-def lookup_of(table: LastPrices, carried: list[CarriedPrice], family: Family) -> PriceLookup:
-    symbols, zones = [m.security.symbol for m in carried], [m.security.timezone for m in carried]
-    return PriceLookup(table, symbols, zones, QUOTE if family.price == "mid" else TRADE)
 
 
 class PriceVector:
     """`price` has each as a float. `carried(n)` is the same price exactly."""
 
-    def __init__(self, carried: list[CarriedPrice], table: LastPrices, family: Family) -> None:
-        self._base = carried
-        self._table = table
-        self._lookup = lookup_of(table, carried, family)
-        self._places = family.rounding.price
+    def __init__(
+        self, carried: list[CarriedPrice], table: LastPrices, barred: BarredTicks, rules: Family
+    ) -> None:
+        self._base, self._table = carried, table
+        self.securities = [each.security for each in carried]
+        self.lookup = MemberLookup(table, self.securities, barred, rules.tick_kind)
+        self.latest: Latest  # what the market offered at the last refresh
+        self._places = rules.rounding.price
         self._seen = -1
-        self.price = np.array([m.price for m in carried], float)
-        self.asof = np.array([m.asof for m in carried], np.int64)
-        self._floor = np.array([m.floor for m in carried], np.int64)
-        self._low = np.array([m.low for m in carried], float)
-        self._high = np.array([m.high for m in carried], float)
+        self.price = np.array([c.price for c in carried], float)
+        self.asof = np.array([c.asof for c in carried], np.int64)
+        self._floor = np.array([c.floor for c in carried], np.int64)
+        self._low = np.array([c.low for c in carried], float)
+        self._high = np.array([c.high for c in carried], float)
         self._moved = np.zeros(len(carried), bool)
         self._ex_start = np.array(
-            [max((s.ex_start for s in m.adjustments), default=0) for m in carried], np.int64
+            [max((a.ex_start for a in c.adjustments), default=0) for c in carried], np.int64
         )
         self._adjusting = bool(self._ex_start.any())
-        self._untaken = np.array(
-            [sum(adjustment.untaken for adjustment in m.adjustments) for m in carried], float
-        )
-        suspect, strikes = (
-            np.array([m.suspect for m in carried], float),
-            np.array([m.strikes for m in carried]),
-        )
-        self.filter = JumpFilter(family.checks, suspect, strikes)
+        self._untaken = np.array([sum(a.untaken for a in c.adjustments) for c in carried], float)
+        self.filter = JumpFilter(rules.checks)
+        self.watches: dict[int, Watch] = {n: c.watch for n, c in enumerate(carried) if c.watch != CALM}
+        self.just_jumped: list[int] = []  # at the last refresh
 
     @property
     def has_been_refreshed(self) -> bool:
         return self._seen >= 0
 
-    def refresh(self) -> bool:
+    def refresh(self, now: int, *, is_cut: bool = True) -> bool:
         """Take in the table's new prices. False means that nothing can have changed."""
-        if self._seen == self._table.version and not self.filter.watching:
+        self.just_jumped = []
+        if self._seen == self._table.version and not (
+            is_cut and any(w.suspect for w in self.watches.values())
+        ):
             return False
         self._seen = self._table.version
-        latest = self._lookup.latest()
+        latest = self.latest = self.lookup.latest()
         new = (latest.asof != self.asof) | (latest.low != self._low) | (latest.high != self._high)
         new &= latest.asof > self._floor
-        offered = self._offered(latest)
-        lowest = self.price
+        offered, lowest = self._offered(latest), self.price
         if self._adjusting:
             # A loop, but only over the rare tick from before an ex-date that comes after the adjustment.
             for n in np.flatnonzero(new & (latest.asof < self._ex_start)).tolist():
-                offered[n] = self._carried_at(n, latest).price
+                offered[n] = self._base[n].moved(latest[n], self._places).price
                 new[n] = offered[n] > 0
             lowest = lowest * np.where(self.asof < self._ex_start, 1 - self._untaken, 1)
-        checked = new & (self.asof > 0)
-        if latest.official is not None:
-            checked &= ~latest.official
-        if (admitted := self.filter.admits(offered, checked, lowest, self.price)) is not None:
-            new &= admitted
+        far = new & (self.asof > 0) & (self.price > 0) & self.filter.is_far(offered, lowest, self.price)
+        for n in sorted({*np.flatnonzero(far).tolist(), *self.watches}):  # rare, as above
+            new[n] = self._judge(n, float(offered[n]) if new[n] else None, float(lowest[n]), now, is_cut)
 
         np.putmask(self.price, new, offered)
         np.putmask(self.asof, new, latest.asof)
@@ -82,13 +76,31 @@ class PriceVector:
         self._moved |= new
         return True
 
+    def _judge(self, n: int, offered: float | None, lowest: float, now: int, is_cut: bool) -> bool:
+        latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
+        if offered is not None:
+            move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
+            offer = Offer(
+                offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.overridden[n]), move
+            )
+        confirm = self._table.confirms.get(self.symbol(n))
+        used, watch = self.filter.judge(
+            before, (lowest, float(self.price[n])), offer, now, confirm, is_cut=is_cut
+        )
+        if watch != CALM:
+            self.watches[n] = watch
+        if watch.is_new_since(before):
+            self.just_jumped.append(n)
+        return used
+
     def fresh(self, previous_close: int, previous_day_began: int) -> Mask:
         """Which have been priced since the previous close. That day's own closes are no news, however
         late they came, unless they are from an exchange further west.
         """
-        fresh = self.asof > previous_close
-        old = self._lookup.is_old_close(self.asof, previous_day_began)
-        return fresh if old is None else fresh & ~old
+        closes = self.lookup.closes
+        is_old_close = (self.asof == closes.asof) & (closes.start <= previous_day_began)
+        fresh: Mask = (self.asof > previous_close) & ~is_old_close
+        return fresh
 
     def _offered(self, latest: Latest) -> Floats:
         middle = (latest.low + latest.high) / 2
@@ -105,18 +117,13 @@ class PriceVector:
                 units[n] = rounded(exact, self._places).scaleb(self._places)
         return units / scale
 
-    def _carried_at(self, n: int, to: Latest) -> CarriedPrice:
-        return self._base[n].moved(int(to.asof[n]), float(to.low[n]), float(to.high[n]), self._places)
-
     def carried(self, n: int) -> CarriedPrice:
-        carried = self._base[n]
+        carried, watch = self._base[n], self.watches.get(n, CALM)
         if self._moved[n]:
-            carried = self._carried_at(n, Latest(self.asof, self._low, self._high, None))
-        if carried.strikes or self.filter.strikes[n]:
-            carried = replace(
-                carried, suspect=float(self.filter.suspect[n]), strikes=int(self.filter.strikes[n])
+            carried = carried.moved(
+                Price(int(self.asof[n]), float(self._low[n]), float(self._high[n])), self._places
             )
-        return carried
+        return carried if carried.watch is watch else replace(carried, watch=watch)
 
     def symbol(self, n: int) -> str:
-        return self._base[n].security.symbol
+        return self.securities[n].symbol

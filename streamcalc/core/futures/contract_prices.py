@@ -8,23 +8,25 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.exact import as_decimal, rounded
+from streamcalc.core.exact import Ints, Mask, as_decimal, rounded
 from streamcalc.core.futures.twap_trades import TwapTrades
-from streamcalc.core.instants import ONE_DAY, at_local, day_end, local_date
+from streamcalc.core.instants import ONE_DAY, at_local, day_end, day_start, local_date
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
+from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.model.calendars import WEEKDAYS
 from streamcalc.core.model.definitions import Family, Futures
 from streamcalc.core.model.events import Settlement
 from streamcalc.core.model.ticks import BLOCK, CANCEL, TRADE, ZERO_SIZE, SavedTicks, Ticks
+from streamcalc.core.ordering.timetable import Timetable
 
 
 class Last(Struct, frozen=True):
     asof: int
     price: Decimal
-    suspect: float = 0
-    strikes: int = 0
+    watch: Watch = CALM
 
 
 class ContractState(Struct, rename={"twap_trades": "tapes"}):
@@ -32,14 +34,18 @@ class ContractState(Struct, rename={"twap_trades": "tapes"}):
     earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates whose trades are gone
     twaps: dict[date, dict[str, Decimal]] = {}  # as struck at each close
     settlements: dict[date, dict[str, Last]] = {}
+    shut: dict[str, date] = {}  # by contract: a shut day on which it traded, until that is told
     twap_trades: list[SavedTicks] = []  # filled only in a snapshot
 
 
 class ContractPrices:
-    def __init__(self, family: Family, futures: Futures, table: LastPrices) -> None:
+    def __init__(self, family: Family, futures: Futures, table: LastPrices, timetable: Timetable) -> None:
         self._family, self._futures, self._table = family, futures, table
         self._zone = family.schedule.timezone
-        self._started_at = family.schedule.closes_at(family.start.date)
+        self._started_at = timetable.started_at
+        self._timetable, self.filter = timetable, JumpFilter(family.checks)
+        self._no_sessions = Sessions(WEEKDAYS, self._zone)
+        self._exchanges = [Sessions(each, each.timezone) for each in timetable.days.calendars]
         self._state = ContractState(
             earlier={c: Last(self._started_at, p) for c, p in family.start.prices.items()}
         )
@@ -57,9 +63,26 @@ class ContractPrices:
             slot, day = int(ticks.slot[0]), local_date(int(ticks.ts[0]), self._zone)
             start, end = day_end(day - ONE_DAY, self._zone), day_end(day, self._zone)
             rows = (ticks.slot == slot) & (ticks.ts > start) & (ticks.ts <= end)
+            own, ticks = ticks[rows], ticks[~rows]
+            if day not in self._timetable.days and (shut := self._of_shut_time(own.ts, day)).any():
+                self._state.shut[names[slot]], own = day, own[~shut]
             of_day = self.twap_trades.setdefault((names[slot], day), TwapTrades())
-            of_day.add(ticks[rows][: max(0, MAX_TRADES_A_DAY + 1 - of_day.count)])
-            ticks = ticks[~rows]
+            of_day.add(own[: max(0, MAX_TRADES_A_DAY + 1 - of_day.count)])
+
+    def _of_shut_time(self, ts: Ints, day: date) -> Mask:
+        """On a date that is no calculation day, the exchange may still be at the day before, or the next."""
+        shut = np.ones(len(ts), bool)
+        for sessions in self._exchanges:
+            for near in (day - ONE_DAY, day, day + ONE_DAY):
+                if not sessions.is_shut_on(near):
+                    shut &= (ts < day_start(near, sessions.timezone)) | (
+                        ts > day_end(near, sessions.timezone)
+                    )
+        return shut
+
+    def hand_over_shut_days(self) -> dict[str, date]:
+        shut, self._state.shut = self._state.shut, {}
+        return shut
 
     def overflowed(self, contract: str, day: date) -> bool:
         of_day = self.twap_trades.get((contract, day))
@@ -101,41 +124,58 @@ class ContractPrices:
                 last = Last(trade[0], rounded(as_decimal(trade[1]), self._family.rounding.price))
         return last
 
-    def _offered(self, contract: str) -> tuple[Last | None, bool]:
-        """The contract's latest price, and whether it is official."""
-        listed = PriceLookup(self._table, [contract], [self._zone], TRADE).latest()
-        last, official = self._last_trade(contract), False
-        if listed.official is not None and listed.official[0] and listed.asof[0] > self._started_at:
-            last, official = Last(int(listed.asof[0]), as_decimal(listed.low[0])), True
+    def _offered(self, contract: str) -> tuple[Last | None, bool, bool]:
+        """The contract's latest price, whether it is official, and whether it is an override."""
+        listed = PriceLookup(
+            self._table, [contract], [self._no_sessions], np.zeros(1, np.int64), TRADE
+        ).latest()
+        last, official, overridden = self._last_trade(contract), False, False
+        if listed.official[0] and listed.asof[0] > self._started_at:
+            last, official, overridden = (
+                Last(int(listed.asof[0]), as_decimal(listed.low[0])),
+                True,
+                bool(listed.overridden[0]),
+            )
         for day, settlements in sorted(self._state.settlements.items()):
             if settled := settlements.get(contract):
                 asof = min(settled.asof, day_end(day, self._zone))  # it belongs to its date
                 if not last or asof > last.asof:
-                    last, official = Last(asof, settled.price), True
-        return last, official
+                    last, official, overridden = Last(asof, settled.price), True, False
+        return last, official, overridden
 
-    def _filter(self, last: Last) -> JumpFilter:
-        return JumpFilter(self._family.checks, np.array([last.suspect]), np.array([last.strikes]))
-
-    def checked(self, contract: str, reference: Decimal, last_day: date) -> Last:
-        """The price for an intraday level. Called once a cut, since the price check counts cuts."""
-        used = self._state.used.get(contract) or Last(0, reference)
-        offered, official = self._offered(contract)
+    def checked(self, contract: str, reference: Decimal, now: int) -> Last:
+        """The price for an intraday level. Called once a cut, since the jump filter counts cuts."""
+        used, timetable = self._state.used.get(contract) or Last(0, reference), self._timetable
+        offered, official, overridden = self._offered(contract)
         offered = offered or Last(0, reference)
-        if official and offered.asof <= day_end(last_day, self._zone):  # no news, however late it came
-            offered = Last(min(offered.asof, self._family.schedule.closes_at(last_day)), offered.price)
-        jumps, previous = self._filter(used), np.array([float(used.price)])
-        jumps.admits(np.array([float(offered.price)]), np.array([not official]), previous, previous)
-        if jumps.watching:
-            offered = Last(used.asof, used.price, float(jumps.suspect[0]), int(jumps.strikes[0]))
-        self._state.used[contract] = offered
-        return offered
+        if official and offered.asof <= day_end(
+            timetable.last_day, self._zone
+        ):  # no news, however late it came
+            offered = Last(min(offered.asof, timetable.last_close_at), offered.price)
+        trades = self.twap_trades.get((contract, local_date(offered.asof, self._zone)))
+        is_far = self.filter.is_far(float(offered.price), *(float(used.price),) * 2)
+        offer = Offer(
+            float(offered.price),
+            offered.asof,
+            official,
+            overridden,
+            trades.last_move(used.asof) if trades and is_far else 0,
+        )
+        is_new, confirm = (
+            (offered.asof, offered.price) != (used.asof, used.price),
+            self._table.confirms.get(contract),
+        )
+        is_used, watch = self.filter.judge(
+            used.watch, (float(used.price),) * 2, offer if is_new else None, now, confirm
+        )
+        self._state.used[contract] = checked = replace(offered if is_used else used, watch=watch)
+        return checked
+
+    def heard(self, contract: str) -> int:
+        return last.asof if (last := self._last_trade(contract)) else 0
 
     def used(self, contract: str) -> Last | None:
         return self._state.used.get(contract)
-
-    def doubt(self, contract: str) -> str:
-        return self._filter(self._state.used[contract]).reason(contract)
 
     def forget_before(self, base: date, today: date) -> None:
         state = self._state

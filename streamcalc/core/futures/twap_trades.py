@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Ints, exact_sum
+from streamcalc.core.instants import NEVER
 from streamcalc.core.model.ticks import BLOCK, CANCEL, NO_TICKS, TRADE, ZERO_SIZE, Ticks, joined
 
 COUNTED, CANCELLED, REPEATED = TRADE, CANCEL, 255
@@ -87,9 +88,18 @@ class TwapTrades:
             else None
         )
 
-    def twap(self, start: int, end: int) -> Decimal | None:
-        """The plain mean of the trades that stand in the window, both ends included."""
+    def last_move(self, after: int) -> float:
+        """The last trade's price over the one before it; 0 unless that came `after` a time."""
+        trades = self.counted()
+        earlier = np.flatnonzero((trades.ts > after) & (trades.ts < trades.ts.max(initial=0)))
+        return float(trades.low[-1] / trades.low[earlier[-1]]) if len(earlier) else 0
+
+    def counted(self, start: int = 0, end: int = NEVER) -> Ticks:
         judged = self.judged()
         ts = judged.trades.ts
-        prices = judged.trades.low[(judged.verdicts == COUNTED) & (ts >= start) & (ts <= end)]
+        return judged.trades[(judged.verdicts == COUNTED) & (ts >= start) & (ts <= end)]
+
+    def twap(self, start: int, end: int) -> Decimal | None:
+        """The plain mean of the trades that stand in the window, both ends included."""
+        prices = self.counted(start, end).low
         return exact_sum(prices) / len(prices) if len(prices) else None

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
+from typing import Protocol
 
 from msgspec import Struct
 
@@ -17,12 +18,36 @@ from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.carried_price import CarriedPrice, ExAdjustment
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
-from streamcalc.core.model.action_terms import Rights
-from streamcalc.core.model.definitions import Family, Index
+from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
+from streamcalc.core.model.action_terms import Bonus, Rights, Split
+from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.members import pack, unpack
 from streamcalc.core.model.records import Adjustment
 
 _FIELDS = ("shares", "free_float", "cap_factor")
+
+
+class Stake(Protocol):
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+
+
+def absorb(stake: Stake, gained: Decimal, issued: Decimal, float_places: int | None) -> None:
+    """Gain index shares that the company `issued` as so many shares. The cap factor stays."""
+    floating = stake.shares * stake.free_float + gained / stake.cap_factor
+    stake.free_float = rounded(min(ONE, floating / (stake.shares + issued)), float_places) or stake.free_float
+    stake.shares = floating / stake.free_float  # takes up the rounding of the float
+
+
+def take_index_shares(stake: Stake, wanted: Decimal, method: str) -> None:
+    """For an acquirer that joins. It keeps its own total and float, so its cap factor makes up the
+    difference.
+    """
+    if method == "divisor" and stake.shares:
+        stake.cap_factor = wanted / (stake.shares * stake.free_float)
+    else:
+        stake.shares = wanted / (stake.free_float * stake.cap_factor)
 
 
 class Holding(Struct):
@@ -31,6 +56,7 @@ class Holding(Struct):
     shares: Decimal
     free_float: Decimal = ONE
     cap_factor: Decimal = ONE
+    paid: Decimal = ZERO  # by how much today's payments have lowered `close`
 
     @property
     def symbol(self) -> str:
@@ -54,8 +80,9 @@ class Holding(Struct):
                 f"it pays {trusted(payment):f} a share, but the previous close was {trusted(self.close):f}"
             )
 
-    def reprice(self, adjustment: ExAdjustment) -> None:
-        self.close, self.carried = adjustment(self.close), self.carried.adjusted(adjustment)
+    def reprice(self, adjustment: ExAdjustment, jumps: JumpFilter) -> None:
+        self.paid = self.paid * adjustment.times - min(adjustment.plus, ZERO)
+        self.close, self.carried = adjustment(self.close), self.carried.adjusted(adjustment, jumps)
         if min(self.close, self.carried.price) < 0:
             raise CannotCalculate("it would make the price negative")
 
@@ -66,7 +93,7 @@ class AdjustedBasket(ABC):
     ) -> None:
         """`fx` gives the closing rate from a currency to the index's."""
         self.family, self.index, self.day = family, index, day
-        self.fx, self._opened = fx, basket
+        self.fx, self._opened, self.jumps = fx, basket, jump_filter(family.checks)
         self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
         rows = map(Holding, basket.carried, basket.closes, *self._columns)
         self.holdings = {holding.carried.security.symbol: holding for holding in rows}
@@ -141,19 +168,24 @@ class AdjustedBasket(ABC):
         )
         return Basket(carried, closes, shares, free_floats, cap_factors, divisor, self.cash, self.kept_level)
 
-    def taken(self, amount: Decimal, country: str, *, special: bool, franked: Decimal = ZERO) -> Decimal:
+    def taken(self, country: str, ex_date: date, *, special: bool, franked: Decimal = ZERO) -> Decimal:
         """The part of a dividend that this index takes."""
         if self.index.returns == "gross":
-            return amount
+            return ONE
         if self.index.returns == "price" and not special:
             return ZERO
-        return amount * (1 - self.family.withholding.get(country, ZERO) * (1 - franked))
+        return 1 - (on_ex_date(self.family.withholding.get(country), ex_date) or ZERO) * (1 - franked)
 
     def write_down(self, holding: Holding, price: Decimal) -> None:
         """Let the index bear a member's move to `price`."""
         before = self.value()
         holding.close = price
         self.kept_level *= self.value() / before
+
+    @property
+    def running_divisor(self) -> Decimal:
+        """After the changes so far."""
+        return self._divisor(self.value())
 
     @abstractmethod
     def _divisor(self, value: Decimal) -> Decimal: ...
@@ -163,8 +195,8 @@ class AdjustedBasket(ABC):
         """Keep the level while a payment, `-adjustment.plus` a share, leaves the price."""
 
     @abstractmethod
-    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
-        """Take in cash that comes with no fall in price."""
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        """Take in index points that come with no fall in price."""
 
     @abstractmethod
     def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
@@ -175,20 +207,23 @@ class AdjustedBasket(ABC):
         """After members came or went: make the level what it was when the basket was worth `value`."""
 
 
-def rights_effect(
-    rights: Rights, close: Decimal, method: str, ex_start: int
-) -> tuple[Decimal, ExAdjustment] | None:
-    """The factor on shares and the adjustment in price; None if the rights are worth nothing at `close`."""
-    if rights.price is None:
-        return None
-    cost = rights.price + (rights.dividend_disadvantage if method == "shares" else 0)
-    if cost >= close:
-        return None
-    part = rights.new / (rights.held + rights.new)  # Solactive's 1 / (BV + 1)
-    adjustment = ExAdjustment(ex_start, 1 - part, cost * part)
+def issue_effect(
+    issue: Split | Bonus | Rights, close: Decimal, method: str, ex_start: int
+) -> tuple[Decimal, ExAdjustment]:
+    """The factor on shares, and what happens to the price. Rights that are worth nothing at `close` do
+    nothing.
+    """
+    missed = issue.dividend_disadvantage if method == "shares" and not isinstance(issue, Split) else ZERO
+    if not isinstance(issue, Rights) and not missed:
+        return issue.ratio, ExAdjustment(ex_start, 1 / issue.ratio)
+    price = issue.price if isinstance(issue, Rights) else ZERO
+    if price is None or price + missed >= close:
+        return ONE, ExAdjustment(ex_start, ONE)
+    part = issue.new / (issue.held + issue.new)  # Solactive's 1 / (BV + 1)
+    adjustment = ExAdjustment(ex_start, 1 - part, (price + missed) * part)
     return close / adjustment(close) if method == "shares" else (
-        rights.held + rights.new
-    ) / rights.held, adjustment
+        issue.held + issue.new
+    ) / issue.held, adjustment
 
 
 class DivisorBasket(AdjustedBasket):
@@ -201,23 +236,20 @@ class DivisorBasket(AdjustedBasket):
         return self.family.dividends == "points" and not special
 
     def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
-        holding.reprice(adjustment)
+        holding.reprice(adjustment, self.jumps)
         if adjustment.plus and self._as_points(special):
             self._add_cash(holding.currency, -adjustment.plus * holding.index_shares)
 
-    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
-        self.kept_level *= 1 + cash * self.fx(currency) / self.value()
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
         if self._as_points(special):
-            self._add_cash(currency, cash)
+            self._add_cash(self.index.currency, points * self.value() / self.kept_level)
+        self.kept_level += points
 
     def _add_cash(self, currency: str, cash: Decimal) -> None:
         self.cash[currency] = self.cash.get(currency, ZERO) + cash
 
     def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
-        floating = (holding.index_shares + gained) / holding.cap_factor
-        free_float = rounded(min(ONE, floating / (holding.shares + shares)), self.family.rounding.free_float)
-        holding.free_float = free_float or holding.free_float
-        holding.shares = floating / holding.free_float  # absorbs the rounding of the float
+        absorb(holding, gained, shares, self.family.rounding.free_float)
 
     def keep_value(self, value: Decimal) -> None:
         """The divisor does that, once, when the basket is closed."""
@@ -229,16 +261,16 @@ class SharesBasket(AdjustedBasket):
 
     def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
         before = holding.close
-        holding.reprice(adjustment)
+        holding.reprice(adjustment, self.jumps)
         if adjustment.plus:
             holding.shares *= before / holding.close
 
-    def receive(self, symbol: str, currency: str, cash: Decimal, *, special: bool) -> None:
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
         holding = self.holdings.get(symbol)
-        if holding and holding.close and holding.shares * holding.close + cash > 0:
-            holding.shares += cash / holding.close
+        if holding and holding.close and self.worth(holding) + points > 0:
+            holding.shares += points / (holding.close * self.fx(holding.currency))
         else:
-            self.keep_value(self.value() + cash * self.fx(currency))
+            self.keep_value(self.value() + points)
 
     def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
         holding.shares += gained

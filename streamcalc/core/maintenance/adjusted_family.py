@@ -1,21 +1,32 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import ClosingMarket, FamilyState
-from streamcalc.core.equity.price_vector import lookup_of
 from streamcalc.core.exact import ZERO, rounded
+from streamcalc.core.instants import ONE_DAY, local_date
 from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket, Holding
-from streamcalc.core.market.announcements import Announcements
+from streamcalc.core.market.announcements import Announcements, key_of
+from streamcalc.core.market.barred_ticks import BarredTicks, Price
+from streamcalc.core.model.action_terms import Rename
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Member
+from streamcalc.core.model.members import Member, Security
+from streamcalc.core.model.records import NoticeCause
+
+
+class CumPrices(Struct, frozen=True):
+    """Prices from before actions went ex, by the action's id."""
+
+    at_close: dict[str, Decimal] = {}  # of any symbol with a rights issue, since a rebalance may list it
+    since_close: dict[str, Price] = {}  # of members that have had a newer one than the close
 
 
 class AdjustedFamily(Struct, frozen=True, kw_only=True):
@@ -29,8 +40,10 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     day: date
     days: TradingDays
     announcements: Announcements
-    cum_prices: Mapping[str, Decimal]  # of any symbol, by the id of its rights issue
-    notices: list[str] = []
+    barred: BarredTicks
+    cum_prices: CumPrices
+    notices: list[tuple[NoticeCause, str]] = []
+    renamed: list[tuple[str, str]] = []
 
     def __contains__(self, symbol: str) -> bool:
         return symbol in self.baskets[0].holdings
@@ -38,31 +51,69 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     def each(self, symbol: str) -> Iterator[tuple[AdjustedBasket, Holding]]:
         return ((basket, basket.holdings[symbol]) for basket in self.baskets)
 
-    def holding(self, member: Member, carried: CarriedPrice, close: Decimal, shares: Decimal) -> Holding:
-        places = self.rules.rounding
+    def first(self, symbol: str) -> Holding:
+        """For what is the same in every index."""
+        return self.baskets[0].holdings[symbol]
+
+    def ex_start(self, action: Action, security: Security) -> int:
+        return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
+
+    def holding(self, member: Member, carried: CarriedPrice, close: Decimal) -> Holding:
+        places, shares = self.rules.rounding, member.shares or ZERO
         free_float = rounded(member.free_float, places.free_float)
         cap_factor = rounded(member.cap_factor, places.cap_factor)
         if self.rules.method == "shares":
             return Holding(carried, close, shares * free_float * cap_factor)
         return Holding(carried, close, shares, free_float, cap_factor)
 
-    def last_price(self, member: Member) -> CarriedPrice:
-        carried = CarriedPrice(member.security, ZERO, 0)
-        latest = lookup_of(self.closing.prices, [carried], self.rules).latest()
-        return carried.moved(
-            int(latest.asof[0]), float(latest.low[0]), float(latest.high[0]), self.rules.rounding.price
-        )
-
     def actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
         actions = self.announcements.actions_on(symbol)
         return [a for a in actions if after < a.ex_date <= up_to and a.is_for(self.name)]
 
+    def applied_beside(self, action: Action) -> list[Action]:
+        """The others of its symbol and ex-date that this family has applied."""
+        done, same_day = (
+            self.state.done,
+            self.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date),
+        )
+        return [
+            a for a in same_day if a.id != action.id and key_of(a) in done and not done[key_of(a)].skipped
+        ]
+
+    def rename_into(self, symbol: str, up_to: date) -> Action | None:
+        """The last that gave a company this symbol."""
+        renames = (
+            r for r in reversed(self.announcements.renames) if r.ex_date <= up_to and r.is_for(self.name)
+        )
+        return next((r for r in renames if r.terms == Rename(symbol)), None)
+
+    def move_to_last_cum_price(self, action: Action) -> None:
+        """Let each index bear the member's move since the close, up to when `action` went ex."""
+        if not (price := self.cum_prices.since_close.get(action.id)):
+            return
+        for basket, holding in self.each(action.symbol):
+            carried, zone = holding.carried, holding.timezone
+            is_newer = price.asof > carried.floor and local_date(price.asof, zone) >= local_date(
+                carried.asof, zone
+            )
+            if is_newer and 0 < carried.asof < self.ex_start(action, carried.security):
+                moved = replace(carried.moved(price, self.rules.rounding.price), watch=carried.watch)
+                # One that has jumped is left to the jump filter.
+                if moved.price > 0 and not basket.jumps.is_far(
+                    float(moved.price), *(float(holding.close),) * 2
+                ):
+                    basket.write_down(holding, moved.price)
+                    holding.carried = moved
+
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
         """At its closing price. `values` are the baskets' from before anything came in its place."""
         for basket, value in zip(
-            self.baskets, values or [basket.value() for basket in self.baskets], strict=True
+            self.baskets, values or [each.value() for each in self.baskets], strict=True
         ):
             del basket.holdings[symbol]
             basket.keep_value(value)
-        self.state.leaving.pop(symbol, None)
-        self.state.waiting_shares.pop(symbol, None)
+        child = self.state.spun_off.get(symbol)
+        for table in self.state.by_symbol:
+            table.pop(symbol, None)
+        if child and child.first_traded:
+            self.state.spun_off[symbol] = child

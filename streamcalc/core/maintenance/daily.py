@@ -1,12 +1,13 @@
 """Applies everything that is due to an equity family before a cut: all of it, or none."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily, FamilyState
@@ -15,13 +16,15 @@ from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.maintenance.actions.share_changes import change_shares
 from streamcalc.core.maintenance.actions.table import ACTIONS
 from streamcalc.core.maintenance.adjusted_basket import BASKETS
-from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.maintenance.rebalances import rebalance
 from streamcalc.core.maintenance.schedule import DaySchedule
 from streamcalc.core.market.announcements import Announced, Announcements, date_of, key_of
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.model.action_terms import Bonus, Dividend, Split
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
-from streamcalc.core.model.records import Adjustment
+from streamcalc.core.model.records import Adjustment, NoticeCause
 
 
 class Blocked(Struct, frozen=True):
@@ -40,16 +43,24 @@ class Maintained(Struct, frozen=True):
     baskets: list[Basket]
     state: FamilyState
     adjustments: list[Adjustment]
-    notices: list[str]
+    notices: list[tuple[NoticeCause, str]]
+    refused: list[tuple[Action, str]]
+    renamed: list[tuple[str, str]]
 
 
 class Maintenance:
     """The maintenance of one day, for any of a group's families. It changes none of them."""
 
     def __init__(
-        self, day: date, days: TradingDays, announcements: Announcements, cum_prices: Mapping[str, Decimal]
+        self,
+        day: date,
+        days: TradingDays,
+        announcements: Announcements,
+        barred: BarredTicks,
+        cum_prices: CumPrices,
     ) -> None:
         self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
+        self._barred = barred
         self._schedule = DaySchedule(day, days, announcements)
         self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
@@ -72,7 +83,7 @@ class Maintenance:
 
     def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
         family, due = self._opened(before), self._schedule.actions(before)
-        state = family.state
+        state, refused = family.state, list[tuple[Action, str]]()
         for symbol in leavers:
             with _changing(family, f"spun-off {symbol} leaves"):
                 family.remove(symbol)
@@ -87,6 +98,11 @@ class Maintenance:
                 change_shares(family, symbol, waiting)
         # Sought afresh each time, since one action can bring in the member that another is about.
         while action := due.next(family.name, state, family.baskets[0].holdings):
+            if first := _repeated(family, action):
+                refused.append((action, f"{action} repeats {first.id}, and is not applied"))
+                state.done[key_of(action)] = Done(action.ex_date, skipped=True)
+                continue
+            family.notices.extend(_of_unclear_order(family, action))
             with _changing(family, action):
                 done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
             state.done[key_of(action)] = done or Done(action.ex_date)
@@ -95,7 +111,11 @@ class Maintenance:
         state.done = {key: done for key, done in state.done.items() if done.date >= oldest}
         baskets = [basket.closed() for basket in family.baskets]
         adjustments = [each for basket in family.baskets for each in basket.adjustments]
-        return Maintained(baskets, state, adjustments, family.notices)
+        divisors = tuple(basket.divisor for basket in baskets)
+        for key, done in state.done.items():
+            if done.paid and done.date > before.closing.date:
+                state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
+        return Maintained(baskets, state, adjustments, family.notices, refused, family.renamed)
 
     def _opened(self, family: EquityFamily) -> AdjustedFamily:
         rules, closing = family.rules, family.closing
@@ -112,6 +132,7 @@ class Maintenance:
             day=self._day,
             days=self._days,
             announcements=self._announcements,
+            barred=self._barred,
             cum_prices=self._cum_prices,
         )
 
@@ -119,6 +140,31 @@ class Maintenance:
         if (closing.date, target) not in self._rates:
             self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
         return self._rates[closing.date, target]
+
+
+def _repeated(family: AdjustedFamily, action: Action) -> Action | None:
+    """A duplicate that was not plain when it came: it was sent for other families too, or under another
+    symbol.
+    """
+    if action.distinct or not action.moves_price or family.rules.checks.edition == 1:
+        return None
+    return next(
+        (a for a in family.applied_beside(action) if a.terms == action.terms and not a.distinct), None
+    )
+
+
+def _of_unclear_order(family: AdjustedFamily, action: Action) -> Iterator[tuple[NoticeCause, str]]:
+    """Cash is for each share before a split or a bonus, or for each after it, and nothing says which."""
+    for first in family.applied_beside(action):
+        both = first.terms, action.terms
+        is_mixed = any(isinstance(t, Dividend) for t in both) and any(
+            isinstance(t, Split | Bonus) for t in both
+        )
+        if is_mixed and None in (first.order, action.order):
+            yield (
+                "action_order",
+                f'{first} was taken before {action}; give each an "order" to say which is first',
+            )
 
 
 @contextmanager

@@ -20,14 +20,17 @@ class DueActions:
             for n, action in enumerate(actions)
             if isinstance(action.terms, DividendCorrection)
         }
+        self._adds = [n for n, action in enumerate(actions) if action.adds]
         self._on: dict[str, list[int]] = {}
         for n, action in enumerate(actions):
-            self._on.setdefault(action.symbol, []).append(n)
+            if not action.adds:
+                self._on.setdefault(action.symbol, []).append(n)
 
     def next(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Action | None:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
         found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
         found += [n for n, key in self._corrections.items() if key in state.done]
+        found += [n for n in self._adds if self.actions[n].names(name)]
         own = (self.actions[n] for n in sorted(found))
         return next((a for a in own if a.is_for(name) and key_of(a) not in state.done), None)
 

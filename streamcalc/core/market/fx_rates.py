@@ -5,16 +5,22 @@ from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, rounded
 from streamcalc.core.instants import NEVER, day_start
+from streamcalc.core.model.currencies import in_major
 
 Stamp = tuple[Decimal, int]  # a rate and its time
 RateTable = dict[str, Stamp]  # by pair: USDINR at 83 means that one USD buys 83 INR
 Route = tuple[str, str]  # from a member's currency to an index's
 
 _FIXINGS_KEPT = 30
+
+
+def inverse_of(pair: str) -> str:
+    return pair[3:] + pair[:3]
 
 
 def _direct(table: RateTable, source: str, target: str) -> Stamp | None:
@@ -24,17 +30,22 @@ def _direct(table: RateTable, source: str, target: str) -> Stamp | None:
     return direct
 
 
-def _find(table: RateTable, source: str, target: str) -> Stamp | None:
+def _find(table: RateTable, source: str, target: str) -> tuple[Decimal, int, tuple[str, ...]] | None:
     if direct := _direct(table, source, target):
-        return direct
+        return *direct, (source + target,)
     first, second = _direct(table, source, "USD"), _direct(table, "USD", target)
-    return (first[0] * second[0], min(first[1], second[1])) if first and second else None
+    return (
+        (first[0] * second[0], min(first[1], second[1]), (source + "USD", "USD" + target))
+        if first and second
+        else None
+    )
 
 
 class Rate(Struct, frozen=True):
     value: Decimal
     ts: int  # of its older leg
     table: int  # which of the tables gave it
+    legs: tuple[str, ...] = ()  # the pairs that were multiplied, each the right way up
 
 
 class Rates(Struct, frozen=True, rename={"tables": "books"}):
@@ -43,13 +54,21 @@ class Rates(Struct, frozen=True, rename={"tables": "books"}):
     tables: tuple[RateTable, ...]
     places: int | None = None
 
-    def rate(self, source: str, target: str) -> Rate:
+    def find(self, source: str, target: str) -> Rate | None:
         if source == target:
             return Rate(ONE, NEVER, 0)
         for n, table in enumerate(self.tables):
             if found := _find(table, source, target):
-                return Rate(rounded(found[0], self.places) or found[0], found[1], n)  # never 0
-        raise CannotCalculate(f"there is no rate from {source} to {target}")
+                return Rate(rounded(found[0], self.places) or found[0], found[1], n, found[2])  # never 0
+        (major, unit), (target_major, target_unit) = in_major(source), in_major(target)
+        if (major, target_major) != (source, target) and (rate := self.find(major, target_major)):
+            return replace(rate, value=rate.value * unit / target_unit)
+        return None
+
+    def rate(self, source: str, target: str) -> Rate:
+        if not (found := self.find(source, target)):
+            raise CannotCalculate(f"there is no rate from {source} to {target}")
+        return found
 
 
 def spot_tables(

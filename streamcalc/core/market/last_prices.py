@@ -1,14 +1,19 @@
 """The one table of last prices and FX rates that all indices share."""
 
+from datetime import date
+
 import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, as_decimal
+from streamcalc.core.instants import DAY, SECOND, span
+from streamcalc.core.limits import MAX_CLOCK_SECONDS
 from streamcalc.core.market.fx_rates import RateTable
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import CLOSE, FX, SavedTicks, Ticks, from_columns
+from streamcalc.core.model.ticks import CLOSE, FX, MISTIMED, SavedTicks, Ticks, from_columns
 
 CELLS = 4  # for each slot: its last trade, quote, rate and official close
+_KEPT = 14 * DAY
 
 
 class Overridden(Struct, frozen=True):
@@ -17,9 +22,42 @@ class Overridden(Struct, frozen=True):
     until: int | None
 
 
+class Confirmed(Struct, frozen=True):
+    ts: int
+    until: int | None
+
+    def covers(self, now: int, last_close_at: int) -> bool:
+        """Without `until`, it lasts through the first close after it."""
+        return now <= self.until if self.until else self.ts > last_close_at
+
+
+class Mistimed(Struct, frozen=True):
+    """A symbol's latest tick whose time was far from that of its arrival. `offset` is positive if ahead."""
+
+    arrived: int
+    offset: int
+
+    def matters(self, now: int, last_close_at: int) -> bool:
+        """One from the future was rejected, and is missed all day. One from the past soon ceases to tell."""
+        return self.arrived > (last_close_at if self.offset > 0 else now - MAX_CLOCK_SECONDS * SECOND)
+
+    def is_after(self, heard: int) -> bool:
+        """Whether it is newer than a symbol's last tick, or is that tick."""
+        return heard <= self.arrived + min(self.offset + SECOND, 0)
+
+    def described(self, name: str) -> str:
+        return (
+            f"the feed's clock is wrong: {name} is stamped {span(self.offset)} "
+            f"{'ahead' if self.offset > 0 else 'behind'}"
+        )
+
+
 class SavedPrices(Struct, frozen=True):
     last: SavedTicks
     overrides: dict[str, Overridden]
+    earlier: SavedTicks | None = None
+    confirms: dict[str, Confirmed] = {}
+    mistimed: dict[str, Mistimed] = {}
 
 
 class LastPrices:
@@ -30,7 +68,12 @@ class LastPrices:
         self.ts: Ints = np.zeros(0, np.int64)
         self.low: Floats = np.zeros(0)
         self.high: Floats = np.zeros(0)
+        # The price before the last, at an earlier time. It can bear out a jump that came between two cuts.
+        self.earlier_ts: Ints = np.zeros(0, np.int64)
+        self.earlier_low: Floats = np.zeros(0)
         self.overrides: dict[str, Overridden] = {}
+        self.confirms: dict[str, Confirmed] = {}
+        self.mistimed: dict[str, Mistimed] = {}
         self.version = 0  # counts changes
         self.close_version = 0
         self._rates: RateTable | None = None
@@ -43,9 +86,11 @@ class LastPrices:
         if rarest >= CLOSE:
             if (closes := kind == CLOSE).any():
                 self._update_closes(ticks[closes], cell[closes])
+            if rarest == MISTIMED:
+                self._note_mistimed(ticks[kind == MISTIMED])
             rows = np.flatnonzero(kind < CLOSE)
             cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]
-        self._write(cell, ts, low, high)
+        self._write_ticks(cell, ts, low, high)
         if rarest >= FX and (kind == FX).any():
             self._rates = None
 
@@ -55,6 +100,30 @@ class LastPrices:
         cell = cell[rows]
         self.low[cell], self.high[cell] = low[rows], high[rows]
         self.version += 1
+
+    def _write_ticks(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
+        before = self.ts[cell]
+        np.maximum.at(self.ts, cell, ts)
+        is_last = ts == self.ts[cell]
+        rows = is_last.nonzero()[0]
+        last, before = cell[rows], before[rows]
+        displaced = before < ts[rows]
+        moved = last[displaced]
+        self.earlier_ts[moved], self.earlier_low[moved] = before[displaced], self.low[moved]
+        self.low[last], self.high[last] = low[rows], high[rows]
+        if len(rows) < len(ts):
+            ts = np.where(is_last, 0, ts)
+            np.maximum.at(self.earlier_ts, cell, ts)
+            rows = (ts == self.earlier_ts[cell]).nonzero()[0]
+            self.earlier_low[cell[rows]] = low[rows]
+        self.version += 1
+
+    def _note_mistimed(self, marks: Ticks) -> None:
+        marks = marks.in_time_order()[::-1]
+        for n in np.unique(marks.slot, return_index=True)[1].tolist():  # once for each symbol
+            symbol, arrived = self.symbols.names[marks.slot[n]], int(marks.ts[n])
+            if symbol not in self.mistimed or self.mistimed[symbol].arrived <= arrived:
+                self.mistimed[symbol] = Mistimed(arrived, round(marks.low[n] * SECOND))
 
     def _update_closes(self, closes: Ticks, cell: Ints) -> None:
         """A close belongs to its date: a later date wins over a later stamp."""
@@ -69,10 +138,44 @@ class LastPrices:
         self.overrides[symbol] = overridden
         self.version += 1
 
+    def confirm(self, symbol: str, confirmed: Confirmed) -> None:
+        self.confirms[symbol] = confirmed
+        self.version += 1
+
+    def carry_over(self, old: str, new: str) -> None:
+        """An override or a confirm goes on under a company's new symbol."""
+        if old in self.overrides and new not in self.overrides:
+            self.override(new, self.overrides[old])
+        if old in self.confirms and new not in self.confirms:
+            self.confirm(new, self.confirms[old])
+
+    def last_move(self, cell: int, after: int) -> float:
+        """The cell's last price over the one before it; 0 unless that came `after` a time."""
+        return float(self.low[cell] / self.earlier_low[cell]) if self.earlier_ts[cell] > after else 0
+
+    def heard_since(self, since: int) -> list[str]:
+        slots = np.unique(np.flatnonzero(self.ts >= since) // CELLS)
+        return list(map(self.symbols.names.__getitem__, slots.tolist()))
+
+    def official_closes(self, day: date) -> dict[str, float]:
+        """Of the symbols whose latest is of `day`."""
+        slots = np.flatnonzero(self.high[CLOSE::CELLS] == day.toordinal())
+        return dict(
+            zip(
+                map(self.symbols.names.__getitem__, slots.tolist()),
+                self.low[CLOSE::CELLS][slots].tolist(),
+                strict=True,
+            )
+        )
+
+    def forget_old(self, now: int) -> None:
+        self.mistimed = {symbol: m for symbol, m in self.mistimed.items() if m.arrived > now - _KEPT}
+
     def make_room(self) -> None:
         if (missing := len(self.symbols) * CELLS - len(self.ts)) > 0:
             more = (0, max(missing, len(self.ts) // CELLS // 2 * CELLS))
-            self.ts = np.pad(self.ts, more)
+            self.ts, self.earlier_ts = np.pad(self.ts, more), np.pad(self.earlier_ts, more)
+            self.earlier_low = np.pad(self.earlier_low, more)
             self.low, self.high = np.pad(self.low, more), np.pad(self.high, more)
 
     @property
@@ -84,22 +187,28 @@ class LastPrices:
         return self._rates
 
     def copy(self) -> "LastPrices":
+        """Of the prices alone."""
         twin = LastPrices(self.symbols)
         twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
+        twin.earlier_ts, twin.earlier_low = np.zeros_like(self.ts), np.zeros_like(self.low)
         twin.overrides = dict(self.overrides)
         return twin
 
     def saved(self) -> SavedPrices:
-        cell = np.flatnonzero(self.ts)
-        last = from_columns(
-            (self.ts[cell], cell % CELLS, cell // CELLS, self.low[cell], self.high[cell], cell)
-        )
-        return SavedPrices(SavedTicks.of(last, self.symbols), dict(self.overrides))
+        def cells(ts: Ints, low: Floats, high: Floats) -> SavedTicks:
+            cell = np.flatnonzero(ts)
+            ticks = from_columns((ts[cell], cell % CELLS, cell // CELLS, low[cell], high[cell], cell))
+            return SavedTicks.of(ticks, self.symbols)
+
+        last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_low] * 2)
+        return SavedPrices(last, dict(self.overrides), earlier, dict(self.confirms), dict(self.mistimed))
 
     @classmethod
     def restored(cls, saved: SavedPrices, symbols: Symbols) -> "LastPrices":
         table = cls(symbols)
-        if saved.last.ts:
-            table.update(saved.last.restored(symbols))
-        table.overrides = dict(saved.overrides)
+        for ticks in (saved.last, saved.earlier):
+            if ticks and ticks.ts:
+                table.update(ticks.restored(symbols))
+        table.overrides, table.confirms = dict(saved.overrides), dict(saved.confirms)
+        table.mistimed = dict(saved.mistimed)
         return table

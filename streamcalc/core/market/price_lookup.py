@@ -1,84 +1,159 @@
 """Which of a symbol's prices counts: an override, else the date's official close, else the last tick."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.instants import day_end, day_start, local_date
+from streamcalc.core.instants import HOUR, day_end, day_start
+from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.last_prices import CELLS, LastPrices
+from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.model.members import Security
 from streamcalc.core.model.ticks import CLOSE
+
+_QUARTER_HOUR = HOUR // 4  # every midnight falls on one
 
 
 class Latest(Struct, frozen=True):
-    """A price for each listing. `asof` is 0 where there is none; `official` is None where none is."""
+    """A price for each symbol. `asof` is 0 where there is none."""
 
     asof: Ints
     low: Floats
     high: Floats
-    official: Mask | None
+    official: Mask  # a close or an override
+    overridden: Mask
+    heard: Ints  # the time of its last tick
+
+    def __getitem__(self, n: int) -> Price:
+        return Price(int(self.asof[n]), float(self.low[n]), float(self.high[n]))
 
 
-class _Closes(Struct, frozen=True):
-    """Each listing's official close, with the bounds of its date at the exchange; -1 where there is none."""
+class Closes(Struct, frozen=True):
+    """Each symbol's latest official close, with the bounds of its date at the exchange; -1 if it has none."""
 
+    day: Ints  # as an ordinal, or 0
     price: Floats
-    asof: Ints  # its time, brought within its date
+    asof: Ints  # its time, brought within its date's session and evening
     start: Ints
     end: Ints
 
 
 class PriceLookup:
-    """Prices symbols at known exchanges: an override, else the date's close, else the last tick."""
+    """`exchanges` are the symbols', each named once; `exchange_of` says which is each symbol's."""
 
     def __init__(
-        self, table: LastPrices, symbols: Sequence[str], timezones: Sequence[str], kind: int
+        self,
+        table: LastPrices,
+        symbols: Sequence[str],
+        exchanges: Sequence[Sessions],
+        exchange_of: Ints,
+        kind: int,
     ) -> None:
-        self._table = table
-        self._timezones = timezones
-        self._slots = np.fromiter(map(table.symbols.slot, symbols), np.int64, len(symbols))
-        self._cells = self._slots * CELLS + kind
-        self._closes_seen = -1
-        self._closes: _Closes | None = None
+        self.table, self.symbols, self.exchanges, self.exchange_of = table, symbols, exchanges, exchange_of
+        self.slots = np.fromiter(map(table.symbols.slot, symbols), np.int64, len(symbols))
+        self.cells = self.slots * CELLS + kind
+        self._places: dict[str, list[int]] = {}
+        self._closes: tuple[int, Closes] | None = None
         table.make_room()
 
+    def places(self, symbol: str) -> list[int]:
+        if not self._places:
+            for n, each in enumerate(self.symbols):
+                self._places.setdefault(each, []).append(n)
+        return self._places.get(symbol, [])
+
+    def _last_ticks(self) -> tuple[Ints, Floats, Floats]:
+        return self.table.ts[self.cells], self.table.low[self.cells], self.table.high[self.cells]
+
     def latest(self) -> Latest:
-        table = self._table
-        asof, low, high = table.ts[self._cells], table.low[self._cells], table.high[self._cells]
-        official = None
-        if self._closes_seen != table.close_version:
-            self._closes, self._closes_seen = self._dated_closes(), table.close_version
-        if closes := self._closes:
-            official = asof <= closes.end
+        asof, low, high = self._last_ticks()
+        heard, closes = asof.copy(), self.closes
+        official, overridden = asof <= closes.end, np.zeros(len(asof), bool)
+        if official.any():
             for column, of_close in ((asof, closes.asof), (low, closes.price), (high, closes.price)):
                 np.putmask(column, official, of_close)
-        for symbol, overridden in table.overrides.items():
-            for n in np.flatnonzero(self._slots == table.symbols.slot(symbol)).tolist():
-                zone = self._timezones[n]
-                if asof[n] <= (overridden.until or day_end(local_date(overridden.ts, zone), zone)):
-                    official = np.zeros(len(asof), bool) if official is None else official
-                    asof[n], official[n] = overridden.ts, True
-                    low[n] = high[n] = overridden.price
-        return Latest(asof, low, high, official)
+        for symbol, override in self.table.overrides.items():
+            for n in self.places(symbol):
+                until = override.until or self.exchanges[self.exchange_of[n]].until_next_begins(override.ts)
+                if asof[n] <= until:
+                    asof[n], official[n], overridden[n] = override.ts, True, True
+                    low[n] = high[n] = override.price
+        return Latest(asof, low, high, official, overridden, heard)
 
-    def is_old_close(self, asof: Ints, began: int) -> Mask | None:
-        """Which of the prices of time `asof` are closes of a date that had begun by `began`."""
-        return (asof == self._closes.asof) & (self._closes.start <= began) if self._closes else None
+    @property
+    def closes(self) -> Closes:
+        if not self._closes or self._closes[0] != self.table.close_version:
+            self._closes = self.table.close_version, self._dated_closes()
+        return self._closes[1]
 
-    def _dated_closes(self) -> _Closes | None:
-        cells = self._slots * CELLS + CLOSE
-        ordinals = self._table.high[cells].astype(np.int64)
-        if not ordinals.any():
-            return None
-        zones, zone_of = np.unique(np.array(self._timezones), return_inverse=True)
-        dates, date_of = np.unique(ordinals * len(zones) + zone_of, return_inverse=True)
-        bounds = np.full((len(dates), 2), -1)
+    def _dated_closes(self) -> Closes:
+        cells, count = self.slots * CELLS + CLOSE, len(self.exchanges)
+        ordinals = self.table.high[cells].astype(np.int64)
+        dates, date_of = np.unique(ordinals * count + self.exchange_of, return_inverse=True)
+        bounds = np.full((len(dates), 3), -1)
         for n, key in enumerate(dates.tolist()):
-            ordinal, zone = divmod(key, len(zones))
-            if ordinal:
-                day = date.fromordinal(ordinal)
-                bounds[n] = day_start(day, str(zones[zone])), day_end(day, str(zones[zone]))
-        start, end = bounds[date_of].T
-        return _Closes(self._table.low[cells], np.clip(self._table.ts[cells], start, end), start, end)
+            if ordinal := key // count:
+                day, sessions = date.fromordinal(ordinal), self.exchanges[key % count]
+                zone = sessions.timezone
+                bounds[n] = day_start(day, zone), sessions.date_begins(day), day_end(day, zone)
+        start, begins, end = bounds[date_of].T
+        return Closes(
+            ordinals,
+            self.table.low[cells],
+            np.maximum(np.minimum(self.table.ts[cells], end), begins),
+            start,
+            end,
+        )
+
+
+class MemberLookup(PriceLookup):
+    """For an equity group, which may not use every tick."""
+
+    def __init__(
+        self,
+        table: LastPrices,
+        securities: Sequence[Security],
+        barred: BarredTicks,
+        kind: int,
+        ex_from: Mapping[str, int] | None = None,
+    ) -> None:
+        """`ex_from` says from when some symbols' ticks are barred, in place of the group's own."""
+        mics, exchange_of = np.unique([security.exchange for security in securities], return_inverse=True)
+        self.mics: list[str] = mics.tolist()
+        exchanges = [barred.exchanges[mic] for mic in self.mics]
+        super().__init__(table, [security.symbol for security in securities], exchanges, exchange_of, kind)
+        self._barred, self._ex_from = barred, ex_from
+        self._judged, self._shut = np.zeros(len(securities), np.int64), np.zeros(len(securities), bool)
+
+    def of_shut_days(self) -> Mask:
+        """Whose last tick is of one."""
+        ts = self.table.ts[self.cells]
+        self._shut &= ts == self._judged
+        if len(rows := np.flatnonzero((ts < self._barred.day_began) & (ts != self._judged))):
+            count = len(self.mics)
+            keys, key_of = np.unique(
+                ts[rows] // _QUARTER_HOUR * count + self.exchange_of[rows], return_inverse=True
+            )
+            shut = [
+                self._barred.is_shut_at(self.mics[k % count], k // count * _QUARTER_HOUR)
+                for k in keys.tolist()
+            ]
+            self._shut[rows], self._judged[rows] = np.array(shut)[key_of], ts[rows]
+        return self._shut
+
+    def _last_ticks(self) -> tuple[Ints, Floats, Floats]:
+        asof, low, high = super()._last_ticks()
+        barred = self.of_shut_days().copy()
+        for symbol, ex_start in (self._ex_from or self._barred.ex_from).items():
+            for n in self.places(symbol):
+                barred[n] |= asof[n] >= ex_start
+        if barred.any():
+            asof[barred] = low[barred] = high[barred] = 0
+            for symbol, price in self._barred.stand_ins.items():
+                for n in self.places(symbol):
+                    if barred[n]:
+                        asof[n], low[n], high[n] = price.asof, price.low, price.high
+        return asof, low, high

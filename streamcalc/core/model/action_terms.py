@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import get_args
+from typing import Literal, get_args
 
 from msgspec import Struct
 
 from streamcalc.core.exact import ZERO
-from streamcalc.core.model.definitions import Treatment
 from streamcalc.core.model.field_rules import (
     Currency,
     Float,
@@ -19,6 +18,8 @@ from streamcalc.core.model.field_rules import (
     Words,
 )
 from streamcalc.core.model.members import Member
+
+Treatment = Literal["parent_only", "add", "add_then_remove"]
 
 
 class _Terms(Struct, frozen=True, tag_field="action", omit_defaults=True):
@@ -53,6 +54,7 @@ class Split(_Terms, frozen=True, tag="split"):
 class Bonus(_Terms, frozen=True, tag="bonus"):
     new: Positive
     held: Positive
+    dividend_disadvantage: NonNegative = ZERO
 
     @property
     def ratio(self) -> Decimal:
@@ -88,6 +90,11 @@ class Merger(_Terms, frozen=True, tag="merger"):
     cash: NonNegative | None = None
     joins: Member | None = None
 
+    @property
+    def ratio(self) -> Decimal | None:
+        """The acquirer's shares for one of the target's."""
+        return self.new / self.held if self.new and self.held else None
+
     def problems(self) -> Iterator[str]:
         if (self.new is None) != (self.held is None):
             yield "new, held: stock terms need both"
@@ -112,10 +119,23 @@ class ShareChange(_Terms, frozen=True, tag="share_change"):
             yield "shares, free_float: give one or both"
 
 
+class Rename(_Terms, frozen=True, tag="rename"):
+    new_symbol: Name
+
+
+class Add(_Terms, frozen=True, tag="add"):
+    member: Member
+
+    def problems(self) -> Iterator[str]:
+        if not (self.member.shares or self.member.weight):
+            yield "member: needs shares or a weight"
+
+
 class Unusable(_Terms, frozen=True, tag="unusable"):
     """An unknown action, or impossible terms. It holds each family that has the symbol."""
 
     problem: str
+    adds: bool = False  # then it holds the families that it names
 
 
 KnownTerms = (
@@ -130,6 +150,8 @@ KnownTerms = (
     | Merger
     | Delete
     | ShareChange
+    | Rename
+    | Add
 )
 Terms = KnownTerms | Unusable
 TERMS: dict[str, type[KnownTerms]] = {kind.__struct_config__.tag: kind for kind in get_args(KnownTerms)}

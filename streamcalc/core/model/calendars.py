@@ -1,13 +1,17 @@
-"""Which days are trading days."""
+"""Which days are trading days, and at what hours."""
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 
 from msgspec import Struct
 
-from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.instants import ONE_DAY, at_local
+from streamcalc.core.model.exchanges import SAME_SESSIONS
 
 FRIDAY = 4
+WARNING_DAYS = 60  # before a calendar ends
+
+Hours = tuple[time, ...]  # the open and the close, with the start and the end of any break between them
 
 
 class Calendar(Struct, frozen=True):
@@ -18,6 +22,18 @@ class Calendar(Struct, frozen=True):
     holidays: frozenset[date] = frozenset()
     weekend_days: frozenset[date] = frozenset()
     early_closes: frozenset[date] = frozenset()
+    timezone: str = "UTC"
+    regular_hours: dict[date, Hours] = {}  # each holds from its date until the next; empty if not known
+    special_hours: dict[date, Hours] = {}
+
+    def usual_hours(self, day: date) -> Hours:
+        if not self.regular_hours:
+            return ()
+        since = max((since for since in self.regular_hours if since <= day), default=min(self.regular_hours))
+        return self.regular_hours[since]
+
+    def instants(self, day: date, hours: Hours) -> list[int]:
+        return [at_local(day, clock, self.timezone) for clock in hours]
 
     def is_open(self, day: date) -> bool:
         return day in self.weekend_days if day.weekday() > FRIDAY else day not in self.holidays
@@ -75,17 +91,28 @@ def nth_friday(year: int, month: int, n: int) -> date:
     return first + timedelta(days=(FRIDAY - first.weekday()) % 7 + 7 * (n - 1))
 
 
-def calendar_warnings(calendars: Iterable[Calendar], today: date, notice_days: int = 30) -> list[str]:
+def distinct_calendars(of_schedules: Iterable[Calendar], of_exchanges: Iterable[Calendar]) -> list[Calendar]:
+    """One of those that share sessions, and none of an exchange whose days were never known."""
+    found: dict[str, Calendar] = {}
+    for calendar in (*of_schedules, *(each for each in of_exchanges if each.years)):
+        found.setdefault(SAME_SESSIONS.get(calendar.name, calendar.name), calendar)
+    return list(found.values())
+
+
+def calendar_warnings(calendars: Iterable[Calendar], today: date) -> list[str]:
     """A line for each calendar that has run out, or soon will."""
     warnings = []
     for calendar in calendars:
         end = calendar.known_until(today)
         year = max(today.year, end.year + 1)
-        remedy = f"list its holidays in calendars/{calendar.name}.toml under the definitions"
+        remedy = (
+            f'add the lines "[years]" and "{year} = [{year}-01-01, ...]", with all of its weekday holidays, '
+            f"to calendars/{calendar.name}.toml under the definitions"
+        )
         if end < today:
             warnings.append(
-                f"calendar {calendar.name} does not cover {year}, so every weekday is calculated: {remedy}"
+                f"calendar {calendar.name} does not cover {year}, so its days are guessed: {remedy}"
             )
-        elif (end - today).days <= notice_days:
-            warnings.append(f"calendar {calendar.name} ends on {end}: for {year}, {remedy}")
+        elif (end - today).days <= WARNING_DAYS:
+            warnings.append(f"calendar {calendar.name} ends on {end}: {remedy}")
     return warnings

@@ -1,15 +1,17 @@
 """A family as its TOML file defines it. Field names are the file's keys."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from streamcalc.core.instants import ONE_DAY, at_local, local_date
-from streamcalc.core.model.calendars import Calendar, TradingDays
+from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_date
+from streamcalc.core.model.action_terms import Treatment
+from streamcalc.core.model.calendars import Calendar, TradingDays, distinct_calendars
 from streamcalc.core.model.field_rules import (
     Count,
     Country,
@@ -17,6 +19,7 @@ from streamcalc.core.model.field_rules import (
     Day,
     Fraction,
     Name,
+    NonNegative,
     Pair,
     Places,
     Positive,
@@ -27,13 +30,14 @@ from streamcalc.core.model.field_rules import (
     rule,
 )
 from streamcalc.core.model.members import BaseMembers, Member
+from streamcalc.core.model.records import COVERAGE_PLACES
+from streamcalc.core.model.ticks import QUOTE, TRADE
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 
 _is_snap = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)? (\S+)").fullmatch
 _CONTRACT = rf"[{MONTH_CODES}]\+?"
 
-Treatment = Literal["parent_only", "add", "add_then_remove"]
 ReturnType = Literal["price", "net", "gross", "excess"]
 Clock = Annotated[time, rule("a time of day such as 09:15:00", lambda t: not (t.tzinfo or t.microsecond))]
 Snap = Annotated[
@@ -46,6 +50,22 @@ IndexId = Annotated[
     str, matching("1 to 128 letters, digits, dots, dashes or underscores", r"[A-Za-z0-9._-]{1,128}")
 ]
 Topic = Annotated[str, matching("the name of a Kafka topic", r"[A-Za-z0-9._-]{1,200}")]
+ByExDate = Fraction | dict[date, Fraction]  # one for all time, or each from its date on
+
+
+def on_ex_date(value: ByExDate | None, ex_date: date) -> Decimal | None:
+    if not isinstance(value, dict):
+        return value
+    since = max((since for since in value if since <= ex_date), default=None)
+    return value[since] if since else None
+
+
+class DayHours(Struct, frozen=True):
+    """A family's first cut, last cut and close."""
+
+    opens_at: int
+    until: int
+    closes_at: int
 
 
 class Schedule(Struct, frozen=True):
@@ -75,13 +95,26 @@ class Schedule(Struct, frozen=True):
         )
 
     def opens_at(self, day: date) -> int:
+        """On a day of the usual hours."""
         return at_local(day, self.open, self.timezone)
 
-    def until_at(self, day: date) -> int:
-        return at_local(day, self.until, self.timezone)
-
     def closes_at(self, day: date) -> int:
+        """On a day of the usual hours."""
         return at_local(day, self.close or self.until, self.timezone)
+
+    def hours(self, day: date, calendars: Iterable[Calendar]) -> DayHours:
+        """The usual ones, unless all that trades that day is a special session that they would miss."""
+        usual = DayHours(self.opens_at(day), at_local(day, self.until, self.timezone), self.closes_at(day))
+        moved = usual
+        for calendar in (calendar for calendar in calendars if calendar.is_open(day)):
+            special = calendar.instants(day, calendar.special_hours.get(day, ()))
+            if not special or (special[0] < usual.until and usual.opens_at < special[-1]):
+                return usual
+            ends = calendar.instants(day, calendar.usual_hours(day))[-1:]
+            delay = usual.closes_at - (ends[0] if ends and ends[0] <= usual.closes_at else usual.until)
+            latest = max(special[-1], day_end(day, self.timezone) + 1 - SECOND)
+            moved = DayHours(special[0], special[-1], min(special[-1] + delay, latest))
+        return moved
 
     def problems(self) -> Iterator[str]:
         if not self.calendar_names:
@@ -122,13 +155,22 @@ class Rounding(Struct, frozen=True):
 
 
 class Checks(Struct, frozen=True):
-    """When an input is in doubt."""
+    """When an input is in doubt. A threshold of 0 turns its check off."""
 
     coverage: Fraction = Decimal("0.75")
-    price_jump: Positive = Decimal("0.25")
-    fx_jump: Positive = Decimal("0.10")
+    silence_seconds: Count | None = None  # by default 300 for equities, and off for futures
+    price_jump: NonNegative = Decimal("0.25")
+    fx_jump: NonNegative = Decimal("0.10")
     jump_cuts: Count = 3
+    material: Fraction = Decimal("0.001")
+    unpriced_weight: Fraction = Decimal("0.01")
     fx_stale_seconds: Count = 86400
+    edition: Literal[1, 2] = 2  # 1 is for what release 0.1 stored: see formats.stored.first_release
+
+    @property
+    def firm_from(self) -> float:
+        """`coverage`, in the units in which it is published."""
+        return float(self.coverage.scaleb(COVERAGE_PLACES))
 
 
 class ActionRules(Struct, frozen=True):
@@ -138,11 +180,13 @@ class ActionRules(Struct, frozen=True):
     spin_off_days: Annotated[int, rule("a whole number, 1 or more", lambda n: 1 <= n < 1000)] = 2
     late_dividends: Literal["apply", "pass_over"] = "apply"
     share_change_threshold: Fraction = Decimal(0)
-    share_changes: Literal["on_ex_date", "monthly"] = "on_ex_date"
+    share_changes: Literal["on_ex_date", "monthly", "never"] = "on_ex_date"
     replace: Literal["never", "always", "below_minimum"] = "never"
     minimum_members: Count = 0
     replacement_weight: Literal["market_cap", "deleted"] = "market_cap"
     deferred_deletions: tuple[Name, ...] = ()
+    acquirer_joins: bool = True
+    special_dividend_size: ByExDate | None = None
 
 
 class Futures(Struct, frozen=True):
@@ -194,14 +238,18 @@ class Family(Struct, frozen=True):
     dividends: Literal["divisor", "points"] = "divisor"
     fx: CloseFx = CloseFx()
     rounding: Rounding = Rounding()
-    withholding: dict[Country, Fraction] = {}
+    withholding: dict[Country, ByExDate] = {}
     checks: Checks = Checks()
     actions: ActionRules = ActionRules()
     futures: Futures | None = None
     review: dict[str, Any] = {}  # read by streamcalc.review
     tick_topics: tuple[Topic, ...] = ()
     shard: Count | None = None
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
+
+    @property
+    def tick_kind(self) -> int:
+        return QUOTE if self.price == "mid" else TRADE
 
     def problems(self) -> Iterator[str]:
         if not self.index:
@@ -241,21 +289,38 @@ class Family(Struct, frozen=True):
                 yield f"start.prices.{symbol}: must be a contract such as {self.futures.root}H24"
 
 
+Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its MIC
+
+
+def no_library(mic: str) -> Calendar:
+    return Calendar(mic, frozenset())
+
+
 class Catalog(Struct, frozen=True):
     """The families of a run, by name, with all that their files refer to."""
 
     families: dict[str, Family]
-    calendars: dict[str, Calendar]
-    base_members: dict[str, BaseMembers] = {}  # start members; a restored run has its baskets instead
+    calendars: dict[str, Calendar]  # that schedules name
+    base_members: dict[str, BaseMembers] = {}  # a restored run has its baskets instead
     reserves: dict[str, tuple[Member, ...]] = {}
+    exchanges: dict[str, Calendar] = {}  # of members, by MIC
+    library: Library = no_library  # for an exchange that only an event brings in
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}
         used = {name for family in families.values() for name in family.schedule.calendar_names}
         calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
-        return Catalog(families, calendars, self.base_members, self.reserves)
+        return replace(self, families=families, calendars=calendars)
+
+    @property
+    def calendars_in_use(self) -> list[Calendar]:
+        return distinct_calendars(self.calendars.values(), self.exchanges.values())
 
     @property
     def started_at(self) -> int:
         """The close from which the newest family starts."""
         return max(family.schedule.closes_at(family.start.date) for family in self.families.values())
+
+    @property
+    def is_first_edition(self) -> bool:
+        return all(family.checks.edition == 1 for family in self.families.values())

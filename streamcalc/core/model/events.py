@@ -1,11 +1,22 @@
 """Events that are too rare to need columns, and the batch that carries them beside the ticks."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date
 
 from msgspec import Struct
 
-from streamcalc.core.model.action_terms import Terms
+from streamcalc.core.model.action_terms import (
+    Add,
+    Bonus,
+    Dividend,
+    Rename,
+    Rights,
+    SpinOff,
+    Split,
+    Terms,
+    TreasuryDividend,
+    Unusable,
+)
 from streamcalc.core.model.field_rules import Day, Name, Pair, Positive, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
@@ -34,12 +45,39 @@ class Action(_Event, frozen=True, tag="action"):
     ex_date: date
     terms: Terms
     families: tuple[str, ...] | None = None
+    distinct: bool = False  # it is no duplicate, however like another it is
+    order: int | None = None  # among those of its symbol and ex-date
 
     def is_for(self, family: str) -> bool:
         return self.families is None or family in self.families
 
+    def names(self, family: str) -> bool:
+        """Then it is that index owner's own decision."""
+        return self.families is not None and family in self.families
+
+    @property
+    def adds(self) -> bool:
+        return isinstance(self.terms, Add) or (isinstance(self.terms, Unusable) and self.terms.adds)
+
+    @property
+    def entrants(self) -> tuple[Member, ...]:
+        """Those that it may bring into an index."""
+        found = (getattr(self.terms, term, None) for term in ("child", "joins", "member"))
+        return tuple(filter(None, found))
+
+    def bears_on(self, family: str, symbols: Container[str]) -> bool:
+        return self.names(family) if self.adds else self.is_for(family) and self.symbol in symbols
+
+    @property
+    def kind(self) -> str:
+        return str(self.terms.__struct_config__.tag)
+
+    @property
+    def moves_price(self) -> bool:
+        return isinstance(self.terms, Dividend | TreasuryDividend | Split | Bonus | Rights | SpinOff | Rename)
+
     def __str__(self) -> str:
-        kind = str(self.terms.__struct_config__.tag)
+        kind = self.kind
         return f"{'action' if kind == 'unusable' else kind} {self.id} on {self.symbol}"
 
 
@@ -64,6 +102,13 @@ class Rebalance(_Event, frozen=True, tag="rebalance"):
                 yield f"members[{n}].symbol: {member.symbol} is there twice"
             seen.add(member.symbol)
 
+    @property
+    def entrants(self) -> tuple[Member, ...]:
+        return self.members + self.reserves
+
+    def bears_on(self, family: str, symbols: Container[str]) -> bool:
+        return family == self.family
+
     def __str__(self) -> str:
         return f"rebalance {self.id}"
 
@@ -86,7 +131,7 @@ class Resume(_Event, frozen=True, tag="resume"):
 
 
 class Override(_Event, frozen=True, tag="override"):
-    """Stands in for a symbol's price up to `until`; by default, for the rest of the date at its exchange."""
+    """Stands in for a symbol's price up to `until`; by default, until its exchange's next session begins."""
 
     symbol: Name
     price: Positive
@@ -95,7 +140,16 @@ class Override(_Event, frozen=True, tag="override"):
     until: int | None = None
 
 
-Event = Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override
+class Confirm(_Event, frozen=True, tag="confirm"):
+    """Says that the jump of a symbol or a pair is real, or that its lack of a price is."""
+
+    symbol: Name
+    who: Name
+    why: Words
+    until: int | None = None
+
+
+Event = Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override | Confirm
 
 
 class TimedEvent(Struct, frozen=True):

@@ -70,3 +70,8 @@ _EXCHANGES = {
 }
 
 TIMEZONES = {mic: zone for zone, mics in _EXCHANGES.items() for mic in mics.split()}
+
+# Exchanges that keep another's days and hours.
+SAME_SESSIONS = {"XNSE": "XBOM", "XJPX": "XTKS", "XSHE": "XSHG", "ILSE": "XLON"} | dict.fromkeys(
+    ("ARCX", "BATS", "OTCM", "XASE", "XNAS", "XNCM", "XNGS", "XNMS"), "XNYS"
+)

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 
 from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
+from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.exchanges import TIMEZONES
 
 
@@ -52,8 +53,8 @@ Count = Annotated[int, rule("a whole number, 0 or more", lambda n: 0 <= n < 10**
 Day = Annotated[date, rule("a date such as 2024-01-19, from 1980 to 2199", lambda d: 1980 <= d.year < 2200)]
 Name = Annotated[str, rule(f"text of 1 to {MAX_NAME} characters with no space at either end", is_name)]
 Words = Annotated[str, rule("text of 1 to 500 characters", lambda s: s.strip() and len(s) <= 500)]
-Currency = Annotated[str, matching("three capital letters, such as INR", "[A-Z]{3}")]
+Currency = Annotated[str, matching("three capital letters, such as INR", "|".join(["[A-Z]{3}", *SPELLINGS]))]
 Country = Annotated[str, matching("two capital letters, such as IN", "[A-Z]{2}")]
 Pair = Annotated[str, rule("two currencies, such as USDINR", is_pair)]
-Exchange = Annotated[str, rule("the MIC of a known exchange, such as XNSE", TIMEZONES.__contains__)]
+Mic = Annotated[str, rule("the MIC of a known exchange, such as XNSE", TIMEZONES.__contains__)]
 Timezone = Annotated[str, rule("a time zone such as Asia/Kolkata", is_timezone)]

@@ -10,8 +10,9 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from streamcalc.core.exact import ONE, Floats
+from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.exchanges import TIMEZONES
-from streamcalc.core.model.field_rules import Country, Currency, Exchange, Float, Name, NonNegative, Positive
+from streamcalc.core.model.field_rules import Country, Currency, Float, Mic, Name, NonNegative, Positive
 
 
 class Security(Struct, frozen=True, array_like=True, cache_hash=True):
@@ -29,7 +30,7 @@ class Member(Struct, frozen=True):
     """A row of a members file, or its like in an event."""
 
     symbol: Name
-    exchange: Exchange
+    exchange: Mic
     currency: Currency
     country: Country
     price: NonNegative | None = None
@@ -40,7 +41,7 @@ class Member(Struct, frozen=True):
 
     @property
     def security(self) -> Security:
-        return Security(self.symbol, self.exchange, self.currency, self.country)
+        return Security(self.symbol, self.exchange, SPELLINGS.get(self.currency, self.currency), self.country)
 
 
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.

@@ -2,7 +2,9 @@
 
 import datetime as dt
 from decimal import Decimal
+from typing import Literal, get_args
 
+import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask
@@ -11,6 +13,31 @@ from streamcalc.core.model.events import Reject
 COVERAGE_PLACES = 4
 FUTURES_PLACES = 6  # of published TWAPs and weights
 MAX_UNITS = 2**62
+
+DoubtCause = Literal[
+    "coverage", "silence", "clock", "price_jump", "fx_jump", "stale_rate", "missing_fixing", "unpriced"
+]
+FirstEditionCause = Literal[
+    "hold",
+    "cannot_calculate",
+    "resume",
+    "override",
+    "too_late",
+    "no_reserve",
+    "left_out",
+    "no_close",
+    "roll_waits",
+]
+NoticeCause = (
+    FirstEditionCause
+    | Literal["confirm", "price_jump", "fx_jump", "unpriced", "late_close", "shut_day", "calendar_end"]
+    | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
+)
+DOUBT_CAUSES: tuple[DoubtCause, ...] = get_args(DoubtCause)
+NOTICE_CAUSES: tuple[NoticeCause, ...] = tuple(
+    cause for kind in get_args(NoticeCause) for cause in get_args(kind)
+)
+STOPPING = ("hold", "cannot_calculate")  # no levels follow these
 
 
 class Series(Struct, frozen=True, cache_hash=True):
@@ -38,8 +65,17 @@ class Contracts(Struct, frozen=True):
     previous_references: dict[str, Decimal]  # not published
 
 
+class Verdict(Struct, frozen=True):
+    """What the checks made of a cut. Indices are known by their place in the group."""
+
+    coverage: Ints
+    firm: Mask
+    reasons: dict[int, str] = {}
+    doubted: dict[DoubtCause, set[int]] = {}
+
+
 class Levels(Struct, frozen=True):
-    """One cut of a session, as columns over its `series`. Levels are in units of their last decimal."""
+    """One cut of a group, as columns over its `series`. Levels are in units of their last decimal."""
 
     ts: int
     date: dt.date
@@ -47,11 +83,16 @@ class Levels(Struct, frozen=True):
     published: Mask | None  # None: all of them
     seq: Ints
     units: Ints
-    coverage: Ints
-    firm: Mask
-    reasons: dict[int, str]
+    verdict: Verdict
     close: DayRange | None = None
     contracts: Contracts | None = None
+
+    def doubted(self, cause: DoubtCause, *, indicative: bool = False) -> list[int]:
+        """The published levels that give this doubt; with `indicative`, only those that are not firm."""
+        rows = np.fromiter(self.verdict.doubted.get(cause, ()), np.int64)
+        rows = rows if self.published is None else rows[self.published[rows]]
+        found: list[int] = (rows[~self.verdict.firm[rows]] if indicative else rows).tolist()
+        return found
 
 
 class Notice(Struct, frozen=True):
@@ -59,8 +100,12 @@ class Notice(Struct, frozen=True):
     date: dt.date
     series: Series
     seq: int
-    status: str
+    cause: NoticeCause
     reason: str
+
+    @property
+    def status(self) -> str:
+        return "held" if self.cause in STOPPING else "disrupted"
 
 
 class Adjustment(Struct, frozen=True):
@@ -87,7 +132,7 @@ class DayOpened(Struct, frozen=True):
 
 
 class DayEnded(Struct, frozen=True):
-    """A session has passed its close, whether or not it could publish one."""
+    """A group has passed its close, whether or not it could publish one."""
 
     date: dt.date
 

@@ -12,17 +12,19 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.exact import Ints, Mask
-from streamcalc.core.instants import DAY, HOUR, rfc3339
+from streamcalc.core.instants import DAY, HOUR, NEVER, rfc3339
 from streamcalc.core.limits import MAX_GAP_DAYS, MAX_HOURS_AHEAD
 from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.ticks import BAD, HEARTBEAT, ROW_BITS, joined
+from streamcalc.core.ordering.wrong_clocks import TOLERANCE, screened
 
 
 class Place(Struct, frozen=True, array_like=True):
-    """The position of a lane's next row, and the due time of the one before it."""
+    """The position of a partition's next row, and the due time of the one before it."""
 
     position: int
     clock: int = 0
+    early_until: int = 0  # see wrong_clocks
 
     @property
     def offset(self) -> int:
@@ -36,14 +38,14 @@ def beyond_gap(ts: int) -> str:
 class PartitionQueue:
     """One partition's rows that have been read, and that the engine has not yet been given."""
 
-    def __init__(self, source: str, place: Place, started_at: int) -> None:
-        self.source, self.place = source, place
+    def __init__(self, source: str, place: Place, started_at: int, *, checks_clock: bool = True) -> None:
+        self.source, self.place, self._checks_clock = source, place, checks_clock
         self.rows = 0
         self.too_far: int | None = None  # the time of the last row that was refused for being ahead
         self.end = place.position  # every row before this position has been read
         self._clock = place.clock
         self._started_at = started_at
-        self._pending: deque[tuple[Batch, Ints]] = deque()
+        self._pending: deque[tuple[Batch, Ints, Ints | None]] = deque()
 
     @property
     def passed(self) -> int:
@@ -54,8 +56,10 @@ class PartitionQueue:
     def next_due(self) -> int | None:
         return int(self._pending[0][1][0]) if self._pending else None
 
-    def add(self, batch: Batch, next_offset: int, written: Ints | None = None) -> None:
-        """`written`, under the wall clock, is when Kafka took each row's record. No row is due after that."""
+    def add(self, batch: Batch, next_offset: int, written: Ints | None = None, now: int = NEVER) -> None:
+        """`written`, under the wall clock, is when Kafka took each row's record. No row is due after that,
+        nor after `now`, and one from the future does not hold back those behind it.
+        """
         if len(batch.ticks) and batch.ticks.position[0] < self.end:  # the rest of a frame that was part taken
             first = int(np.searchsorted(batch.ticks.position, self.end))
             batch, written = _split(batch, first)[1], None if written is None else written[first:]
@@ -68,10 +72,13 @@ class PartitionQueue:
         if ahead is not None and ahead.any():
             self.too_far = int(ticks.ts[ahead][-1])
             batch, shown = self._without(batch, ahead, by_gap=written is None), np.where(ahead, 0, shown)
-        due = np.maximum.accumulate(shown if written is None else np.minimum(shown, written))
+        if written is not None:
+            came = np.minimum(written, now) if self._checks_clock else written
+            shown = np.where(self._checks_clock & (shown - TOLERANCE > came), 0, np.minimum(shown, came))
+        due = np.maximum.accumulate(shown)
         np.maximum(due, self._clock, out=due)
         self._clock = int(due[-1])
-        self._pending.append((batch, due))
+        self._pending.append((batch, due, written if self._checks_clock else None))
         self.rows += len(due)
 
     def _beyond_gap(self, ts: Ints) -> Mask | None:
@@ -103,29 +110,41 @@ class PartitionQueue:
 
     def boundary(self, time: int) -> int:
         """The position of the first row that is due after `time`."""
-        for batch, due in self._pending:
+        for batch, due, _ in self._pending:
             if (first := due.searchsorted(time, "right")) < len(due):
                 return int(batch.ticks.position[first])
         return self.end
 
-    def take(self, position: int) -> Batch:
-        """The rows before `position`, with events and rejects timed by when they were due."""
-        parts, events, rejects, clock = [], [], [], self.place.clock
+    def take(self, position: int, time: int) -> Batch:
+        """The rows before `position`, for a step at `time`. Events and rejects are timed by when they were
+        due.
+
+        Under the wall clock an event keeps its own time, since due times there depend on the reader's clock.
+        """
+        parts, events, rejects, clock, early_until = [], [], [], self.place.clock, self.place.early_until
         while self._pending and self._pending[0][0].ticks.position[0] < position:
-            batch, due = self._pending.popleft()
+            batch, due, written = self._pending.popleft()
             positions = batch.ticks.position
             if positions[-1] >= position:
                 count = int(positions.searchsorted(position))
                 batch, rest = _split(batch, count)
-                self._pending.appendleft((rest, due[count:]))
-            events += [
-                replace(e, at=max(e.ts, int(due[positions.searchsorted(e.position)]))) for e in batch.events
-            ]
+                self._pending.appendleft((rest, due[count:], None if written is None else written[count:]))
+            count = len(batch.ticks)
+            clock, self.rows = int(due[count - 1]), self.rows - count
             rejects += [replace(r, at=int(due[positions.searchsorted(r.position)])) for r in batch.rejects]
+            if written is None:
+                events += [
+                    replace(e, at=max(e.ts, int(due[positions.searchsorted(e.position)])))
+                    for e in batch.events
+                ]
+            else:
+                batch, early_until = screened(
+                    replace(batch, rejects=[]), written[:count], time, early_until, self.source
+                )
+                events += batch.events
+                rejects += batch.rejects
             parts.append(batch.ticks)
-            clock = int(due[len(batch.ticks) - 1])
-            self.rows -= len(batch.ticks)
-        self.place = Place(position, clock)
+        self.place = Place(position, clock, early_until)
         return Batch(joined(parts), events, rejects)
 
 

@@ -1,9 +1,11 @@
 """Which changes of definition can apply to a stored state."""
 
 from collections.abc import Container, Iterator, Mapping
+from datetime import date
 
 from streamcalc.core.instants import ONE_DAY
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.calendars import Calendar
+from streamcalc.core.model.definitions import Catalog, DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.state.snapshot import Snapshot
 
@@ -14,7 +16,9 @@ _FIXED_WHILE_OPEN = ("timezone", "open", "until", "every", "close")
 
 def changed_keys(old: Family, new: Family) -> list[str]:
     return [
-        key for key in Family.__struct_fields__ if key != "review" and getattr(old, key) != getattr(new, key)
+        key
+        for key in Family.__struct_fields__
+        if key not in ("review", "version") and getattr(old, key) != getattr(new, key)
     ]
 
 
@@ -27,10 +31,14 @@ def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
         for name in new
         if name in old and (keys := changed_keys(old[name], new[name]))
     ]
-    calendars = catalog.calendars
-    return changes + [
-        f"calendar {n}: changed" for n, c in snapshot.calendars.items() if calendars.get(n, c) != c
-    ]
+    changed = {name for name, old in snapshot.calendars.items() if catalog.calendars.get(name, old) != old}
+    changed |= {mic for mic, new in catalog.exchanges.items() if snapshot.exchanges.get(mic) != new}
+    changed |= {
+        mic
+        for mic, old in snapshot.exchanges.items()
+        if old.years and mic not in catalog.exchanges and catalog.library(mic) != old
+    }
+    return changes + [f"calendar {name}: changed" for name in sorted(changed)]
 
 
 def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
@@ -57,6 +65,17 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
         day = timetable[name].day
         if hours and (timetable[name].is_open or new.schedule.opens_at(day) <= snapshot.now):
             yield f"{name}: schedule.{hours[0]} cannot change once {day} has begun; wait for the close"
+        elif timetable[name].is_open and _hours(old, snapshot.calendars, day) != _hours(
+            new, catalog.calendars, day
+        ):
+            yield (
+                f"{name}: its calendar's hours for {day} cannot change once that day has begun; wait "
+                "for the close"
+            )
+
+
+def _hours(family: Family, calendars: Mapping[str, Calendar], day: date) -> DayHours:
+    return family.schedule.hours(day, family.schedule.days(calendars).calendars)
 
 
 def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterator[str]:

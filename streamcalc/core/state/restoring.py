@@ -10,6 +10,7 @@ from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily
 from streamcalc.core.market.announcements import Announcements
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
+from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.definitions import Catalog
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
@@ -22,7 +23,10 @@ def restore_market(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Marke
         LastPrices.restored(saved.prices, symbols),
         Announcements(dict(saved.announcements)),
     )
-    return Market(catalog.calendars, prices, deepcopy(saved.fixings), announcements)
+    exchanges = ExchangeCalendars(catalog.exchanges, catalog.library)
+    for mic in (mic for mic, calendar in saved.exchanges.items() if calendar.years):
+        _ = exchanges[mic]  # what was in use stays stored
+    return Market(catalog.calendars, exchanges, prices, deepcopy(saved.fixings), announcements)
 
 
 def restore_waiting(saved: Snapshot, symbols: Symbols) -> WaitingInput:
@@ -62,6 +66,8 @@ def _equities(saved: SavedEquities, group: EquityGroup) -> EquityGroup:
     }
     group.maintenance.closing = closings[max(closings)]
     group.maintenance.cum_prices = dict(saved.cum_prices)
+    group.barred.stand_ins = dict(saved.stand_ins)
+    group.checks.restore(deepcopy(saved.told))
     group.fx.state = deepcopy(saved.currencies)
 
     def basket(b: SavedBasket) -> Basket:

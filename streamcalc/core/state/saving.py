@@ -1,6 +1,6 @@
 """From a running engine to a snapshot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -26,29 +26,25 @@ from streamcalc.core.state.snapshot import (
 
 
 def take_snapshot(
-    times: tuple[int, int],
-    catalog: Catalog,
-    market: Market,
-    groups: Sequence[CutGroup],
-    waiting: WaitingInput,
-    digests: Mapping[str, str],
-    retired: list[str],
+    catalog: Catalog, market: Market, groups: Sequence[CutGroup], waiting: WaitingInput
 ) -> Snapshot:
+    """All but what the engine itself keeps."""
     return Snapshot(
-        *times,
+        0,
+        0,
         {
             name: replace(family, review={}) if family.review else family
             for name, family in catalog.families.items()
         },
         catalog.calendars,
-        {name: digests[name] for name in catalog.families if name in digests},
+        {},
         [_equities(group) if isinstance(group, EquityGroup) else _futures(group) for group in groups],
         market.prices.saved(),
         market.fixings,
         market.announcements.entries,
         SavedTicks.of(waiting.ticks, market.prices.symbols),
         waiting.events(),
-        retired,
+        exchanges=dict(sorted(market.exchanges.items())),
     )
 
 
@@ -86,4 +82,6 @@ def _equities(group: EquityGroup) -> SavedEquities:
         {day: (closing.rates, closing.prices.saved()) for day, closing in closings.items()},
         group.fx.state,
         maintenance.cum_prices,
+        group.barred.stand_ins,
+        group.checks.told,
     )

@@ -4,25 +4,27 @@ from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
+from streamcalc.core.checks.shape import Told
 from streamcalc.core.cuts.publication import Published
-from streamcalc.core.cuts.timetable import SavedTimetable
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import FamilyState
 from streamcalc.core.equity.fx_conversion import FxState
 from streamcalc.core.futures.chain import Chain
 from streamcalc.core.futures.contract_prices import ContractState
 from streamcalc.core.market.announcements import Announcement
+from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_rates import Fixings, Rates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.definitions import Catalog, Family, Library
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.members import Packed
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
+from streamcalc.core.ordering.timetable import SavedTimetable
 
 _NO_TICKS = SavedTicks.of(NO_TICKS, Symbols())
 
@@ -58,6 +60,8 @@ class SavedEquities(
     closings: dict[date, tuple[Rates, SavedPrices]]
     currencies: FxState
     cum_prices: dict[str, Decimal]
+    stand_ins: dict[str, Price] = {}
+    told: Told = field(default_factory=Told)
 
 
 class SavedContracts(Struct, frozen=True):
@@ -88,6 +92,18 @@ class Snapshot(
     waiting_ticks: SavedTicks
     waiting_events: list[TimedEvent]
     retired: list[str] = []  # ids of indices that have been published and are no more
+    exchanges: dict[str, Calendar] = {}  # of members, by MIC
+    symbols_elsewhere: list[str] = []  # that the families of other shards may hold
+
+    def catalog(self, library: Library) -> Catalog:
+        return Catalog(self.families, self.calendars, exchanges=self.exchanges, library=library)
+
+    def symbols_apart_from(self, families: Collection[str]) -> set[str]:
+        """Those that other families may hold."""
+        shared = (g for g in self.groups if isinstance(g, SavedEquities) and g.families.keys() - families)
+        return {carried.security.symbol for group in shared for carried in group.carried}.union(
+            self.symbols_elsewhere
+        )
 
     def index_ids(self) -> set[str]:
         return {index.id for family in self.families.values() for index in family.index}.union(self.retired)

@@ -1,39 +1,40 @@
-"""Trading calendars: from exchange_calendars, under the operator's own `calendars/NAME.toml`."""
+"""An operator's `calendars/NAME.toml`, which overrides the library's calendar or defines a new one."""
 
-import contextlib
 import logging
-import os
-from collections.abc import Iterator
-from datetime import date, timedelta
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
-import msgspec
 from msgspec import Struct
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.calendars import FRIDAY, WEEKDAYS, Calendar
-from streamcalc.core.model.field_rules import Day, matching
+from streamcalc.core.model.calendars import Calendar
+from streamcalc.core.model.definitions import Clock
+from streamcalc.core.model.exchanges import SAME_SESSIONS, TIMEZONES
+from streamcalc.core.model.field_rules import Day, Timezone, matching
+from streamcalc.formats.definitions.calendar_library import (
+    exchange_calendar,
+    library_calendar,
+    with_special_hours,
+)
 from streamcalc.formats.files.toml import read_toml
-from streamcalc.formats.files.writing import write_file
 
 log = logging.getLogger(__name__)
 
-# The two Indian exchanges keep the same days, and the library has only Bombay's.
-_SAME_DAYS = {"XNSE": "XBOM"}
-_FIRST, _LAST = date(1997, 1, 1), date(2050, 12, 31)
 
-
-class Overrides(Struct, frozen=True):
+class CalendarFile(Struct, frozen=True):
     """`years` lists all of a year's weekday holidays. Single days win over it and over the library."""
 
     years: dict[Annotated[str, matching("a year", r"(19|20|21)[0-9]{2}")], frozenset[Day]] = {}
     open_days: frozenset[Day] = frozenset()
     closed_days: frozenset[Day] = frozenset()
     early_closes: frozenset[Day] = frozenset()
-    version: Literal[1] = 1
+    hours: dict[Day, tuple[Clock, ...]] = {}
+    regular_hours: dict[Day, tuple[Clock, ...]] = {}
+    timezone: Timezone | None = None
+    version: Literal[1, 2] = 2
 
     def problems(self) -> Iterator[str]:
         for year, holidays in self.years.items():
@@ -41,70 +42,63 @@ class Overrides(Struct, frozen=True):
                 f"years.{year}: {day} is in another year" for day in holidays if day.year != int(year)
             )
         yield from (f"closed_days: {day} is in open_days too" for day in self.open_days & self.closed_days)
+        yield from (f"closed_days: {day} has hours too" for day in self.closed_days.intersection(self.hours))
+        for key, table in (("hours", self.hours), ("regular_hours", self.regular_hours)):
+            for day, times in table.items():
+                if not times or len(times) % 2 or any(a >= b for a, b in pairwise(times)):
+                    yield (
+                        f"{key}.{day}: must be an open and a close, in order, with any break's start "
+                        "and end between"
+                    )
 
 
-def load_calendar(name: str, folder: Path | None = None) -> Calendar:
-    """The calendar `name`, with the overrides kept beside the definitions in `folder`."""
-    library_name = _SAME_DAYS.get(name, name)
-    twins = [name, library_name, *(alias for alias, same in _SAME_DAYS.items() if same == name)]
-    files = {file.name.lower(): file for file in sorted(folder.glob("calendars/*"))} if folder else {}
-    path = next(filter(None, (files.get(f"{twin.lower()}.toml") for twin in twins)), None)
-    base = _from_library(library_name)
-    if base is None and path is None:
-        raise InputError(
-            f'must be "weekdays", a known MIC such as XBOM, or a file in calendars/, got {name!r}'
-        )
-    base = base or Calendar(name, frozenset())
-    own = read_toml(Overrides, path) if path else Overrides()
-    if path and own == Overrides():
+def _files(folder: Path | None) -> dict[str, Path]:
+    found = sorted(folder.glob("calendars/*")) if folder else []
+    return {file.stem.upper(): file for file in found if file.suffix.lower() == ".toml"}
+
+
+def _file_of(name: str, files: dict[str, Path]) -> Path | None:
+    """Its own, else that of an exchange with the same sessions."""
+    source = SAME_SESSIONS.get(name, name)
+    twins = name, source, *(mic for mic, same in SAME_SESSIONS.items() if same == source)
+    return next(filter(None, (files.get(twin.upper()) for twin in twins)), None)
+
+
+def load_calendar(name: str, folder: Path | None = None, timezone: str = "UTC") -> Calendar:
+    """With the overrides kept beside the definitions in `folder`. `timezone` is for one that has none."""
+    path, base = _file_of(name, _files(folder)), library_calendar(name)
+    if path is None:
+        if base is None:
+            raise InputError(
+                f'must be "weekdays", a known MIC such as XBOM, or a file in calendars/, got {name!r}'
+            )
+        return base
+    own = read_toml(CalendarFile, path)
+    if own == CalendarFile(version=own.version):
         log.warning("%s: overrides no day", path)
+    if not (base and base.regular_hours):
+        timezone = TIMEZONES.get(name, timezone)
+    base = base or Calendar(name, frozenset())
     years = frozenset(map(int, own.years))
 
-    def kept(days: frozenset[date]) -> frozenset[date]:
+    def kept(days: Iterable[date]) -> frozenset[date]:
         return frozenset(day for day in days if day.year not in years)
 
-    return Calendar(
+    calendar = Calendar(
         name,
         base.years | years,
         kept(base.holidays).union(*own.years.values(), own.closed_days) - own.open_days,
         (kept(base.weekend_days) | own.open_days) - own.closed_days,
         kept(base.early_closes) | own.early_closes,
+        own.timezone or (base.timezone if base.regular_hours else timezone),
+        own.regular_hours or base.regular_hours,
+        base.special_hours,
     )
+    return with_special_hours(calendar, own.hours)
 
 
-@cache
-def _from_library(name: str) -> Calendar | None:
-    """Kept on disk for each version of the library, which takes seconds to load."""
-    if name == WEEKDAYS.name:
-        return WEEKDAYS
-    if not (name.isascii() and name.isalnum()):
-        return None
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    path = home / "streamcalc" / f"calendars-{version('exchange_calendars')}" / f"{name}.json"
-    with contextlib.suppress(OSError, msgspec.DecodeError):
-        return msgspec.json.decode(path.read_bytes(), type=Calendar)
-    calendar = _build(name)
-    if calendar:
-        with contextlib.suppress(OSError, InputError):
-            write_file(path, msgspec.json.encode(calendar))
-    return calendar
-
-
-def _build(name: str) -> Calendar | None:
-    import exchange_calendars
-
-    if name not in exchange_calendars.get_calendar_names():
-        return None
-    kind = type(exchange_calendars.get_calendar(name))
-    first = max(_FIRST, kind.bound_min().date()) if kind.bound_min() else _FIRST
-    last = min(_LAST, kind.bound_max().date()) if kind.bound_max() else _LAST
-    source = kind(start=first, end=last)
-    groups = set(source.groups.date)
-    days = (first + timedelta(n) for n in range((last - first).days + 1))
-    return Calendar(
-        name,
-        frozenset(range(first.year, last.year + 1)),
-        frozenset(day for day in days if day.weekday() <= FRIDAY and day not in groups),
-        frozenset(day for day in groups if day.weekday() > FRIDAY),
-        frozenset(source.early_closes.date),
-    )
+def load_exchanges(mics: Iterable[str], folder: Path) -> dict[str, Calendar]:
+    """Those of `mics`, and every other that the operator overrides, since an event may bring it in."""
+    files = _files(folder)
+    own = {mic: load_calendar(mic, folder) for mic in TIMEZONES if _file_of(mic, files)}
+    return {mic: own.get(mic) or exchange_calendar(mic) for mic in sorted({*mics, *own})}

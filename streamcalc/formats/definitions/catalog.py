@@ -10,7 +10,8 @@ from streamcalc.core.model.definitions import Catalog, Family
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.field_rules import is_name
 from streamcalc.core.model.members import BaseMembers, Member
-from streamcalc.formats.definitions.calendar_file import load_calendar
+from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.toml import read_toml
@@ -76,7 +77,9 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             continue
         for calendar in family.schedule.calendar_names:
             with _noting(problems, f"{path}: schedule.calendar: "):
-                calendars[calendar] = calendars.get(calendar) or load_calendar(calendar, folder)
+                calendars[calendar] = calendars.get(calendar) or load_calendar(
+                    calendar, folder, family.schedule.timezone
+                )
         for n, index in enumerate(family.index, 1):
             if index.id in owners:
                 problems.append(f"{path}: index[{n}].id: {index.id} is already defined in {owners[index.id]}")
@@ -90,7 +93,11 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
                 reserves[name] = members.reserves(folder / start.reserves)
         if len(problems) == before:
             families[name] = family
-    return Catalog(families, calendars, base_members, reserves), problems
+    mics = members.exchanges() | {member.exchange for each in reserves.values() for member in each}
+    exchanges: dict[str, Calendar] = {}
+    with _noting(problems if not problems else []):  # a bad calendar file is told once
+        exchanges = load_exchanges(mics, folder)
+    return Catalog(families, calendars, base_members, reserves, exchanges, exchange_calendar), problems
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from streamcalc.core.model.calendars import WEEKDAYS
+from streamcalc.core.model.calendars import WEEKDAYS, Hours
 from streamcalc.core.state.snapshot import Snapshot
 
 
@@ -17,9 +17,9 @@ def definition_files(snapshot: Snapshot) -> Iterator[tuple[str, bytes]]:
     for name, family in snapshot.families.items():
         tables = msgspec.to_builtins(family, builtin_types=(Decimal, date, time), order="deterministic")
         yield f"{name}.toml", tomli_w.dumps(_without_blanks(tables)).encode()
-    for name, calendar in snapshot.calendars.items():
-        if calendar != WEEKDAYS:
-            days = {
+    for name, calendar in (snapshot.exchanges | snapshot.calendars).items():
+        if calendar != WEEKDAYS and (calendar.years or calendar.regular_hours or name in snapshot.calendars):
+            days: dict[str, object] = {
                 "open_days": sorted(calendar.weekend_days),
                 "closed_days": sorted(day for day in calendar.holidays if day.year not in calendar.years),
                 "early_closes": sorted(calendar.early_closes),
@@ -28,11 +28,21 @@ def definition_files(snapshot: Snapshot) -> Iterator[tuple[str, bytes]]:
                     for y in sorted(calendar.years)
                 },
             }
+            if calendar.regular_hours or calendar.special_hours:
+                special = {
+                    day: hours for day, hours in calendar.special_hours.items() if calendar.is_open(day)
+                }
+                tables = {"regular_hours": _by_date(calendar.regular_hours), "hours": _by_date(special)}
+                days = {"timezone": calendar.timezone, **days, **tables}
             yield f"calendars/{name}.toml", tomli_w.dumps(days).encode()
+
+
+def _by_date(hours: dict[date, Hours]) -> dict[str, Hours]:
+    return {str(day): hours[day] for day in sorted(hours)}
 
 
 def _without_blanks(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    kept = {key: _without_blanks(each) for key, each in value.items()}
+    kept = {str(key): _without_blanks(each) for key, each in value.items()}
     return {key: each for key, each in kept.items() if each not in (None, {}, [], ())}

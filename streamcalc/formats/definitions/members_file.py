@@ -6,6 +6,7 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import LARGEST, SMALLEST
+from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.members import BaseMembers, Member, Security, ones
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
@@ -25,8 +26,9 @@ class _Securities(dict[tuple[str, ...], Security]):
 
 
 def _identity(cells: Sequence[str]) -> dict[str, str]:
-    symbol, *codes = cells
-    return {name: cell for name, cell in zip(IDENTITY, (symbol, *map(str.upper, codes)), strict=True) if cell}
+    symbol, exchange, currency, country = cells
+    codes = symbol, exchange.upper(), currency_code(currency), country.upper()
+    return {name: cell for name, cell in zip(IDENTITY, codes, strict=True) if cell}
 
 
 class MembersReader:
@@ -57,6 +59,10 @@ class MembersReader:
         return BaseMembers(
             securities, " ".join(prices), " ".join(sizes), next(factors), next(factors), by_weight
         )
+
+    def exchanges(self) -> set[str]:
+        """Of all the members read so far."""
+        return {security.exchange for security in self._securities.values()}
 
     def reserves(self, path: Path) -> tuple[Member, ...]:
         return _members(read_table(path, (*IDENTITY, "shares"), self._reading), needed=("shares",))

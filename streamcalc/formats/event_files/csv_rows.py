@@ -9,6 +9,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.currencies import currency_code
 from streamcalc.formats.files.read_options import Ambiguous, Reading
 from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.streamed_table import StreamedTable
@@ -33,7 +34,7 @@ _AMOUNTS = (
 _FRACTIONS = ("franked", "free_float")
 _DAYS = ("date", "ex_date", "as_of")
 _TIMES = ("ts", "until")
-_NESTED = ("members", "reserves", "child", "joins")
+_NESTED = ("members", "reserves", "child", "joins", "member")
 
 _Read = Callable[[str], object]
 
@@ -78,8 +79,8 @@ def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, _Read]:
         (moments.day, _DAYS),
         (moments.timestamp, _TIMES),
         (keyword, ("type", "action", "treatment")),
-        (boolean, ("block", "special", "withdrawn")),
-        (str.upper, ("currency",)),
+        (boolean, ("block", "special", "withdrawn", "distinct")),
+        (currency_code, ("currency",)),
         (_pair, ("pair",)),
         (_reason, ("reason",)),
         (_families, ("families",)),

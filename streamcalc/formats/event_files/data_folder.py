@@ -11,9 +11,10 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import Ints
 from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS
+from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS, joined
 from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
 from streamcalc.formats.event_files.jsonl import read_json_lines
+from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.single_event import excerpt, frame_rows, read_object
 from streamcalc.formats.files.json_text import as_json
@@ -101,3 +102,18 @@ def _as_json(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints] 
             yield Batch(NO_TICKS, [], rejects)
             if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
                 yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
+
+
+def read_whole(files: Iterable[Path], symbols: Symbols, reading: Reading) -> Batch:
+    """Small files, in time order. Raises InputError at the first event that is bad."""
+
+    def refuse(reject: Reject) -> None:
+        raise InputError(f"{reject.origin}: {reject.reason}")
+
+    with TimeOrder(refuse) as time_order:
+        for path in files:
+            time_order.add(source_of(path), read_events(path, symbols, reading))
+        windows = list(time_order.windows(None, any_gap=True))
+    return Batch(
+        joined([window.ticks for window in windows]), [e for window in windows for e in window.events]
+    )

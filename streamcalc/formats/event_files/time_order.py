@@ -84,11 +84,11 @@ class TimeOrder:
             reached = max(reached, day)
         return NEVER
 
-    def windows(self, started_at: int | None) -> Iterator[Batch]:
+    def windows(self, started_at: int | None, *, any_gap: bool = False) -> Iterator[Batch]:
         """Batches in time order, each wholly earlier than the next."""
         if not self._blocks:
             return
-        horizon = self._horizon(started_at)
+        horizon = NEVER if any_gap else self._horizon(started_at)
         events = sorted(self._events, key=attrgetter("ts"))
         unread = sorted(self._blocks, key=attrgetter("first"), reverse=True)
         loaded: dict[int, Ticks] = {}

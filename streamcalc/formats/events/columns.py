@@ -140,7 +140,8 @@ def to_ticks(
         begun = np.minimum((ts + EARLIEST_ZONE) // DAY + _EPOCH_DAY, _LAST_DAY)
         doubted |= (high > begun) | (high < _FIRST_DAY)
     else:
-        low = np.zeros(count)
+        early = fields["early"] if kind is wire.Heartbeat else ()
+        low = np.array([each is True for each in early], float) if any(early) else np.zeros(count)
         code = np.full(count, kinds.CANCEL if kind is wire.Cancel else kinds.HEARTBEAT, np.uint8)
 
     if trade_ids and kind in (wire.Trade, wire.Cancel) and (given := fields["id"]).count(None) < count:

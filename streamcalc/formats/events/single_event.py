@@ -11,7 +11,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.instants import HOUR, day_start
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import events
-from streamcalc.core.model.action_terms import TERMS, Terms, Unusable
+from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.validation import read_fields, shown
@@ -24,6 +24,7 @@ _PLAIN: dict[str, type[events.Event]] = {
     "hold": events.Hold,
     "resume": events.Resume,
     "override": events.Override,
+    "confirm": events.Confirm,
 }
 _TYPES = ", ".join([*TICKS, "action", *_PLAIN])
 _FRAMED = ("trade", "quote", "fx")
@@ -87,7 +88,7 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
     event = _tick(TICKS[kind], data) if kind in TICKS else _rare(kind, data)
     if isinstance(event, _DATED) and ts < day_start(event.date, "UTC") - EARLIEST_ZONE:
         raise InputError(f"date: {event.date} had not begun at the event's time")
-    if isinstance(event, events.Override) and event.until and event.until < ts:
+    if isinstance(event, events.Override | events.Confirm) and event.until and event.until < ts:
         raise InputError("until: must not be before the event's time")
     return ts, event
 
@@ -129,21 +130,33 @@ def _rare(kind: str, data: Mapping[str, Any]) -> events.Event:
         return events.Withdrawal(kind, head.id)
     if kind == "action":
         action = read_fields(wire.ActionHead, data)
-        return events.Action(action.id, action.symbol, action.ex_date, _terms(data), action.families)
-    if kind == "override" and data.get("until") is not None:
+        terms = _terms(data, action)
+        notes = wire.ActionNotes() if isinstance(terms, Unusable) else read_fields(wire.ActionNotes, data)
+        return events.Action(
+            action.id, action.symbol, action.ex_date, terms, action.families, notes.distinct, notes.order
+        )
+    if kind in ("override", "confirm") and data.get("until") is not None:
         until = read_time(data["until"], "until")
-        return msgspec.structs.replace(read_fields(events.Override, {**data, "until": None}), until=until)
+        return msgspec.structs.replace(read_fields(_PLAIN[kind], {**data, "until": None}), until=until)
     return read_fields(_PLAIN[kind], data)
 
 
-def _terms(data: Mapping[str, Any]) -> Terms:
+def _terms(data: Mapping[str, Any], action: wire.ActionHead) -> Terms:
     name = data.get("action")
     if not isinstance(name, str) or name not in TERMS:
         return Unusable(f"action: must be one of {', '.join(TERMS)}, got {shown(name)}")
     try:
-        return read_fields(TERMS[name], data)
+        read_fields(wire.ActionNotes, data)
+        terms = read_fields(TERMS[name], data)
+        if isinstance(terms, Add) and not action.families:
+            raise InputError("families: an add must name those that it is for")
+        if isinstance(terms, Add) and terms.member.symbol != action.symbol:
+            raise InputError(f"member.symbol: must be the action's, {action.symbol}")
+        if terms == Rename(action.symbol):
+            raise InputError("new_symbol: must not be the symbol itself")
     except InputError as error:
-        return Unusable(summary(error))
+        return Unusable(summary(error), adds=name == "add")
+    return terms
 
 
 def summary(error: InputError) -> str:

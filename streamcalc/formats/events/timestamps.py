@@ -17,8 +17,9 @@ EARLIEST = instant(datetime(1980, 1, 1, tzinfo=UTC))
 LATEST = instant(datetime(2200, 1, 1, tzinfo=UTC))
 
 _RFC3339 = re.compile(
-    r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([Zz]|[+-]\d\d:[0-5]\d)?", re.ASCII
+    r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([Zz]|[+-]\d\d:?[0-5]\d)?", re.ASCII
 )
+_SIGNS = (ord("+"), ord("-"))
 _FEW = 32  # below this, loading pyarrow would cost more than it saves
 
 
@@ -91,7 +92,9 @@ def from_arrow_text(array: Any, text: Any, offsets: Ints) -> Ints | None:
     starts, ends = offsets[:-1], offsets[1:]
     if (ends - starts).min() < 20 or (text[starts + 16] != ord(":")).any():
         return None
-    if not ((text[ends - 1] == ord("Z")) | (text[ends - 3] == ord(":"))).all():
+    if not (
+        (text[ends - 1] == ord("Z")) | (text[ends - 3] == ord(":")) | np.isin(text[ends - 5], _SIGNS)
+    ).all():
         return None
     try:
         times = np.frombuffer(array.cast(pa.timestamp("ns", "UTC")).buffers()[1], np.int64, len(starts))

@@ -60,6 +60,7 @@ class Cancel(Struct, tag="cancel", gc=False):
 
 class Heartbeat(Struct, tag="heartbeat", gc=False):
     ts: Time
+    early: Any = None  # true: its partition is sent ahead of the clock on purpose
 
 
 Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
@@ -114,6 +115,7 @@ RULES: dict[str, Any] = {
     "ask": _AMOUNT,
     "id": Annotated[str, rule(f"text of 1 to {MAX_NAME} characters", lambda s: 0 < len(s) <= MAX_NAME)],
     "block": bool,
+    "early": Any,
     "date": Day,
 }
 
@@ -125,6 +127,11 @@ class ActionHead(Struct, frozen=True):
     symbol: Name
     ex_date: Day
     families: tuple[Name, ...] | None = None
+
+
+class ActionNotes(Struct, frozen=True):
+    distinct: bool = False
+    order: int | None = None
 
 
 class Withdrawn(Struct, frozen=True):

@@ -107,9 +107,11 @@ def _keyword(words: tuple[Any, ...], by_hand: bool) -> _Reader:
 
 
 def _either(kinds: list[Any], by_hand: bool) -> _Reader:
-    """An optional value, or one value or a list of them."""
+    """An optional value, or one value or a list or table of them."""
     one, many = _reader(kinds[0], by_hand), _reader(kinds[-1], by_hand)
-    return lambda value, key, problems: (many if isinstance(value, list) else one)(value, key, problems)
+    return lambda value, key, problems: (many if isinstance(value, list | Mapping) else one)(
+        value, key, problems
+    )
 
 
 def _sequence(origin: type, args: tuple[Any, ...], by_hand: bool) -> _Reader:

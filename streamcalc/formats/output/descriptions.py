@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import numpy as np
+from msgspec.structs import astuple
 
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
@@ -30,7 +31,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
         start, end = group.prices.window(day)
         window, roll = (_time(start), _time(end)), _coming_roll(group, day)
     indices = ((family, index) for family in group.families.values() for index in family.index)
-    times = [_time(at(day)) for at in (schedule.opens_at, schedule.until_at, schedule.closes_at)]
+    times = list(map(_time, astuple(group.timetable.hours(day))))
     records = [
         messages.Directory(
             index=series.id,
@@ -47,7 +48,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             opens_at=times[0],
             until=times[1],
             closes_at=times[2],
-            next_opens_at=_time(schedule.opens_at(opened.next_date)),
+            next_opens_at=_time(group.timetable.hours(opened.next_date).opens_at),
             previous_close=Decimal(f"{from_units(previous, family.decimals):f}"),
             members=members,
             twap_window=window,
@@ -71,7 +72,7 @@ def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
     group = engine.group_of[levels.series[0].family]
     if not isinstance(group, EquityGroup) or not group.timetable.is_open:
         return [], []
-    count, fresh = len(levels.series), group.fresh()
+    count, fresh = len(levels.series), group.checks.last.counted
     first = levels.ts // SECOND // group.schedule.every * DETAILS_A_CUT
     rows = [(first + n) % count for n in range(min(count, DETAILS_A_CUT))]
     records = [

@@ -58,10 +58,10 @@ def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
     head = b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'
     when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":'.encode()
     whole, fraction = np.divmod(levels.units, known.scales)
-    endings = map(_ENDINGS.__getitem__, (levels.coverage * 2 + levels.firm).tolist())
+    endings = map(_ENDINGS.__getitem__, (levels.verdict.coverage * 2 + levels.verdict.firm).tolist())
     fields = zip(repeat(head), repeat(when), levels.seq.tolist(), whole.tolist(), fraction.tolist(), endings)
     records = list(map(bytes.__mod__, known.templates, fields))
-    for n in range(len(records)) if levels.close or levels.contracts else levels.reasons:
+    for n in range(len(records)) if levels.close or levels.contracts else levels.verdict.reasons:
         records[n] = records[n][:-1] + b"".join(_more(levels, n)) + b"}"
     if levels.published is None:
         return known.ids, records
@@ -71,8 +71,8 @@ def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
 
 def _more(levels: Levels, n: int) -> Iterator[bytes]:
     places = levels.series[n].decimals
-    if n in levels.reasons:
-        yield b',"reason":' + orjson.dumps(levels.reasons[n])
+    if n in levels.verdict.reasons:
+        yield b',"reason":' + orjson.dumps(levels.verdict.reasons[n])
     if day := levels.close:
         prices = (
             number(int(column[n]), places) for column in (day.open, day.high, day.low, day.previous_close)
@@ -94,6 +94,7 @@ def encode_notice(notice: Notice) -> bytes:
             "seq": notice.seq,
             "currency": notice.series.currency,
             "status": notice.status,
+            "cause": notice.cause,
             "reason": notice.reason,
         }
     )

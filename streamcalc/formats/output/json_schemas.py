@@ -33,11 +33,20 @@ def _document(title: str, choices: list[_Schema], definitions: _Schema, *, or_te
 
 
 def _input() -> _Schema:
-    rare = events.Settlement, events.Fixing, events.Rebalance, events.Hold, events.Resume, events.Override
+    rare = (
+        events.Settlement,
+        events.Fixing,
+        events.Rebalance,
+        events.Hold,
+        events.Resume,
+        events.Override,
+        events.Confirm,
+    )
     common = *get_args(wire.Tick), *get_args(wire.Frame)
-    kinds = *common, *rare, KnownTerms, wire.ActionHead, wire.Withdrawn, wire.Time
-    (*choices, terms, head, withdrawn, time), definitions = msgspec.json.schema_components(kinds)
-    definitions["Override"]["properties"]["until"] = time
+    kinds = *common, *rare, KnownTerms, wire.ActionHead, wire.ActionNotes, wire.Withdrawn, wire.Time
+    (*choices, terms, head, notes, withdrawn, time), definitions = msgspec.json.schema_components(kinds)
+    for name in ("Override", "Confirm"):
+        definitions[name]["properties"]["until"] = time
     definitions["Withdrawn"] |= {"required": ["id", "withdrawn"]}
     definitions["Withdrawn"]["properties"]["withdrawn"] = {"const": True}
     timed = {"properties": {"ts": time}, "required": ["ts"]}
@@ -46,7 +55,7 @@ def _input() -> _Schema:
         return {"properties": {"type": {"enum": list(names)}}, "required": ["type"]}
 
     choices[len(common) :] = [{"allOf": [timed, each]} for each in choices[len(common) :]]
-    choices.append({"allOf": [timed, of_type("action"), head, terms]})
+    choices.append({"allOf": [timed, of_type("action"), head, notes, terms]})
     choices.append({"allOf": [timed, of_type("action", "rebalance"), withdrawn]})
     return _document("streamcalc input event", choices, definitions, or_text=True)
 

@@ -47,6 +47,7 @@ class Notice(_Message, frozen=True, kw_only=True, tag="notice"):
     currency: str
     status: Literal["held", "disrupted"]
     reason: str
+    cause: str | None = None  # one word; later releases may add more
 
 
 class Directory(_Message, frozen=True, kw_only=True, tag="directory", rename={"returns": "return"}):

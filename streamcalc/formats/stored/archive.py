@@ -41,8 +41,8 @@ class _Run(Struct, frozen=True, omit_defaults=True):
     written: list[int] | None = None
 
 
-_MANIFEST = Format("archive", Manifest, version=1, compressed=False)
-_JOURNAL = Format("journal", list[Entry], version=1, compressed=False)
+_MANIFEST = Format("archive", Manifest, 1, compressed=False)
+_JOURNAL = Format("journal", list[Entry], 2, compressed=False)
 
 
 def find_archives(folder: Path) -> list["Archive"]:

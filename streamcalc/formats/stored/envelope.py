@@ -4,16 +4,19 @@ A later release reads every earlier version. One that changes a stored type rais
 a migration from the version before, which works on the plain JSON.
 """
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import cramjam
 import msgspec
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.state.snapshot import Snapshot
+from streamcalc.formats.stored import first_release
 
 _T = TypeVar("_T")
+Migration = Callable[[Any], None]  # changes plain JSON in place
 _ENCODER = msgspec.json.Encoder()
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -25,7 +28,11 @@ class _Envelope(msgspec.Struct):
 
 
 class Format(Generic[_T]):
-    def __init__(self, name: str, kind: type[_T], version: int, *, compressed: bool = True) -> None:
+    def __init__(
+        self, name: str, kind: type[_T], version: int, *migrations: Migration, compressed: bool = True
+    ) -> None:
+        """The first of `migrations` is from version 1 to 2. A version that only adds fields needs none."""
+        self._migrations = migrations
         self._name, self._kind, self._version, self._compressed = (
             f"streamcalc {name}",
             kind,
@@ -43,12 +50,25 @@ class Format(Generic[_T]):
             envelope = msgspec.json.decode(text, type=_Envelope)
             if envelope.format != self._name:
                 raise InputError(f"{where}: is a {envelope.format}, not a {self._name}")
-            if envelope.version != self._version:
+            if not 1 <= envelope.version <= self._version:
                 raise InputError(
                     f"{where}: has format version {envelope.version}, which needs a later release"
                 )
-            return msgspec.json.decode(envelope.content, type=self._kind)
-        except (msgspec.DecodeError, cramjam.DecompressionError, UnicodeError, RecursionError) as error:
+            content: bytes | msgspec.Raw = envelope.content
+            if migrations := self._migrations[envelope.version - 1 :]:
+                plain = msgspec.json.decode(content)
+                for migrate in migrations:
+                    migrate(plain)
+                content = _ENCODER.encode(plain)
+            return msgspec.json.decode(content, type=self._kind)
+        except (
+            msgspec.DecodeError,
+            cramjam.DecompressionError,
+            UnicodeError,
+            RecursionError,
+            LookupError,
+            TypeError,
+        ) as error:
             raise InputError(f"{where}: is damaged, or is no {self._name}: {error}") from None
 
     def read(self, path: Path) -> _T:
@@ -58,7 +78,7 @@ class Format(Generic[_T]):
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-STATE = Format("state", Snapshot, version=1)
+STATE = Format("state", Snapshot, 2, first_release.migrate_state)
 
 
 def read_state(path: Path) -> Snapshot:

@@ -14,6 +14,7 @@ from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import Step
 from streamcalc.core.state.snapshot import Snapshot
+from streamcalc.formats.stored import first_release
 from streamcalc.formats.stored.envelope import Format
 
 Clock = Literal["wall", "event"]
@@ -59,7 +60,8 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     checkpoint: Stored | None = None  # of the state after the steps
     base: int | None = None  # without one: the offset of the last entry that had one
     notes: list[str] = []
+    release: str = first_release.RELEASE  # that wrote it
 
 
-ENTRY = Format("journal entry", Entry, version=1, compressed=False)
-CHECKPOINT = Format("checkpoint", Checkpoint, version=1)
+ENTRY = Format("journal entry", Entry, 2, compressed=False)
+CHECKPOINT = Format("checkpoint", Checkpoint, 2, first_release.migrate_checkpoint)

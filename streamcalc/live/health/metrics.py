@@ -1,5 +1,9 @@
 """Prometheus metrics. Labels are shards, calendars and fixed words, never indices, so the series stay few."""
 
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import partial
+
 from prometheus_client import (
     CollectorRegistry,
     Counter,
@@ -9,33 +13,9 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from streamcalc.core.model.events import Reject
+from streamcalc.core.model.calendars import Calendar
 
-_FIELDS = (
-    "type",
-    "ts",
-    "symbol",
-    "pair",
-    "price",
-    "rate",
-    "size",
-    "bid",
-    "ask",
-    "id",
-    "date",
-    "action",
-    "family",
-)
-REJECT_REASONS = (*_FIELDS, "json", "not_applied", "other")
 _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60)
-
-
-def reject_reason(reject: Reject) -> str:
-    """One of a few words: the field at fault, "json", "not_applied" or "other"."""
-    if reject.family:
-        return "not_applied"
-    word = reject.reason.partition(":")[0]
-    return word if word in _FIELDS else "json" if "JSON" in word else "other"
 
 
 class Metrics:
@@ -72,6 +52,13 @@ class Metrics:
         )
         self.coverage = gauge("coverage_min_ratio", "The lowest coverage of any open index.", "shard")
         self.indicative = gauge("indices_indicative", "Open indices whose last level is indicative.", "shard")
+        self.in_doubt = gauge(
+            "indices_in_doubt", "Open indices whose last level gives this doubt.", "shard", "cause"
+        )
+        self.doubted_closes = counter(
+            "doubted_closes", "Indicative closes, by each doubt that they give.", "cause"
+        )
+        self.notices = counter("notices", "Notices calculated.", "cause")
         self.held = gauge("families_held", "Families that are held.", "shard")
         self.calendar_days_left = gauge(
             "calendar_days_left", "Until a calendar's last known day.", "calendar"
@@ -81,3 +68,12 @@ class Metrics:
         self.mqtt_connected = gauge(
             "mqtt_connected", "1 while MQTT is connected; no series without --mqtt.", "broker"
         )
+
+    def watch_calendars(self, calendars: Iterable[Calendar]) -> None:
+        for calendar in calendars:
+            self.calendar_days_left.labels(calendar.name).set_function(partial(_days_left, calendar))
+
+
+def _days_left(calendar: Calendar) -> int:
+    today = datetime.now(UTC).date()
+    return (calendar.known_until(today) - today).days

@@ -2,17 +2,28 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.instants import NEVER, SECOND
+from streamcalc.core.model.calendars import Calendar, calendar_warnings
 from streamcalc.core.model.events import Batch
-from streamcalc.core.model.records import COVERAGE_PLACES, Levels, Notice
-from streamcalc.core.model.ticks import FX, HEARTBEAT
+from streamcalc.core.model.records import (
+    COVERAGE_PLACES,
+    DOUBT_CAUSES,
+    NOTICE_CAUSES,
+    DoubtCause,
+    Levels,
+    Notice,
+)
+from streamcalc.core.model.reject_causes import REJECT_CAUSES, cause_of_reject
+from streamcalc.core.model.ticks import FX, HEARTBEAT, MISTIMED
 from streamcalc.formats.stored.journal import Clock
-from streamcalc.live.health.metrics import REJECT_REASONS, Metrics, reject_reason
+from streamcalc.live.health.metrics import Metrics
 from streamcalc.live.kafka.transactions import Draft
 
 log = logging.getLogger(__name__)
@@ -50,7 +61,7 @@ class ShardStatus:
         self._last_cut, self._next_cut = 0, NEVER
         self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
         self._last_level = time.time()
-        self._open: dict[str, Levels] = {}  # the last cut of each open session, by its first family
+        self._open: dict[str, Levels] = {}  # the last cut of each open group, by its first family
         self._rejects, self._notices = Throttle("rejects"), Throttle("notices")
         self._warned: dict[str, date] = {}
         self._gauges = {
@@ -65,8 +76,13 @@ class ShardStatus:
         # Prometheus sees no increase in a series that is born above zero.
         for metric in (metrics.events, metrics.late_ticks, metrics.restarts, metrics.cut_latency):
             metric.labels(self._shard)
-        for reason in REJECT_REASONS:
+        for reason in REJECT_CAUSES:
             metrics.rejects.labels(self._shard, reason)
+        for doubt in DOUBT_CAUSES:
+            metrics.in_doubt.labels(self._shard, doubt).set_function(partial(self._in_doubt, doubt))
+            metrics.doubted_closes.labels(self._shard, doubt)
+        for cause in NOTICE_CAUSES:
+            metrics.notices.labels(self._shard, cause)
         for kind in _COUNTED:
             metrics.records.labels(self._shard, kind)
 
@@ -75,6 +91,12 @@ class ShardStatus:
         for gauge in (*self._gauges, self._metrics.consumer_lag):
             with suppress(KeyError):
                 gauge.remove(self._shard)
+        for doubt in DOUBT_CAUSES:
+            with suppress(KeyError):
+                self._metrics.in_doubt.remove(self._shard, doubt)
+
+    def _in_doubt(self, cause: DoubtCause) -> int:
+        return sum(len(levels.doubted(cause)) for levels in list(self._open.values()))
 
     @property
     def is_ready(self) -> bool:
@@ -119,7 +141,9 @@ class ShardStatus:
 
     def admitted(self, batch: Batch) -> None:
         ticks = batch.ticks
-        self._metrics.events.labels(self._shard).inc(int((ticks.kind != HEARTBEAT).sum()))
+        self._metrics.events.labels(self._shard).inc(
+            int(((ticks.kind != HEARTBEAT) & (ticks.kind != MISTIMED)).sum())
+        )
         if len(ticks) and ticks.ts.min() <= self._last_cut:
             late = int(((ticks.ts <= self._last_cut) & (ticks.kind <= FX)).sum())
             self._metrics.late_ticks.labels(self._shard).inc(late)
@@ -130,12 +154,19 @@ class ShardStatus:
         self._open[levels.series[0].family] = levels
         if levels.close:
             del self._open[levels.series[0].family]
+            for cause in levels.verdict.doubted:
+                self._metrics.doubted_closes.labels(self._shard, cause).inc(
+                    len(levels.doubted(cause, indicative=True))
+                )
 
     def noticed(self, notice: Notice) -> None:
+        self._metrics.notices.labels(self._shard, notice.cause).inc()
         self._notices.warn(f"{notice.series.id} is {notice.status}: {notice.reason}")
 
-    def warn_daily(self, warnings: list[str], day: date) -> None:
-        for warning in warnings:
+    def watch_calendars(self, calendars: Iterable[Calendar], day: date) -> None:
+        """Warns once a day of each that is ending."""
+        self._metrics.watch_calendars(calendars := list(calendars))
+        for warning in calendar_warnings(calendars, day):
             if self._warned.get(warning) != day:
                 self._warned[warning] = day
                 log.warning("%s", warning)
@@ -149,7 +180,7 @@ class ShardStatus:
                 metrics.records.labels(self._shard, kind).inc(len(ids))
                 self._last_level = now if kind == "levels" else self._last_level
         for reject in draft.rejects:
-            metrics.rejects.labels(self._shard, reject_reason(reject)).inc()
+            metrics.rejects.labels(self._shard, cause_of_reject(reject)).inc()
             self._rejects.warn(f"rejected {reject.origin}: {reject.reason}")
 
 
@@ -159,9 +190,9 @@ def _published(levels: Levels, column: Ints | Mask) -> Ints | Mask:
 
 
 def _lowest_coverage(levels: Levels) -> float:
-    coverage = _published(levels, levels.coverage)
+    coverage = _published(levels, levels.verdict.coverage)
     return float(coverage.min()) / 10.0**COVERAGE_PLACES if len(coverage) else 1
 
 
 def _count_indicative(levels: Levels) -> int:
-    return int((~_published(levels, levels.firm)).sum())
+    return int((~_published(levels, levels.verdict.firm)).sum())

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
+from importlib.metadata import version
 from typing import Any
 
 from msgspec.structs import replace
@@ -28,6 +29,8 @@ _TOPIC_OF: dict[Kind, str] = {
     "directory": "directory",
     "detail": "detail",
 }
+
+_RELEASE = version("streamcalc")
 
 
 @dataclass
@@ -56,7 +59,9 @@ def progress_of(engine: Engine) -> Entry:
         (s.timetable.day if s.timetable.is_open else s.timetable.last_day for s in engine.groups),
         default=date.min,
     )
-    return Entry(0, engine.now, opened, min((s.finished for s in engine.groups), default=date.max))
+    return Entry(
+        0, engine.now, opened, min((s.finished for s in engine.groups), default=date.max), release=_RELEASE
+    )
 
 
 class Publisher:

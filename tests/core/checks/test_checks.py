@@ -11,7 +11,6 @@ from tests.support.scenario import (
     WED,
     action,
     at,
-    close,
     closes,
     fx,
     index,
@@ -46,12 +45,6 @@ def test_a_wild_price_is_kept_out_and_the_level_says_why(checked):
     assert "price of A" in run.of("PR")[1]["reason"]
 
 
-def test_a_jump_that_persists_is_accepted(checked):
-    run = checked.run(prices_of_a(60, 61, 62, 63))
-    assert run.levels("PR")[:4] == [1000, 1000, 1000, 815]
-    assert statuses(run)[:4] == ["indicative"] * 3 + ["firm"]
-
-
 def test_wild_prices_that_disagree_do_not_persist(checked):
     assert checked.run(prices_of_a(10, 1000, 10, 1000, 10, 1000)).levels("PR") == [1000] * 6
 
@@ -63,16 +56,11 @@ def test_the_limit_is_a_quarter(checked, price, level):
 
 def test_the_limit_and_the_wait_are_settings(scenario):
     scenario.add(**SIX_CUTS | {"checks": {"price_jump": 0.05, "jump_cuts": 1}})
-    assert scenario.run(prices_of_a(110)).levels("PR")[:2] == [1000, 1050]
+    assert scenario.run(prices_of_a(110, 110)).levels("PR")[:2] == [1000, 1050]
 
 
 def test_the_price_is_checked_and_never_the_level(checked):
     assert checked.run(prices_of_a(120, 144, 172, 206)).levels("PR")[:4] == [1100, 1220, 1360, 1530]
-
-
-def test_an_official_close_is_not_checked(checked):
-    run = checked.run(close(at(MON, "10:00"), "A", MON, 10))
-    assert (run.levels("PR")[0], statuses(run)[0]) == (550, "firm")
 
 
 @pytest.mark.parametrize(
@@ -93,14 +81,6 @@ def test_a_doubt_marks_only_the_indices_that_have_the_member(checked):
     checked.add("other", **SIX_CUTS | {"members": PAIR[1:], "index": [index("OTHER")]})
     run = checked.run(prices_of_a(1000))
     assert (statuses(run)[0], statuses(run, "OTHER")[0]) == ("indicative", "firm")
-
-
-def test_a_jumping_rate_is_used_and_flagged(scenario):
-    run = scenario.add(**IN_DOLLARS).run(fx(at(MON, "10:01"), "USDINR", 100))
-    assert run.levels("USD")[:2] == [1000, 800]
-    assert statuses(run, "USD")[:5] == ["firm", "indicative", "indicative", "indicative", "firm"]
-    assert "jumped" in run.of("USD")[1]["reason"]
-    assert set(statuses(run)) == {"firm"}
 
 
 def test_a_stale_rate_is_flagged_but_a_weekend_does_not_age_it(scenario):
@@ -185,7 +165,7 @@ def test_a_bad_order_is_rejected(pair, order, problem):
     assert pair.run(order, through(MON)).closes("PR") == [1000]
 
 
-def test_an_override_beats_trades_and_the_close_for_the_rest_of_the_date(pair):
+def test_an_override_beats_trades_and_the_close_until_the_next_session(pair):
     run = pair.run(
         operator("override", at(MON, "10:01"), symbol="A", price=40),
         prices_of_a(102, 104, 106),

@@ -96,12 +96,12 @@ def test_an_operator_overrides_a_whole_year(scenario):
 @pytest.mark.parametrize(
     ("today", "warning"),
     [
-        (date(LAST_KNOWN, 11, 30), None),
-        (date(LAST_KNOWN, 12, 1), f"ends on {LAST_KNOWN}-12-31"),
+        (date(LAST_KNOWN, 10, 31), None),
+        (date(LAST_KNOWN, 11, 1), f"ends on {LAST_KNOWN}-12-31"),
         (date(LAST_KNOWN + 1, 1, 1), f"does not cover {LAST_KNOWN + 1}"),
     ],
 )
-def test_a_warning_comes_thirty_days_before_a_calendar_ends(scenario, today, warning):
+def test_a_warning_comes_sixty_days_before_a_calendar_ends(scenario, today, warning):
     write_calendar(scenario, "OWN", f"[years]\n{LAST_KNOWN} = []")
     warnings = calendar_warnings([load_calendar("OWN", scenario.indices)], today)
     assert [warning in each for each in warnings] == ([True] if warning else [])

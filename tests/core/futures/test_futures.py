@@ -235,7 +235,9 @@ def test_the_files_show_the_roll_ahead(futures):
 
 def test_yesterdays_settlement_is_no_coverage_for_today(futures):
     run = futures(start=date(2024, 3, 7)).run(settlement(at(FRI, "20:00"), H, FRI, 101), through(MON))
-    assert {record["coverage"] for record in run.records if record["date"] == str(MON)} == {0}
+    assert {
+        record["coverage"] for record in run.records if record["date"] == str(MON) and "level" in record
+    } == {0}
 
 
 def test_a_disrupted_day_saves_its_state_too(futures):

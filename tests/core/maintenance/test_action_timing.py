@@ -57,9 +57,10 @@ def test_an_ex_date_on_a_day_that_the_family_is_shut(scenario, method, ex_date, 
 
 
 @pytest.mark.parametrize(
-    ("day", "clock", "price"), [(MON, "23:59:59", 104), (TUE, "00:00", 52), (TUE, "15:00", 52)]
+    ("day", "clock", "price"),
+    [(TUE, "00:00", 104), (TUE, "08:14:59", 104), (TUE, "08:15", 52), (TUE, "15:00", 52)],
 )
-def test_a_tick_is_ex_by_the_date_at_its_exchange_even_before_the_open(scenario, method, day, clock, price):
+def test_a_tick_is_ex_from_an_hour_before_its_exchange_opens(scenario, method, day, clock, price):
     """The family closed at 21:00 on Monday in India, and opens at 20:30 on Tuesday."""
     run = scenario.add(members=PAIR, method=method, schedule=NEW_YORK | {"close": time(10, 30)}).run(
         split(TUE), trade(at(day, clock), "A", price), event("heartbeat", at(TUE, "21:00"))
@@ -68,9 +69,9 @@ def test_a_tick_is_ex_by_the_date_at_its_exchange_even_before_the_open(scenario,
 
 
 def test_a_member_still_trading_cum_after_the_family_opens(scenario, method):
-    """Monday in New York ends at 10:30 on Tuesday in India."""
+    """Tuesday's session in New York begins at 19:00 in India, after the family has closed."""
     scenario.add(members=[member("A", 100, 10, exchange="XNYS"), PAIR[1]], method=method)
-    run = scenario.run(split(TUE), trade(at(TUE, "10:01"), "A", 104), trade(at(TUE, "10:30"), "A", 53))
+    run = scenario.run(split(TUE), trade(at(TUE, "10:01"), "A", 104), trade(at(TUE, "10:30"), "A", 106))
     assert (run.levels("PR", TUE), run.close("PR", TUE)) == ([1000, 1020, 1020], 1030)
     assert run.holdings("PR", TUE)["A"]["price"] == 53
 
@@ -140,7 +141,7 @@ def test_an_action_after_that_days_close_is_rejected_with_a_notice(pair):
     run = pair.run(closes(MON, A=50), split(MON, at(MON, "16:00:01")), through(TUE))
     assert run.closes("PR") == [750, 750]
     assert "too late" in reasons(run.rejects)
-    assert [notice["status"] for notice in run.notices("PR")] == ["disrupted"]
+    assert [notice["cause"] for notice in run.notices("PR")] == ["price_jump", "too_late"]
 
 
 @pytest.mark.parametrize(
@@ -170,7 +171,7 @@ def test_an_amendment_ends_the_hold_even_days_later(scenario, method):
         split(MON, new=0), closes(MON, A=52), split(MON, at(TUE, "10:00:30")), through(TUE)
     )
     assert (run.levels("PR"), run.closes("PR")) == ([1020, 1020], [1020])
-    assert [record["seq"] for record in run.of("PR")] == [1, 2, 3, 4, 5]
+    assert [record["seq"] for record in run.of("PR")] == [1, 2, 3, 4, 5, 6]
 
 
 @pytest.mark.parametrize(

@@ -94,9 +94,9 @@ def test_a_dividend_that_comes_during_its_ex_date(scenario, rule, taken):
     assert run.close("GTR", MON) == after("divisor", taken)
 
 
-def test_a_dividend_in_time_for_the_first_cut_is_not_passed_over(scenario):
+def test_a_dividend_in_time_for_its_exchanges_open_is_not_passed_over(scenario):
     run = scenario.add(members=PAIR, actions={"late_dividends": "pass_over"}).run(
-        action("dividend", "A", MON, at(MON, "10:00"), amount=10), EX
+        action("dividend", "A", MON, at(MON, "09:15"), amount=10), EX
     )
     assert run.close("GTR", MON) == after("divisor", 10)
 
@@ -112,9 +112,10 @@ def test_a_correction_adds_points_on_the_originals_shares(scenario, dividends, a
         through(WED),
     )
     assert run.closes("PR") == [950] * 3
-    assert run.closes("GTR") == [1000, 1000, to_places(1000 + amount * 10 / F("1.9"))]
-    net = 1900 / F("1.92") if dividends == "divisor" else F(990)
-    assert run.close("NTR", WED) == to_places(net + amount * F("0.8") * 10 / (1900 / net))
+    gross_divisor, net_divisor = (F("1.9"), F("1.92")) if dividends == "divisor" else (2, 2)  # on Monday
+    assert run.closes("GTR") == [1000, 1000, to_places(1000 + F(amount * 10) / gross_divisor)]
+    net = 1900 / net_divisor if dividends == "divisor" else F(990)
+    assert run.close("NTR", WED) == to_places(net + amount * F("0.8") * 10 / net_divisor)
 
 
 def test_a_correction_buys_shares_under_the_method_shares(scenario):
@@ -134,8 +135,8 @@ def test_a_correction_reaches_an_index_that_the_payer_has_left(scenario, method)
         action("dividend_correction", "A", WED, amount=2, corrects="dividend-A"),
         through(WED),
     )
-    points = 2 * 5 if method == "shares" else 2 * 10 / F(1900 - 900, 1000)
-    assert run.closes("GTR") == [1000, 1000, 1000 + points]
+    points = 2 * 5 if method == "shares" else 2 * 10 / F("1.9")
+    assert run.closes("GTR") == [1000, 1000, to_places(1000 + points)]
 
 
 def test_a_correction_stamped_before_its_dividend_of_the_same_day_is_not_lost(pair):

@@ -187,12 +187,12 @@ def test_a_rebalance_brings_the_next_reserves(scenario):
     assert (entrant["price"], entrant["shares"], run.close("PR", THU)) == (15, 200, 1000)
 
 
-def test_a_rebalance_that_brings_back_a_deleted_member_says_so(pair):
+def test_a_rebalance_leaves_out_a_member_deleted_since_and_says_so(pair):
     run = pair.run(
         closes(MON, A=100), action("delete", "A", TUE), rebalance(WED, PAIR, as_of=MON), through(THU)
     )
-    assert list(run.holdings("PR", THU)) == ["A", "B"]
-    assert "despite delete delete-A on A" in reasons(run.notices("PR"))
+    assert list(run.holdings("PR", THU)) == ["B"]
+    assert "lists A, which stays out because of delete delete-A on A" in reasons(run.notices("PR"))
 
 
 def test_a_rebalance_of_an_unknown_family_is_rejected(pair):

@@ -115,12 +115,19 @@ def test_times_agree_with_datetime_one_by_one_and_in_bulk(naive, zone):
         "2024-01-08",
         "2024-01-08T10:00Z",
         "2024-01-08T10:00+05:30",
-        "2024-01-08T10:00:00+0530",
+        "2024-01-08T10:00+0530",
+        "2024-01-08T10:00:00+0575",
         "2024-01-08T10:00:00+05",
     ],
 )
 def test_what_is_not_rfc_3339_is_refused_in_bulk_too(text):
     assert not read_times([text] * 40).any()
+
+
+@pytest.mark.parametrize("count", [1, 40])
+@pytest.mark.parametrize("text", ["2024-01-08T10:00:00+0530", "2024-01-07T23:00:00.000-0530"])
+def test_an_offset_needs_no_colon(text, count):
+    assert read_times([text] * count).tolist() == [1_704_688_200 * 10**9] * count
 
 
 odd = st.one_of(

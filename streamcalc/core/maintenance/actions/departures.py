@@ -3,6 +3,8 @@
 from msgspec.structs import replace
 
 from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.maintenance.actions.policy import acquirer_joins, deletes_at_once, is_deferred
+from streamcalc.core.maintenance.adjusted_basket import take_index_shares
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.maintenance.entrants import entrant
 from streamcalc.core.maintenance.replacements import needs_replacing, replace_member
@@ -10,39 +12,42 @@ from streamcalc.core.model.action_terms import Delete, Merger
 from streamcalc.core.model.events import Action
 
 
-def merger(family: AdjustedFamily, action: Action, merger: Merger) -> None:
-    if merger.acquirer == action.symbol:
+def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
+    symbol, ratio = action.symbol, terms.ratio
+    if terms.acquirer == symbol:
         raise CannotCalculate("the acquirer is the target itself")
-    among_members = merger.acquirer in family
-    joins = None if among_members or not merger.joins else entrant(family, merger.joins, family.closing.date)
+    among_members = terms.acquirer in family
+    outsider = None if among_members else acquirer_joins(family, action, terms)
+    joining = entrant(family, outsider, family.closing.date) if outsider else None
     values = [basket.value() for basket in family.baskets]
-    worth = [basket.worth(target) for basket, target in family.each(action.symbol)]
-    replacing = not joins and needs_replacing(family, action.symbol)
-    for basket, target in family.each(action.symbol):
-        ratio = merger.new / merger.held if merger.new and merger.held else None
-        if joins:
-            acquirer = basket.holdings[merger.acquirer] = replace(joins)
+    worth = [basket.worth(target) for basket, target in family.each(symbol)]
+    replacing = not joining and needs_replacing(family, symbol)
+    for basket, target in family.each(symbol):
+        if joining:
+            acquirer = basket.holdings[terms.acquirer] = replace(joining)
             if ratio:
-                acquirer.shares = target.index_shares * ratio / (acquirer.free_float * acquirer.cap_factor)
-            elif basket.family.method == "shares":
+                take_index_shares(acquirer, target.index_shares * ratio, family.rules.method)
+            elif family.rules.method == "shares":
                 acquirer.shares *= basket.worth(target) / basket.worth(acquirer)
         elif among_members and ratio:
             basket.add_index_shares(
-                basket.holdings[merger.acquirer], target.index_shares * ratio, target.shares * ratio
+                basket.holdings[terms.acquirer], target.index_shares * ratio, target.shares * ratio
             )
     if replacing:
-        replace_member(family, action.symbol, worth, uncapped=among_members)
-    family.remove(action.symbol, values)
+        replace_member(family, symbol, worth, uncapped=among_members)
+    family.remove(symbol, values)
 
 
-def delete(family: AdjustedFamily, action: Action, deletion: Delete) -> None:
-    if deletion.reason in family.rules.actions.deferred_deletions:
+def delete(family: AdjustedFamily, action: Action, terms: Delete) -> None:
+    if is_deferred(family, terms):
+        family.state.deferred[action.symbol] = str(action)
+    if not deletes_at_once(family, action, terms):
         return
     worth = []
     for basket, holding in family.each(action.symbol):
         before = basket.worth(holding)
-        if deletion.price is not None:
-            basket.write_down(holding, deletion.price)
+        if terms.price is not None:
+            basket.write_down(holding, terms.price)
         worth.append(basket.worth(holding) or before)
     values = [basket.value() for basket in family.baskets]
     if needs_replacing(family, action.symbol):

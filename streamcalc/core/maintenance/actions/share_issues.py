@@ -1,26 +1,28 @@
 """Splits, bonus issues and rights issues (MVIS 6.4, Solactive 3.5)."""
 
-from streamcalc.core.equity.carried_price import ExAdjustment
 from streamcalc.core.equity.family_state import Done
-from streamcalc.core.instants import day_start
-from streamcalc.core.maintenance.adjusted_basket import rights_effect
+from streamcalc.core.maintenance.adjusted_basket import issue_effect
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
-from streamcalc.core.model.action_terms import Bonus, Rights, Split
+from streamcalc.core.market.announcements import key_of
+from streamcalc.core.model.action_terms import Bonus, Rights, ShareChange, Split
 from streamcalc.core.model.events import Action
 
 
-def split(family: AdjustedFamily, action: Action, issue: Split | Bonus) -> None:
-    for _, holding in family.each(action.symbol):
-        holding.reprice(ExAdjustment(day_start(action.ex_date, holding.timezone), 1 / issue.ratio))
-        holding.shares *= issue.ratio
-
-
-def rights(family: AdjustedFamily, action: Action, rights: Rights) -> Done:
+def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | Rights) -> Done:
+    is_priced = depends_on_price(issue)
+    if is_priced:
+        family.move_to_last_cum_price(action)
     for basket, holding in family.each(action.symbol):
-        cum_price = holding.close
-        if effect := rights_effect(
-            rights, cum_price, basket.family.method, day_start(action.ex_date, holding.timezone)
-        ):
-            holding.shares *= effect[0]
-            holding.reprice(effect[1])
-    return Done(action.ex_date, cum_price=cum_price)
+        ex_start, cum_price = family.ex_start(action, holding.carried.security), holding.close
+        factor, adjustment = issue_effect(issue, cum_price, family.rules.method, ex_start)
+        if factor != 1:
+            holding.shares *= factor
+            holding.reprice(adjustment, basket.jumps)
+    for other in family.applied_beside(action):  # that day's total is after this, so it is set again
+        if isinstance(other.terms, ShareChange):
+            del family.state.done[key_of(other)]
+    return Done(action.ex_date, cum_price=cum_price if is_priced else None)
+
+
+def depends_on_price(terms: object) -> bool:
+    return isinstance(terms, Rights) or (isinstance(terms, Bonus) and terms.dividend_disadvantage > 0)

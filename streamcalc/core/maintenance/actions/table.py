@@ -7,14 +7,24 @@ from msgspec import Struct
 
 from streamcalc.core.equity.family_state import Done
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.maintenance.actions import departures, dividends, share_changes, share_issues, spin_offs
+from streamcalc.core.maintenance.actions import (
+    additions,
+    departures,
+    dividends,
+    renames,
+    share_changes,
+    share_issues,
+    spin_offs,
+)
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.model.action_terms import (
+    Add,
     Bonus,
     Delete,
     Dividend,
     DividendCorrection,
     Merger,
+    Rename,
     Rights,
     ShareChange,
     SpecialDividend,
@@ -40,14 +50,16 @@ def _unusable(family: AdjustedFamily, action: Action, terms: Unusable) -> None:
 ACTIONS: dict[type, Kind] = {
     Dividend: Kind(dividends.dividend, of_one_member=True),
     SpecialDividend: Kind(dividends.dividend, of_one_member=True),
-    TreasuryDividend: Kind(dividends.dividend, of_one_member=True),
+    TreasuryDividend: Kind(dividends.treasury_dividend, of_one_member=True),
     DividendCorrection: Kind(dividends.correction),
-    Split: Kind(share_issues.split, of_one_member=True),
-    Bonus: Kind(share_issues.split, of_one_member=True),
-    Rights: Kind(share_issues.rights, of_one_member=True),
+    Split: Kind(share_issues.share_issue, of_one_member=True),
+    Bonus: Kind(share_issues.share_issue, of_one_member=True),
+    Rights: Kind(share_issues.share_issue, of_one_member=True),
     ShareChange: Kind(share_changes.share_change),
     SpinOff: Kind(spin_offs.spin_off),
     Merger: Kind(departures.merger),
     Delete: Kind(departures.delete),
+    Rename: Kind(renames.rename),
+    Add: Kind(additions.add),
     Unusable: Kind(_unusable),
 }

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from streamcalc.core.instants import SECOND, local_date
 from streamcalc.core.model.calendars import TradingDays
-from streamcalc.core.model.definitions import Schedule
+from streamcalc.core.model.definitions import DayHours, Schedule
 
 
 class SavedTimetable(Struct, frozen=True):
@@ -21,13 +21,17 @@ class Timetable:
     def __init__(self, schedule: Schedule, days: TradingDays, start: date) -> None:
         self.schedule, self.days = schedule, days
         self.last_day, self.is_open = start, False
+        self.start, self.started_at = start, self.hours(start).closes_at
         self._turn_to(days.shift(start, 1))
 
     def _turn_to(self, day: date) -> None:
-        schedule, self.day = self.schedule, day
-        self.opens_at, self.closes_at = schedule.opens_at(day), schedule.closes_at(day)
-        self.cuts = range(self.opens_at, schedule.until_at(day) + 1, schedule.every * SECOND)
-        self.last_close_at = schedule.closes_at(self.last_day)
+        self.day, hours = day, self.hours(day)
+        self.opens_at, self.closes_at = hours.opens_at, hours.closes_at
+        self.cuts = range(hours.opens_at, hours.until + 1, self.schedule.every * SECOND)
+        self.last_close_at = self.hours(self.last_day).closes_at
+
+    def hours(self, day: date) -> DayHours:
+        return self.schedule.hours(day, self.days.calendars)
 
     def end_day(self) -> None:
         self.last_day, self.is_open = self.day, False
@@ -37,7 +41,7 @@ class Timetable:
         """Passes over the days that had closed by `now`."""
         if self.closes_at <= now:
             day = self.days.on_or_after(local_date(now, self.schedule.timezone))
-            day = day if self.schedule.closes_at(day) > now else self.days.shift(day, 1)
+            day = day if self.hours(day).closes_at > now else self.days.shift(day, 1)
             self.last_day = self.days.shift(day, -1)
             self._turn_to(day)
 

@@ -1,0 +1,51 @@
+"""Members had prices on a day when neither their exchange nor the family was open."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+
+from streamcalc.core.checks.shape import (
+    Cut,
+    Finding,
+    Note,
+    listed,
+)
+from streamcalc.core.instants import local_date
+from streamcalc.core.market.price_lookup import MemberLookup
+
+
+def shut_days(cut: Cut) -> dict[str, date]:
+    """By symbol, from the last ticks and official closes."""
+    timetable, found = cut.timetable, dict[str, date]()
+    if (timetable.day - timetable.last_day).days == 1:
+        return found
+    securities = cut.baskets.securities
+    lookup = MemberLookup(cut.prices, securities, cut.barred, cut.rules.tick_kind)
+    ts, days = cut.prices.ts[lookup.cells], lookup.closes.day
+    for n in np.flatnonzero(lookup.of_shut_days() & (ts > timetable.last_close_at)).tolist():
+        found[securities[n].symbol] = local_date(int(ts[n]), securities[n].timezone)
+    for n in np.flatnonzero(days > timetable.last_day.toordinal()).tolist():
+        if cut.barred.is_shut_day(securities[n].exchange, day := date.fromordinal(days[n])):
+            found[securities[n].symbol] = day
+    return found
+
+
+def check(cut: Cut) -> Iterator[Finding]:
+    shut = cut.told.shut
+    for name, family in cut.baskets.families.items() if shut else ():
+        if members := [c.security for c in family.baskets[0].carried if c.security.symbol in shut]:
+            own = {member.symbol: shut[member.symbol] for member in members}
+            yield Note(
+                "shut_day", name, shut_day_reason(own, sorted({member.exchange for member in members}))
+            )
+
+
+def shut_day_reason(shut: Mapping[str, date], calendars: Sequence[str]) -> str:
+    days = listed(sorted(map(str, shut.values())))
+    return (
+        f"{listed(shut)} had prices on {days}, which is no trading day of {' or '.join(calendars)}: "
+        "ticks set no "
+        "price, and official closes are used. If it was one, add "
+        f'"open_days = [{days}]" to calendars/{calendars[0]}.toml under the definitions'
+    )

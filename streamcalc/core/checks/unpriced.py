@@ -1,0 +1,76 @@
+"""At a close: a member had no price in a whole session in which others on its exchange had."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcalc.core.checks.shape import (
+    WEIGHT_SLACK,
+    Cut,
+    Doubt,
+    Finding,
+    Note,
+    listed,
+)
+from streamcalc.core.instants import NEVER
+
+_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
+_PREFIX = re.compile(rf"^(?:[A-Z_]+[:|]|{_EXCHANGE}[-._/ ])")
+_SUFFIX = re.compile(
+    rf"(?:[-._:@/ ](?:{_EXCHANGE}|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN)|[.:][A-Z]{{1,2}})+$"
+)
+
+
+def check(cut: Cut) -> Iterator[Finding]:
+    if not (threshold := cut.rules.checks.unpriced_weight):
+        return
+    matrix, prices, timetable = cut.matrix, cut.matrix.prices, cut.timetable
+    lookup, latest = prices.lookup, prices.latest
+    sessions = [each.last_ended(cut.now) for each in lookup.exchanges]
+    bounds = [
+        (s.begins, s.date.toordinal()) if s and s.ends > timetable.last_close_at else (NEVER, NEVER)
+        for s in sessions
+    ]
+    begins, day = np.array(bounds)[lookup.exchange_of].T
+    had = (latest.heard >= begins) | (lookup.closes.day >= day)
+    # A spun-off child that has not listed has never had a price.
+    lacking = ~had & ~latest.overridden & (prices.asof > 0) & (prices.asof < begins) & (begins < NEVER)
+    for symbol, confirmed in cut.prices.confirms.items():
+        if confirmed.covers(cut.now, timetable.last_close_at):
+            lacking[lookup.places(symbol)] = False
+    if not lacking.any():
+        return
+    others_had = matrix.latest_by_market(had.astype(np.int64)).ravel() > 0
+    unpriced = matrix.by_holding(lacking) & others_had[matrix.market_of_holding]
+    weights = matrix.weight_of(np.ones(len(matrix.price_of_cell)), unpriced)
+    likes = _like_symbols(cut, np.flatnonzero(lacking).tolist(), int(begins.min())) if unpriced.any() else {}
+    reasons, notes = {}, {}
+    for n, places in matrix.each_of(unpriced):
+        symbols = list(map(prices.symbol, places.tolist()))
+        if weights[n] >= float(threshold) - WEIGHT_SLACK:
+            reasons[n] = f"{listed(symbols)} had no price all session"
+        hints = (
+            f"{s} (the feed does send {listed(likes[s], ' and ')})" if s in likes else s for s in symbols
+        )
+        notes[matrix.series[n].family] = f"{listed(hints)} had no price all session"
+    yield Doubt("unpriced", reasons)
+    yield from (Note("unpriced", family, text) for family, text in notes.items())
+
+
+def _forms(symbol: str) -> set[str]:
+    """Without case or punctuation; and without an exchange's prefix and suffix, too."""
+    bare = _PREFIX.sub("", upper := symbol.upper())
+    return {re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))} - {""}
+
+
+def _like_symbols(cut: Cut, places: list[int], since: int) -> dict[str, list[str]]:
+    prices, by_form = cut.matrix.prices, dict[str, list[str]]()
+    for sent in sorted(cut.prices.heard_since(since)):
+        for form in _forms(sent):
+            by_form.setdefault(form, []).append(sent)
+    likes = {
+        symbol: sorted({sent for form in _forms(symbol) for sent in by_form.get(form, ())} - {symbol})
+        for symbol in map(prices.symbol, places)
+    }
+    return {symbol: found for symbol, found in likes.items() if found}

@@ -1,0 +1,74 @@
+"""When an equity group must look at prices between its cuts: just before ticks that it may not use begin."""
+
+from bisect import bisect_right
+from datetime import timedelta
+
+from streamcalc.core.equity.group_baskets import GroupBaskets
+from streamcalc.core.instants import NEVER
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.market import Market
+from streamcalc.core.market.price_lookup import MemberLookup
+from streamcalc.core.model.members import Security
+from streamcalc.core.ordering.timetable import Timetable
+
+AHEAD = timedelta(2)  # no ex-date later than this begins anywhere before a day's close
+
+
+class PriceWatch:
+    def __init__(
+        self, baskets: GroupBaskets, barred: BarredTicks, market: Market, timetable: Timetable, kind: int
+    ) -> None:
+        self._baskets, self._barred, self._market, self._timetable, self._kind = (
+            baskets,
+            barred,
+            market,
+            timetable,
+            kind,
+        )
+        self._made_for: tuple[object, ...] = ()
+        self._due: dict[int, list[Security]] = {}
+        self._times: list[int] = []
+
+    def forget(self) -> None:
+        """An announcement for the coming days has changed."""
+        self._made_for = ()
+
+    def _lay_out(self) -> None:
+        timetable, barred, securities = self._timetable, self._barred, self._baskets.securities
+        if self._made_for and self._made_for[0] is securities and self._made_for[1] == timetable.day:
+            return
+        self._made_for, self._due = (securities, timetable.day), {}
+        for mic in sorted({security.exchange for security in securities}):
+            for ts in barred.turns(mic):
+                self._due.setdefault(ts, []).extend(s for s in securities if s.exchange == mic)
+        barred.ex_from = {}
+        if actions := self._market.announcements.actions(timetable.last_day, timetable.day + AHEAD):
+            members = {security.symbol: security for security in securities}
+            for action in reversed(actions):
+                if (member := members.get(action.symbol)) and action.moves_price:
+                    ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)
+                    self._due.setdefault(ex_start - 1, []).append(member)
+                    if action.ex_date > timetable.day and ex_start <= timetable.closes_at:
+                        barred.ex_from[action.symbol] = ex_start
+        self._times = sorted(self._due)
+
+    def next_after(self, now: int) -> int:
+        self._lay_out()
+        n = bisect_right(self._times, now)
+        return self._times[n] if n < len(self._times) else NEVER
+
+    def look(self, now: int) -> bool:
+        """Notes the prices that are due at `now`. Returns whether any were."""
+        self._lay_out()
+        if securities := self._due.get(now):
+            latest = MemberLookup(self._market.prices, securities, self._barred, self._kind).latest()
+            for n in (latest.asof > 0).nonzero()[0].tolist():
+                if not latest.overridden[n]:
+                    self._barred.stand_ins[securities[n].symbol] = latest[n]
+        return bool(securities)
+
+    def end_day(self) -> None:
+        barred = self._barred
+        barred.stand_ins = {
+            symbol: price for symbol, price in barred.stand_ins.items() if symbol in barred.ex_from
+        }

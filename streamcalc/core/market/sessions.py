@@ -1,0 +1,123 @@
+"""Exchange sessions: when each exchange trades."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from msgspec import Struct
+
+from streamcalc.core.instants import HOUR, ONE_DAY, day_end, day_start, local_date
+from streamcalc.core.model.calendars import WEEKDAYS, Calendar
+from streamcalc.core.model.definitions import Library, Schedule
+from streamcalc.core.model.exchanges import SAME_SESSIONS, TIMEZONES
+
+_LONGEST_CLOSURE = 400  # days; bounds a search through a calendar that an operator has shut for good
+
+
+class Session(Struct, frozen=True):
+    """`spans` are its hours of trading, without breaks."""
+
+    date: date
+    spans: tuple[tuple[int, int], ...]
+
+    @property
+    def opens(self) -> int:
+        return self.spans[0][0]
+
+    @property
+    def begins(self) -> int:
+        """An hour before the open, so that a pre-open auction belongs to it."""
+        return self.opens - HOUR
+
+    @property
+    def ends(self) -> int:
+        return self.spans[-1][1]
+
+    def last_stretch(self, length: int, now: int) -> int | None:
+        """When the latest `length` of trading began. None if there has been less by `now`."""
+        for start, end in reversed(self.spans):
+            run = max(0, min(end, now) - start)
+            if run >= length:
+                return start + run - length
+            length -= run
+        return None
+
+
+class Sessions:
+    """Of one exchange. If its hours are not known it has none, and a date there runs from midnight."""
+
+    def __init__(self, calendar: Calendar, timezone: str, open_days: frozenset[date] = frozenset()) -> None:
+        self.calendar, self.timezone, self._open_days = calendar, timezone, open_days
+        self.are_known = bool(calendar.regular_hours)
+        self._by_date: dict[date, Session | None] = {}
+
+    def on(self, day: date) -> Session | None:
+        if day not in self._by_date:
+            calendar, session = self.calendar, None
+            if self.are_known and (calendar.is_open(day) or day in self._open_days):
+                times = calendar.instants(day, calendar.special_hours.get(day) or calendar.usual_hours(day))
+                session = Session(day, tuple(zip(times[::2], times[1::2], strict=True)))
+            self._by_date[day] = session
+        return self._by_date[day]
+
+    def is_shut_on(self, day: date) -> bool:
+        return self.are_known and not self.on(day)
+
+    def _from(self, day: date, direction: int) -> Iterator[Session]:
+        for _ in range(_LONGEST_CLOSURE if self.are_known else 0):
+            if session := self.on(day):
+                yield session
+            day += direction * ONE_DAY
+
+    def opened_by(self, now: int) -> Iterator[Session]:
+        """The latest first."""
+        return (session for session in self._from(local_date(now, self.timezone), -1) if session.opens <= now)
+
+    def last_ended(self, now: int) -> Session | None:
+        return next((session for session in self.opened_by(now) if session.ends <= now), None)
+
+    def on_or_after(self, day: date) -> Session | None:
+        return next(self._from(day, 1), None)
+
+    def next_to_open(self, now: int) -> Session | None:
+        return next((s for s in self._from(local_date(now, self.timezone), 1) if s.opens > now), None)
+
+    def date_begins(self, day: date) -> int:
+        """The time from which a price is of `day` or later, and so is ex an action of that ex-date.
+
+        Shut days take the last instants before the next session, so that a close of one keeps its place.
+        """
+        session = self.on_or_after(day)
+        return session.begins - (session.date - day).days if session else day_start(day, self.timezone)
+
+    def until_next_begins(self, ts: int) -> int:
+        day = local_date(ts, self.timezone)
+        begins = next((s.begins for s in self._from(day, 1) if s.begins > ts), None)
+        return begins - 1 if begins else day_end(day, self.timezone)
+
+
+NO_SESSIONS = Sessions(WEEKDAYS, "UTC")  # for a symbol whose exchange is not known
+
+
+class ExchangeCalendars(dict[str, Calendar]):
+    """Those in use, by MIC. They are stored with the state, so that an upgrade cannot change a past day."""
+
+    def __init__(self, known: Mapping[str, Calendar], library: Library) -> None:
+        super().__init__(known)
+        self._library = library
+
+    def __missing__(self, mic: str) -> Calendar:
+        self[mic] = calendar = self._library(mic)
+        return calendar
+
+
+class Exchanges(dict[str, Sessions]):
+    """As one schedule sees them: its `open_days` are trading days of the exchanges that it follows."""
+
+    def __init__(self, calendars: ExchangeCalendars, schedule: Schedule) -> None:
+        self._calendars, self._schedule = calendars, schedule
+        self._followed = {SAME_SESSIONS.get(name, name) for name in schedule.calendar_names}
+
+    def __missing__(self, mic: str) -> Sessions:
+        open_days = self._schedule.open_days if SAME_SESSIONS.get(mic, mic) in self._followed else frozenset()
+        self[mic] = sessions = Sessions(self._calendars[mic], TIMEZONES[mic], open_days)
+        return sessions
