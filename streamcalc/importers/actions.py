@@ -9,25 +9,28 @@ from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
 
-from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.field_rules import Day, Name
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.tables.whole_table import read_table
 from streamcalc.importers import Event
 from streamcalc.importers.cells import checked, refuse_if_empty
-from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai
-from streamcalc.importers.purposes import NotUnderstood, Terms, read_purpose
+from streamcalc.importers.nse import EQUITY_SERIES, action_event
+from streamcalc.importers.purposes import NotUnderstood
+from streamcalc.importers.purposes.phrases import Terms, read_purpose
+from streamcalc.importers.renames import SymbolHistory
 
 log = logging.getLogger(__name__)
 
-# The export has no time of announcement, so each action is stamped on the eve of its ex-date. Actions
-# apply in the order of their stamps: cash and rights go to the shares held before a split or a bonus.
+# Actions apply in the order of their stamps: cash and rights go to the shares held before a split or a bonus.
 _STAMPS = {
     action: time(18, 0, second)
     for second, action in enumerate(("dividend", "special_dividend", "rights", "split", "bonus"))
 }
 _is_about_debt = re.compile(r"interest|redemption", re.IGNORECASE).search
-_may_change_face_value = re.compile(r"split|splt|sub.?div|consolidat|reduction", re.IGNORECASE).search
+_is_only_about_debt = re.compile(
+    r"(?:interest|payment|redemption|principal|partial|part|full|final|and|of|\W)+", re.IGNORECASE
+).fullmatch
+_may_change_face_value = re.compile(r"spl|sub.?div|consol|reduction|fv|face val", re.IGNORECASE).search
 
 
 @dataclass
@@ -45,8 +48,14 @@ class Line:
         return f"{self.place}: {self.symbol}, ex {self.ex_date or 'no date'}, {self.purpose[:200]!r}"
 
 
-def action_events(paths: Iterable[Path], reading: Reading) -> list[Event]:
-    """Logs each line that was not understood. No part of such a line is imported."""
+def action_events(
+    paths: Iterable[Path], reading: Reading, renames: SymbolHistory | None = None
+) -> list[Event]:
+    """Logs each line that was not understood. No part of such a line is imported.
+
+    The export lists past actions under today's symbols. With `renames`, each has the symbol of its ex-date.
+    """
+    renames = renames or SymbolHistory()
     lines = [line for path in paths for line in _read_lines(path, reading)]
     by_symbol = defaultdict(list)
     for line in lines:
@@ -59,7 +68,7 @@ def action_events(paths: Iterable[Path], reading: Reading) -> list[Event]:
     events: dict[object, Event] = {}  # by id, so that a repeated line counts once
     for line in lines:
         try:
-            events |= {event["id"]: event for event in _events(line, by_symbol[line.symbol])}
+            events |= {event["id"]: event for event in _events(line, by_symbol[line.symbol], renames)}
         except NotUnderstood as why:
             line.doubt = str(why)
         if line.doubt:
@@ -87,8 +96,8 @@ def _read_lines(path: Path, reading: Reading) -> Iterator[Line]:
 
 
 def _terms(line: Line) -> list[Terms]:
-    is_equity = line.series in EQUITY_SERIES
-    if line.series and not is_equity and _is_about_debt(line.purpose):
+    is_equity = not line.series or line.series in EQUITY_SERIES  # the export is of equities
+    if _is_about_debt(line.purpose) and (not is_equity if line.series else _is_only_about_debt(line.purpose)):
         return []
     terms = read_purpose(line.purpose)
     if terms and not is_equity:
@@ -96,7 +105,7 @@ def _terms(line: Line) -> list[Terms]:
     return terms
 
 
-def _events(line: Line, history: list[Line]) -> list[Event]:
+def _events(line: Line, history: list[Line], renames: SymbolHistory) -> list[Event]:
     """`history` is every line of the same symbol."""
     events: list[Event] = []
     for action, stamp in _STAMPS.items():
@@ -105,17 +114,17 @@ def _events(line: Line, history: list[Line]) -> list[Event]:
         if (day := line.ex_date) is None:
             raise NotUnderstood("it has no ex-date")
         for other in history:
-            if other.ex_date == day and _of(other, action) and not _is_repeat(other, line):
+            if other.ex_date == day and _of(other, action) not in ([], terms):
                 raise NotUnderstood(f"it may amend or add to {other.place}")
-        event: Event = {"type": "action", "ts": in_mumbai(day - ONE_DAY, stamp)}
-        event |= {"id": f"NSE:{line.symbol}:{day}:{action}", "symbol": line.symbol, "ex_date": day}
-        event["action"] = action
+        event = action_event(renames.symbol_on(day, line.symbol), day, action, stamp)
         if amounts := [each.amount for each in terms if each.amount]:
             event["amount"] = sum(amounts)
         elif len(terms) > 1:
             raise NotUnderstood(f"it gives two ratios for its {action}")
         else:
             event |= {"new": terms[0].new, "held": terms[0].held}
+        if terms[0].price:
+            event["price"] = terms[0].price
         if terms[0].premium is not None:
             event["price"] = _face_value(line, day, history) + terms[0].premium
         events.append(event)
@@ -126,13 +135,14 @@ def _of(line: Line, action: str) -> list[Terms]:
     return [terms for terms in line.terms if terms.action == action]
 
 
-def _is_repeat(one: Line, other: Line) -> bool:
-    return one.purpose.lower().split() == other.purpose.lower().split()
+def _changes_face_value(line: Line) -> bool:
+    """Or may, for all that can be told."""
+    return bool(_of(line, "split") if line.terms else _may_change_face_value(line.purpose))
 
 
 def _face_value(line: Line, day: date, history: list[Line]) -> Decimal:
     """On `day`. The export's column has the face value of the day of the download."""
-    changes = {each.ex_date or day: each for each in history if _may_change_face_value(each.purpose)}
+    changes = {each.ex_date or day: each for each in history if _changes_face_value(each)}
     face = line.face_value
     if later := [when for when in changes if when >= day]:
         splits = _of(changes[min(later)], "split")

@@ -1,5 +1,6 @@
 """A source's columns as checked values."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +11,7 @@ from streamcalc.formats.tables.whole_table import Table
 
 
 def checked(table: Table, column: str, kind: Any, cells: list[str], *, optional: bool = False) -> list[Any]:
-    """`cells`, which are those of `column`, as values of a `kind` from core.values."""
+    """`cells`, which are those of `column`, as values of a `kind` from core.model.field_rules."""
     return [
         None if optional and not cell else read_fields(kind, cell, key=table.where(n, column))
         for n, cell in enumerate(cells)
@@ -19,6 +20,16 @@ def checked(table: Table, column: str, kind: Any, cells: list[str], *, optional:
 
 def positives(table: Table, column: str) -> list[Decimal]:
     return checked(table, column, Positive, table.numbers(column))
+
+
+def column_among(table: Table, names: Sequence[str], what: str) -> str:
+    """The one of these `names` that the table has."""
+    found = [name for name in names if name in table.columns]
+    if len(found) > 1:
+        raise InputError(f"{table.path}: {' or '.join(found)} may be {what}; rename or remove one")
+    if not found:
+        raise InputError(f"{table.path}: no column for {what}, which is one of {', '.join(names)}")
+    return found[0]
 
 
 def refuse_if_empty(table: Table, what: str) -> None:

@@ -63,11 +63,30 @@ def bhavcopy(
 
 @importing.command()
 @with_reading
-def actions(files: Files, reading: "Reading", out: Out = None) -> None:
+def actions(
+    files: Files,
+    reading: "Reading",
+    out: Out = None,
+    renames: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="NSE's symbol changes: give each action its ex-date's symbol."),
+    ] = None,
+) -> None:
     """NSE's corporate action export to action events. Lists each line that was not understood."""
     from streamcalc.importers.actions import action_events
+    from streamcalc.importers.renames import SymbolHistory, read_symbol_changes
 
-    _write_events(action_events(files, reading), out, files)
+    history = SymbolHistory(read_symbol_changes([renames], reading)) if renames else None
+    _write_events(action_events(files, reading, history), out, files)
+
+
+@importing.command()
+@with_reading
+def renames(files: Files, reading: "Reading", out: Out = None) -> None:
+    """NSE's list of symbol changes (symbolchange.csv) to rename events."""
+    from streamcalc.importers.renames import rename_events
+
+    _write_events(rename_events(files, reading), out, files)
 
 
 @importing.command()

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -13,7 +13,15 @@ from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.tables.delimited import SEPARATORS, split_rows
 from streamcalc.formats.tables.footnotes import may_be_note
-from streamcalc.formats.tables.header import MAX_CELLS, Row, find_table, require, too_many_cells
+from streamcalc.formats.tables.header import (
+    HEADER_WITHIN,
+    MAX_CELLS,
+    Row,
+    find_table,
+    likeness,
+    require,
+    too_many_cells,
+)
 from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import TypedNumbers
 from streamcalc.formats.tables.typed_words import boolean, misnamed
@@ -112,9 +120,16 @@ class Table:
 
 
 def read_table(
-    path: Path, required: Collection[str], reading: Reading = AS_WRITTEN, usual: Collection[str] = ()
+    path: Path,
+    required: Collection[str],
+    reading: Reading = AS_WRITTEN,
+    usual: Collection[str] = (),
+    unheaded: Sequence[str] = (),
 ) -> Table:
-    """A CSV or xlsx file. `usual` names help to find the header, and may be absent."""
+    """A CSV or xlsx file. `usual` names help to find the header, and may be absent.
+
+    `unheaded` names the columns of a file that may come without a header.
+    """
     wanted = {*required, *usual}
     if path.suffix.lower() == ".xlsx":
         from streamcalc.formats.tables.xlsx import read_sheet  # openpyxl is slow to import
@@ -129,6 +144,8 @@ def read_table(
             return Table(path, list(range(2, count + 2)), columns, reading, plain=True)
         separator, split = split_rows(io.StringIO(text), wanted)
         rows = list(split)
+    if unheaded and rows and not any(likeness(row.cells, wanted)[0] for row in rows[:HEADER_WITHIN]):
+        rows.insert(0, Row(0, [*unheaded, *[""] * (len(rows[0].cells) - len(unheaded))]))
     names, body = find_table(path, iter(rows), wanted)
     require(path, names, required)
     sound = list(_sound(path, body))
