@@ -38,7 +38,7 @@ def review(
 
     read_fields(Day, day, key="--date")
     path = find_definition(family)
-    definition = read_family(path)
+    definition = read_family(path, reading.encoding)
     rules = read_rules(definition, path)
     days = counted_days(definition, path, rules.calendar)
     dates = rules.next_review(day, days)

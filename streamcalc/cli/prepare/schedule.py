@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
+from streamcalc.cli.common.options import live_option
+
 
 def schedule(
     family: Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped rulebook.")],
     year: Annotated[int, typer.Option(min=1980, max=2199, metavar="YYYY", help="The year to list.")],
+    encoding: Annotated[str | None, live_option("encoding", "The definition's, such as cp1251.")] = None,
 ) -> None:
     """List a year's review dates, or the roll dates of a futures family."""
     from msgspec.structs import astuple
@@ -16,9 +19,11 @@ def schedule(
     from streamcalc.cli.prepare.review_rules import counted_days, read_rules, uncovered
     from streamcalc.core.futures.rolls import RollSchedule
     from streamcalc.formats.definitions.catalog import find_definition, read_family
+    from streamcalc.formats.files.read_options import Encoding
+    from streamcalc.formats.files.validation import read_fields
 
     path = find_definition(family)
-    definition = read_family(path)
+    definition = read_family(path, read_fields(Encoding, encoding, key="--encoding") if encoding else None)
     rows: list[tuple[object, ...]]
     if definition.futures:
         days = counted_days(definition, path)
