@@ -11,6 +11,7 @@ from typing import TypeVar
 from streamcalc.core.errors import InputError
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
+from streamcalc.formats.tables.ambiguity import Survey
 from streamcalc.formats.tables.delimited import SEPARATORS, split_rows
 from streamcalc.formats.tables.footnotes import may_be_note
 from streamcalc.formats.tables.header import (
@@ -82,7 +83,7 @@ class Table:
 
     def dates(self, column: str) -> list[str]:
         """Each cell as YYYY-MM-DD."""
-        return self._read(column, TypedDates(self.reading, self._cells).day, "")
+        return self._read(column, TypedDates(self.reading, self._survey).day, "")
 
     def only(self, positions: list[int]) -> "Table":
         """The table with just these rows."""
@@ -99,11 +100,13 @@ class Table:
 
     @cached_property
     def _numerals(self) -> TypedNumbers:
-        return TypedNumbers(self.reading.decimal, self._cells, comma_separated=self.separator == ",")
+        return TypedNumbers(self.reading.decimal, self._survey, comma_separated=self.separator == ",")
 
-    def _cells(self) -> Iterator[tuple[int, str]]:
-        for cells in self.columns.values():
-            yield from zip(self.rows, cells, strict=True)
+    @property
+    def _survey(self) -> Survey:
+        # Not a bound method: cached in `_numerals`, that would keep the table alive until a full collection.
+        rows, columns = self.rows, self.columns.values()
+        return lambda: (cell for cells in columns for cell in zip(rows, cells, strict=True))
 
     def _read(self, column: str, read: Callable[[str], _T], empty: _T) -> list[_T]:
         values, problems = [], []
