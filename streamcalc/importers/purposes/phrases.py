@@ -40,12 +40,14 @@ _PER_SHARE = rf"(?=₹|\S+ per ){_MONEY}(?:{_OF_FACE_VALUE})?"
 _LEAD = r"(?:(?:[-:@]|of|at) )*"
 _RATIO = (
     rf"{_LEAD}(?:(?:in (?:the )?)?ratio {_LEAD})?"
-    r"([1-9]\d{0,8}) (?::|(?:(?:equity )?share )?for(?: every)?) ([1-9]\d{0,8}) (?:(?:equity )?share held )?"
+    r"([1-9]\d{0,8}) (?::|(?:(?:equity )?share )?for(?: every)?) ([1-9]\d{0,8}) "
+    r"(?:(?:equity )?share (?:held )?)?"
 )
 _OF_SHARES = r"(?:issue )?(?:of )?(?:- )?(?:equity )?(?:share )?(?:issue )?"
-_LABEL = r"(?:(?:special|spl|interim|int|final|onetime|first|second|third|fourth|fifth|\d[a-z]{2}) )"
-_DIVIDEND = rf"({_LABEL}*(?:- )?dividend (?:(?:- )?{_LABEL}+|\( {_LABEL}+\) )?){_LEAD}{_PER_SHARE}"
+_LABEL = r"(?:(?:special|spl|interim|int|final|onetime|\d[a-z]{2}) )"
+_DIVIDEND = rf"({_LABEL}*(?:- )?dividend (?:(?:- )?{_LABEL}+)?){_LEAD}{_PER_SHARE}"
 _INCLUDED = rf"(?:\( )?(?:including|incl|includes|inclusive of) (?:a )?(?:special|spl) (?:dividend )?{_LEAD}"
+_FACE_VALUE = rf"(?:face value (?:of )?)?{_MONEY}"
 _CHANGE = r"(?:split|spl|subdivision|consolidation) "
 _REVISED = r"(?:\( )?(?:purpose |(?:record |book closure |bc )?dates? )?revised (?:\) )?"
 _BETWEEN_PHRASES = re.compile(r"(?:(?:[-/&+;,]|and) )*")
@@ -57,8 +59,9 @@ def _positive(text: str) -> Decimal:
     return number
 
 
-def _dividend(words: str, amount: str) -> list[Terms]:
-    labels = [{"int": "interim", "spl": "special"}.get(word, word) for word in re.findall(r"\w+", words)]
+def _dividend(words: str, amount: str, words_after: str | None = None) -> list[Terms]:
+    written = re.findall(r"\w+", words + (words_after or ""))
+    labels = [{"int": "interim", "spl": "special"}.get(word, word) for word in written]
     if "onetime" in labels and "special" not in labels:
         raise NotUnderstood("it does not say whether a one-time dividend is special")
     label = " ".join(sorted(set(labels) - {"dividend"}))
@@ -112,19 +115,19 @@ _PHRASES: _Phrases = {
     re.compile(phrase): build
     for phrase, build in (
         (
-            rf"((?:face value |stock |share )?(?:- )?{_CHANGE}(?:\( {_CHANGE}\) |(?:/ )?{_CHANGE})?"
+            rf"((?:face value |stock |share )?(?:- )?{_CHANGE}(?:(?:/ )?(?:face value )?{_CHANGE})?"
             rf"(?:of (?:equity )?share )?(?:(?:of |in |- )?face value )?){_LEAD}"
-            rf"((?:from )?{_MONEY}to (?:face value (?:of )?)?{_MONEY})",
+            rf"((?:from )?{_FACE_VALUE}(?:in)?to {_FACE_VALUE})",
             _face_value_change,
         ),
         (rf"{_DIVIDEND}(?:, )?{_INCLUDED}{_PER_SHARE}(?:\) )?", _dividend_with_special),
-        (_DIVIDEND, _dividend),
+        (rf"{_DIVIDEND}(?:\( ({_LABEL}+)(?:dividend )?\) )?", _dividend),
         (
             rf"(?:income )?distribution {_LEAD}{_PER_SHARE}"
             r"(?:in the form of interest $|((?:\( )?(?:compris|consist).*))?",
             _distribution,
         ),
-        (rf"bonus {_OF_SHARES}{_RATIO}", _bonus),
+        (rf"(?:issue of )?bonus {_OF_SHARES}{_RATIO}", _bonus),
         (
             rf"rights {_OF_SHARES}{_RATIO}(?:fully paid (?:up )?(?:equity )?(?:share )?)?{_LEAD}(?:an? )?"
             rf"(?:par |premium {_LEAD}{_MONEY}|(?:issue )?price {_LEAD}{_MONEY})",
@@ -135,7 +138,7 @@ _PHRASES: _Phrases = {
             r"|annual closing |board meeting |meeting of (?:equity )?shareholders |postal ballot |voting "
             r"|election of directors? |change in registrar (?:and|&) transfer agent "
             r"|(?:interest|int) payment |buyback (?:of (?:equity )?share )?"
-            rf"|^{_REVISED}|{_REVISED}$",  # between two amounts, it may put one in place of the other
+            rf"|^{_REVISED}|{_REVISED}(?!.*dividend)",  # between two dividends, one may replace the other
             _changes_no_level,
         ),
     )

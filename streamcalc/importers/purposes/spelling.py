@@ -32,6 +32,11 @@ _SPELLINGS = {
     "meeting": "meeing meting meeeting meetin meteing",
     "purpose": "purposed",
     "paise": "paisa ps",
+    "1st": "first ist",
+    "2nd": "second iind",
+    "3rd": "third iiird",
+    "4th": "fourth ivth",
+    "5th": "fifth",
 }
 _WORDS = {spelling: word for word, others in _SPELLINGS.items() for spelling in others.split()}
 _WORDS |= {word: word for word in (*_SPELLINGS, "spl", "int", "face", "annual", "agm", "and", "to", "of")}
@@ -49,22 +54,26 @@ _TOKEN = re.compile(
     r"|\S",
     re.ASCII,
 )
-_HYPHENATED = {
+_COMPOUNDS = {
     r"sub[- ]*div(?:ision)?": "subdivision",
     r"extra[- ]*ordinary": "extraordinary",
     r"buy[- ]*back": "buyback",
     r"\be[- ]*voting": "voting",
+    r"\bf\.v\b": "fv",
     r"one[- ]*time": "onetime",
     r"/ ?(?=share\b|sh\b|unit\b)(?!share split)": " per ",
 }
+# Brackets straight after an action's name hold its own terms. After an amount they may hold its parts.
+_OWN_BRACKETS = re.compile(r"\b(dividend|bonus|rights|split|subdivision) (?:- )?\( ([^()]*)\) ")
 
 
 def respelled(purpose: str) -> str:
     """Words, marks and amounts, each followed by one space. An amount of money starts with ₹."""
     text = " ".join(re.sub("[\u2010-\u2014]", "-", purpose).lower().split())
-    for pattern, word in _HYPHENATED.items():
+    for pattern, word in _COMPOUNDS.items():
         text = re.sub(pattern, word, text)
-    return "".join(f"{_token(match)} " for match in _TOKEN.finditer(text) if not match["stop"])
+    text = "".join(f"{_token(match)} " for match in _TOKEN.finditer(text) if not match["stop"])
+    return _OWN_BRACKETS.sub(r"\1 \2", text)
 
 
 def _token(match: re.Match[str]) -> str:
