@@ -1,87 +1,162 @@
-"""NSE's daily bhavcopy, in its three layouts, to official closes."""
+"""A run of NSE's daily bhavcopies, from a few files to folders of years, to official closes."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, time
-from decimal import Decimal
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache, partial
+from itertools import chain, groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.field_rules import Day, Name
+from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.importers import Event
-from streamcalc.importers.cells import checked, positives
-from streamcalc.importers.nse import EQUITY_SERIES, in_mumbai
+from streamcalc.importers.bhavcopy_file import Bhavcopy, read_bhavcopy
+from streamcalc.importers.nse import in_mumbai
 
 log = logging.getLogger(__name__)
 
-Closes = dict[str, Decimal]
+_SUFFIXES = (".csv", ".zip", ".gz", ".xlsx")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:\d\d[a-z]{3}\d{4}|\d{8})(?!\d)", re.IGNORECASE)
+_DATE_FORMS = ("%d%b%Y", "%d%m%Y", "%Y%m%d")  # no eight digits fit both of the last two
+_LONGEST_LISTED = 20  # of a run of missing days
 
 
-class _Layout(NamedTuple):
-    symbol: str
-    series: str
-    date: str
-    close: str
-
-
-_LAYOUTS = (
-    _Layout("symbol", "series", "timestamp", "close"),  # cm05JUL2024bhav.csv, until July 2024
-    _Layout("symbol", "series", "date1", "close_price"),  # sec_bhavdata_full_05072024.csv
-    _Layout("tckrsymb", "sctysrs", "traddt", "clspric"),  # UDiFF: BhavCopy_NSE_CM_0_0_0_20240708_F_0000.csv
-)
-
-
-def close_events(paths: Iterable[Path], series: Sequence[str], at: time, reading: Reading) -> Iterator[Event]:
-    seen: dict[date, tuple[Path, int]] = {}
+def bhavcopies_in(paths: Iterable[Path]) -> list[Path]:
+    """The files named, and those at any depth in the folders named, by the dates in their names."""
+    files = []
     for path in paths:
-        for day, closes in sorted(read_bhavcopy(path, reading, series).items()):
-            content = hash(frozenset(closes.items()))
-            if day not in seen:
-                seen[day] = path, content
-                log.info("%s: %d closes of %s", path, len(closes), day)
-                ts = in_mumbai(day, at)
-                for symbol, price in closes.items():
-                    yield {"type": "close", "ts": ts, "symbol": symbol, "date": day, "price": price}
-            elif seen[day][1] == content:  # as NSE's file for a holiday does
-                log.info("%s: repeats the closes of %s", path, day)
-            else:
-                raise InputError(f"{path}: its closes of {day} differ from those in {seen[day][0]}")
+        files += _files_in(path) if path.is_dir() else [path]
+    return sorted(dict.fromkeys(files), key=lambda file: _day_in_name(file) or date.max)
 
 
-def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> dict[date, Closes]:
-    """By the date inside the file. A symbol in several of the `series` has the close of the first."""
-    table = read_table(path, (), reading, usual={name for layout in _LAYOUTS for name in layout})
-    layout = _layout_of(table)
-    if any(session.upper().startswith("I") for session in table.text("ssnid")):
-        raise InputError(f"{path}: is the bhavcopy of an interim session, whose closes are not final")
+def close_events(
+    paths: Iterable[Path], series: Sequence[str], at: time, reading: Reading, *, skip_bad_files: bool = False
+) -> Iterator[Event]:
+    """What there is to say of the files is logged after the last, where it does not scroll away."""
+    report = _Report(skip_bad_files)
+    read = partial(read_bhavcopy, reading=reading, series=series)
+    read_again = lru_cache(maxsize=4)(read)  # years of closes are too many to keep
 
-    rank = {name: n for n, name in enumerate(series)}
-    ranks = [rank.get(name.upper(), -1) for name in table.text(layout.series)]
-    kept = [n for n in range(len(table)) if ranks[n] >= 0]
-    if not kept:
-        raise InputError(f"{path}: has no row in the series {', '.join(series)}; --series names others")
-    if "" in (written := table.text(layout.series)):
-        raise InputError(f"{table.where(written.index(''), layout.series)}: is empty")
-    table = table.only(kept)
-    days = checked(table, layout.date, Day, table.dates(layout.date))
-    symbols = checked(table, layout.symbol, Name, table.text(layout.symbol))
+    def readable() -> Iterator[Bhavcopy]:
+        for path in paths:
+            try:
+                yield read(path)
+            except InputError as error:
+                report.bad_file(path, error)
 
-    offers: dict[tuple[date, str], dict[int, Decimal]] = {}
-    for n, price in enumerate(positives(table, layout.close)):
-        if offers.setdefault((days[n], symbols[n]), {}).setdefault(ranks[kept[n]], price) != price:
-            raise InputError(f"{table.where(n, layout.close)}: a second, different close of {symbols[n]}")
-    closes: dict[date, Closes] = {}
-    for (day, symbol), by_rank in offers.items():
-        closes.setdefault(day, {})[symbol] = by_rank[min(by_rank)]
-    return closes
+    for file in _whole(readable(), report):
+        report.good_file(file)
+        for day, closes in sorted(file.days.items()):
+            sources, new = report.sources.setdefault(day, []), dict(closes)
+            for source in sources:  # NSE's file for a holiday repeats the day before
+                for symbol, price in read_again(source).days[day].items():
+                    if closes.get(symbol, price) != price:
+                        raise InputError(
+                            f"{file.path}: its closes of {day} differ from those in {source}:"
+                            f" {symbol} is {closes[symbol]} here and {price} there; remove one of the files"
+                        )
+                    new.pop(symbol, None)
+            if new:
+                sources.append(file.path)
+            report.closes += len(new)
+            ts = in_mumbai(day, at)
+            for symbol, price in new.items():
+                yield {"type": "close", "ts": ts, "symbol": symbol, "date": day, "price": price}
+    report.finish()
 
 
-def _layout_of(table: Table) -> _Layout:
-    for layout in _LAYOUTS:
-        if set(layout) <= table.columns.keys():
-            return layout
-    expected = "; or ".join(", ".join(layout).upper() for layout in _LAYOUTS)
-    raise InputError(f"{table.path}: is not a bhavcopy, which has the columns {expected}")
+def _whole(files: Iterator[Bhavcopy], report: "_Report") -> Iterator[Bhavcopy]:
+    """A file that was cut at the end of a row shows it only beside the one before or after it."""
+    before = None
+    for file, after in pairwise(chain(files, [None])):
+        assert file is not None
+        try:
+            for other in filter(None, (before, after)):
+                file.refuse_if_cut_short(other)
+        except InputError as error:
+            report.bad_file(file.path, error)
+        else:
+            yield (before := file)
+
+
+class _Report:
+    def __init__(self, skip_bad_files: bool) -> None:
+        self.sources: dict[date, list[Path]] = {}
+        self.closes = 0
+        self._skip_bad_files = skip_bad_files
+        self._good = self._bad = 0
+        self._named_days: set[date | None] = set()
+        self._warnings: list[str] = []
+
+    def good_file(self, file: Bhavcopy) -> None:
+        self._good += 1
+        self._warnings += file.warnings
+        self._named_days.add(named := _day_in_name(file.path))
+        if named and named not in file.days:
+            self._warnings.append(f"{file.path}: is named for {named}, but holds {_span(sorted(file.days))}")
+
+    def bad_file(self, path: Path, error: InputError) -> None:
+        if not self._skip_bad_files:
+            raise InputError(*error.args[:-1], f"{error.args[-1]}; --skip-bad-files passes over such files")
+        self._bad += 1
+        self._named_days.add(_day_in_name(path))
+        self._warnings.append(f"passed over {error.args[0]}")
+
+    def finish(self) -> None:
+        for warning in self._warnings:
+            log.warning("%s", warning)
+        if not self.sources:
+            raise InputError("none of the files is a usable bhavcopy")
+        days = sorted(self.sources)
+        missing = _log_missing_days(set(days), sorted({*days, *filter(None, self._named_days)}))
+        summary = "%d closes of %d days, %s, from %d files; %d bad files passed over; %d trading days missing"
+        log.info(summary, self.closes, len(days), _span(days), self._good, self._bad, missing)
+
+
+def _log_missing_days(held: set[date], within: list[date]) -> int:
+    days = [within[0] + timedelta(n) for n in range((within[-1] - within[0]).days + 1)]
+    if held.issuperset(days):  # the calendar may take seconds to load
+        return 0
+    calendar = load_calendar("XNSE")
+    runs = groupby(filter(calendar.is_open, days), key=held.__contains__)
+    gaps = [list(run) for is_held, run in runs if not is_held]
+    for gap in gaps:
+        listed = ", ".join(map(str, gap)) if len(gap) <= _LONGEST_LISTED else f"{_span(gap)}, {len(gap)} days"
+        guessed = any(day.year not in calendar.years for day in gap)
+        kind = "weekdays, in a year whose holidays are not known" if guessed else "trading days"
+        log.warning("missing %s: %s", kind, listed)
+    return sum(map(len, gaps))
+
+
+def _span(days: list[date]) -> str:
+    return f"{days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
+
+
+def _files_in(folder: Path) -> list[Path]:
+    files = []
+    for path in sorted(folder.rglob("*")):
+        if any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts):
+            continue
+        if path.is_dir():
+            if path.is_symlink():
+                log.warning("passed over %s: is a link to a folder; name it too, to import it", path)
+        elif path.suffix.lower() in _SUFFIXES:
+            files.append(path)
+        else:
+            log.warning("passed over %s: is not named as a table (%s)", path, ", ".join(_SUFFIXES))
+    if not files:
+        raise InputError(f"{folder}: holds no file named {', '.join('*' + each for each in _SUFFIXES)}")
+    return files
+
+
+def _day_in_name(path: Path) -> date | None:
+    for text in _DATE_IN_NAME.findall(path.name.replace("-", "")):
+        for form in _DATE_FORMS:
+            with suppress(ValueError):
+                day = datetime.strptime(text, form).date()  # noqa: DTZ007
+                if 1990 <= day.year < 2100 and day.strftime(form).lower() == text.lower():
+                    return day
+    return None

@@ -1,6 +1,7 @@
 """A source's columns as checked values."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import Any
 
@@ -20,6 +21,15 @@ def checked(table: Table, column: str, kind: Any, cells: list[str], *, optional:
 
 def positives(table: Table, column: str) -> list[Decimal]:
     return checked(table, column, Positive, table.numbers(column))
+
+
+def moment_of(ts: str | int, zone: tzinfo | None) -> datetime:
+    """An event's timestamp on the clock of `zone`, or else on its own."""
+    if isinstance(ts, str):
+        moment = datetime.fromisoformat(ts)
+    else:
+        moment = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=ts)
+    return moment.astimezone(zone) if zone else moment
 
 
 def column_among(table: Table, names: Sequence[str], what: str) -> str:

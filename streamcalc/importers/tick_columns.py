@@ -31,6 +31,7 @@ _USUAL = {
     "price": ("price", "ltp", "last", "last_price", "last_traded_price", "trade_price"),
     "size": ("size", "ltq", "qty", "quantity", "last_quantity", "last_traded_quantity"),
 }
+SECURITY_NAMES = (*_USUAL["symbol"], "instrument_token", "token", "security_id", "isin")
 USUAL_NAMES = frozenset(name for names in _USUAL.values() for name in names)
 
 

@@ -2,24 +2,25 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import ZERO
-from streamcalc.core.limits import MAX_SYMBOLS
 from streamcalc.core.model.field_rules import Day, Name, NonNegative, Positive
 from streamcalc.formats.files.read_options import Ambiguous, Reading
-from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.files.validation import read_fields, shown
 from streamcalc.formats.tables.header import Row
 from streamcalc.formats.tables.streamed_table import StreamedTable
 from streamcalc.importers import Event
-from streamcalc.importers.tick_columns import USUAL_NAMES, Columns, find_columns
+from streamcalc.importers.cells import moment_of
+from streamcalc.importers.running_totals import with_sizes
+from streamcalc.importers.tick_columns import SECURITY_NAMES, USUAL_NAMES, Columns, find_columns
+from streamcalc.importers.tick_file_names import symbols_in_names
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,17 @@ class _BadTick(Exception):
     """Says where and why."""
 
 
+def merged_tick_events(paths: Iterable[Path], options: TickOptions, reading: Reading) -> Iterator[Event]:
+    """File after file; but in time order if there are running totals, which go on from file to file."""
+    symbols = symbols_in_names(paths) if options.symbol_from_name else dict.fromkeys(paths, options.symbol)
+    files = ((path, tick_events(path, replace(options, symbol=symbols[path]), reading)) for path in symbols)
+    if options.cumulative_volume:
+        return with_sizes(files, ZoneInfo(reading.timezone) if reading.timezone else None)
+    return (event for _, events in files for event in events)
+
+
 def tick_events(path: Path, options: TickOptions, reading: Reading) -> Iterator[Event]:
+    """A trade's size is as its column has it, even if that is a running total."""
     file = _TickFile(path, options, reading)
     good = bad = 0
     for row in file.table:
@@ -55,47 +66,24 @@ def tick_events(path: Path, options: TickOptions, reading: Reading) -> Iterator[
                 log.warning("%s", problem)
     if not good:
         raise InputError(f"{path}: has no usable ticks")
-    if file.volumes.falls > good / 4:
-        raise InputError(f"{path}: the volume falls in {file.volumes.falls} rows, so it is no running total")
-    if file.volumes.falls:
-        log.warning("%s: %d rows are behind the day's volume, and have size 0", path, file.volumes.falls)
+    if file.runs_backwards and not options.cumulative_volume:
+        log.warning(
+            "%s: runs newest first, and of rows with one time, the last in the file sets the price", path
+        )
     log.info("%s: %d trades; %d bad rows left out", path, good, bad)
-
-
-def symbol_in_name(path: Path) -> str:
-    """RELIANCE, of RELIANCE_2021-05-20.csv.gz."""
-    return re.split(r"[_ ]|(?:\.(?:csv|tsv|txt|gz|zip))+$", path.name, flags=re.IGNORECASE)[0]
-
-
-class _RunningVolumes:
-    """Turns each symbol's running total for a day into sizes."""
-
-    def __init__(self) -> None:
-        self._totals: dict[tuple[str, date], Decimal] = {}
-        self.falls = 0
-
-    def size(self, symbol: str, day: date, total: Decimal) -> Decimal:
-        before = self._totals.get((symbol, day), ZERO)
-        if total < before:  # a stale row, whose trade is counted already
-            self.falls += 1
-            return ZERO
-        self._totals[symbol, day] = total
-        if len(self._totals) > MAX_SYMBOLS:
-            raise InputError(f"running totals for more than the limit of {MAX_SYMBOLS:,} symbols and days")
-        return total - before
 
 
 class _TickFile:
     def __init__(self, path: Path, options: TickOptions, reading: Reading) -> None:
-        symbol = symbol_in_name(path) if options.symbol_from_name else options.symbol
+        symbol = options.symbol
         self._symbol = None if symbol is None else read_fields(Name, symbol, key=f"{path}: its symbol")
-        self._cumulative = options.cumulative_volume
-        self._zone = ZoneInfo(reading.timezone) if reading.timezone else None
-        self.volumes = _RunningVolumes()
+        self._first: datetime | None = None
+        self.runs_backwards = False
         self.table = StreamedTable(path, (), reading, USUAL_NAMES.union(options.columns.given().values()))
         self._columns = columns = find_columns(
-            self.table, options.columns, cumulative=self._cumulative, has_symbol=bool(symbol)
+            self.table, options.columns, cumulative=options.cumulative_volume, has_symbol=bool(symbol)
         )
+        self._securities = {name: "" for name in self.table.names if symbol and name in SECURITY_NAMES}
         self._positions = {name: n for n, name in enumerate(self.table.names)}
         self._numerals = self.table.numerals(self.table.names)
         self._moments = self.table.moments([name for name in (columns.time, columns.date) if name])
@@ -106,30 +94,39 @@ class _TickFile:
         columns = self._columns
         dated = columns.date and _is_time_of_day(self._cell(row, columns.time))
         prefix = self._read(row, columns.date, self._moments.day) + " " if dated else ""
-        ts, day = self._read(row, columns.time, lambda cell: self._when(prefix + cell))
+        ts = self._read(row, columns.time, lambda cell: self._when(prefix + cell))
         symbol = self._symbol or self._read(row, columns.symbol, lambda cell: read_fields(Name, cell))
+        self._refuse_a_second_security(row)
         price = self._number(row, columns.price, Positive)
         bid, ask, size = (
             self._number(row, column, NonNegative) if self._cell(row, column) else None
             for column in (columns.bid, columns.ask, columns.size)
         )
         events: list[Event] = [{"type": "trade", "ts": ts, "symbol": symbol, "price": price}]
-        if self._cumulative:
-            events[0]["size"] = self.volumes.size(symbol, day, self._number(row, columns.size, NonNegative))
-        elif size is not None:
+        if size is not None:
             events[0]["size"] = size
         if bid and ask:
             events.append({"type": "quote", "ts": ts, "symbol": symbol, "bid": bid, "ask": ask})
         return events
 
-    def _when(self, text: str) -> tuple[str | int, date]:
-        """The timestamp, and the day for which a running total counts."""
+    def _when(self, text: str) -> str | int:
         ts = self._moments.timestamp(text)
-        moment = (
-            datetime.fromisoformat(ts) if isinstance(ts, str) else datetime.fromtimestamp(ts // 1000, UTC)
-        )
+        moment = moment_of(ts, None)
         read_fields(Day, moment.date())
-        return ts, (moment.astimezone(self._zone) if self._zone else moment).date()
+        self._first = self._first or moment
+        self.runs_backwards = moment < self._first
+        return ts
+
+    def _refuse_a_second_security(self, row: Row) -> None:
+        """In a file whose rows are all to get one symbol."""
+        for column, first in self._securities.items():
+            cell = self._cell(row, column).upper()
+            if first and cell and cell != first:
+                raise InputError(
+                    f"{self.table.path}, row {row.line}, column {column}: has {shown(cell)} after"
+                    f" {shown(first)}, so the file is not all {self._symbol}; give --symbol-column {column}"
+                )
+            self._securities[column] = first or cell
 
     def _number(self, row: Row, column: str | None, kind: type[Decimal]) -> Decimal:
         return self._read(row, column, lambda cell: read_fields(kind, Decimal(self._numerals.amount(cell))))

@@ -58,6 +58,11 @@ def test_a_holidays_copy_counts_once_and_a_rival_is_refused(save, imported):
         imported("bhavcopy", save(OLD, "a.csv"), save(FULL.replace("250.50", "250.55"), "b.csv"))
 
 
+def test_a_row_with_a_blank_series_is_left_out_and_counted(save, imported, caplog):
+    assert imported("bhavcopy", save(OLD.replace(",N3,", ",,").replace(",BE,", ",,"))) == CLOSES[:1]
+    assert "2 rows with a blank series left out, from row 2; that leaves no close for B&B" in caplog.text
+
+
 def test_the_series_and_the_stamp_can_be_chosen(save, imported):
     [event] = imported("bhavcopy", save(OLD), "--series", "bl,eq", "--at", "16:00")
     assert (event["price"], event["ts"]) == (240, "2031-03-14T16:00:00+05:30")
@@ -71,7 +76,6 @@ def test_the_series_and_the_stamp_can_be_chosen(save, imported):
         (UDIFF.replace(",EQ,", ",,").replace(",BE,", ",,"), "no row in the series"),
         (OLD.replace("250.50", "0"), "row 3, column close: must be a positive number"),
         (OLD.replace("BL", "EQ"), "row 4, column close: a second, different close of ACME"),
-        (OLD.replace(",BE,", ",,"), "row 5, column series: is empty"),
         (OLD[:-20], "row 5: has 3 cells"),
     ],
 )
@@ -157,7 +161,7 @@ def test_a_failed_import_writes_nothing_and_destroys_nothing(save, tmp_path):
     files = save(OLD, "good.csv"), save(FULL[:-30], "cut.csv")
     out = save("earlier\n", "closes.jsonl")
     failed = cli("import", "bhavcopy", *files, status=2)
-    assert (failed.stdout, "good.csv: 2 closes" in failed.stderr) == ("", True)
+    assert (failed.stdout, "cut.csv, row 4" in failed.stderr) == ("", True)
     cli("import", "bhavcopy", *files, "--out", out, status=2)
     assert out.read_text() == "earlier\n"
     assert set(tmp_path.iterdir()) == {*files, out}

@@ -46,6 +46,16 @@ def test_bhavcopies(imported, pattern, columns, day):
     assert {event["date"] for event in events} == {day}
 
 
+def test_a_download_that_was_cut_off_and_files_of_another_day(imported, caplog):
+    files = [sample(f"sec_*{day}.csv") for day in ("05112021", "04052022", "15082022")]
+    assert {e["date"] for e in imported("bhavcopy", *files, "--skip-bad-files")} == {
+        "2021-11-04",
+        "2022-08-12",
+    }
+    assert f"passed over {files[1]}" in caplog.text
+    assert "is named for 2021-11-05, but holds 2021-11-04" in caplog.text
+
+
 def test_closes_agree_with_those_that_reproduce_the_nifty(imported):
     events = imported("bhavcopy", sample("sec_*28072022.csv"))
     known = {
@@ -92,6 +102,15 @@ def test_the_weights_sheet(run_import):
     assert weights == pytest.approx({row[1]: float(row[6]) for row in sheet[3:53]}, abs=0.0051)
 
 
+def test_a_rebalance_has_the_weights_of_its_sheet(imported):
+    sheet, closes = sample("nifty50_mcwb_2023-03.csv"), sample("sec_*31032023.csv")
+    [event] = imported("rebalance", sheet, "--bhavcopy", closes, "--family=nifty", "--date=2023-03-31")
+    values = {member["symbol"]: float(member["price"] * member["shares"]) for member in event["members"]}
+    weights = {symbol: 100 * value / sum(values.values()) for symbol, value in values.items()}
+    listed = list(csv.reader(sheet.read_text().splitlines()))[3:53]
+    assert weights == pytest.approx({row[1]: float(row[6]) for row in listed}, abs=0.0051)
+
+
 def test_ecb_rates(imported):
     rates = {
         (event["date"], event["pair"]): float(event["rate"]) for event in imported("ecb", sample("ecb*"))
@@ -104,7 +123,7 @@ def test_ecb_rates(imported):
 def test_a_dump_with_a_running_total(imported):
     events = imported("ticks", sample("RELIANCE*"), "--symbol-from-name", "--cumulative-volume", *IST)
     with gzip.open(sample("RELIANCE*"), "rt") as lines:
-        ticks = list(csv.DictReader(lines))
+        ticks = sorted(csv.DictReader(lines), key=lambda tick: (tick["timestamp"], int(tick["volume"])))
     assert [(event["symbol"], event["ts"], event["price"]) for event in events] == [
         ("RELIANCE", tick["timestamp"].replace(" ", "T") + "+05:30", Decimal(tick["ltp"])) for tick in ticks
     ]

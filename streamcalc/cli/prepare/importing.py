@@ -1,22 +1,20 @@
 """`streamcalc import`."""
 
-import gzip
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterable
-from datetime import time
+from collections.abc import Generator
+from contextlib import closing
+from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamcalc.cli.common.options import with_reading
+from streamcalc.cli.common.options import date_option, with_reading
+from streamcalc.cli.common.printing import progress_bar
+from streamcalc.cli.prepare.import_output import write_events, write_output
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.importers import Event
 
 importing = typer.Typer(
     help="Turn the files that a desk already holds into events or members.", no_args_is_help=True
@@ -24,6 +22,10 @@ importing = typer.Typer(
 
 Files = Annotated[list[Path], typer.Argument(help="Plain, zipped or gzipped.", show_default=False)]
 File = Annotated[Path, typer.Argument(help="Plain, zipped or gzipped.", show_default=False)]
+Sheet = Annotated[Path, typer.Argument(help="CSV or xlsx.", show_default=False)]
+OtherDay = Annotated[
+    bool, typer.Option("--other-day", help="Price a weights sheet by a day that is not its own.")
+]
 Out = Annotated[Path | None, typer.Option(help="Write here, not to stdout.", metavar="FILE", dir_okay=False)]
 
 
@@ -47,18 +49,31 @@ def _column_option(help: str) -> Any:
 @importing.command()
 @with_reading
 def bhavcopy(
-    files: Files,
+    files: Annotated[list[Path], typer.Argument(help="Files, or folders of them.", show_default=False)],
     reading: "Reading",
     out: Out = None,
     series: Annotated[str | None, typer.Option(help="Such as EQ,BE, best first. Default: equities.")] = None,
     at: Annotated[time, _at_option("The closes' time stamp, in Mumbai.")] = time(15, 30),
+    skip_bad_files: Annotated[
+        bool, typer.Option("--skip-bad-files", help="List a damaged file and go on past it.")
+    ] = False,
 ) -> None:
     """NSE's bhavcopies, in any of the three layouts, to close events."""
-    from streamcalc.importers.bhavcopy import close_events
+    from streamcalc.importers.bhavcopy import bhavcopies_in, close_events
     from streamcalc.importers.nse import EQUITY_SERIES
 
     wanted = series.upper().replace(",", " ").split() if series else EQUITY_SERIES
-    _write_events(close_events(files, wanted, at, reading), out, files)
+    files = bhavcopies_in(files)
+    with closing(_with_progress(files)) as paths:
+        write_events(close_events(paths, wanted, at, reading, skip_bad_files=skip_bad_files), out, files)
+
+
+def _with_progress(files: list[Path]) -> Generator[Path]:
+    """The bar goes with the last file, before the summary is logged."""
+    with progress_bar() as show:
+        for n, file in enumerate(files):
+            show(file.name, n / len(files))
+            yield file
 
 
 @importing.command()
@@ -77,7 +92,7 @@ def actions(
     from streamcalc.importers.renames import SymbolHistory, read_symbol_changes
 
     history = SymbolHistory(read_symbol_changes([renames], reading)) if renames else None
-    _write_events(action_events(files, reading, history), out, files)
+    write_events(action_events(files, reading, history), out, files)
 
 
 @importing.command()
@@ -86,25 +101,55 @@ def renames(files: Files, reading: "Reading", out: Out = None) -> None:
     """NSE's list of symbol changes (symbolchange.csv) to rename events."""
     from streamcalc.importers.renames import rename_events
 
-    _write_events(rename_events(files, reading), out, files)
+    write_events(rename_events(files, reading), out, files)
 
 
 @importing.command()
 @with_reading
 def members(
-    file: Annotated[Path, typer.Argument(help="CSV or xlsx.", show_default=False)],
+    file: Sheet,
     bhavcopy: Annotated[Path, typer.Option(help="Gives the prices.", metavar="FILE", show_default=False)],
     reading: "Reading",
     out: Out = None,
-    other_day: Annotated[
-        bool, typer.Option("--other-day", help="Price a weights sheet by a day that is not its own.")
-    ] = False,
+    other_day: OtherDay = False,
 ) -> None:
     """A list (symbol, shares, optional free_float) or NSE's weights sheet, to a members file."""
     from streamcalc.formats.files.writing import csv_bytes
-    from streamcalc.importers.members import member_rows
+    from streamcalc.importers.baskets.members import member_rows
 
-    _write([csv_bytes(member_rows(file, bhavcopy, reading, other_day=other_day))], out, [file, bhavcopy])
+    write_output(
+        [csv_bytes(member_rows(file, bhavcopy, reading, other_day=other_day))], out, [file, bhavcopy]
+    )
+
+
+@importing.command()
+@with_reading
+def rebalance(
+    file: Sheet,
+    family: Annotated[str, typer.Option(help="Its definition's file name, less .toml.", metavar="NAME")],
+    day: Annotated[date, date_option("date", "It takes effect after this day's close.")],
+    reading: "Reading",
+    out: Out = None,
+    bhavcopy: Annotated[
+        Path | None, typer.Option(help="Of the day whose prices fixed the weights.", metavar="FILE")
+    ] = None,
+    as_of: Annotated[date | None, date_option("as-of", "That day, where there is no bhavcopy.")] = None,
+    other_day: OtherDay = False,
+    by_weight: Annotated[
+        bool, typer.Option("--by-weight", help="Use the weights, not the shares or the market values.")
+    ] = False,
+    at: Annotated[time, _at_option("The event's time stamp on that day, in Mumbai.")] = time(15, 30),
+) -> None:
+    """A provider's weights sheet, or a list (symbol, and shares or weight), to a rebalance event."""
+    from streamcalc.core.model.field_rules import Day, Name
+    from streamcalc.formats.files.validation import read_fields
+    from streamcalc.importers.baskets.rebalance import RebalanceOptions, rebalance_event
+
+    name = read_fields(Name, Path(family).name.removesuffix(".toml"), key="--family")
+    read_fields(Day, day, key="--date")
+    read_fields(Day, as_of or day, key="--as-of")
+    options = RebalanceOptions(name, day, at, bhavcopy, as_of, other_day, by_weight)
+    write_events([rebalance_event(file, options, reading)], out, [file])
 
 
 @importing.command()
@@ -121,7 +166,7 @@ def ecb(
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.importers.ecb import fixing_events
 
-    _write_events(fixing_events(file, read_fields(Name, name, key="--name"), at, reading), out, [file])
+    write_events(fixing_events(file, read_fields(Name, name, key="--name"), at, reading), out, [file])
 
 
 @importing.command()
@@ -148,7 +193,7 @@ def ticks(
 ) -> None:
     """Any CSV of ticks to trade events."""
     from streamcalc.importers.tick_columns import Columns
-    from streamcalc.importers.ticks import TickOptions, tick_events
+    from streamcalc.importers.ticks import TickOptions, merged_tick_events
 
     if sum(map(bool, (symbol, symbol_from_name, symbol_column))) > 1:
         raise InputError("give only one of --symbol, --symbol-from-name and --symbol-column")
@@ -156,34 +201,4 @@ def ticks(
         time_column, date_column, symbol_column, price_column, size_column, bid_column, ask_column
     )
     options = TickOptions(columns, symbol, symbol_from_name, cumulative_volume, skip_bad_rows)
-    _write_events((event for file in files for event in tick_events(file, options, reading)), out, files)
-
-
-def _write_events(events: "Iterable[Event]", out: Path | None, sources: list[Path]) -> None:
-    from streamcalc.formats.files.json_text import as_json
-
-    if out and not out.name.lower().endswith((".jsonl", ".jsonl.gz")):
-        raise InputError(
-            f"--out {out}: events are JSON lines, which are found by the name *.jsonl or *.jsonl.gz"
-        )
-    _write((as_json(event) + b"\n" for event in events), out, sources)
-
-
-def _write(chunks: Iterable[bytes], out: Path | None, sources: list[Path]) -> None:
-    """All or nothing, to stdout too: a pipe must not take half an import for the whole."""
-    from streamcalc.formats.files.writing import staged
-
-    if out is None:
-        with tempfile.TemporaryFile() as spool:
-            spool.writelines(chunks)
-            spool.seek(0)
-            shutil.copyfileobj(spool, sys.stdout.buffer)
-        return
-    if out.resolve() in [source.resolve() for source in sources]:
-        raise InputError(f"--out {out}: is one of the files to import, and would be lost")
-    with staged(out.parent) as scratch, (scratch / out.name).open("wb") as file:
-        if out.suffix.lower() == ".gz":
-            with gzip.GzipFile(fileobj=file, mode="wb", mtime=0) as packed:
-                packed.writelines(chunks)
-        else:
-            file.writelines(chunks)
+    write_events(merged_tick_events(files, options, reading), out, files)

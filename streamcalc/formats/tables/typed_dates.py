@@ -24,11 +24,16 @@ _PLAIN_DATES = [
 ]
 _NUMERIC_DATE = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)", re.ASCII)
 _TIMESTAMP = re.compile(
-    r"(?P<date>.{6,24}?)(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?P<date>.{6,32}?)(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?(?:\s?(?P<half>[ap])m)?"
     r" ?(?:(?:UTC|GMT)?(?P<offset>[-+](?:[01]\d|2[0-3]))(?::?(?P<minutes>[0-5]\d))?|(?P<zone>[a-z]{1,5}))?",
     re.ASCII | re.IGNORECASE,
 )
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +", re.ASCII | re.IGNORECASE)
+# C and Java put the year last: Tue Mar 12 10:00:56 2024. JavaScript adds the zone's name after its offset.
+_YEAR_LAST = re.compile(r"^((?:[a-z]+,? +)?[a-z]+ +\d\d?) +(\d\d?:\S+(?: \S+){0,2}) +(\d{4})$", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"(?<=[-+]\d{4}) \([\w ]+\)$")
 _is_rfc3339 = re.compile(
     r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[-+]\d\d:\d\d)", re.ASCII
 ).fullmatch
@@ -61,7 +66,10 @@ class TypedDates:
             return cell
         if match := _EPOCH.fullmatch(cell):
             return self._epoch(match)
-        if not (match := _TIMESTAMP.fullmatch(cell.replace("\u202f", " "))):
+        text = cell.replace("\u202f", " ")
+        if text[:1].isalpha():
+            text = _YEAR_LAST.sub(r"\1 \3 \2", _ZONE_NAME.sub("", text))
+        if not (match := _TIMESTAMP.fullmatch(text)):
             raise ValueError(f"must be a time such as 2024-01-19T09:15:00+05:30, got {shown(cell)}")
         local = datetime.combine(self._date(match["date"]), _clock(match))
         fraction = f".{match['fraction']}" if match["fraction"] else ""
@@ -69,10 +77,14 @@ class TypedDates:
 
     def _date(self, text: str) -> date:
         if self._last_date is None or self._last_date[0] != text:
+            weekday = _WEEKDAY.match(text)
             try:
-                self._last_date = text, date(*self._year_month_day(text))
+                day = date(*self._year_month_day(text[weekday.end() :] if weekday else text))
             except (KeyError, ValueError):
                 raise ValueError(f"must be a date such as 2024-01-19, got {shown(text)}") from None
+            if weekday and not (name := _WEEKDAYS[day.weekday()]).startswith(weekday[1].lower()):
+                raise ValueError(f"{shown(text)} names the wrong day: {day} is a {name.title()}")
+            self._last_date = text, day
         return self._last_date[1]
 
     def _year_month_day(self, text: str) -> tuple[int, int, int]:

@@ -1,0 +1,97 @@
+"""One of NSE's daily bhavcopies, in any of its three layouts."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.model.field_rules import Day, Name
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.tables.whole_table import Table, read_table
+from streamcalc.importers.cells import checked, positives
+from streamcalc.importers.nse import EQUITY_SERIES
+
+Closes = dict[str, Decimal]
+
+_NEARBY = timedelta(days=7)
+_ALIKE = 0.8  # the part of one day's symbols that trade on a nearby day too
+_LONG_RUN = 10
+
+
+class _Layout(NamedTuple):
+    symbol: str
+    series: str
+    date: str
+    close: str
+
+
+_LAYOUTS = (
+    _Layout("symbol", "series", "timestamp", "close"),  # cm05JUL2024bhav.csv, until July 2024
+    _Layout("symbol", "series", "date1", "close_price"),  # sec_bhavdata_full_05072024.csv
+    _Layout("tckrsymb", "sctysrs", "traddt", "clspric"),  # UDiFF: BhavCopy_NSE_CM_0_0_0_20240708_F_0000.csv
+)
+
+
+class Bhavcopy(NamedTuple):
+    path: Path
+    days: dict[date, Closes]  # by the date inside the file, each in the order of its rows
+    warnings: list[str]
+
+    def refuse_if_cut_short(self, other: "Bhavcopy") -> None:
+        """It is, if it has the first of a nearby day's symbols, and none of a long run that ends them."""
+        day, other_day = max(self.days), max(other.days)
+        own, expected = self.days[day], list(other.days[other_day])
+        end = max((n for n, symbol in enumerate(expected, 1) if symbol in own), default=0)
+        alike = sum(symbol in own for symbol in expected) > _ALIKE * end
+        if abs(day - other_day) <= _NEARBY and alike and len(expected) - end >= _LONG_RUN:
+            raise InputError(
+                f"{self.path}: looks cut short: it stops at {expected[end - 1]}, and {other.path} has"
+                f" {len(expected) - end} symbols after that"
+            )
+
+
+def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> Bhavcopy:
+    """A symbol in several of the `series` has the close of the first."""
+    table = read_table(path, (), reading, usual={name for layout in _LAYOUTS for name in layout})
+    layout = _layout_of(table)
+    if any(session.upper().startswith("I") for session in table.text("ssnid")):
+        raise InputError(f"{path}: is the bhavcopy of an interim session, whose closes are not final")
+
+    rank = {name: n for n, name in enumerate(series)}
+    ranks = [rank.get(name.upper(), -1) for name in table.text(layout.series)]
+    kept = [n for n in range(len(table)) if ranks[n] >= 0]
+    if not kept:
+        raise InputError(f"{path}: has no row in the series {', '.join(series)}; --series names others")
+    whole_file = table
+    table = table.only(kept)
+    days = checked(table, layout.date, Day, table.dates(layout.date))
+    symbols = checked(table, layout.symbol, Name, table.text(layout.symbol))
+
+    offers: dict[tuple[date, str], dict[int, Decimal]] = {}
+    for n, price in enumerate(positives(table, layout.close)):
+        if offers.setdefault((days[n], symbols[n]), {}).setdefault(ranks[kept[n]], price) != price:
+            raise InputError(f"{table.where(n, layout.close)}: a second, different close of {symbols[n]}")
+    closes: dict[date, Closes] = {}
+    for (day, symbol), by_rank in offers.items():
+        closes.setdefault(day, {})[symbol] = by_rank[min(by_rank)]
+    return Bhavcopy(path, closes, list(_blank_series(whole_file, layout, set(symbols))))
+
+
+def _blank_series(table: Table, layout: _Layout, priced: set[str]) -> Iterator[str]:
+    """One series of bonds is named NA, which a data frame saves as an empty cell."""
+    if blank := [n for n, name in enumerate(table.text(layout.series)) if name in ("", "-")]:
+        unpriced = sorted({table.text(layout.symbol)[n] for n in blank} - priced)
+        more = f" and {len(unpriced) - 20} more" if len(unpriced) > 20 else ""
+        lost = f"; that leaves no close for {', '.join(unpriced[:20])}{more}" if unpriced else ""
+        row = table.rows[blank[0]]
+        yield f"{table.path}: {len(blank)} rows with a blank series left out, from row {row}{lost}"
+
+
+def _layout_of(table: Table) -> _Layout:
+    for layout in _LAYOUTS:
+        if set(layout) <= table.columns.keys():
+            return layout
+    expected = "; or ".join(", ".join(layout).upper() for layout in _LAYOUTS)
+    raise InputError(f"{table.path}: is not a bhavcopy, which has the columns {expected}")
