@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -11,9 +11,18 @@ from typing import TypeVar
 from streamcalc.core.errors import InputError
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
+from streamcalc.formats.tables.ambiguity import Survey
 from streamcalc.formats.tables.delimited import SEPARATORS, split_rows
 from streamcalc.formats.tables.footnotes import may_be_note
-from streamcalc.formats.tables.header import MAX_CELLS, Row, find_table, require, too_many_cells
+from streamcalc.formats.tables.header import (
+    HEADER_WITHIN,
+    MAX_CELLS,
+    Row,
+    find_table,
+    likeness,
+    require,
+    too_many_cells,
+)
 from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import TypedNumbers
 from streamcalc.formats.tables.typed_words import boolean, misnamed
@@ -74,7 +83,7 @@ class Table:
 
     def dates(self, column: str) -> list[str]:
         """Each cell as YYYY-MM-DD."""
-        return self._read(column, TypedDates(self.reading, self._cells).day, "")
+        return self._read(column, TypedDates(self.reading, self._survey).day, "")
 
     def only(self, positions: list[int]) -> "Table":
         """The table with just these rows."""
@@ -91,11 +100,13 @@ class Table:
 
     @cached_property
     def _numerals(self) -> TypedNumbers:
-        return TypedNumbers(self.reading.decimal, self._cells, comma_separated=self.separator == ",")
+        return TypedNumbers(self.reading.decimal, self._survey, comma_separated=self.separator == ",")
 
-    def _cells(self) -> Iterator[tuple[int, str]]:
-        for cells in self.columns.values():
-            yield from zip(self.rows, cells, strict=True)
+    @property
+    def _survey(self) -> Survey:
+        # Not a bound method: cached in `_numerals`, that would keep the table alive until a full collection.
+        rows, columns = self.rows, self.columns.values()
+        return lambda: (cell for cells in columns for cell in zip(rows, cells, strict=True))
 
     def _read(self, column: str, read: Callable[[str], _T], empty: _T) -> list[_T]:
         values, problems = [], []
@@ -112,9 +123,16 @@ class Table:
 
 
 def read_table(
-    path: Path, required: Collection[str], reading: Reading = AS_WRITTEN, usual: Collection[str] = ()
+    path: Path,
+    required: Collection[str],
+    reading: Reading = AS_WRITTEN,
+    usual: Collection[str] = (),
+    unheaded: Sequence[str] = (),
 ) -> Table:
-    """A CSV or xlsx file. `usual` names help to find the header, and may be absent."""
+    """A CSV or xlsx file. `usual` names help to find the header, and may be absent.
+
+    `unheaded` names the columns of a file that may come without a header.
+    """
     wanted = {*required, *usual}
     if path.suffix.lower() == ".xlsx":
         from streamcalc.formats.tables.xlsx import read_sheet  # openpyxl is slow to import
@@ -129,6 +147,8 @@ def read_table(
             return Table(path, list(range(2, count + 2)), columns, reading, plain=True)
         separator, split = split_rows(io.StringIO(text), wanted)
         rows = list(split)
+    if unheaded and rows and not any(likeness(row.cells, wanted)[0] for row in rows[:HEADER_WITHIN]):
+        rows.insert(0, Row(0, [*unheaded, *[""] * (len(rows[0].cells) - len(unheaded))]))
     names, body = find_table(path, iter(rows), wanted)
     require(path, names, required)
     sound = list(_sound(path, body))
