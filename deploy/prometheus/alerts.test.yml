@@ -228,7 +228,7 @@ tests:
   - interval: 1m
     input_series:
       - series: streamcalc_calendar_days_left{job="streamcalc", calendar="XBOM"}
-        values: 31 31 30
+        values: 61 61 60
       - series: streamcalc_calendar_days_left{job="streamcalc", calendar="XNYS"}
         values: 9000x2
     alert_rule_test:
@@ -238,5 +238,53 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamcalc, calendar: XBOM, severity: warning}
             exp_annotations:
-              summary: Calendar XBOM ends within 30 days, or has ended.
+              summary: Calendar XBOM ends within 60 days, or has ended.
+              runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_indices_in_doubt{job="streamcalc", shard="0", cause="silence"}
+        values: 0 0 0 2x6
+      - series: streamcalc_indices_in_doubt{job="streamcalc", shard="0", cause="coverage"}
+        values: 5x9
+    alert_rule_test:
+      - {alertname: StreamcalcLevelsInDoubt, eval_time: 3m, exp_alerts: []}
+      - alertname: StreamcalcLevelsInDoubt
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", cause: silence, severity: critical}
+            exp_annotations:
+              summary: Shard 0 has levels in doubt, for the cause silence.
+              runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_doubted_closes_total{job="streamcalc", shard="0", cause="unpriced"}
+        values: 0x4 3x4
+      - series: streamcalc_doubted_closes_total{job="streamcalc", shard="0", cause="silence"}
+        values: 0x9
+    alert_rule_test:
+      - {alertname: StreamcalcCloseIndicative, eval_time: 3m, exp_alerts: []}
+      - alertname: StreamcalcCloseIndicative
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", cause: unpriced, severity: critical}
+            exp_annotations:
+              summary: Shard 0 struck an indicative close, for the cause unpriced.
+              runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_notices_total{job="streamcalc", shard="0", cause="late_close"}
+        values: 0x4 3x4
+      - series: streamcalc_notices_total{job="streamcalc", shard="0", cause="resume"}
+        values: 0+1x9
+    alert_rule_test:
+      - {alertname: StreamcalcInputNotice, eval_time: 3m, exp_alerts: []}
+      - alertname: StreamcalcInputNotice
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", cause: late_close, severity: warning}
+            exp_annotations:
+              summary: Shard 0 published a notice with the cause late_close.
               runbook: docs/operations.md

@@ -47,6 +47,32 @@ groups:
           summary: Shard {{ $labels.shard }} could not apply an action or a rebalance.
           runbook: docs/operations.md
 
+      # A lone bad print is gone at the next tick, and low coverage has an alert of its own.
+      - alert: StreamcalcLevelsInDoubt
+        expr: max by (job, shard, cause) (streamcalc_indices_in_doubt{cause!="coverage"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has levels in doubt, for the cause {{ $labels.cause }}.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcCloseIndicative
+        expr: sum by (job, shard, cause) (increase(streamcalc_doubted_closes_total[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} struck an indicative close, for the cause {{ $labels.cause }}.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcInputNotice
+        expr: >-
+          sum by (job, shard, cause) (increase(streamcalc_notices_total{cause=~
+          "price_jump|fx_jump|unpriced|late_close|shut_day|calendar_end|duplicate|near_duplicate|action_order|late_dividend|left_out|no_reserve"
+          }[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} published a notice with the cause {{ $labels.cause }}.
+          runbook: docs/operations.md
+
       # Under the wall clock, a dead feed gives flat levels and no error.
       - alert: StreamcalcInputSilent
         expr: >-
@@ -118,8 +144,8 @@ groups:
           runbook: docs/operations.md
 
       - alert: StreamcalcCalendarEnding
-        expr: min by (job, calendar) (streamcalc_calendar_days_left) <= 30
+        expr: min by (job, calendar) (streamcalc_calendar_days_left) <= 60
         labels: {severity: warning}
         annotations:
-          summary: Calendar {{ $labels.calendar }} ends within 30 days, or has ended.
+          summary: Calendar {{ $labels.calendar }} ends within 60 days, or has ended.
           runbook: docs/operations.md

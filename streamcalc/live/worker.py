@@ -58,10 +58,10 @@ class Worker:
     async def run(self) -> None:
         """Until it is cancelled, which ends each shard with a checkpoint."""
         settings, kafka = self._settings, self._settings.kafka
-        for warning in calendar_warnings(settings.catalog.calendars_in_use, datetime.now(UTC).date()):
-            log.warning("%s", warning)
         await kafka.wait_until_up()
         shares = await self._prepare()
+        for warning in calendar_warnings(settings.catalog.calendars_in_use, datetime.now(UTC).date()):
+            log.warning("%s", warning)
         async with joined(kafka, self._group) as member:
             chores = [asyncio.create_task(stay_in(member)), asyncio.create_task(self._watch_topics())]
             try:

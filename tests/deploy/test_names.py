@@ -42,7 +42,7 @@ def test_options_named_alone_exist():
 
 
 def test_variables_exist():
-    source = "".join(path.read_text() for path in (ROOT / "streamcalc/cli").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "streamcalc/cli").rglob("*.py"))
     known = {option.envvar for option in OPTIONS} | set(re.findall(r'secret\("(\w+)"', source))
     named = set(re.findall(r"STREAMCALC_[A-Z_]+", TEXT))
     assert named

@@ -34,6 +34,7 @@ def define(folder, more_families=0):
     (scenario.indices / "calendars").mkdir()
     years = "".join(f"{year} = []\n" for year in range(2024, LAST_YEAR + 1))
     (scenario.indices / "calendars/DESK.toml").write_text(f"[years]\n{years}")
+    (scenario.indices / "calendars/XNSE.toml").write_text(f"[years]\n{years}")
     return scenario.indices
 
 
@@ -157,7 +158,9 @@ def test_latency_and_age_run_from_the_cuts_and_not_from_event_time_or_the_start(
 def test_calendar_days_run_from_today(run):
     days = run.prometheus.eventually("streamcalc_calendar_days_left", "calendar")
     left = (date(LAST_YEAR, 12, 31) - datetime.now(UTC).date()).days
-    assert days in ({"DESK": left}, {"DESK": left + 1})  # midnight may have passed since the scrape
+    assert days in [
+        dict.fromkeys(("DESK", "XNSE"), n) for n in (left, left + 1)
+    ]  # midnight may have passed since the scrape
 
 
 @pytest.mark.parametrize("panel", PANELS, ids=lambda panel: panel["title"])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.field_rules import Country, Currency, Exchange, Float, Name, NonNegative, Positive
+from streamcalc.core.model.field_rules import Country, Currency, Float, Mic, Name, NonNegative, Positive
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.whole_table import Table, read_table
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _SYMBOLS = ("symbol", nse_sheet.SYMBOL, "ticker", "nse_symbol")
 _SHARES = ("shares", "index_shares")
 _is_weight = re.compile(r"(?:index_|%_?)?weight(?:age)?s?(?:_?(?:\((?:in_)?%\)|%|pct|percent))?").fullmatch
-_LISTING = {"exchange": Exchange, "currency": Currency, "country": Country}
+_LISTING = {"exchange": Mic, "currency": Currency, "country": Country}
 _FACTORS = {"free_float": Float, "cap_factor": Positive}
 _NOTIONAL = Decimal(10**12)  # rupees, of a basket made from weights. No level depends on it.
 _SIGNIFICANT = Context(prec=15, rounding=ROUND_HALF_UP)
