@@ -7,9 +7,9 @@ from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.market.announcements import Announced, key_of
-from streamcalc.core.market.elsewhere import Elsewhere
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import Market
+from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model import events
 from streamcalc.core.model.events import Reject, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
@@ -18,9 +18,9 @@ from streamcalc.core.model.records import NoticeCause, Output
 
 class Dispatch:
     def __init__(
-        self, market: Market, groups: Sequence[CutGroup], elsewhere: Elsewhere, out: list[Output]
+        self, market: Market, groups: Sequence[CutGroup], other_shards: OtherShards, out: list[Output]
     ) -> None:
-        self._market, self._groups, self._elsewhere, self._out = market, groups, elsewhere, out
+        self._market, self._groups, self._other_shards, self._out = market, groups, other_shards, out
         self._first_edition = all(group.rules.checks.edition == 1 for group in groups)
         self.group_of = {name: group for group in groups for name in group.families}
         self.futures = [group for group in groups if isinstance(group, FuturesGroup)]
@@ -28,7 +28,7 @@ class Dispatch:
 
     def handle(self, timed: TimedEvent) -> None:
         if isinstance(timed.event, events.Action | events.Rebalance):
-            self._elsewhere.note(timed.event)
+            self._other_shards.note(timed.event)
         match event := timed.event:
             case events.Fixing():
                 self._market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
@@ -53,7 +53,7 @@ class Dispatch:
         self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
 
     def _group(self, timed: TimedEvent, name: str) -> CutGroup | None:
-        if name not in self.group_of and name not in self._elsewhere.families:
+        if name not in self.group_of and name not in self._other_shards.families:
             self._reject(timed, f"family: there is none named {name}")
         return self.group_of.get(name)
 
@@ -64,7 +64,7 @@ class Dispatch:
         if isinstance(event, events.Override) and is_rate and not self._first_edition:
             self._reject(timed, f"symbol: {symbol} is a currency pair; send it a rate instead")
         elif not (concerned or self._first_edition):
-            if not self._elsewhere.may_have(symbol):
+            if not self._other_shards.may_have(symbol):
                 self._reject(timed, f"symbol: no family holds {symbol}")
         elif isinstance(event, events.Override):
             prices.override(symbol, Overridden(float(event.price), timed.ts, event.until))

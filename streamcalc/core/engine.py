@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.market.announcements import date_of, key_of
-from streamcalc.core.market.elsewhere import Elsewhere
+from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model.definitions import Catalog, Library
 from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal
 from streamcalc.core.model.records import Output
@@ -48,12 +48,13 @@ class Engine:
         self._waiting = restore_waiting(saved, self.symbols)
         self.groups = restore_groups(saved, catalog, self.market, self._out)
         self.groups += self._start([name for name in catalog.families if name not in saved.families])
-        self._elsewhere = Elsewhere(whole, catalog.families, saved.symbols_apart_from(catalog.families))
-        self._dispatch = Dispatch(self.market, self.groups, self._elsewhere, self._out)
+        self._other_shards = OtherShards(whole, catalog.families, saved.symbols_apart_from(catalog.families))
+        self._dispatch = Dispatch(self.market, self.groups, self._other_shards, self._out)
         self.group_of = self._dispatch.group_of
         self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self.groups))
         self._digests = dict(saved.base_members)
-        self._retired = saved.retired_without({*catalog.families, *self._elsewhere.families})
+        self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
+        self._stepped: set[int] = set()  # by the last call of `cut`
         self._tidied = date.min
         self._winding_down = self.has_taken_a_price = False
 
@@ -132,6 +133,7 @@ class Engine:
     @exactly
     def cut(self, time: int) -> list[Output]:
         """Make every cut that is due up to and including `time`."""
+        self._stepped.clear()
         while (now := min(self.next_event, self.next_cut)) <= time:
             self.now = now
             if self.next_event == now:
@@ -145,6 +147,22 @@ class Engine:
         self._out.clear()
         return out
 
+    def pass_over_quiet_cuts(self, up_to: int) -> None:
+        """For a run that writes only closes, and has no more input `up_to` a time. `seq` counts them all the
+        same.
+
+        It is to be called straight after a cut.
+        """
+        waiting = self._waiting
+        up_to = min(up_to, waiting.next_event - 1, int(waiting.ticks.ts.min(initial=NEVER)) - 1)
+        # No group may be ahead of another's close, at which the state is saved.
+        up_to = min(up_to, *(group.timetable.closes_at for group in self.groups))
+        for n, group in ((n, self.groups[n]) for n in sorted(self._stepped)):
+            if (passed := group.pass_over_quiet_cuts(self.now, up_to)) > self.now:
+                self._agenda = sorted(
+                    (group.next_after(passed) if m == n else at, m) for at, m in self._agenda
+                )
+
     def _handle(self, timed: TimedEvent) -> None:
         self._dispatch.handle(timed)
         if isinstance(timed.event, Action):  # a group may now have to look at prices sooner
@@ -157,6 +175,7 @@ class Engine:
     def _step(self, n: int) -> None:
         group, now = self.groups[n], self.now
         group.step(now)
+        self._stepped.add(n)
         more = group.timetable.is_open or not self._winding_down
         heapq.heapreplace(self._agenda, (group.next_after(now) if more else NEVER, n))
         if group.timetable.last_day > self._tidied:
@@ -191,5 +210,5 @@ class Engine:
                 name: self._digests[name] for name in self.catalog.families if name in self._digests
             },
             retired=self._retired,
-            symbols_elsewhere=sorted(self._elsewhere.symbols),
+            symbols_elsewhere=sorted(self._other_shards.symbols),
         )

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.output.encode import encode_records
-from streamcalc.formats.stored import first_release
+from streamcalc.formats.stored import migrate_v1
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.replay.journal_follower import Taken, follow
 
@@ -52,7 +52,7 @@ def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | No
             for index, record in encode_records(each.outputs):
                 yield (
                     index,
-                    first_release.as_published(record) if each.release == first_release.RELEASE else record,
+                    migrate_v1.as_published(record) if each.release == migrate_v1.RELEASE else record,
                     each.release,
                 )
         elif each.restatement:

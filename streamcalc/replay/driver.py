@@ -16,7 +16,7 @@ from streamcalc.formats.event_files.data_folder import read_events, source_of
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.archive import OPENING_STATE
-from streamcalc.formats.stored.envelope import STATE, read_state
+from streamcalc.formats.stored.versions import STATE, read_state
 
 Progress = Callable[[str, float], None]  # what is going on, and the fraction of it that is done
 
@@ -40,8 +40,13 @@ def replay(
     reading: Reading,
     on_reject: Callable[[Reject], None],
     progress: Progress = lambda what, done: None,
+    *,
+    closes_only: bool = False,
 ) -> Iterator[list[Output]]:
-    """What each instant gave. While the caller holds one, the engine stands at that instant."""
+    """What each instant gave. While the caller holds one, the engine stands at that instant.
+
+    With `closes_only`, cuts that only repeat the one before may be missing.
+    """
     with TimeOrder(on_reject) as time_order:
         for n, path in enumerate(files):
             batches = read_events(path, engine.symbols, reading, trade_ids=engine.needs_trade_ids)
@@ -58,7 +63,7 @@ def replay(
         done = last = 0
         for window in time_order.windows(started_at):
             times = window.ticks.ts
-            for outputs in _through(engine, window):
+            for outputs in _through(engine, window, closes_only):
                 progress("calculating", (done + int(times.searchsorted(engine.now))) / time_order.rows)
                 yield outputs
             done, last = done + len(times), int(times[-1])
@@ -75,7 +80,7 @@ def _reporting(batches: Iterable[Batch], progress: Progress, what: str, done: fl
         yield batch
 
 
-def _through(engine: Engine, window: Batch) -> Iterator[list[Output]]:
+def _through(engine: Engine, window: Batch, closes_only: bool) -> Iterator[list[Output]]:
     """Makes each cut before the window's last event."""
     ticks, events, start = window.ticks, window.events, 0
     last = int(ticks.ts[-1])
@@ -87,3 +92,5 @@ def _through(engine: Engine, window: Batch) -> Iterator[list[Output]]:
             start, events = end, events[due:]
         if (at := min(engine.next_cut, engine.next_event)) < last:
             yield engine.cut(at)
+            if closes_only:
+                engine.pass_over_quiet_cuts((int(ticks.ts[start]) if start < len(ticks) else last) - 1)

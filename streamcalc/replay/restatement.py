@@ -3,25 +3,24 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import Levels, Notice
 from streamcalc.core.model.ticks import NO_TICKS
-from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output.encode import encode_levels
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
-from streamcalc.replay.corrections import Corrections, check_reach
-from streamcalc.replay.journal_follower import Follower, Taken
+from streamcalc.replay.corrected_run import CorrectedRun, restatements_in
+from streamcalc.replay.corrections import check_reach
 
 _Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
 
@@ -50,14 +49,7 @@ class Restating:
         opening = archive.checkpoint(first)
         check_reach(restatement, opening.snapshot, first.opened)
         self._restatement = restatement
-        self._follower = Follower(opening)
-        stored = (archive.checkpoint(e) for e in entries if e.checkpoint and e.checkpoint.restated_from)
-        earlier = [checkpoint.restatement for checkpoint in stored if checkpoint.restatement]
-        self._corrections = [Corrections(each, self._follower.symbols) for each in (*earlier, restatement)]
-        snapshot = opening.snapshot
-        for corrections in self._corrections:
-            snapshot = corrections.opening(snapshot)
-        self.engine = Engine.restored(snapshot, exchange_calendar, self._follower.symbols)
+        self._run = CorrectedRun(opening, [*restatements_in(archive, entries), restatement])
         self._published: _Closes = {}
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
@@ -69,22 +61,7 @@ class Restating:
         for path in archive.published():
             with path.open("rb") as lines:
                 _keep(self._published, (line for line in lines if line.startswith(b'{"type":"close"')))
-        for each in self._follower.through(archive, entries):
-            if isinstance(each, Taken):
-                self._take(each.batch, each.step.time)
-            elif not each.restatement:
-                self._redefine(each)
-            elif len(self._corrections) > 1:
-                self._take(Batch(NO_TICKS), self.engine.now, flush=self._corrections.pop(0))
-            else:
-                raise StreamcalcError("another restatement was published meanwhile; run this one again")
-
-    def _take(self, batch: Batch, time: int, flush: Corrections | None = None) -> None:
-        batch = flush.corrected(batch, NEVER) if flush else batch
-        for corrections in self._corrections:
-            batch = corrections.corrected(batch, time)
-        self.engine.apply(batch)
-        for output in self.engine.cut(time):
+        for output in chain.from_iterable(self._run.through(archive, entries)):
             if isinstance(output, Levels) and output.close:
                 _keep(self._corrected, encode_levels(output)[1])
             elif isinstance(output, Notice) and output.status == "held":
@@ -94,18 +71,7 @@ class Restating:
 
     @property
     def replaced(self) -> int:
-        return self._corrections[-1].replaced
-
-    def _redefine(self, checkpoint: Checkpoint) -> None:
-        ours, theirs = self.engine.snapshot(), checkpoint.snapshot
-        added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
-        ours = replace(
-            ours,
-            groups=ours.groups + added,
-            families=theirs.families | ours.families,
-            base_members=theirs.base_members,
-        )
-        self.engine = Engine(theirs.catalog(exchange_calendar), ours, self._follower.symbols)
+        return self._run.corrections[-1].replaced
 
     def changes(self) -> list[Change]:
         found = []
@@ -120,12 +86,12 @@ class Restating:
 
     def standing(self) -> Checkpoint:
         """The run as it was, at the last entry followed."""
-        run = self._follower.run
-        return Checkpoint(run.engine.snapshot(), run.places, self._follower.clock, run.started_at)
+        run = self._run.follower.run
+        return Checkpoint(run.engine.snapshot(), run.places, self._run.follower.clock, run.started_at)
 
     def conclude(self) -> Checkpoint:
         """The corrected state, with the revised closes numbered on from what was published."""
-        restatement, original = self._restatement, self._follower.run.engine
+        restatement, original = self._restatement, self._run.follower.run.engine
         seqs = {
             series.id: seq
             for s in original.groups
@@ -147,12 +113,12 @@ class Restating:
                     "restated": f"{restatement.who}: {restatement.why}",
                 }
                 records.append(as_json(self._corrected[key] | restated).decode())
-        self.engine.apply(self._corrections[-1].corrected(Batch(NO_TICKS), NEVER))
-        for group in self.engine.groups:
+        self._run.engine.apply(self._run.corrections[-1].corrected(Batch(NO_TICKS), NEVER))
+        for group in self._run.engine.groups:
             group.publication.seqs[:] = [seqs[series.id] for series in group.series]
         return replace(
             self.standing(),
-            snapshot=self.engine.snapshot(),
+            snapshot=self._run.engine.snapshot(),
             restatement=replace(restatement, records=records),
         )
 

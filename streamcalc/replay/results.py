@@ -15,7 +15,7 @@ from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.files.writing import csv_bytes
 from streamcalc.formats.output.client_files import files_at_close
 from streamcalc.formats.output.encode import encode_levels, encode_notice, encode_reject
-from streamcalc.formats.stored.envelope import STATE
+from streamcalc.formats.stored.versions import STATE
 
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
 FOLDERS = ("days", "state")

@@ -2,7 +2,19 @@ import json
 from datetime import time
 
 from tests.support.processes import cli
-from tests.support.scenario import MON, Scenario, at, event, fx, index, member, operator, through, trade
+from tests.support.scenario import (
+    MON,
+    Scenario,
+    at,
+    closes,
+    event,
+    fx,
+    index,
+    member,
+    operator,
+    through,
+    trade,
+)
 
 
 def explained(scenario, name, when):
@@ -70,3 +82,10 @@ def test_the_trades_in_and_out_of_a_twap(tmp_path):
         "window",
     ]
     assert "previous reference 100, price used 103.5; TWAP 103.5 from 2 trades of 7" in " ".join(lines[8])
+
+
+def test_a_doubt_and_the_days_notices(pair):
+    pair.write(closes(MON, A=50, B=50))
+    shown = cli("explain", "PR", pair.data, "--at", at(MON, "16:00").isoformat()).stdout
+    assert "It is indicative, with a coverage of 1.0000: A jumped from 100 to 50" in shown
+    assert "2024-01-08T10:30:00Z  price_jump  A jumped" in shown

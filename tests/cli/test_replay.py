@@ -4,7 +4,20 @@ import signal
 import pytest
 
 from tests.support.processes import STREAMCALC, cli, running, wait_for
-from tests.support.scenario import MON, TUE, WED, Run, Scenario, action, at, index, member, through, trade
+from tests.support.scenario import (
+    MON,
+    TUE,
+    WED,
+    Run,
+    Scenario,
+    action,
+    at,
+    closes,
+    index,
+    member,
+    through,
+    trade,
+)
 
 
 @pytest.fixture
@@ -83,3 +96,18 @@ def test_wrong_usage_is_status_2_with_its_cause(scenario, tmp_path, arguments, m
 )
 def test_a_replay_that_gave_nothing_of_use_says_why(scenario, tmp_path, events, flags, warning):
     assert warning in cli("replay", scenario.write(events).data, "--out", tmp_path / "out", *flags).stderr
+
+
+def test_the_summary_counts_by_cause(pair, tmp_path):
+    pair.write(trade(at(MON, "10:00"), "A", -1), "{", closes(MON, A=10, B=50), through(TUE))
+    shown = cli("replay", pair.data, "--out", tmp_path / "out").stdout.splitlines()
+    assert "indicative closes by cause: price_jump 6, silence 3" in shown
+    assert "notices by cause: price_jump 3" in shown and "rejects by cause: price 1, json 1" in shown
+
+
+@pytest.mark.parametrize(("good", "status"), [([through(MON)], 1), (closes(MON, B=50), 0)])
+def test_a_replay_that_rejected_every_price_fails(pair, tmp_path, good, status):
+    pair.write(trade("2024-01-08T10:00:00", "A", 101), good)
+    done = cli("replay", pair.data, "--out", tmp_path / "out", status=status)
+    assert ("every price was rejected" in done.stderr) == bool(status)
+    assert len((tmp_path / "out/rejects.jsonl").read_text().splitlines()) == 1

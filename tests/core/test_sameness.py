@@ -16,7 +16,7 @@ from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.output.encode import encode_levels, encode_notice
-from streamcalc.formats.stored.envelope import STATE
+from streamcalc.formats.stored.versions import STATE
 from tests.support.markets import eventful
 from tests.support.scenario import Scenario
 
@@ -84,6 +84,18 @@ def test_a_snapshot_at_every_cut_changes_nothing(case):
 
 def test_working_out_the_next_day_early_changes_nothing(case):
     assert in_batches(case, lambda: case.draw.randint(1, 40), preparing=True) == case.whole.lines
+
+
+def test_passing_over_quiet_cuts_changes_no_close_notice_or_state(case):
+    for path in case.scenario.indices.glob("*.toml"):
+        path.write_text(
+            path.read_text().replace("until = 10:02:00, every = 60", "until = 15:45:00, every = 900")
+        )
+    whole, closes = case.scenario.run(), case.scenario.run(closes_only=True)
+    assert closes.lines == [line for line in whole.lines if b'"intraday"' not in line]
+    assert len(whole.lines) > 5 * len(closes.lines)
+    for path in (whole.out / "state").iterdir():
+        assert path.read_bytes() == (closes.out / "state" / path.name).read_bytes()
 
 
 def test_frames_change_nothing(case):

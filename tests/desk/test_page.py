@@ -214,3 +214,12 @@ async def test_a_browser_gets_in_with_the_token_as_its_password(page):
         await expect(column(page, "level")).to_have_text("1.00")
         await column(page, "id").click()
         await expect(page.locator("#panel h2")).to_have_text("A")
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [("indicative", "Indicative: XHKG is silent"), ("firm", "Firm, though XHKG is silent")],
+)
+async def test_a_doubt_is_shown_with_its_reason(page, desk, status, words):
+    desk.take([directory("A"), intraday("A", 1, "1000.00", status=status, reason="XHKG is silent")])
+    await expect(page.locator("#panel")).to_contain_text(words)

@@ -34,7 +34,35 @@ def test_levels_keep_coming_with_one_partition_empty_and_another_gone_quiet(live
     assert last <= now()
     records = live.records(1)
     assert [r["seq"] for r in records] == list(range(1, len(records) + 1))
-    assert "hours after Kafka took the record" in live.records(1, "rejects")[0]["reason"]
+    reasons = [reject["reason"] for reject in live.records(2, "rejects")]
+    assert "hours after Kafka took the record" in reasons[0] and "1:00 hours ahead of the clock" in reasons[1]
+
+
+def test_a_feed_that_is_hours_ahead_is_named_through_a_restart_and_passes_an_audit(live, tmp_path):
+    scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **today(3600)[1])
+    worker = live.worker(scenario.indices, "--partitions", 1, clock="wall")
+    live.send("ticks", *(trade(now(), symbol, 101) for symbol in "AB"))
+    wait_for(lambda: live.records(1)[-1]["level"] == 1010)
+    live.send("ticks", *(trade(now() + timedelta(hours=5.5), symbol, 102) for symbol in "AB"))
+    wait_for(lambda: "5:30 hours ahead" in live.records(1)[-1].get("reason", ""))
+    live.stop(worker)
+    worker = live.worker(scenario.indices, clock="wall")
+    last = live.records(len(live.records(1)) + 2)[-1]
+    assert (last["level"], last["status"]) == (1010, "indicative") and "5:30 hours ahead" in last["reason"]
+    live.stop(worker)
+    assert "ok:" in live.command("audit").stdout
+
+
+def test_feed_now_may_run_ahead_of_the_clock(live, tmp_path):
+    scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **today(3600)[1])
+    long_ago = datetime(2024, 1, 8, tzinfo=UTC)
+    scenario.write(
+        [trade(long_ago + timedelta(minutes=n), symbol, 101 + n) for n in range(20) for symbol in "AB"]
+    )
+    live.worker(scenario.indices, "--partitions", 1, clock="wall")
+    live.command("feed", scenario.data, "--now", "--speed", "max")
+    last = wait_for(lambda: (record := live.records(1)[-1])["level"] == 1010 and record)
+    assert (last["status"], live.read("rejects")) == ("firm", [])
 
 
 def test_late_ticks_and_a_kill_leave_no_gap_and_pass_an_audit(live, tmp_path):

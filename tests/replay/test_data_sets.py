@@ -14,17 +14,19 @@ from tests.support.processes import ROOT, SHARED, real_data
 from tests.support.scenario import replay
 
 FIVE = ROOT / "replay_data" / "five-rulebooks"
-QUARTERS = [f"nifty50-{quarter}" for quarter in ("2021q3", "2022q3", "2023q1", "2024q1")]
+OF_CLOSES = [f"nifty50-{span}" for span in ("2021q3", "2022q3", "2023q1", "2024q1", "years")]
 
 
-@pytest.mark.parametrize("name", ["nifty50-ticks", "futures-nifty", "futures-taifex", *QUARTERS])
+@pytest.mark.parametrize("name", ["nifty50-ticks", "futures-nifty", "futures-taifex", *OF_CLOSES])
 def test_real_data_is_within_its_limits(tmp_path, name):
     data = real_data(name)
-    run = replay(data, tmp_path, closes_only=name in QUARTERS, levels_only=True)
+    run = replay(data, tmp_path, closes_only=name in OF_CLOSES, levels_only=True)
     command = [sys.executable, SHARED / "compare", data, tmp_path / "levels.jsonl"]
     compared = subprocess.run(command, capture_output=True, text=True)
     assert compared.returncode == 0, compared.stdout + compared.stderr
     assert run.rejects == []
+    closes = [record["status"] for record in run.records if record["type"] == "close"]
+    assert closes.count("firm") >= 0.99 * len(closes)
 
 
 def test_replay_gives_the_expected_closes_of_all_five_rulebooks(tmp_path):

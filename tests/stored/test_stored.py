@@ -7,9 +7,9 @@ import cramjam
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.stored.envelope import STATE
-from streamcalc.formats.stored.first_release import migrate_checkpoint
 from streamcalc.formats.stored.journal import CHECKPOINT
+from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
+from streamcalc.formats.stored.versions import STATE
 from tests.support.processes import cli
 from tests.support.scenario import TUE, replay
 
@@ -25,13 +25,14 @@ def plain(stored):
 def is_within(old, new):
     if isinstance(old, dict):
         return all(key in new and is_within(value, new[key]) for key, value in old.items())
-    if isinstance(old, list) and all(isinstance(each, str) for each in old):  # it may be a set
-        return sorted(old) == sorted(new)
-    if isinstance(old, list) and len(old) > 3 and all(isinstance(each, int) for each in old):
-        return sorted(old) == sorted(new)
-    if isinstance(old, list) and len(old) < len(new) and isinstance(old[0], float | int):  # a record grew
-        new = new[: len(old)]
-    return len(old) == len(new) and all(map(is_within, old, new)) if isinstance(old, list) else old == new
+    if not isinstance(old, list):
+        return old == new
+    if all(isinstance(each, int | str) for each in old) and sorted(map(str, old)) == sorted(map(str, new)):
+        return True  # it may be a set
+    has_grown = bool(old) and not isinstance(
+        old[0], dict | list | str
+    )  # a record stored as an array of numbers
+    return (len(old) == len(new) or (has_grown and len(old) < len(new))) and all(map(is_within, old, new))
 
 
 @VERSIONS

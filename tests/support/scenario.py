@@ -170,7 +170,8 @@ def replay(data, out, state=None, **wanted):
     out.mkdir(parents=True, exist_ok=True)
     engine = driver.start_engine([data], None, state, AS_WRITTEN)
     with Results(out, engine, Wanted(**wanted)) as results:
-        for outputs in driver.replay(engine, event_files([data]), AS_WRITTEN, results.reject):
+        files, closes_only = event_files([data]), wanted.get("closes_only", False)
+        for outputs in driver.replay(engine, files, AS_WRITTEN, results.reject, closes_only=closes_only):
             results.write(outputs)
     return Run(out)
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 from math import floor
 
-from tests.support.scenario import member
+from tests.support.scenario import MON, at, member, trade
 
 # Each is worth 1,000. At a level of 1000 the divisor is 2; under the method shares, x is 5 and 10.
 PAIR = [member("A", 100, 10), member("B", 50, 20)]
@@ -25,3 +25,18 @@ def statuses(run, name="PR", day=None):
 def reasons(records):
     """Of notices or rejects, as one text."""
     return "\n".join(record["reason"] for record in records)
+
+
+def verdicts(run, name="PR", day=None):
+    """Of levels and closes, as one text: F for firm and i for indicative."""
+    return "".join("F" if record["status"] == "firm" else "i" for record in run.priced(name, day))
+
+
+def prices_of_a(*prices, day=MON):
+    """One for each cut from the first; None is no trade."""
+    return [trade(at(day, f"10:0{n}"), "A", price) for n, price in enumerate(prices) if price]
+
+
+def write_calendar(scenario, name, text):
+    (scenario.indices / "calendars").mkdir(exist_ok=True)
+    (scenario.indices / "calendars" / f"{name}.toml").write_text(text)

@@ -71,7 +71,9 @@ def replay(
         Results(scratch, engine, wanted) as results,
         progress_bar() as progress,
     ):
-        for outputs in driver.replay(engine, files, reading, results.reject, progress):
+        for outputs in driver.replay(
+            engine, files, reading, results.reject, progress, closes_only=closes_only
+        ):
             results.write(outputs)
             if last and all(
                 s.timetable.last_day > last or (s.timetable.is_open and s.timetable.day > last)

@@ -64,7 +64,7 @@ def run(
 ) -> None:
     """Calculate live: from the input topics to the levels topic, each level exactly once."""
     from streamcalc.formats.definitions.catalog import load_catalog
-    from streamcalc.formats.stored.envelope import read_state
+    from streamcalc.formats.stored.versions import read_state
     from streamcalc.live.kafka.connection import plainly
     from streamcalc.live.settings import Settings
 

@@ -1,29 +1,18 @@
 """`streamcalc explain`."""
 
-from collections.abc import Iterator
-from datetime import date
-from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamcalc.cli.common.options import with_optional_kafka, with_reading
-from streamcalc.cli.common.printing import counted, plain, print_table
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import rfc3339
 
 if TYPE_CHECKING:
-    from streamcalc.core.cuts.compositions import Composition
-    from streamcalc.core.engine import Engine
-    from streamcalc.core.model.records import Output
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.formats.stored.archive import Archive
-    from streamcalc.formats.stored.journal import Entry
+    from streamcalc.formats.stored.journal import Restatement
     from streamcalc.live.kafka.connection import Kafka
-    from streamcalc.replay.explain import Contract
-
-_Instants = Iterator[tuple["Engine", list["Output"]]]
 
 
 @with_reading
@@ -43,21 +32,25 @@ def explain(
     """Show how the last level up to a time came about: its members and divisor, or the trades of its TWAP."""
     import tempfile
 
+    from streamcalc.cli.prove.explanation_text import print_explanation
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.events.timestamps import read_time
     from streamcalc.formats.stored.archive import find_archives
     from streamcalc.replay import driver
-    from streamcalc.replay.explain import explain
+    from streamcalc.replay.corrected_run import restatements_in
+    from streamcalc.replay.explain import explain, explain_archive, restated
 
-    time = read_time(at, "--at")
+    time, found, later = read_time(at, "--at"), None, None
     with tempfile.TemporaryDirectory() as scratch:
-        journal = _record_around(kafka, time, Path(scratch)) if kafka and not data else []
         if not (kafka or data):
             raise InputError("name an archive or a DATA folder, or give --kafka HOST:PORT")
-        if archives := find_archives(data[0] if data else Path(scratch)):
-            journal = journal or [entry for archive in archives for entry in archive.entries()]
-            found = next(filter(None, (explain(_followed(each), index, time) for each in archives)), None)
-        else:
+        on_kafka = _record_around(kafka, time, Path(scratch)) if kafka and not data else {}
+        for archive in (archives := find_archives(data[0] if data else Path(scratch))):
+            if found := explain_archive(archive, index, time):
+                made = on_kafka.get(archive.folder) or restatements_in(archive, archive.entries()[1:])
+                later = restated(archive, found, made)
+                break
+        if not archives:
             engine = driver.start_engine(data or [], indices, state, reading)
             if all(series.id != index for group in engine.groups for series in group.series):
                 raise InputError(f"{index}: no definition has an index of that id")
@@ -67,101 +60,34 @@ def explain(
         raise InputError(
             f"{index} has no level at {rfc3339(time)}: check the id, the time, and whether it was held"
         )
-    print(found.record.decode(), end="\n\n")
-    if found.composition:
-        _print_members(found.composition)
-    for contract in found.contracts:
-        _print_contract(contract)
-    later = [e for e in journal if e.checkpoint and (e.checkpoint.restated_from or date.max) <= found.day]
-    for note in dict.fromkeys(note for entry in later if entry.now >= found.ts for note in entry.notes):
-        print(plain(f"This is as first published. It was then {note}"))
+    print_explanation(found, later)
 
 
-def _record_around(kafka: "Kafka", time: int, folder: Path) -> list["Entry"]:
-    """Returns the whole journal."""
+def _record_around(kafka: "Kafka", time: int, folder: Path) -> dict[Path, list["Restatement"]]:
+    """An archive for each shard, from far enough back to restate. Returns the restatements since."""
     import asyncio
 
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.archiving import Stretch, recorders
+    from streamcalc.live.kafka.archiving import Recorder, Stretch, recorders
     from streamcalc.live.kafka.connection import plainly
+    from streamcalc.replay.restatement import reach_back
 
-    async def copy() -> list["Entry"]:
+    async def copy(shard: Recorder, archive: Archive) -> list["Restatement"]:
+        before = [entry for entry in shard.entries if entry.now <= time] or shard.entries[:1]
+        entries = await shard.select(
+            Stretch(reach_back(shard.entries, min(before[-1].opened, before[-1].finished)))
+        )
+        end = next((n for n, entry in enumerate(entries) if entry.now > time), len(entries))
+        await shard.record(archive, entries[: end + 1])
+        made = [
+            await shard.restatement(e) for e in entries[1:] if e.checkpoint and e.checkpoint.restated_from
+        ]
+        return list(filter(None, made))
+
+    async def copy_all() -> dict[Path, list["Restatement"]]:
         async with recorders(kafka) as shards:
-            for shard in shards:
-                before = [entry for entry in shard.entries if entry.now <= time] or shard.entries[:1]
-                entries = await shard.select(Stretch(min(before[-1].opened, before[-1].finished)))
-                end = next((n for n, entry in enumerate(entries) if entry.now > time), len(entries))
-                await shard.record(Archive(folder / f"shard-{shard.shard}"), entries[: end + 1])
-            return [entry for shard in shards for entry in shard.entries]
+            folders = {folder / f"shard-{shard.shard}": shard for shard in shards}
+            return {own: await copy(shard, Archive(own)) for own, shard in folders.items()}
 
     with plainly(kafka):
-        return asyncio.run(copy())
-
-
-def _followed(archive: "Archive") -> _Instants:
-    from streamcalc.replay.journal_follower import Taken, follow
-
-    follower, steps = follow(archive)
-    return ((follower.run.engine, each.outputs) for each in steps if isinstance(each, Taken))
-
-
-def _short(number: Decimal | None, places: int = 10) -> Decimal | None:
-    from streamcalc.core.exact import rounded, trusted
-
-    return None if number is None else trusted(rounded(number, places))
-
-
-def _print_members(composition: "Composition") -> None:
-    from streamcalc.core.exact import rounded
-
-    print_table(
-        (
-            "Symbol",
-            ">Price",
-            "",
-            "Priced at",
-            ">FX",
-            ">Shares",
-            ">Float",
-            ">Cap factor",
-            ">Weight",
-            ">Points",
-        ),
-        (
-            (
-                c.security.symbol,
-                _short(c.price),
-                c.security.currency,
-                rfc3339(c.asof) if c.asof else "never",
-                _short(c.fx, 12),
-                _short(c.shares),
-                _short(c.free_float),
-                _short(c.cap_factor, 16),
-                f"{c.weight:.4%}",
-                rounded(c.points, 6),
-            )
-            for c in sorted(composition.constituents, key=lambda c: -c.weight)
-        ),
-    )
-    print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")
-    if composition.cash_points:
-        print(f"Dividend points: {plain(_short(composition.cash_points))}")
-    print(f"Level before rounding: {plain(_short(composition.level, 14))}")
-
-
-def _print_contract(contract: "Contract") -> None:
-    if contract.trades:
-        print_table(
-            ("Time", "Id", ">Price", "In the TWAP?"),
-            ((rfc3339(t.ts), t.id, t.price, t.verdict) for t in contract.trades),
-        )
-    counted_in = sum(trade.verdict == "counted" for trade in contract.trades)
-    figures = {
-        "weight": contract.weight,
-        "previous reference": contract.previous_reference,
-        "price used": contract.price,
-    }
-    listed = ", ".join(f"{name} {plain(_short(value))}" for name, value in figures.items())
-    twap = f"TWAP {plain(_short(contract.twap))}" if contract.twap else "no TWAP"
-    trades = f"{counted(counted_in, 'trade')} of {len(contract.trades):,}"
-    print(plain(f"{contract.symbol}: {listed}; {twap} from {trades}"), end="\n\n")
+        return asyncio.run(copy_all())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcalc.core.checks.shape import Cut
+from streamcalc.core.checks.findings import Cut
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import day_start
 from streamcalc.core.market.sessions import Sessions
@@ -12,6 +12,8 @@ def counted(cut: Cut) -> Mask:
     """Those that are new since the previous close, and those whose exchange is on holiday."""
     timetable, prices = cut.timetable, cut.matrix.prices
     fresh = prices.fresh(timetable.last_close_at, day_start(timetable.last_day, timetable.schedule.timezone))
+    if cut.rules.checks.edition == 1:
+        return fresh
     on_holiday = np.array([_is_on_holiday(cut, sessions) for sessions in prices.lookup.exchanges])
     counts: Mask = fresh | on_holiday[prices.lookup.exchange_of]
     return counts

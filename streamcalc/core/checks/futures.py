@@ -7,13 +7,14 @@ from decimal import Decimal
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.checks.shape import WEIGHT_SLACK
+from streamcalc.core.checks.findings import WEIGHT_SLACK
 from streamcalc.core.futures.contract_prices import ContractPrices, Last
 from streamcalc.core.instants import SECOND
-from streamcalc.core.market.jump_filter import Jump, figure
+from streamcalc.core.market.jump_filter import Watch, When, figure
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.records import DoubtCause
+from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.core.ordering.timetable import Timetable
 
 Found = Iterator[tuple[DoubtCause, str]]
@@ -56,45 +57,29 @@ class FuturesChecks(Struct, frozen=True):
         if limit and max(*heard.values(), self.timetable.opens_at) <= now - limit:
             yield "silence", f"{' and '.join(contracts)} {'is' if len(contracts) == 1 else 'are'} silent"
 
-    def references(
-        self,
-        day: date,
-        weights: Mapping[str, Decimal],
-        new: Mapping[str, Decimal],
-        old: Mapping[str, Decimal],
-    ) -> Found:
-        """A TWAP takes every regular trade, however wild, and a settlement price is used at once."""
-        rule = self.contracts.filter
-        for contract, weight in weights.items() if self.checks.material else ():
-            price, before = float(new[contract]), float(old[contract])
-            confirmed, used = self.prices.confirms.get(contract), self.contracts.used(contract)
-            if (
-                confirmed
-                and confirmed.ts > self.timetable.hours(self.timetable.days.shift(day, -1)).closes_at
-            ):
-                continue
-            jump, trades = used.watch.jump if used else None, self.contracts.twap_trades.get((contract, day))
-            in_window = trades.counted(*self.contracts.window(day)).low if trades else np.zeros(0)
-            middle = float(np.median(in_window)) if len(in_window) else price
-            wild = rule.is_far(in_window, middle, middle)
-            if rule.is_far(price, before, before) and self._is_material(weight, price / before):
-                yield (
-                    "price_jump",
-                    Jump(before, price, 0, lasting=False).described(f"the reference price of {contract}"),
-                )
-            elif (
-                wild.any()
-                and not wild.all()
-                and self._is_material(weight, float(in_window[~wild].mean()) / price)
-            ):
-                yield (
-                    "price_jump",
-                    f"the TWAP of {contract} has a trade at {figure(in_window[wild][0])}, far from the rest",
-                )
-            elif (
-                jump
-                and jump.lasting
-                and not jump.confirmed
-                and not rule.is_far(price, jump.after, jump.after)
-            ):
-                yield "price_jump", jump.described(contract)
+    def reference_jump(self, contract: str, weight: Decimal, watch: Watch, when: When) -> Found:
+        jump = watch.jump
+        if (
+            jump
+            and self.checks.material
+            and jump.is_in_doubt(when.last_close_at)
+            and self._is_material(weight, jump.ratio)
+        ):
+            yield "price_jump", jump.described(f"the reference price of {contract}")
+
+    def wild_trades(self, contract: str, weight: Decimal, day: date) -> Found:
+        """A TWAP takes every regular trade, however far it is from the rest."""
+        rule, of_day = self.contracts.filter, self.contracts.twap_trades.get((contract, day))
+        trades = of_day.counted(*self.contracts.window(day)) if of_day and self.checks.material else NO_TICKS
+        if not len(trades):
+            return
+        middle, confirm = float(np.median(trades.low)), self.prices.confirms.get(contract)
+        wild = rule.is_far(trades.low, middle, middle) & (trades.ts > (confirm.ts if confirm else 0))
+        if (used := self.contracts.used(contract)) and (jump := used.watch.jump) and jump.confirmed:
+            wild &= rule.is_far(trades.low, jump.after, jump.after)
+        rest = float(trades.low[~wild].mean()) if not wild.all() else middle
+        if wild.any() and (wild.all() or self._is_material(weight, rest / float(trades.low.mean()))):
+            yield (
+                "price_jump",
+                f"the TWAP of {contract} has a trade at {figure(trades.low[wild][0])}, far from the rest",
+            )

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Doubt,
     Finding,
-    notes_by_family,
+    notes_of,
 )
 from streamcalc.core.exact import Floats
 from streamcalc.core.market.fx_rates import inverse_of
@@ -27,7 +27,7 @@ def check(cut: Cut) -> Iterator[Finding]:
                 yield _doubt(cut, powers, 1 / jump.ratio, text)
             if each.is_new:
                 texts = dict.fromkeys(np.flatnonzero(powers).tolist(), text)
-                yield from notes_by_family(cut, "fx_jump", texts, cut.matrix.route_of_cell)
+                yield from notes_of(cut, "fx_jump", texts, cut.matrix.route_of_cell)
 
 
 def _powers(cut: Cut, pair: str) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Finding,
     Note,
@@ -20,7 +20,7 @@ from streamcalc.core.model.definitions import Index
 
 def late_closes(cut: Cut) -> dict[str, float]:
     """Those that the last close lacked, of sessions that had ended by then."""
-    timetable, late = cut.timetable, dict[str, float]()
+    timetable, late = cut.timetable, dict(cut.told.late_untold)
     closed = next(
         (f.closing for f in cut.baskets.families.values() if f.closing.date == timetable.last_day), None
     )

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Doubt,
     Finding,
-    notes_by_family,
+    notes_of,
 )
 
 
@@ -27,7 +27,7 @@ def check(cut: Cut) -> Iterator[Finding]:
         }
         yield from _doubt(cut, used, texts)
     if prices.just_jumped:
-        yield from notes_by_family(
+        yield from notes_of(
             cut, "price_jump", {n: texts[n] for n in prices.just_jumped}, cut.matrix.price_of_cell
         )
 

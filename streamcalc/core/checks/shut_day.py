@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Finding,
     Note,

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Doubt,
     Finding,
@@ -33,13 +33,14 @@ def check(cut: Cut) -> Iterator[Finding]:
         return
     heard = matrix.last_heard(since)
     silent = (heard >= 0) & (heard <= since)
-    # Once all are silent on a whole stretch of this session, only a tick can change that.
-    settled = (silent | (heard < 0)).all(axis=0) & (since >= 0)
-    yield LookAgain(
-        int(min(map(_next_look, lookup.exchanges, next_look, settled, since, [cut.now] * len(since))))
-    )
+    all_silent = (silent | (heard < 0)).all(axis=0).tolist()
+    looks = zip(lookup.exchanges, all_silent, next_look.tolist(), strict=True)
+    yield LookAgain(min(_next_look(each, limit, cut.now, at) if quiet else at for each, quiet, at in looks))
     has_close = lookup.closes.day >= days[lookup.exchange_of]
-    lacking = ~has_close & ~prices.latest.overridden & (prices.asof > 0)
+    overridden = prices.latest.override_until >= cut.now
+    if overridden.any():
+        yield LookAgain(int(prices.latest.override_until[overridden].min()) + 1)
+    lacking = ~has_close & ~overridden & (prices.asof > 0)
     if not (silent.any() and lacking.any()):
         return
     uncounted = silent.ravel()[matrix.market_of_holding] & matrix.by_holding(lacking)
@@ -69,9 +70,12 @@ def _stretch(sessions: Sessions, limit: int, now: int) -> tuple[int, int, int]:
     return -1, 0, changes
 
 
-def _next_look(sessions: Sessions, changes: int, all_silent: bool, since: int, now: int) -> int:
-    session = next(sessions.opened_by(now), None)
-    return max(changes, session.ends) if session and all_silent and since >= session.opens else changes
+def _next_look(sessions: Sessions, limit: int, now: int, changes: int) -> int:
+    """When all are silent, nothing changes within a session but that its own silence takes over."""
+    if not (session := next(sessions.opened_by(now), None)):
+        return changes
+    has_own = session.last_stretch(limit, now) is not None
+    return max(changes, session.ends if has_own else min(session.ends, session.opens + limit))
 
 
 def _reason(mics: list[str]) -> str:

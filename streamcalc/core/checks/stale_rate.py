@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Doubt,
     Finding,

@@ -10,6 +10,7 @@ from streamcalc.core.checks import (
     coverage,
     fx_jump,
     late_close,
+    misdated_close,
     price_jump,
     shut_day,
     silence,
@@ -17,7 +18,7 @@ from streamcalc.core.checks import (
     unpriced,
     wrong_clock,
 )
-from streamcalc.core.checks.shape import Check, Cut, Doubt, Finding, LookAgain, Note
+from streamcalc.core.checks.findings import Check, Cut, Doubt, Finding, LookAgain, Note
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import DoubtCause, Verdict
@@ -31,7 +32,7 @@ AT_EACH_CUT: tuple[Check, ...] = (
     fx_jump.check,
     stale_rate.check,
 )
-AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, unpriced.check)
+AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, misdated_close.check, unpriced.check)
 
 
 class Judged(Struct, frozen=True):
@@ -43,12 +44,12 @@ class Judged(Struct, frozen=True):
     counted: Mask
 
 
-def findings(checks: Iterable[Check], cut: Cut) -> list[Finding]:
+def run(checks: Iterable[Check], cut: Cut) -> list[Finding]:
     return [finding for check in checks for finding in check(cut)]
 
 
 def judge(cut: Cut) -> Judged:
-    found = findings(AT_THE_CLOSE if cut.is_close else AT_EACH_CUT, cut)
+    found = run(AT_THE_CLOSE if cut.is_close else AT_EACH_CUT, cut)
     doubts = [each for each in found if isinstance(each, Doubt) and each.reasons]
     uncounted = [doubt.uncounted for doubt in doubts if doubt.uncounted is not None]
     counted = coverage.counted(cut)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     WEIGHT_SLACK,
     Cut,
     Doubt,
@@ -15,11 +15,11 @@ from streamcalc.core.checks.shape import (
 )
 from streamcalc.core.instants import NEVER
 
-_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
-_PREFIX = re.compile(rf"^(?:[A-Z_]+[:|]|{_EXCHANGE}[-._/ ])")
-_SUFFIX = re.compile(
-    rf"(?:[-._:@/ ](?:{_EXCHANGE}|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN)|[.:][A-Z]{{1,2}})+$"
-)
+_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|ASX|XETRA|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
+_CODES = "NS|BO|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN"  # of exchanges and series, as vendors write them
+_PREFIX = re.compile(rf"^(?:{_EXCHANGE}[-._/ :|]|[A-Z_]+[:|](?!{_EXCHANGE}$|[A-Z]{{2}}$))")
+# After a dot, any short code is an exchange's, but for the letters of share classes.
+_SUFFIX = re.compile(rf"(?:[-._:@/ ](?:{_EXCHANGE}|{_CODES})|[.:](?:[A-Z]{{2,3}}|[D-Z]))+$")
 
 
 def check(cut: Cut) -> Iterator[Finding]:
@@ -35,7 +35,13 @@ def check(cut: Cut) -> Iterator[Finding]:
     begins, day = np.array(bounds)[lookup.exchange_of].T
     had = (latest.heard >= begins) | (lookup.closes.day >= day)
     # A spun-off child that has not listed has never had a price.
-    lacking = ~had & ~latest.overridden & (prices.asof > 0) & (prices.asof < begins) & (begins < NEVER)
+    lacking = (
+        ~had
+        & (latest.override_until < begins)
+        & (prices.asof > 0)
+        & (prices.asof < begins)
+        & (begins < NEVER)
+    )
     for symbol, confirmed in cut.prices.confirms.items():
         if confirmed.covers(cut.now, timetable.last_close_at):
             lacking[lookup.places(symbol)] = False

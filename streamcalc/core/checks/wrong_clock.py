@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcalc.core.checks.shape import (
+from streamcalc.core.checks.findings import (
     Cut,
     Doubt,
     Finding,

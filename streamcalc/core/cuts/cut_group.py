@@ -56,6 +56,13 @@ class CutGroup(ABC):
             publication.out.append(DayEnded(timetable.day))
             timetable.end_day()
 
+    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
+        """Counts the cuts after `now` that would repeat the last, if no input came `up_to` a time.
+
+        Returns the time of the last of them, or `now`.
+        """
+        return now
+
     def resume(self, name: str, now: int, reason: str) -> None:
         self.publication.resume(name, now, reason)
 

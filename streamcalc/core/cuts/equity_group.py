@@ -2,18 +2,20 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.checks.shape import Cut, Told
+from streamcalc.core.checks.findings import Cut, Told
+from streamcalc.core.cuts.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.group_checks import GroupChecks
 from streamcalc.core.cuts.group_maintenance import GroupMaintenance
-from streamcalc.core.cuts.price_watch import AHEAD, PriceWatch
 from streamcalc.core.equity.base_date import BasePrices, base_baskets
 from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily, FamilyState
 from streamcalc.core.equity.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.errors import CannotCalculate, InputError
+from streamcalc.core.instants import NEVER
 from streamcalc.core.market.announcements import Announced, date_of
 from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import Exchanges
@@ -29,9 +31,13 @@ class EquityGroup(CutGroup):
         super().__init__(families, market, out)
         timetable, prices = self.timetable, market.prices
         self.fx = FxConversion(self.rules, market, timetable)
-        self.barred = BarredTicks(Exchanges(market.exchanges, self.schedule), timetable)
+        self.barred = BarredTicks(
+            Exchanges(market.exchanges, self.schedule),
+            timetable,
+            bars_shut_days=self.rules.checks.edition > 1,
+        )
         self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
-        self.watch = PriceWatch(self.baskets, self.barred, market, timetable, self.rules.tick_kind)
+        self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable, self.rules.tick_kind)
         closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
         self.maintenance = GroupMaintenance(
             self.baskets, closing, market, self.barred, timetable, self.publication
@@ -93,7 +99,7 @@ class EquityGroup(CutGroup):
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         self.maintenance.announced(timed, key, new, old)
         if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
-            self.watch.forget()
+            self.between_cuts.forget()
 
     def resume(self, name: str, now: int, reason: str) -> None:
         if name not in self.publication.held_by:
@@ -110,14 +116,28 @@ class EquityGroup(CutGroup):
         timetable = self.timetable
         if now < timetable.last_close_at and timetable.last_day == self.rules.start.date:
             return timetable.last_close_at  # its prices value the first day's entrants
-        cut = min(super().next_after(now), self.watch.next_after(now))
-        snap = self.rules.fx.snaps_at(timetable.closes_at) if self.fx.state.snapped is None else None
-        return snap if snap and now < snap < cut else cut
+        return min(super().next_after(now), self._next_look(now))
+
+    def _next_look(self, now: int) -> int:
+        """At prices or rates, between cuts."""
+        snap = self.rules.fx.snaps_at(self.timetable.closes_at) if self.fx.state.snapped is None else None
+        return min(self.between_cuts.next_after(now), snap if snap and now < snap else NEVER)
+
+    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
+        timetable, cuts = self.timetable, self.timetable.cuts
+        if not timetable.is_open or now not in cuts:
+            return now
+        if not (self.baskets.matrix.prices.is_still and self.fx.is_still):
+            return now
+        end = min(up_to + 1, self.checks.last.until, self._next_look(now), timetable.closes_at, cuts.stop)
+        quiet = range(now + cuts.step, end, cuts.step)
+        self.publication.leave_out(len(quiet))
+        return quiet[-1] if quiet else now
 
     def step(self, now: int) -> None:
         if now == self.timetable.last_close_at:
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
-        if self.watch.look(now) and not self.timetable.is_open:
+        if self.between_cuts.look(now) and not self.timetable.is_open:
             self.checks.between_days(now)
         if self._is_snap(now):
             self.fx.before_snap()
@@ -135,23 +155,24 @@ class EquityGroup(CutGroup):
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
         matrix = self.baskets.matrix
-        moved, rates = matrix.prices.refresh(now), self.fx.spot(matrix.routes, now)
+        when = When(now, self.timetable.last_close_at)
+        moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
 
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
-            self.fx.snap(now)
+            self.fx.snap(
+                self.baskets.matrix.routes if self.timetable.is_open else [],
+                When(now, self.timetable.last_close_at, is_cut=False),
+            )
 
     def _close(self, now: int) -> None:
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
         matrix, day = self.baskets.matrix, self.timetable.day
-        is_cut = now not in self.timetable.cuts  # the jump filter counts one cut an instant
-        moved, rates = (
-            matrix.prices.refresh(now, is_cut=is_cut),
-            self.fx.close(matrix.routes, now, is_cut=is_cut),
-        )
+        when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
+        moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
         self.maintenance.closing = ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy())
         self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
-        self.watch.end_day()
+        self.between_cuts.end_day()

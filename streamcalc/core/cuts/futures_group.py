@@ -17,7 +17,7 @@ from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.rolls import RollSchedule
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import CALM
+from streamcalc.core.market.jump_filter import CALM, When
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.definitions import Catalog, Family
 from streamcalc.core.model.events import Settlement, TimedEvent
@@ -186,7 +186,20 @@ class FuturesGroup(CutGroup):
 
     def settled(self, timed: TimedEvent, settlement: Settlement) -> None:
         if self._futures.is_contract(settlement.symbol):
+            used = self.prices.reference(settlement.symbol, settlement.date)
             self.prices.settle(settlement, timed.ts)
+            was_struck = (
+                settlement.date == self.chain.base > self.timetable.start
+                and settlement.symbol in self.chain.references
+            )
+            if was_struck and used and used != self.prices.reference(settlement.symbol, settlement.date):
+                reason = (
+                    f"the settlement price of {settlement.symbol} changed after the close of "
+                    f"{settlement.date}"
+                )
+                self.publication.notice(
+                    self.name, timed.at, "late_close", f"{reason}; a restatement can put that right"
+                )
             if settlement.date == self.chain.waiting:
                 self._try_close(max(timed.ts, self.timetable.last_close_at))
 
@@ -198,13 +211,30 @@ class FuturesGroup(CutGroup):
             contract: price for contract in self.weights if (price := self.prices.reference(contract, day))
         }
         if len(found) == len(self.weights):
-            doubts = list(self._checks.references(day, self.weights, found, self.chain.references))
-            for _, reason in doubts:
-                self.publication.notice(self.name, ts, "price_jump", reason, day)
-            doubts += [
-                doubt
-                for doubt in self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
-                if any(self.prices.twap(c, day) for c in found)
-            ]
-            self._publish(ts, self._levels(found), ONE, doubts, closing=day)
+            self._publish(ts, self._levels(found), ONE, self._doubts_of_close(day, found, ts), closing=day)
             self.chain = Chain(day, found, self.chain.position)
+
+    def _doubts_of_close(
+        self, day: date, references: Mapping[str, Decimal], ts: int
+    ) -> list[tuple[DoubtCause, str]]:
+        doubts, timetable = list[tuple[DoubtCause, str]](), self.timetable
+        when = When(ts, timetable.hours(timetable.days.shift(day, -1)).closes_at)
+        for contract, weight in self.weights.items():
+            watch, is_news = self.prices.judge_reference(
+                contract, references[contract], self.chain.references[contract], when
+            )
+            wild = list(self._checks.wild_trades(contract, weight, day))
+            doubts += [*self._checks.reference_jump(contract, weight, watch, when), *wild]
+            if is_news and watch.jump:
+                self.publication.notice(
+                    self.name,
+                    ts,
+                    "price_jump",
+                    watch.jump.described(f"the reference price of {contract}"),
+                    day,
+                )
+            elif wild:
+                self.publication.notice(self.name, ts, "price_jump", wild[0][1], day)
+        if any(self.prices.twap(contract, day) for contract in references):
+            doubts += self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
+        return doubts

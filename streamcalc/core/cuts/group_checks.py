@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from streamcalc.core.checks import table
+from streamcalc.core.checks.findings import Check, Cut, Finding, Note, Told
 from streamcalc.core.checks.late_close import late_closes
-from streamcalc.core.checks.shape import Check, Cut, Finding, Note, Told
 from streamcalc.core.checks.shut_day import shut_days
 from streamcalc.core.cuts.publication import Publication
 from streamcalc.core.equity.fx_conversion import Quoted
@@ -35,7 +35,9 @@ class GroupChecks:
         return self._last[2]
 
     def between_days(self, now: int) -> None:
-        self.told.shut |= shut_days(replace(self._group, now=now))
+        cut = replace(self._group, now=now)
+        self.told.shut |= shut_days(cut)
+        self.told.late_untold = late_closes(cut)
 
     def at_the_open(self, now: int) -> None:
         self.between_days(now)
@@ -52,14 +54,12 @@ class GroupChecks:
         cut = replace(self._group, now=now)
         cut = replace(cut, told=replace(self.told, shut=self.told.shut | shut_days(cut)))
         return [
-            n
-            for n in table.findings(table.AT_THE_OPEN, cut)
-            if isinstance(n, Note) and n.cause != "calendar_end"
+            n for n in table.run(table.AT_THE_OPEN, cut) if isinstance(n, Note) and n.cause != "calendar_end"
         ]
 
     def _on_closes(self, checks: Iterable[Check], now: int) -> None:
         cut = replace(self._group, now=now)
-        self._tell(table.findings(checks, cut), now)
+        self._tell(table.run(checks, cut), now)
         self.told.late_closes |= late_closes(cut)
         self._closes_seen = cut.prices.close_version
 
@@ -82,9 +82,11 @@ class GroupChecks:
         else:
             return last[1], last[2].verdict
         judged = table.judge(replace(self._group, now=now, rates=rates, is_close=is_close))
-        self._tell(judged.notes, now)
+        # A held family has not applied its actions, so its prices may seem to jump.
+        self._tell((note for note in judged.notes if not self._publication.is_held(note.family)), now)
         self._last = rates, units, judged
         if is_close:
             self.told.late_closes.clear()
+            self.told.late_untold.clear()
             self._last = None
         return units, judged.verdict

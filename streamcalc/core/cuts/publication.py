@@ -104,19 +104,23 @@ class Publication:
         day, seq = closing or self._timetable.day, seq.copy()
         self.out.append(Levels(ts, day, self.series, self._published, seq, units, verdict, close, contracts))
 
+    def leave_out(self, cuts: int) -> None:
+        """Counts cuts that repeat the last one, and that nobody wants written."""
+        self._tallies[_SEQ] += cuts * (1 if self._published is None else self._published)
+
     def notice(
         self, name: str, ts: int, cause: NoticeCause, reason: str | list[str], day: date | None = None
     ) -> None:
-        """`reason` is for all of a family's indices, or there is one for each."""
+        """`reason` is for all of a family's indices, or there is one for each that is to hear."""
         if self._first_edition and cause not in get_args(FirstEditionCause):
             return
         rows, timetable = self.rows[name], self._timetable
-        self._tallies[_SEQ, rows] += 1
-        day = day or (timetable.day if timetable.is_open else timetable.last_day)
-        series, seqs = self.series[rows], self._tallies[_SEQ, rows].tolist()
+        day, series = day or (timetable.day if timetable.is_open else timetable.last_day), self.series[rows]
         reasons = [reason] * len(series) if isinstance(reason, str) else reason
-        for each, seq, text in zip(series, seqs, reasons, strict=True):
-            self.out.append(Notice(ts, day, each, seq, cause, text))
+        self._tallies[_SEQ, rows] += np.array(list(map(bool, reasons)))
+        for each, seq, text in zip(series, self._tallies[_SEQ, rows].tolist(), reasons, strict=True):
+            if text:
+                self.out.append(Notice(ts, day, each, seq, cause, text))
 
     def is_held(self, name: str) -> bool:
         return name in self.held_by or name in self.faults

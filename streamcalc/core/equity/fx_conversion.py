@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
-from streamcalc.core.equity.fx_filter import FxFilter, WatchedPair
+from streamcalc.core.equity.fx_filter import FxFilter, FxWatches, WatchedPair
 from streamcalc.core.market.fx_rates import Rate, Rates, RateTable, Route, spot_tables
-from streamcalc.core.market.jump_filter import Watch
+from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.ordering.timetable import Timetable
@@ -35,11 +35,10 @@ class Quoted(Struct, frozen=True):
         return [rate.value for rate in self.rates]
 
 
-class FxState(Struct, rename={"believed": "watches", "snap_believed": "snap_watches", "watches": "pairs"}):
+class FxState(Struct, rename={"believed": "watches", "snap_believed": "snap_watches", "watches": "jumps"}):
     closed: tuple[RateTable, ...]  # the tables of the last close
     used: RateTable = {}  # the spot rates that the jump filter has let through
-    watches: dict[str, Watch] = {}  # by pair
-    fixing_watches: dict[str, Watch] = {}
+    watches: FxWatches = field(default_factory=FxWatches)
     snapped: RateTable | None = None
     snap_watched: list[WatchedPair] = []
     believed: dict[str, Believed] = {}
@@ -59,6 +58,11 @@ class FxConversion:
     def closing_rates(self) -> Rates:
         return Rates(self.state.closed, self._rules.rounding.fx)
 
+    @property
+    def is_still(self) -> bool:
+        """Whether another cut would change nothing, if no rate came."""
+        return self._rules.checks.edition > 1 and not self.state.watches.pairs
+
     def _spot_tables(self, used: RateTable) -> tuple[RateTable, ...]:
         return spot_tables(used, self._rules.start.fx, self._timetable.started_at)
 
@@ -66,17 +70,17 @@ class FxConversion:
         """The last close's tables serve for a currency that only fixings have ever given."""
         return Rates(self._spot_tables(used) + self.state.closed, self._rules.rounding.fx)
 
-    def _take_in(self, now: int, is_cut: bool) -> list[WatchedPair]:
+    def _take_in(self, when: When) -> list[WatchedPair]:
         state, live = self.state, self._market.prices.rates
         if not self._filters:
-            state.used, state.watches = live, {}
-        if not self._filters or (live is self._filtered and not state.watches):
+            state.used, state.watches = live, FxWatches()
+        if not self._filters or (live is self._filtered and not state.watches.pairs):
             return []
         # What was stamped by the start is older than the start's own rates, and is no jump from them.
         old = {pair: stamp for pair, stamp in live.items() if stamp[1] <= self._timetable.started_at}
         used, self._filtered = state.used | old if old else state.used, live
         known = replace(self._known(used), places=None)
-        state.used, watched = self.filter.spot(used, state.watches, known, now, is_cut=is_cut)
+        state.used, watched = self.filter.spot(used, state.watches, known, when)
         return watched
 
     def _quoted(self, used: RateTable, watched: list[WatchedPair], routes: Sequence[Route]) -> Quoted:
@@ -100,25 +104,35 @@ class FxConversion:
         )
         return jumped
 
-    def spot(self, routes: Sequence[Route], now: int) -> Quoted:
-        """Called once a cut."""
-        watched = self._take_in(now, is_cut=True)
-        return self._quoted(self.state.used, watched, routes)
+    def _with_routes(self, quoted: Quoted, routes: Sequence[Route], closed: Rates, when: When) -> Quoted:
+        if not self._filters:
+            return quoted
+        found = self.filter.routes(
+            routes, quoted.rates, self.state.watches, closed, quoted.watched, when, is_fixed=quoted.is_fixed
+        )
+        return replace(quoted, watched=quoted.watched + found)
 
-    def snap(self, now: int) -> None:
+    def spot(self, routes: Sequence[Route], when: When) -> Quoted:
+        """Called once a cut."""
+        watched = self._take_in(when)
+        return self._with_routes(
+            self._quoted(self.state.used, watched, routes), routes, self.closing_rates, when
+        )
+
+    def snap(self, routes: Sequence[Route], when: When) -> None:
         """At a cut's instant, it is called after that cut."""
         state = self.state
-        state.snap_watched = self._take_in(now, is_cut=False)
+        state.snap_watched = self.spot(routes, when).watched if self._filters else self._take_in(when)
         state.snapped = state.used
 
     def before_snap(self) -> None:
         self.state.snap_believed = dict(self.state.believed)
 
-    def close(self, routes: Sequence[Route], now: int, *, is_cut: bool) -> Quoted:
+    def close(self, routes: Sequence[Route], when: When) -> Quoted:
         """The rates of the close, which then value the next day's changes."""
-        fx, state, used = self._rules.fx, self.state, self.state.snapped
+        fx, state, used, closed = self._rules.fx, self.state, self.state.snapped, self.closing_rates
         if missed_snap := used is None:
-            watched = self._take_in(now, is_cut)
+            watched = self._take_in(when)
             used = state.used
         else:
             watched, state.believed = self._since_snap(), state.snap_believed
@@ -126,9 +140,8 @@ class FxConversion:
         quoted, tables = self._quoted(used, watched, routes), self._spot_tables(used)
         if fx.fixing:
             fixed = self._market.fixings.tables(fx.fixing, self._timetable.day)
-            spot, closed = Rates(tables), Rates(state.closed)
             today = fixed[0] if self._filters else {}
-            watched = self.filter.fixings(fx.fixing, today, state.fixing_watches, spot, closed, now)
+            watched = self.filter.fixings(fx.fixing, today, state.watches, Rates(tables), closed, when)
             tables, quoted = (
                 fixed + tables,
                 Quoted([], watched, lacking=f"the {fx.fixing} fixing", is_fixed=True),
@@ -138,7 +151,9 @@ class FxConversion:
             quoted = Quoted([], watched, lacking="the snap") if missed_snap else quoted
         state.closed, state.believed, state.snapped, state.snap_watched = tables, {}, None, []
         self._resolved = None
-        return replace(quoted, rates=[self.closing_rates.rate(*route) for route in routes])
+        quoted = replace(quoted, rates=[self.closing_rates.rate(*route) for route in routes])
+        # A snap is older than the last cut's rates, and was judged when it was taken.
+        return quoted if fx.snap and not missed_snap else self._with_routes(quoted, routes, closed, when)
 
     def _since_snap(self) -> list[WatchedPair]:
         """The snap's rates stay as they were taken, but an operator may have confirmed a jump in them."""

@@ -1,11 +1,12 @@
-"""Keeps a group's spot rates and fixings under the jump filter, a pair at a time."""
+"""Keeps a group's exchange rates under the jump filter: each pair, each fixing, and each route as a whole."""
 
-from decimal import Decimal
+from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from streamcalc.core.market.fx_rates import Rates, RateTable, inverse_of
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch
+from streamcalc.core.market.fx_rates import Rate, Rates, RateTable, Route, inverse_of
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
 from streamcalc.core.market.last_prices import CELLS, LastPrices
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.ticks import FX
@@ -21,28 +22,38 @@ class WatchedPair(Struct, frozen=True):
     is_new: bool = False
 
 
+class FxWatches(Struct):
+    pairs: dict[str, Watch] = {}
+    fixings: dict[str, Watch] = {}  # by pair
+    routes: dict[str, Watch] = {}
+    route_rates: dict[str, tuple[float, int]] = {}  # the last of each, and its time if it was a fixing
+
+
 class FxFilter:
     def __init__(self, checks: Checks, prices: LastPrices) -> None:
         self.rule, self._prices = JumpFilter(checks, of_rates=True), prices
 
     def spot(
-        self, used: RateTable, watches: dict[str, Watch], known: Rates, now: int, *, is_cut: bool
+        self, used: RateTable, watches: FxWatches, known: Rates, when: When
     ) -> tuple[RateTable, list[WatchedPair]]:
-        """The rates to use from now on. `known` has all that were used so far. It updates `watches`."""
+        """The rates to use from now on. `known` has all that were used so far."""
         live, admitted, watched = self._prices.rates, {}, []
         for pair, stamp in live.items():
             inverse = inverse_of(pair)
-            if inverse in live and (live[inverse][1], inverse) > (stamp[1], pair):
+            key = inverse if inverse in watches.pairs else pair
+            is_new = used.get(pair) != stamp
+            if (inverse in live and (live[inverse][1], inverse) > (stamp[1], pair)) or not (
+                is_new or key in watches.pairs
+            ):
                 continue
-            key = inverse if inverse in watches else pair
-            if used.get(pair) == stamp and key not in watches:
-                continue
-            offer, last = None, known.find(key[:3], key[3:])
-            if last and used.get(pair) != stamp:
+            is_used = True
+            if last := known.find(key[:3], key[3:]):
                 move = self._prices.last_move(self._prices.symbols.slot(pair) * CELLS + FX, after=last.ts)
                 offer = Offer(float(stamp[0] if key == pair else 1 / stamp[0]), stamp[1], last_move=move)
-            is_used, found = self._judge(watches, key, key, last.value if last else None, offer, now, is_cut)
-            watched += found
+                is_used, found = self._judge(
+                    watches.pairs, key, float(last.value), offer if is_new else None, when
+                )
+                watched += found
             if is_used:
                 admitted[pair] = stamp
                 if inverse in live and live[inverse][1] == stamp[1]:  # each then serves its own direction
@@ -50,45 +61,76 @@ class FxFilter:
         return (used | admitted if admitted else used), watched
 
     def fixings(
-        self, name: str, today: RateTable, watches: dict[str, Watch], spot: Rates, closed: Rates, now: int
+        self, name: str, today: RateTable, watches: FxWatches, spot: Rates, closed: Rates, when: When
     ) -> list[WatchedPair]:
-        """Each is set against the last close's rate, or against spot if that is newer."""
+        """Each is set against the last close's rate, or against spot if that is newer and in no doubt."""
         watched = []
         for pair, (rate, ts) in today.items():
-            key, latest, previous = (
-                f"{name} {pair}",
-                spot.find(pair[:3], pair[3:]),
-                closed.find(pair[:3], pair[3:]),
-            )
-            last = (
-                previous
-                if previous and (key in watches or not latest or latest.ts <= previous.ts)
-                else latest
-            )
-            offer = Offer(float(rate), ts, official=True)
-            watched += self._judge(watches, key, pair, last.value if last else None, offer, now, True)[1]
+            latest, previous = spot.find(pair[:3], pair[3:]), closed.find(pair[:3], pair[3:])
+            is_newer = latest and (not previous or latest.ts > previous.ts)
+            if not (last := latest if is_newer and pair not in watches.fixings else previous):
+                continue
+            expected = float(last.value)
+            for leg in last.legs if last is latest else ():
+                for key, power in ((leg, -1), (inverse_of(leg), 1)):
+                    jump = watches.pairs.get(key, CALM).jump
+                    expected *= jump.ratio**power if jump and jump.is_in_doubt(when.last_close_at) else 1
+            found = self._judge(watches.fixings, pair, expected, Offer(float(rate), ts, official=True), when)[
+                1
+            ]
+            watched += [replace(each, name=f"the {name} {pair} fixing") for each in found]
         return watched
+
+    def routes(
+        self,
+        routes: Sequence[Route],
+        rates: Sequence[Rate],
+        watches: FxWatches,
+        closed: Rates,
+        watched: Sequence[WatchedPair],
+        when: When,
+        *,
+        is_fixed: bool,
+    ) -> list[WatchedPair]:
+        """Those that jumped though none of their pairs is `watched` for it, as on finding new legs."""
+        found = []
+        for route, rate in zip(routes, rates, strict=True):
+            if not rate.legs:
+                continue
+            key, start = (
+                "".join(route),
+                closed.find(*route) if "".join(route) not in watches.route_rates else None,
+            )
+            last, last_ts = watches.route_rates.get(key) or (float((start or rate).value), 0)
+            # Spot that is older than the last fixing is no news.
+            offer = Offer(float(rate.value), rate.ts, official=True) if rate.ts >= last_ts else None
+            pairs = [each for leg in rate.legs for each in (leg, inverse_of(leg))]
+            own = self._judge(watches.routes, key, last, offer, when, pairs)[1]
+            watches.route_rates[key] = (offer.price, rate.ts if is_fixed else 0) if offer else (last, last_ts)
+            if own and not any(each.watch.jump and each.pair in pairs for each in watched):
+                legs = (leg if leg in self._prices.rates else inverse_of(leg) for leg in rate.legs)
+                found.append(replace(own[0], name=f"{key} (by {' and '.join(legs)})"))
+        return found
 
     def _judge(
         self,
         watches: dict[str, Watch],
-        key: str,
         pair: str,
-        last: Decimal | None,
+        last: float,
         offer: Offer | None,
-        now: int,
-        is_cut: bool,
+        when: When,
+        legs: Iterable[str] = (),
     ) -> tuple[bool, list[WatchedPair]]:
-        if last is None:
-            return True, []
-        confirms, before = self._prices.confirms, watches.pop(key, CALM)
-        confirm = max(
-            filter(None, map(confirms.get, (pair, inverse_of(pair)))), key=lambda c: c.ts, default=None
+        before = watches.pop(pair, CALM)
+        confirms = filter(None, map(self._prices.confirms.get, (pair, inverse_of(pair), *legs)))
+        is_used, watch = self.rule.judge(
+            before, (last, last), offer, when, max(confirms, key=lambda c: c.ts, default=None)
         )
-        is_used, watch = self.rule.judge(before, (float(last),) * 2, offer, now, confirm, is_cut=is_cut)
         if watch == CALM:
             return is_used, []
-        watches[key] = watch
-        in_use = offer.price if offer and is_used else float(last)
-        name = pair if key == pair else f"the {key} fixing"
-        return is_used, [WatchedPair(name, pair, in_use, watch, watch.is_new_since(before))]
+        watches[pair] = watch
+        return is_used, [
+            WatchedPair(
+                pair, pair, offer.price if offer and is_used else last, watch, watch.is_new_since(before)
+            )
+        ]

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.exact import EPSILON, Floats, Mask, as_decimal, is_short, round_floats, rounded
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
@@ -46,12 +46,15 @@ class PriceVector:
     def has_been_refreshed(self) -> bool:
         return self._seen >= 0
 
-    def refresh(self, now: int, *, is_cut: bool = True) -> bool:
+    @property
+    def is_still(self) -> bool:
+        """Whether another cut would change nothing."""
+        return self._seen == self._table.version and not any(watch.suspect for watch in self.watches.values())
+
+    def refresh(self, when: When) -> bool:
         """Take in the table's new prices. False means that nothing can have changed."""
         self.just_jumped = []
-        if self._seen == self._table.version and not (
-            is_cut and any(w.suspect for w in self.watches.values())
-        ):
+        if self.is_still or (self._seen == self._table.version and not when.is_cut):
             return False
         self._seen = self._table.version
         latest = self.latest = self.lookup.latest()
@@ -66,7 +69,7 @@ class PriceVector:
             lowest = lowest * np.where(self.asof < self._ex_start, 1 - self._untaken, 1)
         far = new & (self.asof > 0) & (self.price > 0) & self.filter.is_far(offered, lowest, self.price)
         for n in sorted({*np.flatnonzero(far).tolist(), *self.watches}):  # rare, as above
-            new[n] = self._judge(n, float(offered[n]) if new[n] else None, float(lowest[n]), now, is_cut)
+            new[n] = self._judge(n, float(offered[n]) if new[n] else None, float(lowest[n]), when)
 
         np.putmask(self.price, new, offered)
         np.putmask(self.asof, new, latest.asof)
@@ -76,17 +79,15 @@ class PriceVector:
         self._moved |= new
         return True
 
-    def _judge(self, n: int, offered: float | None, lowest: float, now: int, is_cut: bool) -> bool:
+    def _judge(self, n: int, offered: float | None, lowest: float, when: When) -> bool:
         latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
         if offered is not None:
             move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
             offer = Offer(
-                offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.overridden[n]), move
+                offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.override_until[n]), move
             )
         confirm = self._table.confirms.get(self.symbol(n))
-        used, watch = self.filter.judge(
-            before, (lowest, float(self.price[n])), offer, now, confirm, is_cut=is_cut
-        )
+        used, watch = self.filter.judge(before, (lowest, float(self.price[n])), offer, when, confirm)
         if watch != CALM:
             self.watches[n] = watch
         if watch.is_new_since(before):

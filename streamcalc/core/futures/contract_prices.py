@@ -12,7 +12,7 @@ from streamcalc.core.exact import Ints, Mask, as_decimal, rounded
 from streamcalc.core.futures.twap_trades import TwapTrades
 from streamcalc.core.instants import ONE_DAY, at_local, day_end, day_start, local_date
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.market.sessions import Sessions
@@ -34,6 +34,7 @@ class ContractState(Struct, rename={"twap_trades": "tapes"}):
     earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates whose trades are gone
     twaps: dict[date, dict[str, Decimal]] = {}  # as struck at each close
     settlements: dict[date, dict[str, Last]] = {}
+    reference_watches: dict[str, Watch] = {}  # by contract
     shut: dict[str, date] = {}  # by contract: a shut day on which it traded, until that is told
     twap_trades: list[SavedTicks] = []  # filled only in a snapshot
 
@@ -45,7 +46,6 @@ class ContractPrices:
         self._started_at = timetable.started_at
         self._timetable, self.filter = timetable, JumpFilter(family.checks)
         self._no_sessions = Sessions(WEEKDAYS, self._zone)
-        self._exchanges = [Sessions(each, each.timezone) for each in timetable.days.calendars]
         self._state = ContractState(
             earlier={c: Last(self._started_at, p) for c, p in family.start.prices.items()}
         )
@@ -64,7 +64,11 @@ class ContractPrices:
             start, end = day_end(day - ONE_DAY, self._zone), day_end(day, self._zone)
             rows = (ticks.slot == slot) & (ticks.ts > start) & (ticks.ts <= end)
             own, ticks = ticks[rows], ticks[~rows]
-            if day not in self._timetable.days and (shut := self._of_shut_time(own.ts, day)).any():
+            if (
+                self._family.checks.edition > 1
+                and day not in self._timetable.days
+                and (shut := self._of_shut_time(own.ts, day)).any()
+            ):
                 self._state.shut[names[slot]], own = day, own[~shut]
             of_day = self.twap_trades.setdefault((names[slot], day), TwapTrades())
             of_day.add(own[: max(0, MAX_TRADES_A_DAY + 1 - of_day.count)])
@@ -72,11 +76,11 @@ class ContractPrices:
     def _of_shut_time(self, ts: Ints, day: date) -> Mask:
         """On a date that is no calculation day, the exchange may still be at the day before, or the next."""
         shut = np.ones(len(ts), bool)
-        for sessions in self._exchanges:
+        for calendar in self._timetable.days.calendars:
             for near in (day - ONE_DAY, day, day + ONE_DAY):
-                if not sessions.is_shut_on(near):
-                    shut &= (ts < day_start(near, sessions.timezone)) | (
-                        ts > day_end(near, sessions.timezone)
+                if calendar.is_open(near):
+                    shut &= (ts < day_start(near, calendar.timezone)) | (
+                        ts > day_end(near, calendar.timezone)
                     )
         return shut
 
@@ -134,7 +138,7 @@ class ContractPrices:
             last, official, overridden = (
                 Last(int(listed.asof[0]), as_decimal(listed.low[0])),
                 True,
-                bool(listed.overridden[0]),
+                bool(listed.override_until[0]),
             )
         for day, settlements in sorted(self._state.settlements.items()):
             if settled := settlements.get(contract):
@@ -166,10 +170,29 @@ class ContractPrices:
             self._table.confirms.get(contract),
         )
         is_used, watch = self.filter.judge(
-            used.watch, (float(used.price),) * 2, offer if is_new else None, now, confirm
+            used.watch,
+            (float(used.price),) * 2,
+            offer if is_new else None,
+            When(now, timetable.last_close_at),
+            confirm,
         )
         self._state.used[contract] = checked = replace(offered if is_used else used, watch=watch)
         return checked
+
+    def judge_reference(self, contract: str, new: Decimal, old: Decimal, when: When) -> tuple[Watch, bool]:
+        """Called once a close. Returns too whether it has jumped where the intraday price had not."""
+        before, price = self._state.reference_watches.pop(contract, CALM), float(new)
+        offer, confirm = Offer(price, when.now, official=True), self._table.confirms.get(contract)
+        watch = self.filter.judge(before, (float(old),) * 2, offer, when, confirm)[1]
+        seen = used.watch.jump if (used := self.used(contract)) else None
+        is_known = bool(
+            seen and seen.at > when.last_close_at and not self.filter.is_far(price, seen.after, seen.after)
+        )
+        if (is_new := watch.is_new_since(before)) and watch.jump and seen and is_known:
+            watch = replace(watch, jump=replace(watch.jump, confirmed=seen.confirmed))
+        if watch != CALM:
+            self._state.reference_watches[contract] = watch
+        return watch, is_new and not is_known
 
     def heard(self, contract: str) -> int:
         return last.asof if (last := self._last_trade(contract)) else 0

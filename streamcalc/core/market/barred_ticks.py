@@ -27,7 +27,8 @@ class Price(Struct, frozen=True, array_like=True):
 
 
 class BarredTicks:
-    def __init__(self, exchanges: Exchanges, timetable: Timetable) -> None:
+    def __init__(self, exchanges: Exchanges, timetable: Timetable, *, bars_shut_days: bool) -> None:
+        self._bars_shut_days = bars_shut_days
         self.exchanges, self._timetable = exchanges, timetable
         self.ex_from: dict[str, int] = {}  # by symbol
         self.stand_ins: dict[str, Price] = {}  # by symbol
@@ -38,8 +39,10 @@ class BarredTicks:
     def is_shut_at(self, mic: str, ts: int) -> bool:
         """Whether it is then neither a trading day at the exchange, nor a calculation day of the families."""
         sessions, timetable = self.exchanges[mic], self._timetable
-        return local_date(ts, timetable.schedule.timezone) not in timetable.days and sessions.is_shut_on(
-            local_date(ts, sessions.timezone)
+        return (
+            self._bars_shut_days
+            and local_date(ts, timetable.schedule.timezone) not in timetable.days
+            and sessions.is_shut_on(local_date(ts, sessions.timezone))
         )
 
     @property

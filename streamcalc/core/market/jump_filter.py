@@ -41,6 +41,9 @@ class Jump(Struct, frozen=True, array_like=True):
     at: int
     lasting: bool
     confirmed: bool = False
+    built_in: bool = (
+        False  # a change of the basket was valued at it, so a right price no longer mends the level
+    )
 
     @property
     def ratio(self) -> float:
@@ -55,6 +58,8 @@ class Jump(Struct, frozen=True, array_like=True):
 
     def described(self, name: str, *, is_rate: bool = False) -> str:
         text, n = f"{name} jumped from {figure(self.before)} to {figure(self.after)}", whole_ratio(self.ratio)
+        if self.built_in:
+            return f"{text}, and a change of the basket was valued at that price"
         if is_rate and self.is_inverse:
             return f"{text}, which looks upside down"
         if any(abs(n / unit - 1) <= 0.25 for unit in _UNITS):
@@ -93,6 +98,14 @@ class Offer(Struct, frozen=True):
     last_move: float = 0
 
 
+class When(Struct, frozen=True):
+    """When prices are judged. A snap, or a close at the last cut's instant, is no further cut."""
+
+    now: int
+    last_close_at: int
+    is_cut: bool = True
+
+
 class JumpFilter:
     def __init__(self, checks: Checks, *, of_rates: bool = False) -> None:
         limit = checks.fx_jump if of_rates else checks.price_jump
@@ -106,57 +119,44 @@ class JumpFilter:
         return self.is_on & ((offered < lowest * self._down) | (offered > highest * self._up))
 
     def _is_near(self, offered: float, other: float) -> bool:
-        return other > 0 and not self.is_far(offered, other, other)
+        return offered > 0 and other > 0 and not self.is_far(offered, other, other)
 
     def judge(
         self,
         watch: Watch,
         expected: tuple[float, float],
         offer: Offer | None,
-        now: int,
+        when: When,
         confirm: Confirmed | None,
-        *,
-        is_cut: bool = True,
     ) -> tuple[bool, Watch]:
         """Whether `offer` is used, and what to remember. `expected` is the range of the last price used."""
-        jump, spent, (lowest, last) = watch.jump, watch.spent_confirm, expected
-        if confirm and confirm.ts <= spent:
-            confirm = None
-        if jump and confirm and not jump.confirmed and confirm.ts >= jump.at:
-            jump, spent, confirm = replace(jump, confirmed=True), confirm.ts, None
-        if jump and not (jump.lasting and not jump.confirmed) and now - jump.at > _REMEMBERED:
-            jump = None
-        if now - spent > _REMEMBERED:  # by then it covers nothing new
-            spent = 0
+        (lowest, last), calmed = expected, _without_suspect(watch, when.now, confirm)
+        jump = calmed.jump
         if not offer:
-            return False, Watch(jump=jump, spent_confirm=spent)
+            return False, calmed
         far = bool(self.is_far(offer.price, lowest, last))
         if offer.overridden or not self.is_on or (jump and self._is_back(jump, last, offer.price, far)):
-            return True, Watch(spent_confirm=spent)
+            return True, calmed if jump and jump.built_in and self.is_on else replace(calmed, jump=None)
         if not far:
-            return True, Watch(jump=jump, spent_confirm=spent)
+            return True, calmed
 
         persists = self._is_near(offer.price, watch.suspect)
         since = watch.suspect_asof if persists else offer.asof
-        confirmed = confirm is not None and _covers(confirm, since)
-        strikes = (watch.strikes if persists else 0) + is_cut
-        agreed = (
-            self._first_edition
-            or not self._cuts
-            or (offer.last_move > 0 and self._is_near(offer.last_move, 1))
-        )
-        agreed = agreed or (persists and (watch.agreed or offer.asof != since))
-        if not (offer.official or confirmed or (agreed and (strikes > self._cuts or not self._cuts))):
-            return False, Watch(offer.price, strikes, since, agreed, jump, spent)
+        strikes = (watch.strikes if persists else 0) + when.is_cut
+        agreed = self._is_near(offer.last_move, 1) or (persists and (watch.agreed or offer.asof != since))
+        has_waited = not self._cuts or (strikes > self._cuts and (agreed or self._first_edition))
+        new = Jump(last, offer.price, when.now, lasting=False)
+        lasting = bool(whole_ratio(new.ratio)) or (self._of_rates and new.is_inverse)
+        if confirm and confirm.ts > calmed.spent_confirm and _covers(confirm, since, when, lasting):
+            return True, Watch(jump=replace(new, confirmed=True), spent_confirm=confirm.ts)
+        if not (offer.official or has_waited):
+            return False, Watch(offer.price, strikes, since, agreed, jump, calmed.spent_confirm)
         if self._first_edition:
             return True, CALM
-        new = Jump(last, offer.price, now, lasting=False, confirmed=confirmed)
-        lasting = bool(whole_ratio(new.ratio)) or (self._of_rates and new.is_inverse)
-        if jump and jump.lasting and not jump.confirmed:  # the first is still unexplained
-            new, lasting = replace(new, before=last / jump.ratio), True
-        return True, Watch(
-            jump=replace(new, lasting=lasting), spent_confirm=confirm.ts if confirm and confirmed else spent
-        )
+        if jump and jump.is_in_doubt(when.last_close_at):  # it adds to one that nothing has explained
+            before = last if jump.built_in else last / jump.ratio
+            new, lasting = replace(new, before=before, built_in=jump.built_in), lasting or jump.lasting
+        return True, replace(calmed, jump=replace(new, lasting=lasting))
 
     def _is_back(self, jump: Jump, last: float, offered: float, far: bool) -> bool:
         if jump.confirmed:
@@ -184,9 +184,24 @@ class JumpFilter:
         )
 
 
-def _covers(confirm: Confirmed, first_seen: int) -> bool:
-    """A confirm is for one jump: that which stood at its time, or else the first in the day that follows."""
-    return first_seen <= min(confirm.until or confirm.ts + DAY, confirm.ts + DAY)
+def _without_suspect(watch: Watch, now: int, confirm: Confirmed | None) -> Watch:
+    """With a confirm applied to the jump that stood at its time, and what is old forgotten."""
+    jump, spent = watch.jump, watch.spent_confirm
+    if jump and confirm and not jump.confirmed and confirm.ts >= jump.at:
+        jump, spent = replace(jump, confirmed=True), confirm.ts
+    if jump and (jump.confirmed or not jump.lasting) and now - jump.at > _REMEMBERED:
+        jump = None
+    return Watch(jump=jump, spent_confirm=spent if now - spent <= _REMEMBERED else 0)
+
+
+def _covers(confirm: Confirmed, first_seen: int, when: When, lasting: bool) -> bool:
+    """A confirm is for one jump: that which stood at its time, or else the first within its term and a day.
+
+    One that looks like a split or a unit cannot be confirmed unseen.
+    """
+    if confirm.ts >= first_seen:
+        return True
+    return not lasting and first_seen <= confirm.ts + DAY and confirm.covers(first_seen, when.last_close_at)
 
 
 @lru_cache(maxsize=64)

@@ -70,7 +70,7 @@ class LastPrices:
         self.high: Floats = np.zeros(0)
         # The price before the last, at an earlier time. It can bear out a jump that came between two cuts.
         self.earlier_ts: Ints = np.zeros(0, np.int64)
-        self.earlier_low: Floats = np.zeros(0)
+        self.earlier_price: Floats = np.zeros(0)
         self.overrides: dict[str, Overridden] = {}
         self.confirms: dict[str, Confirmed] = {}
         self.mistimed: dict[str, Mistimed] = {}
@@ -109,13 +109,16 @@ class LastPrices:
         last, before = cell[rows], before[rows]
         displaced = before < ts[rows]
         moved = last[displaced]
-        self.earlier_ts[moved], self.earlier_low[moved] = before[displaced], self.low[moved]
+        self.earlier_ts[moved], self.earlier_price[moved] = (
+            before[displaced],
+            (self.low[moved] + self.high[moved]) / 2,
+        )
         self.low[last], self.high[last] = low[rows], high[rows]
         if len(rows) < len(ts):
             ts = np.where(is_last, 0, ts)
             np.maximum.at(self.earlier_ts, cell, ts)
             rows = (ts == self.earlier_ts[cell]).nonzero()[0]
-            self.earlier_low[cell[rows]] = low[rows]
+            self.earlier_price[cell[rows]] = (low[rows] + high[rows]) / 2
         self.version += 1
 
     def _note_mistimed(self, marks: Ticks) -> None:
@@ -151,7 +154,11 @@ class LastPrices:
 
     def last_move(self, cell: int, after: int) -> float:
         """The cell's last price over the one before it; 0 unless that came `after` a time."""
-        return float(self.low[cell] / self.earlier_low[cell]) if self.earlier_ts[cell] > after else 0
+        return (
+            float((self.low[cell] + self.high[cell]) / 2 / self.earlier_price[cell])
+            if self.earlier_ts[cell] > after
+            else 0
+        )
 
     def heard_since(self, since: int) -> list[str]:
         slots = np.unique(np.flatnonzero(self.ts >= since) // CELLS)
@@ -175,7 +182,7 @@ class LastPrices:
         if (missing := len(self.symbols) * CELLS - len(self.ts)) > 0:
             more = (0, max(missing, len(self.ts) // CELLS // 2 * CELLS))
             self.ts, self.earlier_ts = np.pad(self.ts, more), np.pad(self.earlier_ts, more)
-            self.earlier_low = np.pad(self.earlier_low, more)
+            self.earlier_price = np.pad(self.earlier_price, more)
             self.low, self.high = np.pad(self.low, more), np.pad(self.high, more)
 
     @property
@@ -190,7 +197,7 @@ class LastPrices:
         """Of the prices alone."""
         twin = LastPrices(self.symbols)
         twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
-        twin.earlier_ts, twin.earlier_low = np.zeros_like(self.ts), np.zeros_like(self.low)
+        twin.earlier_ts, twin.earlier_price = np.zeros_like(self.ts), np.zeros_like(self.low)
         twin.overrides = dict(self.overrides)
         return twin
 
@@ -200,7 +207,7 @@ class LastPrices:
             ticks = from_columns((ts[cell], cell % CELLS, cell // CELLS, low[cell], high[cell], cell))
             return SavedTicks.of(ticks, self.symbols)
 
-        last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_low] * 2)
+        last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_price] * 2)
         return SavedPrices(last, dict(self.overrides), earlier, dict(self.confirms), dict(self.mistimed))
 
     @classmethod

@@ -24,7 +24,7 @@ class Latest(Struct, frozen=True):
     low: Floats
     high: Floats
     official: Mask  # a close or an override
-    overridden: Mask
+    override_until: Ints  # of an override that gives the price, in force or not; else 0
     heard: Ints  # the time of its last tick
 
     def __getitem__(self, n: int) -> Price:
@@ -39,6 +39,7 @@ class Closes(Struct, frozen=True):
     asof: Ints  # its time, brought within its date's session and evening
     start: Ints
     end: Ints
+    misdated: Mask  # stamped before its date began there, so it is taken for none
 
 
 class PriceLookup:
@@ -71,7 +72,7 @@ class PriceLookup:
     def latest(self) -> Latest:
         asof, low, high = self._last_ticks()
         heard, closes = asof.copy(), self.closes
-        official, overridden = asof <= closes.end, np.zeros(len(asof), bool)
+        official, override_until = asof <= closes.end, np.zeros(len(asof), np.int64)
         if official.any():
             for column, of_close in ((asof, closes.asof), (low, closes.price), (high, closes.price)):
                 np.putmask(column, official, of_close)
@@ -79,9 +80,9 @@ class PriceLookup:
             for n in self.places(symbol):
                 until = override.until or self.exchanges[self.exchange_of[n]].until_next_begins(override.ts)
                 if asof[n] <= until:
-                    asof[n], official[n], overridden[n] = override.ts, True, True
+                    asof[n], official[n], override_until[n] = override.ts, True, until
                     low[n] = high[n] = override.price
-        return Latest(asof, low, high, official, overridden, heard)
+        return Latest(asof, low, high, official, override_until, heard)
 
     @property
     def closes(self) -> Closes:
@@ -99,14 +100,11 @@ class PriceLookup:
                 day, sessions = date.fromordinal(ordinal), self.exchanges[key % count]
                 zone = sessions.timezone
                 bounds[n] = day_start(day, zone), sessions.date_begins(day), day_end(day, zone)
-        start, begins, end = bounds[date_of].T
-        return Closes(
-            ordinals,
-            self.table.low[cells],
-            np.maximum(np.minimum(self.table.ts[cells], end), begins),
-            start,
-            end,
-        )
+        ts, are_known = self.table.ts[cells], np.array([sessions.are_known for sessions in self.exchanges])
+        misdated = (ts < bounds[date_of, 0]) & are_known[self.exchange_of]
+        start, begins, end = np.where(misdated, -1, bounds[date_of].T)
+        asof = np.maximum(np.minimum(ts, end), begins)
+        return Closes(np.where(misdated, 0, ordinals), self.table.low[cells], asof, start, end, misdated)
 
 
 class MemberLookup(PriceLookup):

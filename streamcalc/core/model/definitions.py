@@ -165,7 +165,7 @@ class Checks(Struct, frozen=True):
     material: Fraction = Decimal("0.001")
     unpriced_weight: Fraction = Decimal("0.01")
     fx_stale_seconds: Count = 86400
-    edition: Literal[1, 2] = 2  # 1 is for what release 0.1 stored: see formats.stored.first_release
+    edition: Literal[1, 2] = 2  # 1 is for what release 0.1 stored: see formats.stored.migrate_v1
 
     @property
     def firm_from(self) -> float:

@@ -30,7 +30,16 @@ FirstEditionCause = Literal[
 ]
 NoticeCause = (
     FirstEditionCause
-    | Literal["confirm", "price_jump", "fx_jump", "unpriced", "late_close", "shut_day", "calendar_end"]
+    | Literal[
+        "confirm",
+        "price_jump",
+        "fx_jump",
+        "unpriced",
+        "late_close",
+        "misdated_close",
+        "shut_day",
+        "calendar_end",
+    ]
     | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
 )
 DOUBT_CAUSES: tuple[DoubtCause, ...] = get_args(DoubtCause)

@@ -36,7 +36,7 @@ def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
     changed |= {
         mic
         for mic, old in snapshot.exchanges.items()
-        if old.years and mic not in catalog.exchanges and catalog.library(mic) != old
+        if mic not in catalog.exchanges and catalog.library(mic) != old
     }
     return changes + [f"calendar {name}: changed" for name in sorted(changed)]
 

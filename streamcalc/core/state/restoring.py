@@ -24,7 +24,7 @@ def restore_market(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Marke
         Announcements(dict(saved.announcements)),
     )
     exchanges = ExchangeCalendars(catalog.exchanges, catalog.library)
-    for mic in (mic for mic, calendar in saved.exchanges.items() if calendar.years):
+    for mic in saved.exchanges:
         _ = exchanges[mic]  # what was in use stays stored
     return Market(catalog.calendars, exchanges, prices, deepcopy(saved.fixings), announcements)
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from streamcalc.core.checks.shape import Told
+from streamcalc.core.checks.findings import Told
 from streamcalc.core.cuts.publication import Published
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import FamilyState

@@ -41,6 +41,7 @@ export function summary(row, { latest, directory }) {
         { class: "indicative" },
         `◐ Indicative: ${latest.reason ?? `coverage is ${share(latest.coverage)}`}`,
       ),
+    latest?.status === "firm" && latest.reason && html("p", { class: "indicative" }, `⚑ Firm, though ${latest.reason}`),
   ];
 }
 

@@ -21,8 +21,8 @@ from msgspec import Struct
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.export import definition_files
 from streamcalc.formats.events.kafka_records import Fetched
-from streamcalc.formats.stored.envelope import STATE, Format
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry
+from streamcalc.formats.stored.versions import STATE, Format
 
 OPENING_STATE = "opening-state.json.zst"
 _MANIFEST_FILE = "manifest.json"

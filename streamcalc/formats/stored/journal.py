@@ -14,8 +14,8 @@ from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import Step
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.stored import first_release
-from streamcalc.formats.stored.envelope import Format
+from streamcalc.formats.stored import migrate_v1
+from streamcalc.formats.stored.versions import Format
 
 Clock = Literal["wall", "event"]
 Reason = Literal["routine", "start", "change", "restatement"]
@@ -60,8 +60,8 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     checkpoint: Stored | None = None  # of the state after the steps
     base: int | None = None  # without one: the offset of the last entry that had one
     notes: list[str] = []
-    release: str = first_release.RELEASE  # that wrote it
+    release: str = migrate_v1.RELEASE  # that wrote it
 
 
 ENTRY = Format("journal entry", Entry, 2, compressed=False)
-CHECKPOINT = Format("checkpoint", Checkpoint, 2, first_release.migrate_checkpoint)
+CHECKPOINT = Format("checkpoint", Checkpoint, 2, migrate_v1.migrate_checkpoint)

@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.stored.archive import Archive
-from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry
+from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Restatement
 from streamcalc.live.kafka.connection import Kafka
 from streamcalc.live.kafka.fetch import Fetcher, InputLost, fetcher, partition_of
 from streamcalc.live.kafka.journal_reader import JournalReader
@@ -108,11 +108,15 @@ class Recorder:
         await self._copy_published(archive, entries, ids)
         archive.seal(self._kafka.prefix, self.shard)
 
+    async def restatement(self, entry: Entry) -> Restatement | None:
+        assert entry.checkpoint
+        return _decoded(await self._history.checkpoint(entry.checkpoint), entry).restatement
+
     async def _copy_checkpoint(self, archive: Archive, entry: Entry) -> Checkpoint:
         assert entry.checkpoint
         stored = await self._history.checkpoint(entry.checkpoint)
         archive.write_checkpoint(entry, stored)
-        return CHECKPOINT.decode(stored, f"the checkpoint of entry {entry.number}")
+        return _decoded(stored, entry)
 
     async def _copy_published(self, archive: Archive, entries: list[Entry], ids: set[str]) -> None:
         """Every record of our indices between the neighbouring entries, whoever wrote it."""
@@ -137,6 +141,10 @@ class Recorder:
                 archive.write_published(
                     partition.partition, (v for v in fetched.values if index_of(v) in ids)
                 )
+
+
+def _decoded(stored: bytes, entry: Entry) -> Checkpoint:
+    return CHECKPOINT.decode(stored, f"the checkpoint of entry {entry.number}")
 
 
 @asynccontextmanager

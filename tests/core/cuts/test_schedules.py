@@ -8,18 +8,13 @@ from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from tests.support.processes import cli
 from tests.support.scenario import MON, SAT, TUE, WED, at, event, index, through, trade
-from tests.support.worked import PAIR
+from tests.support.worked import PAIR, write_calendar
 
 LAST_KNOWN = 2031  # of the calendar OWN
 
 
 def days_of(run):
     return [date.fromisoformat(record["date"]) for record in run.of("PR", "close")]
-
-
-def write_calendar(scenario, name, text):
-    (scenario.indices / "calendars").mkdir(exist_ok=True)
-    (scenario.indices / "calendars" / f"{name}.toml").write_text(text)
 
 
 def test_cuts_run_from_the_open_up_to_until_which_is_the_default_close(scenario):

@@ -7,7 +7,7 @@ from fractions import Fraction as F
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.stored.envelope import STATE
+from streamcalc.formats.stored.versions import STATE
 from tests.support.scenario import at, event, index, operator, settlement, through, trade
 from tests.support.worked import reasons, statuses, to_places
 

@@ -25,6 +25,7 @@ class Told(Struct):
 
     shut: dict[str, date] = {}  # by symbol: a shut day on which it had a price, since the last close
     late_closes: dict[str, float] = {}  # by symbol: the late close that a notice has given
+    late_untold: dict[str, float] = {}  # those seen before the open
 
 
 class Cut(Struct, frozen=True, kw_only=True):
@@ -71,7 +72,7 @@ class Doubt(Struct, frozen=True):
 
 
 class Note(Struct, frozen=True):
-    """A notice for a family: one text, or one for each of its indices."""
+    """A notice for a family: one text, or one for each of its indices, empty for those that get none."""
 
     cause: NoticeCause
     family: str
@@ -94,13 +95,12 @@ def listed(texts: Iterable[str], separator: str = ", ") -> str:
     return separator.join(distinct[:_MOST_NAMED] + more)
 
 
-def notes_by_family(cut: Cut, cause: NoticeCause, texts: Mapping[int, str], of_cell: Ints) -> Iterator[Note]:
-    """One notice for each family whose cells have any of `texts`, with all of its own."""
+def notes_of(cut: Cut, cause: NoticeCause, texts: Mapping[int, str], of_cell: Ints) -> Iterator[Note]:
+    """One notice for each index whose cells have any of `texts`, with all of its own."""
     matrix, found = cut.matrix, dict[str, list[str]]()
     chosen = np.isin(of_cell, list(texts))
     for n in matrix.first_of(chosen)[0].tolist():
-        cells = matrix.cells(n)
-        found.setdefault(matrix.series[n].family, []).extend(
-            map(texts.__getitem__, of_cell[cells[chosen[cells]]].tolist())
-        )
-    return (Note(cause, family, listed(own, "; ")) for family, own in found.items())
+        cells, family = matrix.cells(n), matrix.series[n].family
+        rows, own = cut.baskets.rows[family], map(texts.__getitem__, of_cell[cells[chosen[cells]]].tolist())
+        found.setdefault(family, [""] * (rows.stop - rows.start))[n - rows.start] = listed(own, "; ")
+    return (Note(cause, family, reasons) for family, reasons in found.items())

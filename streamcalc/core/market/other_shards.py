@@ -8,7 +8,7 @@ from streamcalc.core.model.definitions import Catalog
 from streamcalc.core.model.field_rules import is_pair
 
 
-class Elsewhere:
+class OtherShards:
     """The families that other engines have, and every symbol that one of those may hold."""
 
     def __init__(self, whole: Catalog | None, own: Collection[str], symbols: Iterable[str]) -> None:

@@ -5,17 +5,16 @@ the later checks off, and `edition = 1` for those that have no threshold. Under 
 
 - a tick needs no second price, a jump is forgotten once it is used, and a rate that jumps is used at once;
 - duplicate actions, overrides of unknown symbols and mistimed ticks are taken;
+- ticks of a shut day set prices, and a holiday does not count towards coverage;
 - low coverage gives no reason, and notices of later causes are not published.
 
-Exchanges have no known sessions, so none is ever shut or on holiday, and an ex-date begins at midnight. A
-worker that goes on from such a checkpoint takes today's definitions, and so today's checks, from its first
-new cut.
+Corrections of arithmetic and timing apply under every edition, so an audit shows where one changes a level.
+A worker that goes on from such a checkpoint takes today's definitions, and checks, from its first new cut.
 """
 
 import re
 from typing import Any
 
-from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.ticks import FX
 
 RELEASE = "0.1.0"
@@ -36,7 +35,6 @@ def migrate_checkpoint(checkpoint: Any) -> None:
 def migrate_state(state: Any) -> None:
     for family in state["families"].values():
         family["checks"] |= _CHECKS_OFF
-    state["exchanges"] = {mic: {"name": mic, "years": []} for mic in TIMEZONES}
     for entry in state["ledger"].values():
         entry["first"] = entry["ts"]
     last = state["prices"]["last"]
@@ -65,9 +63,11 @@ def _migrate_equities(group: Any) -> None:
         never_priced = (group["marks"][n] for n in family["baskets"][0]["marks"] if not group["marks"][n][2])
         children = {carried[0][0]: None for carried in never_priced}
         children |= {symbol: child["last_traded"] for symbol, child in state.get("leaving", {}).items()}
-        state["spun_off"] = {
-            symbol: {"action": "", "ex_date": traded or closed, "first_traded": traded}
-            for symbol, traded in children.items()
-        }
+        for symbol, traded in children.items():
+            state.setdefault("spun_off", {})[symbol] = {
+                "action": "",
+                "ex_date": traded or closed,
+                "first_traded": traded,
+            }
         for waiting in state.get("later_shares", {}).values():
             waiting["is_total"] = float(waiting["ratio"]) != 1

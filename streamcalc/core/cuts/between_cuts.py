@@ -14,7 +14,7 @@ from streamcalc.core.ordering.timetable import Timetable
 AHEAD = timedelta(2)  # no ex-date later than this begins anywhere before a day's close
 
 
-class PriceWatch:
+class BetweenCuts:
     def __init__(
         self, baskets: GroupBaskets, barred: BarredTicks, market: Market, timetable: Timetable, kind: int
     ) -> None:
@@ -41,6 +41,10 @@ class PriceWatch:
         for mic in sorted({security.exchange for security in securities}):
             for ts in barred.turns(mic):
                 self._due.setdefault(ts, []).extend(s for s in securities if s.exchange == mic)
+            # Its official closes are about to take the place of any that came late for the last day.
+            session = barred.exchanges[mic].last_ended(timetable.opens_at)
+            if session and session.ends > timetable.last_close_at + 1:
+                self._due.setdefault(session.ends - 1, [])
         barred.ex_from = {}
         if actions := self._market.announcements.actions(timetable.last_day, timetable.day + AHEAD):
             members = {security.symbol: security for security in securities}
@@ -58,14 +62,14 @@ class PriceWatch:
         return self._times[n] if n < len(self._times) else NEVER
 
     def look(self, now: int) -> bool:
-        """Notes the prices that are due at `now`. Returns whether any were."""
+        """Notes the prices that are due at `now`. Returns whether it was a time to look."""
         self._lay_out()
         if securities := self._due.get(now):
             latest = MemberLookup(self._market.prices, securities, self._barred, self._kind).latest()
             for n in (latest.asof > 0).nonzero()[0].tolist():
-                if not latest.overridden[n]:
+                if not latest.override_until[n]:
                     self._barred.stand_ins[securities[n].symbol] = latest[n]
-        return bool(securities)
+        return now in self._due
 
     def end_day(self) -> None:
         barred = self._barred

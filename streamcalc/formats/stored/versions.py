@@ -13,7 +13,7 @@ import msgspec
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.stored import first_release
+from streamcalc.formats.stored import migrate_v1
 
 _T = TypeVar("_T")
 Migration = Callable[[Any], None]  # changes plain JSON in place
@@ -78,7 +78,7 @@ class Format(Generic[_T]):
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-STATE = Format("state", Snapshot, 2, first_release.migrate_state)
+STATE = Format("state", Snapshot, 2, migrate_v1.migrate_state)
 
 
 def read_state(path: Path) -> Snapshot:

@@ -1,96 +1,30 @@
-"""Inputs in doubt, and what operators can do."""
+"""Bad events, and what operators can do."""
 
-from datetime import date, time, timedelta
+from datetime import timedelta
 
+import numpy as np
 import pytest
 
+from streamcalc.core.engine import Engine
+from streamcalc.core.instants import instant
+from streamcalc.formats.definitions.catalog import load_catalog
+from streamcalc.formats.events.decode import Decoder
+from tests.support.live import line
 from tests.support.scenario import (
-    FRI,
     MON,
     TUE,
     WED,
     action,
     at,
     closes,
-    fx,
     index,
     member,
     operator,
+    rebalance,
     through,
     trade,
 )
-from tests.support.worked import PAIR, reasons, statuses
-
-SIX_CUTS = {"members": PAIR, "schedule": {"until": time(10, 5)}, "checks": {"coverage": 0}}
-IN_DOLLARS = SIX_CUTS | {
-    "index": [index("USD", currency="USD"), index("PR")],
-    "start": {"fx": {"USDINR": 80}},
-}
-
-
-def prices_of_a(*prices):
-    """One for each cut from the first."""
-    return [trade(at(MON, f"10:0{n}"), "A", price) for n, price in enumerate(prices)]
-
-
-@pytest.fixture
-def checked(scenario):
-    return scenario.add(**SIX_CUTS)
-
-
-def test_a_wild_price_is_kept_out_and_the_level_says_why(checked):
-    run = checked.run(prices_of_a(102, 1020, 104))
-    assert run.levels("PR")[:3] == [1010, 1010, 1020]
-    assert statuses(run)[:3] == ["firm", "indicative", "firm"]
-    assert "price of A" in run.of("PR")[1]["reason"]
-
-
-def test_wild_prices_that_disagree_do_not_persist(checked):
-    assert checked.run(prices_of_a(10, 1000, 10, 1000, 10, 1000)).levels("PR") == [1000] * 6
-
-
-@pytest.mark.parametrize(("price", "level"), [(125, 1125), (125.01, 1000), (75, 875), (74.99, 1000)])
-def test_the_limit_is_a_quarter(checked, price, level):
-    assert checked.run(prices_of_a(price)).levels("PR")[0] == level
-
-
-def test_the_limit_and_the_wait_are_settings(scenario):
-    scenario.add(**SIX_CUTS | {"checks": {"price_jump": 0.05, "jump_cuts": 1}})
-    assert scenario.run(prices_of_a(110, 110)).levels("PR")[:2] == [1000, 1050]
-
-
-def test_the_price_is_checked_and_never_the_level(checked):
-    assert checked.run(prices_of_a(120, 144, 172, 206)).levels("PR")[:4] == [1100, 1220, 1360, 1530]
-
-
-@pytest.mark.parametrize(
-    ("kind", "terms", "price", "level"),
-    [
-        ("split", {"new": 10, "held": 1}, 10, 1000),
-        ("dividend", {"amount": 40}, 60, 800),
-        ("split", {"new": 10, "held": 1}, 100, 1000),
-    ],
-    ids=["split", "dividend that the index does not take", "a price that ignores the split"],
-)
-def test_the_check_allows_for_actions(checked, kind, terms, price, level):
-    run = checked.run(action(kind, "A", MON, **terms), prices_of_a(price))
-    assert (run.levels("PR")[0], statuses(run)[0]) == (level, "indicative" if price == 100 else "firm")
-
-
-def test_a_doubt_marks_only_the_indices_that_have_the_member(checked):
-    checked.add("other", **SIX_CUTS | {"members": PAIR[1:], "index": [index("OTHER")]})
-    run = checked.run(prices_of_a(1000))
-    assert (statuses(run)[0], statuses(run, "OTHER")[0]) == ("indicative", "firm")
-
-
-def test_a_stale_rate_is_flagged_but_a_weekend_does_not_age_it(scenario):
-    monday = date(2024, 1, 15)
-    run = scenario.add(**IN_DOLLARS).run(
-        fx(at(MON, "10:02"), "USDINR", 80), fx(at(FRI, "15:00"), "USDINR", 80), through(monday)
-    )
-    assert statuses(run, "USD", TUE)[2:4] == ["firm", "indicative"]
-    assert "stale" in run.of("USD", day=TUE)[3]["reason"]
-    assert statuses(run, "USD", monday)[0] == "firm"
+from tests.support.worked import PAIR, prices_of_a, reasons, statuses
 
 
 @pytest.mark.parametrize("ts", [0, 1704688200, "1970-01-02T00:00:00Z", at(MON + timedelta(3650), "10:00")])
@@ -196,3 +130,31 @@ def test_a_fault_in_one_familys_maintenance_holds_that_family_alone(scenario, mo
     [notice] = run.of("HIT")
     assert notice["status"] == "held" and "KeyError" in notice["reason"]
     assert run.close("SPARED", MON) == 1000
+
+
+@pytest.mark.parametrize("order", [{"kind": "override", "price": 90}, {"kind": "confirm"}])
+@pytest.mark.parametrize("symbol", ["AA", "a", "EURJPY"])
+def test_an_order_for_a_symbol_that_nobody_holds_is_rejected(pair, order, symbol):
+    run = pair.run(operator(ts=at(MON, "10:00"), symbol=symbol, **order))
+    assert (reasons(run.rejects), run.notices("PR")) == (f"symbol: no family holds {symbol}", [])
+
+
+def test_an_entrant_can_be_overridden_before_it_joins(pair):
+    run = pair.run(
+        rebalance(MON, [PAIR[0], member("C", shares=10)]),
+        operator("override", at(MON, "15:00"), symbol="C", price=100),
+        closes(TUE, A=100, C=110),
+    )
+    assert (run.rejects, run.closes("PR")) == ([], [1000, 1050])
+
+
+def test_a_shard_rejects_only_what_no_other_shard_holds(pair):
+    pair.add("other", members=[member("C", 10, 10)], index=[index("OTHER")])
+    whole = load_catalog(pair.indices)
+    engine = Engine(whole.only(["demo"]), whole=whole)
+    orders = [operator("confirm", at(MON, "09:00"), symbol=symbol) for symbol in "CDE"]
+    events = [rebalance(TUE, [member("D", 1, 1)], "other"), *orders]
+    engine.apply(
+        Decoder(engine.symbols, "line").decode([line(each).encode() for each in events], np.arange(4))
+    )
+    assert [each.reason for each in engine.cut(instant(at(MON, "09:30")))] == ["symbol: no family holds E"]

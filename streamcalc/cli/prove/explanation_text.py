@@ -1,0 +1,127 @@
+"""How `explain` prints what it has found."""
+
+from decimal import Decimal
+
+from streamcalc.cli.common.printing import counted, plain, print_table
+from streamcalc.core.cuts.compositions import Composition
+from streamcalc.core.exact import rounded, trusted
+from streamcalc.core.instants import rfc3339
+from streamcalc.core.model.records import Adjustment
+from streamcalc.formats.events.single_event import read_object
+from streamcalc.replay.explain import Contract, Explanation, Restated
+
+
+def print_explanation(found: Explanation, restated: Restated | None) -> None:
+    print(found.record.decode(), end="\n\n")
+    if restated:
+        _print_restated(found, restated)
+        print("As first published:", end="\n\n")
+    _print_workings(found)
+
+
+def _print_restated(first: Explanation, restated: Restated) -> None:
+    for each in restated.by:
+        print(
+            plain(
+                f"This is as first published. It was then restated from {each.first_day} by "
+                f"{each.who}: {each.why}"
+            )
+        )
+    records = [first.record, *map(str.encode, restated.revised)]
+    labels = [
+        "first published",
+        *(f"restated, revision {read_object(each)['revision']}" for each in records[1:]),
+    ]
+    if restated.explanation and not restated.revised:  # only a close that changes is published again
+        records, labels = [*records, restated.explanation.record], [*labels, "restated, not published"]
+    rows = (
+        (label, r["level"], r["status"]) for label, r in zip(labels, map(read_object, records), strict=True)
+    )
+    print_table(("", ">Level", "Status"), rows)
+    print("\nAs restated:", *restated.revised[-1:], "", sep="\n")
+    if restated.explanation:
+        _print_workings(restated.explanation)
+        print()
+    else:
+        print(f"To see its members, record an archive from {restated.by[0].first_day}.", end="\n\n")
+
+
+def _print_workings(found: Explanation) -> None:
+    if found.composition:
+        _print_members(found.composition)
+    for contract in found.contracts:
+        _print_contract(contract)
+    record = read_object(found.record)
+    if reason := record.get("reason"):
+        print(plain(f"\nIt is {record['status']}, with a coverage of {record['coverage']}: {reason}"))
+    if found.adjustments:
+        _print_changes(found.adjustments)
+    if found.notices:
+        print(f"\nNotices of {found.day}:")
+        print_table(("Time", "Cause", "Reason"), ((rfc3339(n.ts), n.cause, n.reason) for n in found.notices))
+
+
+def _print_changes(adjustments: list[Adjustment]) -> None:
+    print(f"\nChanges on {adjustments[0].date}:")
+    rows = (
+        (each.why, each.symbol, each.field, _short(each.before), _short(each.after)) for each in adjustments
+    )
+    print_table(("Why", "Symbol", "Of", ">Before", ">After"), rows)
+
+
+def _short(number: Decimal | None, places: int = 10) -> Decimal | None:
+    return None if number is None else trusted(rounded(number, places))
+
+
+def _print_members(composition: Composition) -> None:
+    print_table(
+        (
+            "Symbol",
+            ">Price",
+            "",
+            "Priced at",
+            ">FX",
+            ">Shares",
+            ">Float",
+            ">Cap factor",
+            ">Weight",
+            ">Points",
+        ),
+        (
+            (
+                c.security.symbol,
+                _short(c.price),
+                c.security.currency,
+                rfc3339(c.asof) if c.asof else "never",
+                _short(c.fx, 12),
+                _short(c.shares),
+                _short(c.free_float),
+                _short(c.cap_factor, 16),
+                f"{c.weight:.4%}",
+                rounded(c.points, 6),
+            )
+            for c in sorted(composition.constituents, key=lambda c: -c.weight)
+        ),
+    )
+    print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")
+    if composition.cash_points:
+        print(f"Dividend points: {plain(_short(composition.cash_points))}")
+    print(f"Level before rounding: {plain(_short(composition.level, 14))}")
+
+
+def _print_contract(contract: Contract) -> None:
+    if contract.trades:
+        print_table(
+            ("Time", "Id", ">Price", "In the TWAP?"),
+            ((rfc3339(t.ts), t.id, t.price, t.verdict) for t in contract.trades),
+        )
+    counted_in = sum(trade.verdict == "counted" for trade in contract.trades)
+    figures = {
+        "weight": contract.weight,
+        "previous reference": contract.previous_reference,
+        "price used": contract.price,
+    }
+    listed = ", ".join(f"{name} {plain(_short(value))}" for name, value in figures.items())
+    twap = f"TWAP {plain(_short(contract.twap))}" if contract.twap else "no TWAP"
+    trades = f"{counted(counted_in, 'trade')} of {len(contract.trades):,}"
+    print(plain(f"{contract.symbol}: {listed}; {twap} from {trades}"), end="\n\n")

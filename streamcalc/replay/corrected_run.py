@@ -1,0 +1,62 @@
+"""An archived run taken again with corrected input, step for step."""
+
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.records import Output
+from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
+from streamcalc.replay.corrections import Corrections
+from streamcalc.replay.journal_follower import Follower, Taken
+
+
+def restatements_in(archive: Archive, entries: Sequence[Entry]) -> list[Restatement]:
+    stored = (archive.checkpoint(e) for e in entries if e.checkpoint and e.checkpoint.restated_from)
+    return [checkpoint.restatement for checkpoint in stored if checkpoint.restatement]
+
+
+class CorrectedRun:
+    """`restatements` are in the order made: those that the journal will show, then any that it does not."""
+
+    def __init__(self, opening: Checkpoint, restatements: Sequence[Restatement]) -> None:
+        self.follower = Follower(opening)
+        self.corrections = [Corrections(each, self.follower.symbols) for each in restatements]
+        snapshot = opening.snapshot
+        for corrections in self.corrections:
+            snapshot = corrections.opening(snapshot)
+        self.engine = Engine.restored(snapshot, exchange_calendar, self.follower.symbols)
+
+    def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[list[Output]]:
+        for each in self.follower.through(archive, entries):
+            if isinstance(each, Taken):
+                yield self._take(each.batch, each.step.time)
+            elif not each.restatement:
+                self._redefine(each)
+            elif len(self.corrections) > 1:
+                yield self._take(self.corrections.pop(0).corrected(Batch(NO_TICKS), NEVER), self.engine.now)
+            else:
+                raise StreamcalcError("another restatement was published meanwhile; run this one again")
+
+    def _take(self, batch: Batch, time: int) -> list[Output]:
+        for corrections in self.corrections:
+            batch = corrections.corrected(batch, time)
+        self.engine.apply(batch)
+        return self.engine.cut(time)
+
+    def _redefine(self, checkpoint: Checkpoint) -> None:
+        ours, theirs = self.engine.snapshot(), checkpoint.snapshot
+        added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
+        ours = replace(
+            ours,
+            groups=ours.groups + added,
+            families=theirs.families | ours.families,
+            base_members=theirs.base_members,
+        )
+        self.engine = Engine(theirs.catalog(exchange_calendar), ours, self.follower.symbols)
