@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamcalc.core.errors import InputError, StreamcalcError
+    from streamcalc.feeds.ingest.api import Ingest
     from streamcalc.formats.output.messages import Close, Intraday, Notice, Record, Reject
     from streamcalc.live.kafka.connection import Kafka
     from streamcalc.live.kafka.subscriber import subscribe
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Close",
+    "Ingest",
     "InputError",
     "Intraday",
     "Kafka",
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     "InputError": "core.errors",
     "StreamcalcError": "core.errors",
+    "Ingest": "feeds.ingest.api",
     "Kafka": "live.kafka.connection",
     "subscribe": "live.kafka.subscriber",
     "replay_records": "replay.api",

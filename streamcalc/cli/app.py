@@ -10,6 +10,7 @@ import typer
 
 from streamcalc.cli.calculate.demo import demo
 from streamcalc.cli.calculate.feed import feed
+from streamcalc.cli.calculate.ingest import ingest
 from streamcalc.cli.calculate.replay import replay
 from streamcalc.cli.calculate.run import run
 from streamcalc.cli.common.logs import configure_logs, report
@@ -32,7 +33,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, init, check, replay, run, feed, tail, monitor, review, schedule, schemas):
+for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, review, schedule, schemas):
     app.command()(command)
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)

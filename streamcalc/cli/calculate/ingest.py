@@ -1,0 +1,110 @@
+"""`streamcalc ingest`."""
+
+import logging
+import sys
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, AsyncExitStack, nullcontext
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.calculate.run import LogFormat, Partitions
+from streamcalc.cli.common.feed_options import FeedOptions, summary, was_typed, with_feed
+from streamcalc.cli.common.logs import configure_logs
+from streamcalc.cli.common.options import live_option, with_optional_kafka, with_reading
+from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
+from streamcalc.core.errors import InputError, StreamcalcError
+
+if TYPE_CHECKING:
+    from streamcalc.core.model.events import Reject
+    from streamcalc.feeds.ingest.pump import Intake, Output, Pump
+    from streamcalc.formats.files.read_options import Reading
+    from streamcalc.live.kafka.connection import Kafka
+
+log = logging.getLogger(__name__)
+
+_MOST_LOGGED = 20  # of the rejects that go to Kafka
+
+
+@with_reading
+@with_optional_kafka
+@with_feed
+def ingest(
+    context: typer.Context,
+    feed: Annotated[str, typer.Argument(metavar="FEED", help="A TOML mapping, or a shipped one: kite, ...")],
+    feed_options: FeedOptions,
+    kafka: "Kafka | None",
+    reading: "Reading",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write events here, not to Kafka. - is stdout.")
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only show the first messages beside their events.")
+    ] = False,
+    http: Annotated[
+        str | None, live_option("http", "Serve /metrics, /healthz and /readyz.", metavar="HOST:PORT")
+    ] = None,
+    lateness: Annotated[
+        float, live_option("lateness", "Seconds by which heartbeats trail the feed.", min=0, max=3600)
+    ] = 2,
+    partitions: Partitions = 4,
+    tick_topic: Annotated[str | None, live_option("tick-topic", "For families that name their own.")] = None,
+    log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
+) -> None:
+    """Turn a vendor's messages into events, in a file or on the input topics."""
+    from streamcalc.feeds.ingest.pump import Pump
+
+    if not check and not out and not kafka:
+        raise InputError("--out FILE or --kafka HOST:PORT is needed; or try --check")
+    if out and was_typed(context, "kafka"):
+        raise InputError("--out and --kafka: give one of them")
+    address = host_and_port(http) if http else None
+    intake = feed_options.intake(feed, reading, kafka)
+    source, as_json = intake.source, log_format is LogFormat.JSON
+    configure_logs(timed=not (source.is_recording or check), as_json=as_json)
+    if check:
+        from streamcalc.cli.calculate.ingest_check import show_first
+
+        run_until_stopped(show_first(intake))
+    else:
+        numbers = count(1)
+
+        def on_reject(reject: "Reject") -> None:
+            if out or next(numbers) <= _MOST_LOGGED:
+                log.warning("reject: %s: %s", reject.origin, reject.reason)
+
+        pump = Pump(intake, on_reject)
+        trouble: AbstractContextManager[None] = nullcontext()
+        if out:
+            from streamcalc.feeds.ingest.to_file import to_file
+
+            output: AbstractAsyncContextManager[Output] = to_file(out, source)
+        else:
+            from streamcalc.feeds.ingest.to_kafka import to_kafka
+            from streamcalc.live.kafka.connection import plainly
+
+            assert kafka
+            output, trouble = to_kafka(kafka, source, partitions, tick_topic, lateness), plainly(kafka)
+        with trouble:
+            run_until_stopped(_work(intake, pump, output, address))
+        print(summary(intake.counts), file=sys.stderr if str(out) in ("-", "/dev/stdout") else sys.stdout)
+        if pump.interrupted:
+            raise StreamcalcError("stopped before every event was written")
+    if intake.counts.rejects and not intake.counts.events:
+        raise typer.Exit(1)
+
+
+async def _work(
+    intake: "Intake",
+    pump: "Pump",
+    output: "AbstractAsyncContextManager[Output]",
+    http: tuple[str, int] | None,
+) -> None:
+    async with AsyncExitStack() as stack:
+        if http:
+            from streamcalc.feeds.ingest.metrics import feed_registry
+            from streamcalc.live.health.endpoints import serving
+
+            await stack.enter_async_context(serving(*http, feed_registry(intake), pump.why_not_ready))
+        await pump.run(output)

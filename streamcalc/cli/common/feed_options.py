@@ -1,0 +1,76 @@
+"""The options that name a vendor's feed, and the summary of what it gave."""
+
+import os
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.options import date_option, live_option, option_group
+from streamcalc.cli.common.printing import counted
+from streamcalc.core.errors import InputError
+
+if TYPE_CHECKING:
+    from streamcalc.feeds.converter import Counts
+    from streamcalc.feeds.ingest.pump import Intake
+    from streamcalc.formats.files.read_options import Reading
+    from streamcalc.live.kafka.connection import Kafka
+
+_option = partial(live_option, rich_help_panel="The feed")
+
+
+@dataclass(frozen=True)
+class FeedOptions:
+    source: Annotated[
+        str | None, _option("from", "A file, -, or a kafka, mqtt(s) or ws(s) URL.", metavar="SOURCE")
+    ] = None
+    symbols: Annotated[
+        Path | None, _option("symbols", "A table with the columns token and symbol.", metavar="FILE")
+    ] = None
+    day: Annotated[date | None, date_option("date", "For messages that have only a time of day.")] = None
+    header: Annotated[
+        list[str] | None,
+        _option("header", "For a websocket. ${NAME} is taken from the environment.", metavar="'NAME: VALUE'"),
+    ] = None
+    subscribe: Annotated[
+        list[str] | None, _option("subscribe", "Sent each time a websocket opens.", metavar="TEXT|@FILE")
+    ] = None
+    source_ca: Annotated[Path | None, _option("source-ca", "Trust this CA file.", metavar="FILE")] = None
+
+    def intake(self, feed: str, reading: "Reading", kafka: "Kafka | None" = None) -> "Intake":
+        from streamcalc.feeds.converter import Converter
+        from streamcalc.feeds.ingest.pump import Intake
+        from streamcalc.feeds.sources.address import SourceOptions, open_source
+
+        if not self.source:
+            raise InputError("--from SOURCE is needed (or STREAMCALC_FROM)")
+        converter = Converter(feed, self.symbols, reading, self.day)
+        headers, subscriptions = _lines(self.header, "HEADER"), _lines(self.subscribe, "SUBSCRIBE")
+        options = SourceOptions(self.source, headers, subscriptions, self.source_ca)
+        return Intake(open_source(options, converter.secrets, reading, kafka), converter)
+
+
+def _lines(given: list[str] | None, option: str) -> list[str]:
+    """The variable has one value a line, but typer splits it at every space."""
+    variable = os.environ.get(f"STREAMCALC_{option}", "")
+    return list(filter(None, variable.splitlines())) if given == variable.split() else given or []
+
+
+with_feed = option_group("feed_options", FeedOptions)
+
+
+def was_typed(context: typer.Context, parameter: str) -> bool:
+    """As opposed to set in the environment, which several commands may share."""
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name == "COMMANDLINE"
+
+
+def summary(counts: "Counts") -> str:
+    parts = [f"{counted(counts.messages, 'message')} gave {counted(counts.events.total(), 'event')}"]
+    for heading, causes in (("left out", counts.left_out), ("rejects", counts.rejects)):
+        if listed := [f"{count:,} {cause}" for cause, count in causes.most_common() if count]:
+            parts.append(f"{heading}: {', '.join(listed)}")
+    return "; ".join(parts)

@@ -1,0 +1,1 @@
+"""From a source, through a mapping, to a file or to Kafka."""

@@ -1,0 +1,102 @@
+"""The bounded queue between a source and its reader. Any thread may put messages in."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+from streamcalc.feeds.events import Message
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 32 << 20
+POLL_SECONDS = 0.02  # also how long messages gather before they are sent on
+
+_OVERHEAD = 200  # bytes that a message costs beside its own
+_DELIVERY_BYTES = 4 << 20
+_READ_AHEAD_BYTES = 8 << 20  # of a source that loses nothing by waiting
+_PATIENCE_SECONDS = 2
+
+
+@dataclass
+class Delivery:
+    """`whole_at` is a wall time at which the source was up, with nothing that is not delivered by now."""
+
+    messages: list[Message] = field(default_factory=list)
+    recalled: list[Message] = field(default_factory=list)  # converted by an earlier run
+    offsets: dict[str, int] = field(default_factory=dict)
+    whole_at: int | None = None
+    backlog: bool = False
+    ended: bool = False
+    complete: bool = False  # it ended because it had no more, and not by an error or a stop
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self.size = self.dropped = self.expired = self.reconnects = 0
+        self.trouble: str | None = "not connected yet"
+        self.behind = False  # the source holds more than it has put here
+        self.whole_at: int | None = None
+        self._ended = self._complete = False
+        self._waiting: deque[tuple[Delivery, int]] = deque()
+        self._taken_at = time.monotonic()
+        self._warned_at = -float("inf")
+        self._lock = threading.Lock()
+
+    @property
+    def wants_more(self) -> bool:
+        return self.size < _READ_AHEAD_BYTES
+
+    @property
+    def should_wait(self) -> bool:
+        """For a live source: a burst is worth a short wait, and a reader that is stuck is not."""
+        return not self.wants_more and time.monotonic() - self._taken_at < _PATIENCE_SECONDS
+
+    def put(self, part: Delivery) -> None:
+        """Past the limit the oldest messages go, since an index needs the newest prices."""
+        messages = part.messages + part.recalled
+        size = sum([len(message[0]) for message in messages]) + _OVERHEAD * (len(messages) + 1)
+        with self._lock:
+            self._waiting.append((part, size))
+            self.size, before = self.size + size, self.dropped
+            while self.size > MAX_BYTES and len(self._waiting) > 1 and not part.offsets:
+                oldest, freed = self._waiting.popleft()
+                self.size, self.dropped = self.size - freed, self.dropped + len(oldest.messages)
+        if self.dropped > before and time.monotonic() - self._warned_at > 60:
+            self._warned_at = time.monotonic()
+            log.warning("the output is not keeping up: dropping the oldest messages, and counting them")
+
+    async def put_when_wanted(self, part: Delivery) -> None:
+        while not self.wants_more:
+            await asyncio.sleep(POLL_SECONDS / 4)
+        self.put(part)
+        await asyncio.sleep(0)
+
+    def down(self, why: str) -> None:
+        self.trouble, self.whole_at, self.behind = why, None, False
+
+    def end(self, *, complete: bool) -> None:
+        self.down("the source has ended")
+        self._complete, self._ended = complete, True
+
+    async def take(self) -> Delivery:
+        """What has come, which may be nothing."""
+        await asyncio.sleep(0)
+        if self.size < _DELIVERY_BYTES // 4 and not (self.behind and self.size):
+            await asyncio.sleep(POLL_SECONDS)
+        taken, room = Delivery(), _DELIVERY_BYTES
+        whole_at, ended = self.whole_at, self._ended  # first, so that they hold for what is taken after
+        with self._lock:
+            while self._waiting and room > 0:
+                part, size = self._waiting.popleft()
+                taken.messages += part.messages
+                taken.recalled += part.recalled
+                taken.offsets |= part.offsets
+                self.size, room = self.size - size, room - size
+            if not self._waiting:
+                taken.whole_at, taken.ended, taken.complete = whole_at, ended, ended and self._complete
+            taken.backlog = self.behind or bool(self._waiting)
+        self._taken_at = time.monotonic()
+        return taken
