@@ -1,6 +1,6 @@
 """The read-only HTTP server: the page, and the three questions that the page asks."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from importlib.resources import files
 from pathlib import PurePath
@@ -29,7 +29,9 @@ _HEADERS = {
 
 
 @asynccontextmanager
-async def serve(desk: Desk, host: str, port: int, token: str | None = None) -> AsyncIterator[str]:
+async def serve(
+    desk: Desk, host: str, port: int, token: str | None = None, routes: Iterable[web.RouteDef] = ()
+) -> AsyncIterator[str]:
     """Serves `desk` while the block runs, and yields the page's address. Port 0 takes any free one."""
     app = web.Application(middlewares=[guard(host, token)])
     app[_DESK] = desk
@@ -38,6 +40,7 @@ async def serve(desk: Desk, host: str, port: int, token: str | None = None) -> A
     app.router.add_get("/api/sparks", _sparks)
     app.router.add_get("/api/index", _index)
     app.router.add_get("/healthz", _health)
+    app.add_routes(routes)
     app.router.add_get("/{name:[^/]*}", _page)
     async with listening(app, host, port) as url:
         yield url

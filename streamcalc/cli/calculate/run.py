@@ -5,10 +5,14 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from streamcalc.cli.common.feed_options import FeedOptions, was_typed, with_feed
 from streamcalc.cli.common.logs import configure_logs
-from streamcalc.cli.common.mqtt_options import with_mqtt
-from streamcalc.cli.common.options import live_option, with_kafka, with_reading
+from streamcalc.cli.common.mqtt_options import mqtt_prefix, with_mqtt
+from streamcalc.cli.common.options import live_option, secret, with_optional_kafka, with_reading
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
+from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
@@ -33,18 +37,28 @@ class LogFormat(StrEnum):
 
 @with_reading
 @with_mqtt
-@with_kafka
+@with_optional_kafka
+@with_feed
 def run(
-    kafka: "Kafka",
+    context: typer.Context,
+    kafka: "Kafka | None",
+    feed_options: FeedOptions,
     mqtt: "MqttAddress | None",
     reading: "Reading",
     indices: Annotated[Path, live_option("indices", "The folder of definitions.", metavar="DIR")],
+    feed: Annotated[
+        str | None, live_option("feed", "Run without Kafka, on this mapping's messages.", metavar="FEED")
+    ] = None,
+    out: Annotated[Path | None, live_option("out", "With --feed: the run's folder.", metavar="DIR")] = None,
     clock: Annotated[Clock, live_option("clock", "What says that a cut is due.")] = Clock.WALL,
     grace: Annotated[
         float, live_option("grace", "Seconds that a cut waits for late ticks.", min=0, max=60)
     ] = 0.5,
     http: Annotated[
-        str | None, live_option("http", "Serve /metrics, /healthz and /readyz.", metavar="HOST:PORT")
+        str | None,
+        live_option(
+            "http", "Serve /metrics, /healthz, /readyz; with --feed, the monitor too.", metavar="HOST:PORT"
+        ),
     ] = None,
     state: Annotated[
         Path | None, live_option("state", "A first run starts from this saved close.", metavar="FILE")
@@ -62,14 +76,42 @@ def run(
     checkpoint_every: Annotated[float, live_option("checkpoint-every", "Seconds.", min=0, max=3600)] = 60,
     log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
 ) -> None:
-    """Calculate live: from the input topics to the levels topic, each level exactly once."""
+    """Calculate live, each level exactly once: from Kafka to Kafka, or from a feed to a folder."""
+    configure_logs(timed=True, as_json=log_format is LogFormat.JSON)
+    address = host_and_port(http) if http else None
+    if feed:
+        from streamcalc.cli.calculate.run_standalone import Standalone
+
+        others = {"kafka": kafka, "clock event": clock is Clock.EVENT, "files": files, "shards": shards}
+        if unfit := [name for name, given in (others | {"retire": retire}).items() if given]:
+            raise InputError(f"--{unfit[0]} is for a run on Kafka, and --feed is for one without")
+        if not out:
+            raise InputError("--feed needs --out DIR, the folder for the run's events and levels")
+        Standalone(
+            feed_options.intake(feed, reading),
+            indices,
+            out,
+            state,
+            reading,
+            grace,
+            checkpoint_every,
+            address or ("127.0.0.1", 0),
+            secret("STREAMCALC_TOKEN", None),
+            mqtt,
+            mqtt_prefix(context),
+        ).run()
+        return
+    if not kafka:
+        raise InputError("--kafka HOST:PORT is needed (or STREAMCALC_KAFKA); or --feed, to run without Kafka")
+    for name in ("out", "source"):
+        if was_typed(context, name):
+            raise InputError("--from and --out go with --feed; to bring a feed to Kafka, run `ingest`")
+
     from streamcalc.formats.definitions.catalog import load_catalog
     from streamcalc.formats.stored.envelope import read_state
     from streamcalc.live.kafka.connection import plainly
     from streamcalc.live.settings import Settings
 
-    configure_logs(timed=True, as_json=log_format is LogFormat.JSON)
-    address = host_and_port(http) if http else None
     snapshot = read_state(state) if state else None
     catalog = load_catalog(indices, reading, snapshot.families if snapshot else ())
     settings = Settings(

@@ -1,14 +1,13 @@
 """`streamcalc monitor`."""
 
 import logging
-import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.mqtt_options import with_mqtt
+from streamcalc.cli.common.mqtt_options import mqtt_prefix, with_mqtt
 from streamcalc.cli.common.options import live_option, secret, with_optional_kafka
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
@@ -47,7 +46,7 @@ def monitor(
             log.warning("both Kafka and MQTT are given: reading Kafka, which has the day's history")
         feed = partial(feed_from_kafka, desk, kafka)
     elif mqtt:
-        feed = partial(feed_from_mqtt, desk, mqtt, _prefix(context))
+        feed = partial(feed_from_mqtt, desk, mqtt, mqtt_prefix(context))
     else:
         raise InputError("--kafka HOST:PORT or --mqtt URL is needed (or STREAMCALC_KAFKA or STREAMCALC_MQTT)")
 
@@ -57,11 +56,3 @@ def monitor(
             await feed()
 
     run_until_stopped(watch())
-
-
-def _prefix(context: typer.Context) -> str:
-    """--prefix is one of the Kafka options, which give nothing when there is no --kafka."""
-    prefix: str = context.params["prefix"]
-    if not re.fullmatch(r"[A-Za-z0-9._-]+", prefix):
-        raise InputError(f"--prefix: must be letters, digits, dots, dashes or underscores, got {prefix!r}")
-    return prefix

@@ -1,0 +1,1 @@
+"""Live without a broker: one process, from a feed to a DATA folder."""
