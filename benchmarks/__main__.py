@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import gettempdir
 
 from benchmarks.broker import local_broker
-from benchmarks.cases import cadence, latency, replays, throughput, workers
+from benchmarks.cases import cadence, ingest, latency, replays, throughput, workers
 from benchmarks.levels import BenchmarkError
 from benchmarks.processes import note
 from benchmarks.report import setting, table
@@ -20,10 +20,12 @@ ON_FILES = {
     "replay-nifty": replays.nifty,
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
+    "ingest": ingest.to_file,
 }
 ON_KAFKA = {
     "kafka-ticks": throughput.ticks,
     "kafka-frames": throughput.frames,
+    "ingest-kafka": ingest.to_kafka,
     "latency": latency.cut,
     "close": latency.close_and_ex_date,
     "restart": workers.restart,
