@@ -10,6 +10,7 @@ from streamcalc.feeds.envelopes import MAX_DEPTH, MAX_MESSAGE_BYTES
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.formats.files.read_options import Reading
 from tests.support.feeds import T0, Converted, encoded, kite
+from tests.support.processes import ROOT
 
 OWN = 'token = "id"\nprice = "px"\ntime = "at"\n'
 
@@ -208,3 +209,12 @@ def test_a_bad_mapping_is_refused_with_its_file_and_key(save, text, problem):
     with pytest.raises(InputError) as refusal:
         Converted(save(text, "own.toml"))
     assert "own.toml: " in str(refusal.value) and problem in str(refusal.value)
+
+
+def test_the_manuals_example(save):
+    page = (ROOT / "docs/feeds.md").read_text()
+    message, mapping = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("json", "toml"))
+    assert Converted(save(mapping, "acme.toml"), message.encode(), {"kind": "bye"}).rows == [
+        ("trade", T0 + 250, "EQ:7", "512.4"),
+        ("quote", T0 + 250, "EQ:7", "512.35", "512.45"),
+    ]
