@@ -20,7 +20,7 @@ from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.output.descriptions import details, directory
 from streamcalc.formats.output.encode import encode_records, encode_reject
-from streamcalc.formats.stored.envelope import STATE, read_state
+from streamcalc.formats.stored.versions import STATE, read_state
 from streamcalc.live.mqtt import Kind
 from streamcalc.replay.driver import start_engine
 from streamcalc.standalone.folder import Heartbeat, Line, RunFolder

@@ -26,7 +26,7 @@ from streamcalc.feeds.events import Tick
 from streamcalc.formats.definitions.export import definition_files
 from streamcalc.formats.files.writing import staged
 from streamcalc.formats.stored.archive import OPENING_STATE
-from streamcalc.formats.stored.envelope import STATE, Format
+from streamcalc.formats.stored.versions import STATE, Format
 
 _CHECKPOINT_FILE = "resume.json.zst"
 _DEFINITION_ENDINGS = (".toml", ".csv", ".xlsx", ".gz", ".zip")

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import streamcalc
 from streamcalc.cli.app import app
-from streamcalc.feeds.doubts import live_clock_doubts
+from streamcalc.feeds.first_look import live_clock_doubts
 from tests.support.feeds import T0, encoded, kite, parsed, rows, wall
 from tests.support.processes import cli
 

@@ -1,6 +1,7 @@
 """What every release has stored must open whole, and calculate on. The samples are synthetic."""
 
 import json
+import shutil
 from pathlib import Path
 
 import cramjam
@@ -65,3 +66,16 @@ def test_a_later_version_is_refused_as_such():
     stored = plain((Path(__file__).parent / "v1/state.json.zst").read_bytes())
     with pytest.raises(InputError, match="version 99, which needs a later release"):
         STATE.decode(json.dumps(stored | {"version": 99}).encode(), "a state")
+
+
+def test_an_archive_of_release_0_1_is_audited_under_that_releases_checks():
+    """It has jumps in a tick, a close and a rate, a holiday, a mock tick, a late close and a duplicate."""
+    assert "ok: 22 records" in cli("audit", Path(__file__).parent / "doubts-under-v1").stdout
+
+
+def test_a_difference_in_an_old_archive_names_its_release(tmp_path):
+    archive = shutil.copytree(Path(__file__).parent / "doubts-under-v1", tmp_path / "archive")
+    levels = archive / "expected/levels-0.jsonl"
+    levels.write_text(levels.read_text().replace("is kept out", "is let in", 1))
+    shown = cli("audit", archive, status=1).stdout
+    assert "USD differs" in shown and "Release 0.1.0 wrote it" in shown

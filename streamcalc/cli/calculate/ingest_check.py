@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 from streamcalc.cli.common.feed_options import summary
 from streamcalc.cli.common.printing import plain
 from streamcalc.core.errors import StreamcalcError
-from streamcalc.feeds.doubts import live_clock_doubts, price_doubts, recorded_clock_doubts
 from streamcalc.feeds.events import Message, Tick
+from streamcalc.feeds.first_look import live_clock_doubts, price_doubts, recorded_clock_doubts
 from streamcalc.feeds.ingest.pump import Intake
 from streamcalc.formats.events.single_event import excerpt
 from streamcalc.formats.files.json_text import as_json
