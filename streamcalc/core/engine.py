@@ -55,7 +55,6 @@ class Engine:
         self._digests = dict(saved.base_members)
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
-        self._tidied = date.min
         self._winding_down = self.has_taken_a_price = False
 
     @classmethod
@@ -174,13 +173,18 @@ class Engine:
 
     def _step(self, n: int) -> None:
         group, now = self.groups[n], self.now
+        last_day = group.timetable.last_day
         group.step(now)
         self._stepped.add(n)
         more = group.timetable.is_open or not self._winding_down
         heapq.heapreplace(self._agenda, (group.next_after(now) if more else NEVER, n))
-        if group.timetable.last_day > self._tidied:
-            self._tidied = group.timetable.last_day
-            self.market.announcements.forget_old(local_date(now, "UTC"), now)
+        if group.timetable.last_day > last_day:
+            self._tidy(group, now)
+
+    def _tidy(self, group: CutGroup, now: int) -> None:
+        """At a close, so that a restart does not change when it is done."""
+        self.market.announcements.forget_old(local_date(now, "UTC"), now)
+        if group.rules.checks.edition > 1:
             self.market.prices.forget_old(now)
 
     @exactly

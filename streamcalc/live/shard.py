@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Mapping
 
+from streamcalc.core.engine import Engine
 from streamcalc.core.instants import SECOND, rfc3339
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason
@@ -30,6 +31,7 @@ _IDLE_COMMIT_SECONDS = 15
 _IDLE_CHECKPOINT_SECONDS = 6 * 3600  # so that neither it nor its input is ever lost to retention
 _CHECKPOINT_BYTES_A_SECOND = 100_000
 _LULL = 60 * SECOND  # with the next cut this far off, there is time for other work
+_MOST_FORGOTTEN = 100_000
 _RENEW_AFTER = 2**30  # records; aiokafka's sequence numbers overflow at twice this
 
 
@@ -53,12 +55,17 @@ async def work_shard(
             clock = wall_clock(run, inputs, grace) if settings.clock == "wall" else event_clock(run, inputs)
             async for ready in clock:
                 await shard.calculate(ready, stop)
-                if stop.is_set() or out.sent > _RENEW_AFTER:
+                if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):
                     break
             await shard.end()
         finally:
             status.ended()
             shard.abandon()
+
+
+def _is_cluttered(engine: Engine) -> bool:
+    """Starting again from a checkpoint frees the memory of forgotten symbols. It waits for a lull."""
+    return engine.market.prices.forgotten > _MOST_FORGOTTEN and engine.next_cut - engine.now > 10 * _LULL
 
 
 class _Shard:

@@ -7,13 +7,12 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, as_decimal
 from streamcalc.core.instants import DAY, SECOND, span
-from streamcalc.core.limits import MAX_CLOCK_SECONDS
+from streamcalc.core.limits import MAX_CLOCK_SECONDS, PRICE_DAYS
 from streamcalc.core.market.fx_rates import RateTable
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, MISTIMED, SavedTicks, Ticks, from_columns
 
 CELLS = 4  # for each slot: its last trade, quote, rate and official close
-_KEPT = 14 * DAY
 
 
 class Overridden(Struct, frozen=True):
@@ -76,6 +75,7 @@ class LastPrices:
         self.mistimed: dict[str, Mistimed] = {}
         self.version = 0  # counts changes
         self.close_version = 0
+        self.forgotten = 0  # symbols, whose slots are free again only in a restored table
         self._rates: RateTable | None = None
 
     def update(self, ticks: Ticks) -> None:
@@ -176,7 +176,27 @@ class LastPrices:
         )
 
     def forget_old(self, now: int) -> None:
-        self.mistimed = {symbol: m for symbol, m in self.mistimed.items() if m.arrived > now - _KEPT}
+        """Drops the symbols that have long had no price. A member's last price is in its baskets."""
+        oldest = now - PRICE_DAYS * DAY
+        slots = {symbol: self.symbols.slot(symbol) for symbol in self.overrides}
+        self.make_room()
+        self.mistimed = {symbol: m for symbol, m in self.mistimed.items() if m.arrived > oldest}
+        self.confirms = {symbol: c for symbol, c in self.confirms.items() if max(c.ts, c.until or 0) > oldest}
+        by_slot = self.ts.reshape(-1, CELLS)
+        newest = by_slot.max(axis=1, initial=0)
+        old = (newest > 0) & (newest <= oldest) & (by_slot[:, FX] == 0)
+        for symbol, override in list(self.overrides.items()):
+            # It goes only with the ticks that it replaced, and they only with it.
+            slot = slots[symbol]
+            if max(override.ts, override.until or 0, newest[slot]) <= oldest:
+                del self.overrides[symbol]
+            else:
+                old[slot] = False
+        self.forgotten += int(old.sum())
+        cells = np.repeat(old, CELLS)
+        for column in (self.ts, self.low, self.high, self.earlier_ts, self.earlier_price):
+            column[cells] = 0
+        self.version, self.close_version = self.version + 1, self.close_version + 1
 
     def make_room(self) -> None:
         if (missing := len(self.symbols) * CELLS - len(self.ts)) > 0:

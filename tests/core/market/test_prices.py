@@ -1,11 +1,12 @@
 """Which price a cut uses. With PAIR, the level is 5 * A + 10 * B."""
 
-from datetime import time
+from datetime import time, timedelta
 from decimal import Decimal
 from fractions import Fraction as F
 
 import pytest
 
+from streamcalc.formats.stored.versions import STATE
 from tests.support.scenario import (
     MON,
     START,
@@ -17,7 +18,9 @@ from tests.support.scenario import (
     event,
     index,
     member,
+    operator,
     quote,
+    rebalance,
     through,
     trade,
 )
@@ -179,3 +182,22 @@ def test_yesterdays_late_close_is_no_coverage_for_today_unless_it_is_from_furthe
     late = [close(at(MON, "17:00"), "A", MON, 100), close(at(TUE, "03:00"), "B", MON, 100)]
     run = scenario.run(late, trade(at(TUE, "10:01"), "A", 100), through(TUE))
     assert [record["coverage"] for record in run.of("PR", "intraday", TUE)] == [Decimal("0.75"), 1, 1]
+
+
+def test_symbols_that_nobody_holds_do_not_grow_the_state_without_end(pair):
+    days = [day for n in range(100) if (day := MON + timedelta(n)).weekday() < 5]
+    options = [trade(at(day, "10:00"), f"{day}-{n}", 1) for day in days for n in range(20)]
+    bad_print = operator("override", at(MON, "09:00"), symbol="A", price=90)
+    joining = rebalance(days[-2], [*PAIR, member("C", shares=10)], ts=at(days[-3], "12:00"))
+    run = pair.run(
+        options,
+        bad_print,
+        closes(TUE, A=102),
+        trade(at(days[-20], "10:00"), "C", 99),
+        joining,
+        closes(days[-1], C=110),
+    )
+    kept = [len(STATE.read(run.state(day)).prices.last.ts) for day in (days[29], days[-3])]
+    assert kept[0] == 25 * 20 and kept[1] == kept[0] + 1
+    # A keeps its last price, and C joins at its own: (1,020 + 1,000 + 1,100) / (3,010 / 1,010).
+    assert run.closes("PR")[-3:] == [1010, 1010, Decimal("1046.91")]
