@@ -9,13 +9,31 @@ import shutil
 import sys
 import tempfile
 import uuid
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from streamcalc.feeds.events import Trade
+from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.standalone.calculator import Calculator, begin
+from streamcalc.standalone.folder import RunFolder
 from tests.support import scenario as s
 from tests.support.live import Live, line, today
 from tests.support.processes import wait_for
-from tests.support.scenario import MON, THU, TUE, WED, Scenario, action, at, event, index, member, trade
+from tests.support.scenario import (
+    MON,
+    START,
+    THU,
+    TUE,
+    WED,
+    Scenario,
+    action,
+    at,
+    event,
+    index,
+    member,
+    trade,
+)
 
 MEMBERS = [member("A", 100, 10), member("B", 200, 20, free_float=0.5), member("C", 50, 40)]
 UP_TO_TUESDAY_1001 = [
@@ -25,6 +43,12 @@ UP_TO_TUESDAY_1001 = [
     action("spin_off", "C", TUE, new=1, held=2, child=member("D"), treatment="add_then_remove"),
     action("dividend", "B", TUE, amount=3),
     action("gift", "Z", THU),
+    action("dividend", "A", MON, id="again", amount=2),
+    action("rename", "C", WED, new_symbol="F"),
+    trade(at(START + timedelta(1), "11:00"), "B", 150),
+    s.close(at(MON, "18:00"), "A", MON, 98.5),
+    s.operator("confirm", at(TUE, "09:30"), symbol="D"),
+    s.fx(at(TUE, "10:00:40"), "USDINR", 8.1),
     s.rebalance(WED, MEMBERS, "points", as_of=MON, reserves=[member("E", 10, 5)]),
     trade(at(MON, "10:00"), "A", 99),
     trade(at(MON, "10:01"), "FH24", 101, id=1),
@@ -90,6 +114,22 @@ def under_the_wall_clock(live, out):
     live.command("record", "--out", out / "wall-clock")
 
 
+def without_a_broker(folder, out):
+    """Killed after the checkpoint, with a step to take again."""
+    scenario, start = Scenario(folder).add(members=MEMBERS, index=[index("PR")]), _ms("09:00")
+    with RunFolder(out) as run:
+        begin(run, scenario.indices, None, AS_WRITTEN, start)
+        calculator = Calculator(run, scenario.indices, AS_WRITTEN, Counter())
+        for clock, price in (("10:00", 101), ("10:01", 102)):
+            calculator.checkpoint(start)
+            calculator.add([Trade(ts=_ms(clock), symbol="A", price=price)], [], {})
+            calculator.advance(_ms(clock))
+
+
+def _ms(clock):
+    return int(at(MON, clock).timestamp() * 1000)
+
+
 def main(address, out):
     for make in (under_the_event_clock, under_the_wall_clock):
         with (
@@ -99,6 +139,7 @@ def main(address, out):
             make(live, out)
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(s.replay(out / "data", Path(scratch)).state(MON), out / "state.json.zst")
+        without_a_broker(Path(scratch, "alone"), out / "without-a-broker")
 
 
 if __name__ == "__main__":

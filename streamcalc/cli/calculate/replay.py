@@ -113,7 +113,7 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
     elif wanted.first > last_day:
         yield f"nothing was written: the events end on {last_day}, before --from"
     elif summary.closes and not any(row[-1] for row in summary.closes.values()):
-        yield "no member was priced on the last day: check that the events' symbols are the members'"
+        yield "no member was priced up to the last close: check the events' symbols, and when they stop"
 
 
 def print_closes(rows: Iterable[tuple[Any, ...]]) -> None:
