@@ -57,7 +57,13 @@ class Feed:
                 row["ts"] = (
                     EPOCH + timedelta(milliseconds=ts) if type(ts) is int else datetime.fromisoformat(ts)
                 )
-                yield row | {key: date.fromisoformat(row[key]) for key in ("date", "ex_date") if key in row}
+                if "until" in row:
+                    row["until"] = datetime.fromisoformat(row["until"])
+                days = ("date", "ex_date", "as_of")
+                yield row | {key: date.fromisoformat(row[key]) for key in days if row.get(key)}
+
+    def every(self, kind):
+        return [row for (each, _), rows in self._events.items() if each == kind for row in rows]
 
     def upto(self, now, kind, name):
         return [row for row in self._events[kind, name] if row["ts"] <= now]
@@ -183,30 +189,31 @@ class Book:
     def maintain(self, closed, day):
         then, closing = self.family.closes_at(closed), closed if closed > self.family.start else None
         prices = self.prices(then)
+        actions = sorted(self.family.feed.actions, key=lambda action: action["ex_date"])
+        actions = [a for a in actions if closed < a["ex_date"] <= day and a["symbol"] in self.members]
         before, self.cash = self.value(prices, then, closing), {}
-        for action in sorted(self.family.feed.actions, key=lambda action: action["ex_date"]):
-            if closed < action["ex_date"] <= day and (symbol := action["symbol"]) in self.members:
-                if (
-                    action["action"] == "rights"
-                ):  # the index first bears the move to the last price before them
-                    value = self.value(prices, then, closing)
-                    prices[symbol] = self.last_cum_price(symbol, action["ex_date"], day)
-                    before *= self.value(prices, then, closing) / value
-                shares, times, plus = self.effect(action, prices[symbol])
-                adjusted = prices[symbol] * times + plus
-                if self.by_shares:
-                    x = self.shares[symbol] * prices[symbol] / adjusted
-                    self.shares[symbol] = rounded(x, self.family.places("shares"))
-                else:
-                    self.shares[symbol] *= shares
-                if action["action"] == "dividend" and self.family.rules.get("dividends") == "points":
-                    currency, held = (
-                        self.members[symbol]["currency"],
-                        self.shares[symbol] * self.factors[symbol],
-                    )
-                    self.cash[currency] = self.cash.get(currency, 0) - plus * held
-                prices[symbol] = adjusted
-                self.adjustments[symbol].append((action["ex_date"], times, plus))
+        value = self.value(prices, then, closing)
+        for action in reversed(actions):  # the index first bears each move to the last price before rights
+            if action["action"] == "rights":
+                prices[action["symbol"]] = self.last_cum_price(action["symbol"], action["ex_date"], day)
+        before *= self.value(prices, then, closing) / value
+        for action in actions:
+            symbol = action["symbol"]
+            shares, times, plus = self.effect(action, prices[symbol])
+            adjusted = prices[symbol] * times + plus
+            if self.by_shares:
+                x = self.shares[symbol] * prices[symbol] / adjusted
+                self.shares[symbol] = rounded(x, self.family.places("shares"))
+            else:
+                self.shares[symbol] *= shares
+            if action["action"] == "dividend" and self.family.rules.get("dividends") == "points":
+                currency, held = (
+                    self.members[symbol]["currency"],
+                    self.shares[symbol] * self.factors[symbol],
+                )
+                self.cash[currency] = self.cash.get(currency, 0) - plus * held
+            prices[symbol] = adjusted
+            self.adjustments[symbol].append((action["ex_date"], times, plus))
         if not self.by_shares:
             divisor = self.divisor * self.value(prices, then, closing) / before
             self.divisor = rounded(divisor, self.family.places("divisor"))

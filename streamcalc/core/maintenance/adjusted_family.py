@@ -14,7 +14,7 @@ from streamcalc.core.instants import ONE_DAY, local_date
 from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.market.announcements import Announcements, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
-from streamcalc.core.model.action_terms import Rename
+from streamcalc.core.model.action_terms import Dividend, Rename, TreasuryDividend
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
@@ -90,6 +90,9 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     def move_to_last_cum_price(self, action: Action) -> None:
         """Let each index bear the member's move since the close, up to when `action` went ex."""
         if not (price := self.cum_prices.since_close.get(action.id)):
+            return
+        # Solactive 3.4 reinvests at the member's last price; a divisor takes cash at the previous close.
+        if isinstance(action.terms, Dividend | TreasuryDividend) and self.rules.method != "shares":
             return
         for basket, holding in self.each(action.symbol):
             carried, zone = holding.carried, holding.timezone

@@ -9,12 +9,14 @@ from streamcalc.core.equity.family_state import ClosingMarket
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.maintenance.actions.share_issues import depends_on_price
 from streamcalc.core.maintenance.adjusted_family import CumPrices
+from streamcalc.core.market.announcements import Announced, Announcements
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import MemberLookup, PriceLookup
 from streamcalc.core.market.sessions import NO_SESSIONS
 from streamcalc.core.model.action_terms import Dividend, Rename, TreasuryDividend
 from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -30,9 +32,10 @@ def cum_prices_of(
     actions = announcements.actions(timetable.last_day, timetable.day)
     at_close = {key: price for key, price in earlier.items() if announcements.action(key)}
     for action in (action for action in actions if depends_on_price(action.terms)):
-        lookup = PriceLookup(closing.prices, [action.symbol], [NO_SESSIONS], np.zeros(1, np.int64), kind)
+        symbol = next((a.symbol for a in actions if a.terms == Rename(action.symbol)), action.symbol)
+        lookup = PriceLookup(closing.prices, [symbol], [NO_SESSIONS], np.zeros(1, np.int64), kind)
         at_close[action.id] = lookup.latest()[0].exact
-    members = {security.symbol: security for security in baskets.securities} if actions else {}
+    members = securities_held_or_due(baskets, announcements, timetable) if actions else {}
     if not (actions := [action for action in actions if action.symbol in members and _may_need_one(action)]):
         return CumPrices(at_close)
 
@@ -54,6 +57,18 @@ def cum_prices_of(
         if not _is_cash(action) or (session and session.date > closing.date):
             since_close[action.id] = price
     return CumPrices(at_close, since_close)
+
+
+def securities_held_or_due(
+    baskets: GroupBaskets, announcements: Announcements, timetable: Timetable
+) -> dict[str, Security]:
+    """Of the members, and of those that come in before the day's first cut."""
+    actions = announcements.actions(timetable.last_day, timetable.day)
+    rebalances = announcements.rebalances(before=timetable.day)
+    due = (r for name in baskets.families for r in rebalances.get(name, ()) if r.date >= timetable.last_day)
+    events: list[Announced] = [*due, *actions]
+    found = {member.symbol: member.security for event in events for member in event.entrants}
+    return found | {security.symbol: security for security in baskets.securities}
 
 
 def _is_cash(action: Action) -> bool:

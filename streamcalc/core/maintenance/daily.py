@@ -1,6 +1,6 @@
 """Applies everything that is due to an equity family before a cut: all of it, or none."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
@@ -13,6 +13,7 @@ from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily, FamilyState
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.maintenance.actions.departures import write_down
 from streamcalc.core.maintenance.actions.share_changes import change_shares
 from streamcalc.core.maintenance.actions.table import ACTIONS
 from streamcalc.core.maintenance.adjusted_basket import BASKETS
@@ -21,7 +22,7 @@ from streamcalc.core.maintenance.rebalances import rebalance
 from streamcalc.core.maintenance.schedule import DaySchedule
 from streamcalc.core.market.announcements import Announced, Announcements, date_of, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
-from streamcalc.core.model.action_terms import Bonus, Dividend, Split
+from streamcalc.core.model.action_terms import Bonus, Delete, Dividend, Rename, Split
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause
@@ -84,6 +85,11 @@ class Maintenance:
     def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
         family, due = self._opened(before), self._schedule.actions(before)
         state, refused = family.state, list[tuple[Action, str]]()
+
+        def next_due() -> Action | None:
+            """Sought afresh each time, since one action can bring in the member that another is about."""
+            return due.next(family.name, state, family.baskets[0].holdings)
+
         for symbol in leavers:
             with _changing(family, f"spun-off {symbol} leaves"):
                 family.remove(symbol)
@@ -91,21 +97,16 @@ class Maintenance:
             with _changing(family, event):
                 rebalance(family, event)
             state.done[key_of(event)] = Done(event.date)
+        while (action := next_due()) and isinstance(action.terms, Rename):
+            _take(family, action, refused)
+        _bear_moves(family, due.own(family.name, state, family.baskets[0].holdings))
         for symbol in [
             symbol for symbol, waiting in state.waiting_shares.items() if waiting.due <= self._day
         ]:
             with _changing(family, (waiting := state.waiting_shares.pop(symbol)).why):
                 change_shares(family, symbol, waiting)
-        # Sought afresh each time, since one action can bring in the member that another is about.
-        while action := due.next(family.name, state, family.baskets[0].holdings):
-            if first := _repeated(family, action):
-                refused.append((action, f"{action} repeats {first.id}, and is not applied"))
-                state.done[key_of(action)] = Done(action.ex_date, skipped=True)
-                continue
-            family.notices.extend(_of_unclear_order(family, action))
-            with _changing(family, action):
-                done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
-            state.done[key_of(action)] = done or Done(action.ex_date)
+        while action := next_due():
+            _take(family, action, refused)
         # This outlasts the announcements, so nothing comes due again.
         oldest = self._day - timedelta(REMEMBER_DAYS + 30)
         state.done = {key: done for key, done in state.done.items() if done.date >= oldest}
@@ -142,6 +143,31 @@ class Maintenance:
         return self._rates[closing.date, target]
 
 
+def _bear_moves(family: AdjustedFamily, actions: Iterable[Action]) -> None:
+    """All of them before any change, or the level would depend on which company announced first."""
+    repriced = set[str]()
+    for action in actions:
+        if action.symbol in family:
+            with _blaming(action):
+                if not isinstance(action.terms, Delete):
+                    family.move_to_last_cum_price(action)
+                elif action.symbol not in repriced:  # otherwise its price is one from after that action
+                    write_down(family, action, action.terms)
+        if action.moves_price:
+            repriced.add(action.symbol)
+
+
+def _take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
+    if first := _repeated(family, action):
+        refused.append((action, f"{action} repeats {first.id}, and is not applied"))
+        family.state.done[key_of(action)] = Done(action.ex_date, skipped=True)
+        return
+    family.notices.extend(_of_unclear_order(family, action))
+    with _changing(family, action):
+        done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
+    family.state.done[key_of(action)] = done or Done(action.ex_date)
+
+
 def _repeated(family: AdjustedFamily, action: Action) -> Action | None:
     """A duplicate that was not plain when it came: it was sent for other families too, or under another
     symbol.
@@ -170,11 +196,16 @@ def _of_unclear_order(family: AdjustedFamily, action: Action) -> Iterator[tuple[
 @contextmanager
 def _changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
     only = why.symbol if isinstance(why, Action) and ACTIONS[type(why.terms)].of_one_member else None
+    with _blaming(why), ExitStack() as stack:
+        for basket in family.baskets:
+            stack.enter_context(basket.change(str(why), only))
+        yield
+
+
+@contextmanager
+def _blaming(why: Announced | str) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            for basket in family.baskets:
-                stack.enter_context(basket.change(str(why), only))
-            yield
+        yield
     except Exception as error:
         if isinstance(why, str):
             raise

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from itertools import takewhile
 
 from msgspec.structs import replace
 
@@ -11,6 +12,7 @@ from streamcalc.core.exact import ONE, ZERO, rounded
 from streamcalc.core.instants import ONE_DAY, day_end, day_start
 from streamcalc.core.maintenance.adjusted_basket import Holding, issue_effect
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.market.announcements import key_of
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.action_terms import (
     Bonus,
@@ -41,7 +43,7 @@ def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
         )
     if not carried.price:
         raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
-    for action in _history(family, member.symbol, family.closing.date):
+    for action in history(family, member.symbol, family.closing.date):
         if carried.asof < (ex_start := family.ex_start(action, security)):
             carried = carried.adjusted(
                 _ex_adjustment(family, action, carried, ex_start), family.baskets[0].jumps
@@ -54,24 +56,38 @@ def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
 def last_price(family: AdjustedFamily, security: Security, up_to: date | None = None) -> CarriedPrice:
     """The feed's at the previous close, under the symbol that it then had. 0 if there is none."""
     up_to, unpriced = up_to or family.closing.date, CarriedPrice(security, ZERO, 0)
-    price = MemberLookup(family.closing.prices, [security], family.barred, family.rules.tick_kind).latest()[0]
+    coming = [a for a in family.actions(security.symbol, family.closing.date, family.day) if a.moves_price]
+    ex_from = {security.symbol: family.ex_start(coming[0], security)} if coming else {}
+    price = MemberLookup(
+        family.closing.prices, [security], family.barred, family.rules.tick_kind, ex_from
+    ).latest()[0]
     if (rename := family.rename_into(security.symbol, up_to)) and price.asof < (
         began := family.ex_start(rename, security)
     ):
         former = last_price(family, replace(security, symbol=rename.symbol), rename.ex_date - ONE_DAY)
         return replace(former, security=security, floor=began - 1) if former.asof < began else unpriced
-    coming = family.actions(security.symbol, family.closing.date, family.day)
-    if any(action.moves_price and price.asof >= family.ex_start(action, security) for action in coming):
+    if coming and price.asof >= ex_from[security.symbol]:
         return unpriced  # it had traded ex by that close, and is to be valued cum
     return unpriced.moved(price, family.rules.rounding.price)
 
 
-def _history(family: AdjustedFamily, symbol: str, up_to: date) -> list[Action]:
+def history(family: AdjustedFamily, symbol: str, up_to: date) -> list[Action]:
     """A company's actions, under each of its symbols."""
     if not (rename := family.rename_into(symbol, up_to)):
         return family.actions(symbol, date.min, up_to)
     eve = rename.ex_date - ONE_DAY
-    return _history(family, rename.symbol, eve) + family.actions(symbol, eve, up_to)
+    return history(family, rename.symbol, eve) + family.actions(symbol, eve, up_to)
+
+
+def cum_price(family: AdjustedFamily, action: Action, member: Member) -> Decimal:
+    """For an issue since a review: the family's own, or else the close after that day's earlier actions."""
+    if (done := family.state.done.get(key_of(action))) and done.cum_price:
+        return done.cum_price
+    price = family.cum_prices.at_close.get(action.id) or member.price or ZERO
+    same_day = family.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
+    for earlier in takewhile(lambda other: other.id != action.id, same_day):
+        price = _ex_adjustment(family, earlier, CarriedPrice(member.security, price, 0), 0)(price)
+    return price
 
 
 def _ex_adjustment(family: AdjustedFamily, action: Action, cum: CarriedPrice, ex_start: int) -> ExAdjustment:

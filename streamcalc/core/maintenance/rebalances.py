@@ -25,6 +25,7 @@ def rebalance(family: AdjustedFamily, event: Rebalance) -> None:
         raise CannotCalculate("the method divisor needs each member's shares, not its weight")
     pro_forma = ProForma(family, event.members, event.as_of or event.date, by_weight=by_weight)
     _find_renamed(pro_forma, event)
+    pro_forma.take_earlier_symbols(family.day)
     _set_children_apart(pro_forma)
     pro_forma.catch_up()
     _keep_decisions(pro_forma)
@@ -37,6 +38,7 @@ def rebalance(family: AdjustedFamily, event: Rebalance) -> None:
     ]
     _fill(pro_forma)
     _keep_waiting_changes(pro_forma, before[0][1], held_on)
+    _keep_entrants_children(pro_forma)
     state.reserves, state.reserves_as_of = event.reserves, pro_forma.as_of
     for vacancy in pro_forma.vacancies:
         _fill_vacancy(pro_forma, vacancy, event)
@@ -67,9 +69,10 @@ def _set_children_apart(pro_forma: ProForma) -> None:
             del family.state.spun_off[symbol]
             family.state.leaving.pop(symbol, None)
             continue
-        if symbol in pro_forma.listed and symbol not in family:
-            pro_forma.leave_out(symbol, "its treatment as a spun-off child", replaceable=False)
-        pro_forma.listed.pop(symbol, None)
+        listed_as = pro_forma.symbol_as_of(symbol)
+        if listed_as in pro_forma.listed and symbol not in family:
+            pro_forma.leave_out(listed_as, "its treatment as a spun-off child", replaceable=False)
+        pro_forma.listed.pop(listed_as, None)
         if not child.first_traded or child.ex_date <= as_of:
             pro_forma.held_on.add(symbol)
 
@@ -79,7 +82,9 @@ def _keep_decisions(pro_forma: ProForma) -> None:
     family, state = pro_forma.family, pro_forma.family.state
     for symbol, why in state.deferred.items():
         if symbol in pro_forma.listed:
-            pro_forma.leave_out(symbol, why)
+            pro_forma.leave_out_deferred(symbol, why)
+        elif symbol not in state.spun_off:
+            pro_forma.held_on.discard(symbol)
     state.deferred.clear()
     for symbol, listed in pro_forma.listed.items():
         if symbol not in family:
@@ -89,9 +94,10 @@ def _keep_decisions(pro_forma: ProForma) -> None:
             raise CannotCalculate(
                 f"it has {symbol} in {currency}, but that member is priced in {held.currency}"
             )
-        if state.totals_set.get(symbol, date.min) > pro_forma.as_of:
+        # A change that was large for the index may be below the threshold for the list.
+        if state.totals_set.get(symbol, date.min) > pro_forma.as_of and not listed.has_total:
             listed.shares = held.shares
-        if state.floats_set.get(symbol, date.min) > pro_forma.as_of:
+        if state.floats_set.get(symbol, date.min) > pro_forma.as_of and not listed.has_float:
             listed.free_float = held.free_float
 
 
@@ -133,13 +139,24 @@ def _keep_waiting_changes(pro_forma: ProForma, old: Mapping[str, Holding], held_
     for symbol, waiting in state.waiting_shares.items():
         if waiting.is_total and symbol in family and (shares := family.first(symbol).shares):
             state.waiting_shares[symbol] = replace(waiting, ratio=waiting.ratio * old[symbol].shares / shares)
-    state.waiting_shares |= {symbol: each for symbol, each in pro_forma.waiting.items() if symbol in family}
+    for symbol, waiting in pro_forma.waiting.items():
+        if symbol in family:
+            state.waiting_shares.setdefault(symbol, waiting)
+
+
+def _keep_entrants_children(pro_forma: ProForma) -> None:
+    family = pro_forma.family
+    for symbol, (child, leaving) in pro_forma.children.items():
+        if symbol in family:
+            family.state.spun_off[symbol] = child
+            if leaving:
+                family.state.leaving[symbol] = leaving
 
 
 def _fill_vacancy(pro_forma: ProForma, vacancy: Vacancy, event: Rebalance) -> None:
     family, listed = pro_forma.family, vacancy.listed
     member = listed.member
-    if member.symbol not in family:
+    if member.symbol not in family and not listed.parent:
         family.notices.append(
             ("left_out", f"{event} lists {member.symbol}, which stays out because of {vacancy.why}")
         )

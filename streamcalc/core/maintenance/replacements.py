@@ -46,6 +46,7 @@ def _next_reserve(family: AdjustedFamily) -> Holding | None:
     for n, member in enumerate(state.reserves):
         pro_forma = ProForma(family, [replace(member, cap_factor=ONE)], as_of)
         [listed] = pro_forma.listed.values()
+        pro_forma.take_earlier_symbols(family.closing.date)
         pro_forma.catch_up()
         symbol = listed.member.symbol
         if pro_forma.listed.get(symbol) is listed and symbol not in family and not _is_going(family, symbol):

@@ -1,6 +1,6 @@
 """Which actions and rebalances are due to a family on a day, and in what order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from streamcalc.core.equity.family_state import EquityFamily, FamilyState
@@ -27,12 +27,15 @@ class DueActions:
                 self._on.setdefault(action.symbol, []).append(n)
 
     def next(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Action | None:
+        return next(self.own(name, state, symbols), None)
+
+    def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
         found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
         found += [n for n, key in self._corrections.items() if key in state.done]
         found += [n for n in self._adds if self.actions[n].names(name)]
         own = (self.actions[n] for n in sorted(found))
-        return next((a for a in own if a.is_for(name) and key_of(a) not in state.done), None)
+        return (a for a in own if a.is_for(name) and key_of(a) not in state.done)
 
 
 class DaySchedule:

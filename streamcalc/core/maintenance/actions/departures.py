@@ -38,17 +38,24 @@ def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
     family.remove(symbol, values)
 
 
+def write_down(family: AdjustedFamily, action: Action, terms: Delete) -> None:
+    """Let each index bear the move to a deletion's price."""
+    if terms.price is not None and deletes_at_once(family, action, terms):
+        for basket, holding in family.each(action.symbol):
+            basket.write_down(holding, terms.price)
+            basket.check()
+
+
 def delete(family: AdjustedFamily, action: Action, terms: Delete) -> None:
     if is_deferred(family, terms):
         family.state.deferred[action.symbol] = str(action)
     if not deletes_at_once(family, action, terms):
         return
-    worth = []
-    for basket, holding in family.each(action.symbol):
-        before = basket.worth(holding)
-        if terms.price is not None:
-            basket.write_down(holding, terms.price)
-        worth.append(basket.worth(holding) or before)
+    write_down(family, action, terms)
+    worth = [
+        basket.worth(holding if holding.close else replace(holding, close=holding.carried.price))
+        for basket, holding in family.each(action.symbol)
+    ]
     values = [basket.value() for basket in family.baskets]
     if needs_replacing(family, action.symbol):
         replace_member(family, action.symbol, worth, uncapped=False)

@@ -16,7 +16,7 @@ from streamcalc.core.model.events import Action
 
 
 def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
-    _move_if_missed(family, action)
+    family.move_to_last_cum_price(action)
     member = family.first(action.symbol)
     paid_in = terms.currency or member.currency
     amount = terms.amount * family.closing.rates.rate(paid_in, member.currency).value
@@ -25,18 +25,12 @@ def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
 
 
 def treasury_dividend(family: AdjustedFamily, action: Action, terms: TreasuryDividend) -> Done:
-    _move_if_missed(family, action)
+    family.move_to_last_cum_price(action)
 
     def amount(holding: Holding) -> Decimal:
         return holding.close * terms.new / (terms.held + terms.new)
 
     return _pay(family, action, amount, family.first(action.symbol).currency, special=terms.special)
-
-
-def _move_if_missed(family: AdjustedFamily, action: Action) -> None:
-    """Solactive 3.4 reinvests at the member's last price, even if the family was shut when that was made."""
-    if family.rules.method == "shares":
-        family.move_to_last_cum_price(action)
 
 
 def _pay(

@@ -12,9 +12,11 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
     is_priced = depends_on_price(issue)
     if is_priced:
         family.move_to_last_cum_price(action)
+    # The lowest has had the most of any dividend taken off, and so is nearest to the market's.
+    cum_price = min(holding.close for _, holding in family.each(action.symbol))
     for basket, holding in family.each(action.symbol):
-        ex_start, cum_price = family.ex_start(action, holding.carried.security), holding.close
-        factor, adjustment = issue_effect(issue, cum_price, family.rules.method, ex_start)
+        ex_start = family.ex_start(action, holding.carried.security)
+        factor, adjustment = issue_effect(issue, holding.close, family.rules.method, ex_start)
         if factor != 1:
             holding.shares *= factor
             holding.reprice(adjustment, basket.jumps)
