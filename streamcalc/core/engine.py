@@ -55,7 +55,7 @@ class Engine:
         self._digests = dict(saved.base_members)
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
-        self._winding_down = self.has_taken_a_price = False
+        self._winding_down = self._has_news = self.has_taken_a_price = False
 
     @classmethod
     def restored(
@@ -164,7 +164,9 @@ class Engine:
 
     def _handle(self, timed: TimedEvent) -> None:
         self._dispatch.handle(timed)
-        if isinstance(timed.event, Action):  # a group may now have to look at prices sooner
+        self._has_news |= isinstance(timed.event, Action | Rebalance)
+        if self._has_news and self.next_event > self.now:  # a group may now have to look at prices sooner
+            self._has_news = False
             sooner = (
                 (min(at, self.groups[n].next_after(self.now)) if at < NEVER else at, n)
                 for at, n in self._agenda

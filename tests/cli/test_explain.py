@@ -4,7 +4,9 @@ from datetime import time
 from tests.support.processes import cli
 from tests.support.scenario import (
     MON,
+    TUE,
     Scenario,
+    action,
     at,
     closes,
     event,
@@ -12,6 +14,7 @@ from tests.support.scenario import (
     index,
     member,
     operator,
+    rebalance,
     through,
     trade,
 )
@@ -89,3 +92,21 @@ def test_a_doubt_and_the_days_notices(pair):
     shown = cli("explain", "PR", pair.data, "--at", at(MON, "16:00").isoformat()).stdout
     assert "It is indicative, with a coverage of 1.0000: A jumped from 100 to 50" in shown
     assert "2024-01-08T10:30:00Z  price_jump  A jumped" in shown
+
+
+def test_how_each_action_and_rebalance_moved_the_divisor(pair):
+    pair.write(
+        rebalance(MON, [member("A", shares=30), member("B", shares=20)]),
+        action("dividend", "A", TUE, amount=10),
+        action("split", "B", TUE, new=2, held=1),
+        action("rights", "A", TUE, new=1, held=3, price=50),
+        through(TUE),
+    )
+    _, lines = explained(pair, "GTR", at(TUE, "10:00"))
+    # At a level of 1000, the value goes from 2,000 to 4,000, falls by 300, and gains 500.
+    assert [(line[0], *line[-2:]) for line in lines if line[-3:-2] == ["divisor"]] == [
+        ("rebalance", "2", "4"),
+        ("dividend", "4", "3.7"),
+        ("split", "3.7", "3.7"),
+        ("rights", "3.7", "4.2"),
+    ]

@@ -25,8 +25,9 @@ def test_real_data_is_within_its_limits(tmp_path, name):
     compared = subprocess.run(command, capture_output=True, text=True)
     assert compared.returncode == 0, compared.stdout + compared.stderr
     assert run.rejects == []
-    closes = [record["status"] for record in run.records if record["type"] == "close"]
-    assert closes.count("firm") >= 0.99 * len(closes)
+    closes = [record for record in run.records if record["type"] == "close"]
+    doubted = {record["date"] for record in closes if record["status"] != "firm"}
+    assert doubted <= {"2023-02-01", "2023-02-02"}  # ADANIENT fell by more than a quarter on each
 
 
 def test_replay_gives_the_expected_closes_of_all_five_rulebooks(tmp_path):

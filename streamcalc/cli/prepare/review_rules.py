@@ -10,8 +10,8 @@ from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.files.validation import read_fields, shown
-from streamcalc.review.rulebooks import RULEBOOKS
 from streamcalc.review.rules import Rules
+from streamcalc.review.shipped.table import RULEBOOKS
 
 
 def review_problems(family: Family, path: Path) -> list[str]:

@@ -63,9 +63,15 @@ def _print_workings(found: Explanation) -> None:
 
 def _print_changes(adjustments: list[Adjustment]) -> None:
     print(f"\nChanges on {adjustments[0].date}:")
-    rows = (
-        (each.why, each.symbol, each.field, _short(each.before), _short(each.after)) for each in adjustments
-    )
+    rows: list[tuple[object, ...]] = []
+    for each in adjustments:
+        if not each.steps:
+            rows.append((each.why, each.symbol, each.field, _short(each.before), _short(each.after)))
+        divisor = each.before
+        for n, (why, move) in enumerate(each.steps, 1):
+            after = each.after if n == len(each.steps) else divisor + move  # the last takes up any rounding
+            rows.append((why, "", "divisor", _short(divisor), _short(after)))
+            divisor = after
     print_table(("Why", "Symbol", "Of", ">Before", ">After"), rows)
 
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
-from fractions import Fraction
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from streamcalc.core.model.action_terms import Dividend, DividendCorrection, Unusable
-from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.events import Action
 
 _NEAR = Decimal("0.01")
@@ -19,29 +17,11 @@ def _rivals(action: Action, alike: Iterable[Action]) -> list[Action]:
     return list(alike)
 
 
-def are_same_terms(first: Action, second: Action, currency: str | None = None) -> bool:
-    """However they are spelt: 1 for 10 is 10 for 100. `currency` is the member's, if it is known."""
-
-    def plain(action: Action) -> dict[str, object]:
-        terms = asdict(action.terms)
-        if terms.get("new") and terms.get("held"):
-            terms["new"], terms["held"] = Fraction(terms["new"]) / Fraction(terms["held"]), 1
-        if "currency" in terms:
-            terms["currency"] = SPELLINGS.get(terms["currency"], terms["currency"]) or currency
-        return terms
-
-    return first.kind == second.kind and plain(first) == plain(second)
-
-
 def duplicated(action: Action, alike: Iterable[Action]) -> Action | None:
     """`alike` are the known actions of its symbol, ex-date and kind."""
     families = set(action.families or ())
     return next(
-        (
-            a
-            for a in _rivals(action, alike)
-            if are_same_terms(a, action) and set(a.families or ()) == families
-        ),
+        (a for a in _rivals(action, alike) if a.repeats(action) and set(a.families or ()) == families),
         None,
     )
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER
+from streamcalc.core.maintenance.cum_prices import securities_held_or_due
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import MemberLookup
@@ -47,7 +48,9 @@ class BetweenCuts:
                 self._due.setdefault(session.ends - 1, [])
         barred.ex_from = {}
         if actions := self._market.announcements.actions(timetable.last_day, timetable.day + AHEAD):
-            members = {security.symbol: security for security in securities}
+            members = securities_held_or_due(
+                self._baskets, self._market.announcements, timetable, timetable.day + AHEAD
+            )
             for action in reversed(actions):
                 if (member := members.get(action.symbol)) and action.moves_price:
                     ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)

@@ -135,11 +135,14 @@ class GroupMaintenance:
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         """An announcement has changed. What comes too late for a family is rejected with a notice."""
-        families = self._baskets.families
+        families, entry = self._baskets.families, self._market.announcements.entries[key]
+        is_unheard_of = not old and entry.is_first_version
         is_ahead = all(date_of(event) > self._timetable.day for event in (new, old) if event)
-        if is_ahead and not any(key in family.state.done for family in families.values()):
+        if is_ahead and (is_unheard_of or not any(key in f.state.done for f in families.values())):
             return
         self._applied_under = None
+        if is_unheard_of and isinstance(new, Action) and new.ex_date > self._timetable.last_day:
+            return
         for name, family in families.items():
             done = family.state.done
             if key in done and done[key].skipped:

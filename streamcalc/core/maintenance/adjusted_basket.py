@@ -99,11 +99,11 @@ class AdjustedBasket(ABC):
         self.holdings = {holding.carried.security.symbol: holding for holding in rows}
         self.divisor, self.cash = basket.divisor, dict(basket.cash)
         self.adjustments: list[Adjustment] = []
-        self._reasons: list[str] = []
+        self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
         self.kept_level = basket.kept_level or self.value() / self.divisor
         if self.cash and not basket.kept_level:
+            self._steps.append(("dividend points reinvested", -self._cash_value() / self.kept_level))
             self.cash = {}
-            self._reasons.append("dividend points reinvested")
 
     def worth(self, holding: Holding) -> Decimal:
         return holding.index_shares * holding.close * self.fx(holding.currency)
@@ -119,8 +119,8 @@ class AdjustedBasket(ABC):
         """Rounds what the block changes, and notes it for adjustments.csv. It may touch `only` a symbol."""
         watched = {only: self.holdings[only]} if only else self.holdings
         before = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
+        divisor = self._part_of_divisor(only)
         yield
-        self._reasons.append(why)
         if not only:
             self.check()
         for symbol in before if only else before | self.holdings:
@@ -134,6 +134,16 @@ class AdjustedBasket(ABC):
                 for field, was, now in changes
                 if trusted(was) != trusted(now)
             ]
+        self._steps.append((why, self._part_of_divisor(only) - divisor))
+
+    def _cash_value(self) -> Decimal:
+        return sum((amount * self.fx(currency) for currency, amount in self.cash.items()), ZERO)
+
+    def _part_of_divisor(self, only: str | None) -> Decimal:
+        """All of it, or what one member and the cash stand for."""
+        return (
+            self.worth(self.holdings[only]) + self._cash_value() if only else self.value()
+        ) / self.kept_level
 
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
@@ -154,9 +164,11 @@ class AdjustedBasket(ABC):
         if trusted(divisor) == trusted(self.divisor):
             divisor = self.divisor
         else:
-            why = "; ".join(self._reasons)
+            why = "; ".join(why for why, _ in self._steps)
             self.adjustments.append(
-                Adjustment(self.day, self.index.id, "", "divisor", self.divisor, divisor, why)
+                Adjustment(
+                    self.day, self.index.id, "", "divisor", self.divisor, divisor, why, tuple(self._steps)
+                )
             )
         rows = self.holdings.values()
         carried, closes = tuple([h.carried for h in rows]), tuple([h.close for h in rows])

@@ -1,6 +1,7 @@
 """Finds the last prices from before a day's actions went ex, for those whose arithmetic needs one."""
 
 from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -35,7 +36,7 @@ def cum_prices_of(
         symbol = next((a.symbol for a in actions if a.terms == Rename(action.symbol)), action.symbol)
         lookup = PriceLookup(closing.prices, [symbol], [NO_SESSIONS], np.zeros(1, np.int64), kind)
         at_close[action.id] = lookup.latest()[0].exact
-    members = securities_held_or_due(baskets, announcements, timetable) if actions else {}
+    members = securities_held_or_due(baskets, announcements, timetable, timetable.day) if actions else {}
     if not (actions := [action for action in actions if action.symbol in members and _may_need_one(action)]):
         return CumPrices(at_close)
 
@@ -60,11 +61,11 @@ def cum_prices_of(
 
 
 def securities_held_or_due(
-    baskets: GroupBaskets, announcements: Announcements, timetable: Timetable
+    baskets: GroupBaskets, announcements: Announcements, timetable: Timetable, up_to: date
 ) -> dict[str, Security]:
-    """Of the members, and of those that come in before the day's first cut."""
-    actions = announcements.actions(timetable.last_day, timetable.day)
-    rebalances = announcements.rebalances(before=timetable.day)
+    """Of the members, and of those that come in before the first cut of `up_to`."""
+    actions = announcements.actions(timetable.last_day, up_to)
+    rebalances = announcements.rebalances(before=up_to)
     due = (r for name in baskets.families for r in rebalances.get(name, ()) if r.date >= timetable.last_day)
     events: list[Announced] = [*due, *actions]
     found = {member.symbol: member.security for event in events for member in event.entrants}

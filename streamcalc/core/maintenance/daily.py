@@ -18,6 +18,7 @@ from streamcalc.core.maintenance.actions.share_changes import change_shares
 from streamcalc.core.maintenance.actions.table import ACTIONS
 from streamcalc.core.maintenance.adjusted_basket import BASKETS
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily, CumPrices
+from streamcalc.core.maintenance.doubted_prices import with_jumps_exposed
 from streamcalc.core.maintenance.rebalances import rebalance
 from streamcalc.core.maintenance.schedule import DaySchedule
 from streamcalc.core.market.announcements import Announced, Announcements, date_of, key_of
@@ -110,7 +111,8 @@ class Maintenance:
         # This outlasts the announcements, so nothing comes due again.
         oldest = self._day - timedelta(REMEMBER_DAYS + 30)
         state.done = {key: done for key, done in state.done.items() if done.date >= oldest}
-        baskets = [basket.closed() for basket in family.baskets]
+        closed = zip(before.baskets, family.baskets, strict=True)
+        baskets = [with_jumps_exposed(old, basket, basket.closed()) for old, basket in closed]
         adjustments = [each for basket in family.baskets for each in basket.adjustments]
         divisors = tuple(basket.divisor for basket in baskets)
         for key, done in state.done.items():
@@ -169,14 +171,11 @@ def _take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, st
 
 
 def _repeated(family: AdjustedFamily, action: Action) -> Action | None:
-    """A duplicate that was not plain when it came: it was sent for other families too, or under another
-    symbol.
-    """
+    """A duplicate that was not plain when it came: it had other families, or another symbol or spelling."""
     if action.distinct or not action.moves_price or family.rules.checks.edition == 1:
         return None
-    return next(
-        (a for a in family.applied_beside(action) if a.terms == action.terms and not a.distinct), None
-    )
+    others, currency = family.applied_beside(action), family.first(action.symbol).currency
+    return next((other for other in others if not other.distinct and other.repeats(action, currency)), None)
 
 
 def _of_unclear_order(family: AdjustedFamily, action: Action) -> Iterator[tuple[NoticeCause, str]]:

@@ -44,6 +44,7 @@ class Announcement(Struct, frozen=True):
     origin: str
     first: int  # the time of its first version
     refused: Action | None = None  # a later version, which was a duplicate
+    is_first_version: bool = False
 
 
 class Announcements:
@@ -78,7 +79,9 @@ class Announcements:
         key, new = key_of(event), None if isinstance(event, Withdrawal) else event
         old = self.entries.get(key)
         first = old.first if old and (old.event or not old.ts) else timed.ts
-        self.entries[key] = Announcement(timed.ts, timed.at, new, timed.origin, first)
+        self.entries[key] = Announcement(
+            timed.ts, timed.at, new, timed.origin, first, is_first_version=old is None
+        )
         self._file(key, new)
         self._changed()
         return old.event if old else None

@@ -41,9 +41,8 @@ class Jump(Struct, frozen=True, array_like=True):
     at: int
     lasting: bool
     confirmed: bool = False
-    built_in: bool = (
-        False  # a change of the basket was valued at it, so a right price no longer mends the level
-    )
+    exposed: bool = False  # a change of the basket was valued at it
+    built_in: bool = False  # and then the price came back, which cannot mend the level
 
     @property
     def ratio(self) -> float:
@@ -136,7 +135,10 @@ class JumpFilter:
             return False, calmed
         far = bool(self.is_far(offer.price, lowest, last))
         if offer.overridden or not self.is_on or (jump and self._is_back(jump, last, offer.price, far)):
-            return True, calmed if jump and jump.built_in and self.is_on else replace(calmed, jump=None)
+            stays = jump and jump.exposed and not jump.confirmed and self.is_on
+            return True, replace(
+                calmed, jump=replace(jump, built_in=True, lasting=True) if jump and stays else None
+            )
         if not far:
             return True, calmed
 
@@ -155,11 +157,14 @@ class JumpFilter:
             return True, CALM
         if jump and jump.is_in_doubt(when.last_close_at):  # it adds to one that nothing has explained
             before = last if jump.built_in else last / jump.ratio
-            new, lasting = replace(new, before=before, built_in=jump.built_in), lasting or jump.lasting
+            new, lasting = (
+                replace(new, before=before, exposed=jump.exposed, built_in=jump.built_in),
+                lasting or jump.lasting,
+            )
         return True, replace(calmed, jump=replace(new, lasting=lasting))
 
     def _is_back(self, jump: Jump, last: float, offered: float, far: bool) -> bool:
-        if jump.confirmed:
+        if jump.confirmed or jump.built_in:
             return False
         if far and self._is_near(offered, last / jump.ratio):  # the market may have moved meanwhile
             return True
@@ -170,7 +175,7 @@ class JumpFilter:
         self, watch: Watch, adjust: Callable[[float], float], untaken: float, *, is_ex: bool
     ) -> Watch:
         """An action moves the price from before a jump. If the member `is_ex`, that may explain the jump."""
-        if not (jump := watch.jump):
+        if not (jump := watch.jump) or jump.built_in:
             return watch
         before, after = adjust(jump.before), jump.after if is_ex else adjust(jump.after)
         if min(before, after) <= 0 or (is_ex and not self.is_far(after, before * (1 - untaken), before)):

@@ -2,8 +2,10 @@
 
 from collections.abc import Container, Iterator
 from datetime import date
+from fractions import Fraction
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from streamcalc.core.model.action_terms import (
     Add,
@@ -17,6 +19,7 @@ from streamcalc.core.model.action_terms import (
     TreasuryDividend,
     Unusable,
 )
+from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.field_rules import Day, Name, Pair, Positive, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
@@ -64,6 +67,18 @@ class Action(_Event, frozen=True, tag="action"):
         """Those that it may bring into an index."""
         found = (getattr(self.terms, term, None) for term in ("child", "joins", "member"))
         return tuple(filter(None, found))
+
+    def repeats(self, other: "Action", currency: str | None = None) -> bool:
+        """In its terms, however they are spelt: 1 for 10 is 10 for 100. `currency` is the member's."""
+        return self.kind == other.kind and self._plain_terms(currency) == other._plain_terms(currency)
+
+    def _plain_terms(self, currency: str | None) -> dict[str, object]:
+        terms = asdict(self.terms)
+        if terms.get("new") and terms.get("held"):
+            terms["new"], terms["held"] = Fraction(terms["new"]) / Fraction(terms["held"]), 1
+        if "currency" in terms:
+            terms["currency"] = SPELLINGS.get(terms["currency"], terms["currency"]) or currency
+        return terms
 
     def bears_on(self, family: str, symbols: Container[str]) -> bool:
         return self.names(family) if self.adds else self.is_for(family) and self.symbol in symbols

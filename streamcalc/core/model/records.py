@@ -127,6 +127,7 @@ class Adjustment(Struct, frozen=True):
     before: Decimal
     after: Decimal
     why: str
+    steps: tuple[tuple[str, Decimal], ...] = ()  # of a divisor: each cause, and by how much it moved it
 
 
 class DayOpened(Struct, frozen=True):

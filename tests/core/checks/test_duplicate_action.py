@@ -56,3 +56,8 @@ def test_the_same_ratio_in_other_numbers_is_a_duplicate(pair):
     bonuses = [action("bonus", "A", TUE, id=n, new=n, held=n * 9) for n in (1, 10)]
     run = pair.run(bonuses, EX)
     assert (run.close("PR", TUE), len(run.rejects)) == (1000, 1)
+
+
+def test_naming_the_members_own_currency_makes_no_other_dividend(pair):
+    run = pair.run(dividend("x"), dividend("y", currency="INR"), EX)
+    assert (run.close("GTR", TUE), len(run.rejects), len(run.notices("GTR", "duplicate"))) == (1000, 1, 1)

@@ -19,6 +19,7 @@ from tests.support.scenario import (
     member,
     operator,
     quote,
+    rebalance,
     settlement,
     through,
     trade,
@@ -248,3 +249,23 @@ def test_a_reference_price_stays_in_doubt_with_one_notice_until_it_comes_back(sc
     run = scenario.add_futures().run(days)
     assert [record["status"] for record in run.of("ER", "close")] == ["indicative", "indicative", "firm"]
     assert len([n for n in run.notices("ER") if "reference" in n["reason"]]) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "level", "verdict"),
+    [
+        (rebalance(MON, [PAIR[0], member("B", shares=60)]), Decimal("888.89"), "i"),
+        (action("split", "B", TUE, new=2, held=1), 1000, "F"),
+    ],
+    ids=["a rebalance", "a split"],
+)
+def test_a_price_that_comes_back_does_not_mend_a_change_that_was_valued_at_it(
+    checked, change, level, verdict
+):
+    """At 60, A gives 800. The new divisor is 3,600 / 800, so at 100 the level is 4,000 / 4.5."""
+    run = checked.run(closes(MON, A=60), change, closes(TUE, A=100), through(WED))
+    assert (run.close("PR", WED), verdicts(run, day=WED)) == (level, verdict * 7)
+    confirmed = checked.run(
+        closes(MON, A=60), change, closes(TUE, A=100), confirm(at(TUE, "18:00")), through(WED)
+    )
+    assert verdicts(confirmed, day=WED) == "FFFFFFF"

@@ -171,7 +171,7 @@ def test_an_amendment_ends_the_hold_even_days_later(scenario, method):
         split(MON, new=0), closes(MON, A=52), split(MON, at(TUE, "10:00:30")), through(TUE)
     )
     assert (run.levels("PR"), run.closes("PR")) == ([1020, 1020], [1020])
-    assert [record["seq"] for record in run.of("PR")] == [1, 2, 3, 4, 5, 6]
+    assert [record["seq"] for record in run.of("PR")] == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize(

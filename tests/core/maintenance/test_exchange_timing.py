@@ -129,12 +129,13 @@ def test_a_member_that_trades_ex_before_the_previous_close_is_cum_in_it(new_york
     assert set(run.levels("GTR")) == {1050}
 
 
-def test_so_is_an_entrant(new_york):
+@pytest.mark.parametrize("official", [True, False])
+def test_so_is_an_entrant(new_york, official):
     """The list's price of 100 is older than Monday's, and must not take its place."""
     run = new_york.run(
         rebalance(MON, [kiwi("N", 100, 10), PAIR[1]], as_of=START),
         action("split", "N", TUE, new=2, held=1),
-        monday_then_ex("N", 55, official=True),
+        monday_then_ex("N", 55, official=official),
         trade(at(WED, "10:30", AUCKLAND), "N", 66),
     )
     assert run.closes("PR")[:2] == [1000, to_places(1000 * F(1320 + 1000, 2100))]

@@ -14,9 +14,9 @@ from streamcalc.review.buffers import buffered, cumulative_shares
 from streamcalc.review.candidates import Mic, Weights, grouped, ranked, total_float_cap
 from streamcalc.review.dates import ReviewDates, last_day_before
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.quality_scores import Accounts, ScoreWeights, composite_scores
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import Failure, at_least, is_false, is_true, one_of, percent
+from streamcalc.review.shipped.quality_scores import Accounts, ScoreWeights, composite_scores
 
 Part = Annotated[Decimal, rule("a number, 0 or more and below 1", lambda x: 0 <= x < 1)]
 

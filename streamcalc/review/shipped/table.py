@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from streamcalc.review.digital_india import DigitalIndia
-from streamcalc.review.india_infrastructure import IndiaInfrastructure
-from streamcalc.review.india_quality import IndiaQuality
-from streamcalc.review.india_shariah import IndiaShariah
 from streamcalc.review.rules import Rules
+from streamcalc.review.shipped.digital_india import DigitalIndia
+from streamcalc.review.shipped.india_infrastructure import IndiaInfrastructure
+from streamcalc.review.shipped.india_quality import IndiaQuality
+from streamcalc.review.shipped.india_shariah import IndiaShariah
 
 RULEBOOKS: dict[str, type[Rules[Any]]] = {
     "digital-india": DigitalIndia,

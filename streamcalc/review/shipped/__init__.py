@@ -1,0 +1,1 @@
+"""The reviews of the shipped rulebooks, listed in `table`."""
