@@ -6,11 +6,10 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
@@ -87,6 +86,12 @@ class Holding(Struct):
             raise CannotCalculate("it would make the price negative")
 
 
+class Stakes(NamedTuple):
+    only: str | None
+    held: dict[str, tuple[Decimal, Decimal, Decimal]]  # by symbol: shares, free float and cap factor
+    part_of_divisor: Decimal
+
+
 class AdjustedBasket(ABC):
     def __init__(
         self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
@@ -114,13 +119,15 @@ class AdjustedBasket(ABC):
             local[h.carried.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
         return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
 
-    @contextmanager
-    def change(self, why: str, only: str | None = None) -> Iterator[None]:
-        """Rounds what the block changes, and notes it for adjustments.csv. It may touch `only` a symbol."""
+    def stakes(self, only: str | None = None) -> Stakes:
+        """Before a change, which may touch `only` a symbol."""
         watched = {only: self.holdings[only]} if only else self.holdings
-        before = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
-        divisor = self._part_of_divisor(only)
-        yield
+        held = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
+        return Stakes(only, held, self._part_of_divisor(only))
+
+    def note_change(self, why: str, since: Stakes) -> None:
+        """Round what has changed, and note it for adjustments.csv."""
+        only, before, divisor = since
         if not only:
             self.check()
         for symbol in before if only else before | self.holdings:
@@ -141,9 +148,10 @@ class AdjustedBasket(ABC):
 
     def _part_of_divisor(self, only: str | None) -> Decimal:
         """All of it, or what one member and the cash stand for."""
-        return (
-            self.worth(self.holdings[only]) + self._cash_value() if only else self.value()
-        ) / self.kept_level
+        if not only:
+            return self.value() / self.kept_level
+        worth = self.worth(self.holdings[only])
+        return (worth + self._cash_value() if self.cash else worth) / self.kept_level
 
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
@@ -233,9 +241,8 @@ def issue_effect(
         return ONE, ExAdjustment(ex_start, ONE)
     part = issue.new / (issue.held + issue.new)  # Solactive's 1 / (BV + 1)
     adjustment = ExAdjustment(ex_start, 1 - part, (price + missed) * part)
-    return close / adjustment(close) if method == "shares" else (
-        issue.held + issue.new
-    ) / issue.held, adjustment
+    factor = close / adjustment(close) if method == "shares" else (issue.held + issue.new) / issue.held
+    return factor, adjustment
 
 
 class DivisorBasket(AdjustedBasket):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import ClosingMarket, FamilyState
 from streamcalc.core.exact import ZERO, rounded
-from streamcalc.core.instants import ONE_DAY, local_date
+from streamcalc.core.instants import local_date
 from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.market.announcements import Announcements, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
@@ -72,12 +72,10 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
 
     def applied_beside(self, action: Action) -> list[Action]:
         """The others of its symbol and ex-date that this family has applied."""
-        done, same_day = (
-            self.state.done,
-            self.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date),
-        )
+        done, others = self.state.done, self.announcements.actions_on(action.symbol)
+        same_day = [a for a in others if a.ex_date == action.ex_date and a.id != action.id]
         return [
-            a for a in same_day if a.id != action.id and key_of(a) in done and not done[key_of(a)].skipped
+            a for a in same_day if a.is_for(self.name) and key_of(a) in done and not done[key_of(a)].skipped
         ]
 
     def rename_into(self, symbol: str, up_to: date) -> Action | None:

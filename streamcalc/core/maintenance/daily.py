@@ -1,10 +1,12 @@
 """Applies everything that is due to an equity family before a cut: all of it, or none."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
+from itertools import takewhile
+from typing import TypeGuard
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -20,7 +22,7 @@ from streamcalc.core.maintenance.adjusted_basket import BASKETS
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.maintenance.doubted_prices import with_jumps_exposed
 from streamcalc.core.maintenance.rebalances import rebalance
-from streamcalc.core.maintenance.schedule import DaySchedule
+from streamcalc.core.maintenance.schedule import DaySchedule, DueActions
 from streamcalc.core.market.announcements import Announced, Announcements, date_of, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.model.action_terms import Bonus, Delete, Dividend, Rename, Split
@@ -73,7 +75,7 @@ class Maintenance:
         leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
         resizing = any(waiting.due <= self._day for waiting in state.waiting_shares.values())
         reinvesting = any(basket.cash and not basket.kept_level for basket in family.baskets)
-        acting = due.actions and due.next(family.name, state, family.symbols())
+        acting = due.actions and any(due.own(family.name, state, family.symbols()))
         if not (rebalances or leavers or resizing or reinvesting or acting):
             return None
         try:
@@ -87,10 +89,6 @@ class Maintenance:
         family, due = self._opened(before), self._schedule.actions(before)
         state, refused = family.state, list[tuple[Action, str]]()
 
-        def next_due() -> Action | None:
-            """Sought afresh each time, since one action can bring in the member that another is about."""
-            return due.next(family.name, state, family.baskets[0].holdings)
-
         for symbol in leavers:
             with _changing(family, f"spun-off {symbol} leaves"):
                 family.remove(symbol)
@@ -98,7 +96,7 @@ class Maintenance:
             with _changing(family, event):
                 rebalance(family, event)
             state.done[key_of(event)] = Done(event.date)
-        while (action := next_due()) and isinstance(action.terms, Rename):
+        for action in takewhile(lambda action: isinstance(action.terms, Rename), _in_turn(family, due)):
             _take(family, action, refused)
         _bear_moves(family, due.own(family.name, state, family.baskets[0].holdings))
         for symbol in [
@@ -106,7 +104,7 @@ class Maintenance:
         ]:
             with _changing(family, (waiting := state.waiting_shares.pop(symbol)).why):
                 change_shares(family, symbol, waiting)
-        while action := next_due():
+        for action in _in_turn(family, due):
             _take(family, action, refused)
         # This outlasts the announcements, so nothing comes due again.
         oldest = self._day - timedelta(REMEMBER_DAYS + 30)
@@ -145,42 +143,56 @@ class Maintenance:
         return self._rates[closing.date, target]
 
 
+def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
+    """Sought afresh after any that can bring in the member, or the dividend, that another is about."""
+    while True:
+        for action in due.own(family.name, family.state, family.baskets[0].holdings):
+            yield action
+            if due.corrections or not _is_of_one_member(action):
+                break
+        else:
+            return
+
+
 def _bear_moves(family: AdjustedFamily, actions: Iterable[Action]) -> None:
     """All of them before any change, or the level would depend on which company announced first."""
     repriced = set[str]()
     for action in actions:
         if action.symbol in family:
-            with _blaming(action):
+            try:
                 if not isinstance(action.terms, Delete):
                     family.move_to_last_cum_price(action)
                 elif action.symbol not in repriced:  # otherwise its price is one from after that action
                     write_down(family, action, action.terms)
+            except Exception as error:
+                raise _blocked_by(action, error) from error
         if action.moves_price:
             repriced.add(action.symbol)
 
 
 def _take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
-    if first := _repeated(family, action):
+    beside = family.applied_beside(action)
+    if beside and (first := _repeated(family, action, beside)):
         refused.append((action, f"{action} repeats {first.id}, and is not applied"))
         family.state.done[key_of(action)] = Done(action.ex_date, skipped=True)
         return
-    family.notices.extend(_of_unclear_order(family, action))
+    family.notices.extend(_of_unclear_order(action, beside))
     with _changing(family, action):
         done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
     family.state.done[key_of(action)] = done or Done(action.ex_date)
 
 
-def _repeated(family: AdjustedFamily, action: Action) -> Action | None:
+def _repeated(family: AdjustedFamily, action: Action, others: list[Action]) -> Action | None:
     """A duplicate that was not plain when it came: it had other families, or another symbol or spelling."""
     if action.distinct or not action.moves_price or family.rules.checks.edition == 1:
         return None
-    others, currency = family.applied_beside(action), family.first(action.symbol).currency
+    currency = family.first(action.symbol).currency
     return next((other for other in others if not other.distinct and other.repeats(action, currency)), None)
 
 
-def _of_unclear_order(family: AdjustedFamily, action: Action) -> Iterator[tuple[NoticeCause, str]]:
+def _of_unclear_order(action: Action, others: list[Action]) -> Iterator[tuple[NoticeCause, str]]:
     """Cash is for each share before a split or a bonus, or for each after it, and nothing says which."""
-    for first in family.applied_beside(action):
+    for first in others:
         both = first.terms, action.terms
         is_mixed = any(isinstance(t, Dividend) for t in both) and any(
             isinstance(t, Split | Bonus) for t in both
@@ -194,22 +206,25 @@ def _of_unclear_order(family: AdjustedFamily, action: Action) -> Iterator[tuple[
 
 @contextmanager
 def _changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
-    only = why.symbol if isinstance(why, Action) and ACTIONS[type(why.terms)].of_one_member else None
-    with _blaming(why), ExitStack() as stack:
-        for basket in family.baskets:
-            stack.enter_context(basket.change(str(why), only))
-        yield
-
-
-@contextmanager
-def _blaming(why: Announced | str) -> Iterator[None]:
+    """Has each basket round what the block changes, and note it for adjustments.csv."""
+    only = why.symbol if _is_of_one_member(why) else None
     try:
+        before = [basket.stakes(only) for basket in family.baskets]
         yield
+        for basket, stakes in zip(reversed(family.baskets), reversed(before), strict=True):
+            basket.note_change(str(why), stakes)
     except Exception as error:
         if isinstance(why, str):
             raise
-        reason = f"{why}, of {date_of(why)}, cannot be applied: {_cause(error)}"
-        raise _Blocking(Blocked(reason, why)) from error
+        raise _blocked_by(why, error) from error
+
+
+def _is_of_one_member(why: Announced | str) -> TypeGuard[Action]:
+    return isinstance(why, Action) and ACTIONS[type(why.terms)].of_one_member
+
+
+def _blocked_by(event: Announced, error: Exception) -> _Blocking:
+    return _Blocking(Blocked(f"{event}, of {date_of(event)}, cannot be applied: {_cause(error)}", event))
 
 
 def _cause(error: Exception) -> str:

@@ -15,7 +15,7 @@ class DueActions:
 
     def __init__(self, actions: list[Action]) -> None:
         self.actions = actions
-        self._corrections = {
+        self.corrections = {
             n: key_of(Withdrawal("action", action.terms.corrects))
             for n, action in enumerate(actions)
             if isinstance(action.terms, DividendCorrection)
@@ -26,13 +26,10 @@ class DueActions:
             if not action.adds:
                 self._on.setdefault(action.symbol, []).append(n)
 
-    def next(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Action | None:
-        return next(self.own(name, state, symbols), None)
-
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
         found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
-        found += [n for n, key in self._corrections.items() if key in state.done]
+        found += [n for n, key in self.corrections.items() if key in state.done]
         found += [n for n in self._adds if self.actions[n].names(name)]
         own = (self.actions[n] for n in sorted(found))
         return (a for a in own if a.is_for(name) and key_of(a) not in state.done)
