@@ -288,3 +288,29 @@ tests:
             exp_annotations:
               summary: Shard 0 published a notice with the cause late_close.
               runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_ingest_source_up{job="feeds", instance="a"}
+        values: 1 0 1x7 0x10
+      - series: streamcalc_ingest_left_out_total{job="feeds", instance="a", cause="repeat"}
+        values: 0+50x20
+      - series: streamcalc_ingest_left_out_total{job="feeds", instance="a", cause="overflow"}
+        values: 0x10 7x9
+    alert_rule_test:
+      - {alertname: StreamcalcFeedDown, eval_time: 90s, exp_alerts: []}
+      - alertname: StreamcalcFeedDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: feeds, instance: a, severity: critical}
+            exp_annotations:
+              summary: a cannot reach the source of its feed.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcFeedLosingMessages, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcalcFeedLosingMessages
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: feeds, instance: a, cause: overflow, severity: critical}
+            exp_annotations:
+              summary: a has lost messages of its feed (overflow).
+              runbook: docs/operations.md

@@ -149,3 +149,18 @@ groups:
         annotations:
           summary: Calendar {{ $labels.calendar }} ends within 60 days, or has ended.
           runbook: docs/operations.md
+
+      - alert: StreamcalcFeedDown
+        expr: streamcalc_ingest_source_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach the source of its feed."
+          runbook: docs/operations.md
+
+      - alert: StreamcalcFeedLosingMessages
+        expr: increase(streamcalc_ingest_left_out_total{cause=~"overflow|expired"}[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost messages of its feed ({{ $labels.cause }})."
+          runbook: docs/operations.md

@@ -40,9 +40,8 @@ class Summary:
     closes: dict[str, tuple[object, ...]] = field(default_factory=dict)  # each index's last row of closes.csv
     rejects: list[Reject] = field(default_factory=list)  # the first few
     notices: list[Notice] = field(default_factory=list)
-    causes: dict[str, Counter[str]] = field(
-        default_factory=lambda: defaultdict(Counter)
-    )  # by what is counted
+    # By what is counted.
+    causes: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
 
 
 def close_rows(close: Levels) -> list[tuple[object, ...]]:

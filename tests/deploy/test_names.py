@@ -2,11 +2,15 @@
 
 import re
 import shlex
+from types import SimpleNamespace
 
 import pytest
 import typer
 
 from streamcalc.cli.app import app
+from streamcalc.feeds.converter import Counts
+from streamcalc.feeds.ingest.metrics import feed_registry
+from streamcalc.feeds.sources.inbox import Inbox
 from streamcalc.live.health.metrics import Metrics
 from tests.deploy.shipped import ALERTS, DEPLOY, DOC, PODS, SERVICES
 from tests.support.processes import ROOT
@@ -50,7 +54,10 @@ def test_variables_exist():
 
 
 def test_the_metrics_named_are_those_that_exist():
-    assert {name.removesuffix("_bucket") for name in re.findall(r"streamcalc_\w+", TEXT)} == METRICS
+    named = {name.removesuffix("_bucket") for name in re.findall(r"streamcalc_\w+", TEXT)}
+    idle = SimpleNamespace(counts=Counts(), inbox=Inbox())
+    of_a_feed = {sample.name for metric in feed_registry(idle).collect() for sample in metric.samples}
+    assert named - of_a_feed == METRICS
 
 
 def test_the_page_lists_every_metric_and_alert():

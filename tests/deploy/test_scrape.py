@@ -158,9 +158,8 @@ def test_latency_and_age_run_from_the_cuts_and_not_from_event_time_or_the_start(
 def test_calendar_days_run_from_today(run):
     days = run.prometheus.eventually("streamcalc_calendar_days_left", "calendar")
     left = (date(LAST_YEAR, 12, 31) - datetime.now(UTC).date()).days
-    assert days in [
-        dict.fromkeys(("DESK", "XNSE"), n) for n in (left, left + 1)
-    ]  # midnight may have passed since the scrape
+    # Midnight may have passed since the scrape.
+    assert days in [dict.fromkeys(("DESK", "XNSE"), n) for n in (left, left + 1)]
 
 
 @pytest.mark.parametrize("panel", PANELS, ids=lambda panel: panel["title"])

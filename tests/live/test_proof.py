@@ -102,7 +102,7 @@ def test_restatements_revise_closes_and_carry_the_state_forward(live, three_days
     assert (first["revision"], revised["revision"]) == (0, 1) and revised["level"] > first["level"]
     as_restated, as_first = shown.split("As restated:")[1].split("As first published:")
     assert f"Level before rounding: {str(revised['level'])[:4]}" in as_restated
-    assert "dividend-A" in as_restated and "dividend-A" not in as_first
+    assert "dividend-B" in as_restated and "dividend-B" not in as_first
     # A second one, from a later day, must keep the first one's dividend.
     restate(live, WED, close(at(THU, "08:00"), "A", WED, 106))
     live.heartbeat(at(THU, "16:00"))

@@ -42,9 +42,8 @@ class Market:
             fx=f"{{ USDINR = {self.prices['SYN001']['usd_rate']}, AUDUSD = 0.66, USDAED = 3.6725 }}",
         )
         text = path.read_text().replace("[schedule]", f"[schedule]\nevery = {EVERY.seconds}")
-        path.write_text(
-            text.replace("level = 1000", "level = 1e7")
-        )  # or six-decimal shares would blur weights
+        # At a level of 1000, six-decimal shares would blur weights.
+        path.write_text(text.replace("level = 1000", "level = 1e7"))
         self.family = read_family(path)
         more = ["--prices", prices] if prices.exists() else []
         self.review = Review(path, universe, SELECTION_DAYS[rulebook], folder / "review", *more)

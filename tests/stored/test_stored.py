@@ -30,9 +30,7 @@ def is_within(old, new):
         return old == new
     if all(isinstance(each, int | str) for each in old) and sorted(map(str, old)) == sorted(map(str, new)):
         return True  # it may be a set
-    has_grown = bool(old) and not isinstance(
-        old[0], dict | list | str
-    )  # a record stored as an array of numbers
+    has_grown = bool(old) and not isinstance(old[0], dict | list | str)  # a record stored as numbers
     return (len(old) == len(new) or (has_grown and len(old) < len(new))) and all(map(is_within, old, new))
 
 

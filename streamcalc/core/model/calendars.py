@@ -92,10 +92,10 @@ def nth_friday(year: int, month: int, n: int) -> date:
 
 
 def distinct_calendars(of_schedules: Iterable[Calendar], of_exchanges: Iterable[Calendar]) -> list[Calendar]:
-    """One of those that share sessions, and none of an exchange whose days were never known."""
-    found: dict[str, Calendar] = {}
+    """One of those that share sessions and years, and none of an exchange whose days were never known."""
+    found: dict[tuple[str, frozenset[int]], Calendar] = {}
     for calendar in (*of_schedules, *(each for each in of_exchanges if each.years)):
-        found.setdefault(SAME_SESSIONS.get(calendar.name, calendar.name), calendar)
+        found.setdefault((SAME_SESSIONS.get(calendar.name, calendar.name), calendar.years), calendar)
     return list(found.values())
 
 

@@ -101,4 +101,4 @@ def load_exchanges(mics: Iterable[str], folder: Path) -> dict[str, Calendar]:
     """Those of `mics`, and every other that the operator overrides, since an event may bring it in."""
     files = _files(folder)
     own = {mic: load_calendar(mic, folder) for mic in TIMEZONES if _file_of(mic, files)}
-    return {mic: own.get(mic) or exchange_calendar(mic) for mic in sorted({*mics, *own})}
+    return {mic: own.get(mic) or exchange_calendar(mic) for mic in (*sorted(mics), *sorted(own))}

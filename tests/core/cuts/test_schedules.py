@@ -6,6 +6,7 @@ import pytest
 
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.formats.definitions.calendar_file import load_calendar
+from streamcalc.formats.definitions.catalog import load_catalog
 from tests.support.processes import cli
 from tests.support.scenario import MON, SAT, TUE, WED, at, event, index, through, trade
 from tests.support.worked import PAIR, write_calendar
@@ -100,6 +101,16 @@ def test_a_warning_comes_sixty_days_before_a_calendar_ends(scenario, today, warn
     write_calendar(scenario, "OWN", f"[years]\n{LAST_KNOWN} = []")
     warnings = calendar_warnings([load_calendar("OWN", scenario.indices)], today)
     assert [warning in each for each in warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("ending", ["XBOM", "XNSE"])
+def test_of_two_exchanges_with_the_same_sessions_the_one_that_ends_is_named(scenario, ending):
+    for mic in ("XBOM", "XNSE"):
+        years = range(2027, 2031 if mic == ending else 2032)
+        write_calendar(scenario, mic, "[years]\n" + "".join(f"{year} = []\n" for year in years))
+    scenario.add(members=PAIR, schedule={"calendar": "XBOM"})
+    [warning] = calendar_warnings(load_catalog(scenario.indices).calendars_in_use, date(2030, 12, 1))
+    assert f"{ending} ends on 2030-12-31" in warning
 
 
 def test_past_its_end_a_calendar_is_weekdays_and_replay_and_check_say_so(scenario, tmp_path):
