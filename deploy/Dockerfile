@@ -3,8 +3,10 @@ FROM python:3.11.13-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY streamcalc streamcalc
+# The scanner is compiled here, so that no container has to.
 RUN python -m venv /opt/streamcalc/venv \
  && /opt/streamcalc/venv/bin/pip install --no-cache-dir . \
+ && /opt/streamcalc/venv/bin/python -P -m streamcalc.formats.events.scanner.build \
  && /opt/streamcalc/venv/bin/streamcalc demo --save /opt/streamcalc/demo
 
 FROM python:3.11.13-slim-bookworm

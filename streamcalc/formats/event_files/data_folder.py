@@ -1,6 +1,6 @@
 """DATA folders: finding the event files, and reading each as batches."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -85,7 +85,7 @@ def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Ite
         yield Batch(replace(batch.ticks, ids=texts), [], rejects)
 
 
-def _as_json(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints] | Batch]:
+def _as_json(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], Ints] | Batch]:
     """Records with their numbers; or a batch of rejects, for rows that make no record."""
     name = path.name.lower()
     if name.endswith(".parquet"):

@@ -1,7 +1,7 @@
 """Files of JSON lines, plain or gzipped, read in bounded memory."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from io import BufferedReader
 from itertools import islice
 from pathlib import Path
@@ -10,13 +10,16 @@ import numpy as np
 
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_UNPACKED_BYTES
-from streamcalc.formats.events.decode import SLICE_BYTES
+from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.formats.events.scanner.scanning import split_lines
 from streamcalc.formats.files.compression import open_unpacked, too_large
 from streamcalc.formats.files.encodings import read_lines
 from streamcalc.formats.files.read_options import Reading
 
+_BLOCK = 1 << 20
 
-def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints]]:
+
+def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], Ints]]:
     """Runs of lines with their numbers. A line over the limit is cut just past it."""
     number = 1
     for lines in _blocks(path, reading):
@@ -24,7 +27,7 @@ def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[list[bytes],
         number += len(lines)
 
 
-def _blocks(path: Path, reading: Reading) -> Iterator[list[bytes]]:
+def _blocks(path: Path, reading: Reading) -> Iterator[Sequence[bytes]]:
     with open_unpacked(path) as stream:
         start = stream.peek(4096)[:4096]
         plain = b"\0" not in start[:4] and (b"\n" in start or b"\r" not in start) and not reading.encoding
@@ -36,15 +39,15 @@ def _blocks(path: Path, reading: Reading) -> Iterator[list[bytes]]:
         yield block
 
 
-def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[list[bytes]]:
+def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[Sequence[bytes]]:
     rest, size = b"", 0
     if stream.peek(3).startswith(codecs.BOM_UTF8):
         stream.read(3)
-    while block := stream.read(SLICE_BYTES):
+    while block := stream.read(_BLOCK):
         if (size := size + len(block)) > MAX_UNPACKED_BYTES:
             raise too_large(path, MAX_UNPACKED_BYTES)
-        lines = block.split(b"\n")
-        lines[0] = rest + lines[0]
-        rest = lines.pop()[: MAX_RECORD_BYTES + 1]
-        yield lines
+        text, kernels = rest + block, LOADER.kernels()
+        lines = split_lines(kernels, text) if kernels else text.split(b"\n")
+        rest = lines[-1][: MAX_RECORD_BYTES + 1]
+        yield lines[:-1]
     yield [rest]

@@ -7,9 +7,7 @@ from functools import reduce
 from operator import attrgetter, iadd
 from typing import Any
 
-import msgspec
 import numpy as np
-from msgspec import Raw
 
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.instants import DAY
@@ -45,9 +43,6 @@ class Rows:
     def __getitem__(self, name: str) -> list[Any]:
         return _COMMON[name](self._items) if name in _COMMON else list(map(attrgetter(name), self._items))
 
-    def slots(self, symbols: Symbols) -> Ints:
-        return symbols.slots(self["symbol"])
-
     def are_plain_trades(self) -> bool:
         return not [row for row in self._items if row.size == 0.0 or row.block is not None]
 
@@ -56,45 +51,8 @@ class Frames(Rows):
     def __getitem__(self, name: str) -> list[Any]:
         return reduce(iadd, (getattr(frame, name) or [None] * len(frame.ts) for frame in self._items), [])
 
-    def slots(self, symbols: Symbols) -> Ints:
-        """Straight from the JSON where it is plain, so that no symbol becomes an object."""
-        arrays, counts = [frame.symbol for frame in self._items], [len(frame.ts) for frame in self._items]
-        text = b"".join(arrays)
-        quotes = np.flatnonzero(np.frombuffer(text, np.uint8) == ord('"'))
-        if len(quotes) == 2 * sum(counts) and b"\\" not in text:
-            starts, ends = quotes[::2] + 1, quotes[1::2]
-            if _are_bare_arrays(text, starts, ends, arrays, counts):
-                slots = symbols.slots_in(text, starts, ends)
-                if slots is not None:
-                    return slots
-        return np.concatenate(
-            [_slots_of(array, count, symbols) for array, count in zip(arrays, counts, strict=True)]
-        )
-
     def are_plain_trades(self) -> bool:
         return all(frame.block is None and all(frame.size or ()) for frame in self._items)
-
-
-def _are_bare_arrays(text: bytes, starts: Ints, ends: Ints, arrays: list[Raw], counts: list[int]) -> bool:
-    """Whether each of these valid JSON values is an array of just its count of strings.
-
-    It is if they run from its one bracket to the other, with no room between them but for "," or ", ".
-    """
-    last, closing = np.cumsum(counts) - 1, np.cumsum(list(map(len, arrays))) - 1
-    first, opening = np.append(0, last[:-1] + 1), np.append(0, closing[:-1] + 1)
-    if (starts[first] != opening + 2).any() or (ends[last] != closing - 1).any():
-        return False
-    brackets = np.frombuffer(text, np.uint8)[opening] == ord("[")
-    between = np.frombuffer(text, np.uint8)[np.delete(ends, last) + 1] == ord(",")
-    return bool(brackets.all() and between.all() and (starts[1:] - ends[:-1]).max(initial=0) <= 4)
-
-
-def _slots_of(array: Raw, count: int, symbols: Symbols) -> Ints:
-    try:
-        names = msgspec.json.decode(array, type=list[str])
-    except (msgspec.DecodeError, UnicodeError):
-        names = []
-    return symbols.slots(names) if len(names) == count else np.full(count, REFUSED)
 
 
 def _floats(values: Sequence[float]) -> Floats:
@@ -116,7 +74,7 @@ def to_ticks(
     if kind is wire.Heartbeat:
         slot = np.zeros(count, np.int64)
     else:
-        slot = symbols.slots(names := fields["pair"]) if kind is wire.Fx else fields.slots(symbols)
+        slot = symbols.slots(names := fields["pair" if kind is wire.Fx else "symbol"])
         doubted |= slot == REFUSED
 
     if kind is wire.Trade:

@@ -1,7 +1,8 @@
 """JSON records to columns.
 
-Each record is parsed alone, so two broken halves can never pass as one event. Common ticks and frames take a
-quick path. Whatever that path doubts is read again by `general_reader`, which has the last word.
+Each record is parsed alone, so two broken halves can never pass as one event. The compiled `scanner` takes
+the ticks and frames that it is sure of. msgspec takes those that it leaves, and all of them until the scanner
+is loaded. Whatever msgspec doubts is read again by `general_reader`, which has the last word.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +19,14 @@ from streamcalc.core.model.ticks import ROW_BITS, joined
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.columns import Frames, Rows, to_ticks
 from streamcalc.formats.events.general_reader import GeneralReader
+from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.formats.events.scanner.scanning import Spans, scan, size_of
 
 _Group = tuple[type, Rows, Ints]  # a kind of tick, its fields and its positions
 
-SLICE_BYTES = 1 << 18  # best decoded at once: its objects stay in the cache, and their memory is reused
+_SLICE_BYTES = (
+    1 << 18
+)  # best given to msgspec at once: its objects stay in the cache, and their memory is reused
 
 _REFUSAL = (msgspec.DecodeError, UnicodeError, RecursionError)
 _FRAME_OF = {wire.TradeFrame: wire.Trade, wire.QuoteFrame: wire.Quote, wire.FxFrame: wire.Fx}
@@ -45,7 +50,7 @@ _DECODE = {
 class Decoder:
     """`source` names where records come from, such as "ticks.jsonl line". Ids are only of use to futures.
 
-    `from_file` is for runs of lines: blank ones are passed over, and only the first can be over the limit.
+    `from_file` is for runs of lines: blank ones are passed over.
     """
 
     def __init__(
@@ -57,8 +62,22 @@ class Decoder:
 
     def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
         """`numbers` are the records' line numbers or offsets, rising."""
+        if not (kernels := LOADER.kernels(size_of(records))):
+            return _joined(self._parsed(records, numbers))
+        spans = Spans.of(records)
+        ticks, left = scan(kernels, spans, numbers, self.symbols, trade_ids=self.trade_ids)
+        if not len(left):
+            return Batch(ticks)
+        return in_position_order(_joined([Batch(ticks), *self._parsed(spans[left], numbers[left])]))
+
+    def _parsed(self, records: Sequence[bytes], numbers: Ints) -> list[Batch]:
+        step = max(1, _SLICE_BYTES * len(records) // (size_of(records) + 1))
+        parts = (slice(start, start + step) for start in range(0, len(records), step))
+        return [self._parsed_slice(list(records[part]), numbers[part]) for part in parts]
+
+    def _parsed_slice(self, records: list[bytes], numbers: Ints) -> Batch:
         positions, left = numbers << ROW_BITS, records
-        if max(map(len, records[:1] if self._from_file else records), default=0) > MAX_RECORD_BYTES:
+        if max(map(len, records), default=0) > MAX_RECORD_BYTES:
             left = [record if len(record) <= MAX_RECORD_BYTES else b"" for record in records]
         groups: list[_Group] = []
         for form in self._forms:
@@ -125,6 +144,14 @@ def _grouped(form: Any, found: list[Any], positions: Ints) -> Iterator[_Group]:
                 positions[chosen] - lengths.cumsum() + lengths, lengths
             )
             yield _FRAME_OF[kind], Frames(frames), rows
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    return Batch(
+        joined([batch.ticks for batch in batches]),
+        [timed for batch in batches for timed in batch.events],
+        [reject for batch in batches for reject in batch.rejects],
+    )
 
 
 def in_position_order(batch: Batch) -> Batch:

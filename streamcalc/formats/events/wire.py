@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Annotated, Any
 
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Struct
 from msgspec.structs import astuple
 
 from streamcalc.core.limits import LARGEST, MAX_FRAME_ROWS, MAX_NAME, SMALLEST
@@ -66,11 +66,6 @@ class Heartbeat(Struct, tag="heartbeat", gc=False):
 Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
 
 
-_Symbols = Annotated[
-    Raw, Meta(extra_json_schema={"type": "array", "items": {"type": "string"}})
-]  # see `columns`
-
-
 class _Frame(Struct, gc=False):
     def __post_init__(self) -> None:
         lengths = {len(column) for column in astuple(self) if isinstance(column, list)}
@@ -80,7 +75,7 @@ class _Frame(Struct, gc=False):
 
 class TradeFrame(_Frame, tag="trade"):
     ts: list[Time]
-    symbol: _Symbols
+    symbol: list[str]
     price: list[_Price]
     size: list[_Amount | None] | None = None
     id: list[_Id | None] | None = None
@@ -89,7 +84,7 @@ class TradeFrame(_Frame, tag="trade"):
 
 class QuoteFrame(_Frame, tag="quote"):
     ts: list[Time]
-    symbol: _Symbols
+    symbol: list[str]
     bid: list[_Amount]
     ask: list[_Amount]
 

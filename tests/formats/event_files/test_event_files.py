@@ -163,7 +163,7 @@ def test_merging_many_small_blocks_keeps_the_order_of_ties(scenario, monkeypatch
         scenario.write(events[200 * n : 200 * (n + 1)], file=name)
     for name, size in (("_RUN", 20), ("_BLOCK", 7), ("_WINDOW", 10)):
         monkeypatch.setattr(timeline, name, size)
-    monkeypatch.setattr(jsonl, "SLICE_BYTES", 1000)
+    monkeypatch.setattr(jsonl, "_BLOCK", 1000)
     in_order = sorted(events, key=lambda event: event["ts"])
     last = [[e for e in in_order if e["ts"] <= at(MON, f"10:0{n}")][-1]["price"] for n in range(3)]
     assert scenario.run().levels("USD") == [5 * (100 + Decimal(json.dumps(price))) for price in last]

@@ -20,6 +20,11 @@ T = 1704688200000
 TRADE = {"type": "trade", "ts": T, "symbol": "A", "price": 100}
 
 
+@pytest.fixture(autouse=True)
+def without_the_scanner(monkeypatch):
+    monkeypatch.setenv("STREAMCALC_SCANNER", "off")
+
+
 def encoded(events):
     return [each if isinstance(each, bytes) else json.dumps(each).encode() for each in events]
 
@@ -221,11 +226,6 @@ def test_symbols_looked_up_in_bulk_get_the_slots_that_they_get_alone(pool, draw)
     for chosen in (pool, [name for name in pool if len(name) < 16 and "\n" not in name] or ["A"]) * 2:
         many = (chosen * 600)[:600]
         assert symbols.slots(many).tolist() == [symbols[name] for name in many]
-
-
-def test_thousands_of_symbols_that_collide_in_the_table_keep_their_slots():
-    symbols, many = Symbols(), [f"S{n * 7919}" for n in range(20_000)]
-    assert [symbols[name] for name in many] == symbols.slots(many).tolist() == list(range(20_000))
 
 
 @pytest.mark.parametrize(

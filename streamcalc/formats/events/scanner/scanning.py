@@ -1,0 +1,123 @@
+"""Calls the kernels: makes room for what they write, and keeps their table of symbols up to date."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, overload
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from streamcalc.core.exact import Ints
+from streamcalc.core.limits import MAX_FRAME_ROWS
+from streamcalc.core.model.field_rules import is_name
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import DTYPES, Ticks, from_columns
+from streamcalc.formats.events.scanner.layout import CELLS_A_ROW, NO_ID
+from streamcalc.formats.events.scanner.machine_code import Kernels
+
+_SHORTEST_ROW = 19  # bytes of a frame: 315532800000, "A", and 1,
+
+
+class Spans(Sequence[bytes]):
+    """Records that lie in order in one text, and become objects only if they are asked for."""
+
+    def __init__(self, text: bytes, starts: Ints, ends: Ints) -> None:
+        self.text, self.starts, self.ends = text, starts, ends
+
+    @classmethod
+    def of(cls, records: Sequence[bytes]) -> "Spans":
+        if isinstance(records, Spans):
+            return records
+        bounds = np.zeros(len(records) + 1, np.int64)
+        np.fromiter(map(len, records), np.int64, len(records)).cumsum(out=bounds[1:])
+        return cls(b"".join(records), bounds[:-1], bounds[1:])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @overload
+    def __getitem__(self, which: int) -> bytes: ...
+    @overload
+    def __getitem__(self, which: slice | Ints) -> "Spans": ...
+    def __getitem__(self, which: int | slice | Ints) -> "bytes | Spans":
+        if isinstance(which, slice | np.ndarray):
+            return Spans(self.text, self.starts[which], self.ends[which])
+        return self.text[self.starts[which] : self.ends[which]]
+
+    def __iter__(self) -> Iterator[bytes]:
+        text = self.text
+        return iter([text[a:b] for a, b in zip(self.starts.tolist(), self.ends.tolist(), strict=True)])
+
+
+def size_of(records: Sequence[bytes]) -> int:
+    return (
+        int((records.ends - records.starts).sum()) if isinstance(records, Spans) else sum(map(len, records))
+    )
+
+
+def split_lines(kernels: Kernels, text: bytes) -> Spans:
+    """Like `text.split(b"\\n")`."""
+    ends = np.empty(len(text) // 32 + 1, np.int64)
+    count = kernels.call("split_lines", _bytes(text), ends)
+    if count == len(ends) or len(text) < 8:  # lines too short to be events
+        ends = np.flatnonzero(_bytes(text) == ord("\n"))
+        count = len(ends)
+    return Spans(text, np.append(0, ends[:count] + 1), np.append(ends[:count], len(text)))
+
+
+class _Table:
+    """See `kernels.names`. It relies on a name's never losing its slot."""
+
+    def __init__(self) -> None:
+        self._places, self._names = np.full(8, -1, np.int32), bytearray(8)
+        self._bounds = np.array([len(self._names)], np.int64)
+
+    def arrays(self, kernels: Kernels, symbols: Symbols) -> tuple[Any, Any, Ints]:
+        if new := symbols.names[(first := len(self._bounds) - 1) :]:
+            encoded = [name.encode() if is_name(name) else b"" for name in new]
+            self._bounds = np.append(self._bounds, len(self._names) + np.cumsum(list(map(len, encoded))))
+            self._names += b"".join(encoded)
+            count = len(self._bounds) - 1
+            if 4 * count > len(self._places):
+                self._places, first = np.full(1 << (4 * count).bit_length(), -1, np.int32), 0
+            kernels.call(
+                "enter_names", self._places, _bytes(self._names), self._bounds, np.arange(first, count)
+            )
+        return self._places, _bytes(self._names), self._bounds
+
+
+_TABLES: WeakKeyDictionary[Symbols, _Table] = WeakKeyDictionary()
+
+
+def scan(
+    kernels: Kernels, records: Spans, numbers: Ints, symbols: Symbols, *, trade_ids: bool
+) -> tuple[Ticks, Ints]:
+    """The ticks of the records that the scanner is sure of, and the places of the others."""
+    table = _TABLES.get(symbols) or _TABLES.setdefault(symbols, _Table())
+    room = size_of(records) // _SHORTEST_ROW + 1
+    cells, taken = (
+        np.empty(min(room, MAX_FRAME_ROWS) * CELLS_A_ROW, np.int64),
+        np.empty(len(records), np.uint8),
+    )
+    columns, ids = [np.empty(room, dtype) for dtype in DTYPES], np.empty(room if trade_ids else 0, np.int64)
+    places = (np.ascontiguousarray(each, np.int64) for each in (records.starts, records.ends, numbers))
+    if len(numbers) != len(records):
+        raise ValueError("each record needs a number")
+    count = kernels.call(
+        "scan", _bytes(records.text), *places, *table.arrays(kernels, symbols), cells, taken, *columns, ids
+    )
+    for column in columns:
+        column.resize(count, refcheck=False)
+    return from_columns(columns, _ids(records.text, ids[:count])), np.flatnonzero(taken == 0)
+
+
+def _ids(text: bytes, codes: Ints) -> list[Any] | None:
+    if (codes == NO_ID).all():
+        return None
+    return [
+        None if n == NO_ID else text[n >> 9 : (n >> 9) + (n >> 1 & 255)].decode() if n & 1 else n >> 1
+        for n in codes.tolist()
+    ]
+
+
+def _bytes(text: bytes | bytearray) -> Any:
+    return np.frombuffer(text, np.uint8)
