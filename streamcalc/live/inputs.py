@@ -26,7 +26,7 @@ class Inputs:
             partition: Decoder(engine.symbols, queue.source, trade_ids=engine.needs_trade_ids)
             for partition, queue in self._queues.items()
         }
-        fetcher.timed = clock == "wall"
+        fetcher.timed, fetcher.for_scanner = clock == "wall", True
         fetcher.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
 
     async def poll(self, seconds: float, needed: Callable[[PartitionQueue], bool]) -> bool:

@@ -1,4 +1,4 @@
-"""Reads committed records a partition at a time, as lists of values.
+"""Reads committed records a partition at a time.
 
 Most of aiokafka's time goes on making an object of each record. So where its insides are as we know them, we
 walk the fetched batches ourselves; where they are not, we take its records, and are only slower.
@@ -6,20 +6,21 @@ walk the fetched batches ourselves; where they are not, we take its records, and
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Collection, Iterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from typing import Any
 
 import numpy as np
 from aiokafka import TopicPartition
-from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError
+from aiokafka.errors import OffsetOutOfRangeError
 
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.events.kafka_records import Fetched
+from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.live.kafka.batches import INSIDES, as_fetched, whole_fetch
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
 
-_ABORT = b"\0\0\0\0"  # the key of a control record: version 0, type 0
-_INSIDES = ("_records", "_aborted_transactions", "_records_iterator", "next_fetch_offset")
+_FETCH = 1  # its key in Kafka's protocol
 
 
 class InputLost(StreamcalcError):
@@ -35,66 +36,57 @@ def partition_of(name: str) -> TopicPartition:
     return TopicPartition(topic, int(number))
 
 
-def _committed_batches(fetch: Any) -> Iterator[Any]:
-    """Moves `next_fetch_offset` past each batch, as aiokafka expects of its own iterator."""
-    coming = sorted(fetch._aborted_transactions, key=lambda aborted: aborted[1], reverse=True)
-    aborting = set()
-    while fetch._records.has_next():
-        batch = fetch._records.next_batch()
-        if not batch.validate_crc():
-            raise CorruptRecordException(f"bad checksum at offset {batch.base_offset}")
-        while coming and coming[-1][1] <= batch.base_offset:
-            aborting.add(coming.pop()[0])
-        if batch.is_control_batch:
-            if any(record.key == _ABORT for record in batch):
-                aborting.discard(batch.producer_id)
-        elif not (batch.is_transactional and batch.producer_id in aborting):
-            yield batch
-        fetch.next_fetch_offset = batch.next_offset
+class _Overhearing:
+    """Stands in for the fetcher's client, to keep the bytes that aiokafka's batches do not give back."""
 
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.raw: dict[tuple[str, int], Any] = {}
 
-def _whole_fetch(fetch: Any, timed: bool) -> Iterator[Fetched]:
-    first = fetch.next_fetch_offset
-    records: list[Any] = []
-    for batch in _committed_batches(fetch):
-        records.extend(batch)
-    if records and records[0].offset < first:  # a fetch begins with the whole batch that holds its offset
-        records = [record for record in records if record.offset >= first]
-    if records:
-        yield _as_fetched(records, timed, fetch.next_fetch_offset)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._client, name)
 
-
-def _as_fetched(records: list[Any], timed: bool, next_offset: int) -> Fetched:
-    offsets = np.arange(records[0].offset, records[-1].offset + 1)
-    if len(offsets) != len(records):
-        offsets = np.array([record.offset for record in records])
-    written = np.array([record.timestamp for record in records]) if timed else None
-    return Fetched([record.value or b"" for record in records], offsets, written, next_offset)
+    async def send(self, *args: Any, **settings: Any) -> Any:
+        """aiokafka buffers a response's fetches before it awaits anything else, so the last is enough."""
+        response = await self._client.send(*args, **settings)
+        is_fetch = getattr(response, "API_KEY", None) == _FETCH
+        topics = response.topics if is_fetch else ()
+        self.raw = {(topic, part[0]): part[-1] for topic, parts in topics for part in parts}
+        return response
 
 
 class _Intercepting(OrderedDict[Any, Any]):
     """Stands in for the fetcher's buffer, and gives each fetch our iterator as it arrives."""
 
-    def __init__(self, owner: "Fetcher") -> None:
+    def __init__(self, owner: "Fetcher", client: _Overhearing | None) -> None:
         super().__init__()
-        self._owner = owner
+        self._owner, self._client = owner, client
 
     def __setitem__(self, partition: Any, result: Any) -> None:
-        fetch = getattr(result, "_partition_records", None)
-        if all(hasattr(fetch, name) for name in _INSIDES):
-            fetch._records_iterator = _whole_fetch(fetch, self._owner.timed)  # type: ignore[union-attr]
+        fetch: Any = getattr(result, "_partition_records", None)
+        if all(hasattr(fetch, name) for name in INSIDES):
+            raw = self._client.raw.pop(partition, None) if self._client else None
+            if not isinstance(raw, bytes) or len(raw) != fetch._records.size_in_bytes():
+                raw = None
+            kernels = LOADER.kernels() if self._owner.for_scanner else None
+            fetch._records_iterator = whole_fetch(fetch, self._owner.timed, raw, kernels)
         super().__setitem__(partition, result)
 
 
 class Fetcher:
-    """With `timed`, it gives the records' timestamps too."""
+    """With `timed`, it gives the records' timestamps too. With `for_scanner`, values may be spans of one
+    text, and not a list.
+    """
 
     def __init__(self, consumer: Any, *, by_batch: bool = True) -> None:
-        self._consumer, self.timed = consumer, False
+        self._consumer, self.timed, self.for_scanner = consumer, False, False
         self.positions: dict[TopicPartition, int] = {}
-        insides = getattr(consumer, "_fetcher", None)
+        insides: Any = getattr(consumer, "_fetcher", None)
         if by_batch and isinstance(getattr(insides, "_records", None), OrderedDict):
-            insides._records = _Intercepting(self)  # type: ignore[union-attr]
+            client = None
+            if hasattr(insides, "_client"):
+                client = insides._client = _Overhearing(insides._client)
+            insides._records = _Intercepting(self, client)
 
     def assign(self, offsets: dict[TopicPartition, int]) -> None:
         self._consumer.assign(list(offsets))
@@ -132,7 +124,7 @@ class Fetcher:
             position, records = await self._consumer.position(partition), found.get(partition)
             if records:
                 whole = isinstance(records[0], Fetched)
-                fetched[partition] = records[0] if whole else _as_fetched(records, self.timed, position)
+                fetched[partition] = records[0] if whole else as_fetched(records, self.timed, position)
             elif position > self.positions[partition]:
                 fetched[partition] = Fetched([], np.zeros(0, np.int64), None, position)
             self.positions[partition] = position

@@ -9,6 +9,8 @@ from aiokafka.errors import MessageSizeTooLargeError
 
 from streamcalc import Kafka, StreamcalcError
 from streamcalc.formats.events.kafka_records import Fetched
+from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.formats.events.scanner.scanning import Spans
 from streamcalc.live.kafka.connection import PASSING
 from streamcalc.live.kafka.fetch import InputLost, fetcher
 from streamcalc.live.kafka.sending import PRODUCER, Spread, send_all
@@ -24,12 +26,20 @@ async def kafka(broker, prefix):
     return kafka
 
 
-async def committed(kafka, start=0, **settings):
+@pytest.fixture(autouse=True)
+def with_the_scanner(monkeypatch):
+    monkeypatch.setenv("STREAMCALC_SCANNER", "wait")
+    assert LOADER.wait()
+
+
+async def committed(kafka, start=0, *, for_scanner=True, **settings):
     partition = TopicPartition(kafka.prefix, 0)
     async with fetcher(kafka, **settings) as source:
-        source.timed = True
+        source.timed, source.for_scanner = True, for_scanner
         end = (await source.bounds([partition]))[partition].stop
         parts = [part async for part in source.read(partition, range(start, end))]
+    compiled = for_scanner and settings.get("by_batch", True)
+    assert all(isinstance(p.values, Spans) == compiled for p in parts if p.values)
     return [
         row
         for p in parts
@@ -62,7 +72,7 @@ async def test_our_batch_walk_gives_what_aiokafka_gives(kafka):
             await (two.commit_transaction() if n == 1 else two.abort_transaction())
     for codec in ("gzip", "lz4", "snappy", "zstd"):
         async with kafka.producer(compression_type=codec) as producer:
-            await send_all(producer, topic, 0, [(None, codec.encode())])
+            await send_all(producer, topic, 0, [(None, codec.encode() * 50)])
     expected = [
         b"kept 0",
         b"",
@@ -71,15 +81,13 @@ async def test_our_batch_walk_gives_what_aiokafka_gives(kafka):
         b"kept too",
         b"kept 2",
         b"",
-        b"gzip",
-        b"lz4",
-        b"snappy",
-        b"zstd",
+        *(codec * 50 for codec in (b"gzip", b"lz4", b"snappy", b"zstd")),  # long enough to be worth packing
     ]
     assert await values(kafka, len(expected)) == expected
     for start in (0, 1):  # 1 is inside a batch
         ours = await committed(kafka, start)
         assert ours == await committed(kafka, start, by_batch=False)
+        assert ours == await committed(kafka, start, for_scanner=False)
         assert ours[0][0] == start
     assert ours[-1][0] > len(expected) + 6  # markers and aborted records take up offsets
 

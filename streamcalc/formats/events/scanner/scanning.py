@@ -18,7 +18,7 @@ _SHORTEST_ROW = 19  # bytes of a frame: 315532800000, "A", and 1,
 
 
 class Spans(Sequence[bytes]):
-    """Records that lie in order in one text, and become objects only if they are asked for."""
+    """Records that lie in one text, and become objects only if they are asked for."""
 
     def __init__(self, text: bytes, starts: Ints, ends: Ints) -> None:
         self.text, self.starts, self.ends = text, starts, ends
@@ -62,6 +62,17 @@ def split_lines(kernels: Kernels, text: bytes) -> Spans:
         ends = np.flatnonzero(_bytes(text) == ord("\n"))
         count = len(ends)
     return Spans(text, np.append(0, ends[:count] + 1), np.append(ends[:count], len(text)))
+
+
+def walk_batches(kernels: Kernels, text: bytes, bounds: list[int]) -> tuple[Spans, Ints, Ints] | None:
+    """The values, offsets and timestamps in uncompressed Kafka batches. None if any is not well formed."""
+    given = _bytes(text), np.array(bounds, np.int64)
+    if (count := kernels.call("count_records", *given)) < 0:
+        return None
+    starts, ends, offsets, written = np.empty((4, count), np.int64)
+    if kernels.call("walk_batches", *given, starts, ends, offsets, written) != count:
+        return None
+    return Spans(text, starts, ends), offsets, written
 
 
 class _Table:
