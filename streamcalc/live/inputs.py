@@ -9,11 +9,13 @@ from streamcalc.core.ordering.partition_queue import PartitionQueue
 from streamcalc.core.partitioned_run import PartitionedRun, Step
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.kafka_records import add_records
+from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS
 from streamcalc.live.kafka.fetch import Fetcher, partition_of
 
 _TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
+_LARGE = 1 << 18  # bytes
 _AHEAD = 200_000  # rows; a lane that is this far ahead of the others waits for them
 
 
@@ -38,7 +40,11 @@ class Inputs:
         for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
             await asyncio.sleep(0)
         for partition, fetched in found.items():
-            add_records(self._queues[partition], self._decoders[partition], fetched, time.time_ns())
+            work = self._queues[partition], self._decoders[partition], fetched, time.time_ns()
+            if size_of(fetched.values) < _LARGE:
+                add_records(*work)
+            else:  # the scanner lets go of the GIL, so the event loop can take in the next fetch
+                await asyncio.to_thread(add_records, *work)
         return bool(found)
 
     async def ends(self) -> dict[PartitionQueue, int]:

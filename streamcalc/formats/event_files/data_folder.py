@@ -20,7 +20,8 @@ from streamcalc.formats.events.single_event import excerpt, frame_rows, read_obj
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 
-_ENDINGS = (".jsonl", ".jsonl.gz", ".csv", ".csv.gz", ".parquet")
+_JSON_LINES = (".jsonl", ".jsonl.gz")
+_ENDINGS = (*_JSON_LINES, ".csv", ".csv.gz", ".parquet")
 _NOT_EVENTS = ("indices", "expected")
 
 
@@ -61,6 +62,8 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
         from streamcalc.formats.event_files.parquet import read_parquet
 
         yield from read_parquet(path, decoder, reading)
+    elif path.name.lower().endswith(_JSON_LINES):
+        yield from decoder.decode_each(read_json_lines(path, reading))
     else:
         for part in _as_json(path, reading):
             yield part if isinstance(part, Batch) else decoder.decode(*part)
@@ -92,7 +95,7 @@ def _as_json(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], In
         from streamcalc.formats.event_files.parquet import parquet_as_json
 
         yield from parquet_as_json(path, reading)
-    elif name.endswith((".jsonl", ".jsonl.gz")):
+    elif name.endswith(_JSON_LINES):
         yield from read_json_lines(path, reading)
     else:
         rows, source = read_event_rows(path, reading), source_of(path)

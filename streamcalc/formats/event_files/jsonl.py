@@ -10,7 +10,7 @@ import numpy as np
 
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_UNPACKED_BYTES
-from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.formats.events.scanner.loading import LOADER, WORTHWHILE_BYTES
 from streamcalc.formats.events.scanner.scanning import split_lines
 from streamcalc.formats.files.compression import open_unpacked, too_large
 from streamcalc.formats.files.encodings import read_lines
@@ -29,6 +29,8 @@ def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[byt
 
 def _blocks(path: Path, reading: Reading) -> Iterator[Sequence[bytes]]:
     with open_unpacked(path) as stream:
+        if (size := path.stat().st_size) >= WORTHWHILE_BYTES:
+            LOADER.kernels(size)
         start = stream.peek(4096)[:4096]
         plain = b"\0" not in start[:4] and (b"\n" in start or b"\r" not in start) and not reading.encoding
         if plain:

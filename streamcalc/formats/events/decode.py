@@ -5,7 +5,10 @@ the ticks and frames that it is sure of. msgspec takes those that it leaves, and
 is loaded. Whatever msgspec doubts is read again by `general_reader`, which has the last word.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, get_args
 
 import msgspec
@@ -20,7 +23,7 @@ from streamcalc.formats.events import wire
 from streamcalc.formats.events.columns import Frames, Rows, to_ticks
 from streamcalc.formats.events.general_reader import GeneralReader
 from streamcalc.formats.events.scanner.loading import LOADER
-from streamcalc.formats.events.scanner.scanning import Spans, scan, size_of
+from streamcalc.formats.events.scanner.scanning import Scanned, Spans, names_of, scan, size_of
 
 _Group = tuple[type, Rows, Ints]  # a kind of tick, its fields and its positions
 
@@ -28,6 +31,7 @@ _SLICE_BYTES = (
     1 << 18
 )  # best given to msgspec at once: its objects stay in the cache, and their memory is reused
 
+_THREADS = 2  # that scan ahead, which is enough to keep up with the one that reads and sorts
 _REFUSAL = (msgspec.DecodeError, UnicodeError, RecursionError)
 _FRAME_OF = {wire.TradeFrame: wire.Trade, wire.QuoteFrame: wire.Quote, wire.FxFrame: wire.Fx}
 _RARE = 16  # a refusal costs about as much as sorting this many rows by kind
@@ -62,13 +66,40 @@ class Decoder:
 
     def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
         """`numbers` are the records' line numbers or offsets, rising."""
+        scanning = self._scanning(records, numbers)
+        return self._completed(records, numbers, scanning() if scanning else None)
+
+    def decode_each(self, parts: Iterable[tuple[Sequence[bytes], Ints]]) -> Iterator[Batch]:
+        """Like `decode` on each in turn, but other cores scan ahead."""
+        waiting: deque[tuple[Sequence[bytes], Ints, Future[Scanned] | None]] = deque()
+
+        def down_to(count: int) -> Iterator[Batch]:
+            while len(waiting) > count:
+                records, numbers, future = waiting.popleft()
+                yield self._completed(records, numbers, future.result() if future else None)
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for records, numbers in parts:
+                scanning = self._scanning(records, numbers)
+                waiting.append((records, numbers, pool.submit(scanning) if scanning else None))
+                yield from down_to(2 * _THREADS if scanning else 0)
+            yield from down_to(0)
+
+    def _scanning(self, records: Sequence[bytes], numbers: Ints) -> Callable[[], Scanned] | None:
+        """Work that any thread may do."""
         if not (kernels := LOADER.kernels(size_of(records))):
+            return None
+        names = names_of(kernels, self.symbols)
+        return partial(scan, kernels, Spans.of(records), numbers, names, trade_ids=self.trade_ids)
+
+    def _completed(self, records: Sequence[bytes], numbers: Ints, scanned: Scanned | None) -> Batch:
+        if not scanned:
             return _joined(self._parsed(records, numbers))
-        spans = Spans.of(records)
-        ticks, left = scan(kernels, spans, numbers, self.symbols, trade_ids=self.trade_ids)
+        ticks, left = scanned
         if not len(left):
             return Batch(ticks)
-        return in_position_order(_joined([Batch(ticks), *self._parsed(spans[left], numbers[left])]))
+        rest = records[left] if isinstance(records, Spans) else [records[n] for n in left.tolist()]
+        return in_position_order(_joined([Batch(ticks), *self._parsed(rest, numbers[left])]))
 
     def _parsed(self, records: Sequence[bytes], numbers: Ints) -> list[Batch]:
         step = max(1, _SLICE_BYTES * len(records) // (size_of(records) + 1))

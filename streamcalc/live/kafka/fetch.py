@@ -148,6 +148,6 @@ class Fetcher:
 @asynccontextmanager
 async def fetcher(kafka: Kafka, *, by_batch: bool = True) -> AsyncIterator[Fetcher]:
     # A waiting fetch holds up every other request to its broker, hence the short wait.
-    settings = {"fetch_max_wait_ms": 20, "max_partition_fetch_bytes": 1 << 20, "consumer_timeout_ms": 10}
+    settings = {"fetch_max_wait_ms": 20, "max_partition_fetch_bytes": 4 << 20, "consumer_timeout_ms": 10}
     async with kafka.consumer(**settings) as consumer:
         yield Fetcher(consumer, by_batch=by_batch)

@@ -15,7 +15,7 @@ from streamcalc.formats.event_files.data_folder import read_events
 from streamcalc.formats.events.decode import Decoder, in_position_order
 from streamcalc.formats.events.general_reader import GeneralReader
 from streamcalc.formats.events.scanner.loading import LOADER
-from streamcalc.formats.events.scanner.scanning import Spans, scan, split_lines
+from streamcalc.formats.events.scanner.scanning import Spans, names_of, scan, split_lines
 from streamcalc.formats.files.read_options import AS_WRITTEN
 
 T = 1704688200000
@@ -158,7 +158,9 @@ def rows(ticks):
 
 def checked(kernels, records, symbols):
     """The places of the records that the scanner left, once those that it took are found right."""
-    ticks, left = scan(kernels, Spans.of(records), np.arange(len(records)), symbols, trade_ids=True)
+    ticks, left = scan(
+        kernels, Spans.of(records), np.arange(len(records)), names_of(kernels, symbols), trade_ids=True
+    )
     expected = carefully(records, np.delete(np.arange(len(records)), left).tolist(), symbols)
     assert (expected.rejects, expected.events) == ([], [])
     assert rows(ticks) == rows(expected.ticks)
@@ -209,7 +211,9 @@ def test_symbols_keep_their_slots_as_the_table_grows(kernels):
     records = [b'{"type":"cancel","ts":%d,"id":1,"symbol":"%b"}' % (T, name.encode()) for name in names]
     for known in (0, 1, 2, 50, 60, 3000, 6000):
         symbols.slots(names[:known]) if known else None
-        ticks, left = scan(kernels, Spans.of(records), np.arange(6000), symbols, trade_ids=False)
+        ticks, left = scan(
+            kernels, Spans.of(records), np.arange(6000), names_of(kernels, symbols), trade_ids=False
+        )
         assert (ticks.slot.tolist(), left.tolist()) == (list(range(known)), list(range(known, 6000)))
 
 
@@ -217,7 +221,7 @@ def test_a_column_that_is_too_short_is_an_error_and_is_not_overrun(kernels, symb
     monkeypatch.setattr("streamcalc.formats.events.scanner.scanning._SHORTEST_ROW", 1000)
     records = Spans.of([b'{"type":"heartbeat","ts":%d}' % T] * 100)
     with pytest.raises(IndexError):
-        scan(kernels, records, np.arange(100), symbols, trade_ids=False)
+        scan(kernels, records, np.arange(100), names_of(kernels, symbols), trade_ids=False)
 
 
 def test_lines_are_split_as_python_splits_them(kernels):

@@ -1,14 +1,15 @@
-"""When the scanner comes into use. Nothing waits for it: until it is there, msgspec reads the same ticks.
+"""When the scanner comes into use. Nothing waits for its compiler: meanwhile msgspec reads the same ticks.
 
 STREAMCALC_SCANNER is `auto`; or `off`; or `wait`, to use it from the first byte however long that takes.
 """
 
-import atexit
 import logging
 import os
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
@@ -16,16 +17,17 @@ from streamcalc.formats.events.scanner.machine_code import Kernels, cached, unse
 
 log = logging.getLogger(__name__)
 
-WORTHWHILE_BYTES = 4 << 20  # less is read by msgspec about as soon as the scanner could be linked
+WORTHWHILE_BYTES = 4 << 20  # msgspec reads this in about twice the time that linking takes
 _COMPILE_SECONDS = 600
 
 
 class Loader:
     def __init__(self) -> None:
-        self._kernels: Kernels | None = None
         self._bytes = 0
-        self._thread: threading.Thread | None = None
-        self._starting, self._linking = threading.Lock(), threading.Lock()
+        self._code: bytes | None = None  # until it is linked
+        self._kernels: Kernels | None = None
+        self._started, self._lock = False, threading.Lock()
+        self._compiler = threading.Thread(target=self._compile, name="scanner", daemon=True)
 
     def kernels(self, coming: int = 0) -> Kernels | None:
         """If they are ready. `coming` counts bytes towards the amount that is worth loading them for."""
@@ -34,34 +36,41 @@ class Loader:
             raise InputError(f"STREAMCALC_SCANNER: must be auto, off or wait, got {mode!r}")
         if mode == "off":
             return None
-        self._bytes += coming
         if mode == "wait":
             return self.wait()
-        if self._bytes >= WORTHWHILE_BYTES:
-            self._start()
-        return self._kernels
+        self._bytes += coming
+        return self._linked() if self._bytes >= WORTHWHILE_BYTES else self._kernels
 
     def wait(self) -> Kernels | None:
         """None if they cannot be had."""
-        self._start().join()
-        return self._kernels
+        if not self._linked() and self._compiler.is_alive():
+            self._compiler.join()
+        return self._linked()
 
-    def _start(self) -> threading.Thread:
-        with self._starting:
-            if not self._thread:
-                # An exit need not wait for the compiler, but must not pull LLVM from under the linker.
-                atexit.register(self._linking.acquire)
-                self._thread = threading.Thread(target=self._load, name="scanner", daemon=True)
-                self._thread.start()
-            return self._thread
+    def _linked(self) -> Kernels | None:
+        """On the caller's thread: another would take ten times as long, in waiting for the GIL."""
+        with self._lock:
+            if not self._started:
+                self._started, self._code = True, cached()
+                if not self._code:
+                    self._compiler.start()
+            if code := self._code:
+                self._code = None
+                with _or_warn():
+                    self._kernels = Kernels(code)
+            return self._kernels
 
-    def _load(self) -> None:
-        try:
-            code = cached() or _compiled()
-            with self._linking:
-                self._kernels = Kernels(code)
-        except (OSError, ImportError, RuntimeError, subprocess.SubprocessError) as error:
-            log.warning("ticks are read more slowly, since the scanner cannot be had: %s", error)
+    def _compile(self) -> None:
+        with _or_warn():
+            self._code = _compiled()
+
+
+@contextmanager
+def _or_warn() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ImportError, RuntimeError, subprocess.SubprocessError) as error:
+        log.warning("ticks are read more slowly, since the scanner cannot be had: %s", error)
 
 
 def _compiled() -> bytes:

@@ -1,10 +1,11 @@
 """Calls the kernels: makes room for what they write, and keeps their table of symbols up to date."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_FRAME_ROWS
@@ -13,6 +14,8 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import DTYPES, Ticks, from_columns
 from streamcalc.formats.events.scanner.layout import CELLS_A_ROW, NO_ID
 from streamcalc.formats.events.scanner.machine_code import Kernels
+
+Scanned = tuple[Ticks, Ints]  # the ticks of the records that were taken, and the places of the others
 
 _SHORTEST_ROW = 19  # bytes of a frame: 315532800000, "A", and 1,
 
@@ -75,47 +78,42 @@ def walk_batches(kernels: Kernels, text: bytes, bounds: list[int]) -> tuple[Span
     return Spans(text, starts, ends), offsets, written
 
 
-class _Table:
-    """See `kernels.names`. It relies on a name's never losing its slot."""
+class Names(NamedTuple):
+    """The table of `kernels.names`. It is never changed, so that other threads can scan with it."""
 
-    def __init__(self) -> None:
-        self._places, self._names = np.full(8, -1, np.int32), bytearray(8)
-        self._bounds = np.array([len(self._names)], np.int64)
-
-    def arrays(self, kernels: Kernels, symbols: Symbols) -> tuple[Any, Any, Ints]:
-        if new := symbols.names[(first := len(self._bounds) - 1) :]:
-            encoded = [name.encode() if is_name(name) else b"" for name in new]
-            self._bounds = np.append(self._bounds, len(self._names) + np.cumsum(list(map(len, encoded))))
-            self._names += b"".join(encoded)
-            count = len(self._bounds) - 1
-            if 4 * count > len(self._places):
-                self._places, first = np.full(1 << (4 * count).bit_length(), -1, np.int32), 0
-            kernels.call(
-                "enter_names", self._places, _bytes(self._names), self._bounds, np.arange(first, count)
-            )
-        return self._places, _bytes(self._names), self._bounds
+    places: NDArray[np.int32]
+    text: NDArray[np.uint8]
+    bounds: Ints
 
 
-_TABLES: WeakKeyDictionary[Symbols, _Table] = WeakKeyDictionary()
+_NO_NAMES = Names(np.full(8, -1, np.int32), np.zeros(8, np.uint8), np.array([8]))  # a word must fit
+_NAMES: WeakKeyDictionary[Symbols, Names] = WeakKeyDictionary()
 
 
-def scan(
-    kernels: Kernels, records: Spans, numbers: Ints, symbols: Symbols, *, trade_ids: bool
-) -> tuple[Ticks, Ints]:
-    """The ticks of the records that the scanner is sure of, and the places of the others."""
-    table = _TABLES.get(symbols) or _TABLES.setdefault(symbols, _Table())
+def names_of(kernels: Kernels, symbols: Symbols) -> Names:
+    """This relies on a name's never losing its slot."""
+    known = _NAMES.get(symbols, _NO_NAMES)
+    first = len(known.bounds) - 1
+    if new := [name.encode() if is_name(name) else b"" for name in symbols.names[first:]]:
+        text = np.append(known.text, _bytes(b"".join(new)))
+        bounds = np.append(known.bounds, len(known.text) + np.cumsum(list(map(len, new))))
+        count = first + len(new)
+        if 4 * count <= len(known.places):
+            places = known.places.copy()
+        else:
+            places, first = np.full(1 << (4 * count).bit_length(), -1, np.int32), 0
+        kernels.call("enter_names", places, text, bounds, np.arange(first, count))
+        known = _NAMES[symbols] = Names(places, text, bounds)
+    return known
+
+
+def scan(kernels: Kernels, records: Spans, numbers: Ints, names: Names, *, trade_ids: bool) -> Scanned:
     room = size_of(records) // _SHORTEST_ROW + 1
-    cells, taken = (
-        np.empty(min(room, MAX_FRAME_ROWS) * CELLS_A_ROW, np.int64),
-        np.empty(len(records), np.uint8),
-    )
+    cells = np.empty(min(room, MAX_FRAME_ROWS) * CELLS_A_ROW, np.int64)
+    taken = np.empty(len(records), np.uint8)
     columns, ids = [np.empty(room, dtype) for dtype in DTYPES], np.empty(room if trade_ids else 0, np.int64)
     places = (np.ascontiguousarray(each, np.int64) for each in (records.starts, records.ends, numbers))
-    if len(numbers) != len(records):
-        raise ValueError("each record needs a number")
-    count = kernels.call(
-        "scan", _bytes(records.text), *places, *table.arrays(kernels, symbols), cells, taken, *columns, ids
-    )
+    count = kernels.call("scan", _bytes(records.text), *places, *names, cells, taken, *columns, ids)
     for column in columns:
         column.resize(count, refcheck=False)
     return from_columns(columns, _ids(records.text, ids[:count])), np.flatnonzero(taken == 0)
@@ -130,5 +128,5 @@ def _ids(text: bytes, codes: Ints) -> list[Any] | None:
     ]
 
 
-def _bytes(text: bytes | bytearray) -> Any:
+def _bytes(text: bytes) -> NDArray[np.uint8]:
     return np.frombuffer(text, np.uint8)

@@ -18,6 +18,7 @@ from streamcalc.formats.events.scanner.kernels.tokens import (
     byte,
     compiled,
     piece,
+    word,
     word_of,
 )
 from streamcalc.formats.events.scanner.kernels.values import (
@@ -29,29 +30,33 @@ from streamcalc.formats.events.scanner.kernels.values import (
 )
 from streamcalc.formats.events.scanner.layout import CELLS_A_ROW
 
-_FIELDS = b"type ts symbol price size rate bid ask pair id block date early".split()
+_FIELDS = b'"type" "ts" "symbol" "price" "size" "rate" "bid" "ask" "pair" "id" "block" "date" "early"'.split()
 _TYPE, _TS, _SYMBOL, _PRICE, _SIZE, _RATE, _BID, _ASK, _PAIR, _ID, _BLOCK, _DATE, _EARLY, _UNKNOWN = range(14)
-_KEYS = np.array(list(map(word_of, _FIELDS)))
-_TYPES = np.array(list(map(word_of, b"trade quote fx close cancel heartbeat".split())))
+_KEYS, _KEY_LENGTHS = np.array(list(map(word_of, _FIELDS))), np.array(list(map(len, _FIELDS)))
+_TAGS = b'"trade" "quote" "fx" "close" "cancel" "heartbeat"'.split()
+_TYPES, _TYPE_LENGTHS = np.array(list(map(word_of, _TAGS))), np.array(list(map(len, _TAGS)))
+_HEARTBEAT_END = word_of(_TAGS[-1][8:])
 _KINDS = np.array([layout.TRADE, layout.QUOTE, layout.FX, layout.CLOSE, layout.CANCEL, layout.HEARTBEAT])
 _NULL, _ODD = layout.NO_ID, -2  # in a cell: no value; and JSON that its field's reader did not take
-_OPEN, _SHUT, _OPEN_ARRAY, _SHUT_ARRAY, _T = b"{}[]t"
+_OPEN, _SHUT, _OPEN_ARRAY, _SHUT_ARRAY = b"{}[]"
 
 
 @compiled
-def _place_among(words: Word, wanted: Word) -> int:
+def _match(text: Bytes, at: int, words: Word, lengths: Ints) -> tuple[int, int]:
+    """The place after whichever of `words` is here, and its number. Unlike a search for the closing quote,
+    this lets the processor guess the place and read on.
+    """
+    eight = word(text, at)
     for n in range(len(words)):
-        if words[n] == wanted:
-            return n
-    return len(words)
+        if tokens.first(eight, lengths[n]) == words[n]:
+            return at + lengths[n], n
+    return FAILED, len(words)
 
 
 @compiled
 def _read_type(text: Bytes, at: int) -> tuple[int, int]:
-    end = tokens.string_end(text, at)
-    length = end - at - 2
-    n = _place_among(_TYPES, piece(text, at + 1, length)) if length > 0 else len(_TYPES)
-    if n == len(_TYPES) or (length >= 8 and (length != 9 or byte(text, at + 9) != _T)):
+    end, n = _match(text, at, _TYPES, _TYPE_LENGTHS)
+    if end == FAILED or (end > at + 8 and piece(text, at + 8, 3) != _HEARTBEAT_END):
         return FAILED, 0
     return end, _KINDS[n]
 
@@ -91,10 +96,11 @@ def _read_object(
     mark = tokens.COMMA if byte(text, at) == _OPEN else 0
     while mark == tokens.COMMA:
         at = after_space(text, at + 1)
-        end = tokens.string_end(text, at)
+        end, field = _match(text, at, _KEYS, _KEY_LENGTHS)
+        if end == FAILED:
+            end = tokens.string_end(text, at)
         if end == FAILED:
             return FAILED, 0
-        field = _place_among(_KEYS, piece(text, at + 1, end - at - 2))
         at = after_space(text, end)
         if byte(text, at) != tokens.COLON or seen >> field & 1:
             return FAILED, 0

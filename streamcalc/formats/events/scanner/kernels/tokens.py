@@ -63,9 +63,14 @@ def word(text: Bytes, at: int) -> Word:
 
 
 @compiled
+def first(eight: Word, length: int) -> Word:
+    return eight if length >= 8 else eight & ((_u(1) << _u(8 * length)) - _u(1))
+
+
+@compiled
 def piece(text: Bytes, at: int, length: int) -> Word:
     """The first eight of `length` bytes."""
-    return word(text, at) if length >= 8 else word(text, at) & ((_u(1) << _u(8 * length)) - _u(1))
+    return first(word(text, at), length)
 
 
 @compiled
