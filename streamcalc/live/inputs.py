@@ -9,6 +9,7 @@ from streamcalc.core.ordering.partition_queue import PartitionQueue
 from streamcalc.core.partitioned_run import PartitionedRun, Step
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.kafka_records import add_records
+from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS
@@ -28,6 +29,7 @@ class Inputs:
             partition: Decoder(engine.symbols, queue.source, trade_ids=engine.needs_trade_ids)
             for partition, queue in self._queues.items()
         }
+        LOADER.expect_much()
         fetcher.timed, fetcher.for_scanner = clock == "wall", True
         fetcher.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
 

@@ -41,6 +41,11 @@ class Loader:
         self._bytes += coming
         return self._linked() if self._bytes >= WORTHWHILE_BYTES else self._kernels
 
+    def expect_much(self) -> None:
+        """For a live run, where a pause to link is best had at the start. It never starts the compiler."""
+        if not self._started and cached():
+            self.kernels(WORTHWHILE_BYTES)
+
     def wait(self) -> Kernels | None:
         """None if they cannot be had."""
         if not self._linked() and self._compiler.is_alive():
