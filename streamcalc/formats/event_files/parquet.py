@@ -28,6 +28,7 @@ from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 
 _ROWS = 1 << 17
+_ALL = slice(None)
 _KINDS = {"trade": kinds.TRADE, "quote": kinds.QUOTE, "fx": kinds.FX, "heartbeat": kinds.HEARTBEAT}
 _UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
 
@@ -110,16 +111,16 @@ class _Words:
         self._dictionary = None
         self._codes: Any = None
 
-    def codes(self, column: Any, count: int) -> Any:
+    def codes(self, column: Any, count: int, rows: Ints | slice = _ALL) -> Any:
         if column is None or not pa.types.is_dictionary(column.type) or column.type.index_type != pa.int32():
-            return np.full(count, self._missing, self._dtype)
+            return np.full(count, self._missing, self._dtype)[rows]
         if self._dictionary is None or not column.dictionary.equals(self._dictionary):
             self._dictionary, words = column.dictionary, column.dictionary.to_pylist()
             codes = [self._look_up(word) if isinstance(word, str) else self._missing for word in words]
             self._codes = np.array(codes, self._dtype)
-        found = self._codes.take(_values(column.indices, np.int32), mode="clip")
+        found = self._codes.take(_values(column.indices, np.int32)[rows], mode="clip")
         if column.null_count:
-            found[~_given(column)] = self._missing
+            found[~_given(column)[rows]] = self._missing
         return found
 
 
@@ -154,6 +155,8 @@ class _Table:
         else:
             return read_times(column.to_pylist())
         counts = _values(column, np.int64)
+        if not column.null_count and counts.min() >= EARLIEST // unit and counts.max() < LATEST // unit:
+            return counts * unit  # type: ignore[no-any-return]
         good = _given(column) & (counts >= EARLIEST // unit) & (counts < LATEST // unit)
         if not good.any() and not reading.epoch and pa.types.is_integer(column.type):
             raise InputError(
@@ -162,10 +165,10 @@ class _Table:
         times: Ints = counts * good * unit
         return times
 
-    def _numbers(self, name: str) -> Floats:
+    def _numbers(self, name: str, rows: Ints | slice = _ALL) -> Floats:
         """NaN where there is none."""
         if (column := self._columns.get(name)) is None:
-            return np.broadcast_to(np.nan, self._count)
+            return np.broadcast_to(np.nan, self._count)[rows]
         if column.type not in (pa.float64(), pa.int64()):
             try:
                 if pa.types.is_boolean(column.type):
@@ -173,11 +176,12 @@ class _Table:
                 column = column.cast(pa.float64())
             except pa.ArrowException:
                 self._odd |= _given(column)
-                return np.broadcast_to(np.nan, self._count)
-        values: Floats = _values(column, np.int64 if column.type == pa.int64() else np.float64).astype(
-            float, copy=False
-        )
-        return np.where(_given(column), values, np.nan) if column.null_count else values
+                return np.broadcast_to(np.nan, self._count)[rows]
+        values: Floats = _values(column, np.int64 if column.type == pa.int64() else np.float64)[rows]
+        if column.null_count:
+            values = values.astype(float)  # a copy
+            values[~_given(column)[rows]] = np.nan
+        return values.astype(float, copy=False)
 
     def ticks(self, words: dict[str, _Words], positions: Ints, *, trade_ids: bool) -> tuple[Ticks, Mask]:
         """Every row as a tick, and which rows that is right for."""
@@ -185,17 +189,18 @@ class _Table:
         low = high = self._numbers("price")
         trades, quotes = kind == kinds.TRADE, kind == kinds.QUOTE
         if len(rates := np.flatnonzero(kind == kinds.FX)):
-            slot[rates] = words["pair"].codes(self._columns.get("pair"), self._count)[rates]
-            low = high = np.array(low)
-            low[rates] = self._numbers("rate")[rates]
+            slot[rates] = words["pair"].codes(self._columns.get("pair"), self._count, rates)
+            low = high = low if low.flags.owndata else np.array(low)
+            low[rates] = self._numbers("rate", rates)
         if quotes.any():
             low, high = (
                 np.where(quotes, self._numbers("bid"), low),
                 np.where(quotes, self._numbers("ask"), high),
             )
             kind = np.where(quotes, quote_kinds(low, high), kind)
-        sound = (kind != kinds.BAD) & (slot != REFUSED) & (np.minimum(low, high) >= SMALLEST)
-        sound &= np.maximum(low, high) <= LARGEST
+        sound = (kind != kinds.BAD) & (slot != REFUSED) & (low >= SMALLEST) & (low <= LARGEST)
+        if high is not low:
+            sound &= (high >= SMALLEST) & (high <= LARGEST)
         if "size" in self._columns:
             size = self._numbers("size")
             kind[trades & (size == 0)] = kinds.ZERO_SIZE

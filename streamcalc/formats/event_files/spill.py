@@ -40,7 +40,8 @@ class Spill:
         for array in arrays:
             base = int(array.min()) if array.dtype == np.int64 else 0
             if array.dtype == np.int64:
-                array = (array - base).astype(np.min_scalar_type(int(array.max()) - base))
+                narrow = np.empty(len(array), np.min_scalar_type(int(array.max()) - base))
+                array = np.subtract(array, base, out=narrow, casting="unsafe")
             self._file.write(np.ascontiguousarray(array).data)
             columns.append(_Column(array.dtype.str, base))
         ids = b"" if ticks.ids is None else msgspec.msgpack.encode(ticks.ids.tolist())
@@ -52,7 +53,9 @@ class Spill:
         arrays = []
         for column in block.columns:
             array = np.frombuffer(self._file.read(block.rows * np.dtype(column.dtype).itemsize), column.dtype)
-            arrays.append(array.astype(np.int64) + column.base if column.base else array)
+            arrays.append(
+                np.add(array, column.base, dtype=np.int64, casting="unsafe") if column.base else array
+            )
         ts, kind, slot, position, *prices = arrays
         ids = msgspec.msgpack.decode(self._file.read(block.id_bytes)) if block.id_bytes else None
         return from_columns((ts, kind, slot, prices[0], prices[-1], position), ids)
