@@ -50,7 +50,8 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             else "no such folder of definitions"
         )
         raise InputError(f"{folder}: {hint}")
-    paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith("."))
+    paths = [p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")]
+    paths.sort(key=lambda path: path.name)  # far quicker than comparing paths
     if not paths:
         hint = (
             f"try {folder / 'indices'}" if (folder / "indices").is_dir() else "`streamcalc init` writes one"

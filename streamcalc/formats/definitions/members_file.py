@@ -3,18 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import LARGEST, SMALLEST
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.members import BaseMembers, Member, Security, ones
+from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.tables.footnotes import may_be_note
+from streamcalc.formats.tables.header import MAX_CELLS
 from streamcalc.formats.tables.whole_table import Table, read_table
 
 IDENTITY = ("symbol", "exchange", "currency", "country")
 NUMBERS = ("price", "shares", "free_float", "cap_factor", "weight")
 _MOST_PROBLEMS = 20
+_MOST_ROWS = 100_000  # that are remembered
 
 
 class _Securities(dict[tuple[str, ...], Security]):
@@ -31,13 +36,50 @@ def _identity(cells: Sequence[str]) -> dict[str, str]:
     return {name: cell for name, cell in zip(IDENTITY, codes, strict=True) if cell}
 
 
+class _SoundRows:
+    """Rows that mean the same in any file under their header. Indices of one market share most of theirs."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[str, str], dict[str, tuple[Any, ...]]] = {}
+        self._count = 0
+
+    def add(
+        self, method: str, header: str, lines: list[str], securities: Sequence[Security], *numbers: list[str]
+    ) -> None:
+        if self._count < _MOST_ROWS:
+            known = self._known.setdefault((method, header), {})
+            self._count -= len(known)
+            columns = (column or ["1"] * len(lines) for column in numbers)
+            symbols = [security.symbol for security in securities]
+            known.update(zip(lines, zip(symbols, securities, *columns, strict=True), strict=True))
+            self._count += len(known)
+
+    def members(self, method: str, header: str, lines: list[str]) -> BaseMembers | None:
+        """None unless these are all known, and make a sound file."""
+        try:
+            rows = map(self._known[method, header].__getitem__, lines)
+            symbols, securities, *numbers = zip(*rows, strict=True)
+        except (KeyError, ValueError):
+            return None
+        if len(set(symbols)) < len(lines) or may_be_note(lines[-1].split(","), header.count(",") + 1):
+            return None
+        prices, sizes, *factors = map(" ".join, numbers)
+        all_ones = ones(len(lines))  # one object for all the files
+        free_floats, cap_factors = (all_ones if packed == all_ones else packed for packed in factors)
+        return BaseMembers(securities, prices, sizes, free_floats, cap_factors)
+
+
 class MembersReader:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        self._securities = _Securities()
+        self._securities, self._rows = _Securities(), _SoundRows()
 
     def base_members(self, path: Path, method: str) -> BaseMembers:
-        table = read_table(path, (*IDENTITY, "price"), self._reading)
+        text = None if path.suffix.lower() == ".xlsx" else read_text(path, self._reading.encoding)
+        header, *lines = (text or "").removesuffix("\n").split("\n")
+        if len(text or "") <= MAX_CELLS and (known := self._rows.members(method, header, lines)):
+            return known
+        table = read_table(path, (*IDENTITY, "price"), self._reading, text=text)
         by_weight = method == "shares" and not any(table.text("shares")) and "weight" in table
         size = "weight" if by_weight else "shares"
         if size not in table:
@@ -55,6 +97,11 @@ class MembersReader:
         in_range = _within(prices) and _within(sizes) and _within(free_floats, 1) and _within(cap_factors)
         if not (securities and in_range and len(set(table.text("symbol"))) == len(table)):
             _members(table, needed=("price", size))
+        as_written = (
+            name not in table.columns or table.is_plain(name) for name in NUMBERS if name != "weight"
+        )
+        if not by_weight and all(as_written):
+            self._rows.add(method, header, lines, securities, prices, sizes, free_floats, cap_factors)
         factors = (" ".join(column) if column else ones(len(table)) for column in (free_floats, cap_factors))
         return BaseMembers(
             securities, " ".join(prices), " ".join(sizes), next(factors), next(factors), by_weight

@@ -8,10 +8,11 @@ import unicodedata
 from collections.abc import Generator
 from contextlib import suppress
 from pathlib import Path
+from stat import S_ISREG
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_RECORD_BYTES, MAX_TABLE_BYTES
-from streamcalc.formats.files.compression import open_unpacked, too_large
+from streamcalc.formats.files.compression import GZIP, ZIP, open_unpacked, too_large
 
 log = logging.getLogger(__name__)
 
@@ -40,9 +41,16 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _read_bytes(path: Path) -> bytes:
+    with suppress(OSError, ValueError):  # the longer way says what is wrong
+        found = path.stat()
+        if S_ISREG(found.st_mode) and found.st_size < _BLOCK:  # a start may read 100,000 of these
+            with io.FileIO(path) as file:
+                data = file.read(found.st_size + 1)
+            if len(data) == found.st_size and not data.startswith((GZIP, ZIP)):
+                return data
     with open_unpacked(path) as stream:
         data = stream.read(_BLOCK)
-        if len(data) < _BLOCK:  # as nearly all are, and a start may read 100,000 of them
+        if len(data) < _BLOCK:
             return data
         data += stream.read(MAX_TABLE_BYTES)
     if len(data) > MAX_TABLE_BYTES:

@@ -139,11 +139,12 @@ def _record(kind: type[msgspec.Struct], by_hand: bool) -> _Reader:
     fields = {
         f.encode_name: (f.name, f.required, _reader(f.type, by_hand)) for f in msgspec.structs.fields(kind)
     }
+    is_lower = all(name == name.lower() for name in fields)
 
     def read(value: Any, key: str, problems: list[str]) -> Any:
         if not isinstance(value, Mapping):
             return _refuse(problems, key, "a table" if by_hand else "an object", value)
-        if by_hand:
+        if by_hand and not (is_lower and value.keys() <= fields.keys()):
             value = _known_keys(value, list(fields), key, problems)
         before, found = len(problems), {}
         for written, (name, required, reader) in fields.items():

@@ -65,10 +65,14 @@ class Table:
     def text(self, column: str) -> list[str]:
         return self.columns[column] if column in self else [""] * len(self)
 
+    def is_plain(self, column: str) -> bool:
+        """Whether its numbers need no reading, so that none depends on the file's other cells."""
+        return self.plain and _are_plain_numbers(self.text(column))
+
     def numbers(self, column: str) -> list[str]:
         """Each cell as text that Decimal and float both read as a finite number. 45% is 0.45."""
         cells = self.text(column)
-        if self.plain and _are_plain_numbers(cells):
+        if self.is_plain(column):
             return cells
         read = self._numerals.amount if column in _NEVER_PERCENTAGES else self._numerals.number
         numbers = self._read(column, read, "")
@@ -128,10 +132,12 @@ def read_table(
     reading: Reading = AS_WRITTEN,
     usual: Collection[str] = (),
     unheaded: Sequence[str] = (),
+    text: str | None = None,
 ) -> Table:
     """A CSV or xlsx file. `usual` names help to find the header, and may be absent.
 
-    `unheaded` names the columns of a file that may come without a header.
+    `unheaded` names the columns of a file that may come without a header. `text` is a CSV file's, if it
+    has been read already.
     """
     wanted = {*required, *usual}
     if path.suffix.lower() == ".xlsx":
@@ -139,7 +145,7 @@ def read_table(
 
         separator, rows = None, read_sheet(path, wanted)
     else:
-        text = read_text(path, reading.encoding)
+        text = read_text(path, reading.encoding) if text is None else text
         if len(text) > MAX_CELLS and sum(map(text.count, SEPARATORS)) > MAX_CELLS:
             raise too_many_cells(path)
         if columns := _plain_columns(text, wanted):
