@@ -14,9 +14,12 @@ from benchmarks.cases import cadence, ingest, latency, replays, throughput, work
 from benchmarks.levels import BenchmarkError
 from benchmarks.processes import note
 from benchmarks.report import setting, table
+from streamcalc.formats.events.scanner.loading import LOADER
 
 ON_FILES = {
     "replay-jsonl": replays.json_lines,
+    "replay-shuffled": replays.shuffled,
+    "replay-rfc3339": replays.rfc3339,
     "replay-nifty": replays.nifty,
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
@@ -26,8 +29,13 @@ ON_KAFKA = {
     "kafka-ticks": throughput.ticks,
     "kafka-frames": throughput.frames,
     "ingest-kafka": ingest.to_kafka,
+    "kafka-lz4": throughput.lz4,
+    "kafka-zstd": throughput.zstd,
+    "kafka-partitions": throughput.partitions,
+    "kafka-rfc3339": throughput.rfc3339,
     "latency": latency.cut,
     "close": latency.close_and_ex_date,
+    "start": workers.start,
     "restart": workers.restart,
     "workers": workers.one_against_two,
     "cadence": cadence.wall_clock,
@@ -39,7 +47,7 @@ def parse():
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
-        epilog="cases:\n" + "\n".join(f"  {name:16}{case.__doc__}" for name, case in CASES.items()),
+        epilog="cases:\n" + "\n".join(f"  {name:18}{case.__doc__}" for name, case in CASES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
@@ -70,6 +78,7 @@ async def measure(options):
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
     options.work.mkdir(parents=True, exist_ok=True)
     print(setting(options), flush=True)
+    LOADER.wait()  # so that no run shares the machine with the scanner's compiler
     sound = True
     async with AsyncExitStack() as stack:
         for name in options.cases or CASES:

@@ -1,10 +1,12 @@
 """Kafka for the cases: the broker, topics of ticks, a reader of levels, and the calculator itself."""
 
 import asyncio
+import re
 import socket
 import sys
 import time
 import uuid
+import zlib
 from contextlib import asynccontextmanager
 from itertools import islice
 from tempfile import TemporaryDirectory
@@ -19,6 +21,9 @@ from streamcalc.live.kafka.fetch import Fetcher
 from streamcalc.live.kafka.sending import send_all
 from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
 
+CODECS = ("lz4", "zstd")
+SEVERAL = 8  # partitions
+_NAME = re.compile(rb'"(?:symbol|pair)":"(.+?)"')
 _FEED = {"max_batch_size": 128_000}
 
 
@@ -40,22 +45,41 @@ def _listening(port):
 
 
 async def load(address, workload, layout):
-    """Fills the layout's topic of one partition, unless this broker has it. Returns its count of records."""
-    kafka, topic, path = Kafka(address), workload.topic(layout), workload.file(layout)
-    await create_missing(kafka, {topic: (1, {})})
+    """Fills the layout's topic, unless this broker has it. Returns its count of records.
+
+    Beside the layouts of files there are "lz4", "zstd" and "partitions", which hold the lines.
+    """
+    codec, width = layout if layout in CODECS else None, SEVERAL if layout == "partitions" else 1
+    kafka, topic = Kafka(address), workload.topic(layout)
+    path = workload.file("lines" if codec or width > 1 else layout)
+    await create_missing(kafka, {topic: (width, {})})
     async with kafka.consumer() as consumer:
-        [held] = (await Fetcher(consumer).bounds([TopicPartition(topic, 0)])).values()
+        held = (await Fetcher(consumer).bounds([TopicPartition(topic, n) for n in range(width)])).values()
     with path.open("rb") as file:
-        count = sum(1 for _ in file)
-        if held.stop == 0:
+        count = sum(1 for _ in file) + width - 1  # each partition ends with the heartbeat
+        if not any(offsets.stop for offsets in held):
             note(f"loading {topic}")
             file.seek(0)
-            async with kafka.producer(**_FEED) as producer:
+            async with kafka.producer(compression_type=codec, **_FEED) as producer:
                 while lines := list(islice(file, 20_000)):
-                    await send_all(producer, topic, 0, [(None, line.rstrip()) for line in lines])
-        elif held != range(count):
+                    for n, own in enumerate(shared_out(lines, width)):
+                        if own:
+                            await send_all(producer, topic, n, [(None, line.rstrip()) for line in own])
+        elif sum(map(len, held)) != count:
             raise BenchmarkError(f"{topic} holds only a part of the workload; delete it")
     return count
+
+
+def shared_out(lines, width):
+    """A symbol or pair keeps to one partition, and a heartbeat goes to all."""
+    if width == 1:
+        return [lines]
+    partitions = [[] for _ in range(width)]
+    for line in lines:
+        name = _NAME.search(line)
+        for own in [partitions[zlib.crc32(name[1]) % width]] if name else partitions:
+            own.append(line)
+    return partitions
 
 
 class Reader:
@@ -103,10 +127,12 @@ class Stage:
     def reader(self):
         return reader(self.kafka.servers, self.levels)
 
-    def calculator(self, definitions, *more, clock="event"):
+    def calculator(self, definitions, *more, clock="event", source=None):
+        """`source` is a folder with another version of the package."""
+        python = ("env", f"PYTHONPATH={source}", sys.executable, "-P") if source else (sys.executable,)
         place = "--kafka", self.kafka.servers, "--prefix", self.kafka.prefix
         return started(
-            sys.executable,
+            *python,
             "-m",
             "streamcalc",
             "run",

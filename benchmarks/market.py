@@ -1,6 +1,10 @@
 """A seeded market: symbols in several currencies, baskets of them, and ticks in a random walk."""
 
+import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from functools import cache
+from random import Random
 
 import numpy as np
 import orjson
@@ -22,6 +26,9 @@ CURRENCIES = list(MARKETS)
 START_RATES = {f"USD{currency}": MARKETS[currency][0] for currency in CURRENCIES[1:]}
 NAMES = np.array([f"S{n:04d}" for n in range(SYMBOLS)], object)
 PAIRS = np.array(list(START_RATES), object)
+_SPACINGS = [(b",", b":"), (b", ", b": "), (b" , ", b" : ")]
+_EPOCH = datetime.fromtimestamp(0, timezone(timedelta(hours=5, minutes=30)))
+_MILLISECONDS = re.compile(rb'(?<="ts":)\d+')
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,27 @@ class Ticks:
         rate = '{"type":"fx","ts":%d,"pair":"%s","rate":%.4f}'
         lines = [trade % row for row in _rows(self.trades)] + [rate % row for row in _rows(self.fx)]
         return [lines[n].encode() for n in self.time_order().tolist()]
+
+    def shuffled(self):
+        """The lines, each with its keys in an order of its own, and with one of several spacings."""
+        draw = Random(int(self.trades["ts"][0]))
+
+        def anew(line):
+            fields, (comma, colon) = line[1:-1].split(b","), draw.choice(_SPACINGS)
+            draw.shuffle(fields)
+            return b"{%b}" % comma.join(fields).replace(b":", colon)
+
+        return list(map(anew, self.lines()))
+
+    def rfc3339(self):
+        """The lines, with times such as 2024-01-22T14:30:00.001+05:30."""
+
+        @cache
+        def written(ms):
+            moment = _EPOCH + timedelta(milliseconds=int(ms))
+            return b'"%b"' % moment.isoformat(timespec="milliseconds").encode()
+
+        return [_MILLISECONDS.sub(lambda found: written(found[0]), line) for line in self.lines()]
 
     def time_order(self):
         """Of the trades followed by the rates."""

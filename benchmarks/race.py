@@ -33,10 +33,10 @@ def middle(timings, field):
     return median(getattr(timing, field) for timing in timings)
 
 
-def columns(timings, ticks):
+def columns(timings, ticks=None):
     walls = [timing.wall for timing in timings]
     return {
-        "Ticks a second": f"{ticks / median(walls):,.0f}",
+        **({"Ticks a second": f"{ticks / median(walls):,.0f}"} if ticks else {}),
         "Wall s (range)": f"{median(walls):.2f} ({min(walls):.2f} to {max(walls):.2f})",
         "CPU s": f"{middle(timings, 'cpu'):.2f}",
         "Whole process s": f"{middle(timings, 'whole'):.2f}",

@@ -34,7 +34,8 @@ def setting(options):
     described = Path("/proc/cpuinfo").read_text().splitlines()
     models = [line.partition(": ")[2] for line in described if line.startswith("model name")]
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
-    packages = ", ".join(f"{name} {version(name)}" for name in ("aiokafka", "msgspec", "numpy", "pyarrow"))
+    names = "aiokafka", "msgspec", "numba", "numpy", "pyarrow"
+    packages = ", ".join(f"{name} {version(name)}" for name in names)
     peers = ", ".join(
         (ROOT / "benchmarks/peers/requirements.txt").read_text().replace("==", " ").splitlines()
     )

@@ -108,7 +108,7 @@ class Workload:
         return cached(self.work / _VERSION / name, fill)
 
     def data(self, layout):
-        """A folder with a file a day of the same ticks, as "lines", "frames" or "parquet"."""
+        """A folder with a file a day of the same ticks, as "parquet" or a method of `Ticks` writes them."""
 
         def fill(folder):
             source = Market()
@@ -120,9 +120,7 @@ class Workload:
                     continue
                 with (folder / f"{day(n)}.jsonl").open("wb") as file:
                     for ticks in seconds:
-                        file.write(
-                            b"\n".join([*(ticks.lines() if layout == "lines" else ticks.frames()), b""])
-                        )
+                        file.write(b"\n".join([*getattr(ticks, layout)(), b""]))
                     file.write(heartbeat(times.stop) + b"\n")
 
         return cached(self.work / _VERSION / self._name(layout), fill)

@@ -3,11 +3,13 @@
 import csv
 import json
 import re
+from datetime import datetime
 from decimal import Decimal
 
 import pyarrow.parquet as pq
 import pytest
 
+from benchmarks.broker import shared_out
 from benchmarks.levels import BenchmarkError, check, intraday
 from benchmarks.market import NAMES
 from benchmarks.peers.baskets import Baskets
@@ -67,6 +69,22 @@ def test_every_layout_holds_the_same_ticks(workload, ticks):
         kind = frame.pop("type")
         rows += [dict(zip(frame, row, strict=True), type=kind) for row in zip(*frame.values(), strict=True)]
     assert sorted(rows, key=lambda row: (row["ts"], row["type"] == "fx")) == ticks
+
+
+def test_the_other_spellings_and_the_partitions_hold_the_same_ticks(workload, ticks):
+    shuffled, timed = (workload.file(name).read_bytes().splitlines()[:-1] for name in ("shuffled", "rfc3339"))
+    assert list(map(json.loads, shuffled)) == ticks
+    assert len({tuple(json.loads(line)) for line in shuffled}) > 120
+    assert {line.count(b" ") for line in shuffled} >= {0, 9, 18}
+    for row, tick in zip(map(json.loads, timed), ticks, strict=True):
+        assert row | {"ts": round(datetime.fromisoformat(row["ts"]).timestamp() * 1000)} == tick
+
+    *lines, beat = workload.file("lines").read_bytes().splitlines()
+    partitions = shared_out([*lines, beat], 8)
+    assert [own.pop() for own in partitions] == [beat] * 8
+    assert sorted(line for own in partitions for line in own) == sorted(lines)
+    names = [{row.get("symbol") or row["pair"] for row in map(json.loads, own)} for own in partitions]
+    assert all(names) and sum(map(len, names)) == len(set().union(*names))
 
 
 def test_the_peers_arithmetic_passes_the_check_unless_it_ignores_fx(workload, ticks, tmp_path):

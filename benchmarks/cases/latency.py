@@ -134,7 +134,7 @@ async def cut(options):
                 "Our p99 over its": f"{ours[1] / p99:.2f}",
                 "Our p50 over its": f"{ours[0] / p50:.2f}",
             }
-            rows[-1] |= against(ours[0] / p50, most=2)
+            rows[-1] |= against(ours[0] / p50, most=1.5 if _BARE[name] is _in_batches else None)
         ours = ours or (p50, p99)
     return rows
 

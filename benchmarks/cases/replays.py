@@ -35,11 +35,14 @@ async def _peer(workload, job, layout, *more):
     return await time_to_end(*command, workload.definitions(), workload.file(layout), out, *more, levels=out)
 
 
-def _csp(workload, reach):
-    return [
-        Contender(f"csp on JSON lines, {name}", partial(_peer, workload, "csp_job", "lines", feed), reach)
-        for feed, name in (("ticks", "a tick an event"), ("lists", "a millisecond an event"))
-    ]
+def _csp(workload, feed, reach=None):
+    name = f"csp on JSON lines, a {'tick' if feed == 'ticks' else 'millisecond'} an event"
+    return Contender(name, partial(_peer, workload, "csp_job", "lines", feed), reach)
+
+
+def _json_loads(workload, layout):
+    command = sys.executable, "-m", "benchmarks.peers.bare_json", workload.file(layout)
+    return Contender("json.loads alone", partial(time_to_end, *command), reach=8, calculates=False)
 
 
 async def json_lines(options):
@@ -50,8 +53,32 @@ async def json_lines(options):
         workload.ticks,
         workload.levels,
         Contender("streamcalc", partial(_ours, workload, "lines")),
-        *_csp(workload, reach=3),
+        _csp(workload, "ticks", reach=8),
+        _csp(workload, "lists"),
+        _json_loads(workload, "lines"),
     )
+
+
+async def _variant(options, layout):
+    workload = Workload.scaled(options)
+    return await race(
+        options,
+        workload.ticks,
+        workload.levels,
+        Contender("streamcalc", partial(_ours, workload, layout)),
+        Contender("streamcalc, as in replay-jsonl", partial(_ours, workload, "lines")),
+        _json_loads(workload, layout),
+    )
+
+
+async def shuffled(options):
+    """Replay of JSON lines whose order of keys and spacing change from line to line."""
+    return await _variant(options, "shuffled")
+
+
+async def rfc3339(options):
+    """Replay of JSON lines with RFC 3339 times."""
+    return await _variant(options, "rfc3339")
 
 
 async def parquet(options):
@@ -62,8 +89,7 @@ async def parquet(options):
         workload.ticks,
         workload.levels,
         Contender("streamcalc", partial(_ours, workload, "parquet")),
-        *_csp(workload, reach=15),
-        Contender("polars", partial(_peer, workload, "polars_job", "parquet")),
+        Contender("polars", partial(_peer, workload, "polars_job", "parquet"), reach=1.5),
     )
 
 

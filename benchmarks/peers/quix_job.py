@@ -4,6 +4,7 @@ Prices are kept in memory. Its State belongs to one message key, and would only 
 """
 
 import sys
+from datetime import datetime
 from tempfile import TemporaryDirectory
 
 from quixstreams import Application
@@ -44,6 +45,8 @@ def main(state, definitions, address, ticks, levels):
         ts, kind = tick["ts"], tick["type"]
         if kind == "heartbeat":
             return cuts_before(ts + 1)
+        if type(ts) is str:
+            ts = round(datetime.fromisoformat(ts).timestamp() * 1000)
         is_frame = type(ts) is list
         first = ts[0] if is_frame else ts
         records = cuts_before(first) if first > due else ()

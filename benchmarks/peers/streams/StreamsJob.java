@@ -17,6 +17,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Properties;
+import java.util.concurrent.CountDownLatch;
 import org.apache.kafka.common.serialization.ByteArrayDeserializer;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.apache.kafka.common.serialization.StringSerializer;
@@ -26,7 +27,9 @@ import org.apache.kafka.streams.processor.api.ContextualProcessor;
 import org.apache.kafka.streams.processor.api.Record;
 
 /**
- * Kafka Streams on one thread, exactly once: STATE DEFINITIONS KAFKA TICKS LEVELS.
+ * Kafka Streams on one thread, exactly once: STATE DEFINITIONS KAFKA TICKS LEVELS [SPARE PASSES].
+ *
+ * <p>To warm the JVM up, it first makes PASSES whole runs into the topic SPARE.
  *
  * <p>Prices are kept in an array: a state store would only slow it. Cuts are made by the ticks' times and not by
  * a punctuator, which runs only after the first tick beyond the cut has been applied.
@@ -53,6 +56,8 @@ public class StreamsJob {
     LocalDate day;
     long due, until, every;
     int seq;
+    boolean timed;
+    final CountDownLatch finished = new CountDownLatch(1);
 
     StreamsJob(Path folder) throws IOException {
         var toml = new TomlMapper();
@@ -110,13 +115,15 @@ public class StreamsJob {
     class Calculator extends ContextualProcessor<byte[], byte[], String, byte[]> {
         @Override
         public void process(Record<byte[], byte[]> record) {
-            if (seq == 0) System.out.println("ready:"); // the first tick is later than the first cut
+            if (timed && seq == 0) System.out.println("ready:"); // the first tick is later than the first cut
             try {
                 Tick tick = TICKS.readValue(record.value());
                 boolean last = tick.type.equals("heartbeat");
                 while (due <= until && (last || due < tick.ts)) cut(record.timestamp());
-                if (last) context().commit();
-                else if (tick.symbol != null) set(tick.symbol, tick.price);
+                if (last) {
+                    context().commit();
+                    finished.countDown();
+                } else if (tick.symbol != null) set(tick.symbol, tick.price);
                 else set(tick.pair, tick.rate);
             } catch (IOException error) {
                 throw new UncheckedIOException(error);
@@ -135,14 +142,28 @@ public class StreamsJob {
         }
     }
 
-    public static void main(String[] args) throws IOException {
+    public static void main(String[] args) throws IOException, InterruptedException {
+        for (int pass = 0; args.length > 5 && pass < Integer.parseInt(args[6]); pass++) {
+            var job = new StreamsJob(Path.of(args[1]));
+            try (var streams = streams(job, args, args[5], args[5] + "-" + pass)) {
+                streams.start();
+                job.finished.await();
+            }
+        }
         var job = new StreamsJob(Path.of(args[1]));
+        job.timed = true;
+        var streams = streams(job, args, args[4], args[4]);
+        Runtime.getRuntime().addShutdownHook(new Thread(streams::close));
+        streams.start();
+    }
+
+    static KafkaStreams streams(StreamsJob job, String[] args, String levels, String id) {
         var topology = new Topology()
             .addSource("ticks", new ByteArrayDeserializer(), new ByteArrayDeserializer(), args[3])
             .addProcessor("calculator", () -> job.new Calculator(), "ticks")
-            .addSink("levels", args[4], new StringSerializer(), new ByteArraySerializer(), "calculator");
+            .addSink("levels", levels, new StringSerializer(), new ByteArraySerializer(), "calculator");
         var settings = new Properties();
-        settings.put("application.id", args[4]);
+        settings.put("application.id", id);
         settings.put("bootstrap.servers", args[2]);
         settings.put("state.dir", args[0]);
         settings.put("num.stream.threads", 1);
@@ -152,8 +173,6 @@ public class StreamsJob {
         settings.put("buffered.records.per.partition", 20_000);
         settings.put("consumer.max.poll.records", 10_000);
         settings.put("producer.batch.size", 262_144);
-        var streams = new KafkaStreams(topology, settings);
-        Runtime.getRuntime().addShutdownHook(new Thread(streams::close));
-        streams.start();
+        return new KafkaStreams(topology, settings);
     }
 }
