@@ -79,10 +79,11 @@ class Decoder:
                 yield self._completed(records, numbers, future.result() if future else None)
 
         with ThreadPoolExecutor(_THREADS) as pool:
-            for records, numbers in parts:
+            for n, (records, numbers) in enumerate(parts):
                 scanning = self._scanning(records, numbers)
                 waiting.append((records, numbers, pool.submit(scanning) if scanning else None))
-                yield from down_to(2 * _THREADS if scanning else 0)
+                # The first part brings most of the new symbols, which the scanner needs for the others.
+                yield from down_to(2 * _THREADS if scanning and n else 0)
             yield from down_to(0)
 
     def _scanning(self, records: Sequence[bytes], numbers: Ints) -> Callable[[], Scanned] | None:

@@ -20,7 +20,7 @@ _RFC3339 = re.compile(
     r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([Zz]|[+-]\d\d:?[0-5]\d)?", re.ASCII
 )
 _SIGNS = (ord("+"), ord("-"))
-_FEW = 32  # below this, loading pyarrow would cost more than it saves
+_FEW = 200  # below this, loading pyarrow would cost more than it saves
 
 
 def read_time(value: object, key: str = "ts") -> int:

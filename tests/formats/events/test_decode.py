@@ -111,7 +111,7 @@ def test_times_agree_with_datetime_one_by_one_and_in_bulk(naive, zone):
     moment = naive.replace(tzinfo=zone)
     expected = (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
     assert read_time(moment.isoformat()) == expected
-    assert read_times([moment.isoformat()] * 40).tolist() == [expected] * 40
+    assert read_times([moment.isoformat()] * 200).tolist() == [expected] * 200
 
 
 @pytest.mark.parametrize(
@@ -126,10 +126,10 @@ def test_times_agree_with_datetime_one_by_one_and_in_bulk(naive, zone):
     ],
 )
 def test_what_is_not_rfc_3339_is_refused_in_bulk_too(text):
-    assert not read_times([text] * 40).any()
+    assert not read_times([text] * 200).any()
 
 
-@pytest.mark.parametrize("count", [1, 40])
+@pytest.mark.parametrize("count", [1, 200])
 @pytest.mark.parametrize("text", ["2024-01-08T10:00:00+0530", "2024-01-07T23:00:00.000-0530"])
 def test_an_offset_needs_no_colon(text, count):
     assert read_times([text] * count).tolist() == [1_704_688_200 * 10**9] * count
