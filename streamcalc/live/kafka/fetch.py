@@ -149,5 +149,6 @@ class Fetcher:
 async def fetcher(kafka: Kafka, *, by_batch: bool = True) -> AsyncIterator[Fetcher]:
     # A waiting fetch holds up every other request to its broker, hence the short wait.
     settings = {"fetch_max_wait_ms": 20, "max_partition_fetch_bytes": 4 << 20, "consumer_timeout_ms": 10}
-    async with kafka.consumer(**settings) as consumer:
+    # Large fetches save round trips, but all that comes is unpacked at once, however many partitions it has.
+    async with kafka.consumer(fetch_max_bytes=8 << 20, **settings) as consumer:
         yield Fetcher(consumer, by_batch=by_batch)
