@@ -1,6 +1,7 @@
 """The engine that live and replay both drive: `apply(batch)`, then `cut(time)`. It keeps things in order."""
 
 import heapq
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -55,6 +56,7 @@ class Engine:
         self._digests = dict(saved.base_members)
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
+        self._hidden: Sequence[str] = ()
         self._winding_down = self._has_news = self.has_taken_a_price = False
 
     @classmethod
@@ -130,8 +132,12 @@ class Engine:
                 group.prices.add(ticks)
 
     @exactly
-    def cut(self, time: int) -> list[Output]:
-        """Make every cut that is due up to and including `time`."""
+    def cut(self, time: int, hidden: Sequence[str] = ()) -> list[Output]:
+        """Make every cut that is due up to and including `time`. `hidden` partitions may hold more."""
+        if hidden or self._hidden:
+            self._hidden = hidden
+            for group in self.groups:
+                group.publication.hidden = hidden
         self._stepped.clear()
         while (now := min(self.next_event, self.next_cut)) <= time:
             self.now = now

@@ -16,6 +16,7 @@ class Step(Struct, frozen=True, array_like=True):
 
     time: int
     positions: list[int]
+    hidden: list[str] = []  # partitions on which an open transaction may hide rows of before `time`
 
 
 class PartitionedRun:
@@ -36,13 +37,18 @@ class PartitionedRun:
     def places(self) -> dict[str, Place]:
         return {name: queue.place for name, queue in self.queues.items()}
 
-    def as_passed(self, time: int) -> Step:
+    def as_passed(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Each partition counts up to where it passed `time`."""
-        return Step(time, [queue.boundary(time) for queue in self.queues.values()])
+        return Step(
+            time, [queue.boundary(time) for queue in self.queues.values()], self._hidden(time, blocked)
+        )
 
-    def as_read(self, time: int) -> Step:
+    def as_read(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Everything that has been read counts, from its own time."""
-        return Step(time, [queue.end for queue in self.queues.values()])
+        return Step(time, [queue.end for queue in self.queues.values()], self._hidden(time, blocked))
+
+    def _hidden(self, time: int, blocked: Collection[str]) -> list[str]:
+        return [name for name in blocked if self.queues[name].passed < time]
 
     def admit(self, step: Step) -> Batch:
         queues = zip(self.queues.items(), step.positions, strict=True)
@@ -57,7 +63,7 @@ class PartitionedRun:
         """What the step gave, with the rejects last, in an order that the size of steps does not change."""
         batch = self.admit(step) if batch is None else batch
         self.engine.apply(batch)
-        outputs = self.engine.cut(step.time)
+        outputs = self.engine.cut(step.time, step.hidden)
         rejects = batch.rejects + [
             reject
             for reject in outputs

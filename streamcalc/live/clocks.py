@@ -2,13 +2,14 @@
 
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 
 from streamcalc.core.instants import SECOND
 from streamcalc.core.ordering.partition_queue import beyond_gap
 from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.live.inputs import Inputs
+from streamcalc.live.kafka.open_transactions import OpenTransactions
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ class Ready:
     time: int
     lag: int  # records that Kafka had, and that are not yet read
     as_read: bool = False
+    blocked: Sequence[str] = ()  # partitions that an open transaction keeps from being read to their ends
 
 
 async def event_clock(run: PartitionedRun, inputs: Inputs) -> AsyncIterator[Ready]:
@@ -55,18 +57,22 @@ async def event_clock(run: PartitionedRun, inputs: Inputs) -> AsyncIterator[Read
         yield Ready(passed, inputs.lag(ends))
 
 
-async def wall_clock(run: PartitionedRun, inputs: Inputs, grace: int) -> AsyncIterator[Ready]:
+async def wall_clock(
+    run: PartitionedRun, inputs: Inputs, transactions: OpenTransactions, grace: int
+) -> AsyncIterator[Ready]:
+    await transactions.ends(wait=True)  # so that one that was stuck before a restart is known to be
     while True:
         horizon = time.time_ns() - grace
-        ends = await inputs.ends()
+        offsets, blocked = await transactions.ends(wait=run.engine.next_cut <= horizon)
+        ends = inputs.as_positions(offsets)
         while unread := [queue for queue, end in ends.items() if queue.end < end]:
             passed = min(queue.passed for queue in unread)
-            yield Ready(min(passed, horizon - _BACKLOG), inputs.lag(ends))
+            yield Ready(min(passed, horizon - _BACKLOG), inputs.lag(ends), blocked=blocked)
             await inputs.poll_towards(lambda queue: queue in unread and queue.passed <= passed)  # noqa: B023
-        yield Ready(horizon - _BACKLOG, 0)
+        yield Ready(horizon - _BACKLOG, 0, blocked=blocked)
         if time.time_ns() - horizon > _LONG_READ:  # what was read meanwhile would seem to be from the future
             continue
-        yield Ready(horizon, 0, as_read=True)
+        yield Ready(horizon, 0, as_read=True, blocked=blocked)
         wake = min(run.engine.next_cut + grace, time.time_ns() + int(_IDLE_SECONDS * SECOND))
         while (left := wake - time.time_ns()) > 0:
             await inputs.poll(left / SECOND, lambda queue: True)

@@ -62,7 +62,8 @@ class Drafter:
 
     def advance(self, ready: Ready) -> None:
         while not self.must_commit and (at := self.next_step(ready)) is not None:
-            self._take(self.run.as_read(at) if ready.as_read else self.run.as_passed(at))
+            step_at = self.run.as_read if ready.as_read else self.run.as_passed
+            self._take(step_at(at, ready.blocked))
 
     def _take(self, step: Step) -> None:
         run, draft, batch = self.run, self.draft, self.run.admit(step)

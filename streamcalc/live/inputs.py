@@ -1,4 +1,4 @@
-"""Keeps the lanes of a run filled from Kafka."""
+"""Keeps the partition queues of a run filled from Kafka."""
 
 import asyncio
 import time
@@ -13,11 +13,11 @@ from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS
-from streamcalc.live.kafka.fetch import Fetcher, partition_of
+from streamcalc.live.kafka.fetch import Fetcher, Offsets, partition_of
 
 _TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
 _LARGE = 1 << 18  # bytes
-_AHEAD = 200_000  # rows; a lane that is this far ahead of the others waits for them
+_AHEAD = 200_000  # rows; a partition that is this far ahead of the others waits for them
 
 
 class Inputs:
@@ -51,10 +51,10 @@ class Inputs:
 
     async def ends(self) -> dict[PartitionQueue, int]:
         """Where each partition ends now, as a position."""
-        return {
-            self._queues[partition]: end << ROW_BITS
-            for partition, end in (await self._fetcher.ends()).items()
-        }
+        return self.as_positions(await self._fetcher.ends())
+
+    def as_positions(self, offsets: Offsets) -> dict[PartitionQueue, int]:
+        return {self._queues[partition]: offset << ROW_BITS for partition, offset in offsets.items()}
 
     def lag(self, ends: dict[PartitionQueue, int]) -> int:
         return sum(max(0, end - queue.end) >> ROW_BITS for queue, end in ends.items())

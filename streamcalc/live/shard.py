@@ -17,6 +17,7 @@ from streamcalc.live.drafting import Drafter
 from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.inputs import Inputs
 from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.open_transactions import open_transactions
 from streamcalc.live.kafka.topics import Share
 from streamcalc.live.kafka.transactions import Draft, Publisher, progress_of, publisher
 from streamcalc.live.mqtt import MqttPublisher
@@ -45,14 +46,22 @@ async def work_shard(
 ) -> None:
     """Lasts for one producer: until it is told to stop, is due for renewal, or meets an error."""
     # The producer comes first: only once the last owner is fenced can the journal be read to its end.
-    async with publisher(settings.kafka, share.number, partitions) as out, fetcher(settings.kafka) as source:
+    async with (
+        publisher(settings.kafka, share.number, partitions) as out,
+        fetcher(settings.kafka) as source,
+        open_transactions(settings.kafka, source) as upstream,
+    ):
         recovered = await recover(settings, share, partitions, source)
         run = recovered.run
         shard = _Shard(settings, Drafter(run, status, settings.files), out, status, mqtt)
         try:
             await shard.begin(recovered, share.number)
             inputs, grace = Inputs(source, run, settings.clock), int(settings.grace * SECOND)
-            clock = wall_clock(run, inputs, grace) if settings.clock == "wall" else event_clock(run, inputs)
+            clock = (
+                wall_clock(run, inputs, upstream, grace)
+                if settings.clock == "wall"
+                else event_clock(run, inputs)
+            )
             async for ready in clock:
                 await shard.calculate(ready, stop)
                 if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):

@@ -34,21 +34,36 @@ class CorrectedRun:
         self.engine = Engine.restored(snapshot, exchange_calendar, self.follower.symbols)
 
     def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[list[Output]]:
+        """Steps that were taken with input hidden wait for it, so that it counts from its own time."""
+        waiting: list[Taken] = []
         for each in self.follower.through(archive, entries):
             if isinstance(each, Taken):
-                yield self._take(each.batch, each.step.time)
-            elif not each.restatement:
+                waiting.append(each)
+                if each.step.hidden:
+                    continue
+            yield from self._take(waiting)
+            waiting = []
+            if isinstance(each, Taken):
+                continue
+            if not each.restatement:
                 self._redefine(each)
             elif len(self.corrections) > 1:
-                yield self._take(self.corrections.pop(0).corrected(Batch(NO_TICKS), NEVER), self.engine.now)
+                self._apply(self.corrections.pop(0).corrected(Batch(NO_TICKS), NEVER), self.engine.now)
+                yield self.engine.cut(self.engine.now)
             else:
                 raise StreamcalcError("another restatement was published meanwhile; run this one again")
+        yield from self._take(waiting)
 
-    def _take(self, batch: Batch, time: int) -> list[Output]:
+    def _take(self, steps: list[Taken]) -> Iterator[list[Output]]:
+        for taken in steps:
+            self._apply(taken.batch, taken.step.time)
+        for taken in steps:
+            yield self.engine.cut(taken.step.time, taken.step.hidden if steps[-1].step.hidden else ())
+
+    def _apply(self, batch: Batch, time: int) -> None:
         for corrections in self.corrections:
             batch = corrections.corrected(batch, time)
         self.engine.apply(batch)
-        return self.engine.cut(time)
 
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot

@@ -28,7 +28,7 @@ from streamcalc.core.model.events import (
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks, Ticks, joined
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.event_files.data_folder import read_whole
+from streamcalc.formats.event_files.data_folder import event_files, read_whole
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Restatement
 
@@ -36,12 +36,12 @@ _ANNOUNCED = (Action, Rebalance, Withdrawal)
 
 
 def read_corrections(
-    files: Sequence[Path], reading: Reading, first_day: date, who: str, why: str
+    paths: Sequence[Path], reading: Reading, first_day: date, who: str, why: str
 ) -> Restatement:
     symbols = Symbols()
-    batch = read_whole(files, symbols, reading)
+    batch = read_whole(event_files(paths) if paths else [], symbols, reading)
     ticks, events = SavedTicks.of(batch.ticks, symbols), batch.events
-    if not ticks.ts and not events:
+    if paths and not ticks.ts and not events:
         raise InputError("the corrections hold no events")
     return Restatement(first_day, who, why, ticks, events)
 

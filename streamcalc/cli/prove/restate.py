@@ -23,14 +23,18 @@ if TYPE_CHECKING:
 @with_reading
 @with_kafka
 def restate(
-    corrections: Annotated[
-        list[Path], typer.Argument(metavar="CORRECTIONS...", help="Files of corrected events.")
-    ],
     kafka: "Kafka",
     reading: "Reading",
     first: Annotated[date, date_option("from", "The first day to re-run.")],
     who: Annotated[str, typer.Option(help="Who answers for it.")],
     why: Annotated[str, typer.Option(help="The reason, which vendors will see.")],
+    corrections: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[CORRECTIONS]...",
+            help="Files of corrected events. With none, it only takes in what a transaction had hidden.",
+        ),
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Publish without asking.")] = False,
 ) -> None:
     """Re-run from a day with corrected input, show the closes that change, and publish them if confirmed."""
@@ -38,13 +42,12 @@ def restate(
     import tempfile
 
     from streamcalc.core.model.field_rules import Name, Words
-    from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.live.kafka.connection import plainly
     from streamcalc.replay.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
-    restatement = read_corrections(event_files(corrections), reading, first, who, why)
+    restatement = read_corrections(corrections or [], reading, first, who, why)
     with tempfile.TemporaryDirectory() as scratch, plainly(kafka):
         asyncio.run(_restate(kafka, restatement, Path(scratch), yes))
 

@@ -26,6 +26,7 @@ class Told(Struct):
     shut: dict[str, date] = {}  # by symbol: a shut day on which it had a price, since the last close
     late_closes: dict[str, float] = {}  # by symbol: the late close that a notice has given
     late_untold: dict[str, float] = {}  # those seen before the open
+    hidden_at_snap: list[str] = []  # partitions that could not be read at the day's FX snap
 
 
 class Cut(Struct, frozen=True, kw_only=True):

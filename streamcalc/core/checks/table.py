@@ -9,6 +9,7 @@ from streamcalc.core.checks import (
     calendar_end,
     coverage,
     fx_jump,
+    hidden_input,
     late_close,
     misdated_close,
     price_jump,
@@ -32,7 +33,7 @@ AT_EACH_CUT: tuple[Check, ...] = (
     fx_jump.check,
     stale_rate.check,
 )
-AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, misdated_close.check, unpriced.check)
+AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, hidden_input.check, misdated_close.check, unpriced.check)
 
 
 class Judged(Struct, frozen=True):

@@ -161,6 +161,7 @@ class EquityGroup(CutGroup):
 
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
+            self.checks.told.hidden_at_snap = list(self.publication.hidden)
             self.fx.snap(
                 self.baskets.matrix.routes if self.timetable.is_open else [],
                 When(now, self.timetable.last_close_at, is_cut=False),

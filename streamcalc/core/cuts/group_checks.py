@@ -88,5 +88,6 @@ class GroupChecks:
         if is_close:
             self.told.late_closes.clear()
             self.told.late_untold.clear()
+            self.told.hidden_at_snap = []
             self._last = None
         return units, judged.verdict

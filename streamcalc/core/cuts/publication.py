@@ -1,12 +1,13 @@
 """Turns a group's levels and notices into numbered records, and keeps back those of held families."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import get_args
 
 import numpy as np
 from msgspec import Struct
 
+from streamcalc.core.checks import hidden_input
 from streamcalc.core.exact import Ints, Mask, to_units
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import (
@@ -57,6 +58,7 @@ class Publication:
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
+        self.hidden: Sequence[str] = ()  # partitions that cannot be read, while cuts are being made
         self._published: Mask | None = None
 
     @property
@@ -91,6 +93,8 @@ class Publication:
         if units.max() >= MAX_UNITS:
             for n in np.flatnonzero(units >= MAX_UNITS).tolist():
                 self.fail(self.series[n].family, ts, "a level is too large to be right")
+        if self.hidden:
+            verdict = hidden_input.doubted(verdict, self.hidden)
         seq, opening, high, low, previous = self._tallies
         where = True if self._published is None else self._published
         seq += where

@@ -15,7 +15,15 @@ FUTURES_PLACES = 6  # of published TWAPs and weights
 MAX_UNITS = 2**62
 
 DoubtCause = Literal[
-    "coverage", "silence", "clock", "price_jump", "fx_jump", "stale_rate", "missing_fixing", "unpriced"
+    "coverage",
+    "silence",
+    "clock",
+    "price_jump",
+    "fx_jump",
+    "stale_rate",
+    "missing_fixing",
+    "unpriced",
+    "hidden_input",
 ]
 FirstEditionCause = Literal[
     "hold",

@@ -20,6 +20,8 @@ from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.live.kafka.batches import INSIDES, as_fetched, whole_fetch
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
 
+Offsets = dict[TopicPartition, int]
+
 _FETCH = 1  # its key in Kafka's protocol
 
 
@@ -80,7 +82,7 @@ class Fetcher:
 
     def __init__(self, consumer: Any, *, by_batch: bool = True) -> None:
         self._consumer, self.timed, self.for_scanner = consumer, False, False
-        self.positions: dict[TopicPartition, int] = {}
+        self.positions: Offsets = {}
         insides: Any = getattr(consumer, "_fetcher", None)
         if by_batch and isinstance(getattr(insides, "_records", None), OrderedDict):
             client = None
@@ -88,7 +90,7 @@ class Fetcher:
                 client = insides._client = _Overhearing(insides._client)
             insides._records = _Intercepting(self, client)
 
-    def assign(self, offsets: dict[TopicPartition, int]) -> None:
+    def assign(self, offsets: Offsets) -> None:
         self._consumer.assign(list(offsets))
         for partition, offset in offsets.items():
             self._consumer.seek(partition, offset)
@@ -102,7 +104,7 @@ class Fetcher:
             last = await self._consumer.end_offsets(list(partitions))
         return {partition: range(first[partition], last[partition]) for partition in partitions}
 
-    async def ends(self) -> dict[TopicPartition, int]:
+    async def ends(self) -> Offsets:
         async with asyncio.timeout(DEADLINE_SECONDS):
             return dict(await self._consumer.end_offsets(list(self.positions)))
 
