@@ -20,9 +20,8 @@ def marked(function, name):
 
 if __name__ == "__main__":
     if any(argument.endswith(".parquet") for argument in sys.argv):
-        import_module(
-            "streamcalc.formats.event_files.parquet"
-        )  # it is imported lazily, and no contender's imports are timed
+        # It is imported lazily, and no contender's imports are timed.
+        import_module("streamcalc.formats.event_files.parquet")
     driver.start_engine = marked(driver.start_engine, "ready")
     Results.__exit__ = marked(Results.__exit__, "done")
     main()

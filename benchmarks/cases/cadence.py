@@ -65,8 +65,8 @@ def _lateness(arrivals, cuts, indices):
 
 
 async def wall_clock(options):
-    """50,000 indices and 100,000 ticks a second in frames, in one worker under the wall clock."""
-    workload = Workload.scaled(options, rate=100_000, indices=50_000)
+    """200,000 indices and 100,000 ticks a second in frames, in one worker under the wall clock."""
+    workload = Workload.scaled(options, rate=100_000, indices=200_000)
     definitions, opened = _open_now(workload)
     arrivals, delays = [], []
 
@@ -102,7 +102,7 @@ async def wall_clock(options):
     figures = [
         ("Cuts watched", len(cuts), {}),
         ("Cuts incomplete, or later than the next", missed, against(missed, most=0)),
-        ("Peak MiB, start-up included", f"{done.peak_mib:,.0f}", against(done.peak_mib, most=2048)),
+        ("Peak MiB, start-up included", f"{done.peak_mib:,.0f}", against(done.peak_mib, most=4096)),
         ("Seconds from a cut's time to its last level, median", f"{median(lateness):.2f}", {}),
         ("The same, worst", f"{max(lateness):.2f}", {}),
         ("Levels that were not firm", doubtful, {}),

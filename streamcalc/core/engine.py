@@ -16,7 +16,7 @@ from streamcalc.core.exact import exactly
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.market.announcements import date_of, key_of
 from streamcalc.core.market.other_shards import OtherShards
-from streamcalc.core.model.definitions import Catalog, Library
+from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.live.kafka.connection import Kafka

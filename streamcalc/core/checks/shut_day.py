@@ -12,7 +12,6 @@ from streamcalc.core.checks.findings import (
     listed,
 )
 from streamcalc.core.instants import local_date
-from streamcalc.core.market.price_lookup import MemberLookup
 
 
 def shut_days(cut: Cut) -> dict[str, date]:
@@ -20,8 +19,7 @@ def shut_days(cut: Cut) -> dict[str, date]:
     timetable, found = cut.timetable, dict[str, date]()
     if (timetable.day - timetable.last_day).days == 1:
         return found
-    securities = cut.baskets.securities
-    lookup = MemberLookup(cut.prices, securities, cut.barred, cut.rules.tick_kind)
+    securities, lookup = cut.baskets.securities, cut.baskets.lookup
     ts, days = cut.prices.ts[lookup.cells], lookup.closes.day
     for n in np.flatnonzero(lookup.of_shut_days() & (ts > timetable.last_close_at)).tolist():
         found[securities[n].symbol] = local_date(int(ts[n]), securities[n].timezone)
@@ -45,7 +43,6 @@ def shut_day_reason(shut: Mapping[str, date], calendars: Sequence[str]) -> str:
     days = listed(sorted(map(str, shut.values())))
     return (
         f"{listed(shut)} had prices on {days}, which is no trading day of {' or '.join(calendars)}: "
-        "ticks set no "
-        "price, and official closes are used. If it was one, add "
+        "ticks set no price, and official closes are used. If it was one, add "
         f'"open_days = [{days}]" to calendars/{calendars[0]}.toml under the definitions'
     )

@@ -19,13 +19,8 @@ class BetweenCuts:
     def __init__(
         self, baskets: GroupBaskets, barred: BarredTicks, market: Market, timetable: Timetable, kind: int
     ) -> None:
-        self._baskets, self._barred, self._market, self._timetable, self._kind = (
-            baskets,
-            barred,
-            market,
-            timetable,
-            kind,
-        )
+        self._baskets, self._barred, self._market = baskets, barred, market
+        self._timetable, self._kind = timetable, kind
         self._made_for: tuple[object, ...] = ()
         self._due: dict[int, list[Security]] = {}
         self._times: list[int] = []

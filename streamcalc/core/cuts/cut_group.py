@@ -7,7 +7,8 @@ from datetime import date
 from streamcalc.core.cuts.publication import Publication
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.market.market import Market
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import DayEnded, DayOpened, Output
 from streamcalc.core.ordering.timetable import Timetable
 

@@ -19,8 +19,9 @@ from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import Exchanges
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import in_major
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output

@@ -19,7 +19,8 @@ from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import MAX_TRADES_A_DAY
 from streamcalc.core.market.jump_filter import CALM, When
 from streamcalc.core.market.market import Market
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Settlement, TimedEvent
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, DoubtCause, Output, Verdict
 

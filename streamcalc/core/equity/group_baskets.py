@@ -13,6 +13,7 @@ from streamcalc.core.equity.price_vector import PriceVector
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices, Overridden
+from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import Security
 from streamcalc.core.model.records import Series
@@ -31,7 +32,8 @@ class GroupBaskets:
     ) -> None:
         self._series, self.rows, self._prices = series, rows, prices
         self._prices_of = partial(PriceVector, table=prices, barred=barred, rules=rules)
-        self.tick_kind = rules.tick_kind
+        self.tick_kind, self._barred = rules.tick_kind, barred
+        self._lookup: MemberLookup | None = None
         self._securities: list[Security] | None = None
         self.families: dict[str, EquityFamily] = {}
         self._matrix: HoldingsMatrix | None = None
@@ -47,7 +49,7 @@ class GroupBaskets:
 
     def changed(self, matrix: HoldingsMatrix | None = None) -> None:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
-        self._matrix, self._securities = matrix, None
+        self._matrix, self._securities, self._lookup = matrix, None, None
 
     @property
     def securities(self) -> list[Security]:
@@ -58,6 +60,13 @@ class GroupBaskets:
                 dict.fromkeys(self._matrix.prices.securities if self._matrix else members)
             )
         return self._securities
+
+    @property
+    def lookup(self) -> MemberLookup:
+        """Of `securities`, for when there may be no matrix."""
+        if self._lookup is None:
+            self._lookup = MemberLookup(self._prices, self.securities, self._barred, self.tick_kind)
+        return self._lookup
 
     def settle(self) -> None:
         if self._matrix and self._matrix.prices.has_been_refreshed:
@@ -77,7 +86,7 @@ class GroupBaskets:
             else:
                 family.baskets, family.closing = closed, closing
                 _count_trading_day(family, self._prices.overrides)
-        self._securities, self._matrix = self.securities, None
+        self._securities, self._matrix, self._lookup = self.securities, None, None
 
 
 def _count_trading_day(family: EquityFamily, overrides: Mapping[str, Overridden]) -> None:

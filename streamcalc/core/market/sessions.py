@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from streamcalc.core.instants import HOUR, ONE_DAY, day_end, day_start, local_date
 from streamcalc.core.model.calendars import WEEKDAYS, Calendar
-from streamcalc.core.model.definitions import Library, Schedule
+from streamcalc.core.model.catalog import Library
+from streamcalc.core.model.definitions import Schedule
 from streamcalc.core.model.exchanges import SAME_SESSIONS, TIMEZONES
 
 _LONGEST_CLOSURE = 400  # days; bounds a search through a calendar that an operator has shut for good

@@ -1,17 +1,16 @@
 """A family as its TOML file defines it. Field names are the file's keys."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_date
 from streamcalc.core.model.action_terms import Treatment
-from streamcalc.core.model.calendars import Calendar, TradingDays, distinct_calendars
+from streamcalc.core.model.calendars import Calendar, TradingDays
 from streamcalc.core.model.field_rules import (
     Count,
     Country,
@@ -29,7 +28,6 @@ from streamcalc.core.model.field_rules import (
     matching,
     rule,
 )
-from streamcalc.core.model.members import BaseMembers, Member
 from streamcalc.core.model.records import COVERAGE_PLACES
 from streamcalc.core.model.ticks import QUOTE, TRADE
 
@@ -287,40 +285,3 @@ class Family(Struct, frozen=True):
         for symbol in self.start.prices:
             if not self.futures.is_contract(symbol):
                 yield f"start.prices.{symbol}: must be a contract such as {self.futures.root}H24"
-
-
-Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its MIC
-
-
-def no_library(mic: str) -> Calendar:
-    return Calendar(mic, frozenset())
-
-
-class Catalog(Struct, frozen=True):
-    """The families of a run, by name, with all that their files refer to."""
-
-    families: dict[str, Family]
-    calendars: dict[str, Calendar]  # that schedules name
-    base_members: dict[str, BaseMembers] = {}  # a restored run has its baskets instead
-    reserves: dict[str, tuple[Member, ...]] = {}
-    exchanges: dict[str, Calendar] = {}  # of members, by MIC
-    library: Library = no_library  # for an exchange that only an event brings in
-
-    def only(self, names: Iterable[str]) -> "Catalog":
-        families = {name: self.families[name] for name in names}
-        used = {name for family in families.values() for name in family.schedule.calendar_names}
-        calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
-        return replace(self, families=families, calendars=calendars)
-
-    @property
-    def calendars_in_use(self) -> list[Calendar]:
-        return distinct_calendars(self.calendars.values(), self.exchanges.values())
-
-    @property
-    def started_at(self) -> int:
-        """The close from which the newest family starts."""
-        return max(family.schedule.closes_at(family.start.date) for family in self.families.values())
-
-    @property
-    def is_first_edition(self) -> bool:
-        return all(family.checks.edition == 1 for family in self.families.values())

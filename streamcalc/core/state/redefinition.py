@@ -5,7 +5,8 @@ from datetime import date
 
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.definitions import Catalog, DayHours, Family
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.state.snapshot import Snapshot
 

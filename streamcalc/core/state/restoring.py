@@ -11,7 +11,7 @@ from streamcalc.core.market.announcements import Announcements
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import ExchangeCalendars
-from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.ordering.waiting_input import WaitingInput

@@ -12,7 +12,7 @@ from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.holdings_matrix import Numbering
 from streamcalc.core.market.market import Market
-from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.waiting_input import WaitingInput
 from streamcalc.core.state.snapshot import (

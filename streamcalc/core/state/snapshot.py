@@ -19,7 +19,8 @@ from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_rates import Fixings, Rates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.definitions import Catalog, Family, Library
+from streamcalc.core.model.catalog import Catalog, Library
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.members import Packed
 from streamcalc.core.model.symbols import Symbols

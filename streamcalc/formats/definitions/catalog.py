@@ -6,7 +6,8 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.field_rules import is_name
 from streamcalc.core.model.members import BaseMembers, Member

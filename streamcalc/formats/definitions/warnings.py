@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from streamcalc.core.model.calendars import calendar_warnings
-from streamcalc.core.model.definitions import Catalog
+from streamcalc.core.model.catalog import Catalog
 
 
 def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:

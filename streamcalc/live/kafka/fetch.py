@@ -118,8 +118,8 @@ class Fetcher:
             [(partition, offset), *_] = error.args[0].items()
             raise InputLost(
                 f"{partition_name(partition)} no longer has offset {offset}: it was lost "
-                "to retention, or the "
-                "topic was made anew, so the levels that depend on it cannot be calculated"
+                "to retention, or the topic was made anew, so the levels that depend on it cannot "
+                "be calculated"
             ) from None
         fetched = {}
         for partition in partitions:

@@ -11,7 +11,8 @@ from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.core.limits import MAX_RECORD_BYTES
-from streamcalc.core.model.definitions import Catalog, Family
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
 from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
 
 RETENTION_DAYS = 14

@@ -1,0 +1,46 @@
+"""All the families of a run, with their calendars and members."""
+
+from collections.abc import Callable, Iterable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.model.calendars import Calendar, distinct_calendars
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.members import BaseMembers, Member
+
+Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its MIC
+
+
+def no_library(mic: str) -> Calendar:
+    return Calendar(mic, frozenset())
+
+
+class Catalog(Struct, frozen=True):
+    """The families of a run, by name, with all that their files refer to."""
+
+    families: dict[str, Family]
+    calendars: dict[str, Calendar]  # that schedules name
+    base_members: dict[str, BaseMembers] = {}  # a restored run has its baskets instead
+    reserves: dict[str, tuple[Member, ...]] = {}
+    exchanges: dict[str, Calendar] = {}  # of members, by MIC
+    library: Library = no_library  # for an exchange that only an event brings in
+
+    def only(self, names: Iterable[str]) -> "Catalog":
+        families = {name: self.families[name] for name in names}
+        used = {name for family in families.values() for name in family.schedule.calendar_names}
+        calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
+        return replace(self, families=families, calendars=calendars)
+
+    @property
+    def calendars_in_use(self) -> list[Calendar]:
+        return distinct_calendars(self.calendars.values(), self.exchanges.values())
+
+    @property
+    def started_at(self) -> int:
+        """The close from which the newest family starts."""
+        return max(family.schedule.closes_at(family.start.date) for family in self.families.values())
+
+    @property
+    def is_first_edition(self) -> bool:
+        return all(family.checks.edition == 1 for family in self.families.values())
