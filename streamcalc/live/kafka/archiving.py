@@ -78,7 +78,7 @@ class Recorder:
     async def record_after(
         self, archive: Archive, entries: list[Entry], state: Checkpoint, first: Collection[Entry] = ()
     ) -> None:
-        """`state` says where the partitions stood before `entries`, under which clock, and for which indices."""
+        """`state` says where partitions stood before `entries`, under which clock, and for which indices."""
         archive.write_entries([*first, *entries])
         spans: dict[str, list[int]] = {}
         ids: set[str] = set()
