@@ -16,9 +16,9 @@ from aiokafka import TopicPartition
 from benchmarks.levels import BenchmarkError
 from benchmarks.market import heartbeat
 from benchmarks.processes import ROOT, Timing, note, started
-from streamcalc.live.kafka.connection import Kafka
-from streamcalc.live.kafka.fetch import Fetcher
-from streamcalc.live.kafka.sending import send_all
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher
+from streamcalc.live.kafka.client.sending import send_all
 from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
 
 CODECS = ("lz4", "zstd")

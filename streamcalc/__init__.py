@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from streamcalc.core.errors import InputError, StreamcalcError
     from streamcalc.feeds.ingest.api import Ingest
     from streamcalc.formats.output.messages import Close, Intraday, Notice, Record, Reject
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
     from streamcalc.live.kafka.subscriber import subscribe
     from streamcalc.replay.api import replay_records
 
@@ -32,7 +32,7 @@ _HOMES = {
     "InputError": "core.errors",
     "StreamcalcError": "core.errors",
     "Ingest": "feeds.ingest.api",
-    "Kafka": "live.kafka.connection",
+    "Kafka": "live.kafka.client.connection",
     "subscribe": "live.kafka.subscriber",
     "replay_records": "replay.api",
 }

@@ -7,8 +7,8 @@ from aiokafka import TopicPartition
 
 from benchmarks.peers.ready import ready
 from benchmarks.stopwatch import mark
-from streamcalc.live.kafka.connection import Kafka
-from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import fetcher
 
 
 async def main(address, topic, count):

@@ -314,3 +314,17 @@ tests:
             exp_annotations:
               summary: a has lost messages of its feed (overflow).
               runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_definitions_refused{job="streamcalc", shard="0"}
+        values: 0 1 0x3 1x10
+    alert_rule_test:
+      - {alertname: StreamcalcDefinitionRefused, eval_time: 1m, exp_alerts: []}
+      - alertname: StreamcalcDefinitionRefused
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", severity: critical}
+            exp_annotations:
+              summary: Shard 0 runs a definition other than the one in its worker's files.
+              runbook: docs/operations.md

@@ -25,6 +25,15 @@ groups:
           summary: A shard has no worker.
           runbook: docs/operations.md
 
+      # For a while in a rollout, a worker may have older files than those in force.
+      - alert: StreamcalcDefinitionRefused
+        expr: max by (job, shard) (streamcalc_definitions_refused) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} runs a definition other than the one in its worker's files.
+          runbook: docs/operations.md
+
       # Not the age of the last level, which grows every night.
       - alert: StreamcalcCutOverdue
         expr: max by (job, shard) (streamcalc_cut_overdue_seconds) > 30

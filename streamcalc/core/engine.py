@@ -39,7 +39,7 @@ class Engine:
         whole: Catalog | None = None,
     ) -> None:
         """Families that `snapshot` lacks start anew. Other engines have the rest of `whole`."""
-        if snapshot and (problems := list(refusals(snapshot, catalog))):
+        if snapshot and (problems := [f"{name}: {why}" for name, why in refusals(snapshot, catalog)]):
             raise InputError(*problems)
         saved, self.catalog = snapshot or EMPTY, catalog
         self.symbols = Symbols() if symbols is None else symbols

@@ -8,7 +8,8 @@ from contextlib import aclosing
 import aiomqtt
 
 from streamcalc.desk.overview import Desk
-from streamcalc.live.kafka.connection import Kafka, Unreachable
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.trouble import Unreachable
 from streamcalc.live.kafka.subscriber import Reader
 from streamcalc.live.mqtt import KINDS, MqttAddress, stay_connected
 

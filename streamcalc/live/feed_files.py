@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
@@ -22,8 +22,8 @@ from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.output.encode import encode_reject
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.live.kafka.sending import PRODUCER, Outbox, Spread, send_all
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.sending import PRODUCER, Outbox, Spread, send_all
 from streamcalc.live.kafka.topics import create_missing, input_topics
 
 _PULSE_SECONDS = 0.2
@@ -53,12 +53,14 @@ class Feed:
             on_reject(found)
             self._rejects.append(found)
 
-        await self._kafka.wait_until_up()
         counts = await create_missing(
             self._kafka, input_topics(self._kafka, partitions, [self._topics["ticks"]])
         )
         self._spreads = {name: Spread(counts[topic]) for name, topic in self._topics.items()}
-        async with self._kafka.producer(**PRODUCER) as producer:
+        async with AsyncExitStack() as stack:
+            producer = await self._kafka.persist(
+                lambda: stack.enter_async_context(self._kafka.producer(**PRODUCER))
+            )
             with TimeOrder(reject) as time_order:
                 for path in files:
                     time_order.add(source_of(path), read_events_with_text(path, self._symbols, reading))

@@ -12,8 +12,8 @@ from streamcalc.formats.events.kafka_records import add_records
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS
-from streamcalc.live.kafka.fetch import Fetcher, Offsets, partition_of
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS
+from streamcalc.live.kafka.client.fetch import Fetcher, Offsets, partition_of
 
 _TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
 _LARGE = 1 << 18  # bytes

@@ -75,7 +75,7 @@ class MqttAddress:
 
 async def stay_connected(
     address: MqttAddress,
-    group: Callable[[aiomqtt.Client], Awaitable[None]],
+    session: Callable[[aiomqtt.Client], Awaitable[None]],
     on_failure: Callable[[], None],
     **settings: Any,
 ) -> None:
@@ -101,7 +101,7 @@ async def stay_connected(
                 log.info("connected to MQTT at %s", address)
                 complaint = None
                 if not task.cancelling():
-                    await group(client)
+                    await session(client)
         except* aiomqtt.MqttError as errors:
             on_failure()
             if complaint != (complaint := str(errors.exceptions[0])):
@@ -136,6 +136,9 @@ class MqttPublisher:
             self._skip_to_latest()
         self._drained.clear()
         self._offered.set()
+
+    def latest(self, kind: Kind, index: str) -> bytes | None:
+        return self._latest[kind].get(index)
 
     def forget(self, ids: Iterable[str]) -> None:
         """For indices that another worker has taken over, whose records ours must not overwrite."""

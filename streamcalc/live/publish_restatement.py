@@ -7,8 +7,9 @@ from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
-from streamcalc.live.kafka.connection import PASSING, Kafka
-from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import fetcher
+from streamcalc.live.kafka.client.trouble import PASSING, raise_if_denied
 from streamcalc.live.kafka.journal_reader import JournalReader
 from streamcalc.live.kafka.topics import count_partitions, output_topics
 from streamcalc.live.kafka.transactions import Draft, progress_of, publisher
@@ -18,12 +19,13 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
     """Fences the worker, so that `conclude` can follow the journal to its very end, then commits the revised
     closes and the corrected state as one. The worker recovers from it, and makes up the cuts it missed.
     """
-    partitions = await count_partitions(kafka, output_topics(kafka, 1, 1))
+    partitions = await kafka.persist(lambda: count_partitions(kafka, output_topics(kafka, 1, 1)))
     async with publisher(kafka, shard, partitions) as out, fetcher(kafka) as source:
         checkpoint = await conclude()
         assert checkpoint.restatement
         restatement = checkpoint.restatement
-        out.continue_from((await JournalReader(kafka, shard, source).since_checkpoint())[-1])
+        history = JournalReader(kafka, shard, source)
+        out.continue_from((await history.since_checkpoint())[-1], history.end)
         draft = Draft(
             notes=[f"restated from {restatement.first_day} by {restatement.who}: {restatement.why}"]
         )
@@ -33,6 +35,7 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
         try:
             await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot, exchange_calendar)))
         except PASSING as error:
+            raise_if_denied(error)
             raise StreamcalcError(
                 f"shard {shard}: the commit failed, most likely as a worker took the shard back. Run this "
                 "again, with the workers stopped if need be: it shows no change if the commit did go through"

@@ -2,23 +2,25 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY
-from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
-from streamcalc.core.state.redefinition import describe_changes, refusals, reused_ids
+from streamcalc.core.state.redefinition import reused_ids
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
-from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint
+from streamcalc.formats.stored.journal import Checkpoint, Rollout
 from streamcalc.live.inputs import Inputs
-from streamcalc.live.kafka.fetch import Fetcher, partition_name, partition_of
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher, partition_name, partition_of
 from streamcalc.live.kafka.journal_reader import Journalled, JournalReader
-from streamcalc.live.kafka.topics import Share
+from streamcalc.live.rollouts.offer import Share, topics_read
+from streamcalc.live.rollouts.ruling import rule
 from streamcalc.live.settings import Settings
 
 MAX_DAYS_BEHIND = 7
@@ -26,84 +28,85 @@ MAX_DAYS_BEHIND = 7
 
 @dataclass(frozen=True)
 class Recovered:
-    """With `changes`, the journal does not lead to this run, so it must begin with a checkpoint."""
-
     run: PartitionedRun
     last: Journalled | None
+    journal_end: int
+    rollouts: list[Rollout]
     changes: list[str]
+    is_changed: bool = True  # the journal does not lead to this run, so it must begin with a checkpoint
+    refused: Mapping[str, str] = field(default_factory=dict)  # why, by family or calendar
     revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
 
 
 async def recover(
     settings: Settings, share: Share, partitions: Mapping[str, int], fetcher: Fetcher
 ) -> Recovered:
-    history = JournalReader(settings.kafka, share.number, fetcher)
-    inputs = [partition_of(f"{topic}[{n}]") for topic in share.topics for n in range(partitions[topic])]
-    places = {
-        partition_name(p): Place(kept.start << ROW_BITS) for p, kept in (await fetcher.bounds(inputs)).items()
-    }
+    kafka, offer = settings.kafka, settings.offer
+    history = JournalReader(kafka, share.number, fetcher)
     if not (entries := await history.since_checkpoint()):
-        await _refuse_others_indices(share.catalog.families, settings, share, partitions, fetcher)
+        offer.must_be_sound()
+        elsewhere = await _published_elsewhere(kafka, share, fetcher)
+        if problems := [f"{name}: {why}" for name, why in reused_ids(share.catalog.families, elsewhere)]:
+            raise InputError(*problems)
+        topics = topics_read(share.catalog, kafka)
+        places = await _first_places({topic: partitions[topic] for topic in topics}, fetcher)
         engine = await asyncio.to_thread(first_engine, settings, share)
-        run = PartitionedRun(engine, places, max(settings.catalog.started_at, engine.now), share.reported)
-        return Recovered(run, None, [f"started under the {settings.clock} clock"])
-
-    checkpoint = await _checkpoint_of(entries[0], history)
-    _refuse_dropping(checkpoint, settings, share)
-    added = {
-        name: f for name, f in share.catalog.families.items() if name not in checkpoint.snapshot.families
-    }
-    await _refuse_others_indices(added, settings, share, partitions, fetcher)
-    run = await _follow(checkpoint, entries[1:], settings, fetcher)
-    changes = describe_changes(checkpoint.snapshot, share.catalog)
-    engine = run.engine
-    if changes:
-        engine = await asyncio.to_thread(
-            lambda: Engine(share.catalog, run.engine.snapshot(), None, settings.catalog)
+        started_at = max(offer.catalog.started_at, engine.now)
+        run = PartitionedRun(engine, places, started_at, set(topics) - share.reported_elsewhere)
+        return Recovered(
+            run, None, history.end, [offer.rollout], [f"started under the {settings.clock} clock"]
         )
-    elif problems := list(refusals(checkpoint.snapshot, share.catalog)):
-        raise InputError(*problems)
+
+    checkpoint = await history.decoded(entries[0].entry)
+    adds = share.catalog.families.keys() - checkpoint.snapshot.families
+    elsewhere = await _published_elsewhere(kafka, share, fetcher) if adds else set()
+    run = await _follow(checkpoint, entries[1:], settings, fetcher)
+    snapshot = await asyncio.to_thread(run.engine.snapshot) if len(entries) > 1 else checkpoint.snapshot
+    ruling = await asyncio.to_thread(rule, offer, share, snapshot, checkpoint.rollouts, elsewhere)
+    engine, changes = run.engine, list(ruling.changes)
+    if changes:
+        engine = await asyncio.to_thread(Engine, ruling.catalog, snapshot, None, offer.catalog)
     if checkpoint.clock != settings.clock:
         changes.append(f"the clock is now {settings.clock}")
-    if list(places) != list(run.queues):
-        changes.append(
-            f"the inputs are now {', '.join(f'{topic} ({partitions[topic]})' for topic in share.topics)}"
-        )
-    known = run.places
+    # A stored definition may read a topic that our own files do not name.
+    counts = dict(Counter(partition_of(name).topic for name in run.queues)) | dict(partitions)
+    counts = {topic: counts[topic] for topic in topics_read(ruling.catalog, kafka)}
+    places, known = await _first_places(counts, fetcher), run.places
+    if list(places) != list(known):
+        changes.append(f"the inputs are now {', '.join(f'{topic} ({n})' for topic, n in counts.items())}")
     places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
-    revised = checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else ()
     return Recovered(
-        PartitionedRun(engine, places, run.started_at, share.reported), entries[-1], changes, revised
+        PartitionedRun(engine, places, run.started_at, counts.keys() - share.reported_elsewhere),
+        entries[-1],
+        history.end,
+        ruling.rollouts,
+        changes,
+        bool(changes) or ruling.rollouts != checkpoint.rollouts,
+        ruling.refused,
+        checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
     )
 
 
-async def _checkpoint_of(base: Journalled, history: JournalReader) -> Checkpoint:
-    assert base.entry.checkpoint
-    data = await history.checkpoint(base.entry.checkpoint)
-    return await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of entry {base.entry.number}")
+async def _first_places(counts: Mapping[str, int], fetcher: Fetcher) -> dict[str, Place]:
+    inputs = [partition_of(f"{topic}[{n}]") for topic, count in counts.items() for n in range(count)]
+    kept = await fetcher.bounds(inputs)
+    return {partition_name(partition): Place(kept[partition].start << ROW_BITS) for partition in inputs}
 
 
-async def _refuse_others_indices(
-    added: Mapping[str, Family],
-    settings: Settings,
-    share: Share,
-    partitions: Mapping[str, int],
-    fetcher: Fetcher,
-) -> None:
+async def _published_elsewhere(kafka: Kafka, share: Share, fetcher: Fetcher) -> set[str]:
     """What is new to this shard must not be what another has published."""
-    for number in range(partitions[settings.kafka.topic("journal")]) if added else ():
-        history = JournalReader(settings.kafka, number, fetcher)
-        if number != share.number and (entries := await history.since_checkpoint()):
-            published = (await _checkpoint_of(entries[0], history)).snapshot.index_ids()
-            if problems := list(reused_ids(added, published)):
-                raise InputError(*problems)
+    ids = set[str]()
+    for history in (JournalReader(kafka, n, fetcher) for n in range(share.shards) if n != share.number):
+        if entries := await history.since_checkpoint():
+            ids |= (await history.decoded(entries[0].entry)).snapshot.index_ids()
+    return ids
 
 
 async def _follow(
     checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
 ) -> PartitionedRun:
     engine = await asyncio.to_thread(
-        Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.catalog
+        Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.offer.catalog
     )
     run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
     inputs = Inputs(fetcher, run, checkpoint.clock)
@@ -113,21 +116,8 @@ async def _follow(
     return run
 
 
-def _refuse_dropping(checkpoint: Checkpoint, settings: Settings, share: Share) -> None:
-    problems = [
-        f"{name}: it is in shard {share.number}, and cannot move to another"
-        if name in settings.catalog.families
-        else f"{name}: it is running, but has no definition; put that back, or end it with --retire {name}"
-        for name in checkpoint.snapshot.families
-        if name not in share.catalog.families
-        and (name in settings.catalog.families or name not in settings.retired)
-    ]
-    if problems:
-        raise InputError(*problems)
-
-
 def first_engine(settings: Settings, share: Share) -> Engine:
-    engine = Engine(share.catalog, settings.state, None, settings.catalog)
+    engine = Engine(share.catalog, settings.state, None, settings.offer.catalog)
     if settings.clock == "wall":
         behind = [s for s in engine.groups if s.timetable.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
         if problems := [

@@ -7,21 +7,23 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping
+from contextlib import AsyncExitStack
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.instants import SECOND, rfc3339
 from streamcalc.formats.events.kafka_records import index_of
-from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason
+from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
 from streamcalc.live.clocks import Ready, event_clock, wall_clock
 from streamcalc.live.drafting import Drafter
 from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.inputs import Inputs
-from streamcalc.live.kafka.fetch import fetcher
+from streamcalc.live.kafka.client.fetch import fetcher
 from streamcalc.live.kafka.open_transactions import open_transactions
-from streamcalc.live.kafka.topics import Share
 from streamcalc.live.kafka.transactions import Draft, Publisher, progress_of, publisher
 from streamcalc.live.mqtt import MqttPublisher
 from streamcalc.live.recovery import Recovered, recover
+from streamcalc.live.retained import restoring_retained
+from streamcalc.live.rollouts.offer import Share
 from streamcalc.live.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -49,19 +51,21 @@ async def work_shard(
     async with (
         publisher(settings.kafka, share.number, partitions) as out,
         fetcher(settings.kafka) as source,
-        open_transactions(settings.kafka, source) as upstream,
+        AsyncExitStack() as stack,
     ):
         recovered = await recover(settings, share, partitions, source)
         run = recovered.run
+        if mqtt:
+            await stack.enter_async_context(restoring_retained(settings.kafka, partitions, mqtt, run.engine))
         shard = _Shard(settings, Drafter(run, status, settings.files), out, status, mqtt)
         try:
             await shard.begin(recovered, share.number)
-            inputs, grace = Inputs(source, run, settings.clock), int(settings.grace * SECOND)
-            clock = (
-                wall_clock(run, inputs, upstream, grace)
-                if settings.clock == "wall"
-                else event_clock(run, inputs)
-            )
+            inputs = Inputs(source, run, settings.clock)
+            if settings.clock == "wall":
+                upstream = await stack.enter_async_context(open_transactions(settings.kafka, source))
+                clock = wall_clock(run, inputs, upstream, int(settings.grace * SECOND))
+            else:
+                clock = event_clock(run, inputs)
             async for ready in clock:
                 await shard.calculate(ready, stop)
                 if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):
@@ -92,24 +96,30 @@ class _Shard:
         self._committed_at = self._checkpointed_at = time.monotonic()
         self._checkpoint_every = settings.checkpoint_seconds
         self._unsaved = False  # whether steps have been committed since the last checkpoint
+        self._rollouts: list[Rollout] = []
 
     async def begin(self, recovered: Recovered, number: int) -> None:
         engine = self._run.engine
-        if recovered.last:
-            self._out.continue_from(recovered.last)
-            self._unsaved = not recovered.last.entry.checkpoint
+        self._out.continue_from(recovered.last, recovered.journal_end)
+        self._unsaved = bool(recovered.last and not recovered.last.entry.checkpoint)
+        self._rollouts = recovered.rollouts
         if self._mqtt and (revised := [record.encode() for record in recovered.revised]):
             self._mqtt.offer("levels", [index_of(record) or "" for record in revised], revised)
         for change in recovered.changes[:_MOST_NOTES]:
             log.info("shard %d: %s", number, change)
             self._drafter.draft.notes.append(change)
-        if recovered.changes:
+        for name, why in list(recovered.refused.items())[:_MOST_NOTES]:
+            log.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
+            self._drafter.draft.notes.append(refusal)
+        if recovered.is_changed:
             await self._checkpoint("change" if recovered.last else "start")
+        elif recovered.refused:
+            await self._commit()
         await asyncio.to_thread(engine.prepare)
         await self._settled()
         at = f" from {rfc3339(engine.now)}" if engine.now else ""
         log.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
-        self._status.began(engine)
+        self._status.began(engine, recovered.refused)
 
     async def calculate(self, ready: Ready, stop: asyncio.Event) -> None:
         drafter = self._drafter
@@ -171,7 +181,9 @@ class _Shard:
         await self._settled()
         run, clock = self._run, self._settings.clock
         data = await asyncio.to_thread(
-            lambda: CHECKPOINT.encode(Checkpoint(run.engine.snapshot(), run.places, clock, run.started_at))
+            lambda: CHECKPOINT.encode(
+                Checkpoint(run.engine.snapshot(), run.places, clock, run.started_at, None, self._rollouts)
+            )
         )
         self._drafter.draft.attach(data, reason)
         if reason != "routine":

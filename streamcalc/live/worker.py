@@ -7,24 +7,20 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.live.health.metrics import Metrics
 from streamcalc.live.health.shard_status import ShardStatus
-from streamcalc.live.kafka.connection import PASSING
-from streamcalc.live.kafka.consumer_group import RETRY_SECONDS, Assignment, cause_of, joined, stay_in
-from streamcalc.live.kafka.topics import (
-    Share,
-    count_partitions,
-    create_missing,
-    input_topics,
-    output_topics,
-    share_out,
-)
+from streamcalc.live.kafka.client.trouble import PASSING, GaveUp, cause_of, raise_if_denied
+from streamcalc.live.kafka.consumer_group import RETRY_SECONDS, Assignment, joined, stay_in, unowned
+from streamcalc.live.kafka.topic_warnings import topic_warnings
+from streamcalc.live.kafka.topics import count_partitions, create_missing, input_topics, output_topics
 from streamcalc.live.mqtt import MqttPublisher
+from streamcalc.live.rollouts.offer import Share, share_out
 from streamcalc.live.settings import Settings
 from streamcalc.live.shard import work_shard
 
@@ -42,9 +38,10 @@ class Worker:
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._stops: dict[int, asyncio.Event] = {}
         self._statuses: dict[int, ShardStatus] = {}
+        self._unowned: set[int] = set()
         self._stopping = False
         self._heard_at = -float("inf")
-        metrics.watch_calendars(settings.catalog.calendars_in_use)
+        metrics.watch_calendars(settings.offer.catalog.calendars_in_use)
         metrics.shards_owned.set_function(lambda: len(self._tasks))
 
     def why_not_ready(self) -> str | None:
@@ -52,18 +49,20 @@ class Worker:
             return "not connected to Kafka"
         if not self._group.stable.is_set() or self._group.assigned != self._tasks.keys():
             return "joining the group"
+        if self._unowned:
+            return f"shard {min(self._unowned)} has no worker"
         behind = [number for number, status in self._statuses.items() if not status.is_ready]
         return f"shard {behind[0]} is not caught up" if behind else None
 
     async def run(self) -> None:
         """Until it is cancelled, which ends each shard with a checkpoint."""
-        settings, kafka = self._settings, self._settings.kafka
-        await kafka.wait_until_up()
+        kafka, catalog = self._settings.kafka, self._settings.offer.catalog
         shares = await self._prepare()
-        for warning in calendar_warnings(settings.catalog.calendars_in_use, datetime.now(UTC).date()):
+        for warning in calendar_warnings(catalog.calendars_in_use, datetime.now(UTC).date()):
             log.warning("%s", warning)
-        async with joined(kafka, self._group) as member:
-            chores = [asyncio.create_task(stay_in(member)), asyncio.create_task(self._watch_topics())]
+        async with AsyncExitStack() as stack:
+            member = await kafka.persist(lambda: stack.enter_async_context(joined(kafka, self._group)))
+            chores = [asyncio.create_task(stay_in(member)), asyncio.create_task(self._watch(len(shares)))]
             try:
                 await self._supervise(shares, chores)
             finally:
@@ -76,17 +75,16 @@ class Worker:
 
     async def _prepare(self) -> list[Share]:
         settings, kafka = self._settings, self._settings.kafka
-        more = sorted(
-            {topic for family in settings.catalog.families.values() for topic in family.tick_topics}
-        )
-        shards = (await count_partitions(kafka, [kafka.topic("journal")])).get(kafka.topic("journal"))
+        shards = await self._count_shards()
         if shards and settings.shards not in (None, shards):
             raise InputError(
                 f"--shards: the run under the prefix {kafka.prefix} has {shards}, which cannot change"
             )
-        shards = shards or settings.shards or 1
-        shares = share_out(settings.catalog, kafka, shards)
-        wanted = input_topics(kafka, settings.partitions, more) | output_topics(
+        offer = settings.offer.within(shards or settings.shards or 1)
+        if not shards:
+            offer.must_be_sound()
+        shards, self._settings = shards or settings.shards or 1, replace(settings, offer=offer)
+        wanted = input_topics(kafka, settings.partitions, offer.tick_topics) | output_topics(
             kafka, settings.partitions, shards
         )
         self._partitions = await create_missing(kafka, wanted)
@@ -95,11 +93,22 @@ class Worker:
                 raise InputError(
                     f"{topic} has {self._partitions[topic]} partitions, but there are {shards} shards"
                 )
+        for warning in await kafka.persist(lambda: topic_warnings(kafka, wanted)):
+            log.warning("%s", warning)
         self._metrics.shards.set(shards)
         self._heard_at = time.monotonic()
-        return shares
+        return share_out(offer.catalog, kafka, shards)
 
-    async def _watch_topics(self) -> None:
+    async def _count_shards(self) -> int | None:
+        """None before the first run."""
+        kafka, journal = self._settings.kafka, self._settings.kafka.topic("journal")
+        try:
+            return (await kafka.persist(lambda: count_partitions(kafka, [journal]))).get(journal)
+        except GaveUp:
+            self._settings.offer.must_be_sound()
+            raise
+
+    async def _watch(self, shards: int) -> None:
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
             with suppress(*PASSING):
@@ -110,6 +119,9 @@ class Worker:
                     self._partitions = counts
                     for stop in self._stops.values():
                         stop.set()
+                before, self._unowned = self._unowned, await unowned(self._settings.kafka, shards) or set()
+                for number in sorted(self._unowned - before):
+                    log.error("shard %d has no worker", number)
 
     async def _supervise(self, shares: list[Share], chores: list[asyncio.Task[None]]) -> None:
         while True:
@@ -123,18 +135,19 @@ class Worker:
             for task in done:
                 task.result()
             self._group.changed.clear()
+            self._unowned = set()
             assigned = self._group.assigned
             for number in self._tasks.keys() - assigned:
                 log.info("shard %d: given to another worker", number)
                 await _cancel([self._tasks.pop(number)])
-                self._statuses.pop(number).release()
+                (status := self._statuses.pop(number)).release()
                 if self._mqtt:
-                    self._mqtt.forget(i.id for f in shares[number].catalog.families.values() for i in f.index)
+                    self._mqtt.forget(status.indices)
             for number in assigned - self._tasks.keys():
                 self._statuses[number] = ShardStatus(self._metrics, number, self._settings.clock)
                 self._tasks[number] = asyncio.create_task(self._keep(shares[number]))
             if not assigned:
-                log.info("standing by: other workers have every shard")
+                log.info("standing by: the group has given us no shard")
 
     async def _keep(self, share: Share) -> None:
         number, status = share.number, self._statuses[share.number]
@@ -145,6 +158,7 @@ class Worker:
             except PASSING as error:
                 if self._stopping:
                     return
+                raise_if_denied(error)
                 log.warning("shard %d: %s; recovering from what was committed", number, cause_of(error))
                 status.restarting()
                 with suppress(TimeoutError):

@@ -30,7 +30,7 @@ class Follower:
         self._restore(opening)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
-        self.clock = checkpoint.clock
+        self.clock, self.rollouts = checkpoint.clock, checkpoint.rollouts
         self.run = PartitionedRun(
             Engine.restored(checkpoint.snapshot, exchange_calendar, self.symbols),
             checkpoint.places,

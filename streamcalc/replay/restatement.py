@@ -86,8 +86,10 @@ class Restating:
 
     def standing(self) -> Checkpoint:
         """The run as it was, at the last entry followed."""
-        run = self._run.follower.run
-        return Checkpoint(run.engine.snapshot(), run.places, self._run.follower.clock, run.started_at)
+        follower, run = self._run.follower, self._run.follower.run
+        return Checkpoint(
+            run.engine.snapshot(), run.places, follower.clock, run.started_at, rollouts=follower.rollouts
+        )
 
     def conclude(self) -> Checkpoint:
         """The corrected state, with the revised closes numbered on from what was published."""

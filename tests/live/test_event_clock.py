@@ -93,5 +93,14 @@ def test_a_run_starts_from_a_saved_close(live, tmp_path):
 
 
 def test_an_absent_broker_is_waited_for_and_then_named(pair):
-    done = cli("run", "--indices", pair.indices, "--kafka", f"127.0.0.1:{free_port()}", status=1)
+    done = cli(
+        "run",
+        "--indices",
+        pair.indices,
+        "--kafka",
+        f"127.0.0.1:{free_port()}",
+        "--kafka-patience",
+        1,
+        status=1,
+    )
     assert "trying for" in done.stderr and "streamcalc: cannot reach Kafka at 127.0.0.1" in done.stderr

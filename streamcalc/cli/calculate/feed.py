@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
 
 @with_reading
@@ -32,7 +32,7 @@ def feed(
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.live.feed_files import Feed
     from streamcalc.live.health.shard_status import Throttle
-    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.kafka.client.connection import plainly
 
     sending, log = Feed(kafka, _speed(speed or ("1" if now else "max")), now, tick_topic), Throttle("rejects")
     files = event_files(data)

@@ -10,13 +10,13 @@ import typer
 from streamcalc.cli.common.feed_options import FeedOptions, was_typed, with_feed
 from streamcalc.cli.common.logs import configure_logs
 from streamcalc.cli.common.mqtt_options import mqtt_prefix, with_mqtt
-from streamcalc.cli.common.options import live_option, secret, with_optional_kafka, with_reading
+from streamcalc.cli.common.options import Retired, live_option, secret, with_optional_kafka, with_reading
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
     from streamcalc.live.mqtt import MqttAddress
     from streamcalc.live.settings import Settings
 
@@ -70,9 +70,7 @@ def run(
         int | None, live_option("shards", "Fixed at the first run. Default: 1.", min=1, max=1000)
     ] = None,
     partitions: Partitions = 4,
-    retire: Annotated[
-        list[str] | None, live_option("retire", "End a family whose definition is gone.", metavar="FAMILY")
-    ] = None,
+    retire: Retired = None,
     checkpoint_every: Annotated[float, live_option("checkpoint-every", "Seconds.", min=0, max=3600)] = 60,
     log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
 ) -> None:
@@ -107,22 +105,20 @@ def run(
         if was_typed(context, name):
             raise InputError("--from and --out go with --feed; to bring a feed to Kafka, run `ingest`")
 
-    from streamcalc.formats.definitions.catalog import load_catalog
     from streamcalc.formats.stored.versions import read_state
-    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.kafka.client.connection import plainly
+    from streamcalc.live.rollouts.offer import read_offer
     from streamcalc.live.settings import Settings
 
     snapshot = read_state(state) if state else None
-    catalog = load_catalog(indices, reading, snapshot.families if snapshot else ())
     settings = Settings(
         kafka,
-        catalog,
+        read_offer(indices, reading, snapshot.families if snapshot else (), retire or ()),
         clock="wall" if clock is Clock.WALL else "event",
         grace=grace,
         shards=shards,
         partitions=partitions,
         state=snapshot,
-        retired=retire or (),
         files=files,
         checkpoint_seconds=checkpoint_every,
     )

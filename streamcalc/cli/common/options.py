@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
 
 def live_option(name: str, help: str, **settings: Any) -> Any:
@@ -22,6 +22,11 @@ def live_option(name: str, help: str, **settings: Any) -> Any:
     return typer.Option(
         f"--{name}", envvar="STREAMCALC_" + name.upper().replace("-", "_"), help=help, **settings
     )
+
+
+Retired = Annotated[
+    list[str] | None, live_option("retire", "End a family whose definition is gone.", metavar="FAMILY")
+]
 
 
 def date_option(name: str, help: str) -> Any:
@@ -82,13 +87,16 @@ def _optional_kafka(
     password_file: Annotated[
         Path | None, _kafka_option("kafka-password-file", "Or set STREAMCALC_KAFKA_PASSWORD.")
     ] = None,
+    patience: Annotated[
+        float, _kafka_option("kafka-patience", "Seconds for which to try again.", min=0, max=86_400)
+    ] = 30,
 ) -> "Kafka | None":
     if kafka is None:
         return None
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
     password = secret("STREAMCALC_KAFKA_PASSWORD", password_file)
-    return Kafka(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password)
+    return Kafka(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password, patience)
 
 
 @wraps(_optional_kafka)

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_reading
+from streamcalc.cli.common.feed_options import was_typed
+from streamcalc.cli.common.options import Retired, date_option, with_optional_kafka, with_reading
 from streamcalc.cli.common.printing import counted, plain
-from streamcalc.core.errors import InputError
+from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
+    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.live.rollouts.offer import Offer
 
 
 def init(
@@ -37,17 +40,23 @@ def init(
 
 
 @with_reading
+@with_optional_kafka
 def check(
+    context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of definitions.")],
+    kafka: "Kafka | None",
     reading: "Reading",
+    retire: Retired = None,
 ) -> None:
-    """Validate definitions, and report every problem at once."""
+    """Validate definitions, and report every problem at once. With --kafka, try them on the running state."""
     from streamcalc.cli.prepare.review_rules import review_problems
     from streamcalc.core.engine import Engine
-    from streamcalc.formats.definitions.catalog import read_catalog
+    from streamcalc.formats.definitions.catalog import every_problem
     from streamcalc.formats.definitions.warnings import warnings_of
+    from streamcalc.live.rollouts.offer import read_offer
 
-    catalog, problems = read_catalog(folder, reading)
+    offer = read_offer(folder, reading, retired=retire or ())
+    catalog, problems = offer.catalog, every_problem(offer.problems)
     for name, family in catalog.families.items():
         problems += review_problems(family, folder / f"{name}.toml")
     try:
@@ -56,9 +65,31 @@ def check(
         problems += error.args
     for warning in dict.fromkeys(warnings_of(catalog, datetime.now(UTC).date())):
         print(plain(f"warning: {warning}"))
+    if kafka:
+        problems += _refusals_on(kafka, offer, must_answer=was_typed(context, "kafka"))
     if problems:
-        raise InputError(*problems)
+        raise InputError(*dict.fromkeys(problems))
     indices = sum(len(family.index) for family in catalog.families.values())
     print(
         f"ok: {counted(len(catalog.families), 'family', 'families')}, {counted(indices, 'index', 'indices')}"
     )
+
+
+def _refusals_on(kafka: "Kafka", offer: "Offer", *, must_answer: bool) -> list[str]:
+    """An address that only the environment gives may be meant for other commands."""
+    import asyncio
+    from dataclasses import replace
+
+    from streamcalc.live.rollouts.preview import preview
+
+    asking = kafka if must_answer else replace(kafka, patience=0)
+    try:
+        found = asyncio.run(asking.persist(lambda: preview(kafka, offer)))
+    except StreamcalcError as error:
+        if must_answer:
+            raise
+        print(plain(f"warning: not checked against the running state: {error}"))
+        return []
+    for line in (*(f"warning: {w}" for w in found.warnings), *(f"would apply: {c}" for c in found.changes)):
+        print(plain(line))
+    return found.refusals

@@ -12,7 +12,7 @@ from streamcalc.core.instants import rfc3339
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.formats.stored.journal import Restatement
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
 
 @with_reading
@@ -69,7 +69,7 @@ def _record_around(kafka: "Kafka", time: int, folder: Path) -> dict[Path, list["
 
     from streamcalc.formats.stored.archive import Archive
     from streamcalc.live.kafka.archiving import Recorder, Stretch, recorders
-    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.kafka.client.connection import plainly
     from streamcalc.replay.restatement import reach_back
 
     async def copy(shard: Recorder, archive: Archive) -> list["Restatement"]:

@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
 Day = Annotated[date | None, date_option("date", "The calculation day. Default: all that Kafka still has.")]
 LastDay = Annotated[date | None, date_option("to", "The last of several days.")]
@@ -20,15 +20,19 @@ LastDay = Annotated[date | None, date_option("to", "The last of several days.")]
 
 def _record(kafka: "Kafka", folder: Path, first: date | None, last: date | None) -> None:
     import asyncio
+    import shutil
 
+    from streamcalc.core.instants import rfc3339
     from streamcalc.formats.stored.archive import Archive
     from streamcalc.live.kafka.archiving import Stretch, recorders
-    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.kafka.client.connection import plainly
 
     if first and last and last < first:
         raise InputError(f"--to {last} is before --date {first}")
 
-    async def copy() -> None:
+    async def copy() -> list[str]:
+        for path in folder.iterdir():  # what an attempt before this had written
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
         async with recorders(kafka) as shards:
             chosen = [(each, await each.select(Stretch(first, last or first))) for each in shards]
             if not (chosen := [(each, entries) for each, entries in chosen if entries]):
@@ -39,9 +43,16 @@ def _record(kafka: "Kafka", folder: Path, first: date | None, last: date | None)
                 await each.record(
                     Archive(folder / f"shard-{each.shard}" if len(shards) > 1 else folder), entries
                 )
+            return [
+                f"shard {each.shard}: Kafka no longer has the run's start; it is whole from "
+                f"{rfc3339(entries[0].now)}, journal entry {entries[0].number}"
+                for each, entries in chosen
+                if not first and entries[0].number > 1
+            ]
 
     with plainly(kafka):
-        asyncio.run(copy())
+        for line in asyncio.run(kafka.persist(copy)):
+            print(line)
 
 
 @with_kafka

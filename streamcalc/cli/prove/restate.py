@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.formats.stored.journal import Checkpoint, Restatement
     from streamcalc.live.kafka.archiving import Recorder
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
     from streamcalc.replay.restatement import Restating
 
 
@@ -43,7 +43,7 @@ def restate(
 
     from streamcalc.core.model.field_rules import Name, Words
     from streamcalc.formats.files.validation import read_fields
-    from streamcalc.live.kafka.connection import plainly
+    from streamcalc.live.kafka.client.connection import plainly
     from streamcalc.replay.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")

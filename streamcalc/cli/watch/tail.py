@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.output.messages import Record
-    from streamcalc.live.kafka.connection import Kafka
+    from streamcalc.live.kafka.client.connection import Kafka
 
 _COLOURS = {"firm": "green", "indicative": "yellow", "disrupted": "yellow", "held": "red"}
 
@@ -37,6 +37,7 @@ def tail(
 
     async def follow() -> None:
         found = False
+        await kafka.wait_until_up()
         async with aclosing(reader.batches(to_end=to_end)) as batches:
             async for batch in batches:
                 found = True
@@ -46,7 +47,9 @@ def tail(
                     sys.stdout.buffer.writelines(entry.value + b"\n" for entry in batch)
                 sys.stdout.flush()
         if reader.missing:
-            raise InputError(f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix")
+            raise InputError(
+                f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix, and the ACLs"
+            )
         if index and not found:
             print(
                 "No record has such an index. Ids are those of [[index]], in their own case.", file=sys.stderr

@@ -3,6 +3,9 @@
 from collections.abc import Container, Iterator, Mapping
 from datetime import date
 
+from msgspec.structs import replace
+
+from streamcalc.core.errors import InputError
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog
@@ -13,6 +16,9 @@ from streamcalc.core.state.snapshot import Snapshot
 # The baskets and the published history were made with these.
 _FIXED = ("method", "decimals", "start", "index", "price", "rounding", "dividends")
 _FIXED_WHILE_OPEN = ("timezone", "open", "until", "every", "close")
+_AFTER_THE_CLOSE = "wait for the close, and restart then"
+
+Refusal = tuple[str, str]  # a family, and why
 
 
 def changed_keys(old: Family, new: Family) -> list[str]:
@@ -23,15 +29,16 @@ def changed_keys(old: Family, new: Family) -> list[str]:
     ]
 
 
-def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
+def changes(snapshot: Snapshot, catalog: Catalog) -> dict[str, str]:
+    """What `catalog` would change, by family or calendar."""
     old, new = snapshot.families, catalog.families
-    changes = [f"{name}: added" for name in new if name not in old]
-    changes += [f"{name}: retired" for name in old if name not in new]
-    changes += [
-        f"{name}: changed {', '.join(keys)}"
+    found = {name: "added" for name in new if name not in old}
+    found |= {name: "retired" for name in old if name not in new}
+    found |= {
+        name: f"changed {', '.join(keys)}"
         for name in new
         if name in old and (keys := changed_keys(old[name], new[name]))
-    ]
+    }
     changed = {name for name, old in snapshot.calendars.items() if catalog.calendars.get(name, old) != old}
     changed |= {mic for mic, new in catalog.exchanges.items() if snapshot.exchanges.get(mic) != new}
     changed |= {
@@ -39,10 +46,31 @@ def describe_changes(snapshot: Snapshot, catalog: Catalog) -> list[str]:
         for mic, old in snapshot.exchanges.items()
         if mic not in catalog.exchanges and catalog.library(mic) != old
     }
-    return changes + [f"calendar {name}: changed" for name in sorted(changed)]
+    return found | {f"calendar {name}": "changed" for name in sorted(changed)}
 
 
-def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
+def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str]) -> Catalog:
+    """`catalog`, with the stored definition in place of each that cannot apply. It adds to `refused`."""
+    families = {name: family for name, family in catalog.families.items() if name not in refused}
+    families |= {name: family for name, family in snapshot.families.items() if name in refused}
+    catalog = replace(
+        catalog,
+        families=dict(sorted(families.items(), key=lambda item: f"{item[0]}.toml")),
+        calendars=snapshot.calendars | catalog.calendars,
+        base_members={name: each for name, each in catalog.base_members.items() if name not in refused},
+    )
+    if not (found := dict(refusals(snapshot, catalog))):
+        return catalog.only(catalog.families)
+    # A stored definition that is refused too can only be so for its calendars.
+    stuck = [families[name].schedule for name in found if name in refused]
+    stored = {name: snapshot.calendars[name] for schedule in stuck for name in schedule.calendar_names}
+    if stuck and stored.items() <= catalog.calendars.items():
+        raise InputError(*(f"{name}: {why}" for name, why in found.items()))
+    refused |= found | refused
+    return without_refused(snapshot, replace(catalog, calendars=catalog.calendars | stored), refused)
+
+
+def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     timetable = {name: group.timetable for group in snapshot.groups for name in group.families}
     added = {name: family for name, family in catalog.families.items() if name not in snapshot.families}
     yield from reused_ids(added, snapshot.index_ids()) if added else ()
@@ -59,36 +87,39 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
             fixed.append("futures.root")
         if fixed:
             yield (
-                f"{name}: {', '.join(fixed)} changed, which cannot apply to the stored state; "
-                "undo that, send a rebalance for new members, or define a new family with new ids"
+                name,
+                (
+                    f"{', '.join(fixed)} changed, which cannot apply to the stored state; "
+                    "undo that, send a rebalance for new members, or define a new family with new ids"
+                ),
             )
         hours = [key for key in _FIXED_WHILE_OPEN if getattr(old.schedule, key) != getattr(new.schedule, key)]
         day = timetable[name].day
         if hours and (timetable[name].is_open or new.schedule.opens_at(day) <= snapshot.now):
-            yield f"{name}: schedule.{hours[0]} cannot change once {day} has begun; wait for the close"
+            yield name, f"schedule.{hours[0]} cannot change once {day} has begun; {_AFTER_THE_CLOSE}"
         elif timetable[name].is_open and _hours(old, snapshot.calendars, day) != _hours(
             new, catalog.calendars, day
         ):
-            yield (
-                f"{name}: its calendar's hours for {day} cannot change once that day has begun; wait "
-                "for the close"
-            )
+            yield name, f"its calendar's hours cannot change once {day} has begun; {_AFTER_THE_CLOSE}"
 
 
 def _hours(family: Family, calendars: Mapping[str, Calendar], day: date) -> DayHours:
     return family.schedule.hours(day, family.schedule.days(calendars).calendars)
 
 
-def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterator[str]:
+def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterator[Refusal]:
     for name, family in added.items():
         if taken := [index.id for index in family.index if index.id in published]:
             yield (
-                f"{name}: {taken[0]} has been published already, and its seq would begin again; "
-                "a family cannot be renamed or moved to another shard, and a new one needs new ids"
+                name,
+                (
+                    f"{taken[0]} has been published already, and its seq would begin again; "
+                    "a family cannot be renamed or moved to another shard, and a new one needs new ids"
+                ),
             )
 
 
-def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
+def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     """A new family may start from an old close, unless its basket would have changed in the days since."""
     family, members = catalog.families[name], catalog.base_members.get(name)
     symbols = {security.symbol for security in members.securities} if members else set()
@@ -106,5 +137,5 @@ def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[str]:
             and family.schedule.closes_at(days.on_or_after(first_day)) <= snapshot.now
         ):
             start = family.start.date
-            yield f"{name}: it starts on {start}, so it has missed {event}; start it from the last close"
+            yield name, f"it starts on {start}, so it has missed {event}; start it from the last close"
             return

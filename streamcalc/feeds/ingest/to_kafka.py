@@ -14,9 +14,9 @@ from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import Source, back_off
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output.encode import encode_reject
-from streamcalc.live.kafka.connection import Kafka
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.sending import Spread
 from streamcalc.live.kafka.input_writer import Addressed, InputWriter
-from streamcalc.live.kafka.sending import Spread
 from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
 from streamcalc.live.kafka.vendor_topic import Offsets, cluster_of
 
@@ -74,13 +74,11 @@ async def to_kafka(
 ) -> AsyncIterator[KafkaOutput]:
     topics = {name: kafka.topic(name) for name in ("ticks", "fx", "events", "rejects")}
     topics["ticks"] = tick_topic or topics["ticks"]
-    await kafka.wait_until_up()
     counts = await create_missing(kafka, input_topics(kafka, partitions, [topics["ticks"]]))
     async with AsyncExitStack() as stack:
         writer, bookmarked = InputWriter(kafka), None
         if isinstance(source, KafkaSource):
             group = kafka.topic(f"ingest-{source.topic}")
-            await source.kafka.wait_until_up()
             if await cluster_of(source.kafka) == await cluster_of(kafka):
                 writer = InputWriter(kafka, group)
             else:

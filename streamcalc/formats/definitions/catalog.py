@@ -1,7 +1,10 @@
 """Loads family definitions with their members and calendars."""
 
+import os
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from hashlib import sha256
+from importlib.metadata import version
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
@@ -18,6 +21,9 @@ from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.toml import read_toml
 
 RULEBOOKS = Path(__file__).parents[2] / "rulebooks"
+CALENDARS = "calendars/"
+
+Problems = dict[str, list[str]]  # by family; those of the exchanges' calendars are under CALENDARS
 
 
 def find_definition(name_or_path: str) -> Path:
@@ -38,11 +44,30 @@ def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collectio
     """Raises InputError with every problem. Families that have `started` need no members file."""
     catalog, problems = read_catalog(folder, reading, started)
     if problems:
-        raise InputError(*problems)
+        raise InputError(*every_problem(problems))
     return catalog
 
 
-def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, list[str]]:
+def every_problem(problems: Problems) -> list[str]:
+    return [problem for own in problems.values() for problem in own]
+
+
+def fingerprint(folder: Path) -> str:
+    """Of the definitions and calendars as they are written, and of the releases that give them meaning."""
+    digest = sha256(f"{version('streamcalc')} {version('exchange-calendars')}".encode())
+    for each in (folder, folder / "calendars"):
+        for path in _toml_files(each) if each.is_dir() else ():
+            with suppress(OSError):  # reading the definitions reports it
+                digest.update(b"%b\0%b\0" % (os.fsencode(path.name), path.read_bytes()))
+    return digest.hexdigest()[:16]
+
+
+def _toml_files(folder: Path) -> list[Path]:
+    paths = [p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")]
+    return sorted(paths, key=lambda path: path.name)  # far quicker than comparing paths
+
+
+def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, Problems]:
     """The families that are sound, and the problems of the others."""
     if not folder.is_dir():
         hint = (
@@ -51,9 +76,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             else "no such folder of definitions"
         )
         raise InputError(f"{folder}: {hint}")
-    paths = [p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")]
-    paths.sort(key=lambda path: path.name)  # far quicker than comparing paths
-    if not paths:
+    if not (paths := _toml_files(folder)):
         hint = (
             f"try {folder / 'indices'}" if (folder / "indices").is_dir() else "`streamcalc init` writes one"
         )
@@ -63,10 +86,11 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
     base_members: dict[str, BaseMembers] = {}
     reserves: dict[str, tuple[Member, ...]] = {}
     owners: dict[str, Path] = {}
-    problems: list[str] = []
+    found: Problems = {}
     members = MembersReader(reading)
     for path in paths:
-        name, family, before = path.stem, None, len(problems)
+        name, family = path.stem, None
+        problems = found.setdefault(name, [])
         if not is_name(name) or name in families:
             problems.append(
                 f"{path}: the file's stem names the family, so it must be printable text, used once"
@@ -75,7 +99,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             family = read_family(path, reading.encoding)
         if not family:
             if name in TIMEZONES:
-                problems[before:] = [f"{path}: is no definition; a calendar goes in {folder / 'calendars'}"]
+                problems[:] = [f"{path}: is no definition; a calendar goes in {folder / 'calendars'}"]
             continue
         for calendar in family.schedule.calendar_names:
             with _noting(problems, f"{path}: schedule.calendar: "):
@@ -93,13 +117,17 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         with _noting(problems, f"{path}: start.reserves: "):
             if start.reserves and name not in started:
                 reserves[name] = members.reserves(folder / start.reserves)
-        if len(problems) == before:
+        if not problems:
             families[name] = family
     mics = members.exchanges() | {member.exchange for each in reserves.values() for member in each}
     exchanges: dict[str, Calendar] = {}
-    with _noting(problems if not problems else []):  # a bad calendar file is told once
+    with _noting(problems := []):
         exchanges = load_exchanges(mics, folder)
-    return Catalog(families, calendars, base_members, reserves, exchanges, exchange_calendar), problems
+    found = {name: own for name, own in found.items() if own}
+    if problems:
+        told = every_problem(found)  # a bad calendar file is told once
+        found[CALENDARS] = [each for each in problems if not any(line.endswith(each) for line in told)]
+    return Catalog(families, calendars, base_members, reserves, exchanges, exchange_calendar), found
 
 
 @contextmanager

@@ -30,12 +30,20 @@ class Restatement(Struct, frozen=True):
     records: list[str] = []  # the revised closes, as published
 
 
+class Rollout(Struct, frozen=True):
+    """A folder of definitions that has been in force."""
+
+    fingerprint: str
+    read_at: int  # by the clock of the worker that brought it in
+
+
 class Checkpoint(Struct, frozen=True):
     snapshot: Snapshot
     places: dict[str, Place]  # in the order of a step's positions
     clock: Clock
     started_at: int
     restatement: Restatement | None = None
+    rollouts: list[Rollout] = []  # the last is in force
 
 
 class Stored(Struct, frozen=True):
@@ -64,4 +72,4 @@ class Entry(Struct, frozen=True, omit_defaults=True):
 
 
 ENTRY = Format("journal entry", Entry, 2, compressed=False)
-CHECKPOINT = Format("checkpoint", Checkpoint, 2, migrate_v1.migrate_checkpoint)
+CHECKPOINT = Format("checkpoint", Checkpoint, 3, migrate_v1.migrate_checkpoint)

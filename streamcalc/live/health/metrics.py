@@ -60,6 +60,11 @@ class Metrics:
         )
         self.notices = counter("notices", "Notices calculated.", "cause")
         self.held = gauge("families_held", "Families that are held.", "shard")
+        self.refused = gauge(
+            "definitions_refused",
+            "Families and calendars that do not run as this worker's files say.",
+            "shard",
+        )
         self.calendar_days_left = gauge(
             "calendar_days_left", "Until a calendar's last known day.", "calendar"
         )

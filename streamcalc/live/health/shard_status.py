@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -57,6 +57,8 @@ class ShardStatus:
     def __init__(self, metrics: Metrics, number: int, clock: Clock) -> None:
         self._metrics, self._shard, self._clock = metrics, str(number), clock
         self._engine: Engine | None = None
+        self.indices: list[str] = []
+        self.refused: Mapping[str, str] = {}  # why, by family or calendar
         self._caught_up_at, self._read_to_end = -float("inf"), False
         self._last_cut, self._next_cut = 0, NEVER
         self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
@@ -70,6 +72,7 @@ class ShardStatus:
             metrics.coverage: lambda: min(map(_lowest_coverage, list(self._open.values())), default=1),
             metrics.indicative: lambda: sum(map(_count_indicative, list(self._open.values()))),
             metrics.held: self._held,
+            metrics.refused: lambda: len(self.refused),
         }
         for gauge, read in self._gauges.items():
             gauge.labels(self._shard).set_function(read)
@@ -119,8 +122,9 @@ class ShardStatus:
             else 0
         )
 
-    def began(self, engine: Engine) -> None:
-        self._engine, self._last_cut = engine, 0
+    def began(self, engine: Engine, refused: Mapping[str, str]) -> None:
+        self._engine, self._last_cut, self.refused = engine, 0, refused
+        self.indices = [series.id for group in engine.groups for series in group.series]
         self._uncommitted.clear()
 
     def ended(self) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -13,8 +13,8 @@ from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.formats.events.kafka_records import index_of
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Restatement
-from streamcalc.live.kafka.connection import Kafka
-from streamcalc.live.kafka.fetch import Fetcher, InputLost, fetcher, partition_of
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher, InputLost, fetcher, partition_of
 from streamcalc.live.kafka.journal_reader import JournalReader
 from streamcalc.live.kafka.topics import count_partitions
 
@@ -52,21 +52,41 @@ class Recorder:
         """Empty if the shard calculated nothing in the stretch."""
         entries, first, last = self.entries, stretch.first, stretch.last
         starts = [n for n, entry in enumerate(entries) if entry.checkpoint]
+        if not starts:
+            raise InputLost(f"shard {self.shard}: the journal has lost all its checkpoints to retention")
         if first:
             if first > entries[-1].opened:
                 return []
             start = max((n for n in starts if entries[n].opened < first), default=starts[0])
         else:
-            kept = await self._history.first_kept()
-            start = next(
-                (n for n in starts if (stored := entries[n].checkpoint) and stored.offset >= kept), starts[-1]
-            )
+            start = await self._first_whole(starts)
         if last and entries[start].finished >= last:
             return []
         end = next(
             (n for n in range(start, len(entries)) if last and entries[n].finished >= last), len(entries)
         )
         return entries[start : end + 1]
+
+    async def _first_whole(self, starts: list[int]) -> int:
+        """Of these entries, the first from which retention has taken nothing; else the last."""
+        low, high = 0, len(starts) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if await self._is_whole_from(starts[middle]) else (middle + 1, high)
+        return starts[low]
+
+    async def _is_whole_from(self, start: int) -> bool:
+        entry, levels = self.entries[start], self._level_ends
+        assert entry.checkpoint
+        if entry.checkpoint.offset < await self._history.first_kept() or any(
+            begin < levels[self._levels[n]].start
+            for later in self.entries[start + 1 :]
+            for n, (begin, _) in later.levels.items()
+        ):
+            return False
+        places = (await self._history.decoded(entry)).places
+        inputs = await self._fetcher.bounds(list(map(partition_of, places)))
+        return all(place.offset >= inputs[partition_of(name)].start for name, place in places.items())
 
     async def record(self, archive: Archive, entries: list[Entry]) -> Checkpoint:
         """`entries` begin with one that has a checkpoint, which is returned."""
@@ -109,14 +129,13 @@ class Recorder:
         archive.seal(self._kafka.prefix, self.shard)
 
     async def restatement(self, entry: Entry) -> Restatement | None:
-        assert entry.checkpoint
-        return _decoded(await self._history.checkpoint(entry.checkpoint), entry).restatement
+        return (await self._history.decoded(entry)).restatement
 
     async def _copy_checkpoint(self, archive: Archive, entry: Entry) -> Checkpoint:
         assert entry.checkpoint
         stored = await self._history.checkpoint(entry.checkpoint)
         archive.write_checkpoint(entry, stored)
-        return _decoded(stored, entry)
+        return CHECKPOINT.decode(stored, f"the checkpoint of entry {entry.number}")
 
     async def _copy_published(self, archive: Archive, entries: list[Entry], ids: set[str]) -> None:
         """Every record of our indices between the neighbouring entries, whoever wrote it."""
@@ -143,19 +162,16 @@ class Recorder:
                 )
 
 
-def _decoded(stored: bytes, entry: Entry) -> Checkpoint:
-    return CHECKPOINT.decode(stored, f"the checkpoint of entry {entry.number}")
-
-
 @asynccontextmanager
 async def recorders(kafka: Kafka) -> AsyncIterator[list[Recorder]]:
     """One for each shard that has run, with its journal read."""
     journal, levels = kafka.topic("journal"), kafka.topic("levels")
-    counts = await count_partitions(kafka, [journal, levels])
-    async with fetcher(kafka) as source:
+    counts = await kafka.persist(lambda: count_partitions(kafka, [journal, levels]))
+    async with AsyncExitStack() as stack:
+        source = await kafka.persist(lambda: stack.enter_async_context(fetcher(kafka)))
         found = [Recorder(kafka, n, counts.get(levels, 0), source) for n in range(counts.get(journal, 0))]
         if not (found := [recorder for recorder in found if await recorder.read_journal()]):
             raise InputError(
-                f"nothing has run under the prefix {kafka.prefix}: {journal} is missing or empty"
+                f"nothing has run under the prefix {kafka.prefix}: {journal} is empty or not to be seen"
             )
         yield found

@@ -8,9 +8,11 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import KafkaError, ProducerFenced
+from aiokafka.coordinator.protocol import ConsumerProtocol
+from aiokafka.errors import KafkaError, for_code
 
-from streamcalc.live.kafka.connection import Kafka
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.trouble import cause_of, raise_if_denied
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +46,8 @@ async def joined(kafka: Kafka, assignment: Assignment) -> AsyncIterator[Any]:
         "heartbeat_interval_ms": _HEARTBEAT_SECONDS * 1000,
         "partition_assignment_strategy": [StickyPartitionAssignor],
         "auto_offset_reset": "latest",
+        # A broker that has yet to hear of our new topic has the group share out nothing, until it next asks.
+        "metadata_max_age_ms": 2000,
     }
     async with kafka.consumer(**settings) as member:
         member.subscribe([kafka.topic("shards")], listener=assignment)
@@ -55,13 +59,19 @@ async def stay_in(member: Any) -> None:
         try:
             await member.getmany(timeout_ms=1000)
         except KafkaError as error:
+            raise_if_denied(error)
             log.warning("in the group of workers: %s", cause_of(error))
             await asyncio.sleep(RETRY_SECONDS)
 
 
-def cause_of(error: BaseException) -> str:
-    if isinstance(error, ProducerFenced) or isinstance(error.__cause__, ProducerFenced):
-        return "fenced by another worker or a restatement"
-    if isinstance(error, TimeoutError):
-        return "Kafka did not answer in time"
-    return str(error) or type(error).__name__
+async def unowned(kafka: Kafka, shards: int) -> set[int] | None:
+    """The shards that the group has given to no worker. None while it is sharing them out."""
+    async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
+        [response] = await admin.describe_consumer_groups([kafka.topic("workers")])
+    [(code, group, state, _, _, members, *_)] = response.groups
+    if code:
+        raise for_code(code)(group)
+    if "Rebalance" in state:
+        return None
+    given = (ConsumerProtocol.ASSIGNMENT.decode(member[-1]) for member in members if member[-1])
+    return set(range(shards)) - {each.partition for assignment in given for each in assignment.partitions()}

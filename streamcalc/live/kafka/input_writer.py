@@ -7,9 +7,10 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from streamcalc.core.errors import StreamcalcError
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, PASSING, Kafka
-from streamcalc.live.kafka.fetch import partition_of
-from streamcalc.live.kafka.sending import PRODUCER, Keyed, send_all
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.fetch import partition_of
+from streamcalc.live.kafka.client.sending import PRODUCER, Keyed, send_all
+from streamcalc.live.kafka.client.trouble import PASSING, raise_if_denied
 from streamcalc.live.kafka.vendor_topic import Offsets, stored_offsets
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class InputWriter:
                         await (self._commit(records, offsets) if self._group else self._send(left))
                     break
                 except PASSING as error:
+                    raise_if_denied(error)
                     self._complain(str(error) or silent)
                     await self.close()
                     await asyncio.sleep(next(waits))

@@ -1,5 +1,6 @@
 """Reads a shard's journal and checkpoints back from Kafka."""
 
+import asyncio
 from hashlib import sha256
 from itertools import pairwise
 
@@ -7,9 +8,9 @@ from aiokafka import TopicPartition
 from msgspec import Struct
 
 from streamcalc.core.errors import StreamcalcError
-from streamcalc.formats.stored.journal import ENTRY, Entry, Stored
-from streamcalc.live.kafka.connection import Kafka
-from streamcalc.live.kafka.fetch import Fetcher, InputLost, partition_name
+from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY, Checkpoint, Entry, Stored
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher, InputLost, partition_name
 
 
 class Journalled(Struct, frozen=True):
@@ -22,6 +23,7 @@ class JournalReader:
         self._fetcher = fetcher
         self._journal = TopicPartition(kafka.topic("journal"), shard)
         self._checkpoints = TopicPartition(kafka.topic("checkpoints"), shard)
+        self.end = 0  # of the journal, when `since_checkpoint` last read it
 
     async def _kept(self, partition: TopicPartition) -> range:
         return (await self._fetcher.bounds([partition]))[partition]
@@ -48,6 +50,7 @@ class JournalReader:
     async def since_checkpoint(self) -> list[Journalled]:
         """From the last entry that has a checkpoint to the end. Empty if the shard has never run."""
         kept, reach, tail = await self._kept(self._journal), 8, list[Journalled]()
+        self.end = kept.stop
         while not tail and reach < 8 * (len(kept) + 1):  # the end may be all markers and aborted entries
             tail, reach = await self._entries(kept[-reach:]), reach * 8
         base = (tail[-1].offset if tail[-1].entry.checkpoint else tail[-1].entry.base) if tail else 0
@@ -60,6 +63,11 @@ class JournalReader:
     async def first_kept(self) -> int:
         """Checkpoints before this offset are lost to retention."""
         return (await self._kept(self._checkpoints)).start
+
+    async def decoded(self, entry: Entry) -> Checkpoint:
+        assert entry.checkpoint
+        data = await self.checkpoint(entry.checkpoint)
+        return await asyncio.to_thread(CHECKPOINT.decode, data, f"the checkpoint of entry {entry.number}")
 
     async def checkpoint(self, stored: Stored) -> bytes:
         where = f"{partition_name(self._checkpoints)} offset {stored.offset}"

@@ -13,8 +13,8 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.live.kafka.fetch import Fetcher, Offsets, partition_name
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher, Offsets, offsets_by, partition_name
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,7 @@ class OpenTransactions:
 
         With `wait`, the others can be read as far as they had been written when this was called.
         """
-        async with asyncio.timeout(DEADLINE_SECONDS):
-            written = await self._uncommitted.end_offsets(list(self._committed.positions))
+        written = await offsets_by(self._uncommitted.end_offsets, self._committed.positions)
         began = time.monotonic()
         while True:
             ends, now = await self._committed.ends(), time.monotonic()

@@ -12,7 +12,8 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from streamcalc.formats.output.messages import Record
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka, Unreachable
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.trouble import Unreachable, raise_if_denied
 
 Link = Literal["connecting", "catching up", "connected", "unreachable"]
 
@@ -86,6 +87,7 @@ class Reader:
 
     async def batches(self, *, to_end: bool = False) -> AsyncGenerator[list[ConsumerRecord], None]:
         """For ever, or up to what was committed at the start. Raises `Unreachable` only before it begins."""
+        deadline = time.monotonic() + self._kafka.patience
         while True:
             try:
                 async with (
@@ -97,10 +99,13 @@ class Reader:
                         yield batch
                 return
             except (KafkaError, OSError, Unreachable) as error:
-                if not self._begun:
-                    raise Unreachable(f"cannot reach Kafka at {self._kafka.servers}") from error
+                raise_if_denied(error)
+                trouble = self._kafka.words_for(error)
+                # Where some broker answers, the address is right, and the others may only be in an election.
+                if not self._begun and (isinstance(error, Unreachable) or time.monotonic() > deadline):
+                    raise Unreachable(trouble) from error
                 if not self._lost:
-                    log.warning("lost Kafka at %s (%r); trying again", self._kafka.servers, error)
+                    log.warning("%s; trying again", trouble)
                 self._lost = True
                 self._on_link("unreachable")
             await asyncio.sleep(PULSE_SECONDS)
@@ -113,7 +118,9 @@ class Reader:
             unread = await self._ends(consumer)
         self._begun, self._lost = True, False
         if self.missing and not to_end:
-            log.info("waiting for %s to be created", ", ".join(sorted(self.missing)))
+            log.info(
+                "waiting for %s to be created, or for an ACL that shows it", ", ".join(sorted(self.missing))
+            )
         if self._places and not to_end:
             log.info("following %s", ", ".join(sorted(self._topics - self.missing)))
         pulsed = surveyed = time.monotonic()

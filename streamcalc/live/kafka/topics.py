@@ -1,19 +1,16 @@
-"""Our topics: making them, and which shard reads which."""
+"""Our topics, and making those that are missing."""
 
 import asyncio
-import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from aiokafka.admin import NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 
-from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.errors import StreamcalcError
 from streamcalc.core.limits import MAX_RECORD_BYTES
-from streamcalc.core.model.catalog import Catalog
-from streamcalc.core.model.definitions import Family
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.trouble import denied
 
 RETENTION_DAYS = 14
 PARTITIONS = 4
@@ -64,6 +61,10 @@ async def _counts(admin: Any, topics: set[str]) -> dict[str, int]:
 
 async def create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
     """Returns each topic's count of partitions. Replication is the broker's default."""
+    return await kafka.persist(lambda: _create_missing(kafka, wanted))
+
+
+async def _create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
     async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
         counts = await _counts(admin, set(wanted))
         missing = []
@@ -72,44 +73,13 @@ async def create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
                 missing.append(NewTopic(name, partitions, 1, topic_configs=settings))
                 missing[-1].replication_factor = -1  # its constructor refuses what Kafka reads as the default
         for name, code, message in (await admin.create_topics(missing)).topic_errors if missing else ():
+            if for_code(code) is TopicAuthorizationFailedError:
+                raise denied(f"the topic {name}, which we can neither see nor create")
+            if code and for_code(code).retriable:
+                raise for_code(code)(f"cannot create the topic {name}: {message}")
             if code and for_code(code) is not TopicAlreadyExistsError:
                 raise StreamcalcError(f"cannot create the topic {name}: {message or for_code(code).__name__}")
         while len(counts) < len(wanted):
             await asyncio.sleep(0.05)
             counts = await _counts(admin, set(wanted))
         return counts
-
-
-@dataclass(frozen=True)
-class Share:
-    """One shard's part of the work."""
-
-    number: int
-    catalog: Catalog
-    topics: list[str]
-    reported: list[str]  # the topics whose rejects it publishes, so that each is published once
-
-
-def shard_of(name: str, family: Family, shards: int) -> int:
-    if family.shard is not None and family.shard >= shards:
-        raise InputError(
-            f"{name}.toml: shard: must be below the count of shards, {shards}, got {family.shard}"
-        )
-    return zlib.crc32(name.encode()) % shards if family.shard is None else family.shard
-
-
-def share_out(catalog: Catalog, kafka: Kafka, shards: int) -> list[Share]:
-    names: list[list[str]] = [[] for _ in range(shards)]
-    for name, family in catalog.families.items():
-        names[shard_of(name, family, shards)].append(name)
-    shares, taken = [], set[str]()
-    for number, own in enumerate(names):
-        ticks = {
-            topic for name in own for topic in catalog.families[name].tick_topics or [kafka.topic("ticks")]
-        }
-        topics = [*sorted(ticks), kafka.topic("fx"), kafka.topic("events")]
-        shares.append(
-            Share(number, catalog.only(own), topics, [topic for topic in topics if topic not in taken])
-        )
-        taken.update(topics)
-    return shares

@@ -16,9 +16,10 @@ from streamcalc.core.model.events import Reject
 from streamcalc.core.partitioned_run import Step
 from streamcalc.formats.output.encode import encode_reject
 from streamcalc.formats.stored.journal import ENTRY, Entry, Reason, Stored
-from streamcalc.live.kafka.connection import Kafka
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.sending import PRODUCER, Outbox, Spread, send_all
+from streamcalc.live.kafka.client.trouble import Unreachable
 from streamcalc.live.kafka.journal_reader import Journalled
-from streamcalc.live.kafka.sending import PRODUCER, Outbox, Spread, send_all
 from streamcalc.live.mqtt import Kind
 
 CHUNK_BYTES = 800_000
@@ -71,11 +72,14 @@ class Publisher:
         self._kafka, self._shard, self._producer = kafka, shard, producer
         self._spreads = {name: Spread(partitions[kafka.topic(name)]) for name in set(_TOPIC_OF.values())}
         self._number, self._base = 0, 0
+        self._journal_end: int | None = None  # as it was read, until our first commit
         self.sent = 0
 
-    def continue_from(self, last: Journalled) -> None:
-        self._number = last.entry.number
-        self._base = last.offset if last.entry.base is None else last.entry.base
+    def continue_from(self, last: Journalled | None, journal_end: int | None = None) -> None:
+        self._journal_end = journal_end
+        if last:
+            self._number = last.entry.number
+            self._base = last.offset if last.entry.base is None else last.entry.base
 
     async def commit(self, draft: Draft, progress: Entry) -> None:
         producer, topic = self._producer, self._kafka.topic
@@ -100,6 +104,8 @@ class Publisher:
                 notes=draft.notes,
             )
             offset, _ = await send_all(producer, topic("journal"), self._shard, [(None, ENTRY.encode(entry))])
+            if self._journal_end not in (None, offset):  # a leader that has just woken tells an old end
+                raise Unreachable(f"{topic('journal')} is longer than a broker had said")
             await producer.commit_transaction()
         self.continue_from(Journalled(offset, entry))
         self.sent += draft.count + 1

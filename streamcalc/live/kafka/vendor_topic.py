@@ -12,8 +12,9 @@ from aiokafka import TopicPartition
 
 from streamcalc.core.exact import Ints
 from streamcalc.formats.events.kafka_records import Fetched
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka, Unreachable
-from streamcalc.live.kafka.fetch import Fetcher, fetcher, partition_name, partition_of
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.fetch import Fetcher, fetcher, partition_name, partition_of
+from streamcalc.live.kafka.client.trouble import Unreachable
 from streamcalc.live.kafka.topics import count_partitions
 
 Offsets = dict[str, int]  # the next to read, by "topic[partition]"
@@ -93,8 +94,11 @@ def _reached(fetched: Fetched | None) -> int:
 
 
 async def cluster_of(kafka: Kafka) -> str:
-    async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
-        return str((await admin.describe_cluster())["cluster_id"])
+    async def ask() -> str:
+        async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
+            return str((await admin.describe_cluster())["cluster_id"])
+
+    return await kafka.persist(ask)
 
 
 async def stored_offsets(kafka: Kafka, group: str) -> Offsets:

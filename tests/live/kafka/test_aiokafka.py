@@ -11,9 +11,9 @@ from streamcalc import Kafka, StreamcalcError
 from streamcalc.formats.events.kafka_records import Fetched
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import Spans
-from streamcalc.live.kafka.connection import PASSING
-from streamcalc.live.kafka.fetch import InputLost, fetcher
-from streamcalc.live.kafka.sending import PRODUCER, Spread, send_all
+from streamcalc.live.kafka.client.fetch import InputLost, fetcher
+from streamcalc.live.kafka.client.sending import PRODUCER, Spread, send_all
+from streamcalc.live.kafka.client.trouble import PASSING
 from streamcalc.live.kafka.topics import create_missing
 
 

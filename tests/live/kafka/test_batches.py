@@ -13,7 +13,7 @@ from aiokafka.record.util import calc_crc32c
 
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import Spans, walk_batches
-from streamcalc.live.kafka.batches import whole_fetch
+from streamcalc.live.kafka.client.batches import whole_fetch
 
 LOG_APPEND_TIME, CONTROL = 8, 32
 

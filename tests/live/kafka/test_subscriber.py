@@ -12,7 +12,8 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from streamcalc.live.kafka import subscriber
-from streamcalc.live.kafka.connection import Kafka, Unreachable
+from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.trouble import Unreachable
 from streamcalc.live.kafka.subscriber import Reader, subscribe
 from tests.support.broker import Broker, write_topic
 from tests.support.desk_servers import PARTITIONS, create_topics, publish

@@ -2,42 +2,38 @@
 
 import asyncio
 import logging
-import os
 import re
 import ssl
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import create_conn
-from aiokafka.errors import (
-    AuthenticationFailedError,
-    KafkaError,
-    SaslAuthenticationFailed,
-    UnsupportedSaslMechanismError,
-)
+from aiokafka.errors import KafkaError
 
 from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.live.kafka.client.lookout import Lookout, NoAnswer, lookout
+from streamcalc.live.kafka.client.trouble import (
+    PASSING,
+    GaveUp,
+    Unreachable,
+    cause_of,
+    raise_if_denied,
+    why_not_connected,
+)
 
 log = logging.getLogger(__name__)
 
+_T = TypeVar("_T")
+
 DEADLINE_SECONDS = 20  # aiokafka waits without limit on a broker that is down
-_PATIENCE_SECONDS = 15
+_REQUEST_SECONDS = 12  # so that a request lost on a dead socket is sent again within the deadline
+_RETRY_SECONDS = 0.5
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-
-
-class Unreachable(StreamcalcError):
-    """Kafka did not answer. Trying again may work."""
-
-
-# Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
-PASSING = (KafkaError, Unreachable, TimeoutError, ConnectionError, AssertionError)
 
 
 @dataclass(frozen=True)
@@ -53,6 +49,7 @@ class Kafka:
     sasl: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    patience: float = 30  # seconds for which a command tries again after Kafka first fails it
 
     def __post_init__(self) -> None:
         if not all(re.fullmatch(r"[^\s/@]+:\d{1,5}", server) for server in self.servers.split(",")):
@@ -71,19 +68,35 @@ class Kafka:
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
 
-    async def wait_until_up(self) -> None:
-        """For a broker that was started at the same time as we were."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        for attempt in count():
+    async def persist(self, attempt: Callable[[], Awaitable[_T]]) -> _T:
+        """Outlasts a broker's start, or the election after its death. `attempt` must be safe to repeat."""
+        deadline = None
+        while True:
             try:
-                async with self.admin():
-                    return
-            except Unreachable as error:
-                if time.monotonic() > deadline:
-                    raise
-                if not attempt:
-                    log.info("%s; trying for %d seconds", error, _PATIENCE_SECONDS)
-                await asyncio.sleep(1)
+                return await attempt()
+            except GaveUp:
+                raise
+            except PASSING as error:
+                raise_if_denied(error)
+                trouble = self.words_for(error)
+                if deadline is None:
+                    deadline = time.monotonic() + self.patience
+                    log.info("%s; trying for %g seconds", trouble, self.patience)
+                if time.monotonic() >= deadline:
+                    raise GaveUp(trouble) from error
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def wait_until_up(self) -> None:
+        async def connect() -> None:
+            async with self.admin():
+                pass
+
+        await self.persist(connect)
+
+    def words_for(self, error: BaseException) -> str:
+        if isinstance(error, TimeoutError):
+            return f"Kafka at {self.servers} did not answer in time"
+        return str(error) if isinstance(error, Unreachable) else f"Kafka at {self.servers}: {cause_of(error)}"
 
     def consumer(self, *topics: str, **settings: Any) -> Any:
         """A context manager for a consumer of committed records that never skips lost ones."""
@@ -99,52 +112,32 @@ class Kafka:
 
     @asynccontextmanager
     async def _started(self, kind: Any, *args: Any, **settings: Any) -> AsyncIterator[Any]:
-        client = kind(*args, **self._settings(), **settings)
-        try:
-            try:
-                await asyncio.wait_for(client.start(), DEADLINE_SECONDS)
-            except (KafkaError, OSError) as error:
-                raise await self._diagnosis(error) from error
-            yield client
-        finally:
-            # As its own task, since stop() can hang, and can raise a CancelledError that is not ours.
-            stopping = asyncio.ensure_future(client.close() if kind is AIOKafkaAdminClient else client.stop())
-            await asyncio.wait([stopping], timeout=2)
-            stopping.cancel()
-            with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
-                stopping.exception()
+        async with lookout(self, self.servers.split(","), self._settings) as watch:
+            client = kind(*args, bootstrap_servers=await self._address(watch), **watch.settings, **settings)
+            with watch.guarding(client.client if kind is AIOKafkaProducer else client._client):
+                try:
+                    try:
+                        async with asyncio.timeout(DEADLINE_SECONDS):
+                            await client.start()
+                    except (KafkaError, OSError) as error:
+                        raise_if_denied(error)
+                        raise Unreachable(self.words_for(error)) from error
+                    yield client
+                finally:
+                    await _stop(client)
 
-    async def _diagnosis(self, error: Exception) -> StreamcalcError:
-        """aiokafka only logs why it could not connect, so we try once more to learn the cause."""
-        settings = self._settings()
-        host, _, port = settings.pop("bootstrap_servers")[0].rpartition(":")
+    async def _address(self, watch: Lookout) -> str:
         try:
-            (await asyncio.wait_for(create_conn(host.strip("[]"), int(port), **settings), 5)).close()
-        except (SaslAuthenticationFailed, AuthenticationFailedError):
-            return InputError(f"Kafka at {self.servers} refused the password of {self.username}")
-        except UnsupportedSaslMechanismError:
-            return InputError(f"Kafka at {self.servers} does not offer SASL {self.sasl}")
-        except ssl.SSLCertVerificationError as refusal:
-            return InputError(
-                f"Kafka at {self.servers} is not trusted ({refusal.verify_message}); see --kafka-ca"
-            )
-        except OSError as refusal:
-            cause = (
-                os.strerror(refusal.errno or 0)
-                if (refusal.errno or 0) > 1
-                else refusal.strerror or "no answer"
-            )
-            return Unreachable(f"cannot reach Kafka at {self.servers}: {cause}")
-        except KafkaError:
-            pass
-        cause = "no answer in time" if isinstance(error, TimeoutError) else "check its address, TLS and SASL"
-        return Unreachable(f"cannot talk to Kafka at {self.servers}: {cause}")
+            return await watch.address()
+        except NoAnswer as failure:
+            causes = [why_not_connected(e, self.servers, self.username, self.sasl) for e in failure.args]
+            raise next((cause for cause in causes if isinstance(cause, InputError)), causes[0]) from None
 
     def _settings(self) -> dict[str, Any]:
         tls = bool(self.tls or self.ca_file or self.cert_file)
         protocol = "SSL" if tls else "PLAINTEXT"
         settings: dict[str, Any] = {
-            "bootstrap_servers": self.servers.split(","),
+            "request_timeout_ms": _REQUEST_SECONDS * 1000,
             "client_id": "streamcalc",
             "security_protocol": f"SASL_{protocol}" if self.sasl else protocol,
             "ssl_context": self._tls_context() if tls else None,
@@ -168,12 +161,26 @@ class Kafka:
         return context
 
 
+async def _stop(client: Any) -> None:
+    """As its own task, since stop() can hang, and can raise a CancelledError that is not ours."""
+    stopping = asyncio.ensure_future(
+        client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
+    )
+    await asyncio.wait([stopping], timeout=2)
+    if stopping.cancel():  # it may have left its connections open, and a producer would go on retrying
+        inner = client.client if isinstance(client, AIOKafkaProducer) else client._client
+        closing = asyncio.ensure_future(inner.close())
+        await asyncio.wait([closing], timeout=1)
+        closing.cancel()
+    with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
+        stopping.exception()
+
+
 @contextmanager
 def plainly(kafka: Kafka) -> Iterator[None]:
-    """For commands that do not try again: trouble with Kafka as one line."""
+    """Trouble with Kafka that ends a command, as one line."""
     try:
         yield
-    except TimeoutError:
-        raise Unreachable(f"Kafka at {kafka.servers} did not answer in time") from None
-    except KafkaError as error:
-        raise StreamcalcError(f"Kafka at {kafka.servers}: {error}") from None
+    except (TimeoutError, KafkaError) as error:
+        raise_if_denied(error)
+        raise StreamcalcError(kafka.words_for(error)) from None

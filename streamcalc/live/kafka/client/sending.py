@@ -3,8 +3,10 @@
 import asyncio
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
+from aiokafka.errors import KafkaTimeoutError
 from aiokafka.partitioner import murmur2
 
 from streamcalc.core.limits import MAX_RECORD_BYTES
@@ -53,10 +55,17 @@ async def send_all(producer: Any, topic: str, partition: int, records: Sequence[
     batch, deliveries = producer.create_batch(), []
     for key, value in records:
         if batch.append(key=key, value=value, timestamp=now) is None:
-            deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+            deliveries.append(await _queued(producer, batch, topic, partition))
             batch = producer.create_batch()
             batch.append(key=key, value=value, timestamp=now)
     count = batch.record_count()
-    deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+    deliveries.append(await _queued(producer, batch, topic, partition))
     delivered = await asyncio.gather(*deliveries)
     return delivered[0].offset, delivered[-1].offset + count
+
+
+async def _queued(producer: Any, batch: Any, topic: str, partition: int) -> Any:
+    """Within the caller's deadline. aiokafka drops a batch that has waited a request's time for its turn."""
+    while True:
+        with suppress(KafkaTimeoutError):
+            return await producer.send_batch(batch, topic, partition=partition)

@@ -7,18 +7,18 @@ walk the fetched batches ourselves; where they are not, we take its records, and
 import asyncio
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import numpy as np
 from aiokafka import TopicPartition
-from aiokafka.errors import OffsetOutOfRangeError
+from aiokafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
 
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.events.kafka_records import Fetched
 from streamcalc.formats.events.scanner.loading import LOADER
-from streamcalc.live.kafka.batches import INSIDES, as_fetched, whole_fetch
-from streamcalc.live.kafka.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.batches import INSIDES, as_fetched, whole_fetch
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
 
 Offsets = dict[TopicPartition, int]
 
@@ -36,6 +36,14 @@ def partition_name(partition: TopicPartition) -> str:
 def partition_of(name: str) -> TopicPartition:
     topic, _, number = name.removesuffix("]").rpartition("[")
     return TopicPartition(topic, int(number))
+
+
+async def offsets_by(ask: Any, partitions: Collection[TopicPartition]) -> Offsets:
+    """`ask` is a consumer's, and gives up after the time of one request."""
+    async with asyncio.timeout(DEADLINE_SECONDS):
+        while True:
+            with suppress(KafkaTimeoutError):
+                return dict(await ask(list(partitions)))
 
 
 class _Overhearing:
@@ -99,14 +107,12 @@ class Fetcher:
     async def bounds(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, range]:
         """The offsets that Kafka still has. This assigns the partitions, so it comes before `assign`."""
         self._consumer.assign(list(partitions))
-        async with asyncio.timeout(DEADLINE_SECONDS):
-            first = await self._consumer.beginning_offsets(list(partitions))
-            last = await self._consumer.end_offsets(list(partitions))
+        first = await offsets_by(self._consumer.beginning_offsets, partitions)
+        last = await offsets_by(self._consumer.end_offsets, partitions)
         return {partition: range(first[partition], last[partition]) for partition in partitions}
 
     async def ends(self) -> Offsets:
-        async with asyncio.timeout(DEADLINE_SECONDS):
-            return dict(await self._consumer.end_offsets(list(self.positions)))
+        return await offsets_by(self._consumer.end_offsets, self.positions)
 
     async def poll(
         self, partitions: Collection[TopicPartition], seconds: float
