@@ -6,6 +6,7 @@ from streamcalc.core.checks.duplicate_action import duplicated, nearly_duplicate
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
+from streamcalc.core.instants import local_date
 from streamcalc.core.market.announcements import Announced, key_of
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import Market
@@ -13,7 +14,7 @@ from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model import events
 from streamcalc.core.model.events import Reject, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
-from streamcalc.core.model.records import NoticeCause, Output
+from streamcalc.core.model.records import Intervened, NoticeCause, Output
 
 
 class Dispatch:
@@ -39,8 +40,10 @@ class Dispatch:
                 self._vouch(timed, event)
             case events.Hold() if group := self._group(timed, event.family):
                 group.publication.hold(event.family, timed.at, f"held by {event.who}: {event.why}")
+                self._intervened(timed, group, [event.family])
             case events.Resume() if group := self._group(timed, event.family):
                 group.resume(event.family, timed.at, f"resumed by {event.who}: {event.why}")
+                self._intervened(timed, group, [event.family])
             case events.Rebalance() if group := self._group(timed, event.family):
                 if isinstance(group, EquityGroup):
                     self._announce(timed, event)
@@ -48,6 +51,14 @@ class Dispatch:
                     self._reject(timed, "family: a futures family has no members to rebalance", event.family)
             case events.Action() | events.Withdrawal():
                 self._announce(timed, event)
+
+    def _intervened(self, timed: TimedEvent, group: CutGroup, families: list[str]) -> None:
+        """Between two days it belongs to the next, unless it comes on the date that has just closed."""
+        timetable = group.timetable
+        is_evening = local_date(timed.at, group.schedule.timezone) <= timetable.last_day
+        day = timetable.last_day if is_evening and not timetable.is_open else timetable.day
+        if families:
+            self._out.append(Intervened(day, timed, families))
 
     def _reject(self, timed: TimedEvent, reason: str, family: str | None = None) -> None:
         self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
@@ -59,11 +70,12 @@ class Dispatch:
 
     def _vouch(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
         symbol, prices = event.symbol, self._market.prices
-        concerned = [(group, name) for group in self._groups for name in group.concerned(symbol)]
+        concerned = {group: names for group in self._groups if (names := group.concerned(symbol))}
         is_rate = is_pair(symbol) and symbol in prices.rates
         if isinstance(event, events.Override) and is_rate and not self._first_edition:
             self._reject(timed, f"symbol: {symbol} is a currency pair; send it a rate instead")
-        elif not (concerned or self._first_edition):
+            return
+        if not (concerned or self._first_edition):
             if not self._other_shards.may_have(symbol):
                 self._reject(timed, f"symbol: no family holds {symbol}")
         elif isinstance(event, events.Override):
@@ -76,10 +88,12 @@ class Dispatch:
             )
         else:
             prices.confirm(symbol, Confirmed(timed.at, event.until))
-            for group, name in concerned:
-                group.publication.notice(
-                    name, timed.at, "confirm", f"{symbol} is confirmed by {event.who}: {event.why}"
-                )
+            reason = f"{symbol} is confirmed by {event.who}: {event.why}"
+            for group, names in concerned.items():
+                for name in names:
+                    group.publication.notice(name, timed.at, "confirm", reason)
+        for group, names in concerned.items():
+            self._intervened(timed, group, names)
 
     def _tell_holders(
         self, timed: TimedEvent, symbol: str, cause: NoticeCause, reason: str, *actions: events.Action
@@ -100,6 +114,7 @@ class Dispatch:
         for member in new.entrants if new else ():
             _ = self._market.exchanges[member.exchange]  # so that it is stored before it is used
         for group in self._equities:
+            self._intervened(timed, group, _caught_out(group, key_of(event), new or old))
             group.announced(timed, key_of(event), new, old)
 
     def _is_duplicate(self, timed: TimedEvent, action: events.Action) -> bool:
@@ -121,3 +136,17 @@ class Dispatch:
             )
             self._tell_holders(timed, action.symbol, "near_duplicate", reason, action, other)
         return False
+
+
+def _caught_out(group: EquityGroup, key: str, event: Announced | None) -> list[str]:
+    """The families that an announcement is holding, or for which it was due when their day opened."""
+    timetable = group.timetable
+    names = [name for name, (blocker, _) in group.maintenance.blockers.items() if blocker == key]
+    if (
+        isinstance(event, events.Action)
+        and timetable.is_open
+        and timetable.last_day < event.ex_date <= timetable.day
+    ):
+        named = [name for name in event.families or () if name in group.families]
+        names += named if event.adds else filter(event.is_for, group.holders(event.symbol))
+    return list(dict.fromkeys(names))

@@ -1,32 +1,27 @@
 """Takes a run's steps, and turns what they give into the draft of the next transaction."""
 
-import logging
-from pathlib import Path
-
-from streamcalc.core.errors import InputError
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.records import DayEnded, DayOpened, Levels, Notice
+from streamcalc.core.model.records import DayEnded, DayOpened, Intervened, Levels, Notice
 from streamcalc.core.partitioned_run import PartitionedRun, Step
-from streamcalc.formats.files.writing import write_file
-from streamcalc.formats.output.client_files import files_at_close
 from streamcalc.formats.output.descriptions import details, directory
 from streamcalc.formats.output.encode import encode_levels, encode_notice
+from streamcalc.formats.output.interventions import encode_intervened
+from streamcalc.live.briefing.briefing import Briefing
 from streamcalc.live.clocks import Ready
 from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.kafka.transactions import Draft
-
-log = logging.getLogger(__name__)
 
 _MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
 _MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
 
 
 class Drafter:
-    def __init__(self, run: PartitionedRun, status: ShardStatus, files: Path | None) -> None:
+    def __init__(self, run: PartitionedRun, status: ShardStatus, briefing: Briefing) -> None:
         self.run, self.draft = run, Draft()
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
         self.calendars_stored = len(run.engine.market.exchanges)
-        self._status, self._files = status, files
+        self.closes: list[Levels] = []  # since the last checkpoint
+        self._status, self._briefing = status, briefing
         self._undetailed: dict[str, Levels] = {}  # each group's last cut, by its first index
 
     def hand_over(self) -> Draft:
@@ -70,16 +65,23 @@ class Drafter:
         self._status.admitted(batch)
         draft.steps.append(step)
         for output in run.take(step, batch):
+            self._briefing.note(output)
             match output:
                 case Levels():
-                    draft.add("levels", *encode_levels(output))
+                    ids, records = encode_levels(output)
+                    draft.add("levels", ids, records)
                     self._status.calculated(output)
                     self._undetailed[output.series[0].id] = output
                     if output.close:
-                        self._closed(output)
+                        self.day_ended = True
+                        self.closes.append(output)
+                        draft.history += records
                 case Notice():
-                    draft.add("notices", [output.series.id], [encode_notice(output)])
+                    draft.add("notices", [output.series.id], [record := encode_notice(output)])
+                    draft.history.append(record)
                     self._status.noticed(output)
+                case Intervened():
+                    draft.history.append(encode_intervened(output))
                 case Reject():
                     draft.rejects.append(output)
                 case DayOpened():
@@ -87,17 +89,6 @@ class Drafter:
                     self._status.watch_calendars(run.engine.market.calendars_in_use, output.date)
                 case DayEnded():
                     self.day_ended = True
-
-    def _closed(self, close: Levels) -> None:
-        """The files come before the commit, since a recovery does not write them again."""
-        self.day_ended = True
-        if not self._files:
-            return
-        try:
-            for name, content in files_at_close(self.run.engine, close):
-                write_file(self._files / name, content)
-        except (OSError, InputError) as error:  # the levels matter more
-            log.error("the files of %s were not written: %s", close.date, error)
 
     @property
     def has_cut(self) -> bool:

@@ -19,15 +19,17 @@ import aiomqtt
 
 from streamcalc.core.errors import InputError
 
-Kind = Literal["directory", "levels", "notices", "detail"]
+Kind = Literal["directory", "levels", "notices", "detail", "members", "actions", "desk", "rejects"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 MAX_BACKLOG = 200_000  # records
+MAX_LIST_BYTES = 64 << 20  # of members and coming actions, which are all kept for a broker that returns
 IN_FLIGHT = 20
 PATIENCE_SECONDS = 10
 RETRY_SECONDS = 1
 FAREWELL_SECONDS = 2
 
+_LISTS = ("members", "actions")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 log = logging.getLogger(__name__)
@@ -121,12 +123,16 @@ class MqttPublisher:
         self._status_topic = f"{prefix}/status/{self._worker}"
         self._latest: dict[Kind, dict[str, bytes]] = {kind: {} for kind in KINDS}
         self._backlog: deque[tuple[Kind, str, bytes]] = deque()
+        self._list_bytes = 0
+        self._has_left_out = False
         self._away = False  # unlike `not connected`, false while the first connection is being made
         self._offered = asyncio.Event()
         self._drained = asyncio.Event()
 
     def offer(self, kind: Kind, ids: Sequence[str], payloads: Sequence[bytes]) -> None:
         """Takes records that Kafka has committed. Never waits."""
+        if kind in _LISTS:
+            ids, payloads = self._within_room(kind, ids, payloads)
         self._latest[kind].update(zip(ids, payloads, strict=True))
         if self._away:
             return
@@ -137,14 +143,29 @@ class MqttPublisher:
         self._drained.clear()
         self._offered.set()
 
+    def _within_room(
+        self, kind: Kind, ids: Sequence[str], payloads: Sequence[bytes]
+    ) -> tuple[list[str], list[bytes]]:
+        """An index that has a record always gets its next, so that none is left out of date."""
+        kept = {}
+        for index, payload in zip(ids, payloads, strict=True):
+            if index in self._latest[kind] or self._list_bytes + len(payload) <= MAX_LIST_BYTES:
+                self._list_bytes += len(payload) - len(self._latest[kind].get(index, b""))
+                kept[index] = payload
+            elif not self._has_left_out:
+                self._has_left_out = True
+                log.warning("MQTT gets the members and actions of only some indices; Kafka has them all")
+        return list(kept), list(kept.values())
+
     def latest(self, kind: Kind, index: str) -> bytes | None:
         return self._latest[kind].get(index)
 
     def forget(self, ids: Iterable[str]) -> None:
         """For indices that another worker has taken over, whose records ours must not overwrite."""
         for index in ids:
-            for latest in self._latest.values():
-                latest.pop(index, None)
+            for kind, latest in self._latest.items():
+                record = latest.pop(index, b"")
+                self._list_bytes -= len(record) if kind in _LISTS else 0
 
     async def run(self) -> None:
         """Publishes until cancelled, and then for a moment more if records are waiting."""

@@ -6,6 +6,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.kafka_records import index_of
+from streamcalc.formats.output.interventions import encode_change
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
 from streamcalc.live.kafka.client.connection import Kafka
 from streamcalc.live.kafka.client.fetch import fetcher
@@ -31,9 +32,16 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
         )
         records = [record.encode() for record in restatement.records]
         draft.add("levels", [index_of(record) or "" for record in records], records)
+        engine = Engine.restored(checkpoint.snapshot, exchange_calendar)
+        if kafka.topic("history") in partitions:  # the first worker of this release creates it
+            day, what = restatement.first_day, f"from {restatement.first_day}"
+            draft.history = [
+                *records,
+                encode_change("restatement", what, day, engine.now, restatement.who, restatement.why),
+            ]
         draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
         try:
-            await out.commit(draft, progress_of(Engine.restored(checkpoint.snapshot, exchange_calendar)))
+            await out.commit(draft, progress_of(engine))
         except PASSING as error:
             raise_if_denied(error)
             raise StreamcalcError(

@@ -16,7 +16,7 @@ from streamcalc.live.kafka.client.connection import Kafka
 from streamcalc.live.kafka.client.fetch import Fetcher, fetcher
 from streamcalc.live.kafka.client.sending import Spread
 from streamcalc.live.kafka.latest_records import backwards
-from streamcalc.live.mqtt import KINDS, Kind, MqttPublisher
+from streamcalc.live.mqtt import Kind, MqttPublisher
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +28,15 @@ _REACH: dict[Kind, tuple[int, int]] = {
     "detail": (0, 50_000),
 }
 
+_KINDS: tuple[Kind, ...] = (*_REACH, "notices")  # the shard itself writes the other kinds again
+
 _Found = dict[Kind, dict[str, bytes]]
 
 
 class _Restoring:
     def __init__(self, mqtt: MqttPublisher, ids: Collection[str]) -> None:
         self._mqtt, self._ids = mqtt, ids
-        self._before = {kind: {index: mqtt.latest(kind, index) for index in ids} for kind in KINDS}
+        self._before = {kind: {index: mqtt.latest(kind, index) for index in ids} for kind in _KINDS}
 
     def _lacks(self, kind: Kind, index: str) -> bool:
         """Neither a search nor the shard has given it since we began."""

@@ -12,7 +12,11 @@ from contextlib import AsyncExitStack
 from streamcalc.core.engine import Engine
 from streamcalc.core.instants import SECOND, rfc3339
 from streamcalc.formats.events.kafka_records import index_of
+from streamcalc.formats.output.encode import encode_reject
+from streamcalc.formats.output.interventions import encode_change
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
+from streamcalc.live.briefing.briefer import Briefer, briefing_from
+from streamcalc.live.briefing.client_folder import ClientFolder
 from streamcalc.live.clocks import Ready, event_clock, wall_clock
 from streamcalc.live.drafting import Drafter
 from streamcalc.live.health.shard_status import ShardStatus
@@ -29,6 +33,7 @@ from streamcalc.live.settings import Settings
 log = logging.getLogger(__name__)
 
 _MOST_NOTES = 200
+_MOST_MQTT_REJECTS = 20  # of one transaction
 _BACKLOG_COMMIT_SECONDS = 0.5
 _IDLE_COMMIT_SECONDS = 15
 _IDLE_CHECKPOINT_SECONDS = 6 * 3600  # so that neither it nor its input is ever lost to retention
@@ -57,9 +62,14 @@ async def work_shard(
         run = recovered.run
         if mqtt:
             await stack.enter_async_context(restoring_retained(settings.kafka, partitions, mqtt, run.engine))
-        shard = _Shard(settings, Drafter(run, status, settings.files), out, status, mqtt)
+        briefer = await stack.enter_async_context(
+            briefing_from(settings, share, partitions, run, status, mqtt)
+        )
+        shard = _Shard(
+            settings, share.number, Drafter(run, status, briefer.briefing), out, status, mqtt, briefer
+        )
         try:
-            await shard.begin(recovered, share.number)
+            await shard.begin(recovered)
             inputs = Inputs(source, run, settings.clock)
             if settings.clock == "wall":
                 upstream = await stack.enter_async_context(open_transactions(settings.kafka, source))
@@ -85,11 +95,15 @@ class _Shard:
     def __init__(
         self,
         settings: Settings,
+        number: int,
         drafter: Drafter,
         out: Publisher,
         status: ShardStatus,
         mqtt: MqttPublisher | None,
+        briefer: Briefer,
     ) -> None:
+        self._number, self._briefer = number, briefer
+        self._files = ClientFolder(settings.files, number) if settings.files else None
         self._settings, self._drafter, self._run = settings, drafter, drafter.run
         self._out, self._status, self._mqtt = out, status, mqtt
         self._committing: asyncio.Task[None] | None = None
@@ -98,8 +112,10 @@ class _Shard:
         self._unsaved = False  # whether steps have been committed since the last checkpoint
         self._rollouts: list[Rollout] = []
 
-    async def begin(self, recovered: Recovered, number: int) -> None:
-        engine = self._run.engine
+    async def begin(self, recovered: Recovered) -> None:
+        engine, number = self._run.engine, self._number
+        if self._files and recovered.last:
+            await asyncio.to_thread(self._files.write_missing, engine, is_restated=bool(recovered.revised))
         self._out.continue_from(recovered.last, recovered.journal_end)
         self._unsaved = bool(recovered.last and not recovered.last.entry.checkpoint)
         self._rollouts = recovered.rollouts
@@ -108,6 +124,9 @@ class _Shard:
         for change in recovered.changes[:_MOST_NOTES]:
             log.info("shard %d: %s", number, change)
             self._drafter.draft.notes.append(change)
+            if recovered.last and engine.groups:
+                day = max(group.timetable.day for group in engine.groups)
+                self._drafter.draft.history.append(encode_change("definitions", change, day, engine.now))
         for name, why in list(recovered.refused.items())[:_MOST_NOTES]:
             log.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
             self._drafter.draft.notes.append(refusal)
@@ -120,6 +139,7 @@ class _Shard:
         at = f" from {rfc3339(engine.now)}" if engine.now else ""
         log.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
         self._status.began(engine, recovered.refused)
+        await self._briefer.brief()
 
     async def calculate(self, ready: Ready, stop: asyncio.Event) -> None:
         drafter = self._drafter
@@ -134,6 +154,16 @@ class _Shard:
                 await self._commit()
         if ready.as_read or not self._is_gathering(ready):
             await self._commit_if_due(caught_up=not ready.lag)
+        await self._brief_if_due(ready)
+
+    async def _brief_if_due(self, ready: Ready) -> None:
+        """Under the wall clock, a step that is not `as_read` comes just before a cut."""
+        is_idle = not ready.lag and (ready.as_read or self._settings.clock == "event")
+        if self._briefer.is_due(is_idle=is_idle):
+            if self._drafter.draft.has_records:
+                await self._commit()
+            await self._settled()
+            await self._briefer.brief()
 
     def _is_gathering(self, ready: Ready) -> bool:
         """Cuts share a transaction while the last is on its way, and while a backlog is worked off."""
@@ -144,10 +174,8 @@ class _Shard:
         """Levels go first. A checkpoint and the desk's detail follow, when the next cut is furthest off."""
         await self._settled()
         draft, engine = self._drafter.draft, self._run.engine
-        if (
-            draft.count
-            or draft.rejects
-            or (draft.steps and time.monotonic() - self._committed_at > _IDLE_COMMIT_SECONDS)
+        if draft.has_records or (
+            draft.steps and time.monotonic() - self._committed_at > _IDLE_COMMIT_SECONDS
         ):
             await self._commit()
         just_cut, lull = self._drafter.has_cut, engine.next_cut - engine.now > _LULL
@@ -168,6 +196,7 @@ class _Shard:
         if self._unsaved or self._drafter.draft.steps:
             await self._checkpoint("routine")
         await self._settled()
+        await self._briefer.brief()
 
     def abandon(self) -> None:
         task = self._committing
@@ -180,15 +209,20 @@ class _Shard:
             await self._commit()
         await self._settled()
         run, clock = self._run, self._settings.clock
-        data = await asyncio.to_thread(
-            lambda: CHECKPOINT.encode(
-                Checkpoint(run.engine.snapshot(), run.places, clock, run.started_at, None, self._rollouts)
-            )
-        )
+        closes, self._drafter.closes = self._drafter.closes, []
+        if self._files:
+            for close in closes:
+                await asyncio.to_thread(
+                    self._files.write, run.engine.group_of[close.series[0].family], close.date
+                )
+        snapshot = await asyncio.to_thread(run.engine.snapshot)
+        checkpoint = Checkpoint(snapshot, run.places, clock, run.started_at, None, self._rollouts)
+        data = await asyncio.to_thread(CHECKPOINT.encode, checkpoint)
         self._drafter.draft.attach(data, reason)
         if reason != "routine":
             self._drafter.calendars_stored = len(run.engine.market.exchanges)
         await self._commit()
+        self._briefer.briefing.retire(snapshot.retired)
         self._checkpoint_every = max(
             self._settings.checkpoint_seconds, len(data) / _CHECKPOINT_BYTES_A_SECOND
         )
@@ -213,3 +247,5 @@ class _Shard:
         if self._mqtt:
             for kind, ids, payloads in draft.records:
                 self._mqtt.offer(kind, ids, payloads)
+            if rejects := list(map(encode_reject, draft.rejects[-_MOST_MQTT_REJECTS:])):
+                self._mqtt.offer("rejects", [str(self._number)] * len(rejects), rejects)

@@ -6,6 +6,7 @@ from streamcalc.core.checks.findings import Cut
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import day_start
 from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.model.records import Doubt, Subject
 
 
 def counted(cut: Cut) -> Mask:
@@ -27,9 +28,21 @@ def _is_on_holiday(cut: Cut, sessions: Sessions) -> bool:
     )
 
 
-def reasons(cut: Cut, counts: Mask, low: Mask) -> dict[int, str]:
+def doubt(cut: Cut, counts: Mask, low: Mask) -> Doubt:
     lookup = cut.matrix.prices.lookup
     texts = {
         n: f"too few members on {mic} have a price since the last close" for n, mic in enumerate(lookup.mics)
     }
-    return cut.first_reasons(texts, np.where(counts, -1, lookup.exchange_of)[cut.matrix.price_of_cell], low)
+    reasons = cut.first_reasons(
+        texts, np.where(counts, -1, lookup.exchange_of)[cut.matrix.price_of_cell], low
+    )
+    subjects = {
+        texts[n]: Subject(mic, is_expected=_is_yet_to_open(cut, lookup.exchanges[n]))
+        for n, mic in enumerate(lookup.mics)
+    }
+    return Doubt("coverage", reasons, subjects=subjects)
+
+
+def _is_yet_to_open(cut: Cut, sessions: Sessions) -> bool:
+    latest = next(sessions.opened_by(cut.now), None)
+    return latest is not None and latest.ends <= cut.timetable.last_close_at and not cut.is_close

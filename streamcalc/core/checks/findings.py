@@ -13,7 +13,7 @@ from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.records import DoubtCause, NoticeCause
+from streamcalc.core.model.records import Doubt, NoticeCause
 from streamcalc.core.ordering.timetable import Timetable
 
 WEIGHT_SLACK = 1e-9  # so that a weight of exactly a threshold reaches it, on any processor
@@ -59,17 +59,6 @@ class Cut(Struct, frozen=True, kw_only=True):
         if among is not None:
             indices, cells = indices[among[indices]], cells[among[indices]]
         return dict(zip(indices.tolist(), map(texts.__getitem__, of_cell[cells].tolist()), strict=True))
-
-
-class Doubt(Struct, frozen=True):
-    """Makes some indices indicative. `reasons` says why, by each one's place in the group.
-
-    With `uncounted`, it only takes those holdings out of the coverage, which then decides.
-    """
-
-    cause: DoubtCause
-    reasons: dict[int, str]
-    uncounted: Mask | None = None
 
 
 class Note(Struct, frozen=True):

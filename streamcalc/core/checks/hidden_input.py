@@ -8,17 +8,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from streamcalc.core.checks.findings import Cut, Doubt, Finding, listed
-from streamcalc.core.model.records import Verdict
+from streamcalc.core.checks.findings import Cut, Finding, listed
+from streamcalc.core.model.records import Doubt, Verdict
 
 
 def doubted(verdict: Verdict, partitions: Sequence[str]) -> Verdict:
     """For any cut, equity or futures, whatever else its checks found."""
     rows, reason = range(len(verdict.firm)), _reason(partitions)
     reasons = dict.fromkeys(rows, reason) | {n: f"{reason}; {own}" for n, own in verdict.reasons.items()}
-    return Verdict(
-        verdict.coverage, np.zeros_like(verdict.firm), reasons, verdict.doubted | {"hidden_input": set(rows)}
-    )
+    doubts = [Doubt("hidden_input", dict.fromkeys(rows, reason)), *verdict.doubts]
+    causes = dict(verdict.doubted)
+    causes["hidden_input"] = set(rows)
+    return Verdict(verdict.coverage, np.zeros_like(verdict.firm), reasons, causes, doubts)
 
 
 def check(cut: Cut) -> Iterator[Finding]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from streamcalc.core.checks.findings import (
     Cut,
-    Doubt,
     Finding,
     LookAgain,
 )
 from streamcalc.core.instants import NEVER, SECOND
 from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.model.records import Doubt
 
 DEFAULT_SECONDS = 300
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from streamcalc.core.checks.findings import (
     Cut,
-    Doubt,
     Finding,
     LookAgain,
 )
 from streamcalc.core.instants import DAY, NEVER, SECOND, day_end
 from streamcalc.core.market.fx_rates import Rate
+from streamcalc.core.model.records import Doubt, Subject
 
 
 def check(cut: Cut) -> Iterator[Finding]:
@@ -32,7 +32,8 @@ def check(cut: Cut) -> Iterator[Finding]:
             yield LookAgain(stale_at)
     if texts:
         reasons = cut.first_reasons(texts, cut.matrix.route_of_cell)
-        yield Doubt("missing_fixing" if quoted.lacking else "stale_rate", reasons)
+        subjects = {text: Subject("".join(cut.matrix.routes[n]), routes=[n]) for n, text in texts.items()}
+        yield Doubt("missing_fixing" if quoted.lacking else "stale_rate", reasons, subjects=subjects)
 
 
 def _stale_at(cut: Cut, rate: Rate) -> int:

@@ -19,10 +19,10 @@ from streamcalc.core.checks import (
     unpriced,
     wrong_clock,
 )
-from streamcalc.core.checks.findings import Check, Cut, Doubt, Finding, LookAgain, Note
+from streamcalc.core.checks.findings import Check, Cut, Finding, LookAgain, Note
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
-from streamcalc.core.model.records import DoubtCause, Verdict
+from streamcalc.core.model.records import Doubt, DoubtCause, Verdict
 
 AT_THE_OPEN: tuple[Check, ...] = (late_close.check, shut_day.check, calendar_end.check)
 ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (late_close.check,)
@@ -61,7 +61,7 @@ def judge(cut: Cut) -> Judged:
     for doubt in doubts:
         (firm if doubt.uncounted is None else unexplained)[list(doubt.reasons)] = False
     if unexplained.any() and cut.rules.checks.edition > 1:
-        doubts.append(Doubt("coverage", coverage.reasons(cut, counted, unexplained)))
+        doubts.append(coverage.doubt(cut, counted, unexplained))
     reasons: dict[int, str] = {}
     doubted: dict[DoubtCause, set[int]] = {}
     for doubt in doubts:
@@ -69,7 +69,7 @@ def judge(cut: Cut) -> Judged:
         both = {n: f"{reasons[n]}; {doubt.reasons[n]}" for n in reasons.keys() & doubt.reasons.keys()}
         reasons |= doubt.reasons | both
     return Judged(
-        Verdict(covered, firm, reasons, doubted),
+        Verdict(covered, firm, reasons, doubted, doubts),
         [each for each in found if isinstance(each, Note)],
         min((each.at for each in found if isinstance(each, LookAgain)), default=NEVER),
         counted,

@@ -8,12 +8,12 @@ import numpy as np
 from streamcalc.core.checks.findings import (
     WEIGHT_SLACK,
     Cut,
-    Doubt,
     Finding,
     Note,
     listed,
 )
 from streamcalc.core.instants import NEVER
+from streamcalc.core.model.records import Doubt, Subject
 
 _EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|ASX|XETRA|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
 _CODES = "NS|BO|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN"  # of exchanges and series, as vendors write them
@@ -51,16 +51,17 @@ def check(cut: Cut) -> Iterator[Finding]:
     unpriced = matrix.by_holding(lacking) & others_had[matrix.market_of_holding]
     weights = matrix.weight_of(np.ones(len(matrix.price_of_cell)), unpriced)
     likes = _like_symbols(cut, np.flatnonzero(lacking).tolist(), int(begins.min())) if unpriced.any() else {}
-    reasons, notes = {}, {}
+    reasons, notes, subjects = {}, {}, {}
     for n, places in matrix.each_of(unpriced):
         symbols = list(map(prices.symbol, places.tolist()))
         if weights[n] >= float(threshold) - WEIGHT_SLACK:
             reasons[n] = f"{listed(symbols)} had no price all session"
+            subjects[reasons[n]] = Subject(symbols[0], places.tolist())
         hints = (
             f"{s} (the feed does send {listed(likes[s], ' and ')})" if s in likes else s for s in symbols
         )
         notes[matrix.series[n].family] = f"{listed(hints)} had no price all session"
-    yield Doubt("unpriced", reasons)
+    yield Doubt("unpriced", reasons, subjects=subjects)
     yield from (Note("unpriced", family, text) for family, text in notes.items())
 
 

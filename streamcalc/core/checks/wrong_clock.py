@@ -9,7 +9,6 @@ import numpy as np
 
 from streamcalc.core.checks.findings import (
     Cut,
-    Doubt,
     Finding,
     LookAgain,
 )
@@ -17,6 +16,7 @@ from streamcalc.core.instants import SECOND
 from streamcalc.core.market.fx_rates import inverse_of
 from streamcalc.core.market.last_prices import Mistimed
 from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.model.records import Doubt
 from streamcalc.core.ordering.wrong_clocks import TOLERANCE
 
 

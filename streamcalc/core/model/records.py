@@ -1,6 +1,7 @@
 """What the engine gives out."""
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Literal, get_args
 
@@ -8,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask
-from streamcalc.core.model.events import Reject
+from streamcalc.core.model.events import Reject, TimedEvent
 
 COVERAGE_PLACES = 4
 FUTURES_PLACES = 6  # of published TWAPs and weights
@@ -82,6 +83,29 @@ class Contracts(Struct, frozen=True):
     previous_references: dict[str, Decimal]  # not published
 
 
+class Subject(Struct, frozen=True):
+    """What a doubt is about, for the desk. `prices` and `routes` are places in the holdings matrix."""
+
+    name: str = ""  # a symbol, a pair or an exchange
+    prices: Sequence[int] = ()
+    routes: Sequence[int] = ()
+    jump: tuple[float, float, int] | None = None  # from, to, and when
+    is_expected: bool = False  # it ends by itself, when its exchange opens
+
+
+class Doubt(Struct, frozen=True):
+    """Makes some indices indicative. `reasons` says why, by each one's place in the group.
+
+    With `uncounted`, it only takes those holdings out of the coverage, which then decides. `subjects` are by
+    their texts, and may be more than the reasons name.
+    """
+
+    cause: DoubtCause
+    reasons: dict[int, str]
+    uncounted: Mask | None = None
+    subjects: dict[str, Subject] = {}
+
+
 class Verdict(Struct, frozen=True):
     """What the checks made of a cut. Indices are known by their place in the group."""
 
@@ -89,6 +113,7 @@ class Verdict(Struct, frozen=True):
     firm: Mask
     reasons: dict[int, str] = {}
     doubted: dict[DoubtCause, set[int]] = {}
+    doubts: Sequence[Doubt] = ()  # of an equity group
 
 
 class Levels(Struct, frozen=True):
@@ -155,4 +180,12 @@ class DayEnded(Struct, frozen=True):
     date: dt.date
 
 
-Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Reject
+class Intervened(Struct, frozen=True):
+    """A group has taken an operator's event, or an announcement that came when it was already due."""
+
+    date: dt.date
+    timed: TimedEvent
+    families: list[str]
+
+
+Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Intervened | Reject

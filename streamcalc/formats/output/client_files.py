@@ -1,6 +1,6 @@
 """The files that an index's clients get after each close: days/DATE/FAMILY.{closing,opening,actions}.csv."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -8,6 +8,7 @@ import msgspec
 
 from streamcalc.core.cuts import compositions
 from streamcalc.core.cuts.compositions import Composition
+from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
@@ -16,6 +17,7 @@ from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import Levels
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.output.replication import terms_of
 
 _MEMBERS = (
     "date,index,symbol,exchange,currency,country,price,fx,shares,free_float,cap_factor,weight,"
@@ -27,24 +29,35 @@ _ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
 
 def files_at_close(engine: Engine, close: Levels) -> Iterator[tuple[str, bytes]]:
     """Each file's path and content. To be called before the engine goes past the close."""
-    group = engine.group_of[close.series[0].family]
+    for files in files_by_family(engine.group_of[close.series[0].family], close.date):
+        yield from files.items()
+
+
+def files_by_family(
+    group: CutGroup, day: date, is_wanted: Callable[[list[str]], bool] = lambda paths: True
+) -> Iterator[dict[str, bytes]]:
+    """Of each family whose last close is of `day`, while the next day has not opened."""
+
+    def paths(name: str, *kinds: str) -> list[str]:
+        return [f"days/{day}/{name}.{kind}.csv" for kind in kinds]
+
     if isinstance(group, FuturesGroup):
-        stem = f"days/{close.date}/{group.name}"
-        due = group.due_position() or group.chain.position
-        yield f"{stem}.closing.csv", _contracts(group, close.date, group.weights)
-        yield f"{stem}.opening.csv", _contracts(group, group.timetable.day, group.weights_of(due))
+        if is_wanted(own := paths(group.name, "closing", "opening")):
+            due = group.weights_of(group.due_position() or group.chain.position)
+            contents = [_contracts(group, day, group.weights), _contracts(group, group.timetable.day, due)]
+            yield dict(zip(own, contents, strict=True))
         return
     assert isinstance(group, EquityGroup)
     maintenance = group.maintenance.of_the_day()
     for name, actions in compositions.coming_actions(group):
-        if not group.publication.is_held(name):
-            stem, equity = f"days/{close.date}/{name}", group.baskets.families[name]
-            yield f"{stem}.closing.csv", _members(close.date, compositions.closing(equity))
-            yield (
-                f"{stem}.opening.csv",
+        equity, own = group.baskets.families[name], paths(name, "closing", "opening", "actions")
+        if equity.closing.date == day and is_wanted(own):
+            contents = [
+                _members(day, compositions.closing(equity)),
                 _members(group.timetable.day, compositions.opening(equity, maintenance)),
-            )
-            yield f"{stem}.actions.csv", csv_bytes([_ACTIONS, *map(_action, actions)])
+                csv_bytes([_ACTIONS, *map(_action, actions)]),
+            ]
+            yield dict(zip(own, contents, strict=True))
 
 
 def _members(day: date, indices: list[Composition]) -> bytes:
@@ -78,5 +91,4 @@ def _contracts(group: FuturesGroup, day: date, weights: Mapping[str, Decimal]) -
 
 
 def _action(action: Action) -> tuple[object, ...]:
-    terms = msgspec.to_builtins(action.terms, builtin_types=[Decimal])
-    return action.ex_date, action.id, action.symbol, terms.pop("action"), as_json(terms).decode()
+    return action.ex_date, action.id, action.symbol, action.kind, as_json(terms_of(action)).decode()

@@ -19,7 +19,7 @@ DETAILS_A_CUT = 100
 _LISTED = 8
 
 
-def _time(ts: int) -> datetime:
+def as_time(ts: int) -> datetime:
     return datetime.fromtimestamp(ts // SECOND, UTC)
 
 
@@ -29,9 +29,9 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
     window = roll = None
     if isinstance(group, FuturesGroup):
         start, end = group.prices.window(day)
-        window, roll = (_time(start), _time(end)), _coming_roll(group, day)
+        window, roll = (as_time(start), as_time(end)), coming_roll(group, day)
     indices = ((family, index) for family in group.families.values() for index in family.index)
-    times = list(map(_time, astuple(group.timetable.hours(day))))
+    times = list(map(as_time, astuple(group.timetable.hours(day))))
     records = [
         messages.Directory(
             index=series.id,
@@ -48,7 +48,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             opens_at=times[0],
             until=times[1],
             closes_at=times[2],
-            next_opens_at=_time(group.timetable.hours(opened.next_date).opens_at),
+            next_opens_at=as_time(group.timetable.hours(opened.next_date).opens_at),
             previous_close=Decimal(f"{from_units(previous, family.decimals):f}"),
             members=members,
             twap_window=window,
@@ -61,7 +61,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
     return [record.index for record in records], list(map(as_json, records))
 
 
-def _coming_roll(group: FuturesGroup, day: date) -> messages.Roll | None:
+def coming_roll(group: FuturesGroup, day: date) -> messages.Roll | None:
     rolls = (roll for year in (day.year, day.year + 1) for roll in group.rolls.rolls_in(year))
     roll = next((roll for roll in rolls if roll.days[-1] >= day), None)
     return messages.Roll(roll.out_of, roll.into, roll.days[0], roll.days[-1]) if roll else None
@@ -99,7 +99,7 @@ def _detail(group: EquityGroup, levels: Levels, row: int, fresh: Mask) -> messag
     figures = np.round([price[top], weight[top], change[top], points[top]], 6).T.tolist()
     return messages.Detail(
         index=levels.series[row].id,
-        ts=_time(levels.ts),
+        ts=as_time(levels.ts),
         date=levels.date,
         contributors=[
             messages.Contributor(basket.carried[n].security.symbol, *each)
@@ -109,7 +109,7 @@ def _detail(group: EquityGroup, levels: Levels, row: int, fresh: Mask) -> messag
             messages.StaleMember(
                 basket.carried[n].security.symbol,
                 round(float(weight[n]), 6),
-                _time(int(asof[n])) if asof[n] else None,
+                as_time(int(asof[n])) if asof[n] else None,
             )
             for n in stale[np.argsort(-weight[stale], kind="stable")][:_LISTED]
         ],

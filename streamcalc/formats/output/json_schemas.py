@@ -72,5 +72,10 @@ def schemas() -> dict[str, _Schema]:
         "levels": _output("level or notice", *get_args(messages.Record)),
         "directory": _output("directory record", messages.Directory),
         "detail": _output("detail record", messages.Detail),
+        "members": _output("members record", messages.Members),
+        "actions": _output("record of coming actions", messages.Coming),
+        "history": _output(
+            "close, notice or intervention", messages.Close, messages.Notice, messages.Intervention
+        ),
         "rejects": _output("reject", messages.Reject),
     }

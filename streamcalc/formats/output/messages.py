@@ -2,7 +2,7 @@
 
 import datetime as dt
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -102,6 +102,89 @@ class Detail(_Message, frozen=True, kw_only=True, tag="detail"):
     contributors: list[Contributor]
     stale: list[StaleMember]
     stale_count: int
+
+
+class Holding(Struct, frozen=True, gc=False):
+    """`price` is the member's close on `priced_on`, adjusted for the actions since."""
+
+    symbol: str
+    exchange: str
+    currency: str
+    price: Decimal
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+
+
+class Members(_Message, frozen=True, kw_only=True, tag="members"):
+    """What an index holds. Each amount is converted to the index's currency, and then:
+
+    level = (sum(price * shares * free_float * cap_factor) + cash) / divisor
+    """
+
+    family: str
+    currency: str
+    decimals: int
+    price_decimals: int | None  # to which a price is rounded before it is used
+    fx_decimals: int | None
+    divisor: Decimal
+    cash: dict[str, Decimal]  # by currency
+    priced_on: dt.date
+    fx: dict[str, Decimal]  # at that close: what one unit of each currency is worth in the index's
+    members: list[Holding]
+    reserves: list[str] = []
+
+
+class ComingAction(Struct, frozen=True):
+    """`action` is "unusable" for one that will hold the index unless it is amended."""
+
+    id: str
+    symbol: str
+    ex_date: dt.date
+    action: str
+    terms: dict[str, Any]
+
+
+class ComingMember(Struct, frozen=True, gc=False):
+    symbol: str
+    shares: Decimal | None
+    free_float: Decimal
+    cap_factor: Decimal
+    weight: Decimal | None
+
+
+class ComingRebalance(Struct, frozen=True):
+    """As it was announced. It takes effect after the close of `date`."""
+
+    id: str
+    date: dt.date
+    as_of: dt.date | None
+    members: list[ComingMember]
+
+
+class Coming(_Message, frozen=True, kw_only=True, tag="actions"):
+    """All that has been announced for an index, and that it has yet to apply."""
+
+    family: str
+    actions: list[ComingAction]
+    rebalances: list[ComingRebalance]
+    roll: Roll | None = None
+
+
+class Intervention(
+    Struct, frozen=True, kw_only=True, omit_defaults=True, tag="intervention", tag_field="type"
+):
+    """What someone did to a day. It is repeated, with one `origin`, for each cut group that took it."""
+
+    date: dt.date
+    ts: dt.datetime
+    kind: str  # hold, resume, override, confirm, action, rebalance, withdrawal, restatement or definitions
+    what: str
+    origin: str
+    who: str | None = None
+    why: str | None = None
+    families: list[str] = []  # the first of `family_count`
+    family_count: int = 0
 
 
 class Reject(Struct, frozen=True, omit_defaults=True):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
+from typing import Any
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.exact import Ints, Mask
@@ -61,6 +62,7 @@ class ShardStatus:
         self.refused: Mapping[str, str] = {}  # why, by family or calendar
         self._caught_up_at, self._read_to_end = -float("inf"), False
         self._last_cut, self._next_cut = 0, NEVER
+        self._lag, self._began_at = 0, time.monotonic()
         self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
         self._last_level = time.time()
         self._open: dict[str, Levels] = {}  # the last cut of each open group, by its first family
@@ -109,6 +111,11 @@ class ShardStatus:
         )
         return self._engine is not None and caught_up
 
+    def health(self) -> dict[str, Any]:
+        """For the desk."""
+        is_behind = time.monotonic() - max(self._caught_up_at, self._began_at) > _CAUGHT_UP_SECONDS
+        return {"lag": self._lag, "overdue": round(self._overdue(), 1), "is_behind": is_behind}
+
     def _overdue(self) -> float:
         if self._clock == "event":
             return 0
@@ -122,10 +129,11 @@ class ShardStatus:
             else 0
         )
 
-    def began(self, engine: Engine, refused: Mapping[str, str]) -> None:
+    def began(self, engine: Engine, refused: Mapping[str, str] = {}) -> None:
         self._engine, self._last_cut, self.refused = engine, 0, refused
         self.indices = [series.id for group in engine.groups for series in group.series]
         self._uncommitted.clear()
+        self._began_at = time.monotonic()
 
     def ended(self) -> None:
         if self._engine:
@@ -139,7 +147,7 @@ class ShardStatus:
         self._metrics.consumer_lag.labels(self._shard).set(lag)
         if self._read_to_end:  # at the last call, so what had been read by then is now calculated too
             self._caught_up_at = time.monotonic()
-        self._read_to_end = not lag
+        self._lag, self._read_to_end = lag, not lag
         self._rejects.sum_up()
         self._notices.sum_up()
 

@@ -15,7 +15,10 @@ from streamcalc.live.kafka.client.trouble import denied
 RETENTION_DAYS = 14
 PARTITIONS = 4
 
-# Never compacted: that can leave an empty control batch, on which an aiokafka subscriber blocks for good.
+COMPACTED = ("members", "actions", "desk")
+MAX_COMPACTED_BYTES = 7 << 20
+
+# What is written in transactions is never compacted: see compacted.py.
 _KEPT = {"cleanup.policy": "delete", "retention.ms": str(RETENTION_DAYS * 86_400_000)}
 # The broker stamps the input, so that no producer's clock can hold up a backlog or hasten retention.
 _INPUT = _KEPT | {
@@ -23,6 +26,9 @@ _INPUT = _KEPT | {
     "message.timestamp.type": "LogAppendTime",
 }
 _JOURNAL = _KEPT | {"retention.ms": str(60 * 86_400_000)}  # small, and the record of changes
+# Only a segment that is done with is compacted, and a reader has to go through the rest.
+_LATEST = {"cleanup.policy": "compact", "max.message.bytes": str(8 << 20), "segment.ms": "3600000"}
+_DESK = _LATEST | {"segment.ms": "600000", "segment.bytes": str(16 << 20), "min.cleanable.dirty.ratio": "0.1"}
 
 Wanted = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings
 
@@ -41,6 +47,10 @@ def output_topics(kafka: Kafka, partitions: int, shards: int) -> Wanted:
         "levels": (partitions, _KEPT),
         "directory": (1, _KEPT),
         "detail": (1, _KEPT | {"retention.ms": str(86_400_000)}),
+        "history": (1, _JOURNAL),
+        "members": (shards, _LATEST),
+        "actions": (shards, _LATEST),
+        "desk": (shards, _DESK),
         "shards": (shards, _KEPT),
         "journal": (shards, _JOURNAL),
         "checkpoints": (shards, _KEPT),

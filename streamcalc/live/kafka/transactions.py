@@ -41,6 +41,7 @@ class Draft:
     steps: list[Step] = field(default_factory=list)
     records: list[tuple[Kind, list[str], list[bytes]]] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    history: list[bytes] = field(default_factory=list)  # closes and notices again, and interventions
     notes: list[str] = field(default_factory=list)
     checkpoint: tuple[Stored, bytes] | None = None
     count: int = 0
@@ -48,6 +49,10 @@ class Draft:
     def add(self, kind: Kind, ids: list[str], payloads: list[bytes]) -> None:
         self.records.append((kind, ids, payloads))
         self.count += len(ids)
+
+    @property
+    def has_records(self) -> bool:
+        return bool(self.count or self.rejects or self.history)
 
     def attach(self, checkpoint: bytes, reason: Reason, restated_from: date | None = None) -> None:
         chunks = -(-len(checkpoint) // CHUNK_BYTES)
@@ -92,6 +97,7 @@ class Publisher:
                 outboxes.pop("levels").send(producer),
                 self._send_checkpoint(draft),
                 self._send_rejects(draft),
+                self._send_history(draft),
                 *(outbox.send(producer) for outbox in outboxes.values()),
             )
             entry = replace(
@@ -114,6 +120,12 @@ class Publisher:
         if draft.rejects:
             records = [(None, encode_reject(reject)) for reject in draft.rejects]
             await send_all(self._producer, self._kafka.topic("rejects"), 0, records)
+
+    async def _send_history(self, draft: Draft) -> None:
+        if draft.history:
+            await send_all(
+                self._producer, self._kafka.topic("history"), 0, [(None, r) for r in draft.history]
+            )
 
     async def _send_checkpoint(self, draft: Draft) -> Stored | None:
         if not draft.checkpoint:

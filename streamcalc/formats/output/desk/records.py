@@ -1,0 +1,117 @@
+"""The records of the topic P.desk, which `status` and the monitor read. They may change in any release."""
+
+import datetime as dt
+from decimal import Decimal
+
+from msgspec import Struct
+
+
+class _Record(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
+    shard: int
+
+
+class Pulse(_Record, frozen=True, kw_only=True, tag="pulse"):
+    """Written every second, for as long as a worker has the shard."""
+
+    shards: int
+    worker: str
+    written_at: float
+    lag: int = 0  # records that are unread
+    overdue: float = 0  # seconds by which a cut is late, under the wall clock
+    is_behind: bool = False  # it has not been at the end of its input for some time
+
+
+class Affected(Struct, frozen=True):
+    index: str
+    family: str
+    weight: float | None
+
+
+class OpenDoubt(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    cause: str
+    subject: str  # a symbol, a pair or an exchange; or empty
+    reason: str
+    since: dt.datetime
+    count: int
+    affected: list[Affected]  # the first of `count`
+    is_indicative: bool  # false if the rest of each index makes up for it
+    is_expected: bool = False
+    jump: tuple[float, float, dt.date] | None = None
+
+
+class Hold(Struct, frozen=True):
+    family: str
+    reason: str
+    is_fault: bool  # and not an operator's
+    since: dt.datetime | None
+
+
+class Override(Struct, frozen=True):
+    symbol: str
+    price: Decimal
+    since: dt.datetime
+    until: dt.datetime
+    who: str | None
+    why: str | None
+    families: list[str]  # the first of them
+
+
+class CalendarEnd(Struct, frozen=True):
+    name: str
+    last_day: dt.date
+    warning: str | None
+
+
+class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Families that cut together. `held` and `indicative` have a 0 or a 1 for each, in the roster's order."""
+
+    key: str  # its first index
+    timezone: str
+    is_open: bool
+    day: dt.date  # that is open, or the next to be
+    next_day: dt.date  # the next to open
+    records: int  # published so far, which tells a new worker whether this is still true
+    calendars: list[str]
+    last_cut: dt.datetime | None = None
+    last_cut_day: dt.date | None = None
+    held: str = ""
+    indicative: str = ""
+    doubts: list[OpenDoubt] = []
+    holds: list[Hold] = []  # the first of them
+    futures_root: str | None = None
+
+
+class Report(_Record, frozen=True, kw_only=True, tag="report"):
+    """A shard as of what it has committed. Written when that changes."""
+
+    clock: str
+    now: int
+    groups: list[Group]
+    overrides: list[Override]
+    calendars: list[CalendarEnd]
+    refused: dict[str, str]
+    roster_pages: int
+    inputs: list[str] = []  # partitions
+    events_taken: int = 0  # the offset in P.events before which all has been taken
+    events_read: int = 0
+    is_described: bool = True  # every index's members and coming actions have been written
+
+
+class Roster(_Record, frozen=True, kw_only=True, tag="roster"):
+    """A page of a shard's families: each one's group, name and indices."""
+
+    page: int
+    families: list[tuple[str, str, list[str]]]
+
+
+class Prices(_Record, frozen=True, kw_only=True, tag="prices"):
+    """A group's prices at a cut. A price is None where indices carry the symbol at different ones."""
+
+    group: str
+    ts: dt.datetime
+    date: dt.date
+    prices: dict[str, tuple[float | None, int]]  # by symbol, with its time in epoch seconds, or 0
+    rates: dict[str, float]  # by a member's currency and an index's, joined
+
+
+DeskRecord = Pulse | Report | Roster | Prices

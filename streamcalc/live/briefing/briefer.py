@@ -1,0 +1,113 @@
+"""Sends a shard's briefing to Kafka and MQTT, at times when it keeps no cut waiting."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
+
+from streamcalc.core.instants import SECOND
+from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.core.partitioned_run import PartitionedRun
+from streamcalc.live.briefing.briefing import Brief, Briefing
+from streamcalc.live.health.shard_status import ShardStatus
+from streamcalc.live.kafka.compacted import CompactedWriter
+from streamcalc.live.mqtt import MqttPublisher
+from streamcalc.live.rollouts.offer import Share
+from streamcalc.live.settings import Settings
+
+PULSE_SECONDS = 1
+_LEAST_REST_SECONDS = 0.2
+_REST_FOR_EACH_SECOND = 10  # of work, so that it takes under a tenth of the time
+_BUSY_SECONDS = 3  # a shard that is never idle still reports this often
+_CLEARANCE = SECOND // 10  # before a cut
+_FAREWELL_SECONDS = 2
+
+
+class Briefer:
+    def __init__(
+        self,
+        settings: Settings,
+        briefing: Briefing,
+        run: PartitionedRun,
+        status: ShardStatus,
+        writer: CompactedWriter,
+        mqtt: MqttPublisher | None,
+    ) -> None:
+        self.briefing, self.desk_keys = briefing, set[str]()
+        self._settings, self._run, self._status, self._writer, self._mqtt = (
+            settings,
+            run,
+            status,
+            writer,
+            mqtt,
+        )
+        self._rested_at = 0.0
+        self._has_briefed = asyncio.Event()
+
+    def is_due(self, *, is_idle: bool) -> bool:
+        rested = time.monotonic() - self._rested_at
+        next_cut = self._run.engine.next_cut + int(self._settings.grace * SECOND)
+        is_clear = self._settings.clock == "event" or next_cut - time.time_ns() > _CLEARANCE
+        return self._writer.idle.is_set() and rested > (0 if is_idle and is_clear else _BUSY_SECONDS)
+
+    async def brief(self) -> None:
+        """All that the engine has given must have been committed."""
+        began = time.monotonic()
+        self._send(await asyncio.to_thread(self._due))
+        self._has_briefed.set()
+        now = time.monotonic()
+        self._rested_at = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_EACH_SECOND)
+
+    def _due(self) -> list[Brief]:
+        if self._writer.is_overwritten:
+            self._writer.is_overwritten = False
+            self.briefing.start_again()
+        queues = self._run.queues
+        events = queues[f"{self._settings.kafka.topic('events')}[0]"]
+        return self.briefing.due(
+            self._status.refused,
+            inputs=list(queues),
+            events_taken=events.place.offset,
+            events_read=events.end >> ROW_BITS,
+        )
+
+    async def pulse(self) -> None:
+        await self._has_briefed.wait()  # so that nobody takes the last worker's report for ours
+        while True:
+            self._send([self.briefing.pulse(**self._status.health())])
+            await asyncio.sleep(PULSE_SECONDS)
+
+    def _send(self, briefs: Iterable[Brief]) -> None:
+        for kind, key, payload in briefs:
+            self._writer.offer(kind, key, payload)
+            if self._mqtt:
+                self._mqtt.offer(kind, [key], [payload])
+            if kind == "desk":
+                self.desk_keys.add(key)
+
+
+@asynccontextmanager
+async def briefing_from(
+    settings: Settings,
+    share: Share,
+    partitions: Mapping[str, int],
+    run: PartitionedRun,
+    status: ShardStatus,
+    mqtt: MqttPublisher | None,
+) -> AsyncIterator[Briefer]:
+    writer = CompactedWriter(settings.kafka, share.number, partitions)
+    earlier = await writer.last_report()
+    briefing = await asyncio.to_thread(
+        Briefing, run.engine, settings.clock, share.number, share.shards, earlier
+    )
+    briefer = Briefer(settings, briefing, run, status, writer, mqtt)
+    tasks = [asyncio.create_task(writer.run()), asyncio.create_task(briefer.pulse())]
+    try:
+        yield briefer
+        with suppress(TimeoutError):
+            await asyncio.wait_for(writer.idle.wait(), _FAREWELL_SECONDS)
+    finally:
+        if mqtt:
+            mqtt.forget(briefer.desk_keys)
+        while pending := [task for task in tasks if task.cancel()]:  # aiokafka can swallow a cancellation
+            await asyncio.wait(pending, timeout=3)
