@@ -15,6 +15,8 @@ from streamcalc.cli.calculate.replay import replay
 from streamcalc.cli.calculate.run import run
 from streamcalc.cli.common.logs import configure_logs, report
 from streamcalc.cli.common.memory import tune_memory
+from streamcalc.cli.operate.intervene import confirm, hold, override, resume
+from streamcalc.cli.operate.status import status
 from streamcalc.cli.prepare.importing import importing
 from streamcalc.cli.prepare.init_and_check import check, init
 from streamcalc.cli.prepare.review import review
@@ -35,6 +37,8 @@ app = typer.Typer(
 )
 for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, review, schedule, schemas):
     app.command()(command)
+for command in (status, hold, resume, override, confirm):
+    app.command(rich_help_panel="The desk")(command)
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)
 app.add_typer(importing, name="import")

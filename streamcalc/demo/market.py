@@ -43,7 +43,8 @@ def _on_tick(price: float, per_unit: int = 20) -> float:
 
 
 class _Market:
-    def __init__(self) -> None:
+    def __init__(self, outage: range) -> None:
+        self._outage = outage
         self._draw = Random(2024).random
         self._prices = {symbol: float(price) for symbol, (price, _, _) in COMPANIES.items()}
         self._rates = {pair: float(rate) for pair, rate in START_RATES.items()}
@@ -72,7 +73,8 @@ class _Market:
             if ts % (2 * _MINUTE) == 0:
                 yield self._fx(ts)
             if india <= ts <= india + 375 * _MINUTE:
-                yield from self._equities(ts, market)
+                ticks = list(self._equities(ts, market))  # the market moves, whether or not the feed says so
+                yield from () if ts in self._outage else ticks
             if hong_kong <= ts <= hong_kong + 180 * _MINUTE:
                 yield from self._contracts(ts, market)
             if ts == india + 405 * _MINUTE:
@@ -123,12 +125,13 @@ class _Market:
                 yield {"type": "cancel", **trade, "ts": rfc3339(ts + 20 * SECOND)}
 
 
-def write_data(folder: Path, days: Sequence[date] = DAYS) -> None:
+def write_data(folder: Path, days: Sequence[date] = DAYS, outage: range = range(0)) -> None:
+    """The feed of equities sends nothing at the instants of `outage`."""
     (folder / "indices").mkdir(parents=True, exist_ok=True)
     for name in shipped():
         for file, content in sample_files(name, START).items():
             (folder / "indices" / file).write_bytes(content)
-    market = _Market()
+    market = _Market(outage)
     for day in days:
         lines = b"".join(orjson.dumps(event) + b"\n" for event in market.day(day))
         (folder / f"synthetic-{day}.jsonl.gz").write_bytes(gzip.compress(lines, 6, mtime=0))

@@ -94,7 +94,7 @@ class Watch:
         if directory:
             row |= {"name": directory.name, "family": directory.family, "timezone": directory.timezone}
         if latest:
-            row |= {"ts": latest.ts.timestamp(), "heard": self._heard}
+            row |= {"ts": latest.ts.timestamp(), "heard": self._heard, "reason": latest.reason}
             row |= {"level": f"{latest.level:f}", "high": f"{self._high:f}", "low": f"{self._low:f}"}
             if isinstance(latest, Intraday) and (day := self._directory_of(latest)):
                 row["partial"] = self._first_seen > day.opens_at.timestamp()  # high and low are only bounds
@@ -102,6 +102,8 @@ class Watch:
                 change = latest.level - previous
                 row |= {"previous": f"{previous:f}", "change": f"{change:+f}"}
                 row["percent"] = float(100 * change / previous)
+        if self._hold:
+            row["reason"] = self._hold.reason
         return row
 
     def spark(self) -> dict[str, Any]:

@@ -4,16 +4,25 @@ import logging
 import secrets
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 
 import msgspec
 
 from streamcalc.core.limits import LARGEST, SMALLEST
 from streamcalc.desk.index_view import Message, Watch
+from streamcalc.desk.situation.attention import Attention
+from streamcalc.desk.situation.holdings import Holdings, Valuation, valued
+from streamcalc.desk.situation.past_closes import PastCloses
+from streamcalc.desk.situation.remedies import Remedies
+from streamcalc.desk.situation.shards import Shards
 from streamcalc.formats.output.messages import Close, Intraday
 from streamcalc.live.kafka.subscriber import Link
 
 _decode = msgspec.json.Decoder(Message).decode
 _encode = msgspec.json.Encoder().encode
+_OF_THE_DESK = tuple(b'{"type":"%b"' % kind for kind in (b"pulse", b"report", b"roster", b"prices"))
+_ATTENTION_SECONDS = 0.3
+_MOST_CONCERNS = 100
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +33,11 @@ class Desk:
     def __init__(self) -> None:
         self.source = ""
         self.link: Link = "connected"
+        self.note = ""  # for whoever opens the page
+        self.remedies = Remedies()
         self.watches: dict[str, Watch] = {}
+        self.shards, self.holdings, self.closes = Shards(), Holdings(), PastCloses()
+        self._attention: tuple[float, msgspec.Raw] | None = None  # and when it was made
         self._run = secrets.token_hex(8)  # tells a browser that its cursor is from before a restart
         self._version = 0
         self._changed_at: dict[str, int] = {}
@@ -41,6 +54,24 @@ class Desk:
 
     def hear(self, payload: bytes, published: float | None) -> None:
         """One record. Where the wall time of its publication is unknown, its `ts` stands in."""
+        if payload.startswith(_OF_THE_DESK):
+            self.shards.hear(payload, published)
+        elif payload.startswith(b'{"type":"members"'):
+            self.holdings.hear_members(payload)
+        elif payload.startswith(b'{"type":"actions"'):
+            self.holdings.hear_coming(payload)
+        elif payload.startswith(b'{"origin"'):
+            self.shards.hear_reject(payload, published or 0)
+        else:
+            self._hear_of_index(payload, published)
+
+    def recall(self, payload: bytes) -> None:
+        """A record of an earlier day, which leaves the board alone."""
+        if payload.startswith(b'{"type":"close"'):
+            with suppress(ValueError):
+                self.closes.take(msgspec.json.decode(payload, type=Close))
+
+    def _hear_of_index(self, payload: bytes, published: float | None) -> None:
         try:
             message: Message = _decode(payload)
             if isinstance(message, Intraday | Close) and not _is_level(float(message.level)):
@@ -49,6 +80,8 @@ class Desk:
             log.debug("skipped a record: %s", error)
             return
         index = message.index
+        if isinstance(message, Close):
+            self.closes.take(message)
         if index not in self.watches:
             self.watches[index] = Watch(index)
         self.watches[index].take(message, published or message.ts.timestamp())
@@ -66,8 +99,28 @@ class Desk:
             "source": self.source,
             "link": self.link,
             "rows": [self._row(index) for index, version in self._changed_at.items() if version > since],
+            "note": self.note,
+            "attention": self._concerns(),
+            "holdings": self.holdings.version,
             "now": time.time(),
         }
+
+    def _concerns(self) -> msgspec.Raw:
+        now = time.time()
+        if not self._attention or not 0 <= now - self._attention[0] < _ATTENTION_SECONDS:
+            # While our own link is down or behind, a silent shard says nothing of its worker.
+            gone = self.shards.silent(now) if self.link == "connected" else ()
+            concerns = Attention(
+                self.shards, self.remedies, gone, self.holdings.unusable.values(), now
+            ).concerns()
+            urgent = sum(concern.needs_person for concern in concerns)
+            shown = {"concerns": concerns[:_MOST_CONCERNS], "count": len(concerns), "urgent": urgent}
+            self._attention = now, msgspec.Raw(_encode(shown))
+        return self._attention[1]
+
+    def valuation(self, index: str) -> Valuation | None:
+        members = self.holdings.members(index)
+        return valued(members, self.shards.prices_of(members.family)) if members else None
 
     def _row(self, index: str) -> msgspec.Raw:
         if index not in self._rows:

@@ -1,5 +1,6 @@
-"""The read-only HTTP server: the page, and the three questions that the page asks."""
+"""The read-only HTTP server: the page, and the questions that the page asks."""
 
+import re
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from importlib.resources import files
@@ -9,7 +10,9 @@ import msgspec
 from aiohttp import web
 
 from streamcalc.desk.access import guard
+from streamcalc.desk.downloads import TABLES
 from streamcalc.desk.overview import Desk
+from streamcalc.formats.files.writing import csv_bytes
 from streamcalc.live.health.http_server import listening
 
 __all__ = ["Desk", "serve"]
@@ -39,6 +42,11 @@ async def serve(
     app.router.add_get("/api/board", _board)
     app.router.add_get("/api/sparks", _sparks)
     app.router.add_get("/api/index", _index)
+    app.router.add_get("/api/members", _members)
+    app.router.add_get("/api/coming", _coming)
+    app.router.add_get("/api/closes", _closes)
+    app.router.add_get("/api/holders", _holders)
+    app.router.add_get("/api/{table}.csv", _download)
     app.router.add_get("/healthz", _health)
     app.add_routes(routes)
     app.router.add_get("/{name:[^/]*}", _page)
@@ -64,6 +72,32 @@ async def _index(request: web.Request) -> web.Response:
     if not watch:
         raise web.HTTPNotFound(text="no such index")
     return _json(watch.panel())
+
+
+async def _members(request: web.Request) -> web.Response:
+    return _json(request.app[_DESK].valuation(request.query.get("id", "")))
+
+
+async def _coming(request: web.Request) -> web.Response:
+    return _json(request.app[_DESK].holdings.coming(request.query.get("id", "")))
+
+
+async def _closes(request: web.Request) -> web.Response:
+    return _json(request.app[_DESK].closes.of(request.query.get("id", "")))
+
+
+async def _holders(request: web.Request) -> web.Response:
+    return _json(list(request.app[_DESK].holdings.holders(request.query.get("symbol", "")).items()))
+
+
+async def _download(request: web.Request) -> web.Response:
+    desk, index, table = request.app[_DESK], request.query.get("id", ""), request.match_info["table"]
+    if table not in TABLES or not (index in desk.watches or desk.holdings.members(index)):
+        raise web.HTTPNotFound(text="no such table or index")
+    name = re.sub(r"[^A-Za-z0-9._-]", "_", f"{index}-{table}.csv")
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    body = csv_bytes(TABLES[table](desk, index))
+    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
 
 
 async def _health(_: web.Request) -> web.Response:

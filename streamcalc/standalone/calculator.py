@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from operator import attrgetter
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.output.descriptions import details, directory
 from streamcalc.formats.output.encode import encode_records, encode_reject
 from streamcalc.formats.stored.versions import STATE, read_state
+from streamcalc.live.briefing.briefing import PULSE_SECONDS, Briefing
 from streamcalc.live.mqtt import Kind
 from streamcalc.replay.driver import start_engine
 from streamcalc.standalone.folder import Heartbeat, Line, RunFolder
@@ -66,6 +68,7 @@ class Calculator:
         self._rejects: list[Reject] = []
         self.listener: Listener = lambda kind, ids, payloads: None
         self.day_ended = False  # since the last checkpoint
+        self._briefing, self._pulsed_at = Briefing(self._engine, "wall"), 0.0
         self._recover()
         self._engine.prepare()
 
@@ -110,7 +113,7 @@ class Calculator:
         saved = self._saved
         admitted = self._late.admit(ticks, saved.sealed, saved.opened)
         if rejects:
-            self._folder.write_rejects(list(map(encode_reject, rejects)))
+            self._reject(rejects)
         if lines := [*admitted, Heartbeat(saved.sealed, offsets)] if offsets else admitted:
             self._folder.write_events(as_lines(lines))
         saved.offsets |= offsets
@@ -130,7 +133,7 @@ class Calculator:
         if records := self._levels_made():
             self._folder.write_levels(records)
         if self._rejects:
-            self._folder.write_rejects(list(map(encode_reject, self._rejects)))
+            self._reject(self._rejects)
             self._rejects.clear()
         if self.next_due > horizon:
             self._made += [("detail", *details(self._engine, cut)) for cut in self._last_cuts.values()]
@@ -138,6 +141,21 @@ class Calculator:
         made, self._made = self._made, []
         for kind, ids, payloads in made:
             self.listener(kind, ids, payloads)
+
+    def _reject(self, rejects: Sequence[Reject]) -> None:
+        records = list(map(encode_reject, rejects))
+        self._folder.write_rejects(records)
+        self.listener("rejects", ["0"] * len(records), records)
+
+    def brief(self, horizon: int) -> None:
+        """Tells the desk how things stand. To be called often, between two calls of `advance`."""
+        briefing, now = self._briefing, monotonic()
+        briefs = briefing.due() if now >= briefing.rested_at else []
+        if now - self._pulsed_at >= PULSE_SECONDS:
+            self._pulsed_at = now
+            briefs.append(briefing.pulse(overdue=max(0, horizon - self.next_due) // 1000))
+        for kind, key, payload in briefs:
+            self.listener(kind, [key], [payload])
 
     def _step(self, time: int) -> None:
         engine, until = self._engine, time * MILLISECOND
@@ -158,6 +176,7 @@ class Calculator:
 
     def _keep(self, outputs: list[Output]) -> None:
         for output in outputs:
+            self._briefing.note(output)
             if isinstance(output, Levels | Notice) and (records := list(encode_records([output]))):
                 kind: Kind = "levels" if isinstance(output, Levels) else "notices"
                 self._made.append((kind, [index for index, _ in records], [record for _, record in records]))

@@ -64,9 +64,11 @@ class WallClock:
             if delivery.backlog:
                 horizon = min(horizon, newest - _BACKLOG_MS)
             elif now_ms() < cuts_from and not ended:
+                calculator.brief(horizon)
                 continue
             unsaved |= bool(ticks) or calculator.next_due <= horizon
             calculator.advance(horizon)
+            calculator.brief(now_ms() - self._grace)
             if calculator.day_ended or (unsaved and now_ms() - saved_at >= self._checkpoint_every):
                 calculator.checkpoint(saved_at := now_ms())
                 unsaved = False

@@ -1,6 +1,7 @@
 """`streamcalc demo`."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -17,6 +18,7 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.core.model.records import Levels
     from streamcalc.desk.server import Desk
+    from streamcalc.live.briefing.briefing import Briefing
 
 _DETAIL_EVERY_SECONDS = 120
 _LINES_AT_HOURS = (4, 6, 8, 10, 14, 20)
@@ -53,31 +55,48 @@ async def _show(seconds: float, host: str, port: int) -> None:
     import asyncio
 
     from streamcalc.demo.market import ROLL_DAY
+    from streamcalc.demo.play import STAGED
     from streamcalc.desk.server import Desk, serve
+    from streamcalc.desk.situation.remedies import Remedies
+    from streamcalc.live.briefing.briefing import PULSE_SECONDS
 
     desk = Desk()
+    desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies(prefix="streamcalc")
     async with serve(desk, host, port) as url:
         print(f"A synthetic day, {ROLL_DAY}: five rulebooks, a dividend, a split and a futures roll.")
-        print(f"Desk monitor: {url}\n", flush=True)
-        closes = await _play(desk, seconds)
+        print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
+        closes, briefing = await _play(desk, seconds)
         print_closes(sorted(closes, key=lambda row: str(row[1])))
         if sys.stdout.isatty():
             print(f"\nThe monitor stays up at {url} until Ctrl-C.")
-            await asyncio.Event().wait()
+        while sys.stdout.isatty():
+            _brief(desk, briefing)
+            await asyncio.sleep(PULSE_SECONDS)
 
 
-async def _play(desk: "Desk", seconds: float) -> list[tuple[object, ...]]:
+def _brief(desk: "Desk", briefing: "Briefing") -> None:
+    desk.take(brief.payload for brief in (*briefing.due(), briefing.pulse()))
+
+
+async def _play(desk: "Desk", seconds: float) -> tuple[list[tuple[object, ...]], "Briefing"]:
     from streamcalc.core.instants import SECOND
     from streamcalc.core.model.records import DayOpened, Levels
     from streamcalc.demo.play import play
     from streamcalc.formats.output.descriptions import details, directory
     from streamcalc.formats.output.encode import encode_levels
+    from streamcalc.live.briefing.briefing import Briefing
     from streamcalc.replay.results import close_rows
 
-    closes = []
+    def recall(close: Levels) -> None:
+        for record in encode_levels(close)[1]:
+            desk.recall(record)
+
+    closes, briefing = [], None
     with _display() as show:
-        async for engine, outputs in play(seconds):
+        async for engine, outputs in play(seconds, recall):
+            briefing = briefing or Briefing(engine, "event")
             for output in outputs:
+                briefing.note(output)
                 if isinstance(output, DayOpened):
                     desk.take(directory(engine, output)[1])
                 elif isinstance(output, Levels):
@@ -86,7 +105,10 @@ async def _play(desk: "Desk", seconds: float) -> list[tuple[object, ...]]:
                         desk.take(details(engine, output)[1])
                     closes += close_rows(output) if output.close else []
                     show(output)
-    return closes
+            if time.monotonic() >= briefing.rested_at:
+                _brief(desk, briefing)
+    assert briefing
+    return closes, briefing
 
 
 @contextmanager
@@ -99,6 +121,7 @@ def _display() -> Iterator[Callable[["Levels"], None]]:
     from streamcalc.core.instants import HOUR, rfc3339
 
     latest: dict[str, Levels] = {}
+    silent: set[str] = set()
 
     def level(levels: "Levels", n: int) -> Decimal:
         return from_units(int(levels.units[n]), levels.series[n].decimals)
@@ -119,8 +142,18 @@ def _display() -> Iterator[Callable[["Levels"], None]]:
 
     def keep(levels: "Levels") -> None:
         latest[levels.series[0].family] = levels
+        tell_trouble(levels)
+
+    def tell_trouble(levels: "Levels") -> None:
+        family, clock, was_silent = levels.series[0].family, rfc3339(levels.ts)[11:16], bool(silent)
+        (silent.add if "silence" in levels.verdict.doubted else silent.discard)(family)
+        if silent and not was_silent:
+            print(f"{clock} UTC  Levels turn indicative: {levels.verdict.reasons[0]} (staged).", flush=True)
+        elif was_silent and not silent:
+            print(f"{clock} UTC  The feed is back, and levels are firm again.", flush=True)
 
     def line(levels: "Levels") -> None:
+        tell_trouble(levels)
         if levels.ts % HOUR == 0 and levels.ts // HOUR % 24 in _LINES_AT_HOURS and not levels.close:
             print(
                 f"{rfc3339(levels.ts)[11:16]} UTC  {levels.series[0].id:<18}{level(levels, 0):>9}", flush=True

@@ -48,6 +48,12 @@ export class Board {
     this.#move(0);
   }
 
+  reveal(id) {
+    if (!this.#rows.some((row) => row.id === id)) return;
+    this.chosen = id;
+    this.enter();
+  }
+
   #heading(column) {
     const heading = html("div", {
       role: "columnheader",
@@ -131,6 +137,7 @@ export class Board {
 
   #fill({ element, row }, position) {
     element.style.top = `${position * ROW_HEIGHT}px`;
+    element.title = row.reason ?? "";
     element.ariaRowIndex = position + 2;
     element.ariaSelected = row.id === this.chosen;
     COLUMNS.forEach((column, n) => {

@@ -19,13 +19,21 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** Replaces only the children that differ, for the same reason. */
+/** Changes only what differs, at any depth, for the same reason and so that the focus stays where it is. */
 export function setChildren(parent, ...children) {
   const wanted = children.filter(Boolean);
+  const olds = [...parent.childNodes];
   wanted.forEach((child, n) => {
-    const old = parent.children[n];
+    const old = olds[n];
     if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
+    else if (!old.isEqualNode(child)) update(old, child);
   });
-  while (parent.children.length > wanted.length) parent.lastElementChild.remove();
+  for (const old of olds.slice(wanted.length)) old.remove();
+}
+
+function update(old, element) {
+  if (old.nodeName !== element.nodeName || !element.attributes) return old.replaceWith(element);
+  for (const { name } of [...old.attributes]) if (!element.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of element.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  setChildren(old, ...element.childNodes);
 }

@@ -1,8 +1,10 @@
-// Joins the feed to the banner, the filters, the board and the panel.
+// Joins the feed to the banner, what needs attention, the filters, the board and the panel.
 
+import { Attention } from "./attention.js";
 import { Board } from "./board.js";
 import { byId, html, setText } from "./dom.js";
 import { feed, follow } from "./feed.js";
+import { Holders } from "./holders.js";
 import { Panel } from "./panel.js";
 import { STATES, stateOf, tally, verdict } from "./status.js";
 import { offerThemes } from "./theme.js";
@@ -14,6 +16,13 @@ const board = new Board((id) => {
   location.replace(`#${new URLSearchParams({ index: id })}`);
   panel.show(feed.rows.get(id));
 });
+const attention = new Attention((id) => {
+  search.value = "";
+  onlyState = undefined;
+  draw();
+  board.reveal(id);
+});
+const holders = new Holders(draw);
 const filters = new Map(Object.keys(STATES).map((state) => [state, filterButton(state)]));
 let onlyState;
 let linked = new URLSearchParams(location.hash.slice(1)).get("index"); // chosen once it is heard of
@@ -31,7 +40,7 @@ function listed() {
   const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
   const found = (row) => {
     const text = [row.id, row.name, row.family, row.currency].join(" ").toLowerCase();
-    return words.every((word) => text.includes(word));
+    return words.every((word) => text.includes(word)) || holders.has(row.id);
   };
   return [...feed.rows.values()].filter(
     (row) => (!onlyState || stateOf(row) === onlyState) && (!words.length || found(row)),
@@ -45,7 +54,11 @@ function draw() {
   setText(byId("headline"), headline);
   setText(byId("explanation"), explanation);
   setText(byId("source"), feed.source);
-  document.title = `${headline} · streamcalc`;
+  setText(byId("note"), feed.note);
+  byId("note").hidden = !feed.note;
+  const urgent = attention.show(counts);
+  document.title = `${urgent && tone !== "alarm" ? `(${urgent}) ` : ""}${headline} · streamcalc`;
+  holders.find(search.value.trim());
   for (const [state, button] of filters) {
     button.hidden = !counts[state] && state !== onlyState;
     button.ariaPressed = state === onlyState;
@@ -65,11 +78,11 @@ search.addEventListener("keydown", (event) => {
   }
 });
 document.addEventListener("keydown", (event) => {
-  if (event.key === "/" && event.target !== search) {
+  if (event.key === "/" && !event.target.matches("input")) {
     event.preventDefault();
     search.focus();
     search.select();
-  } else if (event.key === "Escape") {
+  } else if (event.key === "Escape" && event.target.id !== "member-search") {
     search.value = "";
     onlyState = undefined;
     draw();

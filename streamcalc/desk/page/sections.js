@@ -4,9 +4,9 @@ import { html } from "./dom.js";
 import { clock, direction, high, low, moment, placesOf, share, signed, signedPercent } from "./format.js";
 import { stateOf, statusText } from "./status.js";
 
-const muted = (text) => html("span", { class: "muted" }, text);
-const toned = (number, text) => html("span", { class: direction(number) }, text);
-const section = (title, note, ...content) =>
+export const muted = (text) => html("span", { class: "muted" }, text);
+export const toned = (number, text) => html("span", { class: direction(number) }, text);
+export const section = (title, note, ...content) =>
   html("section", {}, html("h3", {}, title, muted(note)), ...content);
 
 function facts(pairs) {
@@ -18,7 +18,7 @@ function facts(pairs) {
   );
 }
 
-function table(headings, rows) {
+export function table(headings, rows) {
   const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
   return html("table", {}, line("th", headings), ...rows.map((cells) => line("td", cells)));
 }
@@ -35,6 +35,7 @@ export function summary(row, { latest, directory }) {
       row.change && toned(row.percent, `${row.change} (${signedPercent(row.percent)})`),
       html("span", { class: stateOf(row) }, statusText(row)),
     ),
+    row.state === "held" && html("p", { class: "held" }, `■ ${row.reason}`),
     latest?.status === "indicative" &&
       html(
         "p",
@@ -45,7 +46,7 @@ export function summary(row, { latest, directory }) {
   ];
 }
 
-export function sections(row, view) {
+export function overview(row, view) {
   return [day, futures, notices, contributors, staleMembers].map((part) => part(row, view));
 }
 

@@ -8,16 +8,13 @@ from contextlib import asynccontextmanager, suppress
 from streamcalc.core.instants import SECOND
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.partitioned_run import PartitionedRun
-from streamcalc.live.briefing.briefing import Brief, Briefing
+from streamcalc.live.briefing.briefing import PULSE_SECONDS, Brief, Briefing
 from streamcalc.live.health.shard_status import ShardStatus
 from streamcalc.live.kafka.compacted import CompactedWriter
 from streamcalc.live.mqtt import MqttPublisher
 from streamcalc.live.rollouts.offer import Share
 from streamcalc.live.settings import Settings
 
-PULSE_SECONDS = 1
-_LEAST_REST_SECONDS = 0.2
-_REST_FOR_EACH_SECOND = 10  # of work, so that it takes under a tenth of the time
 _BUSY_SECONDS = 3  # a shard that is never idle still reports this often
 _CLEARANCE = SECOND // 10  # before a cut
 _FAREWELL_SECONDS = 2
@@ -41,22 +38,18 @@ class Briefer:
             writer,
             mqtt,
         )
-        self._rested_at = 0.0
         self._has_briefed = asyncio.Event()
 
     def is_due(self, *, is_idle: bool) -> bool:
-        rested = time.monotonic() - self._rested_at
+        rested = time.monotonic() - self.briefing.rested_at
         next_cut = self._run.engine.next_cut + int(self._settings.grace * SECOND)
         is_clear = self._settings.clock == "event" or next_cut - time.time_ns() > _CLEARANCE
         return self._writer.idle.is_set() and rested > (0 if is_idle and is_clear else _BUSY_SECONDS)
 
     async def brief(self) -> None:
         """All that the engine has given must have been committed."""
-        began = time.monotonic()
         self._send(await asyncio.to_thread(self._due))
         self._has_briefed.set()
-        now = time.monotonic()
-        self._rested_at = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_EACH_SECOND)
 
     def _due(self) -> list[Brief]:
         if self._writer.is_overwritten:

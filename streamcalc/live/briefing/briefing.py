@@ -26,6 +26,9 @@ from streamcalc.formats.output.messages import Coming, Members
 from streamcalc.formats.output.replication import Baskets, Diary, baskets_of, equity_members, futures_members
 from streamcalc.live.mqtt import Kind
 
+PULSE_SECONDS = 1
+_LEAST_REST_SECONDS = 0.2
+_REST_FOR_EACH_SECOND = 10  # of work, so that it takes under a tenth of the time
 _SLICE_SECONDS = 0.05
 _SLICE_BYTES = 4 << 20
 _DESK_BYTES_A_SECOND = 100_000  # of reports, and of each group's prices
@@ -47,6 +50,7 @@ class Briefing:
         self._watch = ShardWatch(engine, shard, clock, earlier)
         self._laid_out: dict[CutGroup, tuple[date, object]] = {}  # the day and the baskets last seen
         self._retired: set[str] = set()
+        self.rested_at = 0.0  # by the monotonic clock: when `due` is next to be called
         self.start_again()
 
     def start_again(self) -> None:
@@ -108,11 +112,11 @@ class Briefing:
     def due(self, refused: Mapping[str, str] = {}, **position: Any) -> list[Brief]:
         """The next of what has changed. All that the engine has given must have been published."""
         briefs, self._ready = self._ready, []
-        deadline, size = time.monotonic() + _SLICE_SECONDS, 0
+        began, size = time.monotonic(), 0
         for own in self._in_turn():
             briefs += own
             size += sum(len(brief.payload) for brief in own)
-            if size > _SLICE_BYTES or time.monotonic() > deadline:
+            if size > _SLICE_BYTES or time.monotonic() - began > _SLICE_SECONDS:
                 break
         if self._may_write("report"):
             is_described = not (self._members or self._coming)
@@ -120,6 +124,8 @@ class Briefing:
             if report != self._report:
                 self._report = report
                 briefs.append(self._paced("report", report))
+        now = time.monotonic()
+        self.rested_at = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_EACH_SECOND)
         return briefs
 
     def _in_turn(self) -> Iterator[list[Brief]]:

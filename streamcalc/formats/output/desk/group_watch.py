@@ -186,7 +186,9 @@ class GroupWatch:
         if not levels or not found:
             return None
         rates = {"".join(route): float(rate) for route, rate in matrix.rates.items()} if matrix else {}
-        return Prices(shard=shard, group=self.key, ts=as_time(levels.ts), date=levels.date, prices=found, rates=rates)
+        return Prices(
+            shard=shard, group=self.key, ts=as_time(levels.ts), date=levels.date, prices=found, rates=rates
+        )
 
 
 def _shown(levels: Levels) -> Mask:

@@ -1,0 +1,1 @@
+"""The desk's commands: is everything fine, and putting it right."""

@@ -1,0 +1,239 @@
+"""`streamcalc hold`, `resume`, `override` and `confirm`."""
+
+import getpass
+from collections.abc import Coroutine
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from streamcalc.cli.common.options import live_option, option_group, with_kafka
+from streamcalc.cli.common.printing import counted, plain, print_table
+from streamcalc.core.errors import InputError, StreamcalcError
+
+if TYPE_CHECKING:
+    from streamcalc.desk.commands.proposal import Proposal
+    from streamcalc.live.kafka.client.connection import Kafka
+
+_T = TypeVar("_T")
+_MOST_SHOWN = 20
+
+Family = Annotated[str, typer.Argument(metavar="FAMILY", help="The name of its TOML file, without .toml.")]
+Until = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="30m, 15:30 in the family's zone, or 2024-01-19T15:30:00+05:30."),
+]
+
+
+@dataclass(frozen=True)
+class Order:
+    """Who gives a command, why, and how."""
+
+    who: str
+    why: str
+    is_confirmed: bool
+    seconds: float
+
+
+def _order(
+    why: Annotated[str, typer.Option(help="The reason, which vendors will see.")],
+    who: Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Send without asking.")] = False,
+    wait: Annotated[float, live_option("wait", "Seconds to wait for a worker to take it.", min=0)] = 30,
+) -> Order:
+    from streamcalc.core.model.field_rules import Name, Words
+    from streamcalc.formats.files.validation import read_fields
+
+    try:
+        who = getpass.getuser() if who is None else who
+    except (KeyError, OSError):
+        raise InputError("--who: is needed, since this user has no name") from None
+    return Order(read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why"), yes, wait)
+
+
+with_order = option_group("order", _order)
+
+
+@with_kafka
+@with_order
+def hold(kafka: "Kafka", order: Order, family: Family) -> None:
+    """Stop publishing a family's levels, until it is resumed."""
+    from streamcalc.desk.commands.proposal import on_family
+
+    proposal = _run(kafka, on_family(kafka, family))
+    _say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
+    for reason in _holds(proposal):
+        _say(f"It is held already: {reason}")
+    if _send(kafka, order, proposal, {"type": "hold", "family": family}):
+        _say(f"{family} is held.")
+
+
+@with_kafka
+@with_order
+def resume(kafka: "Kafka", order: Order, family: Family) -> None:
+    """Publish a held family's levels again, from its next cut."""
+    from streamcalc.desk.commands.proposal import on_family
+
+    proposal = _run(kafka, on_family(kafka, family))
+    [listed] = proposal.families
+    report = listed.report
+    # Otherwise a hold may be on its way.
+    if (
+        not listed.is_held
+        and not proposal.gone
+        and (report.clock == "wall" or report.events_read <= report.events_taken)
+    ):
+        raise StreamcalcError(f"{family} is not held, so there is nothing to resume")
+    _say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
+    holds = [each for each in listed.group.holds if each.family == family]
+    for each in holds:
+        _say(f"It cannot be calculated: {each.reason}" if each.is_fault else f"It is {each.reason}")
+    if holds and all(each.is_fault for each in holds):
+        _say("The event at fault, if there is one, will be skipped.")
+    if _send(kafka, order, proposal, {"type": "resume", "family": family}):
+        if reasons := _holds(proposal):
+            raise StreamcalcError(f"{family} is still held: {'; '.join(reasons)}")
+        _say(f"{family} is resumed.")
+
+
+@with_kafka
+@with_order
+def override(
+    kafka: "Kafka",
+    order: Order,
+    symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
+    price: Annotated[str, typer.Argument(metavar="PRICE", help="In the member's currency.")],
+    until: Until = None,
+) -> None:
+    """Price a symbol by hand: by default, until its exchange's next session begins."""
+    from streamcalc.core.model.field_rules import Positive
+    from streamcalc.desk.commands.proposal import on_symbol
+    from streamcalc.formats.files.validation import read_fields
+
+    new: Decimal = read_fields(Positive, price, key="PRICE")
+    proposal = _run(kafka, on_symbol(kafka, symbol, takes_pairs=False))
+    term = _term(proposal, until)
+    _say(f"This prices {symbol} at {new:f} until {term.get('until', 'the next session at its exchange')}.")
+    _show_moves(proposal, symbol, float(new))
+    if _send(kafka, order, proposal, {"type": "override", "symbol": symbol, "price": new, **term}):
+        _say(f"{symbol} is priced at {new:f} from the next cut.")
+
+
+@with_kafka
+@with_order
+def confirm(
+    kafka: "Kafka",
+    order: Order,
+    symbol: Annotated[str, typer.Argument(metavar="SYMBOL", help="Or a currency pair.")],
+    until: Until = None,
+) -> None:
+    """Say that a symbol's jump, or its lack of a price, is real: by default, through the next close."""
+    from streamcalc.desk.commands.proposal import on_symbol
+
+    proposal = _run(kafka, on_symbol(kafka, symbol, takes_pairs=True))
+    term = _term(proposal, until)
+    end = term.get("until", "the next close")
+    _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
+    for reason in dict.fromkeys(doubt.reason for doubt in proposal.doubts):
+        _say(f"In doubt now: {reason}")
+    if jump := next((doubt.jump for doubt in proposal.doubts if doubt.jump), None):
+        _say("If an action explains the jump, send that instead: a confirm leaves it in the level.")
+        if any(position.member.price == jump[0] for position in proposal.positions):  # it is being kept out
+            _show_moves(proposal, symbol, jump[1])
+    elif not proposal.doubts:
+        _say(f"No doubt names {symbol} now.")
+    if _send(kafka, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
+        _say(f"{symbol} is confirmed from the next cut.")
+
+
+def _say(line: str) -> None:
+    print(plain(line), flush=True)
+
+
+def _run(kafka: "Kafka", work: Coroutine[object, object, _T]) -> _T:
+    import asyncio
+
+    from streamcalc.live.kafka.client.connection import plainly
+
+    with plainly(kafka):
+        return asyncio.run(work)
+
+
+def _indices(proposal: "Proposal") -> str:
+    return ", ".join(proposal.families[0].indices)
+
+
+def _holds(proposal: "Proposal") -> list[str]:
+    """As the shards last reported."""
+    groups = (group for report in proposal.shards.reports for group in report.groups)
+    return [
+        each.reason for group in groups for each in group.holds if each.family == proposal.families[0].name
+    ]
+
+
+def _term(proposal: "Proposal", until: str | None) -> dict[str, str]:
+    from streamcalc.core.instants import rfc3339
+    from streamcalc.desk.commands.proposal import read_until
+    from streamcalc.desk.commands.sending import run_time
+
+    return (
+        {}
+        if until is None
+        else {"until": rfc3339(read_until(until, run_time(proposal.shards), proposal.timezone))}
+    )
+
+
+def _show_moves(proposal: "Proposal", symbol: str, price: float) -> None:
+    from streamcalc.core.market.jump_filter import figure
+
+    if not proposal.positions:
+        _say(f"No index is known to hold {symbol} now.")
+        return
+    moves = [
+        ((price - p.member.price) * p.member.points_per_unit, p.index, p.member) for p in proposal.positions
+    ]
+    moves.sort(key=lambda move: (-round(abs(move[0] / (move[1].level or 1)), 9), move[1].index))
+    last = moves[0][2]
+    at = f" at {last.priced_at:%Y-%m-%d %H:%M:%S} UTC" if last.priced_at else ""
+    change = f", so {figure(price)} is a change of {price / last.price - 1:+.2%}" if last.price else ""
+    _say(f"Its last price is {figure(last.price)} {last.currency}{at}{change}.")
+    rows = (
+        (
+            index.index,
+            f"{member.weight:.2%}",
+            *(f"{level:.{index.decimals}f}" for level in (index.level, index.level + points)),
+            f"{points:+.{index.decimals}f}",
+            f"{points / (index.level or 1):+.2%}",
+        )
+        for points, index, member in moves[:_MOST_SHOWN]
+    )
+    print_table(("Index", ">Weight", ">Level", ">Would be", ">Points", ">Move"), rows)
+    if len(moves) > _MOST_SHOWN:
+        _say(
+            f"and {counted(len(moves) - _MOST_SHOWN, 'more index', 'more indices')}, which would move no more"
+        )
+
+
+def _send(kafka: "Kafka", order: Order, proposal: "Proposal", event: dict[str, object]) -> bool:
+    """Whether it is in force. It raises unless it is, or is sure to be."""
+    from streamcalc.desk.commands.sending import send
+
+    _say(f"By {order.who}: {order.why}")
+    if not (order.is_confirmed or _agrees()):
+        raise StreamcalcError("nothing was sent; --yes sends without asking")
+    outcome = _run(kafka, send(kafka, proposal, event | {"who": order.who, "why": order.why}, order.seconds))
+    if outcome.taken:
+        families = counted(sum(each.family_count for each in outcome.taken), "family", "families")
+        _say(f"A worker took it at {outcome.taken[0].ts:%Y-%m-%d %H:%M:%S} UTC, for {families}.")
+    else:
+        _say(f"A worker has read it at {outcome.origin}. It takes effect once all input reaches its time.")
+    return bool(outcome.taken)
+
+
+def _agrees() -> bool:
+    try:
+        return typer.confirm("Send it?")
+    except typer.Abort:
+        print()
+        return False

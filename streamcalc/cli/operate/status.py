@@ -1,0 +1,164 @@
+"""`streamcalc status`."""
+
+from collections import Counter
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamcalc.cli.common.options import date_option, with_kafka
+from streamcalc.cli.common.printing import counted, plain, print_table
+
+if TYPE_CHECKING:
+    from streamcalc.desk.commands.sign_off import SignOff
+    from streamcalc.desk.commands.status import FamilyState, Status
+    from streamcalc.desk.situation.attention import Concern
+    from streamcalc.live.kafka.client.connection import Kafka
+
+_MOST_ROWS = 200
+_MOST_NAMED = 6
+_CALM = ("firm", "closed")
+
+
+@with_kafka
+def status(
+    kafka: "Kafka",
+    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+    day: Annotated[
+        date | None, date_option("date", "Sign off this day: its closes and interventions.")
+    ] = None,
+) -> None:
+    """Say whether everything is fine. The exit status is 1 if something needs a person."""
+    import asyncio
+
+    from streamcalc.desk.commands.sign_off import read_sign_off
+    from streamcalc.desk.commands.status import Status, read_status
+    from streamcalc.formats.files import json_text
+    from streamcalc.live.kafka.client.connection import plainly
+
+    with plainly(kafka):
+        found = asyncio.run(read_sign_off(kafka, day)) if day else asyncio.run(read_status(kafka))
+    if as_json:
+        print(json_text.as_json(found).decode())
+    elif isinstance(found, Status):
+        _print_status(found)
+    else:
+        _print_sign_off(found)
+    raise typer.Exit(int(found.needs_person))
+
+
+def _utc(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S}" if moment else ""
+
+
+def _named(names: list[str], count: int) -> str:
+    more = count - len(names[:_MOST_NAMED])
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more else "")
+
+
+def _print_status(found: "Status") -> None:
+    urgent = sum(concern.needs_person for concern in found.attention)
+    states = ", ".join(
+        f"{n:,} {state}" for state, n in Counter(f.state for f in found.families).most_common()
+    )
+    verdict = f"{counted(urgent, 'thing needs', 'things need')} a person" if urgent else "All is well"
+    print(f"{verdict}. Families: {states or 'none'}.")
+    for concern in found.attention[:_MOST_ROWS]:
+        _print_concern(concern)
+    if not found.families:
+        return
+    print()
+    families = sorted(found.families, key=lambda family: family.state in _CALM)
+    rows = (
+        (f.family, f.state, _utc(f.last_cut), _lag(f), f.next_day, f.calendar_until or "no end")
+        for f in families[:_MOST_ROWS]
+    )
+    print_table(("Family", "State", "Last cut (UTC)", "Lag", "Next open", "Calendar until"), rows)
+    _print_rest(len(families))
+    _print_coming(found.families)
+
+
+def _print_concern(concern: "Concern") -> None:
+    lines = [f"{'!' if concern.needs_person else '-'} {concern.cause}: {concern.reason}"]
+    if concern.since:
+        lines.append(f"  since {_utc(concern.since)} UTC")
+    if concern.affected:
+        names = [
+            each.index + ("" if each.weight is None else f" ({each.weight:.1%})") for each in concern.affected
+        ]
+        lines.append(f"  affects {_named(names, concern.count)}")
+    for remedy in concern.remedies:
+        lines += [f"  {remedy.advice}", *([f"    {remedy.command}"] if remedy.command else [])]
+    print("", *map(plain, lines), sep="\n")
+
+
+def _lag(family: "FamilyState") -> str:
+    if family.lag_records is None:
+        return "no worker"
+    late = f", {family.overdue_seconds:.0f} s late" if (family.overdue_seconds or 0) >= 2 else ""
+    return counted(family.lag_records, "record") + late
+
+
+def _print_coming(families: "list[FamilyState]") -> None:
+    due: dict[tuple[date, str], list[str]] = {}
+    for family in families:
+        texts = [
+            f"{a.action} {a.id} on {a.symbol}: "
+            + ", ".join(f"{k} {v}" for k, v in a.terms.items() if not isinstance(v, dict))
+            for a in family.actions
+        ]
+        texts += [f"rebalance {name}" for name in family.rebalances]
+        texts += [f"roll from {family.roll.out_of} into {family.roll.into}"] if family.roll else []
+        for text in texts:
+            due.setdefault((family.next_day, text.removesuffix(": ")), []).append(family.family)
+    print("\nDue by the next open:" if due else "\nNo action, rebalance or roll is due by the next open.")
+    if due:
+        rows = [(day, text, _named(names, len(names))) for (day, text), names in due.items()]
+        print_table(("Day", "What", "Families"), sorted(rows, key=lambda row: row[0])[:_MOST_ROWS])
+        _print_rest(len(rows))
+
+
+def _print_rest(count: int) -> None:
+    if count > _MOST_ROWS:
+        print(f"and {count - _MOST_ROWS:,} more, which --json lists")
+
+
+def _print_sign_off(found: "SignOff") -> None:
+    if found.closes:
+        counts = Counter(close.status for close in found.closes)
+        print(
+            f"Closes of {found.date}: "
+            + ", ".join(f"{n:,} {word}" for word, n in sorted(counts.items()))
+            + ".\n"
+        )
+        closes = sorted(found.closes, key=lambda close: (close.status == "firm", not close.restated))
+        rows = (
+            (
+                c.index,
+                c.level,
+                c.status,
+                "; ".join(filter(None, (c.reason, c.restated and f"restated by {c.restated}"))),
+            )
+            for c in closes[:_MOST_ROWS]
+        )
+        print_table(("Index", ">Close", "Status", "Why"), rows)
+        _print_rest(len(closes))
+    else:
+        print(f"No close of {found.date} is known: it is no calculation day, still to come, or too old.")
+    print("\nInterventions:" if found.interventions else "\nThere was no intervention.")
+    if found.interventions:
+        print_table(
+            ("When (UTC)", "Kind", "What", "Families", "Who", "Why"),
+            (
+                (_utc(i.ts), i.kind, i.what, _named(i.families, i.family_count), i.who, i.why)
+                for i in found.interventions
+            ),
+        )
+    if found.notices:
+        print("\nNotices:")
+        told = (
+            (_utc(n.ts), n.cause, n.reason, _named(n.indices, len(n.indices)))
+            for n in found.notices[:_MOST_ROWS]
+        )
+        print_table(("When (UTC)", "Cause", "Reason", "Indices"), told)
+        _print_rest(len(found.notices))

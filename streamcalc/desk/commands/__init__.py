@@ -1,0 +1,1 @@
+"""What the desk's commands read from Kafka, and send to it."""

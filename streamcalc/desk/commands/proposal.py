@@ -1,0 +1,159 @@
+"""What an operator's command would do, looked up before it is sent."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime, time
+from difflib import get_close_matches
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+from msgspec import Struct
+
+from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.instants import SECOND, instant
+from streamcalc.core.model.currencies import in_major
+from streamcalc.core.model.definitions import MONTH_CODES
+from streamcalc.core.model.field_rules import is_pair
+from streamcalc.desk.commands.listening import Listener, surveyed
+from streamcalc.desk.situation.holdings import Valuation, Valued, valued
+from streamcalc.desk.situation.shards import Listed, Shards
+from streamcalc.formats.events.timestamps import read_time
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.output.desk.records import OpenDoubt
+from streamcalc.formats.output.messages import Members
+from streamcalc.live.kafka.client.connection import Kafka
+
+_SYMBOLS = re.compile(rb'"symbol":("(?:[^"\\]|\\.)*")')
+_RATES = re.compile(rb'"currency":"(\w+)".*?"fx":({.*?})')
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+class Position(Struct, frozen=True):
+    """A symbol in one index."""
+
+    index: Valuation
+    member: Valued
+
+
+class Proposal(Struct, frozen=True):
+    shards: Shards
+    gone: set[int]  # shards without a worker
+    families: list[Listed]  # that it is known to bear on
+    positions: list[Position] = []
+    doubts: list[OpenDoubt] = []
+
+    @property
+    def timezone(self) -> str:
+        return (self.families or list(self.shards.families()))[0].group.timezone
+
+
+async def _survey(kafka: Kafka, **listeners: Listener) -> tuple[Shards, set[int]]:
+    shards = Shards()
+    async with surveyed(kafka, shards, **listeners) as gone:
+        if not shards.reports:
+            raise StreamcalcError(
+                f"no worker has reported under the prefix {kafka.prefix}: check --prefix, or start one"
+            )
+        return shards, gone
+
+
+def _refusal(what: str, name: str, real: Iterable[str]) -> InputError:
+    by_case = {each.casefold(): each for each in sorted(real)}
+    near = get_close_matches(name.casefold(), by_case, 3, 0.6)
+    near += [each for each in by_case if name.casefold() in each and each not in near][:3]
+    near = near or get_close_matches(name.casefold(), by_case, 3, 0)
+    hint = f"; the nearest: {', '.join(by_case[each] for each in near)}" if near else ""
+    return InputError(f"{what} {name}{hint}")
+
+
+async def on_family(kafka: Kafka, name: str) -> Proposal:
+    shards, gone = await _survey(kafka)
+    families = {family.name: family for family in shards.families()}
+    if name in families:
+        return Proposal(shards, gone, [families[name]])
+    if owner := next((f.name for f in families.values() if name in f.indices), None):
+        raise InputError(f"{name} is an index, and this is for a whole family: {owner}")
+    raise _refusal("there is no family named", name, families)
+
+
+class _Mentions:
+    """The latest records that name a symbol. Other records are not kept, since there may be very many."""
+
+    def __init__(self, symbol: str) -> None:
+        self._mark = as_json(symbol)
+        self.records: dict[tuple[str, bytes], bytes] = {}
+        self.symbols: set[bytes] = set()
+        self.rates: set[tuple[bytes, bytes]] = set()
+
+    def hear(self, entry: Any) -> None:
+        payload = entry.value
+        if payload.find(self._mark, payload.find(b'":', payload.find(b'"family":') + 9)) >= 0:
+            self.records[entry.topic, entry.key] = payload
+        else:
+            self.records.pop((entry.topic, entry.key), None)
+        if not self.records:
+            self.symbols.update(_SYMBOLS.findall(payload))
+            self.rates.update(_RATES.findall(payload)[:1])
+
+    def pairs(self) -> set[str]:
+        """That a family may convert with: directly, inverted or through USD."""
+        found = set()
+        for target, rates in self.rates:
+            own = {in_major(currency)[0] for currency in (target.decode(), *msgspec.json.decode(rates))}
+            if len(own) > 1:
+                found |= {a + b for a in (*own, "USD") for b in (*own, "USD") if a != b}
+        return found
+
+
+async def on_symbol(kafka: Kafka, symbol: str, *, takes_pairs: bool) -> Proposal:
+    mentions = _Mentions(symbol)
+    shards, gone = await _survey(kafka, members=mentions.hear, actions=mentions.hear)
+    families, positions = {family.name: family for family in shards.families()}, []
+    concerned = {name for name, family in families.items() if _is_contract(symbol, family)}
+    for (topic, _), payload in mentions.records.items():
+        if (name := msgspec.json.decode(payload)["family"]) not in families:
+            continue
+        concerned.add(name)
+        if topic == kafka.topic("members"):
+            index = valued(msgspec.json.decode(payload, type=Members), shards.prices_of(name))
+            positions += [Position(index, member) for member in index.members if member.symbol == symbol]
+    is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()
+    if is_rate and not (concerned or takes_pairs):
+        raise InputError(f"{symbol} is a currency pair: send it a rate instead")
+    # While some members are still to be written, only a worker can tell.
+    if not (concerned or is_rate) and all(report.is_described for report in shards.reports):
+        real = {*map(msgspec.json.decode, mentions.symbols), *(mentions.pairs() if takes_pairs else ())}
+        raise _refusal("no family holds", symbol, real - {symbol})
+    names = {symbol, symbol[3:] + symbol[:3]} if is_rate else {symbol}
+    doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if d.subject in names]
+    return Proposal(shards, gone, [families[name] for name in sorted(concerned)], positions, doubts)
+
+
+def _is_contract(symbol: str, family: Listed) -> bool:
+    root = family.group.futures_root
+    return root is not None and bool(re.fullmatch(rf"{re.escape(root)}[{MONTH_CODES}][0-9]{{2}}", symbol))
+
+
+def read_until(text: str, now: int, timezone: str) -> int:
+    """A length such as 30m, a time of today in the family's zone, or a date and time."""
+    zone = ZoneInfo(timezone)
+    today = datetime.fromtimestamp(now // SECOND, zone)
+    try:
+        if length := re.fullmatch(r"([0-9]{1,6})([smhd])", text):
+            until = instant(today) + int(length[1]) * _UNITS[length[2]] * SECOND
+        elif re.fullmatch(r"[0-9]{1,2}:[0-9]{2}(:[0-9]{2})?", text):
+            until = instant(datetime.combine(today.date(), time(*map(int, text.split(":"))), zone))  # type: ignore[arg-type]
+        elif text.isdigit():
+            until = read_time(text, "--until")
+        else:
+            typed = datetime.fromisoformat(text if ":" in text else f"{text}T23:59:59")
+            until = instant(typed if typed.tzinfo else typed.replace(tzinfo=zone))
+        until = read_time(until // 10**6, "--until")
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--until: must be such as 30m, 15:30 or 2024-01-19T15:30:00+05:30, got {text!r}"
+        ) from None
+    if until <= now:
+        raise InputError(f"--until: must be after the run's time, {today.isoformat()}")
+    return until

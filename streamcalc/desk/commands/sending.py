@@ -1,0 +1,139 @@
+"""Sends an operator's event, and waits to hear what the workers made of it."""
+
+import asyncio
+import time
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.instants import MILLISECOND, SECOND, rfc3339
+from streamcalc.desk.commands.listening import LOOK_SECONDS, listening
+from streamcalc.desk.commands.proposal import Proposal
+from streamcalc.desk.situation.shards import Shards
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.output.desk.records import Report
+from streamcalc.formats.output.messages import Intervention
+from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.live.kafka.client.fetch import partition_of
+from streamcalc.live.kafka.client.sending import PRODUCER, send_all
+
+_STILL_SECONDS = 1  # for which event time has to stand, to count as standing still
+_GONE_SECONDS = 3  # for which a shard that had no worker is waited for
+
+
+class Outcome(Struct, frozen=True):
+    """With nothing `taken`, the event is read, and waits for event time to reach it."""
+
+    origin: str
+    taken: list[Intervention]
+
+
+def run_time(shards: Shards) -> int:
+    """Under the event clock, a stamp of the present would move the events' partition years ahead."""
+    if any(report.clock == "event" for report in shards.reports):
+        return max(report.now for report in shards.reports)
+    return time.time_ns() // MILLISECOND * MILLISECOND
+
+
+async def _write(kafka: Kafka, partitions: Collection[str], event: Mapping[str, object]) -> int:
+    """Returns its offset in the last of them."""
+    async with kafka.producer(**PRODUCER) as producer, asyncio.timeout(DEADLINE_SECONDS):
+        for name in partitions:
+            topic, number = partition_of(name)
+            offset, _ = await send_all(producer, topic, number, [(None, as_json(event))])
+    return offset
+
+
+async def send(kafka: Kafka, proposal: Proposal, event: Mapping[str, object], seconds: float) -> Outcome:
+    """Raises StreamcalcError if it is rejected, or if a worker has not read it within `seconds`."""
+    shards, events, heard = proposal.shards, f"{kafka.topic('events')}[0]", list[bytes]()
+
+    def keep(entry: Any) -> None:
+        if as_json(events)[:-1] in entry.value:
+            heard.append(entry.value)
+
+    def hear(entry: Any) -> None:
+        shards.hear(entry.value, entry.timestamp / 1000)
+
+    async with listening(kafka, {"desk": hear, "history": keep, "rejects": keep}, since=None):
+        ts = run_time(shards)
+        offset = await kafka.persist(lambda: _write(kafka, [events], {**event, "ts": rfc3339(ts)}))
+        waiting = _Waiting(kafka, proposal, f"{events} offset {offset}", offset, ts, heard)
+        return await waiting.outcome(seconds)
+
+
+class _Waiting:
+    def __init__(
+        self, kafka: Kafka, proposal: Proposal, origin: str, offset: int, ts: int, heard: list[bytes]
+    ) -> None:
+        self._kafka, self._shards, self._heard = kafka, proposal.shards, heard
+        self._origin, self._offset, self._ts = origin, offset, ts
+        self._concerned = {f.report.shard for f in proposal.families} or set(range(proposal.shards.count))
+        self._gone = {n: proposal.shards.pulses.get(n) for n in proposal.gone & self._concerned}
+
+    def _behind(self) -> list[Report]:
+        reports = (report for report in self._shards.reports if report.shard in self._concerned)
+        return [
+            r for r in reports if r.events_taken <= self._offset or (r.clock == "wall" and r.now < self._ts)
+        ]
+
+    def _taken(self) -> list[Intervention]:
+        own = [
+            record for record in map(msgspec.json.decode, self._heard) if record.get("origin") == self._origin
+        ]
+        if reject := next((record for record in own if "type" not in record), None):
+            raise StreamcalcError(f"a worker rejected it: {reject['reason']}")
+        return msgspec.convert(own, list[Intervention])
+
+    async def outcome(self, seconds: float) -> Outcome:
+        began = still_since = time.monotonic()
+        times, is_nudged = list[int](), False
+        while True:
+            behind, taken, now = self._behind(), self._taken(), time.monotonic()
+            if taken and not behind:
+                return Outcome(self._origin, taken)
+            if times != (times := [report.now for report in behind]):
+                still_since = now
+            is_read = behind and all(r.clock == "event" and r.events_read > self._offset for r in behind)
+            if is_read and now - still_since > _STILL_SECONDS * (1 + 2 * is_nudged):
+                if is_nudged:
+                    return Outcome(self._origin, [])
+                await self._nudge(behind)
+                is_nudged, still_since = True, time.monotonic()
+            gone = [
+                r.shard
+                for r in behind
+                if r.shard in self._gone and self._shards.pulses.get(r.shard) is self._gone[r.shard]
+            ]
+            if now - began > seconds or (gone and len(gone) == len(behind) and now - began > _GONE_SECONDS):
+                if is_read:
+                    return Outcome(self._origin, [])
+                raise StreamcalcError(self._why_not(behind, gone, seconds))
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _nudge(self, behind: list[Report]) -> None:
+        """An event is due a nanosecond after its partition's last heartbeat, so a run whose input has paused
+        would never reach it. Heartbeats for that nanosecond change no level, since cuts are on whole seconds.
+        """
+        now = min(report.now for report in behind) + 1
+        if now % SECOND:
+            inputs = sorted({name for report in behind for name in report.inputs})
+            with suppress(InputError):  # without the ACLs for it, the event waits
+                await self._kafka.persist(
+                    lambda: _write(self._kafka, inputs, {"type": "heartbeat", "ts": rfc3339(now)})
+                )
+
+    def _why_not(self, behind: list[Report], gone: list[int], seconds: float) -> str:
+        if not behind:
+            return f"it was read at {self._origin}, but no family took it"
+        numbers = ", ".join(map(str, gone or [report.shard for report in behind]))
+        why = (
+            f"no worker is running shard {numbers}"
+            if gone
+            else f"shard {numbers} has not read it in {seconds:g} seconds"
+        )
+        return f"it is not in force yet: {why}. It waits at {self._origin}, so there is no need to resend it"

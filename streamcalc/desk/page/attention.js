@@ -1,0 +1,124 @@
+// What needs attention, worst first. The monitor words it; the page adds what only a browser can know.
+
+import { byId, html, setChildren, setText } from "./dom.js";
+import { feed } from "./feed.js";
+import { indices, moment, share } from "./format.js";
+
+const MOST_NAMED = 6;
+const LABELS = {
+  worker: "✕ No worker",
+  late: "✕ Late",
+  stale: "✕ Stale",
+  fault: "■ Held",
+  hold: "■ Held",
+  doubt: "◐ Doubt",
+  refused: "▲ Refused",
+  action: "▲ Bad action",
+  calendar: "▲ Calendar",
+  reject: "▲ Rejected",
+  override: "✎ Override",
+};
+const STOPS_LEVELS = ["worker", "late", "stale", "fault", "hold"];
+
+export class Attention {
+  #list = byId("concerns");
+  #showsNotes = false;
+  #counts;
+
+  constructor(onChoose) {
+    byId("attention").addEventListener("click", ({ target }) => {
+      if (target.dataset.index) onChoose(target.dataset.index);
+      if (target.matches(".copy")) copy(target);
+      if (target.id === "notes") {
+        this.#showsNotes = !this.#showsNotes;
+        this.show(this.#counts);
+      }
+    });
+  }
+
+  /** Returns how many things need a person. */
+  show(counts) {
+    this.#counts = counts;
+    const { concerns, count, urgent: told } = feed.attention;
+    const unexplained = counts.stale && !concerns.some(({ kind }) => kind === "worker" || kind === "late");
+    const all = unexplained && feed.link === "connected" ? [overdue(counts.stale), ...concerns] : concerns;
+    const urgent = told + all.length - concerns.length;
+    const shown = all.filter((concern) => concern.needs_person || this.#showsNotes);
+
+    const [tone, words] = summary(urgent);
+    byId("verdict").className = tone;
+    setText(byId("verdict"), words);
+    const notes = byId("notes");
+    notes.hidden = count === told;
+    notes.ariaExpanded = this.#showsNotes;
+    setText(notes, `${this.#showsNotes ? "Hide" : "Show"} ${count - told} to note`);
+    const more = count > concerns.length && html("li", {}, `and ${count - concerns.length} more`);
+    setChildren(this.#list, ...shown.map(item), more);
+    return urgent;
+  }
+}
+
+function summary(urgent) {
+  const things = urgent === 1 ? "1 thing needs attention" : `${urgent} things need attention`;
+  if (feed.link !== "connected")
+    return ["muted", urgent ? `? When last heard, ${things}` : "? Not known whether all is well"];
+  return urgent ? ["indicative", `▲ ${things}`] : ["firm", "✓ All is well. Nothing needs attention."];
+}
+
+const overdue = (count) => ({
+  kind: "stale",
+  needs_person: true,
+  reason: `A level that was due has not come, for ${indices(count)}.`,
+  affected: [],
+  remedies: [{ advice: "Check the feed. Under the event clock, cuts wait for every input partition." }],
+});
+
+function item({ kind, needs_person: urgent, reason, since, count, affected, remedies }) {
+  const tone = !urgent ? "muted" : STOPS_LEVELS.includes(kind) ? "held" : "indicative";
+  const named = affected.slice(0, MOST_NAMED).map(({ index, weight }) => {
+    const button = html("button", { type: "button", class: "link", "data-index": index }, index);
+    return html("span", {}, button, weight !== null && ` ${share(weight)}`);
+  });
+  const more = count > named.length && html("span", {}, `and ${(count - named.length).toLocaleString("en")} more`);
+  return html(
+    "li",
+    {},
+    html("strong", { class: tone }, LABELS[kind] ?? kind),
+    html(
+      "div",
+      {},
+      html("p", { class: "reason" }, reason),
+      html(
+        "p",
+        { class: "about muted" },
+        since && html("span", {}, `Since ${moment(since, "UTC")} UTC`),
+        count > 0 && html("span", {}, `${indices(count)}:`),
+        ...named,
+        more,
+      ),
+      ...remedies.map(remedy),
+    ),
+  );
+}
+
+function remedy({ advice, command }) {
+  return html(
+    "p",
+    { class: "remedy" },
+    html("span", {}, advice),
+    command && html("code", {}, command),
+    command && html("button", { type: "button", class: "copy", "aria-label": `Copy: ${command}` }, "Copy"),
+  );
+}
+
+/** A page that is neither local nor under TLS has no clipboard API, so the text is selected as well. */
+async function copy(button) {
+  const code = button.previousElementSibling;
+  getSelection().selectAllChildren(code);
+  const done = await navigator.clipboard?.writeText(code.textContent).then(
+    () => true,
+    () => false,
+  );
+  setText(byId("copied"), done || document.execCommand("copy") ? "Copied." : "Selected: press Ctrl-C.");
+  setTimeout(() => setText(byId("copied"), ""), 2500);
+}

@@ -1,0 +1,215 @@
+"""What needs attention, worst first."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Iterator
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.reject_causes import cause_of_reject
+from streamcalc.desk.situation.remedies import Remedies, Remedy
+from streamcalc.desk.situation.shards import Shards, moment
+from streamcalc.formats.output.desk.records import Affected, Report
+from streamcalc.formats.output.messages import Coming
+
+LATE_SECONDS = 10
+REJECT_LISTED_SECONDS = 3600
+REJECT_URGENT_SECONDS = 900  # nothing clears a reject, so it must stop asking for a person by itself
+_MOST_AFFECTED = 20
+_WORST_FIRST = (
+    "worker",
+    "late",
+    "fault",
+    "hold",
+    "doubt",
+    "refused",
+    "action",
+    "calendar",
+    "reject",
+    "override",
+)
+
+
+class Concern(Struct, frozen=True):
+    kind: str
+    cause: str
+    reason: str
+    remedies: list[Remedy]
+    since: dt.datetime | None = None
+    needs_person: bool = True
+    subject: str = ""
+    count: int = 0  # of indices
+    affected: list[Affected] = []  # the first of them
+
+    @property
+    def weight(self) -> float:
+        return max((each.weight or 0 for each in self.affected), default=0)
+
+
+class Attention(Struct, frozen=True):
+    """`gone` are the shards that have no worker. `unusable` has the indices that a bad action will hold."""
+
+    shards: Shards
+    remedies: Remedies
+    gone: Collection[int]
+    unusable: Iterable[Coming]
+    now: float
+
+    def concerns(self) -> list[Concern]:
+        found = [*self._workers(), *self._actions(), *self._rejects()]
+        for report in self.shards.reports:
+            found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
+            found += self._overrides(report)
+        return sorted(
+            _merged(found),
+            key=lambda c: (not c.needs_person, _WORST_FIRST.index(c.kind), -c.weight, -c.count),
+        )
+
+    def _on(self, concern: Concern, families: Iterable[str], weight: float | None = 1) -> Concern:
+        indices = [(index, name) for name in families for index in self.shards.indices_of(name)]
+        affected = [Affected(index, name, weight) for index, name in indices[:_MOST_AFFECTED]]
+        return replace(concern, count=len(indices), affected=affected)
+
+    def _workers(self) -> Iterator[Concern]:
+        shards = self.shards
+        start = self.remedies.command(
+            "Start a worker, or read the log of the one that stopped:", "run", indices="DIR"
+        )
+        if not shards.count:
+            yield Concern("worker", "no_worker", "no worker is running: none has ever reported", [start])
+        reports = {report.shard: report for report in shards.reports}
+        for number in range(shards.count):
+            pulse, heard = shards.pulses.get(number), shards.heard_at.get(number)
+            if number in self.gone or not pulse:
+                reason = f"no worker is running shard {number}, so it publishes no levels"
+                concern = Concern("worker", "no_worker", reason, [start], moment(heard) if heard else None)
+            elif pulse.overdue > LATE_SECONDS or pulse.is_behind:
+                late = (
+                    f"a cut is {pulse.overdue:.0f} seconds overdue" if pulse.overdue else "it is catching up"
+                )
+                reason = f"shard {number} is late: {late}, with {pulse.lag:,} records unread"
+                advice = Remedy(
+                    f"If the lag does not fall, read the log of {pulse.worker}, and check its CPU."
+                )
+                since = moment(pulse.written_at - pulse.overdue) if pulse.overdue else None
+                concern = Concern("late", "late", reason, [advice], since)
+            else:
+                continue
+            families = shards.families(reports[number]) if number in reports else ()
+            yield self._on(concern, (family.name for family in families))
+
+    def _holds(self, report: Report) -> Iterator[Concern]:
+        for group in report.groups:
+            for hold in group.holds:
+                name = hold.family
+                if hold.is_fault:
+                    advice = "Send the event again with its id and the right terms. To go on without it:"
+                    resume = self.remedies.command(advice, "resume", name, why="the event is waived")
+                    reason = f"{name} is held, and cannot be calculated: {hold.reason}"
+                    concern = Concern("fault", "cannot_calculate", reason, [resume], hold.since, subject=name)
+                else:
+                    resume = self.remedies.command(
+                        "To publish again:", "resume", name, why="the input is checked"
+                    )
+                    concern = Concern(
+                        "hold", "hold", f"{name} is {hold.reason}", [resume], hold.since, subject=name
+                    )
+                yield self._on(concern, [name])
+            if (more := group.held.count("1") - len({hold.family for hold in group.holds})) > 0:
+                remedy = self.remedies.command("To list them:", "status")
+                yield Concern(
+                    "hold", "hold", f"{more:,} more families of {group.key}'s cut group are held", [remedy]
+                )
+
+    def _doubts(self, report: Report) -> Iterator[Concern]:
+        for group in report.groups:
+            is_open = group.is_open and group.last_cut_day == group.day
+            for doubt in group.doubts:
+                yield Concern(
+                    "doubt",
+                    doubt.cause,
+                    doubt.reason if is_open else f"at the close of {group.last_cut_day}: {doubt.reason}",
+                    self.remedies.of_doubt(doubt, group.day if is_open else None),
+                    doubt.since,
+                    doubt.is_indicative and not doubt.is_expected,
+                    doubt.subject,
+                    doubt.count,
+                    doubt.affected,
+                )
+            if group.indicative and not group.doubts:  # the checks of release 0.1 give no reason for this
+                reason = f"too few members have a price in {group.key}'s cut group"
+                yield Concern("doubt", "coverage", reason, [Remedy("Check that the feed is running.")])
+
+    def _definitions(self, report: Report) -> Iterator[Concern]:
+        for name, why in report.refused.items():
+            advice = "Mend the file and restart the workers. To see what they would refuse:"
+            reason = f"the new definition of {name} was refused, and the stored one goes on: {why}"
+            concern = Concern(
+                "refused", "refused", reason, [self.remedies.command(advice, "check", "DIR")], subject=name
+            )
+            yield self._on(concern, [name], None)
+        for calendar in report.calendars:
+            if calendar.warning:
+                is_out = any(
+                    calendar.name in g.calendars and g.next_day > calendar.last_day for g in report.groups
+                )
+                reason, _, advice = calendar.warning.partition(": ")
+                remedy = Remedy(f"{advice[:1].upper()}{advice[1:]}, and restart the workers.")
+                yield Concern("calendar", "calendar_end", reason, [remedy], None, is_out, calendar.name)
+
+    def _overrides(self, report: Report) -> Iterator[Concern]:
+        for each in report.overrides:
+            by = f" by {each.who}: {each.why}" if each.who else ""
+            reason = (
+                f"{each.symbol} is overridden at {each.price:f} until {each.until:%Y-%m-%d %H:%M} UTC{by}"
+            )
+            concern = Concern("override", "override", reason, [], each.since, False, each.symbol)
+            yield self._on(concern, each.families, None)
+
+    def _actions(self) -> Iterator[Concern]:
+        held = {
+            hold.family for r in self.shards.reports for g in r.groups for hold in g.holds if hold.is_fault
+        }
+        unusable = [each for each in self.unusable if each.family not in held]
+        running = {family.name for family in self.shards.families()} if unusable else ()
+        for coming in (each for each in unusable if each.family in running):
+            for action in (each for each in coming.actions if each.action == "unusable"):
+                reason = (
+                    f"action {action.id} on {action.symbol} will stop levels on {action.ex_date}: "
+                    f"{action.terms.get('problem')}"
+                )
+                advice = Remedy("Send it again with its id and the right terms, or withdraw it.")
+                affected = [Affected(coming.index, coming.family, None)]
+                yield Concern("action", "unusable", reason, [advice], None, True, action.symbol, 1, affected)
+
+    def _rejects(self) -> Iterator[Concern]:
+        by_cause: dict[str, list[tuple[float, Reject]]] = {}
+        for at, reject in self.shards.rejects:
+            if self.now - at < REJECT_LISTED_SECONDS:
+                by_cause.setdefault(cause_of_reject(reject), []).append((at, reject))
+        for cause, own in by_cause.items():
+            at, last = own[-1]
+            many = f"{len(own):,} events were rejected, the last" if len(own) > 1 else "an event was rejected"
+            reason = f"{many} at {last.origin}: {last.reason}"
+            is_recent = self.now - at < REJECT_URGENT_SECONDS
+            concern = Concern(
+                "reject", cause, reason, [self.remedies.of_rejects()], moment(own[0][0]), is_recent
+            )
+            yield self._on(concern, dict.fromkeys(r.family for _, r in own if r.family), None)
+
+
+def _merged(concerns: Iterable[Concern]) -> list[Concern]:
+    """Several groups and shards may meet the same trouble."""
+    merged: dict[tuple[str, str], Concern] = {}
+    for concern in concerns:
+        first = merged.setdefault(key := (concern.kind, concern.reason), concern)
+        if first is not concern:
+            merged[key] = replace(
+                first,
+                since=min(filter(None, (first.since, concern.since)), default=None),
+                needs_person=first.needs_person or concern.needs_person,
+                count=first.count + concern.count,
+                affected=[*first.affected, *concern.affected][:_MOST_AFFECTED],
+            )
+    return [replace(c, remedies=[each for each in c.remedies if each.advice]) for c in merged.values()]

@@ -1,0 +1,103 @@
+"""What to do about each thing that needs attention, with commands that can be pasted into a shell."""
+
+import shlex
+from datetime import date
+
+import orjson
+from msgspec import Struct
+
+from streamcalc.core.market.jump_filter import figure, whole_ratio
+from streamcalc.formats.output.desk.records import OpenDoubt
+
+_MOST_SPLIT = 50  # a larger ratio is more likely a change of unit
+_ADVICE = {
+    "coverage": "Check that the feed is running and sends these members. The doubt ends as prices come.",
+    "silence": "Mend the feed: its first tick ends this. If the exchange is shut, mend its calendar.",
+    "clock": "Mend the feed's clock or its time zone.",
+    "hidden_input": "End the producer that has left a transaction open, or wait for it to time out.",
+    "stale_rate": "Send the rate.",
+    "missing_fixing": "Restate the close once the fixing has come.",
+    "fx_jump": "If the rate is wrong, send the right one.",
+    "unpriced": "If the feed names it otherwise, mend the feed's symbols.",
+}
+
+
+class Remedy(Struct, frozen=True):
+    advice: str
+    command: str | None = None
+
+
+class Remedies(Struct, frozen=True):
+    """A monitor on MQTT does not know the `servers`. A run without Kafka has no `prefix` either."""
+
+    servers: str | None = None
+    prefix: str | None = None
+
+    def command(self, advice: str, verb: str, *operands: str, **options: str) -> Remedy:
+        """An empty one where no command can reach the run."""
+        if self.prefix is None:
+            return Remedy("")
+        where = {"kafka": self.servers, "prefix": self.prefix if self.prefix != "streamcalc" else None}
+        flags = [word for name, value in (options | where).items() if value for word in (f"--{name}", value)]
+        is_like_a_flag = any(operand.startswith("-") for operand in operands)
+        words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]
+        return Remedy(advice, shlex.join(["streamcalc", verb, *words]))
+
+    def of_doubt(self, doubt: OpenDoubt, open_day: date | None) -> list[Remedy]:
+        """`open_day` is None once the close has been published."""
+        name, found = doubt.subject, [Remedy(_ADVICE[doubt.cause])] if doubt.cause in _ADVICE else []
+        if doubt.is_expected:
+            return [Remedy(f"Nothing to do: {name} has not opened yet.")]
+        if doubt.jump and open_day == doubt.jump[2]:
+            found += self._split(doubt, *doubt.jump)
+        if name and doubt.cause in ("price_jump", "fx_jump"):
+            found.append(self.command("If the move is real:", "confirm", name, why="the move is real"))
+        if doubt.jump and open_day:
+            price = figure(doubt.jump[0])
+            found.append(self.command("If the price is wrong:", "override", name, price, why="bad price"))
+        if name and doubt.cause == "unpriced":
+            found.append(self.command("If it is suspended:", "confirm", name, why="it is suspended"))
+        if doubt.cause in ("silence", "clock", "hidden_input") and open_day and doubt.is_indicative:
+            found.append(
+                self.command("To stop levels meanwhile:", "hold", doubt.affected[0].family, why=doubt.reason)
+            )
+        if not open_day or (doubt.jump and doubt.jump[2] < open_day):
+            first = str(doubt.jump[2] if doubt.jump else doubt.since.date())
+            options = {"from": first, "who": "NAME", "why": "corrected input"}
+            found.append(
+                self.command("To correct a published close:", "restate", "corrections.jsonl", **options)
+            )
+        return found
+
+    def _split(self, doubt: OpenDoubt, before: float, after: float, day: date) -> list[Remedy]:
+        if self.prefix is None or not 0 < (n := whole_ratio(after / before)) <= _MOST_SPLIT:
+            return []
+        new, held = (n, 1) if after < before else (1, n)
+        advice = f"If it has split {new} for {held}, send the action:"
+        action = {
+            "type": "action",
+            "ts": doubt.since,
+            "id": f"split-{doubt.subject}-{day}",
+            "symbol": doubt.subject,
+        }
+        action |= {"ex_date": day, "action": "split", "new": new, "held": held}
+        send = ["kcat", "-P", "-b", self.servers or "HOST:PORT", "-t", f"{self.prefix}.events", "-p", "0"]
+        text = orjson.dumps(action, option=orjson.OPT_UTC_Z).decode()
+        return [Remedy(advice, f"printf '%s\\n' {shlex.quote(text)} | {shlex.join(send)}")]
+
+    def of_rejects(self) -> Remedy:
+        advice = "Mend the sender, and send again what matters."
+        if self.prefix is None:
+            return Remedy(f"{advice} They are all in the run's rejects.jsonl.")
+        read = [
+            "kcat",
+            "-C",
+            "-b",
+            self.servers or "HOST:PORT",
+            "-t",
+            f"{self.prefix}.rejects",
+            "-o",
+            "-50",
+            "-e",
+        ]
+        return Remedy(f"{advice} To read the latest:", shlex.join(read))

@@ -1,0 +1,106 @@
+"""The latest that each shard has told the desk, and the rejects of the last hour."""
+
+import datetime as dt
+import logging
+from collections import deque
+from collections.abc import Iterator
+
+import msgspec
+from msgspec import Struct
+
+from streamcalc.core.model.events import Reject
+from streamcalc.formats.output.desk.records import DeskRecord, Group, Prices, Pulse, Report, Roster
+
+SILENT_SECONDS = 8  # without a pulse, after which a shard is taken to have no worker
+MOST_REJECTS = 5000
+
+_decode = msgspec.json.Decoder(DeskRecord).decode
+_decode_reject = msgspec.json.Decoder(Reject).decode
+
+log = logging.getLogger(__name__)
+
+
+class Listed(Struct, frozen=True, gc=False):
+    """A family, and its place in its group."""
+
+    name: str
+    indices: list[str]
+    report: Report
+    group: Group
+    place: int
+
+    def _is(self, flags: str) -> bool:
+        return flags[self.place : self.place + 1] == "1"
+
+    @property
+    def is_held(self) -> bool:
+        return self._is(self.group.held)
+
+    @property
+    def is_indicative(self) -> bool:
+        return self._is(self.group.indicative)
+
+
+class Shards:
+    def __init__(self) -> None:
+        self.count = 0
+        self.pulses: dict[int, Pulse] = {}
+        self.heard_at: dict[int, float] = {}
+        self.prices: dict[str, Prices] = {}  # by group
+        self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
+        self._reports: dict[int, Report] = {}
+        self._rosters: dict[tuple[int, int], Roster] = {}
+        self._homes: dict[str, tuple[str, list[str]]] = {}  # by family: its group and its indices
+
+    def hear(self, payload: bytes, published: float | None) -> None:
+        try:
+            record: DeskRecord = _decode(payload)
+        except ValueError as error:
+            log.debug("skipped a record: %s", error)
+            return
+        match record:
+            case Pulse():
+                self.count, self.pulses[record.shard] = record.shards, record
+                self.heard_at[record.shard] = published or record.written_at
+            case Report():
+                self._reports[record.shard] = record
+            case Roster():
+                self._rosters[record.shard, record.page] = record
+                self._homes |= {name: (group, indices) for group, name, indices in record.families}
+            case Prices():
+                self.prices[record.group] = record
+
+    def hear_reject(self, payload: bytes, published: float) -> None:
+        try:
+            self.rejects.append((published, _decode_reject(payload)))
+        except ValueError as error:
+            log.debug("skipped a reject: %s", error)
+
+    @property
+    def reports(self) -> list[Report]:
+        return [self._reports[number] for number in sorted(self._reports)]
+
+    def silent(self, now: float) -> set[int]:
+        return {n for n in range(self.count) if now - self.heard_at.get(n, 0) > SILENT_SECONDS}
+
+    def indices_of(self, family: str) -> list[str]:
+        return self._homes[family][1] if family in self._homes else []
+
+    def prices_of(self, family: str) -> Prices | None:
+        return self.prices.get(self._homes[family][0]) if family in self._homes else None
+
+    def families(self, report: Report | None = None) -> Iterator[Listed]:
+        """Of one shard, or of all."""
+        for own in [report] if report else self.reports:
+            groups = {group.key: group for group in own.groups}
+            places = dict.fromkeys(groups, 0)
+            for page in range(own.roster_pages):
+                roster = self._rosters.get((own.shard, page))
+                for key, name, indices in roster.families if roster else ():
+                    if key in groups:
+                        yield Listed(name, indices, own, groups[key], places[key])
+                        places[key] += 1
+
+
+def moment(seconds: float) -> dt.datetime:
+    return dt.datetime.fromtimestamp(int(seconds), dt.UTC)
