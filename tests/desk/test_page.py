@@ -3,48 +3,16 @@
 import time
 
 import pytest
-import pytest_asyncio
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from streamcalc.desk.server import Desk, serve
 from streamcalc.live.mqtt import MqttAddress, MqttPublisher
 from tests.support.desk_servers import create_topics, monitor, publish
-from tests.support.processes import free_port, need
+from tests.support.processes import free_port
 from tests.support.records import DAY, NEXT_DAY, UNTIL, at, close, detail, directory, intraday, notice
 from tests.support.waiting import background, until
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
 pytestmark = pytest.mark.asyncio(loop_scope="module")  # the browser lives on one event loop
-expect.set_options(timeout=60_000)
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    chromium = need("chromium", "apt-get install chromium")
-    async with async_playwright() as playwright:
-        yield await playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def page(browser):
-    """A script error or a breach of the page's policy fails the test."""
-    page = await browser.new_page(viewport={"width": 1920, "height": 1080})
-    faults = []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    yield page
-    await page.close()
-    assert not faults
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def desk(page):
-    """An empty desk, open in the browser."""
-    desk = Desk()
-    async with serve(desk, "127.0.0.1", 0) as url:
-        await page.goto(url)
-        yield desk
 
 
 def column(page, name):
