@@ -88,7 +88,8 @@ class _Mentions:
 
     def hear(self, entry: Any) -> None:
         payload = entry.value
-        if payload.find(self._mark, payload.find(b'":', payload.find(b'"family":') + 9)) >= 0:
+        reserves = payload.rpartition(b'"reserves":')[2] if b'"reserves":' in payload else b""
+        if b'symbol":' + self._mark in payload or self._mark in reserves:
             self.records[entry.topic, entry.key] = payload
         else:
             self.records.pop((entry.topic, entry.key), None)

@@ -120,8 +120,8 @@ class _Waiting:
         would never reach it. Heartbeats for that nanosecond change no level, since cuts are on whole seconds.
         """
         now = min(report.now for report in behind) + 1
-        if now % SECOND:
-            inputs = sorted({name for report in behind for name in report.inputs})
+        inputs = sorted({name for report in behind for name in report.inputs})
+        if now % SECOND and all(report.has_begun for report in behind):
             with suppress(InputError):  # without the ACLs for it, the event waits
                 await self._kafka.persist(
                     lambda: _write(self._kafka, inputs, {"type": "heartbeat", "ts": rfc3339(now)})

@@ -48,7 +48,7 @@ class _Day:
         self._day, self._mark = day, f'"date":"{day}"'.encode()
         self.closes: dict[str, Close] = {}
         self.lacking: dict[str, str] = {}  # why an index has no close, should it have none
-        self.interventions: dict[tuple[str, str], Intervention] = {}
+        self.interventions: dict[tuple[str, str, str | None], Intervention] = {}
         self.notices: dict[tuple[dt.datetime, str], DayNotice] = {}
 
     def hear(self, entry: Any) -> None:
@@ -64,7 +64,7 @@ class _Day:
             case Notice() as notice:
                 self._notice(notice)
             case Intervention() as new:
-                if old := self.interventions.get(key := (new.origin, new.what)):
+                if old := self.interventions.get(key := (new.origin, new.what, new.why)):
                     new = replace(
                         old,
                         families=old.families + new.families,

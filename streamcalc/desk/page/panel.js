@@ -108,7 +108,7 @@ export class Panel {
     this.#search.hidden = tab.table !== "members";
     if (tab.table) {
       byId("download").href = address(`${tab.table}.csv`, { id: row.id });
-    } else {
+    } else if (this.#figure.clientWidth) {
       const { clientWidth: width, clientHeight: height } = this.#figure;
       const twapWindow = view.directory?.twap_window;
       setChildren(this.#figure, dayChart(view.chart, row, { width, height, twapWindow, pointer: this.#pointer }));

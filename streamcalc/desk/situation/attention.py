@@ -17,6 +17,7 @@ LATE_SECONDS = 10
 REJECT_LISTED_SECONDS = 3600
 REJECT_URGENT_SECONDS = 900  # nothing clears a reject, so it must stop asking for a person by itself
 _MOST_AFFECTED = 20
+_AT_THE_CLOSE = "at the close of"
 _WORST_FIRST = (
     "worker",
     "late",
@@ -74,7 +75,7 @@ class Attention(Struct, frozen=True):
     def _workers(self) -> Iterator[Concern]:
         shards = self.shards
         start = self.remedies.command(
-            "Start a worker, or read the log of the one that stopped:", "run", indices="DIR"
+            "Unless one is still starting, read the last one's log, and start another:", "run", indices="DIR"
         )
         if not shards.count:
             yield Concern("worker", "no_worker", "no worker is running: none has ever reported", [start])
@@ -129,13 +130,18 @@ class Attention(Struct, frozen=True):
                 yield Concern(
                     "doubt",
                     doubt.cause,
-                    doubt.reason if is_open else f"at the close of {group.last_cut_day}: {doubt.reason}",
-                    self.remedies.of_doubt(doubt, group.day if is_open else None),
+                    doubt.reason if is_open else f"{_AT_THE_CLOSE} {group.last_cut_day}: {doubt.reason}",
+                    self.remedies.of_doubt(doubt, group.last_cut_day or group.day, is_open=is_open),
                     doubt.since,
                     doubt.is_indicative and not doubt.is_expected,
                     doubt.subject,
                     doubt.count,
                     doubt.affected,
+                )
+            if group.unsettled:
+                reason = f"{group.key} has no close for {group.unsettled}: it waits for a settlement price"
+                yield Concern(
+                    "doubt", "no_close", reason, [Remedy("Send it before the next open.")], group.last_cut
                 )
             if group.indicative and not group.doubts:  # the checks of release 0.1 give no reason for this
                 reason = f"too few members have a price in {group.key}'s cut group"
@@ -200,10 +206,13 @@ class Attention(Struct, frozen=True):
 
 
 def _merged(concerns: Iterable[Concern]) -> list[Concern]:
-    """Several groups and shards may meet the same trouble."""
-    merged: dict[tuple[str, str], Concern] = {}
+    """Several groups and shards may meet the same trouble, and a jump at slightly different prices."""
+    merged: dict[tuple[object, ...], Concern] = {}
     for concern in concerns:
-        first = merged.setdefault(key := (concern.kind, concern.reason), concern)
+        is_open_jump = concern.cause == "price_jump" and not concern.reason.startswith(_AT_THE_CLOSE)
+        first = merged.setdefault(
+            key := (concern.kind, concern.subject, is_open_jump or concern.reason), concern
+        )
         if first is not concern:
             merged[key] = replace(
                 first,

@@ -43,26 +43,26 @@ class Remedies(Struct, frozen=True):
         words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]
         return Remedy(advice, shlex.join(["streamcalc", verb, *words]))
 
-    def of_doubt(self, doubt: OpenDoubt, open_day: date | None) -> list[Remedy]:
-        """`open_day` is None once the close has been published."""
+    def of_doubt(self, doubt: OpenDoubt, day: date, *, is_open: bool) -> list[Remedy]:
+        """`day` is that of the cut that has the doubt."""
         name, found = doubt.subject, [Remedy(_ADVICE[doubt.cause])] if doubt.cause in _ADVICE else []
         if doubt.is_expected:
             return [Remedy(f"Nothing to do: {name} has not opened yet.")]
-        if doubt.jump and open_day == doubt.jump[2]:
+        if doubt.jump and is_open and day == doubt.jump[2]:
             found += self._split(doubt, *doubt.jump)
         if name and doubt.cause in ("price_jump", "fx_jump"):
             found.append(self.command("If the move is real:", "confirm", name, why="the move is real"))
-        if doubt.jump and open_day:
+        if doubt.jump and is_open:
             price = figure(doubt.jump[0])
             found.append(self.command("If the price is wrong:", "override", name, price, why="bad price"))
         if name and doubt.cause == "unpriced":
             found.append(self.command("If it is suspended:", "confirm", name, why="it is suspended"))
-        if doubt.cause in ("silence", "clock", "hidden_input") and open_day and doubt.is_indicative:
+        if doubt.cause in ("silence", "clock", "hidden_input") and is_open and doubt.is_indicative:
             found.append(
                 self.command("To stop levels meanwhile:", "hold", doubt.affected[0].family, why=doubt.reason)
             )
-        if not open_day or (doubt.jump and doubt.jump[2] < open_day):
-            first = str(doubt.jump[2] if doubt.jump else doubt.since.date())
+        if not is_open or (doubt.jump and doubt.jump[2] < day):
+            first = str(doubt.jump[2] if doubt.jump else day)
             options = {"from": first, "who": "NAME", "why": "corrected input"}
             found.append(
                 self.command("To correct a published close:", "restate", "corrections.jsonl", **options)

@@ -48,7 +48,6 @@ def encode_change(
     kind: str, what: str, day: date, ts: int, who: str | None = None, why: str | None = None
 ) -> bytes:
     """Of the whole run, by no event."""
-    origin = f"{kind} at {rfc3339(ts)}"
     return as_json(
-        Intervention(date=day, ts=as_time(ts), kind=kind, what=what, origin=origin, who=who, why=why)
+        Intervention(date=day, ts=as_time(ts), kind=kind, what=what, origin=kind, who=who, why=why)
     )

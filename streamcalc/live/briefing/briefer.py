@@ -1,6 +1,7 @@
 """Sends a shard's briefing to Kafka and MQTT, at times when it keeps no cut waiting."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -18,6 +19,9 @@ from streamcalc.live.settings import Settings
 _BUSY_SECONDS = 3  # a shard that is never idle still reports this often
 _CLEARANCE = SECOND // 10  # before a cut
 _FAREWELL_SECONDS = 2
+_AFTER_A_FAULT_SECONDS = 60
+
+log = logging.getLogger(__name__)
 
 
 class Briefer:
@@ -48,8 +52,14 @@ class Briefer:
 
     async def brief(self) -> None:
         """All that the engine has given must have been committed."""
-        self._send(await asyncio.to_thread(self._due))
-        self._has_briefed.set()
+        try:
+            self._send(await asyncio.to_thread(self._due))
+        except Exception:  # the levels matter more; and with no pulse, nobody trusts the last report
+            log.exception("the desk and the vendors cannot be briefed")
+            self.briefing.rested_at = time.monotonic() + _AFTER_A_FAULT_SECONDS
+            self._has_briefed.clear()
+        else:
+            self._has_briefed.set()
 
     def _due(self) -> list[Brief]:
         if self._writer.is_overwritten:
@@ -65,9 +75,8 @@ class Briefer:
         )
 
     async def pulse(self) -> None:
-        await self._has_briefed.wait()  # so that nobody takes the last worker's report for ours
-        while True:
-            self._send([self.briefing.pulse(**self._status.health())])
+        while await self._has_briefed.wait():  # so that nobody takes the last worker's report for ours
+            self._send([self.briefing.pulse(**self._status.health(self._settings.grace))])
             await asyncio.sleep(PULSE_SECONDS)
 
     def _send(self, briefs: Iterable[Brief]) -> None:

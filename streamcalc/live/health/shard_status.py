@@ -111,10 +111,14 @@ class ShardStatus:
         )
         return self._engine is not None and caught_up
 
-    def health(self) -> dict[str, Any]:
+    def health(self, grace: float) -> dict[str, Any]:
         """For the desk."""
         is_behind = time.monotonic() - max(self._caught_up_at, self._began_at) > _CAUGHT_UP_SECONDS
-        return {"lag": self._lag, "overdue": round(self._overdue(), 1), "is_behind": is_behind}
+        return {
+            "lag": self._lag,
+            "overdue": round(max(0, self._overdue() - grace), 1),
+            "is_behind": is_behind,
+        }
 
     def _overdue(self) -> float:
         if self._clock == "event":

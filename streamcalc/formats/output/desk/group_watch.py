@@ -83,6 +83,7 @@ class GroupWatch:
             else "",
             doubts=self._open_doubts(levels) if levels else last.doubts if last else [],
             holds=self._holds(),
+            unsettled=group.chain.waiting if isinstance(group, FuturesGroup) else None,
             futures_root=group.rules.futures.root if group.rules.futures else None,
         )
         self._levels = None

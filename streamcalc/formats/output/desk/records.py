@@ -78,6 +78,7 @@ class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
     indicative: str = ""
     doubts: list[OpenDoubt] = []
     holds: list[Hold] = []  # the first of them
+    unsettled: dt.date | None = None  # a day whose close waits for a settlement price
     futures_root: str | None = None
 
 
@@ -85,7 +86,8 @@ class Report(_Record, frozen=True, kw_only=True, tag="report"):
     """A shard as of what it has committed. Written when that changes."""
 
     clock: str
-    now: int
+    now: int  # the engine's time; until input has passed the start, the first instant after that
+    has_begun: bool
     groups: list[Group]
     overrides: list[Override]
     calendars: list[CalendarEnd]

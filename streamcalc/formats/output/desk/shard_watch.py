@@ -60,6 +60,7 @@ class ShardWatch:
             shard=self._shard,
             clock=self._clock,
             now=max(engine.now, started) if groups else engine.now,
+            has_begun=engine.now >= started - 1,
             groups=[watch.report() for watch in self.watches.values()],
             overrides=overrides,
             calendars=[
