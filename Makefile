@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install bench
+.PHONY: demo test test-long lint install bench
 
 demo: .venv/installed
 	@$(BIN)/streamcalc demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-long: .venv/installed-dev
+	$(BIN)/pytest --long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

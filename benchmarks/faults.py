@@ -1,27 +1,55 @@
-"""The long fault run: python -m benchmarks.faults [--faults 100] [--seed 1]"""
+"""The long fault run: seeded faults on three brokers, which must leave an undisturbed run's records."""
 
 import argparse
+import logging
 import shutil
 import statistics
+import sys
 import tempfile
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
-from tests.support.faults import run_faults
+from tests.support.broker import Cluster
+from tests.support.faults import MIX, drawn, run_faults
+
+
+def run_part(root, faults, seed):
+    def tell(fault, pause):
+        print(f"seed {seed}: {fault}, {pause:.1f} s", file=sys.stderr, flush=True)
+
+    logging.disable(logging.ERROR)  # our own clients' retries
+    (folder := root / f"seed-{seed}").mkdir()
+    with Cluster(folder) as cluster:
+        return run_faults(cluster, "faults", folder, faults, seed, tell)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=1)
+    parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__)
+    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=1, help="of the first part; the others count up from it")
+    parser.add_argument("--parts", type=int, default=4, help="each with its own cluster and three days")
+    parser.add_argument("--at-once", type=int, default=4, help="parts")
+    parser.add_argument("--only", choices=MIX, help="one kind of fault")
     options = parser.parse_args()
-    folder = Path(tempfile.mkdtemp(prefix="streamcalc-faults-"))
-    print(f"Logs are in {folder}, which is kept if the run fails.", flush=True)
-    done = run_faults(folder, options.faults, options.seed)
-    shutil.rmtree(folder)
-    print(f"{done['records']:,} records, the same as an undisturbed run's, through {done['faults']}")
-    if takeovers := done["takeovers"]:
-        median = statistics.median(takeovers)
-        print(f"Takeover from a frozen worker: median {median:.1f} s, worst {max(takeovers):.1f} s")
+    root = Path(tempfile.mkdtemp(prefix="streamcalc-faults-"))
+    print(f"Logs are in {root}, which is kept if the run fails.", flush=True)
+    faults = [options.only] * options.faults if options.only else drawn(options.faults, options.seed)
+    parts = [faults[n :: options.parts] for n in range(options.parts)]
+    pauses = defaultdict(list)
+    with ProcessPoolExecutor(options.at_once) as pool:
+        seeds = range(options.seed, options.seed + options.parts)
+        for records, own in pool.map(partial(run_part, root), parts, seeds):
+            print(
+                f"{records:,} records are an undisturbed run's, through {sum(map(len, own.values()))} faults"
+            )
+            for kind, each in own.items():
+                pauses[kind] += each
+    shutil.rmtree(root)
+    print("\n| Fault | Times | Median pause, s | Worst |\n|---|---|---|---|")
+    for kind, each in sorted(pauses.items()):
+        print(f"| {kind} | {len(each)} | {statistics.median(each):.1f} | {max(each):.1f} |")
 
 
 if __name__ == "__main__":

@@ -91,3 +91,17 @@ def pair(scenario):
 @pytest.fixture(params=["divisor", "shares"])
 def method(request):
     return request.param
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="only the tests that take minutes")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: takes minutes, so only `make test-long` runs it")
+
+
+def pytest_collection_modifyitems(config, items):
+    wanted = {item: bool(item.get_closest_marker("long")) == config.getoption("long") for item in items}
+    config.hook.pytest_deselected(items=[item for item in items if not wanted[item]])
+    items[:] = filter(wanted.get, items)

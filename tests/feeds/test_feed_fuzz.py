@@ -5,6 +5,7 @@ import os
 import random
 from datetime import date
 
+import aiomqtt
 import numpy as np
 import pytest
 
@@ -16,9 +17,12 @@ from streamcalc.feeds.ingest.pump import Intake
 from streamcalc.feeds.mapping import SHIPPED
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.address import SourceOptions, open_source
+from streamcalc.feeds.sources.inbox import Inbox
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.output.encode import encode_reject
+from tests.support.desk_servers import PARTITIONS, create_topics
 from tests.support.feeds import T0, Vendor, encoded, kite
+from tests.support.waiting import until
 
 WHEN, S = "2025-01-06T11:00:00", T0 // 1000
 LTPC = {"ltp": 1.5, "ltt": str(T0), "ltq": "2"}
@@ -203,3 +207,61 @@ async def test_a_websocket_passes_on_whatever_it_is_sent():
     with Vendor() as vendor:
         got = await read(vendor.url, len(messages), lambda: (vendor.connected(), vendor.send(*messages)))
     assert got == messages
+
+
+def with_gaps(chance):
+    """Damaged messages, and among them empty ones and noise."""
+    noise = [chance.randbytes(chance.randrange(1, 3000)) for _ in range(40)]
+    messages = [*damaged(SOUND["kite"], chance, 200), *noise, *[b""] * 10, b"\0\0\0\0\1"]
+    chance.shuffle(messages)
+    return messages
+
+
+async def test_mqtt_passes_on_whatever_is_published_under_any_topic(mosquitto):
+    chance, source = random.Random(4), open_source(SourceOptions(mosquitto.url + "/feed/#"), Secrets())
+    intake, messages, got = Intake(source, Converter("kite")), with_gaps(chance), []
+    async with intake.filling(), asyncio.timeout(60), aiomqtt.Client("127.0.0.1", mosquitto.port) as vendor:
+        await until(lambda: not intake.inbox.trouble)
+        for message in messages:
+            await vendor.publish(
+                "feed/" + "".join(chance.choices("a/ é$%{", k=5)), message, chance.randrange(2)
+            )
+        while len(got) < len(messages):
+            got += [message[0] for message in (await intake.inbox.take()).messages]
+    assert got == messages and check(Converter("kite"), got, T0)
+
+
+async def test_kafka_gives_each_committed_record_once_however_it_was_written_and_read(kafka):
+    """In any compression, with tombstones, headers, odd timestamps and aborted writes, through restarts."""
+    chance, topic, sent = random.Random(5), kafka.topic("vendor"), {}
+    await create_topics(kafka, "vendor")
+    for codec in (None, "gzip", "lz4", "snappy", "zstd"):
+        messages = [*with_gaps(chance), *[None] * 10]
+        async with kafka.producer(transactional_id=topic, compression_type=codec, linger_ms=20) as vendor:
+            for aborts in (chance.random() < 0.5, True, False):
+                await vendor.begin_transaction()
+                written = [
+                    (message, await vendor.send(topic, message, b"key", *odd_record(chance)))
+                    for message in chance.sample(messages, 60)
+                ]
+                places = [(message, await done) for message, done in written]
+                own = {(f"{topic}[{at.partition}] offset", at.offset): m or b"" for m, at in places}
+                await (vendor.abort_transaction() if aborts else vendor.commit_transaction())
+                sent |= {} if aborts else own
+    source, got = open_source(SourceOptions(f"kafka://{kafka.servers}/{topic}"), Secrets()), []
+    inbox = Inbox()
+    async with asyncio.timeout(60):
+        while len(got) < len(sent):
+            reading = asyncio.create_task(source.fill(inbox))
+            await asyncio.sleep(chance.choice([0.01, 0.03, 0.1, 0.5]))  # so that it is cut off anywhere
+            while reading.cancel():
+                await asyncio.wait([reading], timeout=0.5)
+            got += (await inbox.take()).messages
+    assert {(place, offset): value for value, place, offset, _ in got} == sent and len(got) == len(sent)
+    assert check(Converter("kite"), [value for value, *_ in got], T0)
+
+
+def odd_record(chance):
+    """A partition, a timestamp and headers."""
+    headers = [("h", chance.randbytes(chance.randrange(200))) for _ in range(chance.randrange(3))]
+    return chance.randrange(PARTITIONS), chance.choice([None, None, 0, 1, T0]), headers

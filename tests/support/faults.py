@@ -1,125 +1,188 @@
-"""A seeded run of faults under the event clock, on its own broker.
+"""A seeded run of faults under the event clock, on three brokers.
 
-The synthetic days of all five rulebooks are fed in slices, and each fault strikes during one.
+Input flows all through each fault. Its pause is the longest that any level took, from when its input was due
+until a subscriber had it.
 """
 
-import gzip
 import json
 import random
+import shutil
 import signal
+import threading
 import time
-from collections import Counter
-from itertools import groupby
+from collections import Counter, defaultdict
+from contextlib import AsyncExitStack
+from itertools import cycle
 
+from streamcalc import Kafka
 from streamcalc.formats.events.timestamps import read_time
-from tests.support.broker import Broker, last_of_each_partition
 from tests.support.live import Live, by_index
-from tests.support.processes import ROOT, wait_for
+from tests.support.processes import wait_for
+from tests.support.steady_feed import DATA, END, SteadyFeed, portions
 
-DATA = ROOT / "replay_data/five-rulebooks"
 SHARDS = 2
-KINDS = ("kill", "freeze", "restart_broker", "join_and_leave")
+ROLES = ("leader", "group", "transactions")
+# Of every hundred. A broker takes far longer than a worker to be well again.
+MIX = {
+    "open_transaction": 26,
+    "stall_worker": 20,
+    "kill_worker": 12,
+    "hang_worker": 12,
+    "join_and_leave": 10,
+    "roll_workers": 10,
+    "hang_broker": 5,
+    "kill_broker": 3,
+    "restart_broker": 2,
+}
 
 
-def slices(count):
-    """Each slice's lines, and the times of its first and last."""
+class Faults:
+    """Each public method is one. It may return what is to be done once the levels have caught up."""
 
-    def when(line):
-        ts = json.loads(line)["ts"]
-        return read_time(ts[0] if isinstance(ts, list) else ts)
+    def __init__(self, cluster, live, feed, draw):
+        self._cluster, self._live, self._feed, self._draw = cluster, live, feed, draw
+        self._indices = shutil.copytree(DATA / "indices", live.folder / f"{live.prefix}-indices")
+        self._roles = cycle(draw.sample(ROLES, len(ROLES)))
+        self.worker = self._new_worker()
 
-    lines = [
-        line for path in sorted(DATA.glob("*.gz")) for line in gzip.decompress(path.read_bytes()).splitlines()
-    ]
-    instants = [(ts, list(same)) for ts, same in groupby(sorted(lines, key=when), when)]
-    for n in range(count):
-        part = instants[n * len(instants) // count : (n + 1) * len(instants) // count]
-        yield [line for _, same in part for line in same], part[0][0], part[-1][0]
+    def _new_worker(self, **settings):
+        every = self._draw.choice([0, 1, 60])  # so that recoveries follow journals of all lengths
+        flags = "--shards", SHARDS, "--partitions", 2, "--checkpoint-every", every
+        return self._live.worker(self._indices, *flags, **settings)
 
+    def _has_every_shard(self, worker):
+        wait_for(lambda: worker.log.read_text().count("calculating") >= SHARDS, 180, worker.log)
 
-class FaultRun:
-    def __init__(self, broker, live, seed):
-        self.broker, self.live, self.draw = broker, live, random.Random(seed)
-        self.takeovers = []  # seconds from a worker's freezing to its shards being calculated elsewhere
-        self.worker = self.new_worker()
+    def open_transaction(self):
+        """Another producer's: an aborted price that must not count, or a committed heartbeat of long ago."""
+        kafka, commits, seconds = self._feed.kafka, self._draw.random() < 0.5, 0.3 + self._draw.random()
+        topic, event = (
+            self._draw.choice([("ticks", "heartbeat"), ("fx", "heartbeat")]) if commits else ("fx", "fx")
+        )
+        record = {"type": event, "ts": "2024-03-01T00:00:00Z" if commits else "2024-03-13T23:00:00Z"}
+        record = json.dumps(record | {"pair": "USDINR", "rate": 85}).encode()
+        stack = AsyncExitStack()
 
-    def new_worker(self, **settings):
-        every = self.draw.choice([0, 1, 60])  # so that recoveries follow journals of all lengths
-        return self.live.worker(DATA / "indices", "--shards", SHARDS, "--checkpoint-every", every, **settings)
+        async def begin():
+            producer = await stack.enter_async_context(kafka.producer(transactional_id=kafka.topic("vendor")))
+            await producer.begin_transaction()
+            await producer.send_and_wait(kafka.topic(topic), record, partition=0)
+            return producer
 
-    def feed(self, number, lines, speed):
-        path = self.live.folder / f"slice-{number}.jsonl"
-        path.write_bytes(b"\n".join(lines))
-        self.live.send("ticks", f"bad record {number}")
-        before = self.records()
-        feeding = self.live.start("feed", path, "--speed", speed)
-        wait_for(lambda: self.records() > before or feeding.poll() is not None)
-        time.sleep(self.draw.random() * 0.5)
-        return feeding
+        producer = self._feed.call(begin()).result()
+        time.sleep(seconds)
+        self._feed.call(producer.commit_transaction() if commits else producer.abort_transaction()).result()
+        self._feed.call(stack.aclose()).result()
 
-    def records(self):
-        return len(self.live.read("fx"))
+    def stall_worker(self):
+        """For less than its session."""
+        self.worker.send_signal(signal.SIGSTOP)
+        time.sleep(0.3 + 2 * self._draw.random())
+        self.worker.send_signal(signal.SIGCONT)
 
-    def kill(self):
+    def kill_worker(self):
         self.worker.kill()
-        self.worker = self.new_worker(ready=False)
+        self.worker = self._new_worker(ready=False)
+        self._has_every_shard(self.worker)
 
-    def freeze(self):
-        frozen = self.worker
-        frozen.send_signal(signal.SIGSTOP)
-        began = time.monotonic()
-        self.worker = self.new_worker(ready=False)
-        wait_for(lambda: self.worker.log.read_text().count("calculating") >= SHARDS)
-        self.takeovers.append(time.monotonic() - began)
-        frozen.send_signal(signal.SIGCONT)
-        time.sleep(1 + 4 * self.draw.random())  # it wakes believing that the shards are still its own
-        self.live.stop(frozen)
-
-    def restart_broker(self):
-        if self.draw.random() < 0.5:
-            self.broker.stop()
-        else:
-            self.broker.process.kill()
-            self.broker.process.wait()
-        self.broker.start()
+    def hang_worker(self):
+        """It wakes after a takeover, believing that the shards are still its own."""
+        hung = self.worker
+        hung.send_signal(signal.SIGSTOP)
+        self.worker = self._new_worker(ready=False)
+        self._has_every_shard(self.worker)
+        hung.send_signal(signal.SIGCONT)
+        time.sleep(0.5 + 2 * self._draw.random())
+        self._live.stop(hung)
 
     def join_and_leave(self):
-        workers = [self.worker, self.new_worker()]
-        time.sleep(self.draw.random())
-        self.draw.shuffle(workers)
+        workers = [self.worker, self._new_worker()]
+        time.sleep(self._draw.random())
+        self._draw.shuffle(workers)
         self.worker = workers[0]
-        self.live.stop(workers[1])
+        self._live.stop(workers[1])
 
-    def caught_up(self, ts):
-        assert self.worker.poll() is None, self.worker.log.read_text()
-        entries = last_of_each_partition(self.broker.address, f"{self.live.prefix}.journal")
-        return len(entries) == SHARDS and all(json.loads(each)["content"]["now"] >= ts for each in entries)
+    def roll_workers(self):
+        """To new files, which mean what the old ones did."""
+        with (self._indices / "india-quality.toml").open("a") as file:
+            file.write("# rolled\n")
+        old, self.worker = self.worker, self._new_worker()
+        self._live.stop(old)
+
+    def _broker(self):
+        return self._cluster.in_role(next(self._roles), self._live.prefix)
+
+    def hang_broker(self):
+        (broker := self._broker()).process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        return lambda: (broker.process.send_signal(signal.SIGCONT), self._cluster.heal())
+
+    def kill_broker(self):
+        (broker := self._broker()).kill()
+        time.sleep(1)
+        return lambda: (broker.start(), self._cluster.heal())
+
+    def restart_broker(self):
+        """One turn of a rolling restart."""
+        (broker := self._broker()).stop()
+        return lambda: (broker.start(), self._cluster.heal())
 
 
-def run_faults(folder, count, seed):
-    """Returns what was done. Fails unless a reader sees just what an undisturbed run gives."""
-    with Broker(folder) as broker, Live(broker.address, "faults", folder) as live:
-        with Live(broker.address, "calm", folder) as calm:
-            worker = calm.worker(DATA / "indices")
-            calm.command("feed", DATA)
-            wait_for(lambda: any(entry["finished"] >= "2024-03-13" for entry in calm.journal()))
-            calm.stop(worker)
-            expected = calm.read("levels")
-        run = FaultRun(broker, live, seed)
-        faults = [KINDS[n % len(KINDS)] for n in range(count)]
-        run.draw.shuffle(faults)
-        for number, (fault, (lines, first, last)) in enumerate(zip(faults, slices(count), strict=True)):
-            # The feed is no part of what is tested, so it is done before the broker goes.
-            feeding = run.feed(number, lines, "max" if fault == "restart_broker" else (last - first) / 3e9)
-            assert fault != "restart_broker" or feeding.wait(60) == 0
-            getattr(run, fault)()
-            assert feeding.wait(60) == 0, feeding.log.read_text()
-            wait_for(lambda last=last: run.caught_up(last), 180, f"recovery from fault {number}, {fault}")
-        assert by_index(live.lines(len(expected))) == by_index(expected)
-        assert [r["event"] for r in live.records(count, "rejects")] == [
-            f"bad record {n}" for n in range(count)
-        ]
-        assert by_index(live.read("directory")) == by_index(calm.read("directory"))
-        assert live.command("audit").stdout.count("ok:") == SHARDS
+def drawn(count, seed):
+    kinds = [kind for kind, share in MIX.items() for _ in range(share)]
+    faults = [kinds[n * len(kinds) // count] for n in range(count)]
+    random.Random(seed).shuffle(faults)
+    return faults
+
+
+def undisturbed(address, prefix, folder):
+    """Its levels and its directory."""
+    with Live(address, f"{prefix}-calm", folder) as calm:
+        worker = calm.worker(DATA / "indices", "--partitions", 2)
+        with SteadyFeed(Kafka(address, calm.prefix)) as feed:
+            feed.call(feed.send(*portions([END]))).result()
+        wait_for(lambda: any(entry["finished"] >= "2024-03-13" for entry in calm.journal()), 300, every=1)
+        calm.stop(worker)
+        return calm.read("levels"), calm.read("directory")
+
+
+def run_faults(cluster, prefix, folder, faults, seed, tell=lambda fault, pause: None):
+    """Returns the count of records, and the pauses by kind. Fails unless they are an undisturbed run's."""
+    levels, directory = undisturbed(cluster.address, prefix, folder)
+    at_each = Counter(json.loads(line)["ts"] for line in levels)
+    cuts = sorted(at_each, key=read_time)
+    input_of = portions([*map(read_time, cuts[:-1]), END])
+    draw, pauses, expected = random.Random(seed), defaultdict(list), 0
+    with Live(cluster.address, prefix, folder) as live:
+        feed = SteadyFeed(Kafka(cluster.address, prefix))
+        run = Faults(cluster, live, feed, draw)
+        live.enter_context(feed)
+
+        def caught_up(count, what):
+            wait_for(lambda: feed.count >= count or run.worker.poll() is not None, 300, what, every=0.05)
+            assert run.worker.poll() is None, run.worker.log.read_text()
+
+        for number, fault in enumerate(faults):
+            own = range(number * len(cuts) // len(faults), (number + 1) * len(cuts) // len(faults))
+            calm, struck, hurry = own[:-60], own[-60:], threading.Event()
+            input_of[struck[0]][0].insert(0, f"bad record {number}".encode())
+            if calm:
+                feed.call(feed.send(*(input_of[n] for n in calm))).result()
+                caught_up(expected + sum(at_each[cuts[n]] for n in calm), f"the lull before fault {number}")
+            sending = feed.call(feed.trickle([input_of[n] for n in struck], hurry))
+            time.sleep(0.3 * draw.random())
+            afterwards = getattr(run, fault)()
+            hurry.set()
+            due = sending.result()
+            caught_up(expected := expected + sum(at_each[cuts[n]] for n in own), f"fault {number}, {fault}")
+            pauses[fault].append(max(feed.arrivals[cuts[n]] - at for n, at in zip(struck, due, strict=True)))
+            tell(fault, pauses[fault][-1])
+            if afterwards:
+                afterwards()
+        assert by_index(live.lines(len(levels))) == by_index(levels)
+        rejects = [reject["event"] for reject in live.records(len(faults), "rejects")]
+        assert rejects == [f"bad record {n}" for n in range(len(faults))]
+        assert by_index(live.read("directory")) == by_index(directory)
+        assert live.command("audit", timeout=900).stdout.count("ok:") == SHARDS
         live.stop(run.worker)
-        return {"records": len(expected), "faults": dict(Counter(faults)), "takeovers": run.takeovers}
+    return len(levels), pauses

@@ -1,5 +1,6 @@
 """A live run under test: its own topics on real Kafka, with real workers."""
 
+import asyncio
 import json
 import signal
 from collections import defaultdict
@@ -8,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
+from streamcalc import Kafka
 from tests.support.broker import read_topic, write_topic
 from tests.support.processes import STREAMCALC, cli, running, wait_for
 
@@ -51,7 +53,7 @@ class Live(ExitStack):
         return cli(*args, *self.options, **settings)
 
     def start(self, *args):
-        log = self.folder / f"{args[0]}-{next(self._numbers)}.log"
+        log = self.folder / f"{self.prefix}-{args[0]}-{next(self._numbers)}.log"
         process = self.enter_context(running([*STREAMCALC, *args, *self.options], log))
         process.log = log
         return process
@@ -70,6 +72,13 @@ class Live(ExitStack):
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0, process.log.read_text()
         assert "Traceback" not in process.log.read_text(), process.log.read_text()
+
+    def administer(self, request):
+        async def ask():
+            async with Kafka(self.address).admin() as admin:
+                return await request(admin)
+
+        return asyncio.run(ask())
 
     def read(self, topic):
         return read_topic(self.address, f"{self.prefix}.{topic}")

@@ -78,10 +78,10 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition, seconds=90, what=None):
+def wait_for(condition, seconds=90, what=None, every=0.1):
     """Polls until `condition()` is true, and returns it."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what or condition}"
-        time.sleep(0.1)
+        time.sleep(every)
     return result

@@ -1,78 +1,180 @@
+"""TLS, client certificates, SASL and ACLs, on a real broker. Its plain listener may do anything."""
+
+import asyncio
 import subprocess
 
 import pytest
+from aiokafka.protocol.admin import CreateAclsRequest
 
-from tests.support.broker import Broker, read_topic
-from tests.support.processes import STREAMCALC, cli, free_port, need, running, wait_for
+from streamcalc import InputError, Kafka
+from streamcalc.live.kafka.topics import create_missing, input_topics, output_topics
+from tests.support.broker import Broker
+from tests.support.live import Live, line
+from tests.support.processes import cli, free_port, need
 from tests.support.scenario import MON, at, through, trade
 
 PASSWORD = "only-for-this-test"
+RESOURCES = {"topic": 2, "group": 3, "transactional id": 5}
+OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
+# As docs/deployment.md gives them. Each name is a prefix, after that of the run.
+INPUTS, HISTORY = ["ticks", "fx", "events"], ["journal", "checkpoints"]
+LEAST = {
+    "run": [
+        ("topic", "Read", [*INPUTS, *HISTORY, "shards"]),
+        ("topic", "Write", ["levels", "directory", "detail", "rejects", *HISTORY]),
+        ("group", "Read", ["workers"]),
+        ("transactional id", "Write", ["shard-"]),
+    ],
+    "feed": [("topic", "Write", [*INPUTS, "rejects"])],
+    "tail": [("topic", "Read", ["levels"])],
+    "check": [("topic", "Read", HISTORY), ("topic", "DescribeConfigs", [""])],
+    "audit": [("topic", "Read", [*INPUTS, *HISTORY, "levels"])],
+    "restate": [
+        ("topic", "Read", [*INPUTS, *HISTORY, "levels"]),
+        ("topic", "Write", ["levels", *HISTORY]),
+        ("transactional id", "Write", ["shard-"]),
+    ],
+}
+
+
+def certificate(folder, name):
+    request = (
+        f"req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
+    )
+    files = ["-keyout", f"{name}.key", "-out", f"{name}.pem"]
+    command = [need("openssl", "apt-get install openssl"), *request.split(), *files]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return {"cert_file": folder / f"{name}.pem", "key_file": folder / f"{name}.key"}
 
 
 @pytest.fixture(scope="module")
 def secured(tmp_path_factory):
-    """A broker with a second listener, on SASL over TLS."""
-    folder, port = tmp_path_factory.mktemp("secured"), free_port()
-    request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    openssl = [
-        need("openssl", "apt-get install openssl"),
-        *request.split(),
-        "-keyout",
-        "key.pem",
-        "-out",
-        "ca.pem",
-    ]
-    subprocess.run(openssl, cwd=folder, check=True, capture_output=True)
-    (folder / "store.pem").write_text((folder / "key.pem").read_text() + (folder / "ca.pem").read_text())
-    broker = Broker(folder)
-    listeners = f"PLAINTEXT://{broker.address},SASL_SSL://127.0.0.1:{port},CONTROLLER://@CONTROLLER@"
-    login = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_desk="{PASSWORD}";'
+    broker = Broker(folder := tmp_path_factory.mktemp("secured"))
+    broker.own, broker.client, broker.stranger = (
+        certificate(folder, n) for n in ("kafka", "desk", "stranger")
+    )
+    broker.ca, broker.sasl, broker.mutual = folder / "kafka.pem", *(f"127.0.0.1:{free_port()}" for _ in "ab")
+    (folder / "store.pem").write_text((folder / "kafka.key").read_text() + broker.ca.read_text())
+    listeners = f"PLAINTEXT://{broker.address},SASL_SSL://{broker.sasl},SSL://{broker.mutual}"
+    users = " ".join(f'user_{name}="{PASSWORD}"' for name in LEAST)
+    jaas = "org.apache.kafka.common.security.{}LoginModule required {};"
     settings = {
-        "listeners": listeners,
-        "advertised.listeners": listeners,
-        "sasl.enabled.mechanisms": "PLAIN",
-        "listener.name.sasl_ssl.plain.sasl.jaas.config": login,
+        "listeners": f"{listeners},CONTROLLER://@CONTROLLER@",
+        "advertised.listeners": f"{listeners},CONTROLLER://@CONTROLLER@",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "listener.name.sasl_ssl.plain.sasl.jaas.config": jaas.format("plain.Plain", users),
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": jaas.format("scram.Scram", ""),
+        "listener.name.ssl.ssl.client.auth": "required",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "store.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "desk.pem",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS",
     }
     (folder / "extra.properties").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+    (folder / "format.arguments").write_text(f"--add-scram=SCRAM-SHA-512=[name=run,password={PASSWORD}]\n")
     with broker:
-        broker.secure, broker.ca = ["--kafka", f"127.0.0.1:{port}"], ["--kafka-ca", folder / "ca.pem"]
         yield broker
 
 
-USER = ["--kafka-sasl", "plain", "--kafka-username", "desk"]
+@pytest.fixture
+def live(secured, prefix, tmp_path, monkeypatch):
+    """With its topics made by an administrator. It reads and sends as one, but runs commands as `user`."""
+    kafka = Kafka(secured.address, prefix)
+    asyncio.run(create_missing(kafka, input_topics(kafka, 1) | output_topics(kafka, 1, 1)))
+    monkeypatch.setenv("STREAMCALC_KAFKA_PASSWORD", PASSWORD)
+    with Live(secured.address, prefix, tmp_path) as run:
+
+        def log_in(user, grants, sasl="plain"):
+            async def grant(admin):
+                for kind, operation, names in grants:
+                    for name in names:
+                        rule = RESOURCES[kind], f"{prefix}.{name}", 4, f"User:{user}", "*"  # 4: by prefix
+                        await admin._send_request(
+                            CreateAclsRequest(*rule, OPERATIONS[operation], 3)
+                        )  # 3: allow
+
+            run.administer(grant)
+            login = ["--kafka-sasl", sasl, "--kafka-username", user] if sasl else []
+            run.options = ["--kafka", secured.sasl, "--prefix", prefix, "--kafka-ca", secured.ca, *login]
+
+        run.log_in = log_in
+        yield run
 
 
-def test_a_run_over_sasl_and_tls_never_logs_its_password(secured, pair, tmp_path):
-    options = [*secured.secure, *secured.ca, *USER]
-    (tmp_path / "password").write_text(PASSWORD + "\n")
+def test_each_command_works_with_its_least_acls_and_no_password_is_shown(live, pair, tmp_path):
+    def command(name, *arguments):
+        live.log_in(name, LEAST[name])
+        done = live.command(name, *arguments)
+        assert PASSWORD not in done.stdout + done.stderr
+        return done.stdout
+
+    live.log_in("run", LEAST["run"], "scram-sha-512")
+    worker = live.worker(pair.indices)
     pair.write(trade(at(MON, "10:00"), "A", 110), through(MON))
-    fed = cli("feed", pair.data, *options, "--kafka-password-file", tmp_path / "password")
-    command = [*STREAMCALC, "run", "--indices", pair.indices, "--clock", "event", *options]
-    with running(command, tmp_path / "log", {"STREAMCALC_KAFKA_PASSWORD": PASSWORD}):
-        wait_for(lambda: "calculating" in (tmp_path / "log").read_text())
-        wait_for(lambda: len(read_topic(secured.address, "streamcalc.levels")) == 4)
-    helped = cli("run", "--help", env={"STREAMCALC_KAFKA_PASSWORD": PASSWORD})
-    assert PASSWORD not in fed.stdout + fed.stderr + helped.stdout + (tmp_path / "log").read_text()
+    (tmp_path / "password").write_text(PASSWORD + "\n")
+    command("feed", pair.data, "--kafka-password-file", tmp_path / "password")
+    live.lines(4)
+    live.stop(worker)
+    assert "cannot be checked without the ACL DescribeConfigs" in worker.log.read_text()
+    assert len(command("tail", "--to-end").splitlines()) == 4
+    assert "ACL" not in command("check", pair.indices)
+    assert "ok: 4 records" in command("audit")
+    (fix := tmp_path / "fix.jsonl").write_text(line(trade(at(MON, "10:00"), "A", 111)))
+    assert "1 revised close" in command(
+        "restate", fix, "--from", MON, "--who", "me", "--why", "typo", "--yes"
+    )
+    assert PASSWORD not in worker.log.read_text() + cli("run", "--help").stdout
 
 
 @pytest.mark.parametrize(
-    ("trusting", "flags", "status", "message"),
+    ("lacking", "named"),
     [
-        (True, USER, 2, "refused the password of desk"),
-        (True, ["--kafka-sasl", "SCRAM-SHA-512", *USER[2:]], 2, "does not offer SASL SCRAM-SHA-512"),
-        (False, ["--kafka-tls", *USER], 2, "is not trusted"),
+        ("Write levels", "the topic {}.levels"),
+        ("Read ticks", "the topic {}.ticks"),
+        ("Write journal", "the topic {}.journal"),
+        ("Read workers", "the group {}.workers"),
+        ("Write shard-", "the transactional id {}.shard-0"),
     ],
 )
-def test_a_failure_to_connect_is_one_line_with_its_cause(secured, pair, trusting, flags, status, message):
-    options = [*secured.secure, *(secured.ca if trusting else []), *flags]
-    done = cli(
-        "run",
-        "--indices",
-        pair.indices,
-        *options,
-        env={"STREAMCALC_KAFKA_PASSWORD": "mistyped"},
-        status=status,
+def test_a_missing_acl_is_named(live, pair, lacking, named):
+    grants = [(kind, op, [n for n in names if f"{op} {n}" != lacking]) for kind, op, names in LEAST["run"]]
+    live.log_in("run", grants)
+    refusal = live.command("run", "--indices", pair.indices, "--clock", "event", status=2).stderr
+    assert f"Kafka denies access to {named.format(live.prefix)}" in refusal
+
+
+def test_a_client_certificate_is_a_user(secured, live, pair):
+    live.log_in("CN=desk", LEAST["feed"], sasl=None)
+    live.options[1] = secured.mutual
+    pair.write(trade(at(MON, "10:00"), "A", 110))
+    live.command(
+        "feed",
+        pair.data,
+        "--kafka-cert",
+        secured.client["cert_file"],
+        "--kafka-key",
+        secured.client["key_file"],
     )
-    assert message in done.stderr and done.stderr.count("\n") == 1 and "mistyped" not in done.stderr
+    assert b'"price"' in live.read("ticks")[0]
+
+
+async def test_a_failure_to_connect_gives_its_cause(secured):
+    def user(sasl, password="mistyped"):
+        return Kafka(secured.sasl, ca_file=secured.ca, sasl=sasl, username="run", password=password)
+
+    causes = {
+        user("PLAIN"): "refused the password of run",
+        user("SCRAM-SHA-512"): "refused the password of run",
+        user("SCRAM-SHA-256"): "does not offer SASL SCRAM-SHA-256",
+        Kafka(secured.sasl, tls=True): "is not trusted",
+        Kafka(secured.mutual, ca_file=secured.ca): "wants a client certificate that it trusts",
+        Kafka(
+            secured.mutual, ca_file=secured.ca, **secured.stranger
+        ): "wants a client certificate that it trusts",
+    }
+    for kafka, cause in causes.items():
+        with pytest.raises(InputError, match=cause) as refusal:
+            await kafka.wait_until_up()
+        assert "mistyped" not in str(refusal.value)

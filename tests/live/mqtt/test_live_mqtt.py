@@ -5,6 +5,7 @@ import signal
 
 from tests.support.broker import read_topic
 from tests.support.processes import STREAMCALC, cli, running, wait_for
+from tests.support.scenario import MON, at, index, member, operator
 
 FAMILY = """
 name = "Example"
@@ -65,3 +66,25 @@ def test_mqtt_carries_kafkas_bytes_and_never_holds_kafka_up(kafka, mosquitto, tm
         worker.terminate()
         assert worker.wait(60) == 0
     assert "Traceback" not in log.read_text()
+
+
+def test_what_was_retained_is_back_after_the_worker_and_mosquitto_both_restart(live, pair, mosquitto):
+    pair.add("held", members=[member("A", 100, 10)], index=[index("HELD")])
+    worker = live.worker(pair.indices, "--partitions", 2)
+    live.send("events", operator("hold", at(MON, "10:00:30"), family="held"))
+    live.heartbeat(at(MON, "16:00"), ticks=2)
+    wait_for(lambda: any(record["type"] == "close" for record in live.records(1)))
+    live.stop(worker)
+    expected = {}
+    for topic in ("directory", "levels"):
+        for record in live.read(topic):
+            kind = "notices" if json.loads(record)["type"] == "notice" else topic
+            expected[f"{live.prefix}/{kind}/{json.loads(record)['index']}"] = record
+    assert len(expected) == 5
+    live.worker(pair.indices, "--mqtt", mosquitto.url)
+
+    def retained():
+        with mosquitto.subscriber(f"{live.prefix}/#") as heard:
+            return expected.items() <= dict(heard()).items()
+
+    wait_for(retained, 30)
