@@ -11,18 +11,18 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from tests.support.broker import Cluster
-from tests.support.faults import MIX, drawn, run_faults
+from tests.support.broker import Broker, Cluster
+from tests.support.faults import MIX, drawn, run_faults, undisturbed
 
 
-def run_part(root, faults, seed):
+def run_part(root, calm_run, faults, seed):
     def tell(fault, pause):
         print(f"seed {seed}: {fault}, {pause:.1f} s", file=sys.stderr, flush=True)
 
     logging.disable(logging.ERROR)  # our own clients' retries
     (folder := root / f"seed-{seed}").mkdir()
     with Cluster(folder) as cluster:
-        return run_faults(cluster, "faults", folder, faults, seed, tell)
+        return run_faults(cluster, "faults", folder, faults, seed, calm_run, tell)
 
 
 def main():
@@ -37,10 +37,12 @@ def main():
     print(f"Logs are in {root}, which is kept if the run fails.", flush=True)
     faults = [options.only] * options.faults if options.only else drawn(options.faults, options.seed)
     parts = [faults[n :: options.parts] for n in range(options.parts)]
+    with Broker(root) as broker:
+        calm_run = undisturbed(broker.address, "faults", root)
     pauses = defaultdict(list)
     with ProcessPoolExecutor(options.at_once) as pool:
         seeds = range(options.seed, options.seed + options.parts)
-        for records, own in pool.map(partial(run_part, root), parts, seeds):
+        for records, own in pool.map(partial(run_part, root, calm_run), parts, seeds):
             print(
                 f"{records:,} records are an undisturbed run's, through {sum(map(len, own.values()))} faults"
             )

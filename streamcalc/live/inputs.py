@@ -33,12 +33,15 @@ class Inputs:
         fetcher.timed, fetcher.for_scanner = clock == "wall", True
         fetcher.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
 
-    async def poll(self, seconds: float, needed: Callable[[PartitionQueue], bool]) -> bool:
+    async def poll(
+        self, seconds: float, needed: Callable[[PartitionQueue], bool], *, may_idle: bool = True
+    ) -> bool:
         """Whether anything came."""
         wanted = [
             partition for partition, queue in self._queues.items() if queue.rows < _AHEAD or needed(queue)
         ]
         found = await self._fetcher.poll(wanted, seconds)
+        self._fetcher.wait_long(may_idle)
         for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
             await asyncio.sleep(0)
         for partition, fetched in found.items():
@@ -62,7 +65,7 @@ class Inputs:
     async def poll_towards(self, needed: Callable[[PartitionQueue], bool]) -> None:
         """Waits for records that are known to exist."""
         async with asyncio.timeout(DEADLINE_SECONDS):
-            while not await self.poll(0.05, needed):
+            while not await self.poll(0.05, needed, may_idle=False):
                 pass
 
     async def reach(self, step: Step) -> None:

@@ -146,9 +146,9 @@ def undisturbed(address, prefix, folder):
         return calm.read("levels"), calm.read("directory")
 
 
-def run_faults(cluster, prefix, folder, faults, seed, tell=lambda fault, pause: None):
+def run_faults(cluster, prefix, folder, faults, seed, calm_run=None, tell=lambda fault, pause: None):
     """Returns the count of records, and the pauses by kind. Fails unless they are an undisturbed run's."""
-    levels, directory = undisturbed(cluster.address, prefix, folder)
+    levels, directory = calm_run or undisturbed(cluster.address, prefix, folder)
     at_each = Counter(json.loads(line)["ts"] for line in levels)
     cuts = sorted(at_each, key=read_time)
     input_of = portions([*map(read_time, cuts[:-1]), END])
@@ -170,7 +170,9 @@ def run_faults(cluster, prefix, folder, faults, seed, tell=lambda fault, pause: 
                 feed.call(feed.send(*(input_of[n] for n in calm))).result()
                 caught_up(expected + sum(at_each[cuts[n]] for n in calm), f"the lull before fault {number}")
             sending = feed.call(feed.trickle([input_of[n] for n in struck], hurry))
-            time.sleep(0.3 * draw.random())
+            time.sleep(
+                draw.choice([0.03, 0.1, 0.5]) * draw.random()
+            )  # often while a transaction is on its way
             afterwards = getattr(run, fault)()
             hurry.set()
             due = sending.result()

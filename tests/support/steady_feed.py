@@ -77,7 +77,7 @@ class SteadyFeed:
         async with asyncio.timeout(300):
             await asyncio.gather(*(send_one(place, *each) for place, each in enumerate(PARTITIONS)))
 
-    async def trickle(self, portions, hurry, every=0.3):
+    async def trickle(self, portions, hurry, every=1.0):
         """One at a time until `hurry` is set. Returns when each was due, however long Kafka took over it."""
         due, began = [], time.monotonic()
         while len(due) < len(portions):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from aiokafka import TopicPartition
+from aiokafka.client import ConnectionGroup
 from aiokafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
 
 from streamcalc.core.errors import StreamcalcError
@@ -22,7 +23,9 @@ from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
 
 Offsets = dict[TopicPartition, int]
 
-_FETCH = 1  # its key in Kafka's protocol
+_FETCH, _LIST_OFFSETS = 1, 2  # their keys in Kafka's protocol
+# How long a broker may hold a fetch that finds nothing. Meanwhile no partition can be added to it.
+_SHORT_WAIT_MS, _IDLE_WAIT_MS = 20, 500
 
 
 class InputLost(StreamcalcError):
@@ -56,9 +59,11 @@ class _Overhearing:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._client, name)
 
-    async def send(self, *args: Any, **settings: Any) -> Any:
+    async def send(self, node: int, request: Any) -> Any:
         """aiokafka buffers a response's fetches before it awaits anything else, so the last is enough."""
-        response = await self._client.send(*args, **settings)
+        if request.API_KEY == _LIST_OFFSETS:  # on its own connection, where no waiting fetch holds it up
+            return await self._client.send(node, request, group=ConnectionGroup.COORDINATION)
+        response = await self._client.send(node, request)
         is_fetch = getattr(response, "API_KEY", None) == _FETCH
         topics = response.topics if is_fetch else ()
         self.raw = {(topic, part[0]): part[-1] for topic, parts in topics for part in parts}
@@ -81,6 +86,7 @@ class _Intercepting(OrderedDict[Any, Any]):
             kernels = LOADER.kernels() if self._owner.for_scanner else None
             fetch._records_iterator = whole_fetch(fetch, self._owner.timed, raw, kernels)
         super().__setitem__(partition, result)
+        self._owner.wait_long(False)  # the next fetch may go without this partition
 
 
 class Fetcher:
@@ -91,14 +97,22 @@ class Fetcher:
     def __init__(self, consumer: Any, *, by_batch: bool = True) -> None:
         self._consumer, self.timed, self.for_scanner = consumer, False, False
         self.positions: Offsets = {}
+        self._insides: Any = None
         insides: Any = getattr(consumer, "_fetcher", None)
         if by_batch and isinstance(getattr(insides, "_records", None), OrderedDict):
             client = None
             if hasattr(insides, "_client"):
                 client = insides._client = _Overhearing(insides._client)
+                self._insides = insides
             insides._records = _Intercepting(self, client)
 
+    def wait_long(self, wanted: bool) -> None:
+        """Spares a quiet topic fifty fetches a second. It holds for fetches that have every partition."""
+        if insides := self._insides:
+            insides._fetch_max_wait_ms = _IDLE_WAIT_MS if wanted and not insides._records else _SHORT_WAIT_MS
+
     def assign(self, offsets: Offsets) -> None:
+        self.wait_long(False)
         self._consumer.assign(list(offsets))
         for partition, offset in offsets.items():
             self._consumer.seek(partition, offset)
@@ -155,8 +169,11 @@ class Fetcher:
 
 @asynccontextmanager
 async def fetcher(kafka: Kafka, *, by_batch: bool = True) -> AsyncIterator[Fetcher]:
-    # A waiting fetch holds up every other request to its broker, hence the short wait.
-    settings = {"fetch_max_wait_ms": 20, "max_partition_fetch_bytes": 4 << 20, "consumer_timeout_ms": 10}
+    settings = {
+        "fetch_max_wait_ms": _SHORT_WAIT_MS,
+        "max_partition_fetch_bytes": 4 << 20,
+        "consumer_timeout_ms": 10,
+    }
     # Large fetches save round trips, but all that comes is unpacked at once, however many partitions it has.
     async with kafka.consumer(fetch_max_bytes=8 << 20, **settings) as consumer:
         yield Fetcher(consumer, by_batch=by_batch)
