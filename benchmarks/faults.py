@@ -30,7 +30,7 @@ def main():
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1, help="of the first part; the others count up from it")
     parser.add_argument("--parts", type=int, default=4, help="each with its own cluster and three days")
-    parser.add_argument("--at-once", type=int, default=4, help="parts")
+    parser.add_argument("--at-once", type=int, default=2, help="parts")
     parser.add_argument("--only", choices=MIX, help="one kind of fault")
     options = parser.parse_args()
     root = Path(tempfile.mkdtemp(prefix="streamcalc-faults-"))

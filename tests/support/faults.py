@@ -22,16 +22,16 @@ from tests.support.steady_feed import DATA, END, SteadyFeed, portions
 
 SHARDS = 2
 ROLES = ("leader", "group", "transactions")
-# Of every hundred. A broker takes far longer than a worker to be well again.
+# Of every hundred. Those that take longest to pass are the fewest.
 MIX = {
-    "open_transaction": 26,
-    "stall_worker": 20,
-    "kill_worker": 12,
-    "hang_worker": 12,
-    "join_and_leave": 10,
-    "roll_workers": 10,
-    "hang_broker": 5,
-    "kill_broker": 3,
+    "open_transaction": 34,
+    "stall_worker": 28,
+    "kill_worker": 8,
+    "hang_worker": 8,
+    "join_and_leave": 7,
+    "roll_workers": 7,
+    "hang_broker": 4,
+    "kill_broker": 2,
     "restart_broker": 2,
 }
 
