@@ -1,16 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint install bench
+.PHONY: demo test test-quick test-long docs lint install bench
 
 demo: .venv/installed
 	@$(BIN)/streamcalc demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+	@echo "Any test that was skipped is listed above, with how to get what it needs. make test-long has the rest."
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 $(QUICK)
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest --long
+
+docs: .venv/installed-dev
+	$(BIN)/python -m tests.docs.generate
+	$(BIN)/streamcalc schemas docs/schemas
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

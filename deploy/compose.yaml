@@ -1,4 +1,4 @@
-# Three synthetic days through the whole system, on this host only. See docs/deployment.md.
+# Three synthetic days through the whole system, on this host only. See docs/reference/containers.md.
 #
 #   STREAMCALC_TOKEN=choose-one docker compose -f deploy/compose.yaml up --build
 name: streamcalc

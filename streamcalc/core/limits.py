@@ -1,4 +1,4 @@
-"""Bounds on input, set well above real use. docs/formats.md lists them."""
+"""Bounds on input, set well above real use. docs/reference/limits.md lists them."""
 
 SMALLEST = 1e-18
 LARGEST = 1e18

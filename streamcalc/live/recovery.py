@@ -12,7 +12,7 @@ from streamcalc.core.instants import DAY
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
-from streamcalc.core.state.redefinition import reused_ids
+from streamcalc.core.state import redefinition
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.stored.journal import Checkpoint, Rollout
 from streamcalc.live.inputs import Inputs
@@ -46,7 +46,9 @@ async def recover(
     if not (entries := await history.since_checkpoint()):
         offer.must_be_sound()
         elsewhere = await _published_elsewhere(kafka, share, fetcher)
-        if problems := [f"{name}: {why}" for name, why in reused_ids(share.catalog.families, elsewhere)]:
+        if problems := [
+            f"{name}: {why}" for name, why in redefinition.reused_ids(share.catalog.families, elsewhere)
+        ]:
             raise InputError(*problems)
         topics = topics_read(share.catalog, kafka)
         places = await _first_places({topic: partitions[topic] for topic in topics}, fetcher)
@@ -61,7 +63,9 @@ async def recover(
     adds = share.catalog.families.keys() - checkpoint.snapshot.families
     elsewhere = await _published_elsewhere(kafka, share, fetcher) if adds else set()
     run = await _follow(checkpoint, entries[1:], settings, fetcher)
-    snapshot = await asyncio.to_thread(run.engine.snapshot) if len(entries) > 1 else checkpoint.snapshot
+    snapshot = checkpoint.snapshot
+    if redefinition.changes(snapshot, share.catalog):  # they are judged on the state as it is now
+        snapshot = await asyncio.to_thread(run.engine.snapshot)
     ruling = await asyncio.to_thread(rule, offer, share, snapshot, checkpoint.rollouts, elsewhere)
     engine, changes = run.engine, list(ruling.changes)
     if changes:

@@ -7,7 +7,7 @@ import yaml
 from tests.support.processes import ROOT
 
 DEPLOY = ROOT / "deploy"
-DOC = ROOT / "docs/deployment.md"
+DOCS = [ROOT / f"docs/reference/{name}.md" for name in ("containers", "metrics")]
 
 
 def load(name):

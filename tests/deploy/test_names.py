@@ -1,4 +1,4 @@
-"""Every command, option, variable, metric and file that deploy/ and its page name exists."""
+"""Every command, option, variable, metric and file that deploy/ and its pages name exists."""
 
 import re
 import shlex
@@ -12,12 +12,12 @@ from streamcalc.feeds.converter import Counts
 from streamcalc.feeds.ingest.metrics import feed_registry
 from streamcalc.feeds.sources.inbox import Inbox
 from streamcalc.live.health.metrics import Metrics
-from tests.deploy.shipped import ALERTS, DEPLOY, DOC, PODS, SERVICES
+from tests.deploy.shipped import ALERTS, DEPLOY, DOCS, PODS, SERVICES
 from tests.support.processes import ROOT
 
 COMMANDS = typer.main.get_command(app).commands
 OPTIONS = [option for command in COMMANDS.values() for option in command.params]
-PAGE = DOC.read_text()
+PAGE = "".join(page.read_text() for page in DOCS)
 TEXT = PAGE + "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
 METRICS = {
     metric.name + ("_total" if metric.type == "counter" else "")

@@ -212,7 +212,7 @@ def test_a_bad_mapping_is_refused_with_its_file_and_key(save, text, problem):
 
 
 def test_the_manuals_example(save):
-    page = (ROOT / "docs/feeds.md").read_text()
+    page = (ROOT / "docs/reference/feeds.md").read_text()
     message, mapping = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("json", "toml"))
     assert Converted(save(mapping, "acme.toml"), message.encode(), {"kind": "bye"}).rows == [
         ("trade", T0 + 250, "EQ:7", "512.4"),

@@ -44,9 +44,9 @@ def configure_logs(*, timed: bool = False, as_json: bool = False) -> None:
 
 
 def _is_not_left_by_aiokafka(record: logging.LogRecord) -> bool:
-    """A client that is discarded after an error leaves that same error unread in each of its futures."""
+    """A client that is discarded after an error leaves it unread in its futures, and tasks pending."""
     error = record.exc_info[1] if record.exc_info else None
-    if "never retrieved" not in record.getMessage():
+    if not any(words in record.getMessage() for words in ("never retrieved", "but it is pending")):
         return True
     return not (type(error).__module__.startswith("aiokafka") or "aiokafka" in record.getMessage())
 

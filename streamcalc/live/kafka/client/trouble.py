@@ -47,7 +47,7 @@ def raise_if_denied(error: BaseException | None) -> None:
 
 
 def denied(what: str) -> InputError:
-    return InputError(f"Kafka denies access to {what}: an ACL is missing; docs/deployment.md lists them")
+    return InputError(f"Kafka denies access to {what}: an ACL is missing; see docs/reference/kafka.md")
 
 
 def why_not_connected(
