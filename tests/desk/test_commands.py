@@ -74,6 +74,8 @@ def test_a_price_is_overridden_and_a_jump_confirmed_while_event_time_stands_stil
     assert ["LARGE", "50.00%", "1000.00", "1050.00", "+50.00", "+5.00%"] in rows
     assert ["SMALL", "25.00%", "1000.00", "1025.00", "+25.00", "+2.50%"] in rows
 
+    assert "large is not held" in run.do("resume", "large", *WHY, status=1)
+
     run.send("ticks", trade(at(MON, "10:01"), "MYNA", 140))
     run.heartbeat(at(MON, "10:01"))
     assert [run.last(name, at(MON, "10:01"))["level"] for name in ("LARGE", "SMALL")] == [1050, 1025]

@@ -73,17 +73,11 @@ def hold(kafka: "Kafka", order: Order, family: Family) -> None:
 @with_order
 def resume(kafka: "Kafka", order: Order, family: Family) -> None:
     """Publish a held family's levels again, from its next cut."""
-    from streamcalc.desk.commands.proposal import on_family
+    from streamcalc.desk.commands.proposal import has_hold_waiting, on_family
 
     proposal = _run(kafka, on_family(kafka, family))
     [listed] = proposal.families
-    report = listed.report
-    # Otherwise a hold may be on its way.
-    if (
-        not listed.is_held
-        and not proposal.gone
-        and (report.clock == "wall" or report.events_read <= report.events_taken)
-    ):
+    if not (listed.is_held or _run(kafka, has_hold_waiting(kafka, listed))):
         raise StreamcalcError(f"{family} is not held, so there is nothing to resume")
     _say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
     holds = [each for each in listed.group.holds if each.family == family]

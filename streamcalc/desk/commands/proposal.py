@@ -23,6 +23,7 @@ from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output.desk.records import OpenDoubt
 from streamcalc.formats.output.messages import Members
 from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.live.kafka.client.fetch import fetcher, partition_of
 
 _SYMBOLS = re.compile(rb'"symbol":("(?:[^"\\]|\\.)*")')
 _RATES = re.compile(rb'"currency":"(\w+)".*?"fx":({.*?})')
@@ -75,6 +76,21 @@ async def on_family(kafka: Kafka, name: str) -> Proposal:
     if owner := next((f.name for f in families.values() if name in f.indices), None):
         raise InputError(f"{name} is an index, and this is for a whole family: {owner}")
     raise _refusal("there is no family named", name, families)
+
+
+async def has_hold_waiting(kafka: Kafka, family: Listed) -> bool:
+    """Whether one may be among the events that its shard has yet to take."""
+    partition = partition_of(f"{kafka.topic('events')}[0]")
+
+    async def look() -> bool:
+        async with fetcher(kafka) as source:
+            kept = (await source.bounds([partition]))[partition]
+            untaken = range(max(kept.start, family.report.events_taken), kept.stop)
+            return any(
+                [b'"hold"' in each async for got in source.read(partition, untaken) for each in got.values]
+            )
+
+    return await kafka.persist(look)
 
 
 class _Mentions:

@@ -1,6 +1,7 @@
 """Follows one group's cuts, and says what is in doubt there, since when, and how much it weighs."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import islice
 
 import numpy as np
@@ -73,7 +74,7 @@ class GroupWatch:
             next_day=timetable.days.shift(timetable.day, 1) if timetable.is_open else timetable.day,
             records=self._records(),
             calendars=list(group.schedule.calendar_names),
-            last_cut=as_time(levels.ts) if levels else last.last_cut if last else None,
+            last_cut=as_time(levels.ts) if levels else last.last_cut if last else self._due_last(),
             last_cut_day=levels.date if levels else last.last_cut_day if last else None,
             held=self._by_family(held),
             indicative=self._by_family(~levels.verdict.firm & _shown(levels))
@@ -89,6 +90,12 @@ class GroupWatch:
         self._levels = None
         self._let_go()
         return self._last
+
+    def _due_last(self) -> datetime | None:
+        """For a worker that has neither made a cut nor been told of one."""
+        timetable = self.group.timetable
+        has_closed = not timetable.is_open and timetable.last_day > timetable.start
+        return as_time(timetable.last_close_at) if has_closed else None
 
     def _let_go(self) -> None:
         if not (self.group.timetable.is_open or self._levels or self._unpriced):
