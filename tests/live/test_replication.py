@@ -15,7 +15,7 @@ from tests.support.processes import wait_for
 from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, rebalance, trade
 
 MEMBERS = [
-    member("A", 100, 1000, free_float=0.35),
+    member("A", 100, "01000", free_float=".35"),
     member("B", 250, 700, cap_factor=0.8),
     member("C", 12, 90, exchange="XNYS", currency="USD", country="US"),
 ]

@@ -1,8 +1,10 @@
 """The records from which a vendor can replicate an index: its members, and what is coming to it."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
+from functools import cache, lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -13,14 +15,18 @@ from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.equity.baskets import Basket
-from streamcalc.core.equity.family_state import ClosingMarket
 from streamcalc.core.exact import ONE, exactly, from_units
 from streamcalc.core.market.announcements import key_of
+from streamcalc.core.market.fx_rates import Rate
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Member, unpack
+from streamcalc.core.model.members import Member, Security, pack, unpack
+from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output import messages
 from streamcalc.formats.output.descriptions import as_time, coming_roll
+
+_HOLDING = '%s,"price":%s,"shares":%s,"free_float":%s,"cap_factor":%s}'
+_ARE_JSON = re.compile(r"(?:(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?+ )*+").fullmatch
 
 
 def terms_of(action: Action) -> dict[str, Any]:
@@ -34,7 +40,8 @@ class Baskets(Struct, frozen=True, gc=False):
 
     rules: Family
     baskets: list[Basket]
-    closing: ClosingMarket
+    priced_on: date
+    rate: Callable[[str, str], Rate | None]  # at that close
     reserves: tuple[Member, ...]
     ts: int
     day: date
@@ -46,14 +53,33 @@ class Baskets(Struct, frozen=True, gc=False):
             for b in self.baskets
         )
         symbols = tuple([each.security for each in self.baskets[0].carried])
-        return hash((self.day, self.closing.date, self.reserves, symbols, held))
+        return hash((self.day, self.priced_on, self.reserves, symbols, held))
 
 
 def baskets_of(group: EquityGroup, ts: int, day: date) -> dict[str, Baskets]:
+    families = group.baskets.families
+    closings = {family.closing.date: family.closing for family in families.values()}
+    rates = {closed: cache(closing.rates.find) for closed, closing in closings.items()}
     return {
-        name: Baskets(family.rules, family.baskets, family.closing, family.state.reserves, ts, day)
-        for name, family in group.baskets.families.items()
+        name: Baskets(f.rules, f.baskets, f.closing.date, rates[f.closing.date], f.state.reserves, ts, day)
+        for name, f in families.items()
     }
+
+
+@lru_cache(maxsize=1 << 17)
+def _opening(security: Security) -> str:
+    fields = {"symbol": security.symbol, "exchange": security.exchange, "currency": security.currency}
+    return as_json(fields).decode()[:-1]
+
+
+def _holdings(securities: list[Security], basket: Basket) -> Any:
+    """A list of `messages.Holding`, written from the packed numbers with no object made for any."""
+    columns = (
+        (packed if _ARE_JSON(packed + " ") else pack(unpack(packed))).split()  # a file may say .5 or 007
+        for packed in (basket.shares, basket.free_floats, basket.cap_factors)
+    )
+    rows = zip(map(_opening, securities), basket.closes, *columns, strict=True)
+    return msgspec.Raw(f"[{','.join(map(_HOLDING.__mod__, rows))}]")
 
 
 def _head(name: str, rules: Family, index: Index, ts: int, day: date) -> dict[str, Any]:
@@ -76,23 +102,16 @@ def equity_members(name: str, held: Baskets) -> list[messages.Members]:
     records = []
     for index, basket in zip(held.rules.index, held.baskets, strict=True):
         securities = [each.security for each in basket.carried]
-        numbers = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
-        members = [
-            messages.Holding(s.symbol, s.exchange, s.currency, price, shares, free_float, cap_factor)
-            for s, price, shares, free_float, cap_factor in zip(
-                securities, basket.closes, *numbers, strict=True
-            )
-        ]
         currencies = sorted({s.currency for s in securities}.union(basket.cash))
-        rates = {currency: held.closing.rates.find(currency, index.currency) for currency in currencies}
+        rates = {currency: held.rate(currency, index.currency) for currency in currencies}
         records.append(
             messages.Members(
                 **_head(name, held.rules, index, held.ts, held.day),
                 divisor=basket.divisor,
                 cash=basket.cash,
-                priced_on=held.closing.date,
+                priced_on=held.priced_on,
                 fx={currency: rate.value for currency, rate in rates.items() if rate},
-                members=members,
+                members=_holdings(securities, basket),
                 reserves=[member.symbol for member in held.reserves],
             )
         )
