@@ -175,6 +175,6 @@ class EquityGroup(CutGroup):
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
-        self.maintenance.closing = ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy())
+        self.maintenance.closed(ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy()))
         self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
         self.between_cuts.end_day()

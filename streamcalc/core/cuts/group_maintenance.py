@@ -1,5 +1,6 @@
 """Brings each family's maintenance into effect at the right cut, and tells what came of it."""
 
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
@@ -11,9 +12,11 @@ from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
+from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.maintenance.adjusted_family import CumPrices
 from streamcalc.core.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.maintenance.daily import Blocked, Maintained, Maintenance
+from streamcalc.core.maintenance.patched_basket import ClosingValues
 from streamcalc.core.market.announcements import Announced, date_of, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
@@ -51,6 +54,11 @@ class GroupMaintenance:
         self.blockers: dict[str, tuple[str, date]] = {}  # by family: the key and date of what holds it
         self._applied_under: int | None = None  # the version of the holds; None once something else is due
         self._plan: _Plan | None = None
+        self._values = ClosingValues()
+        self._is_unvalued = False  # only after a close of our own, so that no start waits for the values
+
+    def closed(self, closing: ClosingMarket) -> None:
+        self.closing, self._is_unvalued = closing, True
 
     def start_from(self, closing: ClosingMarket) -> None:
         self.closing = closing
@@ -61,7 +69,8 @@ class GroupMaintenance:
 
     def of_the_day(self, cum_prices: CumPrices | None = None) -> Maintenance:
         day, days, market = self._timetable.day, self._timetable.days, self._market
-        return Maintenance(day, days, market.announcements, self._barred, cum_prices or self._cum_prices())
+        cum_prices = cum_prices or self._cum_prices()
+        return Maintenance(day, days, market.announcements, self._barred, cum_prices, self._values)
 
     def _cum_prices(self) -> CumPrices:
         return cum_prices_of(
@@ -83,6 +92,10 @@ class GroupMaintenance:
                 plan.baskets(name) or family.baskets for name, family in self._baskets.families.items()
             )
             self._plan = replace(plan, matrix=self._baskets.matrix_of(baskets))
+        for family in self._baskets.families.values() if self._is_unvalued else ():
+            with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
+                self._values.of(family)  # for an action that is announced at the last moment
+        self._is_unvalued = False
 
     def apply_if_due(self, now: int) -> None:
         if self._applied_under != self._publication.holds_version:
@@ -109,6 +122,7 @@ class GroupMaintenance:
         if plan.matrix:
             self._baskets.changed(plan.matrix)
         self._plan, self._applied_under = None, publication.holds_version
+        self._values = ClosingValues()
 
     def _tell(self, name: str, outcome: Maintained, now: int) -> None:
         for cause, reason in outcome.notices:

@@ -1,5 +1,6 @@
 """What one index holds. Baskets are values: maintenance makes new ones."""
 
+from collections import defaultdict
 from decimal import Decimal
 from operator import mul
 
@@ -31,6 +32,13 @@ class Basket(Struct, frozen=True):
             if factors != ones(len(shares)):
                 shares = list(map(mul, shares, unpack(factors)))
         return shares
+
+    def worth(self) -> dict[str, Decimal]:
+        """Of the members in each currency, at `closes`."""
+        worth = defaultdict[str, Decimal](Decimal)
+        for carried, each in zip(self.carried, map(mul, self.index_shares(), self.closes), strict=True):
+            worth[carried.security.currency] += each
+        return worth
 
     def float_shares(self) -> Floats:
         shares = unpack_floats(self.shares)

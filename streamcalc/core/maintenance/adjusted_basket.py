@@ -4,7 +4,7 @@
 `SharesBasket` follows Solactive 3.4 and 3.5: there is no divisor, so the member's own shares keep it.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
@@ -17,6 +17,7 @@ from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.carried_price import CarriedPrice, ExAdjustment
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.maintenance.kept_level import KeptLevel
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.action_terms import Bonus, Rights, Split
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
@@ -92,23 +93,15 @@ class Stakes(NamedTuple):
     part_of_divisor: Decimal
 
 
-class AdjustedBasket(ABC):
+class AdjustedBasket(KeptLevel):
     def __init__(
         self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
     ) -> None:
-        """`fx` gives the closing rate from a currency to the index's."""
-        self.family, self.index, self.day = family, index, day
-        self.fx, self._opened, self.jumps = fx, basket, jump_filter(family.checks)
+        self.jumps = jump_filter(family.checks)
         self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
         rows = map(Holding, basket.carried, basket.closes, *self._columns)
         self.holdings = {holding.carried.security.symbol: holding for holding in rows}
-        self.divisor, self.cash = basket.divisor, dict(basket.cash)
-        self.adjustments: list[Adjustment] = []
-        self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
-        self.kept_level = basket.kept_level or self.value() / self.divisor
-        if self.cash and not basket.kept_level:
-            self._steps.append(("dividend points reinvested", -self._cash_value() / self.kept_level))
-            self.cash = {}
+        super().__init__(family, index, basket, fx, day)
 
     def worth(self, holding: Holding) -> Decimal:
         return holding.index_shares * holding.close * self.fx(holding.currency)
@@ -143,15 +136,11 @@ class AdjustedBasket(ABC):
             ]
         self._steps.append((why, self._part_of_divisor(only) - divisor))
 
-    def _cash_value(self) -> Decimal:
-        return sum((amount * self.fx(currency) for currency, amount in self.cash.items()), ZERO)
-
     def _part_of_divisor(self, only: str | None) -> Decimal:
         """All of it, or what one member and the cash stand for."""
         if not only:
             return self.value() / self.kept_level
-        worth = self.worth(self.holdings[only])
-        return (worth + self._cash_value() if self.cash else worth) / self.kept_level
+        return self._part_with_cash(self.worth(self.holdings[only]))
 
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
@@ -160,24 +149,11 @@ class AdjustedBasket(ABC):
         h.cap_factor = rounded(h.cap_factor, places.cap_factor)
         return h.shares, h.free_float, h.cap_factor
 
-    def check(self) -> Decimal:
-        """The value, once it is known that every member has a rate and that something is left."""
-        value = self.value()
-        if value <= 0 or self.kept_level <= 0 or not self.holdings:
-            raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
-        return value
+    def _is_empty(self) -> bool:
+        return not self.holdings
 
     def closed(self) -> Basket:
-        divisor = self._divisor(self.check())
-        if trusted(divisor) == trusted(self.divisor):
-            divisor = self.divisor
-        else:
-            why = "; ".join(why for why, _ in self._steps)
-            self.adjustments.append(
-                Adjustment(
-                    self.day, self.index.id, "", "divisor", self.divisor, divisor, why, tuple(self._steps)
-                )
-            )
+        divisor = self._last_divisor()
         rows = self.holdings.values()
         carried, closes = tuple([h.carried for h in rows]), tuple([h.close for h in rows])
         columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
@@ -201,14 +177,6 @@ class AdjustedBasket(ABC):
         before = self.value()
         holding.close = price
         self.kept_level *= self.value() / before
-
-    @property
-    def running_divisor(self) -> Decimal:
-        """After the changes so far."""
-        return self._divisor(self.value())
-
-    @abstractmethod
-    def _divisor(self, value: Decimal) -> Decimal: ...
 
     @abstractmethod
     def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
@@ -246,11 +214,6 @@ def issue_effect(
 
 
 class DivisorBasket(AdjustedBasket):
-    def _divisor(self, value: Decimal) -> Decimal:
-        if not (divisor := rounded(value / self.kept_level, self.family.rounding.divisor)):
-            raise CannotCalculate(f"the divisor of {self.index.id} rounds to 0")
-        return divisor
-
     def _as_points(self, special: bool) -> bool:
         return self.family.dividends == "points" and not special
 
@@ -264,9 +227,6 @@ class DivisorBasket(AdjustedBasket):
             self._add_cash(self.index.currency, points * self.value() / self.kept_level)
         self.kept_level += points
 
-    def _add_cash(self, currency: str, cash: Decimal) -> None:
-        self.cash[currency] = self.cash.get(currency, ZERO) + cash
-
     def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
         absorb(holding, gained, shares, self.family.rounding.free_float)
 
@@ -275,9 +235,6 @@ class DivisorBasket(AdjustedBasket):
 
 
 class SharesBasket(AdjustedBasket):
-    def _divisor(self, value: Decimal) -> Decimal:
-        return ONE
-
     def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
         before = holding.close
         holding.reprice(adjustment, self.jumps)

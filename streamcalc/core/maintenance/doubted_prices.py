@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.exact import ZERO, as_decimal
-from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket
+from streamcalc.core.maintenance.kept_level import KeptLevel
 
 
-def with_jumps_exposed(old: Basket, adjusted: AdjustedBasket, new: Basket) -> Basket:
+def with_jumps_exposed(old: Basket, adjusted: KeptLevel, new: Basket) -> Basket:
     """`new`, with its jumps marked if undoing them would no longer give the level that it would have."""
     after, material = _jumps(new), adjusted.family.checks.material
     if not after or not material or not (both := after.keys() & (before := _jumps(old)).keys()):
@@ -33,7 +33,7 @@ def _jumps(basket: Basket) -> dict[str, Decimal]:
     }
 
 
-def _if_undone(basket: Basket, ratios: Mapping[str, Decimal], adjusted: AdjustedBasket) -> Decimal:
+def _if_undone(basket: Basket, ratios: Mapping[str, Decimal], adjusted: KeptLevel) -> Decimal:
     """The factor on the basket's value."""
     value = undone = ZERO
     for carried, close, shares in zip(basket.carried, basket.closes, basket.index_shares(), strict=True):

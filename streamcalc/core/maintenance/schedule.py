@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 
+from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import EquityFamily, FamilyState
 from streamcalc.core.market.announcements import Announcements, key_of
 from streamcalc.core.model.action_terms import DividendCorrection
@@ -21,18 +22,29 @@ class DueActions:
             if isinstance(action.terms, DividendCorrection)
         }
         self._adds = [n for n, action in enumerate(actions) if action.adds]
-        self._on: dict[str, list[int]] = {}
+        self._keys = list(map(key_of, actions))
+        self.on: dict[str, list[int]] = {}  # by symbol
         for n, action in enumerate(actions):
             if not action.adds:
-                self._on.setdefault(action.symbol, []).append(n)
+                self.on.setdefault(action.symbol, []).append(n)
+
+    def places(self, basket: Basket) -> dict[str, int]:
+        """Of the members that have any, by symbol."""
+        on = self.on
+        members = enumerate(basket.carried if on else ())
+        return {each.security.symbol: n for n, each in members if each.security.symbol in on}
+
+    def corrects_any(self, actions: list[Action]) -> bool:
+        """Then the correction falls due as soon as its dividend is taken."""
+        return bool(self.corrections) and not set(self.corrections.values()).isdisjoint(map(key_of, actions))
 
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
-        found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
+        found = [n for symbol in self.on.keys() & symbols for n in self.on[symbol]]
         found += [n for n, key in self.corrections.items() if key in state.done]
         found += [n for n in self._adds if self.actions[n].names(name)]
-        own = (self.actions[n] for n in sorted(found))
-        return (a for a in own if a.is_for(name) and key_of(a) not in state.done)
+        actions, keys = self.actions, self._keys
+        return (actions[n] for n in sorted(found) if actions[n].is_for(name) and keys[n] not in state.done)
 
 
 class DaySchedule:

@@ -50,6 +50,7 @@ class Sessions:
         self.calendar, self.timezone, self._open_days = calendar, timezone, open_days
         self.are_known = bool(calendar.regular_hours)
         self._by_date: dict[date, Session | None] = {}
+        self._begins: dict[date, int] = {}
 
     def on(self, day: date) -> Session | None:
         if day not in self._by_date:
@@ -87,8 +88,12 @@ class Sessions:
 
         Shut days take the last instants before the next session, so that a close of one keeps its place.
         """
-        session = self.on_or_after(day)
-        return session.begins - (session.date - day).days if session else day_start(day, self.timezone)
+        if day not in self._begins:
+            session = self.on_or_after(day)
+            self._begins[day] = (
+                session.begins - (session.date - day).days if session else day_start(day, self.timezone)
+            )
+        return self._begins[day]
 
     def until_next_begins(self, ts: int) -> int:
         day = local_date(ts, self.timezone)

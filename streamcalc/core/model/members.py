@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -46,6 +47,7 @@ class Member(Struct, frozen=True):
 
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
 Packed = str
+_read_floats = msgspec.json.Decoder(list[float]).decode
 
 
 def pack(numbers: Iterable[Decimal]) -> Packed:
@@ -65,7 +67,16 @@ def unpack(packed: Packed) -> list[Decimal]:
 
 
 def unpack_floats(packed: Packed) -> Floats:
-    return np.array(packed.split(), dtype=np.float64)
+    try:
+        numbers = _read_floats(f"[{packed.replace(' ', ',')}]")  # three times as quick as numpy
+    except msgspec.DecodeError:  # such as .5, which is no JSON
+        return np.array(packed.split(), np.float64)
+    return np.fromiter(numbers, np.float64, len(numbers))
+
+
+def picked(packed: Packed, count: int, places: list[int]) -> Iterable[str]:
+    """Some of its `count` numbers, as they are written."""
+    return ["1"] * len(places) if packed == ones(count) else map(packed.split().__getitem__, places)
 
 
 class BaseMembers(Struct, frozen=True):
