@@ -7,7 +7,7 @@ from streamcalc.core.cuts.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.group_checks import GroupChecks
 from streamcalc.core.cuts.group_maintenance import GroupMaintenance
-from streamcalc.core.equity.base_date import BasePrices, base_baskets
+from streamcalc.core.equity.base_date import BaseDate
 from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily, FamilyState
 from streamcalc.core.equity.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.group_baskets import GroupBaskets
@@ -57,14 +57,11 @@ class EquityGroup(CutGroup):
         self.checks = GroupChecks(cut, self.publication)
 
     def start(self, catalog: Catalog) -> None:
-        closing, prices, problems = (
-            self.maintenance.closing,
-            BasePrices(self.rules, self.timetable.started_at),
-            [],
-        )
+        closing, problems = self.maintenance.closing, []
+        base_date = BaseDate(self.rules, self.timetable.started_at, closing.rates)
         for name, family in self.families.items():
             try:
-                baskets = base_baskets(family, catalog.base_members[name], closing.rates, prices)
+                baskets = base_date.baskets(family, catalog.base_members[name])
             except CannotCalculate as error:
                 problems.append(f"{name}.toml: start: {error}")
                 continue

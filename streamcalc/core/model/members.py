@@ -8,7 +8,6 @@ from hashlib import sha256
 import msgspec
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from streamcalc.core.exact import ONE, Floats
 from streamcalc.core.model.currencies import SPELLINGS
@@ -79,6 +78,16 @@ def picked(packed: Packed, count: int, places: list[int]) -> Iterable[str]:
     return ["1"] * len(places) if packed == ones(count) else map(packed.split().__getitem__, places)
 
 
+class BaseRow(Struct, frozen=True, eq=False, gc=False):
+    """A row that many members files have. They all hold this one object."""
+
+    security: Security
+    price: str
+    shares: str
+    free_float: str
+    cap_factor: str
+
+
 class BaseMembers(Struct, frozen=True):
     """A members file, by column. With `by_weight`, `shares` holds weights."""
 
@@ -88,9 +97,10 @@ class BaseMembers(Struct, frozen=True):
     free_floats: Packed
     cap_factors: Packed
     by_weight: bool = False
+    rows: tuple[BaseRow, ...] = ()  # the same again, if other files have every one of them
 
     def digest(self) -> str:
         """Changes when any value does."""
-        names = ("\0".join(astuple(security)) for security in self.securities)
+        names = [f"{s.symbol}\0{s.exchange}\0{s.currency}\0{s.country}" for s in self.securities]
         columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
         return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]

@@ -17,6 +17,7 @@ from streamcalc.core.model.members import BaseMembers, Member
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.members_file import MembersReader
+from streamcalc.formats.files.encodings import read_small
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.toml import read_toml
 
@@ -58,13 +59,15 @@ def fingerprint(folder: Path) -> str:
     for each in (folder, folder / "calendars"):
         for path in _toml_files(each) if each.is_dir() else ():
             with suppress(OSError):  # reading the definitions reports it
-                digest.update(b"%b\0%b\0" % (os.fsencode(path.name), path.read_bytes()))
+                digest.update(b"%b\0%b\0" % (os.fsencode(path.name), read_small(path) or path.read_bytes()))
     return digest.hexdigest()[:16]
 
 
 def _toml_files(folder: Path) -> list[Path]:
-    paths = [p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")]
-    return sorted(paths, key=lambda path: path.name)  # far quicker than comparing paths
+    names = (
+        name for name in os.listdir(folder) if name.lower().endswith(".toml") and not name.startswith(".")
+    )
+    return [folder / name for name in sorted(names)]  # only these become paths, which are slow to make
 
 
 def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, Problems]:
@@ -102,10 +105,9 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
                 problems[:] = [f"{path}: is no definition; a calendar goes in {folder / 'calendars'}"]
             continue
         for calendar in family.schedule.calendar_names:
-            with _noting(problems, f"{path}: schedule.calendar: "):
-                calendars[calendar] = calendars.get(calendar) or load_calendar(
-                    calendar, folder, family.schedule.timezone
-                )
+            if calendar not in calendars:
+                with _noting(problems, f"{path}: schedule.calendar: "):
+                    calendars[calendar] = load_calendar(calendar, folder, family.schedule.timezone)
         for n, index in enumerate(family.index, 1):
             if index.id in owners:
                 problems.append(f"{path}: index[{n}].id: {index.id} is already defined in {owners[index.id]}")
@@ -114,8 +116,8 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         with _noting(problems, f"{path}: start.members: "):
             if start.members and (name not in started or (folder / start.members).exists()):
                 base_members[name] = members.base_members(folder / start.members, family.method)
-        with _noting(problems, f"{path}: start.reserves: "):
-            if start.reserves and name not in started:
+        if start.reserves and name not in started:
+            with _noting(problems, f"{path}: start.reserves: "):
                 reserves[name] = members.reserves(folder / start.reserves)
         if not problems:
             families[name] = family

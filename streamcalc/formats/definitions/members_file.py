@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import LARGEST, SMALLEST
 from streamcalc.core.model.currencies import currency_code
-from streamcalc.core.model.members import BaseMembers, Member, Security, ones
+from streamcalc.core.model.members import BaseMembers, BaseRow, Member, Packed, Security, ones
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
@@ -40,7 +39,7 @@ class _SoundRows:
     """Rows that mean the same in any file under their header. Indices of one market share most of theirs."""
 
     def __init__(self) -> None:
-        self._known: dict[tuple[str, str], dict[str, tuple[Any, ...]]] = {}
+        self._known: dict[tuple[str, str], dict[str, BaseRow]] = {}
         self._count = 0
 
     def add(
@@ -50,23 +49,35 @@ class _SoundRows:
             known = self._known.setdefault((method, header), {})
             self._count -= len(known)
             columns = (column or ["1"] * len(lines) for column in numbers)
-            symbols = [security.symbol for security in securities]
-            known.update(zip(lines, zip(symbols, securities, *columns, strict=True), strict=True))
+            for line, row in zip(lines, map(BaseRow, securities, *columns), strict=True):
+                known.setdefault(line, row)
             self._count += len(known)
 
     def members(self, method: str, header: str, lines: list[str]) -> BaseMembers | None:
         """None unless these are all known, and make a sound file."""
         try:
-            rows = map(self._known[method, header].__getitem__, lines)
-            symbols, securities, *numbers = zip(*rows, strict=True)
-        except (KeyError, ValueError):
+            rows = tuple(map(self._known[method, header].__getitem__, lines))
+        except KeyError:
             return None
-        if len(set(symbols)) < len(lines) or may_be_note(lines[-1].split(","), header.count(",") + 1):
+        securities = tuple([row.security for row in rows])
+        if not rows or len({security.symbol for security in securities}) < len(rows):
             return None
-        prices, sizes, *factors = map(" ".join, numbers)
-        all_ones = ones(len(lines))  # one object for all the files
-        free_floats, cap_factors = (all_ones if packed == all_ones else packed for packed in factors)
-        return BaseMembers(securities, prices, sizes, free_floats, cap_factors)
+        if may_be_note(lines[-1].split(","), header.count(",") + 1):
+            return None
+        return BaseMembers(
+            securities,
+            " ".join([row.price for row in rows]),
+            " ".join([row.shares for row in rows]),
+            _packed_factors([row.free_float for row in rows]),
+            _packed_factors([row.cap_factor for row in rows]),
+            rows=rows,
+        )
+
+
+def _packed_factors(cells: list[str]) -> Packed:
+    """Ones are one object for all the files."""
+    packed = " ".join(cells)
+    return all_ones if packed == (all_ones := ones(len(cells))) else packed
 
 
 class MembersReader:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import logging
+import os
 import re
 import unicodedata
 from collections.abc import Generator
@@ -17,6 +18,7 @@ from streamcalc.formats.files.compression import GZIP, ZIP, open_unpacked, too_l
 log = logging.getLogger(__name__)
 
 _BLOCK = 1 << 16
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _SAMPLE = 1 << 20  # of a file's start, from which its encoding is told
 _MAX_LINES = 1_000_000  # of a file that is read whole
 _MARKS = {
@@ -36,18 +38,29 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """The whole file, with every line end as a line feed."""
     data = _read_bytes(path)
     if data.isascii() and b"\0" not in data:
-        return data.decode().replace("\r\n", "\n").replace("\r", "\n")
+        return (data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data).decode()
     return "".join(read_lines(path, encoding, MAX_TABLE_BYTES))
 
 
-def _read_bytes(path: Path) -> bytes:
-    with suppress(OSError, ValueError):  # the longer way says what is wrong
+def read_small(path: Path) -> bytes | None:
+    """A small file in the fewest calls, since a start may read 100,000. None for any other, or on error."""
+    try:
         found = path.stat()
-        if S_ISREG(found.st_mode) and found.st_size < _BLOCK:  # a start may read 100,000 of these
-            with io.FileIO(path) as file:
-                data = file.read(found.st_size + 1)
-            if len(data) == found.st_size and not data.startswith((GZIP, ZIP)):
-                return data
+        if not S_ISREG(found.st_mode) or found.st_size >= _BLOCK:
+            return None
+        file = os.open(path, _READING)
+        try:
+            data = os.read(file, found.st_size + 1)
+        finally:
+            os.close(file)
+    except (OSError, ValueError):
+        return None
+    return data if len(data) == found.st_size else None
+
+
+def _read_bytes(path: Path) -> bytes:
+    if (data := read_small(path)) and not data.startswith((GZIP, ZIP)):
+        return data
     with open_unpacked(path) as stream:
         data = stream.read(_BLOCK)
         if len(data) < _BLOCK:

@@ -32,6 +32,12 @@ _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 60
 
 
+class SharedTable(dict[str, Any]):
+    """A table that many files may have. Nobody changes it, so once it has been found sound it stays so."""
+
+    read_as: tuple[_Reader, Any] | None = None
+
+
 def read_fields(kind: type[_T], data: object, *, key: str = "", typed_by_hand: bool = False) -> _T:
     """Raises InputError with one argument for each problem.
 
@@ -72,12 +78,26 @@ def _reader(kind: Any, by_hand: bool) -> _Reader:
     if origin in (tuple, frozenset, list):
         return _sequence(origin, args, by_hand)
     if origin is dict:
-        return _mapping(_reader(args[0], by_hand), _reader(args[1], by_hand))
+        return _once(_mapping(_reader(args[0], by_hand), _reader(args[1], by_hand)))
     if origin is Annotated:
         return _scalar(args[0], args[1].description, args[1].extra["holds"])
     if issubclass(kind, msgspec.Struct):
-        return _record(kind, by_hand)
+        return _once(_record(kind, by_hand)) if by_hand else _record(kind, by_hand)
     return _scalar(kind, _PLAIN[kind], lambda value: True)
+
+
+def _once(reader: _Reader) -> _Reader:
+    def read(value: Any, key: str, problems: list[str]) -> Any:
+        if not isinstance(value, SharedTable):
+            return reader(value, key, problems)
+        if value.read_as and value.read_as[0] is reader:
+            return value.read_as[1]
+        before, result = len(problems), reader(value, key, problems)
+        if len(problems) == before:
+            value.read_as = reader, result
+        return result
+
+    return read
 
 
 def _scalar(kind: type, rule: str, holds: Callable[[Any], object]) -> _Reader:
@@ -142,21 +162,22 @@ def _record(kind: type[msgspec.Struct], by_hand: bool) -> _Reader:
     is_lower = all(name == name.lower() for name in fields)
 
     def read(value: Any, key: str, problems: list[str]) -> Any:
-        if not isinstance(value, Mapping):
+        if not isinstance(value, (dict, Mapping)):  # the first is the quicker to ask
             return _refuse(problems, key, "a table" if by_hand else "an object", value)
         if by_hand and not (is_lower and value.keys() <= fields.keys()):
             value = _known_keys(value, list(fields), key, problems)
         before, found = len(problems), {}
+        within = _within(key, "")
         for written, (name, required, reader) in fields.items():
             if (given := value.get(written)) is not None:
-                found[name] = reader(given, _within(key, written), problems)
+                found[name] = reader(given, within + written, problems)
             elif required:
-                problems.append(f"{_within(key, written)}: is missing")
+                problems.append(f"{within}{written}: is missing")
         if len(problems) > before:
             return None
         record = kind(**found)
         if hasattr(record, "problems"):
-            problems.extend(_within(key, problem) for problem in record.problems())
+            problems += [within + problem for problem in record.problems()]
         return record
 
     return read
