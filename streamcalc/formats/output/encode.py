@@ -1,13 +1,14 @@
 """Records as bytes. Equal inputs give equal bytes: nothing here knows the host or the wall clock."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
+from functools import cache
 from itertools import repeat
 
 import numpy as np
 import orjson
 
-from streamcalc.core.exact import from_units, rounded
+from streamcalc.core.exact import Ints, from_units, rounded
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Output, Series
@@ -17,13 +18,25 @@ def number(units: int, places: int) -> bytes:
     return f"{from_units(units, places):f}".encode()
 
 
-class _Endings(dict[int, bytes]):
-    """A record's status and coverage, by twice the coverage plus 1 if it is firm."""
+@cache
+def _standing(key: int) -> bytes:
+    """A record's status and coverage, from twice the coverage plus 1 if it is firm."""
+    status = b"firm" if key % 2 else b"indicative"
+    return b'%b","coverage":%b' % (status, number(key // 2, COVERAGE_PLACES))
 
-    def __missing__(self, key: int) -> bytes:
-        status = b"firm" if key % 2 else b"indicative"
-        self[key] = b'%b","coverage":%b}' % (status, number(key // 2, COVERAGE_PLACES))
-        return self[key]
+
+def _numbers(units: Ints, scales: Ints) -> list[bytes]:
+    """Like `number` on each, where `scales` are 10 to the power of the places."""
+    whole, fraction = np.divmod(units, scales)
+    # 12.05 is written as [12,105], whose leading 1 keeps the zero and then gives way to the point.
+    text = orjson.dumps(np.column_stack((whole, fraction + scales)), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text.replace(b",1", b".").replace(b".]", b"]")[2:-2].split(b"],[")
+
+
+def _each(values: Ints, encode: Callable[[int], bytes]) -> Iterable[bytes]:
+    """As a rule all the indices of a cut have the same value."""
+    first = int(values[0])
+    return repeat(encode(first)) if (values == first).all() else map(encode, values.tolist())
 
 
 def _by_contract(values: Mapping[str, Decimal]) -> bytes:
@@ -32,56 +45,58 @@ def _by_contract(values: Mapping[str, Decimal]) -> bytes:
     )
 
 
-class _Templates:
-    """The fixed part of each index's record. Ids and currencies hold nothing that JSON escapes."""
+class _Fixed:
+    """The parts of each index's record that stay. Ids and currencies hold nothing that JSON escapes."""
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
         self.ids = [each.id for each in series]
         self.scales = np.array([10**each.decimals for each in series])
-        self.templates = [
-            f'%b{each.id}%b%d,"level":%d{f".%0{each.decimals}d" if each.decimals else "%.0r"},'
-            f'"currency":"{each.currency}","status":"%b'.encode()
-            for each in series
-        ]
+        self.names = [each.id.encode() for each in series]
+        self.currencies = [f',"currency":"{each.currency}","status":"'.encode() for each in series]
 
 
-_ENDINGS = _Endings()
-_TEMPLATES: dict[str, _Templates] = {}  # by the first index of a session
+_FIXED: dict[str, _Fixed] = {}  # by the first index of a group
 
 
 def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
-    """The ids and the records of the indices that were published."""
-    known = _TEMPLATES.get(levels.series[0].id)
-    if not known or known.series is not levels.series:
-        known = _TEMPLATES[levels.series[0].id] = _Templates(levels.series)
-    head = b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'
-    when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":'.encode()
-    whole, fraction = np.divmod(levels.units, known.scales)
-    endings = map(_ENDINGS.__getitem__, (levels.verdict.coverage * 2 + levels.verdict.firm).tolist())
-    fields = zip(repeat(head), repeat(when), levels.seq.tolist(), whole.tolist(), fraction.tolist(), endings)
-    records = list(map(bytes.__mod__, known.templates, fields))
-    for n in range(len(records)) if levels.close or levels.contracts else levels.verdict.reasons:
-        records[n] = records[n][:-1] + b"".join(_more(levels, n)) + b"}"
+    """The ids and the records of the indices that were published. They are made a field at a time."""
+    fixed, verdict = _FIXED.get(levels.series[0].id), levels.verdict
+    if not fixed or fixed.series is not levels.series:
+        fixed = _FIXED[levels.series[0].id] = _Fixed(levels.series)
+    when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":%d,"level":'.encode()
+    fields: list[Iterable[bytes]] = [
+        repeat(b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'),
+        fixed.names,
+        _each(levels.seq, when.__mod__),
+        _numbers(levels.units, fixed.scales),
+        fixed.currencies,
+        _each(verdict.coverage * 2 + verdict.firm, _standing),
+        *_more(levels, fixed.scales),
+        repeat(b"}"),
+    ]
+    records = list(map(b"".join, zip(*fields, strict=False)))
     if levels.published is None:
-        return known.ids, records
+        return fixed.ids, records
     shown = levels.published.nonzero()[0].tolist()
-    return [known.ids[n] for n in shown], [records[n] for n in shown]
+    return [fixed.ids[n] for n in shown], [records[n] for n in shown]
 
 
-def _more(levels: Levels, n: int) -> Iterator[bytes]:
-    places = levels.series[n].decimals
-    if n in levels.verdict.reasons:
-        yield b',"reason":' + orjson.dumps(levels.verdict.reasons[n])
+def _more(levels: Levels, scales: Ints) -> Iterator[Iterable[bytes]]:
+    if reasons := levels.verdict.reasons:
+        yield (b',"reason":' + orjson.dumps(reasons[n]) if n in reasons else b"" for n in range(len(scales)))
     if day := levels.close:
-        prices = (
-            number(int(column[n]), places) for column in (day.open, day.high, day.low, day.previous_close)
-        )
-        yield b',"revision":0,"open":%b,"high":%b,"low":%b,"previous_close":%b' % tuple(prices)
+        yield repeat(b',"revision":0')
+        for name in ("open", "high", "low", "previous_close"):
+            yield repeat(f',"{name}":'.encode())
+            yield _numbers(getattr(day, name), scales)
     if contracts := levels.contracts:
-        yield b',"twap":%b,"weights":%b' % (_by_contract(contracts.twap), _by_contract(contracts.weights))
+        yield repeat(
+            b',"twap":%b,"weights":%b' % (_by_contract(contracts.twap), _by_contract(contracts.weights))
+        )
         if contracts.implied_close:
-            yield b',"implied_close":' + number(contracts.implied_close[n], places)
+            yield repeat(b',"implied_close":')
+            yield map(number, contracts.implied_close, [each.decimals for each in levels.series])
 
 
 def encode_notice(notice: Notice) -> bytes:

@@ -13,7 +13,10 @@ from streamcalc.core.limits import MAX_RECORD_BYTES
 
 PRODUCER = {"linger_ms": 0, "max_batch_size": 900_000, "max_request_size": 2 * MAX_RECORD_BYTES}
 
+_MANY = 256  # keys
+
 Keyed = tuple[bytes | None, bytes]
+_Share = tuple[list[bytes], list[int]]  # some of a list's keys, and their places in it
 
 
 class Spread(dict[str, tuple[int, bytes]]):
@@ -21,11 +24,26 @@ class Spread(dict[str, tuple[int, bytes]]):
 
     def __init__(self, partitions: int) -> None:
         self.partitions = partitions
+        self._sorted: dict[str, tuple[list[str], list[_Share]]] = {}  # long lists, by their first key
 
     def __missing__(self, key: str) -> tuple[int, bytes]:
         encoded = key.encode()
         self[key] = (murmur2(encoded) & 0x7FFFFFFF) % self.partitions, encoded
         return self[key]
+
+    def shares(self, given: Iterable[str]) -> list[_Share]:
+        """Of each partition. Every cut of a group has the same keys, so they are sorted out once."""
+        keys = list(given)
+        known = self._sorted.get(keys[0]) if keys else None
+        if known and known[0] == keys:
+            return known[1]
+        shares: list[_Share] = [([], []) for _ in range(self.partitions)]
+        for n, (partition, key) in enumerate(map(self.__getitem__, keys)):
+            shares[partition][0].append(key)
+            shares[partition][1].append(n)
+        if len(keys) >= _MANY:
+            self._sorted[keys[0]] = keys, shares
+        return shares
 
 
 class Outbox:
@@ -36,9 +54,9 @@ class Outbox:
         self.partitions: list[list[Keyed]] = [[] for _ in range(spread.partitions)]
 
     def add(self, keys: Iterable[str], values: Iterable[bytes]) -> None:
-        partitions = self.partitions
-        for (partition, key), value in zip(map(self._spread.__getitem__, keys), values, strict=True):
-            partitions[partition].append((key, value))
+        value = list(values).__getitem__
+        for records, (own, places) in zip(self.partitions, self._spread.shares(keys), strict=True):
+            records += zip(own, map(value, places), strict=True)
 
     async def send(self, producer: Any) -> dict[int, tuple[int, int]]:
         """Returns, by partition, the offsets from the first record to past the last."""
