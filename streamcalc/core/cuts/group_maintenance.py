@@ -91,7 +91,9 @@ class GroupMaintenance:
             baskets = (
                 plan.baskets(name) or family.baskets for name, family in self._baskets.families.items()
             )
-            self._plan = replace(plan, matrix=self._baskets.matrix_of(baskets))
+            self._plan = replace(plan, matrix=(matrix := self._baskets.matrix_of(baskets)))
+            if not any(plan.outcomes.values()):
+                self._baskets.learn_members(matrix)
         for family in self._baskets.families.values() if self._is_unvalued else ():
             with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
                 self._values.of(family)  # for an action that is announced at the last moment

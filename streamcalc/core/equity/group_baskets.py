@@ -51,6 +51,10 @@ class GroupBaskets:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
         self._matrix, self._securities, self._lookup = matrix, None, None
 
+    def learn_members(self, matrix: HoldingsMatrix) -> None:
+        """From a matrix of the present baskets, which saves going through them all again."""
+        self._securities = self._securities or list(dict.fromkeys(matrix.prices.securities))
+
     @property
     def securities(self) -> list[Security]:
         """Every member, once. It is the same list until the baskets change."""

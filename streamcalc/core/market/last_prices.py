@@ -81,7 +81,8 @@ class LastPrices:
     def update(self, ticks: Ticks) -> None:
         self.make_room()
         ts, kind, low, high = ticks.ts, ticks.kind, ticks.low, ticks.high
-        cell = ticks.slot * CELLS + kind
+        cell = ticks.slot * CELLS
+        cell += kind
         rarest = kind.max()
         if rarest >= CLOSE:
             if (closes := kind == CLOSE).any():
@@ -102,10 +103,9 @@ class LastPrices:
         self.version += 1
 
     def _write_ticks(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
-        before = self.ts[cell]
+        before = self.ts.take(cell)
         np.maximum.at(self.ts, cell, ts)
-        is_last = ts == self.ts[cell]
-        rows = is_last.nonzero()[0]
+        rows = (ts == self.ts.take(cell)).nonzero()[0]
         last, before = cell[rows], before[rows]
         displaced = before < ts[rows]
         moved = last[displaced]
@@ -115,9 +115,10 @@ class LastPrices:
         )
         self.low[last], self.high[last] = low[rows], high[rows]
         if len(rows) < len(ts):
-            ts = np.where(is_last, 0, ts)
+            ts = ts.copy()
+            ts[rows] = 0
             np.maximum.at(self.earlier_ts, cell, ts)
-            rows = (ts == self.earlier_ts[cell]).nonzero()[0]
+            rows = (ts == self.earlier_ts.take(cell)).nonzero()[0]
             self.earlier_price[cell[rows]] = (low[rows] + high[rows]) / 2
         self.version += 1
 

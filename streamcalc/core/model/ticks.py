@@ -1,6 +1,7 @@
 """Market data as columns. After decoding, a tick is a row of arrays and never a Python object."""
 
 from collections.abc import Sequence
+from operator import is_
 from typing import Any, Final
 
 import numpy as np
@@ -27,7 +28,10 @@ ROW_BITS = 16  # a position is a line number or an offset, then the row within a
 
 
 class Ticks(Struct, frozen=True):
-    """`low` and `high` are a bid and an ask, or a price twice. A close's `high` is its date's ordinal."""
+    """`low` and `high` are a bid and an ask, or a price twice. A close's `high` is its date's ordinal.
+
+    They may be one array, so neither is to be written to.
+    """
 
     ts: Ints
     kind: NDArray[np.uint8]
@@ -42,12 +46,13 @@ class Ticks(Struct, frozen=True):
 
     def __getitem__(self, rows: Any) -> "Ticks":
         ids = None if self.ids is None else self.ids[rows]
+        low = self.low[rows]
         return Ticks(
             self.ts[rows],
             self.kind[rows],
             self.slot[rows],
-            self.low[rows],
-            self.high[rows],
+            low,
+            low if self.high is self.low else self.high[rows],
             self.position[rows],
             ids,
         )
@@ -79,8 +84,10 @@ def joined(parts: Sequence[Ticks]) -> Ticks:
     ids = None
     if any(part.ids is not None for part in parts):
         ids = np.concatenate([np.full(len(part), None) if part.ids is None else part.ids for part in parts])
-    arrays: Any = map(np.concatenate, zip(*(part.columns for part in parts), strict=True))
-    return Ticks(*arrays, ids=ids)  # type: ignore[misc]
+    ts, kind, slot, lows, highs, position = zip(*(part.columns for part in parts), strict=True)
+    join, low = np.concatenate, np.concatenate(lows)
+    high = low if all(map(is_, lows, highs)) else join(highs)
+    return Ticks(join(ts), join(kind), join(slot), low, high, join(position), ids)
 
 
 class SavedTicks(Struct, frozen=True):

@@ -35,7 +35,8 @@ class Spill:
     def write(self, ticks: Ticks) -> Spilled:
         """Integers go as their distance from the least, in as few bytes as will do. That halves the file."""
         offset, columns = self._file.tell(), []
-        prices = [ticks.low] if np.array_equal(ticks.low, ticks.high) else [ticks.low, ticks.high]
+        is_one_price = ticks.low is ticks.high or np.array_equal(ticks.low, ticks.high)
+        prices = [ticks.low] if is_one_price else [ticks.low, ticks.high]
         arrays: list[NDArray[Any]] = [ticks.ts, ticks.kind, ticks.slot, ticks.position, *prices]
         for array in arrays:
             base = int(array.min()) if array.dtype == np.int64 else 0
