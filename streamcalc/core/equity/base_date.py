@@ -1,6 +1,6 @@
 """An equity family's baskets at the close of its start date."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache
@@ -47,7 +47,7 @@ class BaseDate:
         self._rules, self._started_at = rules, started_at
         self._rate = cache(lambda source, target: rates.rate(source, target).value)
         self._carried = _Once(self._carry)
-        self._valued = cache(lambda places, currency: _Once(lambda row: self._value(row, places, currency)))
+        self._valued = cache(self._valued_rows)
 
     def baskets(self, family: Family, members: BaseMembers) -> list[Basket]:
         places, has_divisor = family.rounding, family.method == "divisor"
@@ -98,6 +98,9 @@ class BaseDate:
         # A family may close after midnight at the exchange. The price is still that of the start date.
         asof = min(closed, day_end(rules.start.date, security.timezone))
         return CarriedPrice(security, price, asof, floor=closed)
+
+    def _valued_rows(self, places: Rounding, currency: str) -> Mapping[BaseRow, _Valued]:
+        return _Once(lambda row: self._value(row, places, currency))
 
     def _value(self, row: BaseRow, places: Rounding, currency: str) -> _Valued:
         carried = self._carried[row.security, row.price]

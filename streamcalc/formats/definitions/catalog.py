@@ -64,10 +64,8 @@ def fingerprint(folder: Path) -> str:
 
 
 def _toml_files(folder: Path) -> list[Path]:
-    names = (
-        name for name in os.listdir(folder) if name.lower().endswith(".toml") and not name.startswith(".")
-    )
-    return [folder / name for name in sorted(names)]  # only these become paths, which are slow to make
+    names = sorted(os.listdir(folder))  # noqa: PTH208 - paths are slow to make, and slower to compare
+    return [folder / name for name in names if name.lower().endswith(".toml") and not name.startswith(".")]
 
 
 def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) -> tuple[Catalog, Problems]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from sys import intern
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import LARGEST, SMALLEST
@@ -32,7 +33,7 @@ class _Securities(dict[tuple[str, ...], Security]):
 def _identity(cells: Sequence[str]) -> dict[str, str]:
     symbol, exchange, currency, country = cells
     codes = symbol, exchange.upper(), currency_code(currency), country.upper()
-    return {name: cell for name, cell in zip(IDENTITY, codes, strict=True) if cell}
+    return {name: intern(cell) for name, cell in zip(IDENTITY, codes, strict=True) if cell}
 
 
 class _SoundRows:
@@ -48,7 +49,7 @@ class _SoundRows:
         if self._count < _MOST_ROWS:
             known = self._known.setdefault((method, header), {})
             self._count -= len(known)
-            columns = (column or ["1"] * len(lines) for column in numbers)
+            columns = (map(intern, column or ["1"] * len(lines)) for column in numbers)
             for line, row in zip(lines, map(BaseRow, securities, *columns), strict=True):
                 known.setdefault(line, row)
             self._count += len(known)

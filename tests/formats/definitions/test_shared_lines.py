@@ -4,6 +4,8 @@ import random
 import tomllib
 from decimal import Decimal
 
+from msgspec.structs import astuple
+
 from streamcalc import InputError
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.files.read_options import AS_WRITTEN
@@ -64,6 +66,14 @@ HEADERS = [
 ENDINGS = ["10,5,0.5,1", "10.50,7,,", "3,4,1,2", "3,,1,2", "3,4,50%,", "3,4,2,", "0,4,1,", "1e1,4,1,", "3,4"]
 
 
+def columns(reader, path, method):
+    members = reader.base_members(path, method)
+    numbers = (members.prices, members.shares, members.free_floats, members.cap_factors)
+    rows = list(zip(members.securities, *map(str.split, numbers), strict=True))
+    assert list(map(astuple, members.rows)) in ([], rows)
+    return rows, members.by_weight
+
+
 def test_members_are_the_same_whatever_was_read_before(save):
     draw, reader, sound = random.Random(2), MembersReader(AS_WRITTEN), 0
     for _ in range(1500):
@@ -71,7 +81,7 @@ def test_members_are_the_same_whatever_was_read_before(save):
         rows = [f"{each},XNSE,INR,IN,{draw.choice(ENDINGS[: draw.choice([3, 9])])}" for each in symbols]
         path = save("\n".join([draw.choice(HEADERS), *rows]) + draw.choice(["", "\n", "\n\n"]))
         method = draw.choice(["divisor", "shares"])
-        found = outcome(reader.base_members, path, method)
-        assert found == outcome(MembersReader(AS_WRITTEN).base_members, path, method)
+        found = outcome(columns, reader, path, method)
+        assert found == outcome(columns, MembersReader(AS_WRITTEN), path, method)
         sound += isinstance(found, str)
     assert sound > 400
