@@ -13,7 +13,7 @@ from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS, joined
 from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
-from streamcalc.formats.event_files.jsonl import read_json_lines
+from streamcalc.formats.event_files.jsonl import expect_ticks, read_json_lines
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.single_event import excerpt, frame_rows, read_object
@@ -63,6 +63,7 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
 
         yield from read_parquet(path, decoder, reading)
     elif path.name.lower().endswith(_JSON_LINES):
+        expect_ticks(path)
         yield from decoder.decode_each(read_json_lines(path, reading))
     else:
         for part in _as_json(path, reading):
@@ -96,6 +97,7 @@ def _as_json(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], In
 
         yield from parquet_as_json(path, reading)
     elif name.endswith(_JSON_LINES):
+        expect_ticks(path)
         yield from read_json_lines(path, reading)
     else:
         rows, source = read_event_rows(path, reading), source_of(path)

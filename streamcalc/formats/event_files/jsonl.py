@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import BufferedReader
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,13 @@ from streamcalc.formats.files.read_options import Reading
 _BLOCK = 1 << 20
 
 
+def expect_ticks(path: Path) -> None:
+    """A large file of events is worth the scanner from its first line. A vendor's messages never are."""
+    with suppress(OSError, ValueError):  # reading it says what is wrong
+        if (size := path.stat().st_size) >= WORTHWHILE_BYTES:
+            LOADER.kernels(size)
+
+
 def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], Ints]]:
     """Runs of lines with their numbers. A line over the limit is cut just past it."""
     number = 1
@@ -29,8 +37,6 @@ def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[byt
 
 def _blocks(path: Path, reading: Reading) -> Iterator[Sequence[bytes]]:
     with open_unpacked(path) as stream:
-        if (size := path.stat().st_size) >= WORTHWHILE_BYTES:
-            LOADER.kernels(size)
         start = stream.peek(4096)[:4096]
         plain = b"\0" not in start[:4] and (b"\n" in start or b"\r" not in start) and not reading.encoding
         if plain:
