@@ -16,7 +16,7 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.maintenance.adjusted_family import CumPrices
 from streamcalc.core.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.maintenance.daily import Blocked, Maintained, Maintenance
-from streamcalc.core.maintenance.patched_basket import ClosingValues
+from streamcalc.core.maintenance.patching.patched_basket import ClosingValues
 from streamcalc.core.market.announcements import Announced, date_of, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
@@ -94,9 +94,14 @@ class GroupMaintenance:
             self._plan = replace(plan, matrix=(matrix := self._baskets.matrix_of(baskets)))
             if not any(plan.outcomes.values()):
                 self._baskets.learn_members(matrix)
-        for family in self._baskets.families.values() if self._is_unvalued else ():
+        if self._is_unvalued:
+            self._value_ahead()
+
+    def _value_ahead(self) -> None:
+        """So that an action that is announced at the last moment need look only at its own member."""
+        for family in self._baskets.families.values():
             with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
-                self._values.of(family)  # for an action that is announced at the last moment
+                self._values.of(family)
         self._is_unvalued = False
 
     def apply_if_due(self, now: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from operator import mul, truediv
 from typing import TypeVar
 
@@ -44,10 +44,12 @@ class BaseDate:
     """Starts the families of one group. What they have in common is worked out once."""
 
     def __init__(self, rules: Family, started_at: int, rates: Rates) -> None:
-        self._rules, self._started_at = rules, started_at
         self._rate = cache(lambda source, target: rates.rate(source, target).value)
-        self._carried = _Once(self._carry)
-        self._valued = cache(self._valued_rows)
+        self._carried = _Once(partial(_carried, rules, started_at))
+        value = partial(_valued, self._carried, self._rate)
+        self._valued = cache(
+            lambda places, currency: _Once[BaseRow, _Valued](partial(value, places, currency))
+        )
 
     def baskets(self, family: Family, members: BaseMembers) -> list[Basket]:
         places, has_divisor = family.rounding, family.method == "divisor"
@@ -91,26 +93,30 @@ class BaseDate:
                 baskets.append(Basket(carried, closes, x, ones(len(carried)), ones(len(carried)), ONE))
         return baskets
 
-    def _carry(self, priced: tuple[Security, str]) -> CarriedPrice:
-        (security, written), rules, closed = priced, self._rules, self._started_at
-        if not (price := rounded(Decimal(written), rules.rounding.price)):
-            raise CannotCalculate(f"the price of {security.symbol} rounds to 0")
-        # A family may close after midnight at the exchange. The price is still that of the start date.
-        asof = min(closed, day_end(rules.start.date, security.timezone))
-        return CarriedPrice(security, price, asof, floor=closed)
 
-    def _valued_rows(self, places: Rounding, currency: str) -> Mapping[BaseRow, _Valued]:
-        return _Once(lambda row: self._value(row, places, currency))
+def _carried(rules: Family, started_at: int, priced: tuple[Security, str]) -> CarriedPrice:
+    security, written = priced
+    if not (price := rounded(Decimal(written), rules.rounding.price)):
+        raise CannotCalculate(f"the price of {security.symbol} rounds to 0")
+    # A family may close after midnight at the exchange. The price is still that of the start date.
+    asof = min(started_at, day_end(rules.start.date, security.timezone))
+    return CarriedPrice(security, price, asof, floor=started_at)
 
-    def _value(self, row: BaseRow, places: Rounding, currency: str) -> _Valued:
-        carried = self._carried[row.security, row.price]
-        held = (
-            rounded(Decimal(row.shares), places.shares)
-            * rounded(Decimal(row.free_float), places.free_float)
-            * rounded(Decimal(row.cap_factor), places.cap_factor)
-        )
-        price = carried.price * self._rate(row.security.currency, currency)
-        return _Valued(carried, carried.price, held * price)
+
+def _valued(
+    prices: Mapping[tuple[Security, str], CarriedPrice],
+    rate: Callable[[str, str], Decimal],
+    places: Rounding,
+    currency: str,
+    row: BaseRow,
+) -> _Valued:
+    carried = prices[row.security, row.price]
+    held = (
+        rounded(Decimal(row.shares), places.shares)
+        * rounded(Decimal(row.free_float), places.free_float)
+        * rounded(Decimal(row.cap_factor), places.cap_factor)
+    )
+    return _Valued(carried, carried.price, held * (carried.price * rate(row.security.currency, currency)))
 
 
 def _rounded(packed: Packed, places: int | None) -> Packed:

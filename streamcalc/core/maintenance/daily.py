@@ -28,10 +28,10 @@ from streamcalc.core.maintenance.changes import (
 )
 from streamcalc.core.maintenance.doubted_prices import with_jumps_exposed
 from streamcalc.core.maintenance.kept_level import KeptLevel
-from streamcalc.core.maintenance.patched_basket import ClosingValues, PatchedBasket
+from streamcalc.core.maintenance.patching.patched_basket import ClosingValues, PatchedBasket
+from streamcalc.core.maintenance.patching.shared_effects import SharedEffects
 from streamcalc.core.maintenance.rebalances import rebalance
 from streamcalc.core.maintenance.schedule import DaySchedule, DueActions
-from streamcalc.core.maintenance.shared_effects import SharedEffects
 from streamcalc.core.market.announcements import Announcements, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.model.action_terms import Delete, Rename
@@ -63,7 +63,7 @@ class Maintenance:
     ) -> None:
         self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
         self._barred, self._values = barred, values or ClosingValues()
-        self._shared = SharedEffects(self._opened, cum_prices)
+        self._shared = SharedEffects(cum_prices)
         self._schedule = DaySchedule(day, days, announcements)
         self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
@@ -93,7 +93,7 @@ class Maintenance:
         self, before: EquityFamily, actions: list[Action], places: dict[str, int]
     ) -> Maintained | None:
         """The short way, which serves on most days: each action touches its own member and no other."""
-        effects = self._shared.of(before, actions, places, self._schedule.actions(before))
+        effects = self._shared.of(before, actions, places, self._schedule.actions(before), self._opened)
         if effects is None:
             return None
         rules, state, notices = before.rules, before.state.copy(), list[tuple[NoticeCause, str]]()

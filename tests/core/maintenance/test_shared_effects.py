@@ -6,7 +6,7 @@ import pytest
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.maintenance.daily import Maintenance
-from streamcalc.core.maintenance.shared_effects import SharedEffects
+from streamcalc.core.maintenance.patching.shared_effects import SharedEffects
 from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, through, trade
 
 SYMBOLS = "ABCDEF"

@@ -19,7 +19,7 @@ from streamcalc.core.exact import ONE
 from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.maintenance.changes import is_of_one_member, take
-from streamcalc.core.maintenance.patched_basket import Change
+from streamcalc.core.maintenance.patching.patched_basket import Change
 from streamcalc.core.maintenance.schedule import DueActions
 from streamcalc.core.market.announcements import key_of
 from streamcalc.core.model.definitions import Family, Start
@@ -29,6 +29,7 @@ from streamcalc.core.model.records import NoticeCause
 
 _Held = tuple[CarriedPrice, Decimal, str, str, str]  # one member of a basket, in the order of its columns
 _NO_START = Start(date.min)
+_MOST_KNOWN = 20_000  # bounds the memory where families have little in common
 
 
 class Effect(Struct, frozen=True):
@@ -42,34 +43,44 @@ class Effect(Struct, frozen=True):
 
 
 class SharedEffects:
-    def __init__(self, opened: Callable[[EquityFamily], AdjustedFamily], cum_prices: CumPrices) -> None:
-        self._opened, self._cum_prices = opened, cum_prices
-        # By the rules and the close, and then by how a member is held.
-        self._known: dict[bytes, dict[tuple[_Held, ...], list[Effect] | None]] = {}
+    def __init__(self, cum_prices: CumPrices) -> None:
+        self._cum_prices = cum_prices
+        # By the rules and the close, and by how each index holds the member.
+        self._known: dict[tuple[bytes, tuple[_Held, ...]], list[Effect] | None] = {}
 
     def of(
-        self, family: EquityFamily, actions: list[Action], places: Mapping[str, int], due: DueActions
+        self,
+        family: EquityFamily,
+        actions: list[Action],
+        places: Mapping[str, int],
+        due: DueActions,
+        opened: Callable[[EquityFamily], AdjustedFamily],
     ) -> list[tuple[int, Effect]] | None:
         """In their turn, each with its member's place. None if the family must be opened whole."""
         symbols = {action.symbol for action in actions}
-        if not all(map(is_of_one_member, actions)) or sum(len(due.on[s]) for s in symbols) > len(actions):
-            return None  # or it takes only some of a member's actions, and so is not like the others
+        if not all(map(is_of_one_member, actions)):
+            return None
+        if sum(len(due.on[symbol]) for symbol in symbols) != len({action.id for action in actions}):
+            return None  # it takes only some of a member's actions, and so is not like the others
         rules, own = _nameless(family.rules), [places[symbol] for symbol in symbols]
-        known = self._known.setdefault(msgspec.json.encode((rules, family.closing.date)), {})
+        terms = msgspec.json.encode((rules, family.closing.date))
+        members = zip(*(_members(basket, own) for basket in family.baskets), strict=True)
         found: list[tuple[int, Effect]] = []
-        for place, *held in zip(own, *(_members(basket, own) for basket in family.baskets), strict=True):
+        for place, held in zip(own, members, strict=True):
             try:
-                effects = known[key := tuple(held)]
+                effects = self._known[terms, held]
             except KeyError:
-                effects = known[key] = self._worked_out(_cut_down(family, rules, key), due)
+                effects = self._worked_out(opened(_cut_down(family, rules, held)), due)
+                if len(self._known) < _MOST_KNOWN:
+                    self._known[terms, held] = effects
             if effects is None:
                 return None
             found += [(place, effect) for effect in effects]
         return sorted(found, key=lambda each: each[1].turn)
 
-    def _worked_out(self, one_member: EquityFamily, due: DueActions) -> list[Effect] | None:
-        family, effects, refused = self._opened(one_member), [], list[tuple[Action, str]]()
-        [symbol] = one_member.symbols()
+    def _worked_out(self, family: AdjustedFamily, due: DueActions) -> list[Effect] | None:
+        effects, refused = [], list[tuple[Action, str]]()
+        [symbol] = family.baskets[0].holdings
         for turn in due.on[symbol]:
             action = due.actions[turn]
             if action.id in self._cum_prices.since_close:  # the whole index bears that move
