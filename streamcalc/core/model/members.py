@@ -5,9 +5,9 @@ from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
 
+import msgspec
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from streamcalc.core.exact import ONE, Floats
 from streamcalc.core.model.currencies import SPELLINGS
@@ -46,6 +46,7 @@ class Member(Struct, frozen=True):
 
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
 Packed = str
+_read_floats = msgspec.json.Decoder(list[float]).decode
 
 
 def pack(numbers: Iterable[Decimal]) -> Packed:
@@ -65,7 +66,26 @@ def unpack(packed: Packed) -> list[Decimal]:
 
 
 def unpack_floats(packed: Packed) -> Floats:
-    return np.array(packed.split(), dtype=np.float64)
+    try:
+        numbers = _read_floats(f"[{packed.replace(' ', ',')}]")  # three times as quick as numpy
+    except msgspec.DecodeError:  # such as .5, which is no JSON
+        return np.array(packed.split(), np.float64)
+    return np.fromiter(numbers, np.float64, len(numbers))
+
+
+def picked(packed: Packed, count: int, places: list[int]) -> Iterable[str]:
+    """Some of its `count` numbers, as they are written."""
+    return ["1"] * len(places) if packed == ones(count) else map(packed.split().__getitem__, places)
+
+
+class BaseRow(Struct, frozen=True, eq=False, gc=False):
+    """A row that many members files have. They all hold this one object."""
+
+    security: Security
+    price: str
+    shares: str
+    free_float: str
+    cap_factor: str
 
 
 class BaseMembers(Struct, frozen=True):
@@ -77,9 +97,10 @@ class BaseMembers(Struct, frozen=True):
     free_floats: Packed
     cap_factors: Packed
     by_weight: bool = False
+    rows: tuple[BaseRow, ...] = ()  # the same again, if other files have every one of them
 
     def digest(self) -> str:
         """Changes when any value does."""
-        names = ("\0".join(astuple(security)) for security in self.securities)
+        names = [f"{s.symbol}\0{s.exchange}\0{s.currency}\0{s.country}" for s in self.securities]
         columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
         return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]
