@@ -1,5 +1,6 @@
 """Publishes a restatement into a shard that may be running."""
 
+import logging
 from collections.abc import Awaitable, Callable
 
 from streamcalc.core.engine import Engine
@@ -14,6 +15,8 @@ from streamcalc.live.kafka.client.trouble import PASSING, raise_if_denied
 from streamcalc.live.kafka.journal_reader import JournalReader
 from streamcalc.live.kafka.topics import count_partitions, output_topics
 from streamcalc.live.kafka.transactions import Draft, progress_of, publisher
+
+log = logging.getLogger(__name__)
 
 
 async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Checkpoint]]) -> Restatement:
@@ -39,6 +42,10 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
                 *records,
                 encode_change("restatement", what, day, engine.now, restatement.who, restatement.why),
             ]
+        else:
+            log.warning(
+                "Kafka shows no %s, so `status --date` will lack this restatement", kafka.topic("history")
+            )
         draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
         try:
             await out.commit(draft, progress_of(engine))

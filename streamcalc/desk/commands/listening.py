@@ -1,18 +1,22 @@
 """Reading our topics for the length of a command."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Any
 
 from streamcalc.desk.situation.shards import MOST_REJECTS, Shards
+from streamcalc.live.kafka import subscriber
 from streamcalc.live.kafka.client.connection import Kafka
 from streamcalc.live.kafka.client.fetch import fetcher, partition_of
 from streamcalc.live.kafka.client.trouble import PASSING, GaveUp
 from streamcalc.live.kafka.consumer_group import SESSION_SECONDS, unowned
 from streamcalc.live.kafka.subscriber import Link, Reader
 from streamcalc.live.kafka.topics import count_partitions
+
+log = logging.getLogger(__name__)
 
 Listener = Callable[[Any], object]  # of Kafka's records
 
@@ -35,6 +39,10 @@ async def listening(
                 for entry in batch:
                     by_topic[entry.topic](entry)
 
+    def is_news(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO
+
+    subscriber.log.addFilter(is_news)
     task = asyncio.create_task(kafka.persist(follow))
     try:
         reached_at = time.monotonic()
@@ -45,16 +53,19 @@ async def listening(
                 reached_at = time.monotonic()
             elif time.monotonic() - reached_at > kafka.patience:
                 raise GaveUp(f"Kafka at {kafka.servers} stopped answering")
+        if reader.missing:
+            log.warning("Kafka shows no %s: check --prefix, and the ACLs", ", ".join(sorted(reader.missing)))
         yield
     finally:
+        subscriber.log.removeFilter(is_news)
         while task.cancel():
             await asyncio.wait([task], timeout=3)
 
 
 async def count_shards(kafka: Kafka) -> int:
     """0 if nothing has run under the prefix."""
-    journal = kafka.topic("journal")
-    return (await kafka.persist(lambda: count_partitions(kafka, [journal]))).get(journal, 0)
+    topic = kafka.topic("desk")
+    return (await kafka.persist(lambda: count_partitions(kafka, [topic]))).get(topic, 0)
 
 
 @asynccontextmanager

@@ -75,7 +75,8 @@ class Publisher:
 
     def __init__(self, kafka: Kafka, shard: int, partitions: Mapping[str, int], producer: Any) -> None:
         self._kafka, self._shard, self._producer = kafka, shard, producer
-        self._spreads = {name: Spread(partitions[kafka.topic(name)]) for name in set(_TOPIC_OF.values())}
+        names = {name for name in _TOPIC_OF.values() if kafka.topic(name) in partitions}  # ACLs may hide some
+        self._spreads = {name: Spread(partitions[kafka.topic(name)]) for name in names}
         self._number, self._base = 0, 0
         self._journal_end: int | None = None  # as it was read, until our first commit
         self.sent = 0
