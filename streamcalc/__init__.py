@@ -13,8 +13,11 @@ if TYPE_CHECKING:
     from streamcalc.live.kafka.client.connection import Kafka
     from streamcalc.live.kafka.subscriber import subscribe
     from streamcalc.replay.api import replay_records
+    from streamcalc.table_api.functions import backtest_tables, replay_tables, review_tables
+    from streamcalc.table_api.results import BacktestTables, ReplayTables, ReviewTables
 
 __all__ = [
+    "BacktestTables",
     "Close",
     "Ingest",
     "InputError",
@@ -23,8 +26,13 @@ __all__ = [
     "Notice",
     "Record",
     "Reject",
+    "ReplayTables",
+    "ReviewTables",
     "StreamcalcError",
+    "backtest_tables",
     "replay_records",
+    "replay_tables",
+    "review_tables",
     "subscribe",
 ]
 
@@ -35,6 +43,8 @@ _HOMES = {
     "Kafka": "live.kafka.client.connection",
     "subscribe": "live.kafka.subscriber",
     "replay_records": "replay.api",
+    **dict.fromkeys(("backtest_tables", "replay_tables", "review_tables"), "table_api.functions"),
+    **dict.fromkeys(("BacktestTables", "ReplayTables", "ReviewTables"), "table_api.results"),
 }
 
 if not TYPE_CHECKING:

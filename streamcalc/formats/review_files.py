@@ -1,8 +1,9 @@
 """The files of a review: the tables that it reads, and the pro-forma and the event that it writes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
@@ -14,29 +15,47 @@ from msgspec.structs import FieldInfo, asdict, astuple, fields
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
+from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
 from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.tables.header import require
 from streamcalc.formats.tables.whole_table import Table, read_table
 
 _Row = TypeVar("_Row", bound=Struct)
+
+Extras = Mapping[tuple[str, type], str]  # a column and the type of its cells, with the rule that names it
 
 _MAX_PROBLEMS = 20
 _CODES = ("exchange", "currency", "country")
 
 
+def _columns_of(kind: type[Struct]) -> list[FieldInfo]:
+    return [field for field in fields(kind) if field.name != "extras"]
+
+
+def required_columns(kind: type[Struct]) -> list[str]:
+    return [field.name for field in _columns_of(kind) if field.required]
+
+
 def read_securities(kind: type[_Row], path: Path, reading: Reading) -> list[_Row]:
-    """A table with a row for each symbol, and a column for each field of `kind` that has no default.
+    return securities_of(kind, read_table(path, required_columns(kind), reading))
+
+
+def securities_of(kind: type[_Row], table: Table, extras: Extras | None = None) -> list[_Row]:
+    """From a table with a row for each symbol, and a column for each field of `kind` that has no default.
 
     An empty cell is None. `kind.problems()`, if there is one, yields a column and what is wrong with it.
+    The cells of `extras` go in the field of that name.
     """
-    required = [field.name for field in fields(kind) if field.required]
-    table = read_table(path, required, reading)
+    require(table.path, table.columns, required_columns(kind))
     if not table:
-        raise InputError(f"{path}: has a header but no rows")
+        raise InputError(f"{table.path}: has a header but no rows")
     problems = list(_symbol_problems(table))
-    columns = {field.name: _column(table, field, problems) for field in fields(kind)}
+    columns = {field.name: _column(table, field.name, field.type, problems) for field in _columns_of(kind)}
+    if extras:
+        columns["extras"] = _extra_cells(table, extras, problems)
     _refuse(problems)
     rows = [kind(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True)]
     for position, row in enumerate(rows):
@@ -50,14 +69,18 @@ def proforma_csv(members: Sequence[Member]) -> bytes:
     return csv_bytes([Member.__struct_fields__, *map(astuple, members)])
 
 
+def rebalance_id(family: str, effective: date) -> str:
+    """One family has one id for one effective day, so a later event replaces an earlier."""
+    return f"{family}-{effective}"
+
+
 def rebalance_jsonl(
     family: str, ts: int, as_of: date, effective: date, members: Sequence[Member], reserves: Sequence[Member]
 ) -> bytes:
-    """One family has one id for one effective day, so a later event replaces an earlier."""
     event = {
         "type": "rebalance",
         "ts": rfc3339(ts),
-        "id": f"{family}-{effective}",
+        "id": rebalance_id(family, effective),
         "family": family,
         "date": effective,
         "as_of": as_of,
@@ -80,35 +103,49 @@ def _symbol_problems(table: Table) -> Iterator[str]:
             yield f"{table.where(position, 'symbol')}: {symbol!r} is repeated from row {first}"
 
 
-def _column(table: Table, field: FieldInfo, problems: list[str]) -> Sequence[object]:
-    kind = _bare(field.type)
+def _extra_cells(table: Table, extras: Extras, problems: list[str]) -> Sequence[object]:
+    columns = []
+    for (name, kind), rule in extras.items():
+        found: list[str] = []
+        if name in table:
+            columns.append(_column(table, name, Signed if kind is Decimal else kind, found))
+        else:
+            near = get_close_matches(name, table.columns, 1)
+            hint = f"did you mean {near[0]}?" if near else f"its header has {', '.join(table.columns)}"
+            problems.append(f"{table.path}: no column {name}, which {rule} names; {hint}")
+        problems += (f"{problem} (for {rule})" for problem in found)
+    return [dict(zip(extras, cells, strict=False)) for cells in zip(*columns, strict=False)]
+
+
+def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequence[object]:
+    kind = _bare(of_cells)
     try:
         if kind is bool:
-            return table.booleans(field.name)
-        cells = table.numbers(field.name) if kind is Decimal else table.text(field.name)
-        if field.name in _CODES:
-            cells = list(map(currency_code if field.name == "currency" else str.upper, cells))
-        return _converted(table, field, cells)
+            return table.booleans(name)
+        cells = table.numbers(name) if kind is Decimal else table.text(name)
+        if name in _CODES:
+            cells = list(map(currency_code if name == "currency" else str.upper, cells))
+        return _converted(table, name, of_cells, cells)
     except InputError as error:
         problems += error.args
         return []
 
 
-def _converted(table: Table, field: FieldInfo, cells: list[str]) -> list[object]:
+def _converted(table: Table, name: str, of_cells: Any, cells: list[str]) -> list[object]:
     """Converts a column in one call, which is fast. Only a bad one is gone through to find the rows."""
     distinct = list(set(cells) - {""})
     try:
-        values = dict(zip(distinct, read_fields(list[field.type], distinct), strict=True))  # type: ignore[name-defined]
+        values = dict(zip(distinct, read_fields(list[of_cells], list(map(str, distinct))), strict=True))
     except InputError:
-        raise InputError(*islice(_cell_problems(table, field, cells), _MAX_PROBLEMS + 1)) from None
+        raise InputError(*islice(_cell_problems(table, name, of_cells, cells), _MAX_PROBLEMS + 1)) from None
     return list(map(values.get, cells))
 
 
-def _cell_problems(table: Table, field: FieldInfo, cells: list[str]) -> Iterator[str]:
+def _cell_problems(table: Table, name: str, of_cells: Any, cells: list[str]) -> Iterator[str]:
     for position, cell in enumerate(cells):
         try:
             if cell:
-                read_fields(field.type, cell, key=table.where(position, field.name))
+                read_fields(of_cells, cell, key=table.where(position, name))
         except InputError as error:
             yield from error.args
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
 from operator import attrgetter
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from streamcalc.core.instants import DAY, NEVER, local_date
 from streamcalc.core.limits import MAX_GAP_DAYS
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import Output
+from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.event_files.data_folder import read_events, source_of
 from streamcalc.formats.event_files.time_order import TimeOrder
@@ -19,6 +21,7 @@ from streamcalc.formats.stored.archive import OPENING_STATE
 from streamcalc.formats.stored.versions import STATE, read_state
 
 Progress = Callable[[str, float], None]  # what is going on, and the fraction of it that is done
+Source = tuple[str, Iterable[Batch]]  # a name such as "ticks.jsonl line", and its events
 
 
 def start_engine(data: Sequence[Path], indices: Path | None, state: Path | None, reading: Reading) -> Engine:
@@ -48,30 +51,49 @@ def replay(
     With `closes_only`, cuts that only repeat the one before may be missing.
     """
     with TimeOrder(on_reject) as time_order:
-        for n, path in enumerate(files):
-            batches = read_events(path, engine.symbols, reading, trade_ids=engine.needs_trade_ids)
-            time_order.add(
-                source_of(path), _reporting(batches, progress, f"reading {path.name}", n / len(files))
-            )
-        started_at = max(engine.catalog.started_at, engine.now)
-        first = time_order.first_time()
-        if first and first // DAY > started_at // DAY + MAX_GAP_DAYS:
-            raise InputError(
-                f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after "
-                f"the start on {local_date(started_at, 'UTC')}; move [start], or give --state"
-            )
-        done = last = 0
-        for window in time_order.windows(started_at):
-            times = window.ticks.ts
-            for outputs in _through(engine, window, closes_only):
-                progress("calculating", (done + int(times.searchsorted(engine.now))) / time_order.rows)
-                yield outputs
-            done, last = done + len(times), int(times[-1])
+        sources = read_files(files, engine.symbols, reading, progress, trade_ids=engine.needs_trade_ids)
+        for source, batches in sources:
+            time_order.add(source, batches)
+        yield from calculate(engine, time_order, progress, closes_only=closes_only)
+
+
+def read_files(
+    files: Sequence[Path], symbols: Symbols, reading: Reading, progress: Progress, *, trade_ids: bool
+) -> Iterator[Source]:
+    for n, path in enumerate(files):
+        batches = read_events(path, symbols, reading, trade_ids=trade_ids)
+        yield source_of(path), _reporting(batches, progress, f"reading {path.name}", n / len(files))
+
+
+def calculate(
+    engine: Engine, time_order: TimeOrder, progress: Progress, *, closes_only: bool
+) -> Iterator[list[Output]]:
+    """Like `replay`, on events that have been read."""
+    started_at = max(engine.catalog.started_at, engine.now)
+    first = time_order.first_time()
+    if first and first // DAY > started_at // DAY + MAX_GAP_DAYS:
+        raise InputError(
+            f"the events begin on {local_date(first, 'UTC')}, more than {MAX_GAP_DAYS} days after "
+            f"the start on {local_date(started_at, 'UTC')}; move [start], or give --state"
+        )
+    done = last = 0
+    for window in time_order.windows(started_at):
+        times = window.ticks.ts
+        for outputs in _through(engine, window, closes_only):
+            progress("calculating", (done + int(times.searchsorted(engine.now))) / time_order.rows)
+            yield outputs
+        done, last = done + len(times), int(times[-1])
     while (at := min(engine.next_cut, engine.next_event)) <= last:
         yield engine.cut(at)
     engine.wind_down()
     while (at := min(engine.next_cut, engine.next_event)) < NEVER:
         yield engine.cut(at)
+
+
+def is_past(engine: Engine, day: date) -> bool:
+    """Whether every family has begun a later day."""
+    timetables = (group.timetable for group in engine.groups)
+    return all(each.last_day > day or (each.is_open and each.day > day) for each in timetables)
 
 
 def _reporting(batches: Iterable[Batch], progress: Progress, what: str, done: float) -> Iterator[Batch]:

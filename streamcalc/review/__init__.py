@@ -1,1 +1,1 @@
-"""Index reviews: from a universe to the next basket. Shared parts, and one module for each rulebook."""
+"""Index reviews: from a universe to the next basket. Shared parts, shipped and custom rules."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from msgspec import Struct
 
@@ -36,6 +36,9 @@ class Candidate(Struct, frozen=True, kw_only=True):
     free_float: Fraction | None
     member: bool | None
     current_weight: NonNegative | None = None
+    extras: dict[
+        tuple[str, type], Any
+    ] = {}  # no column: the cells that custom rules name, by column and type
 
     def problems(self) -> Iterator[tuple[str, str]]:
         if self.currency == "USD" and self.usd_rate not in (None, 1):

@@ -1,10 +1,11 @@
 """One review, from the universe to all that it publishes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO, exactly
@@ -13,13 +14,13 @@ from streamcalc.core.model.members import Member
 from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.proforma import as_calculated, as_member, proforma, written
-from streamcalc.review.repricing import Price, repriced, warn_of_mixed_rates
-from streamcalc.review.rules import Rules, Selection
-from streamcalc.review.share_counts import Issues, brought_forward
+from streamcalc.review.repricing import Repricing, warn_of_mixed_rates
+from streamcalc.review.rules import Rules
 
 
 class Outcome(Struct, frozen=True):
     universe: Sequence[Candidate]  # by symbol
+    selected: frozenset[str]  # on the selection day, by the symbols of that day
     members: list[Member]  # heaviest first
     reserves: list[Member]  # best first
     decisions: Decisions
@@ -31,8 +32,7 @@ class Outcome(Struct, frozen=True):
 
     @property
     def deletions(self) -> list[Candidate]:
-        selected = {member.symbol for member in self.members}
-        return [stock for stock in self.universe if stock.member and stock.symbol not in selected]
+        return [stock for stock in self.universe if stock.member and stock.symbol not in self.selected]
 
     @property
     def turnover(self) -> Decimal | None:
@@ -46,13 +46,12 @@ class Outcome(Struct, frozen=True):
 
     def decision_rows(self) -> Iterator[list[object]]:
         """A header, then a row for each security of the universe."""
-        selected = {member.symbol for member in self.members}
         reasons, figures = self.decisions.reasons, self.decisions.figures
         yield ["symbol", "selected", "reason", *figures]
         for symbol in (stock.symbol for stock in self.universe):
             cells = (column.get(symbol) for column in figures.values())
             numbers = (written(cell) if isinstance(cell, Decimal) else cell for cell in cells)
-            yield [symbol, symbol in selected, reasons[symbol], *numbers]
+            yield [symbol, symbol in self.selected, reasons[symbol], *numbers]
 
 
 @exactly
@@ -61,33 +60,30 @@ def decide(
     rules: Rules[C],
     universe: Sequence[C],
     day: date,
-    prices: Sequence[Price] | None = None,
-    issues: Issues | None = None,
+    to_weighting_day: Repricing | None = None,
+    gone: Mapping[str, str] = {},
 ) -> Outcome:
-    """Selects on `universe` as of `day`, and weights at `prices`, or without them at the universe's own.
+    """Selects on `universe` as of `day`, and weights at its prices, or as `to_weighting_day` moves them.
 
-    `issues` are those that went ex between the two days.
+    `gone` says why some of its symbols no longer trade.
     """
     universe = sorted(universe, key=lambda stock: stock.symbol)
     decisions = Decisions()
-    warn_of_mixed_rates(universe, "the universe", decisions)
-    selection = rules.select(universe, day, decisions)
+    decisions.reasons |= {symbol: f"not eligible: {why}" for symbol, why in gone.items()}
+    trading = [stock for stock in universe if stock.symbol not in gone]
+    warn_of_mixed_rates(trading, "the universe", decisions)
+    selection = rules.select(trading, day, decisions)
+    selected = frozenset(stock.symbol for stock in selection.members)
     try:
-        if not selection.members:
+        if not selected:
             reasons = listed([f"{symbol} is {why}" for symbol, why in decisions.reasons.items()], 3)
             raise InputError(f"nothing can be selected: {reasons}")
-        if prices is not None:
-            chosen, spare = (
-                [brought_forward(s, issues or {}) for s in each]
-                for each in (selection.members, selection.reserves)
-            )
-            selection = Selection(chosen, spare, selection.weigh)
-            may_miss, jump = rules.missing_price == "selection_day", family.checks.price_jump
-            selection = repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)
-            warn_of_mixed_rates(selection.members, "the prices file", decisions)
+        selection = replace(selection, reserves=selection.reserves[: rules.reserves])
+        if to_weighting_day:
+            selection = to_weighting_day(selection, decisions)
         members = proforma(selection, family, decisions)
     except InputError as error:
         # Nothing will be written, and the warnings often hold the cause.
         raise InputError(*error.args, *(f"warning: {warning}" for warning in decisions.warnings)) from None
-    reserves = [as_member(as_calculated(s, family.rounding)) for s in selection.reserves[: rules.reserves]]
-    return Outcome(universe, members, reserves, decisions)
+    reserves = [as_member(as_calculated(stock, family.rounding)) for stock in selection.reserves]
+    return Outcome(universe, selected, members, reserves, decisions)

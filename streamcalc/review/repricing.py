@@ -1,17 +1,22 @@
 """Moves a selection from the selection day's prices to the weighting day's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.field_rules import Float, Name, Positive
 from streamcalc.review.candidates import Candidate, grouped
 from streamcalc.review.decisions import Decisions, listed
-from streamcalc.review.rules import Selection
+from streamcalc.review.rules import Rules, Selection
 from streamcalc.review.screens import percent
+from streamcalc.review.share_counts import Issues, brought_forward
+
+Repricing = Callable[[Selection, Decisions], Selection]
 
 
 class Price(Struct, frozen=True, kw_only=True):
@@ -24,7 +29,24 @@ class Price(Struct, frozen=True, kw_only=True):
     free_float: Float | None = None
 
 
-def repriced(
+def at_prices(family: Family, rules: Rules[Any], prices: Sequence[Price], issues: Issues) -> Repricing:
+    """`issues` are those that went ex between the two days."""
+
+    def move(selection: Selection, decisions: Decisions) -> Selection:
+        chosen, spare = (
+            [brought_forward(stock, issues) for stock in each]
+            for each in (selection.members, selection.reserves)
+        )
+        selection = Selection(chosen, spare, selection.weigh)
+        may_miss, jump = rules.missing_price == "selection_day", family.checks.price_jump
+        selection = _repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)
+        warn_of_mixed_rates(selection.members, "the prices file", decisions)
+        return selection
+
+    return move
+
+
+def _repriced(
     selection: Selection, prices: Iterable[Price], *, may_miss: bool, jump: Decimal, decisions: Decisions
 ) -> Selection:
     """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""

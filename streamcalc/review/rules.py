@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.field_rules import Count, Name, rule
+from streamcalc.formats.review_files import Extras
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions
@@ -27,6 +28,7 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
     """Field names are the keys of the `[review]` table."""
 
     row: ClassVar[type[Candidate]]
+    remembered: ClassVar[tuple[str, ...]] = ()  # figures of decisions.csv that the next universe takes up
 
     rulebook: Name
     months: tuple[Month, ...]
@@ -40,13 +42,22 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
     def select(self, universe: Sequence[C], day: date, decisions: Decisions) -> Selection:
         raise NotImplementedError
 
+    def extras(self) -> Extras:
+        """The columns that it needs beside those of `row`."""
+        return {}
+
+    def group_columns(self) -> list[str]:
+        """Those by which it limits or caps."""
+        return []
+
     def reviews_in(self, year: int, days: TradingDays) -> list[ReviewDates]:
         return [self.dates(year, month, days) for month in sorted(set(self.months))]
 
     def next_review(self, day: date, days: TradingDays) -> ReviewDates:
-        """The first review that takes effect after `day`."""
-        reviews = self.reviews_in(day.year, days) + self.reviews_in(day.year + 1, days)
-        return next(review for review in reviews if review.effective > day)
+        """The review that selects on `day`, or else the first that takes effect after it."""
+        reviews = [review for n in range(3) for review in self.reviews_in(day.year + n, days)]
+        on_the_day = [review for review in reviews if review.selection == day]
+        return (on_the_day or [review for review in reviews if review.effective > day])[0]
 
     def problems(self) -> Iterator[str]:
         yield from self.not_empty("months")

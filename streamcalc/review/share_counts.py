@@ -18,17 +18,22 @@ from streamcalc.review.candidates import Candidate
 Issues = Mapping[str, Sequence[Split | Bonus | Rights]]  # by the symbol of the selection day
 
 
-def issues_between(events: Iterable[TimedEvent], family: str, after: date, up_to: date) -> Issues:
+def announced(events: Iterable[TimedEvent], *, refuse_duplicates: bool) -> Announcements:
     """`events` are in time order. Amendments, withdrawals and duplicates count as in the calculator."""
     announcements = Announcements({})
     for timed in events:
         event = timed.event
-        if isinstance(event, Action | Withdrawal) and not announcements.is_repeat(timed, event):
-            if isinstance(event, Action) and (first := duplicated(event, announcements.alike(event))):
-                raise InputError(
-                    f'{timed.origin}: {event} repeats {first.id}; remove it, or mark it "distinct"'
-                )
+        if not isinstance(event, Action | Withdrawal) or announcements.is_repeat(timed, event):
+            continue
+        if not (isinstance(event, Action) and (first := duplicated(event, announcements.alike(event)))):
             announcements.add(timed, event)
+        elif refuse_duplicates:
+            raise InputError(f'{timed.origin}: {event} repeats {first.id}; remove it, or mark it "distinct"')
+    return announcements
+
+
+def issues_between(events: Iterable[TimedEvent], family: str, after: date, up_to: date) -> Issues:
+    announcements = announced(events, refuse_duplicates=True)
     issues: dict[str, list[Split | Bonus | Rights]] = {}
     former: dict[str, str] = {}
     for action in announcements.actions(after, up_to):

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import pytest
 
-from streamcalc.cli.prepare.review_rules import review_problems
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.catalog import RULEBOOKS, read_family
+from streamcalc.review.rulebook import review_problems
 from tests.review.support import SYNTHETIC, Review, definition, ladder, name, same, stock, write_rows
 from tests.support.processes import cli
 

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from streamcalc.cli.prepare.review_rules import read_rules
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.catalog import find_definition, read_family
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.review_files import read_securities
 from streamcalc.review.caps import capped
 from streamcalc.review.outcome import decide
+from streamcalc.review.rulebook import read_rules
 from tests.review.support import SELECTION_DAYS, SYNTHETIC, same
 
 TINY = Fraction(1, 10**30)

@@ -1,5 +1,6 @@
 """`streamcalc init` and `streamcalc check`."""
 
+import shlex
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,25 +19,38 @@ if TYPE_CHECKING:
 
 
 def init(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped rulebook, such as india-shariah.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A shipped rulebook, such as india-shariah; or custom.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of definitions.")],
     start: Annotated[
         date | None, date_option("start", "Start from this day's close, not the base date.")
     ] = None,
 ) -> None:
-    """Write a working copy of a shipped rulebook's definition, with sample members."""
+    """Write a definition to start from: a shipped rulebook's, or custom rules. Its data is synthetic."""
+    from streamcalc.core.model.field_rules import Day
+    from streamcalc.demo.custom_sample import custom_files
     from streamcalc.demo.samples import sample_files
+    from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import staged
 
-    files = sample_files(name, start)
-    if taken := [str(folder / file) for file in files if (folder / file).exists()]:
+    start = start and read_fields(Day, start, key="--start")
+    files = custom_files(start) if name == "custom" else sample_files(name, start)
+    entries = list(dict.fromkeys(Path(file).parts[0] for file in files))
+    if taken := [str(folder / entry) for entry in entries if (folder / entry).exists()]:
         raise InputError(f"{', '.join(taken)}: already there, and init replaces nothing")
     with staged(folder) as scratch:
         for file, content in files.items():
+            (scratch / file).parent.mkdir(exist_ok=True)
             (scratch / file).write_bytes(content)
-    for file in files:
-        print(folder / file)
-    print(f"The sample data is synthetic. Put yours under [start], then run: streamcalc check {folder}")
+    for entry in entries:
+        print(folder / entry)
+    if name == "custom":
+        paths = (shlex.quote(str(folder / entry)) for entry in ("custom.toml", "data", "universes"))
+        command = "streamcalc backtest {} {} --universes {} --out out".format(*paths)
+        print(f"The sample data is synthetic. To back-test the rules on it, run: {command}")
+    else:
+        print(f"The sample data is synthetic. Put yours under [start], then run: streamcalc check {folder}")
 
 
 @with_reading
@@ -49,11 +63,11 @@ def check(
     retire: Retired = None,
 ) -> None:
     """Validate definitions, and report every problem at once. With --kafka, try them on the running state."""
-    from streamcalc.cli.prepare.review_rules import review_problems
     from streamcalc.core.engine import Engine
     from streamcalc.formats.definitions.catalog import every_problem
     from streamcalc.formats.definitions.warnings import warnings_of
     from streamcalc.live.rollouts.offer import read_offer
+    from streamcalc.review.rulebook import review_problems
 
     offer = read_offer(folder, reading, retired=retire or ())
     catalog, problems = offer.catalog, every_problem(offer.problems)

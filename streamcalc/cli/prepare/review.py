@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamcalc.cli.common.options import date_option, with_reading
+from streamcalc.cli.common.printing import plain
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
@@ -31,54 +32,38 @@ def review(
     ] = None,
 ) -> None:
     """Select and weight the next basket, and write the event that brings it in."""
-    from streamcalc.cli.prepare.review_rules import counted_days, read_rules, uncovered
     from streamcalc.core.model.field_rules import Day
     from streamcalc.core.model.symbols import Symbols
-    from streamcalc.formats.definitions.catalog import find_definition, read_family
     from streamcalc.formats.event_files.data_folder import event_files, read_whole
     from streamcalc.formats.files.validation import read_fields
-    from streamcalc.formats.files.writing import csv_bytes, staged
-    from streamcalc.formats.review_files import proforma_csv, read_securities, rebalance_jsonl
-    from streamcalc.review.outcome import decide
+    from streamcalc.formats.files.writing import staged
+    from streamcalc.formats.review_files import read_securities
     from streamcalc.review.repricing import Price
-    from streamcalc.review.share_counts import issues_between
+    from streamcalc.review.rulebook import Rulebook
 
     read_fields(Day, day, key="--date")
-    path = find_definition(family)
-    definition = read_family(path, reading.encoding)
-    rules = read_rules(definition, path)
-    days = counted_days(definition, path, rules.calendar)
-    dates = rules.next_review(day, days)
-    as_of = max(day, dates.weighting) if prices else day
-
-    stocks = read_securities(rules.row, universe, reading)
+    book = Rulebook.read(family, reading.encoding)
+    stocks = book.universe(book.read_universe(universe, reading))
     later_prices = read_securities(Price, prices, reading) if prices else None
     events = read_whole(event_files([actions]), Symbols(), reading).events if actions else []
-    outcome = decide(
-        definition, rules, stocks, day, later_prices, issues_between(events, path.stem, day, as_of)
-    )
-    # Stamped when its prices were known, so the event on the weighting day's replaces a provisional one.
-    ts = definition.schedule.closes_at(as_of)
+    held = book.review(stocks, day, later_prices, events)
     with staged(out) as folder:
-        (folder / "proforma.csv").write_bytes(proforma_csv(outcome.members))
-        (folder / "decisions.csv").write_bytes(csv_bytes(outcome.decision_rows()))
-        (folder / "rebalance.jsonl").write_bytes(
-            rebalance_jsonl(path.stem, ts, as_of, dates.effective, outcome.members, outcome.reserves)
-        )
+        for name, content in book.files(held):
+            (folder / name).write_bytes(content)
 
-    warnings = uncovered(days, dates.effective.year) + outcome.decisions.warnings
+    warnings = held.outcome.decisions.warnings
     if actions and not prices:
         warnings.append(
             "--actions changes nothing without --prices: the calculator applies those after as_of"
         )
-    if day != dates.selection:
-        warnings.append(f"{day} is not a selection day: that for {dates.effective} is {dates.selection}")
     for warning in warnings:
-        print(f"streamcalc: warning: {warning}", file=sys.stderr)
+        print(plain(f"streamcalc: warning: {warning}"), file=sys.stderr)
     print(
-        f"{path.stem}: selected on {day}, weighted on {as_of}, effective after the close of {dates.effective}"
+        f"{book.name}: selected on {day}, weighted on {held.weighting}, "
+        f"effective after the close of {held.effective}"
     )
-    print(*_summary(outcome), f"Wrote proforma.csv, decisions.csv and rebalance.jsonl in {out}", sep="\n")
+    print(*map(plain, _summary(held.outcome)), sep="\n")
+    print(f"Wrote proforma.csv, decisions.csv and rebalance.jsonl in {out}")
 
 
 def _summary(outcome: "Outcome") -> Iterator[str]:

@@ -16,14 +16,17 @@ def schedule(
     """List a year's review dates, or the roll dates of a futures family."""
     from msgspec.structs import astuple
 
-    from streamcalc.cli.prepare.review_rules import counted_days, read_rules, uncovered
     from streamcalc.core.futures.rolls import RollSchedule
-    from streamcalc.formats.definitions.catalog import find_definition, read_family
+    from streamcalc.core.model.definitions import UnstartedFamily
+    from streamcalc.formats.definitions.catalog import find_definition
     from streamcalc.formats.files.read_options import Encoding
+    from streamcalc.formats.files.toml import read_toml
     from streamcalc.formats.files.validation import read_fields
+    from streamcalc.review.rulebook import counted_days, read_rules, uncovered
 
     path = find_definition(family)
-    definition = read_family(path, read_fields(Encoding, encoding, key="--encoding") if encoding else None)
+    encoding = read_fields(Encoding, encoding, key="--encoding") if encoding else None
+    definition = read_toml(UnstartedFamily, path, encoding)
     rows: list[tuple[object, ...]]
     if definition.futures:
         days = counted_days(definition, path)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Struct
 
@@ -226,6 +226,8 @@ class Index(Struct, frozen=True, rename={"returns": "return"}):
 
 
 class Family(Struct, frozen=True):
+    needs_members: ClassVar[bool] = True
+
     name: Words
     method: Literal["divisor", "shares", "futures"]
     decimals: Annotated[int, rule("a whole number from 0 to 12", lambda n: 0 <= n <= 12)]
@@ -263,8 +265,9 @@ class Family(Struct, frozen=True):
         yield from self._futures_problems() if self.method == "futures" else self._equity_problems()
 
     def _equity_problems(self) -> Iterator[str]:
-        if not self.start.members:
-            yield "start.members: is missing"
+        if self.needs_members and not self.start.members:
+            hint = "; `streamcalc backtest` can start without it, and writes one" if self.review else ""
+            yield f"start.members: is missing{hint}"
         if self.futures:
             yield "futures: is for method futures only"
         if self.start.prices:
@@ -285,3 +288,9 @@ class Family(Struct, frozen=True):
         for symbol in self.start.prices:
             if not self.futures.is_contract(symbol):
                 yield f"start.prices.{symbol}: must be a contract such as {self.futures.root}H24"
+
+
+class UnstartedFamily(Family, frozen=True):
+    """As a review or a back-test reads it. They choose members, so they need none to begin with."""
+
+    needs_members = False

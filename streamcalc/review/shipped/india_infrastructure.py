@@ -68,6 +68,9 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
         yield from self.ascending("member_market_cap", "min_market_cap")
         yield from self.ascending("member_advt", "min_advt")
 
+    def group_columns(self) -> list[str]:
+        return ["industry"]
+
     def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
         end = month_end(year, month)
         friday = end - timedelta(days=(end.weekday() - FRIDAY) % 7) - WEEK  # the second last

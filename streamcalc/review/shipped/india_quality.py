@@ -36,6 +36,7 @@ class Stock(Accounts, frozen=True, kw_only=True):
 
 class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
     row = Stock
+    remembered = ("group",)
 
     exchanges: tuple[Mic, ...]
     min_advt: NonNegative

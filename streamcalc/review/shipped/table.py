@@ -1,4 +1,4 @@
-"""The rulebooks that a `[review]` table can name."""
+"""The shipped rulebooks that a `[review]` table can name."""
 
 from typing import Any
 

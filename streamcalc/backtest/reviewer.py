@@ -1,0 +1,131 @@
+"""Holds a back-test's reviews, each on what was known on its days."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import count
+
+from msgspec.structs import replace
+
+from streamcalc.backtest.bringing_forward import Listing, brought_forward
+from streamcalc.backtest.history import History
+from streamcalc.backtest.universes import Universe, Universes
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import ZERO
+from streamcalc.review.candidates import Candidate, Weights
+from streamcalc.review.dates import ReviewDates
+from streamcalc.review.decisions import Decisions, listed
+from streamcalc.review.outcome import decide
+from streamcalc.review.rulebook import Review, Rulebook, uncovered
+from streamcalc.review.rules import Selection
+
+STALE_AFTER_DAYS = 31
+_WITHOUT_A_CLOSE = timedelta(days=7)  # longer than nearly any exchange's holiday
+
+
+def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
+    for year in count(first_year):
+        yield from book.rules.reviews_in(year, book.days)
+
+
+class Reviewer:
+    def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
+        self._book, self._universes, self._history, self._stale_after = book, universes, history, stale_after
+        self.held: list[Review] = []
+
+    def hold(self, dates: ReviewDates, members: Collection[str]) -> Review:
+        """`members` are the index's own, by their symbols of the selection day."""
+        try:
+            self.held.append(self._review(dates, members))
+        except InputError as error:
+            raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
+        return self.held[-1]
+
+    def _review(self, dates: ReviewDates, members: Collection[str]) -> Review:
+        book, day = self._book, dates.selection
+        universe = self._universes.latest(day)
+        selected_on = brought_forward(book, universe, self._history, day)
+        weighted_on = selected_on
+        if dates.weighting > day:
+            weighted_on = brought_forward(book, universe, self._history, dates.weighting)
+        # A symbol may have passed from a company that is gone to one that trades, which then has the row.
+        pairs = sorted(zip(selected_on, weighted_on, strict=True), key=lambda pair: not pair[0].gone)
+        rows = {now.stock.symbol: now for now, _ in pairs}
+        later = {now.stock.symbol: then for now, then in pairs}
+        stocks = self._remembering([replace(r.stock, member=s in members) for s, r in rows.items()], day)
+        gone = {symbol: row.gone for symbol, row in rows.items() if row.gone}
+        outcome = decide(book.family, book.rules, stocks, day, partial(self._moved, later), gone)
+
+        chosen = {member.symbol for member in outcome.members}
+        held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
+        outcome.decisions.warnings[:0] = self._warnings(dates, universe, held, set(members) - rows.keys())
+        return Review(day, max(day, dates.weighting), dates.effective, outcome)
+
+    def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
+        """Such as the group that each was in at the last review. The first takes the universe's word."""
+        for column in self._book.rules.remembered if self.held else ():
+            figures = self.held[-1].outcome.decisions.figures.get(column, {})
+            symbols = self._history.renamed(figures, self.held[-1].selection, day)
+            last = {
+                now: Decimal(figure) for was, now in symbols.items() if (figure := figures[was]) is not None
+            }
+            stocks = [replace(stock, **{column: last.get(stock.symbol)}) for stock in stocks]
+        return stocks
+
+    def _moved(self, later: dict[str, Listing], selection: Selection, decisions: Decisions) -> Selection:
+        """To the weighting day. A member that has gone since is replaced if the family replaces members."""
+        reserves = [later[stock.symbol].stock for stock in selection.reserves if not later[stock.symbol].gone]
+        rules = self._book.family.actions
+        seats = {s.symbol: later[s.symbol].stock for s in selection.members if not later[s.symbol].gone}
+        left = []
+        for stock in (stock for stock in selection.members if later[stock.symbol].gone):
+            is_short = rules.replace == "below_minimum" and len(seats) < rules.minimum_members
+            if reserves and (rules.replace == "always" or is_short):
+                seats[stock.symbol] = reserves.pop(0)
+                outcome = f"{seats[stock.symbol].symbol} takes its place"
+            else:
+                left.append(stock)
+                outcome = "it stays out"
+            decisions.warn(f"{stock.symbol} was selected, but {later[stock.symbol].gone}: {outcome}")
+        if not seats:
+            raise InputError("all of the selected securities are gone by the weighting day")
+        weigh = partial(_weights, selection, list(seats), left, decisions)
+        return Selection(list(seats.values()), reserves, weigh)
+
+    def _warnings(
+        self, dates: ReviewDates, universe: Universe, held: list[Listing], unlisted: set[str]
+    ) -> Iterator[str]:
+        yield from uncovered(self._book.days, dates.effective.year)
+        if (age := (dates.selection - universe.date).days) > self._stale_after:
+            yield f"the universe is stale: the latest is of {universe.date}, and so {age} days old"
+        if unlisted:
+            yield f"members that the universe of {universe.date} lacks will leave: {listed(sorted(unlisted))}"
+        oldest = dates.weighting - _WITHOUT_A_CLOSE
+        needs_closes = universe.date < oldest or self._history.first_close <= dates.weighting
+        unpriced = sorted(each.stock.symbol for each in held if (each.closed_on or date.min) < oldest)
+        if needs_closes and unpriced:
+            yield (
+                f"no prices for {listed(unpriced)}: DATA has no close from {max(oldest, universe.date)} to "
+                f"{dates.weighting}, so the weights rest on an earlier close or on the universe's price"
+            )
+
+
+def _weights(
+    selection: Selection,
+    seats: list[str],
+    left: list[Candidate],
+    decisions: Decisions,
+    members: Sequence[Candidate],
+) -> Weights:
+    """The rules know `members` by their `seats`: the symbols that they selected."""
+    seated = [replace(stock, symbol=seat) for stock, seat in zip(members, seats, strict=True)]
+    try:
+        weights = selection.weigh(seated)
+    except InputError:
+        if not left:
+            raise
+        weights = selection.weigh([*seated, *left])
+        decisions.warn("too few are left to meet the caps, so they share the leavers' weight in proportion")
+    total = sum((weights[seat] for seat in seats), ZERO) if left else 1
+    return {stock.symbol: weights[seat] / total for stock, seat in zip(members, seats, strict=True)}

@@ -1,0 +1,164 @@
+"""The back-test itself: the live engine on DATA, with each review's rebalance given to it in time."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from typing import Self
+
+from msgspec.structs import replace
+
+from streamcalc.backtest.history import History
+from streamcalc.backtest.reviewer import STALE_AFTER_DAYS, Reviewer, scheduled
+from streamcalc.backtest.start import StartBasket, basket_at_start, started
+from streamcalc.backtest.track_record import TrackRecord
+from streamcalc.backtest.universes import Universes
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import InputError
+from streamcalc.core.model.events import Batch, Rebalance, TimedEvent
+from streamcalc.core.model.members import Member
+from streamcalc.core.model.records import Output
+from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.definitions.catalog import RULEBOOKS
+from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
+from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.review_files import rebalance_id
+from streamcalc.replay import driver
+from streamcalc.review.dates import ReviewDates
+from streamcalc.review.decisions import listed
+from streamcalc.review.rulebook import Review, Rulebook
+
+log = logging.getLogger(__name__)
+
+
+class Backtest:
+    """Enter it, call `start`, and then go through `outputs`."""
+
+    engine: Engine
+    record: TrackRecord
+
+    def __init__(
+        self,
+        book: Rulebook,
+        universes: Universes,
+        last: date | None = None,
+        stale_after: int = STALE_AFTER_DAYS,
+        on_warning: Callable[[str], None] | None = None,
+    ) -> None:
+        self.book, self.universes, self._on_warning = book, universes, on_warning
+        self.warnings: list[str] = []
+        self._start, self._last = book.family.start.date, last or date.max
+        if self._last <= self._start:
+            raise InputError(f"the last day, {last}, must be after the start date, {self._start}")
+        self.history = History(book.name, book.family)
+        self._reviewer = Reviewer(book, universes, self.history, stale_after)
+        self.reviews = self._reviewer.held
+        self.start_members: list[Member] = []  # where a review chose them
+        self._rejects: list[Output] = []
+        self._time_order = TimeOrder(self._rejects.append)
+        self._schedule = scheduled(book, self._start.year - 2)
+        self._next = next(self._schedule)
+        while self._next.effective <= self._start:
+            self._before_start, self._next = self._next, next(self._schedule)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._time_order.__exit__(*error)
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+        if self._on_warning:
+            self._on_warning(warning)
+
+    def start(self, sources: Iterable[driver.Source], basket: StartBasket | None) -> None:
+        """Reads DATA. Without a `basket`, the last review before the start chooses one."""
+        if self.book.path.parent == RULEBOOKS:
+            self.warn(
+                f"{self.book.name} starts on {self._start} at placeholder FX rates; to set your own, "
+                "back-test the copy that `streamcalc init` writes"
+            )
+        for source, batches in sources:
+            self._time_order.add(source, self.history.noting(batches))
+        if count := self.history.rebalances_passed_over:
+            log.info("DATA's rebalances are not used (%d): the back-test makes its own", count)
+        catalog = catalog_of(self.book.path, started(self.book.family), *(basket or self._first_basket()))
+        self.engine = Engine(catalog, symbols=self.history.symbols)
+        group = self.engine.group_of[self.book.name]
+        assert isinstance(group, EquityGroup)
+        self._group, self.record = group, TrackRecord(self.book.name, group, self.history)
+        for review in self.reviews:
+            self._announce(review)
+        self._hold_what_is_due()
+
+    def _first_basket(self) -> StartBasket:
+        review = self._hold(self._before_start, set())
+        members, reserves = basket_at_start(self.book, review, self.history)
+        if unlisted := [member.symbol for member in members if not member.price]:
+            self.warn(f"left out of the start, as spun-off children with no price yet: {listed(unlisted)}")
+        self.start_members = [member for member in members if member.price]
+        if review.weighting < self._start < self.history.first_close:
+            self.warn(
+                f"DATA has no closes up to the start date, {self._start}, so the index starts on the "
+                "universe's prices, and its first day bears all of the move since"
+            )
+        return StartBasket(base_members_of(self.start_members), reserves)
+
+    def outputs(self, progress: driver.Progress) -> Iterator[list[Output]]:
+        """As `driver.replay` gives them, for closes only."""
+        for outputs in driver.calculate(self.engine, self._time_order, progress, closes_only=True):
+            if self._hold_what_is_due():
+                outputs += self.engine.cut(self.engine.now)  # so that this close's files know of it
+            if self._group.timetable.last_day <= self._last:
+                self.record.note(outputs, self.reviews)
+            yield [*self._rejects, *outputs]
+            self._rejects.clear()
+            if driver.is_past(self.engine, self._last):
+                return
+        yield self._rejects
+
+    def _is_reached(self, day: date) -> bool:
+        opens_at = self.book.family.schedule.opens_at(day)
+        return day <= self._start or (day <= self._last and opens_at <= self.history.ends_at)
+
+    def _hold_what_is_due(self) -> bool:
+        """A review is held once the engine has no more days to calculate up to its selection day."""
+        timetable, count = self._group.timetable, len(self.reviews)
+        while (dates := self._next).selection < timetable.day and self._is_reached(dates.selection):
+            if not self._is_reached(dates.weighting):
+                self.warn(
+                    f"review of {dates.selection}: its weights are provisional, because the back-test ends "
+                    f"before its weighting day, {dates.weighting}"
+                )
+                dates = replace(dates, weighting=dates.selection)
+            held = self._group.baskets.families[self.book.name].symbols()
+            members = self.history.renamed(held, timetable.last_day, dates.selection)
+            self._announce(self._hold(dates, set(members.values())))
+            self._next = next(self._schedule)
+        return len(self.reviews) > count
+
+    def _hold(self, dates: ReviewDates, members: set[str]) -> Review:
+        review = self._reviewer.hold(dates, members)
+        outcome = review.outcome
+        for warning in outcome.decisions.warnings:
+            self.warn(f"review of {dates.selection}: {warning}")
+        log.info(
+            "review of %s: selects %d of %d, %d of them new, from the close of %s",
+            *(dates.selection, len(outcome.selected), len(outcome.universe)),
+            *(len(outcome.selected - members), dates.effective),
+        )
+        return review
+
+    def _announce(self, review: Review) -> None:
+        """The very event that its rebalance.jsonl holds, at the same time."""
+        name, outcome, ts = self.book.name, review.outcome, self.book.stamp(review)
+        event = Rebalance(
+            id=rebalance_id(name, review.effective),
+            family=name,
+            date=review.effective,
+            members=tuple(outcome.members),
+            as_of=review.weighting,
+            reserves=tuple(outcome.reserves),
+        )
+        self.engine.apply(Batch(NO_TICKS, [TimedEvent(ts, ts, event, f"review of {review.selection}")]))

@@ -1,0 +1,92 @@
+"""What a back-test's engine starts from."""
+
+from collections.abc import Sequence
+from datetime import time
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import asdict, replace
+
+from streamcalc.backtest.history import History
+from streamcalc.core.cuts import compositions
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import trusted
+from streamcalc.core.model.definitions import Family, Rounding
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.members import BaseMembers, Member
+from streamcalc.formats.definitions.catalog import RULEBOOKS
+from streamcalc.formats.definitions.members_file import MembersReader
+from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.review.rulebook import Review, Rulebook
+
+START_MEMBERS = "start-members.csv"
+_NUMBERS = ("price", "shares", "free_float", "cap_factor")
+
+
+class StartBasket(NamedTuple):
+    members: BaseMembers
+    reserves: Sequence[Member]
+
+
+def started(family: Family) -> Family:
+    """The definition, naming the members file that a back-test writes if it names none."""
+    members = None if family.futures else family.start.members or START_MEMBERS
+    start = replace(family.start, members=members)
+    return Family(**asdict(replace(family, start=start)))
+
+
+def basket_at_start(book: Rulebook, review: Review, history: History) -> tuple[list[Member], list[Member]]:
+    """The members and the reserves that `review` chose, as they stand at the close of the start date.
+
+    An engine of its own holds them from the weighting day, so that every action has its usual effect.
+    """
+    family, day, outcome = started(book.family), book.family.start.date, review.outcome
+    usual = family.schedule
+    schedule = replace(
+        usual,
+        until=usual.open,
+        close=time(23, 59, 59),
+        open_days=usual.open_days | {day},
+        closed_days=usual.closed_days - {day},
+    )
+    holder = replace(
+        family,
+        schedule=schedule,
+        start=replace(family.start, date=review.weighting),
+        rounding=Rounding(),
+        index=family.index[:1],
+    )
+    catalog = catalog_of(book.path, holder, base_members_of(outcome.members), outcome.reserves)
+    engine = Engine(catalog, symbols=history.symbols)
+    engine.apply(Batch(history.closes(review.weighting, day), history.announcements(review.weighting, day)))
+    engine.cut(history.known_by(day))
+    group = engine.group_of[book.name]
+    assert isinstance(group, EquityGroup)
+    if fault := group.publication.faults.get(book.name):
+        raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
+    equity = group.baskets.families[book.name]
+    members = [
+        Member(**asdict(each.security) | {column: trusted(getattr(each, column)) for column in _NUMBERS})
+        for each in compositions.closing(equity)[0].constituents
+    ]
+    return members, list(equity.state.reserves)
+
+
+def files_named_by(book: Rulebook) -> list[Path]:
+    start = book.family.start
+    return [book.path.parent / name for name in (start.members, start.reserves) if name]
+
+
+def basket_in_files(family: Family, path: Path, reading: Reading) -> StartBasket | None:
+    """None if there is no members file. A shipped rulebook comes without the one that it names."""
+    start, folder, reader = family.start, path.parent, MembersReader(reading)
+    if folder == RULEBOOKS or not start.members:
+        return None
+    try:
+        members = reader.base_members(folder / start.members, family.method)
+        return StartBasket(members, reader.reserves(folder / start.reserves) if start.reserves else ())
+    except InputError as error:
+        raise InputError(*(f"{path}: start: {problem}" for problem in error.args)) from None

@@ -1,0 +1,43 @@
+"""The catalog of a single family, whose members need not come from a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import ZERO
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.members import BaseMembers, Member, pack
+from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
+
+
+def base_members_of(members: Sequence[Member]) -> BaseMembers:
+    """They all have a price, and all have shares or all have a weight."""
+    by_weight = members[0].shares is None
+    columns = ("price", "weight" if by_weight else "shares", "free_float", "cap_factor")
+    prices, sizes, free_floats, cap_factors = (pack(getattr(m, c) or ZERO for m in members) for c in columns)
+    return BaseMembers(tuple(m.security for m in members), prices, sizes, free_floats, cap_factors, by_weight)
+
+
+def catalog_of(
+    path: Path, family: Family, members: BaseMembers | None = None, reserves: Sequence[Member] = ()
+) -> Catalog:
+    """`path` names the family, and has its calendars beside it. A futures family has no members."""
+    name, folder, schedule = path.stem, path.parent, family.schedule
+    try:
+        calendars = {each: load_calendar(each, folder, schedule.timezone) for each in schedule.calendar_names}
+    except InputError as error:
+        raise InputError(*(f"{path}: schedule.calendar: {problem}" for problem in error.args)) from None
+    mics = {each.exchange for each in (members.securities if members else ())} | {
+        each.exchange for each in reserves
+    }
+    exchanges = load_exchanges(mics, folder)
+    return Catalog(
+        {name: family},
+        calendars,
+        {name: members} if members else {},
+        {name: tuple(reserves)},
+        exchanges,
+        exchange_calendar,
+    )

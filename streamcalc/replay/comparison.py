@@ -1,0 +1,69 @@
+"""Our closes beside another calculator's."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from statistics import median
+
+from msgspec import Struct
+
+from streamcalc.formats.level_series import Series
+
+_BASIS_POINTS = 10_000
+
+
+class Step(Struct, frozen=True):
+    """The gap moved between two neighbouring days that both have."""
+
+    after: date
+    day: date
+    size: Decimal
+
+
+class Comparison(Struct, frozen=True):
+    """Gaps are ours over theirs, less 1, in basis points."""
+
+    ours: Series
+    theirs: Series
+    gaps: dict[date, Decimal]
+
+    @classmethod
+    def of(cls, ours: Series, theirs: Series, *, rebase: bool = False) -> "Comparison":
+        shared = [day for day in ours if day in theirs]
+        scale = theirs[shared[0]] / ours[shared[0]] if rebase and shared else 1
+        return cls(
+            ours, theirs, {day: (ours[day] * scale / theirs[day] - 1) * _BASIS_POINTS for day in shared}
+        )
+
+    @property
+    def median(self) -> Decimal:
+        return median(map(abs, self.gaps.values()))
+
+    @property
+    def worst(self) -> date:
+        return max(self.gaps, key=lambda day: abs(self.gaps[day]))
+
+    def missing_from(self, series: Series) -> list[date]:
+        """The other's days that it lacks, within the period that both cover."""
+        first = max(min(self.ours), min(self.theirs))
+        last = min(max(self.ours), max(self.theirs))
+        return sorted(day for day in {*self.ours, *self.theirs} - series.keys() if first <= day <= last)
+
+    def steps(self, least: Decimal) -> Iterator[Step]:
+        """Those above `least`, and above what the rounding of the two series can account for."""
+        units = [(series, _last_place(series)) for series in (self.ours, self.theirs)]
+        for after, day in pairwise(self.gaps):
+            rounding = sum(unit / min(series[after], series[day]) for series, unit in units) * _BASIS_POINTS
+            if abs(size := self.gaps[day] - self.gaps[after]) > max(least, rounding):
+                yield Step(after, day, size)
+
+
+def _last_place(series: Series) -> Decimal:
+    return Decimal(1).scaleb(min(int(level.as_tuple().exponent) for level in series.values()))
+
+
+def nearest(candidates: Mapping[str, Series], other: Series) -> str:
+    """The one whose levels are closest to the other's."""
+    compared = {name: Comparison.of(series, other) for name, series in candidates.items()}
+    return min(compared, key=lambda name: compared[name].median if compared[name].gaps else Decimal("inf"))

@@ -1,0 +1,1 @@
+"""Rules of one's own: a review that the `[review]` table describes in full."""

@@ -1,0 +1,139 @@
+"""A family's definition, joined to the rules of its `[review]` table and to its calendars."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Family, UnstartedFamily
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.formats.definitions.calendar_file import load_calendar
+from streamcalc.formats.definitions.catalog import find_definition
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.formats.files.toml import read_toml
+from streamcalc.formats.files.validation import read_fields, shown
+from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.review_files import proforma_csv, rebalance_jsonl, required_columns, securities_of
+from streamcalc.formats.tables.whole_table import Table, read_table
+from streamcalc.review.candidates import Candidate
+from streamcalc.review.custom.custom_rules import Custom
+from streamcalc.review.outcome import Outcome, decide
+from streamcalc.review.repricing import Price, at_prices
+from streamcalc.review.rules import Rules
+from streamcalc.review.share_counts import issues_between
+from streamcalc.review.shipped.table import RULEBOOKS
+
+_KINDS: Mapping[str, type[Rules[Any]]] = {"custom": Custom, **RULEBOOKS}
+
+
+class Review(Struct, frozen=True):
+    selection: date
+    weighting: date
+    effective: date
+    outcome: Outcome
+
+
+class Rulebook(Struct, frozen=True):
+    path: Path
+    family: Family
+    rules: Rules[Any]
+    days: TradingDays  # by which review dates are counted
+
+    @classmethod
+    def of(cls, family: Family, path: Path) -> "Rulebook":
+        rules = read_rules(family, path)
+        return cls(path, family, rules, counted_days(family, path, rules.calendar))
+
+    @classmethod
+    def read(cls, name_or_path: str, encoding: str | None = None) -> "Rulebook":
+        path = find_definition(name_or_path)
+        return cls.of(read_toml(UnstartedFamily, path, encoding), path)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def read_universe(self, path: Path, reading: Reading) -> Table:
+        return read_table(path, required_columns(self.rules.row), reading)
+
+    def universe(self, table: Table) -> list[Candidate]:
+        return securities_of(self.rules.row, table, self.rules.extras())
+
+    def review(
+        self, universe: list[Candidate], day: date, prices: list[Price] | None, events: list[TimedEvent]
+    ) -> Review:
+        """On `day`, for the next effective day. `prices` are the weighting day's."""
+        dates = self.rules.next_review(day, self.days)
+        as_of = max(day, dates.weighting) if prices else day
+        issues = issues_between(events, self.name, day, as_of)
+        repricing = at_prices(self.family, self.rules, prices, issues) if prices else None
+        outcome = decide(self.family, self.rules, universe, day, repricing)
+        outcome.decisions.warnings[:0] = uncovered(self.days, dates.effective.year)
+        if day != dates.selection:
+            outcome.decisions.warn(
+                f"{day} is not a selection day: that for {dates.effective} is {dates.selection}"
+            )
+        return Review(day, as_of, dates.effective, outcome)
+
+    def stamp(self, review: Review) -> int:
+        """When its prices were known, so that the event on the weighting day's replaces a provisional one."""
+        return self.family.schedule.closes_at(review.weighting)
+
+    def files(self, review: Review) -> Iterator[tuple[str, bytes]]:
+        yield "proforma.csv", proforma_csv(review.outcome.members)
+        yield "decisions.csv", csv_bytes(review.outcome.decision_rows())
+        yield "rebalance.jsonl", self.event(review)
+
+    def event(self, review: Review) -> bytes:
+        outcome, days = review.outcome, (review.weighting, review.effective)
+        return rebalance_jsonl(self.name, self.stamp(review), *days, outcome.members, outcome.reserves)
+
+
+def review_problems(family: Family, path: Path) -> list[str]:
+    """What is wrong with the `[review]` table, if any, of the family that `path` defines."""
+    try:
+        if family.review and (calendar := read_rules(family, path).calendar):
+            counted_days(family, path, calendar)
+    except InputError as error:
+        return list(error.args)
+    return []
+
+
+def read_rules(family: Family, path: Path) -> Rules[Any]:
+    if family.method == "futures":
+        raise InputError(f"{path}: review: a futures family has none; `streamcalc schedule` lists its rolls")
+    if not family.review:
+        raise InputError(f"{path}: review: is missing; `streamcalc init` writes a definition with that table")
+    name = next((value for key, value in family.review.items() if key.lower() == "rulebook"), None)
+    if (kind := _KINDS.get(str(name).strip().lower())) is None:
+        raise InputError(f"{path}: review.rulebook: must be one of {', '.join(_KINDS)}, got {shown(name)}")
+    try:
+        return read_fields(kind, family.review, key="review", typed_by_hand=True)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.args)) from None
+
+
+def counted_days(family: Family, path: Path, review_calendar: str | None = None) -> TradingDays:
+    """The trading days by which review and roll dates are counted."""
+    schedule = replace(family.schedule, calendar=review_calendar or family.schedule.calendar)
+    try:
+        calendars = {name: load_calendar(name, path.parent) for name in schedule.calendar_names}
+    except InputError as error:
+        key = "review.calendar" if review_calendar else "schedule.calendar"
+        raise InputError(*(f"{path}: {key}: {problem}" for problem in error.args)) from None
+    return schedule.days(calendars, counting=True)
+
+
+def uncovered(days: TradingDays, year: int) -> list[str]:
+    """A warning for each calendar that does not know the holidays of `year`."""
+    return [
+        f"calendar {calendar.name} does not cover {year}, so these dates allow for none of its holidays: "
+        f"list them in calendars/{calendar.name}.toml beside the definition"
+        for calendar in days.calendars
+        if year not in calendar.years
+    ]

@@ -1,0 +1,1 @@
+"""Review, replay and back-test for Python programs, on tables in memory."""

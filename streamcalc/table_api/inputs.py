@@ -1,0 +1,93 @@
+"""What the functions take: each input is a table in memory, or the path of a file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Protocol
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from streamcalc.backtest.start import StartBasket
+from streamcalc.core.errors import InputError
+from streamcalc.core.model.definitions import Family, UnstartedFamily
+from streamcalc.core.model.field_rules import Country, Currency, Day, Float, Mic, Name, Positive
+from streamcalc.core.model.members import Member
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.formats.arrow_tables import as_table, table_events
+from streamcalc.formats.definitions.catalog import find_definition
+from streamcalc.formats.definitions.one_family import base_members_of
+from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.formats.files.toml import parse_toml, read_toml
+from streamcalc.formats.files.validation import read_fields
+from streamcalc.formats.review_files import securities_of
+from streamcalc.formats.tables.whole_table import Table, read_table
+from streamcalc.replay.driver import Source, read_files
+
+
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Definition = str | PathLike[str]  # TOML text, a file, or a shipped rulebook's name
+Tabular = _ArrowStream | Mapping[str, Any] | str | PathLike[str]
+
+
+def definition_of(family: Definition, name: str | None) -> tuple[Family, Path]:
+    """The path's stem names the family, and files that it refers to are sought beside it."""
+    if name is not None and ("/" in read_fields(Name, name, key="name")):
+        raise InputError(f"name: must be fit for a file's name, got {name!r}")
+    if "\n" not in fspath(family):
+        path = find_definition(fspath(family))
+        return read_toml(UnstartedFamily, path), path.with_stem(name or path.stem)
+    path = Path(f"{name or 'family'}.toml")
+    try:
+        return read_fields(UnstartedFamily, parse_toml(fspath(family)), typed_by_hand=True), path
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{path.stem}: not valid TOML: {error}") from None
+
+
+def day_of(day: date | str, key: str) -> date:
+    return read_fields(Day, day.date() if isinstance(day, datetime) else day, key=key)
+
+
+def table_of(table: Tabular, name: str, required: Sequence[str] = ()) -> Table:
+    return read_table(Path(table), required) if isinstance(table, str | PathLike) else as_table(table, name)
+
+
+def sources_of(events: Tabular | Sequence[Tabular], symbols: Symbols, *, trade_ids: bool) -> Iterator[Source]:
+    """At equal times, a later one wins."""
+    given: Sequence[Any] = events if isinstance(events, list | tuple) else [events]
+    for n, each in enumerate(given):
+        if isinstance(each, str | PathLike):
+            files = event_files([Path(each)])
+            yield from read_files(files, symbols, AS_WRITTEN, lambda what, done: None, trade_ids=trade_ids)
+        else:
+            name = f"events[{n}]" if len(given) > 1 else "events"
+            yield f"{name} row", table_events(each, name, symbols, trade_ids=trade_ids)
+
+
+class _MemberRow(Struct, frozen=True, kw_only=True):
+    symbol: Name
+    exchange: Mic | None
+    currency: Currency | None
+    country: Country | None
+    price: Positive | None
+    shares: Positive | None = None
+    free_float: Float | None = None
+    cap_factor: Positive | None = None
+    weight: Positive | None = None
+
+
+def basket_of(members: Tabular, family: Family) -> StartBasket:
+    table = table_of(members, "members", ["symbol", "price"])
+    rows = securities_of(_MemberRow, table)
+    size = "weight" if family.method == "shares" and not any(row.shares for row in rows) else "shares"
+    for n, row in enumerate(rows):
+        for column in ("exchange", "currency", "country", "price", size):
+            if getattr(row, column) is None:
+                raise InputError(f"{table.where(n, column)}: is missing")
+    given = ({key: value for key, value in asdict(row).items() if value is not None} for row in rows)
+    return StartBasket(base_members_of([Member(**each) for each in given]), ())
