@@ -5,7 +5,7 @@ from datetime import time
 from pathlib import Path
 from typing import NamedTuple
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict, astuple, replace
 
 from streamcalc.backtest.history import History
 from streamcalc.core.cuts import compositions
@@ -23,7 +23,6 @@ from streamcalc.formats.files.read_options import Reading
 from streamcalc.review.rulebook import Review, Rulebook
 
 START_MEMBERS = "start-members.csv"
-_NUMBERS = ("price", "shares", "free_float", "cap_factor")
 
 
 class StartBasket(NamedTuple):
@@ -68,11 +67,13 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> tuple[l
     if fault := group.publication.faults.get(book.name):
         raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
     equity = group.baskets.families[book.name]
-    members = [
-        Member(**asdict(each.security) | {column: trusted(getattr(each, column)) for column in _NUMBERS})
-        for each in compositions.closing(equity)[0].constituents
-    ]
+    members = list(map(_as_member, compositions.closing(equity)[0].constituents))
     return members, list(equity.state.reserves)
+
+
+def _as_member(held: compositions.Constituent) -> Member:
+    numbers = map(trusted, (held.price, held.shares, held.free_float, held.cap_factor))
+    return Member(*astuple(held.security), *numbers)  # type: ignore[arg-type]
 
 
 def files_named_by(book: Rulebook) -> list[Path]:

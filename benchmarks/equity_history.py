@@ -1,0 +1,77 @@
+"""Synthetic years of a market to back-test on: daily closes, and a universe before each quarterly review."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from benchmarks.workload import cached
+from streamcalc.formats.definitions.calendar_file import load_calendar
+
+UNIVERSE, MEMBERS, CAP = 2000, 500, 0.02
+START = date(2013, 12, 31)
+
+_DEFINITION = f"""\
+name = "The largest {MEMBERS} (synthetic)"
+method = "divisor"
+decimals = 2
+
+[schedule]
+calendar = "XNYS"
+timezone = "America/New_York"
+open = 09:30:00
+until = 16:00:00
+close = 18:00:00
+
+[start]
+date = {START}
+
+[[index]]
+id = "LARGEST"
+return = "price"
+currency = "USD"
+level = 1000
+
+[review]
+rulebook = "custom"
+months = [3, 6, 9, 12]
+effective = "last trading day"
+screens = [{{ column = "advt", min = 1e6 }}]
+rank_by = "float_cap"
+count = {MEMBERS}
+weight_by = "float_cap"
+caps = [{CAP}]
+"""
+
+
+def history(work, quarters, universe=UNIVERSE):
+    """A folder. It has the closes twice: as events for us, and as a table of a column a symbol."""
+    return cached(work / f"history-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
+
+
+def _write(folder, quarters, universe):
+    calendar, random = load_calendar("XNYS"), np.random.default_rng(17)
+    end = date(START.year + 1 + quarters // 4, 1 + 3 * (quarters % 4), 1)
+    days = [day for n in range((end - START).days) if calendar.is_open(day := START + timedelta(n))]
+    symbols = [f"S{n:04}" for n in range(universe)]
+    moves = random.normal(0, 0.015, (len(days), universe)) + random.normal(0.0003, 0.01, (len(days), 1))
+    prices = np.round(random.uniform(50, 500, universe) * np.exp(moves.cumsum(axis=0)), 2)
+    shares, floats = random.lognormal(17, 1.4, universe), np.round(random.uniform(0.2, 1, universe), 2)
+
+    (folder / "largest.toml").write_text(_DEFINITION)
+    table = pa.table({"date": days} | dict(zip(symbols, prices.T, strict=True)))
+    pq.write_table(table, folder / "closes.parquet")
+    (folder / "universes").mkdir()
+    with (folder / "closes.jsonl").open("w") as file:
+        for day, following, closes in zip(days, [*days[1:], end], prices.tolist(), strict=True):
+            head = f'{{"type":"close","ts":"{day}T21:30:00Z","date":"{day}","symbol":"'
+            file.writelines(f'{head}{s}","price":{p}}}\n' for s, p in zip(symbols, closes, strict=True))
+            if day.month % 3 == 0 and following.month != day.month:
+                shares *= random.lognormal(0, 0.01, universe)
+                traded = shares * closes * random.lognormal(-6, 1, universe)
+                rows = zip(symbols, closes, shares.astype(int), floats, traded.astype(int), strict=True)
+                (folder / f"universes/{day}.csv").write_text(
+                    "symbol,company,exchange,currency,country,price,usd_rate,shares,free_float,member,advt\n"
+                    + "".join(f"{s},{s},XNYS,USD,US,{p},1,{q},{f},,{t}\n" for s, p, q, f, t in rows)
+                )
