@@ -73,7 +73,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> tuple[l
 
 def _as_member(held: compositions.Constituent) -> Member:
     numbers = map(trusted, (held.price, held.shares, held.free_float, held.cap_factor))
-    return Member(*astuple(held.security), *numbers)  # type: ignore[arg-type]
+    return Member(*astuple(held.security), *numbers)
 
 
 def files_named_by(book: Rulebook) -> list[Path]:

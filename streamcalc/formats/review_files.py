@@ -6,7 +6,7 @@ from decimal import Decimal
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import orjson
 from msgspec import Struct
@@ -132,20 +132,25 @@ def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequ
 
 
 def _converted(table: Table, name: str, of_cells: Any, cells: list[str]) -> list[object]:
-    """Converts a column in one call, which is fast. Only a bad one is gone through to find the rows."""
-    distinct = list(set(cells) - {""})
-    try:
-        values = dict(zip(distinct, read_fields(list[of_cells], list(map(str, distinct))), strict=True))
-    except InputError:
-        raise InputError(*islice(_cell_problems(table, name, of_cells, cells), _MAX_PROBLEMS + 1)) from None
+    """Tests each distinct value against its rule, which is fast. Only a bad column is gone through by row."""
+    distinct = set(cells) - {""}
+    values = dict(zip(distinct, map(_bare(of_cells), distinct), strict=True))
+    if not all(map(_rule_of(of_cells), values.values())):
+        raise InputError(*islice(_cell_problems(table, name, of_cells, cells), _MAX_PROBLEMS + 1))
     return list(map(values.get, cells))
+
+
+def _rule_of(kind: Any) -> Any:
+    if get_origin(kind) is Annotated:
+        return get_args(kind)[1].extra["holds"]
+    return _rule_of(get_args(kind)[0]) if get_origin(kind) else lambda value: True
 
 
 def _cell_problems(table: Table, name: str, of_cells: Any, cells: list[str]) -> Iterator[str]:
     for position, cell in enumerate(cells):
         try:
             if cell:
-                read_fields(of_cells, cell, key=table.where(position, name))
+                read_fields(of_cells, str(cell), key=table.where(position, name))
         except InputError as error:
             yield from error.args
 

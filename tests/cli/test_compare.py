@@ -1,0 +1,102 @@
+import pytest
+from typer.testing import CliRunner
+
+from streamcalc.cli.app import app
+from streamcalc.core.errors import InputError, StreamcalcError
+from tests.support.processes import real_data
+from tests.support.scenario import replay
+
+OURS = {"PR": (1000, 1010, 1021.02, 1001, 2002), "TR": (3000, 3030, 3060, 3000, 6000)}
+THEIRS = "Date;Open;Close\n" + "".join(
+    f"{day}.01.2024;1;{level}\n"
+    for day, level in (
+        (22, "2.000,00"),
+        (19, "-"),
+        (18, "1.020,00"),
+        (17, "1.015,00"),
+        (16, "1.010,00"),
+        (15, "1.000,00"),
+    )
+)
+
+
+def compare(*args):
+    result = CliRunner().invoke(app, ["compare", *map(str, args)])
+    return " ".join(result.stdout.split()), result.exception
+
+
+@pytest.fixture
+def ours(save, tmp_path):
+    rows = (
+        f"2024-01-{d},{i},{v:.2f}\n" for i in OURS for d, v in zip((15, 16, 18, 19, 22), OURS[i], strict=True)
+    )
+    save("date,index,level\n" + "".join(rows), "closes.csv")
+    save(
+        "date,index,why\n2024-01-18,PR,split S1 on A\n2024-01-18,TR,dividend D1\n2024-01-16,PR,other\n",
+        "adjustments.csv",
+    )
+    return tmp_path
+
+
+def test_it_gives_the_gaps_the_step_and_its_adjustments(ours, save):
+    text, error = compare(ours, save(THEIRS, "theirs.csv"))
+    assert "PR is nearest" in text and "median gap 5.000 bp, worst 10.000 bp on 2024-01-18" in text
+    assert "missing from ours: 2024-01-17 1 day missing from theirs: 2024-01-19" in text
+    assert text.endswith("Our adjustments 2024-01-18 1021.02 1020.00 +10.00 +10.00 split S1 on A")
+    assert type(error) is StreamcalcError and "1 bp on 2 days, first on 2024-01-18" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("options", "passes"),
+    [
+        (["--tolerance", "10"], True),
+        (["--tolerance", "9.99"], False),
+        (["--to", "2024-01-17"], True),
+        (["--index", "tr"], False),
+        (["--index", "tr", "--rebase"], True),
+    ],
+)
+def test_it_fails_only_past_the_tolerance(ours, save, options, passes):
+    error = compare(ours / "closes.csv", save(THEIRS, "theirs.csv"), *options)[1]
+    assert error is None if passes else type(error) is StreamcalcError
+
+
+def test_rounding_is_no_step(save):
+    own, other = (
+        save("date,level\n2024-01-15,10.004\n2024-01-16,10.006\n"),
+        save("2024-01-15,10.00\n2024-01-16,10.01\n", "b.csv"),
+    )
+    assert "never stepped" in compare(own, other)[0]
+
+
+def test_records_are_read_and_indices_are_paired_by_name(ours, save):
+    line = '{"type":"%s","index":"TR","date":"2024-01-15","level":%s}\n'
+    levels = save(line % ("close", 1) + line % ("close", 3000) + line % ("intraday", 5), "levels.jsonl")
+    text, error = compare(ours, levels)
+    assert "TR against TR 1 day" in text and error is None
+
+
+@pytest.mark.parametrize(
+    ("theirs", "problem"),
+    [
+        ("date,level\n2020-01-15,1\n", "no day to compare"),
+        ("date,a,b\n2024-01-15,1,2\n", "no column level or close"),
+        (
+            "date,level\n2024-01-15,1\n2024-01-15,2\n",
+            "row 3, column level: 2024-01-15 has 2 here, and 1 above",
+        ),
+        ("date,level\n2024-01-15,0\n", "must be a positive number"),
+        ("date,level\n01/02/2024,1\n", "--date-order"),
+        ("index,date,level\nX,2024-01-15,1\nY,2024-01-15,1\n", "--their-index: must name one of X, Y"),
+    ],
+)
+def test_unusable_input(ours, save, theirs, problem):
+    error = compare(ours, save(theirs, "theirs.csv"))[1]
+    assert isinstance(error, InputError) and problem in str(error)
+
+
+def test_nses_own_histories(tmp_path):
+    replay(real_data("nifty50-2023q1"), tmp_path, closes_only=True, levels_only=True)
+    for pattern, index in (("NIFTY 50_Hist*", "NIFTY50"), ("nifty50_tri_*", "NIFTY50TR")):
+        text, error = compare(tmp_path, *real_data("as-users-have-them").glob(pattern), "--tolerance", 0.05)
+        assert f"{index} against NIFTY 50" in text and error is None
