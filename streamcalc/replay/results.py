@@ -88,7 +88,7 @@ class Results:
             self.summary.rejects.append(reject)
 
     def write(self, outputs: list[Output]) -> None:
-        wanted, closed = self._wanted, None
+        wanted, closed, adjustments = self._wanted, None, []
         for output in outputs:
             if isinstance(output, Reject):
                 self.reject(output)
@@ -108,7 +108,9 @@ class Results:
                 self._notice(output)
             elif isinstance(output, Adjustment):
                 change = output.field, trusted(output.before), trusted(output.after), output.why
-                self._adjustments.write(csv_bytes([(output.date, output.index, output.symbol, *change)]))
+                adjustments.append((output.date, output.index, output.symbol, *change))
+        if adjustments:
+            self._adjustments.write(csv_bytes(adjustments))
         if closed and not wanted.levels_only:
             self._save_state(closed)
 

@@ -22,7 +22,7 @@ class YearReturn(Struct, frozen=True):
 
 
 class Performance(Struct, frozen=True):
-    levels: Line
+    levels: Line  # in order of date
 
     @classmethod
     def of(cls, series: Series, scale: float = 1) -> "Performance":
@@ -30,11 +30,11 @@ class Performance(Struct, frozen=True):
 
     @property
     def first(self) -> date:
-        return min(self.levels)
+        return next(iter(self.levels))
 
     @property
     def last(self) -> date:
-        return max(self.levels)
+        return next(reversed(self.levels))
 
     @property
     def total_return(self) -> float:

@@ -122,7 +122,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
     def select(self, universe: Sequence[Candidate], day: date, decisions: Decisions) -> Selection:
         tests, read = list(self._tests()), self._ranking.reader()
         eligible = decisions.screen(universe, lambda stock: (test(stock) for test in tests))
-        sign, order = (-1, ", smallest first") if self.rank_by.startswith("-") else (1, "")
+        sign = -1 if self.rank_by.startswith("-") else 1
+        order = self._ranking.name + (", smallest first" if sign < 0 else "")
         ranking = ranked(eligible, by=lambda stock: sign * read(stock))
         places = buffered(
             ranking,
@@ -134,7 +135,7 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         members: list[Candidate] = []
         reserves: list[Candidate] = []
         for rank, (stock, chosen, why) in enumerate(places, 1):
-            decisions.explain(stock, f"rank {rank} by {self._ranking.name}{order}: {why}")
+            decisions.explain(stock, f"rank {rank} by {order}: {why}")
             decisions.note(stock, rank=rank, ranked_on=trusted(read(stock)))
             (members if chosen else reserves).append(stock)
         if self.count and reserves and len(members) < self.count:
