@@ -47,7 +47,7 @@ def shipped() -> list[str]:
 
 def shipped_family(name: str) -> Family:
     if name not in shipped():
-        raise InputError(f"{name}: not a shipped rulebook; they are {', '.join(shipped())}")
+        raise InputError(f"{name}: not a shipped rulebook; they are {', '.join(shipped())}; or give custom")
     return read_family(RULEBOOKS / f"{name}.toml")
 
 

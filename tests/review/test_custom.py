@@ -211,6 +211,12 @@ def test_an_error_names_the_rule_and_the_numbers(custom, tmp_path, rules, proble
     assert not (tmp_path / "out").exists()
 
 
+def test_check_tells_of_missing_members_and_of_the_rules_at_once(save, tmp_path):
+    save(f"{HEAD}months = [3]\ncuont = 3\n", "own.toml")
+    with pytest.raises(InputError, match=r"(?s)start.members: is missing; `streamcalc backtest` can.*cuont"):
+        streamcalc("check", tmp_path)
+
+
 SHARIAH = """screens = [
     { column = "in_parent", in = [true] },
     { column = "bse_listed", in = [true] },

@@ -56,7 +56,7 @@ def last_holdings(test: Backtest, index: Index) -> list[Holding]:
     day, constituents = test.record.last_day, test.record.last_composition(index.id).constituents
     wanted = {each.security.symbol for each in constituents}
     rows: dict[str, dict[str, str]] = {}
-    for dated in test.universes.taken[::-1]:
+    for dated in test.universes.taken[::-1] or [each for each in test.universes.dates if each <= day][-1:]:
         if wanted <= rows.keys():
             break
         columns = test.universes.table(dated).columns

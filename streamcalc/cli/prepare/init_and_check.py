@@ -1,6 +1,7 @@
 """`streamcalc init` and `streamcalc check`."""
 
 import shlex
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -64,8 +65,10 @@ def check(
 ) -> None:
     """Validate definitions, and report every problem at once. With --kafka, try them on the running state."""
     from streamcalc.core.engine import Engine
+    from streamcalc.core.model.definitions import UnstartedFamily
     from streamcalc.formats.definitions.catalog import every_problem
     from streamcalc.formats.definitions.warnings import warnings_of
+    from streamcalc.formats.files.toml import read_toml
     from streamcalc.live.rollouts.offer import read_offer
     from streamcalc.review.rulebook import review_problems
 
@@ -73,6 +76,9 @@ def check(
     catalog, problems = offer.catalog, every_problem(offer.problems)
     for name, family in catalog.families.items():
         problems += review_problems(family, folder / f"{name}.toml")
+    for path in (folder / f"{name}.toml" for name in offer.problems):
+        with suppress(InputError):  # told already. One that only lacks members may have other problems.
+            problems += review_problems(read_toml(UnstartedFamily, path, reading.encoding), path)
     try:
         Engine(catalog)
     except InputError as error:
