@@ -58,6 +58,9 @@ def series_of(table: Table, column: str | None = None) -> dict[str, Series]:
     table = table.without(*_NOTHING)
     table = table.only([n for n, cell in enumerate(table.columns[levels]) if cell])
     names = table.text(named) if named else [""] * len(table)
+    if named != "index":  # a provider's own name, whose letter case may change over the years
+        spellings: dict[str, str] = {}
+        names = [spellings.setdefault(name.casefold(), name) for name in names]
     found: dict[str, Series] = {}
     for n, (name, day, cell) in enumerate(zip(names, table.dates(dated), table.numbers(levels), strict=True)):
         if not day:

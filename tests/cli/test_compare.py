@@ -61,6 +61,11 @@ def test_it_fails_only_past_the_tolerance(ours, save, options, passes):
     assert error is None if passes else type(error) is StreamcalcError
 
 
+def test_a_providers_name_may_change_its_letter_case(ours, save):
+    theirs = save("Index Name,Date,Close\nNifty 50,15 Jan 2024,1000\nNIFTY 50,16 Jan 2024,1010\n")
+    assert "PR against Nifty 50 2 days" in compare(ours, theirs)[0]
+
+
 def test_rounding_is_no_step(save):
     own, other = (
         save("date,level\n2024-01-15,10.004\n2024-01-16,10.006\n"),
