@@ -7,6 +7,7 @@ demo: .venv/installed
 	@$(BIN)/streamcalc demo
 
 test: .venv/installed-dev
+	@$(BIN)/python -m compileall -q streamcalc tests
 	$(BIN)/pytest -n 2 --dist loadfile
 	@echo "Any test that was skipped is listed above, with how to get what it needs. make test-long has the rest."
 

@@ -17,6 +17,8 @@ from streamcalc.cli.common.logs import configure_logs, report
 from streamcalc.cli.common.memory import tune_memory
 from streamcalc.cli.operate.intervene import confirm, hold, override, resume
 from streamcalc.cli.operate.status import status
+from streamcalc.cli.prepare.backtest import backtest
+from streamcalc.cli.prepare.compare import compare
 from streamcalc.cli.prepare.importing import importing
 from streamcalc.cli.prepare.init_and_check import check, init
 from streamcalc.cli.prepare.review import review
@@ -35,8 +37,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, review, schedule, schemas):
+for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, schemas):
     app.command()(command)
+for command in (review, schedule, backtest, compare):
+    app.command(rich_help_panel="Designing an index")(command)
 for command in (status, hold, resume, override, confirm):
     app.command(rich_help_panel="The desk")(command)
 for command in (record, audit, explain, restate):

@@ -4,11 +4,12 @@ Quotients such as 1/83 do not end, so Decimal works to 50 digits and a result is
 rounded. That absorbs the working error: a true tie is seen as a tie, whatever the order of operations.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,6 +43,11 @@ def exactly(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def as_decimal(number: float) -> Decimal:
     """The decimal that a float was read from: exact for up to 15 significant digits."""
     return Decimal(repr(float(number)))
+
+
+def as_decimals(numbers: list[float]) -> Iterator[Decimal]:
+    """`as_decimal` of each. msgspec finds the same shortest digits as `repr`, several times as fast."""
+    return map(Decimal, msgspec.json.encode(numbers)[1:-1].decode().split(",") if numbers else ())
 
 
 def trusted(number: Decimal) -> Decimal:

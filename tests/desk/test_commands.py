@@ -48,6 +48,9 @@ def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(
         ("resume", "small", "asha"),
     ]
 
+    assert "for 2 families" in run.do("override", "KOEL", 120, "--until", "5m", *WHY)
+    wait_for(lambda: {r["index"] for r in run.records(1) if r.get("level") == 1100} == {"LARGE", "SMALL"})
+
     run.stop(worker)
     shown = run.do("status", status=1)
     assert "no worker is running shard 0" in shown and "no worker is running shard 1" in shown

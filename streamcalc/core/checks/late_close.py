@@ -30,9 +30,7 @@ def late_closes(cut: Cut) -> dict[str, float]:
         sessions = cut.barred.exchanges[mic]
         session = sessions.last_ended(timetable.last_close_at)
         day = session.date if session else closed.date
-        if changed := dict(
-            cut.prices.official_closes(day).items() - closed.prices.official_closes(day).items()
-        ):
+        if changed := cut.prices.official_closes(day, but_for=closed.prices):
             late |= {
                 s.symbol: changed[s.symbol]
                 for s in cut.baskets.securities

@@ -64,9 +64,8 @@ class BetweenCuts:
         self._lay_out()
         if securities := self._due.get(now):
             latest = MemberLookup(self._market.prices, securities, self._barred, self._kind).latest()
-            for n in (latest.asof > 0).nonzero()[0].tolist():
-                if not latest.override_until[n]:
-                    self._barred.stand_ins[securities[n].symbol] = latest[n]
+            for n in ((latest.asof > 0) & (latest.override_until == 0)).nonzero()[0].tolist():
+                self._barred.stand_ins[securities[n].symbol] = latest[n]
         return now in self._due
 
     def end_day(self) -> None:

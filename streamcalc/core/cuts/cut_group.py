@@ -58,7 +58,7 @@ class CutGroup(ABC):
             timetable.end_day()
 
     def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
-        """Counts the cuts after `now` that would repeat the last, if no input came `up_to` a time.
+        """Counts the cuts after `now` that would repeat the last's levels, if no input came `up_to` a time.
 
         Returns the time of the last of them, or `now`.
         """

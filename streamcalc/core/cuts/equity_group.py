@@ -127,7 +127,8 @@ class EquityGroup(CutGroup):
             return now
         if not (self.baskets.matrix.prices.is_still and self.fx.is_still):
             return now
-        end = min(up_to + 1, self.checks.last.until, self._next_look(now), timetable.closes_at, cuts.stop)
+        # Time alone can change a cut's status, but not its level, and it brings no notice.
+        end = min(up_to + 1, self._next_look(now), timetable.closes_at, cuts.stop)
         quiet = range(now + cuts.step, end, cuts.step)
         self.publication.leave_out(len(quiet))
         return quiet[-1] if quiet else now

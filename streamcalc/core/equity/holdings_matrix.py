@@ -34,6 +34,16 @@ class Numbering(dict[_T, int]):
         return number
 
 
+def _numbered(baskets: Sequence[Basket]) -> tuple[list[CarriedPrice], Ints]:
+    """The distinct carried prices, and each holding's place among them."""
+    if len(baskets) == 1:  # it has no repeats, and a new price is slow to hash
+        return list(baskets[0].carried), np.arange(len(baskets[0].carried))
+    numbering = Numbering[CarriedPrice]()
+    carried = chain.from_iterable(basket.carried for basket in baskets)
+    keys = np.fromiter(map(numbering.__getitem__, carried), np.int64, sum(len(b.carried) for b in baskets))
+    return list(numbering), keys
+
+
 class HoldingsMatrix:
     """A holding is one member of one index. Each points to a cell: one carried price in one index currency.
 
@@ -50,10 +60,8 @@ class HoldingsMatrix:
         self.sizes = sizes = np.array([len(basket.carried) for basket in baskets])
         self._ends = np.cumsum(sizes)
         self._starts = self._ends - sizes
-        numbering = Numbering[CarriedPrice]()
-        carried = chain.from_iterable(basket.carried for basket in baskets)
-        keys = np.fromiter(map(numbering.__getitem__, carried), np.int64, int(self._ends[-1]))
-        self.prices = prices_of(list(numbering))
+        numbering, keys = _numbered(baskets)
+        self.prices = prices_of(numbering)
         self._shares = np.concatenate([basket.float_shares() for basket in baskets])
         self._scale = np.array(
             [10**s.decimals / b.divisor for s, b in zip(series, baskets, strict=True)], float
@@ -67,9 +75,9 @@ class HoldingsMatrix:
         target_of_cell, self.price_of_cell = np.divmod(np.flatnonzero(used), len(numbering))
 
         routes = Numbering[Route]()
-        currencies = np.array([each.security.currency for each in numbering])
-        ends = zip(currencies[self.price_of_cell].tolist(), targets[target_of_cell].tolist(), strict=True)
-        self.route_of_cell = np.array([routes[route] for route in ends])
+        currencies = np.array([each.security.currency for each in numbering], object)
+        ends = zip(currencies[self.price_of_cell], targets.astype(object)[target_of_cell], strict=True)
+        self.route_of_cell = np.fromiter(map(routes.__getitem__, ends), np.int64)
         cash = [
             (n, routes[currency, series[n].currency], amount)
             for n, basket in enumerate(baskets)
@@ -195,9 +203,8 @@ class HoldingsMatrix:
 
     def baskets(self, *, closing: bool = False) -> Iterator[Basket]:
         """Every basket at the prices of the last cut. With `closing`, those become the previous close's."""
-        count = len(self.prices.price)
-        carried = np.fromiter(map(self.prices.carried, range(count)), object, count)[self.price_of_cell]
-        prices = np.fromiter((each.price for each in carried), object, len(carried))
+        carried = self.prices.all_carried()[self.price_of_cell]
+        prices = np.fromiter([each.price for each in carried], object, len(carried))
         for n, basket in enumerate(self._baskets):
             cells = self.cells(n)
             basket = replace(basket, carried=tuple(carried[cells].tolist()))

@@ -3,11 +3,23 @@
 Many indices hold the same stock at the same price. We check and round that price once, not once for each.
 """
 
+from itertools import compress, repeat
+
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from streamcalc.core.equity.carried_price import CarriedPrice
-from streamcalc.core.exact import EPSILON, Floats, Mask, as_decimal, is_short, round_floats, rounded
+from streamcalc.core.exact import (
+    EPSILON,
+    Floats,
+    Mask,
+    as_decimal,
+    as_decimals,
+    is_short,
+    round_floats,
+    rounded,
+)
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
 from streamcalc.core.market.last_prices import LastPrices
@@ -33,13 +45,15 @@ class PriceVector:
         self._low = np.array([c.low for c in carried], float)
         self._high = np.array([c.high for c in carried], float)
         self._moved = np.zeros(len(carried), bool)
-        self._ex_start = np.array(
-            [max((a.ex_start for a in c.adjustments), default=0) for c in carried], np.int64
-        )
+        self._ex_start, self._untaken = np.zeros(len(carried), np.int64), np.zeros(len(carried))
+        for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
+            self._ex_start[n] = max(each.ex_start for each in adjustments)
+            self._untaken[n] = sum(each.untaken for each in adjustments)
         self._adjusting = bool(self._ex_start.any())
-        self._untaken = np.array([sum(a.untaken for a in c.adjustments) for c in carried], float)
         self.filter = JumpFilter(rules.checks)
-        self.watches: dict[int, Watch] = {n: c.watch for n, c in enumerate(carried) if c.watch != CALM}
+        self.watches: dict[int, Watch] = {
+            n: c.watch for n, c in enumerate(carried) if c.watch is not CALM and c.watch != CALM
+        }
         self.just_jumped: list[int] = []  # at the last refresh
 
     @property
@@ -125,6 +139,19 @@ class PriceVector:
                 Price(int(self.asof[n]), float(self._low[n]), float(self._high[n])), self._places
             )
         return carried if carried.watch is watch else replace(carried, watch=watch)
+
+    def all_carried(self) -> NDArray[np.object_]:
+        """`carried` of each. Most have just one new price and nothing else, and those are made in bulk."""
+        plain = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
+        plain[list(self.watches)] = False
+        rows, found = np.flatnonzero(plain), np.empty(len(plain), object)
+        securities, prices = compress(self.securities, plain.tolist()), self._low[rows].tolist()
+        exact, asof = as_decimals(prices), self.asof[rows].tolist()
+        found[rows] = np.fromiter(
+            map(CarriedPrice, securities, exact, asof, repeat(0), prices, prices), object
+        )
+        found[~plain] = np.fromiter(map(self.carried, np.flatnonzero(~plain).tolist()), object)
+        return found
 
     def symbol(self, n: int) -> str:
         return self.securities[n].symbol

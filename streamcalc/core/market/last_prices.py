@@ -165,9 +165,13 @@ class LastPrices:
         slots = np.unique(np.flatnonzero(self.ts >= since) // CELLS)
         return list(map(self.symbols.names.__getitem__, slots.tolist()))
 
-    def official_closes(self, day: date) -> dict[str, float]:
-        """Of the symbols whose latest is of `day`."""
-        slots = np.flatnonzero(self.high[CLOSE::CELLS] == day.toordinal())
+    def official_closes(self, day: date, but_for: "LastPrices") -> dict[str, float]:
+        """Of the symbols whose latest is of `day`, but for those that an earlier table has alike."""
+        new = self.high[CLOSE::CELLS] == day.toordinal()
+        both = slice(CLOSE, min(len(self.ts), len(but_for.ts)), CELLS)
+        alike = (self.high[both] == but_for.high[both]) & (self.low[both] == but_for.low[both])
+        new[: len(alike)] &= ~alike
+        slots = np.flatnonzero(new)
         return dict(
             zip(
                 map(self.symbols.names.__getitem__, slots.tolist()),

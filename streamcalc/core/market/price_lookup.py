@@ -54,7 +54,7 @@ class PriceLookup:
         kind: int,
     ) -> None:
         self.table, self.symbols, self.exchanges, self.exchange_of = table, symbols, exchanges, exchange_of
-        self.slots = np.fromiter(map(table.symbols.slot, symbols), np.int64, len(symbols))
+        self.slots = table.symbols.member_slots(symbols)
         self.cells = self.slots * CELLS + kind
         self._places: dict[str, list[int]] = {}
         self._closes: tuple[int, Closes] | None = None
@@ -119,8 +119,10 @@ class MemberLookup(PriceLookup):
         ex_from: Mapping[str, int] | None = None,
     ) -> None:
         """`ex_from` says from when some symbols' ticks are barred, in place of the group's own."""
-        mics, exchange_of = np.unique([security.exchange for security in securities], return_inverse=True)
-        self.mics: list[str] = mics.tolist()
+        listed_on = [security.exchange for security in securities]
+        self.mics = sorted(set(listed_on))
+        places = {mic: n for n, mic in enumerate(self.mics)}
+        exchange_of = np.fromiter(map(places.__getitem__, listed_on), np.int64, len(listed_on))
         exchanges = [barred.exchanges[mic] for mic in self.mics]
         super().__init__(table, [security.symbol for security in securities], exchanges, exchange_of, kind)
         self._barred, self._ex_from = barred, ex_from

@@ -18,6 +18,7 @@ class Symbols:
     def __init__(self) -> None:
         self.names: list[str] = []
         self._slots: dict[str, int] = {}
+        self._members: tuple[list[str], Ints] = [], np.zeros(0, np.int64)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -33,6 +34,12 @@ class Symbols:
             self._slots[name] = len(self.names)
             self.names.append(name)
         return self._slots[name]
+
+    def member_slots(self, names: Sequence[str]) -> Ints:
+        """The last answer is kept, since each day asks for the same members again."""
+        if names != self._members[0]:
+            self._members = list(names), np.fromiter(map(self.slot, names), np.int64, len(names))
+        return self._members[1].copy()
 
     def slots(self, names: Sequence[str]) -> Ints:
         try:
