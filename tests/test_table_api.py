@@ -22,7 +22,7 @@ def run(tmp_path):
 
 def test_the_example_prints_what_its_page_says(capsys, tmp_path, monkeypatch):
     """By hand: 1000 * (55/50 + 32/40) / 2 = 950, and 950 * (66/55 + 36/36) / 2 = 1045."""
-    code, shown = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/reference/python.md").read_text())
+    code, shown = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/reference/python.md").read_text())[:2]
     monkeypatch.chdir(tmp_path)
     exec(code, {})
     assert capsys.readouterr().out == shown and not list(tmp_path.iterdir())

@@ -22,7 +22,7 @@ MEMBERS = [
 
 
 def replicated(basket, prices, in_rupees):
-    """As docs/vendors.md says."""
+    """As docs/reference/records.md says."""
 
     def converted(amount, currency):
         return amount * in_rupees[currency] / in_rupees[basket["currency"]]

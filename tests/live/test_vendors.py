@@ -78,8 +78,8 @@ def test_all_that_is_published_meets_its_schema(live, pair):
 
 
 def test_the_sample_subscriber_of_the_guide(live, a_day, tmp_path):
-    script = ROOT / "docs/subscriber.py"
-    assert script.read_text() in (ROOT / "docs/vendors.md").read_text()
+    script = ROOT / "docs/how-to/subscriber.py"
+    assert script.read_text() in (ROOT / "docs/how-to/subscribe.md").read_text()
     with running([sys.executable, script, live.address, live.prefix], tmp_path / "shown"):
         live.send("levels", '{"type":"new kind","index":"PR"}', json.loads(a_day[0]) | {"seq": 9})
         wait_for(lambda: (tmp_path / "shown").read_text().count("\n") >= 8)

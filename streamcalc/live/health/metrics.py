@@ -30,8 +30,12 @@ class Metrics:
         def gauge(name: str, text: str, *labels: str) -> Gauge:
             return Gauge(name, text, labels, "streamcalc", registry=registry)
 
-        self.events = counter("events", "Input events other than heartbeats. Each row of a frame is one.")
-        self.rejects = counter("rejects", "Events published as rejects.", "reason")
+        self.events = counter(
+            "events", "Input events, good or bad, other than heartbeats. A frame's rows are one each."
+        )
+        self.rejects = counter(
+            "rejects", "Rejects, by the field at fault, or else json, not_applied or other.", "reason"
+        )
         self.late_ticks = counter("late_ticks", "Ticks that came after a cut for which they were in time.")
         self.records = counter("records", "Levels and notices committed.", "kind")
         self.restarts = counter("shard_restarts", "Recoveries after an error or after being fenced.")
@@ -46,11 +50,19 @@ class Metrics:
         self.consumer_lag = gauge(
             "consumer_lag_records", "Input records that Kafka has and that are unread.", "shard"
         )
-        self.last_level_age = gauge("last_level_age_seconds", "Since this worker committed a level.", "shard")
+        self.last_level_age = gauge(
+            "last_level_age_seconds",
+            "Since this worker committed a level. It grows while indices are closed.",
+            "shard",
+        )
         self.cut_overdue = gauge(
             "cut_overdue_seconds", "How long the next cut is past its time (wall clock).", "shard"
         )
-        self.coverage = gauge("coverage_min_ratio", "The lowest coverage of any open index.", "shard")
+        self.coverage = gauge(
+            "coverage_min_ratio",
+            "The lowest coverage of any open index that is not held, or else 1.",
+            "shard",
+        )
         self.indicative = gauge("indices_indicative", "Open indices whose last level is indicative.", "shard")
         self.in_doubt = gauge(
             "indices_in_doubt", "Open indices whose last level gives this doubt.", "shard", "cause"
@@ -66,7 +78,9 @@ class Metrics:
             "shard",
         )
         self.calendar_days_left = gauge(
-            "calendar_days_left", "Until a calendar's last known day.", "calendar"
+            "calendar_days_left",
+            "Until a calendar's last known day. Negative once it has run out.",
+            "calendar",
         )
         self.shards_owned = gauge("shards_owned", "Shards given to this worker.")
         self.shards = gauge("shards", "Shards of the whole run.")

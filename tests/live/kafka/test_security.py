@@ -1,6 +1,7 @@
 """TLS, client certificates, SASL and ACLs, on a real broker. Its plain listener may do anything."""
 
 import asyncio
+import re
 import subprocess
 
 import pytest
@@ -10,31 +11,27 @@ from streamcalc import InputError, Kafka
 from streamcalc.live.kafka.topics import create_missing, input_topics, output_topics
 from tests.support.broker import Broker
 from tests.support.live import Live, line
-from tests.support.processes import cli, free_port, need
+from tests.support.processes import ROOT, cli, free_port, need
 from tests.support.scenario import MON, at, through, trade
 
 PASSWORD = "only-for-this-test"
 RESOURCES = {"topic": 2, "group": 3, "transactional id": 5}
 OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
-# As docs/deployment.md gives them. Each name is a prefix, after that of the run.
-INPUTS, HISTORY = ["ticks", "fx", "events"], ["journal", "checkpoints"]
-LEAST = {
-    "run": [
-        ("topic", "Read", [*INPUTS, *HISTORY, "shards"]),
-        ("topic", "Write", ["levels", "directory", "detail", "rejects", *HISTORY]),
-        ("group", "Read", ["workers"]),
-        ("transactional id", "Write", ["shard-"]),
-    ],
-    "feed": [("topic", "Write", [*INPUTS, "rejects"])],
-    "tail": [("topic", "Read", ["levels"])],
-    "check": [("topic", "Read", HISTORY), ("topic", "DescribeConfigs", [""])],
-    "audit": [("topic", "Read", [*INPUTS, *HISTORY, "levels"])],
-    "restate": [
-        ("topic", "Read", [*INPUTS, *HISTORY, "levels"]),
-        ("topic", "Write", ["levels", *HISTORY]),
-        ("transactional id", "Write", ["shard-"]),
-    ],
-}
+GRANTS = [("topic", "Read"), ("topic", "Write"), ("group", "Read"), ("transactional id", "Write")]
+
+
+def least_acls():
+    """From the manual's table. Each name is a prefix, after that of the run."""
+    table = (ROOT / "docs/reference/kafka.md").read_text().partition("## ACLs")[2]
+    table = re.sub("; for `--mqtt`[^|]*", "", table).replace("Inputs", "`ticks` `fx` `events`")
+    table = re.sub("[Ss]tate(?!`)", "`journal` `checkpoints`", table)
+    for row in re.findall(r"(?m)^\| (`.*)\|$", table):
+        commands, *cells = (re.findall("`(.+?)`", cell) for cell in row.split("|"))
+        for command in commands:
+            yield command, [(*grant, names) for grant, names in zip(GRANTS, cells, strict=True)]
+
+
+LEAST = dict(least_acls())
 
 
 def certificate(folder, name):
@@ -107,7 +104,7 @@ def test_each_command_works_with_its_least_acls_and_no_password_is_shown(live, p
     def command(name, *arguments):
         live.log_in(name, LEAST[name])
         done = live.command(name, *arguments)
-        assert PASSWORD not in done.stdout + done.stderr
+        assert PASSWORD not in done.stdout + done.stderr and "Kafka shows no" not in done.stderr
         return done.stdout
 
     live.log_in("run", LEAST["run"], "scram-sha-512")
@@ -116,10 +113,15 @@ def test_each_command_works_with_its_least_acls_and_no_password_is_shown(live, p
     (tmp_path / "password").write_text(PASSWORD + "\n")
     command("feed", pair.data, "--kafka-password-file", tmp_path / "password")
     live.lines(4)
+    why = "--why", "a test", "--yes"
+    assert "A worker took it" in command("override", "A", 112, "--until", "1h", *why)
+    assert "All is well" in command("status")
+    assert "A at 112" in command("status", "--date", MON)
     live.stop(worker)
+    assert "Kafka denies" not in worker.log.read_text()
     assert "cannot be checked without the ACL DescribeConfigs" in worker.log.read_text()
     assert len(command("tail", "--to-end").splitlines()) == 4
-    assert "ACL" not in command("check", pair.indices)
+    assert "ok: 1 family" in command("check", pair.indices)
     assert "ok: 4 records" in command("audit")
     (fix := tmp_path / "fix.jsonl").write_text(line(trade(at(MON, "10:00"), "A", 111)))
     assert "1 revised close" in command(
