@@ -19,6 +19,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+WAITING = {"live", "desk", "docs"}
+
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
@@ -104,4 +106,5 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     wanted = {item: bool(item.get_closest_marker("long")) == config.getoption("long") for item in items}
     config.hook.pytest_deselected(items=[item for item in items if not wanted[item]])
-    items[:] = filter(wanted.get, items)
+    # Tests that wait on servers go first, so that the arithmetic fills the time that they leave.
+    items[:] = sorted(filter(wanted.get, items), key=lambda item: not WAITING & set(item.path.parts[-3:]))
