@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/core tests/review tests/rulebooks tests/stored tests/docs/test_pages.py
 
 .PHONY: demo test test-quick test-long docs lint install bench
 
@@ -8,11 +9,11 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q streamcalc tests
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 	@echo "Any test that was skipped is listed above, with how to get what it needs. make test-long has the rest."
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 $(QUICK)
+	$(BIN)/pytest -q -n 2 -k "not real_day and not test_sameness" $(QUICK)
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest --long

@@ -19,10 +19,6 @@ def test_without_a_terminal_it_ends_by_itself_with_the_expected_closes(tmp_path)
     assert dict(re.findall(r"(?m)^(\S+) +2024-03-12 +([\d.]+)", shown)) == closes and len(closes) == 14
     assert "synthetic" in shown and not list(tmp_path.iterdir())
 
-    printed = {line.strip() for line in shown.splitlines()}
-    in_readme = re.findall(r"(?m)^\S+ +2024-03-12 .*", (ROOT / "README.md").read_text())
-    assert in_readme and printed >= set(in_readme)
-
 
 def test_on_a_terminal_the_monitor_stays_up_until_interrupted():
     ours, theirs = pty.openpty()

@@ -27,7 +27,7 @@ def live(cluster, prefix, tmp_path):
 def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
     risks = {
         "levels": (1, {}, "replication is 1 on 3 brokers"),
-        "journal": (3, {"cleanup.policy": "compact"}, "cleanup.policy is compact"),
+        "directory": (3, {"cleanup.policy": "compact"}, "cleanup.policy is compact"),
         "ticks": (3, {"retention.ms": "3600000"}, "retention.ms is 3600000"),
         "fx": (3, {"min.insync.replicas": "1"}, "min.insync.replicas is 1"),
         "events": (3, {"unclean.leader.election.enable": "true"}, "unclean.leader.election.enable"),
@@ -42,6 +42,14 @@ def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
     for told in (worker.log.read_text(), live.command("check", pair.indices).stdout):
         assert all(f"{live.prefix}.{name}: {risk}" in told for name, (*_, risk) in risks.items())
         assert told.count(f"warning: {live.prefix}.") == len(risks) + 1 and "stops levels" in told
+
+
+def test_a_compacted_journal_is_named_as_what_stops_the_worker(live, pair):
+    journal = NewTopic(f"{live.prefix}.journal", 1, 3, topic_configs={"cleanup.policy": "compact"})
+    live.administer(lambda admin: admin.create_topics([journal]))
+    live.logged(worker := live.worker(pair.indices, ready=False), "cleanup.policy is wrongly compact")
+    live.stop(worker)
+    assert f"{live.prefix}.journal: cleanup.policy is compact" in worker.log.read_text()
 
 
 def test_commands_outlast_a_brokers_death_and_a_worker_its_only_address(cluster, live, pair):

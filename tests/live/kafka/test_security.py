@@ -101,9 +101,9 @@ def live(secured, prefix, tmp_path, monkeypatch):
 
 
 def test_each_command_works_with_its_least_acls_and_no_password_is_shown(live, pair, tmp_path):
-    def command(name, *arguments):
+    def command(name, *arguments, status=0):
         live.log_in(name, LEAST[name])
-        done = live.command(name, *arguments)
+        done = live.command(name, *arguments, status=status)
         assert PASSWORD not in done.stdout + done.stderr and "Kafka shows no" not in done.stderr
         return done.stdout
 
@@ -114,15 +114,17 @@ def test_each_command_works_with_its_least_acls_and_no_password_is_shown(live, p
     command("feed", pair.data, "--kafka-password-file", tmp_path / "password")
     live.lines(4)
     why = "--why", "a test", "--yes"
-    assert "A worker took it" in command("override", "A", 112, "--until", "1h", *why)
-    assert "All is well" in command("status")
-    assert "A at 112" in command("status", "--date", MON)
+    assert "XNSE is silent" in command("status", status=1)
+    assert "XNSE is silent" in command("status", "--date", MON, status=1)
+    assert "A worker has read it" in command("override", "A", 112, "--until", "1h", *why)
     live.stop(worker)
     assert "Kafka denies" not in worker.log.read_text()
     assert "cannot be checked without the ACL DescribeConfigs" in worker.log.read_text()
     assert len(command("tail", "--to-end").splitlines()) == 4
     assert "ok: 1 family" in command("check", pair.indices)
     assert "ok: 4 records" in command("audit")
+    command("record", "--date", MON, "--out", tmp_path / "kept")
+    assert "ok: 4 records" in cli("audit", tmp_path / "kept").stdout
     (fix := tmp_path / "fix.jsonl").write_text(line(trade(at(MON, "10:00"), "A", 111)))
     assert "1 revised close" in command(
         "restate", fix, "--from", MON, "--who", "me", "--why", "typo", "--yes"

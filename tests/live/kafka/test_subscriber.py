@@ -97,7 +97,7 @@ async def test_it_outlasts_a_broker_restart_with_no_gap_and_no_repeat(tmp_path, 
         async with background(collect(subscribe(kafka, from_start=True), got := [])):
             await until(lambda: got)
             await asyncio.to_thread(own.stop)
-            await until(lambda: "lost Kafka" in caplog.text)
+            await until(lambda: "; trying again" in caplog.text)
             own.start()
             write_topic(own.address, kafka.topic("levels"), [intraday("A", 2, "1.00")])
             await until(lambda: len(got) > 1)

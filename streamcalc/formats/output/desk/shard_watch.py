@@ -1,7 +1,6 @@
 """Follows an engine's output, and makes its report to the desk."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
 
 from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
@@ -52,8 +51,6 @@ class ShardWatch:
         engine, groups = self._engine, self._engine.groups
         overrides = list(self._overrides())
         self._told = {(o.symbol, o.since): (o.who, o.why, o.families) for o in overrides}
-        today = max((group.timetable.day for group in groups), default=date.min)
-        calendars = {c.name: c for c in (*engine.market.calendars.values(), *engine.market.calendars_in_use)}
         # An event that is stamped no later than a saved close is passed over.
         started = max(engine.since, min((group.timetable.started_at for group in groups), default=0)) + 1
         return Report(
@@ -63,13 +60,18 @@ class ShardWatch:
             has_begun=engine.now >= started - 1,
             groups=[watch.report() for watch in self.watches.values()],
             overrides=overrides,
-            calendars=[
-                CalendarEnd(name, each.known_until(today), next(iter(calendar_warnings([each], today)), None))
-                for name, each in calendars.items()
-            ],
+            calendars=self._calendar_ends() if groups else [],
             refused=dict(list(refused.items())[:_MOST_REFUSED]),
             roster_pages=-(-len(engine.group_of) // _PAGE),
         )
+
+    def _calendar_ends(self) -> list[CalendarEnd]:
+        market, today = self._engine.market, max(group.timetable.day for group in self._engine.groups)
+        calendars = {c.name: c for c in (*market.calendars.values(), *market.calendars_in_use)}
+        return [
+            CalendarEnd(name, each.known_until(today), next(iter(calendar_warnings([each], today)), None))
+            for name, each in calendars.items()
+        ]
 
     def _overrides(self) -> Iterator[Override]:
         """Those in force."""

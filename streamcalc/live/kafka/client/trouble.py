@@ -32,6 +32,8 @@ def cause_of(error: BaseException) -> str:
         return "fenced by another worker or a restatement"
     if isinstance(error, TimeoutError):
         return "Kafka did not answer in time"
+    if isinstance(error, errors.UnknownError):  # aiokafka has no name for INVALID_RECORD
+        return "Kafka refused a request, as it does if a topic's cleanup.policy is wrongly compact"
     return str(error) or type(error).__name__
 
 
