@@ -14,7 +14,7 @@ from operator import attrgetter, itemgetter
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.exact import Floats, Ints, as_decimal, trusted
+from streamcalc.core.exact import Floats, Ints, as_decimal, as_decimals, trusted
 from streamcalc.core.instants import day_end, day_start
 from streamcalc.core.market.fx_rates import Rates, RateTable
 from streamcalc.core.model import action_terms as terms
@@ -29,19 +29,27 @@ _PAYMENTS = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend |
 
 
 class _Prices(Struct, frozen=True):
-    """In order of `key`, and then of time. A key is a slot, then the ordinal of a close's date."""
+    """A key is a slot, then the ordinal of a close's date."""
 
     key: Ints
     ts: Ints
     price: Floats
 
-    @classmethod
-    def of(cls, parts: list["_Prices"]) -> "_Prices":
-        """Begins with a row that is before all others, where every search back ends."""
-        parts = [cls(np.array([-1]), np.array([0]), np.array([0.0])), *parts]
-        key, ts, price = (np.concatenate([getattr(p, name) for p in parts]) for name in cls.__struct_fields__)
-        order = np.lexsort((ts, key))
-        return cls(key[order], ts[order], price[order])
+
+class _Ordered:
+    """`key` is in order, and then by time. `row` says where each is in `ts` and `price`, which are not.
+
+    It begins with a row that is before all others, where every search back ends.
+    """
+
+    def __init__(self, parts: list[_Prices]) -> None:
+        parts = [_Prices(np.array([-1]), np.array([0]), np.array([0.0])), *parts]
+        key, self.ts, self.price = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in _Prices.__struct_fields__
+        )
+        self.row = np.lexsort((self.ts, key))
+        key.sort()
+        self.key: Ints = key
 
 
 class History:
@@ -51,6 +59,7 @@ class History:
         self._name, self._family = name, family
         self.symbols = Symbols()
         self.ends_at = self.rebalances_passed_over = 0
+        self.first_close = date.max
         self._close_parts: list[_Prices] = []
         self._rate_parts: list[_Prices] = []
         self._announcements: list[TimedEvent] = []
@@ -74,6 +83,7 @@ class History:
                 ticks = ticks[~np.isin(ticks.position, unused)]
                 self.rebalances_passed_over += len(unused)
             closes, rates = ticks[ticks.kind == CLOSE], ticks[ticks.kind == FX]
+            self.first_close = date.fromordinal(int(closes.high.min(initial=self.first_close.toordinal())))
             keys = closes.slot << _DAY_BITS | closes.high.astype(np.int64)
             self._close_parts.append(_Prices(keys, closes.ts, closes.low))
             self._rate_parts.append(_Prices(rates.slot, rates.ts, rates.low))
@@ -85,14 +95,9 @@ class History:
         return day_end(day, self._family.schedule.timezone)
 
     @cached_property
-    def _closes(self) -> _Prices:
+    def _closes(self) -> _Ordered:
         parts, self._close_parts = self._close_parts, []
-        return _Prices.of(parts)
-
-    @cached_property
-    def first_close(self) -> date:
-        ordinals = self._closes.key[1:] % (1 << _DAY_BITS)
-        return date.fromordinal(int(ordinals.min(initial=date.max.toordinal())))
+        return _Ordered(parts)
 
     def last_closes(
         self, symbols: Sequence[str], since: Sequence[date], up_to: date, known_on: date
@@ -102,31 +107,32 @@ class History:
         slots = np.fromiter(map(self.symbols.slot, symbols), np.int64) << _DAY_BITS
         rows = closes.key.searchsorted(slots | up_to.toordinal(), "right") - 1
         earliest = slots | np.fromiter(map(date.toordinal, since), np.int64)
-        while (unknown := (closes.ts[rows] > known_by) & (closes.key[rows] >= earliest)).any():
+        while (unknown := (closes.ts[closes.row[rows]] > known_by) & (closes.key[rows] >= earliest)).any():
             rows -= unknown
         ordinals = np.where(closes.key[rows] >= earliest, closes.key[rows] - slots, 0)
+        prices = as_decimals(closes.price[closes.row[rows]].tolist())
         return [
-            (date.fromordinal(ordinal), as_decimal(price)) if ordinal else None
-            for ordinal, price in zip(ordinals.tolist(), closes.price[rows].tolist(), strict=True)
+            (date.fromordinal(ordinal), price) if ordinal else None
+            for ordinal, price in zip(ordinals.tolist(), prices, strict=True)
         ]
 
     def closes(self, after: date, up_to: date) -> Ticks:
         closes = self._closes
-        slots, days = np.divmod(closes.key, 1 << _DAY_BITS)
-        within = (days > after.toordinal()) & (days <= up_to.toordinal())
-        rows = np.flatnonzero(within & (closes.ts <= self.known_by(up_to)))
-        kinds = np.full(len(rows), CLOSE)
-        ticks = from_columns((closes.ts[rows], kinds, slots[rows], closes.price[rows], days[rows], rows))
-        return ticks.in_time_order()
+        slots = np.arange(len(self.symbols)) << _DAY_BITS
+        first, end = (closes.key.searchsorted(slots | day.toordinal(), "right") for day in (after, up_to))
+        rows = np.concatenate([np.arange(0), *map(np.arange, first.tolist(), end.tolist())])
+        slots, days = np.divmod(closes.key[rows], 1 << _DAY_BITS)
+        ts, price = closes.ts[closes.row[rows]], closes.price[closes.row[rows]]
+        ticks = from_columns((ts, np.full(len(rows), CLOSE), slots, price, days, rows))
+        return ticks[ts <= self.known_by(up_to)].in_time_order()
 
     @cached_property
     def _spot(self) -> dict[str, tuple[Ints, Floats]]:
-        rates, self._rate_parts = _Prices.of(self._rate_parts), []
+        rates, self._rate_parts = _Ordered(self._rate_parts), []
         slots, starts = np.unique(rates.key, return_index=True)
-        runs = zip(
-            slots.tolist(), np.split(rates.ts, starts[1:]), np.split(rates.price, starts[1:]), strict=True
-        )
-        return {self.symbols.names[slot]: (ts, rate) for slot, ts, rate in runs if slot >= 0}
+        runs = zip(slots.tolist(), np.split(rates.row, starts[1:]), strict=True)
+        names = self.symbols.names
+        return {names[slot]: (rates.ts[rows], rates.price[rows]) for slot, rows in runs if slot >= 0}
 
     def usd_rates(self, currencies: Iterable[str], since: date, day: date) -> dict[str, Decimal]:
         """Those that the family's close of `day` would use, where DATA has one from `since` or later."""

@@ -61,7 +61,7 @@ class TrackRecord:
 
     def _note_turnover(self, review: Review, day: date) -> None:
         group, before = self._group, compositions.closing(self._equity)
-        if not (after := compositions.opening(self._equity, group.maintenance.of_the_day())):
+        if not (after := compositions.opening(self._equity, group.maintenance.planned_for)):
             return  # the family is held, and a notice says why
         symbols = self._history.renamed(_weights(before[0]), day, group.timetable.day)
         bought = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from decimal import Context, Decimal
+from operator import attrgetter
 
 from streamcalc.core.exact import ZERO
 from streamcalc.core.model.exchanges import TIMEZONES
@@ -23,6 +24,10 @@ def percent(share: Decimal) -> str:
 
 def lacks_data(failure: str) -> bool:
     return failure.endswith((_MISSING, _UNKNOWN))
+
+
+_NEEDED = ("exchange", "currency", "country", "price", "usd_rate", "shares")
+_needed_cells = attrgetter(*_NEEDED)
 
 
 def given(name: str, value: object) -> Failure:
@@ -84,8 +89,8 @@ def any_of(*tests: Failure) -> Failure:
 
 def can_be_held(stock: Candidate) -> Iterator[Failure]:
     """What the calculator needs of any member, whatever the rulebook."""
-    for column in ("exchange", "currency", "country", "price", "usd_rate", "shares"):
-        yield given(column, getattr(stock, column))
+    if not all(cells := _needed_cells(stock)):
+        yield from map(given, _NEEDED, cells)
     yield above("free_float", stock.free_float, ZERO)
     if stock.exchange not in TIMEZONES:
         yield f"exchange {stock.exchange} {_UNKNOWN}"

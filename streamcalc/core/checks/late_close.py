@@ -26,7 +26,7 @@ def late_closes(cut: Cut) -> dict[str, float]:
     )
     if not closed or closed.date == timetable.start:
         return late
-    for mic in {security.exchange for security in cut.baskets.securities}:
+    for mic in cut.baskets.lookup.mics:
         sessions = cut.barred.exchanges[mic]
         session = sessions.last_ended(timetable.last_close_at)
         day = session.date if session else closed.date

@@ -2,11 +2,12 @@
 
 from bisect import bisect_right
 from datetime import timedelta
+from itertools import compress
 
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER
 from streamcalc.core.maintenance.cum_prices import securities_held_or_due
-from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.members import Security
@@ -34,9 +35,11 @@ class BetweenCuts:
         if self._made_for and self._made_for[0] is securities and self._made_for[1] == timetable.day:
             return
         self._made_for, self._due = (securities, timetable.day), {}
-        for mic in sorted({security.exchange for security in securities}):
-            for ts in barred.turns(mic):
-                self._due.setdefault(ts, []).extend(s for s in securities if s.exchange == mic)
+        for mic in self._baskets.lookup.mics:
+            turns = barred.turns(mic)
+            listed = [security for security in securities if security.exchange == mic] if turns else []
+            for ts in turns:
+                self._due.setdefault(ts, []).extend(listed)
             # Its official closes are about to take the place of any that came late for the last day.
             session = barred.exchanges[mic].last_ended(timetable.opens_at)
             if session and session.ends > timetable.last_close_at + 1:
@@ -63,9 +66,13 @@ class BetweenCuts:
         """Notes the prices that are due at `now`. Returns whether it was a time to look."""
         self._lay_out()
         if securities := self._due.get(now):
-            latest = MemberLookup(self._market.prices, securities, self._barred, self._kind).latest()
-            for n in ((latest.asof > 0) & (latest.override_until == 0)).nonzero()[0].tolist():
-                self._barred.stand_ins[securities[n].symbol] = latest[n]
+            lookup = self._baskets.lookup
+            if securities != self._baskets.securities:
+                lookup = MemberLookup(self._market.prices, securities, self._barred, self._kind)
+            latest = lookup.latest()
+            prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())
+            stands_in = ((latest.asof > 0) & (latest.override_until == 0)).tolist()
+            self._barred.stand_ins.update(compress(zip(lookup.symbols, prices, strict=True), stands_in))
         return now in self._due
 
     def end_day(self) -> None:

@@ -10,7 +10,8 @@ from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import EquityFamily
 from streamcalc.core.exact import ZERO, exactly
-from streamcalc.core.maintenance.daily import Blocked, Maintenance
+from streamcalc.core.maintenance.changes import Blocked
+from streamcalc.core.maintenance.daily import Maintained
 from streamcalc.core.market.announcements import key_of
 from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.events import Action
@@ -75,9 +76,11 @@ def closing(equity: EquityFamily) -> list[Composition]:
 
 
 @exactly
-def opening(equity: EquityFamily, maintenance: Maintenance) -> list[Composition]:
+def opening(
+    equity: EquityFamily, maintain: Callable[[EquityFamily], Maintained | Blocked | None]
+) -> list[Composition]:
     """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
-    if isinstance(done := maintenance.of(equity), Blocked):
+    if isinstance(done := maintain(equity), Blocked):
         return []
     return _at_close(equity, done.baskets if done else equity.baskets)
 

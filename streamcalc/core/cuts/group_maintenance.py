@@ -14,8 +14,9 @@ from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.maintenance.adjusted_family import CumPrices
+from streamcalc.core.maintenance.changes import Blocked
 from streamcalc.core.maintenance.cum_prices import cum_prices_of
-from streamcalc.core.maintenance.daily import Blocked, Maintained, Maintenance
+from streamcalc.core.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.maintenance.patching.patched_basket import ClosingValues
 from streamcalc.core.market.announcements import Announced, date_of, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks
@@ -85,6 +86,13 @@ class GroupMaintenance:
         maintenance = self.of_the_day(cum_prices)
         outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
         return _Plan(versions, cum_prices, outcomes)
+
+    def planned_for(self, family: EquityFamily) -> Maintained | Blocked | None:
+        """What the next open is due to do to a family. The work is kept for then."""
+        self._plan = self._current_plan()
+        if family.name in self._plan.outcomes:
+            return self._plan.outcomes[family.name]
+        return self.of_the_day().of(family)  # a held family is in no plan
 
     def plan_ahead(self) -> None:
         if not (plan := self._current_plan()).matrix:

@@ -37,9 +37,13 @@ class GroupBaskets:
         self._securities: list[Security] | None = None
         self.families: dict[str, EquityFamily] = {}
         self._matrix: HoldingsMatrix | None = None
+        self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
 
     def matrix_of(self, baskets: Iterable[list[Basket]]) -> HoldingsMatrix:
-        return HoldingsMatrix(list(chain.from_iterable(baskets)), self._series, self._prices_of)
+        wanted = list(chain.from_iterable(baskets))
+        matrix = self._of_last_close if self._of_last_close and self._of_last_close.is_of(wanted) else None
+        self._of_last_close = None
+        return matrix or HoldingsMatrix(wanted, self._series, self._prices_of)
 
     @property
     def matrix(self) -> HoldingsMatrix:
@@ -74,13 +78,13 @@ class GroupBaskets:
 
     def settle(self) -> None:
         if self._matrix and self._matrix.prices.has_been_refreshed:
-            baskets = list(self._matrix.baskets())
+            baskets = self._matrix.baskets()
             for name, family in self.families.items():
                 family.baskets = baskets[self.rows[name]]
 
     def close(self, closing: ClosingMarket, held: set[str]) -> None:
         """The last cut's prices become the previous close's. A held family keeps the close that it struck."""
-        baskets = list(self.matrix.baskets(closing=True))
+        baskets, self._of_last_close = self.matrix.closed()
         for name, family in self.families.items():
             closed = baskets[self.rows[name]]
             if name in held:
@@ -90,7 +94,7 @@ class GroupBaskets:
             else:
                 family.baskets, family.closing = closed, closing
                 _count_trading_day(family, self._prices.overrides)
-        self._securities, self._matrix, self._lookup = self.securities, None, None
+        self._securities, self._matrix = self.securities, None
 
 
 def _count_trading_day(family: EquityFamily, overrides: Mapping[str, Overridden]) -> None:

@@ -5,9 +5,11 @@ are made again in Decimal, so every digit is exact, and the same on every proces
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from decimal import Decimal
 from functools import cached_property
 from itertools import chain, compress
+from operator import is_
 from typing import TypeVar
 
 import numpy as np
@@ -86,6 +88,9 @@ class HoldingsMatrix:
         self._cash = np.array(cash, [("index", np.int64), ("route", np.int64), ("amount", float)])
         self._error[self._cash["index"][self._cash["amount"] < 0]] = 1  # the bound is for positive terms
         self.routes = list(routes)
+        self._forget_cuts()
+
+    def _forget_cuts(self) -> None:
         self.rates: dict[Route, Decimal] = {}
         self._heard: tuple[Ints, Ints] | None = None
         self._fx = self._cell_values = self._values = np.zeros(0)
@@ -201,13 +206,38 @@ class HoldingsMatrix:
         places = self.price_of_cell[self.cells(n)].tolist()
         return replace(self._baskets[n], carried=tuple(map(self.prices.carried, places)))
 
-    def baskets(self, *, closing: bool = False) -> Iterator[Basket]:
-        """Every basket at the prices of the last cut. With `closing`, those become the previous close's."""
-        carried = self.prices.all_carried()[self.price_of_cell]
+    def baskets(self) -> list[Basket]:
+        """Every basket at the prices of the last cut."""
+        return self._at(self.prices.all_carried())
+
+    def closed(self) -> tuple[list[Basket], "HoldingsMatrix | None"]:
+        """The same, with those prices as the previous close's; and their matrix, if this layout will serve.
+
+        It will not where indices carry a member differently, since they may since have come to agree.
+        """
+        carried = self.prices.all_carried()
+        baskets = self._at(carried, closing=True)
+        if self._has_repeats:
+            return baskets, None
+        twin = copy(self)
+        twin._baskets, twin.prices = baskets, self.prices.begun_again(carried)
+        twin._forget_cuts()
+        return baskets, twin
+
+    @cached_property
+    def _has_repeats(self) -> bool:
+        return len(set(self.prices.lookup.symbols)) < len(self.prices.securities)
+
+    def is_of(self, baskets: Sequence[Basket]) -> bool:
+        return len(baskets) == len(self._baskets) and all(map(is_, baskets, self._baskets))
+
+    def _at(self, by_price: NDArray[np.object_], *, closing: bool = False) -> list[Basket]:
+        carried, baskets = by_price[self.price_of_cell], []
         prices = np.fromiter([each.price for each in carried], object, len(carried))
         for n, basket in enumerate(self._baskets):
             cells = self.cells(n)
             basket = replace(basket, carried=tuple(carried[cells].tolist()))
-            yield (
+            baskets.append(
                 replace(basket, closes=tuple(prices[cells].tolist()), kept_level=None) if closing else basket
             )
+        return baskets

@@ -3,6 +3,7 @@
 Many indices hold the same stock at the same price. We check and round that price once, not once for each.
 """
 
+from copy import copy
 from itertools import compress, repeat
 
 import numpy as np
@@ -13,6 +14,7 @@ from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.exact import (
     EPSILON,
     Floats,
+    Ints,
     Mask,
     as_decimal,
     as_decimals,
@@ -39,22 +41,35 @@ class PriceVector:
         self.latest: Latest  # what the market offered at the last refresh
         self._places = rules.rounding.price
         self._seen = -1
-        self.price = np.array([c.price for c in carried], float)
-        self.asof = np.array([c.asof for c in carried], np.int64)
-        self._floor = np.array([c.floor for c in carried], np.int64)
-        self._low = np.array([c.low for c in carried], float)
-        self._high = np.array([c.high for c in carried], float)
-        self._moved = np.zeros(len(carried), bool)
-        self._ex_start, self._untaken = np.zeros(len(carried), np.int64), np.zeros(len(carried))
-        for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
-            self._ex_start[n] = max(each.ex_start for each in adjustments)
-            self._untaken[n] = sum(each.untaken for each in adjustments)
-        self._adjusting = bool(self._ex_start.any())
+        self.price, self._low, self._high, self._untaken = np.zeros((4, len(carried)))
+        self.asof, self._floor, self._ex_start = np.zeros((3, len(carried)), np.int64)
+        self._load(np.arange(len(carried)), carried)
         self.filter = JumpFilter(rules.checks)
         self.watches: dict[int, Watch] = {
             n: c.watch for n, c in enumerate(carried) if c.watch is not CALM and c.watch != CALM
         }
         self.just_jumped: list[int] = []  # at the last refresh
+
+    def _load(self, rows: Ints, carried: list[CarriedPrice]) -> None:
+        self.price[rows], self.asof[rows] = [c.price for c in carried], [c.asof for c in carried]
+        self._low[rows], self._high[rows] = [c.low for c in carried], [c.high for c in carried]
+        self._floor[rows] = [c.floor for c in carried]
+        self._ex_start[rows] = self._untaken[rows] = 0
+        for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
+            self._ex_start[rows[n]] = max(each.ex_start for each in adjustments)
+            self._untaken[rows[n]] = sum(each.untaken for each in adjustments)
+        self._adjusting = bool(self._ex_start.any())
+        self._moved = np.zeros(len(self._base), bool)
+
+    def begun_again(self, carried: NDArray[np.object_]) -> "PriceVector":
+        """As if it were made from `all_carried`, for less work."""
+        twin = copy(self)
+        for name in ("price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "watches"):
+            setattr(twin, name, getattr(self, name).copy())
+        twin._base, twin._seen, twin.just_jumped = carried.tolist(), -1, []
+        rows = np.flatnonzero(~self._plain())
+        twin._load(rows, carried[rows].tolist())
+        return twin
 
     @property
     def has_been_refreshed(self) -> bool:
@@ -140,10 +155,15 @@ class PriceVector:
             )
         return carried if carried.watch is watch else replace(carried, watch=watch)
 
-    def all_carried(self) -> NDArray[np.object_]:
-        """`carried` of each. Most have just one new price and nothing else, and those are made in bulk."""
-        plain = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
+    def _plain(self) -> Mask:
+        """Which have just one new price and nothing else, as most do."""
+        plain: Mask = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
         plain[list(self.watches)] = False
+        return plain
+
+    def all_carried(self) -> NDArray[np.object_]:
+        """`carried` of each. The plain ones are made in bulk."""
+        plain = self._plain()
         rows, found = np.flatnonzero(plain), np.empty(len(plain), object)
         securities, prices = compress(self.securities, plain.tolist()), self._low[rows].tolist()
         exact, asof = as_decimals(prices), self.asof[rows].tolist()

@@ -17,8 +17,8 @@ from streamcalc.core.maintenance.actions.departures import write_down
 from streamcalc.core.maintenance.actions.share_changes import change_shares
 from streamcalc.core.maintenance.adjusted_basket import BASKETS
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily, CumPrices
-from streamcalc.core.maintenance.changes import Blocked as Blocked
 from streamcalc.core.maintenance.changes import (
+    Blocked,
     Blocking,
     blocked_by,
     cause_of,

@@ -1,6 +1,7 @@
 """The one table of last prices and FX rates that all indices share."""
 
 from datetime import date
+from functools import reduce
 
 import numpy as np
 from msgspec import Struct
@@ -75,6 +76,7 @@ class LastPrices:
         self.mistimed: dict[str, Mistimed] = {}
         self.version = 0  # counts changes
         self.close_version = 0
+        self._copied_at: int | None = None  # for a copy: the `close_version` of its original
         self.forgotten = 0  # symbols, whose slots are free again only in a restored table
         self._rates: RateTable | None = None
 
@@ -167,6 +169,8 @@ class LastPrices:
 
     def official_closes(self, day: date, but_for: "LastPrices") -> dict[str, float]:
         """Of the symbols whose latest is of `day`, but for those that an earlier table has alike."""
+        if but_for._copied_at == self.close_version:
+            return {}
         new = self.high[CLOSE::CELLS] == day.toordinal()
         both = slice(CLOSE, min(len(self.ts), len(but_for.ts)), CELLS)
         alike = (self.high[both] == but_for.high[both]) & (self.low[both] == but_for.low[both])
@@ -188,7 +192,7 @@ class LastPrices:
         self.mistimed = {symbol: m for symbol, m in self.mistimed.items() if m.arrived > oldest}
         self.confirms = {symbol: c for symbol, c in self.confirms.items() if max(c.ts, c.until or 0) > oldest}
         by_slot = self.ts.reshape(-1, CELLS)
-        newest = by_slot.max(axis=1, initial=0)
+        newest = reduce(np.maximum, by_slot.T)  # far quicker than `max` along so short an axis
         old = (newest > 0) & (newest <= oldest) & (by_slot[:, FX] == 0)
         for symbol, override in list(self.overrides.items()):
             # It goes only with the ticks that it replaced, and they only with it.
@@ -197,11 +201,13 @@ class LastPrices:
                 del self.overrides[symbol]
             else:
                 old[slot] = False
-        self.forgotten += int(old.sum())
-        cells = np.repeat(old, CELLS)
-        for column in (self.ts, self.low, self.high, self.earlier_ts, self.earlier_price):
-            column[cells] = 0
-        self.version, self.close_version = self.version + 1, self.close_version + 1
+        self.version += 1
+        if old.any():
+            self.forgotten += int(old.sum())
+            cells = np.repeat(old, CELLS)
+            for column in (self.ts, self.low, self.high, self.earlier_ts, self.earlier_price):
+                column[cells] = 0
+            self.close_version += 1
 
     def make_room(self) -> None:
         if (missing := len(self.symbols) * CELLS - len(self.ts)) > 0:
@@ -223,7 +229,7 @@ class LastPrices:
         twin = LastPrices(self.symbols)
         twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
         twin.earlier_ts, twin.earlier_price = np.zeros_like(self.ts), np.zeros_like(self.low)
-        twin.overrides = dict(self.overrides)
+        twin.overrides, twin._copied_at = dict(self.overrides), self.close_version
         return twin
 
     def saved(self) -> SavedPrices:

@@ -93,7 +93,9 @@ class PriceLookup:
     def _dated_closes(self) -> Closes:
         cells, count = self.slots * CELLS + CLOSE, len(self.exchanges)
         ordinals = self.table.high[cells].astype(np.int64)
-        dates, date_of = np.unique(ordinals * count + self.exchange_of, return_inverse=True)
+        keys = ordinals * count + self.exchange_of
+        dates = keys[:1] if (keys == keys[:1]).all() else np.unique(keys)
+        date_of = dates.searchsorted(keys)
         bounds = np.full((len(dates), 3), -1)
         for n, key in enumerate(dates.tolist()):
             if ordinal := key // count:
@@ -101,8 +103,8 @@ class PriceLookup:
                 zone = sessions.timezone
                 bounds[n] = day_start(day, zone), sessions.date_begins(day), day_end(day, zone)
         ts, are_known = self.table.ts[cells], np.array([sessions.are_known for sessions in self.exchanges])
-        misdated = (ts < bounds[date_of, 0]) & are_known[self.exchange_of]
-        start, begins, end = np.where(misdated, -1, bounds[date_of].T)
+        misdated = (ts < bounds[:, 0].take(date_of)) & are_known[self.exchange_of]
+        start, begins, end = np.where(misdated, -1, bounds.T.take(date_of, axis=1))
         asof = np.maximum(np.minimum(ts, end), begins)
         return Closes(np.where(misdated, 0, ordinals), self.table.low[cells], asof, start, end, misdated)
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.instants import MILLISECOND, SECOND, rfc3339
+from streamcalc.core.instants import DAY, MILLISECOND, SECOND, rfc3339
 from streamcalc.core.limits import LARGEST, MAX_NAME, MAX_UNPACKED_BYTES, SMALLEST
 from streamcalc.core.model import ticks as kinds
 from streamcalc.core.model.events import Batch
@@ -20,7 +21,7 @@ from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.symbols import REFUSED
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
 from streamcalc.formats.event_files.csv_rows import nested
-from streamcalc.formats.events.columns import quote_kinds
+from streamcalc.formats.events.columns import EPOCH_DAY, can_be_closed, quote_kinds
 from streamcalc.formats.events.decode import Decoder, in_position_order
 from streamcalc.formats.events.timestamps import EARLIEST, LATEST, read_times
 from streamcalc.formats.files.compression import too_large
@@ -29,7 +30,13 @@ from streamcalc.formats.files.read_options import Reading
 
 _ROWS = 1 << 17
 _ALL = slice(None)
-_KINDS = {"trade": kinds.TRADE, "quote": kinds.QUOTE, "fx": kinds.FX, "heartbeat": kinds.HEARTBEAT}
+_KINDS = {
+    "trade": kinds.TRADE,
+    "quote": kinds.QUOTE,
+    "fx": kinds.FX,
+    "heartbeat": kinds.HEARTBEAT,
+    "close": kinds.CLOSE,
+}
 _UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
 
 
@@ -39,6 +46,7 @@ def read_parquet(path: Path, decoder: Decoder, reading: Reading) -> Iterator[Bat
         "type": _Words(lambda word: _KINDS.get(word, kinds.BAD), kinds.BAD, np.uint8),
         "symbol": _Words(symbols.__getitem__, REFUSED, np.int64),
         "pair": _Words(lambda pair: symbols[pair] if is_pair(pair) else REFUSED, REFUSED, np.int64),
+        "date": _Words(_ordinal, 0, np.int64),
     }
     for table, numbers in _tables(path, reading):
         ticks, sound = table.ticks(words, numbers << ROW_BITS, trade_ids=decoder.trade_ids)
@@ -66,7 +74,7 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple["_Table", Ints]]:
         names = {name.strip().lower(): name for name in metadata.schema.to_arrow_schema().names}
         if missing := [name for name in ("type", "ts") if name not in names]:
             raise InputError(f"{path}: there is no column {' or '.join(missing)}")
-        words = [names[name] for name in ("type", "symbol", "pair") if name in names]
+        words = [names[name] for name in ("type", "symbol", "pair", "date") if name in names]
         number = 1
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=words, pre_buffer=False) as file:
             for batch in _ahead(file.iter_batches(_ROWS)):
@@ -76,6 +84,14 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple["_Table", Ints]]:
                 number += len(batch)
     except (pa.ArrowException, OSError, UnicodeError, OverflowError, KeyError) as error:
         raise InputError(f"{path}: cannot be read as Parquet: {error}") from None
+
+
+def _ordinal(text: str) -> int:
+    """0 unless it is a date as JSON has it."""
+    with suppress(ValueError):
+        if (day := date.fromisoformat(text)).isoformat() == text:
+            return day.toordinal()
+    return 0
 
 
 def _ahead(batches: Iterator[Any]) -> Iterator[Any]:
@@ -183,6 +199,18 @@ class _Table:
             values[~_given(column)[rows]] = np.nan
         return values.astype(float, copy=False)
 
+    def _ordinals(self, words: _Words) -> Floats:
+        """Of the column `date`; 0 where it is not plainly one."""
+        column = self._columns.get("date")
+        if column is not None and column.type == pa.date32():
+            days, whole = _values(column, np.int32).astype(float), _given(column)
+        elif column is not None and pa.types.is_timestamp(column.type) and not column.type.tz:
+            days, rest = np.divmod(_values(column, np.int64), DAY // _UNITS[column.type.unit])
+            whole = _given(column) & (rest == 0)
+        else:
+            return np.asarray(words.codes(column, self._count), float)
+        return np.where(whole, days + EPOCH_DAY, 0.0)
+
     def ticks(self, words: dict[str, _Words], positions: Ints, *, trade_ids: bool) -> tuple[Ticks, Mask]:
         """Every row as a tick, and which rows that is right for."""
         kind, slot = (words[name].codes(self._columns.get(name), self._count) for name in ("type", "symbol"))
@@ -201,6 +229,9 @@ class _Table:
         sound = (kind != kinds.BAD) & (slot != REFUSED) & (low >= SMALLEST) & (low <= LARGEST)
         if high is not low:
             sound &= (high >= SMALLEST) & (high <= LARGEST)
+        if (closes := kind == kinds.CLOSE).any():
+            high = np.where(closes, self._ordinals(words["date"]), high)
+            sound &= ~closes | can_be_closed(high, self._ts)
         if "size" in self._columns:
             size = self._numbers("size")
             kind[trades & (size == 0)] = kinds.ZERO_SIZE

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import Self
 
-import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.instants import DAY, NEVER
@@ -66,9 +65,10 @@ class TimeOrder:
         for start in range(0, len(run), _BLOCK):
             block = run[start : start + _BLOCK]
             first, last = int(block.ts[0]), int(block.ts[-1])
-            self._days.update(
-                [last // DAY] if first // DAY == last // DAY else np.unique(block.ts // DAY).tolist()
-            )
+            self._days.add(last // DAY)
+            if first // DAY < last // DAY:
+                days = block.ts // DAY
+                self._days.update(days[:-1][days[:-1] < days[1:]].tolist())
             self._blocks.append(_Block(len(self._blocks), source, first, self._spill.write(block)))
 
     def first_time(self) -> int | None:

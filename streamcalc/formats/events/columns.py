@@ -20,7 +20,7 @@ from streamcalc.formats.events import wire
 from streamcalc.formats.events.single_event import EARLIEST_ZONE
 from streamcalc.formats.events.timestamps import read_times
 
-_EPOCH_DAY, _FIRST_DAY, _LAST_DAY = (
+EPOCH_DAY, _FIRST_DAY, _LAST_DAY = (
     date(*day).toordinal() for day in ((1970, 1, 1), (1980, 1, 1), (2199, 12, 31))
 )
 
@@ -59,6 +59,13 @@ def _floats(values: Sequence[float]) -> Floats:
     return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))
 
 
+def can_be_closed(ordinals: Floats, ts: Ints) -> Mask:
+    """Whether each date is in range, and had begun somewhere by its close's time."""
+    begun = np.minimum((ts + EARLIEST_ZONE) // DAY + EPOCH_DAY, _LAST_DAY)
+    possible: Mask = (ordinals <= begun) & (ordinals >= _FIRST_DAY)
+    return possible
+
+
 def quote_kinds(bid: Floats, ask: Floats) -> Any:
     """A crossed or one-sided book is no error, but it has no midpoint."""
     return np.where((bid >= SMALLEST) & (bid <= ask), np.uint8(kinds.QUOTE), np.uint8(kinds.OTHER))
@@ -95,8 +102,7 @@ def to_ticks(
     elif kind is wire.Close:
         low, high = _floats(fields["price"]), _floats(list(map(date.toordinal, fields["date"])))
         code = np.full(count, kinds.CLOSE, np.uint8)
-        begun = np.minimum((ts + EARLIEST_ZONE) // DAY + _EPOCH_DAY, _LAST_DAY)
-        doubted |= (high > begun) | (high < _FIRST_DAY)
+        doubted |= ~can_be_closed(high, ts)
     else:
         early = fields["early"] if kind is wire.Heartbeat else ()
         low = np.array([each is True for each in early], float) if any(early) else np.zeros(count)

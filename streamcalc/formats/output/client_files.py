@@ -54,7 +54,7 @@ def files_by_family(
         if equity.closing.date == day and is_wanted(own):
             contents = [
                 _members(day, compositions.closing(equity)),
-                _members(group.timetable.day, compositions.opening(equity, maintenance)),
+                _members(group.timetable.day, compositions.opening(equity, maintenance.of)),
                 csv_bytes([_ACTIONS, *map(_action, actions)]),
             ]
             yield dict(zip(own, contents, strict=True))

@@ -3,7 +3,7 @@
 import gzip
 import json
 import random
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pyarrow as pa
@@ -74,6 +74,17 @@ def test_parquet_in_its_several_types(scenario, types):
     run = scenario.run()
     assert run.rejects == []
     assert_levels(run)
+
+
+@pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("ns"), pa.string()], ids=str)
+def test_a_parquet_close_is_judged_by_its_date(scenario, kind):
+    odd = [close(at(MON, "15:31"), "B", day, 999) for day in (TUE + timedelta(1), None, date(1969, 1, 1))]
+    write_parquet(scenario, [*EVENTS, *odd], date=lambda day: day.cast(kind))
+    run = scenario.run()
+    assert_levels(run)
+    assert [(r["origin"].rpartition("parquet ")[2], r["reason"].split(":")[0]) for r in run.rejects] == [
+        (f"row {n}", "date") for n in (9, 10, 11)
+    ]
 
 
 def test_a_bad_parquet_row_is_rejected_by_its_number(scenario):
