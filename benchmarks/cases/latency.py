@@ -10,6 +10,7 @@ from statistics import median
 import numpy as np
 import orjson
 
+from benchmarks import baseline
 from benchmarks.broker import new_stage, reader
 from benchmarks.levels import BenchmarkError
 from benchmarks.market import Market
@@ -72,10 +73,10 @@ def _text(ts):
 
 
 @asynccontextmanager
-async def _desk(address, workload):
+async def _desk(address, workload, source=None):
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)
-    async with new_stage(address) as stage, stage.calculator(workload.definitions()) as worker:
+    async with new_stage(address) as stage, stage.calculator(workload.definitions(), source=source) as worker:
         bare = stage.kafka.topic("bare")
         await create_missing(stage.kafka, {bare: (PARTITIONS, {})})
         child = context.Process(target=_read, args=(address, [stage.levels, bare], sending))
@@ -139,11 +140,11 @@ async def cut(options):
     return rows
 
 
-async def close_and_ex_date(options):
-    """A close and an ex-date at 10,000 indices, until a reader has the last level."""
+async def _days(options, source=None):
+    """The seconds and CPU seconds of each kind of moment, and the run's peak memory."""
     workload = Workload(options.work, EVERY, indices=INDICES)
     samples = defaultdict(list)
-    async with _desk(options.kafka, workload) as desk:
+    async with _desk(options.kafka, workload, source) as desk:
         days = ["a plain day", "an ex-date announced the evening before", "an ex-date announced at the open"]
         for number in range(3 * options.rounds + 1):  # a day to warm up, then each kind in turn
             announced = workload.cut(0, number) - 1 if number % 3 == 2 else epoch_ms(number - 1, CLOSE) + 1
@@ -161,8 +162,13 @@ async def close_and_ex_date(options):
                 note(f"day {number + 1}, {name}: {seconds:.2f} s")
                 if number:
                     samples[name].append((seconds, cpu))
-        peak = desk.worker.read().peak_mib
-    return [
+        return samples, desk.worker.read().peak_mib
+
+
+async def close_and_ex_date(options):
+    """A close and an ex-date at 10,000 indices, until a reader has the last level."""
+    samples, peak = await _days(options)
+    rows = [
         {
             "Moment": name,
             "Times": len(own),
@@ -173,3 +179,10 @@ async def close_and_ex_date(options):
         }
         for name, own in samples.items()
     ]
+    if not options.alone:
+        theirs, _ = await _days(options, baseline.source(options.work))
+        for row, (name, own) in zip(rows, samples.items(), strict=True):
+            ours, its = (median(wall for wall, _ in each) for each in (own, theirs[name]))
+            row |= {f"{baseline.NAME}, s": f"{its:.2f}", "Our time over its": f"{ours / its:.2f}"}
+            row |= against(ours / its, most=0.2) if name.endswith("at the open") else {}
+    return rows

@@ -2,20 +2,17 @@
 
 import asyncio
 import re
-import subprocess
 from collections import defaultdict
 from contextlib import AsyncExitStack
 from functools import partial
 from statistics import median
 
+from benchmarks import baseline
 from benchmarks.broker import load, new_stage
-from benchmarks.levels import BenchmarkError
-from benchmarks.processes import ROOT, Timing, note
+from benchmarks.processes import Timing, note
 from benchmarks.race import Contender, alternate, columns, middle, race
 from benchmarks.report import against
-from benchmarks.workload import Workload, cached
-
-BASELINE = "3a5fb45"  # the commit that the target for a start is set against
+from benchmarks.workload import Workload
 
 
 async def _three_starts(address, workload):
@@ -56,13 +53,6 @@ async def restart(options):
     return rows
 
 
-def _unpack_baseline(folder):
-    done = subprocess.run(["git", "archive", BASELINE, "streamcalc"], cwd=ROOT, capture_output=True)
-    if done.returncode:
-        raise BenchmarkError(f"this needs a clone that has commit {BASELINE}")
-    subprocess.run(["tar", "-x", "-C", folder], input=done.stdout, check=True)
-
-
 async def _first_start(address, definitions, source=None):
     async with new_stage(address) as stage, stage.calculator(definitions, source=source) as worker:
         ready = await worker.says("calculating")
@@ -74,8 +64,7 @@ async def start(options):
     on = options.kafka, Workload(options.work, indices=50_000).definitions()
     contenders = [Contender("streamcalc", partial(_first_start, *on))]
     if not options.alone:
-        source = cached(options.work / f"commit-{BASELINE}", _unpack_baseline)
-        contenders.append(Contender(f"commit {BASELINE}", partial(_first_start, *on, source)))
+        contenders.append(Contender(baseline.NAME, partial(_first_start, *on, baseline.source(options.work))))
     timings = await alternate(contenders, options.rounds)
     rows = [{"Contender": name} | columns(own) for name, own in timings.items()]
     if not options.alone:
