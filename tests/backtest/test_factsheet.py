@@ -51,7 +51,7 @@ async def test_the_page_needs_nothing_else_fits_any_width_and_keeps_text_as_text
             assert await page.evaluate("document.documentElement.scrollWidth") == width
     for shown in (
         "This history is back-tested.",
-        "Total return +15.00% +2.00%",  # three quarters of it rose by a fifth
+        "Cumulative return +15.00% +2.00%",  # three quarters of it rose by a fifth
         "2024-03-29 2 1 0 25.00%",
         f"{HOSTILE} 1 78.26% Banks 1 21.74%",
     ):

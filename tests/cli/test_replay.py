@@ -40,6 +40,15 @@ def test_the_summary_gives_closes_and_rejects_as_plain_text(scenario, tmp_path):
     assert "3 intraday levels, 1 close, 0 notices, 1 reject" in shown
 
 
+def test_an_action_on_what_is_nearly_a_members_symbol_gets_a_warning(tmp_path):
+    scenario = Scenario(tmp_path).add(members=[member("HOOPOE", 100, 10)], index=[index("PR")])
+    splits = [action("split", s, TUE, new=2, held=1) for s in ("HOOPOEE", "HOOPOES", "WAGTAIL")]
+    scenario.write(*splits, trade(at(MON, "10:00"), "HOOPOES", 5), through(MON))
+    told = cli("replay", scenario.data, "--out", tmp_path / "out").stderr
+    assert "no index holds HOOPOEE, and it has no price; did you mean HOOPOE?" in told
+    assert told.count("no index holds") == 1
+
+
 def test_from_to_and_closes_only_leave_records_out_and_change_none(scenario, tmp_path):
     whole = scenario.run(trade(at(MON, "10:00"), "=A1", 110), through(WED))
     cli("replay", scenario.data, "--out", tmp_path / "part", "--from", TUE, "--to", TUE, "--closes-only")

@@ -61,6 +61,13 @@ def test_a_review_on_its_own_effective_day_is_for_that_day(custom):
     assert custom("", [row("A")]).event["date"] == "2024-03-28"
 
 
+def test_a_listed_word_that_is_nearly_one_of_the_universes_gets_a_warning(custom):
+    rules = 'screens = [{ column = "sector", not_in = ["Bank", "Tobacco", "energy", "Group 11"] }]'
+    review = custom(rules, by_sector((100, "Banks"), (100, "Energy"), (100, "Group 1")))
+    assert "no sector is Bank; did you mean Banks?" in review.stderr
+    assert review.stderr.count("did you mean") == 1
+
+
 def test_screens_include_their_bounds_and_are_easier_on_members(custom):
     rules = """screens = [
         { column = "Risk Score", min = -1, max = 5, member_min = -2, member_max = 6 },

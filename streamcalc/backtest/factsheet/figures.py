@@ -37,14 +37,14 @@ class Performance(Struct, frozen=True):
         return next(reversed(self.levels))
 
     @property
-    def total_return(self) -> float:
+    def cumulative_return(self) -> float:
         return self.levels[self.last] / self.levels[self.first] - 1
 
     @property
     def annual_return(self) -> float | None:
         """None for less than a year, which would mislead."""
         days = (self.last - self.first).days
-        return float((1 + self.total_return) ** (YEAR / days)) - 1 if days >= 365 else None
+        return float((1 + self.cumulative_return) ** (YEAR / days)) - 1 if days >= 365 else None
 
     @property
     def volatility(self) -> float | None:

@@ -23,9 +23,9 @@ _BACK_TESTED = (
     "hindsight. They are no guide to future returns."
 )
 _DEFINITIONS = {
-    "Total return": "The last close over the first level, less 1. "
+    "Cumulative return": "The last close over the first level, less 1. "
     "Dividends count as the index's return type says.",
-    "Annual return": f"The yearly rate that compounds to the total return, over years of {YEAR} days. "
+    "Annual return": f"The yearly rate that compounds to the cumulative return, in years of {YEAR} days. "
     "It is not given for less than a year.",
     "Volatility": "The sample standard deviation of the changes from close to close, "
     f"times the square root of {TRADING_DAYS}.",
@@ -97,7 +97,7 @@ def _headlines(test: Backtest, index: str, ours: Performance) -> Html:
     bought = float(sum(each.bought[index] for each in test.record.turnovers))
     figures = {
         "Last close": f"{test.record.closes[index][ours.last]:,f}",
-        "Total return": _percent(ours.total_return, "+"),
+        "Cumulative return": _percent(ours.cumulative_return, "+"),
         "Annual return": _percent(ours.annual_return, "+"),
         "Volatility": _percent(ours.volatility),
         "Maximum drawdown": _percent(ours.worst_drawdown[0]),
@@ -126,7 +126,7 @@ def _risk(named: Sequence[tuple[str, Performance]]) -> Html:
     figures: dict[str, Callable[[Performance], object]] = {
         "From": lambda each: each.first,
         "To": lambda each: each.last,
-        "Total return": lambda each: _percent(each.total_return, "+"),
+        "Cumulative return": lambda each: _percent(each.cumulative_return, "+"),
         "Annual return": lambda each: _percent(each.annual_return, "+"),
         "Volatility": lambda each: _percent(each.volatility),
         "Maximum drawdown": lambda each: _percent(each.worst_drawdown[0]),
@@ -181,14 +181,14 @@ def _other_indices(test: Backtest) -> Html | None:
     rows = (
         [
             joined([index.id, tag("small", f" {_RETURNS[index.returns]}, {index.currency}")]),
-            _percent(each.total_return, "+"),
+            _percent(each.cumulative_return, "+"),
             _percent(each.annual_return, "+"),
             _percent(each.volatility),
         ]
         for index, each in ((index, Performance.of(test.record.closes[index.id])) for index in indices)
     )
     return _section(
-        "The family's indices", table(["<Index", ">Total return", ">Annual return", ">Volatility"], rows)
+        "The family's indices", table(["<Index", ">Cumulative return", ">Annual return", ">Volatility"], rows)
     )
 
 

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from datetime import date
 from decimal import Decimal
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +23,7 @@ Data = Annotated[
     list[Path], typer.Argument(metavar="DATA...", help="Folders of event files, or single files.")
 ]
 _MOST_ROWS = 30
+_MOST_BY_HAND = 20  # actions on strangers; more than this is a vendor's file of the whole market
 
 
 def refuse_data_as_out(data: list[Path], out: Path) -> None:
@@ -57,6 +60,7 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
             )
         if isinstance(group, FuturesGroup) and group.chain.waiting:
             yield f"{group.name}: the close of {group.chain.waiting} still waits for a settlement price"
+    yield from _mistyped_actions(engine)
     counts, last_day = summary.counts, max(group.timetable.last_day for group in engine.groups)
     if not any(group.timetable.last_day > group.rules.start.date for group in engine.groups):
         usable = "no usable event" if counts["reject"] else "no event"
@@ -65,6 +69,19 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
         yield f"nothing was written: the events end on {last_day}, before --from"
     elif summary.closes and not any(row[-1] for row in summary.closes.values()):
         yield "no member was priced up to the last close: check the events' symbols, and when they stop"
+
+
+def _mistyped_actions(engine: "Engine") -> Iterator[str]:
+    """Among the last days' actions: those on a symbol that has no price, and is nearly a member's."""
+    from streamcalc.core.cuts.equity_group import EquityGroup
+
+    groups = (group for group in engine.groups if isinstance(group, EquityGroup))
+    members = {security.symbol for group in groups for security in group.baskets.securities}
+    known = members.union(engine.market.prices.heard_since(1))
+    unknown = [a for a in engine.market.announcements.actions(date.min, date.max) if a.symbol not in known]
+    for action in unknown if len(unknown) <= _MOST_BY_HAND else ():
+        if not action.adds and (near := get_close_matches(action.symbol, members, 1, 0.85)):
+            yield f"{action}: no index holds {action.symbol}, and it has no price; did you mean {near[0]}?"
 
 
 def print_closes(rows: Iterable[tuple[Any, ...]]) -> None:

@@ -112,4 +112,7 @@ def _refusals_on(kafka: "Kafka", offer: "Offer", *, must_answer: bool) -> list[s
         return []
     for line in (*(f"warning: {w}" for w in found.warnings), *(f"would apply: {c}" for c in found.changes)):
         print(plain(line))
+    if found.refusals and not must_answer:
+        where = f"the prefix {kafka.prefix} at {kafka.servers}, because STREAMCALC_KAFKA is set"
+        print(plain(f"The folder was tried in place of all that runs under {where}."))
     return found.refusals

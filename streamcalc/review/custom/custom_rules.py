@@ -120,6 +120,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         )
 
     def select(self, universe: Sequence[Candidate], day: date, decisions: Decisions) -> Selection:
+        for warning in (each for screen in self.screens for each in screen.misspellings(universe)):
+            decisions.warn(warning)
         tests, read = list(self._tests()), self._ranking.reader()
         eligible = decisions.screen(universe, lambda stock: (test(stock) for test in tests))
         sign = -1 if self.rank_by.startswith("-") else 1

@@ -1,7 +1,9 @@
 """A screen of custom rules: bounds on a column, or the values that it may have."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +15,7 @@ from streamcalc.review.candidates import Candidate, folded
 from streamcalc.review.custom.columns import Column
 from streamcalc.review.screens import Failure, at_least, at_most, figure, given
 
+_DIGIT = re.compile(r"\d")
 _BOUNDS = ("member_min", "min", "max", "member_max")  # from the lowest
 
 
@@ -57,6 +60,16 @@ class Screen(Struct, frozen=True, rename={"among": "in"}):
             yield self._bounds_test(self.columns[0])
         if self._listed:
             yield self._list_test(self.columns[-1])
+
+    def misspellings(self, universe: Sequence[Candidate]) -> Iterator[str]:
+        """Listed words that no row has, though some row nearly does. Numbered codes are alike by design."""
+        if words := [value for value in self._listed if isinstance(value, str) and not _DIGIT.search(value)]:
+            column = self.columns[-1]
+            found = {folded(value): value for value in dict.fromkeys(map(column.reader(), universe)) if value}
+            others = found.keys() - set(map(folded, words))
+            for word in (word for word in words if folded(word) not in found):
+                if near := get_close_matches(folded(word), others, 1, 0.85):
+                    yield f"review.screens: no {column.name} is {word}; did you mean {found[near[0]]}?"
 
     def _bounds_test(self, column: Column) -> Callable[[Candidate], Failure]:
         name, read = column.name, column.reader()
