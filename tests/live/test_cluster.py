@@ -42,6 +42,7 @@ def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
     for told in (worker.log.read_text(), live.command("check", pair.indices).stdout):
         assert all(f"{live.prefix}.{name}: {risk}" in told for name, (*_, risk) in risks.items())
         assert told.count(f"warning: {live.prefix}.") == len(risks) + 1 and "stops levels" in told
+        assert "request.timeout.ms" not in told
 
 
 def test_a_compacted_journal_is_named_as_what_stops_the_worker(live, pair):
@@ -82,6 +83,13 @@ def test_commands_outlast_a_brokers_death_and_a_worker_its_only_address(cluster,
 def test_a_hung_broker_and_a_hung_worker_leave_an_undisturbed_runs_records(cluster, prefix, tmp_path):
     records, _ = run_faults(cluster, prefix, tmp_path, ["hang_broker", "open_transaction", "hang_worker"], 1)
     assert records > 90_000
+
+
+@pytest.mark.long
+def test_the_brokers_default_timeout_gets_a_warning(prefix, pair, tmp_path):
+    (tmp_path / "extra.properties").write_text("request.timeout.ms=30000\n")
+    with Cluster(tmp_path) as slow, Live(slow.address, prefix, tmp_path) as live:
+        assert "the brokers' request.timeout.ms is 30000" in live.command("check", pair.indices).stdout
 
 
 @pytest.mark.long

@@ -1,23 +1,27 @@
-"""Settings of our topics under which levels, their input or the journal could be lost."""
+"""Settings under which levels could be held up, or they, their input or the journal be lost."""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import KafkaError
 
 from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
 from streamcalc.live.kafka.topics import Wanted
 
 _DAY_MS = 86_400_000
 _LEAST_DAYS = 7  # Kafka's own default, and longer than any run of holidays
+_REQUEST_MS = 12_000  # a little longer than a cluster takes to drop a broker
 _TRANSACTIONS = "__transaction_state"  # on which every commit of ours depends
 
 
 async def topic_warnings(kafka: Kafka, wanted: Wanted) -> list[str]:
     """One for each risk, naming the topics that run it."""
     async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
-        brokers = len((await admin.describe_cluster())["brokers"])
+        nodes = [broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]]
+        brokers = len(nodes)
         copies = {
             topic["topic"]: min(len(partition["replicas"]) for partition in topic["partitions"])
             for topic in await admin.describe_topics(None)
@@ -25,6 +29,7 @@ async def topic_warnings(kafka: Kafka, wanted: Wanted) -> list[str]:
         }
         asked = [ConfigResource(ConfigResourceType.TOPIC, name) for name in wanted if name in copies]
         responses = await admin.describe_configs(asked) if asked else []
+        of_brokers = await _broker_warnings(admin, nodes[0]) if brokers > 1 else []
     topics: dict[str, list[str]] = defaultdict(list)
     for name, count in sorted(copies.items()):
         if count < min(brokers, 3):
@@ -34,7 +39,23 @@ async def topic_warnings(kafka: Kafka, wanted: Wanted) -> list[str]:
         unread = ["the settings cannot be checked without the ACL DescribeConfigs"]
         for risk in unread if code else _risks(settings, wanted[name][1], copies[name]):
             topics[risk].append(name)
-    return [f"{', '.join(sorted(names))}: {risk}" for risk, names in topics.items()]
+    return [f"{', '.join(sorted(names))}: {risk}" for risk, names in topics.items()] + of_brokers
+
+
+async def _broker_warnings(admin: Any, node: int) -> list[str]:
+    """A coordinator waits out this timeout to mark a commit on a hung broker, even once that is dropped."""
+    asked = ConfigResource(ConfigResourceType.BROKER, str(node), {"request.timeout.ms": None})
+    try:
+        [response] = await asyncio.wait_for(admin.describe_configs([asked]), 2)
+    except (KafkaError, TimeoutError):  # it is only advice, and that broker may be sick
+        return []
+    return [
+        f"the brokers' request.timeout.ms is {entry[1]}, so one that hangs can stop levels for that long; "
+        f"set it to {_REQUEST_MS}"
+        for *_, entries in response.resources  # none without the ACL
+        for entry in entries
+        if entry[0] == "request.timeout.ms" and int(entry[1] or 0) > DEADLINE_SECONDS * 1000
+    ]
 
 
 def _risks(settings: Mapping[str, str], ours: Mapping[str, str], copies: int) -> Iterator[str]:
