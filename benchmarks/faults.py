@@ -22,7 +22,11 @@ def run_part(root, calm_run, faults, seed):
     logging.disable(logging.ERROR)  # our own clients' retries
     (folder := root / f"seed-{seed}").mkdir()
     with Cluster(folder) as cluster:
-        return run_faults(cluster, "faults", folder, faults, seed, calm_run, tell)
+        records, pauses = run_faults(cluster, "faults", folder, faults, seed, calm_run, tell)
+    print(
+        f"seed {seed}: {records:,} records are an undisturbed run's, through {len(faults)} faults", flush=True
+    )
+    return pauses
 
 
 def main():
@@ -42,10 +46,7 @@ def main():
     pauses = defaultdict(list)
     with ProcessPoolExecutor(options.at_once) as pool:
         seeds = range(options.seed, options.seed + options.parts)
-        for records, own in pool.map(partial(run_part, root, calm_run), parts, seeds):
-            print(
-                f"{records:,} records are an undisturbed run's, through {sum(map(len, own.values()))} faults"
-            )
+        for own in pool.map(partial(run_part, root, calm_run), parts, seeds):
             for kind, each in own.items():
                 pauses[kind] += each
     shutil.rmtree(root)

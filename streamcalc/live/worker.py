@@ -6,10 +6,11 @@ The group only spreads the work. What makes a shard one worker's alone is its tr
 import asyncio
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import calendar_warnings
@@ -62,7 +63,10 @@ class Worker:
             log.warning("%s", warning)
         async with AsyncExitStack() as stack:
             member = await kafka.persist(lambda: stack.enter_async_context(joined(kafka, self._group)))
-            chores = [asyncio.create_task(stay_in(member)), asyncio.create_task(self._watch(len(shares)))]
+            chores = [
+                asyncio.create_task(_undeterred(chore))
+                for chore in (partial(stay_in, member), partial(self._watch, len(shares)))
+            ]
             try:
                 await self._supervise(shares, chores)
             finally:
@@ -145,7 +149,7 @@ class Worker:
                     self._mqtt.forget(status.indices)
             for number in assigned - self._tasks.keys():
                 self._statuses[number] = ShardStatus(self._metrics, number, self._settings.clock)
-                self._tasks[number] = asyncio.create_task(self._keep(shares[number]))
+                self._tasks[number] = asyncio.create_task(_undeterred(partial(self._keep, shares[number])))
             if not assigned:
                 log.info("standing by: the group has given us no shard")
 
@@ -165,6 +169,22 @@ class Worker:
                     await asyncio.wait_for(stop.wait(), RETRY_SECONDS)
                 if not self._stopping:
                     await self._group.stable.wait()
+
+
+async def _undeterred(job: Callable[[], Coroutine[None, None, None]]) -> None:
+    """aiokafka can raise a CancelledError that is not ours, which would pass for an order to stop."""
+    while True:
+        task = asyncio.create_task(job())
+        try:
+            await asyncio.wait([task])
+        finally:
+            while task.cancel():  # it must not outlive us, however often we are cancelled meanwhile
+                with suppress(asyncio.CancelledError):
+                    await asyncio.wait([task], timeout=5)
+        if not task.cancelled():
+            return task.result()
+        log.warning("a call to Kafka was abandoned; recovering from what was committed")
+        await asyncio.sleep(RETRY_SECONDS)
 
 
 async def _cancel(tasks: Iterable[asyncio.Task[None]]) -> None:

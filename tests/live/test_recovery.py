@@ -1,8 +1,10 @@
 import random
+import sys
 
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
+from tests.support.processes import running
 from tests.support.scenario import MON, Scenario, at, event, index, member, through, trade
 
 
@@ -26,6 +28,30 @@ def test_a_kill_in_the_twap_window_loses_no_trade_and_a_standby_takes_over(live,
     records = live.records(4)
     assert [r["seq"] for r in records] == [1, 2, 3, 4]
     assert records[-1]["level"] == 1000 * (101 + 102 + 106) / 3 / 100
+
+
+ABANDONS_ONCE = """
+import asyncio
+from aiokafka import AIOKafkaProducer
+from streamcalc.cli.app import main
+
+async def abandon(self, commit=AIOKafkaProducer.commit_transaction):
+    AIOKafkaProducer.commit_transaction = commit
+    raise asyncio.CancelledError
+
+AIOKafkaProducer.commit_transaction = abandon
+main()
+"""
+
+
+def test_a_cancellation_from_within_aiokafka_does_not_end_the_worker(live, pair, tmp_path):
+    flags = "--indices", pair.indices, "--clock", "event", "--partitions", 1, *live.options
+    with running([sys.executable, "-c", ABANDONS_ONCE, "run", *flags], log := tmp_path / "run.log") as worker:
+        worker.log = log
+        live.logged(worker, "was abandoned")
+        live.heartbeat(at(MON, "16:00"))
+        assert [record["seq"] for record in live.records(4)] == [1, 2, 3, 4]
+        live.stop(worker)
 
 
 def test_state_of_several_megabytes_survives_a_restart(live, pair):

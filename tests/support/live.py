@@ -70,7 +70,7 @@ class Live(ExitStack):
 
     def stop(self, process):
         process.send_signal(signal.SIGTERM)
-        assert process.wait(60) == 0, process.log.read_text()
+        assert process.wait(60) == 0, f"exit {process.returncode}: {process.log.read_text()}"
         assert "Traceback" not in process.log.read_text(), process.log.read_text()
 
     def administer(self, request):

@@ -5,7 +5,7 @@ import signal
 from collections.abc import Coroutine
 from contextlib import suppress
 
-from streamcalc.core.errors import InputError
+from streamcalc.core.errors import InputError, StreamcalcError
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -26,6 +26,8 @@ def run_until_stopped(work: Coroutine[object, object, None]) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         await stop.wait()
+        if task.cancelled():
+            raise StreamcalcError("a library abandoned a call, and nobody had asked us to stop")
         while task.cancel():  # again if need be, since Python 3.11's wait_for can swallow a cancellation
             await asyncio.wait([task], timeout=5)
         with suppress(asyncio.CancelledError):

@@ -13,7 +13,7 @@ from streamcalc.live.kafka.topics import Wanted
 
 _DAY_MS = 86_400_000
 _LEAST_DAYS = 7  # Kafka's own default, and longer than any run of holidays
-_REQUEST_MS = 12_000  # a little longer than a cluster takes to drop a broker
+_REQUEST_MS = 6000  # with the 11 seconds that it can take to drop a broker, this is within our deadline
 _TRANSACTIONS = "__transaction_state"  # on which every commit of ours depends
 
 
