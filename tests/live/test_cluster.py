@@ -80,11 +80,6 @@ def test_commands_outlast_a_brokers_death_and_a_worker_its_only_address(cluster,
             cluster.heal()
 
 
-def test_a_hung_broker_and_a_hung_worker_leave_an_undisturbed_runs_records(cluster, prefix, tmp_path):
-    records, _ = run_faults(cluster, prefix, tmp_path, ["hang_broker", "open_transaction", "hang_worker"], 1)
-    assert records > 90_000
-
-
 @pytest.mark.long
 def test_the_brokers_default_timeout_gets_a_warning(prefix, pair, tmp_path):
     (tmp_path / "extra.properties").write_text("request.timeout.ms=30000\n")
@@ -93,6 +88,7 @@ def test_the_brokers_default_timeout_gets_a_warning(prefix, pair, tmp_path):
 
 
 @pytest.mark.long
-def test_so_does_every_kind_of_fault_with_a_broker_hung_in_each_role(cluster, prefix, tmp_path):
-    _, pauses = run_faults(cluster, prefix, tmp_path, ["hang_broker", "hang_broker", *MIX], 2)
-    assert pauses.keys() == MIX.keys()
+def test_every_kind_of_fault_leaves_an_undisturbed_runs_records(cluster, prefix, tmp_path):
+    """A broker hangs in each of its three roles."""
+    records, pauses = run_faults(cluster, prefix, tmp_path, ["hang_broker", "hang_broker", *MIX], 2)
+    assert records > 90_000 and pauses.keys() == MIX.keys()
