@@ -12,6 +12,8 @@ Failure = str | None
 
 _MISSING, _UNKNOWN = "is missing", "is unknown"
 _SHOWN = Context(prec=15)
+_NEEDED = ("exchange", "currency", "country", "price", "usd_rate", "shares")
+_needed_cells = attrgetter(*_NEEDED)
 
 
 def figure(number: Decimal) -> str:
@@ -24,10 +26,6 @@ def percent(share: Decimal) -> str:
 
 def lacks_data(failure: str) -> bool:
     return failure.endswith((_MISSING, _UNKNOWN))
-
-
-_NEEDED = ("exchange", "currency", "country", "price", "usd_rate", "shares")
-_needed_cells = attrgetter(*_NEEDED)
 
 
 def given(name: str, value: object) -> Failure:

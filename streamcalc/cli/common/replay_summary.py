@@ -75,10 +75,12 @@ def _mistyped_actions(engine: "Engine") -> Iterator[str]:
     """Among the last days' actions: those on a symbol that has no price, and is nearly a member's."""
     from streamcalc.core.cuts.equity_group import EquityGroup
 
+    if not (actions := engine.market.announcements.actions(date.min, date.max)):
+        return
     groups = (group for group in engine.groups if isinstance(group, EquityGroup))
     members = {security.symbol for group in groups for security in group.baskets.securities}
     known = members.union(engine.market.prices.heard_since(1))
-    unknown = [a for a in engine.market.announcements.actions(date.min, date.max) if a.symbol not in known]
+    unknown = [action for action in actions if action.symbol not in known]
     for action in unknown if len(unknown) <= _MOST_BY_HAND else ():
         if not action.adds and (near := get_close_matches(action.symbol, members, 1, 0.85)):
             yield f"{action}: no index holds {action.symbol}, and it has no price; did you mean {near[0]}?"

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 
@@ -47,9 +48,8 @@ def words_of(symbols: Symbols) -> dict[str, "_Words"]:
 
 def _ordinal(text: str) -> int:
     """0 unless it is a date as JSON has it."""
-    with suppress(ValueError):
-        if (day := date.fromisoformat(text)).isoformat() == text:
-            return day.toordinal()
+    with suppress(msgspec.ValidationError):
+        return msgspec.convert(text, date).toordinal()
     return 0
 
 
