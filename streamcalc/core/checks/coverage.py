@@ -22,7 +22,7 @@ def counted(cut: Cut) -> Mask:
 
 def _is_on_holiday(cut: Cut, sessions: Sessions) -> bool:
     """A family east of the exchange meets its holiday a day later, with no session between two closes."""
-    latest = next(sessions.opened_by(cut.timetable.closes_at), None)
+    latest = sessions.last_opened(cut.timetable.closes_at)
     return sessions.is_shut_on(cut.timetable.day) or (
         latest is not None and latest.ends <= cut.timetable.last_close_at
     )
@@ -44,5 +44,5 @@ def doubt(cut: Cut, counts: Mask, low: Mask) -> Doubt:
 
 
 def _is_yet_to_open(cut: Cut, sessions: Sessions) -> bool:
-    latest = next(sessions.opened_by(cut.now), None)
+    latest = sessions.last_opened(cut.now)
     return latest is not None and latest.ends <= cut.timetable.last_close_at and not cut.is_close

@@ -4,7 +4,6 @@ They stop counting towards coverage, but for those that have that session's offi
 """
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -59,7 +58,7 @@ def _stretch(sessions: Sessions, limit: int, now: int) -> tuple[int, int, int]:
 
     Early in a session it is the end of the session before, whose silence stands. -1 if there is none.
     """
-    latest = list(islice(sessions.opened_by(now), 2))
+    latest = sessions.last_two(now)
     if latest and now < latest[0].ends:
         changes = now + 1
     else:
@@ -72,7 +71,7 @@ def _stretch(sessions: Sessions, limit: int, now: int) -> tuple[int, int, int]:
 
 def _next_look(sessions: Sessions, limit: int, now: int, changes: int) -> int:
     """When all are silent, nothing changes within a session but that its own silence takes over."""
-    if not (session := next(sessions.opened_by(now), None)):
+    if not (session := sessions.last_opened(now)):
         return changes
     has_own = session.last_stretch(limit, now) is not None
     return max(changes, session.ends if has_own else min(session.ends, session.opens + limit))

@@ -72,11 +72,8 @@ class BetweenCuts:
             latest = lookup.latest()
             prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())
             stands_in = ((latest.asof > 0) & (latest.override_until == 0)).tolist()
-            self._barred.stand_ins.update(compress(zip(lookup.symbols, prices, strict=True), stands_in))
+            self._barred.note(compress(zip(lookup.symbols, prices, strict=True), stands_in))
         return now in self._due
 
     def end_day(self) -> None:
-        barred = self._barred
-        barred.stand_ins = {
-            symbol: price for symbol, price in barred.stand_ins.items() if symbol in barred.ex_from
-        }
+        self._barred.end_day()

@@ -1,10 +1,12 @@
 """What an index is made of, exactly: at a cut, at a close, and as the next day is due to open."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import mul
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.equity.baskets import Basket
@@ -38,16 +40,21 @@ class Composition(Struct, frozen=True):
     level: Decimal  # not rounded
 
 
+def _valued(
+    index: Index, basket: Basket, prices: Sequence[Decimal], fx: Callable[[str, str], Decimal]
+) -> tuple[dict[str, Decimal], list[Decimal]]:
+    """The rate of each currency, and the worth of each member."""
+    currencies = [carried.security.currency for carried in basket.carried]
+    rates = {currency: fx(currency, index.currency) for currency in {*currencies, *basket.cash}}
+    local = map(mul, prices, basket.index_shares())
+    return rates, list(map(mul, local, map(rates.__getitem__, currencies)))
+
+
 def _compose(
     index: Index, basket: Basket, fx: Callable[[str, str], Decimal], *, at_close: bool
 ) -> Composition:
     prices = basket.closes if at_close else [carried.price for carried in basket.carried]
-    currencies = {carried.security.currency for carried in basket.carried}.union(basket.cash)
-    rates = {currency: fx(currency, index.currency) for currency in currencies}
-    worth = [
-        price * shares * rates[carried.security.currency]
-        for carried, price, shares in zip(basket.carried, prices, basket.index_shares(), strict=True)
-    ]
+    rates, worth = _valued(index, basket, prices, fx)
     value, divisor = sum(worth, ZERO), basket.divisor
     factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
     constituents = [
@@ -60,13 +67,24 @@ def _compose(
     return Composition(index, constituents, divisor, cash / divisor, (value + cash) / divisor)
 
 
-def _at_close(equity: EquityFamily, baskets: list[Basket]) -> list[Composition]:
-    def fx(source: str, target: str) -> Decimal:
-        return equity.closing.rates.rate(source, target).value
+def _closing_fx(equity: EquityFamily) -> Callable[[str, str], Decimal]:
+    return lambda source, target: equity.closing.rates.rate(source, target).value
 
-    return [
-        _compose(i, basket, fx, at_close=True) for i, basket in zip(equity.rules.index, baskets, strict=True)
-    ]
+
+def _at_close(equity: EquityFamily, baskets: list[Basket]) -> list[Composition]:
+    indices = zip(equity.rules.index, baskets, strict=True)
+    return [_compose(index, basket, _closing_fx(equity), at_close=True) for index, basket in indices]
+
+
+@exactly
+def weights(equity: EquityFamily, baskets: list[Basket]) -> list[dict[str, Decimal]]:
+    """For each index, by symbol, at the family's last close."""
+    found = []
+    for index, basket in zip(equity.rules.index, baskets, strict=True):
+        _, worth = _valued(index, basket, basket.closes, _closing_fx(equity))
+        value = sum(worth, ZERO) or 1
+        found.append({c.security.symbol: w / value for c, w in zip(basket.carried, worth, strict=True)})
+    return found
 
 
 @exactly
@@ -92,7 +110,8 @@ def at_last_cut(group: EquityGroup, row: int) -> Composition:
     if not group.timetable.is_open:
         return closing(group.baskets.families[name])[n]
     matrix, index = group.baskets.matrix, group.families[name].index[n]
-    return _compose(index, matrix.basket(row), lambda *route: matrix.rates[route], at_close=False)
+    basket = replace(group.baskets.families[name].contents[n], carried=matrix.carried_by(row))
+    return _compose(index, basket, lambda *route: matrix.rates[route], at_close=False)
 
 
 def coming_actions(group: EquityGroup) -> Iterator[tuple[str, list[Action]]]:

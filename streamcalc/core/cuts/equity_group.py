@@ -75,7 +75,7 @@ class EquityGroup(CutGroup):
 
     def concerned(self, symbol: str) -> list[str]:
         def converts(family: EquityFamily) -> bool:
-            own = {c.security.currency for c in family.baskets[0].carried} | {
+            own = {c.security.currency for c in family.contents[0].carried} | {
                 i.currency for i in family.rules.index
             }
             majors = {in_major(currency)[0] for currency in own}
@@ -148,7 +148,9 @@ class EquityGroup(CutGroup):
     def _open(self, now: int) -> list[int]:
         self.checks.at_the_open(now)
         self.maintenance.apply(now)
-        return [len(basket.carried) for family in self.baskets.families.values() for basket in family.baskets]
+        return [
+            len(basket.carried) for family in self.baskets.families.values() for basket in family.contents
+        ]
 
     def _cut(self, now: int) -> None:
         self.checks.before_maintenance(now)

@@ -8,7 +8,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.cuts.publication import Publication
-from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
@@ -33,9 +32,6 @@ class _Plan(Struct, frozen=True):
     cum_prices: CumPrices
     outcomes: dict[str, Maintained | Blocked | None]
     matrix: HoldingsMatrix | None = None
-
-    def baskets(self, name: str) -> list[Basket] | None:
-        return outcome.baskets if isinstance(outcome := self.outcomes.get(name), Maintained) else None
 
 
 class GroupMaintenance:
@@ -96,10 +92,8 @@ class GroupMaintenance:
 
     def plan_ahead(self) -> None:
         if not (plan := self._current_plan()).matrix:
-            baskets = (
-                plan.baskets(name) or family.baskets for name, family in self._baskets.families.items()
-            )
-            self._plan = replace(plan, matrix=(matrix := self._baskets.matrix_of(baskets)))
+            new = {name: o.baskets for name, o in plan.outcomes.items() if isinstance(o, Maintained)}
+            self._plan = replace(plan, matrix=(matrix := self._baskets.matrix_with(new)))
             if not any(plan.outcomes.values()):
                 self._baskets.learn_members(matrix)
         if self._is_unvalued:

@@ -10,6 +10,8 @@ from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.exact import Floats
 from streamcalc.core.model.members import Packed, ones, unpack, unpack_floats
 
+ClosingPrices = tuple[tuple[CarriedPrice, ...], tuple[Decimal, ...]]  # a basket's `carried` and `closes`
+
 
 class Basket(Struct, frozen=True):
     """level = (sum(price * shares * free_float * cap_factor * fx) + cash) / divisor

@@ -1,5 +1,6 @@
 """What an equity family remembers between cuts, beside its baskets."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.equity.baskets import Basket, ClosingPrices
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
@@ -99,13 +100,34 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
 
 
 class EquityFamily(Struct):
-    """An equity family in a run. `closing` is the last close that it struck."""
+    """An equity family in a run. `closing` is the last close that it struck.
+
+    Exact prices cost an object for each member, and on most days of a long replay nobody reads them. So a
+    close leaves them to be made when `baskets` is next read. `contents` is those baskets for a reader that
+    needs no price: the prices in it may be an earlier day's.
+    """
 
     name: str
     rules: Family
-    baskets: list[Basket]
+    contents: list[Basket]
     state: FamilyState
     closing: ClosingMarket
+    _closing_prices: Callable[[], list[ClosingPrices]] | None = None
+
+    @property
+    def baskets(self) -> list[Basket]:
+        if self._closing_prices:
+            prices = zip(self.contents, self._closing_prices(), strict=True)
+            self.baskets = [replace(b, carried=carried, closes=closes) for b, (carried, closes) in prices]
+        return self.contents
+
+    @baskets.setter
+    def baskets(self, baskets: list[Basket]) -> None:
+        self.contents, self._closing_prices = baskets, None
+
+    def close(self, closing: ClosingMarket, prices: Callable[[], list[ClosingPrices]]) -> None:
+        self.contents = [b if b.kept_level is None else replace(b, kept_level=None) for b in self.contents]
+        self.closing, self._closing_prices = closing, prices
 
     def symbols(self) -> set[str]:
-        return {carried.security.symbol for carried in self.baskets[0].carried}
+        return {carried.security.symbol for carried in self.contents[0].carried}

@@ -6,7 +6,8 @@ from itertools import chain
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.equity.baskets import Basket, ClosingPrices
+from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily, Leaving
 from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
 from streamcalc.core.equity.price_vector import PriceVector
@@ -39,21 +40,23 @@ class GroupBaskets:
         self._matrix: HoldingsMatrix | None = None
         self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
 
-    def matrix_of(self, baskets: Iterable[list[Basket]]) -> HoldingsMatrix:
-        wanted = list(chain.from_iterable(baskets))
-        matrix = self._of_last_close if self._of_last_close and self._of_last_close.is_of(wanted) else None
-        self._of_last_close = None
-        return matrix or HoldingsMatrix(wanted, self._series, self._prices_of)
+    def matrix_with(self, new: Mapping[str, list[Basket]]) -> HoldingsMatrix:
+        """Of the families' baskets, of which some are to be `new`."""
+        matrix, self._of_last_close = self._of_last_close, None
+        if matrix and not new:
+            return matrix
+        baskets = (new.get(name) or family.baskets for name, family in self.families.items())
+        return HoldingsMatrix(list(chain.from_iterable(baskets)), self._series, self._prices_of)
 
     @property
     def matrix(self) -> HoldingsMatrix:
         if self._matrix is None:
-            self._matrix = self.matrix_of(family.baskets for family in self.families.values())
+            self._matrix = self.matrix_with({})
         return self._matrix
 
     def changed(self, matrix: HoldingsMatrix | None = None) -> None:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
-        self._matrix, self._securities, self._lookup = matrix, None, None
+        self._matrix, self._of_last_close, self._securities, self._lookup = matrix, None, None, None
 
     def learn_members(self, matrix: HoldingsMatrix) -> None:
         """From a matrix of the present baskets, which saves going through them all again."""
@@ -63,7 +66,7 @@ class GroupBaskets:
     def securities(self) -> list[Security]:
         """Every member, once. It is the same list until the baskets change."""
         if self._securities is None:
-            members = (c.security for family in self.families.values() for c in family.baskets[0].carried)
+            members = (c.security for family in self.families.values() for c in family.contents[0].carried)
             self._securities = list(
                 dict.fromkeys(self._matrix.prices.securities if self._matrix else members)
             )
@@ -78,23 +81,37 @@ class GroupBaskets:
 
     def settle(self) -> None:
         if self._matrix and self._matrix.prices.has_been_refreshed:
-            baskets = self._matrix.baskets()
+            carried = self._matrix.all_carried()
             for name, family in self.families.items():
-                family.baskets = baskets[self.rows[name]]
+                _carry(family, carried[self.rows[name]])
 
     def close(self, closing: ClosingMarket, held: set[str]) -> None:
         """The last cut's prices become the previous close's. A held family keeps the close that it struck."""
-        baskets, self._of_last_close = self.matrix.closed()
+        matrix = self.matrix
+        self._of_last_close, prices = matrix.for_next_day(), _ClosedMatrix(matrix)
         for name, family in self.families.items():
-            closed = baskets[self.rows[name]]
             if name in held:
-                family.baskets = [
-                    replace(b, carried=c.carried) for b, c in zip(family.baskets, closed, strict=True)
-                ]
+                _carry(family, [carried for carried, _ in prices.of(self.rows[name])])
             else:
-                family.baskets, family.closing = closed, closing
+                family.close(closing, partial(prices.of, self.rows[name]))
                 _count_trading_day(family, self._prices.overrides)
         self._securities, self._matrix = self.securities, None
+
+
+class _ClosedMatrix:
+    """Makes every index's exact prices together, when the first family wants its own."""
+
+    def __init__(self, matrix: HoldingsMatrix) -> None:
+        self._matrix = matrix
+        self._prices: list[ClosingPrices] = []
+
+    def of(self, rows: slice) -> list[ClosingPrices]:
+        self._prices = self._prices or self._matrix.closing_prices()
+        return self._prices[rows]
+
+
+def _carry(family: EquityFamily, prices: Iterable[tuple[CarriedPrice, ...]]) -> None:
+    family.baskets = [replace(b, carried=carried) for b, carried in zip(family.baskets, prices, strict=True)]
 
 
 def _count_trading_day(family: EquityFamily, overrides: Mapping[str, Overridden]) -> None:

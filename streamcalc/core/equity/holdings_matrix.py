@@ -9,17 +9,15 @@ from copy import copy
 from decimal import Decimal
 from functools import cached_property
 from itertools import chain, compress
-from operator import is_
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.equity.baskets import Basket, ClosingPrices
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.price_vector import PriceVector
-from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, round_floats, to_units
+from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, exactly, round_floats, to_units
 from streamcalc.core.market.fx_rates import Route
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Series
 
@@ -166,10 +164,10 @@ class HoldingsMatrix:
         return np.add.reduceat(holdings, self._starts)
 
     def _exact_worth(self, n: int) -> list[Decimal]:
-        basket, currency = self.basket(n), self.series[n].currency
+        currency = self.series[n].currency
         return [
             carried.price * shares * self.rates[carried.security.currency, currency]
-            for carried, shares in zip(basket.carried, basket.index_shares(), strict=True)
+            for carried, shares in zip(self.carried_by(n), self._baskets[n].index_shares(), strict=True)
         ]
 
     def _exact_level(self, n: int) -> int:
@@ -201,43 +199,36 @@ class HoldingsMatrix:
         shares = self._shares[self._starts[n] : self._ends[n]]
         return self.price_of_cell[cells], shares * self._fx[self.route_of_cell[cells]] * scale
 
-    def basket(self, n: int) -> Basket:
-        """One index's basket at the prices of the last cut."""
-        places = self.price_of_cell[self.cells(n)].tolist()
-        return replace(self._baskets[n], carried=tuple(map(self.prices.carried, places)))
+    def carried_by(self, n: int) -> tuple[CarriedPrice, ...]:
+        """One index's prices at the last cut."""
+        return tuple(map(self.prices.carried, self.price_of_cell[self.cells(n)].tolist()))
 
-    def baskets(self) -> list[Basket]:
-        """Every basket at the prices of the last cut."""
-        return self._at(self.prices.all_carried())
+    def all_carried(self) -> list[tuple[CarriedPrice, ...]]:
+        return self._by_index(self.prices.all_carried())
 
-    def closed(self) -> tuple[list[Basket], "HoldingsMatrix | None"]:
-        """The same, with those prices as the previous close's; and their matrix, if this layout will serve.
-
-        It will not where indices carry a member differently, since they may since have come to agree.
-        """
+    @exactly
+    def closing_prices(self) -> list[ClosingPrices]:
+        """Each index's, if the last cut was a close."""
         carried = self.prices.all_carried()
-        baskets = self._at(carried, closing=True)
+        prices = np.fromiter([each.price for each in carried], object, len(carried))
+        return list(zip(self._by_index(carried), self._by_index(prices), strict=True))
+
+    def _by_index(self, by_price: NDArray[np.object_]) -> list[tuple[Any, ...]]:
+        by_cell = by_price[self.price_of_cell]
+        return [tuple(by_cell[self.cells(n)].tolist()) for n in range(len(self.sizes))]
+
+    def for_next_day(self) -> "HoldingsMatrix | None":
+        """A twin, which leaves this one as it closed.
+
+        None where indices carry a member differently, since they may since have come to agree.
+        """
         if self._has_repeats:
-            return baskets, None
+            return None
         twin = copy(self)
-        twin._baskets, twin.prices = baskets, self.prices.begun_again(carried)
+        twin.prices = self.prices.begun_again()
         twin._forget_cuts()
-        return baskets, twin
+        return twin
 
     @cached_property
     def _has_repeats(self) -> bool:
         return len(set(self.prices.lookup.symbols)) < len(self.prices.securities)
-
-    def is_of(self, baskets: Sequence[Basket]) -> bool:
-        return len(baskets) == len(self._baskets) and all(map(is_, baskets, self._baskets))
-
-    def _at(self, by_price: NDArray[np.object_], *, closing: bool = False) -> list[Basket]:
-        carried, baskets = by_price[self.price_of_cell], []
-        prices = np.fromiter([each.price for each in carried], object, len(carried))
-        for n, basket in enumerate(self._baskets):
-            cells = self.cells(n)
-            basket = replace(basket, carried=tuple(carried[cells].tolist()))
-            baskets.append(
-                replace(basket, closes=tuple(prices[cells].tolist()), kept_level=None) if closing else basket
-            )
-        return baskets

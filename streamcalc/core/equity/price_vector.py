@@ -28,6 +28,8 @@ from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
 
+_CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "_moved", "watches"
+
 
 class PriceVector:
     """`price` has each as a float. `carried(n)` is the same price exactly."""
@@ -43,6 +45,7 @@ class PriceVector:
         self._seen = -1
         self.price, self._low, self._high, self._untaken = np.zeros((4, len(carried)))
         self.asof, self._floor, self._ex_start = np.zeros((3, len(carried)), np.int64)
+        self._moved = np.zeros(len(carried), bool)  # away from `_base`
         self._load(np.arange(len(carried)), carried)
         self.filter = JumpFilter(rules.checks)
         self.watches: dict[int, Watch] = {
@@ -54,21 +57,23 @@ class PriceVector:
         self.price[rows], self.asof[rows] = [c.price for c in carried], [c.asof for c in carried]
         self._low[rows], self._high[rows] = [c.low for c in carried], [c.high for c in carried]
         self._floor[rows] = [c.floor for c in carried]
-        self._ex_start[rows] = self._untaken[rows] = 0
+        self._ex_start[rows] = self._untaken[rows] = self._moved[rows] = 0
         for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
             self._ex_start[rows[n]] = max(each.ex_start for each in adjustments)
             self._untaken[rows[n]] = sum(each.untaken for each in adjustments)
         self._adjusting = bool(self._ex_start.any())
-        self._moved = np.zeros(len(self._base), bool)
 
-    def begun_again(self, carried: NDArray[np.object_]) -> "PriceVector":
-        """As if it were made from `all_carried`, for less work."""
+    def begun_again(self) -> "PriceVector":
+        """A twin that acts as if made from `all_carried`. A price that is just its tick's needs no work."""
+        if len(rows := (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]):
+            self._base = self._base.copy()
+            for n in rows.tolist():
+                self._base[n] = self.carried(n)
+            self._load(rows, [self._base[n] for n in rows.tolist()])
         twin = copy(self)
-        for name in ("price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "watches"):
+        for name in _CHANGING:
             setattr(twin, name, getattr(self, name).copy())
-        twin._base, twin._seen, twin.just_jumped = carried.tolist(), -1, []
-        rows = np.flatnonzero(~self._plain())
-        twin._load(rows, carried[rows].tolist())
+        twin._seen, twin.just_jumped = -1, []
         return twin
 
     @property
@@ -155,15 +160,10 @@ class PriceVector:
             )
         return carried if carried.watch is watch else replace(carried, watch=watch)
 
-    def _plain(self) -> Mask:
-        """Which have just one new price and nothing else, as most do."""
-        plain: Mask = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
-        plain[list(self.watches)] = False
-        return plain
-
     def all_carried(self) -> NDArray[np.object_]:
-        """`carried` of each. The plain ones are made in bulk."""
-        plain = self._plain()
+        """`carried` of each. Most have just one new price and nothing else, and those are made in bulk."""
+        plain = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
+        plain[list(self.watches)] = False
         rows, found = np.flatnonzero(plain), np.empty(len(plain), object)
         securities, prices = compress(self.securities, plain.tolist()), self._low[rows].tolist()
         exact, asof = as_decimals(prices), self.asof[rows].tolist()

@@ -54,7 +54,7 @@ def cum_prices_of(
         if not price or price == then[n] or not 0 < price.asof < ex_starts[n]:
             continue
         # Cash is valued at the previous close, unless that has missed a whole session.
-        session = next(barred.exchanges[securities[n].exchange].opened_by(price.asof), None)
+        session = barred.exchanges[securities[n].exchange].last_opened(price.asof)
         if not _is_cash(action) or (session and session.date > closing.date):
             since_close[action.id] = price
     return CumPrices(at_close, since_close)

@@ -73,8 +73,8 @@ class Maintenance:
         rebalances = self._schedule.rebalances(family)
         leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
         resizing = any(waiting.due <= self._day for waiting in state.waiting_shares.values())
-        reinvesting = any(basket.cash and not basket.kept_level for basket in family.baskets)
-        places = due.places(family.baskets[0])
+        reinvesting = any(basket.cash and not basket.kept_level for basket in family.contents)
+        places = due.places(family.contents[0])
         actions = list(due.own(family.name, state, places))
         if not (rebalances or leavers or resizing or reinvesting or actions):
             return None

@@ -4,6 +4,7 @@ A tick of a shut day sets no price. Nor does one that is ex an action which the 
 the last tick of a symbol is kept, so the group notes each price just before such ticks can begin.
 """
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
@@ -31,7 +32,24 @@ class BarredTicks:
         self._bars_shut_days = bars_shut_days
         self.exchanges, self._timetable = exchanges, timetable
         self.ex_from: dict[str, int] = {}  # by symbol
-        self.stand_ins: dict[str, Price] = {}  # by symbol
+        self._stand_ins: dict[str, Price] = {}
+        self._noted: list[Iterable[tuple[str, Price]]] = []
+
+    def note(self, prices: Iterable[tuple[str, Price]]) -> None:
+        """They are gone through only if one is wanted. Most weekends bring no tick to stand in for."""
+        self._noted.append(prices)
+
+    @property
+    def stand_ins(self) -> dict[str, Price]:
+        """By symbol."""
+        while self._noted:
+            self._stand_ins.update(self._noted.pop(0))
+        return self._stand_ins
+
+    def end_day(self) -> None:
+        noted = self.stand_ins.items() if self.ex_from else ()
+        self._stand_ins = {symbol: price for symbol, price in noted if symbol in self.ex_from}
+        self._noted.clear()
 
     def is_shut_day(self, mic: str, day: date) -> bool:
         return day not in self._timetable.days and self.exchanges[mic].is_shut_on(day)

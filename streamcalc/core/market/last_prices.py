@@ -87,7 +87,10 @@ class LastPrices:
         cell += kind
         rarest = kind.max()
         if rarest >= CLOSE:
-            if (closes := kind == CLOSE).any():
+            if (closes := kind == CLOSE).all():
+                self._update_closes(ticks, cell)
+                return
+            if closes.any():
                 self._update_closes(ticks[closes], cell[closes])
             if rarest == MISTIMED:
                 self._note_mistimed(ticks[kind == MISTIMED])
@@ -171,7 +174,8 @@ class LastPrices:
         """Of the symbols whose latest is of `day`, but for those that an earlier table has alike."""
         if but_for._copied_at == self.close_version:
             return {}
-        new = self.high[CLOSE::CELLS] == day.toordinal()
+        if not (new := self.high[CLOSE::CELLS] == day.toordinal()).any():
+            return {}
         both = slice(CLOSE, min(len(self.ts), len(but_for.ts)), CELLS)
         alike = (self.high[both] == but_for.high[both]) & (self.low[both] == but_for.low[both])
         new[: len(alike)] &= ~alike
@@ -228,7 +232,7 @@ class LastPrices:
         """Of the prices alone."""
         twin = LastPrices(self.symbols)
         twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
-        twin.earlier_ts, twin.earlier_price = np.zeros_like(self.ts), np.zeros_like(self.low)
+        twin.earlier_ts, twin.earlier_price = np.zeros(len(self.ts), np.int64), np.zeros(len(self.ts))
         twin.overrides, twin._copied_at = dict(self.overrides), self.close_version
         return twin
 

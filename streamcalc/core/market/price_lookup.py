@@ -93,20 +93,25 @@ class PriceLookup:
     def _dated_closes(self) -> Closes:
         cells, count = self.slots * CELLS + CLOSE, len(self.exchanges)
         ordinals = self.table.high[cells].astype(np.int64)
-        keys = ordinals * count + self.exchange_of
-        dates = keys[:1] if (keys == keys[:1]).all() else np.unique(keys)
-        date_of = dates.searchsorted(keys)
-        bounds = np.full((len(dates), 3), -1)
-        for n, key in enumerate(dates.tolist()):
-            if ordinal := key // count:
-                day, sessions = date.fromordinal(ordinal), self.exchanges[key % count]
-                zone = sessions.timezone
-                bounds[n] = day_start(day, zone), sessions.date_begins(day), day_end(day, zone)
-        ts, are_known = self.table.ts[cells], np.array([sessions.are_known for sessions in self.exchanges])
-        misdated = (ts < bounds[:, 0].take(date_of)) & are_known[self.exchange_of]
-        start, begins, end = np.where(misdated, -1, bounds.T.take(date_of, axis=1))
+        keys, ts = ordinals * count + self.exchange_of, self.table.ts[cells]
+        if (keys == keys[:1]).all():  # as a rule
+            bounds = np.array(list(map(self._bounds, keys[:1].tolist())), np.int64).reshape(-1, 4)
+        else:
+            dates, date_of = np.unique(keys, return_inverse=True)
+            bounds = np.array(list(map(self._bounds, dates.tolist())))[date_of]
+        misdated = ts < bounds[:, 0]
+        start, begins, end = np.where(misdated, -1, bounds.T[1:])
         asof = np.maximum(np.minimum(ts, end), begins)
         return Closes(np.where(misdated, 0, ordinals), self.table.low[cells], asof, start, end, misdated)
+
+    def _bounds(self, key: int) -> tuple[int, int, int, int]:
+        """For a date at an exchange: the first stamp that its close may have; its start, session and end."""
+        ordinal, exchange = divmod(key, len(self.exchanges))
+        if not ordinal:
+            return -1, -1, -1, -1
+        day, sessions = date.fromordinal(ordinal), self.exchanges[exchange]
+        start, end = day_start(day, sessions.timezone), day_end(day, sessions.timezone)
+        return start if sessions.are_known else -1, start, sessions.date_begins(day), end
 
 
 class MemberLookup(PriceLookup):

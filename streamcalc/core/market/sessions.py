@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import islice
 
 from msgspec import Struct
 
@@ -11,6 +12,7 @@ from streamcalc.core.model.catalog import Library
 from streamcalc.core.model.definitions import Schedule
 from streamcalc.core.model.exchanges import SAME_SESSIONS, TIMEZONES
 
+_INSTANTS_KEPT = 64
 _LONGEST_CLOSURE = 400  # days; bounds a search through a calendar that an operator has shut for good
 
 
@@ -51,6 +53,7 @@ class Sessions:
         self.are_known = bool(calendar.regular_hours)
         self._by_date: dict[date, Session | None] = {}
         self._begins: dict[date, int] = {}
+        self._last_two: dict[int, tuple[Session, ...]] = {}
 
     def on(self, day: date) -> Session | None:
         if day not in self._by_date:
@@ -70,12 +73,20 @@ class Sessions:
                 yield session
             day += direction * ONE_DAY
 
-    def opened_by(self, now: int) -> Iterator[Session]:
-        """The latest first."""
-        return (session for session in self._from(local_date(now, self.timezone), -1) if session.opens <= now)
+    def last_two(self, now: int) -> tuple[Session, ...]:
+        """To have opened, the latest first. Every check asks, of the same few instants."""
+        if now not in self._last_two:
+            if len(self._last_two) > _INSTANTS_KEPT:
+                self._last_two.clear()
+            sessions = self._from(local_date(now, self.timezone), -1)
+            self._last_two[now] = tuple(islice((each for each in sessions if each.opens <= now), 2))
+        return self._last_two[now]
+
+    def last_opened(self, now: int) -> Session | None:
+        return next(iter(self.last_two(now)), None)
 
     def last_ended(self, now: int) -> Session | None:
-        return next((session for session in self.opened_by(now) if session.ends <= now), None)
+        return next((session for session in self.last_two(now) if session.ends <= now), None)
 
     def on_or_after(self, day: date) -> Session | None:
         return next(self._from(day, 1), None)

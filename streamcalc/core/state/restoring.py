@@ -66,7 +66,7 @@ def _equities(saved: SavedEquities, group: EquityGroup) -> EquityGroup:
     }
     group.maintenance.closing = closings[max(closings)]
     group.maintenance.cum_prices = dict(saved.cum_prices)
-    group.barred.stand_ins = dict(saved.stand_ins)
+    group.barred.note(list(saved.stand_ins.items()))
     group.checks.restore(deepcopy(saved.told))
     group.fx.state = deepcopy(saved.currencies)
 
