@@ -42,7 +42,7 @@ def brought_forward(book: Rulebook, universe: Universe, history: History, day: d
     _take_closes(list(trading.values()), history, day, day)
     currencies = {stock.currency for stock in universe.stocks if stock.currency}
     rates = history.usd_rates(currencies - {"USD"}, universe.date, day)
-    for listing in listings:
+    for listing in listings if rates else ():
         if rate := rates.get(listing.stock.currency or ""):
             listing.stock = replace(listing.stock, usd_rate=rate)
     return listings
@@ -50,9 +50,10 @@ def brought_forward(book: Rulebook, universe: Universe, history: History, day: d
 
 def _take_closes(listings: Sequence[Listing], history: History, up_to: date, known_on: date) -> None:
     symbols, since = [each.stock.symbol for each in listings], [each.since for each in listings]
-    for listing, close in zip(listings, history.last_closes(symbols, since, up_to, known_on), strict=True):
-        if close:
-            listing.closed_on, listing.stock = close[0], replace(listing.stock, price=close[1])
+    closes = history.last_closes(symbols, since, up_to, known_on)
+    for listing, day, price in zip(listings, *closes, strict=True):
+        if day:
+            listing.closed_on, listing.stock = date.fromordinal(day), replace(listing.stock, price=price)
 
 
 def _take(action: Action, listing: Listing, trading: dict[str, Listing], book: Rulebook) -> None:

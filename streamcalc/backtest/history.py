@@ -12,8 +12,8 @@ from functools import cached_property
 from operator import attrgetter, itemgetter
 
 import numpy as np
-from msgspec import Struct
 
+from streamcalc.backtest.dated_closes import DatedCloses
 from streamcalc.core.exact import Floats, Ints, as_decimal, as_decimals, trusted
 from streamcalc.core.instants import day_end, day_start
 from streamcalc.core.market.fx_rates import Rates, RateTable
@@ -21,35 +21,10 @@ from streamcalc.core.model import action_terms as terms
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Batch, Fixing, Rebalance, TimedEvent, Withdrawal
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import CLOSE, FX, Ticks, from_columns
+from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
 from streamcalc.review.share_counts import announced
 
-_DAY_BITS = 20  # hold any date's ordinal
 _PAYMENTS = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend | terms.Unusable
-
-
-class _Prices(Struct, frozen=True):
-    """A key is a slot, then the ordinal of a close's date."""
-
-    key: Ints
-    ts: Ints
-    price: Floats
-
-
-class _Ordered:
-    """`key` is in order, and then by time. `row` says where each is in `ts` and `price`, which are not.
-
-    It begins with a row that is before all others, where every search back ends.
-    """
-
-    def __init__(self, parts: list[_Prices]) -> None:
-        parts = [_Prices(np.array([-1]), np.array([0]), np.array([0.0])), *parts]
-        key, self.ts, self.price = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in _Prices.__struct_fields__
-        )
-        self.row = np.lexsort((self.ts, key))
-        key.sort()
-        self.key: Ints = key
 
 
 class History:
@@ -60,8 +35,8 @@ class History:
         self.symbols = Symbols()
         self.ends_at = self.rebalances_passed_over = 0
         self.first_close = date.max
-        self._close_parts: list[_Prices] = []
-        self._rate_parts: list[_Prices] = []
+        self._closes = DatedCloses()
+        self._rates: list[Ticks] = []
         self._announcements: list[TimedEvent] = []
         self._fixings: list[tuple[Fixing, int]] = []
 
@@ -82,11 +57,11 @@ class History:
             if unused:
                 ticks = ticks[~np.isin(ticks.position, unused)]
                 self.rebalances_passed_over += len(unused)
-            closes, rates = ticks[ticks.kind == CLOSE], ticks[ticks.kind == FX]
+            closes = ticks if (is_close := ticks.kind == CLOSE).all() else ticks[is_close]
             self.first_close = date.fromordinal(int(closes.high.min(initial=self.first_close.toordinal())))
-            keys = closes.slot << _DAY_BITS | closes.high.astype(np.int64)
-            self._close_parts.append(_Prices(keys, closes.ts, closes.low))
-            self._rate_parts.append(_Prices(rates.slot, rates.ts, rates.low))
+            self._closes.add(closes)
+            if len(closes) < len(ticks):
+                self._rates.append(ticks[ticks.kind == FX])
             self.ends_at = max(self.ends_at, int(ticks.ts.max(initial=0)))
             yield Batch(ticks, events, batch.rejects)
 
@@ -94,45 +69,28 @@ class History:
         """The day's end, since official closes may come after the family's own."""
         return day_end(day, self._family.schedule.timezone)
 
-    @cached_property
-    def _closes(self) -> _Ordered:
-        parts, self._close_parts = self._close_parts, []
-        return _Ordered(parts)
-
     def last_closes(
         self, symbols: Sequence[str], since: Sequence[date], up_to: date, known_on: date
-    ) -> list[tuple[date, Decimal] | None]:
-        """For each symbol, its latest close that is dated from its own `since` to `up_to`."""
-        closes, known_by = self._closes, self.known_by(known_on)
-        slots = np.fromiter(map(self.symbols.slot, symbols), np.int64) << _DAY_BITS
-        rows = closes.key.searchsorted(slots | up_to.toordinal(), "right") - 1
-        earliest = slots | np.fromiter(map(date.toordinal, since), np.int64)
-        while (unknown := (closes.ts[closes.row[rows]] > known_by) & (closes.key[rows] >= earliest)).any():
-            rows -= unknown
-        ordinals = np.where(closes.key[rows] >= earliest, closes.key[rows] - slots, 0)
-        prices = as_decimals(closes.price[closes.row[rows]].tolist())
-        return [
-            (date.fromordinal(ordinal), price) if ordinal else None
-            for ordinal, price in zip(ordinals.tolist(), prices, strict=True)
-        ]
+    ) -> tuple[list[int], Iterator[Decimal]]:
+        """For each symbol, its latest close that is dated from its own `since` to `up_to`.
+
+        Dates are ordinals, and 0 where there is none.
+        """
+        slots = self.symbols.member_slots(symbols)
+        first = np.full(len(self.symbols), date.max.toordinal())
+        first[slots] = list(map(date.toordinal, since))
+        days, prices = self._closes.latest(first, up_to.toordinal(), self.known_by(known_on))
+        return days[slots].tolist(), as_decimals(prices[slots].tolist())
 
     def closes(self, after: date, up_to: date) -> Ticks:
-        closes = self._closes
-        slots = np.arange(len(self.symbols)) << _DAY_BITS
-        first, end = (closes.key.searchsorted(slots | day.toordinal(), "right") for day in (after, up_to))
-        rows = np.concatenate([np.arange(0), *map(np.arange, first.tolist(), end.tolist())])
-        slots, days = np.divmod(closes.key[rows], 1 << _DAY_BITS)
-        ts, price = closes.ts[closes.row[rows]], closes.price[closes.row[rows]]
-        ticks = from_columns((ts, np.full(len(rows), CLOSE), slots, price, days, rows))
-        return ticks[ts <= self.known_by(up_to)].in_time_order()
+        days, everyone = (after.toordinal() + 1, up_to.toordinal()), np.ones(len(self.symbols), bool)
+        return self._closes.between(*days, self.known_by(up_to), everyone).in_time_order()
 
     @cached_property
     def _spot(self) -> dict[str, tuple[Ints, Floats]]:
-        rates, self._rate_parts = _Ordered(self._rate_parts), []
-        slots, starts = np.unique(rates.key, return_index=True)
-        runs = zip(slots.tolist(), np.split(rates.row, starts[1:]), strict=True)
-        names = self.symbols.names
-        return {names[slot]: (rates.ts[rows], rates.price[rows]) for slot, rows in runs if slot >= 0}
+        rates, self._rates = joined(self._rates).in_time_order(), []
+        pairs = ((slot, rates.slot == slot) for slot in np.unique(rates.slot).tolist())
+        return {self.symbols.names[slot]: (rates.ts[own], rates.low[own]) for slot, own in pairs}
 
     def usd_rates(self, currencies: Iterable[str], since: date, day: date) -> dict[str, Decimal]:
         """Those that the family's close of `day` would use, where DATA has one from `since` or later."""

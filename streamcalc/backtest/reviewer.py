@@ -32,15 +32,15 @@ def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
 class Reviewer:
     def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
         self._book, self._universes, self._history, self._stale_after = book, universes, history, stale_after
-        self.held: list[Review] = []
+        self._last: Review | None = None
 
     def hold(self, dates: ReviewDates, members: Collection[str]) -> Review:
         """`members` are the index's own, by their symbols of the selection day."""
         try:
-            self.held.append(self._review(dates, members))
+            self._last = self._review(dates, members)
         except InputError as error:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
-        return self.held[-1]
+        return self._last
 
     def _review(self, dates: ReviewDates, members: Collection[str]) -> Review:
         book, day = self._book, dates.selection
@@ -64,9 +64,11 @@ class Reviewer:
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
         """Such as the group that each was in at the last review. The first takes the universe's word."""
-        for column in self._book.rules.remembered if self.held else ():
-            figures = self.held[-1].outcome.decisions.figures.get(column, {})
-            symbols = self._history.renamed(figures, self.held[-1].selection, day)
+        if not self._last:
+            return stocks
+        for column in self._book.rules.remembered:
+            figures = self._last.outcome.decisions.figures.get(column, {})
+            symbols = self._history.renamed(figures, self._last.selection, day)
             last = {
                 now: Decimal(figure) for was, now in symbols.items() if (figure := figures[was]) is not None
             }
@@ -119,7 +121,9 @@ def _weights(
     members: Sequence[Candidate],
 ) -> Weights:
     """The rules know `members` by their `seats`: the symbols that they selected."""
-    seated = [replace(stock, symbol=seat) for stock, seat in zip(members, seats, strict=True)]
+    seated = [
+        s if s.symbol == seat else replace(s, symbol=seat) for s, seat in zip(members, seats, strict=True)
+    ]
     try:
         weights = selection.weigh(seated)
     except InputError:

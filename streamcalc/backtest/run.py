@@ -36,6 +36,7 @@ class Backtest:
 
     engine: Engine
     record: TrackRecord
+    _on_review: Callable[[Review], None]
 
     def __init__(
         self,
@@ -52,7 +53,7 @@ class Backtest:
             raise InputError(f"the last day, {last}, must be after the start date, {self._start}")
         self.history = History(book.name, book.family)
         self._reviewer = Reviewer(book, universes, self.history, stale_after)
-        self.reviews = self._reviewer.held
+        self.effective_days: list[date] = []  # of the reviews so far
         self.start_members: list[Member] = []  # where a review chose them
         self._rejects: list[Output] = []
         self._time_order = TimeOrder(self._rejects.append)
@@ -72,8 +73,17 @@ class Backtest:
         if self._on_warning:
             self._on_warning(warning)
 
-    def start(self, sources: Iterable[driver.Source], basket: StartBasket | None) -> None:
-        """Reads DATA. Without a `basket`, the last review before the start chooses one."""
+    def start(
+        self,
+        sources: Iterable[driver.Source],
+        basket: StartBasket | None,
+        on_review: Callable[[Review], None],
+    ) -> None:
+        """Reads DATA. Without a `basket`, the last review before the start chooses one.
+
+        Each review is handed over as it is held and then forgotten, since it has a row for every security.
+        """
+        self._on_review = on_review
         if self.book.path.parent == RULEBOOKS:
             self.warn(
                 f"{self.book.name} starts on {self._start} at placeholder FX rates; to set your own, "
@@ -83,17 +93,19 @@ class Backtest:
             self._time_order.add(source, self.history.noting(batches))
         if count := self.history.rebalances_passed_over:
             log.info("DATA's rebalances are not used (%d): the back-test makes its own", count)
-        catalog = catalog_of(self.book.path, started(self.book.family), *(basket or self._first_basket()))
+        first = None
+        if not basket:
+            basket = self._basket_of(first := self._hold(self._before_start, set()))
+        catalog = catalog_of(self.book.path, started(self.book.family), *basket)
         self.engine = Engine(catalog, symbols=self.history.symbols)
         group = self.engine.group_of[self.book.name]
         assert isinstance(group, EquityGroup)
         self._group, self.record = group, TrackRecord(self.book.name, group, self.history)
-        for review in self.reviews:
-            self._announce(review)
+        if first:
+            self._announce(first)
         self._hold_what_is_due()
 
-    def _first_basket(self) -> StartBasket:
-        review = self._hold(self._before_start, set())
+    def _basket_of(self, review: Review) -> StartBasket:
         members, reserves = basket_at_start(self.book, review, self.history)
         if unlisted := [member.symbol for member in members if not member.price]:
             self.warn(f"left out of the start, as spun-off children with no price yet: {listed(unlisted)}")
@@ -111,7 +123,7 @@ class Backtest:
             if self._hold_what_is_due():
                 outputs += self.engine.cut(self.engine.now)  # so that this close's files know of it
             if self._group.timetable.last_day <= self._last:
-                self.record.note(outputs, self.reviews)
+                self.record.note(outputs, self.effective_days)
             yield [*self._rejects, *outputs]
             self._rejects.clear()
             if driver.is_past(self.engine, self._last):
@@ -124,7 +136,7 @@ class Backtest:
 
     def _hold_what_is_due(self) -> bool:
         """A review is held once the engine has no more days to calculate up to its selection day."""
-        timetable, count = self._group.timetable, len(self.reviews)
+        timetable, count = self._group.timetable, len(self.effective_days)
         while (dates := self._next).selection < timetable.day and self._is_reached(dates.selection):
             if not self._is_reached(dates.weighting):
                 self.warn(
@@ -136,7 +148,7 @@ class Backtest:
             members = self.history.renamed(held, timetable.last_day, dates.selection)
             self._announce(self._hold(dates, set(members.values())))
             self._next = next(self._schedule)
-        return len(self.reviews) > count
+        return len(self.effective_days) > count
 
     def _hold(self, dates: ReviewDates, members: set[str]) -> Review:
         review = self._reviewer.hold(dates, members)
@@ -148,6 +160,8 @@ class Backtest:
             *(dates.selection, len(outcome.selected), len(outcome.universe)),
             *(len(outcome.selected - members), dates.effective),
         )
+        self.effective_days.append(review.effective)
+        self._on_review(review)
         return review
 
     def _announce(self, review: Review) -> None:

@@ -10,24 +10,19 @@ from streamcalc.backtest.history import History
 from streamcalc.core.cuts import compositions
 from streamcalc.core.cuts.compositions import Composition
 from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.exact import ZERO
+from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.maintenance.changes import Blocked
 from streamcalc.core.model.records import DayEnded, Levels, Output
 from streamcalc.formats.level_series import Series
 from streamcalc.replay.results import close_rows
-from streamcalc.review.candidates import Weights
-from streamcalc.review.rulebook import Review
 
 
 class Turnover(Struct, frozen=True):
-    review: Review
+    effective: date
     members: int
     additions: int
     deletions: int
     bought: dict[str, Decimal]  # the weight, by index
-
-
-def _weights(composition: Composition) -> Weights:
-    return {each.security.symbol: each.weight for each in composition.constituents}
 
 
 class TrackRecord:
@@ -40,7 +35,7 @@ class TrackRecord:
         self.held: set[date] = set()
         self.turnovers: list[Turnover] = []
 
-    def note(self, outputs: list[Output], reviews: list[Review]) -> None:
+    def note(self, outputs: list[Output], effective_days: list[date]) -> None:
         """While the engine stands at the instant that gave `outputs`."""
         ended = [output.date for output in outputs if isinstance(output, DayEnded)]
         for close in (output for output in outputs if isinstance(output, Levels) and output.close):
@@ -53,25 +48,25 @@ class TrackRecord:
         for day in ended:
             if day > self.last_day:
                 self.held.add(day)
-            for review in reviews[self._reviews_seen :]:
-                if review.effective < self._group.timetable.day:
+            for effective in effective_days[self._reviews_seen :]:
+                if effective < self._group.timetable.day:
                     self._reviews_seen += 1
-                    if review.effective > self.start:
-                        self._note_turnover(review, day)
+                    if effective > self.start:
+                        self._note_turnover(effective, day)
 
-    def _note_turnover(self, review: Review, day: date) -> None:
-        group, before = self._group, compositions.closing(self._equity)
-        if not (after := compositions.opening(self._equity, group.maintenance.planned_for)):
+    @exactly
+    def _note_turnover(self, effective: date, day: date) -> None:
+        group, before = self._group, compositions.weights(self._equity, self._equity.baskets)
+        if isinstance(done := group.maintenance.planned_for(self._equity), Blocked):
             return  # the family is held, and a notice says why
-        symbols = self._history.renamed(_weights(before[0]), day, group.timetable.day)
+        after = compositions.weights(self._equity, done.baskets) if done else before
+        symbols = self._history.renamed(before[0], day, group.timetable.day)
         bought = {}
-        for old, new in zip(before, after, strict=True):
-            had = {symbols.get(symbol): weight for symbol, weight in _weights(old).items()}
-            bought[old.index.id] = sum(
-                (max(w - had.get(s, ZERO), ZERO) for s, w in _weights(new).items()), ZERO
-            )
-        was, now = set(symbols.values()), _weights(after[0]).keys()
-        self.turnovers.append(Turnover(review, len(now), len(now - was), len(was - now), bought))
+        for index, old, new in zip(self._equity.rules.index, before, after, strict=True):
+            had = {symbols.get(symbol): weight for symbol, weight in old.items()}
+            bought[index.id] = sum((max(w - had.get(s, ZERO), ZERO) for s, w in new.items()), ZERO)
+        was, now = set(symbols.values()), after[0].keys()
+        self.turnovers.append(Turnover(effective, len(now), len(now - was), len(was - now), bought))
 
     def last_composition(self, index: str) -> Composition:
         return next(each for each in compositions.closing(self._at_last_close) if each.index.id == index)

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import cache
+from inspect import signature
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
@@ -13,6 +15,7 @@ from msgspec import Struct
 from msgspec.structs import FieldInfo, asdict, astuple, fields
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.exact import plain
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.field_rules import Signed
@@ -32,7 +35,7 @@ _CODES = ("exchange", "currency", "country")
 
 
 def _columns_of(kind: type[Struct]) -> list[FieldInfo]:
-    return [field for field in fields(kind) if field.name != "extras"]
+    return [field for field in fields(kind) if field.name not in ("extras", "place")]
 
 
 def required_columns(kind: type[Struct]) -> list[str]:
@@ -47,7 +50,7 @@ def securities_of(kind: type[_Row], table: Table, extras: Extras | None = None) 
     """From a table with a row for each symbol, and a column for each field of `kind` that has no default.
 
     An empty cell is None. `kind.problems()`, if there is one, yields a column and what is wrong with it.
-    The cells of `extras` go in the field of that name.
+    The columns of `extras` go in the field of that name, and `place` says which of their cells are a row's.
     """
     require(table.path, table.columns, required_columns(kind))
     if not table:
@@ -55,14 +58,24 @@ def securities_of(kind: type[_Row], table: Table, extras: Extras | None = None) 
     problems = list(_symbol_problems(table))
     columns = {field.name: _column(table, field.name, field.type, problems) for field in _columns_of(kind)}
     if extras:
-        columns["extras"] = _extra_cells(table, extras, problems)
+        columns |= {
+            "extras": [_extra_columns(table, extras, problems)] * len(table),
+            "place": range(len(table)),
+        }
     _refuse(problems)
-    rows = [kind(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True)]
-    for position, row in enumerate(rows):
-        if hasattr(row, "problems"):
-            problems += (f"{table.where(position, column)}: {problem}" for column, problem in row.problems())
+    rows = _rows(kind, columns)
+    if check := getattr(kind, "problems", None):
+        problems += (
+            f"{table.where(n, column)}: {text}" for n, row in enumerate(rows) for column, text in check(row)
+        )
     _refuse(problems)
     return rows
+
+
+def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Row]:
+    if all(each.kind is not each.KEYWORD_ONLY for each in signature(kind).parameters.values()):
+        return list(map(kind, *columns.values()))  # ten times as quick
+    return [kind(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True)]
 
 
 def proforma_csv(members: Sequence[Member]) -> bytes:
@@ -87,7 +100,7 @@ def rebalance_jsonl(
         "members": list(map(_given_fields, members)),
         "reserves": list(map(_given_fields, reserves)),
     }
-    return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
+    return orjson.dumps(event, lambda number: orjson.Fragment(plain(number)), orjson.OPT_APPEND_NEWLINE)
 
 
 def _given_fields(member: Member) -> dict[str, object]:
@@ -95,6 +108,8 @@ def _given_fields(member: Member) -> dict[str, object]:
 
 
 def _symbol_problems(table: Table) -> Iterator[str]:
+    if len({"", *table.text("symbol")}) > len(table):
+        return
     first_rows: dict[str, int] = {}
     for position, (symbol, row) in enumerate(zip(table.text("symbol"), table.rows, strict=True)):
         if not symbol:
@@ -103,18 +118,18 @@ def _symbol_problems(table: Table) -> Iterator[str]:
             yield f"{table.where(position, 'symbol')}: {symbol!r} is repeated from row {first}"
 
 
-def _extra_cells(table: Table, extras: Extras, problems: list[str]) -> Sequence[object]:
-    columns = []
+def _extra_columns(table: Table, extras: Extras, problems: list[str]) -> dict[object, Sequence[object]]:
+    columns: dict[object, Sequence[object]] = {}
     for (name, kind), rule in extras.items():
         found: list[str] = []
         if name in table:
-            columns.append(_column(table, name, Signed if kind is Decimal else kind, found))
+            columns[name, kind] = _column(table, name, Signed if kind is Decimal else kind, found)
         else:
             near = get_close_matches(name, table.columns, 1)
             hint = f"did you mean {near[0]}?" if near else f"its header has {', '.join(table.columns)}"
             problems.append(f"{table.path}: no column {name}, which {rule} names; {hint}")
         problems += (f"{problem} (for {rule})" for problem in found)
-    return [dict(zip(extras, cells, strict=False)) for cells in zip(*columns, strict=False)]
+    return columns
 
 
 def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequence[object]:
@@ -124,7 +139,7 @@ def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequ
             return table.booleans(name)
         cells = table.numbers(name) if kind is Decimal else table.text(name)
         if name in _CODES:
-            cells = list(map(currency_code if name == "currency" else str.upper, cells))
+            cells = list(map(cache(currency_code if name == "currency" else str.upper), cells))
         return _converted(table, name, of_cells, cells)
     except InputError as error:
         problems += error.args

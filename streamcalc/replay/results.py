@@ -126,9 +126,9 @@ class Results:
         rows = close_rows(close)
         self._closes.write(csv_bytes(rows))
         self.summary.counts["indicative"] += sum(row[3] == "indicative" for row in rows)
-        self.summary.causes["indicative closes"] += Counter(
-            {c: len(close.doubted(c, indicative=True)) for c in close.verdict.doubted}
-        )
+        for cause in close.verdict.doubted:
+            if doubted := len(close.doubted(cause, indicative=True)):
+                self.summary.causes["indicative closes"][cause] += doubted
         self.summary.closes |= {str(row[1]): row for row in rows}
         for name, content in () if self._wanted.levels_only else files_at_close(self._engine, close):
             self._file(name, content)

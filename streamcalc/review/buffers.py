@@ -51,10 +51,11 @@ def buffered(
             passed_over[stock.symbol] = f"{full.group_of(stock)} has its limit of {full.count}"
         else:
             places[stock.symbol] = why
-            taken.update(groups.keys())
-    reasons = passed_over | places
+            for group in groups:
+                taken[group] += 1
+    reasons, no_room = passed_over | places, f"all {count} places are taken"
     for stock in ranking:
-        yield stock, stock.symbol in places, reasons.get(stock.symbol, f"all {count} places are taken")
+        yield stock, stock.symbol in places, reasons.get(stock.symbol, no_room)
 
 
 def cumulative_shares(ranking: Sequence[Candidate], counting: Cumulative) -> list[Decimal]:

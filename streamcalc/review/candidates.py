@@ -1,7 +1,9 @@
 """The columns that every universe has, and how its securities are ranked and grouped."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import pairwise, starmap
+from operator import eq
 from typing import Annotated, Any, TypeVar
 
 from msgspec import Struct
@@ -22,7 +24,7 @@ Mic = Annotated[str, matching("an exchange's MIC, such as XNSE", "[A-Z0-9]{4}")]
 Weights = dict[str, Decimal]  # by symbol
 
 
-class Candidate(Struct, frozen=True, kw_only=True):
+class Candidate(Struct, frozen=True):
     """A row of a universe. None is an empty cell, and a field with a default is an optional column."""
 
     symbol: Name
@@ -36,9 +38,9 @@ class Candidate(Struct, frozen=True, kw_only=True):
     free_float: Fraction | None
     member: bool | None
     current_weight: NonNegative | None = None
-    extras: dict[
-        tuple[str, type], Any
-    ] = {}  # no column: the cells that custom rules name, by column and type
+    # No columns: the cells that custom rules name, by column and type, and this row's place in each.
+    extras: dict[tuple[str, type], Sequence[Any]] = {}
+    place: int = 0
 
     def problems(self) -> Iterator[tuple[str, str]]:
         if self.currency == "USD" and self.usd_rate not in (None, 1):
@@ -75,7 +77,12 @@ def total_float_cap(stocks: Iterable[Candidate]) -> Decimal:
 
 def ranked(stocks: Iterable[C], by: Callable[[C], Decimal | None] = lambda stock: None) -> list[C]:
     """Highest first. Ties go to the larger free-float market cap, then to the symbol."""
-    return sorted(stocks, key=lambda stock: (-(by(stock) or ZERO), -stock.float_cap, stock.symbol))
+    stocks = list(stocks)
+    values = [by(stock) or ZERO for stock in stocks]
+    order = sorted(range(len(stocks)), key=values.__getitem__, reverse=True)
+    if any(starmap(eq, pairwise(map(values.__getitem__, order)))):  # only then are the caps worked out
+        order.sort(key=lambda n: (-values[n], -stocks[n].float_cap, stocks[n].symbol))
+    return list(map(stocks.__getitem__, order))
 
 
 def grouped(stocks: Iterable[C], by: Callable[[C], str]) -> dict[str, list[C]]:

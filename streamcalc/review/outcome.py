@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -44,14 +45,17 @@ class Outcome(Struct, frozen=True):
         changes = ((m.weight or ZERO) - (before.get(m.symbol) or ZERO) / total for m in self.members)
         return sum((change for change in changes if change > 0), ZERO)
 
-    def decision_rows(self) -> Iterator[list[object]]:
+    def decision_rows(self) -> Iterator[Sequence[object]]:
         """A header, then a row for each security of the universe."""
         reasons, figures = self.decisions.reasons, self.decisions.figures
         yield ["symbol", "selected", "reason", *figures]
-        for symbol in (stock.symbol for stock in self.universe):
-            cells = (column.get(symbol) for column in figures.values())
-            numbers = (written(cell) if isinstance(cell, Decimal) else cell for cell in cells)
-            yield [symbol, symbol in self.selected, reasons[symbol], *numbers]
+        symbols = [stock.symbol for stock in self.universe]
+        numbers = (
+            [written(cell) if isinstance(cell, Decimal) else cell for cell in map(column.get, symbols)]
+            for column in figures.values()
+        )
+        selected, why = map(self.selected.__contains__, symbols), map(reasons.__getitem__, symbols)
+        yield from zip(symbols, selected, why, *numbers, strict=True)
 
 
 @exactly
@@ -67,7 +71,7 @@ def decide(
 
     `gone` says why some of its symbols no longer trade.
     """
-    universe = sorted(universe, key=lambda stock: stock.symbol)
+    universe = sorted(universe, key=attrgetter("symbol"))
     decisions = Decisions()
     decisions.reasons |= {symbol: f"not eligible: {why}" for symbol, why in gone.items()}
     trading = [stock for stock in universe if stock.symbol not in gone]

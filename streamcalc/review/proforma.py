@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Context, Decimal
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -15,6 +16,7 @@ from streamcalc.review.rules import Selection
 
 _WRITTEN = Context(prec=20)  # more digits than a float holds
 _NEGLIGIBLE = Decimal("1e-12")
+_member_cells = attrgetter("symbol", "exchange", "currency", "country", "price", "shares", "free_float")
 
 
 def proforma(selection: Selection, family: Family, decisions: Decisions) -> list[Member]:
@@ -29,16 +31,15 @@ def proforma(selection: Selection, family: Family, decisions: Decisions) -> list
 
 def as_calculated(stock: Candidate, rounding: Rounding) -> Candidate:
     """Weights must rest on the rounded numbers, which are all that the calculator will see."""
-    numbers = {
-        key: _still_positive(stock, key, getattr(stock, key), getattr(rounding, key))
-        for key in ("price", "shares", "free_float")
-    }
-    return replace(stock, **numbers)
+    for key in ("price", "shares", "free_float"):
+        if (places := getattr(rounding, key)) is not None:
+            stock = replace(stock, **{key: _still_positive(stock, key, getattr(stock, key), places)})
+    return stock
 
 
 def as_member(stock: Candidate, **changes: Decimal) -> Member:
-    columns = ("symbol", "exchange", "currency", "country", "price", "shares", "free_float")
-    return replace(Member(**{column: getattr(stock, column) for column in columns}), **changes)
+    member = Member(*_member_cells(stock))
+    return replace(member, **changes) if changes else member
 
 
 def written(number: Decimal) -> Decimal:
@@ -62,14 +63,16 @@ def _with_index_shares(stocks: Sequence[Candidate], weights: Weights) -> list[Me
 def _with_cap_factors(
     stocks: Sequence[Candidate], weights: Weights, places: int | None, decisions: Decisions
 ) -> list[Member]:
-    tilts = {stock.symbol: weights[stock.symbol] / stock.float_cap for stock in stocks}
+    sizes = {stock.symbol: stock.float_cap for stock in stocks}
+    tilts = {symbol: weights[symbol] / size for symbol, size in sizes.items()}
     largest = max(tilts.values())
     factors = {
         stock.symbol: written(_still_positive(stock, "cap_factor", tilts[stock.symbol] / largest, places))
         for stock in stocks
     }
-    total = sum(stock.float_cap * factors[stock.symbol] for stock in stocks)
-    held = {stock.symbol: stock.float_cap * factors[stock.symbol] / total for stock in stocks}
+    capped = {symbol: size * factors[symbol] for symbol, size in sizes.items()}
+    total = sum(capped.values())
+    held = {symbol: size / total for symbol, size in capped.items()}
     if (drift := max(abs(held[symbol] - weights[symbol]) for symbol in held)) > _NEGLIGIBLE:
         decisions.warn(
             f"rounding cap factors to {places} decimals moves weights by up to {drift:.1e}, "

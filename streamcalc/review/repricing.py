@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from operator import attrgetter
 from typing import Any
 
 from msgspec import Struct
@@ -78,6 +79,8 @@ def _repriced(
 
 def warn_of_mixed_rates(stocks: Sequence[Candidate], where: str, decisions: Decisions) -> None:
     """The calculator has one rate for a currency, so it cannot reproduce weights that rest on two."""
+    if len(pairs := set(map(attrgetter("currency", "usd_rate"), stocks))) == len(dict(pairs)):
+        return
     rated = (stock for stock in stocks if stock.currency and stock.usd_rate)
     for currency, same in grouped(rated, by=lambda stock: str(stock.currency)).items():
         if odd := next((stock for stock in same if stock.usd_rate != same[0].usd_rate), None):

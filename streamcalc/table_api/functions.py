@@ -114,11 +114,12 @@ def backtest_tables(
     )
     with Backtest(book, Universes(book, tables, "universes"), last) as test:
         choices = Choices.checked(test, None, None if benchmark is None else _benchmark(benchmark), ())
-        test.start(sources_of(events, test.history.symbols, trade_ids=False), basket)
+        sources, reviews = sources_of(events, test.history.symbols, trade_ids=False), list[ReviewTables]()
+        test.start(sources, basket, lambda review: reviews.append(_tables_of(book, review)))
         replayed = replay_tables_of(test.outputs(_quietly), last or date.max, closes_only=True)
     return BacktestTables(
         **vars(replayed),
-        reviews=[_tables_of(book, review) for review in test.reviews],
+        reviews=reviews,
         start_members=members_table(test.start_members),
         factsheet=factsheet(test, choices),
         warnings=test.warnings,

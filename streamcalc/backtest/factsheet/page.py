@@ -199,7 +199,7 @@ def _reviews(turnovers: Sequence[Turnover], index: str) -> Html:
     most = max(each.bought[index] for each in turnovers) or 1
     rows = (
         [
-            *(each.review.effective, each.members, each.additions, each.deletions),
+            *(each.effective, each.members, each.additions, each.deletions),
             *(_percent(each.bought[index]), bar(float(each.bought[index] / most))),
         ]
         for each in turnovers

@@ -2,6 +2,7 @@
 
 import logging
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,12 +14,19 @@ from streamcalc.cli.common.replay_summary import Data, conclude, refuse_data_as_
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
+    from streamcalc.review.rulebook import Review, Rulebook
 
 log = logging.getLogger(__name__)
 
 
 def _factsheet_option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel="Factsheet")
+
+
+def _write_review(book: "Rulebook", reviews: Path, review: "Review") -> None:
+    (folder := reviews / str(review.selection)).mkdir(parents=True)
+    for name, content in book.files(review):
+        (folder / name).write_bytes(content)
 
 
 @with_reading
@@ -80,16 +88,14 @@ def backtest(
     wanted = Wanted(last=last or date.max, closes_only=True, levels_only=levels_only)
 
     with test, staged(out, (*FOLDERS, "reviews")) as scratch, progress_bar() as progress:
-        test.start(read_files(files, test.history.symbols, reading, progress, trade_ids=False), basket)
+        sources = read_files(files, test.history.symbols, reading, progress, trade_ids=False)
+        test.start(sources, basket, partial(_write_review, book, scratch / "reviews"))
         with Results(scratch, test.engine, wanted) as results:
             for outputs in test.outputs(progress):
                 results.write(outputs)
-        for review in test.reviews:
-            (folder := scratch / "reviews" / str(review.selection)).mkdir(parents=True)
-            for name, content in book.files(review):
-                (folder / name).write_bytes(content)
         if test.start_members:
             (scratch / START_MEMBERS).write_bytes(proforma_csv(test.start_members))
         (scratch / "factsheet.html").write_text(factsheet(test, choices), encoding="utf-8")
     conclude(test.engine, results.summary, wanted, out)
-    print(f"{counted(len(test.reviews), 'review')} in {out / 'reviews'}; see {out / 'factsheet.html'}")
+    reviews = counted(len(test.effective_days), "review")
+    print(f"{reviews} in {out / 'reviews'}; see {out / 'factsheet.html'}")

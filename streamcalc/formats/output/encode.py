@@ -27,16 +27,18 @@ def _standing(key: int) -> bytes:
 
 def _numbers(units: Ints, scales: Ints) -> list[bytes]:
     """Like `number` on each, where `scales` are 10 to the power of the places."""
-    whole, fraction = np.divmod(units, scales)
+    pairs = np.empty((len(units), 2), np.int64)
+    np.divmod(units, scales, pairs[:, 0], pairs[:, 1])
+    pairs[:, 1] += scales
     # 12.05 is written as [12,105], whose leading 1 keeps the zero and then gives way to the point.
-    text = orjson.dumps(np.column_stack((whole, fraction + scales)), option=orjson.OPT_SERIALIZE_NUMPY)
+    text = orjson.dumps(pairs, option=orjson.OPT_SERIALIZE_NUMPY)
     return text.replace(b",1", b".").replace(b".]", b"]")[2:-2].split(b"],[")
 
 
 def _each(values: Ints, encode: Callable[[int], bytes]) -> Iterable[bytes]:
     """As a rule all the indices of a cut have the same value."""
-    first = int(values[0])
-    return repeat(encode(first)) if (values == first).all() else map(encode, values.tolist())
+    are_alike = len(values) == 1 or (values == values[0]).all()
+    return repeat(encode(int(values[0]))) if are_alike else map(encode, values.tolist())
 
 
 def _by_contract(values: Mapping[str, Decimal]) -> bytes:
@@ -87,9 +89,11 @@ def _more(levels: Levels, scales: Ints) -> Iterator[Iterable[bytes]]:
         yield (b',"reason":' + orjson.dumps(reasons[n]) if n in reasons else b"" for n in range(len(scales)))
     if day := levels.close:
         yield repeat(b',"revision":0')
-        for name in ("open", "high", "low", "previous_close"):
-            yield repeat(f',"{name}":'.encode())
-            yield _numbers(getattr(day, name), scales)
+        units = np.concatenate((day.open, day.high, day.low, day.previous_close))
+        numbers, count = _numbers(units, np.concatenate([scales] * 4)), len(scales)
+        for n, key in enumerate((b',"open":', b',"high":', b',"low":', b',"previous_close":')):
+            yield repeat(key)
+            yield numbers[n * count : (n + 1) * count]
     if contracts := levels.contracts:
         yield repeat(
             b',"twap":%b,"weights":%b' % (_by_contract(contracts.twap), _by_contract(contracts.weights))

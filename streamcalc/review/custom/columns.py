@@ -43,4 +43,4 @@ class Column(Struct, frozen=True):
         if self.name == "member":
             return lambda stock: bool(stock.member)
         key = self.name, self.kind
-        return (lambda stock: stock.extras[key]) if self.is_extra else attrgetter(self.name)
+        return (lambda stock: stock.extras[key][stock.place]) if self.is_extra else attrgetter(self.name)

@@ -126,7 +126,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         eligible = decisions.screen(universe, lambda stock: (test(stock) for test in tests))
         sign = -1 if self.rank_by.startswith("-") else 1
         order = self._ranking.name + (", smallest first" if sign < 0 else "")
-        ranking = ranked(eligible, by=lambda stock: sign * read(stock))
+        values = {stock.symbol: read(stock) for stock in eligible}
+        ranking = ranked(eligible, by=lambda stock: sign * values[stock.symbol])
         places = buffered(
             ranking,
             self.count,
@@ -138,8 +139,9 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         reserves: list[Candidate] = []
         for rank, (stock, chosen, why) in enumerate(places, 1):
             decisions.explain(stock, f"rank {rank} by {order}: {why}")
-            decisions.note(stock, rank=rank, ranked_on=trusted(read(stock)))
             (members if chosen else reserves).append(stock)
+        decisions.figures["rank"] = {stock.symbol: rank for rank, stock in enumerate(ranking, 1)}
+        decisions.figures["ranked_on"] = {symbol: trusted(value) for symbol, value in values.items()}
         if self.count and reserves and len(members) < self.count:
             decisions.warn(f"review.limits leave room for only {len(members)} of the {self.count} places")
         elif self.count:
