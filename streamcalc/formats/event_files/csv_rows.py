@@ -12,6 +12,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.formats.files.read_options import Ambiguous, Reading
 from streamcalc.formats.files.validation import shown
+from streamcalc.formats.tables.header import Row
 from streamcalc.formats.tables.streamed_table import StreamedTable
 from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import TypedNumbers
@@ -32,11 +33,12 @@ _AMOUNTS = (
     "dividend_disadvantage",
 )
 _FRACTIONS = ("franked", "free_float")
+NUMBERS = _AMOUNTS + _FRACTIONS
 _DAYS = ("date", "ex_date", "as_of")
 _TIMES = ("ts", "until")
 _NESTED = ("members", "reserves", "child", "joins", "member")
 
-_Read = Callable[[str], object]
+Read = Callable[[str], object]
 
 
 class BadRow(Struct, frozen=True):
@@ -44,19 +46,25 @@ class BadRow(Struct, frozen=True):
     text: str
 
 
-def read_event_rows(path: Path, reading: Reading) -> Iterator[tuple[int, dict[str, object] | BadRow]]:
-    """Streams the events, each with its row. Raises InputError if the whole file is unusable or ambiguous."""
-    table = StreamedTable(path, _REQUIRED, reading)
-    known = _readers(table.numerals(_AMOUNTS + _FRACTIONS), table.moments(_DAYS + _TIMES))
-    for column in known:
-        if column not in table.names and (complaint := misnamed(column, table.names)):
-            raise InputError(f"{path}: {complaint}")
-    readers = [(name, known.get(name, str)) for name in table.names]
+class EventRows:
+    """Raises InputError, here or among the rows, if the whole file is unusable or ambiguous."""
 
-    for row in table:
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.table = table = StreamedTable(path, _REQUIRED, reading)
+        known = _readers(table.numerals(NUMBERS), table.moments(_DAYS + _TIMES))
+        for column in known:
+            if column not in table.names and (complaint := misnamed(column, table.names)):
+                raise InputError(f"{path}: {complaint}")
+        self.readers = [(name, known.get(name, str)) for name in table.names]
+
+    def after(self, line: int) -> Iterator[tuple[int, dict[str, object] | BadRow]]:
+        """Streams the events, each with its row."""
+        return ((row.line, self._event(row)) for row in self.table if row.line > line)
+
+    def _event(self, row: Row) -> dict[str, object] | BadRow:
         event: dict[str, object] = {}
         problem = None
-        for (name, read), cell in zip(readers, () if row.flaw else row.cells, strict=False):
+        for (name, read), cell in zip(self.readers, () if row.flaw else row.cells, strict=False):
             if cell and name:
                 try:
                     event[name] = read(cell)
@@ -64,16 +72,15 @@ def read_event_rows(path: Path, reading: Reading) -> Iterator[tuple[int, dict[st
                     event[name] = cell
                     problem = problem or f"{name}: {error}"
                 except Ambiguous as doubt:
-                    raise InputError(f"{path}, row {row.line}, column {name}: {doubt}") from None
+                    raise InputError(f"{self.table.path}, row {row.line}, column {name}: {doubt}") from None
         # An action goes on with its unreadable terms as written: refusing those must also hold its families.
         if reason := row.flaw or (event.get("type") != "action" and problem):
-            yield row.line, BadRow(reason, table.separator.join(row.cells))
-        else:
-            yield row.line, event
+            return BadRow(reason, self.table.separator.join(row.cells))
+        return event
 
 
-def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, _Read]:
-    kinds: list[tuple[_Read, tuple[str, ...]]] = [
+def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, Read]:
+    kinds: list[tuple[Read, tuple[str, ...]]] = [
         (numerals.amount, _AMOUNTS),
         (numerals.number, _FRACTIONS),
         (moments.day, _DAYS),

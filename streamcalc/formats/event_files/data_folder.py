@@ -1,8 +1,9 @@
 """DATA folders: finding the event files, and reading each as batches."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,13 +13,16 @@ from streamcalc.core.exact import Ints
 from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS, joined
-from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
+from streamcalc.formats.event_files.csv_rows import BadRow, EventRows
 from streamcalc.formats.event_files.jsonl import expect_ticks, read_json_lines
+from streamcalc.formats.event_files.plain_csv import plain_records
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.single_event import excerpt, frame_rows, read_object
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
+
+_Records = tuple[Sequence[bytes], Ints]  # with their numbers
 
 _JSON_LINES = (".jsonl", ".jsonl.gz")
 _ENDINGS = (*_JSON_LINES, ".csv", ".csv.gz", ".parquet")
@@ -62,12 +66,10 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
         from streamcalc.formats.event_files.parquet import read_parquet
 
         yield from read_parquet(path, decoder, reading)
-    elif path.name.lower().endswith(_JSON_LINES):
-        expect_ticks(path)
-        yield from decoder.decode_each(read_json_lines(path, reading))
-    else:
-        for part in _as_json(path, reading):
-            yield part if isinstance(part, Batch) else decoder.decode(*part)
+        return
+    for are_rejects, run in groupby(_as_json(path, reading), lambda part: isinstance(part, Batch)):
+        parts: Iterator[Any] = run
+        yield from parts if are_rejects else decoder.decode_each(parts)
 
 
 def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Iterator[Batch]:
@@ -89,8 +91,8 @@ def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Ite
         yield Batch(replace(batch.ticks, ids=texts), [], rejects)
 
 
-def _as_json(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], Ints] | Batch]:
-    """Records with their numbers; or a batch of rejects, for rows that make no record."""
+def _as_json(path: Path, reading: Reading) -> Iterator[_Records | Batch]:
+    """Records; or a batch of rejects, for rows that make no record."""
     name = path.name.lower()
     if name.endswith(".parquet"):
         from streamcalc.formats.event_files.parquet import parquet_as_json
@@ -100,13 +102,21 @@ def _as_json(path: Path, reading: Reading) -> Iterator[tuple[Sequence[bytes], In
         expect_ticks(path)
         yield from read_json_lines(path, reading)
     else:
-        rows, source = read_event_rows(path, reading), source_of(path)
-        while part := list(islice(rows, 4096)):
-            bad = [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]
+        rows = EventRows(path, reading)
+        done = yield from plain_records(rows)
+        if done is not None:
+            yield from _row_by_row(rows.after(done), source_of(path))
+
+
+def _row_by_row(
+    rows: Iterator[tuple[int, dict[str, object] | BadRow]], source: str
+) -> Iterator[_Records | Batch]:
+    while part := list(islice(rows, 4096)):
+        if bad := [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]:
             rejects = [Reject(origin(source, at), row.reason, excerpt(row.text.encode())) for at, row in bad]
             yield Batch(NO_TICKS, [], rejects)
-            if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
-                yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
+        if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
+            yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
 
 
 def read_whole(files: Iterable[Path], symbols: Symbols, reading: Reading) -> Batch:

@@ -35,6 +35,10 @@ def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[byt
         number += len(lines)
 
 
+def lines_of(text: bytes) -> Sequence[bytes]:
+    return split_lines(kernels, text) if (kernels := LOADER.kernels()) else text.split(b"\n")
+
+
 def _blocks(path: Path, reading: Reading) -> Iterator[Sequence[bytes]]:
     with open_unpacked(path) as stream:
         start = stream.peek(4096)[:4096]
@@ -54,8 +58,7 @@ def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[Sequence[bytes]
     while block := stream.read(_BLOCK):
         if (size := size + len(block)) > MAX_UNPACKED_BYTES:
             raise too_large(path, MAX_UNPACKED_BYTES)
-        text, kernels = rest + block, LOADER.kernels()
-        lines = split_lines(kernels, text) if kernels else text.split(b"\n")
+        lines = lines_of(rest + block)
         rest = lines[-1][: MAX_RECORD_BYTES + 1]
         yield lines[:-1]
     yield [rest]

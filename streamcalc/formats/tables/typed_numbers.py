@@ -9,6 +9,7 @@ from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.ambiguity import Survey, find_proofs, settle
 
 _LONGEST = 100
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _SPELLINGS = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
 
 
@@ -33,6 +34,18 @@ class Stored(str):
 
 def is_numeral(cell: str) -> bool:
     return bool(_readings(cell))
+
+
+def are_plain_numbers(cells: list[str]) -> bool:
+    """Whether each is empty, or digits with at most one point between them."""
+    shapes = ",".join(cells).encode().translate(_DIGITS_AS_ZEROS)
+    marks = shapes.translate(None, b"0")
+    return (
+        not marks.strip(b",.")
+        and b".." not in marks
+        and shapes.count(b"0.0") == marks.count(b".")
+        and b"0" * 40 not in shapes
+    )
 
 
 class TypedNumbers:

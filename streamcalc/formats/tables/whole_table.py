@@ -24,7 +24,7 @@ from streamcalc.formats.tables.header import (
     too_many_cells,
 )
 from streamcalc.formats.tables.typed_dates import TypedDates
-from streamcalc.formats.tables.typed_numbers import TypedNumbers
+from streamcalc.formats.tables.typed_numbers import TypedNumbers, are_plain_numbers
 from streamcalc.formats.tables.typed_words import boolean, misnamed
 
 _T = TypeVar("_T")
@@ -32,7 +32,6 @@ _T = TypeVar("_T")
 _MAX_PROBLEMS = 20
 _NEVER_PERCENTAGES = ("price", "shares", "usd_rate")
 _PLAIN_CELL_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b",\"'"))
-_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _is_plain_header = re.compile(r"[a-z0-9]+(?:[_,][a-z0-9]+)+").fullmatch
 _misnamed = lru_cache(maxsize=256)(misnamed)
 
@@ -67,7 +66,7 @@ class Table:
 
     def is_plain(self, column: str) -> bool:
         """Whether its numbers need no reading, so that none depends on the file's other cells."""
-        return self.plain and _are_plain_numbers(self.text(column))
+        return self.plain and are_plain_numbers(self.text(column))
 
     def numbers(self, column: str) -> list[str]:
         """Each cell as text that Decimal and float both read as a finite number. 45% is 0.45."""
@@ -185,15 +184,3 @@ def _plain_columns(text: str, wanted: set[str]) -> dict[str, list[str]] | None:
     if not all(cells[::width]) or may_be_note(cells[-width:], width):  # a blank row, or a note
         return None
     return {name: cells[n::width] for n, name in enumerate(names)}
-
-
-def _are_plain_numbers(cells: list[str]) -> bool:
-    """Whether each is empty, or digits with at most one point between them."""
-    shapes = ",".join(cells).encode().translate(_DIGITS_AS_ZEROS)
-    marks = shapes.translate(None, b"0")
-    return (
-        not marks.strip(b",.")
-        and b".." not in marks
-        and shapes.count(b"0.0") == marks.count(b".")
-        and b"0" * 40 not in shapes
-    )

@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
+from streamcalc.formats.event_files.csv_rows import BadRow, EventRows
 from streamcalc.formats.files.read_options import Reading
 
 TS = "2024-07-05T09:15:00+05:30"
@@ -12,7 +12,7 @@ TS = "2024-07-05T09:15:00+05:30"
 
 @pytest.fixture
 def read(save):
-    return lambda content, **flags: dict(read_event_rows(save(content), Reading(**flags)))
+    return lambda content, **flags: dict(EventRows(save(content), Reading(**flags)).after(0))
 
 
 @pytest.fixture
@@ -172,7 +172,7 @@ def test_memory_does_not_grow_with_the_file(save):
     path = save(gzip.compress(b"type,ts,symbol,price\n" + f"trade,{TS},{'A' * 2000},1.234\n".encode() * 5000))
     tracemalloc.start()
     try:
-        assert sum(event["price"] == "1.234" for _, event in read_event_rows(path, Reading())) == 5000
+        assert sum(event["price"] == "1.234" for _, event in EventRows(path, Reading()).after(0)) == 5000
         assert tracemalloc.get_traced_memory()[1] < 5 << 20
     finally:
         tracemalloc.stop()

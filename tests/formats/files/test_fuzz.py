@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.event_files.csv_rows import BadRow, read_event_rows
+from streamcalc.formats.event_files.csv_rows import BadRow, EventRows
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.tables.whole_table import read_table
 from streamcalc.importers.actions import action_events
@@ -50,7 +50,7 @@ def damaged(draw, content):
 )
 def test_damaged_events_come_out_strict_or_bad(save, content):
     with suppress(InputError):
-        for _, event in read_event_rows(save(content), IN_MUMBAI):
+        for _, event in EventRows(save(content), IN_MUMBAI).after(0):
             if not isinstance(event, BadRow):
                 assert PLAIN.fullmatch(event.get("price", "0"))
                 assert date.fromisoformat(event.get("date", "2024-01-01"))
