@@ -4,12 +4,15 @@ from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
+import pyarrow.json
 import pyarrow.parquet as pq
 
 from benchmarks.workload import cached
 from streamcalc.formats.definitions.calendar_file import load_calendar
 
 UNIVERSE, MEMBERS, CAP = 2000, 500, 0.02
+FORMATS = {"JSON lines": "closes.jsonl", "Parquet": "closes.parquet", "CSV": "closes.csv"}
 START = date(2013, 12, 31)
 
 _DEFINITION = f"""\
@@ -46,8 +49,8 @@ caps = [{CAP}]
 
 
 def history(work, quarters, universe=UNIVERSE):
-    """A folder. It has the closes twice: as events for us, and as a table of a column a symbol."""
-    return cached(work / f"history-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
+    """A folder. It has the closes as events, in each of FORMATS; and for bt, as a column for each symbol."""
+    return cached(work / f"years-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
 
 
 def _write(folder, quarters, universe):
@@ -61,7 +64,7 @@ def _write(folder, quarters, universe):
 
     (folder / "largest.toml").write_text(_DEFINITION)
     table = pa.table({"date": days} | dict(zip(symbols, prices.T, strict=True)))
-    pq.write_table(table, folder / "closes.parquet")
+    pq.write_table(table, folder / "wide.parquet")
     (folder / "universes").mkdir()
     with (folder / "closes.jsonl").open("w") as file:
         for day, following, closes in zip(days, [*days[1:], end], prices.tolist(), strict=True):
@@ -75,3 +78,14 @@ def _write(folder, quarters, universe):
                     "symbol,company,exchange,currency,country,price,usd_rate,shares,free_float,member,advt\n"
                     + "".join(f"{s},{s},XNYS,USD,US,{p},1,{q},{f},,{t}\n" for s, p, q, f, t in rows)
                 )
+    _convert(folder)
+
+
+def _convert(folder):
+    text = pa.schema([(name, pa.string()) for name in ("type", "ts", "date", "symbol")])
+    events = pa.json.read_json(folder / "closes.jsonl", parse_options=pa.json.ParseOptions(text))
+    pa.csv.write_csv(events, folder / "closes.csv", pa.csv.WriteOptions(quoting_style="none"))
+    typed = events.schema.set(1, pa.field("ts", pa.timestamp("ms", "UTC"))).set(
+        2, pa.field("date", pa.date32())
+    )
+    pq.write_table(events.cast(typed), folder / "closes.parquet")

@@ -5,7 +5,7 @@ import shutil
 import sys
 from functools import partial
 
-from benchmarks.equity_history import CAP, MEMBERS, history
+from benchmarks.equity_history import CAP, FORMATS, MEMBERS, history
 from benchmarks.levels import BenchmarkError
 from benchmarks.peers.install import python_peer
 from benchmarks.processes import time_to_end
@@ -13,11 +13,11 @@ from benchmarks.race import Contender, alternate, columns, middle
 from benchmarks.report import against
 
 
-async def _ours(work, folder):
+async def _ours(work, folder, form):
     out = work / "out"
     shutil.rmtree(out, ignore_errors=True)
     command = sys.executable, "-m", "benchmarks.timed_backtest", "backtest"
-    inputs = folder / "largest.toml", folder / "closes.jsonl", "--universes", folder / "universes"
+    inputs = folder / "largest.toml", folder / FORMATS[form], "--universes", folder / "universes"
     return await time_to_end(*command, *inputs, "--out", out, "--levels-only", levels=out / "closes.csv")
 
 
@@ -43,8 +43,8 @@ async def ten_years(options):
     """Back-test of ten years of the largest 500 of 2,000, capped and reviewed quarterly."""
     work, tenth = options.work, max(1, round(4 * options.scale))
     long, short = history(work, 10 * tenth), history(work, tenth)
-    ours = Contender("streamcalc", partial(_ours, work, long))
-    brief = Contender("streamcalc, a tenth of the years", partial(_ours, work, short))
+    ours = {form: Contender(f"streamcalc, {form}", partial(_ours, work, long, form)) for form in FORMATS}
+    brief = Contender("streamcalc, a tenth of the years", partial(_ours, work, short, "JSON lines"))
     peer = Contender("bt", partial(_bt, work, long))
     reference = {}
 
@@ -56,14 +56,16 @@ async def ten_years(options):
         elif len(closes) < 60 * tenth:
             raise BenchmarkError(f"{contender.name}: gave only {len(closes)} closes")
 
-    timings = await alternate(
-        [ours, brief] if options.alone else [ours, brief, peer], options.rounds, inspect
-    )
+    contenders = [*ours.values(), brief, *([] if options.alone else [peer])]
+    timings = await alternate(contenders, options.rounds, inspect)
     rows = {name: {"Contender": name} | columns(own) for name, own in timings.items()}
     wall = {name: middle(own, "wall") for name, own in timings.items()}
-    growth = wall[ours.name] / wall[brief.name]
-    rows[brief.name] |= {"Our time over its": f"{growth:.2f}"} | against(growth, most=12)
-    if not options.alone:
-        ratio = wall[ours.name] / wall[peer.name]
-        rows[peer.name] |= {"Our time over its": f"{ratio:.2f}"} | against(ratio, most=1)
+    growth = wall[ours["JSON lines"].name] / wall[brief.name]
+    rows[brief.name] |= {"Ratio": f"{growth:.2f} (ten times the years)"} | against(growth, most=12)
+    for form, each in () if options.alone else ours.items():
+        ratio = wall[each.name] / wall[peer.name]
+        # bt is given Parquet, so the row for CSV shows only what that format costs.
+        rows[each.name] |= {"Ratio": f"{ratio:.2f} (of bt's time)"} | (
+            {} if form == "CSV" else against(ratio, most=1)
+        )
     return list(rows.values())

@@ -16,7 +16,7 @@ from benchmarks.stopwatch import mark
 
 def main(history, members, cap, out):
     ready()
-    prices = pd.read_parquet(Path(history) / "closes.parquet").set_index("date")
+    prices = pd.read_parquet(Path(history) / "wide.parquet").set_index("date")
     prices.index = pd.to_datetime(prices.index)
     targets = {}
     for path in sorted(Path(history).glob("universes/*.csv")):

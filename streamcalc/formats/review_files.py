@@ -147,18 +147,24 @@ def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequ
 
 
 def _converted(table: Table, name: str, of_cells: Any, cells: list[str]) -> list[object]:
-    """Tests each distinct value against its rule, which is fast. Only a bad column is gone through by row."""
-    distinct = set(cells) - {""}
-    values = dict(zip(distinct, map(_bare(of_cells), distinct), strict=True))
-    if not all(map(_rule_of(of_cells), values.values())):
+    """Tests as few values against the rule as will do. Only a bad column is gone through by row."""
+    rule, kind = _rule_of(of_cells), _bare(of_cells)
+    distinct = dict.fromkeys(filter(None, cells))
+    given = list(map(kind, distinct))
+    values: list[object] = (
+        given if len(given) == len(cells) else list(map(dict(zip(distinct, given, strict=True)).get, cells))
+    )
+    if rule.get("is_range") and (least := min(given, default=0)) > 0:
+        given = [least, max(given)]
+    if rule and not all(map(rule["holds"], given)):
         raise InputError(*islice(_cell_problems(table, name, of_cells, cells), _MAX_PROBLEMS + 1))
-    return list(map(values.get, cells))
+    return values
 
 
 def _rule_of(kind: Any) -> Any:
     if get_origin(kind) is Annotated:
-        return get_args(kind)[1].extra["holds"]
-    return _rule_of(get_args(kind)[0]) if get_origin(kind) else lambda value: True
+        return get_args(kind)[1].extra
+    return _rule_of(get_args(kind)[0]) if get_origin(kind) else {}
 
 
 def _cell_problems(table: Table, name: str, of_cells: Any, cells: list[str]) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from itertools import chain
 
 from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.screens import Failure, can_be_held, lacks_data
@@ -35,7 +34,7 @@ class Decisions:
         """The securities that pass every test. The first that another fails is its reason."""
         eligible, incomplete = [], []
         for stock in universe:
-            failure = next(filter(None, chain(can_be_held(stock), tests(stock))), None)
+            failure = can_be_held(stock) or next(filter(None, tests(stock)), None)
             if failure is None:
                 eligible.append(stock)
                 continue

@@ -1,6 +1,6 @@
 """Tests that a security must pass. Each returns why it fails, with the figure, or None if it passes."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from decimal import Context, Decimal
 from operator import attrgetter
 
@@ -85,10 +85,10 @@ def any_of(*tests: Failure) -> Failure:
     return enough_of(1, *tests)
 
 
-def can_be_held(stock: Candidate) -> Iterator[Failure]:
+def can_be_held(stock: Candidate) -> Failure:
     """What the calculator needs of any member, whatever the rulebook."""
     if not all(cells := _needed_cells(stock)):
-        yield from map(given, _NEEDED, cells)
-    yield above("free_float", stock.free_float, ZERO)
-    if stock.exchange not in TIMEZONES:
-        yield f"exchange {stock.exchange} {_UNKNOWN}"
+        return f"{next(name for name, cell in zip(_NEEDED, cells, strict=True) if not cell)} {_MISSING}"
+    if not stock.free_float:
+        return above("free_float", stock.free_float, ZERO)
+    return None if stock.exchange in TIMEZONES else f"exchange {stock.exchange} {_UNKNOWN}"

@@ -132,7 +132,7 @@ class AdjustedBasket(KeptLevel):
             self.adjustments += [
                 Adjustment(self.day, self.index.id, symbol, field, was, now, why)
                 for field, was, now in changes
-                if trusted(was) != trusted(now)
+                if was != now and trusted(was) != trusted(now)
             ]
         self._steps.append((why, self._part_of_divisor(only) - divisor))
 

@@ -23,6 +23,11 @@ def rule(text: str, holds: Callable[[Any], object]) -> Meta:
     return Meta(description=text, extra={"holds": holds})
 
 
+def _range(text: str, holds: Callable[[Any], object]) -> Meta:
+    """A rule that all positive numbers meet if the least and the greatest of them do."""
+    return Meta(description=text, extra={"holds": holds, "is_range": True})
+
+
 def matching(text: str, pattern: str) -> Meta:
     return rule(text, re.compile(pattern).fullmatch)
 
@@ -45,11 +50,11 @@ def _in_range(number: Decimal) -> bool:
 
 is_pair = re.compile(r"([A-Z]{3})(?!\1)[A-Z]{3}").fullmatch
 
-Positive = Annotated[Decimal, rule(f"a positive number ({SMALLEST:g} to {LARGEST:g})", _in_range)]
-NonNegative = Annotated[Decimal, rule("a number, 0 or more", lambda x: x == 0 or _in_range(x))]
-Signed = Annotated[Decimal, rule("a number", lambda x: x == 0 or _in_range(x.copy_abs()))]
-Fraction = Annotated[Decimal, rule("a number from 0 to 1", lambda x: x == 0 or (_in_range(x) and x <= 1))]
-Float = Annotated[Decimal, rule("a number above 0, at most 1", lambda x: _in_range(x) and x <= 1)]
+Positive = Annotated[Decimal, _range(f"a positive number ({SMALLEST:g} to {LARGEST:g})", _in_range)]
+NonNegative = Annotated[Decimal, _range("a number, 0 or more", lambda x: x == 0 or _in_range(x))]
+Signed = Annotated[Decimal, _range("a number", lambda x: x == 0 or _in_range(x.copy_abs()))]
+Fraction = Annotated[Decimal, _range("a number from 0 to 1", lambda x: x == 0 or (_in_range(x) and x <= 1))]
+Float = Annotated[Decimal, _range("a number above 0, at most 1", lambda x: _in_range(x) and x <= 1)]
 Places = Annotated[int, rule("a whole number from 0 to 20", lambda n: 0 <= n <= 20)]
 Count = Annotated[int, rule("a whole number, 0 or more", lambda n: 0 <= n < 10**9)]
 Day = Annotated[date, rule("a date such as 2024-01-19, from 1980 to 2199", lambda d: 1980 <= d.year < 2200)]
