@@ -7,12 +7,13 @@ from difflib import get_close_matches
 from functools import cache
 from inspect import signature
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import orjson
 from msgspec import Struct
-from msgspec.structs import FieldInfo, asdict, astuple, fields
+from msgspec.structs import FieldInfo, asdict, fields
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import plain
@@ -22,7 +23,7 @@ from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
-from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.files.writing import csv_of_columns
 from streamcalc.formats.tables.header import require
 from streamcalc.formats.tables.whole_table import Table, read_table
 
@@ -79,7 +80,7 @@ def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Ro
 
 
 def proforma_csv(members: Sequence[Member]) -> bytes:
-    return csv_bytes([Member.__struct_fields__, *map(astuple, members)])
+    return csv_of_columns({name: list(map(attrgetter(name), members)) for name in Member.__struct_fields__})
 
 
 def rebalance_id(family: str, effective: date) -> str:
@@ -100,11 +101,17 @@ def rebalance_jsonl(
         "members": list(map(_given_fields, members)),
         "reserves": list(map(_given_fields, reserves)),
     }
-    return orjson.dumps(event, lambda number: orjson.Fragment(plain(number)), orjson.OPT_APPEND_NEWLINE)
+    return orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE)
 
 
 def _given_fields(member: Member) -> dict[str, object]:
-    return {name: value for name, value in asdict(member).items() if value is not None}
+    given = asdict(member)
+    for name in ("price", "shares", "free_float", "cap_factor", "weight"):
+        if (number := given[name]) is None:
+            del given[name]
+        else:
+            given[name] = orjson.Fragment(plain(number))
+    return given
 
 
 def _symbol_problems(table: Table) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import pairwise, starmap
+from itertools import compress, count
 from operator import eq
 from typing import Annotated, Any, TypeVar
 
@@ -80,9 +80,15 @@ def ranked(stocks: Iterable[C], by: Callable[[C], Decimal | None] = lambda stock
     stocks = list(stocks)
     values = [by(stock) or ZERO for stock in stocks]
     order = sorted(range(len(stocks)), key=values.__getitem__, reverse=True)
-    if any(starmap(eq, pairwise(map(values.__getitem__, order)))):  # only then are the caps worked out
-        order.sort(key=lambda n: (-values[n], -stocks[n].float_cap, stocks[n].symbol))
-    return list(map(stocks.__getitem__, order))
+    ranking, values = [stocks[n] for n in order], [values[n] for n in order]
+    end = 0
+    for start in compress(count(), map(eq, values, values[1:])):  # a cap is worked out only to settle a tie
+        if start >= end:
+            end = next((n for n in range(start, len(values)) if values[n] != values[start]), len(values))
+            ranking[start:end] = sorted(
+                ranking[start:end], key=lambda stock: (-stock.float_cap, stock.symbol)
+            )
+    return ranking
 
 
 def grouped(stocks: Iterable[C], by: Callable[[C], str]) -> dict[str, list[C]]:

@@ -1,6 +1,6 @@
 """One review, from the universe to all that it publishes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter
@@ -45,17 +45,19 @@ class Outcome(Struct, frozen=True):
         changes = ((m.weight or ZERO) - (before.get(m.symbol) or ZERO) / total for m in self.members)
         return sum((change for change in changes if change > 0), ZERO)
 
-    def decision_rows(self) -> Iterator[Sequence[object]]:
-        """A header, then a row for each security of the universe."""
-        reasons, figures = self.decisions.reasons, self.decisions.figures
-        yield ["symbol", "selected", "reason", *figures]
+    def decision_columns(self) -> dict[str, Sequence[object]]:
+        """With a cell for each security of the universe."""
         symbols = [stock.symbol for stock in self.universe]
-        numbers = (
-            [written(cell) if isinstance(cell, Decimal) else cell for cell in map(column.get, symbols)]
-            for column in figures.values()
-        )
-        selected, why = map(self.selected.__contains__, symbols), map(reasons.__getitem__, symbols)
-        yield from zip(symbols, selected, why, *numbers, strict=True)
+        columns: dict[str, Sequence[object]] = {
+            "symbol": symbols,
+            "selected": list(map(self.selected.__contains__, symbols)),
+            "reason": list(map(self.decisions.reasons.__getitem__, symbols)),
+        }
+        for name, figures in self.decisions.figures.items():
+            columns[name] = [
+                written(cell) if isinstance(cell, Decimal) else cell for cell in map(figures.get, symbols)
+            ]
+        return columns
 
 
 @exactly

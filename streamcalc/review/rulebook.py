@@ -17,7 +17,7 @@ from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.toml import read_toml
 from streamcalc.formats.files.validation import read_fields, shown
-from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.files.writing import csv_of_columns
 from streamcalc.formats.review_files import proforma_csv, rebalance_jsonl, required_columns, securities_of
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate
@@ -86,7 +86,7 @@ class Rulebook(Struct, frozen=True):
 
     def files(self, review: Review) -> Iterator[tuple[str, bytes]]:
         yield "proforma.csv", proforma_csv(review.outcome.members)
-        yield "decisions.csv", csv_bytes(review.outcome.decision_rows())
+        yield "decisions.csv", csv_of_columns(review.outcome.decision_columns())
         yield "rebalance.jsonl", self.event(review)
 
     def event(self, review: Review) -> bytes:

@@ -59,11 +59,11 @@ def members_table(members: Iterable[Member]) -> pa.Table:
 
 def review_tables_of(review: Review, event: dict[str, Any]) -> ReviewTables:
     outcome = review.outcome
-    header, *rows = outcome.decision_rows()
+    decisions = outcome.decision_columns()
     return ReviewTables(
         *(review.selection, review.weighting, review.effective),
         proforma=members_table(outcome.members),
-        decisions=_table(map(str, header), rows),
+        decisions=_table(decisions, zip(*decisions.values(), strict=True)),
         rebalance=pa.Table.from_pylist([event]),
         warnings=outcome.decisions.warnings,
     )

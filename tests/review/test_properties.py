@@ -12,6 +12,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.catalog import find_definition, read_family
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.review_files import read_securities
+from streamcalc.review.candidates import Candidate, ranked
 from streamcalc.review.caps import capped
 from streamcalc.review.outcome import decide
 from streamcalc.review.rulebook import read_rules
@@ -97,4 +98,18 @@ def test_any_review(rulebook, rng):
     rng.shuffle(universe)
     shuffled = decide(family, rules, universe, day)
     assert (shuffled.members, shuffled.reserves) == (outcome.members, outcome.reserves)
-    assert list(shuffled.decision_rows()) == list(outcome.decision_rows())
+    assert shuffled.decision_columns() == outcome.decision_columns()
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from([None, -1, 0, 1, 2]), st.integers(1, 3)), max_size=12), st.randoms()
+)
+def test_ties_in_a_ranking_go_to_the_larger_cap_and_then_to_the_symbol(rows, draw):
+    one, values = Decimal(1), {f"S{n:02}": value for n, (value, _) in enumerate(rows)}
+    stocks = [
+        Candidate(symbol, None, "XNSE", "INR", "IN", one, one, Decimal(shares), one, False)
+        for symbol, (_, shares) in zip(values, rows, strict=True)
+    ]
+    expected = sorted(stocks, key=lambda s: (-(values[s.symbol] or 0), -s.shares, s.symbol))
+    draw.shuffle(stocks)
+    assert ranked(stocks, by=lambda stock: values[stock.symbol]) == expected

@@ -61,9 +61,13 @@ class Ticks(Struct, frozen=True):
     def columns(self) -> tuple[NDArray[Any], ...]:
         return self.ts, self.kind, self.slot, self.low, self.high, self.position
 
+    @property
+    def is_in_time_order(self) -> bool:
+        return not (self.ts[1:] < self.ts[:-1]).any()
+
     def in_time_order(self) -> "Ticks":
         """Rows of equal time keep their order."""
-        return self[np.argsort(self.ts, kind="stable")] if (self.ts[1:] < self.ts[:-1]).any() else self
+        return self if self.is_in_time_order else self[np.argsort(self.ts, kind="stable")]
 
 
 DTYPES = (np.int64, np.uint8, np.int64, np.float64, np.float64, np.int64)

@@ -54,7 +54,9 @@ class TimeOrder:
                 self._on_reject(reject)
             self._events += batch.events
             run.append(batch.ticks[batch.ticks.kind != BAD] if batch.rejects else batch.ticks)
-            if (count := count + len(run[-1])) >= _RUN:
+            count += len(run[-1])
+            # Joining batches is only of use for sorting them, or to make a block worth its upkeep.
+            if count >= _RUN or (len(run) == 1 and count >= _BLOCK // 2 and run[0].is_in_time_order):
                 self._write(source, run)
                 run, count = [], 0
         self._write(source, run)

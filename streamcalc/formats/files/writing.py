@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -52,8 +52,28 @@ def write_file(path: Path, content: bytes) -> None:
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    lines = [",".join([_WRITERS.get(type(cell), _other)(cell) for cell in row]) or '""' for row in rows]
-    return "\n".join([*lines, ""]).encode()
+    return _lines(map(_written, rows))
+
+
+def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
+    """The same, with their names as a header. A long table is written sooner this way."""
+    return _lines([_written(columns), *zip(*map(_written_column, columns.values()), strict=True)])
+
+
+def _lines(rows: Iterable[Sequence[str]]) -> bytes:
+    return "\n".join([*[line or '""' for line in map(",".join, rows)], ""]).encode()
+
+
+def _written(cells: Iterable[object]) -> list[str]:
+    return [_WRITERS.get(type(cell), _other)(cell) for cell in cells]
+
+
+def _written_column(cells: Sequence[Any]) -> Sequence[str]:
+    if set(map(type, cells)) == {str}:
+        whole, starts = "".join(cells), {cell[:1] for cell in cells}
+        if _text(whole) == whole and starts.isdisjoint(_FORMULA_STARTS):
+            return cells
+    return _written(cells)
 
 
 def _text(text: str) -> str:
