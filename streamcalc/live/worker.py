@@ -148,8 +148,9 @@ class Worker:
                 if self._mqtt:
                     self._mqtt.forget(status.indices)
             for number in assigned - self._tasks.keys():
-                self._statuses[number] = ShardStatus(self._metrics, number, self._settings.clock)
-                self._tasks[number] = asyncio.create_task(_undeterred(partial(self._keep, shares[number])))
+                status = self._statuses[number] = ShardStatus(self._metrics, number, self._settings.clock)
+                keep = partial(self._keep, shares[number])
+                self._tasks[number] = asyncio.create_task(_undeterred(keep, status.restarting))
             if not assigned:
                 log.info("standing by: the group has given us no shard")
 
@@ -171,7 +172,9 @@ class Worker:
                     await self._group.stable.wait()
 
 
-async def _undeterred(job: Callable[[], Coroutine[None, None, None]]) -> None:
+async def _undeterred(
+    job: Callable[[], Coroutine[None, None, None]], on_abandoned: Callable[[], None] = lambda: None
+) -> None:
     """aiokafka can raise a CancelledError that is not ours, which would pass for an order to stop."""
     while True:
         task = asyncio.create_task(job())
@@ -184,6 +187,7 @@ async def _undeterred(job: Callable[[], Coroutine[None, None, None]]) -> None:
         if not task.cancelled():
             return task.result()
         log.warning("a call to Kafka was abandoned; recovering from what was committed")
+        on_abandoned()
         await asyncio.sleep(RETRY_SECONDS)
 
 

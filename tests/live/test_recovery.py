@@ -4,6 +4,7 @@ import sys
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
+from tests.deploy.servers import Worker
 from tests.support.processes import running
 from tests.support.scenario import MON, Scenario, at, event, index, member, through, trade
 
@@ -45,12 +46,15 @@ main()
 
 
 def test_a_cancellation_from_within_aiokafka_does_not_end_the_worker(live, pair, tmp_path):
+    seen = Worker(tmp_path)
     flags = "--indices", pair.indices, "--clock", "event", "--partitions", 1, *live.options
+    flags += "--http", f"127.0.0.1:{seen.port}"
     with running([sys.executable, "-c", ABANDONS_ONCE, "run", *flags], log := tmp_path / "run.log") as worker:
         worker.log = log
         live.logged(worker, "was abandoned")
         live.heartbeat(at(MON, "16:00"))
         assert [record["seq"] for record in live.records(4)] == [1, 2, 3, 4]
+        assert seen.samples()["streamcalc_shard_restarts_total", "0"] == 1
         live.stop(worker)
 
 
