@@ -65,15 +65,17 @@ class PriceVector:
 
     def begun_again(self) -> "PriceVector":
         """A twin that acts as if made from `all_carried`. A price that is just its tick's needs no work."""
-        if len(rows := (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]):
-            self._base = self._base.copy()
-            for n in rows.tolist():
-                self._base[n] = self.carried(n)
-            self._load(rows, [self._base[n] for n in rows.tolist()])
+        rows = (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]
+        if carried := list(map(self.carried, rows.tolist())):
+            self._base, self._moved[rows] = self._base.copy(), False  # so that neither makes them again
+            for n, each in zip(rows.tolist(), carried, strict=True):
+                self._base[n] = each
         twin = copy(self)
         for name in _CHANGING:
             setattr(twin, name, getattr(self, name).copy())
         twin._seen, twin.just_jumped = -1, []
+        if carried:
+            twin._load(rows, carried)
         return twin
 
     @property

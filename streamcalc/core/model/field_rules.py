@@ -16,8 +16,6 @@ from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
 from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.exchanges import TIMEZONES
 
-_SMALLEST, _LARGEST = Decimal(repr(SMALLEST)), Decimal(repr(LARGEST))
-
 
 def rule(text: str, holds: Callable[[Any], object]) -> Meta:
     return Meta(description=text, extra={"holds": holds})
@@ -45,7 +43,7 @@ def is_timezone(name: str) -> bool:
 
 
 def _in_range(number: Decimal) -> bool:
-    return _SMALLEST <= number <= _LARGEST
+    return SMALLEST <= float(number) <= LARGEST
 
 
 is_pair = re.compile(r"([A-Z]{3})(?!\1)[A-Z]{3}").fullmatch

@@ -61,7 +61,7 @@ def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
 
 
 def _lines(rows: Iterable[Sequence[str]]) -> bytes:
-    return "\n".join([*[line or '""' for line in map(",".join, rows)], ""]).encode()
+    return "\n".join([*[",".join(row) or '""' * len(row) for row in rows], ""]).encode()
 
 
 def _written(cells: Iterable[object]) -> list[str]:
