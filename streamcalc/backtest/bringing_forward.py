@@ -23,7 +23,7 @@ class Listing(Struct):
 
     stock: Candidate
     since: date  # a close from before this is older than its price, or under another symbol or share count
-    closed_on: date | None = None  # of the last close that it took
+    closed_on: int = 0  # the ordinal of the last close that it took
     gone: str | None = None  # why it no longer trades
 
 
@@ -53,7 +53,7 @@ def _take_closes(listings: Sequence[Listing], history: History, up_to: date, kno
     closes = history.last_closes(symbols, since, up_to, known_on)
     for listing, day, price in zip(listings, *closes, strict=True):
         if day:
-            listing.closed_on, listing.stock = date.fromordinal(day), replace(listing.stock, price=price)
+            listing.closed_on, listing.stock = day, replace(listing.stock, price=price)
 
 
 def _take(action: Action, listing: Listing, trading: dict[str, Listing], book: Rulebook) -> None:

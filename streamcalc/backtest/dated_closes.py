@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.model.ticks import CLOSE, NO_TICKS, Ticks, from_columns, joined
 
-_RUN = 1 << 18
+_RUN = 1 << 17
 
 
 class _Run(Struct, frozen=True):
-    """Closes in order of date. Those of `days[n]` are from `starts[n]` to `starts[n + 1]`."""
+    """Closes in order of date. From `starts[n]` to `starts[n + 1]` they are of `days[n]` and `ts[n]`."""
 
     days: Floats
+    ts: Ints
     starts: Ints
     slot: NDArray[np.unsignedinteger]
-    ts: Ints
     price: Floats
 
     @classmethod
@@ -26,14 +26,16 @@ class _Run(Struct, frozen=True):
         if (day[1:] < day[:-1]).any():
             order = day.argsort(kind="stable")
             day, slot, ts, price = day[order], slot[order], ts[order], price[order]
-        starts = np.concatenate([[0], np.flatnonzero(day[1:] > day[:-1]) + 1, [len(day)]])
-        return cls(day[starts[:-1]], starts, slot, ts, price)
+        changes = np.flatnonzero((day[1:] != day[:-1]) | (ts[1:] != ts[:-1])) + 1
+        starts = np.concatenate([[0], changes, [len(day)]])
+        return cls(day[starts[:-1]], ts[starts[:-1]], starts, slot, price)
 
     def between(self, first: int, last: int, known_by: int, wanted: Mask) -> Ticks:
         start, end = self.starts[self.days.searchsorted((first, last + 1))]
-        rows = start + np.flatnonzero(wanted.take(self.slot[start:end]) & (self.ts[start:end] <= known_by))
-        days, kinds = self.days[self.starts.searchsorted(rows, "right") - 1], np.full(len(rows), CLOSE)
-        return from_columns((self.ts[rows], kinds, self.slot[rows], self.price[rows], days, rows))
+        rows = start + np.flatnonzero(wanted.take(self.slot[start:end]))
+        n, kinds = self.starts.searchsorted(rows, "right") - 1, np.full(len(rows), CLOSE)
+        closes = from_columns((self.ts[n], kinds, self.slot[rows], self.price[rows], self.days[n], rows))
+        return closes[closes.ts <= known_by]
 
 
 class DatedCloses:

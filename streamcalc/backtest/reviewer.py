@@ -15,7 +15,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
 from streamcalc.review.candidates import Candidate, Weights
 from streamcalc.review.dates import ReviewDates
-from streamcalc.review.decisions import Decisions, listed
+from streamcalc.review.decisions import Decisions, Figure, listed
 from streamcalc.review.outcome import decide
 from streamcalc.review.rulebook import Review, Rulebook, uncovered
 from streamcalc.review.rules import Selection
@@ -32,15 +32,18 @@ def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
 class Reviewer:
     def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
         self._book, self._universes, self._history, self._stale_after = book, universes, history, stale_after
-        self._last: Review | None = None
+        self._remembered: dict[str, dict[str, Figure]] = {}  # by column, from the last review
+        self._remembered_on = date.min
 
     def hold(self, dates: ReviewDates, members: Collection[str]) -> Review:
         """`members` are the index's own, by their symbols of the selection day."""
         try:
-            self._last = self._review(dates, members)
+            review = self._review(dates, members)
         except InputError as error:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
-        return self._last
+        figures, self._remembered_on = review.outcome.decisions.figures, review.selection
+        self._remembered = {column: figures.get(column, {}) for column in self._book.rules.remembered}
+        return review
 
     def _review(self, dates: ReviewDates, members: Collection[str]) -> Review:
         book, day = self._book, dates.selection
@@ -64,11 +67,8 @@ class Reviewer:
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
         """Such as the group that each was in at the last review. The first takes the universe's word."""
-        if not self._last:
-            return stocks
-        for column in self._book.rules.remembered:
-            figures = self._last.outcome.decisions.figures.get(column, {})
-            symbols = self._history.renamed(figures, self._last.selection, day)
+        for column, figures in self._remembered.items():
+            symbols = self._history.renamed(figures, self._remembered_on, day)
             last = {
                 now: Decimal(figure) for was, now in symbols.items() if (figure := figures[was]) is not None
             }
@@ -105,7 +105,7 @@ class Reviewer:
             yield f"members that the universe of {universe.date} lacks will leave: {listed(sorted(unlisted))}"
         oldest = dates.weighting - _WITHOUT_A_CLOSE
         needs_closes = universe.date < oldest or self._history.first_close <= dates.weighting
-        unpriced = sorted(each.stock.symbol for each in held if (each.closed_on or date.min) < oldest)
+        unpriced = sorted(each.stock.symbol for each in held if each.closed_on < oldest.toordinal())
         if needs_closes and unpriced:
             yield (
                 f"no prices for {listed(unpriced)}: DATA has no close from {max(oldest, universe.date)} to "

@@ -47,6 +47,7 @@ class Universes:
                 "so add one, or move start.date later"
             )
         if not self._last or self._last.date != self.dates[count - 1]:
+            self._last = None  # so that the next can have its memory
             table = self.table(dated := self.dates[count - 1])
             self._last = Universe(dated, table, self._book.universe(table))
             self.taken.append(dated)

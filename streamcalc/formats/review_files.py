@@ -4,26 +4,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
-from functools import cache
 from inspect import signature
-from itertools import islice
+from itertools import islice, repeat
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import orjson
 from msgspec import Struct
-from msgspec.structs import FieldInfo, asdict, fields
+from msgspec.structs import FieldInfo, fields
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import plain
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
-from streamcalc.formats.files.writing import csv_of_columns
+from streamcalc.formats.files.writing import csv_of_columns, plain_numbers
 from streamcalc.formats.tables.header import require
 from streamcalc.formats.tables.whole_table import Table, read_table
 
@@ -80,7 +78,11 @@ def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Ro
 
 
 def proforma_csv(members: Sequence[Member]) -> bytes:
-    return csv_of_columns({name: list(map(attrgetter(name), members)) for name in Member.__struct_fields__})
+    return csv_of_columns(_member_columns(members))
+
+
+def _member_columns(members: Sequence[Member]) -> dict[str, list[Any]]:
+    return {name: list(map(attrgetter(name), members)) for name in Member.__struct_fields__}
 
 
 def rebalance_id(family: str, effective: date) -> str:
@@ -98,20 +100,23 @@ def rebalance_jsonl(
         "family": family,
         "date": effective,
         "as_of": as_of,
-        "members": list(map(_given_fields, members)),
-        "reserves": list(map(_given_fields, reserves)),
+        "members": _as_json(members),
+        "reserves": _as_json(reserves),
     }
     return orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE)
 
 
-def _given_fields(member: Member) -> dict[str, object]:
-    given = asdict(member)
-    for name in ("price", "shares", "free_float", "cap_factor", "weight"):
-        if (number := given[name]) is None:
-            del given[name]
+def _as_json(members: Sequence[Member]) -> orjson.Fragment:
+    """Their numbers have no exponent, and one that is not given is left out."""
+    columns = _member_columns(members)
+    parts = [[f'{{"symbol":{orjson.dumps(symbol).decode()}' for symbol in columns.pop("symbol")]]
+    for name, cells in columns.items():
+        if name in _CODES:
+            written = {code: f',"{name}":{orjson.dumps(code).decode()}' for code in set(cells)}
+            parts.append(list(map(written.__getitem__, cells)))
         else:
-            given[name] = orjson.Fragment(plain(number))
-    return given
+            parts.append([text and f',"{name}":{text}' for text in plain_numbers(cells)])
+    return orjson.Fragment(f"[{','.join(map(''.join, zip(*parts, repeat('}'), strict=False)))}]")
 
 
 def _symbol_problems(table: Table) -> Iterator[str]:
@@ -146,7 +151,9 @@ def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequ
             return table.booleans(name)
         cells = table.numbers(name) if kind is Decimal else table.text(name)
         if name in _CODES:
-            cells = list(map(cache(currency_code if name == "currency" else str.upper), cells))
+            read = currency_code if name == "currency" else str.upper
+            if respelt := {cell: code for cell in set(cells) if (code := read(cell)) != cell}:
+                cells = list(map(respelt.get, cells, cells))
         return _converted(table, name, of_cells, cells)
     except InputError as error:
         problems += error.args
@@ -156,11 +163,12 @@ def _column(table: Table, name: str, of_cells: Any, problems: list[str]) -> Sequ
 def _converted(table: Table, name: str, of_cells: Any, cells: list[str]) -> list[object]:
     """Tests as few values against the rule as will do. Only a bad column is gone through by row."""
     rule, kind = _rule_of(of_cells), _bare(of_cells)
-    distinct = dict.fromkeys(filter(None, cells))
-    given = list(map(kind, distinct))
-    values: list[object] = (
-        given if len(given) == len(cells) else list(map(dict(zip(distinct, given, strict=True)).get, cells))
-    )
+    values: list[Any]
+    if all(cells) and len(set(cells[:20])) == 20:  # so few are likely to repeat
+        values = given = list(map(kind, cells))
+    else:
+        known = {cell: kind(cell) for cell in set(cells) if cell}
+        values, given = list(map(known.get, cells)), list(known.values())
     if rule.get("is_range") and (least := min(given, default=0)) > 0:
         given = [least, max(given)]
     if rule and not all(map(rule["holds"], given)):

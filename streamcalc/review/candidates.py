@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from msgspec import Struct
 
-from streamcalc.core.exact import ZERO
+from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.model.field_rules import (
     Country,
     Currency,
@@ -43,7 +43,7 @@ class Candidate(Struct, frozen=True):
     place: int = 0
 
     def problems(self) -> Iterator[tuple[str, str]]:
-        if self.currency == "USD" and self.usd_rate not in (None, 1):
+        if self.currency == "USD" and self.usd_rate and self.usd_rate != ONE:
             yield "usd_rate", f"must be 1 where the currency is USD, got {self.usd_rate}"
 
     @property
@@ -78,7 +78,11 @@ def total_float_cap(stocks: Iterable[Candidate]) -> Decimal:
 def ranked(stocks: Iterable[C], by: Callable[[C], Decimal | None] = lambda stock: None) -> list[C]:
     """Highest first. Ties go to the larger free-float market cap, then to the symbol."""
     stocks = list(stocks)
-    values = [by(stock) or ZERO for stock in stocks]
+    return ranked_on(stocks, [by(stock) or ZERO for stock in stocks])
+
+
+def ranked_on(stocks: Sequence[C], values: Sequence[Decimal]) -> list[C]:
+    """The same, given a value for each."""
     order = sorted(range(len(stocks)), key=values.__getitem__, reverse=True)
     ranking, values = [stocks[n] for n in order], [values[n] for n in order]
     end = 0

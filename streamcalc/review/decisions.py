@@ -32,15 +32,19 @@ class Decisions:
 
     def screen(self, universe: Iterable[C], tests: Callable[[C], Iterable[Failure]]) -> list[C]:
         """The securities that pass every test. The first that another fails is its reason."""
-        eligible, incomplete = [], []
+        return self.screen_by(universe, [lambda stock: next(filter(None, tests(stock)), None)])
+
+    def screen_by(self, universe: Iterable[C], tests: Sequence[Callable[[C], Failure]]) -> list[C]:
+        eligible, incomplete, tests = [], [], [can_be_held, *tests]
         for stock in universe:
-            failure = can_be_held(stock) or next(filter(None, tests(stock)), None)
-            if failure is None:
+            for test in tests:
+                if failure := test(stock):
+                    self.explain(stock, f"not eligible: {failure}")
+                    if lacks_data(failure):
+                        incomplete.append(f"{stock.symbol} ({failure})")
+                    break
+            else:
                 eligible.append(stock)
-                continue
-            self.explain(stock, f"not eligible: {failure}")
-            if lacks_data(failure):
-                incomplete.append(f"{stock.symbol} ({failure})")
         if incomplete:
             self.warn(f"not eligible for lack of data: {listed(incomplete)}")
         return eligible

@@ -37,9 +37,8 @@ def as_calculated(stock: Candidate, rounding: Rounding) -> Candidate:
     return stock
 
 
-def as_member(stock: Candidate, **changes: Decimal) -> Member:
-    member = Member(*_member_cells(stock))
-    return replace(member, **changes) if changes else member
+def as_member(stock: Candidate, cap_factor: Decimal = ONE, weight: Decimal | None = None) -> Member:
+    return Member(*_member_cells(stock), cap_factor=cap_factor, weight=weight)  # type: ignore[misc]
 
 
 def written(number: Decimal) -> Decimal:
@@ -50,11 +49,10 @@ def _with_index_shares(stocks: Sequence[Candidate], weights: Weights) -> list[Me
     """The calculator scales them to each index's level, so the basket's worth is ours to choose."""
     worth = total_float_cap(stocks)
     return [
-        as_member(
-            stock,
+        replace(
+            as_member(stock, weight=written(weights[stock.symbol])),
             shares=written(worth * weights[stock.symbol] / stock.in_usd(ONE)),
             free_float=ONE,
-            weight=written(weights[stock.symbol]),
         )
         for stock in stocks
     ]
@@ -79,7 +77,7 @@ def _with_cap_factors(
             "which may take one past its cap; the pro-forma gives the weights after rounding"
         )
         weights = held
-    return [as_member(s, cap_factor=factors[s.symbol], weight=written(weights[s.symbol])) for s in stocks]
+    return [as_member(s, factors[s.symbol], written(weights[s.symbol])) for s in stocks]
 
 
 def _still_positive(stock: Candidate, key: str, number: Decimal, places: int | None) -> Decimal:

@@ -1,6 +1,7 @@
 """When an equity group must look at prices between its cuts: just before ticks that it may not use begin."""
 
 from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import compress
 
@@ -9,7 +10,7 @@ from streamcalc.core.instants import NEVER
 from streamcalc.core.maintenance.cum_prices import securities_held_or_due
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.market import Market
-from streamcalc.core.market.price_lookup import MemberLookup
+from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -69,11 +70,15 @@ class BetweenCuts:
             lookup = self._baskets.lookup
             if securities != self._baskets.securities:
                 lookup = MemberLookup(self._market.prices, securities, self._barred, self._kind)
-            latest = lookup.latest()
-            prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())
-            stands_in = ((latest.asof > 0) & (latest.override_until == 0)).tolist()
-            self._barred.note(compress(zip(lookup.symbols, prices, strict=True), stands_in))
+            self._barred.note(_standing_in(lookup.symbols, lookup.latest()))
         return now in self._due
 
     def end_day(self) -> None:
         self._barred.end_day()
+
+
+def _standing_in(symbols: Sequence[str], latest: Latest) -> Iterator[tuple[str, Price]]:
+    prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())
+    yield from compress(
+        zip(symbols, prices, strict=True), ((latest.asof > 0) & (latest.override_until == 0)).tolist()
+    )

@@ -96,6 +96,8 @@ class PriceVector:
         latest = self.latest = self.lookup.latest()
         new = (latest.asof != self.asof) | (latest.low != self._low) | (latest.high != self._high)
         new &= latest.asof > self._floor
+        if not (self.watches or new.any()):
+            return True
         offered, lowest = self._offered(latest), self.price
         if self._adjusting:
             # A loop, but only over the rare tick from before an ex-date that comes after the adjustment.

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from streamcalc.core.model.ticks import Ticks, from_columns
 
 _IN_MEMORY = 1 << 22
+_PROBE = 16  # the shortest run of equal values that is worth storing as one
 
 
 class _Column(Struct, frozen=True, gc=False):
     dtype: str
     base: int = 0
+    runs: int = 0  # of equal values, if it is stored as a value and a length for each
 
 
 class Spilled(Struct, frozen=True):
@@ -33,30 +35,43 @@ class Spill:
         self._file.close()
 
     def write(self, ticks: Ticks) -> Spilled:
-        """Integers go as their distance from the least, in as few bytes as will do. That halves the file."""
-        offset, columns = self._file.tell(), []
+        offset = self._file.tell()
         is_one_price = ticks.low is ticks.high or np.array_equal(ticks.low, ticks.high)
         prices = [ticks.low] if is_one_price else [ticks.low, ticks.high]
         arrays: list[NDArray[Any]] = [ticks.ts, ticks.kind, ticks.slot, ticks.position, *prices]
-        for array in arrays:
-            base = int(array.min()) if array.dtype == np.int64 else 0
-            if array.dtype == np.int64:
-                narrow = np.empty(len(array), np.min_scalar_type(int(array.max()) - base))
-                array = np.subtract(array, base, out=narrow, casting="unsafe")
-            self._file.write(np.ascontiguousarray(array).data)
-            columns.append(_Column(array.dtype.str, base))
+        columns = list(map(self._write_column, arrays))
         ids = b"" if ticks.ids is None else msgspec.msgpack.encode(ticks.ids.tolist())
         self._file.write(ids)
         return Spilled(offset, len(ticks), columns, len(ids))
 
+    def _write_column(self, array: NDArray[Any]) -> _Column:
+        """Repeats, such as the time and date of a day's closes, go once. Integers go as their distance from
+        the least, in as few bytes as will do. That halves the file.
+        """
+        runs = 0
+        if len(array) > _PROBE and array[0] == array[_PROBE - 1]:
+            bounds = np.concatenate([[0], (array[1:] != array[:-1]).nonzero()[0] + 1, [len(array)]])
+            if len(bounds) * _PROBE < len(array):
+                array, runs = array[bounds[:-1]], len(bounds) - 1
+                self._file.write(np.diff(bounds).data)
+        base = int(array.min()) if array.dtype == np.int64 else 0
+        if array.dtype == np.int64:
+            narrow = np.empty(len(array), np.min_scalar_type(int(array.max()) - base))
+            array = np.subtract(array, base, out=narrow, casting="unsafe")
+        self._file.write(np.ascontiguousarray(array).data)
+        return _Column(array.dtype.str, base, runs)
+
+    def _read_column(self, column: _Column, rows: int) -> NDArray[Any]:
+        lengths = np.frombuffer(self._file.read(column.runs * 8), np.int64)
+        size = (column.runs or rows) * np.dtype(column.dtype).itemsize
+        array = np.frombuffer(self._file.read(size), column.dtype)
+        if column.base:
+            array = np.add(array, column.base, dtype=np.int64, casting="unsafe")
+        return array.repeat(lengths) if column.runs else array
+
     def read(self, block: Spilled) -> Ticks:
         self._file.seek(block.offset)
-        arrays = []
-        for column in block.columns:
-            array = np.frombuffer(self._file.read(block.rows * np.dtype(column.dtype).itemsize), column.dtype)
-            arrays.append(
-                np.add(array, column.base, dtype=np.int64, casting="unsafe") if column.base else array
-            )
+        arrays = [self._read_column(column, block.rows) for column in block.columns]
         ts, kind, slot, position, *prices = arrays
         ids = msgspec.msgpack.decode(self._file.read(block.id_bytes)) if block.id_bytes else None
         return from_columns((ts, kind, slot, prices[0], prices[-1], position), ids)

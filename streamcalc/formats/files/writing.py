@@ -57,7 +57,11 @@ def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
 
 def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
     """The same, with their names as a header. A long table is written sooner this way."""
-    return _lines([_written(columns), *zip(*map(_written_column, columns.values()), strict=True)])
+    return csv_bytes([list(columns)]) + csv_below_header(columns.values())
+
+
+def csv_below_header(columns: Iterable[Sequence[object]]) -> bytes:
+    return _lines(zip(*map(_written_column, columns), strict=True))
 
 
 def _lines(rows: Iterable[Sequence[str]]) -> bytes:
@@ -69,11 +73,26 @@ def _written(cells: Iterable[object]) -> list[str]:
 
 
 def _written_column(cells: Sequence[Any]) -> Sequence[str]:
-    if set(map(type, cells)) == {str}:
-        whole, starts = "".join(cells), {cell[:1] for cell in cells}
-        if _text(whole) == whole and starts.isdisjoint(_FORMULA_STARTS):
+    kinds = set(map(type, cells))
+    if kinds == {str}:
+        whole = "\0" + "\0".join(cells)
+        if _text(whole) == whole and not any(
+            f"\0{start}" in whole for start in _FORMULA_STARTS if start in whole
+        ):
             return cells
+    elif kinds <= {Decimal, int, NoneType}:
+        return plain_numbers(cells)
+    elif len(kinds) == 1:
+        return list(map(_WRITERS.get(kinds.pop(), _other), cells))
     return _written(cells)
+
+
+def plain_numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
+    """`plain` of each, and nothing for None."""
+    texts = ["" if number is None else str(number) for number in numbers]
+    if "E" in "".join(texts).upper():
+        return [f"{Decimal(text):f}" if "E" in text or "e" in text else text for text in texts]
+    return texts
 
 
 def _text(text: str) -> str:

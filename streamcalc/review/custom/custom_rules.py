@@ -13,7 +13,7 @@ from streamcalc.core.model.field_rules import Count, Float, Name, rule
 from streamcalc.formats.review_files import Extras
 from streamcalc.formats.tables.typed_words import keyword
 from streamcalc.review.buffers import GroupLimit, buffered
-from streamcalc.review.candidates import Candidate, Weights, folded, grouped, ranked
+from streamcalc.review.candidates import Candidate, Weights, folded, grouped, ranked_on
 from streamcalc.review.caps import CappedGroups, capped_by_rank
 from streamcalc.review.custom.columns import Column
 from streamcalc.review.custom.effective_day import DayOfMonth, day_of_month
@@ -123,11 +123,11 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         for warning in (each for screen in self.screens for each in screen.misspellings(universe)):
             decisions.warn(warning)
         tests, read = list(self._tests()), self._ranking.reader()
-        eligible = decisions.screen(universe, lambda stock: (test(stock) for test in tests))
+        eligible = decisions.screen_by(universe, tests)
         sign = -1 if self.rank_by.startswith("-") else 1
         order = self._ranking.name + (", smallest first" if sign < 0 else "")
-        values = {stock.symbol: read(stock) for stock in eligible}
-        ranking = ranked(eligible, by=lambda stock: sign * values[stock.symbol])
+        values = list(map(read, eligible))
+        ranking = ranked_on(eligible, values if sign > 0 else [-value for value in values])
         places = buffered(
             ranking,
             self.count,
@@ -141,7 +141,9 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
             decisions.explain(stock, f"rank {rank} by {order}: {why}")
             (members if chosen else reserves).append(stock)
         decisions.figures["rank"] = {stock.symbol: rank for rank, stock in enumerate(ranking, 1)}
-        decisions.figures["ranked_on"] = {symbol: trusted(value) for symbol, value in values.items()}
+        decisions.figures["ranked_on"] = {
+            s.symbol: trusted(value) for s, value in zip(eligible, values, strict=True)
+        }
         if self.count and reserves and len(members) < self.count:
             decisions.warn(f"review.limits leave room for only {len(members)} of the {self.count} places")
         elif self.count:
