@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from streamcalc.core.model.ticks import CLOSE, TRADE, from_columns
+from streamcalc.formats.event_files.spill import Spill
+
+
+@pytest.mark.parametrize("lengths", [[1], [16], [17], [500], [200, 1, 300], [40, *[1] * 100], [3] * 50])
+def test_blocks_come_back_whole_however_their_values_repeat(lengths):
+    run, rows = np.repeat(np.arange(len(lengths)), lengths), np.arange(sum(lengths))
+    ts, kinds = 1_720_174_500 * 10**9 + run * 86_400 * 10**9, np.where(run % 2, TRADE, CLOSE)
+    ticks = from_columns((ts, kinds, run * 300, 100 + rows / 100, 739_072 + run, (rows + 1) << 16))
+    spill = Spill()
+    blocks = [(part, spill.write(part)) for part in (ticks, ticks[::-1], ticks[:1])]
+    for written, block in reversed(blocks):
+        read = spill.read(block)
+        assert [column.tolist() for column in read.columns] == [column.tolist() for column in written.columns]
+    spill.close()
