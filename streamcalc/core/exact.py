@@ -55,12 +55,6 @@ def trusted(number: Decimal) -> Decimal:
     return number.normalize(_TRUSTED)
 
 
-def plain(number: Decimal) -> str:
-    """With no exponent. Few have one, and `str` is three times as quick as `format`."""
-    text = str(number)
-    return f"{number:f}" if "E" in text or "e" in text else text
-
-
 def rounded(number: Decimal, places: int | None) -> Decimal:
     """Round half away from zero. With `places` None, do not round."""
     if places is None:

@@ -8,7 +8,7 @@ from random import Random
 
 from streamcalc.demo.samples import COMPANIES, START_RATES
 from streamcalc.formats.definitions.calendar_file import load_calendar
-from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.files.csv_text import csv_bytes
 
 _START = date(2021, 12, 31)  # as in custom.toml
 _BEFORE, _AFTER = timedelta(days=140), timedelta(days=730)

@@ -10,7 +10,7 @@ from streamcalc.core.futures.rolls import RollSchedule
 from streamcalc.core.model.definitions import Family
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import RULEBOOKS, read_family
-from streamcalc.formats.files.writing import csv_bytes
+from streamcalc.formats.files.csv_text import csv_bytes
 
 _BIRDS = (
     "BARBET BULBUL COUCAL DRONGO EGRET FLORICAN GREBE HOOPOE IORA JACANA KOEL LAPWING "

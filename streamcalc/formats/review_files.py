@@ -19,9 +19,9 @@ from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
+from streamcalc.formats.files.csv_text import csv_of_columns, plain_numbers
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
-from streamcalc.formats.files.writing import csv_of_columns, plain_numbers
 from streamcalc.formats.tables.header import require
 from streamcalc.formats.tables.whole_table import Table, read_table
 
@@ -73,7 +73,7 @@ def securities_of(kind: type[_Row], table: Table, extras: Extras | None = None) 
 
 def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Row]:
     if all(each.kind is not each.KEYWORD_ONLY for each in signature(kind).parameters.values()):
-        return list(map(kind, *columns.values()))  # ten times as quick
+        return list(map(kind, *columns.values()))  # far quicker
     return [kind(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True)]
 
 

@@ -14,10 +14,10 @@ from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import find_definition
+from streamcalc.formats.files.csv_text import csv_of_columns
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.toml import read_toml
 from streamcalc.formats.files.validation import read_fields, shown
-from streamcalc.formats.files.writing import csv_of_columns
 from streamcalc.formats.review_files import proforma_csv, rebalance_jsonl, required_columns, securities_of
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate

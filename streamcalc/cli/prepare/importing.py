@@ -114,7 +114,7 @@ def members(
     other_day: OtherDay = False,
 ) -> None:
     """A list (symbol, shares, optional free_float) or NSE's weights sheet, to a members file."""
-    from streamcalc.formats.files.writing import csv_bytes
+    from streamcalc.formats.files.csv_text import csv_bytes
     from streamcalc.importers.baskets.members import member_rows
 
     write_output(

@@ -15,8 +15,8 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.exact import trusted
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import Levels
+from streamcalc.formats.files.csv_text import csv_bytes
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.formats.files.writing import csv_bytes
 from streamcalc.formats.output.replication import terms_of
 
 _MEMBERS = (

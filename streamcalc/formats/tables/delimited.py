@@ -12,7 +12,7 @@ from streamcalc.formats.tables.header import HEADER_WITHIN, Row, likeness
 SEPARATORS = ",;\t|"
 _MAX_COLUMNS = 100_000  # counting the commas of JSON cells
 _MAX_LINES_IN_CELL = 1000
-_GUARD = re.compile(r"^'(?=[-=+@\t\r\n])")  # what output.csv_bytes puts before a would-be formula
+_GUARD = re.compile(r"^'(?=[-=+@\t\r\n])")  # what `csv_bytes` puts before a would-be formula
 _needs_tidying = re.compile(r"[^!-&(-~]").search  # a space of some kind, or an apostrophe, may be there
 
 csv.field_size_limit(MAX_RECORD_BYTES)

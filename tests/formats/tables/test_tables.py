@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.csv_text import csv_bytes
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
-from streamcalc.formats.files.writing import csv_bytes
 from streamcalc.formats.tables import xlsx as sheets
 from streamcalc.formats.tables.whole_table import read_table
 

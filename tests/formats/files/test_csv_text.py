@@ -5,7 +5,7 @@ from decimal import Decimal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamcalc.formats.files.writing import csv_bytes, csv_of_columns
+from streamcalc.formats.files.csv_text import csv_bytes, csv_of_columns
 
 TEXTS = st.lists(st.text('ab ,"\n\r\t=+-@é', max_size=4), min_size=1, max_size=4)
 
