@@ -5,7 +5,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.model.ticks import CLOSE, NO_TICKS, Ticks, from_columns, joined
+from streamcalc.core.model.ticks import CLOSE, Ticks, from_columns, joined
 
 _RUN = 1 << 17
 
@@ -62,7 +62,7 @@ class DatedCloses:
         """Of the `wanted` slots, by date, then by time, and then as they came."""
         self._end_run()
         runs = (run for run in self._runs if run.days[0] <= last and first <= run.days[-1])
-        closes = joined([NO_TICKS, *(run.between(first, last, known_by, wanted) for run in runs)])
+        closes = joined([run.between(first, last, known_by, wanted) for run in runs])
         return closes[np.lexsort((closes.ts, closes.high))]
 
     def latest(self, first: Ints, last: int, known_by: int) -> tuple[Ints, Floats]:

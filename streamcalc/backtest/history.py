@@ -76,7 +76,7 @@ class History:
 
         Dates are ordinals, and 0 where there is none.
         """
-        slots = self.symbols.member_slots(symbols)
+        slots = np.fromiter(map(self.symbols.slot, symbols), np.int64)
         first = np.full(len(self.symbols), date.max.toordinal())
         first[slots] = list(map(date.toordinal, since))
         days, prices = self._closes.latest(first, up_to.toordinal(), self.known_by(known_on))

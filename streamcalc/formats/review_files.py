@@ -5,21 +5,21 @@ from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
 from inspect import signature
-from itertools import islice, repeat
+from itertools import islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import orjson
 from msgspec import Struct
-from msgspec.structs import FieldInfo, fields
+from msgspec.structs import FieldInfo, asdict, fields
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
-from streamcalc.formats.files.csv_text import csv_of_columns, plain_numbers
+from streamcalc.formats.files.csv_text import csv_of_columns
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
 from streamcalc.formats.tables.header import require
@@ -78,11 +78,7 @@ def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Ro
 
 
 def proforma_csv(members: Sequence[Member]) -> bytes:
-    return csv_of_columns(_member_columns(members))
-
-
-def _member_columns(members: Sequence[Member]) -> dict[str, list[Any]]:
-    return {name: list(map(attrgetter(name), members)) for name in Member.__struct_fields__}
+    return csv_of_columns({name: list(map(attrgetter(name), members)) for name in Member.__struct_fields__})
 
 
 def rebalance_id(family: str, effective: date) -> str:
@@ -100,23 +96,14 @@ def rebalance_jsonl(
         "family": family,
         "date": effective,
         "as_of": as_of,
-        "members": _as_json(members),
-        "reserves": _as_json(reserves),
+        "members": list(map(_given_fields, members)),
+        "reserves": list(map(_given_fields, reserves)),
     }
-    return orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE)
+    return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
 
 
-def _as_json(members: Sequence[Member]) -> orjson.Fragment:
-    """Their numbers have no exponent, and one that is not given is left out."""
-    columns = _member_columns(members)
-    parts = [[f'{{"symbol":{orjson.dumps(symbol).decode()}' for symbol in columns.pop("symbol")]]
-    for name, cells in columns.items():
-        if name in _CODES:
-            written = {code: f',"{name}":{orjson.dumps(code).decode()}' for code in set(cells)}
-            parts.append(list(map(written.__getitem__, cells)))
-        else:
-            parts.append([text and f',"{name}":{text}' for text in plain_numbers(cells)])
-    return orjson.Fragment(f"[{','.join(map(''.join, zip(*parts, repeat('}'), strict=False)))}]")
+def _given_fields(member: Member) -> dict[str, object]:
+    return {name: value for name, value in asdict(member).items() if value is not None}
 
 
 def _symbol_problems(table: Table) -> Iterator[str]:

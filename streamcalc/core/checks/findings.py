@@ -55,17 +55,10 @@ class Cut(Struct, frozen=True, kw_only=True):
         self, texts: Mapping[int, str], of_cell: Ints, among: Mask | None = None
     ) -> dict[int, str]:
         """For each index, the text of its first member that has one. `of_cell` gives each cell's key."""
-        indices, cells = self.matrix.first_of(_having(texts, of_cell))
+        indices, cells = self.matrix.first_of(np.isin(of_cell, list(texts)))
         if among is not None:
             indices, cells = indices[among[indices]], cells[among[indices]]
         return dict(zip(indices.tolist(), map(texts.__getitem__, of_cell[cells].tolist()), strict=True))
-
-
-def _having(texts: Mapping[int, str], keys: Ints) -> Mask:
-    """Which keys have a text. A key is a place, or -1 for none."""
-    has = np.zeros(max(int(keys.max()), max(texts, default=0)) + 2, bool)
-    has[list(texts)] = True
-    return has[keys]
 
 
 class Note(Struct, frozen=True):
@@ -95,7 +88,7 @@ def listed(texts: Iterable[str], separator: str = ", ") -> str:
 def notes_of(cut: Cut, cause: NoticeCause, texts: Mapping[int, str], of_cell: Ints) -> Iterator[Note]:
     """One notice for each index whose cells have any of `texts`, with all of its own."""
     matrix, found = cut.matrix, dict[str, list[str]]()
-    chosen = _having(texts, of_cell)
+    chosen = np.isin(of_cell, list(texts))
     for n in matrix.first_of(chosen)[0].tolist():
         cells, family = matrix.cells(n), matrix.series[n].family
         rows, own = cut.baskets.rows[family], map(texts.__getitem__, of_cell[cells[chosen[cells]]].tolist())

@@ -73,9 +73,6 @@ class BetweenCuts:
             self._barred.note(_standing_in(lookup.symbols, lookup.latest()))
         return now in self._due
 
-    def end_day(self) -> None:
-        self._barred.end_day()
-
 
 def _standing_in(symbols: Sequence[str], latest: Latest) -> Iterator[tuple[str, Price]]:
     prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())

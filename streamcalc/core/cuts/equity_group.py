@@ -177,4 +177,4 @@ class EquityGroup(CutGroup):
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
         self.maintenance.closed(ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy()))
         self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
-        self.between_cuts.end_day()
+        self.barred.end_day()

@@ -17,7 +17,7 @@ from streamcalc.formats.event_files.jsonl import lines_of
 from streamcalc.formats.files.compression import open_unpacked
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Ambiguous
-from streamcalc.formats.tables.delimited import tidy
+from streamcalc.formats.tables.delimited import plain_cells, tidy
 from streamcalc.formats.tables.footnotes import may_be_note
 from streamcalc.formats.tables.typed_numbers import are_plain_numbers
 from streamcalc.formats.tables.typed_words import keyword
@@ -106,12 +106,10 @@ def plain_records(rows: EventRows) -> Generator[tuple[Sequence[bytes], Ints], No
 
 def _cells(lines: bytes, width: int) -> list[str]:
     """Row after row. Raises ValueError unless they are printable ASCII, and every line has `width` cells."""
-    lines = (lines.replace(b"\r\n", b"\n") if b"\r" in lines else lines).removesuffix(b"\n")
-    commas = b"," * (width - 1)
-    marks = lines.translate(None, _CELL_BYTES)
-    if marks != (commas + b"\n") * marks.count(b"\n") + commas:
+    lines = lines.replace(b"\r\n", b"\n") if b"\r" in lines else lines
+    if not (cells := plain_cells(lines, width, _CELL_BYTES)):
         raise ValueError("not plain")
-    return lines.replace(b"\n", b",").decode().split(",")
+    return cells
 
 
 def _json(cells: list[str], columns: list[_Column]) -> bytes:

@@ -39,13 +39,13 @@ def _written_column(cells: Sequence[Any]) -> Sequence[str]:
         ):
             return cells
     elif kinds <= {Decimal, int, NoneType}:
-        return plain_numbers(cells)
+        return _numbers(cells)
     elif len(kinds) == 1:
         return list(map(_WRITERS.get(kinds.pop(), _other), cells))
     return _written(cells)
 
 
-def plain_numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
+def _numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
     """With no exponent, and nothing for None. Few have one, and `str` is quicker than `format`."""
     texts = ["" if number is None else str(number) for number in numbers]
     if "E" in "".join(texts).upper():

@@ -66,6 +66,15 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
             number += len(taken) - 1
 
 
+def plain_cells(lines: bytes, width: int, cell_bytes: bytes) -> list[str] | None:
+    """Row after row, with no step for each. None unless every line has `width` cells, all of `cell_bytes`."""
+    lines, commas = lines.removesuffix(b"\n"), b"," * (width - 1)
+    marks = lines.translate(None, cell_bytes)
+    if marks != (commas + b"\n") * marks.count(b"\n") + commas:
+        return None
+    return lines.replace(b"\n", b",").decode().split(",")
+
+
 def tidy(cell: str) -> str:
     cell = cell.strip()
     return _GUARD.sub("", cell) if cell.startswith("'") else cell

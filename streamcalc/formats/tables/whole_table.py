@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.tables.ambiguity import Survey
-from streamcalc.formats.tables.delimited import SEPARATORS, split_rows
+from streamcalc.formats.tables.delimited import SEPARATORS, plain_cells, split_rows
 from streamcalc.formats.tables.footnotes import may_be_note
 from streamcalc.formats.tables.header import (
     HEADER_WITHIN,
@@ -176,11 +176,8 @@ def _plain_columns(text: str, wanted: set[str]) -> dict[str, list[str]] | None:
     width = len(names)
     if not _is_plain_header(header) or len(set(names)) < width or not wanted.issubset(names):
         return None
-    body = body.removesuffix("\n")
-    commas = b"," * (width - 1)
-    if body.encode().translate(None, _PLAIN_CELL_BYTES) != (commas + b"\n") * body.count("\n") + commas:
+    if not (cells := plain_cells(body.encode(), width, _PLAIN_CELL_BYTES)):
         return None
-    cells = body.replace("\n", ",").split(",")
     if not all(cells[::width]) or may_be_note(cells[-width:], width):  # a blank row, or a note
         return None
     return {name: cells[n::width] for n, name in enumerate(names)}
