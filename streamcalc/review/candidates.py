@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import compress, count
-from operator import eq
+from itertools import groupby
 from typing import Annotated, Any, TypeVar
 
 from msgspec import Struct
@@ -84,14 +83,12 @@ def ranked(stocks: Iterable[C], by: Callable[[C], Decimal | None] = lambda stock
 def ranked_on(stocks: Sequence[C], values: Sequence[Decimal]) -> list[C]:
     """The same, given a value for each."""
     order = sorted(range(len(stocks)), key=values.__getitem__, reverse=True)
-    ranking, values = [stocks[n] for n in order], [values[n] for n in order]
-    end = 0
-    for start in compress(count(), map(eq, values, values[1:])):  # a cap is worked out only to settle a tie
-        if start >= end:
-            end = next((n for n in range(start, len(values)) if values[n] != values[start]), len(values))
-            ranking[start:end] = sorted(
-                ranking[start:end], key=lambda stock: (-stock.float_cap, stock.symbol)
-            )
+    ranking: list[C] = []
+    for _, places in groupby(order, values.__getitem__):
+        tied = [stocks[n] for n in places]
+        if len(tied) > 1:  # a cap is worked out only to settle a tie
+            tied.sort(key=lambda stock: (-stock.float_cap, stock.symbol))
+        ranking += tied
     return ranking
 
 
