@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import ClosingMarket, FamilyState
 from streamcalc.core.exact import ZERO, rounded
-from streamcalc.core.instants import local_date
+from streamcalc.core.instants import ONE_DAY, local_date
 from streamcalc.core.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.market.announcements import Announcements, key_of
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
@@ -67,16 +67,13 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         return Holding(carried, close, shares, free_float, cap_factor)
 
     def actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
-        actions = self.announcements.actions_on(symbol)
-        return [a for a in actions if after < a.ex_date <= up_to and a.is_for(self.name)]
+        return [a for a in self.announcements.actions_on(symbol, after, up_to) if a.is_for(self.name)]
 
     def applied_beside(self, action: Action) -> list[Action]:
         """The others of its symbol and ex-date that this family has applied."""
-        done, others = self.state.done, self.announcements.actions_on(action.symbol)
-        same_day = [a for a in others if a.ex_date == action.ex_date and a.id != action.id]
-        return [
-            a for a in same_day if a.is_for(self.name) and key_of(a) in done and not done[key_of(a)].skipped
-        ]
+        same_day = self.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
+        done, others = self.state.done, (a for a in same_day if a.id != action.id)
+        return [a for a in others if key_of(a) in done and not done[key_of(a)].skipped]
 
     def rename_into(self, symbol: str, up_to: date) -> Action | None:
         """The last that gave a company this symbol."""

@@ -20,6 +20,10 @@ from streamcalc.core.model.events import Action
 _NAMING = ("acquirer", "replaces")  # terms that hold a symbol
 
 
+def symbols_named(action: Action) -> list[str]:
+    return [action.symbol, *(symbol for name in _NAMING if (symbol := getattr(action.terms, name, None)))]
+
+
 def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, date]]) -> Iterator[Action]:
     """`action` under the symbols of its ex-date, if it was pending when they changed.
 

@@ -21,7 +21,7 @@ from streamcalc.core.state.snapshot import SavedBasket, SavedEquities, SavedFutu
 def restore_market(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Market:
     prices, announcements = (
         LastPrices.restored(saved.prices, symbols),
-        Announcements(dict(saved.announcements)),
+        Announcements(saved.announcements),
     )
     exchanges = ExchangeCalendars(catalog.exchanges, catalog.library)
     for mic in saved.exchanges:
