@@ -11,7 +11,6 @@ from streamcalc.core.cuts import compositions
 from streamcalc.core.cuts.compositions import Composition
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.exact import ZERO, exactly
-from streamcalc.core.maintenance.changes import Blocked
 from streamcalc.core.model.records import DayEnded, Levels, Output
 from streamcalc.formats.level_series import Series
 from streamcalc.replay.results import close_rows
@@ -23,6 +22,10 @@ class Turnover(Struct, frozen=True):
     additions: int
     deletions: int
     bought: dict[str, Decimal]  # the weight, by index
+
+
+def _weights(composition: Composition) -> dict[str, Decimal]:
+    return dict(zip((each.symbol for each in composition.securities), composition.weights, strict=True))
 
 
 class TrackRecord:
@@ -56,13 +59,13 @@ class TrackRecord:
 
     @exactly
     def _note_turnover(self, effective: date, day: date) -> None:
-        group, before = self._group, compositions.weights(self._equity, self._equity.baskets)
-        if isinstance(done := group.maintenance.planned_for(self._equity), Blocked):
+        group, equity = self._group, self._equity
+        if not (after := list(map(_weights, compositions.opening(equity, group.maintenance.planned_for)))):
             return  # the family is held, and a notice says why
-        after = compositions.weights(self._equity, done.baskets) if done else before
+        before = list(map(_weights, compositions.closing(equity)))
         symbols = self._history.renamed(before[0], day, group.timetable.day)
         bought = {}
-        for index, old, new in zip(self._equity.rules.index, before, after, strict=True):
+        for index, old, new in zip(equity.rules.index, before, after, strict=True):
             had = {symbols.get(symbol): weight for symbol, weight in old.items()}
             bought[index.id] = sum((max(w - had.get(s, ZERO), ZERO) for s, w in new.items()), ZERO)
         was, now = set(symbols.values()), after[0].keys()

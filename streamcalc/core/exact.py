@@ -4,7 +4,7 @@ Quotients such as 1/83 do not end, so Decimal works to 50 digits and a result is
 rounded. That absorbs the working error: a true tie is seen as a tie, whatever the order of operations.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -53,6 +53,10 @@ def as_decimals(numbers: list[float]) -> Iterator[Decimal]:
 def trusted(number: Decimal) -> Decimal:
     """`number` without the digits that may be working error."""
     return number.normalize(_TRUSTED)
+
+
+def all_trusted(numbers: Iterable[Decimal]) -> list[Decimal]:
+    return list(map(_TRUSTED.normalize, numbers))
 
 
 def rounded(number: Decimal, places: int | None) -> Decimal:

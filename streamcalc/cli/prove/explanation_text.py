@@ -109,7 +109,7 @@ def _print_members(composition: Composition) -> None:
             for c in sorted(composition.constituents, key=lambda c: -c.weight)
         ),
     )
-    print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")
+    print(f"\nDivisor: {plain(_short(composition.basket.divisor, 20))}")
     if composition.cash_points:
         print(f"Dividend points: {plain(_short(composition.cash_points))}")
     print(f"Level before rounding: {plain(_short(composition.level, 14))}")

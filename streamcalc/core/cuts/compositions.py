@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from operator import mul
+from itertools import repeat
+from operator import mul, truediv
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -33,64 +34,59 @@ class Constituent(Struct, frozen=True):
 
 
 class Composition(Struct, frozen=True):
+    """`prices` and `worth` have an entry for each member of `basket`. Worth is in the index's currency."""
+
     index: Index
-    constituents: list[Constituent]
-    divisor: Decimal
+    basket: Basket
+    prices: Sequence[Decimal]
+    rates: dict[str, Decimal]  # by the members' currencies
+    worth: list[Decimal]
     cash_points: Decimal
     level: Decimal  # not rounded
 
+    @property
+    def securities(self) -> list[Security]:
+        return [carried.security for carried in self.basket.carried]
 
-def _valued(
-    index: Index, basket: Basket, prices: Sequence[Decimal], fx: Callable[[str, str], Decimal]
-) -> tuple[dict[str, Decimal], list[Decimal]]:
-    """The rate of each currency, and the worth of each member."""
-    currencies = [carried.security.currency for carried in basket.carried]
-    rates = {currency: fx(currency, index.currency) for currency in {*currencies, *basket.cash}}
-    local = map(mul, prices, basket.index_shares())
-    return rates, list(map(mul, local, map(rates.__getitem__, currencies)))
+    @property
+    @exactly
+    def weights(self) -> list[Decimal]:
+        return list(map(truediv, self.worth, repeat(sum(self.worth, ZERO) or 1)))
+
+    @property
+    @exactly
+    def constituents(self) -> list[Constituent]:
+        basket = self.basket
+        factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
+        points = (worth / basket.divisor for worth in self.worth)
+        return [
+            Constituent(carried.security, price, carried.asof, self.rates[carried.security.currency], *rest)
+            for carried, price, *rest in zip(
+                basket.carried, self.prices, *factors, self.weights, points, strict=True
+            )
+        ]
 
 
 def _compose(
-    index: Index, basket: Basket, fx: Callable[[str, str], Decimal], *, at_close: bool
+    index: Index, basket: Basket, prices: Sequence[Decimal], fx: Callable[[str, str], Decimal]
 ) -> Composition:
-    prices = basket.closes if at_close else [carried.price for carried in basket.carried]
-    rates, worth = _valued(index, basket, prices, fx)
-    value, divisor = sum(worth, ZERO), basket.divisor
-    factors = map(unpack, (basket.shares, basket.free_floats, basket.cap_factors))
-    constituents = [
-        Constituent(
-            m.security, price, m.asof, rates[m.security.currency], q, ff, cf, w / (value or 1), w / divisor
-        )
-        for m, price, w, q, ff, cf in zip(basket.carried, prices, worth, *factors, strict=True)
-    ]
+    currencies = [carried.security.currency for carried in basket.carried]
+    rates = {currency: fx(currency, index.currency) for currency in {*currencies, *basket.cash}}
+    worth = list(map(mul, map(mul, prices, basket.index_shares()), map(rates.__getitem__, currencies)))
     cash = sum((amount * rates[currency] for currency, amount in basket.cash.items()), ZERO)
-    return Composition(index, constituents, divisor, cash / divisor, (value + cash) / divisor)
-
-
-def _closing_fx(equity: EquityFamily) -> Callable[[str, str], Decimal]:
-    return lambda source, target: equity.closing.rates.rate(source, target).value
-
-
-def _at_close(equity: EquityFamily, baskets: list[Basket]) -> list[Composition]:
-    indices = zip(equity.rules.index, baskets, strict=True)
-    return [_compose(index, basket, _closing_fx(equity), at_close=True) for index, basket in indices]
+    level = (sum(worth, ZERO) + cash) / basket.divisor
+    return Composition(index, basket, prices, rates, worth, cash / basket.divisor, level)
 
 
 @exactly
-def weights(equity: EquityFamily, baskets: list[Basket]) -> list[dict[str, Decimal]]:
-    """For each index, by symbol, at the family's last close."""
-    found = []
-    for index, basket in zip(equity.rules.index, baskets, strict=True):
-        _, worth = _valued(index, basket, basket.closes, _closing_fx(equity))
-        value = sum(worth, ZERO) or 1
-        found.append({c.security.symbol: w / value for c, w in zip(basket.carried, worth, strict=True)})
-    return found
+def closing(equity: EquityFamily, baskets: list[Basket] | None = None) -> list[Composition]:
+    """Between a close and the next open. Other `baskets` are valued at that close too."""
 
+    def fx(source: str, target: str) -> Decimal:
+        return equity.closing.rates.rate(source, target).value
 
-@exactly
-def closing(equity: EquityFamily) -> list[Composition]:
-    """Between a close and the next open."""
-    return _at_close(equity, equity.baskets)
+    indices = zip(equity.rules.index, baskets or equity.baskets, strict=True)
+    return [_compose(index, basket, basket.closes, fx) for index, basket in indices]
 
 
 @exactly
@@ -100,7 +96,7 @@ def opening(
     """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
     if isinstance(done := maintain(equity), Blocked):
         return []
-    return _at_close(equity, done.baskets if done else equity.baskets)
+    return closing(equity, done.baskets if done else None)
 
 
 @exactly
@@ -111,7 +107,8 @@ def at_last_cut(group: EquityGroup, row: int) -> Composition:
         return closing(group.baskets.families[name])[n]
     matrix, index = group.baskets.matrix, group.families[name].index[n]
     basket = replace(group.baskets.families[name].contents[n], carried=matrix.carried_by(row))
-    return _compose(index, basket, lambda *route: matrix.rates[route], at_close=False)
+    prices = [carried.price for carried in basket.carried]
+    return _compose(index, basket, prices, lambda *route: matrix.rates[route])
 
 
 def coming_actions(group: EquityGroup) -> Iterator[tuple[str, list[Action]]]:

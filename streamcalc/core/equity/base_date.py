@@ -84,7 +84,7 @@ class BaseDate:
         for index in family.index:
             fx = {currency: self._rate(currency, index.currency) for currency in dict.fromkeys(currencies)}
             prices = list(map(mul, closes, map(fx.__getitem__, currencies)))
-            held = list(map(truediv, unpack(members.shares), prices)) if members.by_weight else index_shares
+            held = tuple(map(truediv, unpack(members.shares), prices)) if members.by_weight else index_shares
             divisor = _divisor(family, index, map(mul, held, prices))
             if family.method == "divisor":
                 baskets.append(Basket(carried, closes, *columns, divisor))

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from decimal import Decimal
+from functools import lru_cache
 from operator import mul
 
 from msgspec import Struct
 
 from streamcalc.core.equity.carried_price import CarriedPrice
-from streamcalc.core.exact import Floats
-from streamcalc.core.model.members import Packed, ones, unpack, unpack_floats
+from streamcalc.core.exact import Floats, exactly
+from streamcalc.core.model.members import LATELY_USED, Packed, ones, unpack, unpack_floats
 
 ClosingPrices = tuple[tuple[CarriedPrice, ...], tuple[Decimal, ...]]  # a basket's `carried` and `closes`
 
@@ -28,12 +29,12 @@ class Basket(Struct, frozen=True):
     cash: dict[str, Decimal] = {}  # dividends taken as points, by currency, until they are reinvested
     kept_level: Decimal | None = None  # the unrounded level that the changes since the close have kept
 
-    def index_shares(self) -> list[Decimal]:
-        shares = unpack(self.shares)
-        for factors in (self.free_floats, self.cap_factors):
-            if factors != ones(len(shares)):
-                shares = list(map(mul, shares, unpack(factors)))
-        return shares
+    def index_shares(self) -> tuple[Decimal, ...]:
+        return _index_shares(self.shares, self.free_floats, self.cap_factors)
+
+    def float_shares(self) -> Floats:
+        """`index_shares` as floats, which are not to be written to."""
+        return _float_shares(self.shares, self.free_floats, self.cap_factors)
 
     def worth(self) -> dict[str, Decimal]:
         """Of the members in each currency, at `closes`."""
@@ -42,9 +43,21 @@ class Basket(Struct, frozen=True):
             worth[carried.security.currency] += each
         return worth
 
-    def float_shares(self) -> Floats:
-        shares = unpack_floats(self.shares)
-        for factors in (self.free_floats, self.cap_factors):
-            if factors != ones(len(shares)):
-                shares *= unpack_floats(factors)
-        return shares
+
+@lru_cache(LATELY_USED)
+@exactly
+def _index_shares(shares: Packed, *factors: Packed) -> tuple[Decimal, ...]:
+    product = unpack(shares)
+    for each in factors:
+        if each != ones(len(product)):
+            product = list(map(mul, product, unpack(each)))
+    return tuple(product)
+
+
+@lru_cache(LATELY_USED)
+def _float_shares(shares: Packed, *factors: Packed) -> Floats:
+    product = unpack_floats(shares)
+    for each in factors:
+        if each != ones(len(product)):
+            product *= unpack_floats(each)
+    return product

@@ -95,7 +95,7 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
 
     def copy(self) -> "FamilyState":
         return replace(
-            self, **{name: dict(each) for name, each in asdict(self).items() if isinstance(each, dict)}
+            self, **{name: each.copy() for name, each in asdict(self).items() if isinstance(each, dict)}
         )
 
 

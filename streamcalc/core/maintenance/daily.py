@@ -136,15 +136,16 @@ class Maintenance:
     def _closed(
         self, before: EquityFamily, opened: Sequence[KeptLevel], state: FamilyState
     ) -> tuple[list[Basket], FamilyState, list[Adjustment]]:
-        # This outlasts the announcements, so nothing comes due again.
-        oldest = self._day - timedelta(REMEMBER_DAYS + 30)
-        state.done = {key: done for key, done in state.done.items() if done.date >= oldest}
         closed = zip(before.baskets, opened, strict=True)
         baskets = [with_jumps_exposed(old, basket, basket.closed()) for old, basket in closed]
         adjustments = [each for basket in opened for each in basket.adjustments]
         divisors = tuple(basket.divisor for basket in baskets)
-        for key, done in state.done.items():
-            if done.paid and done.date > before.closing.date:
+        # This outlasts the announcements, so nothing comes due again.
+        oldest, last = self._day - timedelta(REMEMBER_DAYS + 30), before.closing.date
+        for key in [key for key, done in state.done.items() if not oldest <= done.date <= last]:
+            if (done := state.done[key]).date < oldest:
+                del state.done[key]
+            elif done.paid:
                 state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
         return baskets, state, adjustments
 

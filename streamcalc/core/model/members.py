@@ -46,6 +46,8 @@ class Member(Struct, frozen=True):
 
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
 Packed = str
+# How many are kept unpacked. A family's indices share theirs, and few change from one day to the next.
+LATELY_USED = 32
 _read_floats = msgspec.json.Decoder(list[float]).decode
 
 
@@ -75,7 +77,10 @@ def unpack_floats(packed: Packed) -> Floats:
 
 def picked(packed: Packed, count: int, places: list[int]) -> Iterable[str]:
     """Some of its `count` numbers, as they are written."""
-    return ["1"] * len(places) if packed == ones(count) else map(packed.split().__getitem__, places)
+    return ["1"] * len(places) if packed == ones(count) else map(_as_written(packed).__getitem__, places)
+
+
+_as_written = lru_cache(LATELY_USED)(str.split)
 
 
 class BaseRow(Struct, frozen=True, eq=False, gc=False):

@@ -18,7 +18,6 @@ class Symbols:
     def __init__(self) -> None:
         self.names: list[str] = []
         self._slots: dict[str, int] = {}
-        self._members: tuple[list[str], Ints] = [], np.zeros(0, np.int64)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -36,10 +35,10 @@ class Symbols:
         return self._slots[name]
 
     def member_slots(self, names: Sequence[str]) -> Ints:
-        """The last answer is kept, since each day asks for the same members again."""
-        if names != self._members[0]:
-            self._members = list(names), np.fromiter(map(self.slot, names), np.int64, len(names))
-        return self._members[1].copy()
+        try:
+            return np.fromiter(map(self._slots.__getitem__, names), np.int64, len(names))
+        except KeyError:
+            return np.fromiter(map(self.slot, names), np.int64, len(names))
 
     def slots(self, names: Sequence[str]) -> Ints:
         try:

@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    return _lines(map(_written, rows))
+    return csv_lines(map(_written, rows))
 
 
 def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
@@ -19,10 +19,16 @@ def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
 
 
 def csv_below_header(columns: Iterable[Sequence[object]]) -> bytes:
-    return _lines(zip(*map(_written_column, columns), strict=True))
+    return csv_lines(zip(*map(_written_column, columns), strict=True))
 
 
-def _lines(rows: Iterable[Sequence[str]]) -> bytes:
+def csv_cells(rows: Iterable[Iterable[object]]) -> list[str]:
+    """Each row as a part of a line, for one that many lines repeat."""
+    return [",".join(_written(row)) for row in rows]
+
+
+def csv_lines(rows: Iterable[Sequence[str]]) -> bytes:
+    """Of cells, or runs of them, that are written already."""
     return "\n".join([*[",".join(row) or '""' * len(row) for row in rows], ""]).encode()
 
 
@@ -39,13 +45,13 @@ def _written_column(cells: Sequence[Any]) -> Sequence[str]:
         ):
             return cells
     elif kinds <= {Decimal, int, NoneType}:
-        return _numbers(cells)
+        return csv_numbers(cells)
     elif len(kinds) == 1:
         return list(map(_WRITERS.get(kinds.pop(), _other), cells))
     return _written(cells)
 
 
-def _numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
+def csv_numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
     """With no exponent, and nothing for None. Few have one, and `str` is quicker than `format`."""
     texts = ["" if number is None else str(number) for number in numbers]
     if "E" in "".join(texts).upper():

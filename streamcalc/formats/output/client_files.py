@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 import msgspec
 
@@ -12,10 +13,11 @@ from streamcalc.core.cuts.cut_group import CutGroup
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
-from streamcalc.core.exact import trusted
+from streamcalc.core.exact import all_trusted, trusted
 from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import LATELY_USED, Packed, Security, unpack
 from streamcalc.core.model.records import Levels
-from streamcalc.formats.files.csv_text import csv_bytes
+from streamcalc.formats.files.csv_text import csv_bytes, csv_cells, csv_lines, csv_numbers
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.output.replication import terms_of
 
@@ -61,18 +63,34 @@ def files_by_family(
 
 
 def _members(day: date, indices: list[Composition]) -> bytes:
-    rows = [
-        (
-            day,
-            index.index.id,
-            *msgspec.structs.astuple(c.security),
-            *map(trusted, (c.price, c.fx, c.shares, c.free_float, c.cap_factor, c.weight)),
-            *map(trusted, (index.divisor, index.cash_points)),
-        )
-        for index in indices
-        for c in index.constituents
-    ]
-    return csv_bytes([_MEMBERS.split(","), *rows])
+    return csv_bytes([_MEMBERS.split(",")]) + b"".join(_rows(day, each) for each in indices)
+
+
+def _rows(day: date, index: Composition) -> bytes:
+    basket, securities = index.basket, index.securities
+    [head, tail] = csv_cells([(day, index.index.id), map(trusted, (basket.divisor, index.cash_points))])
+    rates = dict(zip(index.rates, csv_numbers(all_trusted(index.rates.values())), strict=True))
+    columns = (
+        [head] * len(securities),
+        _listings(tuple(securities)),
+        csv_numbers(all_trusted(index.prices)),
+        [rates[security.currency] for security in securities],
+        _holdings(basket.shares, basket.free_floats, basket.cap_factors),
+        csv_numbers(all_trusted(index.weights)),
+        [tail] * len(securities),
+    )
+    return csv_lines(zip(*columns, strict=True))
+
+
+@lru_cache(LATELY_USED)
+def _listings(securities: tuple[Security, ...]) -> list[str]:
+    return csv_cells(map(msgspec.structs.astuple, securities))
+
+
+@lru_cache(LATELY_USED)
+def _holdings(*columns: Packed) -> list[str]:
+    numbers = (csv_numbers(all_trusted(unpack(column))) for column in columns)
+    return list(map(",".join, zip(*numbers, strict=True)))
 
 
 def _contracts(group: FuturesGroup, day: date, weights: Mapping[str, Decimal]) -> bytes:
