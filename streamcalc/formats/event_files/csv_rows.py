@@ -2,14 +2,21 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.exact import Ints
 from streamcalc.core.model.currencies import currency_code
+from streamcalc.core.model.events import Batch, Reject, origin
+from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS
+from streamcalc.formats.events.single_event import excerpt
+from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Ambiguous, Reading
 from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.header import Row
@@ -33,12 +40,12 @@ _AMOUNTS = (
     "dividend_disadvantage",
 )
 _FRACTIONS = ("franked", "free_float")
-NUMBERS = _AMOUNTS + _FRACTIONS
 _DAYS = ("date", "ex_date", "as_of")
 _TIMES = ("ts", "until")
 _NESTED = ("members", "reserves", "child", "joins", "member")
 
 Read = Callable[[str], object]
+Records = tuple[Sequence[bytes], Ints]  # with their numbers
 
 
 class BadRow(Struct, frozen=True):
@@ -46,22 +53,38 @@ class BadRow(Struct, frozen=True):
     text: str
 
 
+Event = dict[str, object] | BadRow
+
+
 class EventRows:
     """Raises InputError, here or among the rows, if the whole file is unusable or ambiguous."""
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.table = table = StreamedTable(path, _REQUIRED, reading)
-        known = _readers(table.numerals(NUMBERS), table.moments(_DAYS + _TIMES))
+        known = _readers(table.numerals(_AMOUNTS + _FRACTIONS), table.moments(_DAYS + _TIMES))
         for column in known:
             if column not in table.names and (complaint := misnamed(column, table.names)):
                 raise InputError(f"{path}: {complaint}")
         self.readers = [(name, known.get(name, str)) for name in table.names]
 
-    def after(self, line: int) -> Iterator[tuple[int, dict[str, object] | BadRow]]:
-        """Streams the events, each with its row."""
-        return ((row.line, self._event(row)) for row in self.table if row.line > line)
+    def after(self, line: int) -> Iterator[tuple[int, Event]]:
+        return self.events(row for row in self.table if row.line > line)
 
-    def _event(self, row: Row) -> dict[str, object] | BadRow:
+    def events(self, rows: Iterable[Row]) -> Iterator[tuple[int, Event]]:
+        """Streams them, each with its row's number."""
+        return ((row.line, self._event(row)) for row in rows)
+
+    def as_json(self, events: Iterator[tuple[int, Event]]) -> Iterator[Records | Batch]:
+        """Records; or a batch of rejects, for rows that make no record."""
+        source = f"{self.table.path} row"
+        while part := list(islice(events, 4096)):
+            if bad := [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]:
+                rejects = [Reject(origin(source, at), r.reason, excerpt(r.text.encode())) for at, r in bad]
+                yield Batch(NO_TICKS, [], rejects)
+            if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
+                yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
+
+    def _event(self, row: Row) -> Event:
         event: dict[str, object] = {}
         problem = None
         for (name, read), cell in zip(self.readers, () if row.flaw else row.cells, strict=False):

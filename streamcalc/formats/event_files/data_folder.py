@@ -1,7 +1,7 @@
 """DATA folders: finding the event files, and reading each as batches."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +9,22 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import Ints
-from streamcalc.core.model.events import Batch, Reject, origin
+from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS, joined
-from streamcalc.formats.event_files.csv_rows import BadRow, EventRows
+from streamcalc.core.model.ticks import ROW_BITS, joined
+from streamcalc.formats.event_files.csv_rows import EventRows, Records
 from streamcalc.formats.event_files.jsonl import expect_ticks, read_json_lines
-from streamcalc.formats.event_files.plain_csv import plain_records
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.decode import Decoder
-from streamcalc.formats.events.single_event import excerpt, frame_rows, read_object
+from streamcalc.formats.events.single_event import frame_rows, read_object
+from streamcalc.formats.files.compression import open_unpacked
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
-
-_Records = tuple[Sequence[bytes], Ints]  # with their numbers
 
 _JSON_LINES = (".jsonl", ".jsonl.gz")
 _ENDINGS = (*_JSON_LINES, ".csv", ".csv.gz", ".parquet")
 _NOT_EVENTS = ("indices", "expected")
+_WORTH_ARROW = 1 << 20  # bytes of CSV; less is read row by row in the time that Arrow takes to load
 
 
 def event_files(data: Iterable[Path], apart: Iterable[Path] = ()) -> list[Path]:
@@ -66,10 +64,25 @@ def read_events(path: Path, symbols: Symbols, reading: Reading, *, trade_ids: bo
         from streamcalc.formats.event_files.parquet import read_parquet
 
         yield from read_parquet(path, decoder, reading)
-        return
-    for are_rejects, run in groupby(_as_json(path, reading), lambda part: isinstance(part, Batch)):
-        parts: Iterator[Any] = run
-        yield from parts if are_rejects else decoder.decode_each(parts)
+    elif path.name.lower().endswith(_JSON_LINES) or not _is_large(path):
+        yield from _decoded(_as_json(path, reading), decoder)
+    else:
+        from streamcalc.formats.event_files.plain_csv import plain_batches
+
+        rows = EventRows(path, reading)
+        if (done := (yield from plain_batches(rows, decoder))) is not None:
+            yield from _decoded(rows.as_json(rows.after(done)), decoder)
+
+
+def _is_large(path: Path) -> bool:
+    with open_unpacked(path) as stream:
+        return len(stream.read(_WORTH_ARROW)) == _WORTH_ARROW
+
+
+def _decoded(parts: Iterator[Records | Batch], decoder: Decoder) -> Iterator[Batch]:
+    for are_rejects, run in groupby(parts, lambda part: isinstance(part, Batch)):
+        alike: Iterator[Any] = run
+        yield from alike if are_rejects else decoder.decode_each(alike)
 
 
 def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Iterator[Batch]:
@@ -91,7 +104,7 @@ def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Ite
         yield Batch(replace(batch.ticks, ids=texts), [], rejects)
 
 
-def _as_json(path: Path, reading: Reading) -> Iterator[_Records | Batch]:
+def _as_json(path: Path, reading: Reading) -> Iterator[Records | Batch]:
     """Records; or a batch of rejects, for rows that make no record."""
     name = path.name.lower()
     if name.endswith(".parquet"):
@@ -103,20 +116,7 @@ def _as_json(path: Path, reading: Reading) -> Iterator[_Records | Batch]:
         yield from read_json_lines(path, reading)
     else:
         rows = EventRows(path, reading)
-        done = yield from plain_records(rows)
-        if done is not None:
-            yield from _row_by_row(rows.after(done), source_of(path))
-
-
-def _row_by_row(
-    rows: Iterator[tuple[int, dict[str, object] | BadRow]], source: str
-) -> Iterator[_Records | Batch]:
-    while part := list(islice(rows, 4096)):
-        if bad := [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]:
-            rejects = [Reject(origin(source, at), row.reason, excerpt(row.text.encode())) for at, row in bad]
-            yield Batch(NO_TICKS, [], rejects)
-        if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
-            yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
+        yield from rows.as_json(rows.after(0))
 
 
 def read_whole(files: Iterable[Path], symbols: Symbols, reading: Reading) -> Batch:

@@ -35,7 +35,7 @@ def read_json_lines(path: Path, reading: Reading) -> Iterator[tuple[Sequence[byt
         number += len(lines)
 
 
-def lines_of(text: bytes) -> Sequence[bytes]:
+def _lines_of(text: bytes) -> Sequence[bytes]:
     return split_lines(kernels, text) if (kernels := LOADER.kernels()) else text.split(b"\n")
 
 
@@ -58,7 +58,7 @@ def _utf8_blocks(stream: BufferedReader, path: Path) -> Iterator[Sequence[bytes]
     while block := stream.read(_BLOCK):
         if (size := size + len(block)) > MAX_UNPACKED_BYTES:
             raise too_large(path, MAX_UNPACKED_BYTES)
-        lines = lines_of(rest + block)
+        lines = _lines_of(rest + block)
         rest = lines[-1][: MAX_RECORD_BYTES + 1]
         yield lines[:-1]
     yield [rest]

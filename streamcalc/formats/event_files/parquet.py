@@ -1,9 +1,7 @@
 """Event files in Parquet. Sound ticks go from its columns to ours; any other row is read as JSON."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,11 +10,10 @@ import pyarrow.parquet as pq
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_UNPACKED_BYTES
-from streamcalc.core.model import ticks as kinds
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.ticks import ROW_BITS
-from streamcalc.formats.event_files.parquet_rows import WORD_COLUMNS, Rows, words_of
-from streamcalc.formats.events.decode import Decoder, in_position_order
+from streamcalc.formats.event_files.arrow_rows import WORD_COLUMNS, Rows, ahead, words_of
+from streamcalc.formats.events.decode import Decoder, joined_in_order
 from streamcalc.formats.files.compression import too_large
 from streamcalc.formats.files.read_options import Reading
 
@@ -31,9 +28,7 @@ def read_parquet(path: Path, decoder: Decoder, reading: Reading) -> Iterator[Bat
             yield Batch(ticks)
         else:
             rest = decoder.decode(table.json(np.flatnonzero(~sound)), numbers[~sound])
-            yield in_position_order(
-                Batch(kinds.joined([ticks[sound], rest.ticks]), rest.events, rest.rejects)
-            )
+            yield joined_in_order([Batch(ticks[sound]), rest])
 
 
 def parquet_as_json(path: Path, reading: Reading) -> Iterator[tuple[list[bytes], Ints]]:
@@ -54,19 +49,10 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple[Rows, Ints]]:
         words = [names[name] for name in WORD_COLUMNS if name in names]
         number = 1
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=words, pre_buffer=False) as file:
-            for batch in _ahead(file.iter_batches(_ROWS)):
+            for batch in ahead(file.iter_batches(_ROWS)):
                 if len(batch):
                     columns = {name: batch.column(written) for name, written in names.items()}
                     yield Rows(columns, path, reading), np.arange(number, number + len(batch))
                 number += len(batch)
     except (pa.ArrowException, OSError, UnicodeError, OverflowError, KeyError) as error:
         raise InputError(f"{path}: cannot be read as Parquet: {error}") from None
-
-
-def _ahead(batches: Iterator[Any]) -> Iterator[Any]:
-    """Arrow unpacks the next batch on another core while this one is used."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch

@@ -1,125 +1,151 @@
-"""Event files in CSV as a program writes them, read a column at a time.
+"""Large event files in CSV as a program writes them, which Arrow splits into columns.
 
-Each row becomes the very JSON that `csv_rows` would make of it, and by the same readers of cells. At the
-first block of lines that has anything out of the ordinary, that module takes over, and words any complaint.
+Cells mean what `csv_rows` takes them to, since its readers read each distinct one. That module also reads
+any row that is no sound tick, and takes over for good at the first block of lines that is not plain.
 """
 
 import codecs
-import re
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
-from streamcalc.core.exact import Ints
+from streamcalc.core.exact import Mask
 from streamcalc.core.limits import MAX_UNPACKED_BYTES
-from streamcalc.formats.event_files.csv_rows import NUMBERS, EventRows, Read
-from streamcalc.formats.event_files.jsonl import lines_of
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.formats.event_files.arrow_rows import WORD_COLUMNS, Rows, ahead, words_of
+from streamcalc.formats.event_files.csv_rows import EventRows, Read
+from streamcalc.formats.events.decode import Decoder, joined_in_order
+from streamcalc.formats.events.timestamps import read_times
 from streamcalc.formats.files.compression import open_unpacked
-from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Ambiguous
-from streamcalc.formats.tables.delimited import plain_cells, tidy
+from streamcalc.formats.tables.delimited import tidy
 from streamcalc.formats.tables.footnotes import may_be_note
-from streamcalc.formats.tables.typed_numbers import are_plain_numbers
+from streamcalc.formats.tables.header import Row
 from streamcalc.formats.tables.typed_words import keyword
 
-_BLOCK = 1 << 18
-_REMEMBERED = 1 << 20  # characters in the distinct cells of a column
-_CELL_BYTES = bytes(set(range(ord(" "), ord("~") + 1)) - set(b","))
+_BLOCK = 1 << 21
+_REMEMBERED = 1 << 16  # distinct cells of a column
+_NUMBERS = ("price", "size", "bid", "ask", "rate")
 _PRICE_TYPES = ("trade", "quote", "fx", "close")
-_has_three_places = re.compile(r"\.\d\d\d\b").search
+_CELL = r'(?:[ !#-+\--~]*|"[ !#-+\--~]*")'  # printable ASCII, with no comma or quote inside
+_DIGITS = r"^\d{1,30}(\.\d{1,30})?$"
+_BEYOND_DOUBT = r"^\d{1,30}(\.\d\d?|\.\d{4,30})?$"  # in much of Europe, 1.234 is a thousand and more
+_UNREADABLE = object()
 
 
-def _content(cell: str) -> str:
-    """Raises ValueError if its quotes may hold a comma, a quote or a line's end."""
-    if '"' in cell:
-        if cell.count('"') != 2 or cell[0] != '"' or cell[-1] != '"':
-            raise ValueError(cell)
-        cell = cell[1:-1]
-    return tidy(cell)
-
-
-class _Column(dict[str, str]):
-    """From a cell to its part of a JSON object. Most cells repeat an earlier one.
-
-    Any cell may be empty but the type, so each of the others has its comma on the side nearer to that.
-    """
-
-    def __init__(self, name: str, read: Read, after_type: int) -> None:
-        self._name, self._read, self._size = name, read, 0
-        self._before = f"{',' * (after_type > 0)}{as_json(name).decode()}:"
-        self._after = "," * (after_type < 0)
-
-    def __missing__(self, cell: str) -> str:
-        if not (content := _content(cell)) and self._name == "type":
-            raise ValueError("the row may be blank")
-        if self._size > _REMEMBERED:
-            self.clear()
-            self._size = 0
-        part = ""
-        if content and self._name:
-            part = self._before + as_json(self._read(content)).decode() + self._after
-        self[cell], self._size = part, self._size + len(cell) + 1
-        return part
-
-    def parts(self, cells: list[str]) -> tuple[str, list[str]]:
-        """A %-format, and what each row fills it with."""
-        if self._name in NUMBERS and self._stand_as_written(cells):
-            return f'{self._before}"%s"{self._after}', cells
-        if not self._name and are_plain_numbers(cells):  # pandas writes its index so
-            return "%.0s", cells
-        return "%s", list(map(self.__getitem__, cells))
-
-    def _stand_as_written(self, cells: list[str]) -> bool:
-        if not (all(cells) and are_plain_numbers(cells)):
-            return False
-        return not _has_three_places(",".join(cells)) or self._read("1.234") == "1.234"  # and not 1,234
-
-
-def plain_records(rows: EventRows) -> Generator[tuple[Sequence[bytes], Ints], None, int | None]:
-    """Runs of records with their rows' numbers. Returns the last of those, or None at the file's end."""
-    table, done, size = rows.table, 0, 0
+def plain_batches(rows: EventRows, decoder: Decoder) -> Generator[Batch, None, int | None]:
+    """Returns the number of the last row that it has read, or None at the file's end."""
+    table, done, words = rows.table, 1, words_of(decoder.symbols)
     if table.separator != "," or table.reading.encoding or not table.names[-1]:
-        return done
-    columns = [_Column(*each, n) for n, each in enumerate(rows.readers, -table.names.index("type"))]
-    with open_unpacked(table.path) as stream:
-        try:
-            header = _cells(stream.readline(_BLOCK).removeprefix(codecs.BOM_UTF8), len(columns))
-            if [keyword(_content(cell)) for cell in header] != table.names:
-                return done
-        except ValueError:
-            return done
-        done = 1
-        while block := stream.read(_BLOCK):
-            block += stream.readline(_BLOCK)
-            if (size := size + len(block)) > MAX_UNPACKED_BYTES or len(block) == 2 * _BLOCK:
-                return done
-            if not stream.peek(1) and not (block := block.rstrip(b"\r\n")):
-                break  # blank lines at the end
-            try:
-                records = lines_of(_json(_cells(block, len(columns)), columns))
-            except (ValueError, Ambiguous):
-                return done
-            yield records, np.arange(done + 1, done + 1 + len(records))
-            done += len(records)
+        return 0
+    readers = {name: lru_cache(_REMEMBERED)(partial(_value, read)) for name, read in rows.readers}
+    for block in ahead(_blocks(rows)):
+        if block is None or _may_be_below_table(block):
+            return done if done > 1 else 0
+        numbers = np.arange(done + 1, done + 1 + len(block))
+        columns, readable = {}, np.ones(len(block), bool)
+        for name in filter(None, table.names):
+            columns[name], read = _column(name, block[name], readers[name])
+            readable &= read
+        ticks, sound = Rows(columns, table.path, table.reading).ticks(
+            words, numbers << ROW_BITS, trade_ids=decoder.trade_ids
+        )
+        if (sound := sound & readable).all():
+            yield Batch(ticks)
+        else:
+            others = map(Row, numbers[~sound].tolist(), _cells(block.filter(~sound)))
+            rest = rows.as_json(rows.events(row for row in others if any(row.cells)))
+            decoded = (part if isinstance(part, Batch) else decoder.decode(*part) for part in rest)
+            yield joined_in_order([Batch(ticks[sound]), *decoded])
+        done += len(block)
     return None
 
 
-def _cells(lines: bytes, width: int) -> list[str]:
-    """Row after row. Raises ValueError unless they are printable ASCII, and every line has `width` cells."""
-    lines = lines.replace(b"\r\n", b"\n") if b"\r" in lines else lines
-    if not (cells := plain_cells(lines, width, _CELL_BYTES)):
-        raise ValueError("not plain")
-    return cells
+def _blocks(rows: EventRows) -> Iterator[Any]:
+    """Arrow's batches of text, from the second line on. The last is None if the rest is not plain."""
+    names, size = rows.table.names, 0
+    with open_unpacked(rows.table.path) as stream:
+        header = _split(stream.readline(_BLOCK).removeprefix(codecs.BOM_UTF8), names)
+        if header is None or list(map(keyword, next(_cells(header)))) != names:
+            yield None
+            return
+        while lines := stream.read(_BLOCK):
+            lines += stream.readline(_BLOCK)
+            is_too_long = (size := size + len(lines)) > MAX_UNPACKED_BYTES or len(lines) == 2 * _BLOCK
+            if stream.peek(1) or (lines := lines.rstrip(b"\r\n")):
+                yield (block := None if is_too_long else _split(lines, names))
+                if block is None:
+                    return
 
 
-def _json(cells: list[str], columns: list[_Column]) -> bytes:
-    """A line for each row."""
-    width = len(columns)
-    last = list(map(_content, cells[-width:]))
-    if may_be_note(last, width) and last[0] not in _PRICE_TYPES:
-        raise ValueError("the table may end above this row")
-    row = "{"
-    for n, column in enumerate(columns):
-        form, cells[n::width] = column.parts(cells[n::width])
-        row += form
-    return ("\n".join([row + "}"] * (len(cells) // width)) % tuple(cells)).encode()
+def _split(lines: bytes, names: list[str]) -> Any:
+    """None unless each line has a plain cell for each name. Arrow alone would take broken quotes."""
+    line = f"{_CELL}(?:,{_CELL})*"
+    if not pc.match_substring_regex(pa.scalar(lines), rf"\A(?:{line}\r?\n)*{line}\z").as_py():
+        return None
+    kinds = {
+        name: pa.string() if name in _NUMBERS else pa.dictionary(pa.int32(), pa.string()) for name in names
+    }
+    try:
+        table = pa.csv.read_csv(
+            pa.py_buffer(lines),
+            pa.csv.ReadOptions(use_threads=False, block_size=len(lines) + 1, column_names=names),
+            pa.csv.ParseOptions(ignore_empty_lines=False),
+            pa.csv.ConvertOptions(column_types=kinds, null_values=[""], strings_can_be_null=True),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.combine_chunks().to_batches()[0]
+
+
+def _cells(block: Any) -> Iterator[list[str]]:
+    columns = ([tidy(cell or "") for cell in column.to_pylist()] for column in block.columns)
+    return map(list, zip(*columns, strict=True))
+
+
+def _may_be_below_table(block: Any) -> bool:
+    """Notes are known only by there being no row of the table after them."""
+    last = next(_cells(block[-1:]))
+    return may_be_note(last, len(last)) and last[0] not in _PRICE_TYPES
+
+
+def _value(read: Read, cell: str) -> object:
+    with suppress(ValueError, Ambiguous):
+        return read(cell) if (cell := tidy(cell)) else None
+    return _UNREADABLE
+
+
+def _column(name: str, cells: Any, read: Read) -> tuple[Any, Mask]:
+    """As Parquet would have it, and which of its cells could be read."""
+    if name in _NUMBERS:
+        plain = pc.match_substring_regex(cells, _BEYOND_DOUBT)
+        if plain.false_count:
+            digits = pc.match_substring_regex(cells, _DIGITS)
+            plain = digits if digits.true_count > plain.true_count and read("1.234") == "1.234" else plain
+            cells = pc.if_else(plain, cells, None)
+        return cells.cast(pa.float64()), _mask(plain)
+    values = list(map(read, cells.dictionary.to_pylist()))
+    readable = np.ones(len(cells), bool)
+    if _UNREADABLE in values:
+        readable = _mask(pa.array([value is not _UNREADABLE for value in values]).take(cells.indices))
+        values = [None if value is _UNREADABLE else value for value in values]
+    if name == "ts":
+        return pa.array(read_times(values or [0]), pa.timestamp("ns", "UTC")).take(cells.indices), readable
+    if name in WORD_COLUMNS:
+        return pa.DictionaryArray.from_arrays(cells.indices, pa.array(values, pa.string())), readable
+    if name in ("id", "block"):
+        return pa.array(values, pa.string() if name == "id" else pa.bool_()).take(cells.indices), readable
+    return pa.nulls(len(cells)), readable  # no tick has it
+
+
+def _mask(flags: Any) -> Mask:
+    """An empty cell is fine."""
+    mask: Mask = flags.fill_null(True).to_numpy(zero_copy_only=False)
+    return mask

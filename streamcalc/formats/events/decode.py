@@ -100,7 +100,7 @@ class Decoder:
         if not len(left):
             return Batch(ticks)
         rest = records[left] if isinstance(records, Spans) else [records[n] for n in left.tolist()]
-        return in_position_order(_joined([Batch(ticks), *self._parsed(rest, numbers[left])]))
+        return joined_in_order([Batch(ticks), *self._parsed(rest, numbers[left])])
 
     def _parsed(self, records: Sequence[bytes], numbers: Ints) -> list[Batch]:
         step = max(1, _SLICE_BYTES * len(records) // (size_of(records) + 1))
@@ -135,7 +135,7 @@ class Decoder:
                     general.read(records[n], int(numbers[n]) << ROW_BITS)
             slow, sure = general.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
             batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)
-        return in_position_order(batch) if len(groups) > 1 or len(again) else batch
+        return joined_in_order([batch]) if len(groups) > 1 or len(again) else batch
 
     def _expect(self, groups: list[_Group], count: int) -> None:
         """A source that sent nearly all one kind is likely to again. This changes only the speed."""
@@ -186,5 +186,7 @@ def _joined(batches: list[Batch]) -> Batch:
     )
 
 
-def in_position_order(batch: Batch) -> Batch:
+def joined_in_order(batches: list[Batch]) -> Batch:
+    """With the ticks in order of position."""
+    batch = _joined(batches)
     return Batch(batch.ticks[np.argsort(batch.ticks.position, kind="stable")], batch.events, batch.rejects)

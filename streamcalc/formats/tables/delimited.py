@@ -12,6 +12,7 @@ from streamcalc.formats.tables.header import HEADER_WITHIN, Row, likeness
 SEPARATORS = ",;\t|"
 _MAX_COLUMNS = 100_000  # counting the commas of JSON cells
 _MAX_LINES_IN_CELL = 1000
+_PLAIN_CELL_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b",\"'"))
 _GUARD = re.compile(r"^'(?=[-=+@\t\r\n])")  # what `csv_bytes` puts before a would-be formula
 _needs_tidying = re.compile(r"[^!-&(-~]").search  # a space of some kind, or an apostrophe, may be there
 
@@ -66,10 +67,10 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[Row]:
             number += len(taken) - 1
 
 
-def plain_cells(lines: bytes, width: int, cell_bytes: bytes) -> list[str] | None:
-    """Row after row, with no step for each. None unless every line has `width` cells, all of `cell_bytes`."""
+def plain_cells(lines: bytes, width: int) -> list[str] | None:
+    """Row after row, with no step for each. None unless every line has `width` cells that need no tidying."""
     lines, commas = lines.removesuffix(b"\n"), b"," * (width - 1)
-    marks = lines.translate(None, cell_bytes)
+    marks = lines.translate(None, _PLAIN_CELL_BYTES)
     if marks != (commas + b"\n") * marks.count(b"\n") + commas:
         return None
     return lines.replace(b"\n", b",").decode().split(",")

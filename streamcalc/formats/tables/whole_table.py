@@ -31,7 +31,6 @@ _T = TypeVar("_T")
 
 _MAX_PROBLEMS = 20
 _NEVER_PERCENTAGES = ("price", "shares", "usd_rate")
-_PLAIN_CELL_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b",\"'"))
 _is_plain_header = re.compile(r"[a-z0-9]+(?:[_,][a-z0-9]+)+").fullmatch
 _misnamed = lru_cache(maxsize=256)(misnamed)
 
@@ -176,7 +175,7 @@ def _plain_columns(text: str, wanted: set[str]) -> dict[str, list[str]] | None:
     width = len(names)
     if not _is_plain_header(header) or len(set(names)) < width or not wanted.issubset(names):
         return None
-    if not (cells := plain_cells(body.encode(), width, _PLAIN_CELL_BYTES)):
+    if not (cells := plain_cells(body.encode(), width)):
         return None
     if not all(cells[::width]) or may_be_note(cells[-width:], width):  # a blank row, or a note
         return None

@@ -1,25 +1,27 @@
 """The quick way through a CSV file must give what the careful way does, or give way to it."""
 
 import gzip
-import json
 import random
+from datetime import date
 
 import pytest
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import BLOCK, CANCEL, CLOSE, HEARTBEAT, ROW_BITS, TRADE, ZERO_SIZE
 from streamcalc.formats.event_files import data_folder, plain_csv
 from streamcalc.formats.event_files.csv_rows import EventRows
-from streamcalc.formats.event_files.plain_csv import plain_records
 from streamcalc.formats.files.read_options import Reading
 
 TS = "2024-07-05T15:45:00+05:30"
 USUAL = {
-    "type": ["close", "trade", "Trade", "quote", "fx", "heartbeat"],
+    "type": ["close", "trade", "Trade", "quote", "fx", "heartbeat", "cancel", "settlement"],
     "ts": [TS, "2024-07-05 15:46:00+05:30", "1720174500000"],
     "symbol": ["AAA", "M&M", "NIFTY 50", "100%s", "A\\B", "'=X", "{"],
     "date": ["2024-07-05", "05-Jul-2024", "13/06/2024"],
     "price": ["10", "1.234", "0.5", "007.50", "1234.567"],
+    "size": ["0", "100", ""],
+    "ex_date": ["2024-07-08", ""],
     "bid": ["9.5", ""],
     "ask": ["10.5", ""],
     "pair": ["usd/inr", ""],
@@ -31,6 +33,17 @@ USUAL = {
 }
 ODD = [
     *("", " ", " 12 ", "-3", "1e3", "1.", ".5", "1.2.3", "45%", "abc", "05/07/2024", "1720174500", "é", "\t"),
+    *(
+        "0",
+        "0.0",
+        "null",
+        "NaN",
+        "2024-07-05T15:45:00",
+        "2030-01-01",
+        "9" * 25,
+        "0.1234567890123456789",
+        '""',
+    ),
     *('"1,234"', '"12,5"', '"a""b"', '"', '"two\nlines"', ' "7"', "a,b", "\r", "Total", "Source: NSE"),
 ]
 ODD_LINES = ["", ",,,", "Source: NSE", "* provisional", "Total,5", "type,ts"]
@@ -43,7 +56,7 @@ def a_file(seed):
         "ts",
         "symbol",
         "price",
-        *rng.sample(sorted({*USUAL} - {"type", "ts", "symbol", "price"}), 3),
+        *rng.sample(sorted({*USUAL} - {"type", "ts", "symbol", "price"}), 6),
     ]
     rng.shuffle(names)
     quote = '"{}"' if rng.random() < 0.2 else "{}"
@@ -59,29 +72,31 @@ def a_file(seed):
     return (rng.choice(["", "", "\ufeff"]) + end.join(map(",".join, rows)) + end * rng.randint(0, 2)).encode()
 
 
+@pytest.fixture(autouse=True)
+def every_file_is_large(monkeypatch):
+    monkeypatch.setattr(data_folder, "_WORTH_ARROW", 1)
+
+
 def everything_in(path, reading):
-    """Each row's number, with its JSON or its reject; or else the error."""
-    found = []
+    """Each tick with its row, and each event and reject; or else the error."""
+    symbols, ticks, others = Symbols(), [], []
     try:
-        for part in data_folder._as_json(path, reading):
-            if isinstance(part, tuple):
-                found += zip(map("{} row {}".format, [path] * len(part[1]), part[1]), part[0], strict=True)
-            else:
-                found += [(reject.origin, reject.reason) for reject in part.rejects]
+        for batch in data_folder.read_events(path, symbols, reading):
+            ids = [None] * len(batch.ticks) if batch.ticks.ids is None else batch.ticks.ids
+            for ts, kind, slot, low, high, position, trade_id in zip(*batch.ticks.columns, ids, strict=True):
+                name = symbols.names[slot] if kind < HEARTBEAT else None
+                is_trade = kind in (TRADE, ZERO_SIZE, BLOCK, CANCEL)
+                ticks.append(
+                    (position >> ROW_BITS, ts, kind, name, low, high, trade_id if is_trade else None)
+                )
+            others += map(repr, (*batch.events, *batch.rejects))
     except InputError as error:
         return error.args
-    assert len(dict(found)) == len(found)
-    return dict(found)
-
-
-def never_plain(rows):
-    yield from ()
-    return 0
+    return ticks, sorted(others)
 
 
 def test_both_ways_agree_on_files_with_oddities(tmp_path, monkeypatch):
-    monkeypatch.setattr(plain_csv, "_BLOCK", 256)
-    monkeypatch.setattr(plain_csv, "_REMEMBERED", 40)
+    monkeypatch.setattr(plain_csv, "_BLOCK", 512)
     path, begun_again = tmp_path / "events.csv", []
     carry_on = EventRows.after
     for seed in range(600):
@@ -93,7 +108,7 @@ def test_both_ways_agree_on_files_with_oddities(tmp_path, monkeypatch):
             )
             quick = everything_in(path, reading)
         with monkeypatch.context() as patch:
-            patch.setattr(data_folder, "plain_records", never_plain)
+            patch.setattr(data_folder, "_is_large", lambda path: False)
             assert quick == everything_in(path, reading), seed
     assert 600 - len(begun_again) > 100  # read the quick way to the end
     assert sum(line > 1 for line in begun_again) > 50  # handed over part of the way down
@@ -109,16 +124,11 @@ def test_both_ways_agree_on_files_with_oddities(tmp_path, monkeypatch):
     ],
     ids=["plain", "pandas on Windows", "R"],
 )
-def test_what_programs_write_needs_no_step_for_each_row(save, pack, text):
-    records = plain_records(EventRows(save(pack(text.encode())), Reading()))
-    [record], [number] = next(records)
-    assert (number, json.loads(record)) == (
-        2,
-        {"type": "close", "ts": TS, "symbol": "AAA", "date": "2024-07-05", "price": "1.234"},
-    )
-    with pytest.raises(StopIteration) as ended:
-        next(records)
-    assert ended.value.value is None
+def test_what_programs_write_needs_no_step_for_each_row(tmp_path, monkeypatch, pack, text):
+    monkeypatch.delattr(EventRows, "as_json")
+    (path := tmp_path / "events.csv").write_bytes(pack(text.encode()))
+    close = 2, 1720174500 * 10**9, CLOSE, "AAA", 1.234, date(2024, 7, 5).toordinal(), None
+    assert everything_in(path, Reading()) == ([close], [])
 
 
 def test_a_decimal_comma_far_below_still_puts_a_plain_row_in_doubt(tmp_path):

@@ -1,6 +1,7 @@
-"""One batch of a Parquet file's rows: its sound ticks as columns, and any row as JSON."""
+"""One batch of rows in Arrow, from Parquet or CSV: its sound ticks as columns, and any row as JSON."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
@@ -25,6 +26,7 @@ from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 
 _ALL = slice(None)
+_ENDED = object()
 _KINDS = {
     "trade": kinds.TRADE,
     "quote": kinds.QUOTE,
@@ -34,6 +36,15 @@ _KINDS = {
 }
 _UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
 WORD_COLUMNS = ("type", "symbol", "pair", "date")
+
+
+def ahead(batches: Iterator[Any]) -> Iterator[Any]:
+    """Arrow unpacks the next batch on another core while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, _ENDED)
+        while (batch := coming.result()) is not _ENDED:
+            coming = pool.submit(next, batches, _ENDED)
+            yield batch
 
 
 def words_of(symbols: Symbols) -> dict[str, "_Words"]:
