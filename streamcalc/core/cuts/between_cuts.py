@@ -10,7 +10,7 @@ from streamcalc.core.instants import NEVER
 from streamcalc.core.maintenance.cum_prices import securities_held_or_due
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.market import Market
-from streamcalc.core.market.price_lookup import Latest, MemberLookup
+from streamcalc.core.market.price_lookup import Latest
 from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -19,10 +19,9 @@ AHEAD = timedelta(2)  # no ex-date later than this begins anywhere before a day'
 
 class BetweenCuts:
     def __init__(
-        self, baskets: GroupBaskets, barred: BarredTicks, market: Market, timetable: Timetable, kind: int
+        self, baskets: GroupBaskets, barred: BarredTicks, market: Market, timetable: Timetable
     ) -> None:
-        self._baskets, self._barred, self._market = baskets, barred, market
-        self._timetable, self._kind = timetable, kind
+        self._baskets, self._barred, self._market, self._timetable = baskets, barred, market, timetable
         self._made_for: tuple[object, ...] = ()
         self._due: dict[int, list[Security]] = {}
         self._times: list[int] = []
@@ -67,9 +66,7 @@ class BetweenCuts:
         """Notes the prices that are due at `now`. Returns whether it was a time to look."""
         self._lay_out()
         if securities := self._due.get(now):
-            lookup = self._baskets.lookup
-            if securities != self._baskets.securities:
-                lookup = MemberLookup(self._market.prices, securities, self._barred, self._kind)
+            lookup = self._baskets.lookup_of(securities)
             self._barred.note(_standing_in(lookup.symbols, lookup.latest()))
         return now in self._due
 

@@ -38,7 +38,7 @@ class EquityGroup(CutGroup):
             bars_shut_days=self.rules.checks.edition > 1,
         )
         self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
-        self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable, self.rules.tick_kind)
+        self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable)
         closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
         self.maintenance = GroupMaintenance(
             self.baskets, closing, market, self.barred, timetable, self.publication

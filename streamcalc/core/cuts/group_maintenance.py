@@ -125,11 +125,11 @@ class GroupMaintenance:
             if outcome:
                 family = self._baskets.families[name]
                 family.baskets, family.state = outcome.baskets, outcome.state
-                self._baskets.changed()
+                self._baskets.changed(same_members=outcome.same_members)
                 publication.out.extend(outcome.adjustments)
                 self._tell(name, outcome, now)
         if plan.matrix:
-            self._baskets.changed(plan.matrix)
+            self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
         self._plan, self._applied_under = None, publication.holds_version
         self._values = ClosingValues()
 

@@ -32,10 +32,10 @@ class GroupBaskets:
         rules: Family,
     ) -> None:
         self._series, self.rows, self._prices = series, rows, prices
-        self._prices_of = partial(PriceVector, table=prices, barred=barred, rules=rules)
-        self.tick_kind, self._barred = rules.tick_kind, barred
+        self.tick_kind, self._barred, self._rules = rules.tick_kind, barred, rules
         self._lookup: MemberLookup | None = None
         self._securities: list[Security] | None = None
+        self._by_symbol: dict[str, Security] | None = None
         self.families: dict[str, EquityFamily] = {}
         self._matrix: HoldingsMatrix | None = None
         self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
@@ -54,9 +54,14 @@ class GroupBaskets:
             self._matrix = self.matrix_with({})
         return self._matrix
 
-    def changed(self, matrix: HoldingsMatrix | None = None) -> None:
+    def _prices_of(self, carried: list[CarriedPrice]) -> PriceVector:
+        return PriceVector(carried, self.lookup_of([each.security for each in carried]), self._rules)
+
+    def changed(self, matrix: HoldingsMatrix | None = None, *, same_members: bool) -> None:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
-        self._matrix, self._of_last_close, self._securities, self._lookup = matrix, None, None, None
+        self._matrix, self._of_last_close = matrix, None
+        if not same_members:
+            self._securities = self._by_symbol = self._lookup = None
 
     def learn_members(self, matrix: HoldingsMatrix) -> None:
         """From a matrix of the present baskets, which saves going through them all again."""
@@ -64,7 +69,7 @@ class GroupBaskets:
 
     @property
     def securities(self) -> list[Security]:
-        """Every member, once. It is the same list until the baskets change."""
+        """Every member, once. It is the same list until the members change."""
         if self._securities is None:
             members = (c.security for family in self.families.values() for c in family.contents[0].carried)
             self._securities = list(
@@ -73,11 +78,21 @@ class GroupBaskets:
         return self._securities
 
     @property
+    def by_symbol(self) -> Mapping[str, Security]:
+        if self._by_symbol is None:
+            self._by_symbol = {security.symbol: security for security in self.securities}
+        return self._by_symbol
+
+    @property
     def lookup(self) -> MemberLookup:
         """Of `securities`, for when there may be no matrix."""
-        if self._lookup is None:
-            self._lookup = MemberLookup(self._prices, self.securities, self._barred, self.tick_kind)
+        self._lookup = self._lookup or self.lookup_of(self.securities)
         return self._lookup
+
+    def lookup_of(self, securities: list[Security]) -> MemberLookup:
+        if self._lookup and securities == self._securities:
+            return self._lookup
+        return MemberLookup(self._prices, securities, self._barred, self.tick_kind)
 
     def settle(self) -> None:
         if self._matrix and self._matrix.prices.has_been_refreshed:

@@ -22,9 +22,8 @@ from streamcalc.core.exact import (
     round_floats,
     rounded,
 )
-from streamcalc.core.market.barred_ticks import BarredTicks, Price
+from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
-from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
 
@@ -34,12 +33,9 @@ _CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken",
 class PriceVector:
     """`price` has each as a float. `carried(n)` is the same price exactly."""
 
-    def __init__(
-        self, carried: list[CarriedPrice], table: LastPrices, barred: BarredTicks, rules: Family
-    ) -> None:
-        self._base, self._table = carried, table
+    def __init__(self, carried: list[CarriedPrice], lookup: MemberLookup, rules: Family) -> None:
+        self._base, self.lookup, self._table = carried, lookup, lookup.table
         self.securities = [each.security for each in carried]
-        self.lookup = MemberLookup(table, self.securities, barred, rules.tick_kind)
         self.latest: Latest  # what the market offered at the last refresh
         self._places = rules.rounding.price
         self._seen = -1

@@ -62,14 +62,14 @@ def cum_prices_of(
 
 def securities_held_or_due(
     baskets: GroupBaskets, announcements: Announcements, timetable: Timetable, up_to: date
-) -> dict[str, Security]:
+) -> Mapping[str, Security]:
     """Of the members, and of those that come in before the first cut of `up_to`."""
     actions = announcements.actions(timetable.last_day, up_to)
     rebalances = announcements.rebalances(before=up_to)
     due = (r for name in baskets.families for r in rebalances.get(name, ()) if r.date >= timetable.last_day)
     events: list[Announced] = [*due, *actions]
     found = {member.symbol: member.security for event in events for member in event.entrants}
-    return found | {security.symbol: security for security in baskets.securities}
+    return {**found, **baskets.by_symbol} if found else baskets.by_symbol
 
 
 def _is_cash(action: Action) -> bool:

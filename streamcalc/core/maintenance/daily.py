@@ -47,6 +47,7 @@ class Maintained(Struct, frozen=True):
     notices: list[tuple[NoticeCause, str]]
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
+    same_members: bool = False  # for certain
 
 
 class Maintenance:
@@ -106,7 +107,7 @@ class Maintenance:
                 basket.patch(place, change)
             state.done[effect.key] = effect.done
             notices += effect.notices
-        return Maintained(*self._closed(before, baskets, state), notices, [], [])
+        return Maintained(*self._closed(before, baskets, state), notices, [], [], same_members=True)
 
     def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
         family, due = self._opened(before), self._schedule.actions(before)
