@@ -15,7 +15,8 @@ from streamcalc.backtest.universes import Universes
 from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.events import Batch, Rebalance, TimedEvent
+from streamcalc.core.instants import local_date
+from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import NO_TICKS
@@ -55,6 +56,7 @@ class Backtest:
         self._reviewer = Reviewer(book, universes, self.history, stale_after)
         self.effective_days: list[date] = []  # of the reviews so far
         self.start_members: list[Member] = []  # where a review chose them
+        self.rejected = 0  # events
         self._rejects: list[Output] = []
         self._time_order = TimeOrder(self._rejects.append)
         self._schedule = scheduled(book, self._start.year - 2)
@@ -124,11 +126,23 @@ class Backtest:
                 outputs += self.engine.cut(self.engine.now)  # so that this close's files know of it
             if self._group.timetable.last_day <= self._last:
                 self.record.note(outputs, self.effective_days)
-            yield [*self._rejects, *outputs]
-            self._rejects.clear()
+            yield self._with_rejects(outputs)
             if driver.is_past(self.engine, self._last):
                 return
-        yield self._rejects
+        yield self._with_rejects([])
+
+    def _with_rejects(self, outputs: list[Output]) -> list[Output]:
+        outputs = [*self._rejects, *outputs]
+        self._rejects.clear()
+        self.rejected += sum(isinstance(output, Reject) for output in outputs)
+        return outputs
+
+    @property
+    def member_days(self) -> int:
+        """About how many rows the daily closing files will have in all."""
+        last = min(self._last, local_date(self.history.ends_at, "UTC"))
+        members = len(self._group.baskets.securities) * len(self.book.family.index)
+        return members * (last - self._start).days * 5 // 7
 
     def _is_reached(self, day: date) -> bool:
         opens_at = self.book.family.schedule.opens_at(day)

@@ -242,6 +242,25 @@ def test_a_stale_universe_and_members_that_lack_prices_or_a_row_are_told(tmp_pat
         assert told in caplog.text and told in (run.out / "factsheet.html").read_text()
 
 
+def test_the_factsheet_counts_the_events_that_were_rejected(tmp_path):
+    bad = [close("A", EX, -1), action("B", EX, "split", new=2, held=1, announced=END)]
+    for events, told in ((FLAT, False), (FLAT + bad, True)):
+        run = Run(tmp_path, FOUR, events, members=[B])
+        assert ("Events that were rejected: 2." in (run.out / "factsheet.html").read_text()) == told
+
+
+def test_a_long_run_is_told_how_to_do_without_its_daily_files(tmp_path, caplog, monkeypatch):
+    caplog.set_level("INFO")
+    monkeypatch.setattr("streamcalc.cli.prepare.backtest._MANY_MEMBER_DAYS", 60)  # it has 23 days
+    for members, options, told in (
+        ([A, B], [], False),
+        ([A, B, C], ["--levels-only"], False),
+        ([A, B, C], [], True),
+    ):
+        Run(tmp_path, FOUR, FLAT, *options, members=members)
+        assert ("--levels-only leaves them out" in caplog.text) == told
+
+
 def test_to_stops_the_closes_and_the_reviews(tmp_path, caplog):
     run = Run(tmp_path, FOUR, [*FLAT, close("A", WEIGHTING, 11)], "--to", SELECTION, members=[A])
     assert (max(run.levels), run.column("price")["A"]) == (

@@ -216,6 +216,8 @@ def _warnings(test: Backtest) -> Html | None:
             0,
             f"Days with an indicative close: {len(days):,}, from {min(days)}. levels.jsonl has the reasons.",
         )
+    if test.rejected:
+        told.insert(0, f"Events that were rejected: {test.rejected:,}. The rejects give the reasons.")
     if days := record.held:
         told.insert(0, f"Days without a close, as the family was held: {len(days):,}, from {min(days)}.")
     if len(told) > _MOST_WARNINGS:

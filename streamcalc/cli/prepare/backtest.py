@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_MANY_MEMBER_DAYS = 200_000  # their files take some seconds, and over 100 MB
+
 
 def _factsheet_option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel="Factsheet")
@@ -90,6 +92,10 @@ def backtest(
     with test, staged(out, (*FOLDERS, "reviews")) as scratch, progress_bar() as progress:
         sources = read_files(files, test.history.symbols, reading, progress, trade_ids=False)
         test.start(sources, basket, partial(_write_review, book, scratch / "reviews"))
+        if not levels_only and test.member_days > _MANY_MEMBER_DAYS:
+            log.info(
+                "days/ and state/ will take most of the time and the disk; --levels-only leaves them out"
+            )
         with Results(scratch, test.engine, wanted) as results:
             for outputs in test.outputs(progress):
                 results.write(outputs)
