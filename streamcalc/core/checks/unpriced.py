@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -65,19 +67,21 @@ def check(cut: Cut) -> Iterator[Finding]:
     yield from (Note("unpriced", family, text) for family, text in notes.items())
 
 
-def _forms(symbol: str) -> set[str]:
+@lru_cache(1 << 15)  # a suspended member has every symbol of the feed asked about again each day
+def _forms(symbol: str) -> frozenset[str]:
     """Without case or punctuation; and without an exchange's prefix and suffix, too."""
     bare = _PREFIX.sub("", upper := symbol.upper())
-    return {re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))} - {""}
+    return frozenset(re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))) - {""}
 
 
 def _like_symbols(cut: Cut, places: list[int], since: int) -> dict[str, list[str]]:
-    prices, by_form = cut.matrix.prices, dict[str, list[str]]()
-    for sent in sorted(cut.prices.heard_since(since)):
+    symbols, by_form = list(map(cut.matrix.prices.symbol, places)), dict[str, list[str]]()
+    wanted, heard = set(chain.from_iterable(map(_forms, symbols))), cut.prices.heard_since(since)
+    for sent in (sent for sent in heard if not wanted.isdisjoint(_forms(sent))):
         for form in _forms(sent):
             by_form.setdefault(form, []).append(sent)
     likes = {
         symbol: sorted({sent for form in _forms(symbol) for sent in by_form.get(form, ())} - {symbol})
-        for symbol in map(prices.symbol, places)
+        for symbol in symbols
     }
     return {symbol: found for symbol, found in likes.items() if found}

@@ -167,7 +167,7 @@ class LastPrices:
         )
 
     def heard_since(self, since: int) -> list[str]:
-        slots = np.unique(np.flatnonzero(self.ts >= since) // CELLS)
+        slots = np.flatnonzero((self.ts >= since).reshape(-1, CELLS).any(axis=1))
         return list(map(self.symbols.names.__getitem__, slots.tolist()))
 
     def official_closes(self, day: date, but_for: "LastPrices") -> dict[str, float]:
