@@ -13,6 +13,7 @@ from streamcalc.core.equity.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.group_baskets import GroupBaskets
 from streamcalc.core.errors import CannotCalculate, InputError
 from streamcalc.core.instants import NEVER
+from streamcalc.core.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.market.announcements import Announced, date_of
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.jump_filter import When
@@ -39,6 +40,7 @@ class EquityGroup(CutGroup):
         )
         self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
         self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable)
+        self._before_the_start = BeforeTheStart(market, timetable, self.rules.tick_kind)
         closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
         self.maintenance = GroupMaintenance(
             self.baskets, closing, market, self.barred, timetable, self.publication
@@ -113,7 +115,8 @@ class EquityGroup(CutGroup):
     def next_after(self, now: int) -> int:
         timetable = self.timetable
         if now < timetable.last_close_at and timetable.last_day == self.rules.start.date:
-            return timetable.last_close_at  # its prices value the first day's entrants
+            # The start's prices value the first day's entrants.
+            return min(timetable.last_close_at, self._before_the_start.next_after(now))
         return min(super().next_after(now), self._next_look(now))
 
     def _next_look(self, now: int) -> int:
@@ -134,6 +137,11 @@ class EquityGroup(CutGroup):
         return quiet[-1] if quiet else now
 
     def step(self, now: int) -> None:
+        if now < self.timetable.started_at:
+            self.maintenance.cum_prices = self.maintenance.cum_prices | dict(
+                self._before_the_start.cum_prices(now)
+            )
+            return
         if now == self.timetable.last_close_at:
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
         if self.between_cuts.look(now) and not self.timetable.is_open:

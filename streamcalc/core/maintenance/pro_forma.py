@@ -16,7 +16,7 @@ from streamcalc.core.equity.carried_price import CarriedPrice
 from streamcalc.core.equity.family_state import Leaving, SpunOff, WaitingShares
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
-from streamcalc.core.instants import ONE_DAY, local_date
+from streamcalc.core.instants import local_date
 from streamcalc.core.maintenance.actions.policy import (
     acquirer_joins,
     deletes_at_once,
@@ -32,6 +32,7 @@ from streamcalc.core.maintenance.adjusted_basket import (
 from streamcalc.core.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.maintenance.entrants import cum_price, history, last_price
 from streamcalc.core.maintenance.waiting_shares import take_in
+from streamcalc.core.market.action_order import precedes
 from streamcalc.core.market.announcements import key_of
 from streamcalc.core.model.action_terms import (
     Add,
@@ -120,7 +121,8 @@ class ProForma:
         for action in reversed(family.announcements.renames):
             if self.as_of < action.ex_date <= up_to and action.is_for(family.name):
                 assert isinstance(action.terms, Rename)
-                earlier = family.actions(action.terms.new_symbol, self.as_of, action.ex_date - ONE_DAY)
+                others = family.actions(action.terms.new_symbol, self.as_of, action.ex_date)
+                earlier = (a for a in others if a.ex_date < action.ex_date or precedes(a, action))
                 if not any(isinstance(other.terms, Rename | Delete | Merger) for other in earlier):
                     yield action.symbol, action.terms.new_symbol
 

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.model.action_terms import (
     Bonus,
+    Delete,
     DividendCorrection,
     Merger,
     Rename,
@@ -24,6 +25,21 @@ def symbols_named(action: Action) -> list[str]:
     return [action.symbol, *(symbol for name in _NAMING if (symbol := getattr(action.terms, name, None)))]
 
 
+def precedes(action: Action, rename: Action) -> bool:
+    """Whether a company leaves ahead of a rename of that day, which may give its symbol to another.
+
+    It does if its acquirer takes its symbol, or if their `order` says so.
+    """
+    assert isinstance(rename.terms, Rename)
+    old, new, terms = rename.symbol, rename.terms.new_symbol, action.terms
+    if not isinstance(terms, Merger | Delete) or action.ex_date != rename.ex_date:
+        return False
+    if isinstance(terms, Merger) and (terms.acquirer, action.symbol) == (old, new):
+        return True
+    first, second = action.order, rename.order
+    return action.symbol in (old, new) and first is not None and second is not None and first < second
+
+
 def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, date]]) -> Iterator[Action]:
     """`action` under the symbols of its ex-date, if it was pending when they changed.
 
@@ -37,7 +53,7 @@ def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, dat
             if isinstance(action.terms, Rename)
             else rename.ex_date <= action.ex_date
         )
-        if not is_earlier or announced > known or action.adds:
+        if not is_earlier or announced > known or action.adds or precedes(action, rename):
             continue
         old, new = rename.symbol, rename.terms.new_symbol
         terms: dict[str, Any] = {name: new for name in _NAMING if getattr(action.terms, name, None) == old}
@@ -56,16 +72,21 @@ def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, dat
 def in_order(announced: Iterable[Action]) -> list[Action]:
     """From the order in which they were first announced.
 
-    A day's renames come first, and its corrections last, so that none precedes its dividend. Between them,
-    the actions of each symbol change places by their `order`.
+    A day's renames come first, but for a departure that `precedes` one. Its corrections come last, so that
+    none is before its dividend. Between them, the actions of each symbol change places by their `order`.
     """
-    actions = sorted(
-        announced,
-        key=lambda a: (a.ex_date, isinstance(a.terms, DividendCorrection) - isinstance(a.terms, Rename)),
-    )
+    actions = list(announced)
+    renames = [action for action in actions if isinstance(action.terms, Rename)]
+
+    def stage(action: Action) -> int:
+        if renames and any(precedes(action, rename) for rename in renames):
+            return -2
+        return isinstance(action.terms, DividendCorrection) - isinstance(action.terms, Rename)
+
+    actions.sort(key=lambda action: (action.ex_date, stage(action)))
     places: dict[tuple[str, date], list[int]] = {}
     for n, action in enumerate(actions):
-        if not isinstance(action.terms, Rename | DividendCorrection):
+        if not stage(action):
             places.setdefault((action.symbol, action.ex_date), []).append(n)
     for own in (own for own in places.values() if len(own) > 1):
         for n, action in zip(own, _of_one_symbol([actions[n] for n in own]), strict=True):

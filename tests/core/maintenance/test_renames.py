@@ -157,3 +157,39 @@ def test_an_override_lasts_through_it(pair):
         closes(WED, Z=96),
     )
     assert run.closes("PR") == [1050, 1050, 980]
+
+
+def takes_its_targets_symbol():
+    return action("merger", "T", TUE, acquirer="A", new=1, held=2), rename("A", "T")
+
+
+# A and T are both at 100. From Tuesday T is the company that was A, and it rises by a tenth.
+@pytest.mark.parametrize("turn", [1, -1])
+@pytest.mark.parametrize(
+    ("held", "level"), [("ATB", 1000 * F(15 * 110 + 1000, 2500)), ("AB", 1050), ("TB", 1000)]
+)
+def test_an_acquirer_takes_its_targets_symbol_on_the_day_of_the_deal(scenario, held, level, turn):
+    run = scenario.add(members=[member(symbol, 100, 10) for symbol in held]).run(
+        *takes_its_targets_symbol()[::turn], closes(TUE, T=110), through(WED)
+    )
+    assert run.closes("PR") == [1000, level, level] and not run.rejects
+
+
+@pytest.mark.parametrize(("listed", "shares"), [("ATB", 15), ("AB", 10), ("TB", 0)])
+def test_a_rebalance_tells_those_two_apart(scenario, listed, shares):
+    review = rebalance(WED, [member(symbol, 100, 10) for symbol in listed], as_of=MON)
+    run = scenario.add(members=[member("B", 100, 10)]).run(
+        *takes_its_targets_symbol(), review, closes(WED, T=100), closes(THU, T=200)
+    )
+    assert run.close("PR", THU) == 1000 * F(2 * shares + 10, shares + 10)
+
+
+@pytest.mark.parametrize(("orders", "level"), [((1, 2), 1050), ((2, 1), 1000), ((None, None), 1000)])
+def test_order_says_whose_deletion_it_is(scenario, method, orders, level):
+    """Before the rename it is of another company. Otherwise it is of the member."""
+    run = scenario.add(members=[member("A", 100, 10), member("B", 100, 10)], method=method).run(
+        action("delete", "T", TUE, order=orders[0]),
+        action("rename", "A", TUE, new_symbol="T", order=orders[1]),
+        closes(TUE, T=110),
+    )
+    assert run.close("PR", TUE) == level

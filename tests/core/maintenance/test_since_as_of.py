@@ -13,6 +13,7 @@ from tests.support.scenario import (
     TUE,
     WED,
     action,
+    at,
     closes,
     member,
     rebalance,
@@ -183,6 +184,21 @@ def test_an_entrants_rights_are_judged_after_its_split_of_that_day(pair):
         through(WED),
     )
     assert index_shares(run, WED) == {"A": 10, "N": 50}
+
+
+@pytest.mark.parametrize("announced", [at(date(2024, 1, 2), "12:00"), at(date(2024, 1, 4), "08:00")])
+@pytest.mark.parametrize(("last_cum", "subscription", "shares"), [(120, 110, 20), (85, 90, 10)])
+def test_rights_from_before_the_start_are_judged_at_their_last_price(
+    pair, announced, last_cum, subscription, shares
+):
+    """At the list's price of 100, each would go the other way."""
+    fixed, eve, ex = (date(2024, 1, day) for day in (2, 3, 4))
+    run = pair.run(
+        rebalance(MON, [member("A", 100, 10), member("N", 100, 10)], as_of=fixed, ts=at(fixed, "17:00")),
+        action("rights", "N", ex, announced, new=1, held=1, price=subscription),
+        *(closes(eve, N=last_cum), closes(ex, N=100), through(TUE)),
+    )
+    assert index_shares(run, TUE) == {"A": 10, "N": shares}
 
 
 def test_a_member_added_since_stays(scenario, method):
