@@ -1,5 +1,6 @@
 """Series of closing levels, from our own output and from the files in which providers publish theirs."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
@@ -15,12 +16,24 @@ from streamcalc.formats.tables.whole_table import Table, read_table
 
 Series = dict[date, Decimal]  # in order of date
 
-_DATES = ("date", "index_date", "historicaldate", "trade_date", "trading_date", "day", "timestamp", "time")
+_DATES = (
+    *(
+        "date",
+        "index_date",
+        "historicaldate",
+        "trade_date",
+        "trading_date",
+        "effective_date",
+        "observation_date",
+    ),
+    *("day", "timestamp", "datetime", "time"),
+)
 _LEVELS = (
     *("level", "close", "closing_index_value", "total_returns_index", "total_return_index", "index_level"),
     *("index_value", "closing_level", "close_price", "closing_price", "px_last", "last", "value", "price"),
 )
 _NAMES = ("index", "index_name", "indexname", "index_id")
+_starts_with_date = re.compile(r"\d{4}-\d\d-\d\d").match
 _NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan")
 
 
@@ -37,7 +50,19 @@ def read_series(path: Path, reading: Reading, column: str | None = None) -> dict
     if path.name.lower().endswith((".jsonl", ".jsonl.gz")):
         return _of_records(path, reading)
     usual = (*_DATES, *_LEVELS, *_NAMES, *([keyword(column)] if column else []))
-    return series_of(read_table(path, (), reading, usual, unheaded=("date", "level")), column)
+    text = None if path.suffix.lower() == ".xlsx" else _with_full_header(read_text(path, reading.encoding))
+    return series_of(read_table(path, (), reading, usual, unheaded=("date", "level"), text=text), column)
+
+
+def _with_full_header(text: str) -> str:
+    """pandas leaves an index of dates unnamed. Some downloads end each row but the header with a comma."""
+    header, _, body = text.partition("\n")
+    rows = [row for row in body.splitlines() if row]
+    if header.startswith(",") and rows and _starts_with_date(rows[0]) and "date" not in header.lower():
+        header = "date" + header
+    if rows and all(row.endswith(",") and row.count(",") == header.count(",") + 1 for row in rows):
+        header += ","
+    return f"{header}\n{body}"
 
 
 def series_of(table: Table, column: str | None = None) -> dict[str, Series]:

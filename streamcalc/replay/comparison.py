@@ -63,7 +63,7 @@ def _last_place(series: Series) -> Decimal:
     return Decimal(1).scaleb(min(int(level.as_tuple().exponent) for level in series.values()))
 
 
-def nearest(candidates: Mapping[str, Series], other: Series) -> str:
+def nearest(candidates: Mapping[str, Series], other: Series, *, rebase: bool) -> str:
     """The one whose levels are closest to the other's."""
-    compared = {name: Comparison.of(series, other) for name, series in candidates.items()}
+    compared = {name: Comparison.of(series, other, rebase=rebase) for name, series in candidates.items()}
     return min(compared, key=lambda name: compared[name].median if compared[name].gaps else Decimal("inf"))

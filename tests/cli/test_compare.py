@@ -66,6 +66,28 @@ def test_a_providers_name_may_change_its_letter_case(ours, save):
     assert "PR against Nifty 50 2 days" in compare(ours, theirs)[0]
 
 
+def test_with_rebase_the_nearest_index_is_that_which_moves_alike(ours, save):
+    theirs = save("date,level\n2024-01-15,3000\n2024-01-18,3063.06\n2024-01-22,6006\n", "theirs.csv")
+    text, error = compare(ours, theirs, "--rebase")
+    assert "PR against" in text and "worst 0.000 bp" in text and error is None
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        "Date,Open,Close\n2024-01-15 00:00:00+05:30,1,1000\n2024-01-16 00:00:00+05:30,1,1010\n",
+        ",level\n2024-01-15,1000\n2024-01-16,1010\n",
+        ",Date,Close\n0,2024-01-15,1000\n1,2024-01-16,1010\n",
+        "Effective date ,Birds 30\n01/15/2024,1000\n01/16/2024,1010\n",
+        "observation_date,BIRDS\n2024-01-15,1000\n2024-01-16,1010\n",
+        "Date,Open,Close\r\n15-January-2024,1,1000,\r\n16-January-2024,1,1010,\r\n",
+    ],
+)
+def test_histories_as_they_are_downloaded_or_saved(ours, save, theirs):
+    text, error = compare(ours, save(theirs, "theirs.csv"))
+    assert "2 days from 2024-01-15 to 2024-01-16 median gap 0.000 bp, worst 0.000" in text and error is None
+
+
 def test_rounding_is_no_step(save):
     own, other = (
         save("date,level\n2024-01-15,10.004\n2024-01-16,10.006\n"),

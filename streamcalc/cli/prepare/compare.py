@@ -50,7 +50,7 @@ def compare(
         raise InputError("--tolerance and --step must be numbers of basis points")
     own, other = read_series(ours, reading), read_series(theirs, reading, column)
     causes, beyond = _causes((ours if ours.is_dir() else ours.parent) / "adjustments.csv", reading), []
-    for name, their_name in _pairs(own, other, index, their_index):
+    for name, their_name in _pairs(own, other, index, their_index, rebase=rebase):
         within = {d: level for d, level in own[name].items() if (first or d) <= d <= (last or d)}
         found = Comparison.of(within, other[their_name], rebase=rebase)
         if not found.gaps:
@@ -72,7 +72,12 @@ def compare(
 
 
 def _pairs(
-    own: dict[str, "Series"], other: dict[str, "Series"], index: str | None, their_index: str | None
+    own: dict[str, "Series"],
+    other: dict[str, "Series"],
+    index: str | None,
+    their_index: str | None,
+    *,
+    rebase: bool,
 ) -> Iterator[tuple[str, str]]:
     """By name where names agree. A provider's names seldom do, so otherwise by the nearest levels."""
     from streamcalc.formats.level_series import one_of
@@ -88,7 +93,7 @@ def _pairs(
         yield from zip(shared, shared, strict=True)
         return
     their_name = one_of(list(other), None, "--their-index")
-    name = nearest(own, other[their_name])
+    name = nearest(own, other[their_name], rebase=rebase)
     if len(own) > 1:
         print(plain(f"Of our {len(own)} indices, {name} is nearest to theirs; --index names another."))
     yield name, their_name

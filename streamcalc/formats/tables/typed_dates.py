@@ -57,8 +57,8 @@ class TypedDates:
         self._last_date: tuple[str, date] | None = None  # ticks repeat their date all day
 
     def day(self, cell: str) -> str:
-        """YYYY-MM-DD. Spreadsheets add a midnight to a date, which is dropped."""
-        return self._date(re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", cell)).isoformat()
+        """YYYY-MM-DD. Spreadsheets and data frames add a midnight to a date, which is dropped."""
+        return self._date(re.sub(r"[T ]00:00(:00(\.0+)?)?(Z|[-+]\d\d:?\d\d)?$", "", cell)).isoformat()
 
     def timestamp(self, cell: str) -> str | int:
         """RFC 3339 with an offset, or epoch milliseconds."""
