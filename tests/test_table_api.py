@@ -48,6 +48,24 @@ def test_tables_give_what_files_give(run, table):
     assert (again.closes, again.adjustments) == (test.closes, test.adjustments)
 
 
+def test_the_types_that_data_frames_come_to_have(run):
+    """Codes for symbols, local midnights for dates, floats where there are gaps, and polars' categories."""
+    codes = {"A": 500325, "B": 532540, "C": 500180}
+
+    def frame(rows, *dates):
+        found = pd.DataFrame(rows).assign(symbol=lambda each: each.symbol.map(codes))
+        return found.assign(**{d: pd.to_datetime(found[d]).dt.tz_localize("Europe/Berlin") for d in dates})
+
+    prices = pa.table(frame(PRICES, "date"))
+    kinds = pa.DictionaryArray.from_arrays([0] * len(prices), pa.array(["close"], pa.string_view()))
+    events = [prices.set_column(0, "type", kinds), frame(ACTIONS, "ex_date").assign(order=1.0)]
+    test = streamcalc.backtest_tables(
+        run.family, events, {UNIVERSE_DAY: frame(ROWS)}, members=frame(ROWS[:1])
+    )
+    assert test.closes["level"].to_pylist() == list(map(float, run.levels.values()))
+    assert len(test.rejects) == 1  # the price of -1
+
+
 def test_a_replay_has_its_cuts_and_stops_where_it_is_told(run):
     trade = {"type": ["trade"], "ts": ["2024-03-04T08:00:20Z"], "symbol": ["A"], "price": [10.201]}
     done = streamcalc.replay_tables(run.family, [trade, run.folder / "data"], to="2024-03-04")

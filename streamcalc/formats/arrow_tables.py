@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from streamcalc.core.errors import InputError
@@ -29,7 +30,17 @@ def _arrow(table: object, name: str) -> Any:
     names = list(map(keyword, found.column_names))
     if twice := [column for column in names if names.count(column) > 1]:
         raise InputError(f"{name}: two columns are named {twice[0]}")
-    return found.rename_columns(names)
+    return pa.table(list(map(_usual, names, found.columns)), names)
+
+
+def _usual(name: str, column: Any) -> Any:
+    """Without the types that would not come through Parquet."""
+    if pa.types.is_dictionary(column.type) and pa.types.is_string_view(column.type.value_type):  # polars'
+        parts = [each.dictionary.cast(pa.string()).take(each.indices) for each in column.chunks]
+        return pa.chunked_array(parts, pa.string())
+    if name in ("date", "ex_date", "as_of") and pa.types.is_timestamp(column.type) and column.type.tz:
+        return pc.local_timestamp(column)
+    return column
 
 
 def as_table(table: object, name: str) -> Table:

@@ -35,6 +35,7 @@ _KINDS = {
     "close": kinds.CLOSE,
 }
 _UNITS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
+_CODES = ("symbol", "acquirer", "new_symbol", "replaces")
 WORD_COLUMNS = ("type", "symbol", "pair", "date")
 
 
@@ -109,6 +110,8 @@ class Rows:
             if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
                 # By way of text, so that 981.55 stays 981.55.
                 self._columns[name] = column.cast(pa.string())
+            elif name in _CODES and pa.types.is_integer(column.type):  # such as BSE's
+                self._columns[name] = column.cast(pa.string()).dictionary_encode()
         self._odd = np.zeros(self._count, bool)  # rows with a cell that these columns cannot judge
         self._ts = self._times(columns["ts"], path, reading)
 
@@ -237,6 +240,6 @@ def _is_empty(cell: object) -> bool:
 def _plain(name: str, cell: Any) -> object:
     if isinstance(cell, datetime) and name != "until" and cell.time() == datetime.min.time():
         return cell.date()
-    if name == "id" and isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-        return int(cell)
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:  # in a column that has gaps
+        return str(int(cell)) if name in _CODES else int(cell) if name in ("id", "order") else cell
     return nested(name, cell) if isinstance(cell, str) else cell
