@@ -15,30 +15,34 @@ import numpy as np
 
 from streamcalc.backtest.dated_closes import DatedCloses
 from streamcalc.core.exact import Floats, Ints, as_decimal, as_decimals, trusted
-from streamcalc.core.instants import day_end, day_start
+from streamcalc.core.instants import ONE_DAY, day_end, day_start
 from streamcalc.core.market.fx_rates import Rates, RateTable
+from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model import action_terms as terms
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, Batch, Fixing, Rebalance, TimedEvent, Withdrawal
+from streamcalc.core.model.events import Action, Batch, Fixing, Override, Rebalance, TimedEvent, Withdrawal
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
 from streamcalc.review.share_counts import announced
 
 _PAYMENTS = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend | terms.Unusable
+_PAYOUTS = terms.Dividend | terms.TreasuryDividend | terms.SpinOff
 
 
 class History:
     """Give it all of the input with `noting`, before asking it anything."""
 
-    def __init__(self, name: str, family: Family) -> None:
-        self._name, self._family = name, family
+    def __init__(self, name: str, family: Family, exchanges: Exchanges) -> None:
+        self._name, self._family, self._exchanges = name, family, exchanges
         self.symbols = Symbols()
         self.ends_at = self.rebalances_passed_over = 0
         self.first_close = date.max
         self._closes = DatedCloses()
         self._rates: list[Ticks] = []
         self._announcements: list[TimedEvent] = []
-        self._fixings: list[tuple[Fixing, int]] = []
+        self._fixings: dict[date, list[tuple[int, Fixing]]] = {}
+        self.overrides: dict[str, list[tuple[int, Override]]] = {}  # by symbol
 
     def noting(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """Passes the batches on, without their rebalances."""
@@ -52,7 +56,9 @@ class History:
                     case Action() | Withdrawal():
                         self._announcements.append(timed)
                     case Fixing() if event.name == self._family.fx.fixing:
-                        self._fixings.append((event, timed.ts))
+                        self._fixings.setdefault(event.date, []).append((timed.ts, event))
+                    case Override():
+                        self.overrides.setdefault(event.symbol, []).append((timed.ts, event))
                 events.append(timed)
             if unused:
                 ticks = ticks[~np.isin(ticks.position, unused)]
@@ -82,6 +88,25 @@ class History:
         days, prices = self._closes.latest(first, up_to.toordinal(), self.known_by(known_on))
         return days[slots].tolist(), as_decimals(prices[slots].tolist())
 
+    def overridden(self, symbol: str, exchange: str, closed: date, after: int, up_to: date) -> Decimal | None:
+        """An operator's price, given `after` a time, that stands in for the close of the date `closed`."""
+        given = sorted(self.overrides[symbol], key=itemgetter(0))
+        if not (count := bisect_right(given, self.known_by(up_to), key=itemgetter(0))):
+            return None
+        (ts, override), sessions = given[count - 1], self._exchanges[exchange]
+        ends = session.ends if (session := sessions.on(closed)) else day_start(closed, sessions.timezone)
+        return (
+            override.price
+            if ts >= after and (override.until or sessions.until_next_begins(ts)) >= ends
+            else None
+        )
+
+    def closes_of(self, symbol: str, since: date, up_to: date, known_on: date) -> list[tuple[date, float]]:
+        wanted = np.arange(len(self.symbols)) == self.symbols.slot(symbol)
+        closes = self._closes.between(since.toordinal(), up_to.toordinal(), self.known_by(known_on), wanted)
+        by_day = dict(zip(closes.high.astype(int).tolist(), closes.low.tolist(), strict=True))
+        return [(date.fromordinal(day), price) for day, price in by_day.items()]
+
     def closes(self, after: date, up_to: date) -> Ticks:
         days, everyone = (after.toordinal() + 1, up_to.toordinal()), np.ones(len(self.symbols), bool)
         return self._closes.between(*days, self.known_by(up_to), everyone).in_time_order()
@@ -96,13 +121,17 @@ class History:
         """Those that the family's close of `day` would use, where DATA has one from `since` or later."""
         schedule = self._family.schedule
         at = self._family.fx.snaps_at(schedule.closes_at(day)) or schedule.closes_at(day)
-        spot: RateTable = {}
+        rule, spot = JumpFilter(self._family.checks, of_rates=True), RateTable()
         for pair, (ts, rates) in self._spot.items():
-            if (n := int(ts.searchsorted(at, "right"))) and ts[n - 1] >= day_start(since, schedule.timezone):
-                spot[pair] = as_decimal(rates[n - 1]), int(ts[n - 1])
-        known_by = self.known_by(day)
-        known = ((f.date, ts, f) for f, ts in self._fixings if since <= f.date <= day and ts <= known_by)
-        fixed = {f.pair: (f.rate, day_start(f.date, "UTC")) for *_, f in sorted(known, key=itemgetter(0, 1))}
+            n = int(ts.searchsorted(at, "right")) - 1
+            # One that has jumped, and not back, is kept out until another agrees with it.
+            if n > 0 and all(rule.is_far(rates[n], rate, rate) for rate in rates[max(n - 2, 0) : n]):
+                n -= 1
+            if n >= 0 and ts[n] >= day_start(since, schedule.timezone):
+                spot[pair] = as_decimal(rates[n]), int(ts[n])
+        known_by, days = self.known_by(day), (since + n * ONE_DAY for n in range((day - since).days + 1))
+        fixings = (each for d in days for each in sorted(self._fixings.get(d, ()), key=itemgetter(0)))
+        fixed = {f.pair: (f.rate, day_start(f.date, "UTC")) for ts, f in fixings if ts <= known_by}
         found = {currency: Rates((fixed, spot)).find("USD", currency) for currency in currencies}
         return {currency: trusted(rate.value) for currency, rate in found.items() if rate}
 
@@ -144,6 +173,19 @@ class History:
                 beside.append(action)
                 found.append(action)
         return found
+
+    @cached_property
+    def _payouts(self) -> dict[str, list[tuple[int, Action]]]:
+        found: dict[str, list[tuple[int, Action]]] = {}
+        for timed in self._announcements:
+            if isinstance(action := timed.event, Action) and isinstance(action.terms, _PAYOUTS):
+                found.setdefault(action.symbol, []).append((timed.ts, action))
+        return found
+
+    def payouts(self, symbol: str, after: date, up_to: date, known_on: date) -> list[terms.Terms]:
+        """The dividends and spin-offs that go ex in between."""
+        known = (action for ts, action in self._payouts.get(symbol, ()) if ts <= self.known_by(known_on))
+        return list({a.id: a.terms for a in known if after < a.ex_date <= up_to}.values())
 
     def renamed(self, symbols: Iterable[str], of: date, to: date) -> dict[str, str]:
         """From the symbols of one day to those of another, which may be earlier."""

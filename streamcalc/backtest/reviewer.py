@@ -10,9 +10,13 @@ from msgspec.structs import replace
 
 from streamcalc.backtest.bringing_forward import Listing, brought_forward
 from streamcalc.backtest.history import History
+from streamcalc.backtest.jumps import LONGEST_HOLIDAY, price_jumps, rate_jumps
 from streamcalc.backtest.universes import Universe, Universes
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
+from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.maintenance.actions.policy import treatment_of
+from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.review.candidates import Candidate, Weights
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions, Figure, listed
@@ -21,7 +25,6 @@ from streamcalc.review.rulebook import Review, Rulebook, uncovered
 from streamcalc.review.rules import Selection
 
 STALE_AFTER_DAYS = 31
-_WITHOUT_A_CLOSE = timedelta(days=7)  # longer than nearly any exchange's holiday
 
 
 def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
@@ -35,23 +38,25 @@ class Reviewer:
         self._remembered: dict[str, dict[str, Figure]] = {}  # by column, from the last review
         self._remembered_on = date.min
 
-    def hold(self, dates: ReviewDates, members: Collection[str]) -> Review:
-        """`members` are the index's own, by their symbols of the selection day."""
+    def hold(self, dates: ReviewDates, members: Collection[str], children: Collection[str] = ()) -> Review:
+        """`members` are the index's own, by their symbols of the selection day. `children` were spun off."""
         try:
-            review = self._review(dates, members)
+            review = self._review(dates, members, children)
         except InputError as error:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
         figures, self._remembered_on = review.outcome.decisions.figures, review.selection
         self._remembered = {column: figures.get(column, {}) for column in self._book.rules.remembered}
         return review
 
-    def _review(self, dates: ReviewDates, members: Collection[str]) -> Review:
+    def _review(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> Review:
         book, day = self._book, dates.selection
         universe = self._universes.latest(day)
-        selected_on = brought_forward(book, universe, self._history, day)
+        selected_on = brought_forward(book, universe.stocks, universe.date, self._history, day)
         weighted_on = selected_on
         if dates.weighting > day:
-            weighted_on = brought_forward(book, universe, self._history, dates.weighting)
+            weighted_on = brought_forward(
+                book, universe.stocks, universe.date, self._history, dates.weighting
+            )
         # A symbol may have passed from a company that is gone to one that trades, which then has the row.
         pairs = sorted(zip(selected_on, weighted_on, strict=True), key=lambda pair: not pair[0].gone)
         rows = {now.stock.symbol: now for now, _ in pairs}
@@ -62,7 +67,11 @@ class Reviewer:
 
         chosen = {member.symbol for member in outcome.members}
         held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
-        outcome.decisions.warnings[:0] = self._warnings(dates, universe, held, set(members) - rows.keys())
+        ranked = [rows[symbol] for symbol in sorted(outcome.selected.union(members) & rows.keys())]
+        outcome.decisions.warnings[:0] = [
+            *self._warnings(dates, universe, held, self._judged(dates, members, children) - rows.keys()),
+            *self._jumps({dates.weighting: held, day: ranked}),
+        ]
         return Review(day, max(day, dates.weighting), dates.effective, outcome)
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
@@ -95,6 +104,30 @@ class Reviewer:
         weigh = partial(_weights, selection, list(seats), left, decisions)
         return Selection(list(seats.values()), reserves, weigh)
 
+    def _judged(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> set[str]:
+        """Those that stay only if the review lists them. A child is one once it has traded."""
+        history, day, rules = self._history, dates.weighting, self._book.family
+        actions = history.actions(dates.selection, max(day, rules.start.date))
+        born = {
+            terms.child.symbol
+            for action in actions
+            if isinstance(terms := action.terms, SpinOff)
+            and action.symbol in members
+            and treatment_of(rules, terms) == "add"
+        }
+        since = day - timedelta(REMEMBER_DAYS)
+        untraded = {child for child in born.union(children) if not history.closes_of(child, since, day, day)}
+        return born.union(members) - untraded
+
+    def _jumps(self, listings: dict[date, list[Listing]]) -> Iterator[str]:
+        found, checks = set[str](), self._book.family.checks
+        for day, own in listings.items():
+            currencies = {each.stock.currency or "USD" for each in own} - {"USD"}
+            found.update(price_jumps(own, self._history, checks, day))
+            found.update(rate_jumps(currencies, self._history, checks, day))
+        if found:
+            yield f"ranks and weights may rest on a bad price or a missed action: {'; '.join(sorted(found))}"
+
     def _warnings(
         self, dates: ReviewDates, universe: Universe, held: list[Listing], unlisted: set[str]
     ) -> Iterator[str]:
@@ -103,7 +136,7 @@ class Reviewer:
             yield f"the universe is stale: the latest is of {universe.date}, and so {age} days old"
         if unlisted:
             yield f"members that the universe of {universe.date} lacks will leave: {listed(sorted(unlisted))}"
-        oldest = dates.weighting - _WITHOUT_A_CLOSE
+        oldest = dates.weighting - LONGEST_HOLIDAY
         needs_closes = universe.date < oldest or self._history.first_close <= dates.weighting
         unpriced = sorted(each.stock.symbol for each in held if each.closed_on < oldest.toordinal())
         if needs_closes and unpriced:

@@ -1,7 +1,7 @@
 """The back-test itself: the live engine on DATA, with each review's rebalance given to it in time."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 from typing import Self
 
@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from streamcalc.backtest.history import History
 from streamcalc.backtest.reviewer import STALE_AFTER_DAYS, Reviewer, scheduled
-from streamcalc.backtest.start import StartBasket, basket_at_start, started
+from streamcalc.backtest.start import Chosen, StartBasket, basket_at_start, started
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.cuts.equity_group import EquityGroup
@@ -17,11 +17,10 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import local_date
 from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
-from streamcalc.core.model.members import Member
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.formats.definitions.catalog import RULEBOOKS
-from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
+from streamcalc.formats.definitions.one_family import base_members_of, catalog_of, exchanges_of
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.review_files import rebalance_id
 from streamcalc.replay import driver
@@ -52,10 +51,10 @@ class Backtest:
         self._start, self._last = book.family.start.date, last or date.max
         if self._last <= self._start:
             raise InputError(f"the last day, {last}, must be after the start date, {self._start}")
-        self.history = History(book.name, book.family)
+        self.history = History(book.name, book.family, exchanges_of(book.path, book.family))
         self._reviewer = Reviewer(book, universes, self.history, stale_after)
         self.effective_days: list[date] = []  # of the reviews so far
-        self.start_members: list[Member] = []  # where a review chose them
+        self.chosen = Chosen()  # for the start, where a review chose it
         self.rejected = 0  # events
         self._rejects: list[Output] = []
         self._time_order = TimeOrder(self._rejects.append)
@@ -102,22 +101,24 @@ class Backtest:
         self.engine = Engine(catalog, symbols=self.history.symbols)
         group = self.engine.group_of[self.book.name]
         assert isinstance(group, EquityGroup)
-        self._group, self.record = group, TrackRecord(self.book.name, group, self.history)
+        self._group, self.record = group, TrackRecord(self.book.name, group)
         if first:
             self._announce(first)
         self._hold_what_is_due()
 
     def _basket_of(self, review: Review) -> StartBasket:
-        members, reserves = basket_at_start(self.book, review, self.history)
-        if unlisted := [member.symbol for member in members if not member.price]:
-            self.warn(f"left out of the start, as spun-off children with no price yet: {listed(unlisted)}")
-        self.start_members = [member for member in members if member.price]
+        chosen = self.chosen = basket_at_start(self.book, review, self.history)
+        if chosen.left_out:
+            self.warn(
+                "left out of the start, as spun-off children that have no price yet or are about to leave: "
+                f"{listed(chosen.left_out)}"
+            )
         if review.weighting < self._start < self.history.first_close:
             self.warn(
                 f"DATA has no closes up to the start date, {self._start}, so the index starts on the "
                 "universe's prices, and its first day bears all of the move since"
             )
-        return StartBasket(base_members_of(self.start_members), reserves)
+        return StartBasket(base_members_of(chosen.members), chosen.reserves)
 
     def outputs(self, progress: driver.Progress) -> Iterator[list[Output]]:
         """As `driver.replay` gives them, for closes only."""
@@ -158,14 +159,14 @@ class Backtest:
                     f"before its weighting day, {dates.weighting}"
                 )
                 dates = replace(dates, weighting=dates.selection)
-            held = self._group.baskets.families[self.book.name].symbols()
-            members = self.history.renamed(held, timetable.last_day, dates.selection)
-            self._announce(self._hold(dates, set(members.values())))
+            equity = self._group.baskets.families[self.book.name]
+            members = self.history.renamed(equity.symbols(), timetable.last_day, dates.selection)
+            self._announce(self._hold(dates, set(members.values()), equity.state.spun_off))
             self._next = next(self._schedule)
         return len(self.effective_days) > count
 
-    def _hold(self, dates: ReviewDates, members: set[str]) -> Review:
-        review = self._reviewer.hold(dates, members)
+    def _hold(self, dates: ReviewDates, members: set[str], children: Collection[str] = ()) -> Review:
+        review = self._reviewer.hold(dates, members, children)
         outcome = review.outcome
         for warning in outcome.decisions.warnings:
             self.warn(f"review of {dates.selection}: {warning}")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import asdict, astuple, replace
 
+from streamcalc.backtest.bringing_forward import brought_forward
 from streamcalc.backtest.history import History
 from streamcalc.core.cuts import compositions
 from streamcalc.core.cuts.equity_group import EquityGroup
@@ -20,9 +21,11 @@ from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
 from streamcalc.formats.files.read_options import Reading
+from streamcalc.review.candidates import Candidate
+from streamcalc.review.proforma import as_member
 from streamcalc.review.rulebook import Review, Rulebook
 
-START_MEMBERS = "start-members.csv"
+START_MEMBERS, START_RESERVES = "start-members.csv", "start-reserves.csv"
 
 
 class StartBasket(NamedTuple):
@@ -37,10 +40,16 @@ def started(family: Family) -> Family:
     return Family(**asdict(replace(family, start=start)))
 
 
-def basket_at_start(book: Rulebook, review: Review, history: History) -> tuple[list[Member], list[Member]]:
-    """The members and the reserves that `review` chose, as they stand at the close of the start date.
+class Chosen(NamedTuple):
+    members: list[Member] = []
+    reserves: list[Member] = []  # only if the family replaces members
+    left_out: list[str] = []  # spun-off children that have no price yet, or are about to leave
 
-    An engine of its own holds them from the weighting day, so that every action has its usual effect.
+
+def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
+    """What `review` chose, as it stands at the close of the start date.
+
+    An engine of its own holds the members from the weighting day, so that every action has its usual effect.
     """
     family, day, outcome = started(book.family), book.family.start.date, review.outcome
     usual = family.schedule
@@ -68,7 +77,17 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> tuple[l
         raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
     equity = group.baskets.families[book.name]
     members = list(map(_as_member, compositions.closing(equity)[0].constituents))
-    return members, list(equity.state.reserves)
+    staying = [member for member in members if member.price and member.symbol not in equity.state.leaving]
+    left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})
+    reserves = equity.state.reserves if family.actions.replace != "never" else ()
+    stocks = [
+        Candidate(
+            m.symbol, None, m.exchange, m.currency, m.country, m.price, None, m.shares, m.free_float, None
+        )
+        for m in reserves
+    ]
+    listings = brought_forward(book, stocks, review.weighting, history, day)
+    return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out)
 
 
 def _as_member(held: compositions.Constituent) -> Member:

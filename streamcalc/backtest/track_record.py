@@ -6,7 +6,6 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.backtest.history import History
 from streamcalc.core.cuts import compositions
 from streamcalc.core.cuts.compositions import Composition
 from streamcalc.core.cuts.equity_group import EquityGroup
@@ -29,8 +28,8 @@ def _weights(composition: Composition) -> dict[str, Decimal]:
 
 
 class TrackRecord:
-    def __init__(self, name: str, group: EquityGroup, history: History) -> None:
-        self._group, self._history, self._equity = group, history, group.baskets.families[name]
+    def __init__(self, name: str, group: EquityGroup) -> None:
+        self._group, self._equity = group, group.baskets.families[name]
         self._at_last_close, self._reviews_seen = copy(self._equity), 0
         self.start = self.last_day = group.timetable.start
         self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._equity.rules.index}
@@ -55,20 +54,19 @@ class TrackRecord:
                 if effective < self._group.timetable.day:
                     self._reviews_seen += 1
                     if effective > self.start:
-                        self._note_turnover(effective, day)
+                        self._note_turnover(effective)
 
     @exactly
-    def _note_turnover(self, effective: date, day: date) -> None:
-        group, equity = self._group, self._equity
-        if not (after := list(map(_weights, compositions.opening(equity, group.maintenance.planned_for)))):
-            return  # the family is held, and a notice says why
-        before = list(map(_weights, compositions.closing(equity)))
-        symbols = self._history.renamed(before[0], day, group.timetable.day)
-        bought = {}
-        for index, old, new in zip(equity.rules.index, before, after, strict=True):
-            had = {symbols.get(symbol): weight for symbol, weight in old.items()}
-            bought[index.id] = sum((max(w - had.get(s, ZERO), ZERO) for s, w in new.items()), ZERO)
-        was, now = set(symbols.values()), after[0].keys()
+    def _note_turnover(self, effective: date) -> None:
+        equity = self._equity
+        if not (baskets := self._group.maintenance.of_the_day().rebalanced(equity)):
+            return  # a notice says why
+        before, after = (list(map(_weights, compositions.closing(equity, b))) for b in (None, baskets))
+        bought = {
+            index.id: sum((max(weight - old.get(symbol, ZERO), ZERO) for symbol, weight in new.items()), ZERO)
+            for index, old, new in zip(equity.rules.index, before, after, strict=True)
+        }
+        was, now = before[0].keys(), after[0].keys()
         self.turnovers.append(Turnover(effective, len(now), len(now - was), len(was - now), bought))
 
     def last_composition(self, index: str) -> Composition:

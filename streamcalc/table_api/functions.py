@@ -120,7 +120,7 @@ def backtest_tables(
     return BacktestTables(
         **vars(replayed),
         reviews=reviews,
-        start_members=members_table(test.start_members),
+        start_members=members_table(test.chosen.members),
         factsheet=factsheet(test, choices),
         warnings=test.warnings,
     )

@@ -1,4 +1,5 @@
 import random
+import re
 import subprocess
 import sys
 from datetime import date
@@ -141,6 +142,80 @@ def test_without_a_members_file_it_starts_from_the_last_review_as_that_now_stand
     events += [action("A", ex, "split", new=2, held=1), action("C", ex, "delete"), close("B", END, 11)]
     run = Run(tmp_path, {UNIVERSE_DAY: [A, B, C]}, events, start=start, method=method, weight_by='"equal"')
     assert run.levels == {str(END): round(1000 * F(12 + 11, 12 + 10), 6)}
+
+
+@pytest.mark.parametrize("start", [START, WEIGHTING, EFFECTIVE, date(2024, 4, 1)])
+def test_rights_near_the_start_are_taken_up_whenever_it_is(tmp_path, start):
+    """At 11 they are above the weighting day's 10, but below the last close, of 12."""
+    events = [*closes("A", 10, last=WEIGHTING), close("A", WEIGHTING + DAY, 12), *closes("B", 10)]
+    events += [action("A", EFFECTIVE, "rights", new=1, held=1, price=11), *closes("A", 11.5, EFFECTIVE)]
+    members = [A] if start < EFFECTIVE else None
+    run = Run(tmp_path, {UNIVERSE_DAY: [A, B]}, [*events, close("B", END, 11)], start=start, members=members)
+    assert run.levels[str(END)] / run.levels[str(END - DAY)] == pytest.approx(F(9200 + 3300, 9200 + 3000))
+
+
+def test_the_starts_reserves_are_brought_forward_and_written(tmp_path):
+    start, more = date(2024, 4, 1), 'actions = { replace = "always", replacement_weight = "market_cap" }'
+    events = [*closes("A", 10), *closes("B", 10), *closes("D", 10, last=EFFECTIVE), *closes("D", 5, start)]
+    events += [action("D", start, "split", new=2, held=1), action("C", start, "delete")]
+    events += [action("B", start + DAY, "delete"), close("D", END, 6)]
+    run = Run(tmp_path, FOUR, events, start=start, more=more, count=2)
+    assert run.levels[str(END)] == 1000 * F(4000 + 200 * 6, 4000 + 200 * 5)
+    assert [(r["symbol"], r["shares"]) for r in read_rows(run.out / "start-reserves.csv")] == [("D", "200")]
+
+
+def spin_off(ex_date, treatment):
+    child = {"symbol": "K", "exchange": "XETR", "currency": "USD", "country": "DE"}
+    return action("A", ex_date, "spin_off", new=1, held=1, price=1, treatment=treatment, child=child)
+
+
+def test_a_child_that_is_about_to_leave_is_not_in_the_start(tmp_path, caplog):
+    start = date(2024, 4, 1)
+    events = [*FLAT, spin_off(start, "add_then_remove"), *closes("K", 1, start + DAY)]
+    run = Run(tmp_path, FOUR, events, start=start, count=2)
+    assert [row["symbol"] for row in read_rows(run.out / "start-members.csv")] == ["A", "B"]
+    assert "about to leave: K" in caplog.text
+
+
+@pytest.mark.parametrize("born", [EX, WEIGHTING - DAY])
+@pytest.mark.parametrize(("first_traded", "leaves"), [(WEIGHTING, True), (EFFECTIVE, False)])
+def test_a_child_that_the_universe_lacks_is_told_of_only_if_it_is_sold(
+    tmp_path, caplog, born, first_traded, leaves
+):
+    events = [*FLAT, spin_off(born, "add"), *closes("K", 1, first_traded)]
+    run = Run(tmp_path, FOUR, events, members=[A], count=2)
+    held = {row["symbol"] for row in read_rows(run.out / f"days/{END}/own.closing.csv")}
+    assert ("K" not in held, "will leave: K" in caplog.text) == (leaves, leaves)
+
+
+def test_a_company_that_left_before_the_universes_date_is_not_bought_back(tmp_path):
+    """B was deleted too, but has traded since."""
+    events = [
+        *closes("A", 10, last=UNIVERSE_DAY - DAY),
+        *closes("B", 10, last=UNIVERSE_DAY),
+        *closes("C", 10),
+    ]
+    events += [action("A", UNIVERSE_DAY, "delete"), action("B", UNIVERSE_DAY - DAY, "delete")]
+    run = Run(tmp_path, {UNIVERSE_DAY: [A, B, C]}, events, members=[C])
+    assert run.column("shares").keys() == {"B", "C"}
+    assert run.rows("decisions")["A"]["reason"] == f"not eligible: it was deleted on {UNIVERSE_DAY}"
+
+
+def test_an_acquirer_that_takes_its_targets_symbol_is_still_selected(tmp_path):
+    events = [
+        *FLAT,
+        action("A", EX, "rename", new_symbol="D"),
+        action("D", EX, "merger", acquirer="A", new=1, held=2),
+    ]
+    assert Run(tmp_path, FOUR, events, members=[B], count=2).column("shares") == {"D": 450, "B": 300}
+
+
+@pytest.mark.parametrize("next_day", [{"kind": "special_dividend", "amount": 2}, {"kind": "delete"}])
+def test_turnover_is_the_reviews_and_not_the_next_days_actions(tmp_path, next_day):
+    events = [*FLAT, action("A", date(2024, 4, 1), **next_day)]
+    run = Run(tmp_path, FOUR, events, members=[A, B], count=3)
+    text = " ".join(re.sub("<[^>]*>", " ", (run.out / "factsheet.html").read_text()).split())
+    assert f"{EFFECTIVE} 3 1 0 22.22%" in text  # C is 200 of 900
 
 
 def random_market(seed):

@@ -62,7 +62,7 @@ def backtest(
     from streamcalc.backtest.factsheet.contents import Benchmark, Choices
     from streamcalc.backtest.factsheet.page import factsheet
     from streamcalc.backtest.run import Backtest
-    from streamcalc.backtest.start import START_MEMBERS, basket_in_files, files_named_by
+    from streamcalc.backtest.start import START_MEMBERS, START_RESERVES, basket_in_files, files_named_by
     from streamcalc.backtest.universes import Universes, universe_files
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.files.writing import staged
@@ -99,8 +99,9 @@ def backtest(
         with Results(scratch, test.engine, wanted) as results:
             for outputs in test.outputs(progress):
                 results.write(outputs)
-        if test.start_members:
-            (scratch / START_MEMBERS).write_bytes(proforma_csv(test.start_members))
+        for name, chosen in ((START_MEMBERS, test.chosen.members), (START_RESERVES, test.chosen.reserves)):
+            if chosen:
+                (scratch / name).write_bytes(proforma_csv(chosen))
         (scratch / "factsheet.html").write_text(factsheet(test, choices), encoding="utf-8")
     conclude(test.engine, results.summary, wanted, out)
     reviews = counted(len(test.effective_days), "review")

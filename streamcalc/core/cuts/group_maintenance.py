@@ -83,13 +83,6 @@ class GroupMaintenance:
         outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
         return _Plan(versions, cum_prices, outcomes)
 
-    def planned_for(self, family: EquityFamily) -> Maintained | Blocked | None:
-        """What the next open is due to do to a family. The work is kept for then."""
-        self._plan = self._current_plan()
-        if family.name in self._plan.outcomes:
-            return self._plan.outcomes[family.name]
-        return self.of_the_day().of(family)  # a held family is in no plan
-
     def plan_ahead(self) -> None:
         if not (plan := self._current_plan()).matrix:
             new = {name: o.baskets for name, o in plan.outcomes.items() if isinstance(o, Maintained)}

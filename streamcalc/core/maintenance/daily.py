@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets import Basket
 from streamcalc.core.equity.family_state import ClosingMarket, Done, EquityFamily, FamilyState
+from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.maintenance.actions.departures import write_down
 from streamcalc.core.maintenance.actions.share_changes import change_shares
@@ -89,6 +90,15 @@ class Maintenance:
             return blocking.blocked
         except Exception as error:  # even a fault of ours must hold only the family that met it
             return Blocked(cause_of(error))
+
+    def rebalanced(self, family: EquityFamily) -> list[Basket] | None:
+        """After its rebalances, and none of the day's actions. None if they would hold the family."""
+        with suppress(CannotCalculate, ArithmeticError):
+            opened = self._opened(family)
+            for event in self._schedule.rebalances(family):
+                rebalance(opened, event)
+            return [basket.closed() for basket in opened.baskets]
+        return None
 
     def _patch(
         self, before: EquityFamily, actions: list[Action], places: dict[str, int]

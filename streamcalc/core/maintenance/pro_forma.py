@@ -251,7 +251,7 @@ def _spin_off(pro_forma: ProForma, action: Action, spin_off: SpinOff) -> None:
     parent, ratio, treatment = (
         listed[action.symbol],
         spin_off.new / spin_off.held,
-        treatment_of(family, spin_off),
+        treatment_of(family.rules, spin_off),
     )
     if treatment == "parent_only" or _was_skipped(family, action):
         return
@@ -303,7 +303,7 @@ def _entrants_child_joins(pro_forma: ProForma, action: Action, spin_off: SpinOff
     since = (action.ex_date + timedelta(n) for n in range((last - action.ex_date).days))
     traded = [*(day for day in since if not sessions.is_shut_on(day)), last]
     leaving = None
-    if treatment_of(family, spin_off) == "add_then_remove":
+    if treatment_of(family.rules, spin_off) == "add_then_remove":
         leaving = Leaving(family.rules.actions.spin_off_days - len(traded), last)
         if leaving.days_left <= 0:
             return False

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
+from streamcalc.core.market.sessions import ExchangeCalendars, Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import BaseMembers, Member, pack
@@ -18,6 +19,13 @@ def base_members_of(members: Sequence[Member]) -> BaseMembers:
     columns = ("price", "weight" if by_weight else "shares", "free_float", "cap_factor")
     prices, sizes, free_floats, cap_factors = (pack(getattr(m, c) or ZERO for m in members) for c in columns)
     return BaseMembers(tuple(m.security for m in members), prices, sizes, free_floats, cap_factors, by_weight)
+
+
+def exchanges_of(path: Path, family: Family) -> Exchanges:
+    """Their sessions, for when there is no engine to ask."""
+    return Exchanges(
+        ExchangeCalendars({}, lambda mic: load_exchanges([mic], path.parent)[mic]), family.schedule
+    )
 
 
 def catalog_of(

@@ -17,15 +17,15 @@ from streamcalc.core.model.action_terms import (
     SpinOff,
     Treatment,
 )
-from streamcalc.core.model.definitions import on_ex_date
+from streamcalc.core.model.definitions import Family, on_ex_date
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Member
 
 SHARIAH_REVIEW = "shariah_review"
 
 
-def treatment_of(family: AdjustedFamily, spin_off: SpinOff) -> Treatment:
-    return spin_off.treatment or ("add" if spin_off.replaces else family.rules.actions.spin_off)
+def treatment_of(rules: Family, spin_off: SpinOff) -> Treatment:
+    return spin_off.treatment or ("add" if spin_off.replaces else rules.actions.spin_off)
 
 
 def acquirer_joins(family: AdjustedFamily, action: Action, merger: Merger) -> Member | None:

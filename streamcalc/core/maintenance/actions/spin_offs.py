@@ -22,7 +22,7 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         raise CannotCalculate("the child is its own parent, or replaces itself")
     if terms.replaces and terms.replaces not in family:
         raise CannotCalculate(f"it replaces {terms.replaces}, which is no member")
-    if (treatment := treatment_of(family, terms)) == "parent_only":
+    if (treatment := treatment_of(family.rules, terms)) == "parent_only":
         _parent_only(family, action, terms)
     elif child in family:
         _more_of_a_member(family, action, terms)
