@@ -136,13 +136,16 @@ class Reviewer:
             yield f"the universe is stale: the latest is of {universe.date}, and so {age} days old"
         if unlisted:
             yield f"members that the universe of {universe.date} lacks will leave: {listed(sorted(unlisted))}"
-        oldest = dates.weighting - LONGEST_HOLIDAY
-        needs_closes = universe.date < oldest or self._history.first_close <= dates.weighting
+        history, day, oldest = self._history, dates.weighting, dates.weighting - LONGEST_HOLIDAY
+        if universe.date >= oldest and history.first_close > day:
+            return  # the universe's own prices will do
         unpriced = sorted(each.stock.symbol for each in held if each.closed_on < oldest.toordinal())
-        if needs_closes and unpriced:
+        if universe.date > oldest:  # closes from before it were not taken, but show that it trades
+            unpriced = [symbol for symbol in unpriced if not history.closes_of(symbol, oldest, day, day)]
+        if unpriced:
             yield (
-                f"no prices for {listed(unpriced)}: DATA has no close from {max(oldest, universe.date)} to "
-                f"{dates.weighting}, so the weights rest on an earlier close or on the universe's price"
+                f"no prices for {listed(unpriced)}: DATA has no close from {oldest} to {day}, so the weights "
+                "rest on an earlier close or on the universe's price"
             )
 
 

@@ -317,6 +317,12 @@ def test_a_stale_universe_and_members_that_lack_prices_or_a_row_are_told(tmp_pat
         assert told in caplog.text and told in (run.out / "factsheet.html").read_text()
 
 
+def test_one_that_missed_only_the_universes_own_day_is_not_said_to_lack_prices(tmp_path, caplog):
+    events = closes("A", 10) + closes("B", 10, last=SELECTION - DAY) + closes("B", 10, SELECTION + DAY)
+    Run(tmp_path, {SELECTION: [A, B, C]}, events, members=[A], weighting_days=5)
+    assert "no prices for C:" in caplog.text
+
+
 def test_the_factsheet_counts_the_events_that_were_rejected(tmp_path):
     bad = [close("A", EX, -1), action("B", EX, "split", new=2, held=1, announced=END)]
     for events, told in ((FLAT, False), (FLAT + bad, True)):
