@@ -25,6 +25,7 @@ ON_FILES = {
     "growth": replays.growth,
     "ingest": ingest.to_file,
     "backtest": backtests.ten_years,
+    "backtest-dividends": backtests.with_dividends,
 }
 ON_KAFKA = {
     "kafka-ticks": throughput.ticks,
@@ -48,7 +49,7 @@ def parse():
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
-        epilog="cases:\n" + "\n".join(f"  {name:18}{case.__doc__}" for name, case in CASES.items()),
+        epilog="cases:\n" + "\n".join(f"  {name:20}{case.__doc__}" for name, case in CASES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

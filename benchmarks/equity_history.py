@@ -1,5 +1,6 @@
-"""Synthetic years of a market to back-test on: daily closes, and a universe before each quarterly review."""
+"""Synthetic years of a market to back-test on: closes, dividends, and a universe for each review."""
 
+import json
 from datetime import date, timedelta
 
 import numpy as np
@@ -17,7 +18,7 @@ START = date(2013, 12, 31)
 
 _DEFINITION = f"""\
 name = "The largest {MEMBERS} (synthetic)"
-method = "divisor"
+method = "{{method}}"
 decimals = 2
 
 [schedule]
@@ -32,7 +33,7 @@ date = {START}
 
 [[index]]
 id = "LARGEST"
-return = "price"
+return = "{{returns}}"
 currency = "USD"
 level = 1000
 
@@ -40,7 +41,7 @@ level = 1000
 rulebook = "custom"
 months = [3, 6, 9, 12]
 effective = "last trading day"
-screens = [{{ column = "advt", min = 1e6 }}]
+screens = [{{{{ column = "advt", min = 1e6 }}}}]
 rank_by = "float_cap"
 count = {MEMBERS}
 weight_by = "float_cap"
@@ -50,7 +51,7 @@ caps = [{CAP}]
 
 def history(work, quarters, universe=UNIVERSE):
     """A folder. It has the closes as events, in each of FORMATS; and for bt, as a column for each symbol."""
-    return cached(work / f"years-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
+    return cached(work / f"history-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
 
 
 def _write(folder, quarters, universe):
@@ -62,7 +63,9 @@ def _write(folder, quarters, universe):
     prices = np.round(random.uniform(50, 500, universe) * np.exp(moves.cumsum(axis=0)), 2)
     shares, floats = random.lognormal(17, 1.4, universe), np.round(random.uniform(0.2, 1, universe), 2)
 
-    (folder / "largest.toml").write_text(_DEFINITION)
+    (folder / "largest.toml").write_text(_DEFINITION.format(method="divisor", returns="price"))
+    # This method reinvests a dividend in its payer, as adjusted prices do.
+    (folder / "total.toml").write_text(_DEFINITION.format(method="shares", returns="gross"))
     table = pa.table({"date": days} | dict(zip(symbols, prices.T, strict=True)))
     pq.write_table(table, folder / "wide.parquet")
     (folder / "universes").mkdir()
@@ -79,6 +82,21 @@ def _write(folder, quarters, universe):
                     + "".join(f"{s},{s},XNYS,USD,US,{p},1,{q},{f},,{t}\n" for s, p, q, f, t in rows)
                 )
     _convert(folder)
+    _write_dividends(folder, days, symbols, prices, random)
+
+
+def _write_dividends(folder, days, symbols, prices, random):
+    """Each stock pays about 0.4% a quarter, and says so three weeks ahead."""
+    is_ex = (np.arange(len(days))[:, None] + random.integers(63, size=len(symbols))) % 63 == 0
+    is_ex[:15] = False
+    amounts = np.round(0.004 * np.roll(prices, 1, axis=0), 2) * is_ex
+    table = pa.table({"date": days} | dict(zip(symbols, amounts.T, strict=True)))
+    pq.write_table(table, folder / "wide-dividends.parquet")
+    with (folder / "dividends.jsonl").open("w") as file:
+        for n, m in zip(*amounts.nonzero(), strict=True):
+            head = {"type": "action", "ts": f"{days[n - 15]}T12:00:00Z", "id": f"{symbols[m]}-{days[n]}"}
+            terms = {"symbol": symbols[m], "ex_date": str(days[n]), "action": "dividend"}
+            file.write(json.dumps(head | terms | {"amount": amounts[n, m]}) + "\n")
 
 
 def _convert(folder):

@@ -13,17 +13,20 @@ from benchmarks.race import Contender, alternate, columns, middle
 from benchmarks.report import against
 
 
-async def _ours(work, folder, form):
+async def _ours(work, folder, family, *arguments):
     out = work / "out"
     shutil.rmtree(out, ignore_errors=True)
-    command = sys.executable, "-m", "benchmarks.timed_backtest", "backtest"
-    inputs = folder / "largest.toml", folder / FORMATS[form], "--universes", folder / "universes"
-    return await time_to_end(*command, *inputs, "--out", out, "--levels-only", levels=out / "closes.csv")
+    command = sys.executable, "-m", "benchmarks.timed_backtest", "backtest", folder / family
+    given = (each if each.startswith("--") else folder / each for each in arguments)
+    options = "--universes", folder / "universes", "--out", out
+    return await time_to_end(*command, *given, *options, levels=out / "closes.csv")
 
 
-async def _bt(work, folder):
+async def _bt(work, folder, *dividends):
     command, out = await python_peer(work, "bt_job"), work / "bt.csv"
-    return await time_to_end(*command, folder, MEMBERS, CAP, out, levels=out)
+    return await time_to_end(
+        *command, folder, MEMBERS, CAP, out, *(folder / d for d in dividends), levels=out
+    )
 
 
 def closes_of(lines):
@@ -39,13 +42,13 @@ def check_closes(name, closes, reference):
             raise BenchmarkError(f"{name}: closed at {level} on {day}, against our {reference[day]}")
 
 
-async def ten_years(options):
-    """Back-test of ten years of the largest 500 of 2,000, capped and reviewed quarterly."""
+async def _beside_bt(options, runs, for_bt=(), untargeted=()):
+    """`runs` gives our arguments, by a name for the row. The first is also run on a tenth of the years."""
     work, tenth = options.work, max(1, round(4 * options.scale))
-    long, short = history(work, 10 * tenth), history(work, tenth)
-    ours = {form: Contender(f"streamcalc, {form}", partial(_ours, work, long, form)) for form in FORMATS}
-    brief = Contender("streamcalc, a tenth of the years", partial(_ours, work, short, "JSON lines"))
-    peer = Contender("bt", partial(_bt, work, long))
+    long, short, first = history(work, 10 * tenth), history(work, tenth), next(iter(runs))
+    ours = {name: Contender(f"streamcalc, {name}", partial(_ours, work, long, *runs[name])) for name in runs}
+    brief = Contender("streamcalc, a tenth of the years", partial(_ours, work, short, *runs[first]))
+    peer = Contender("bt", partial(_bt, work, long, *for_bt))
     reference = {}
 
     def inspect(contender, records):
@@ -60,12 +63,25 @@ async def ten_years(options):
     timings = await alternate(contenders, options.rounds, inspect)
     rows = {name: {"Contender": name} | columns(own) for name, own in timings.items()}
     wall = {name: middle(own, "wall") for name, own in timings.items()}
-    growth = wall[ours["JSON lines"].name] / wall[brief.name]
+    growth = wall[ours[first].name] / wall[brief.name]
     rows[brief.name] |= {"Ratio": f"{growth:.2f} (ten times the years)"} | against(growth, most=12)
-    for form, each in () if options.alone else ours.items():
+    for name, each in () if options.alone else ours.items():
         ratio = wall[each.name] / wall[peer.name]
-        # bt is given Parquet, so the row for CSV shows only what that format costs.
-        rows[each.name] |= {"Ratio": f"{ratio:.2f} (of bt's time)"} | (
-            {} if form == "CSV" else against(ratio, most=1)
-        )
+        rows[each.name] |= {"Ratio": f"{ratio:.2f} (of bt's time)"}
+        rows[each.name] |= {} if name in untargeted else against(ratio, most=1)
     return list(rows.values())
+
+
+async def ten_years(options):
+    """Back-test of ten years of the largest 500 of 2,000, capped and reviewed quarterly."""
+    runs = {form: ("largest.toml", name, "--levels-only") for form, name in FORMATS.items()}
+    # bt is given Parquet and writes only levels, so these two rows show what CSV and the daily files cost.
+    runs["with days/ and state/"] = "largest.toml", FORMATS["Parquet"]
+    return await _beside_bt(options, runs, untargeted=("CSV", "with days/ and state/"))
+
+
+async def with_dividends(options):
+    """The same as a total return index, in a market where every stock pays each quarter."""
+    runs = {"Parquet": ("total.toml", FORMATS["Parquet"], "dividends.jsonl", "--levels-only")}
+    # bt never meets a dividend, since pandas adjusts its prices first. So this row shows what they cost us.
+    return await _beside_bt(options, runs, ["wide-dividends.parquet"], untargeted=runs)

@@ -1,6 +1,6 @@
 """bt at its quickest: pandas works out every review's weights first, and bt holds only those ever chosen.
 
-Arguments: HISTORY MEMBERS CAP CLOSES.
+Arguments: HISTORY MEMBERS CAP CLOSES [DIVIDENDS]. With dividends, it is given prices adjusted for them.
 """
 
 import sys
@@ -14,10 +14,13 @@ from benchmarks.peers.ready import ready
 from benchmarks.stopwatch import mark
 
 
-def main(history, members, cap, out):
+def main(history, members, cap, out, dividends=None):
     ready()
     prices = pd.read_parquet(Path(history) / "wide.parquet").set_index("date")
     prices.index = pd.to_datetime(prices.index)
+    if dividends:
+        paid, before = pd.read_parquet(dividends).set_axis(prices.index)[prices.columns], prices.shift()
+        prices *= (before / (before - paid)).fillna(1).cumprod()
     targets = {}
     for path in sorted(Path(history).glob("universes/*.csv")):
         universe = pd.read_csv(path, index_col="symbol").query("advt >= 1e6")
