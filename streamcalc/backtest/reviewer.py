@@ -1,7 +1,7 @@
 """Holds a back-test's reviews, each on what was known on its days."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import count
@@ -10,18 +10,15 @@ from msgspec.structs import replace
 
 from streamcalc.backtest.bringing_forward import Listing, brought_forward
 from streamcalc.backtest.history import History
-from streamcalc.backtest.jumps import LONGEST_HOLIDAY, price_jumps, rate_jumps
-from streamcalc.backtest.universes import Universe, Universes
+from streamcalc.backtest.review_warnings import ReviewWarnings
+from streamcalc.backtest.universes import Universes
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
-from streamcalc.core.limits import REMEMBER_DAYS
-from streamcalc.core.maintenance.actions.policy import treatment_of
-from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.review.candidates import Candidate, Weights
 from streamcalc.review.dates import ReviewDates
-from streamcalc.review.decisions import Decisions, Figure, listed
+from streamcalc.review.decisions import Decisions, Figure
 from streamcalc.review.outcome import decide
-from streamcalc.review.rulebook import Review, Rulebook, uncovered
+from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.review.rules import Selection
 
 STALE_AFTER_DAYS = 31
@@ -34,7 +31,8 @@ def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
 
 class Reviewer:
     def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
-        self._book, self._universes, self._history, self._stale_after = book, universes, history, stale_after
+        self._book, self._universes, self._history = book, universes, history
+        self._warnings = ReviewWarnings(book, history, stale_after)
         self._remembered: dict[str, dict[str, Figure]] = {}  # by column, from the last review
         self._remembered_on = date.min
 
@@ -69,8 +67,9 @@ class Reviewer:
         held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
         ranked = [rows[symbol] for symbol in sorted(outcome.selected.union(members) & rows.keys())]
         outcome.decisions.warnings[:0] = [
-            *self._warnings(dates, universe, held, self._judged(dates, members, children) - rows.keys()),
-            *self._jumps({dates.weighting: held, day: ranked}),
+            *self._warnings.of_universe(dates, universe, rows, members, children),
+            *self._warnings.of_prices(dates, universe, held),
+            *self._warnings.of_jumps({dates.weighting: held, day: ranked}),
         ]
         return Review(day, max(day, dates.weighting), dates.effective, outcome)
 
@@ -103,50 +102,6 @@ class Reviewer:
             raise InputError("all of the selected securities are gone by the weighting day")
         weigh = partial(_weights, selection, list(seats), left, decisions)
         return Selection(list(seats.values()), reserves, weigh)
-
-    def _judged(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> set[str]:
-        """Those that stay only if the review lists them. A child is one once it has traded."""
-        history, day, rules = self._history, dates.weighting, self._book.family
-        actions = history.actions(dates.selection, max(day, rules.start.date))
-        born = {
-            terms.child.symbol
-            for action in actions
-            if isinstance(terms := action.terms, SpinOff)
-            and action.symbol in members
-            and treatment_of(rules, terms) == "add"
-        }
-        since = day - timedelta(REMEMBER_DAYS)
-        untraded = {child for child in born.union(children) if not history.closes_of(child, since, day, day)}
-        return born.union(members) - untraded
-
-    def _jumps(self, listings: dict[date, list[Listing]]) -> Iterator[str]:
-        found, checks = set[str](), self._book.family.checks
-        for day, own in listings.items():
-            currencies = {each.stock.currency or "USD" for each in own} - {"USD"}
-            found.update(price_jumps(own, self._history, checks, day))
-            found.update(rate_jumps(currencies, self._history, checks, day))
-        if found:
-            yield f"ranks and weights may rest on a bad price or a missed action: {'; '.join(sorted(found))}"
-
-    def _warnings(
-        self, dates: ReviewDates, universe: Universe, held: list[Listing], unlisted: set[str]
-    ) -> Iterator[str]:
-        yield from uncovered(self._book.days, dates.effective.year)
-        if (age := (dates.selection - universe.date).days) > self._stale_after:
-            yield f"the universe is stale: the latest is of {universe.date}, and so {age} days old"
-        if unlisted:
-            yield f"members that the universe of {universe.date} lacks will leave: {listed(sorted(unlisted))}"
-        history, day, oldest = self._history, dates.weighting, dates.weighting - LONGEST_HOLIDAY
-        if universe.date >= oldest and history.first_close > day:
-            return  # the universe's own prices will do
-        unpriced = sorted(each.stock.symbol for each in held if each.closed_on < oldest.toordinal())
-        if universe.date > oldest:  # closes from before it were not taken, but show that it trades
-            unpriced = [symbol for symbol in unpriced if not history.closes_of(symbol, oldest, day, day)]
-        if unpriced:
-            yield (
-                f"no prices for {listed(unpriced)}: DATA has no close from {oldest} to {day}, so the weights "
-                "rest on an earlier close or on the universe's price"
-            )
 
 
 def _weights(

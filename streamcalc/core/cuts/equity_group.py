@@ -138,9 +138,8 @@ class EquityGroup(CutGroup):
 
     def step(self, now: int) -> None:
         if now < self.timetable.started_at:
-            self.maintenance.cum_prices = self.maintenance.cum_prices | dict(
-                self._before_the_start.cum_prices(now)
-            )
+            noted = dict(self._before_the_start.cum_prices(now))
+            self.maintenance.cum_prices = self.maintenance.cum_prices | noted
             return
         if now == self.timetable.last_close_at:
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
