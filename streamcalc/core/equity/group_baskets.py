@@ -37,6 +37,7 @@ class GroupBaskets:
         self._securities: list[Security] | None = None
         self._by_symbol: dict[str, Security] | None = None
         self.families: dict[str, EquityFamily] = {}
+        self.version = 0  # counts the times that maintenance has changed them
         self._matrix: HoldingsMatrix | None = None
         self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
 
@@ -60,6 +61,7 @@ class GroupBaskets:
     def changed(self, matrix: HoldingsMatrix | None = None, *, same_members: bool) -> None:
         """The families have new baskets. `matrix` is theirs, if it was laid out beforehand."""
         self._matrix, self._of_last_close = matrix, None
+        self.version += 1
         if not same_members:
             self._securities = self._by_symbol = self._lookup = None
 

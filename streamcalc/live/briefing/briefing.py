@@ -48,7 +48,7 @@ class Briefing:
     ) -> None:
         self._engine, self._shard, self._shards = engine, shard, shards
         self._watch = ShardWatch(engine, shard, clock, earlier)
-        self._laid_out: dict[CutGroup, tuple[date, object]] = {}  # the day and the baskets last seen
+        self._laid_out: dict[CutGroup, tuple[date, int]] = {}  # the day and the baskets' version last seen
         self._retired: set[str] = set()
         self.rested_at = 0.0  # by the monotonic clock: when `due` is next to be called
         self.start_again()
@@ -89,8 +89,8 @@ class Briefing:
     def _has_new_baskets(self, group: CutGroup, day: date) -> bool:
         if not isinstance(group, EquityGroup):
             return False
-        before, self._laid_out[group] = self._laid_out.get(group), (day, group.baskets.securities)
-        return not before or before[0] != day or before[1] is not group.baskets.securities
+        before, self._laid_out[group] = self._laid_out.get(group), (day, group.baskets.version)
+        return before != self._laid_out[group]
 
     def _take_members(self, group: CutGroup, ts: int, day: date) -> None:
         if isinstance(group, EquityGroup):
