@@ -12,7 +12,7 @@ from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import ticks as kinds
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import ROW_BITS
-from streamcalc.formats.events.decode import Decoder, in_position_order
+from streamcalc.formats.events.decode import Decoder, joined_in_order
 from streamcalc.formats.events.general_reader import GeneralReader
 from streamcalc.formats.events.timestamps import read_time, read_times
 
@@ -205,7 +205,7 @@ def test_the_quick_path_takes_just_what_the_careful_path_takes(events, after):
     careful = GeneralReader(symbols, "test line")
     for number, record in enumerate(encoded(events), 1):
         careful.read(record, number << ROW_BITS)
-    slow = in_position_order(careful.batch())
+    slow = joined_in_order([careful.batch()])
     assert (rows(quick, symbols), quick.events, quick.rejects) == (
         rows(slow, symbols),
         slow.events,

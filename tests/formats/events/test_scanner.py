@@ -12,7 +12,7 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import BAD, ROW_BITS
 from streamcalc.formats.event_files import jsonl
 from streamcalc.formats.event_files.data_folder import read_events
-from streamcalc.formats.events.decode import Decoder, in_position_order
+from streamcalc.formats.events.decode import Decoder, joined_in_order
 from streamcalc.formats.events.general_reader import GeneralReader
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import Spans, names_of, scan, split_lines
@@ -147,7 +147,7 @@ def carefully(records, numbers, symbols):
     reader = GeneralReader(symbols, "test line")
     for number in numbers:
         reader.read(records[number], number << ROW_BITS)
-    return in_position_order(reader.batch())
+    return joined_in_order([reader.batch()])
 
 
 def rows(ticks):
