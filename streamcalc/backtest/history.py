@@ -26,7 +26,7 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
 from streamcalc.review.share_counts import announced
 
-_PAYMENTS = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend | terms.Unusable
+_CHANGING_NO_LISTING = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend | terms.Unusable
 _PAYOUTS = terms.Dividend | terms.TreasuryDividend | terms.SpinOff
 
 
@@ -82,7 +82,7 @@ class History:
 
         Dates are ordinals, and 0 where there is none.
         """
-        slots = np.fromiter(map(self.symbols.slot, symbols), np.int64)
+        slots = self.symbols.member_slots(symbols)
         first = np.full(len(self.symbols), date.max.toordinal())
         first[slots] = list(map(date.toordinal, since))
         days, prices = self._closes.latest(first, up_to.toordinal(), self.known_by(known_on))
@@ -148,7 +148,9 @@ class History:
     def _changes(self) -> list[Action]:
         """Every version of the actions that change shares, symbols or members, by ex-date."""
         actions = (timed.event for timed in self._announcements if isinstance(timed.event, Action))
-        return sorted((a for a in actions if not isinstance(a.terms, _PAYMENTS)), key=attrgetter("ex_date"))
+        return sorted(
+            (a for a in actions if not isinstance(a.terms, _CHANGING_NO_LISTING)), key=attrgetter("ex_date")
+        )
 
     @cached_property
     def _renames(self) -> list[Action]:

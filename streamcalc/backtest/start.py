@@ -76,7 +76,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     if fault := group.publication.faults.get(book.name):
         raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
     equity = group.baskets.families[book.name]
-    members = list(map(_as_member, compositions.closing(equity)[0].constituents))
+    members = list(map(_held_member, compositions.closing(equity)[0].constituents))
     staying = [member for member in members if member.price and member.symbol not in equity.state.leaving]
     left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})
     reserves = equity.state.reserves if family.actions.replace != "never" else ()
@@ -90,7 +90,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out)
 
 
-def _as_member(held: compositions.Constituent) -> Member:
+def _held_member(held: compositions.Constituent) -> Member:
     numbers = map(trusted, (held.price, held.shares, held.free_float, held.cap_factor))
     return Member(*astuple(held.security), *numbers)
 

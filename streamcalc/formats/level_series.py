@@ -17,16 +17,8 @@ from streamcalc.formats.tables.whole_table import Table, read_table
 Series = dict[date, Decimal]  # in order of date
 
 _DATES = (
-    *(
-        "date",
-        "index_date",
-        "historicaldate",
-        "trade_date",
-        "trading_date",
-        "effective_date",
-        "observation_date",
-    ),
-    *("day", "timestamp", "datetime", "time"),
+    *("date", "index_date", "historicaldate", "trade_date", "trading_date", "effective_date"),
+    *("observation_date", "day", "timestamp", "datetime", "time"),
 )
 _LEVELS = (
     *("level", "close", "closing_index_value", "total_returns_index", "total_return_index", "index_level"),

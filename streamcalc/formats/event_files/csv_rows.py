@@ -53,7 +53,7 @@ class BadRow(Struct, frozen=True):
     text: str
 
 
-Event = dict[str, object] | BadRow
+_ReadRow = dict[str, object] | BadRow
 
 
 class EventRows:
@@ -67,14 +67,14 @@ class EventRows:
                 raise InputError(f"{path}: {complaint}")
         self.readers = [(name, known.get(name, str)) for name in table.names]
 
-    def after(self, line: int) -> Iterator[tuple[int, Event]]:
+    def after(self, line: int) -> Iterator[tuple[int, _ReadRow]]:
         return self.events(row for row in self.table if row.line > line)
 
-    def events(self, rows: Iterable[Row]) -> Iterator[tuple[int, Event]]:
+    def events(self, rows: Iterable[Row]) -> Iterator[tuple[int, _ReadRow]]:
         """Streams them, each with its row's number."""
         return ((row.line, self._event(row)) for row in rows)
 
-    def as_json(self, events: Iterator[tuple[int, Event]]) -> Iterator[Records | Batch]:
+    def as_json(self, events: Iterator[tuple[int, _ReadRow]]) -> Iterator[Records | Batch]:
         """Records; or a batch of rejects, for rows that make no record."""
         source = f"{self.table.path} row"
         while part := list(islice(events, 4096)):
@@ -84,7 +84,7 @@ class EventRows:
             if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
                 yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
 
-    def _event(self, row: Row) -> Event:
+    def _event(self, row: Row) -> _ReadRow:
         event: dict[str, object] = {}
         problem = None
         for (name, read), cell in zip(self.readers, () if row.flaw else row.cells, strict=False):
