@@ -16,10 +16,10 @@ from aiokafka import TopicPartition
 from benchmarks.levels import BenchmarkError
 from benchmarks.market import heartbeat
 from benchmarks.processes import ROOT, Timing, note, started
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.fetch import Fetcher
-from streamcalc.live.kafka.client.sending import send_all
-from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import Fetcher
+from streamcalc.logs.kafka.client.sending import send_all
+from streamcalc.logs.kafka.topics import PARTITIONS, create_missing, input_topics
 
 CODECS = ("lz4", "zstd")
 SEVERAL = 8  # partitions

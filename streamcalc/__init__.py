@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from streamcalc.core.errors import InputError, StreamcalcError
     from streamcalc.feeds.ingest.api import Ingest
-    from streamcalc.formats.output.messages import Close, Intraday, Notice, Record, Reject
-    from streamcalc.live.kafka.client.connection import Kafka
-    from streamcalc.live.kafka.subscriber import subscribe
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.subscriber import subscribe
+    from streamcalc.publish.messages import Close, Intraday, Notice, Record, Reject
     from streamcalc.replay.api import replay_records
     from streamcalc.table_api.functions import backtest_tables, replay_tables, review_tables
     from streamcalc.table_api.results import BacktestTables, ReplayTables, ReviewTables
@@ -40,8 +40,8 @@ _HOMES = {
     "InputError": "core.errors",
     "StreamcalcError": "core.errors",
     "Ingest": "feeds.ingest.api",
-    "Kafka": "live.kafka.client.connection",
-    "subscribe": "live.kafka.subscriber",
+    "Kafka": "logs.kafka.client.connection",
+    "subscribe": "logs.kafka.subscriber",
     "replay_records": "replay.api",
     **dict.fromkeys(("backtest_tables", "replay_tables", "review_tables"), "table_api.functions"),
     **dict.fromkeys(("BacktestTables", "ReplayTables", "ReviewTables"), "table_api.results"),
@@ -53,4 +53,4 @@ if not TYPE_CHECKING:
         """Imports on first use, so that the command line starts at once."""
         if name not in __all__:
             raise AttributeError(f"module 'streamcalc' has no attribute {name!r}")
-        return getattr(import_module(f"streamcalc.{_HOMES.get(name, 'formats.output.messages')}"), name)
+        return getattr(import_module(f"streamcalc.{_HOMES.get(name, 'publish.messages')}"), name)

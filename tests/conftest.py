@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from streamcalc.cli.app import app
-from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
 from tests.support.broker import Broker
 from tests.support.desk_servers import Mosquitto
 from tests.support.scenario import Scenario
@@ -19,7 +19,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-WAITING = {"live", "desk", "docs"}
+WAITING = {"run", "logs", "desk", "docs"}
 
 
 @pytest.fixture(scope="session")

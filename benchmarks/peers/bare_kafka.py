@@ -7,8 +7,8 @@ from aiokafka import TopicPartition
 
 from benchmarks.peers.ready import ready
 from benchmarks.stopwatch import mark
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.fetch import fetcher
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import fetcher
 
 
 async def main(address, topic, count):

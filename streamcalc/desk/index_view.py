@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from streamcalc.desk.chart_line import MAX_POINTS, ChartLine
-from streamcalc.formats.output.messages import Close, Detail, Directory, Intraday, Notice
+from streamcalc.publish.messages import Close, Detail, Directory, Intraday, Notice
 
 Message = Intraday | Close | Notice | Directory | Detail
 

@@ -15,8 +15,8 @@ from streamcalc.desk.situation.holdings import Holdings, Valuation, valued
 from streamcalc.desk.situation.past_closes import PastCloses
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Shards
-from streamcalc.formats.output.messages import Close, Intraday
-from streamcalc.live.kafka.subscriber import Link
+from streamcalc.logs.kafka.subscriber import Link
+from streamcalc.publish.messages import Close, Intraday
 
 _decode = msgspec.json.Decoder(Message).decode
 _encode = msgspec.json.Encoder().encode

@@ -13,7 +13,7 @@ from streamcalc.desk.access import guard
 from streamcalc.desk.downloads import TABLES
 from streamcalc.desk.overview import Desk
 from streamcalc.formats.files.csv_text import csv_bytes
-from streamcalc.live.health.http_server import listening
+from streamcalc.run.health.http_server import listening
 
 __all__ = ["Desk", "serve"]
 

@@ -11,10 +11,10 @@ import aiomqtt
 from streamcalc.desk.overview import Desk
 from streamcalc.desk.situation.attention import REJECT_LISTED_SECONDS
 from streamcalc.desk.situation.remedies import Remedies
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.trouble import Unreachable
-from streamcalc.live.kafka.subscriber import Link, Reader
-from streamcalc.live.mqtt import KINDS, MqttAddress, stay_connected
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.trouble import Unreachable
+from streamcalc.logs.kafka.subscriber import Link, Reader
+from streamcalc.publish.mqtt import KINDS, MqttAddress, stay_connected
 
 LOOK_BACK_SECONDS = 7 * 24 * 3600  # past any run of holidays
 MARGIN_SECONDS = 60

@@ -10,8 +10,8 @@ import msgspec
 from streamcalc.core.model import events
 from streamcalc.formats.event_files.data_folder import event_files
 from streamcalc.formats.files.read_options import AS_WRITTEN
-from streamcalc.formats.output.encode import encode_records, encode_reject
-from streamcalc.formats.output.messages import Record, Reject
+from streamcalc.publish.encode import encode_records, encode_reject
+from streamcalc.publish.messages import Record, Reject
 from streamcalc.replay import driver
 
 log = logging.getLogger("streamcalc")

@@ -13,9 +13,9 @@ from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
 from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.files.csv_text import csv_below_header, csv_bytes
-from streamcalc.formats.output.client_files import files_at_close
-from streamcalc.formats.output.encode import encode_levels, encode_notice, encode_reject
 from streamcalc.formats.stored.versions import STATE
+from streamcalc.publish.client_files import files_at_close
+from streamcalc.publish.encode import encode_levels, encode_notice, encode_reject
 
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
 FOLDERS = ("days", "state")

@@ -19,11 +19,11 @@ from streamcalc.feeds.events import Tick, as_lines
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.formats.output.descriptions import details, directory
-from streamcalc.formats.output.encode import encode_records, encode_reject
 from streamcalc.formats.stored.versions import STATE, read_state
-from streamcalc.live.briefing.briefing import PULSE_SECONDS, Briefing
-from streamcalc.live.mqtt import Kind
+from streamcalc.publish.descriptions import details, directory
+from streamcalc.publish.encode import encode_records, encode_reject
+from streamcalc.publish.mqtt import Kind
+from streamcalc.publish.status.feed import PULSE_SECONDS, StatusFeed
 from streamcalc.replay.driver import start_engine
 from streamcalc.standalone.folder import Heartbeat, Line, RunFolder
 from streamcalc.standalone.late_ticks import MOVED_MS, LateTicks
@@ -68,7 +68,7 @@ class Calculator:
         self._rejects: list[Reject] = []
         self.listener: Listener = lambda kind, ids, payloads: None
         self.day_ended = False  # since the last checkpoint
-        self._briefing, self._pulsed_at = Briefing(self._engine, "wall"), 0.0
+        self._status_feed, self._pulsed_at = StatusFeed(self._engine, "wall"), 0.0
         self._recover()
         self._engine.prepare()
 
@@ -149,12 +149,12 @@ class Calculator:
 
     def brief(self, horizon: int) -> None:
         """Tells the desk how things stand. To be called often, between two calls of `advance`."""
-        briefing, now = self._briefing, monotonic()
-        briefs = briefing.due() if now >= briefing.rested_at else []
+        status_feed, now = self._status_feed, monotonic()
+        records = status_feed.due() if now >= status_feed.rested_at else []
         if now - self._pulsed_at >= PULSE_SECONDS:
             self._pulsed_at = now
-            briefs.append(briefing.pulse(overdue=max(0, horizon - self.next_due) // 1000))
-        for kind, key, payload in briefs:
+            records.append(status_feed.pulse(overdue=max(0, horizon - self.next_due) // 1000))
+        for kind, key, payload in records:
             self.listener(kind, [key], [payload])
 
     def _step(self, time: int) -> None:
@@ -176,7 +176,7 @@ class Calculator:
 
     def _keep(self, outputs: list[Output]) -> None:
         for output in outputs:
-            self._briefing.note(output)
+            self._status_feed.note(output)
             if isinstance(output, Levels | Notice) and (records := list(encode_records([output]))):
                 kind: Kind = "levels" if isinstance(output, Levels) else "notices"
                 self._made.append((kind, [index for index, _ in records], [record for _, record in records]))

@@ -15,8 +15,8 @@ from streamcalc.core.model.records import Levels, Notice
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
-from streamcalc.formats.output.encode import encode_levels, encode_notice
 from streamcalc.formats.stored.versions import STATE
+from streamcalc.publish.encode import encode_levels, encode_notice
 from tests.support.markets import eventful
 from tests.support.scenario import Scenario
 

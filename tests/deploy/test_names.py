@@ -11,7 +11,7 @@ from streamcalc.cli.app import app
 from streamcalc.feeds.converter import Counts
 from streamcalc.feeds.ingest.metrics import feed_registry
 from streamcalc.feeds.sources.inbox import Inbox
-from streamcalc.live.health.metrics import Metrics
+from streamcalc.run.health.metrics import Metrics
 from tests.deploy.shipped import ALERTS, DEPLOY, DOCS, PODS, SERVICES
 from tests.support.processes import ROOT
 

@@ -16,10 +16,10 @@ from streamcalc.desk.subscriptions import feed_from_mqtt
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.event_files.data_folder import event_files
 from streamcalc.formats.files.read_options import AS_WRITTEN
-from streamcalc.formats.output.descriptions import directory
-from streamcalc.formats.output.encode import encode_records, encode_reject
-from streamcalc.live.briefing.briefing import Briefing
-from streamcalc.live.mqtt import MqttAddress, MqttPublisher
+from streamcalc.publish.descriptions import directory
+from streamcalc.publish.encode import encode_records, encode_reject
+from streamcalc.publish.mqtt import MqttAddress, MqttPublisher
+from streamcalc.publish.status.feed import StatusFeed
 from streamcalc.replay.driver import replay
 from tests.support import records
 from tests.support.scenario import MON, TUE, action, at, event, index, member, rebalance, trade
@@ -34,15 +34,15 @@ def played(scenario, *events, **health):
     """All that a worker would have published by 10:05 on Monday, as (kind, key, payload)."""
     scenario.write(*events, event("heartbeat", at(MON, "10:20")))
     engine, found = Engine(load_catalog(scenario.indices)), []
-    briefing = Briefing(engine, "event")
+    status_feed = StatusFeed(engine, "event")
     for outputs in replay(engine, event_files([scenario.data]), AS_WRITTEN, pytest.fail):
         for output in outputs:
-            briefing.note(output)
+            status_feed.note(output)
             if isinstance(output, DayOpened):
                 found += [("directory", *each) for each in zip(*directory(engine, output), strict=True)]
         found += [("levels", *each) for each in encode_records(outputs)]
         if engine.now == instant(at(MON, "10:05")):
-            return [*found, *briefing.due(), briefing.pulse(**health)]
+            return [*found, *status_feed.due(), status_feed.pulse(**health)]
     raise AssertionError("no family cuts then")
 
 

@@ -10,7 +10,7 @@ from playwright.async_api import expect
 
 from streamcalc.desk.server import Desk, serve
 from streamcalc.desk.subscriptions import feed_from_kafka
-from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
 from tests.support.scenario import MON, TUE, action, at, closes, index, member, trade
 from tests.support.waiting import background
 

@@ -6,7 +6,7 @@ import pytest
 from playwright.async_api import expect
 
 from streamcalc.desk.server import Desk, serve
-from streamcalc.live.mqtt import MqttAddress, MqttPublisher
+from streamcalc.publish.mqtt import MqttAddress, MqttPublisher
 from tests.support.desk_servers import create_topics, monitor, publish
 from tests.support.processes import free_port
 from tests.support.records import DAY, NEXT_DAY, UNTIL, at, close, detail, directory, intraday, notice

@@ -17,12 +17,12 @@ from streamcalc.core.model.action_terms import KnownTerms
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.field_rules import Name
 from streamcalc.formats.events import wire
-from streamcalc.formats.output.json_schemas import schemas
 from streamcalc.formats.stored import archive
 from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY
 from streamcalc.formats.stored.versions import STATE
-from streamcalc.live.health.metrics import Metrics
-from streamcalc.live.kafka.topics import input_topics, output_topics
+from streamcalc.logs.kafka.topics import input_topics, output_topics
+from streamcalc.publish.json_schemas import schemas
+from streamcalc.run.health.metrics import Metrics
 from streamcalc.standalone import folder
 from tests.support.processes import ROOT
 

@@ -19,7 +19,7 @@ from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.feeds.sources.inbox import Inbox
 from streamcalc.formats.events.decode import Decoder
-from streamcalc.formats.output.encode import encode_reject
+from streamcalc.publish.encode import encode_reject
 from tests.support.desk_servers import PARTITIONS, create_topics
 from tests.support.feeds import T0, Vendor, encoded, kite
 from tests.support.waiting import until

@@ -9,8 +9,8 @@ import pytest
 
 import streamcalc
 from streamcalc.feeds.sources.source import back_off
-from streamcalc.live.kafka.input_writer import InputWriter
-from streamcalc.live.kafka.topics import create_missing
+from streamcalc.logs.kafka.input_writer import InputWriter
+from streamcalc.logs.kafka.topics import create_missing
 from tests.support.broker import last_of_each_partition, write_topic
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows, wall
 from tests.support.live import Live, today

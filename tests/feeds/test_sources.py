@@ -17,7 +17,7 @@ from streamcalc.feeds.ingest.pump import Intake, Pump
 from streamcalc.feeds.sources import inbox, source, websocket
 from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.feeds.sources.inbox import Delivery
-from streamcalc.live.kafka.client.sending import Spread
+from streamcalc.logs.kafka.client.sending import Spread
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows
 from tests.support.processes import need
 from tests.support.waiting import background, until

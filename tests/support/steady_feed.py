@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack, aclosing
 
 from streamcalc.core.instants import rfc3339
 from streamcalc.formats.events.timestamps import read_time
-from streamcalc.live.kafka.client.sending import PRODUCER, send_all
-from streamcalc.live.kafka.subscriber import Reader
+from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
+from streamcalc.logs.kafka.subscriber import Reader
 from tests.support.processes import ROOT
 
 DATA = ROOT / "replay_data/five-rulebooks"

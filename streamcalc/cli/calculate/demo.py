@@ -18,7 +18,7 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.core.model.records import Levels
     from streamcalc.desk.server import Desk
-    from streamcalc.live.briefing.briefing import Briefing
+    from streamcalc.publish.status.feed import StatusFeed
 
 _DETAIL_EVERY_SECONDS = 120
 _LINES_AT_HOURS = (4, 6, 8, 10, 14, 20)
@@ -58,45 +58,45 @@ async def _show(seconds: float, host: str, port: int) -> None:
     from streamcalc.demo.play import STAGED
     from streamcalc.desk.server import Desk, serve
     from streamcalc.desk.situation.remedies import Remedies
-    from streamcalc.live.briefing.briefing import PULSE_SECONDS
+    from streamcalc.publish.status.feed import PULSE_SECONDS
 
     desk = Desk()
     desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies(prefix="streamcalc")
     async with serve(desk, host, port) as url:
         print(f"A synthetic day, {ROLL_DAY}: five rulebooks, a dividend, a split and a futures roll.")
         print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
-        closes, briefing = await _play(desk, seconds)
+        closes, status_feed = await _play(desk, seconds)
         print_closes(sorted(closes, key=lambda row: str(row[1])))
         if sys.stdout.isatty():
             print(f"\nThe monitor stays up at {url} until Ctrl-C.")
         while sys.stdout.isatty():
-            _brief(desk, briefing)
+            _brief(desk, status_feed)
             await asyncio.sleep(PULSE_SECONDS)
 
 
-def _brief(desk: "Desk", briefing: "Briefing") -> None:
-    desk.take(brief.payload for brief in (*briefing.due(), briefing.pulse()))
+def _brief(desk: "Desk", status_feed: "StatusFeed") -> None:
+    desk.take(brief.payload for brief in (*status_feed.due(), status_feed.pulse()))
 
 
-async def _play(desk: "Desk", seconds: float) -> tuple[list[tuple[object, ...]], "Briefing"]:
+async def _play(desk: "Desk", seconds: float) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
     from streamcalc.core.instants import SECOND
     from streamcalc.core.model.records import DayOpened, Levels
     from streamcalc.demo.play import play
-    from streamcalc.formats.output.descriptions import details, directory
-    from streamcalc.formats.output.encode import encode_levels
-    from streamcalc.live.briefing.briefing import Briefing
+    from streamcalc.publish.descriptions import details, directory
+    from streamcalc.publish.encode import encode_levels
+    from streamcalc.publish.status.feed import StatusFeed
     from streamcalc.replay.results import close_rows
 
     def recall(close: Levels) -> None:
         for record in encode_levels(close)[1]:
             desk.recall(record)
 
-    closes, briefing = [], None
+    closes, status_feed = [], None
     with _display() as show:
         async for engine, outputs in play(seconds, recall):
-            briefing = briefing or Briefing(engine, "event")
+            status_feed = status_feed or StatusFeed(engine, "event")
             for output in outputs:
-                briefing.note(output)
+                status_feed.note(output)
                 if isinstance(output, DayOpened):
                     desk.take(directory(engine, output)[1])
                 elif isinstance(output, Levels):
@@ -105,10 +105,10 @@ async def _play(desk: "Desk", seconds: float) -> tuple[list[tuple[object, ...]],
                         desk.take(details(engine, output)[1])
                     closes += close_rows(output) if output.close else []
                     show(output)
-            if time.monotonic() >= briefing.rested_at:
-                _brief(desk, briefing)
-    assert briefing
-    return closes, briefing
+            if time.monotonic() >= status_feed.rested_at:
+                _brief(desk, status_feed)
+    assert status_feed
+    return closes, status_feed
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 
 @with_reading
@@ -30,9 +30,9 @@ def feed(
 ) -> None:
     """Send files to the input topics in time order, with heartbeats on every partition."""
     from streamcalc.formats.event_files.data_folder import event_files
-    from streamcalc.live.feed_files import Feed
-    from streamcalc.live.health.shard_status import Throttle
-    from streamcalc.live.kafka.client.connection import plainly
+    from streamcalc.logs.kafka.client.connection import plainly
+    from streamcalc.run.feed_files import Feed
+    from streamcalc.run.health.shard_status import Throttle
 
     sending, log = Feed(kafka, _speed(speed or ("1" if now else "max")), now, tick_topic), Throttle("rejects")
     files = event_files(data)

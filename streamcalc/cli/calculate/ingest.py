@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from streamcalc.core.model.events import Reject
     from streamcalc.feeds.ingest.pump import Intake, Output, Pump
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ def ingest(
             output: AbstractAsyncContextManager[Output] = to_file(out, source)
         else:
             from streamcalc.feeds.ingest.to_kafka import to_kafka
-            from streamcalc.live.kafka.client.connection import plainly
+            from streamcalc.logs.kafka.client.connection import plainly
 
             assert kafka
             output, trouble = to_kafka(kafka, source, partitions, tick_topic, lateness), plainly(kafka)
@@ -104,7 +104,7 @@ async def _work(
     async with AsyncExitStack() as stack:
         if http:
             from streamcalc.feeds.ingest.metrics import feed_registry
-            from streamcalc.live.health.endpoints import serving
+            from streamcalc.run.health.endpoints import serving
 
             await stack.enter_async_context(serving(*http, feed_registry(intake), pump.why_not_ready))
         await pump.run(output)

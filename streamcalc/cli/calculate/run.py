@@ -16,9 +16,9 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
-    from streamcalc.live.mqtt import MqttAddress
-    from streamcalc.live.settings import Settings
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.publish.mqtt import MqttAddress
+    from streamcalc.run.settings import Settings
 
 Partitions = Annotated[
     int, live_option("partitions", "Of the topics of ticks and levels, if they are new.", min=1, max=1000)
@@ -106,14 +106,14 @@ def run(
             raise InputError("--from and --out go with --feed; to bring a feed to Kafka, run `ingest`")
 
     from streamcalc.formats.stored.versions import read_state
-    from streamcalc.live.kafka.client.connection import plainly
-    from streamcalc.live.rollouts.offer import read_offer
-    from streamcalc.live.settings import Settings
+    from streamcalc.logs.kafka.client.connection import plainly
+    from streamcalc.run.rollouts.proposed import read_proposed
+    from streamcalc.run.settings import Settings
 
     snapshot = read_state(state) if state else None
     settings = Settings(
         kafka,
-        read_offer(indices, reading, snapshot.families if snapshot else (), retire or ()),
+        read_proposed(indices, reading, snapshot.families if snapshot else (), retire or ()),
         clock="wall" if clock is Clock.WALL else "event",
         grace=grace,
         shards=shards,
@@ -129,16 +129,16 @@ def run(
 async def _work(settings: "Settings", mqtt: "MqttAddress | None", http: tuple[str, int] | None) -> None:
     import asyncio
 
-    from streamcalc.live.health.metrics import Metrics
-    from streamcalc.live.mqtt import MqttPublisher
-    from streamcalc.live.worker import Worker
+    from streamcalc.publish.mqtt import MqttPublisher
+    from streamcalc.run.health.metrics import Metrics
+    from streamcalc.run.worker import Worker
 
     metrics = Metrics()
     publisher = MqttPublisher(mqtt, settings.kafka.prefix) if mqtt else None
     worker = Worker(settings, metrics, publisher)
     async with AsyncExitStack() as stack:
         if http:
-            from streamcalc.live.health.endpoints import serving
+            from streamcalc.run.health.endpoints import serving
 
             await stack.enter_async_context(serving(*http, metrics.registry, worker.why_not_ready))
         if publisher:

@@ -17,7 +17,7 @@ from streamcalc.feeds.ingest.metrics import feed_registry
 from streamcalc.feeds.ingest.pump import Intake
 from streamcalc.feeds.times import now_ms
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.live.mqtt import Kind, MqttAddress, MqttPublisher
+from streamcalc.publish.mqtt import Kind, MqttAddress, MqttPublisher
 from streamcalc.standalone.calculator import Calculator, begin
 from streamcalc.standalone.folder import RunFolder
 from streamcalc.standalone.wall_clock import WallClock

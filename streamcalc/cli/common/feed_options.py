@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from streamcalc.feeds.converter import Counts
     from streamcalc.feeds.ingest.pump import Intake
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 _option = partial(live_option, rich_help_panel="The feed")
 

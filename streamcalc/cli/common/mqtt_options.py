@@ -11,7 +11,7 @@ from streamcalc.cli.common.options import live_option, option_group, secret
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.live.mqtt import MqttAddress
+    from streamcalc.publish.mqtt import MqttAddress
 
 _option = partial(live_option, rich_help_panel="MQTT")
 
@@ -29,7 +29,7 @@ def _mqtt(
 ) -> "MqttAddress | None":
     if mqtt is None:
         return None
-    from streamcalc.live.mqtt import MqttAddress
+    from streamcalc.publish.mqtt import MqttAddress
 
     password = secret("STREAMCALC_MQTT_PASSWORD", mqtt_password_file)
     return MqttAddress.from_url(mqtt, mqtt_username, password, mqtt_ca)

@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 
 def live_option(name: str, help: str, **settings: Any) -> Any:
@@ -93,7 +93,7 @@ def _optional_kafka(
 ) -> "Kafka | None":
     if kafka is None:
         return None
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
     password = secret("STREAMCALC_KAFKA_PASSWORD", password_file)
     return Kafka(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password, patience)

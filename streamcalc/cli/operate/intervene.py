@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.desk.commands.proposal import Proposal
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 _T = TypeVar("_T")
 _MOST_SHOWN = 20
@@ -148,7 +148,7 @@ def _say(line: str) -> None:
 def _run(kafka: "Kafka", work: Coroutine[object, object, _T]) -> _T:
     import asyncio
 
-    from streamcalc.live.kafka.client.connection import plainly
+    from streamcalc.logs.kafka.client.connection import plainly
 
     with plainly(kafka):
         return asyncio.run(work)

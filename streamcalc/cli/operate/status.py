@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from streamcalc.desk.commands.sign_off import SignOff
     from streamcalc.desk.commands.status import FamilyState, Status
     from streamcalc.desk.situation.attention import Concern
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 _MOST_ROWS = 200
 _MOST_NAMED = 6
@@ -34,7 +34,7 @@ def status(
     from streamcalc.desk.commands.sign_off import read_sign_off
     from streamcalc.desk.commands.status import Status, read_status
     from streamcalc.formats.files import json_text
-    from streamcalc.live.kafka.client.connection import plainly
+    from streamcalc.logs.kafka.client.connection import plainly
 
     with plainly(kafka):
         found = asyncio.run(read_sign_off(kafka, day)) if day else asyncio.run(read_status(kafka))

@@ -15,8 +15,8 @@ from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.live.kafka.client.connection import Kafka
-    from streamcalc.live.rollouts.offer import Offer
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.run.rollouts.proposed import ProposedDefinitions
 
 
 def init(
@@ -69,14 +69,14 @@ def check(
     from streamcalc.formats.definitions.catalog import every_problem
     from streamcalc.formats.definitions.warnings import warnings_of
     from streamcalc.formats.files.toml import read_toml
-    from streamcalc.live.rollouts.offer import read_offer
     from streamcalc.review.rulebook import review_problems
+    from streamcalc.run.rollouts.proposed import read_proposed
 
-    offer = read_offer(folder, reading, retired=retire or ())
-    catalog, problems = offer.catalog, every_problem(offer.problems)
+    proposed = read_proposed(folder, reading, retired=retire or ())
+    catalog, problems = proposed.catalog, every_problem(proposed.problems)
     for name, family in catalog.families.items():
         problems += review_problems(family, folder / f"{name}.toml")
-    for path in (folder / f"{name}.toml" for name in offer.problems):
+    for path in (folder / f"{name}.toml" for name in proposed.problems):
         with suppress(InputError):  # told already. One that only lacks members may have other problems.
             problems += review_problems(read_toml(UnstartedFamily, path, reading.encoding), path)
     try:
@@ -86,7 +86,7 @@ def check(
     for warning in dict.fromkeys(warnings_of(catalog, datetime.now(UTC).date())):
         print(plain(f"warning: {warning}"))
     if kafka:
-        problems += _refusals_on(kafka, offer, must_answer=was_typed(context, "kafka"))
+        problems += _refusals_on(kafka, proposed, must_answer=was_typed(context, "kafka"))
     if problems:
         raise InputError(*dict.fromkeys(problems))
     indices = sum(len(family.index) for family in catalog.families.values())
@@ -95,16 +95,16 @@ def check(
     )
 
 
-def _refusals_on(kafka: "Kafka", offer: "Offer", *, must_answer: bool) -> list[str]:
+def _refusals_on(kafka: "Kafka", proposed: "ProposedDefinitions", *, must_answer: bool) -> list[str]:
     """An address that only the environment gives may be meant for other commands."""
     import asyncio
     from dataclasses import replace
 
-    from streamcalc.live.rollouts.preview import preview
+    from streamcalc.run.rollouts.preview import preview
 
     asking = kafka if must_answer else replace(kafka, patience=0)
     try:
-        found = asyncio.run(asking.persist(lambda: preview(kafka, offer)))
+        found = asyncio.run(asking.persist(lambda: preview(kafka, proposed)))
     except StreamcalcError as error:
         if must_answer:
             raise

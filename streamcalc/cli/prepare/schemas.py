@@ -10,7 +10,7 @@ import typer
 def schemas(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
     """Write the JSON Schemas of the input events and of what is published."""
     from streamcalc.formats.files.writing import staged
-    from streamcalc.formats.output.json_schemas import schemas
+    from streamcalc.publish.json_schemas import schemas
 
     documents = schemas()
     with staged(folder) as scratch:

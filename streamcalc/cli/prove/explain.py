@@ -12,7 +12,7 @@ from streamcalc.core.instants import rfc3339
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.formats.stored.journal import Restatement
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 
 @with_reading
@@ -37,8 +37,8 @@ def explain(
     from streamcalc.formats.events.timestamps import read_time
     from streamcalc.formats.stored.archive import find_archives
     from streamcalc.replay import driver
-    from streamcalc.replay.corrected_run import restatements_in
-    from streamcalc.replay.explain import explain, explain_archive, restated
+    from streamcalc.run.proof.corrected_run import restatements_in
+    from streamcalc.run.proof.explain import explain, explain_archive, restated
 
     time, found, later = read_time(at, "--at"), None, None
     with tempfile.TemporaryDirectory() as scratch:
@@ -68,9 +68,9 @@ def _record_around(kafka: "Kafka", time: int, folder: Path) -> dict[Path, list["
     import asyncio
 
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.archiving import Recorder, Stretch, recorders
-    from streamcalc.live.kafka.client.connection import plainly
-    from streamcalc.replay.restatement import reach_back
+    from streamcalc.logs.kafka.client.connection import plainly
+    from streamcalc.run.proof.recording import Recorder, Stretch, recorders
+    from streamcalc.run.proof.restatement import reach_back
 
     async def copy(shard: Recorder, archive: Archive) -> list["Restatement"]:
         before = [entry for entry in shard.entries if entry.now <= time] or shard.entries[:1]

@@ -8,7 +8,7 @@ from streamcalc.core.exact import rounded, trusted
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.records import Adjustment
 from streamcalc.formats.events.single_event import read_object
-from streamcalc.replay.explain import Contract, Explanation, Restated
+from streamcalc.run.proof.explain import Contract, Explanation, Restated
 
 
 def print_explanation(found: Explanation, restated: Restated | None) -> None:

@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 Day = Annotated[date | None, date_option("date", "The calculation day. Default: all that Kafka still has.")]
 LastDay = Annotated[date | None, date_option("to", "The last of several days.")]
@@ -24,8 +24,8 @@ def _record(kafka: "Kafka", folder: Path, first: date | None, last: date | None)
 
     from streamcalc.core.instants import rfc3339
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.archiving import Stretch, recorders
-    from streamcalc.live.kafka.client.connection import plainly
+    from streamcalc.logs.kafka.client.connection import plainly
+    from streamcalc.run.proof.recording import Stretch, recorders
 
     if first and last and last < first:
         raise InputError(f"--to {last} is before --date {first}")
@@ -110,7 +110,7 @@ def audit(
 def _passes(archive: "Archive", label: str) -> bool:
     from importlib.metadata import version
 
-    from streamcalc.replay.audit import audit
+    from streamcalc.run.proof.audit import audit
 
     altered = archive.altered()
     for name in altered:

@@ -15,9 +15,9 @@ from streamcalc.core.errors import InputError, StreamcalcError
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.formats.stored.journal import Checkpoint, Restatement
-    from streamcalc.live.kafka.archiving import Recorder
-    from streamcalc.live.kafka.client.connection import Kafka
-    from streamcalc.replay.restatement import Restating
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.run.proof.recording import Recorder
+    from streamcalc.run.proof.restatement import Restating
 
 
 @with_reading
@@ -43,8 +43,8 @@ def restate(
 
     from streamcalc.core.model.field_rules import Name, Words
     from streamcalc.formats.files.validation import read_fields
-    from streamcalc.live.kafka.client.connection import plainly
-    from streamcalc.replay.corrections import read_corrections
+    from streamcalc.logs.kafka.client.connection import plainly
+    from streamcalc.run.proof.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
     restatement = read_corrections(corrections or [], reading, first, who, why)
@@ -54,9 +54,9 @@ def restate(
 
 async def _restate(kafka: "Kafka", restatement: "Restatement", scratch: Path, confirmed: bool) -> None:
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.live.kafka.archiving import Stretch, recorders
-    from streamcalc.live.publish_restatement import amend
-    from streamcalc.replay.restatement import Restating, reach_back
+    from streamcalc.run.proof.amendment import amend
+    from streamcalc.run.proof.recording import Stretch, recorders
+    from streamcalc.run.proof.restatement import Restating, reach_back
 
     async with recorders(kafka) as shards:
         runs = {}

@@ -13,8 +13,8 @@ from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.live.kafka.client.connection import Kafka
-    from streamcalc.live.mqtt import MqttAddress
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.publish.mqtt import MqttAddress
 
 log = logging.getLogger(__name__)
 

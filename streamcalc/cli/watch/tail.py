@@ -13,8 +13,8 @@ from streamcalc.cli.common.until_stopped import run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.formats.output.messages import Record
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.publish.messages import Record
 
 _COLOURS = {"firm": "green", "indicative": "yellow", "disrupted": "yellow", "held": "red"}
 
@@ -31,7 +31,7 @@ def tail(
     ] = False,
 ) -> None:
     """Follow the published levels: readable on a terminal, the records' own JSON lines in a pipe."""
-    from streamcalc.live.kafka.subscriber import Reader, read_record
+    from streamcalc.logs.kafka.subscriber import Reader, read_record
 
     reader = Reader(kafka, ["levels"], since=0 if from_start or to_end else None, indices=index or None)
 
@@ -59,7 +59,7 @@ def tail(
 
 
 def _line(record: "Record") -> str:
-    from streamcalc.formats.output.messages import Close, Notice
+    from streamcalc.publish.messages import Close, Notice
 
     level = "" if isinstance(record, Notice) else f"{record.level:f} {record.currency}"
     if isinstance(record, Close):

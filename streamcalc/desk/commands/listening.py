@@ -8,13 +8,13 @@ from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Any
 
 from streamcalc.desk.situation.shards import MOST_REJECTS, Shards
-from streamcalc.live.kafka import subscriber
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.fetch import fetcher, partition_of
-from streamcalc.live.kafka.client.trouble import PASSING, GaveUp
-from streamcalc.live.kafka.consumer_group import SESSION_SECONDS, unowned
-from streamcalc.live.kafka.subscriber import Link, Reader
-from streamcalc.live.kafka.topics import count_partitions
+from streamcalc.logs.kafka import subscriber
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import fetcher, partition_of
+from streamcalc.logs.kafka.client.trouble import PASSING, GaveUp
+from streamcalc.logs.kafka.consumer_group import SESSION_SECONDS, unowned
+from streamcalc.logs.kafka.subscriber import Link, Reader
+from streamcalc.logs.kafka.topics import count_partitions
 
 log = logging.getLogger(__name__)
 

@@ -20,10 +20,10 @@ from streamcalc.desk.situation.holdings import Valuation, Valued, valued
 from streamcalc.desk.situation.shards import Listed, Shards
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.formats.output.desk.records import OpenDoubt
-from streamcalc.formats.output.messages import Members
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.fetch import fetcher, partition_of
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import fetcher, partition_of
+from streamcalc.publish.messages import Members
+from streamcalc.publish.status.records import OpenDoubt
 
 _SYMBOLS = re.compile(rb'"symbol":("(?:[^"\\]|\\.)*")')
 _RATES = re.compile(rb'"currency":"(\w+)".*?"fx":({.*?})')

@@ -15,11 +15,11 @@ from streamcalc.desk.commands.listening import LOOK_SECONDS, listening
 from streamcalc.desk.commands.proposal import Proposal
 from streamcalc.desk.situation.shards import Shards
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.formats.output.desk.records import Report
-from streamcalc.formats.output.messages import Intervention
-from streamcalc.live.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.live.kafka.client.fetch import partition_of
-from streamcalc.live.kafka.client.sending import PRODUCER, send_all
+from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.logs.kafka.client.fetch import partition_of
+from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
+from streamcalc.publish.messages import Intervention
+from streamcalc.publish.status.records import Report
 
 _STILL_SECONDS = 1  # for which event time has to stand, to count as standing still
 _GONE_SECONDS = 3  # for which a shard that had no worker is waited for

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from streamcalc.desk.commands.listening import listening
 from streamcalc.desk.situation.shards import Shards
-from streamcalc.formats.output.messages import Close, Directory, Intervention, Notice
-from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.publish.messages import Close, Directory, Intervention, Notice
 
 _decode = msgspec.json.Decoder(Close | Notice | Directory | Intervention).decode
 _TOLD_AS_INTERVENTIONS = ("hold", "resume", "override", "confirm")

@@ -11,9 +11,9 @@ from streamcalc.desk.situation.attention import Attention, Concern
 from streamcalc.desk.situation.holdings import Holdings
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Listed, Shards
-from streamcalc.formats.output.desk.records import Override
-from streamcalc.formats.output.messages import ComingAction, Roll
-from streamcalc.live.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.publish.messages import ComingAction, Roll
+from streamcalc.publish.status.records import Override
 
 
 class ShardState(Struct, frozen=True):

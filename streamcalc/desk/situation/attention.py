@@ -10,8 +10,8 @@ from streamcalc.core.model.events import Reject
 from streamcalc.core.model.reject_causes import cause_of_reject
 from streamcalc.desk.situation.remedies import Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
-from streamcalc.formats.output.desk.records import Affected, Report
-from streamcalc.formats.output.messages import Coming
+from streamcalc.publish.messages import Coming
+from streamcalc.publish.status.records import Affected, Report
 
 LATE_SECONDS = 10
 REJECT_LISTED_SECONDS = 3600

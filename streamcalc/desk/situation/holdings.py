@@ -8,8 +8,8 @@ from decimal import Decimal
 import msgspec
 from msgspec import Struct
 
-from streamcalc.formats.output.desk.records import Prices
-from streamcalc.formats.output.messages import Coming, Members
+from streamcalc.publish.messages import Coming, Members
+from streamcalc.publish.status.records import Prices
 
 MOST_SYMBOLS = 20  # that one search finds
 

@@ -5,7 +5,7 @@ import datetime as dt
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.formats.output.messages import Close
+from streamcalc.publish.messages import Close
 
 MOST_DAYS = 60
 

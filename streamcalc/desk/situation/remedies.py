@@ -7,7 +7,7 @@ import orjson
 from msgspec import Struct
 
 from streamcalc.core.market.jump_filter import figure, whole_ratio
-from streamcalc.formats.output.desk.records import OpenDoubt
+from streamcalc.publish.status.records import OpenDoubt
 
 _MOST_SPLIT = 50  # a larger ratio is more likely a change of unit
 _ADVICE = {

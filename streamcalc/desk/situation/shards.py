@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from streamcalc.core.model.events import Reject
-from streamcalc.formats.output.desk.records import DeskRecord, Group, Prices, Pulse, Report, Roster
+from streamcalc.publish.status.records import DeskRecord, Group, Prices, Pulse, Report, Roster
 
 SILENT_SECONDS = 8  # without a pulse, after which a shard is taken to have no worker
 MOST_REJECTS = 5000

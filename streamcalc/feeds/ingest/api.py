@@ -24,7 +24,7 @@ from streamcalc.feeds.sources.source import Source
 from streamcalc.feeds.times import now_ms
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
-from streamcalc.live.kafka.client.connection import Kafka, plainly
+from streamcalc.logs.kafka.client.connection import Kafka, plainly
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager
 
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import back_off
-from streamcalc.live.kafka.client.trouble import PASSING
-from streamcalc.live.kafka.vendor_topic import Offsets, store_offsets, stored_offsets
+from streamcalc.logs.kafka.client.trouble import PASSING
+from streamcalc.logs.kafka.vendor_topic import Offsets, store_offsets, stored_offsets
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from streamcalc.feeds.events import Quote, Tick, Trade
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.live.kafka.client.sending import Spread
+from streamcalc.logs.kafka.client.sending import Spread
 
 _MOST_ROWS = 1000  # which keeps a frame under Kafka's default limit on a record, whatever its symbols
 

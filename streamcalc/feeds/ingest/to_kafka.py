@@ -13,12 +13,12 @@ from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import Source, back_off
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.formats.output.encode import encode_reject
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.sending import Spread
-from streamcalc.live.kafka.input_writer import Addressed, InputWriter
-from streamcalc.live.kafka.topics import PARTITIONS, create_missing, input_topics
-from streamcalc.live.kafka.vendor_topic import Offsets, cluster_of
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.sending import Spread
+from streamcalc.logs.kafka.input_writer import Addressed, InputWriter
+from streamcalc.logs.kafka.topics import PARTITIONS, create_missing, input_topics
+from streamcalc.logs.kafka.vendor_topic import Offsets, cluster_of
+from streamcalc.publish.encode import encode_reject
 
 
 class KafkaOutput:

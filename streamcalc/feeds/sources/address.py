@@ -16,7 +16,7 @@ from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 
 if TYPE_CHECKING:
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/?#]*)(.*)", re.S)
 _HEADER = re.compile(r"([\w!#$%&'*+.^`|~-]+):[ \t]*([\t -~]*)", re.A)
@@ -110,7 +110,7 @@ def _websocket(url: str, options: SourceOptions, secrets: Secrets) -> Source:
 
 def _mqtt(broker: str, topic: str, options: SourceOptions, secrets: Secrets) -> Source:
     from streamcalc.feeds.sources.mqtt_topic import MqttSource
-    from streamcalc.live.mqtt import MqttAddress
+    from streamcalc.publish.mqtt import MqttAddress
 
     try:
         address = MqttAddress.from_url(broker, ca_file=options.ca_file)
@@ -129,7 +129,7 @@ def _kafka(
     ours: "Kafka | None",
 ) -> Source:
     from streamcalc.feeds.sources.kafka_topic import KafkaSource
-    from streamcalc.live.kafka.client.connection import Kafka
+    from streamcalc.logs.kafka.client.connection import Kafka
 
     topic, _, query = rest.removeprefix("/").partition("?")
     settings = dict(parse_qsl(query, keep_blank_values=True))

@@ -6,10 +6,10 @@ from contextlib import aclosing
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import NetworkSource
-from streamcalc.live.kafka.client.connection import Kafka
-from streamcalc.live.kafka.client.fetch import InputLost
-from streamcalc.live.kafka.client.trouble import PASSING
-from streamcalc.live.kafka.vendor_topic import Offsets, read_topic
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import InputLost
+from streamcalc.logs.kafka.client.trouble import PASSING
+from streamcalc.logs.kafka.vendor_topic import Offsets, read_topic
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import NetworkSource
 from streamcalc.feeds.times import now_ms
-from streamcalc.live.mqtt import MqttAddress
+from streamcalc.publish.mqtt import MqttAddress
 
 _KEEPALIVE_SECONDS = 5
 

@@ -20,7 +20,7 @@ from msgspec import Struct
 
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.export import definition_files
-from streamcalc.formats.events.kafka_records import Fetched
+from streamcalc.formats.events.log_records import Fetched
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry
 from streamcalc.formats.stored.versions import STATE, Format
 

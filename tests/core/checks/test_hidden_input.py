@@ -10,8 +10,8 @@ from streamcalc.core.model.records import Levels
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
-from streamcalc.formats.output.encode import encode_levels
 from streamcalc.formats.stored.versions import STATE
+from streamcalc.publish.encode import encode_levels
 from tests.support.live import line
 from tests.support.scenario import MON, TUE, at, closes, fx, index, trade
 from tests.support.worked import PAIR

@@ -13,8 +13,8 @@ from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
-from streamcalc.formats.events.kafka_records import Fetched, add_records
-from streamcalc.formats.output.encode import encode_records
+from streamcalc.formats.events.log_records import Fetched, add_records
+from streamcalc.publish.encode import encode_records
 from tests.support.live import line
 from tests.support.scenario import MON, at, event, fx, index, operator, trade
 from tests.support.worked import PAIR

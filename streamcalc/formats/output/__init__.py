@@ -1,1 +1,0 @@
-"""What is published: levels, notices, descriptions and client files."""

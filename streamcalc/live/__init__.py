@@ -1,1 +1,0 @@
-"""The Kafka driver, with MQTT and metrics."""

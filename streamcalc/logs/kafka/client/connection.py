@@ -1,0 +1,186 @@
+"""How to reach Kafka, and what our topics are called."""
+
+import asyncio
+import logging
+import re
+import ssl
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.logs.kafka.client.lookout import Lookout, NoAnswer, lookout
+from streamcalc.logs.kafka.client.trouble import (
+    PASSING,
+    GaveUp,
+    Unreachable,
+    cause_of,
+    raise_if_denied,
+    why_not_connected,
+)
+
+log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
+
+DEADLINE_SECONDS = 20  # aiokafka waits without limit on a broker that is down
+_REQUEST_SECONDS = 12  # so that a request lost on a dead socket is sent again within the deadline
+_RETRY_SECONDS = 0.5
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+@dataclass(frozen=True)
+class Kafka:
+    """`servers` is HOST:PORT, or several with commas between. A CA or certificate file implies `tls`."""
+
+    servers: str
+    prefix: str = "streamcalc"
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    sasl: str | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    patience: float = 30  # seconds for which a command tries again after Kafka first fails it
+
+    def __post_init__(self) -> None:
+        if not all(re.fullmatch(r"[^\s/@]+:\d{1,5}", server) for server in self.servers.split(",")):
+            raise InputError("--kafka: must be HOST:PORT, or several with commas between")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
+            raise InputError(
+                f"--prefix: must be letters, digits, dots, dashes or underscores, got {self.prefix!r}"
+            )
+        if self.sasl not in (None, *SASL_MECHANISMS):
+            raise InputError(f"--kafka-sasl: must be one of {', '.join(SASL_MECHANISMS)}, got {self.sasl!r}")
+        if self.sasl and not (self.username and self.password):
+            raise InputError(
+                "--kafka-sasl needs --kafka-username, and --kafka-password-file or STREAMCALC_KAFKA_PASSWORD"
+            )
+
+    def topic(self, name: str) -> str:
+        return f"{self.prefix}.{name}"
+
+    async def persist(self, attempt: Callable[[], Awaitable[_T]]) -> _T:
+        """Outlasts a broker's start, or the election after its death. `attempt` must be safe to repeat."""
+        deadline = None
+        while True:
+            try:
+                return await attempt()
+            except GaveUp:
+                raise
+            except PASSING as error:
+                raise_if_denied(error)
+                trouble = self.words_for(error)
+                if deadline is None:
+                    deadline = time.monotonic() + self.patience
+                    log.info("%s; trying for %g seconds", trouble, self.patience)
+                if time.monotonic() >= deadline:
+                    raise GaveUp(trouble) from error
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def wait_until_up(self) -> None:
+        async def connect() -> None:
+            async with self.admin():
+                pass
+
+        await self.persist(connect)
+
+    def words_for(self, error: BaseException) -> str:
+        if isinstance(error, TimeoutError):
+            return f"Kafka at {self.servers} did not answer in time"
+        return str(error) if isinstance(error, Unreachable) else f"Kafka at {self.servers}: {cause_of(error)}"
+
+    def consumer(self, *topics: str, **settings: Any) -> Any:
+        """A context manager for a consumer of committed records that never skips lost ones."""
+        safe = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "none"}
+        return self._started(AIOKafkaConsumer, *topics, **safe | settings)
+
+    def producer(self, **settings: Any) -> Any:
+        """A context manager for an idempotent producer."""
+        return self._started(AIOKafkaProducer, **{"acks": "all", "enable_idempotence": True} | settings)
+
+    def admin(self) -> Any:
+        return self._started(AIOKafkaAdminClient)
+
+    @asynccontextmanager
+    async def _started(self, kind: Any, *args: Any, **settings: Any) -> AsyncIterator[Any]:
+        async with lookout(self, self.servers.split(","), self._settings) as watch:
+            client = kind(*args, bootstrap_servers=await self._address(watch), **watch.settings, **settings)
+            with watch.guarding(client.client if kind is AIOKafkaProducer else client._client):
+                try:
+                    try:
+                        async with asyncio.timeout(DEADLINE_SECONDS):
+                            await client.start()
+                    except (KafkaError, OSError) as error:
+                        raise_if_denied(error)
+                        raise Unreachable(self.words_for(error)) from error
+                    yield client
+                finally:
+                    await _stop(client)
+
+    async def _address(self, watch: Lookout) -> str:
+        try:
+            return await watch.address()
+        except NoAnswer as failure:
+            causes = [why_not_connected(e, self.servers, self.username, self.sasl) for e in failure.args]
+            raise next((cause for cause in causes if isinstance(cause, InputError)), causes[0]) from None
+
+    def _settings(self) -> dict[str, Any]:
+        tls = bool(self.tls or self.ca_file or self.cert_file)
+        protocol = "SSL" if tls else "PLAINTEXT"
+        settings: dict[str, Any] = {
+            "request_timeout_ms": _REQUEST_SECONDS * 1000,
+            "client_id": "streamcalc",
+            "security_protocol": f"SASL_{protocol}" if self.sasl else protocol,
+            "ssl_context": self._tls_context() if tls else None,
+        }
+        if self.sasl:
+            settings |= {
+                "sasl_mechanism": self.sasl,
+                "sasl_plain_username": self.username,
+                "sasl_plain_password": self.password,
+            }
+        return settings
+
+    def _tls_context(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file)
+        except OSError as error:
+            files = ", ".join(str(path) for path in (self.ca_file, self.cert_file, self.key_file) if path)
+            raise InputError(f"cannot load the TLS files ({files}): {error.strerror}") from None
+        return context
+
+
+async def _stop(client: Any) -> None:
+    """As its own task, since stop() can hang, and can raise a CancelledError that is not ours."""
+    stopping = asyncio.ensure_future(
+        client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
+    )
+    await asyncio.wait([stopping], timeout=2)
+    if stopping.cancel():  # it may have left its connections open, and a producer would go on retrying
+        inner = client.client if isinstance(client, AIOKafkaProducer) else client._client
+        closing = asyncio.ensure_future(inner.close())
+        await asyncio.wait([closing], timeout=1)
+        closing.cancel()
+    with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
+        stopping.exception()
+
+
+@contextmanager
+def plainly(kafka: Kafka) -> Iterator[None]:
+    """Trouble with Kafka that ends a command, as one line."""
+    try:
+        yield
+    except (TimeoutError, KafkaError) as error:
+        raise_if_denied(error)
+        raise StreamcalcError(kafka.words_for(error)) from None

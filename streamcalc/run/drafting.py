@@ -1,0 +1,101 @@
+"""Takes a run's steps, and turns what they give into the draft of the next transaction."""
+
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.records import DayEnded, DayOpened, Intervened, Levels, Notice
+from streamcalc.core.partitioned_run import PartitionedRun, Step
+from streamcalc.publish.descriptions import details, directory
+from streamcalc.publish.encode import encode_levels, encode_notice
+from streamcalc.publish.interventions import encode_intervened
+from streamcalc.publish.status.feed import StatusFeed
+from streamcalc.run.clocks import Ready
+from streamcalc.run.commits import Draft
+from streamcalc.run.health.shard_status import ShardStatus
+
+_MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
+_MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
+
+
+class Drafter:
+    def __init__(self, run: PartitionedRun, status: ShardStatus, status_feed: StatusFeed) -> None:
+        self.run, self.draft = run, Draft()
+        self.day_ended = False  # until the checkpoint that follows, no further step is taken
+        self.calendars_stored = len(run.engine.market.exchanges)
+        self.closes: list[Levels] = []  # since the last checkpoint
+        self._status, self._status_feed = status, status_feed
+        self._undetailed: dict[str, Levels] = {}  # each group's last cut, by its first index
+
+    def hand_over(self) -> Draft:
+        draft, self.draft = self.draft, Draft()
+        return draft
+
+    @property
+    def has_new_calendar(self) -> bool:
+        """An event has brought in an exchange. After an upgrade, steps alone might give it other days."""
+        return len(self.run.engine.market.exchanges) > self.calendars_stored
+
+    @property
+    def must_commit(self) -> bool:
+        draft = self.draft
+        records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.queues)
+        return (
+            self.day_ended
+            or self.has_new_calendar
+            or records >= _MOST_RECORDS
+            or positions >= _MOST_POSITIONS
+        )
+
+    def next_step(self, ready: Ready) -> int | None:
+        """The next cut; else, if there is input or an event to deal with, the end of what is ready."""
+        engine = self.run.engine
+        if engine.next_cut <= ready.time:
+            return engine.next_cut
+        for queue in self.run.queues.values():
+            due = queue.next_due
+            if queue.end > queue.place.position if due is None or ready.as_read else due <= ready.time:
+                return ready.time
+        return ready.time if engine.next_event <= ready.time else None
+
+    def advance(self, ready: Ready) -> None:
+        while not self.must_commit and (at := self.next_step(ready)) is not None:
+            step_at = self.run.as_read if ready.as_read else self.run.as_passed
+            self._take(step_at(at, ready.blocked))
+
+    def _take(self, step: Step) -> None:
+        run, draft, batch = self.run, self.draft, self.run.admit(step)
+        self._status.admitted(batch)
+        draft.steps.append(step)
+        for output in run.take(step, batch):
+            self._status_feed.note(output)
+            match output:
+                case Levels():
+                    ids, records = encode_levels(output)
+                    draft.add("levels", ids, records)
+                    self._status.calculated(output)
+                    self._undetailed[output.series[0].id] = output
+                    if output.close:
+                        self.day_ended = True
+                        self.closes.append(output)
+                        draft.history += records
+                case Notice():
+                    draft.add("notices", [output.series.id], [record := encode_notice(output)])
+                    draft.history.append(record)
+                    self._status.noticed(output)
+                case Intervened():
+                    draft.history.append(encode_intervened(output))
+                case Reject():
+                    draft.rejects.append(output)
+                case DayOpened():
+                    draft.add("directory", *directory(run.engine, output))
+                    self._status.watch_calendars(run.engine.market.calendars_in_use, output.date)
+                case DayEnded():
+                    self.day_ended = True
+
+    @property
+    def has_cut(self) -> bool:
+        """Since the details were last added."""
+        return bool(self._undetailed)
+
+    def add_details(self) -> None:
+        for levels in self._undetailed.values():
+            self.draft.add("detail", *details(self.run.engine, levels))
+        self._undetailed.clear()

@@ -1,0 +1,137 @@
+"""Sends files to the input topics in time order, with heartbeats on every partition."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, suppress
+from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamcalc.core.instants import DAY, SECOND, rfc3339
+from streamcalc.core.model.events import Reject
+from streamcalc.core.model.symbols import Symbols
+from streamcalc.core.model.ticks import FX, HEARTBEAT, OTHER, Ticks
+from streamcalc.formats.event_files.data_folder import read_events_with_text, source_of
+from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.events.single_event import read_object
+from streamcalc.formats.events.timestamps import read_time
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.files.read_options import Reading
+from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.logs.kafka.client.sending import PRODUCER, Outbox, Spread, send_all
+from streamcalc.logs.kafka.topics import create_missing, input_topics
+from streamcalc.publish.encode import encode_reject
+
+_PULSE_SECONDS = 0.2
+_DATES = ("date", "ex_date", "as_of")
+_TOPIC_OF = {"fixing": "fx", "settlement": "ticks", "quote": "ticks"}
+
+
+class Feed:
+    """`speed` None is as fast as Kafka takes it. With `now`, the first tick is stamped with the present."""
+
+    def __init__(self, kafka: Kafka, speed: float | None, now: bool, ticks_topic: str | None = None) -> None:
+        self._kafka, self._speed, self._now = kafka, speed, now
+        self._topics = {name: kafka.topic(name) for name in ("ticks", "fx", "events")}
+        self._topics["ticks"] = ticks_topic or self._topics["ticks"]
+        self._symbols = Symbols()
+        self._spreads: dict[str, Spread] = {}
+        self._rejects: list[Reject] = []
+        self._shift = self._days = self._began = 0
+        # A worker rejects ticks from the future, unless their partition has said that they are meant.
+        self._is_early = now and (speed is None or speed > 1)
+        self.sent = self.rejected = 0
+
+    async def send(
+        self, files: Sequence[Path], reading: Reading, partitions: int, on_reject: Callable[[Reject], None]
+    ) -> None:
+        def reject(found: Reject) -> None:
+            on_reject(found)
+            self._rejects.append(found)
+
+        counts = await create_missing(
+            self._kafka, input_topics(self._kafka, partitions, [self._topics["ticks"]])
+        )
+        self._spreads = {name: Spread(counts[topic]) for name, topic in self._topics.items()}
+        async with AsyncExitStack() as stack:
+            producer = await self._kafka.persist(
+                lambda: stack.enter_async_context(self._kafka.producer(**PRODUCER))
+            )
+            with TimeOrder(reject) as time_order:
+                for path in files:
+                    time_order.add(source_of(path), read_events_with_text(path, self._symbols, reading))
+                await self._paced(producer, (window.ticks for window in time_order.windows(None)))
+                await self._send_rejects(producer)
+
+    async def _paced(self, producer: Any, windows: Iterator[Ticks]) -> None:
+        early = []
+        for ticks in windows:  # announcements may come days before the first tick, and are not waited for
+            early.append(ticks)
+            if len(market := ticks.ts[ticks.kind < HEARTBEAT]):
+                break
+        if not early:
+            return
+        first = int(market[0] if len(market) else early[0].ts[0])
+        began = time.time_ns()
+        if self._now:
+            self._shift, self._days = (began - first) // SECOND * SECOND, began // DAY - first // DAY
+        self._began = int(early[0].ts[0]) + self._shift
+        for ticks in chain(early, windows):
+            while len(ticks):
+                reached = int(ticks.ts[0]) + DAY
+                if self._speed:
+                    reached = first + int((time.time_ns() - began) * self._speed)
+                count = int(ticks.ts.searchsorted(reached, "right"))
+                paused = self._speed and count < len(ticks)
+                await self._send(producer, ticks[:count], reached if paused else int(ticks.ts[count - 1]))
+                ticks = ticks[count:]
+                if paused:
+                    await asyncio.sleep(_PULSE_SECONDS)
+
+    async def _send(self, producer: Any, ticks: Ticks, passed: int) -> None:
+        outboxes = {name: Outbox(topic, self._spreads[name]) for name, topic in self._topics.items()}
+        ticks = ticks[ticks.kind != HEARTBEAT]
+        texts = np.zeros(0, object) if ticks.ids is None else ticks.ids
+        keys = np.array([*self._symbols.names, ""], object)[ticks.slot]
+        topics = np.where(ticks.kind == FX, "fx", "ticks").astype(object)
+        for n in np.flatnonzero(ticks.kind == OTHER).tolist():
+            event = read_object(texts[n])
+            topics[n] = _TOPIC_OF.get(event["type"], "events")
+            # One key for all announcements keeps them in order.
+            keys[n] = "events" if topics[n] == "events" else event["pair" if topics[n] == "fx" else "symbol"]
+        if self._now:
+            texts = np.fromiter(map(self._shifted, texts, ticks.ts.tolist()), object, len(texts))
+        heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
+        for name, outbox in outboxes.items():
+            for records in outbox.partitions if self._is_early else ():
+                records.append(
+                    (None, as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True}))
+                )
+            outbox.add(keys[topics == name], texts[topics == name])
+            for records in outbox.partitions:
+                records.append((None, heartbeat))
+        async with asyncio.timeout(3 * DEADLINE_SECONDS):
+            await asyncio.gather(*(outbox.send(producer) for outbox in outboxes.values()))
+        await self._send_rejects(producer)
+        self.sent += len(ticks)
+
+    def _shifted(self, text: bytes, ts: int) -> bytes:
+        event = read_object(text) | {"ts": rfc3339(ts + self._shift)}
+        for key in _DATES:
+            with suppress(KeyError, TypeError, ValueError, OverflowError):
+                event[key] = date.fromisoformat(event[key]) + timedelta(self._days)
+        if event["type"] in ("override", "confirm") and event.get("until"):
+            event["until"] = rfc3339(read_time(event["until"]) + self._shift)
+        return as_json(event)
+
+    async def _send_rejects(self, producer: Any) -> None:
+        """A line that is no event has no place in time, so it goes straight to the rejects."""
+        records, self._rejects = [(None, encode_reject(reject)) for reject in self._rejects], []
+        if records:
+            async with asyncio.timeout(3 * DEADLINE_SECONDS):
+                await send_all(producer, self._kafka.topic("rejects"), 0, records)
+            self.rejected += len(records)

@@ -1,0 +1,214 @@
+"""What an operator sees of a shard: its metrics, its readiness, and a log that bad input cannot flood."""
+
+import logging
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date
+from functools import partial
+from typing import Any
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.exact import Ints, Mask
+from streamcalc.core.instants import NEVER, SECOND
+from streamcalc.core.model.calendars import Calendar, calendar_warnings
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.records import (
+    COVERAGE_PLACES,
+    DOUBT_CAUSES,
+    NOTICE_CAUSES,
+    DoubtCause,
+    Levels,
+    Notice,
+)
+from streamcalc.core.model.reject_causes import REJECT_CAUSES, cause_of_reject
+from streamcalc.core.model.ticks import FX, HEARTBEAT, MISTIMED
+from streamcalc.formats.stored.journal import Clock
+from streamcalc.run.commits import Draft
+from streamcalc.run.health.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+_CAUGHT_UP_SECONDS = 30
+_LINES_A_MINUTE = 10
+_COUNTED = ("levels", "notices")
+
+
+class Throttle:
+    """Lets a few warnings through each minute, and then says how many it kept back."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._since, self._count = what, time.monotonic(), 0
+
+    def sum_up(self) -> None:
+        """Ends a minute that is over."""
+        if time.monotonic() - self._since > 60:
+            if self._count > _LINES_A_MINUTE:
+                log.warning("%d more %s were not logged", self._count - _LINES_A_MINUTE, self._what)
+            self._since, self._count = time.monotonic(), 0
+
+    def warn(self, message: str) -> None:
+        self.sum_up()
+        self._count += 1
+        if self._count <= _LINES_A_MINUTE:
+            log.warning("%s", message)
+
+
+class ShardStatus:
+    def __init__(self, metrics: Metrics, number: int, clock: Clock) -> None:
+        self._metrics, self._shard, self._clock = metrics, str(number), clock
+        self._engine: Engine | None = None
+        self.indices: list[str] = []
+        self.refused: Mapping[str, str] = {}  # why, by family or calendar
+        self._caught_up_at, self._read_to_end = -float("inf"), False
+        self._last_cut, self._next_cut = 0, NEVER
+        self._lag, self._began_at = 0, time.monotonic()
+        self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
+        self._last_level = time.time()
+        self._open: dict[str, Levels] = {}  # the last cut of each open group, by its first family
+        self._rejects, self._notices = Throttle("rejects"), Throttle("notices")
+        self._warned: dict[str, date] = {}
+        self._gauges = {
+            metrics.last_level_age: lambda: time.time() - self._last_level,
+            metrics.cut_overdue: self._overdue,
+            metrics.coverage: lambda: min(map(_lowest_coverage, list(self._open.values())), default=1),
+            metrics.indicative: lambda: sum(map(_count_indicative, list(self._open.values()))),
+            metrics.held: self._held,
+            metrics.refused: lambda: len(self.refused),
+        }
+        for gauge, read in self._gauges.items():
+            gauge.labels(self._shard).set_function(read)
+        # Prometheus sees no increase in a series that is born above zero.
+        for metric in (metrics.events, metrics.late_ticks, metrics.restarts, metrics.cut_latency):
+            metric.labels(self._shard)
+        for reason in REJECT_CAUSES:
+            metrics.rejects.labels(self._shard, reason)
+        for doubt in DOUBT_CAUSES:
+            metrics.in_doubt.labels(self._shard, doubt).set_function(partial(self._in_doubt, doubt))
+            metrics.doubted_closes.labels(self._shard, doubt)
+        for cause in NOTICE_CAUSES:
+            metrics.notices.labels(self._shard, cause)
+        for kind in _COUNTED:
+            metrics.records.labels(self._shard, kind)
+
+    def release(self) -> None:
+        """The shard has gone to another worker, whose gauges are now the true ones."""
+        for gauge in (*self._gauges, self._metrics.consumer_lag):
+            with suppress(KeyError):
+                gauge.remove(self._shard)
+        for doubt in DOUBT_CAUSES:
+            with suppress(KeyError):
+                self._metrics.in_doubt.remove(self._shard, doubt)
+
+    def _in_doubt(self, cause: DoubtCause) -> int:
+        return sum(len(levels.doubted(cause)) for levels in list(self._open.values()))
+
+    @property
+    def is_ready(self) -> bool:
+        caught_up = (
+            time.monotonic() - self._caught_up_at < _CAUGHT_UP_SECONDS
+            and self._overdue() < _CAUGHT_UP_SECONDS
+        )
+        return self._engine is not None and caught_up
+
+    def health(self, grace: float) -> dict[str, Any]:
+        """For the desk."""
+        is_behind = time.monotonic() - max(self._caught_up_at, self._began_at) > _CAUGHT_UP_SECONDS
+        return {
+            "lag": self._lag,
+            "overdue": round(max(0, self._overdue() - grace), 1),
+            "is_behind": is_behind,
+        }
+
+    def _overdue(self) -> float:
+        if self._clock == "event":
+            return 0
+        due = min([*list(self._uncommitted), self._engine.next_cut if self._engine else self._next_cut])
+        return max(0, time.time() - due / SECOND)
+
+    def _held(self) -> int:
+        return (
+            sum(len(s.publication.held_by.keys() | s.publication.faults.keys()) for s in self._engine.groups)
+            if self._engine
+            else 0
+        )
+
+    def began(self, engine: Engine, refused: Mapping[str, str] = {}) -> None:
+        self._engine, self._last_cut, self.refused = engine, 0, refused
+        self.indices = [series.id for group in engine.groups for series in group.series]
+        self._uncommitted.clear()
+        self._began_at = time.monotonic()
+
+    def ended(self) -> None:
+        if self._engine:
+            self._next_cut = self._engine.next_cut
+        self._engine, self._caught_up_at, self._read_to_end = None, -float("inf"), False
+
+    def restarting(self) -> None:
+        self._metrics.restarts.labels(self._shard).inc()
+
+    def reading(self, lag: int) -> None:
+        self._metrics.consumer_lag.labels(self._shard).set(lag)
+        if self._read_to_end:  # at the last call, so what had been read by then is now calculated too
+            self._caught_up_at = time.monotonic()
+        self._lag, self._read_to_end = lag, not lag
+        self._rejects.sum_up()
+        self._notices.sum_up()
+
+    def admitted(self, batch: Batch) -> None:
+        ticks = batch.ticks
+        self._metrics.events.labels(self._shard).inc(
+            int(((ticks.kind != HEARTBEAT) & (ticks.kind != MISTIMED)).sum())
+        )
+        if len(ticks) and ticks.ts.min() <= self._last_cut:
+            late = int(((ticks.ts <= self._last_cut) & (ticks.kind <= FX)).sum())
+            self._metrics.late_ticks.labels(self._shard).inc(late)
+
+    def calculated(self, levels: Levels) -> None:
+        self._last_cut = max(self._last_cut, levels.ts)
+        self._uncommitted[levels.ts] = levels.ts / SECOND if self._clock == "wall" else time.time()
+        self._open[levels.series[0].family] = levels
+        if levels.close:
+            del self._open[levels.series[0].family]
+            for cause in levels.verdict.doubted:
+                self._metrics.doubted_closes.labels(self._shard, cause).inc(
+                    len(levels.doubted(cause, indicative=True))
+                )
+
+    def noticed(self, notice: Notice) -> None:
+        self._metrics.notices.labels(self._shard, notice.cause).inc()
+        self._notices.warn(f"{notice.series.id} is {notice.status}: {notice.reason}")
+
+    def watch_calendars(self, calendars: Iterable[Calendar], day: date) -> None:
+        """Warns once a day of each that is ending."""
+        self._metrics.watch_calendars(calendars := list(calendars))
+        for warning in calendar_warnings(calendars, day):
+            if self._warned.get(warning) != day:
+                self._warned[warning] = day
+                log.warning("%s", warning)
+
+    def committed(self, draft: Draft) -> None:
+        metrics, now = self._metrics, time.time()
+        for ts in [ts for ts in list(self._uncommitted) if draft.steps and ts <= draft.steps[-1].time]:
+            metrics.cut_latency.labels(self._shard).observe(now - self._uncommitted.pop(ts))
+        for kind, ids, _ in draft.records:
+            if kind in _COUNTED and ids:
+                metrics.records.labels(self._shard, kind).inc(len(ids))
+                self._last_level = now if kind == "levels" else self._last_level
+        for reject in draft.rejects:
+            metrics.rejects.labels(self._shard, cause_of_reject(reject)).inc()
+            self._rejects.warn(f"rejected {reject.origin}: {reject.reason}")
+
+
+def _published(levels: Levels, column: Ints | Mask) -> Ints | Mask:
+    """A held index has a row in each cut, but no level."""
+    return column if levels.published is None else column[levels.published]
+
+
+def _lowest_coverage(levels: Levels) -> float:
+    coverage = _published(levels, levels.verdict.coverage)
+    return float(coverage.min()) / 10.0**COVERAGE_PLACES if len(coverage) else 1
+
+
+def _count_indicative(levels: Levels) -> int:
+    return int((~_published(levels, levels.verdict.firm)).sum())

@@ -1,0 +1,74 @@
+"""Keeps the partition queues of a run filled from Kafka."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.core.ordering.partition_queue import PartitionQueue
+from streamcalc.core.partitioned_run import PartitionedRun, Step
+from streamcalc.formats.events.decode import Decoder
+from streamcalc.formats.events.log_records import add_records
+from streamcalc.formats.events.scanner.loading import LOADER
+from streamcalc.formats.events.scanner.scanning import size_of
+from streamcalc.formats.stored.journal import Clock
+from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS
+from streamcalc.logs.kafka.client.fetch import Fetcher, Offsets, partition_of
+
+_TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
+_LARGE = 1 << 18  # bytes
+_AHEAD = 200_000  # rows; a partition that is this far ahead of the others waits for them
+
+
+class Inputs:
+    def __init__(self, fetcher: Fetcher, run: PartitionedRun, clock: Clock) -> None:
+        self._fetcher = fetcher
+        self._queues = {partition_of(name): queue for name, queue in run.queues.items()}
+        engine = run.engine
+        self._decoders = {
+            partition: Decoder(engine.symbols, queue.source, trade_ids=engine.needs_trade_ids)
+            for partition, queue in self._queues.items()
+        }
+        LOADER.expect_much()
+        fetcher.timed, fetcher.for_scanner = clock == "wall", True
+        fetcher.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
+
+    async def poll(
+        self, seconds: float, needed: Callable[[PartitionQueue], bool], *, may_idle: bool = True
+    ) -> bool:
+        """Whether anything came."""
+        wanted = [
+            partition for partition, queue in self._queues.items() if queue.rows < _AHEAD or needed(queue)
+        ]
+        found = await self._fetcher.poll(wanted, seconds)
+        self._fetcher.wait_long(may_idle)
+        for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
+            await asyncio.sleep(0)
+        for partition, fetched in found.items():
+            work = self._queues[partition], self._decoders[partition], fetched, time.time_ns()
+            if size_of(fetched.values) < _LARGE:
+                add_records(*work)
+            else:  # the scanner lets go of the GIL, so the event loop can take in the next fetch
+                await asyncio.to_thread(add_records, *work)
+        return bool(found)
+
+    async def ends(self) -> dict[PartitionQueue, int]:
+        """Where each partition ends now, as a position."""
+        return self.as_positions(await self._fetcher.ends())
+
+    def as_positions(self, offsets: Offsets) -> dict[PartitionQueue, int]:
+        return {self._queues[partition]: offset << ROW_BITS for partition, offset in offsets.items()}
+
+    def lag(self, ends: dict[PartitionQueue, int]) -> int:
+        return sum(max(0, end - queue.end) >> ROW_BITS for queue, end in ends.items())
+
+    async def poll_towards(self, needed: Callable[[PartitionQueue], bool]) -> None:
+        """Waits for records that are known to exist."""
+        async with asyncio.timeout(DEADLINE_SECONDS):
+            while not await self.poll(0.05, needed, may_idle=False):
+                pass
+
+    async def reach(self, step: Step) -> None:
+        positions = dict(zip(self._queues.values(), step.positions, strict=True))
+        while any(queue.end < position for queue, position in positions.items()):
+            await self.poll_towards(lambda queue: queue.end < positions[queue])

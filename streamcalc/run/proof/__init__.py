@@ -1,0 +1,1 @@
+"""Proves, explains and corrects what was published, from the journal."""

@@ -1,0 +1,77 @@
+"""An archived run taken again with corrected input, step for step."""
+
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.records import Output
+from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
+from streamcalc.run.proof.corrections import Corrections
+from streamcalc.run.proof.journal_follower import Follower, Taken
+
+
+def restatements_in(archive: Archive, entries: Sequence[Entry]) -> list[Restatement]:
+    stored = (archive.checkpoint(e) for e in entries if e.checkpoint and e.checkpoint.restated_from)
+    return [checkpoint.restatement for checkpoint in stored if checkpoint.restatement]
+
+
+class CorrectedRun:
+    """`restatements` are in the order made: those that the journal will show, then any that it does not."""
+
+    def __init__(self, opening: Checkpoint, restatements: Sequence[Restatement]) -> None:
+        self.follower = Follower(opening)
+        self.corrections = [Corrections(each, self.follower.symbols) for each in restatements]
+        snapshot = opening.snapshot
+        for corrections in self.corrections:
+            snapshot = corrections.opening(snapshot)
+        self.engine = Engine.restored(snapshot, exchange_calendar, self.follower.symbols)
+
+    def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[list[Output]]:
+        """Steps that were taken with input hidden wait for it, so that it counts from its own time."""
+        waiting: list[Taken] = []
+        for each in self.follower.through(archive, entries):
+            if isinstance(each, Taken):
+                waiting.append(each)
+                if each.step.hidden:
+                    continue
+            yield from self._take(waiting)
+            waiting = []
+            if isinstance(each, Taken):
+                continue
+            if not each.restatement:
+                self._redefine(each)
+            elif len(self.corrections) > 1:
+                self._apply(self.corrections.pop(0).corrected(Batch(NO_TICKS), NEVER), self.engine.now)
+                yield self.engine.cut(self.engine.now)
+            else:
+                raise StreamcalcError("another restatement was published meanwhile; run this one again")
+        yield from self._take(waiting)
+
+    def _take(self, steps: list[Taken]) -> Iterator[list[Output]]:
+        for taken in steps:
+            self._apply(taken.batch, taken.step.time)
+        for taken in steps:
+            yield self.engine.cut(taken.step.time, taken.step.hidden if steps[-1].step.hidden else ())
+
+    def _apply(self, batch: Batch, time: int) -> None:
+        for corrections in self.corrections:
+            batch = corrections.corrected(batch, time)
+        self.engine.apply(batch)
+
+    def _redefine(self, checkpoint: Checkpoint) -> None:
+        ours, theirs = self.engine.snapshot(), checkpoint.snapshot
+        added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
+        ours = replace(
+            ours,
+            groups=ours.groups + added,
+            families=theirs.families | ours.families,
+            base_members=theirs.base_members,
+        )
+        self.engine = Engine(theirs.catalog(exchange_calendar), ours, self.follower.symbols)

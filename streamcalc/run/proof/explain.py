@@ -1,0 +1,159 @@
+"""How one level came about."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import takewhile
+from typing import TypeGuard
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.cuts.compositions import Composition, at_last_cut
+from streamcalc.core.cuts.cut_group import CutGroup
+from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.cuts.futures_group import FuturesGroup
+from streamcalc.core.engine import Engine
+from streamcalc.core.exact import as_decimal, exactly
+from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.twap_trades import COUNTED, VERDICTS
+from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
+from streamcalc.formats.events.single_event import read_object
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.formats.stored.journal import Entry, Restatement
+from streamcalc.publish.encode import encode_levels
+from streamcalc.run.proof.corrected_run import CorrectedRun, restatements_in
+from streamcalc.run.proof.journal_follower import Taken, follow
+
+
+class Trade(Struct, frozen=True):
+    ts: int
+    id: object
+    price: Decimal
+    verdict: str
+
+
+class Contract(Struct, frozen=True):
+    symbol: str
+    weight: Decimal
+    previous_reference: Decimal
+    price: Decimal | None  # the last price; at a close, the reference
+    twap: Decimal | None
+    trades: list[Trade]
+
+
+class Explanation(Struct, frozen=True):
+    record: bytes
+    ts: int
+    day: date
+    composition: Composition | None = None
+    contracts: list[Contract] = []
+    adjustments: list[Adjustment] = []  # of that day, up to then
+    notices: list[Notice] = []  # likewise
+
+
+class Restated(Struct, frozen=True):
+    """What became of a level. `explanation` is None if the archive begins too late to run it again."""
+
+    by: list[Restatement]
+    revised: list[str]  # the closes published in its place
+    explanation: Explanation | None
+
+
+def explain(instants: Iterable[tuple[Engine, list[Output]]], index: str, at: int) -> Explanation | None:
+    """The level of `index` that stood at `at`. While an instant is held, its engine stands there."""
+    best, events = None, list[Adjustment | Notice]()
+    for engine, outputs in instants:
+        events += [each for each in outputs if _concerns(each, index)] if engine.now <= at else []
+        for levels in reversed([each for each in outputs if isinstance(each, Levels) and each.ts <= at]):
+            if (row := _row(levels, index)) is not None:
+                group = engine.group_of[levels.series[row].family]
+                # If a later level was due by then and none comes, the family was held or the data has ended.
+                next_due = group.timetable.opens_at if levels.close else group.timetable.next_after(levels.ts)
+                best = _explanation(group, levels, row) if next_due > at else None
+                break
+        if engine.now > at:
+            break
+    if not best:
+        return None
+    own = [each for each in events if each.date == best.day]
+    adjustments = [each for each in own if isinstance(each, Adjustment)]
+    return replace(
+        best, adjustments=adjustments, notices=[n for n in own if isinstance(n, Notice) and n.ts <= best.ts]
+    )
+
+
+def _concerns(output: Output, index: str) -> TypeGuard[Adjustment | Notice]:
+    return (isinstance(output, Adjustment) and output.index == index) or (
+        isinstance(output, Notice) and output.series.id == index
+    )
+
+
+def explain_archive(archive: Archive, index: str, at: int) -> Explanation | None:
+    """As first published."""
+    follower, steps = follow(archive)
+    return explain(
+        ((follower.run.engine, each.outputs) for each in steps if isinstance(each, Taken)), index, at
+    )
+
+
+def restated(archive: Archive, first: Explanation, later: Sequence[Restatement]) -> Restated | None:
+    """`later` are the restatements since the archive's first checkpoint, in the order made."""
+    published, (opening, *entries) = read_object(first.record), archive.entries()
+    made_before = len(restatements_in(archive, [entry for entry in entries if entry.now < first.ts]))
+    if not (by := [each for each in later[made_before:] if each.first_day <= first.day]):
+        return None
+    revised = [
+        text
+        for each in by
+        for text in each.records
+        if all(read_object(text.encode())[key] == published[key] for key in ("type", "index", "date"))
+    ]
+    if min(each.first_day for each in later) <= opening.opened:
+        return Restated(by, revised, None)
+    run = CorrectedRun(archive.checkpoint(opening), later)
+    steps = run.through(archive, _up_to_restating(entries, first.ts))
+    return Restated(
+        by, revised, explain(((run.engine, outputs) for outputs in steps), published["index"], first.ts)
+    )
+
+
+def _up_to_restating(entries: Sequence[Entry], ts: int) -> list[Entry]:
+    return list(
+        takewhile(lambda e: not (e.checkpoint and e.checkpoint.restated_from and e.now >= ts), entries)
+    )
+
+
+def _row(levels: Levels, index: str) -> int | None:
+    row = next((n for n, series in enumerate(levels.series) if series.id == index), None)
+    return row if row is not None and (levels.published is None or levels.published[row]) else None
+
+
+@exactly
+def _explanation(group: CutGroup, levels: Levels, row: int) -> Explanation:
+    ids, records = encode_levels(levels)
+    record = records[ids.index(levels.series[row].id)]
+    if isinstance(group, EquityGroup):
+        return Explanation(record, levels.ts, levels.date, at_last_cut(group, row))
+    assert isinstance(group, FuturesGroup) and levels.contracts
+    prices, day, contracts = group.prices, levels.date, []
+    for symbol, weight in levels.contracts.weights.items():
+        last = prices.used(symbol)
+        price = prices.reference(symbol, day) if levels.close else last.price if last else None
+        previous, trades = levels.contracts.previous_references[symbol], _trades(prices, symbol, levels)
+        contracts.append(Contract(symbol, weight, previous, price, prices.twap(symbol, day), trades))
+    return Explanation(record, levels.ts, day, contracts=contracts)
+
+
+def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
+    if not (of_day := prices.twap_trades.get((symbol, levels.date))):
+        return []
+    judged, (start, end) = of_day.judged(), prices.window(levels.date)
+    rows, trades = judged.trades, []
+    for n, (ts, verdict) in enumerate(zip(rows.ts.tolist(), judged.verdicts.tolist(), strict=True)):
+        words = "outside the window" if verdict == COUNTED and not start <= ts <= end else VERDICTS[verdict]
+        if ts <= levels.ts:
+            trades.append(
+                Trade(ts, None if rows.ids is None else rows.ids[n], as_decimal(rows.low[n]), words)
+            )
+    return trades

@@ -1,0 +1,130 @@
+"""Re-runs an archived stretch with corrected input, beside the run as it was."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.records import Levels, Notice
+from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.formats.events.single_event import read_object
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.formats.stored.archive import Archive
+from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
+from streamcalc.publish.encode import encode_levels
+from streamcalc.run.proof.corrected_run import CorrectedRun, restatements_in
+from streamcalc.run.proof.corrections import check_reach
+
+_Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
+
+
+class Change(Struct, frozen=True):
+    """None is a close that one side does not have."""
+
+    date: date
+    index: str
+    published: Decimal | None
+    corrected: Decimal | None
+    status: str | None
+
+
+def reach_back(entries: Sequence[Entry], first_day: date) -> date:
+    """A checkpoint from before an earlier restatement lacks its corrections, so they are redone too."""
+    for entry in reversed(entries):
+        if entry.checkpoint and entry.checkpoint.restated_from and entry.opened >= first_day:
+            first_day = min(first_day, entry.checkpoint.restated_from)
+    return first_day
+
+
+class Restating:
+    def __init__(self, archive: Archive, restatement: Restatement) -> None:
+        first, *entries = archive.entries()
+        opening = archive.checkpoint(first)
+        check_reach(restatement, opening.snapshot, first.opened)
+        self._restatement = restatement
+        self._run = CorrectedRun(opening, [*restatements_in(archive, entries), restatement])
+        self._published: _Closes = {}
+        self._corrected: _Closes = {}
+        self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
+        self.rejects: list[Reject] = []  # of the corrections
+        self._origins = {timed.origin for timed in restatement.events}
+        self.follow(archive, entries)
+
+    def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
+        for path in archive.published():
+            with path.open("rb") as lines:
+                _keep(self._published, (line for line in lines if line.startswith(b'{"type":"close"')))
+        for output in chain.from_iterable(self._run.through(archive, entries)):
+            if isinstance(output, Levels) and output.close:
+                _keep(self._corrected, encode_levels(output)[1])
+            elif isinstance(output, Notice) and output.status == "held":
+                self.holds[output.series.family] = output.reason
+            elif isinstance(output, Reject) and output.origin in self._origins:
+                self.rejects.append(output)
+
+    @property
+    def replaced(self) -> int:
+        return self._run.corrections[-1].replaced
+
+    def changes(self) -> list[Change]:
+        found = []
+        for key in sorted(self._published.keys() | self._corrected.keys()):
+            old, new = self._published.get(key, {}), self._corrected.get(key, {})
+            # A revision of a day before the re-run may have been published during it.
+            ours = bool(new) or key[0] >= self._restatement.first_day.isoformat()
+            if ours and any(old.get(field) != new.get(field) for field in ("level", "status")):
+                day, levels = date.fromisoformat(key[0]), (old.get("level"), new.get("level"))
+                found.append(Change(day, key[1], *levels, new.get("status")))
+        return found
+
+    def standing(self) -> Checkpoint:
+        """The run as it was, at the last entry followed."""
+        follower, run = self._run.follower, self._run.follower.run
+        return Checkpoint(
+            run.engine.snapshot(), run.places, follower.clock, run.started_at, rollouts=follower.rollouts
+        )
+
+    def conclude(self) -> Checkpoint:
+        """The corrected state, with the revised closes numbered on from what was published."""
+        restatement, original = self._restatement, self._run.follower.run.engine
+        seqs = {
+            series.id: seq
+            for s in original.groups
+            for series, seq in zip(s.series, s.publication.seqs.tolist(), strict=True)
+        }
+        records = []
+        for change in self.changes():
+            key = change.date.isoformat(), change.index
+            if key not in self._corrected:
+                raise StreamcalcError(
+                    f"the corrected run lacks the published close of {change.index} on {change.date}"
+                )
+            if change.index in seqs:  # otherwise it has been retired since
+                seqs[change.index] += 1
+                revision = self._published[key]["revision"] + 1 if key in self._published else 0
+                restated = {
+                    "seq": seqs[change.index],
+                    "revision": revision,
+                    "restated": f"{restatement.who}: {restatement.why}",
+                }
+                records.append(as_json(self._corrected[key] | restated).decode())
+        self._run.engine.apply(self._run.corrections[-1].corrected(Batch(NO_TICKS), NEVER))
+        for group in self._run.engine.groups:
+            group.publication.seqs[:] = [seqs[series.id] for series in group.series]
+        return replace(
+            self.standing(),
+            snapshot=self._run.engine.snapshot(),
+            restatement=replace(restatement, records=records),
+        )
+
+
+def _keep(closes: _Closes, records: Iterable[bytes]) -> None:
+    for record in map(read_object, records):
+        closes[record["date"], record["index"]] = record

@@ -1,0 +1,137 @@
+"""Brings a shard to where its journal ends, from Kafka alone, and then under today's definitions."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.errors import InputError
+from streamcalc.core.instants import DAY
+from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.core.ordering.partition_queue import Place
+from streamcalc.core.partitioned_run import PartitionedRun
+from streamcalc.core.state import redefinition
+from streamcalc.formats.definitions.calendar_library import exchange_calendar
+from streamcalc.formats.stored.journal import Checkpoint, Rollout
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import Fetcher, partition_name, partition_of
+from streamcalc.run.inputs import Inputs
+from streamcalc.run.journal_reader import Journalled, JournalReader
+from streamcalc.run.rollouts.acceptance import accept
+from streamcalc.run.rollouts.proposed import ShardAssignment, topics_read
+from streamcalc.run.settings import Settings
+
+MAX_DAYS_BEHIND = 7
+
+
+@dataclass(frozen=True)
+class Recovered:
+    run: PartitionedRun
+    last: Journalled | None
+    journal_end: int
+    rollouts: list[Rollout]
+    changes: list[str]
+    is_changed: bool = True  # the journal does not lead to this run, so it must begin with a checkpoint
+    refused: Mapping[str, str] = field(default_factory=dict)  # why, by family or calendar
+    revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
+
+
+async def recover(
+    settings: Settings, assignment: ShardAssignment, partitions: Mapping[str, int], fetcher: Fetcher
+) -> Recovered:
+    kafka, proposed = settings.kafka, settings.proposed
+    history = JournalReader(kafka, assignment.number, fetcher)
+    if not (entries := await history.since_checkpoint()):
+        proposed.must_be_sound()
+        elsewhere = await _published_elsewhere(kafka, assignment, fetcher)
+        if problems := [
+            f"{name}: {why}" for name, why in redefinition.reused_ids(assignment.catalog.families, elsewhere)
+        ]:
+            raise InputError(*problems)
+        topics = topics_read(assignment.catalog, kafka)
+        places = await _first_places({topic: partitions[topic] for topic in topics}, fetcher)
+        engine = await asyncio.to_thread(first_engine, settings, assignment)
+        started_at = max(proposed.catalog.started_at, engine.now)
+        run = PartitionedRun(engine, places, started_at, set(topics) - assignment.reported_elsewhere)
+        return Recovered(
+            run, None, history.end, [proposed.rollout], [f"started under the {settings.clock} clock"]
+        )
+
+    checkpoint = await history.decoded(entries[0].entry)
+    adds = assignment.catalog.families.keys() - checkpoint.snapshot.families
+    elsewhere = await _published_elsewhere(kafka, assignment, fetcher) if adds else set()
+    run = await _follow(checkpoint, entries[1:], settings, fetcher)
+    snapshot = checkpoint.snapshot
+    if redefinition.changes(snapshot, assignment.catalog):  # they are judged on the state as it is now
+        snapshot = await asyncio.to_thread(run.engine.snapshot)
+    accepted = await asyncio.to_thread(accept, proposed, assignment, snapshot, checkpoint.rollouts, elsewhere)
+    engine, changes = run.engine, list(accepted.changes)
+    if changes:
+        engine = await asyncio.to_thread(Engine, accepted.catalog, snapshot, None, proposed.catalog)
+    if checkpoint.clock != settings.clock:
+        changes.append(f"the clock is now {settings.clock}")
+    # A stored definition may read a topic that our own files do not name.
+    counts = dict(Counter(partition_of(name).topic for name in run.queues)) | dict(partitions)
+    counts = {topic: counts[topic] for topic in topics_read(accepted.catalog, kafka)}
+    places, known = await _first_places(counts, fetcher), run.places
+    if list(places) != list(known):
+        changes.append(f"the inputs are now {', '.join(f'{topic} ({n})' for topic, n in counts.items())}")
+    places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
+    return Recovered(
+        PartitionedRun(engine, places, run.started_at, counts.keys() - assignment.reported_elsewhere),
+        entries[-1],
+        history.end,
+        accepted.rollouts,
+        changes,
+        bool(changes) or accepted.rollouts != checkpoint.rollouts,
+        accepted.refused,
+        checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
+    )
+
+
+async def _first_places(counts: Mapping[str, int], fetcher: Fetcher) -> dict[str, Place]:
+    inputs = [partition_of(f"{topic}[{n}]") for topic, count in counts.items() for n in range(count)]
+    kept = await fetcher.bounds(inputs)
+    return {partition_name(partition): Place(kept[partition].start << ROW_BITS) for partition in inputs}
+
+
+async def _published_elsewhere(kafka: Kafka, assignment: ShardAssignment, fetcher: Fetcher) -> set[str]:
+    """What is new to this shard must not be what another has published."""
+    ids = set[str]()
+    for history in (
+        JournalReader(kafka, n, fetcher) for n in range(assignment.shards) if n != assignment.number
+    ):
+        if entries := await history.since_checkpoint():
+            ids |= (await history.decoded(entries[0].entry)).snapshot.index_ids()
+    return ids
+
+
+async def _follow(
+    checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
+) -> PartitionedRun:
+    engine = await asyncio.to_thread(
+        Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.proposed.catalog
+    )
+    run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
+    inputs = Inputs(fetcher, run, checkpoint.clock)
+    for step in (step for each in entries for step in each.entry.steps):
+        await inputs.reach(step)
+        await asyncio.to_thread(run.take, step)
+    return run
+
+
+def first_engine(settings: Settings, assignment: ShardAssignment) -> Engine:
+    engine = Engine(assignment.catalog, settings.state, None, settings.proposed.catalog)
+    if settings.clock == "wall":
+        behind = [s for s in engine.groups if s.timetable.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
+        if problems := [
+            f"{name}: its last close is {s.timetable.last_day}" for s in behind for name in s.families
+        ]:
+            raise InputError(
+                *problems[:10],
+                "under the wall clock, every day since would be published as flat levels",
+                "move [start] to the last close, or give that close as --state, or catch up by --clock event",
+            )
+    return engine
