@@ -8,11 +8,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.backtest.history import History
+from streamcalc.core.equity.maintenance.actions.policy import SHARIAH_REVIEW
+from streamcalc.core.equity.maintenance.adjusted_basket import issue_effect
 from streamcalc.core.exact import ONE, ZERO, exactly, trusted
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import REMEMBER_DAYS
-from streamcalc.core.maintenance.actions.policy import SHARIAH_REVIEW
-from streamcalc.core.maintenance.adjusted_basket import issue_effect
 from streamcalc.core.model.action_terms import Bonus, Delete, Merger, Rename, Rights, ShareChange, Split
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.exchanges import TIMEZONES

@@ -7,8 +7,8 @@ from streamcalc.backtest.bringing_forward import Listing
 from streamcalc.backtest.history import History
 from streamcalc.backtest.jumps import LONGEST_HOLIDAY, price_jumps, rate_jumps
 from streamcalc.backtest.universes import Universe
+from streamcalc.core.equity.maintenance.actions.policy import treatment_of
 from streamcalc.core.limits import REMEMBER_DAYS
-from streamcalc.core.maintenance.actions.policy import treatment_of
 from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import listed

@@ -12,8 +12,8 @@ from streamcalc.backtest.reviewer import STALE_AFTER_DAYS, Reviewer, scheduled
 from streamcalc.backtest.start import Chosen, StartBasket, basket_at_start, started
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
-from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import local_date
 from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent

@@ -9,9 +9,9 @@ from msgspec.structs import asdict, astuple, replace
 
 from streamcalc.backtest.bringing_forward import brought_forward
 from streamcalc.backtest.history import History
-from streamcalc.core.cuts import compositions
-from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity import compositions
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import trusted
 from streamcalc.core.model.definitions import Family, Rounding

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.cuts import compositions
-from streamcalc.core.cuts.compositions import Composition
-from streamcalc.core.cuts.equity_group import EquityGroup
+from streamcalc.core.equity import compositions
+from streamcalc.core.equity.compositions import Composition
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.model.records import DayEnded, Levels, Output
 from streamcalc.formats.level_series import Series

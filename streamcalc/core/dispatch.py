@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from streamcalc.core.checks.duplicate_action import duplicated, nearly_duplicated
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
+from streamcalc.core.actions.announcements import Announced, key_of
+from streamcalc.core.actions.duplicates import duplicated, nearly_duplicated
+from streamcalc.core.equity.group import EquityGroup
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import local_date
-from streamcalc.core.market.announcements import Announced, key_of
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.other_shards import OtherShards

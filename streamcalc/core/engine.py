@@ -7,14 +7,14 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from streamcalc.core.cuts.cut_group import CutGroup, grouped
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
+from streamcalc.core.actions.announcements import date_of, key_of
 from streamcalc.core.dispatch import Dispatch
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup, grouped
 from streamcalc.core.instants import NEVER, local_date
-from streamcalc.core.market.announcements import date_of, key_of
 from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal

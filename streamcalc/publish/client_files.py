@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import msgspec
 
-from streamcalc.core.cuts import compositions
-from streamcalc.core.cuts.compositions import Composition
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity import compositions
+from streamcalc.core.equity.compositions import Composition
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import all_trusted, trusted
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import LATELY_USED, Packed, Security, unpack
 from streamcalc.core.model.records import Levels

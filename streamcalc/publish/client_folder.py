@@ -10,9 +10,9 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.publish.client_files import files_by_family
 
 log = logging.getLogger(__name__)

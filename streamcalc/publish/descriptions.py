@@ -6,10 +6,10 @@ from decimal import Decimal
 import numpy as np
 from msgspec.structs import astuple
 
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import Mask, from_units
+from streamcalc.core.futures.group import FuturesGroup
 from streamcalc.core.instants import SECOND
 from streamcalc.core.model.records import DayOpened, Levels
 from streamcalc.formats.files.json_text import as_json

@@ -11,12 +11,12 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
-from streamcalc.core.equity.baskets import Basket
+from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import ONE, exactly, from_units
-from streamcalc.core.market.announcements import key_of
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.market.fx_rates import Rate
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.events import Action

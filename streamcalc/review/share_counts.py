@@ -6,11 +6,11 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.checks.duplicate_action import duplicated
+from streamcalc.core.actions.announcements import Announcements
+from streamcalc.core.actions.duplicates import duplicated
+from streamcalc.core.equity.maintenance.adjusted_basket import issue_effect
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ONE, trusted
-from streamcalc.core.maintenance.adjusted_basket import issue_effect
-from streamcalc.core.market.announcements import Announcements
 from streamcalc.core.model.action_terms import Bonus, Rename, Rights, Split
 from streamcalc.core.model.events import Action, TimedEvent, Withdrawal
 from streamcalc.review.candidates import Candidate

@@ -46,8 +46,8 @@ def _rejected_every_price(engine: "Engine", summary: "Summary") -> bool:
 
 
 def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterator[str]:
-    from streamcalc.core.cuts.equity_group import EquityGroup
-    from streamcalc.core.cuts.futures_group import FuturesGroup
+    from streamcalc.core.equity.group import EquityGroup
+    from streamcalc.core.futures.group import FuturesGroup
     from streamcalc.core.model.calendars import calendar_warnings
 
     for group in engine.groups:
@@ -73,7 +73,7 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
 
 def _mistyped_actions(engine: "Engine") -> Iterator[str]:
     """Among the last days' actions: those on a symbol that has no price, and is nearly a member's."""
-    from streamcalc.core.cuts.equity_group import EquityGroup
+    from streamcalc.core.equity.group import EquityGroup
 
     if not (actions := engine.market.announcements.actions(date.min, date.max)):
         return

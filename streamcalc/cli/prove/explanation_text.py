@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from streamcalc.cli.common.printing import counted, plain, print_table
-from streamcalc.core.cuts.compositions import Composition
+from streamcalc.core.equity.compositions import Composition
 from streamcalc.core.exact import rounded, trusted
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.records import Adjustment

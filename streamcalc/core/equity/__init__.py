@@ -1,1 +1,1 @@
-"""Baskets of shares, and their value at a cut."""
+"""Indices of shares: their baskets, valuation, maintenance and checks."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from streamcalc.core.market.announcements import Announcements
+from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.market.fx_rates import Fixings
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.sessions import ExchangeCalendars

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from streamcalc.core.market.announcements import Announced, symbols_brought_in
+from streamcalc.core.actions.announcements import Announced, symbols_brought_in
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.field_rules import is_pair

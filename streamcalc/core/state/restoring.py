@@ -2,12 +2,12 @@
 
 from copy import deepcopy
 
-from streamcalc.core.cuts.cut_group import CutGroup, grouped
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
-from streamcalc.core.equity.baskets import Basket
-from streamcalc.core.equity.family_state import ClosingMarket, EquityFamily
-from streamcalc.core.market.announcements import Announcements
+from streamcalc.core.actions.announcements import Announcements
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily
+from streamcalc.core.equity.group import EquityGroup
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup, grouped
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import ExchangeCalendars

@@ -5,12 +5,12 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
-from streamcalc.core.equity.baskets import Basket
-from streamcalc.core.equity.carried_price import CarriedPrice
-from streamcalc.core.equity.holdings_matrix import Numbering
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.group import EquityGroup
+from streamcalc.core.equity.valuation.holdings_matrix import Numbering
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.ticks import SavedTicks

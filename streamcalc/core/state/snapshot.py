@@ -7,14 +7,14 @@ from decimal import Decimal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from streamcalc.core.checks.findings import Told
-from streamcalc.core.cuts.publication import Published
-from streamcalc.core.equity.carried_price import CarriedPrice
-from streamcalc.core.equity.family_state import FamilyState
-from streamcalc.core.equity.fx_conversion import FxState
+from streamcalc.core.actions.announcements import Announcement
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.family_state import FamilyState
+from streamcalc.core.equity.checks.findings import Told
+from streamcalc.core.equity.valuation.fx_conversion import FxState
 from streamcalc.core.futures.chain import Chain
 from streamcalc.core.futures.contract_prices import ContractState
-from streamcalc.core.market.announcements import Announcement
+from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_rates import Fixings, Rates
 from streamcalc.core.market.last_prices import SavedPrices

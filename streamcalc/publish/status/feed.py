@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity.group import EquityGroup
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.model.records import DayOpened, Intervened, Levels, Notice, Output
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish.descriptions import as_time

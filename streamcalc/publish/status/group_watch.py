@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
-from streamcalc.core.equity.holdings_matrix import HoldingsMatrix
+from streamcalc.core.equity.group import EquityGroup
+from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.exact import Mask
+from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import SECOND, local_date
 from streamcalc.core.model.records import COVERAGE_PLACES, Doubt, Levels, Notice, Subject
 from streamcalc.publish.descriptions import as_time

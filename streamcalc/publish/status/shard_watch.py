@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import as_decimal
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model import events
 from streamcalc.core.model.calendars import WEEKDAYS, calendar_warnings

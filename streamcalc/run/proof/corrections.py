@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import ONE_DAY, rfc3339
-from streamcalc.core.market.announcements import key_of
 from streamcalc.core.model import ticks as kinds
 from streamcalc.core.model.events import (
     Action,

@@ -9,14 +9,14 @@ from typing import TypeGuard
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.cuts.compositions import Composition, at_last_cut
-from streamcalc.core.cuts.cut_group import CutGroup
-from streamcalc.core.cuts.equity_group import EquityGroup
-from streamcalc.core.cuts.futures_group import FuturesGroup
 from streamcalc.core.engine import Engine
+from streamcalc.core.equity.compositions import Composition, at_last_cut
+from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import as_decimal, exactly
 from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.group import FuturesGroup
 from streamcalc.core.futures.twap_trades import COUNTED, VERDICTS
+from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.stored.archive import Archive

@@ -1,0 +1,1 @@
+"""The corporate actions and rebalances that have been announced: which count, and in what order."""

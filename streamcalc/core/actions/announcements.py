@@ -1,0 +1,216 @@
+"""The corporate actions and rebalances that have been announced, each in its latest version.
+
+A broad market has thousands of them in a year, so they are filed by date: a day's work is only with its own.
+"""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import chain, count
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.actions.order import in_order, renamed, symbols_named
+from streamcalc.core.instants import DAY, local_date
+from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.model.action_terms import Rename
+from streamcalc.core.model.events import Action, Rebalance, TimedEvent, Withdrawal
+
+Announced = Action | Rebalance
+
+
+def key_of(event: Announced | Withdrawal) -> str:
+    kind = event.of if isinstance(event, Withdrawal) else event.__struct_config__.tag
+    return f"{kind} {event.id}"
+
+
+def date_of(event: Announced) -> date:
+    return event.ex_date if isinstance(event, Action) else event.date
+
+
+def symbols_brought_in(event: Announced) -> set[str]:
+    renamed = (
+        {event.terms.new_symbol} if isinstance(event, Action) and isinstance(event.terms, Rename) else set()
+    )
+    return renamed | {member.symbol for member in event.entrants}
+
+
+class Announcement(Struct, frozen=True):
+    """`event` is None once it is withdrawn."""
+
+    ts: int
+    at: int
+    event: Announced | None
+    origin: str
+    first: int  # the time of its first version
+    refused: Action | None = None  # a later version, which was a duplicate
+    is_first_version: bool = False
+
+
+class _ExDate(Struct):
+    """The keys of one day's actions, by the symbol that each was sent with. The rest is made when wanted."""
+
+    keys: dict[str, set[str]] = {}
+    ordered: list[Action] | None = None
+    by_symbol: dict[str, list[Action]] = {}  # `ordered` again
+
+
+class Announcements:
+    """It gives actions in the order in which they apply, and under the symbols of their ex-dates."""
+
+    def __init__(self, entries: dict[str, Announcement]) -> None:
+        self.entries: dict[str, Announcement] = {}
+        self.version = 0  # counts changes
+        self._places: dict[str, int] = {}  # in `entries`, whose order settles ties in time
+        self._arrivals = count()
+        self._ex_dates: dict[date, _ExDate] = {}
+        self._days: list[date] = []  # those, in order
+        self._rebalances: dict[str, Rebalance] = {}
+        self._renames: dict[str, Action] = {}
+        self._void: set[str] = set()  # withdrawn, or only ever refused
+        for key, entry in entries.items():
+            self._put(key, entry)
+
+    def _put(self, key: str, entry: Announcement) -> None:
+        if key in self.entries:
+            self._unfile(key)
+        else:
+            self._places[key] = next(self._arrivals)
+        self.entries[key] = entry
+        match event := entry.event:
+            case Action():
+                if event.ex_date not in self._ex_dates:
+                    self._ex_dates[event.ex_date] = _ExDate()
+                    insort(self._days, event.ex_date)
+                self._keys_beside(event).add(key)
+                if isinstance(event.terms, Rename):
+                    self._renames[key] = event
+            case Rebalance():
+                self._rebalances[key] = event
+            case None:
+                self._void.add(key)
+
+    def _unfile(self, key: str) -> None:
+        if isinstance(event := self.entries[key].event, Action):
+            self._keys_beside(event).remove(key)
+        self._rebalances.pop(key, None)
+        self._renames.pop(key, None)
+        self._void.discard(key)
+
+    def _keys_beside(self, action: Action) -> set[str]:
+        """To be changed, so the order of its day is dropped; or of every day, for a rename."""
+        own = self._ex_dates[action.ex_date]
+        own.ordered = None
+        if isinstance(action.terms, Rename):
+            for name in ("renames", "_known_renames", "_old_symbols"):
+                self.__dict__.pop(name, None)
+            for each in self._ex_dates.values():
+                each.ordered = None
+        return own.keys.setdefault(action.symbol, set())
+
+    def is_repeat(self, timed: TimedEvent, event: Announced | Withdrawal) -> bool:
+        """Or an earlier version than the one known, which still says when it was first announced."""
+        key, new = key_of(event), None if isinstance(event, Withdrawal) else event
+        if (old := self.entries.get(key)) and timed.ts < old.first:
+            self._put(key, replace(old, first=timed.ts))
+            self.version += 1
+        return old is not None and (old.ts > timed.ts or old.event == new)
+
+    def add(self, timed: TimedEvent, event: Announced | Withdrawal) -> Announced | None:
+        """Returns the version that it replaced. An amendment keeps its place."""
+        key, new = key_of(event), None if isinstance(event, Withdrawal) else event
+        old = self.entries.get(key)
+        first = old.first if old and (old.event or not old.ts) else timed.ts
+        self._put(key, Announcement(timed.ts, timed.at, new, timed.origin, first, is_first_version=not old))
+        self.version += 1
+        return old.event if old else None
+
+    def refuse(self, timed: TimedEvent, action: Action) -> bool:
+        """Remembers a duplicate. False if that very one was refused before."""
+        key = key_of(action)
+        old = self.entries.get(key) or Announcement(timed.ts, timed.at, None, timed.origin, timed.ts)
+        self._put(key, replace(old, refused=action))
+        return old.refused != action
+
+    def __getitem__(self, event: Announced) -> Announcement:
+        return self.entries[key_of(event)]
+
+    def action(self, action_id: str) -> Action | None:
+        """As it was sent."""
+        entry = self.entries.get(key_of(Withdrawal("action", action_id)))
+        return entry.event if entry and isinstance(entry.event, Action) else None
+
+    def _as_sent(self, keys: Iterable[str]) -> list[Action]:
+        """In the order in which they were first announced."""
+        entries = self.entries
+        ordered = sorted((entries[key].first, self._places[key], entries[key].event) for key in keys)
+        return [event for _, _, event in ordered if isinstance(event, Action)]
+
+    def alike(self, action: Action) -> list[Action]:
+        """The others that were sent with its symbol, ex-date and kind."""
+        day = self._ex_dates.get(action.ex_date)
+        others = self._as_sent(keys) if day and (keys := day.keys.get(action.symbol)) else ()
+        return [other for other in others if other.id != action.id and other.kind == action.kind]
+
+    def bringing_in(self, symbol: str, since: date) -> list[Announced]:
+        events = (entry.event for entry in self.entries.values() if entry.event)
+        return [e for e in events if date_of(e) >= since and symbol in symbols_brought_in(e)]
+
+    def first_announced(self, event: Announced) -> date:
+        return local_date(self[event].first, "UTC")
+
+    @cached_property
+    def renames(self) -> list[Action]:
+        keys = sorted(self._renames, key=lambda key: (self._renames[key].ex_date, self._places[key]))
+        return [self._renames[key] for key in keys]
+
+    @cached_property
+    def _known_renames(self) -> list[tuple[Action, date]]:
+        return [(rename, max(rename.ex_date, self.first_announced(rename))) for rename in self.renames]
+
+    @cached_property
+    def _old_symbols(self) -> set[str]:
+        return {rename.symbol for rename in self.renames}
+
+    def as_applied(self, action: Action) -> Iterable[Action]:
+        if not self._renames or self._old_symbols.isdisjoint(symbols_named(action)):
+            return (action,)
+        return renamed(action, self.first_announced(action), self._known_renames)
+
+    def _between(self, after: date, up_to: date) -> Iterator[_ExDate]:
+        for day in self._days[bisect_right(self._days, after) : bisect_right(self._days, up_to)]:
+            if (own := self._ex_dates[day]).ordered is None:
+                sent = self._as_sent(chain.from_iterable(own.keys.values()))
+                own.ordered, own.by_symbol = in_order(chain.from_iterable(map(self.as_applied, sent))), {}
+                for action in own.ordered:
+                    own.by_symbol.setdefault(action.symbol, []).append(action)
+            yield own
+
+    def actions(self, after: date, up_to: date) -> list[Action]:
+        return list(chain.from_iterable(day.ordered or () for day in self._between(after, up_to)))
+
+    def actions_on(self, symbol: str, after: date, up_to: date) -> list[Action]:
+        return [action for day in self._between(after, up_to) for action in day.by_symbol.get(symbol, ())]
+
+    def rebalances(self, before: date) -> dict[str, list[Rebalance]]:
+        """By family, in the order in which they apply."""
+        found: dict[str, list[Rebalance]] = {}
+        due = ((e.date, self.entries[k].ts, self._places[k], e) for k, e in self._rebalances.items())
+        for *_, rebalance in sorted(each for each in due if each[0] < before):
+            found.setdefault(rebalance.family, []).append(rebalance)
+        return found
+
+    def forget_old(self, today: date, now: int) -> None:
+        oldest = today - timedelta(REMEMBER_DAYS)
+        days = self._days[: bisect_left(self._days, oldest)]
+        old = [key for day in days for keys in self._ex_dates[day].keys.values() for key in keys]
+        old += (key for key, rebalance in self._rebalances.items() if rebalance.date < oldest)
+        old += (key for key in self._void if self.entries[key].at < now - REMEMBER_DAYS * DAY)
+        for key in old:
+            self._unfile(key)
+            del self.entries[key], self._places[key]
+        for day in days:
+            del self._ex_dates[day], self._days[0]
+        self.version += bool(old)

@@ -1,1 +1,0 @@
-"""Takes families through their day: open, cuts and close."""

@@ -1,0 +1,133 @@
+"""What an equity family remembers between cuts, beside its baskets."""
+
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
+from streamcalc.core.market.fx_rates import Rates
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.members import Member
+
+
+class ClosingMarket(Struct, frozen=True):
+    """The market at a close. All of the next day's changes are valued at it."""
+
+    date: date
+    rates: Rates
+    prices: LastPrices
+
+
+class Paid(Struct, frozen=True):
+    """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1.
+
+    `divisors` are those of its ex-date, once that day's changes have been made.
+    """
+
+    currency: str
+    special: bool
+    per_unit: tuple[Decimal, ...]
+    divisors: tuple[Decimal, ...] = ()
+
+
+class Done(Struct, frozen=True, omit_defaults=True):
+    """An action or a rebalance that is no longer due. One that was only `skipped` may still be amended."""
+
+    date: date
+    skipped: bool = False
+    waived: bool = False  # skipped by an operator, and not for being late
+    paid: Paid | None = None
+    cum_price: Decimal | None = None  # the close before a rights issue, for shares frozen earlier
+
+
+class Leaving(Struct, frozen=True):
+    """A spun-off child that goes after some days of trading."""
+
+    days_left: int
+    last_traded: date | None = None
+
+
+class SpunOff(Struct, frozen=True):
+    """A child that no review has yet been able to judge. It is remembered after it leaves, too."""
+
+    action: str  # its id
+    ex_date: date
+    first_traded: date | None = None
+
+
+class WaitingShares(Struct, frozen=True):
+    """A share change that waits for the next month. As a ratio, it survives a split in between."""
+
+    due: date
+    ratio: Decimal
+    free_float: Decimal | None
+    why: str
+    is_total: bool = True  # False if only the float changes
+
+
+class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):
+    done: dict[str, Done] = {}  # by the key of the announcement
+    leaving: dict[str, Leaving] = {}  # by symbol
+    waiting_shares: dict[str, WaitingShares] = {}  # by symbol
+    reserves: tuple[Member, ...] = ()
+    reserves_as_of: date | None = None
+    # What a rebalance must keep. Each is by symbol.
+    spun_off: dict[str, SpunOff] = {}
+    deferred: dict[str, str] = {}  # the deletion that waits for it
+    totals_set: dict[str, date] = {}  # the day on which a share change last set the total
+    floats_set: dict[str, date] = {}
+
+    @property
+    def by_symbol(self) -> tuple[dict[str, Any], ...]:
+        return (
+            self.leaving,
+            self.waiting_shares,
+            self.spun_off,
+            self.deferred,
+            self.totals_set,
+            self.floats_set,
+        )
+
+    def copy(self) -> "FamilyState":
+        return replace(
+            self, **{name: each.copy() for name, each in asdict(self).items() if isinstance(each, dict)}
+        )
+
+
+class EquityFamily(Struct):
+    """An equity family in a run. `closing` is the last close that it struck.
+
+    Exact prices cost an object for each member, and on most days of a long replay nobody reads them. So a
+    close leaves them to be made when `baskets` is next read. `contents` is those baskets for a reader that
+    needs no price: the prices in it may be an earlier day's.
+    """
+
+    name: str
+    rules: Family
+    contents: list[Basket]
+    state: FamilyState
+    closing: ClosingMarket
+    _closing_prices: Callable[[], list[ClosingPrices]] | None = None
+
+    @property
+    def baskets(self) -> list[Basket]:
+        if self._closing_prices:
+            prices = zip(self.contents, self._closing_prices(), strict=True)
+            self.baskets = [replace(b, carried=carried, closes=closes) for b, (carried, closes) in prices]
+        return self.contents
+
+    @baskets.setter
+    def baskets(self, baskets: list[Basket]) -> None:
+        self.contents, self._closing_prices = baskets, None
+
+    def close(self, closing: ClosingMarket, prices: Callable[[], list[ClosingPrices]]) -> None:
+        self.contents = [b if b.kept_level is None else replace(b, kept_level=None) for b in self.contents]
+        self.closing, self._closing_prices = closing, prices
+
+    def symbols(self) -> set[str]:
+        return {carried.security.symbol for carried in self.contents[0].carried}

@@ -1,0 +1,76 @@
+"""Every check, by when it is made, and how their findings come to a verdict."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.equity.checks import (
+    calendar_end,
+    coverage,
+    fx_jump,
+    hidden_input,
+    late_close,
+    misdated_close,
+    price_jump,
+    shut_day,
+    silence,
+    stale_rate,
+    unpriced,
+    wrong_clock,
+)
+from streamcalc.core.equity.checks.findings import Check, Cut, Finding, LookAgain, Note
+from streamcalc.core.exact import Mask
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.records import Doubt, DoubtCause, Verdict
+
+AT_THE_OPEN: tuple[Check, ...] = (late_close.check, shut_day.check, calendar_end.check)
+ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (late_close.check,)
+AT_EACH_CUT: tuple[Check, ...] = (
+    wrong_clock.check,
+    silence.check,
+    price_jump.check,
+    fx_jump.check,
+    stale_rate.check,
+)
+AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, hidden_input.check, misdated_close.check, unpriced.check)
+
+
+class Judged(Struct, frozen=True):
+    """Without new input, the verdict stands until `until`. `counted` prices count towards coverage."""
+
+    verdict: Verdict
+    notes: list[Note]
+    until: int
+    counted: Mask
+
+
+def run(checks: Iterable[Check], cut: Cut) -> list[Finding]:
+    return [finding for check in checks for finding in check(cut)]
+
+
+def judge(cut: Cut) -> Judged:
+    found = run(AT_THE_CLOSE if cut.is_close else AT_EACH_CUT, cut)
+    doubts = [each for each in found if isinstance(each, Doubt) and each.reasons]
+    uncounted = [doubt.uncounted for doubt in doubts if doubt.uncounted is not None]
+    counted = coverage.counted(cut)
+    covered = cut.matrix.coverage(counted, np.logical_or.reduce(uncounted) if uncounted else None)
+    firm = covered >= cut.rules.checks.firm_from
+
+    unexplained = ~firm
+    for doubt in doubts:
+        (firm if doubt.uncounted is None else unexplained)[list(doubt.reasons)] = False
+    if unexplained.any() and cut.rules.checks.edition > 1:
+        doubts.append(coverage.doubt(cut, counted, unexplained))
+    reasons: dict[int, str] = {}
+    doubted: dict[DoubtCause, set[int]] = {}
+    for doubt in doubts:
+        doubted.setdefault(doubt.cause, set()).update(doubt.reasons)
+        both = {n: f"{reasons[n]}; {doubt.reasons[n]}" for n in reasons.keys() & doubt.reasons.keys()}
+        reasons |= doubt.reasons | both
+    return Judged(
+        Verdict(covered, firm, reasons, doubted, doubts),
+        [each for each in found if isinstance(each, Note)],
+        min((each.at for each in found if isinstance(each, LookAgain)), default=NEVER),
+        counted,
+    )

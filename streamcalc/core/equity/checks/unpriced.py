@@ -1,0 +1,85 @@
+"""At a close: a member had no price in a whole session in which others on its exchange had."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from streamcalc.core.equity.checks.findings import Cut, Finding, Note
+from streamcalc.core.groups.doubts import (
+    WEIGHT_SLACK,
+    listed,
+)
+from streamcalc.core.instants import NEVER
+from streamcalc.core.model.records import Doubt, Subject
+
+_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|ASX|XETRA|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
+_CODES = "NS|BO|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN"  # of exchanges and series, as vendors write them
+_PREFIX = re.compile(rf"^(?:{_EXCHANGE}[-._/ :|]|[A-Z_]+[:|](?!{_EXCHANGE}$|[A-Z]{{2}}$))")
+# After a dot, any short code is an exchange's, but for the letters of share classes.
+_SUFFIX = re.compile(rf"(?:[-._:@/ ](?:{_EXCHANGE}|{_CODES})|[.:](?:[A-Z]{{2,3}}|[D-Z]))+$")
+
+
+def check(cut: Cut) -> Iterator[Finding]:
+    if not (threshold := cut.rules.checks.unpriced_weight):
+        return
+    matrix, prices, timetable = cut.matrix, cut.matrix.prices, cut.timetable
+    lookup, latest = prices.lookup, prices.latest
+    sessions = [each.last_ended(cut.now) for each in lookup.exchanges]
+    bounds = [
+        (s.begins, s.date.toordinal()) if s and s.ends > timetable.last_close_at else (NEVER, NEVER)
+        for s in sessions
+    ]
+    begins, day = np.array(bounds)[lookup.exchange_of].T
+    had = (latest.heard >= begins) | (lookup.closes.day >= day)
+    # A spun-off child that has not listed has never had a price.
+    lacking = (
+        ~had
+        & (latest.override_until < begins)
+        & (prices.asof > 0)
+        & (prices.asof < begins)
+        & (begins < NEVER)
+    )
+    for symbol, confirmed in cut.prices.confirms.items():
+        if confirmed.covers(cut.now, timetable.last_close_at):
+            lacking[lookup.places(symbol)] = False
+    if not lacking.any():
+        return
+    others_had = matrix.latest_by_market(had.astype(np.int64)).ravel() > 0
+    unpriced = matrix.by_holding(lacking) & others_had[matrix.market_of_holding]
+    weights = matrix.weight_of(np.ones(len(matrix.price_of_cell)), unpriced)
+    likes = _like_symbols(cut, np.flatnonzero(lacking).tolist(), int(begins.min())) if unpriced.any() else {}
+    reasons, notes, subjects = {}, {}, {}
+    for n, places in matrix.each_of(unpriced):
+        symbols = list(map(prices.symbol, places.tolist()))
+        if weights[n] >= float(threshold) - WEIGHT_SLACK:
+            reasons[n] = f"{listed(symbols)} had no price all session"
+            subjects[reasons[n]] = Subject(symbols[0], places.tolist())
+        hints = (
+            f"{s} (the feed does send {listed(likes[s], ' and ')})" if s in likes else s for s in symbols
+        )
+        notes[matrix.series[n].family] = f"{listed(hints)} had no price all session"
+    yield Doubt("unpriced", reasons, subjects=subjects)
+    yield from (Note("unpriced", family, text) for family, text in notes.items())
+
+
+@lru_cache(1 << 15)  # a suspended member has every symbol of the feed asked about again each day
+def _forms(symbol: str) -> frozenset[str]:
+    """Without case or punctuation; and without an exchange's prefix and suffix, too."""
+    bare = _PREFIX.sub("", upper := symbol.upper())
+    return frozenset(re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))) - {""}
+
+
+def _like_symbols(cut: Cut, places: list[int], since: int) -> dict[str, list[str]]:
+    symbols, by_form = list(map(cut.matrix.prices.symbol, places)), dict[str, list[str]]()
+    wanted, heard = set(chain.from_iterable(map(_forms, symbols))), cut.prices.heard_since(since)
+    for sent in (sent for sent in heard if not wanted.isdisjoint(_forms(sent))):
+        for form in _forms(sent):
+            by_form.setdefault(form, []).append(sent)
+    likes = {
+        symbol: sorted({sent for form in _forms(symbol) for sent in by_form.get(form, ())} - {symbol})
+        for symbol in symbols
+    }
+    return {symbol: found for symbol, found in likes.items() if found}

@@ -1,0 +1,187 @@
+"""The day of some equity families. A cut goes: maintenance, last prices, valuation, checks, records."""
+
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import Announced, date_of
+from streamcalc.core.equity.baskets.base_date import BaseDate
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily, FamilyState
+from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
+from streamcalc.core.equity.checks.findings import Cut, Told
+from streamcalc.core.equity.checks.group_checks import GroupChecks
+from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
+from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
+from streamcalc.core.equity.valuation.fx_conversion import FxConversion, Quoted
+from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
+from streamcalc.core.errors import CannotCalculate, InputError
+from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.core.instants import NEVER
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.jump_filter import When
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.market import Market
+from streamcalc.core.market.sessions import Exchanges
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.currencies import in_major
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.field_rules import is_pair
+from streamcalc.core.model.records import Output
+
+
+class EquityGroup(CutGroup):
+    def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
+        super().__init__(families, market, out)
+        timetable, prices = self.timetable, market.prices
+        self.fx = FxConversion(self.rules, market, timetable)
+        self.barred = BarredTicks(
+            Exchanges(market.exchanges, self.schedule),
+            timetable,
+            bars_shut_days=self.rules.checks.edition > 1,
+        )
+        self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
+        self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable)
+        self._before_the_start = BeforeTheStart(market, timetable, self.rules.tick_kind)
+        closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
+        self.maintenance = GroupMaintenance(
+            self.baskets, closing, market, self.barred, timetable, self.publication
+        )
+        cut = Cut(
+            now=0,
+            is_close=False,
+            rules=self.rules,
+            timetable=timetable,
+            baskets=self.baskets,
+            prices=prices,
+            barred=self.barred,
+            rates=Quoted([], []),
+            told=Told(),
+        )
+        self.checks = GroupChecks(cut, self.publication)
+
+    def start(self, catalog: Catalog) -> None:
+        closing, problems = self.maintenance.closing, []
+        base_date = BaseDate(self.rules, self.timetable.started_at, closing.rates)
+        for name, family in self.families.items():
+            try:
+                baskets = base_date.baskets(family, catalog.base_members[name])
+            except CannotCalculate as error:
+                problems.append(f"{name}.toml: start: {error}")
+                continue
+            state = FamilyState(reserves=catalog.reserves.get(name, ()))
+            self.baskets.families[name] = EquityFamily(name, family, baskets, state, closing)
+        if problems:
+            raise InputError(*problems)
+
+    def holders(self, symbol: str) -> list[str]:
+        return [name for name, family in self.baskets.families.items() if symbol in family.symbols()]
+
+    def concerned(self, symbol: str) -> list[str]:
+        def converts(family: EquityFamily) -> bool:
+            own = {c.security.currency for c in family.contents[0].carried} | {
+                i.currency for i in family.rules.index
+            }
+            majors = {in_major(currency)[0] for currency in own}
+            return len(majors) > 1 and {symbol[:3], symbol[3:]} <= {*own, *majors, "USD"}
+
+        coming, is_rate = (
+            self.market.announcements.bringing_in(symbol, self.timetable.last_day),
+            is_pair(symbol),
+        )
+        return [
+            name
+            for name, family in self.baskets.families.items()
+            if symbol in (symbols := family.symbols())
+            or any(member.symbol == symbol for member in family.state.reserves)
+            or any(event.bears_on(name, symbols) for event in coming)
+            or (is_rate and converts(family))
+        ]
+
+    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        self.maintenance.announced(timed, key, new, old)
+        if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
+            self.between_cuts.forget()
+
+    def resume(self, name: str, now: int, reason: str) -> None:
+        if name not in self.publication.held_by:
+            self.maintenance.waive(name)
+        super().resume(name, now, reason)
+
+    def prepare(self) -> None:
+        if self.timetable.is_open:
+            _ = self.baskets.matrix
+        else:
+            self.maintenance.plan_ahead()
+
+    def next_after(self, now: int) -> int:
+        timetable = self.timetable
+        if now < timetable.last_close_at and timetable.last_day == self.rules.start.date:
+            # The start's prices value the first day's entrants.
+            return min(timetable.last_close_at, self._before_the_start.next_after(now))
+        return min(super().next_after(now), self._next_look(now))
+
+    def _next_look(self, now: int) -> int:
+        """At prices or rates, between cuts."""
+        snap = self.rules.fx.snaps_at(self.timetable.closes_at) if self.fx.state.snapped is None else None
+        return min(self.between_cuts.next_after(now), snap if snap and now < snap else NEVER)
+
+    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
+        timetable, cuts = self.timetable, self.timetable.cuts
+        if not timetable.is_open or now not in cuts:
+            return now
+        if not (self.baskets.matrix.prices.is_still and self.fx.is_still):
+            return now
+        # Time alone can change a cut's status, but not its level, and it brings no notice.
+        end = min(up_to + 1, self._next_look(now), timetable.closes_at, cuts.stop)
+        quiet = range(now + cuts.step, end, cuts.step)
+        self.publication.leave_out(len(quiet))
+        return quiet[-1] if quiet else now
+
+    def step(self, now: int) -> None:
+        if now < self.timetable.started_at:
+            noted = dict(self._before_the_start.cum_prices(now))
+            self.maintenance.cum_prices = self.maintenance.cum_prices | noted
+            return
+        if now == self.timetable.last_close_at:
+            self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
+        if self.between_cuts.look(now) and not self.timetable.is_open:
+            self.checks.between_days(now)
+        if self._is_snap(now):
+            self.fx.before_snap()
+        super().step(now)
+
+    def _is_snap(self, now: int) -> bool:
+        return bool(self.rules.fx.snap) and now == self.rules.fx.snaps_at(self.timetable.closes_at)
+
+    def _open(self, now: int) -> list[int]:
+        self.checks.at_the_open(now)
+        self.maintenance.apply(now)
+        return [
+            len(basket.carried) for family in self.baskets.families.values() for basket in family.contents
+        ]
+
+    def _cut(self, now: int) -> None:
+        self.checks.before_maintenance(now)
+        self.maintenance.apply_if_due(now)
+        matrix = self.baskets.matrix
+        when = When(now, self.timetable.last_close_at)
+        moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
+        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
+
+    def _after_any_cut(self, now: int) -> None:
+        if self._is_snap(now):
+            self.checks.told.hidden_at_snap = list(self.publication.hidden)
+            self.fx.snap(
+                self.baskets.matrix.routes if self.timetable.is_open else [],
+                When(now, self.timetable.last_close_at, is_cut=False),
+            )
+
+    def _close(self, now: int) -> None:
+        self.checks.before_maintenance(now)
+        self.maintenance.apply_if_due(now)
+        matrix, day = self.baskets.matrix, self.timetable.day
+        when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
+        moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
+        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
+        self.maintenance.closed(ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy()))
+        self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
+        self.barred.end_day()

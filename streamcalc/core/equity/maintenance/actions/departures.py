@@ -1,0 +1,62 @@
+"""Members that leave between reviews: takeovers and deletions (MVIS 5.2 and 5.4)."""
+
+from msgspec.structs import replace
+
+from streamcalc.core.equity.maintenance.actions.policy import acquirer_joins, deletes_at_once, is_deferred
+from streamcalc.core.equity.maintenance.adjusted_basket import take_index_shares
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.entrants import entrant
+from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.model.action_terms import Delete, Merger
+from streamcalc.core.model.events import Action
+
+
+def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
+    symbol, ratio = action.symbol, terms.ratio
+    if terms.acquirer == symbol:
+        raise CannotCalculate("the acquirer is the target itself")
+    among_members = terms.acquirer in family
+    outsider = None if among_members else acquirer_joins(family, action, terms)
+    joining = entrant(family, outsider, family.closing.date) if outsider else None
+    values = [basket.value() for basket in family.baskets]
+    worth = [basket.worth(target) for basket, target in family.each(symbol)]
+    replacing = not joining and needs_replacing(family, symbol)
+    for basket, target in family.each(symbol):
+        if joining:
+            acquirer = basket.holdings[terms.acquirer] = replace(joining)
+            if ratio:
+                take_index_shares(acquirer, target.index_shares * ratio, family.rules.method)
+            elif family.rules.method == "shares":
+                acquirer.shares *= basket.worth(target) / basket.worth(acquirer)
+        elif among_members and ratio:
+            basket.add_index_shares(
+                basket.holdings[terms.acquirer], target.index_shares * ratio, target.shares * ratio
+            )
+    if replacing:
+        replace_member(family, symbol, worth, uncapped=among_members)
+    family.remove(symbol, values)
+
+
+def write_down(family: AdjustedFamily, action: Action, terms: Delete) -> None:
+    """Let each index bear the move to a deletion's price."""
+    if terms.price is not None and deletes_at_once(family, action, terms):
+        for basket, holding in family.each(action.symbol):
+            basket.write_down(holding, terms.price)
+            basket.check()
+
+
+def delete(family: AdjustedFamily, action: Action, terms: Delete) -> None:
+    if is_deferred(family, terms):
+        family.state.deferred[action.symbol] = str(action)
+    if not deletes_at_once(family, action, terms):
+        return
+    write_down(family, action, terms)
+    worth = [
+        basket.worth(holding if holding.close else replace(holding, close=holding.carried.price))
+        for basket, holding in family.each(action.symbol)
+    ]
+    values = [basket.value() for basket in family.baskets]
+    if needs_replacing(family, action.symbol):
+        replace_member(family, action.symbol, worth, uncapped=False)
+    family.remove(action.symbol, values)

@@ -1,0 +1,101 @@
+"""Cash dividends, treasury stock dividends and corrections (MVIS 4.2 and 6.4, Solactive 3.4)."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.equity.baskets.carried_price import ExAdjustment
+from streamcalc.core.equity.baskets.family_state import Done, Paid
+from streamcalc.core.equity.maintenance.actions.policy import is_special
+from streamcalc.core.equity.maintenance.adjusted_basket import Holding
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, ZERO
+from streamcalc.core.model.action_terms import Dividend, DividendCorrection, Rename, TreasuryDividend
+from streamcalc.core.model.events import Action
+
+
+def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
+    family.move_to_last_cum_price(action)
+    member = family.first(action.symbol)
+    paid_in = terms.currency or member.currency
+    amount = terms.amount * family.closing.rates.rate(paid_in, member.currency).value
+    special = is_special(family, action, amount, member.close + member.paid)
+    return _pay(family, action, lambda holding: amount, paid_in, special=special, franked=terms.franked)
+
+
+def treasury_dividend(family: AdjustedFamily, action: Action, terms: TreasuryDividend) -> Done:
+    family.move_to_last_cum_price(action)
+
+    def amount(holding: Holding) -> Decimal:
+        return holding.close * terms.new / (terms.held + terms.new)
+
+    return _pay(family, action, amount, family.first(action.symbol).currency, special=terms.special)
+
+
+def _pay(
+    family: AdjustedFamily,
+    action: Action,
+    amount_of: Callable[[Holding], Decimal],
+    paid_in: str,
+    *,
+    special: bool,
+    franked: Decimal = ZERO,
+) -> Done:
+    per_unit, too_late = [], _is_passed_over(family, action)
+    for basket, holding in family.each(action.symbol):
+        security = holding.carried.security
+        part = basket.taken(security.country, action.ex_date, special=special, franked=franked)
+        per_unit.append(part * holding.index_shares)
+        if amount := amount_of(holding):
+            holding.must_cover(amount)
+            taken = ZERO if too_late else amount * part
+            untaken = float((amount - taken) / (holding.close - taken))
+            basket.distribute(
+                holding,
+                ExAdjustment(family.ex_start(action, security), ONE, -taken, untaken),
+                special=special,
+            )
+    if too_late:
+        family.notices.append(
+            ("late_dividend", f"{action} came after its exchange had opened, so it is passed over")
+        )
+    return Done(action.ex_date, paid=Paid(paid_in, special, tuple(per_unit)))
+
+
+def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:
+    if family.rules.actions.late_dividends != "pass_over":
+        return False
+    session = family.barred.exchanges[family.first(action.symbol).carried.security.exchange].on_or_after(
+        action.ex_date
+    )
+    opened = (
+        session.opens if session else family.rules.schedule.opens_at(family.days.on_or_after(action.ex_date))
+    )
+    return family.announcements[action].at > opened
+
+
+def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection) -> None:
+    """As points, on the index shares and divisor of the original's ex-date. No price moves (MVIS 4.2)."""
+    sent = family.announcements.action(terms.corrects)
+    if not sent or not isinstance(sent.terms, Dividend) or not _is_one_company(family, sent, action):
+        raise CannotCalculate(f"it corrects {terms.corrects}, which is no known dividend of that symbol")
+    if sent.ex_date > action.ex_date:
+        raise CannotCalculate(f"it goes ex before {terms.corrects}, which it corrects")
+    done = family.state.done.get(key_of(sent))
+    if not done and sent.ex_date <= family.rules.start.date:
+        raise CannotCalculate(f"the shares on the ex-date of {sent.id}, before the start, are not known")
+    if done and (paid := done.paid):  # otherwise it was no member on that day
+        divisors = paid.divisors or [basket.running_divisor for basket in family.baskets]
+        for basket, per_unit, divisor in zip(family.baskets, paid.per_unit, divisors, strict=True):
+            if per_unit:
+                points = terms.amount * per_unit * basket.fx(paid.currency) / divisor
+                basket.gain(action.symbol, points, special=paid.special)
+
+
+def _is_one_company(family: AdjustedFamily, original: Action, correction: Action) -> bool:
+    symbols = {original.symbol}
+    for rename in family.announcements.renames:
+        if rename.symbol in symbols and isinstance(rename.terms, Rename):
+            symbols.add(rename.terms.new_symbol)
+    return correction.symbol in symbols

@@ -1,0 +1,65 @@
+"""Which actions a family takes, and when: the keys of `[actions]`.
+
+An event that names a family is that index owner's decision, and applies in spite of `acquirer_joins` and
+`share_changes`.
+"""
+
+from datetime import date
+from decimal import Decimal
+
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.exact import trusted
+from streamcalc.core.model.action_terms import (
+    Delete,
+    Merger,
+    ShareChange,
+    SpecialDividend,
+    SpinOff,
+    Treatment,
+)
+from streamcalc.core.model.definitions import Family, on_ex_date
+from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Member
+
+SHARIAH_REVIEW = "shariah_review"
+
+
+def treatment_of(rules: Family, spin_off: SpinOff) -> Treatment:
+    return spin_off.treatment or ("add" if spin_off.replaces else rules.actions.spin_off)
+
+
+def acquirer_joins(family: AdjustedFamily, action: Action, merger: Merger) -> Member | None:
+    return merger.joins if family.rules.actions.acquirer_joins or action.names(family.name) else None
+
+
+def is_deferred(family: AdjustedFamily, deletion: Delete) -> bool:
+    return deletion.reason in family.rules.actions.deferred_deletions
+
+
+def deletes_at_once(family: AdjustedFamily, action: Action, deletion: Delete) -> bool:
+    return not is_deferred(family, deletion) and (
+        deletion.reason != SHARIAH_REVIEW or action.names(family.name)
+    )
+
+
+def is_special(family: AdjustedFamily, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
+    size = on_ex_date(family.rules.actions.special_dividend_size, action.ex_date)
+    if size is None or action.names(family.name):
+        return isinstance(action.terms, SpecialDividend)
+    return trusted(amount) >= trusted(size * previous_close)
+
+
+def share_change_due(
+    family: AdjustedFamily, action: Action, change: ShareChange, ratio: Decimal
+) -> date | None:
+    """MVIS 5.1: a small change waits for the review, and a large one for the first day of a month."""
+    rules, due = family.rules.actions, family.days.on_or_after(action.ex_date)
+    if family.rules.method == "shares":
+        return None
+    if change.reason == "merger" or action.names(family.name):
+        return due
+    if rules.share_changes == "never" or trusted(abs(ratio - 1)) < rules.share_change_threshold:
+        return None
+    if rules.share_changes == "monthly" and due != family.days.on_or_after(due.replace(day=1)):
+        return date(due.year + due.month // 12, due.month % 12 + 1, 1)
+    return due

@@ -1,0 +1,32 @@
+"""A member takes a new symbol. Its price and all that waits for it go with it."""
+
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.actions.order import precedes
+from streamcalc.core.equity.baskets.family_state import Done
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.model.action_terms import Rename
+from streamcalc.core.model.events import Action
+
+
+def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
+    old, new = action.symbol, terms.new_symbol
+    if new in family:
+        raise CannotCalculate(f"{new} is a member already")
+    for other in family.actions(new, action.ex_date - ONE_DAY, action.ex_date):
+        if precedes(other, action):  # it was of the company that had the symbol
+            family.state.done.setdefault(key_of(other), Done(other.ex_date))
+    family.move_to_last_cum_price(action)
+    for basket, holding in family.each(old):
+        security = replace(holding.carried.security, symbol=new)
+        # An earlier price under the new symbol was another company's.
+        floor = max(holding.carried.floor, family.ex_start(action, security) - 1)
+        holding.carried = replace(holding.carried, security=security, floor=floor)
+        basket.holdings = {new if symbol == old else symbol: each for symbol, each in basket.holdings.items()}
+    for table in family.state.by_symbol:
+        if old in table:
+            table[new] = table.pop(old)
+    family.renamed.append((old, new))

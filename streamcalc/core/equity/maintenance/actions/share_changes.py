@@ -1,0 +1,29 @@
+"""A new total of shares, or a new free float."""
+
+from streamcalc.core.equity.baskets.family_state import WaitingShares
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.waiting_shares import take_in
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import trusted
+from streamcalc.core.model.action_terms import ShareChange
+from streamcalc.core.model.events import Action
+
+
+def share_change(family: AdjustedFamily, action: Action, change: ShareChange) -> None:
+    symbol = action.symbol
+    if family.rules.method == "shares":
+        return
+    if not (shares := family.first(symbol).shares):
+        raise CannotCalculate("the member has no shares to change")
+    if now := take_in(family, family.state.waiting_shares, action, change, shares, family.day):
+        change_shares(family, symbol, now)
+
+
+def change_shares(family: AdjustedFamily, symbol: str, change: WaitingShares) -> None:
+    for _, holding in family.each(symbol):
+        holding.shares = trusted(holding.shares * change.ratio)
+        holding.free_float = change.free_float or holding.free_float
+    if change.is_total:
+        family.state.totals_set[symbol] = family.day
+    if change.free_float:
+        family.state.floats_set[symbol] = family.day

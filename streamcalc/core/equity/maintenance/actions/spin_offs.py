@@ -1,0 +1,77 @@
+"""A spin-off, or a dividend in another company's shares (MVIS 5.3)."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
+from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
+from streamcalc.core.equity.maintenance.actions.policy import treatment_of
+from streamcalc.core.equity.maintenance.adjusted_basket import Holding
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, ZERO, trusted
+from streamcalc.core.model.action_terms import SpinOff
+from streamcalc.core.model.events import Action
+
+
+def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
+    child = terms.child.symbol
+    if child in (action.symbol, terms.replaces):
+        raise CannotCalculate("the child is its own parent, or replaces itself")
+    if terms.replaces and terms.replaces not in family:
+        raise CannotCalculate(f"it replaces {terms.replaces}, which is no member")
+    if (treatment := treatment_of(family.rules, terms)) == "parent_only":
+        _parent_only(family, action, terms)
+    elif child in family:
+        _more_of_a_member(family, action, terms)
+    else:
+        _new_child(family, action, terms)
+        family.state.spun_off[child] = SpunOff(action.id, action.ex_date)
+        if treatment == "add_then_remove":
+            family.state.leaving[child] = Leaving(family.rules.actions.spin_off_days)
+    if terms.replaces:
+        family.remove(terms.replaces)
+
+
+def _lowering(family: AdjustedFamily, action: Action, parent: Holding, amount: Decimal) -> ExAdjustment:
+    """The market sets what the child is worth, so the jump filter allows the parent any fall."""
+    parent.must_cover(amount)
+    return ExAdjustment(family.ex_start(action, parent.carried.security), ONE, -amount, untaken=1)
+
+
+def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
+    child = terms.child.security
+    for basket, parent in family.each(action.symbol):
+        price = terms.price or (
+            (last_price(family, child).price or terms.child.price or ZERO)
+            * basket.fx(child.currency)
+            / basket.fx(parent.currency)
+        )
+        if not price:
+            raise CannotCalculate("the parent alone stays, so the child's price is needed")
+        basket.distribute(
+            parent, _lowering(family, action, parent, price * terms.new / terms.held), special=True
+        )
+
+
+def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
+    ratio = terms.new / terms.held
+    for basket, parent in family.each(action.symbol):
+        child = basket.holdings[terms.child.symbol]
+        price = child.close * basket.fx(child.currency) / basket.fx(parent.currency)
+        parent.reprice(_lowering(family, action, parent, price * ratio), basket.jumps)
+        basket.add_index_shares(child, parent.index_shares * ratio, parent.shares * ratio)
+
+
+def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
+    child, ratio = terms.child.security, terms.new / terms.held
+    for basket, parent in family.each(action.symbol):
+        price = indicative_price(family, terms, parent.currency)
+        parent.reprice(_lowering(family, action, parent, price * ratio), basket.jumps)
+        close = trusted(price * basket.fx(parent.currency) / basket.fx(child.currency))
+        carried = CarriedPrice(child, close, 0, floor=family.ex_start(action, child) - 1)
+        basket.holdings[child.symbol] = replace(
+            parent, carried=carried, close=close, shares=parent.shares * ratio, paid=ZERO
+        )

@@ -1,0 +1,260 @@
+"""One index's basket opened for maintenance, valued at the previous close, under each of the two methods.
+
+`DivisorBasket` follows MVIS 6.3 and 6.4: prices and shares change, and the divisor keeps the level.
+`SharesBasket` follows Solactive 3.4 and 3.5: there is no divisor, so the member's own shares keep it.
+"""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple, Protocol
+
+from msgspec import Struct
+
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
+from streamcalc.core.equity.maintenance.kept_level import KeptLevel
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
+from streamcalc.core.model.action_terms import Bonus, Rights, Split
+from streamcalc.core.model.definitions import Family, Index, on_ex_date
+from streamcalc.core.model.members import pack, unpack
+from streamcalc.core.model.records import Adjustment
+
+_FIELDS = ("shares", "free_float", "cap_factor")
+
+
+class Stake(Protocol):
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+
+
+def absorb(stake: Stake, gained: Decimal, issued: Decimal, float_places: int | None) -> None:
+    """Gain index shares that the company `issued` as so many shares. The cap factor stays."""
+    floating = stake.shares * stake.free_float + gained / stake.cap_factor
+    stake.free_float = rounded(min(ONE, floating / (stake.shares + issued)), float_places) or stake.free_float
+    stake.shares = floating / stake.free_float  # takes up the rounding of the float
+
+
+def take_index_shares(stake: Stake, wanted: Decimal, method: str) -> None:
+    """For an acquirer that joins. It keeps its own total and float, so its cap factor makes up the
+    difference.
+    """
+    if method == "divisor" and stake.shares:
+        stake.cap_factor = wanted / (stake.shares * stake.free_float)
+    else:
+        stake.shares = wanted / (stake.free_float * stake.cap_factor)
+
+
+class Holding(Struct):
+    carried: CarriedPrice
+    close: Decimal
+    shares: Decimal
+    free_float: Decimal = ONE
+    cap_factor: Decimal = ONE
+    paid: Decimal = ZERO  # by how much today's payments have lowered `close`
+
+    @property
+    def symbol(self) -> str:
+        return self.carried.security.symbol
+
+    @property
+    def currency(self) -> str:
+        return self.carried.security.currency
+
+    @property
+    def index_shares(self) -> Decimal:
+        return self.shares * self.free_float * self.cap_factor
+
+    @property
+    def timezone(self) -> str:
+        return self.carried.security.timezone
+
+    def must_cover(self, payment: Decimal) -> None:
+        if payment and payment >= self.close:
+            raise CannotCalculate(
+                f"it pays {trusted(payment):f} a share, but the previous close was {trusted(self.close):f}"
+            )
+
+    def reprice(self, adjustment: ExAdjustment, jumps: JumpFilter) -> None:
+        self.paid = self.paid * adjustment.times - min(adjustment.plus, ZERO)
+        self.close, self.carried = adjustment(self.close), self.carried.adjusted(adjustment, jumps)
+        if min(self.close, self.carried.price) < 0:
+            raise CannotCalculate("it would make the price negative")
+
+
+class Stakes(NamedTuple):
+    only: str | None
+    held: dict[str, tuple[Decimal, Decimal, Decimal]]  # by symbol: shares, free float and cap factor
+    part_of_divisor: Decimal
+
+
+class AdjustedBasket(KeptLevel):
+    def __init__(
+        self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
+    ) -> None:
+        self.jumps = jump_filter(family.checks)
+        self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
+        rows = map(Holding, basket.carried, basket.closes, *self._columns)
+        self.holdings = {holding.carried.security.symbol: holding for holding in rows}
+        super().__init__(family, index, basket, fx, day)
+
+    def worth(self, holding: Holding) -> Decimal:
+        return holding.index_shares * holding.close * self.fx(holding.currency)
+
+    def value(self) -> Decimal:
+        local = defaultdict[str, Decimal](Decimal, self.cash)
+        for h in self.holdings.values():
+            local[h.carried.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
+        return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
+
+    def stakes(self, only: str | None = None) -> Stakes:
+        """Before a change, which may touch `only` a symbol."""
+        watched = {only: self.holdings[only]} if only else self.holdings
+        held = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
+        return Stakes(only, held, self._part_of_divisor(only))
+
+    def note_change(self, why: str, since: Stakes) -> None:
+        """Round what has changed, and note it for adjustments.csv."""
+        only, before, divisor = since
+        if not only:
+            self.check()
+        for symbol in before if only else before | self.holdings:
+            old, holding = before.get(symbol), self.holdings.get(symbol)
+            if holding and old == (holding.shares, holding.free_float, holding.cap_factor):
+                continue
+            new = self._rounded(holding) if holding else None
+            changes = zip(_FIELDS, old or (ZERO,), new or (ZERO,), strict=False)
+            self.adjustments += [
+                Adjustment(self.day, self.index.id, symbol, field, was, now, why)
+                for field, was, now in changes
+                if was != now and trusted(was) != trusted(now)
+            ]
+        self._steps.append((why, self._part_of_divisor(only) - divisor))
+
+    def _part_of_divisor(self, only: str | None) -> Decimal:
+        """All of it, or what one member and the cash stand for."""
+        if not only:
+            return self.value() / self.kept_level
+        return self._part_with_cash(self.worth(self.holdings[only]))
+
+    def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
+        places = self.family.rounding
+        h.shares = rounded(h.shares, places.shares)
+        h.free_float = rounded(h.free_float, places.free_float)
+        h.cap_factor = rounded(h.cap_factor, places.cap_factor)
+        return h.shares, h.free_float, h.cap_factor
+
+    def _is_empty(self) -> bool:
+        return not self.holdings
+
+    def closed(self) -> Basket:
+        divisor = self._last_divisor()
+        rows = self.holdings.values()
+        carried, closes = tuple([h.carried for h in rows]), tuple([h.close for h in rows])
+        columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
+        packed = self._opened.shares, self._opened.free_floats, self._opened.cap_factors
+        shares, free_floats, cap_factors = (
+            same if new == old else pack(new)
+            for new, old, same in zip(columns, self._columns, packed, strict=True)
+        )
+        return Basket(carried, closes, shares, free_floats, cap_factors, divisor, self.cash, self.kept_level)
+
+    def taken(self, country: str, ex_date: date, *, special: bool, franked: Decimal = ZERO) -> Decimal:
+        """The part of a dividend that this index takes."""
+        if self.index.returns == "gross":
+            return ONE
+        if self.index.returns == "price" and not special:
+            return ZERO
+        return 1 - (on_ex_date(self.family.withholding.get(country), ex_date) or ZERO) * (1 - franked)
+
+    def write_down(self, holding: Holding, price: Decimal) -> None:
+        """Let the index bear a member's move to `price`."""
+        before = self.value()
+        holding.close = price
+        self.kept_level *= self.value() / before
+
+    @abstractmethod
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
+        """Keep the level while a payment, `-adjustment.plus` a share, leaves the price."""
+
+    @abstractmethod
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        """Take in index points that come with no fall in price."""
+
+    @abstractmethod
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        """`gained` index shares, which the company issued as `shares` shares."""
+
+    @abstractmethod
+    def keep_value(self, value: Decimal) -> None:
+        """After members came or went: make the level what it was when the basket was worth `value`."""
+
+
+def issue_effect(
+    issue: Split | Bonus | Rights, close: Decimal, method: str, ex_start: int
+) -> tuple[Decimal, ExAdjustment]:
+    """The factor on shares, and what happens to the price. Rights that are worth nothing at `close` do
+    nothing.
+    """
+    missed = issue.dividend_disadvantage if method == "shares" and not isinstance(issue, Split) else ZERO
+    if not isinstance(issue, Rights) and not missed:
+        return issue.ratio, ExAdjustment(ex_start, 1 / issue.ratio)
+    price = issue.price if isinstance(issue, Rights) else ZERO
+    if price is None or price + missed >= close:
+        return ONE, ExAdjustment(ex_start, ONE)
+    part = issue.new / (issue.held + issue.new)  # Solactive's 1 / (BV + 1)
+    adjustment = ExAdjustment(ex_start, 1 - part, (price + missed) * part)
+    factor = close / adjustment(close) if method == "shares" else (issue.held + issue.new) / issue.held
+    return factor, adjustment
+
+
+class DivisorBasket(AdjustedBasket):
+    def _as_points(self, special: bool) -> bool:
+        return self.family.dividends == "points" and not special
+
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
+        holding.reprice(adjustment, self.jumps)
+        if adjustment.plus and self._as_points(special):
+            self._add_cash(holding.currency, -adjustment.plus * holding.index_shares)
+
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        if self._as_points(special):
+            self._add_cash(self.index.currency, points * self.value() / self.kept_level)
+        self.kept_level += points
+
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        absorb(holding, gained, shares, self.family.rounding.free_float)
+
+    def keep_value(self, value: Decimal) -> None:
+        """The divisor does that, once, when the basket is closed."""
+
+
+class SharesBasket(AdjustedBasket):
+    def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:
+        before = holding.close
+        holding.reprice(adjustment, self.jumps)
+        if adjustment.plus:
+            holding.shares *= before / holding.close
+
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        holding = self.holdings.get(symbol)
+        if holding and holding.close and self.worth(holding) + points > 0:
+            holding.shares += points / (holding.close * self.fx(holding.currency))
+        else:
+            self.keep_value(self.value() + points)
+
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        holding.shares += gained
+
+    def keep_value(self, value: Decimal) -> None:
+        now = self.check()
+        for holding in self.holdings.values():
+            holding.shares *= value / now
+
+
+BASKETS: dict[str, type[AdjustedBasket]] = {"divisor": DivisorBasket, "shares": SharesBasket}

@@ -1,0 +1,117 @@
+"""A family while it is being maintained: what every action and rebalance works on."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, FamilyState
+from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
+from streamcalc.core.exact import ZERO, rounded
+from streamcalc.core.instants import ONE_DAY, local_date
+from streamcalc.core.market.barred_ticks import BarredTicks, Price
+from streamcalc.core.model.action_terms import Dividend, Rename, TreasuryDividend
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Member, Security
+from streamcalc.core.model.records import NoticeCause
+
+
+class CumPrices(Struct, frozen=True):
+    """Prices from before actions went ex, by the action's id."""
+
+    at_close: dict[str, Decimal] = {}  # of any symbol with a rights issue, since a rebalance may list it
+    since_close: dict[str, Price] = {}  # of members that have had a newer one than the close
+
+
+class AdjustedFamily(Struct, frozen=True, kw_only=True):
+    """There is a basket for each index, and all have the same members. `notices` go to vendors."""
+
+    name: str
+    rules: Family
+    baskets: list[AdjustedBasket]
+    state: FamilyState
+    closing: ClosingMarket
+    day: date
+    days: TradingDays
+    announcements: Announcements
+    barred: BarredTicks
+    cum_prices: CumPrices
+    notices: list[tuple[NoticeCause, str]] = []
+    renamed: list[tuple[str, str]] = []
+
+    def __contains__(self, symbol: str) -> bool:
+        return symbol in self.baskets[0].holdings
+
+    def each(self, symbol: str) -> Iterator[tuple[AdjustedBasket, Holding]]:
+        return ((basket, basket.holdings[symbol]) for basket in self.baskets)
+
+    def first(self, symbol: str) -> Holding:
+        """For what is the same in every index."""
+        return self.baskets[0].holdings[symbol]
+
+    def ex_start(self, action: Action, security: Security) -> int:
+        return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
+
+    def holding(self, member: Member, carried: CarriedPrice, close: Decimal) -> Holding:
+        places, shares = self.rules.rounding, member.shares or ZERO
+        free_float = rounded(member.free_float, places.free_float)
+        cap_factor = rounded(member.cap_factor, places.cap_factor)
+        if self.rules.method == "shares":
+            return Holding(carried, close, shares * free_float * cap_factor)
+        return Holding(carried, close, shares, free_float, cap_factor)
+
+    def actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
+        return [a for a in self.announcements.actions_on(symbol, after, up_to) if a.is_for(self.name)]
+
+    def applied_beside(self, action: Action) -> list[Action]:
+        """The others of its symbol and ex-date that this family has applied."""
+        same_day = self.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
+        done, others = self.state.done, (a for a in same_day if a.id != action.id)
+        return [a for a in others if key_of(a) in done and not done[key_of(a)].skipped]
+
+    def rename_into(self, symbol: str, up_to: date) -> Action | None:
+        """The last that gave a company this symbol."""
+        renames = (
+            r for r in reversed(self.announcements.renames) if r.ex_date <= up_to and r.is_for(self.name)
+        )
+        return next((r for r in renames if r.terms == Rename(symbol)), None)
+
+    def move_to_last_cum_price(self, action: Action) -> None:
+        """Let each index bear the member's move since the close, up to when `action` went ex."""
+        if not (price := self.cum_prices.since_close.get(action.id)):
+            return
+        # Solactive 3.4 reinvests at the member's last price; a divisor takes cash at the previous close.
+        if isinstance(action.terms, Dividend | TreasuryDividend) and self.rules.method != "shares":
+            return
+        for basket, holding in self.each(action.symbol):
+            carried, zone = holding.carried, holding.timezone
+            is_newer = price.asof > carried.floor and local_date(price.asof, zone) >= local_date(
+                carried.asof, zone
+            )
+            if is_newer and 0 < carried.asof < self.ex_start(action, carried.security):
+                moved = replace(carried.moved(price, self.rules.rounding.price), watch=carried.watch)
+                # One that has jumped is left to the jump filter.
+                if moved.price > 0 and not basket.jumps.is_far(
+                    float(moved.price), *(float(holding.close),) * 2
+                ):
+                    basket.write_down(holding, moved.price)
+                    holding.carried = moved
+
+    def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
+        """At its closing price. `values` are the baskets' from before anything came in its place."""
+        for basket, value in zip(
+            self.baskets, values or [each.value() for each in self.baskets], strict=True
+        ):
+            del basket.holdings[symbol]
+            basket.keep_value(value)
+        child = self.state.spun_off.get(symbol)
+        for table in self.state.by_symbol:
+            table.pop(symbol, None)
+        if child and child.first_traded:
+            self.state.spun_off[symbol] = child

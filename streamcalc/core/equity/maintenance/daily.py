@@ -1,0 +1,212 @@
+"""Applies everything that is due to an equity family before a cut: all of it, or none."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import cache
+from itertools import takewhile
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily, FamilyState
+from streamcalc.core.equity.maintenance.actions.departures import write_down
+from streamcalc.core.equity.maintenance.actions.share_changes import change_shares
+from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
+from streamcalc.core.equity.maintenance.changes import (
+    Blocked,
+    Blocking,
+    blocked_by,
+    cause_of,
+    changing,
+    is_of_one_member,
+    take,
+)
+from streamcalc.core.equity.maintenance.doubted_prices import with_jumps_exposed
+from streamcalc.core.equity.maintenance.kept_level import KeptLevel
+from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues, PatchedBasket
+from streamcalc.core.equity.maintenance.patching.shared_effects import SharedEffects
+from streamcalc.core.equity.maintenance.rebalances import rebalance
+from streamcalc.core.equity.maintenance.schedule import DaySchedule, DueActions
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.limits import REMEMBER_DAYS
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.model.action_terms import Delete, Rename
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.records import Adjustment, NoticeCause
+
+
+class Maintained(Struct, frozen=True):
+    baskets: list[Basket]
+    state: FamilyState
+    adjustments: list[Adjustment]
+    notices: list[tuple[NoticeCause, str]]
+    refused: list[tuple[Action, str]]
+    renamed: list[tuple[str, str]]
+    same_members: bool = False  # for certain
+
+
+class Maintenance:
+    """The maintenance of one day, for any of a group's families. It changes none of them."""
+
+    def __init__(
+        self,
+        day: date,
+        days: TradingDays,
+        announcements: Announcements,
+        barred: BarredTicks,
+        cum_prices: CumPrices,
+        values: ClosingValues | None = None,
+    ) -> None:
+        self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
+        self._barred, self._values = barred, values or ClosingValues()
+        self._shared = SharedEffects(cum_prices)
+        self._schedule = DaySchedule(day, days, announcements)
+        self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
+
+    def of(self, family: EquityFamily) -> Maintained | Blocked | None:
+        """None if nothing is due."""
+        state, due = family.state, self._schedule.actions(family)
+        rebalances = self._schedule.rebalances(family)
+        leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
+        resizing = any(waiting.due <= self._day for waiting in state.waiting_shares.values())
+        reinvesting = any(basket.cash and not basket.kept_level for basket in family.contents)
+        places = due.places(family.contents[0])
+        actions = list(due.own(family.name, state, places))
+        if not (rebalances or leavers or resizing or reinvesting or actions):
+            return None
+        if not (rebalances or leavers or resizing or due.corrects_any(actions)):
+            with suppress(Exception):  # the long way says what is wrong
+                if patched := self._patch(family, actions, places):
+                    return patched
+        try:
+            return self._apply(family, rebalances, leavers)
+        except Blocking as blocking:
+            return blocking.blocked
+        except Exception as error:  # even a fault of ours must hold only the family that met it
+            return Blocked(cause_of(error))
+
+    def rebalanced(self, family: EquityFamily) -> list[Basket] | None:
+        """After its rebalances, and none of the day's actions. None if they would hold the family."""
+        with suppress(CannotCalculate, ArithmeticError):
+            opened = self._opened(family)
+            for event in self._schedule.rebalances(family):
+                rebalance(opened, event)
+            return [basket.closed() for basket in opened.baskets]
+        return None
+
+    def _patch(
+        self, before: EquityFamily, actions: list[Action], places: dict[str, int]
+    ) -> Maintained | None:
+        """The short way, which serves on most days: each action touches its own member and no other."""
+        effects = self._shared.of(before, actions, places, self._schedule.actions(before), self._opened)
+        if effects is None:
+            return None
+        rules, state, notices = before.rules, before.state.copy(), list[tuple[NoticeCause, str]]()
+        baskets = [
+            PatchedBasket(rules, index, basket, self._fx(before.closing, index.currency), self._day, value)
+            for index, basket, value in zip(rules.index, before.baskets, self._values.of(before), strict=True)
+        ]
+        for place, effect in effects:
+            for basket, change in zip(baskets, effect.changes, strict=True):
+                basket.patch(place, change)
+            state.done[effect.key] = effect.done
+            notices += effect.notices
+        return Maintained(*self._closed(before, baskets, state), notices, [], [], same_members=True)
+
+    def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
+        family, due = self._opened(before), self._schedule.actions(before)
+        state, refused = family.state, list[tuple[Action, str]]()
+
+        for symbol in leavers:
+            with changing(family, f"spun-off {symbol} leaves"):
+                family.remove(symbol)
+        for event in rebalances:
+            with changing(family, event):
+                rebalance(family, event)
+            state.done[key_of(event)] = Done(event.date)
+        for action in takewhile(lambda action: isinstance(action.terms, Rename), _in_turn(family, due)):
+            take(family, action, refused)
+        _bear_moves(family, due.own(family.name, state, family.baskets[0].holdings))
+        for symbol in [
+            symbol for symbol, waiting in state.waiting_shares.items() if waiting.due <= self._day
+        ]:
+            with changing(family, (waiting := state.waiting_shares.pop(symbol)).why):
+                change_shares(family, symbol, waiting)
+        for action in _in_turn(family, due):
+            take(family, action, refused)
+        return Maintained(
+            *self._closed(before, family.baskets, state), family.notices, refused, family.renamed
+        )
+
+    def _closed(
+        self, before: EquityFamily, opened: Sequence[KeptLevel], state: FamilyState
+    ) -> tuple[list[Basket], FamilyState, list[Adjustment]]:
+        closed = zip(before.baskets, opened, strict=True)
+        baskets = [with_jumps_exposed(old, basket, basket.closed()) for old, basket in closed]
+        adjustments = [each for basket in opened for each in basket.adjustments]
+        divisors = tuple(basket.divisor for basket in baskets)
+        # This outlasts the announcements, so nothing comes due again.
+        oldest, last = self._day - timedelta(REMEMBER_DAYS + 30), before.closing.date
+        for key in [key for key, done in state.done.items() if not oldest <= done.date <= last]:
+            if (done := state.done[key]).date < oldest:
+                del state.done[key]
+            elif done.paid:
+                state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
+        return baskets, state, adjustments
+
+    def _opened(self, family: EquityFamily) -> AdjustedFamily:
+        rules, closing = family.rules, family.closing
+        baskets = [
+            BASKETS[rules.method](rules, index, basket, self._fx(closing, index.currency), self._day)
+            for index, basket in zip(rules.index, family.baskets, strict=True)
+        ]
+        return AdjustedFamily(
+            name=family.name,
+            rules=rules,
+            baskets=baskets,
+            state=family.state.copy(),
+            closing=closing,
+            day=self._day,
+            days=self._days,
+            announcements=self._announcements,
+            barred=self._barred,
+            cum_prices=self._cum_prices,
+        )
+
+    def _fx(self, closing: ClosingMarket, target: str) -> Callable[[str], Decimal]:
+        if (closing.date, target) not in self._rates:
+            self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
+        return self._rates[closing.date, target]
+
+
+def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
+    """Sought afresh after any that can bring in the member, or the dividend, that another is about."""
+    while True:
+        for action in due.own(family.name, family.state, family.baskets[0].holdings):
+            yield action
+            if due.corrections or not is_of_one_member(action):
+                break
+        else:
+            return
+
+
+def _bear_moves(family: AdjustedFamily, actions: Iterable[Action]) -> None:
+    """All of them before any change, or the level would depend on which company announced first."""
+    repriced = set[str]()
+    for action in actions:
+        if action.symbol in family:
+            try:
+                if not isinstance(action.terms, Delete):
+                    family.move_to_last_cum_price(action)
+                elif action.symbol not in repriced:  # otherwise its price is one from after that action
+                    write_down(family, action, action.terms)
+            except Exception as error:
+                raise blocked_by(action, error) from error
+        if action.moves_price:
+            repriced.add(action.symbol)

@@ -1,0 +1,119 @@
+"""The price at which a new member comes in."""
+
+from datetime import date
+from decimal import Decimal
+from itertools import takewhile
+
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
+from streamcalc.core.equity.maintenance.adjusted_basket import Holding, issue_effect
+from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ONE, ZERO, rounded
+from streamcalc.core.instants import ONE_DAY, day_end, day_start
+from streamcalc.core.market.price_lookup import MemberLookup
+from streamcalc.core.model.action_terms import (
+    Bonus,
+    Dividend,
+    Rights,
+    SpinOff,
+    Split,
+    TreasuryDividend,
+)
+from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Member, Security
+
+
+def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
+    """At the previous close. Its own price is of the day `as_of`, and serves unless the feed has as new a
+    one.
+    """
+    security, day = member.security, min(as_of, family.closing.date)
+    carried = last_price(family, security)
+    if member.price and carried.asof < day_start(day, security.timezone):
+        asof = min(day_end(day, security.timezone), family.rules.schedule.closes_at(day))
+        asof = max(
+            asof,
+            min(family.barred.exchanges[security.exchange].date_begins(day), day_end(day, security.timezone)),
+        )
+        carried = CarriedPrice(
+            security, rounded(member.price, family.rules.rounding.price), asof, floor=carried.asof
+        )
+    if not carried.price:
+        raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
+    for action in history(family, member.symbol, family.closing.date):
+        if carried.asof < (ex_start := family.ex_start(action, security)):
+            carried = carried.adjusted(
+                _ex_adjustment(family, action, carried, ex_start), family.baskets[0].jumps
+            )
+    if carried.price <= 0:
+        raise CannotCalculate(f"{member.symbol} has paid out more than its last price")
+    return family.holding(member, carried, carried.price)
+
+
+def last_price(family: AdjustedFamily, security: Security, up_to: date | None = None) -> CarriedPrice:
+    """The feed's at the previous close, under the symbol that it then had. 0 if there is none."""
+    up_to, unpriced = up_to or family.closing.date, CarriedPrice(security, ZERO, 0)
+    coming = [a for a in family.actions(security.symbol, family.closing.date, family.day) if a.moves_price]
+    ex_from = {security.symbol: family.ex_start(coming[0], security)} if coming else {}
+    price = MemberLookup(
+        family.closing.prices, [security], family.barred, family.rules.tick_kind, ex_from
+    ).latest()[0]
+    if (rename := family.rename_into(security.symbol, up_to)) and price.asof < (
+        began := family.ex_start(rename, security)
+    ):
+        former = last_price(family, replace(security, symbol=rename.symbol), rename.ex_date - ONE_DAY)
+        return replace(former, security=security, floor=began - 1) if former.asof < began else unpriced
+    if coming and price.asof >= ex_from[security.symbol]:
+        return unpriced  # it had traded ex by that close, and is to be valued cum
+    return unpriced.moved(price, family.rules.rounding.price)
+
+
+def history(family: AdjustedFamily, symbol: str, up_to: date) -> list[Action]:
+    """A company's actions, under each of its symbols."""
+    if not (rename := family.rename_into(symbol, up_to)):
+        return family.actions(symbol, date.min, up_to)
+    eve = rename.ex_date - ONE_DAY
+    return history(family, rename.symbol, eve) + family.actions(symbol, eve, up_to)
+
+
+def cum_price(family: AdjustedFamily, action: Action, member: Member) -> Decimal:
+    """For an issue since a review: the family's own, or else the close after that day's earlier actions."""
+    if (done := family.state.done.get(key_of(action))) and done.cum_price:
+        return done.cum_price
+    price = family.cum_prices.at_close.get(action.id) or member.price or ZERO
+    same_day = family.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
+    for earlier in takewhile(lambda other: other.id != action.id, same_day):
+        price = _ex_adjustment(family, earlier, CarriedPrice(member.security, price, 0), 0)(price)
+    return price
+
+
+def _ex_adjustment(family: AdjustedFamily, action: Action, cum: CarriedPrice, ex_start: int) -> ExAdjustment:
+    """For an entrant yet to trade ex. No index was paid, so the whole of a payment comes off."""
+    currency, rates = cum.security.currency, family.closing.rates
+    match terms := action.terms:
+        case Split() | Bonus() | Rights():
+            return issue_effect(terms, cum.price, family.rules.method, ex_start)[1]
+        case TreasuryDividend():
+            return ExAdjustment(ex_start, terms.held / (terms.held + terms.new))
+        case Dividend():
+            return ExAdjustment(
+                ex_start, ONE, -terms.amount * rates.rate(terms.currency or currency, currency).value
+            )
+        case SpinOff():
+            return ExAdjustment(
+                ex_start, ONE, -indicative_price(family, terms, currency) * terms.new / terms.held, untaken=1
+            )
+    return ExAdjustment(ex_start, ONE)
+
+
+def indicative_price(family: AdjustedFamily, spin_off: SpinOff, currency: str) -> Decimal:
+    """Of the child, in its parent's `currency`; 0 if the event gives none."""
+    if spin_off.price is not None or not spin_off.child.price:
+        return spin_off.price or ZERO
+    fx = family.baskets[
+        0
+    ].fx  # by way of the index's currency, so that the child is worth what its parent loses
+    return spin_off.child.price * fx(spin_off.child.security.currency) / fx(currency)

@@ -1,0 +1,191 @@
+"""Brings each family's maintenance into effect at the right cut, and tells what came of it."""
+
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamcalc.core.actions.announcements import Announced, date_of, key_of
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
+from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
+from streamcalc.core.equity.maintenance.changes import Blocked
+from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
+from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
+from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues
+from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
+from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.groups.publication import Publication
+from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.market import Market
+from streamcalc.core.model.action_terms import Unusable
+from streamcalc.core.model.events import Action, Rebalance, Reject, TimedEvent
+from streamcalc.core.ordering.timetable import Timetable
+
+
+class _Plan(Struct, frozen=True):
+    """A day's maintenance, worked out but not yet applied. It holds while `versions` and `cum_prices` do."""
+
+    versions: tuple[int, int]
+    cum_prices: CumPrices
+    outcomes: dict[str, Maintained | Blocked | None]
+    matrix: HoldingsMatrix | None = None
+
+
+class GroupMaintenance:
+    def __init__(
+        self,
+        baskets: GroupBaskets,
+        closing: ClosingMarket,
+        market: Market,
+        barred: BarredTicks,
+        timetable: Timetable,
+        publication: Publication,
+    ) -> None:
+        self._baskets, self._market, self._barred = baskets, market, barred
+        self._timetable, self._publication = timetable, publication
+        self.closing = closing  # the group's last; a held family may have an earlier one
+        self.cum_prices: dict[str, Decimal] = {}
+        self.blockers: dict[str, tuple[str, date]] = {}  # by family: the key and date of what holds it
+        self._applied_under: int | None = None  # the version of the holds; None once something else is due
+        self._plan: _Plan | None = None
+        self._values = ClosingValues()
+        self._is_unvalued = False  # only after a close of our own, so that no start waits for the values
+
+    def closed(self, closing: ClosingMarket) -> None:
+        self.closing, self._is_unvalued = closing, True
+
+    def start_from(self, closing: ClosingMarket) -> None:
+        self.closing = closing
+        for family in self._baskets.families.values():
+            family.closing = closing
+        if self._market.announcements.entries:  # it was valued without those prices
+            self._plan = None
+
+    def of_the_day(self, cum_prices: CumPrices | None = None) -> Maintenance:
+        day, days, market = self._timetable.day, self._timetable.days, self._market
+        cum_prices = cum_prices or self._cum_prices()
+        return Maintenance(day, days, market.announcements, self._barred, cum_prices, self._values)
+
+    def _cum_prices(self) -> CumPrices:
+        return cum_prices_of(
+            self._baskets, self.closing, self._market, self._barred, self._timetable, self.cum_prices
+        )
+
+    def _current_plan(self) -> _Plan:
+        versions = self._market.announcements.version, self._publication.holds_version
+        cum_prices, held = self._cum_prices(), self._publication.held_by
+        if self._plan and (self._plan.versions, self._plan.cum_prices) == (versions, cum_prices):
+            return self._plan
+        maintenance = self.of_the_day(cum_prices)
+        outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
+        return _Plan(versions, cum_prices, outcomes)
+
+    def plan_ahead(self) -> None:
+        if not (plan := self._current_plan()).matrix:
+            new = {name: o.baskets for name, o in plan.outcomes.items() if isinstance(o, Maintained)}
+            self._plan = replace(plan, matrix=(matrix := self._baskets.matrix_with(new)))
+            if not any(plan.outcomes.values()):
+                self._baskets.learn_members(matrix)
+        if self._is_unvalued:
+            self._value_ahead()
+
+    def _value_ahead(self) -> None:
+        """So that an action that is announced at the last moment need look only at its own member."""
+        for family in self._baskets.families.values():
+            with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
+                self._values.of(family)
+        self._is_unvalued = False
+
+    def apply_if_due(self, now: int) -> None:
+        if self._applied_under != self._publication.holds_version:
+            self.apply(now)
+
+    def apply(self, now: int) -> None:
+        self._baskets.settle()
+        plan, publication = self._current_plan(), self._publication
+        self.cum_prices = plan.cum_prices.at_close
+        for name, outcome in plan.outcomes.items():
+            if isinstance(outcome, Blocked):
+                if outcome.event:
+                    self._blame(name, outcome.event, outcome.reason, now)
+                publication.fail(name, now, outcome.reason)
+                continue
+            self.blockers.pop(name, None)
+            publication.fail(name, now, None)
+            if outcome:
+                family = self._baskets.families[name]
+                family.baskets, family.state = outcome.baskets, outcome.state
+                self._baskets.changed(same_members=outcome.same_members)
+                publication.out.extend(outcome.adjustments)
+                self._tell(name, outcome, now)
+        if plan.matrix:
+            self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
+        self._plan, self._applied_under = None, publication.holds_version
+        self._values = ClosingValues()
+
+    def _tell(self, name: str, outcome: Maintained, now: int) -> None:
+        for cause, reason in outcome.notices:
+            self._publication.notice(name, now, cause, reason)
+        for action, reason in outcome.refused:
+            self._reject(name, action, self._market.announcements[action].origin, reason, now)
+            self._publication.notice(name, now, "duplicate", reason)
+        for old, new in outcome.renamed:
+            self._market.prices.carry_over(old, new)
+
+    def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
+        self.blockers[name] = key_of(event), date_of(event)
+        if self._publication.faults.get(name) != reason:
+            self._reject(name, event, self._market.announcements[event].origin, reason, now)
+
+    def _reject(self, name: str, event: Announced | None, origin: str, reason: str, now: int) -> None:
+        if not (isinstance(event, Action) and isinstance(event.terms, Unusable)):  # rejected when it was read
+            self._publication.out.append(Reject(origin, reason, family=name, at=now))
+
+    def waive(self, name: str) -> None:
+        """Skip the event that holds a family."""
+        if blocker := self.blockers.pop(name, None):
+            self._baskets.families[name].state.done[blocker[0]] = Done(blocker[1], skipped=True, waived=True)
+
+    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        """An announcement has changed. What comes too late for a family is rejected with a notice."""
+        families, entry = self._baskets.families, self._market.announcements.entries[key]
+        is_unheard_of = not old and entry.is_first_version
+        is_ahead = all(date_of(event) > self._timetable.day for event in (new, old) if event)
+        if is_ahead and (is_unheard_of or not any(key in f.state.done for f in families.values())):
+            return
+        self._applied_under = None
+        if is_unheard_of and isinstance(new, Action) and new.ex_date > self._timetable.last_day:
+            return
+        for name, family in families.items():
+            done = family.state.done
+            if key in done and done[key].skipped:
+                del done[key]
+            if key in done:
+                done[key] = replace(done[key], date=max(done[key].date, date_of(new) if new else date.min))
+                reason = f"{old or new} was applied, so it cannot be {'amended' if new else 'withdrawn'}"
+            elif new and self._too_late(family, new):
+                done[key] = Done(date_of(new), skipped=True)
+                reason = f"{new}, of {date_of(new)}, came too late to be applied"
+            else:
+                continue
+            reason += "; a restatement can put that right"
+            self._reject(name, new, timed.origin, reason, timed.at)
+            self._publication.notice(name, timed.at, "too_late", reason)
+
+    def _too_late(self, family: EquityFamily, event: Announced) -> bool:
+        start = family.rules.start.date
+        if isinstance(event, Rebalance):
+            return event.family == family.name and start <= event.date < self._begun(family)
+        in_the_past = start < event.ex_date <= family.closing.date
+        versions = self._market.announcements.as_applied(event) if in_the_past else ()
+        return any(each.bears_on(family.name, family.symbols()) for each in versions)
+
+    def _begun(self, family: EquityFamily) -> date:
+        """The last day that a family has begun on. A held one has if it made any of that day's changes."""
+        if self._timetable.is_open and not self._publication.is_held(family.name):
+            return self._timetable.day
+        closed = family.closing.date
+        return self._timetable.days.shift(closed, 1) if family.baskets[0].kept_level else closed

@@ -1,0 +1,70 @@
+"""Which actions and rebalances are due to a family on a day, and in what order."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.family_state import EquityFamily, FamilyState
+from streamcalc.core.model.action_terms import DividendCorrection
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.events import Action, Rebalance, Withdrawal
+
+
+class DueActions:
+    """The actions of a day, in order, indexed so that a family finds its own without looking at the rest."""
+
+    def __init__(self, actions: list[Action]) -> None:
+        self.actions = actions
+        self.corrections = {
+            n: key_of(Withdrawal("action", action.terms.corrects))
+            for n, action in enumerate(actions)
+            if isinstance(action.terms, DividendCorrection)
+        }
+        self._adds = [n for n, action in enumerate(actions) if action.adds]
+        self._keys = list(map(key_of, actions))
+        self.on: dict[str, list[int]] = {}  # by symbol
+        for n, action in enumerate(actions):
+            if not action.adds:
+                self.on.setdefault(action.symbol, []).append(n)
+
+    def places(self, basket: Basket) -> dict[str, int]:
+        """Of the members that have any, by symbol."""
+        on = self.on
+        members = enumerate(basket.carried if on else ())
+        return {each.security.symbol: n for n, each in members if each.security.symbol in on}
+
+    def corrects_any(self, actions: list[Action]) -> bool:
+        """Then the correction falls due as soon as its dividend is taken."""
+        return bool(self.corrections) and not set(self.corrections.values()).isdisjoint(map(key_of, actions))
+
+    def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
+        """A correction is due to a family that took the dividend, even if the payer has left since."""
+        found = [n for symbol in self.on.keys() & symbols for n in self.on[symbol]]
+        found += [n for n, key in self.corrections.items() if key in state.done]
+        found += [n for n in self._adds if self.actions[n].names(name)]
+        actions, keys = self.actions, self._keys
+        return (actions[n] for n in sorted(found) if actions[n].is_for(name) and keys[n] not in state.done)
+
+
+class DaySchedule:
+    def __init__(self, day: date, days: TradingDays, announcements: Announcements) -> None:
+        self._day, self._previous_day, self._announcements = day, days.shift(day, -1), announcements
+        self._rebalances = announcements.rebalances(before=day)
+        self._actions: dict[date, DueActions] = {}
+
+    def rebalances(self, family: EquityFamily) -> list[Rebalance]:
+        # A family that was held over the close of a rebalance waits for a close to value it at.
+        latest = family.closing.date if family.closing.date < self._previous_day else self._day
+        return [
+            rebalance
+            for rebalance in self._rebalances.get(family.name, ())
+            if family.rules.start.date <= rebalance.date <= latest
+            and key_of(rebalance) not in family.state.done
+        ]
+
+    def actions(self, family: EquityFamily) -> DueActions:
+        """Those since its last close."""
+        if (closed := family.closing.date) not in self._actions:
+            self._actions[closed] = DueActions(self._announcements.actions(closed, self._day))
+        return self._actions[closed]

@@ -1,0 +1,1 @@
+"""What the baskets of a group are worth at a cut."""

@@ -1,0 +1,234 @@
+"""Every member of every index of a group, in flat arrays. A cut is a gather, a multiply and a reduceat.
+
+Sums are made anew at each cut, in float64. The few that land within the float error of a rounding boundary
+are made again in Decimal, so every digit is exact, and the same on every processor.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from decimal import Decimal
+from functools import cached_property
+from itertools import chain, compress
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.valuation.price_vector import PriceVector
+from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, exactly, round_floats, to_units
+from streamcalc.core.market.fx_rates import Route
+from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Series
+
+_T = TypeVar("_T")
+_N = TypeVar("_N", bound=np.generic)
+_ROUNDINGS = 16  # more than those in one member's value and the division, beside the sum's own
+
+
+class Numbering(dict[_T, int]):
+    """Numbers its keys as it first meets them."""
+
+    def __missing__(self, key: _T) -> int:
+        self[key] = number = len(self)
+        return number
+
+
+def _numbered(baskets: Sequence[Basket]) -> tuple[list[CarriedPrice], Ints]:
+    """The distinct carried prices, and each holding's place among them."""
+    if len(baskets) == 1:  # it has no repeats, and a new price is slow to hash
+        return list(baskets[0].carried), np.arange(len(baskets[0].carried))
+    numbering = Numbering[CarriedPrice]()
+    carried = chain.from_iterable(basket.carried for basket in baskets)
+    keys = np.fromiter(map(numbering.__getitem__, carried), np.int64, sum(len(b.carried) for b in baskets))
+    return list(numbering), keys
+
+
+class HoldingsMatrix:
+    """A holding is one member of one index. Each points to a cell: one carried price in one index currency.
+
+    Many holdings share a cell, so a price is converted once, and not once for each index.
+    """
+
+    def __init__(
+        self,
+        baskets: Sequence[Basket],
+        series: Sequence[Series],
+        prices_of: Callable[[list[CarriedPrice]], PriceVector],
+    ) -> None:
+        self._baskets, self.series = list(baskets), series
+        self.sizes = sizes = np.array([len(basket.carried) for basket in baskets])
+        self._ends = np.cumsum(sizes)
+        self._starts = self._ends - sizes
+        numbering, keys = _numbered(baskets)
+        self.prices = prices_of(numbering)
+        self._shares = np.concatenate([basket.float_shares() for basket in baskets])
+        self._scale = np.array(
+            [10**s.decimals / b.divisor for s, b in zip(series, baskets, strict=True)], float
+        )
+        self._error = (sizes + _ROUNDINGS) * EPSILON
+
+        targets, target_of_index = np.unique([s.currency for s in series], return_inverse=True)
+        keys += np.repeat(target_of_index * len(numbering), sizes)
+        used = np.bincount(keys) > 0
+        self.cell_of_holding = (np.cumsum(used) - 1)[keys]
+        target_of_cell, self.price_of_cell = np.divmod(np.flatnonzero(used), len(numbering))
+
+        routes = Numbering[Route]()
+        currencies = np.array([each.security.currency for each in numbering], object)
+        ends = zip(currencies[self.price_of_cell], targets.astype(object)[target_of_cell], strict=True)
+        self.route_of_cell = np.fromiter(map(routes.__getitem__, ends), np.int64)
+        cash = [
+            (n, routes[currency, series[n].currency], amount)
+            for n, basket in enumerate(baskets)
+            for currency, amount in basket.cash.items()
+        ]
+        self._cash = np.array(cash, [("index", np.int64), ("route", np.int64), ("amount", float)])
+        self._error[self._cash["index"][self._cash["amount"] < 0]] = 1  # the bound is for positive terms
+        self.routes = list(routes)
+        self._forget_cuts()
+
+    def _forget_cuts(self) -> None:
+        self.rates: dict[Route, Decimal] = {}
+        self._heard: tuple[Ints, Ints] | None = None
+        self._fx = self._cell_values = self._values = np.zeros(0)
+
+    def set_rates(self, rates: list[Decimal]) -> None:
+        """One for each of `routes`."""
+        self.rates, self._fx = dict(zip(self.routes, rates, strict=True)), np.array(rates, float)
+
+    def levels(self) -> Ints:
+        """In units of their last decimal; MAX_UNITS where a level is too large."""
+        self._cell_values = self.prices.price[self.price_of_cell] * self._fx[self.route_of_cell]
+        total = self._values = self._sum(self._cell_values)
+        if len(self._cash):
+            cash = self._cash["amount"] * self._fx[self._cash["route"]]
+            total = total + np.bincount(self._cash["index"], cash, len(total))
+        nearest, uncertain = round_floats(np.minimum(total * self._scale, MAX_UNITS), self._error)
+        units = nearest.astype(np.int64)
+        for n in uncertain.nonzero()[0].tolist():
+            units[n] = self._exact_level(n)
+        return units
+
+    def coverage(self, counted: Mask, but: Mask | None = None) -> Ints:
+        """The share of each of the last `levels` that is in the `counted` prices, `but` some holdings."""
+        if but is None and counted.all():
+            return np.full(len(self._values), 10**COVERAGE_PLACES)
+        by_cell = counted[self.price_of_cell]
+        share = self.weight_of(by_cell, None if but is None else ~but)
+        nearest, uncertain = round_floats(share * 10**COVERAGE_PLACES, 2 * self._error)
+        coverage = nearest.astype(np.int64)
+        for n in uncertain.nonzero()[0].tolist():
+            worth, counts = self._exact_worth(n), by_cell[self.cells(n)]
+            if but is not None:
+                counts &= ~but[self._starts[n] : self._ends[n]]
+            coverage[n] = to_units(sum(compress(worth, counts), ZERO) / (sum(worth) or 1), COVERAGE_PLACES)
+        return coverage
+
+    def weight_of(self, by_cell: Floats | Mask, among: Mask | None = None) -> Floats:
+        """For each index: the sum of its members' weights at the last `levels`, each times a factor."""
+        weight: Floats = self._sum(self._cell_values * by_cell, among) / np.maximum(self._values, 1e-300)
+        return weight
+
+    def by_holding(self, by_price: NDArray[_N]) -> NDArray[_N]:
+        return by_price.take(self.price_of_cell).take(self.cell_of_holding)
+
+    @cached_property
+    def market_of_holding(self) -> Ints:
+        """A market is one index's members on one exchange: its number is index * exchanges + exchange."""
+        lookup = self.prices.lookup
+        first = np.arange(len(self.sizes), dtype=np.int32) * len(lookup.mics)
+        return np.repeat(first, self.sizes) + self.by_holding(lookup.exchange_of.astype(np.int32))  # type: ignore[return-value]
+
+    def latest_by_market(self, by_price: Ints) -> Ints:
+        """The greatest of some times, as indices by exchanges; -1 where an index has no member there."""
+        latest = np.full(len(self.sizes) * len(self.prices.lookup.mics), -1)
+        np.maximum.at(latest, self.market_of_holding, self.by_holding(by_price))
+        return latest.reshape(len(self.sizes), -1)
+
+    def last_heard(self, wanted: Ints) -> Ints:
+        """Each market's last tick. An earlier answer serves while all of it is after `wanted`."""
+        heard = self.prices.latest.heard
+        if self._heard:
+            seen, known = self._heard
+            if (heard >= seen).all() and (((known > wanted) | (known < 0)).all() or (heard == seen).all()):
+                return known
+        self._heard = heard, self.latest_by_market(heard)
+        return self._heard[1]
+
+    def _sum(self, by_cell: Floats, among: Mask | None = None) -> Floats:
+        holdings = by_cell.take(self.cell_of_holding)
+        holdings *= self._shares
+        if among is not None:
+            holdings *= among
+        return np.add.reduceat(holdings, self._starts)
+
+    def _exact_worth(self, n: int) -> list[Decimal]:
+        currency = self.series[n].currency
+        return [
+            carried.price * shares * self.rates[carried.security.currency, currency]
+            for carried, shares in zip(self.carried_by(n), self._baskets[n].index_shares(), strict=True)
+        ]
+
+    def _exact_level(self, n: int) -> int:
+        basket, series = self._baskets[n], self.series[n]
+        cash = sum(amount * self.rates[currency, series.currency] for currency, amount in basket.cash.items())
+        units = to_units((sum(self._exact_worth(n), ZERO) + cash) / basket.divisor, series.decimals)
+        return max(0, min(units, MAX_UNITS))
+
+    def first_of(self, chosen: Mask) -> tuple[Ints, Ints]:
+        """The indices that hold any of the `chosen` cells, and the first such cell of each."""
+        holdings = np.flatnonzero(chosen[self.cell_of_holding])
+        first = np.searchsorted(holdings, self._starts)
+        indices = np.flatnonzero(first < np.searchsorted(holdings, self._ends))
+        return indices, self.cell_of_holding[holdings[first[indices]]]
+
+    def each_of(self, chosen: Mask) -> Iterator[tuple[int, Ints]]:
+        """Each index that has any of the `chosen` holdings, with the places of their prices."""
+        holdings = np.flatnonzero(chosen)
+        places = self.price_of_cell[self.cell_of_holding[holdings]]
+        first, end = np.searchsorted(holdings, self._starts), np.searchsorted(holdings, self._ends)
+        return ((n, places[first[n] : end[n]]) for n in np.flatnonzero(first < end).tolist())
+
+    def cells(self, n: int) -> Ints:
+        return self.cell_of_holding[self._starts[n] : self._ends[n]]
+
+    def members(self, n: int) -> tuple[Ints, Floats]:
+        """Where one index's members are in `prices`, and the points that a unit of each price is worth."""
+        cells, scale = self.cells(n), self._scale[n] / 10 ** self.series[n].decimals
+        shares = self._shares[self._starts[n] : self._ends[n]]
+        return self.price_of_cell[cells], shares * self._fx[self.route_of_cell[cells]] * scale
+
+    def carried_by(self, n: int) -> tuple[CarriedPrice, ...]:
+        """One index's prices at the last cut."""
+        return tuple(map(self.prices.carried, self.price_of_cell[self.cells(n)].tolist()))
+
+    def all_carried(self) -> list[tuple[CarriedPrice, ...]]:
+        return self._by_index(self.prices.all_carried())
+
+    @exactly
+    def closing_prices(self) -> list[ClosingPrices]:
+        """Each index's, if the last cut was a close."""
+        carried = self.prices.all_carried()
+        prices = np.fromiter([each.price for each in carried], object, len(carried))
+        return list(zip(self._by_index(carried), self._by_index(prices), strict=True))
+
+    def _by_index(self, by_price: NDArray[np.object_]) -> list[tuple[Any, ...]]:
+        by_cell = by_price[self.price_of_cell]
+        return [tuple(by_cell[self.cells(n)].tolist()) for n in range(len(self.sizes))]
+
+    def for_next_day(self) -> "HoldingsMatrix | None":
+        """A twin, which leaves this one as it closed.
+
+        None where indices carry a member differently, since they may since have come to agree.
+        """
+        if self._has_repeats:
+            return None
+        twin = copy(self)
+        twin.prices = self.prices.begun_again()
+        twin._forget_cuts()
+        return twin
+
+    @cached_property
+    def _has_repeats(self) -> bool:
+        return len(set(self.prices.lookup.symbols)) < len(self.prices.securities)

@@ -1,0 +1,177 @@
+"""The distinct carried prices of a group as arrays, brought up to date at each cut.
+
+Many indices hold the same stock at the same price. We check and round that price once, not once for each.
+"""
+
+from copy import copy
+from itertools import compress, repeat
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.exact import (
+    EPSILON,
+    Floats,
+    Ints,
+    Mask,
+    as_decimal,
+    as_decimals,
+    is_short,
+    round_floats,
+    rounded,
+)
+from streamcalc.core.market.barred_ticks import Price
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
+from streamcalc.core.market.price_lookup import Latest, MemberLookup
+from streamcalc.core.model.definitions import Family
+
+_CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "_moved", "watches"
+
+
+class PriceVector:
+    """`price` has each as a float. `carried(n)` is the same price exactly."""
+
+    def __init__(self, carried: list[CarriedPrice], lookup: MemberLookup, rules: Family) -> None:
+        self._base, self.lookup, self._table = carried, lookup, lookup.table
+        self.securities = [each.security for each in carried]
+        self.latest: Latest  # what the market offered at the last refresh
+        self._places = rules.rounding.price
+        self._seen = -1
+        self.price, self._low, self._high, self._untaken = np.zeros((4, len(carried)))
+        self.asof, self._floor, self._ex_start = np.zeros((3, len(carried)), np.int64)
+        self._moved = np.zeros(len(carried), bool)  # away from `_base`
+        self._load(np.arange(len(carried)), carried)
+        self.filter = JumpFilter(rules.checks)
+        self.watches: dict[int, Watch] = {
+            n: c.watch for n, c in enumerate(carried) if c.watch is not CALM and c.watch != CALM
+        }
+        self.just_jumped: list[int] = []  # at the last refresh
+
+    def _load(self, rows: Ints, carried: list[CarriedPrice]) -> None:
+        self.price[rows], self.asof[rows] = [c.price for c in carried], [c.asof for c in carried]
+        self._low[rows], self._high[rows] = [c.low for c in carried], [c.high for c in carried]
+        self._floor[rows] = [c.floor for c in carried]
+        self._ex_start[rows] = self._untaken[rows] = self._moved[rows] = 0
+        for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
+            self._ex_start[rows[n]] = max(each.ex_start for each in adjustments)
+            self._untaken[rows[n]] = sum(each.untaken for each in adjustments)
+        self._adjusting = bool(self._ex_start.any())
+
+    def begun_again(self) -> "PriceVector":
+        """A twin that acts as if made from `all_carried`. A price that is just its tick's needs no work."""
+        rows = (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]
+        if carried := list(map(self.carried, rows.tolist())):
+            self._base, self._moved[rows] = self._base.copy(), False  # so that neither makes them again
+            for n, each in zip(rows.tolist(), carried, strict=True):
+                self._base[n] = each
+        twin = copy(self)
+        for name in _CHANGING:
+            setattr(twin, name, getattr(self, name).copy())
+        twin._seen, twin.just_jumped = -1, []
+        if carried:
+            twin._load(rows, carried)
+        return twin
+
+    @property
+    def has_been_refreshed(self) -> bool:
+        return self._seen >= 0
+
+    @property
+    def is_still(self) -> bool:
+        """Whether another cut would change nothing."""
+        return self._seen == self._table.version and not any(watch.suspect for watch in self.watches.values())
+
+    def refresh(self, when: When) -> bool:
+        """Take in the table's new prices. False means that nothing can have changed."""
+        self.just_jumped = []
+        if self.is_still or (self._seen == self._table.version and not when.is_cut):
+            return False
+        self._seen = self._table.version
+        latest = self.latest = self.lookup.latest()
+        new = (latest.asof != self.asof) | (latest.low != self._low) | (latest.high != self._high)
+        new &= latest.asof > self._floor
+        if not (self.watches or new.any()):
+            return True
+        offered, lowest = self._offered(latest), self.price
+        if self._adjusting:
+            # A loop, but only over the rare tick from before an ex-date that comes after the adjustment.
+            for n in np.flatnonzero(new & (latest.asof < self._ex_start)).tolist():
+                offered[n] = self._base[n].moved(latest[n], self._places).price
+                new[n] = offered[n] > 0
+            lowest = lowest * np.where(self.asof < self._ex_start, 1 - self._untaken, 1)
+        far = new & (self.asof > 0) & (self.price > 0) & self.filter.is_far(offered, lowest, self.price)
+        for n in sorted({*np.flatnonzero(far).tolist(), *self.watches}):  # rare, as above
+            new[n] = self._judge(n, float(offered[n]) if new[n] else None, float(lowest[n]), when)
+
+        np.putmask(self.price, new, offered)
+        np.putmask(self.asof, new, latest.asof)
+        np.putmask(self._low, new, latest.low)
+        np.putmask(self._high, new, latest.high)
+        np.putmask(self._floor, new, 0)
+        self._moved |= new
+        return True
+
+    def _judge(self, n: int, offered: float | None, lowest: float, when: When) -> bool:
+        latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
+        if offered is not None:
+            move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
+            offer = Offer(
+                offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.override_until[n]), move
+            )
+        confirm = self._table.confirms.get(self.symbol(n))
+        used, watch = self.filter.judge(before, (lowest, float(self.price[n])), offer, when, confirm)
+        if watch != CALM:
+            self.watches[n] = watch
+        if watch.is_new_since(before):
+            self.just_jumped.append(n)
+        return used
+
+    def fresh(self, previous_close: int, previous_day_began: int) -> Mask:
+        """Which have been priced since the previous close. That day's own closes are no news, however
+        late they came, unless they are from an exchange further west.
+        """
+        closes = self.lookup.closes
+        is_old_close = (self.asof == closes.asof) & (closes.start <= previous_day_began)
+        fresh: Mask = (self.asof > previous_close) & ~is_old_close
+        return fresh
+
+    def _offered(self, latest: Latest) -> Floats:
+        middle = (latest.low + latest.high) / 2
+        if self._places is None:
+            return middle
+        scale = 10.0**self._places
+        units, uncertain = round_floats(middle * scale, 4 * EPSILON)
+        if uncertain.any():
+            # Quotes of up to 8 decimals are on a tie or well clear of it, so theirs are ties.
+            tie = uncertain & is_short(latest.low) & is_short(latest.high) & (self._places <= 8)
+            units[tie] = np.ceil(middle[tie] * scale)
+            for n in np.flatnonzero(uncertain & ~tie).tolist():
+                exact = (as_decimal(latest.low[n]) + as_decimal(latest.high[n])) / 2
+                units[n] = rounded(exact, self._places).scaleb(self._places)
+        return units / scale
+
+    def carried(self, n: int) -> CarriedPrice:
+        carried, watch = self._base[n], self.watches.get(n, CALM)
+        if self._moved[n]:
+            carried = carried.moved(
+                Price(int(self.asof[n]), float(self._low[n]), float(self._high[n])), self._places
+            )
+        return carried if carried.watch is watch else replace(carried, watch=watch)
+
+    def all_carried(self) -> NDArray[np.object_]:
+        """`carried` of each. Most have just one new price and nothing else, and those are made in bulk."""
+        plain = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
+        plain[list(self.watches)] = False
+        rows, found = np.flatnonzero(plain), np.empty(len(plain), object)
+        securities, prices = compress(self.securities, plain.tolist()), self._low[rows].tolist()
+        exact, asof = as_decimals(prices), self.asof[rows].tolist()
+        found[rows] = np.fromiter(
+            map(CarriedPrice, securities, exact, asof, repeat(0), prices, prices), object
+        )
+        found[~plain] = np.fromiter(map(self.carried, np.flatnonzero(~plain).tolist()), object)
+        return found
+
+    def symbol(self, n: int) -> str:
+        return self.securities[n].symbol

@@ -1,0 +1,243 @@
+"""The day of a rolling futures family: the roll, its cuts, and a close that may have to wait."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+
+from streamcalc.core.errors import InputError
+from streamcalc.core.exact import ONE, ZERO, from_units, to_units
+from streamcalc.core.futures.chain import Chain, Position
+from streamcalc.core.futures.checks import FuturesChecks
+from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.rolls import RollSchedule
+from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.core.groups.doubts import (
+    guessed_days,
+    shut_day_reason,
+)
+from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.limits import MAX_TRADES_A_DAY
+from streamcalc.core.market.jump_filter import CALM, When
+from streamcalc.core.market.market import Market
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import Settlement, TimedEvent
+from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, DoubtCause, Output, Verdict
+
+
+class FuturesGroup(CutGroup):
+    def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
+        super().__init__(families, market, out)
+        assert self.rules.futures
+        [self.name], self._futures = families, self.rules.futures
+        self.rolls = RollSchedule(self._futures, self.schedule.days(market.calendars, counting=True))
+        self.prices = ContractPrices(self.rules, self._futures, market.prices, self.timetable)
+        self._checks = FuturesChecks(self.rules.checks, self.timetable, self.prices, market.prices)
+        self.chain = Chain(
+            self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
+        )
+
+    def start(self, catalog: Catalog) -> None:
+        choices = [
+            self.weights_of(self._scheduled(day)).keys()
+            for day in (self.timetable.last_day, self.timetable.day)
+        ]
+        if not any(needed <= self.chain.references.keys() for needed in choices):
+            missing = ", ".join(sorted(choices[0] - self.chain.references.keys()))
+            raise InputError(
+                f"{self.name}.toml: start.prices: needs {missing}, which is held on {self.timetable.last_day}"
+            )
+
+    def join(self, now: int) -> None:
+        """Nor is a day whose window has begun, since nobody was keeping its trades."""
+        super().join(now)
+        if now >= self.prices.window(self.timetable.day)[0]:
+            self.timetable.skip_to(self.timetable.closes_at)
+
+    def _scheduled(self, day: date) -> Position:
+        return Position.scheduled(self.rolls, day)
+
+    def weights_of(self, position: Position) -> dict[str, Decimal]:
+        return position.weights(self._futures.roll_days)
+
+    @property
+    def weights(self) -> dict[str, Decimal]:
+        return self.weights_of(self.chain.position)
+
+    @property
+    def finished(self) -> date:
+        return (self.chain.waiting or self.timetable.day) - ONE_DAY
+
+    def holders(self, symbol: str) -> list[str]:
+        return [self.name] if symbol in self.weights else []
+
+    def concerned(self, symbol: str) -> list[str]:
+        return [self.name] if self._futures.is_contract(symbol) else []
+
+    def _open(self, now: int) -> list[int]:
+        if day := self.chain.waiting:
+            missing = ", ".join(c for c in self.weights if not self.prices.reference(c, day))
+            cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
+            self.publication.notice(self.name, now, "no_close", f"there is no close for {day}: {cause}", day)
+            self.chain.waiting = None
+        if shut := self.prices.hand_over_shut_days():
+            self.publication.notice(
+                self.name, now, "shut_day", shut_day_reason(shut, self.schedule.calendar_names)
+            )
+        for reason in guessed_days(self.timetable):
+            self.publication.notice(self.name, now, "calendar_end", reason)
+        self._roll(now)
+        self.prices.forget_before(self.chain.base, self.timetable.day)
+        return [len(self.weights)] * len(self.series)
+
+    def base_reference(self, contract: str) -> Decimal | None:
+        return self.chain.references.get(contract) or self.prices.reference(contract, self.chain.base)
+
+    def due_position(self) -> Position | None:
+        """For the day that is next to open. None if the roll must wait for want of a reference price."""
+        position = self.chain.rolled(self.rolls, self.timetable.day)
+        into = self._scheduled(self.timetable.day).newest
+        return position if into == self.chain.position.held or self.base_reference(into) else None
+
+    def _roll(self, now: int) -> None:
+        chain = self.chain
+        if position := self.due_position():
+            chain.position = position
+            chain.references |= {c: price for c in self.weights if (price := self.base_reference(c))}
+        else:
+            into = self._scheduled(self.timetable.day).newest
+            reason = f"the roll into {into} waits a day: it has no reference price for {chain.base}"
+            self.publication.notice(self.name, now, "roll_waits", reason)
+
+    def _levels(self, prices: Mapping[str, Decimal]) -> list[int]:
+        growth = self.chain.growth(self.weights, prices)
+        places = self.rules.decimals
+        previous = [from_units(units, places) for units in self.publication.previous_closes.tolist()]
+        return [min(to_units(close * growth, places), MAX_UNITS) for close in previous]
+
+    def _contracts(self, day: date) -> Contracts:
+        roll, weights = self.rolls.roll(day), self.weights
+        shown = dict.fromkeys((*weights, roll.out_of, roll.into))
+        twaps = {contract: twap for contract in shown if (twap := self.prices.twap(contract, day))}
+        implied = self._levels(twaps) if weights.keys() <= twaps.keys() else None
+        return Contracts(twaps, weights, implied, {c: self.chain.references[c] for c in weights})
+
+    def _fit(self, now: int) -> bool:
+        """Whether a level can be made."""
+        if missing := sorted(self.weights.keys() - self.chain.references.keys()):
+            self.publication.fail(
+                self.name, now, f"{missing[0]} has no reference price for {self.chain.base}"
+            )
+        elif crowded := [
+            contract for contract in self.weights if self.prices.overflowed(contract, self.timetable.day)
+        ]:
+            self.publication.fail(
+                self.name, now, f"{crowded[0]} has more than {MAX_TRADES_A_DAY:,} trades today"
+            )
+        else:
+            self.publication.fail(self.name, now, None)
+        return self.name not in self.publication.faults
+
+    def _cut(self, now: int) -> None:
+        if not self._fit(now):
+            return
+        weights, references, timetable = self.weights, self.chain.references, self.timetable
+        before = {contract: self.prices.used(contract) for contract in weights}
+        used = {contract: self.prices.checked(contract, references[contract], now) for contract in weights}
+        for contract, last in used.items():
+            if last.watch.jump and last.watch.is_new_since(was.watch if (was := before[contract]) else CALM):
+                self.publication.notice(self.name, now, "price_jump", last.watch.jump.described(contract))
+        worth = {c: weight * used[c].price / references[c] for c, weight in weights.items()}
+        fresh = sum((worth[c] for c in worth if used[c].asof > timetable.last_close_at), ZERO) / sum(
+            worth.values()
+        )
+        unheard = list(self._checks.unheard(weights, now))
+        doubts = [*unheard, *self._checks.jumps(weights, used)]
+        self._publish(
+            now, self._levels({c: last.price for c, last in used.items()}), ZERO if unheard else fresh, doubts
+        )
+
+    def _publish(
+        self,
+        ts: int,
+        units: list[int],
+        coverage: Decimal,
+        doubts: list[tuple[DoubtCause, str]],
+        closing: date | None = None,
+    ) -> None:
+        covered, rows, checks = to_units(coverage, COVERAGE_PLACES), range(len(units)), self.rules.checks
+        firm = covered >= checks.firm_from and not doubts
+        if not (firm or doubts) and checks.edition > 1:
+            doubts = [("coverage", f"waiting for a price of {' and '.join(self.weights)}")]
+        reasons = dict.fromkeys(rows, "; ".join(text for _, text in doubts)) if doubts else {}
+        verdict = Verdict(
+            np.full(len(units), covered),
+            np.full(len(units), firm),
+            reasons,
+            {cause: set(rows) for cause, _ in doubts},
+        )
+        contracts = self._contracts(closing or self.timetable.day)
+        self.publication.levels(ts, np.array(units), verdict, closing=closing, contracts=contracts)
+
+    def _close(self, now: int) -> None:
+        self.prices.strike_twaps(self.timetable.day)
+        if self._fit(now) and not self.publication.is_held(self.name):
+            self.chain.waiting = self.timetable.day
+            self._try_close(now)
+
+    def settled(self, timed: TimedEvent, settlement: Settlement) -> None:
+        if self._futures.is_contract(settlement.symbol):
+            used = self.prices.reference(settlement.symbol, settlement.date)
+            self.prices.settle(settlement, timed.ts)
+            was_struck = (
+                settlement.date == self.chain.base > self.timetable.start
+                and settlement.symbol in self.chain.references
+            )
+            if was_struck and used and used != self.prices.reference(settlement.symbol, settlement.date):
+                reason = (
+                    f"the settlement price of {settlement.symbol} changed after the close of "
+                    f"{settlement.date}"
+                )
+                self.publication.notice(
+                    self.name, timed.at, "late_close", f"{reason}; a restatement can put that right"
+                )
+            if settlement.date == self.chain.waiting:
+                self._try_close(max(timed.ts, self.timetable.last_close_at))
+
+    def _try_close(self, ts: int) -> None:
+        day = self.chain.waiting
+        if not day or self.publication.is_held(self.name):
+            return
+        found = {
+            contract: price for contract in self.weights if (price := self.prices.reference(contract, day))
+        }
+        if len(found) == len(self.weights):
+            self._publish(ts, self._levels(found), ONE, self._doubts_of_close(day, found, ts), closing=day)
+            self.chain = Chain(day, found, self.chain.position)
+
+    def _doubts_of_close(
+        self, day: date, references: Mapping[str, Decimal], ts: int
+    ) -> list[tuple[DoubtCause, str]]:
+        doubts, timetable = list[tuple[DoubtCause, str]](), self.timetable
+        when = When(ts, timetable.hours(timetable.days.shift(day, -1)).closes_at)
+        for contract, weight in self.weights.items():
+            watch, is_news = self.prices.judge_reference(
+                contract, references[contract], self.chain.references[contract], when
+            )
+            wild = list(self._checks.wild_trades(contract, weight, day))
+            doubts += [*self._checks.reference_jump(contract, weight, watch, when), *wild]
+            if is_news and watch.jump:
+                self.publication.notice(
+                    self.name,
+                    ts,
+                    "price_jump",
+                    watch.jump.described(f"the reference price of {contract}"),
+                    day,
+                )
+            elif wild:
+                self.publication.notice(self.name, ts, "price_jump", wild[0][1], day)
+        if any(self.prices.twap(contract, day) for contract in references):
+            doubts += self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
+        return doubts

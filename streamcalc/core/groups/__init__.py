@@ -1,0 +1,1 @@
+"""What every kind of family offers to the engine, and to those who read it."""

@@ -1,0 +1,49 @@
+"""The doubts that any kind of family can have, and the words for them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+
+from streamcalc.core.model.calendars import calendar_warnings
+from streamcalc.core.model.records import Doubt, Verdict
+from streamcalc.core.ordering.timetable import Timetable
+
+WEIGHT_SLACK = 1e-9  # so that a weight of exactly a threshold reaches it, on any processor
+_MOST_NAMED = 20
+
+
+def listed(texts: Iterable[str], separator: str = ", ") -> str:
+    distinct = list(dict.fromkeys(texts))
+    more = [f"and {len(distinct) - _MOST_NAMED} more"] if len(distinct) > _MOST_NAMED else []
+    return separator.join(distinct[:_MOST_NAMED] + more)
+
+
+def guessed_days(timetable: Timetable) -> list[str]:
+    day, last_day = timetable.day, timetable.last_day
+    if day.year == last_day.year and last_day != timetable.start:
+        return []
+    return calendar_warnings([c for c in timetable.days.calendars if day.year not in c.years], day)
+
+
+def shut_day_reason(shut: Mapping[str, date], calendars: Sequence[str]) -> str:
+    days = listed(sorted(map(str, shut.values())))
+    return (
+        f"{listed(shut)} had prices on {days}, which is no trading day of {' or '.join(calendars)}: "
+        "ticks set no price, and official closes are used. If it was one, add "
+        f'"open_days = [{days}]" to calendars/{calendars[0]}.toml under the definitions'
+    )
+
+
+def hidden_reason(partitions: Sequence[str]) -> str:
+    return f"an open transaction hides input on {listed(partitions)}"
+
+
+def with_hidden_input(verdict: Verdict, partitions: Sequence[str]) -> Verdict:
+    """Nobody can know which symbols are on a partition that cannot be read, so every level is in doubt."""
+    rows, reason = range(len(verdict.firm)), hidden_reason(partitions)
+    reasons = dict.fromkeys(rows, reason) | {n: f"{reason}; {own}" for n, own in verdict.reasons.items()}
+    doubts = [Doubt("hidden_input", dict.fromkeys(rows, reason)), *verdict.doubts]
+    causes = dict(verdict.doubted)
+    causes["hidden_input"] = set(rows)
+    return Verdict(verdict.coverage, np.zeros_like(verdict.firm), reasons, causes, doubts)

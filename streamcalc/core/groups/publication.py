@@ -1,0 +1,179 @@
+"""Turns a group's levels and notices into numbered records, and keeps back those of held families."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import get_args
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.exact import Ints, Mask, to_units
+from streamcalc.core.groups.doubts import (
+    with_hidden_input,
+)
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.records import (
+    MAX_UNITS,
+    Contracts,
+    DayRange,
+    FirstEditionCause,
+    Levels,
+    Notice,
+    NoticeCause,
+    Output,
+    Series,
+    Verdict,
+)
+from streamcalc.core.ordering.timetable import Timetable
+
+_SEQ, _OPEN, _HIGH, _LOW, _PREVIOUS = range(5)
+_UNSET = -1
+
+
+class Published(Struct, frozen=True, omit_defaults=True):
+    """A family's side of the record, in a snapshot: each index's seq, open, high, low and last close."""
+
+    tallies: list[list[int]]
+    held_by: str | None = None
+    fault: str | None = None
+
+
+class Publication:
+    """`series` has every index of the group. `rows` says which of them are each family's."""
+
+    def __init__(self, families: Mapping[str, Family], timetable: Timetable, out: list[Output]) -> None:
+        self._timetable, self.out = timetable, out
+        self.series = tuple(
+            Series(index.id, name, index.currency, family.decimals)
+            for name, family in families.items()
+            for index in family.index
+        )
+        ends = np.cumsum([len(family.index) for family in families.values()]).tolist()
+        self.rows = {
+            name: slice(end - len(f.index), end)
+            for (name, f), end in zip(families.items(), ends, strict=True)
+        }
+        self._tallies = np.full((5, len(self.series)), _UNSET)
+        self._tallies[_SEQ] = 0
+        self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
+        self._first_edition = next(iter(families.values())).checks.edition == 1
+        self.held_by: dict[str, str] = {}  # by an operator
+        self.faults: dict[str, str] = {}  # by what could not be calculated
+        self.holds_version = 0  # counts changes of those two
+        self.hidden: Sequence[str] = ()  # partitions that cannot be read, while cuts are being made
+        self._published: Mask | None = None
+
+    @property
+    def seqs(self) -> Ints:
+        """Of each index's last record."""
+        seqs: Ints = self._tallies[_SEQ]
+        return seqs
+
+    @property
+    def previous_closes(self) -> Ints:
+        closes: Ints = self._tallies[_PREVIOUS]
+        return closes
+
+    def begin_day(self, now: int) -> None:
+        self._tallies[_OPEN : _LOW + 1] = _UNSET
+        for name in self.rows if self.held_by or self.faults else ():
+            if name in self.held_by:
+                self.notice(name, now, "hold", self.held_by[name])
+            elif name in self.faults:
+                self.notice(name, now, "cannot_calculate", self.faults[name])
+
+    def levels(
+        self,
+        ts: int,
+        units: Ints,
+        verdict: Verdict,
+        *,
+        closing: date | None = None,
+        contracts: Contracts | None = None,
+    ) -> None:
+        """The levels of every family that is not held."""
+        if units.max() >= MAX_UNITS:
+            for n in np.flatnonzero(units >= MAX_UNITS).tolist():
+                self.fail(self.series[n].family, ts, "a level is too large to be right")
+        if self.hidden:
+            verdict = with_hidden_input(verdict, self.hidden)
+        seq, opening, high, low, previous = self._tallies
+        where = True if self._published is None else self._published
+        seq += where
+        if (unopened := opening == _UNSET).any():
+            self._tallies[_OPEN : _LOW + 1, unopened & where] = units[unopened & where]
+        np.maximum(high, units, out=high, where=where)
+        np.minimum(low, units, out=low, where=where)
+        close = DayRange(opening.copy(), high.copy(), low.copy(), previous.copy()) if closing else None
+        if closing:
+            np.copyto(previous, units, where=where)
+        day, seq = closing or self._timetable.day, seq.copy()
+        self.out.append(Levels(ts, day, self.series, self._published, seq, units, verdict, close, contracts))
+
+    def leave_out(self, cuts: int) -> None:
+        """Counts cuts that repeat the last one, and that nobody wants written."""
+        self._tallies[_SEQ] += cuts * (1 if self._published is None else self._published)
+
+    def notice(
+        self, name: str, ts: int, cause: NoticeCause, reason: str | list[str], day: date | None = None
+    ) -> None:
+        """`reason` is for all of a family's indices, or there is one for each that is to hear."""
+        if self._first_edition and cause not in get_args(FirstEditionCause):
+            return
+        rows, timetable = self.rows[name], self._timetable
+        day, series = day or (timetable.day if timetable.is_open else timetable.last_day), self.series[rows]
+        reasons = [reason] * len(series) if isinstance(reason, str) else reason
+        self._tallies[_SEQ, rows] += np.array(list(map(bool, reasons)))
+        for each, seq, text in zip(series, self._tallies[_SEQ, rows].tolist(), reasons, strict=True):
+            if text:
+                self.out.append(Notice(ts, day, each, seq, cause, text))
+
+    def is_held(self, name: str) -> bool:
+        return name in self.held_by or name in self.faults
+
+    def fail(self, name: str, now: int, reason: str | None) -> None:
+        """Hold a family for `reason`, or with None, no longer."""
+        if self.faults.get(name) == reason:
+            return
+        if reason:
+            self.faults[name] = reason
+            self.notice(name, now, "cannot_calculate", reason)
+        else:
+            del self.faults[name]
+        self._holds_changed()
+
+    def hold(self, name: str, now: int, reason: str) -> None:
+        self.held_by[name] = reason
+        self.notice(name, now, "hold", reason)
+        self._holds_changed()
+
+    def resume(self, name: str, now: int, reason: str) -> None:
+        """An operator's hold is lifted by itself, so that a fault beneath it is not waved through unseen."""
+        if self.is_held(name):
+            if self.held_by.pop(name, None) is None:
+                del self.faults[name]
+            if fault := self.faults.get(name):
+                self.notice(name, now, "cannot_calculate", f"{reason}; still held: {fault}")
+            else:
+                self.notice(name, now, "resume", reason)
+        self._holds_changed()
+
+    def _holds_changed(self) -> None:
+        self.holds_version += 1
+        self._published = np.ones(len(self.series), bool) if self.held_by or self.faults else None
+        for name in (*self.held_by, *self.faults):
+            self._published[self.rows[name]] = False  # type: ignore[index]
+
+    def saved(self, name: str) -> Published:
+        return Published(
+            self._tallies[:, self.rows[name]].T.tolist(), self.held_by.get(name), self.faults.get(name)
+        )
+
+    def restore(self, families: Mapping[str, Published]) -> None:
+        for name, saved in families.items():
+            self._tallies[:, self.rows[name]] = np.array(saved.tallies).T
+            if saved.held_by:
+                self.held_by[name] = saved.held_by
+            if saved.fault:
+                self.faults[name] = saved.fault
+        self._holds_changed()
