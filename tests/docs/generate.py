@@ -22,6 +22,7 @@ from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.logs.kafka.topics import input_topics, output_topics
 from streamcalc.publish.json_schemas import schemas
+from streamcalc.run.health.http_limits import HttpLimits
 from streamcalc.run.health.metrics import Metrics
 from streamcalc.standalone import folder
 from tests.support.processes import ROOT
@@ -202,6 +203,21 @@ def bounds():
     return table(("What", "Limit", "Beyond it"), rows)
 
 
+def http_bounds():
+    http = HttpLimits()
+    connections = f"{http.connections}, or a quarter of `ulimit -n` if that is less"
+    unread = f"{http.unread_seconds:g} s; {http.unread_seconds_when_busy:g} s if the server is busy"
+    rows = [
+        ("Connections", connections, "The one that has been idle longest is closed"),
+        ("A request", f"{http.request_bytes >> 10} KiB", "Closed"),
+        ("The time to send a request", f"{http.request_seconds:g} s", "Closed"),
+        ("The time between requests", f"{http.keep_alive_seconds:g} s", "Closed"),
+        ("The time that a client reads none of its answer", unread, "Reset"),
+        ("Answers waiting to be sent, besides the largest", f"{http.unsent_bytes >> 20} MiB", "Busy"),
+    ]
+    return table(("What", "Limit", "Beyond it"), rows)
+
+
 def stored_formats():
     formats = STATE, CHECKPOINT, ENTRY, archive._MANIFEST, folder._CHECKPOINT
     rows = [(each._name.removeprefix("streamcalc ").capitalize(), each._version) for each in formats]
@@ -218,6 +234,7 @@ PARTS = {
     "metrics": metrics,
     "topics": topics,
     "limits": bounds,
+    "http limits": http_bounds,
     "stored formats": stored_formats,
 }
 

@@ -1,0 +1,47 @@
+"""What the clients of a server may cost the process that calculates: open files, memory and lines of log."""
+
+import logging
+import resource
+import time
+
+from aiohttp.http import HttpProcessingError
+from msgspec import Struct
+
+LOG_EVERY_SECONDS = 60
+
+
+class HttpLimits(Struct, frozen=True):
+    connections: int = 256
+    request_bytes: int = 64 << 10
+    request_seconds: float = 10
+    keep_alive_seconds: float = 75  # longer than the minute for which proxies commonly keep a connection
+    unread_seconds: float = 30
+    unread_seconds_when_busy: float = 2
+    unsent_bytes: int = 32 << 20
+
+    def most_connections(self) -> int:
+        """Three quarters of the open files that the process may have are left for its own work."""
+        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        return self.connections if files == resource.RLIM_INFINITY else min(self.connections, files // 4)
+
+
+class Throttle(logging.Filter):
+    """Passes each kind of line once a minute, and none about a malformed request: its sender is told."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._passed_at: dict[object, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, HttpProcessingError):
+            return False
+        kind, now = (record.msg, type(error)), time.monotonic()
+        if kind in self._passed_at and now < self._passed_at[kind] + LOG_EVERY_SECONDS:
+            return False
+        self._passed_at[kind] = now
+        return True
+
+
+log = logging.getLogger("streamcalc.http")
+log.addFilter(Throttle())
