@@ -30,6 +30,7 @@ from streamcalc.cli.prove.restate import restate
 from streamcalc.cli.watch.monitor import monitor
 from streamcalc.cli.watch.tail import tail
 from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.formats.files.full_disk import name_stdout
 
 app = typer.Typer(
     help="A streaming index calculator: exact levels, published once, provable afterwards.",
@@ -68,14 +69,29 @@ def _options(
 def main() -> None:
     """Exit status: 0 done, 1 failed or found a difference, 2 wrong usage or unusable input."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so that scratch files are removed
+    name_stdout()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a symbol may be outside the locale's alphabet
     tune_memory()
     configure_logs()
     try:
-        app(prog_name="streamcalc")
+        try:
+            app(prog_name="streamcalc")
+        finally:
+            _flush_stdout()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass
     except (StreamcalcError, OSError) as error:
         report(error)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _flush_stdout() -> None:
+    """Now, while a failure can still be reported. A reader that has gone, as `head` does, is no failure."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if not isinstance(error, BrokenPipeError):
+            raise

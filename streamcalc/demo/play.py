@@ -1,10 +1,8 @@
 """Plays the synthetic roll day through the engine, at a pace that can be watched."""
 
 import asyncio
-import tempfile
 from collections.abc import AsyncIterator, Callable
 from datetime import time
-from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from streamcalc.demo.market import DAYS, ROLL_DAY, write_data
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.event_files.data_folder import event_files
 from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.formats.files.writing import temporary_folder
 from streamcalc.replay.driver import replay
 
 _STOPS, _RETURNS = time(6), time(6, 30)
@@ -39,8 +38,7 @@ async def play(
 ) -> AsyncIterator[tuple[Engine, list[Output]]]:
     """What each instant of the day gave. The day before it is run first, unseen, for its closes."""
     loop, began = asyncio.get_running_loop(), None
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    with temporary_folder() as folder:
         write_data(folder, DAYS[: DAYS.index(ROLL_DAY) + 1], range(*_HOURS[2:4]))
         engine = Engine(load_catalog(folder / "indices"))
         for outputs in replay(engine, event_files([folder]), AS_WRITTEN, _refuse):

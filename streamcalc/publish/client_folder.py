@@ -13,6 +13,7 @@ from pathlib import Path
 from streamcalc.core.engine import Engine
 from streamcalc.core.futures.group import FuturesGroup
 from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.formats.files.full_disk import writing_to
 from streamcalc.publish.client_files import files_by_family
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,8 @@ class ClientFolder:
     ) -> None:
         try:
             for files in files_by_family(group, day, is_wanted):
-                self._put(files)
+                with writing_to(self._folder):
+                    self._put(files)
         except OSError as error:  # the levels matter more
             log.error(
                 "the files of %s were not written: %s; a restart before the open writes them", day, error

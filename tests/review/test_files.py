@@ -10,7 +10,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.catalog import RULEBOOKS, read_family
 from streamcalc.review.rulebook import review_problems
 from tests.review.support import SYNTHETIC, Review, definition, ladder, name, same, stock, write_rows
-from tests.support.processes import cli
+from tests.support.processes import cli, no_room
 
 BOOK = "india-shariah"
 
@@ -202,6 +202,8 @@ def test_a_failed_review_exits_with_2_and_leaves_the_last_one_alone(review, tmp_
     few = write_rows(tmp_path / "few.csv", ten()[:3])
     done = cli("review", BOOK, "--universe", few, "--date", "2024-02-29", "--out", out, status=2)
     assert "caps cannot be met" in done.stderr and not done.stdout
+    flags = "--universe", write_rows(tmp_path / "ten.csv", ten()), "--date", "2024-02-29", "--out", out
+    assert f"{out}: cannot be written" in cli("review", BOOK, *flags, status=1, preexec_fn=no_room).stderr
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
 
 

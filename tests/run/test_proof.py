@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.live import by_index, line
-from tests.support.processes import cli
+from tests.support.processes import cli, no_room
 from tests.support.scenario import (
     MON,
     THU,
@@ -78,6 +78,13 @@ def test_one_days_archive_is_a_data_folder_that_replays_and_audits(live, three_d
             "510.000000",
         ]
         assert "Divisor: 2" in shown
+
+
+def test_a_copy_that_finds_no_room_names_its_folder(live, three_days, tmp_path):
+    full = {"status": 1, "preexec_fn": no_room, "env": {"TMPDIR": str(tmp_path)}}
+    said = live.command("record", "--out", tmp_path / "archive", **full).stderr
+    assert f"{tmp_path / 'archive'}: cannot be written: File too large" in said
+    assert f"{tmp_path}: cannot be written: File too large; TMPDIR" in live.command("audit", **full).stderr
 
 
 def test_a_record_that_we_did_not_publish_fails_the_audit(live, three_days):

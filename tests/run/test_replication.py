@@ -3,6 +3,9 @@
 import json
 import os
 from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
+
+import pytest
 
 from streamcalc.core.engine import Engine
 from streamcalc.formats.definitions.catalog import load_catalog
@@ -83,6 +86,19 @@ def test_levels_are_rebuilt_from_the_vendors_topics_and_prices_alone(broker, pre
         (scenario.indices / "fixed.toml").unlink()
         run.worker(scenario.indices, "--retire", "fixed")
         wait_for(lambda: run.table("members").keys() == run.table("actions").keys() == {"PR", "GTR", "ER"})
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+def test_files_that_find_no_room_are_named_and_the_levels_go_on(live, pair, tmp_path):
+    folder = tmp_path / "files"
+    (folder / ".partial-shard-0").mkdir(parents=True)
+    (folder / ".partial-shard-0/0").symlink_to("/dev/full")
+    worker = live.worker(pair.indices, "--partitions", 1, "--files", folder)
+    live.send("ticks", trade(at(MON, "10:00"), "A", 110), *closes(MON, A=111, B=99))
+    live.heartbeat(at(MON, "16:00"))
+    live.logged(worker, f"{folder}: cannot be written: No space left on device")
+    assert live.records(4)[-1]["type"] == "close"
+    live.stop(worker)
 
 
 def test_files_follow_the_commit_and_are_written_again_after_a_crash(live, pair, tmp_path):

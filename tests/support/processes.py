@@ -2,6 +2,7 @@
 
 import os
 import random
+import resource
 import shutil
 import socket
 import subprocess
@@ -45,6 +46,11 @@ def cli(*args, status=0, env=None, timeout=180, **settings):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def no_room(size=16):
+    """As a `preexec_fn`: the kernel refuses to write past `size` bytes of any file, as on a full disk."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 @contextmanager

@@ -26,17 +26,18 @@ def write_events(events: "Iterable[Event]", out: Path | None, sources: list[Path
 
 def write_output(chunks: Iterable[bytes], out: Path | None, sources: list[Path]) -> None:
     """All or nothing, to stdout too: a pipe must not take half an import for the whole."""
-    from streamcalc.formats.files.writing import staged
+    from streamcalc.formats.files.full_disk import TEMPORARY, writing_to
+    from streamcalc.formats.files.writing import staged_file
 
     if out is None:
-        with tempfile.TemporaryFile() as spool:
+        with writing_to(TEMPORARY), tempfile.TemporaryFile() as spool:
             spool.writelines(chunks)
             spool.seek(0)
             shutil.copyfileobj(spool, sys.stdout.buffer)
         return
     if out.resolve() in [source.resolve() for source in sources]:
         raise InputError(f"--out {out}: is one of the files to import, and would be lost")
-    with staged(out.parent) as scratch, (scratch / out.name).open("wb") as file:
+    with staged_file(out) as scratch, scratch.open("wb") as file:
         if out.suffix.lower() == ".gz":
             with gzip.GzipFile(fileobj=file, mode="wb", mtime=0) as packed:
                 packed.writelines(chunks)

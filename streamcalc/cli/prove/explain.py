@@ -30,22 +30,21 @@ def explain(
     state: Annotated[Path | None, typer.Option(metavar="FILE", help="As for replay.")] = None,
 ) -> None:
     """Show how the last level up to a time came about: its members and divisor, or the trades of its TWAP."""
-    import tempfile
-
     from streamcalc.cli.prove.explanation_text import print_explanation
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.events.timestamps import read_time
+    from streamcalc.formats.files.writing import temporary_folder
     from streamcalc.formats.stored.archive import find_archives
     from streamcalc.replay import driver
     from streamcalc.run.proof.corrected_run import restatements_in
     from streamcalc.run.proof.explain import explain, explain_archive, restated
 
     time, found, later = read_time(at, "--at"), None, None
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         if not (kafka or data):
             raise InputError("name an archive or a DATA folder, or give --kafka HOST:PORT")
-        on_kafka = _record_around(kafka, time, Path(scratch)) if kafka and not data else {}
-        for archive in (archives := find_archives(data[0] if data else Path(scratch))):
+        on_kafka = _record_around(kafka, time, scratch) if kafka and not data else {}
+        for archive in (archives := find_archives(data[0] if data else scratch)):
             if found := explain_archive(archive, index, time):
                 made = on_kafka.get(archive.folder) or restatements_in(archive, archive.entries()[1:])
                 later = restated(archive, found, made)

@@ -87,18 +87,17 @@ def audit(
     last: LastDay = None,
 ) -> None:
     """Recalculate, and compare with what was published, byte for byte. Exits 1 at a difference."""
-    import tempfile
-
+    from streamcalc.formats.files.writing import temporary_folder
     from streamcalc.formats.stored.archive import find_archives
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with temporary_folder() as scratch:
         if archive and (day or last):
             raise InputError("--date and --to choose days from Kafka; an archive is audited whole")
         if not archive and not kafka:
             raise InputError("name an archive, or give --kafka HOST:PORT")
         if kafka and not archive:
-            _record(kafka, Path(scratch), day, last)
-        if not (found := find_archives(archive or Path(scratch))):
+            _record(kafka, scratch, day, last)
+        if not (found := find_archives(archive or scratch)):
             raise InputError(
                 f"{archive}: is no archive, as it has no manifest.json; `streamcalc record` makes one"
             )

@@ -39,17 +39,17 @@ def restate(
 ) -> None:
     """Re-run from a day with corrected input, show the closes that change, and publish them if confirmed."""
     import asyncio
-    import tempfile
 
     from streamcalc.core.model.field_rules import Name, Words
     from streamcalc.formats.files.validation import read_fields
+    from streamcalc.formats.files.writing import temporary_folder
     from streamcalc.logs.kafka.client.connection import plainly
     from streamcalc.run.proof.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
     restatement = read_corrections(corrections or [], reading, first, who, why)
-    with tempfile.TemporaryDirectory() as scratch, plainly(kafka):
-        asyncio.run(_restate(kafka, restatement, Path(scratch), yes))
+    with temporary_folder() as scratch, plainly(kafka):
+        asyncio.run(_restate(kafka, restatement, scratch, yes))
 
 
 async def _restate(kafka: "Kafka", restatement: "Restatement", scratch: Path, confirmed: bool) -> None:

@@ -16,7 +16,8 @@ from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.lines import FileSource, PipeSource
 from streamcalc.feeds.sources.source import Source
-from streamcalc.formats.files.writing import staged
+from streamcalc.formats.files.full_disk import NO_ROOM, writing_to
+from streamcalc.formats.files.writing import staged_file
 
 
 class FileOutput:
@@ -47,7 +48,9 @@ async def to_file(path: Path, source: Source) -> AsyncIterator[FileOutput]:
                 and (path.is_file() or not path.exists())
                 and not path.is_symlink()
             ):
-                path = stack.enter_context(staged(path.parent)) / path.name
+                path = stack.enter_context(staged_file(path))
+            else:
+                stack.enter_context(writing_to(path))
             adding = not isinstance(source, FileSource | PipeSource) and path.is_file()
             file = stack.enter_context(_opened(path, adding=adding))
             resume = adding and file.tell() > 0
@@ -63,6 +66,8 @@ def _opened(path: Path, *, adding: bool) -> BinaryIO:
         path.parent.mkdir(parents=True, exist_ok=True)
         file: BinaryIO = path.open("a+b") if adding else path.open("wb")
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
         raise InputError(f"--out: cannot write {path}: {error.strerror}") from None
     if adding and file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n":
         file.write(b"\n")  # so that a line that a kill cut short does not spoil the next

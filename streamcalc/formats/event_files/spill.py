@@ -1,6 +1,7 @@
 """Blocks of ticks in a temporary file. Small data never touches the disk."""
 
 import tempfile
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -9,6 +10,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from streamcalc.core.model.ticks import Ticks, from_columns
+from streamcalc.formats.files.full_disk import TEMPORARY, writing_to
 
 _IN_MEMORY = 1 << 22
 _PROBE = 16  # the shortest run of equal values that is worth storing as one
@@ -32,8 +34,10 @@ class Spill:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # it would try again to write what found no room, and nobody will read that
+            self._file.close()
 
+    @writing_to(TEMPORARY)
     def write(self, ticks: Ticks) -> Spilled:
         offset = self._file.tell()
         is_one_price = ticks.low is ticks.high or np.array_equal(ticks.low, ticks.high)
@@ -42,6 +46,7 @@ class Spill:
         columns = list(map(self._write_column, arrays))
         ids = b"" if ticks.ids is None else msgspec.msgpack.encode(ticks.ids.tolist())
         self._file.write(ids)
+        self._file.flush()
         return Spilled(offset, len(ticks), columns, len(ids))
 
     def _write_column(self, array: NDArray[Any]) -> _Column:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.full_disk import NO_ROOM, TEMPORARY, writing_to
 
 
 @contextmanager
@@ -15,11 +16,32 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 
     Entries of `folder` named in `replacing` go even if the block did not write them. Others stay.
     """
+    with writing_to(folder), _staged(folder, replacing) as scratch:
+        yield scratch
+
+
+@contextmanager
+def staged_file(path: Path) -> Iterator[Path]:
+    """Yields a scratch path whose file replaces `path` if the block ends well."""
+    with writing_to(path), _staged(path.parent, ()) as scratch:
+        yield scratch / path.name
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    with writing_to(TEMPORARY), tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def _staged(folder: Path, replacing: Iterable[str]) -> Iterator[Path]:
     made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
     try:
         new = scratch / "new"
@@ -40,5 +62,5 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    with staged(path.parent) as scratch:
-        (scratch / path.name).write_bytes(content)
+    with staged_file(path) as scratch:
+        scratch.write_bytes(content)

@@ -139,7 +139,7 @@ class _Connection(asyncio.Protocol):
             return
         try:
             self._http.data_received(data)
-        except ValueError:  # an address that aiohttp cannot parse; asyncio would log a traceback for each
+        except ValueError:  # older aiohttp lets a bad URL raise, and asyncio would log each traceback
             self.drop()
 
     def eof_received(self) -> bool | None:
