@@ -8,8 +8,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.backtest.history import History
-from streamcalc.core.equity.maintenance.actions.policy import SHARIAH_REVIEW
-from streamcalc.core.equity.maintenance.adjusted_basket import issue_effect
+from streamcalc.core.actions.policy import SHARIAH_REVIEW
+from streamcalc.core.actions.price_effects import issue_effect
 from streamcalc.core.exact import ONE, ZERO, exactly, trusted
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import REMEMBER_DAYS

@@ -63,7 +63,7 @@ class DatedCloses:
         self._end_run()
         runs = (run for run in self._runs if run.days[0] <= last and first <= run.days[-1])
         closes = joined([run.between(first, last, known_by, wanted) for run in runs])
-        return closes[np.lexsort((closes.ts, closes.high))]
+        return closes[np.lexsort((closes.ts, closes.close_days))]
 
     def latest(self, first: Ints, last: int, known_by: int) -> tuple[Ints, Floats]:
         """For every slot, the date and price of its latest from its own `first` date on; or 0 for a date.
@@ -74,6 +74,6 @@ class DatedCloses:
         while (wanted := (days == 0) & (first <= last)).any():
             start = max(last - step + 1, int(first[wanted].min()))
             closes = self.between(start, last, known_by, wanted)
-            days[closes.slot], prices[closes.slot] = closes.high, closes.low
+            days[closes.slot], prices[closes.slot] = closes.close_days, closes.low
             last, step = start - 1, step * 8
         return np.where(days >= first, days, 0), prices

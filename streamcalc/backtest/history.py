@@ -64,7 +64,9 @@ class History:
                 ticks = ticks[~np.isin(ticks.position, unused)]
                 self.rebalances_passed_over += len(unused)
             closes = ticks if (is_close := ticks.kind == CLOSE).all() else ticks[is_close]
-            self.first_close = date.fromordinal(int(closes.high.min(initial=self.first_close.toordinal())))
+            self.first_close = date.fromordinal(
+                int(closes.close_days.min(initial=self.first_close.toordinal()))
+            )
             self._closes.add(closes)
             if len(closes) < len(ticks):
                 self._rates.append(ticks[ticks.kind == FX])
@@ -104,7 +106,7 @@ class History:
     def closes_of(self, symbol: str, since: date, up_to: date, known_on: date) -> list[tuple[date, float]]:
         wanted = np.arange(len(self.symbols)) == self.symbols.slot(symbol)
         closes = self._closes.between(since.toordinal(), up_to.toordinal(), self.known_by(known_on), wanted)
-        by_day = dict(zip(closes.high.astype(int).tolist(), closes.low.tolist(), strict=True))
+        by_day = dict(zip(closes.close_days.tolist(), closes.low.tolist(), strict=True))
         return [(date.fromordinal(day), price) for day, price in by_day.items()]
 
     def closes(self, after: date, up_to: date) -> Ticks:

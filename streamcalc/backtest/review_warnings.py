@@ -7,7 +7,7 @@ from streamcalc.backtest.bringing_forward import Listing
 from streamcalc.backtest.history import History
 from streamcalc.backtest.jumps import LONGEST_HOLIDAY, price_jumps, rate_jumps
 from streamcalc.backtest.universes import Universe
-from streamcalc.core.equity.maintenance.actions.policy import treatment_of
+from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.review.dates import ReviewDates

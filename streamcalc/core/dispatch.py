@@ -37,7 +37,7 @@ class Dispatch:
                 for futures in self.futures:
                     futures.settled(timed, event)
             case events.Override() | events.Confirm():
-                self._vouch(timed, event)
+                self._override_or_confirm(timed, event)
             case events.Hold() if group := self._group(timed, event.family):
                 group.publication.hold(event.family, timed.at, f"held by {event.who}: {event.why}")
                 self._intervened(timed, group, [event.family])
@@ -68,7 +68,7 @@ class Dispatch:
             self._reject(timed, f"family: there is none named {name}")
         return self.group_of.get(name)
 
-    def _vouch(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
+    def _override_or_confirm(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
         symbol, prices = event.symbol, self._market.prices
         concerned = {group: names for group in self._groups if (names := group.concerned(symbol))}
         is_rate = is_pair(symbol) and symbol in prices.rates

@@ -114,7 +114,7 @@ class Engine:
         self._take_ticks(min(self.next_cut, self.next_event))
 
     def _still_to_come(self, timed: TimedEvent) -> bool:
-        """A saved close holds all that was stamped before it, but may lack an announcement for later."""
+        """Whether an event from before the saved close is an announcement, yet to apply, that it lacks."""
         event = timed.event
         if not isinstance(event, Action | Rebalance | Withdrawal):
             return False
@@ -153,10 +153,9 @@ class Engine:
         return out
 
     def pass_over_quiet_cuts(self, up_to: int) -> None:
-        """For a run that writes only closes, and has no more input `up_to` a time. `seq` counts them all the
-        same.
+        """Skips the cuts that would only repeat the last one, given that no input comes `up_to` a time.
 
-        It is to be called straight after a cut.
+        It is for a run that writes only closes, straight after a cut. Skipped cuts still count in `seq`.
         """
         waiting = self._waiting
         up_to = min(up_to, waiting.next_event - 1, int(waiting.ticks.ts.min(initial=NEVER)) - 1)
@@ -190,7 +189,7 @@ class Engine:
             self._tidy(group, now)
 
     def _tidy(self, group: CutGroup, now: int) -> None:
-        """At a close, so that a restart does not change when it is done."""
+        """Forgets old announcements and prices. It runs at a close, so a restart cannot change when."""
         self.market.announcements.forget_old(local_date(now, "UTC"), now)
         if group.rules.checks.edition > 1:
             self.market.prices.forget_old(now)

@@ -19,7 +19,7 @@ MAX_STEPS = 16
 MAX_INDEX = 255
 EACH: Final = -1  # a step to each entry of a list or map
 
-Step = str | int
+PathPart = str | int
 
 _NAME = r"""(?:([\w-]+)|"([^"\\\x00-\x1f]+)")"""
 _STEP = re.compile(rf"\.{_NAME}|\[([0-9]{{1,3}})\]")
@@ -30,7 +30,7 @@ _SCALARS = str | int | float | bool | None
 class Path:
     text: str
     start: Literal["item", "message", "key"]
-    steps: tuple[Step, ...] = ()
+    steps: tuple[PathPart, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def parse_path(text: str) -> Path:
     if text in ("@", "@key"):
         return Path(text, "item" if text == "@" else "key")
     rest = text[1:] if text.startswith("$") else text if text.startswith("[") else "." + text
-    steps: list[Step] = []
+    steps: list[PathPart] = []
     while match := _STEP.match(rest):
         steps.append(match[1] or match[2] or int(match[3]))
         rest = rest[match.end() :]
@@ -73,10 +73,10 @@ class Tree:
     """Add every path, then call `build` once."""
 
     def __init__(self) -> None:
-        self._children: dict[Step, Tree] = {}
+        self._children: dict[PathPart, Tree] = {}
         self.absent: Any = UNSET  # what is read here when the message lacks it
 
-    def add(self, steps: Iterable[Step]) -> "Tree":
+    def add(self, steps: Iterable[PathPart]) -> "Tree":
         """Raises ValueError."""
         tree = self
         for step in steps:
@@ -119,15 +119,15 @@ class Tree:
 _UNREAD = Tree()
 
 
-def _way(step: Step) -> str:
+def _way(step: PathPart) -> str:
     return "items" if step == EACH else "an array" if isinstance(step, int) else "an object"
 
 
-def _attribute(step: Step) -> str:
+def _attribute(step: PathPart) -> str:
     return f"at{step}" if isinstance(step, int) else "key" + step.encode().hex()
 
 
-def careful_getter(steps: Sequence[Step]) -> Callable[[Any], Any]:
+def careful_getter(steps: Sequence[PathPart]) -> Callable[[Any], Any]:
     """Gives None where the way passes through null, and Blocked where it meets another kind of value."""
     names = [_attribute(step) for step in steps]
 
@@ -141,6 +141,6 @@ def careful_getter(steps: Sequence[Step]) -> Callable[[Any], Any]:
     return get
 
 
-def quick_getter(*paths: Sequence[Step] | None) -> Callable[[Any], Any]:
+def quick_getter(*paths: Sequence[PathPart] | None) -> Callable[[Any], Any]:
     """Reads all of them in one call. Raises AttributeError where `careful_getter` is needed."""
     return attrgetter(*(".".join(map(_attribute, steps)) if steps else "nothing" for steps in paths))

@@ -13,7 +13,7 @@ from streamcalc.feeds.paths import (
     Blocked,
     Node,
     Path,
-    Step,
+    PathPart,
     Tree,
     careful_getter,
     parse_path,
@@ -47,7 +47,7 @@ class ShapeReader:
             for text, values in shape.conditions.items()
         ]
         self.items: Callable[[Any], Any] | None = None
-        self._within: tuple[Step, ...] = ()
+        self._within: tuple[PathPart, ...] = ()
         if not shape.gives_events:
             return
         if shape.items:
@@ -70,7 +70,7 @@ class ShapeReader:
         self.trade_times = Times(shape.trade_time or "", unit, zone, day, undefined)
         self.symbols: dict[tuple[object, ...], str] = {}  # by the token as it was sent; "" if it is unlisted
 
-    def _add(self, path: Path, steps: tuple[Step, ...]) -> Tree:
+    def _add(self, path: Path, steps: tuple[PathPart, ...]) -> Tree:
         try:
             return self._tree.add(steps)
         except ValueError as error:

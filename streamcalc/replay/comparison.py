@@ -13,7 +13,7 @@ from streamcalc.formats.level_series import Series
 _BASIS_POINTS = 10_000
 
 
-class Step(Struct, frozen=True):
+class GapChange(Struct, frozen=True):
     """The gap moved between two neighbouring days that both have."""
 
     after: date
@@ -50,13 +50,13 @@ class Comparison(Struct, frozen=True):
         last = min(max(self.ours), max(self.theirs))
         return sorted(day for day in {*self.ours, *self.theirs} - series.keys() if first <= day <= last)
 
-    def steps(self, least: Decimal) -> Iterator[Step]:
+    def steps(self, least: Decimal) -> Iterator[GapChange]:
         """Those above `least`, and above what the rounding of the two series can account for."""
         units = [(series, _last_place(series)) for series in (self.ours, self.theirs)]
         for after, day in pairwise(self.gaps):
             rounding = sum(unit / min(series[after], series[day]) for series, unit in units) * _BASIS_POINTS
             if abs(size := self.gaps[day] - self.gaps[after]) > max(least, rounding):
-                yield Step(after, day, size)
+                yield GapChange(after, day, size)
 
 
 def _last_place(series: Series) -> Decimal:

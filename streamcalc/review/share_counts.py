@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.actions.duplicates import duplicated
-from streamcalc.core.equity.maintenance.adjusted_basket import issue_effect
+from streamcalc.core.actions.price_effects import issue_effect
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ONE, trusted
 from streamcalc.core.model.action_terms import Bonus, Rename, Rights, Split
@@ -23,7 +23,10 @@ def announced(events: Iterable[TimedEvent], *, refuse_duplicates: bool) -> Annou
     announcements = Announcements({})
     for timed in events:
         event = timed.event
-        if not isinstance(event, Action | Withdrawal) or announcements.is_repeat(timed, event):
+        if not isinstance(event, Action | Withdrawal):
+            continue
+        announcements.backdate(timed, event)
+        if announcements.is_repeat(timed, event):
             continue
         if not (isinstance(event, Action) and (first := duplicated(event, announcements.alike(event)))):
             announcements.add(timed, event)

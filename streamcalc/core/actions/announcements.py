@@ -100,7 +100,7 @@ class Announcements:
         self._void.discard(key)
 
     def _keys_beside(self, action: Action) -> set[str]:
-        """To be changed, so the order of its day is dropped; or of every day, for a rename."""
+        """The keys filed with `action`, for the caller to change. Drops the sorted lists that this spoils."""
         own = self._ex_dates[action.ex_date]
         own.ordered = None
         if isinstance(action.terms, Rename):
@@ -110,12 +110,15 @@ class Announcements:
                 each.ordered = None
         return own.keys.setdefault(action.symbol, set())
 
-    def is_repeat(self, timed: TimedEvent, event: Announced | Withdrawal) -> bool:
-        """Or an earlier version than the one known, which still says when it was first announced."""
-        key, new = key_of(event), None if isinstance(event, Withdrawal) else event
-        if (old := self.entries.get(key)) and timed.ts < old.first:
+    def backdate(self, timed: TimedEvent, event: Announced | Withdrawal) -> None:
+        """Notes an earlier time of first announcement, if `timed` shows one. That time orders the actions."""
+        if (old := self.entries.get(key := key_of(event))) and timed.ts < old.first:
             self._put(key, replace(old, first=timed.ts))
             self.version += 1
+
+    def is_repeat(self, timed: TimedEvent, event: Announced | Withdrawal) -> bool:
+        """Whether the event equals the known version, or is older than it."""
+        old, new = self.entries.get(key_of(event)), None if isinstance(event, Withdrawal) else event
         return old is not None and (old.ts > timed.ts or old.event == new)
 
     def add(self, timed: TimedEvent, event: Announced | Withdrawal) -> Announced | None:
@@ -138,7 +141,7 @@ class Announcements:
         return self.entries[key_of(event)]
 
     def action(self, action_id: str) -> Action | None:
-        """As it was sent."""
+        """The action of that id as it was sent, before any rename of its symbol."""
         entry = self.entries.get(key_of(Withdrawal("action", action_id)))
         return entry.event if entry and isinstance(entry.event, Action) else None
 

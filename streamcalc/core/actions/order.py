@@ -70,7 +70,7 @@ def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, dat
 
 
 def in_order(announced: Iterable[Action]) -> list[Action]:
-    """From the order in which they were first announced.
+    """Sorts actions for applying. They are given in the order in which they were first announced.
 
     A day's renames come first, but for a departure that `precedes` one. Its corrections come last, so that
     none is before its dividend. Between them, the actions of each symbol change places by their `order`.
@@ -102,7 +102,7 @@ def _of_one_symbol(actions: list[Action]) -> list[Action]:
 
 
 def _totals_after_mergers(actions: list[Action]) -> list[Action]:
-    """Likewise an acquirer's new total, which would otherwise count the shares that it issues twice."""
+    """Puts an acquirer's new share total after its merger, or the shares issued would count twice."""
     deals = {(a.terms.acquirer, a.ex_date): n for n, a in enumerate(actions) if isinstance(a.terms, Merger)}
 
     def place(n: int) -> float:

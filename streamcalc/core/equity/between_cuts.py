@@ -44,7 +44,7 @@ class BetweenCuts:
             session = barred.exchanges[mic].last_ended(timetable.opens_at)
             if session and session.ends > timetable.last_close_at + 1:
                 self._due.setdefault(session.ends - 1, [])
-        barred.ex_from = {}
+        ex_from = {}
         if actions := self._market.announcements.actions(timetable.last_day, timetable.day + AHEAD):
             members = securities_held_or_due(
                 self._baskets, self._market.announcements, timetable, timetable.day + AHEAD
@@ -54,7 +54,8 @@ class BetweenCuts:
                     ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)
                     self._due.setdefault(ex_start - 1, []).append(member)
                     if action.ex_date > timetable.day and ex_start <= timetable.closes_at:
-                        barred.ex_from[action.symbol] = ex_start
+                        ex_from[action.symbol] = ex_start
+        barred.bar_from(ex_from)
         self._times = sorted(self._due)
 
     def next_after(self, now: int) -> int:

@@ -13,7 +13,7 @@ from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.equity.maintenance.changes import Blocked
+from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.equity.maintenance.daily import Maintained
 from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.model.definitions import Index
@@ -91,10 +91,10 @@ def closing(equity: EquityFamily, baskets: list[Basket] | None = None) -> list[C
 
 @exactly
 def opening(
-    equity: EquityFamily, maintain: Callable[[EquityFamily], Maintained | Blocked | None]
+    equity: EquityFamily, maintain: Callable[[EquityFamily], Maintained | CannotApply | None]
 ) -> list[Composition]:
     """After the changes that are known so far, at the adjusted close. Empty if they would hold the family."""
-    if isinstance(done := maintain(equity), Blocked):
+    if isinstance(done := maintain(equity), CannotApply):
         return []
     return closing(equity, done.baskets if done else None)
 

@@ -6,7 +6,7 @@ from streamcalc.core.actions.announcements import Announced, date_of
 from streamcalc.core.equity.baskets.base_date import BaseDate
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily, FamilyState
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
-from streamcalc.core.equity.checks.findings import Cut, Told
+from streamcalc.core.equity.checks.findings import Cut, NoticesSent
 from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
@@ -54,7 +54,7 @@ class EquityGroup(CutGroup):
             prices=prices,
             barred=self.barred,
             rates=Quoted([], []),
-            told=Told(),
+            sent=NoticesSent(),
         )
         self.checks = GroupChecks(cut, self.publication)
 
@@ -169,7 +169,7 @@ class EquityGroup(CutGroup):
 
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
-            self.checks.told.hidden_at_snap = list(self.publication.hidden)
+            self.checks.sent.hidden_at_snap = list(self.publication.hidden)
             self.fx.snap(
                 self.baskets.matrix.routes if self.timetable.is_open else [],
                 When(now, self.timetable.last_close_at, is_cut=False),

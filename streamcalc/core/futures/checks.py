@@ -12,7 +12,7 @@ from streamcalc.core.groups.doubts import (
     WEIGHT_SLACK,
 )
 from streamcalc.core.instants import SECOND
-from streamcalc.core.market.jump_filter import Watch, When, figure
+from streamcalc.core.market.jump_filter import JumpWatch, When, figure
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.records import DoubtCause
@@ -59,7 +59,7 @@ class FuturesChecks(Struct, frozen=True):
         if limit and max(*heard.values(), self.timetable.opens_at) <= now - limit:
             yield "silence", f"{' and '.join(contracts)} {'is' if len(contracts) == 1 else 'are'} silent"
 
-    def reference_jump(self, contract: str, weight: Decimal, watch: Watch, when: When) -> Found:
+    def reference_jump(self, contract: str, weight: Decimal, watch: JumpWatch, when: When) -> Found:
         jump = watch.jump
         if (
             jump

@@ -12,7 +12,7 @@ from streamcalc.core.exact import Ints, Mask, as_decimal, rounded
 from streamcalc.core.futures.twap_trades import TwapTrades
 from streamcalc.core.instants import ONE_DAY, at_local, day_end, day_start, local_date
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.market.sessions import Sessions
@@ -26,7 +26,7 @@ from streamcalc.core.ordering.timetable import Timetable
 class Last(Struct, frozen=True):
     asof: int
     price: Decimal
-    watch: Watch = CALM
+    watch: JumpWatch = CALM
 
 
 class ContractState(Struct, rename={"twap_trades": "tapes"}):
@@ -34,7 +34,7 @@ class ContractState(Struct, rename={"twap_trades": "tapes"}):
     earlier: dict[str, Last] = {}  # the start price, then the last trade of the dates whose trades are gone
     twaps: dict[date, dict[str, Decimal]] = {}  # as struck at each close
     settlements: dict[date, dict[str, Last]] = {}
-    reference_watches: dict[str, Watch] = {}  # by contract
+    reference_watches: dict[str, JumpWatch] = {}  # by contract
     shut: dict[str, date] = {}  # by contract: a shut day on which it traded, until that is told
     twap_trades: list[SavedTicks] = []  # filled only in a snapshot
 
@@ -158,7 +158,7 @@ class ContractPrices:
             offered = Last(min(offered.asof, timetable.last_close_at), offered.price)
         trades = self.twap_trades.get((contract, local_date(offered.asof, self._zone)))
         is_far = self.filter.is_far(float(offered.price), *(float(used.price),) * 2)
-        offer = Offer(
+        offer = OfferedPrice(
             float(offered.price),
             offered.asof,
             official,
@@ -179,10 +179,12 @@ class ContractPrices:
         self._state.used[contract] = checked = replace(offered if is_used else used, watch=watch)
         return checked
 
-    def judge_reference(self, contract: str, new: Decimal, old: Decimal, when: When) -> tuple[Watch, bool]:
+    def judge_reference(
+        self, contract: str, new: Decimal, old: Decimal, when: When
+    ) -> tuple[JumpWatch, bool]:
         """Called once a close. Returns too whether it has jumped where the intraday price had not."""
         before, price = self._state.reference_watches.pop(contract, CALM), float(new)
-        offer, confirm = Offer(price, when.now, official=True), self._table.confirms.get(contract)
+        offer, confirm = OfferedPrice(price, when.now, official=True), self._table.confirms.get(contract)
         watch = self.filter.judge(before, (float(old),) * 2, offer, when, confirm)[1]
         seen = used.watch.jump if (used := self.used(contract)) else None
         is_known = bool(

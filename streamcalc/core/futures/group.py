@@ -51,7 +51,7 @@ class FuturesGroup(CutGroup):
             )
 
     def join(self, now: int) -> None:
-        """Nor is a day whose window has begun, since nobody was keeping its trades."""
+        """Also skips today if its TWAP window has begun, since nobody was keeping its trades."""
         super().join(now)
         if now >= self.prices.window(self.timetable.day)[0]:
             self.timetable.skip_to(self.timetable.closes_at)
@@ -96,7 +96,7 @@ class FuturesGroup(CutGroup):
         return self.chain.references.get(contract) or self.prices.reference(contract, self.chain.base)
 
     def due_position(self) -> Position | None:
-        """For the day that is next to open. None if the roll must wait for want of a reference price."""
+        """The position of the next day to open, or None if the roll must wait for a reference price."""
         position = self.chain.rolled(self.rolls, self.timetable.day)
         into = self._scheduled(self.timetable.day).newest
         return position if into == self.chain.position.held or self.base_reference(into) else None

@@ -10,7 +10,7 @@ from streamcalc.core.instants import NEVER
 from streamcalc.core.model.ticks import BLOCK, CANCEL, NO_TICKS, TRADE, ZERO_SIZE, Ticks, joined
 
 COUNTED, CANCELLED, REPEATED = TRADE, CANCEL, 255
-VERDICTS = {
+TRADE_STATUSES = {
     COUNTED: "counted",
     CANCELLED: "cancelled",
     REPEATED: "repeated id",
@@ -30,11 +30,11 @@ class _Codes(dict[object, int]):
         return code
 
 
-class Judged(Struct, frozen=True):
-    """The trades in time order, each with one of VERDICTS."""
+class ClassifiedTrades(Struct, frozen=True):
+    """The trades in time order, each with one of TRADE_STATUSES."""
 
     trades: Ticks
-    verdicts: Ints
+    statuses: Ints
 
 
 class TwapTrades:
@@ -44,7 +44,7 @@ class TwapTrades:
         self._parts: list[Ticks] = [NO_TICKS]
         self._ids = _Codes()
         self._codes: list[Ints] = []
-        self._judged: Judged | None = None
+        self._classified: ClassifiedTrades | None = None
         self.count = 0
 
     def add(self, rows: Ticks) -> None:
@@ -52,15 +52,15 @@ class TwapTrades:
         ids = [None] * len(rows) if rows.ids is None else rows.ids
         self._codes.append(np.fromiter(map(self._ids.__getitem__, ids), np.int64, len(rows)))
         self.count += len(rows)
-        self._judged = None
+        self._classified = None
 
     @property
     def rows(self) -> Ticks:
         self._parts = [joined(self._parts)]
         return self._parts[0]
 
-    def judged(self) -> Judged:
-        if self._judged is None:
+    def classified(self) -> ClassifiedTrades:
+        if self._classified is None:
             self._codes = [np.concatenate(self._codes)]
             rows, codes = self.rows, self._codes[0]
             cancelled = np.zeros(len(self._ids), bool)
@@ -69,21 +69,21 @@ class TwapTrades:
             order = order[np.argsort(rows.ts[order], kind="stable")]
             trades, codes = rows[order], codes[order]
 
-            verdicts = trades.kind.astype(np.int64)
-            named = np.flatnonzero((verdicts == TRADE) & (codes > 0))
+            statuses = trades.kind.astype(np.int64)
+            named = np.flatnonzero((statuses == TRADE) & (codes > 0))
             first = np.full(len(self._ids), len(order))
             np.minimum.at(first, codes[named], named)
-            verdicts[named[first[codes[named]] != named]] = REPEATED
-            verdicts[cancelled[codes]] = CANCELLED
-            self._judged = Judged(trades, verdicts)
-        return self._judged
+            statuses[named[first[codes[named]] != named]] = REPEATED
+            statuses[cancelled[codes]] = CANCELLED
+            self._classified = ClassifiedTrades(trades, statuses)
+        return self._classified
 
     def last(self) -> tuple[int, float] | None:
         """The time and price of the last trade that stands."""
-        judged = self.judged()
-        counted = np.flatnonzero(judged.verdicts == COUNTED)
+        classified = self.classified()
+        counted = np.flatnonzero(classified.statuses == COUNTED)
         return (
-            (int(judged.trades.ts[counted[-1]]), float(judged.trades.low[counted[-1]]))
+            (int(classified.trades.ts[counted[-1]]), float(classified.trades.low[counted[-1]]))
             if len(counted)
             else None
         )
@@ -95,9 +95,9 @@ class TwapTrades:
         return float(trades.low[-1] / trades.low[earlier[-1]]) if len(earlier) else 0
 
     def counted(self, start: int = 0, end: int = NEVER) -> Ticks:
-        judged = self.judged()
-        ts = judged.trades.ts
-        return judged.trades[(judged.verdicts == COUNTED) & (ts >= start) & (ts <= end)]
+        classified = self.classified()
+        ts = classified.trades.ts
+        return classified.trades[(classified.statuses == COUNTED) & (ts >= start) & (ts <= end)]
 
     def twap(self, start: int, end: int) -> Decimal | None:
         """The plain mean of the trades that stand in the window, both ends included."""

@@ -35,8 +35,12 @@ class BarredTicks:
         self._stand_ins: dict[str, Price] = {}
         self._noted: list[Iterable[tuple[str, Price]]] = []
 
+    def bar_from(self, ex_starts: dict[str, int]) -> None:
+        """Bars each symbol's ticks from the time given, when it goes ex. This replaces the earlier times."""
+        self.ex_from = ex_starts
+
     def note(self, prices: Iterable[tuple[str, Price]]) -> None:
-        """They are gone through only if one is wanted. Most weekends bring no tick to stand in for."""
+        """Keeps prices as stand-ins. They are read only when one is needed, and most weekends need none."""
         self._noted.append(prices)
 
     @property

@@ -34,15 +34,17 @@ def figure(number: float) -> str:
 
 
 class Jump(Struct, frozen=True, array_like=True):
-    """One that was used, at the cut `at`. A `lasting` one stays in doubt past that day's close."""
+    """A jump that was used at the cut `at`. A `lasting` one stays in doubt past that day's close."""
 
     before: float
     after: float
     at: int
     lasting: bool
     confirmed: bool = False
-    exposed: bool = False  # a change of the basket was valued at it
-    built_in: bool = False  # and then the price came back, which cannot mend the level
+    used_in_adjustment: bool = False  # a change of the basket was valued at it
+    needs_restatement: bool = (
+        False  # the price came back after that, so only a restatement can mend the level
+    )
 
     @property
     def ratio(self) -> float:
@@ -57,7 +59,7 @@ class Jump(Struct, frozen=True, array_like=True):
 
     def described(self, name: str, *, is_rate: bool = False) -> str:
         text, n = f"{name} jumped from {figure(self.before)} to {figure(self.after)}", whole_ratio(self.ratio)
-        if self.built_in:
+        if self.needs_restatement:
             return f"{text}, and a change of the basket was valued at that price"
         if is_rate and self.is_inverse:
             return f"{text}, which looks upside down"
@@ -69,7 +71,7 @@ class Jump(Struct, frozen=True, array_like=True):
         return text
 
 
-class Watch(Struct, frozen=True, array_like=True):
+class JumpWatch(Struct, frozen=True, array_like=True):
     """What the filter remembers of one price."""
 
     suspect: float = 0  # a price that is being kept out
@@ -79,15 +81,15 @@ class Watch(Struct, frozen=True, array_like=True):
     jump: Jump | None = None
     spent_confirm: int = 0  # the time of a confirm that has had its effect
 
-    def is_new_since(self, before: "Watch") -> bool:
+    def is_new_since(self, before: "JumpWatch") -> bool:
         """Whether a jump has been used since then."""
         return self.jump is not None and (before.jump is None or before.jump.at != self.jump.at)
 
 
-CALM = Watch()
+CALM = JumpWatch()
 
 
-class Offer(Struct, frozen=True):
+class OfferedPrice(Struct, frozen=True):
     """A new price. `last_move` is its ratio to the tick before it, if that too is new."""
 
     price: float
@@ -122,12 +124,12 @@ class JumpFilter:
 
     def judge(
         self,
-        watch: Watch,
+        watch: JumpWatch,
         expected: tuple[float, float],
-        offer: Offer | None,
+        offer: OfferedPrice | None,
         when: When,
         confirm: Confirmed | None,
-    ) -> tuple[bool, Watch]:
+    ) -> tuple[bool, JumpWatch]:
         """Whether `offer` is used, and what to remember. `expected` is the range of the last price used."""
         (lowest, last), calmed = expected, _without_suspect(watch, when.now, confirm)
         jump = calmed.jump
@@ -135,9 +137,9 @@ class JumpFilter:
             return False, calmed
         far = bool(self.is_far(offer.price, lowest, last))
         if offer.overridden or not self.is_on or (jump and self._is_back(jump, last, offer.price, far)):
-            stays = jump and jump.exposed and not jump.confirmed and self.is_on
+            stays = jump and jump.used_in_adjustment and not jump.confirmed and self.is_on
             return True, replace(
-                calmed, jump=replace(jump, built_in=True, lasting=True) if jump and stays else None
+                calmed, jump=replace(jump, needs_restatement=True, lasting=True) if jump and stays else None
             )
         if not far:
             return True, calmed
@@ -150,21 +152,26 @@ class JumpFilter:
         new = Jump(last, offer.price, when.now, lasting=False)
         lasting = bool(whole_ratio(new.ratio)) or (self._of_rates and new.is_inverse)
         if confirm and confirm.ts > calmed.spent_confirm and _covers(confirm, since, when, lasting):
-            return True, Watch(jump=replace(new, confirmed=True), spent_confirm=confirm.ts)
+            return True, JumpWatch(jump=replace(new, confirmed=True), spent_confirm=confirm.ts)
         if not (offer.official or has_waited):
-            return False, Watch(offer.price, strikes, since, agreed, jump, calmed.spent_confirm)
+            return False, JumpWatch(offer.price, strikes, since, agreed, jump, calmed.spent_confirm)
         if self._first_edition:
             return True, CALM
         if jump and jump.is_in_doubt(when.last_close_at):  # it adds to one that nothing has explained
-            before = last if jump.built_in else last / jump.ratio
+            before = last if jump.needs_restatement else last / jump.ratio
             new, lasting = (
-                replace(new, before=before, exposed=jump.exposed, built_in=jump.built_in),
+                replace(
+                    new,
+                    before=before,
+                    used_in_adjustment=jump.used_in_adjustment,
+                    needs_restatement=jump.needs_restatement,
+                ),
                 lasting or jump.lasting,
             )
         return True, replace(calmed, jump=replace(new, lasting=lasting))
 
     def _is_back(self, jump: Jump, last: float, offered: float, far: bool) -> bool:
-        if jump.confirmed or jump.built_in:
+        if jump.confirmed or jump.needs_restatement:
             return False
         if far and self._is_near(offered, last / jump.ratio):  # the market may have moved meanwhile
             return True
@@ -172,10 +179,10 @@ class JumpFilter:
         return nearer and self._is_near(offered, jump.before) and (far or not jump.lasting)
 
     def after_action(
-        self, watch: Watch, adjust: Callable[[float], float], untaken: float, *, is_ex: bool
-    ) -> Watch:
+        self, watch: JumpWatch, adjust: Callable[[float], float], untaken: float, *, is_ex: bool
+    ) -> JumpWatch:
         """An action moves the price from before a jump. If the member `is_ex`, that may explain the jump."""
-        if not (jump := watch.jump) or jump.built_in:
+        if not (jump := watch.jump) or jump.needs_restatement:
             return watch
         before, after = adjust(jump.before), jump.after if is_ex else adjust(jump.after)
         if min(before, after) <= 0 or (is_ex and not self.is_far(after, before * (1 - untaken), before)):
@@ -189,14 +196,14 @@ class JumpFilter:
         )
 
 
-def _without_suspect(watch: Watch, now: int, confirm: Confirmed | None) -> Watch:
+def _without_suspect(watch: JumpWatch, now: int, confirm: Confirmed | None) -> JumpWatch:
     """With a confirm applied to the jump that stood at its time, and what is old forgotten."""
     jump, spent = watch.jump, watch.spent_confirm
     if jump and confirm and not jump.confirmed and confirm.ts >= jump.at:
         jump, spent = replace(jump, confirmed=True), confirm.ts
     if jump and (jump.confirmed or not jump.lasting) and now - jump.at > _REMEMBERED:
         jump = None
-    return Watch(jump=jump, spent_confirm=spent if now - spent <= _REMEMBERED else 0)
+    return JumpWatch(jump=jump, spent_confirm=spent if now - spent <= _REMEMBERED else 0)
 
 
 def _covers(confirm: Confirmed, first_seen: int, when: When, lasting: bool) -> bool:

@@ -136,12 +136,19 @@ class LastPrices:
 
     def _update_closes(self, closes: Ticks, cell: Ints) -> None:
         """A close belongs to its date: a later date wins over a later stamp."""
-        before = self.high[cell]
-        np.maximum.at(self.high, cell, closes.high)
-        self.ts[cell[self.high[cell] > before]] = 0
-        rows = closes.high == self.high[cell]
-        self._write(cell[rows], closes.ts[rows], closes.low[rows], closes.high[rows])
+        days = closes.close_days.astype(np.float64)
+        before = self.close_days[closes.slot]
+        np.maximum.at(self.close_days, closes.slot, days)
+        latest = self.close_days[closes.slot]
+        self.ts[cell[latest > before]] = 0
+        rows = days == latest
+        self._write(cell[rows], closes.ts[rows], closes.low[rows], days[rows])
         self.close_version += 1
+
+    @property
+    def close_days(self) -> Floats:
+        """For each slot: the date of its latest official close, as an ordinal, or 0."""
+        return self.high[CLOSE::CELLS]
 
     def override(self, symbol: str, overridden: Overridden) -> None:
         self.overrides[symbol] = overridden
@@ -171,10 +178,10 @@ class LastPrices:
         return list(map(self.symbols.names.__getitem__, slots.tolist()))
 
     def official_closes(self, day: date, but_for: "LastPrices") -> dict[str, float]:
-        """Of the symbols whose latest is of `day`, but for those that an earlier table has alike."""
+        """The official closes of `day` by symbol, except those that the earlier table `but_for` had too."""
         if but_for._copied_at == self.close_version:
             return {}
-        if not (new := self.high[CLOSE::CELLS] == day.toordinal()).any():
+        if not (new := self.close_days == day.toordinal()).any():
             return {}
         both = slice(CLOSE, min(len(self.ts), len(but_for.ts)), CELLS)
         alike = (self.high[both] == but_for.high[both]) & (self.low[both] == but_for.low[both])
@@ -229,7 +236,7 @@ class LastPrices:
         return self._rates
 
     def copy(self) -> "LastPrices":
-        """Of the prices alone."""
+        """A copy of the prices and overrides, without what the checks remember."""
         twin = LastPrices(self.symbols)
         twin.ts, twin.low, twin.high = self.ts.copy(), self.low.copy(), self.high.copy()
         twin.earlier_ts, twin.earlier_price = np.zeros(len(self.ts), np.int64), np.zeros(len(self.ts))

@@ -92,7 +92,7 @@ class PriceLookup:
 
     def _dated_closes(self) -> Closes:
         cells, count = self.slots * CELLS + CLOSE, len(self.exchanges)
-        ordinals = self.table.high[cells].astype(np.int64)
+        ordinals = self.table.close_days[self.slots].astype(np.int64)
         keys, ts = ordinals * count + self.exchange_of, self.table.ts[cells]
         if (keys == keys[:1]).all():  # as a rule
             bounds = np.array(list(map(self._bounds, keys[:1].tolist())), np.int64).reshape(-1, 4)
@@ -136,7 +136,7 @@ class MemberLookup(PriceLookup):
         self._judged, self._shut = np.zeros(len(securities), np.int64), np.zeros(len(securities), bool)
 
     def of_shut_days(self) -> Mask:
-        """Whose last tick is of one."""
+        """Which members' last tick is stamped on a shut day."""
         ts = self.table.ts[self.cells]
         self._shut &= ts == self._judged
         if len(rows := np.flatnonzero((ts < self._barred.day_began) & (ts != self._judged))):

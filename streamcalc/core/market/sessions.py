@@ -46,7 +46,7 @@ class Session(Struct, frozen=True):
 
 
 class Sessions:
-    """Of one exchange. If its hours are not known it has none, and a date there runs from midnight."""
+    """One exchange's sessions. If its hours are unknown it has none, and its dates begin at midnight."""
 
     def __init__(self, calendar: Calendar, timezone: str, open_days: frozenset[date] = frozenset()) -> None:
         self.calendar, self.timezone, self._open_days = calendar, timezone, open_days
@@ -74,7 +74,7 @@ class Sessions:
             day += direction * ONE_DAY
 
     def last_two(self, now: int) -> tuple[Session, ...]:
-        """To have opened, the latest first. Every check asks, of the same few instants."""
+        """The last two sessions to have opened, the latest first. Cached, since every check asks."""
         if now not in self._last_two:
             if len(self._last_two) > _INSTANTS_KEPT:
                 self._last_two.clear()

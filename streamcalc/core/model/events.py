@@ -55,7 +55,7 @@ class Action(_Event, frozen=True, tag="action"):
         return self.families is None or family in self.families
 
     def names(self, family: str) -> bool:
-        """Then it is that index owner's own decision."""
+        """Whether the action names the family, which makes it that index owner's own decision."""
         return self.families is not None and family in self.families
 
     @property
@@ -69,7 +69,7 @@ class Action(_Event, frozen=True, tag="action"):
         return tuple(filter(None, found))
 
     def repeats(self, other: "Action", currency: str | None = None) -> bool:
-        """In its terms, however they are spelt: 1 for 10 is 10 for 100. `currency` is the member's."""
+        """Whether the terms are equal, however spelt: 1 for 10 is 10 for 100. `currency` is the member's."""
         return self.kind == other.kind and self._plain_terms(currency) == other._plain_terms(currency)
 
     def _plain_terms(self, currency: str | None) -> dict[str, object]:

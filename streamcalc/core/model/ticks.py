@@ -28,9 +28,9 @@ ROW_BITS = 16  # a position is a line number or an offset, then the row within a
 
 
 class Ticks(Struct, frozen=True):
-    """`low` and `high` are a bid and an ask, or a price twice. A close's `high` is its date's ordinal.
+    """`low` and `high` are a bid and an ask, or a price twice. They may be one array, so do not write to them.
 
-    They may be one array, so neither is to be written to.
+    An official close has its price in `low`, and a date: read that from `close_days`.
     """
 
     ts: Ints
@@ -56,6 +56,14 @@ class Ticks(Struct, frozen=True):
             self.position[rows],
             ids,
         )
+
+    @property
+    def close_days(self) -> Ints:
+        """The date of each row, as an ordinal, where all rows are official closes.
+
+        It is stored in the column `high`, which a close does not need, so that other ticks pay nothing for it.
+        """
+        return self.high.astype(np.int64)
 
     @property
     def columns(self) -> tuple[NDArray[Any], ...]:

@@ -33,6 +33,9 @@ class Timetable:
     def hours(self, day: date) -> DayHours:
         return self.schedule.hours(day, self.days.calendars)
 
+    def begin_day(self) -> None:
+        self.is_open = True
+
     def end_day(self) -> None:
         self.last_day, self.is_open = self.day, False
         self._turn_to(self.days.shift(self.day, 1))

@@ -83,5 +83,5 @@ def _equities(group: EquityGroup) -> SavedEquities:
         group.fx.state,
         maintenance.cum_prices,
         group.barred.stand_ins,
-        group.checks.told,
+        group.checks.sent,
     )

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import Announcement
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import FamilyState
-from streamcalc.core.equity.checks.findings import Told
+from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.valuation.fx_conversion import FxState
 from streamcalc.core.futures.chain import Chain
 from streamcalc.core.futures.contract_prices import ContractState
@@ -62,7 +62,7 @@ class SavedEquities(
     currencies: FxState
     cum_prices: dict[str, Decimal]
     stand_ins: dict[str, Price] = {}
-    told: Told = field(default_factory=Told)
+    told: NoticesSent = field(default_factory=NoticesSent)
 
 
 class SavedContracts(Struct, frozen=True):

@@ -57,7 +57,7 @@ def _migrate_contracts(prices: Any) -> None:
 
 def _migrate_equities(group: Any) -> None:
     for carried in group["marks"]:
-        carried[7:] = [carried[7:]]  # the price that is kept out and its count of cuts, as a Watch
+        carried[7:] = [carried[7:]]  # the price that is kept out and its count of cuts, as a JumpWatch
     for family in group["families"].values():
         state, closed = family["standing"], family["closed"]
         never_priced = (group["marks"][n] for n in family["baskets"][0]["marks"] if not group["marks"][n][2])

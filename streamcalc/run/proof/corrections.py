@@ -61,11 +61,8 @@ def first_affected(event: Event | None) -> date:
 def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> None:
     """Refuses corrections that belong before the first day, where they would silently do nothing, or part."""
     ticks, first = restatement.ticks, max(restatement.first_day, opened + ONE_DAY)
-    days = [
-        date.fromordinal(int(day))
-        for kind, day in zip(ticks.kind, ticks.high, strict=True)
-        if kind == kinds.CLOSE
-    ]
+    rows = ticks.restored(Symbols())
+    days = list(map(date.fromordinal, rows[rows.kind == kinds.CLOSE].close_days.tolist()))
     for timed in restatement.events:
         days.append(first_affected(timed.event))
         if isinstance(timed.event, _ANNOUNCED) and (
@@ -92,6 +89,10 @@ def _tick_keys(ticks: Ticks) -> list[tuple[int, int, int, str | None]]:
     return list(zip(kind.tolist(), ticks.slot.tolist(), ticks.ts.tolist(), ids, strict=True))
 
 
+def _close_keys(closes: Ticks) -> list[tuple[int, int]]:
+    return list(zip(closes.slot.tolist(), closes.close_days.tolist(), strict=True))
+
+
 class Corrections:
     def __init__(self, restatement: Restatement, symbols: Symbols) -> None:
         self._ticks = ticks = restatement.ticks.restored(symbols)
@@ -100,7 +101,7 @@ class Corrections:
         ]
         self._by_key = {key: timed.event for timed in self._events if (key := _key(timed.event))}
         closes = ticks[ticks.kind == kinds.CLOSE]
-        self._closes = {(closes.slot[n], closes.high[n]): closes.low[n] for n in range(len(closes))}
+        self._closes = dict(zip(_close_keys(closes), closes.low.tolist(), strict=True))
         self.replaced = 0  # original ticks
         replacing = ticks[~np.isin(ticks.kind, (kinds.CLOSE, kinds.CANCEL))]
         self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
@@ -125,8 +126,8 @@ class Corrections:
             ticks = ticks[np.delete(np.arange(len(ticks)), gone)]
         if self._closes and len(rows := np.flatnonzero(ticks.kind == kinds.CLOSE)):
             ticks = replace(ticks, low=ticks.low.copy())
-            for n in rows.tolist():
-                ticks.low[n] = self._closes.get((ticks.slot[n], ticks.high[n]), ticks.low[n])
+            for n, key in zip(rows.tolist(), _close_keys(ticks[rows]), strict=True):
+                ticks.low[n] = self._closes.get(key, ticks.low[n])
         events = [
             replace(timed, event=self._by_key.get(_key(timed.event), timed.event)) for timed in batch.events
         ]

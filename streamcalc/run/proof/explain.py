@@ -15,7 +15,7 @@ from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import as_decimal, exactly
 from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.futures.twap_trades import COUNTED, VERDICTS
+from streamcalc.core.futures.twap_trades import COUNTED, TRADE_STATUSES
 from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
 from streamcalc.formats.events.single_event import read_object
@@ -30,7 +30,7 @@ class Trade(Struct, frozen=True):
     ts: int
     id: object
     price: Decimal
-    verdict: str
+    status: str
 
 
 class Contract(Struct, frozen=True):
@@ -148,10 +148,12 @@ def _explanation(group: CutGroup, levels: Levels, row: int) -> Explanation:
 def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
     if not (of_day := prices.twap_trades.get((symbol, levels.date))):
         return []
-    judged, (start, end) = of_day.judged(), prices.window(levels.date)
-    rows, trades = judged.trades, []
-    for n, (ts, verdict) in enumerate(zip(rows.ts.tolist(), judged.verdicts.tolist(), strict=True)):
-        words = "outside the window" if verdict == COUNTED and not start <= ts <= end else VERDICTS[verdict]
+    classified, (start, end) = of_day.classified(), prices.window(levels.date)
+    rows, trades = classified.trades, []
+    for n, (ts, status) in enumerate(zip(rows.ts.tolist(), classified.statuses.tolist(), strict=True)):
+        words = (
+            "outside the window" if status == COUNTED and not start <= ts <= end else TRADE_STATUSES[status]
+        )
         if ts <= levels.ts:
             trades.append(
                 Trade(ts, None if rows.ids is None else rows.ids[n], as_decimal(rows.low[n]), words)

@@ -53,8 +53,10 @@ def test_amendments_withdrawals_renames_and_forgetting(seed):
         timed = TimedEvent(now - draw.choice([0, 0, 0, 90]) * DAY, now, event)
         if isinstance(event, Action) and draw.random() < 0.1:
             known.refuse(timed, event)
-        elif not known.is_repeat(timed, event):
-            known.add(timed, event)
+        else:
+            known.backdate(timed, event)
+            if not known.is_repeat(timed, event):
+                known.add(timed, event)
 
         oldest, before = today - timedelta(REMEMBER_DAYS), dict(known.entries)
         known.forget_old(today, now)

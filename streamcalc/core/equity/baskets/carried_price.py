@@ -5,22 +5,11 @@ from decimal import Decimal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.exact import ZERO, as_decimal, rounded
+from streamcalc.core.actions.price_effects import ExAdjustment
+from streamcalc.core.exact import as_decimal, rounded
 from streamcalc.core.market.barred_ticks import Price
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Watch
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch
 from streamcalc.core.model.members import Security
-
-
-class ExAdjustment(Struct, frozen=True, array_like=True):
-    """What an action does to prices before `ex_start`: when its ex-date's session began."""
-
-    ex_start: int
-    times: Decimal
-    plus: Decimal = ZERO
-    untaken: float = 0  # the part of the price that the market will take off as well, and the index does not
-
-    def __call__(self, price: Decimal) -> Decimal:
-        return price * self.times + self.plus
 
 
 class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
@@ -33,7 +22,7 @@ class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
     low: float = 0  # the tick that it came from, if any
     high: float = 0
     adjustments: tuple[ExAdjustment, ...] = ()  # for the actions that the member has not yet traded ex
-    watch: Watch = CALM
+    watch: JumpWatch = CALM
 
     def adjusted(self, adjustment: ExAdjustment, jumps: JumpFilter) -> "CarriedPrice":
         is_ex, watch = self.asof >= adjustment.ex_start, self.watch

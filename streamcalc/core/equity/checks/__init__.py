@@ -1,1 +1,1 @@
-"""One module for each doubt about the input, listed in `table`."""
+"""The doubts about an equity family's input. `table` lists them."""

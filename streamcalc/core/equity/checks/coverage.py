@@ -10,7 +10,7 @@ from streamcalc.core.model.records import Doubt, Subject
 
 
 def counted(cut: Cut) -> Mask:
-    """Those that are new since the previous close, and those whose exchange is on holiday."""
+    """The prices that are new since the previous close, or whose exchange is on holiday."""
     timetable, prices = cut.timetable, cut.matrix.prices
     fresh = prices.fresh(timetable.last_close_at, day_start(timetable.last_day, timetable.schedule.timezone))
     if cut.rules.checks.edition == 1:

@@ -18,8 +18,8 @@ from streamcalc.core.model.records import Doubt, NoticeCause
 from streamcalc.core.ordering.timetable import Timetable
 
 
-class Told(Struct):
-    """What must be remembered so that each thing is told once. The group keeps it up."""
+class NoticesSent(Struct):
+    """What a group remembers so that it sends each notice once. `GroupChecks` keeps it up to date."""
 
     shut: dict[str, date] = {}  # by symbol: a shut day on which it had a price, since the last close
     late_closes: dict[str, float] = {}  # by symbol: the late close that a notice has given
@@ -38,7 +38,7 @@ class Cut(Struct, frozen=True, kw_only=True):
     prices: LastPrices
     barred: BarredTicks
     rates: Quoted
-    told: Told
+    sent: NoticesSent
 
     @property
     def matrix(self) -> HoldingsMatrix:

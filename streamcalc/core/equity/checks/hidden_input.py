@@ -12,8 +12,8 @@ from streamcalc.core.model.records import Doubt
 
 
 def check(cut: Cut) -> Iterator[Finding]:
-    """At a close: the rates of its snap stand, even if the input has come since."""
-    if cut.told.hidden_at_snap:
-        reason = f"at the FX snap, {hidden_reason(cut.told.hidden_at_snap)}"
+    """Doubts a close whose FX snap was taken while input was hidden, even if that input has come since."""
+    if cut.sent.hidden_at_snap:
+        reason = f"at the FX snap, {hidden_reason(cut.sent.hidden_at_snap)}"
         texts = {n: reason for n, rate in enumerate(cut.rates.rates) if rate.legs}
         yield Doubt("hidden_input", cut.first_reasons(texts, cut.matrix.route_of_cell))

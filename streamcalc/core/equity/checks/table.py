@@ -6,16 +6,13 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.equity.checks import (
-    calendar_end,
+    calendars,
     coverage,
-    fx_jump,
     hidden_input,
-    late_close,
-    misdated_close,
+    official_closes,
     price_jump,
-    shut_day,
+    rates,
     silence,
-    stale_rate,
     unpriced,
     wrong_clock,
 )
@@ -24,16 +21,21 @@ from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, DoubtCause, Verdict
 
-AT_THE_OPEN: tuple[Check, ...] = (late_close.check, shut_day.check, calendar_end.check)
-ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (late_close.check,)
+AT_THE_OPEN: tuple[Check, ...] = (official_closes.check_late, calendars.check_shut_days, calendars.check_end)
+ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (official_closes.check_late,)
 AT_EACH_CUT: tuple[Check, ...] = (
     wrong_clock.check,
     silence.check,
     price_jump.check,
-    fx_jump.check,
-    stale_rate.check,
+    rates.check_jumps,
+    rates.check_stale,
 )
-AT_THE_CLOSE: tuple[Check, ...] = (*AT_EACH_CUT, hidden_input.check, misdated_close.check, unpriced.check)
+AT_THE_CLOSE: tuple[Check, ...] = (
+    *AT_EACH_CUT,
+    hidden_input.check,
+    official_closes.check_misdated,
+    unpriced.check,
+)
 
 
 class Judged(Struct, frozen=True):

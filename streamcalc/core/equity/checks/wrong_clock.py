@@ -62,6 +62,6 @@ def _last_rate(cut: Cut, pair: str) -> int:
 
 
 def _may_be_trading(cut: Cut, sessions: Sessions) -> bool:
-    """It is not, once a session has ended during the family's day."""
+    """False once the exchange's session has ended during the family's day."""
     session = sessions.last_opened(cut.now)
     return not session or cut.now <= session.ends or cut.timetable.opens_at > session.ends

@@ -13,13 +13,13 @@ from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
+from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.equity.baskets.basket import Basket
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
-from streamcalc.core.equity.maintenance.kept_level import KeptLevel
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
-from streamcalc.core.model.action_terms import Bonus, Rights, Split
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.members import pack, unpack
 from streamcalc.core.model.records import Adjustment
@@ -93,7 +93,7 @@ class Stakes(NamedTuple):
     part_of_divisor: Decimal
 
 
-class AdjustedBasket(KeptLevel):
+class AdjustedBasket(DivisorAdjustment):
     def __init__(
         self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
     ) -> None:
@@ -193,24 +193,6 @@ class AdjustedBasket(KeptLevel):
     @abstractmethod
     def keep_value(self, value: Decimal) -> None:
         """After members came or went: make the level what it was when the basket was worth `value`."""
-
-
-def issue_effect(
-    issue: Split | Bonus | Rights, close: Decimal, method: str, ex_start: int
-) -> tuple[Decimal, ExAdjustment]:
-    """The factor on shares, and what happens to the price. Rights that are worth nothing at `close` do
-    nothing.
-    """
-    missed = issue.dividend_disadvantage if method == "shares" and not isinstance(issue, Split) else ZERO
-    if not isinstance(issue, Rights) and not missed:
-        return issue.ratio, ExAdjustment(ex_start, 1 / issue.ratio)
-    price = issue.price if isinstance(issue, Rights) else ZERO
-    if price is None or price + missed >= close:
-        return ONE, ExAdjustment(ex_start, ONE)
-    part = issue.new / (issue.held + issue.new)  # Solactive's 1 / (BV + 1)
-    adjustment = ExAdjustment(ex_start, 1 - part, (price + missed) * part)
-    factor = close / adjustment(close) if method == "shares" else (issue.held + issue.new) / issue.held
-    return factor, adjustment
 
 
 class DivisorBasket(AdjustedBasket):

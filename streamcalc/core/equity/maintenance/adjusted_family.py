@@ -52,7 +52,7 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         return ((basket, basket.holdings[symbol]) for basket in self.baskets)
 
     def first(self, symbol: str) -> Holding:
-        """For what is the same in every index."""
+        """The member's holding in the first index, for facts that are the same in every index."""
         return self.baskets[0].holdings[symbol]
 
     def ex_start(self, action: Action, security: Security) -> int:
@@ -104,7 +104,7 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
                     holding.carried = moved
 
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
-        """At its closing price. `values` are the baskets' from before anything came in its place."""
+        """Removes a member at its closing price. `values` are the baskets' before a replacement joined."""
         for basket, value in zip(
             self.baskets, values or [each.value() for each in self.baskets], strict=True
         ):

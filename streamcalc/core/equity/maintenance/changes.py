@@ -16,16 +16,16 @@ from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import NoticeCause
 
 
-class Blocked(Struct, frozen=True):
+class CannotApply(Struct, frozen=True):
     """`event` is what an operator must amend or skip; None if no one event is to blame."""
 
     reason: str
     event: Announced | None = None
 
 
-class Blocking(Exception):
-    def __init__(self, blocked: Blocked) -> None:
-        self.blocked = blocked
+class CannotApplyError(Exception):
+    def __init__(self, outcome: CannotApply) -> None:
+        self.outcome = outcome
 
 
 def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
@@ -74,15 +74,17 @@ def changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
     except Exception as error:
         if isinstance(why, str):
             raise
-        raise blocked_by(why, error) from error
+        raise cannot_apply(why, error) from error
 
 
 def is_of_one_member(why: Announced | str) -> TypeGuard[Action]:
     return isinstance(why, Action) and ACTIONS[type(why.terms)].of_one_member
 
 
-def blocked_by(event: Announced, error: Exception) -> Blocking:
-    return Blocking(Blocked(f"{event}, of {date_of(event)}, cannot be applied: {cause_of(error)}", event))
+def cannot_apply(event: Announced, error: Exception) -> CannotApplyError:
+    return CannotApplyError(
+        CannotApply(f"{event}, of {date_of(event)}, cannot be applied: {cause_of(error)}", event)
+    )
 
 
 def cause_of(error: Exception) -> str:

@@ -18,16 +18,15 @@ from streamcalc.core.equity.maintenance.actions.share_changes import change_shar
 from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.equity.maintenance.changes import (
-    Blocked,
-    Blocking,
-    blocked_by,
+    CannotApply,
+    CannotApplyError,
+    cannot_apply,
     cause_of,
     changing,
     is_of_one_member,
     take,
 )
-from streamcalc.core.equity.maintenance.doubted_prices import with_jumps_exposed
-from streamcalc.core.equity.maintenance.kept_level import KeptLevel
+from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment, with_used_jumps_marked
 from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues, PatchedBasket
 from streamcalc.core.equity.maintenance.patching.shared_effects import SharedEffects
 from streamcalc.core.equity.maintenance.rebalances import rebalance
@@ -69,8 +68,8 @@ class Maintenance:
         self._schedule = DaySchedule(day, days, announcements)
         self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
-    def of(self, family: EquityFamily) -> Maintained | Blocked | None:
-        """None if nothing is due."""
+    def of(self, family: EquityFamily) -> Maintained | CannotApply | None:
+        """The outcome of the day's changes for one family, or None if nothing is due."""
         state, due = family.state, self._schedule.actions(family)
         rebalances = self._schedule.rebalances(family)
         leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
@@ -86,13 +85,13 @@ class Maintenance:
                     return patched
         try:
             return self._apply(family, rebalances, leavers)
-        except Blocking as blocking:
-            return blocking.blocked
+        except CannotApplyError as error:
+            return error.outcome
         except Exception as error:  # even a fault of ours must hold only the family that met it
-            return Blocked(cause_of(error))
+            return CannotApply(cause_of(error))
 
     def rebalanced(self, family: EquityFamily) -> list[Basket] | None:
-        """After its rebalances, and none of the day's actions. None if they would hold the family."""
+        """The baskets after the family's rebalances, without the day's actions. None if those fail."""
         with suppress(CannotCalculate, ArithmeticError):
             opened = self._opened(family)
             for event in self._schedule.rebalances(family):
@@ -132,7 +131,7 @@ class Maintenance:
             state.done[key_of(event)] = Done(event.date)
         for action in takewhile(lambda action: isinstance(action.terms, Rename), _in_turn(family, due)):
             take(family, action, refused)
-        _bear_moves(family, due.own(family.name, state, family.baskets[0].holdings))
+        _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].holdings))
         for symbol in [
             symbol for symbol, waiting in state.waiting_shares.items() if waiting.due <= self._day
         ]:
@@ -145,10 +144,10 @@ class Maintenance:
         )
 
     def _closed(
-        self, before: EquityFamily, opened: Sequence[KeptLevel], state: FamilyState
+        self, before: EquityFamily, opened: Sequence[DivisorAdjustment], state: FamilyState
     ) -> tuple[list[Basket], FamilyState, list[Adjustment]]:
         closed = zip(before.baskets, opened, strict=True)
-        baskets = [with_jumps_exposed(old, basket, basket.closed()) for old, basket in closed]
+        baskets = [with_used_jumps_marked(old, basket, basket.closed()) for old, basket in closed]
         adjustments = [each for basket in opened for each in basket.adjustments]
         divisors = tuple(basket.divisor for basket in baskets)
         # This outlasts the announcements, so nothing comes due again.
@@ -186,7 +185,7 @@ class Maintenance:
 
 
 def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
-    """Sought afresh after any that can bring in the member, or the dividend, that another is about."""
+    """The family's actions in order. The list is made again after one that can make another fall due."""
     while True:
         for action in due.own(family.name, family.state, family.baskets[0].holdings):
             yield action
@@ -196,8 +195,12 @@ def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
             return
 
 
-def _bear_moves(family: AdjustedFamily, actions: Iterable[Action]) -> None:
-    """All of them before any change, or the level would depend on which company announced first."""
+def _mark_to_last_cum_price(family: AdjustedFamily, actions: Iterable[Action]) -> None:
+    """Moves each member that has an action to its last price before that action, or to its deletion price.
+
+    This is done for all members before any action is applied. Otherwise the level would depend on which
+    company announced first.
+    """
     repriced = set[str]()
     for action in actions:
         if action.symbol in family:
@@ -207,6 +210,6 @@ def _bear_moves(family: AdjustedFamily, actions: Iterable[Action]) -> None:
                 elif action.symbol not in repriced:  # otherwise its price is one from after that action
                     write_down(family, action, action.terms)
             except Exception as error:
-                raise blocked_by(action, error) from error
+                raise cannot_apply(action, error) from error
         if action.moves_price:
             repriced.add(action.symbol)

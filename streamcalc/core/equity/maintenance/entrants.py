@@ -7,8 +7,9 @@ from itertools import takewhile
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding, issue_effect
+from streamcalc.core.actions.price_effects import ExAdjustment, issue_effect
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
-from streamcalc.core.equity.maintenance.changes import Blocked
+from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues
@@ -30,7 +30,7 @@ class _Plan(Struct, frozen=True):
 
     versions: tuple[int, int]
     cum_prices: CumPrices
-    outcomes: dict[str, Maintained | Blocked | None]
+    outcomes: dict[str, Maintained | CannotApply | None]
     matrix: HoldingsMatrix | None = None
 
 
@@ -93,7 +93,7 @@ class GroupMaintenance:
             self._value_ahead()
 
     def _value_ahead(self) -> None:
-        """So that an action that is announced at the last moment need look only at its own member."""
+        """Values each basket now, so that an action announced at the last moment costs only its own member."""
         for family in self._baskets.families.values():
             with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
                 self._values.of(family)
@@ -108,7 +108,7 @@ class GroupMaintenance:
         plan, publication = self._current_plan(), self._publication
         self.cum_prices = plan.cum_prices.at_close
         for name, outcome in plan.outcomes.items():
-            if isinstance(outcome, Blocked):
+            if isinstance(outcome, CannotApply):
                 if outcome.event:
                     self._blame(name, outcome.event, outcome.reason, now)
                 publication.fail(name, now, outcome.reason)

@@ -14,23 +14,19 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.order import precedes
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff, WaitingShares
-from streamcalc.core.equity.maintenance.actions.policy import (
+from streamcalc.core.actions.policy import (
     acquirer_joins,
     deletes_at_once,
     is_deferred,
     treatment_of,
 )
-from streamcalc.core.equity.maintenance.actions.share_issues import depends_on_price
-from streamcalc.core.equity.maintenance.adjusted_basket import (
-    absorb,
-    issue_effect,
-    take_index_shares,
-)
+from streamcalc.core.actions.price_effects import depends_on_price, issue_effect
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff, WaitingShares
+from streamcalc.core.equity.maintenance.actions.share_changes import take_in
+from streamcalc.core.equity.maintenance.adjusted_basket import absorb, take_index_shares
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import cum_price, history, last_price
-from streamcalc.core.equity.maintenance.waiting_shares import take_in
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.instants import local_date
@@ -127,7 +123,7 @@ class ProForma:
                     yield action.symbol, action.terms.new_symbol
 
     def catch_up(self) -> None:
-        """From `as_of` to the previous close."""
+        """Takes the list through every action from `as_of` to the previous close."""
         family, closed = self.family, self.family.closing.date
         for symbol in self.listed:
             for action in family.actions(symbol, closed, self.as_of):
@@ -284,7 +280,7 @@ def _spin_off(pro_forma: ProForma, action: Action, spin_off: SpinOff) -> None:
 
 
 def _was_taken_over(family: AdjustedFamily, child: str, born: date) -> bool:
-    """Then the list takes it in for as long, since its acquirer gains by it."""
+    """Whether a child was taken over. The list then holds it until that day, so that its acquirer gains."""
     actions = family.actions(child, born, family.closing.date)
     return any(isinstance(a.terms, Merger) and key_of(a) in family.state.done for a in actions)
 
@@ -321,7 +317,7 @@ def _add(pro_forma: ProForma, action: Action, addition: Add) -> None:
 
 
 def _was_skipped(family: AdjustedFamily, action: Action) -> bool:
-    """By an operator, who kept the member. One that only came too late has happened all the same."""
+    """Whether an operator skipped the action. One that merely came too late still counts for the list."""
     done = family.state.done.get(key_of(action))
     return done is not None and done.waived
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.maintenance.actions.policy import deletes_at_once, is_deferred
+from streamcalc.core.actions.policy import deletes_at_once, is_deferred
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant
@@ -15,7 +15,7 @@ from streamcalc.core.model.action_terms import Delete, Merger, Rename
 
 
 def needs_replacing(family: AdjustedFamily, symbol: str) -> bool:
-    """`symbol` may have left already."""
+    """Whether a reserve must take the place of `symbol`, which may have left already."""
     rules, leaving = family.rules.actions, family.state.leaving
     if symbol in leaving or rules.replace == "never":
         return False
@@ -58,7 +58,7 @@ def _next_reserve(family: AdjustedFamily) -> Holding | None:
 
 
 def _is_going(family: AdjustedFamily, symbol: str) -> bool:
-    """Today: by deletion or takeover, or to a symbol under which it is a member."""
+    """Whether a reserve is deleted or taken over today, or is renamed to a member's symbol."""
     for action in family.actions(symbol, family.closing.date, family.day):
         match terms := action.terms:
             case Merger():

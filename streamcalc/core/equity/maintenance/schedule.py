@@ -29,13 +29,13 @@ class DueActions:
                 self.on.setdefault(action.symbol, []).append(n)
 
     def places(self, basket: Basket) -> dict[str, int]:
-        """Of the members that have any, by symbol."""
+        """The place in `basket` of each member that has an action, by symbol."""
         on = self.on
         members = enumerate(basket.carried if on else ())
         return {each.security.symbol: n for n, each in members if each.security.symbol in on}
 
     def corrects_any(self, actions: list[Action]) -> bool:
-        """Then the correction falls due as soon as its dividend is taken."""
+        """Whether one of the day's corrections is of one of `actions`, and so falls due right after it."""
         return bool(self.corrections) and not set(self.corrections.values()).isdisjoint(map(key_of, actions))
 
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
@@ -64,7 +64,7 @@ class DaySchedule:
         ]
 
     def actions(self, family: EquityFamily) -> DueActions:
-        """Those since its last close."""
+        """The actions that have gone ex since the family's last close."""
         if (closed := family.closing.date) not in self._actions:
             self._actions[closed] = DueActions(self._announcements.actions(closed, self._day))
         return self._actions[closed]

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.market.fx_rates import Rate, Rates, RateTable, Route, inverse_of
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
 from streamcalc.core.market.last_prices import CELLS, LastPrices
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.ticks import FX
@@ -18,14 +18,14 @@ class WatchedPair(Struct, frozen=True):
     name: str
     pair: str
     last: float
-    watch: Watch
+    watch: JumpWatch
     is_new: bool = False
 
 
 class FxWatches(Struct):
-    pairs: dict[str, Watch] = {}
-    fixings: dict[str, Watch] = {}  # by pair
-    routes: dict[str, Watch] = {}
+    pairs: dict[str, JumpWatch] = {}
+    fixings: dict[str, JumpWatch] = {}  # by pair
+    routes: dict[str, JumpWatch] = {}
     route_rates: dict[str, tuple[float, int]] = {}  # the last of each, and its time if it was a fixing
 
 
@@ -49,7 +49,9 @@ class FxFilter:
             is_used = True
             if last := known.find(key[:3], key[3:]):
                 move = self._prices.last_move(self._prices.symbols.slot(pair) * CELLS + FX, after=last.ts)
-                offer = Offer(float(stamp[0] if key == pair else 1 / stamp[0]), stamp[1], last_move=move)
+                offer = OfferedPrice(
+                    float(stamp[0] if key == pair else 1 / stamp[0]), stamp[1], last_move=move
+                )
                 is_used, found = self._judge(
                     watches.pairs, key, float(last.value), offer if is_new else None, when
                 )
@@ -75,9 +77,9 @@ class FxFilter:
                 for key, power in ((leg, -1), (inverse_of(leg), 1)):
                     jump = watches.pairs.get(key, CALM).jump
                     expected *= jump.ratio**power if jump and jump.is_in_doubt(when.last_close_at) else 1
-            found = self._judge(watches.fixings, pair, expected, Offer(float(rate), ts, official=True), when)[
-                1
-            ]
+            found = self._judge(
+                watches.fixings, pair, expected, OfferedPrice(float(rate), ts, official=True), when
+            )[1]
             watched += [replace(each, name=f"the {name} {pair} fixing") for each in found]
         return watched
 
@@ -103,7 +105,7 @@ class FxFilter:
             )
             last, last_ts = watches.route_rates.get(key) or (float((start or rate).value), 0)
             # Spot that is older than the last fixing is no news.
-            offer = Offer(float(rate.value), rate.ts, official=True) if rate.ts >= last_ts else None
+            offer = OfferedPrice(float(rate.value), rate.ts, official=True) if rate.ts >= last_ts else None
             pairs = [each for leg in rate.legs for each in (leg, inverse_of(leg))]
             own = self._judge(watches.routes, key, last, offer, when, pairs)[1]
             watches.route_rates[key] = (offer.price, rate.ts if is_fixed else 0) if offer else (last, last_ts)
@@ -114,10 +116,10 @@ class FxFilter:
 
     def _judge(
         self,
-        watches: dict[str, Watch],
+        watches: dict[str, JumpWatch],
         pair: str,
         last: float,
-        offer: Offer | None,
+        offer: OfferedPrice | None,
         when: When,
         legs: Iterable[str] = (),
     ) -> tuple[bool, list[WatchedPair]]:

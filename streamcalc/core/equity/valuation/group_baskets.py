@@ -42,7 +42,7 @@ class GroupBaskets:
         self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
 
     def matrix_with(self, new: Mapping[str, list[Basket]]) -> HoldingsMatrix:
-        """Of the families' baskets, of which some are to be `new`."""
+        """A matrix of the families' baskets, with the `new` ones in place of those that they replace."""
         matrix, self._of_last_close = self._of_last_close, None
         if matrix and not new:
             return matrix
@@ -66,7 +66,7 @@ class GroupBaskets:
             self._securities = self._by_symbol = self._lookup = None
 
     def learn_members(self, matrix: HoldingsMatrix) -> None:
-        """From a matrix of the present baskets, which saves going through them all again."""
+        """Takes the list of members from a matrix of the present baskets, which is quicker than reading them."""
         self._securities = self._securities or list(dict.fromkeys(matrix.prices.securities))
 
     @property
@@ -87,7 +87,7 @@ class GroupBaskets:
 
     @property
     def lookup(self) -> MemberLookup:
-        """Of `securities`, for when there may be no matrix."""
+        """Looks up the prices of `securities`. It works between days, when there is no matrix."""
         self._lookup = self._lookup or self.lookup_of(self.securities)
         return self._lookup
 

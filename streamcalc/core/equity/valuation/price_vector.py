@@ -23,7 +23,7 @@ from streamcalc.core.exact import (
     rounded,
 )
 from streamcalc.core.market.barred_ticks import Price
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, Offer, Watch, When
+from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
 
@@ -44,7 +44,7 @@ class PriceVector:
         self._moved = np.zeros(len(carried), bool)  # away from `_base`
         self._load(np.arange(len(carried)), carried)
         self.filter = JumpFilter(rules.checks)
-        self.watches: dict[int, Watch] = {
+        self.watches: dict[int, JumpWatch] = {
             n: c.watch for n, c in enumerate(carried) if c.watch is not CALM and c.watch != CALM
         }
         self.just_jumped: list[int] = []  # at the last refresh
@@ -60,7 +60,7 @@ class PriceVector:
         self._adjusting = bool(self._ex_start.any())
 
     def begun_again(self) -> "PriceVector":
-        """A twin that acts as if made from `all_carried`. A price that is just its tick's needs no work."""
+        """A copy for the next day. It acts as if it were made from `all_carried`, at far less cost."""
         rows = (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]
         if carried := list(map(self.carried, rows.tolist())):
             self._base, self._moved[rows] = self._base.copy(), False  # so that neither makes them again
@@ -117,7 +117,7 @@ class PriceVector:
         latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
         if offered is not None:
             move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
-            offer = Offer(
+            offer = OfferedPrice(
                 offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.override_until[n]), move
             )
         confirm = self._table.confirms.get(self.symbol(n))
@@ -129,8 +129,10 @@ class PriceVector:
         return used
 
     def fresh(self, previous_close: int, previous_day_began: int) -> Mask:
-        """Which have been priced since the previous close. That day's own closes are no news, however
-        late they came, unless they are from an exchange further west.
+        """Which prices are new since the previous close.
+
+        The previous day's official close is not new, however late it came. The exception is an exchange
+        further west: for a family that closed on Monday evening in India, New York's Monday close is new.
         """
         closes = self.lookup.closes
         is_old_close = (self.asof == closes.asof) & (closes.start <= previous_day_began)

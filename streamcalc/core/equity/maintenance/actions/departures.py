@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.maintenance.actions.policy import acquirer_joins, deletes_at_once, is_deferred
+from streamcalc.core.actions.policy import acquirer_joins, deletes_at_once, is_deferred
 from streamcalc.core.equity.maintenance.adjusted_basket import take_index_shares
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant

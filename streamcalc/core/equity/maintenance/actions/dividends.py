@@ -4,9 +4,9 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from streamcalc.core.actions.announcements import key_of
-from streamcalc.core.equity.baskets.carried_price import ExAdjustment
+from streamcalc.core.actions.policy import is_special
+from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.equity.baskets.family_state import Done, Paid
-from streamcalc.core.equity.maintenance.actions.policy import is_special
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate

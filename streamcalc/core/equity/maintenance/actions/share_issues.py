@@ -1,8 +1,8 @@
 """Splits, bonus issues and rights issues (MVIS 6.4, Solactive 3.5)."""
 
 from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.actions.price_effects import depends_on_price, issue_effect
 from streamcalc.core.equity.baskets.family_state import Done
-from streamcalc.core.equity.maintenance.adjusted_basket import issue_effect
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.model.action_terms import Bonus, Rights, ShareChange, Split
 from streamcalc.core.model.events import Action
@@ -24,7 +24,3 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
         if isinstance(other.terms, ShareChange):
             del family.state.done[key_of(other)]
     return Done(action.ex_date, cum_price=cum_price if is_priced else None)
-
-
-def depends_on_price(terms: object) -> bool:
-    return isinstance(terms, Rights) or (isinstance(terms, Bonus) and terms.dividend_disadvantage > 0)

@@ -4,9 +4,10 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice, ExAdjustment
+from streamcalc.core.actions.policy import treatment_of
+from streamcalc.core.actions.price_effects import ExAdjustment
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
-from streamcalc.core.equity.maintenance.actions.policy import treatment_of
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price

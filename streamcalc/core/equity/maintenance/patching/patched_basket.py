@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import EquityFamily
-from streamcalc.core.equity.maintenance.kept_level import KeptLevel
+from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment
 from streamcalc.core.exact import ZERO
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.records import Adjustment
@@ -48,7 +48,7 @@ class ClosingValues:
         return values
 
 
-class PatchedBasket(KeptLevel):
+class PatchedBasket(DivisorAdjustment):
     def __init__(
         self,
         family: Family,

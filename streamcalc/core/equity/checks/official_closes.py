@@ -1,24 +1,28 @@
-"""An official close has come since the family closed on another price."""
+"""Official closes that came after the family had closed, or that are stamped before their own date."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 
+import numpy as np
+
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily
-from streamcalc.core.equity.checks.findings import Cut, Finding, Note
+from streamcalc.core.equity.checks.findings import Cut, Finding, Note, notes_of
 from streamcalc.core.exact import ZERO, as_decimal, rounded
 from streamcalc.core.groups.doubts import (
     listed,
 )
 from streamcalc.core.instants import DAY
+from streamcalc.core.market.last_prices import CELLS
 from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.ticks import CLOSE
 
 
 def late_closes(cut: Cut) -> dict[str, float]:
-    """Those that the last close lacked, of sessions that had ended by then."""
-    timetable, late = cut.timetable, dict(cut.told.late_untold)
+    """The official closes that came after the group's last close, of sessions that had ended before it."""
+    timetable, late = cut.timetable, dict(cut.sent.late_untold)
     closed = next(
         (f.closing for f in cut.baskets.families.values() if f.closing.date == timetable.last_day), None
     )
@@ -46,10 +50,10 @@ def _was_overridden(cut: Cut, closed: ClosingMarket, symbol: str) -> bool:
     return (override.until or override.ts + DAY) >= cut.timetable.last_close_at
 
 
-def check(cut: Cut) -> Iterator[Finding]:
+def check_late(cut: Cut) -> Iterator[Finding]:
     late = late_closes(cut)
     if not (
-        untold := {symbol for symbol, price in late.items() if cut.told.late_closes.get(symbol) != price}
+        untold := {symbol for symbol, price in late.items() if cut.sent.late_closes.get(symbol) != price}
     ):
         return
     prices = {symbol: rounded(as_decimal(price), cut.rules.rounding.price) for symbol, price in late.items()}
@@ -81,3 +85,15 @@ def _implied(family: EquityFamily, prices: dict[str, Decimal], index: Index, bas
         (amount * rates.rate(currency, index.currency).value for currency, amount in local.items()), ZERO
     )
     return rounded(value / basket.divisor, family.rules.decimals)
+
+
+def check_misdated(cut: Cut) -> Iterator[Finding]:
+    """An official close that is stamped before its date began at its exchange is not used."""
+    prices = cut.matrix.prices
+    is_new = cut.prices.ts[prices.lookup.slots * CELLS + CLOSE] > cut.timetable.last_close_at
+    if places := np.flatnonzero(prices.lookup.closes.misdated & is_new).tolist():
+        texts = {
+            n: f"an official close of {prices.symbol(n)} came before its date, and is not used"
+            for n in places
+        }
+        yield from notes_of(cut, "misdated_close", texts, cut.matrix.price_of_cell)

@@ -1,4 +1,4 @@
-"""Members had prices on a day when neither their exchange nor the family was open."""
+"""Signs that a calendar is wrong: prices on a day that it calls shut, or a year that it lacks."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -6,12 +6,15 @@ from datetime import date
 import numpy as np
 
 from streamcalc.core.equity.checks.findings import Cut, Finding, Note
-from streamcalc.core.groups.doubts import shut_day_reason
+from streamcalc.core.groups.doubts import (
+    guessed_days,
+    shut_day_reason,
+)
 from streamcalc.core.instants import local_date
 
 
 def shut_days(cut: Cut) -> dict[str, date]:
-    """By symbol, from the last ticks and official closes."""
+    """The members whose last tick or official close is of a shut day, each with that day."""
     timetable, found = cut.timetable, dict[str, date]()
     if (timetable.day - timetable.last_day).days == 1:
         return found
@@ -25,11 +28,17 @@ def shut_days(cut: Cut) -> dict[str, date]:
     return found
 
 
-def check(cut: Cut) -> Iterator[Finding]:
-    shut = cut.told.shut
+def check_shut_days(cut: Cut) -> Iterator[Finding]:
+    shut = cut.sent.shut
     for name, family in cut.baskets.families.items() if shut else ():
         if members := [c.security for c in family.baskets[0].carried if c.security.symbol in shut]:
             own = {member.symbol: shut[member.symbol] for member in members}
             yield Note(
                 "shut_day", name, shut_day_reason(own, sorted({member.exchange for member in members}))
             )
+
+
+def check_end(cut: Cut) -> Iterator[Finding]:
+    """Sends a notice on the first day of a year whose holidays the calendar lacks."""
+    for text in guessed_days(cut.timetable):
+        yield from (Note("calendar_end", name, text) for name in cut.baskets.families)

@@ -1,18 +1,21 @@
-"""The level that an index keeps through a day's changes, and the divisor that comes of them."""
+"""Keeps an index's level through a day's changes, and works out the divisor that does so."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.exact import ONE, ZERO, as_decimal, rounded, trusted
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.records import Adjustment
 
 
-class KeptLevel(ABC):
+class DivisorAdjustment(ABC):
     """A subclass holds the members, and can give their `value` before it calls `__init__`."""
 
     def __init__(
@@ -77,3 +80,44 @@ class KeptLevel(ABC):
     def _part_with_cash(self, worth: Decimal) -> Decimal:
         """Of the divisor: what a member of that worth, and the cash, stand for."""
         return (worth + self._cash_value() if self.cash else worth) / self.kept_level
+
+
+def with_used_jumps_marked(old: Basket, adjusted: DivisorAdjustment, new: Basket) -> Basket:
+    """Marks in `new` the jumps at which the day's changes were valued, if that is material.
+
+    Should such a jump prove wrong, the changes are wrong too, and a later price cannot mend the level.
+    """
+    after, material = _jumps(new), adjusted.family.checks.material
+    if not after or not material or not (both := after.keys() & (before := _jumps(old)).keys()):
+        return new
+    was, now = (
+        _if_undone(b, {s: jumps[s] for s in both}, adjusted) for b, jumps in ((old, before), (new, after))
+    )
+    if abs(now / was - 1) < material:
+        return new
+    return replace(new, carried=tuple(_marked(c) if c.security.symbol in both else c for c in new.carried))
+
+
+def _jumps(basket: Basket) -> dict[str, Decimal]:
+    """By symbol: the ratio of each that a price which came back would end."""
+    return {
+        carried.security.symbol: as_decimal(jump.ratio)
+        for carried in basket.carried
+        if (jump := carried.watch.jump) and not (jump.confirmed or jump.used_in_adjustment)
+    }
+
+
+def _if_undone(basket: Basket, ratios: Mapping[str, Decimal], adjusted: DivisorAdjustment) -> Decimal:
+    """The factor on the basket's value."""
+    value = undone = ZERO
+    for carried, close, shares in zip(basket.carried, basket.closes, basket.index_shares(), strict=True):
+        worth = close * shares * adjusted.fx(carried.security.currency)
+        value, undone = value + worth, undone + worth / ratios.get(carried.security.symbol, 1)
+    return undone / value
+
+
+def _marked(carried: CarriedPrice) -> CarriedPrice:
+    assert carried.watch.jump
+    return replace(
+        carried, watch=replace(carried.watch, jump=replace(carried.watch.jump, used_in_adjustment=True))
+    )

@@ -6,8 +6,8 @@ An event that names a family is that index owner's decision, and applies in spit
 
 from datetime import date
 from decimal import Decimal
+from typing import Protocol
 
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.exact import trusted
 from streamcalc.core.model.action_terms import (
     Delete,
@@ -17,6 +17,7 @@ from streamcalc.core.model.action_terms import (
     SpinOff,
     Treatment,
 )
+from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, on_ex_date
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Member
@@ -24,34 +25,45 @@ from streamcalc.core.model.members import Member
 SHARIAH_REVIEW = "shariah_review"
 
 
+class NamedFamily(Protocol):
+    """A family's name, definition and calculation days."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def rules(self) -> Family: ...
+
+    @property
+    def days(self) -> TradingDays: ...
+
+
 def treatment_of(rules: Family, spin_off: SpinOff) -> Treatment:
     return spin_off.treatment or ("add" if spin_off.replaces else rules.actions.spin_off)
 
 
-def acquirer_joins(family: AdjustedFamily, action: Action, merger: Merger) -> Member | None:
+def acquirer_joins(family: NamedFamily, action: Action, merger: Merger) -> Member | None:
     return merger.joins if family.rules.actions.acquirer_joins or action.names(family.name) else None
 
 
-def is_deferred(family: AdjustedFamily, deletion: Delete) -> bool:
+def is_deferred(family: NamedFamily, deletion: Delete) -> bool:
     return deletion.reason in family.rules.actions.deferred_deletions
 
 
-def deletes_at_once(family: AdjustedFamily, action: Action, deletion: Delete) -> bool:
+def deletes_at_once(family: NamedFamily, action: Action, deletion: Delete) -> bool:
     return not is_deferred(family, deletion) and (
         deletion.reason != SHARIAH_REVIEW or action.names(family.name)
     )
 
 
-def is_special(family: AdjustedFamily, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
+def is_special(family: NamedFamily, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
     size = on_ex_date(family.rules.actions.special_dividend_size, action.ex_date)
     if size is None or action.names(family.name):
         return isinstance(action.terms, SpecialDividend)
     return trusted(amount) >= trusted(size * previous_close)
 
 
-def share_change_due(
-    family: AdjustedFamily, action: Action, change: ShareChange, ratio: Decimal
-) -> date | None:
+def share_change_due(family: NamedFamily, action: Action, change: ShareChange, ratio: Decimal) -> date | None:
     """MVIS 5.1: a small change waits for the review, and a large one for the first day of a month."""
     rules, due = family.rules.actions, family.days.on_or_after(action.ex_date)
     if family.rules.method == "shares":

@@ -1,0 +1,78 @@
+"""Doubts about exchange rates: one has jumped, is old, or stands in for a fixing that has not come."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcalc.core.equity.checks.findings import Cut, Finding, LookAgain, notes_of
+from streamcalc.core.exact import Floats
+from streamcalc.core.instants import DAY, NEVER, SECOND, day_end
+from streamcalc.core.market.fx_rates import Rate, inverse_of
+from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.model.records import Doubt, Subject
+
+
+def check_jumps(cut: Cut) -> Iterator[Finding]:
+    """A rate or a fixing is being kept out, or its jump was used and nobody has confirmed it."""
+    for each in cut.rates.watched:
+        powers, watch = _powers(cut, each.pair), each.watch
+        if watch.suspect:
+            text = JumpFilter(cut.rules.checks, of_rates=True).kept_out(each.name)
+            yield _doubt(cut, powers, watch.suspect / each.last, text, each.pair)
+        if jump := watch.jump:
+            text = jump.described(each.name, is_rate=True)
+            if cut.rules.checks.material and jump.is_in_doubt(cut.timetable.last_close_at):
+                yield _doubt(cut, powers, 1 / jump.ratio, text, each.pair)
+            if each.is_new:
+                texts = dict.fromkeys(np.flatnonzero(powers).tolist(), text)
+                yield from notes_of(cut, "fx_jump", texts, cut.matrix.route_of_cell)
+
+
+def _powers(cut: Cut, pair: str) -> Floats:
+    """For each route: 1 if its rate is multiplied by the pair's, -1 if it is divided, else 0."""
+    legs = (
+        {*rate.legs, "".join(route)} for route, rate in zip(cut.matrix.routes, cut.rates.rates, strict=True)
+    )
+    return np.array([(pair in own) - (inverse_of(pair) in own) for own in legs], float)
+
+
+def _doubt(cut: Cut, powers: Floats, factor: float, text: str, pair: str) -> Doubt:
+    material = cut.material((factor**powers - 1)[cut.matrix.route_of_cell])
+    subjects = {text: Subject(pair, routes=np.flatnonzero(powers).tolist())}
+    return Doubt("fx_jump", dict.fromkeys(np.flatnonzero(material).tolist(), text), subjects=subjects)
+
+
+def check_stale(cut: Cut) -> Iterator[Finding]:
+    quoted, texts = cut.rates, {}
+    at = (cut.rules.fx.snaps_at(cut.now) or cut.now) if cut.is_close else cut.now
+    for n, (route, rate) in enumerate(zip(cut.matrix.routes, quoted.rates, strict=True)):
+        if not rate.legs:
+            continue
+        name = f"from {route[0]} to {route[1]}"
+        if quoted.lacking:
+            if rate.table or not quoted.is_fixed:
+                texts[n] = f"{quoted.lacking} {name} has not come"
+        elif route in quoted.jumped:
+            texts[n] = (
+                f"the rate {name} has jumped by more than {(cut.rules.checks.fx_jump * 100).normalize():f}%"
+            )
+        elif at >= (stale_at := _stale_at(cut, rate)):
+            texts[n] = f"the rate {name} is stale"
+        else:
+            yield LookAgain(stale_at)
+    if texts:
+        reasons = cut.first_reasons(texts, cut.matrix.route_of_cell)
+        subjects = {text: Subject("".join(cut.matrix.routes[n]), routes=[n]) for n, text in texts.items()}
+        yield Doubt("missing_fixing" if quoted.lacking else "stale_rate", reasons, subjects=subjects)
+
+
+def _stale_at(cut: Cut, rate: Rate) -> int:
+    timetable, checks = cut.timetable, cut.rules.checks
+    if not checks.fx_stale_seconds and checks.edition > 1:
+        return NEVER
+    stale_at = rate.ts + checks.fx_stale_seconds * SECOND + 1
+    if rate.ts <= day_end(timetable.last_day, timetable.schedule.timezone):
+        stale_at += (
+            (timetable.day - timetable.last_day).days - 1
+        ) * DAY  # it does not age while the family is shut
+    return stale_at
