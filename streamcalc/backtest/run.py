@@ -13,7 +13,6 @@ from streamcalc.backtest.start import Chosen, StartBasket, basket_at_start, star
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import local_date
 from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
@@ -100,7 +99,6 @@ class Backtest:
         catalog = catalog_of(self.book.path, started(self.book.family), *basket)
         self.engine = Engine(catalog, symbols=self.history.symbols)
         group = self.engine.group_of[self.book.name]
-        assert isinstance(group, EquityGroup)
         self._group, self.record = group, TrackRecord(self.book.name, group)
         if first:
             self._announce(first)
@@ -142,7 +140,7 @@ class Backtest:
     def member_days(self) -> int:
         """About how many rows the daily closing files will have in all."""
         last = min(self._last, local_date(self.history.ends_at, "UTC"))
-        members = len(self._group.baskets.securities) * len(self.book.family.index)
+        members = len(self._group.symbols()) * len(self.book.family.index)
         return members * (last - self._start).days * 5 // 7
 
     def _is_reached(self, day: date) -> bool:
@@ -159,9 +157,9 @@ class Backtest:
                     f"before its weighting day, {dates.weighting}"
                 )
                 dates = replace(dates, weighting=dates.selection)
-            equity = self._group.baskets.families[self.book.name]
-            members = self.history.renamed(equity.symbols(), timetable.last_day, dates.selection)
-            self._announce(self._hold(dates, set(members.values()), equity.state.spun_off))
+            basket = self._group.basket(self.book.name)
+            members = self.history.renamed(basket.symbols(), timetable.last_day, dates.selection)
+            self._announce(self._hold(dates, set(members.values()), basket.spun_off))
             self._next = next(self._schedule)
         return len(self.effective_days) > count
 

@@ -10,10 +10,9 @@ from msgspec.structs import asdict, astuple, replace
 from streamcalc.backtest.bringing_forward import brought_forward
 from streamcalc.backtest.history import History
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity import compositions
-from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import trusted
+from streamcalc.core.groups.compositions import Constituent
 from streamcalc.core.model.definitions import Family, Rounding
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.members import BaseMembers, Member
@@ -72,14 +71,13 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     engine.apply(Batch(history.closes(review.weighting, day), history.announcements(review.weighting, day)))
     engine.cut(history.known_by(day))
     group = engine.group_of[book.name]
-    assert isinstance(group, EquityGroup)
-    if fault := group.publication.faults.get(book.name):
+    if fault := group.faults.get(book.name):
         raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
-    equity = group.baskets.families[book.name]
-    members = list(map(_held_member, compositions.closing(equity)[0].constituents))
-    staying = [member for member in members if member.price and member.symbol not in equity.state.leaving]
+    basket = group.basket(book.name)
+    members = list(map(_held_member, basket.closing()[0].constituents))
+    staying = [member for member in members if member.price and member.symbol not in basket.leaving]
     left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})
-    reserves = equity.state.reserves if family.actions.replace != "never" else ()
+    reserves = basket.reserves if family.actions.replace != "never" else ()
     stocks = [
         Candidate(
             m.symbol, None, m.exchange, m.currency, m.country, m.price, None, m.shares, m.free_float, None
@@ -90,7 +88,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out)
 
 
-def _held_member(held: compositions.Constituent) -> Member:
+def _held_member(held: Constituent) -> Member:
     numbers = map(trusted, (held.price, held.shares, held.free_float, held.cap_factor))
     return Member(*astuple(held.security), *numbers)
 

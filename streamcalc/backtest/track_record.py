@@ -1,15 +1,13 @@
 """What a back-test leaves for its factsheet: closes, turnover and the last weights."""
 
-from copy import copy
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.equity import compositions
-from streamcalc.core.equity.compositions import Composition
-from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.groups.compositions import Composition
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import DayEnded, Levels, Output
 from streamcalc.formats.level_series import Series
 from streamcalc.replay.results import close_rows
@@ -28,11 +26,11 @@ def _weights(composition: Composition) -> dict[str, Decimal]:
 
 
 class TrackRecord:
-    def __init__(self, name: str, group: EquityGroup) -> None:
-        self._group, self._equity = group, group.baskets.families[name]
-        self._at_last_close, self._reviews_seen = copy(self._equity), 0
+    def __init__(self, name: str, group: GroupView) -> None:
+        self._group, self._name, self._indices = group, name, group.families[name].index
+        self._at_last_close, self._reviews_seen = group.basket(name), 0
         self.start = self.last_day = group.timetable.start
-        self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._equity.rules.index}
+        self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._indices}
         self.indicative: set[date] = set()
         self.held: set[date] = set()
         self.turnovers: list[Turnover] = []
@@ -44,7 +42,7 @@ class TrackRecord:
             for _, index, level, status, *_ in close_rows(close):
                 assert isinstance(level, Decimal)
                 self.closes[str(index)][close.date] = level
-                self.last_day, self._at_last_close = close.date, copy(self._equity)
+                self.last_day, self._at_last_close = close.date, self._group.basket(self._name)
                 if status != "firm":
                     self.indicative.add(close.date)
         for day in ended:
@@ -58,16 +56,16 @@ class TrackRecord:
 
     @exactly
     def _note_turnover(self, effective: date) -> None:
-        equity = self._equity
-        if not (baskets := self._group.maintenance.of_the_day().rebalanced(equity)):
+        if not (rebalanced := self._group.rebalanced(self._name)):
             return  # a notice says why
-        before, after = (list(map(_weights, compositions.closing(equity, b))) for b in (None, baskets))
+        before = list(map(_weights, self._group.basket(self._name).closing()))
+        after = list(map(_weights, rebalanced))
         bought = {
             index.id: sum((max(weight - old.get(symbol, ZERO), ZERO) for symbol, weight in new.items()), ZERO)
-            for index, old, new in zip(equity.rules.index, before, after, strict=True)
+            for index, old, new in zip(self._indices, before, after, strict=True)
         }
         was, now = before[0].keys(), after[0].keys()
         self.turnovers.append(Turnover(effective, len(now), len(now - was), len(was - now), bought))
 
     def last_composition(self, index: str) -> Composition:
-        return next(each for each in compositions.closing(self._at_last_close) if each.index.id == index)
+        return next(each for each in self._at_last_close.closing() if each.index.id == index)

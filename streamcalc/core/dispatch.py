@@ -4,69 +4,56 @@ from collections.abc import Sequence
 
 from streamcalc.core.actions.announcements import Announced, key_of
 from streamcalc.core.actions.duplicates import duplicated, nearly_duplicated
-from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.groups.cut_group import CutGroup
-from streamcalc.core.instants import local_date
+from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model import events
 from streamcalc.core.model.events import Reject, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
-from streamcalc.core.model.records import Intervened, NoticeCause, Output
+from streamcalc.core.model.records import NoticeCause, Output
 
 
 class Dispatch:
     def __init__(
-        self, market: Market, groups: Sequence[CutGroup], other_shards: OtherShards, out: list[Output]
+        self, market: Market, groups: Sequence[AnyGroup], other_shards: OtherShards, out: list[Output]
     ) -> None:
         self._market, self._groups, self._other_shards, self._out = market, groups, other_shards, out
         self._first_edition = all(group.rules.checks.edition == 1 for group in groups)
-        self.group_of = {name: group for group in groups for name in group.families}
-        self.futures = [group for group in groups if isinstance(group, FuturesGroup)]
-        self._equities = [group for group in groups if isinstance(group, EquityGroup)]
+        self._group_of = {name: group for group in groups for name in group.families}
 
     def handle(self, timed: TimedEvent) -> None:
         if isinstance(timed.event, events.Action | events.Rebalance):
             self._other_shards.note(timed.event)
         match event := timed.event:
-            case events.Fixing():
-                self._market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
-            case events.Settlement():
-                for futures in self.futures:
-                    futures.settled(timed, event)
+            case events.Fixing() | events.Settlement():
+                if isinstance(event, events.Fixing):
+                    self._market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
+                for each in self._groups:
+                    each.handle(timed)
             case events.Override() | events.Confirm():
                 self._override_or_confirm(timed, event)
             case events.Hold() if group := self._group(timed, event.family):
-                group.publication.hold(event.family, timed.at, f"held by {event.who}: {event.why}")
-                self._intervened(timed, group, [event.family])
+                group.hold(event.family, timed.at, f"held by {event.who}: {event.why}")
+                group.publication.intervened(timed, [event.family])
             case events.Resume() if group := self._group(timed, event.family):
                 group.resume(event.family, timed.at, f"resumed by {event.who}: {event.why}")
-                self._intervened(timed, group, [event.family])
+                group.publication.intervened(timed, [event.family])
             case events.Rebalance() if group := self._group(timed, event.family):
-                if isinstance(group, EquityGroup):
-                    self._announce(timed, event)
+                if group.why_no_rebalance:
+                    self._reject(timed, f"family: {group.why_no_rebalance}", event.family)
                 else:
-                    self._reject(timed, "family: a futures family has no members to rebalance", event.family)
+                    self._announce(timed, event)
             case events.Action() | events.Withdrawal():
                 self._announce(timed, event)
-
-    def _intervened(self, timed: TimedEvent, group: CutGroup, families: list[str]) -> None:
-        """Between two days it belongs to the next, unless it comes on the date that has just closed."""
-        timetable = group.timetable
-        is_evening = local_date(timed.at, group.schedule.timezone) <= timetable.last_day
-        day = timetable.last_day if is_evening and not timetable.is_open else timetable.day
-        if families:
-            self._out.append(Intervened(day, timed, families))
 
     def _reject(self, timed: TimedEvent, reason: str, family: str | None = None) -> None:
         self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
 
-    def _group(self, timed: TimedEvent, name: str) -> CutGroup | None:
-        if name not in self.group_of and name not in self._other_shards.families:
+    def _group(self, timed: TimedEvent, name: str) -> AnyGroup | None:
+        if name not in self._group_of and name not in self._other_shards.families:
             self._reject(timed, f"family: there is none named {name}")
-        return self.group_of.get(name)
+        return self._group_of.get(name)
 
     def _override_or_confirm(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
         symbol, prices = event.symbol, self._market.prices
@@ -93,12 +80,12 @@ class Dispatch:
                 for name in names:
                     group.publication.notice(name, timed.at, "confirm", reason)
         for group, names in concerned.items():
-            self._intervened(timed, group, names)
+            group.publication.intervened(timed, names)
 
     def _tell_holders(
         self, timed: TimedEvent, symbol: str, cause: NoticeCause, reason: str, *actions: events.Action
     ) -> None:
-        """Those that all of `actions` are for."""
+        """Sends a notice to each family that holds `symbol`, if all of `actions` are for it."""
         for group in self._groups:
             for name in group.holders(symbol):
                 if all(action.is_for(name) for action in actions):
@@ -106,6 +93,7 @@ class Dispatch:
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         announcements = self._market.announcements
+        announcements.backdate(timed, event)
         if announcements.is_repeat(timed, event) or (
             isinstance(event, events.Action) and self._is_duplicate(timed, event)
         ):
@@ -113,8 +101,7 @@ class Dispatch:
         old, new = announcements.add(timed, event), None if isinstance(event, events.Withdrawal) else event
         for member in new.entrants if new else ():
             _ = self._market.exchanges[member.exchange]  # so that it is stored before it is used
-        for group in self._equities:
-            self._intervened(timed, group, _caught_out(group, key_of(event), new or old))
+        for group in self._groups:
             group.announced(timed, key_of(event), new, old)
 
     def _is_duplicate(self, timed: TimedEvent, action: events.Action) -> bool:
@@ -136,17 +123,3 @@ class Dispatch:
             )
             self._tell_holders(timed, action.symbol, "near_duplicate", reason, action, other)
         return False
-
-
-def _caught_out(group: EquityGroup, key: str, event: Announced | None) -> list[str]:
-    """The families that an announcement is holding, or for which it was due when their day opened."""
-    timetable = group.timetable
-    names = [name for name, (blocker, _) in group.maintenance.blockers.items() if blocker == key]
-    if (
-        isinstance(event, events.Action)
-        and timetable.is_open
-        and timetable.last_day < event.ex_date <= timetable.day
-    ):
-        named = [name for name in event.families or () if name in group.families]
-        names += named if event.adds else filter(event.is_for, group.holders(event.symbol))
-    return list(dict.fromkeys(names))

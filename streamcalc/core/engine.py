@@ -1,7 +1,7 @@
 """The engine that live and replay both drive: `apply(batch)`, then `cut(time)`. It keeps things in order."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,26 +9,28 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import date_of, key_of
 from streamcalc.core.dispatch import Dispatch
-from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
-from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.groups.cut_group import CutGroup, grouped
+from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.instants import NEVER, local_date
+from streamcalc.core.kinds import followers_of, groups_of, in_step_order
 from streamcalc.core.market.other_shards import OtherShards
+from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal
-from streamcalc.core.model.records import Output
+from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, QUOTE, TRADE
+from streamcalc.core.state.parts import restore_groups, restore_market, restore_waiting, take_snapshot
 from streamcalc.core.state.redefinition import refusals
-from streamcalc.core.state.restoring import restore_groups, restore_market, restore_waiting
-from streamcalc.core.state.saving import take_snapshot
 from streamcalc.core.state.snapshot import EMPTY, Snapshot
 
 
 class Engine:
-    """What comes out depends on which events were applied before each cut, never on how they were batched."""
+    """What comes out depends on which events were applied before each cut, never on how they were batched.
+
+    `groups` and `group_of` are read-only views. The groups themselves are the engine's alone.
+    """
 
     @exactly
     def __init__(
@@ -47,12 +49,17 @@ class Engine:
         self._out: list[Output] = []
         self.market = restore_market(saved, catalog, self.symbols)
         self._waiting = restore_waiting(saved, self.symbols)
-        self.groups = restore_groups(saved, catalog, self.market, self._out)
-        self.groups += self._start([name for name in catalog.families if name not in saved.families])
+        groups = restore_groups(saved, catalog, self.market, self._out)
+        groups += self._start([name for name in catalog.families if name not in saved.families])
+        followers = followers_of(groups)
+        self._groups = in_step_order(groups, followers)
+        self._followers = {name: each for group, each in followers.items() for name in group.families}
+        self._trade_readers = [group for group in self._groups if group.reads_every_trade]
+        self.groups = [group.view() for group in self._groups]
         self._other_shards = OtherShards(whole, catalog.families, saved.symbols_apart_from(catalog.families))
-        self._dispatch = Dispatch(self.market, self.groups, self._other_shards, self._out)
-        self.group_of = self._dispatch.group_of
-        self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self.groups))
+        self._dispatch = Dispatch(self.market, self._groups, self._other_shards, self._out)
+        self.group_of = {name: view for view in self.groups for name in view.families}
+        self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self._groups))
         self._digests = dict(saved.base_members)
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
@@ -70,12 +77,10 @@ class Engine:
         """Under the definitions and calendars that the snapshot holds."""
         return cls(snapshot.catalog(library), snapshot, symbols, whole)
 
-    def _start(self, names: list[str]) -> list[CutGroup]:
-        groups: list[CutGroup] = []
+    def _start(self, names: list[str]) -> list[AnyGroup]:
+        groups = groups_of({name: self.catalog.families[name] for name in names}, self.market, self._out)
         problems: list[str] = []
-        for alike in grouped({name: self.catalog.families[name] for name in names}):
-            kind = FuturesGroup if next(iter(alike.values())).futures else EquityGroup
-            groups.append(group := kind(alike, self.market, self._out))
+        for group in groups:
             try:
                 group.start(self.catalog)
             except InputError as error:
@@ -96,7 +101,13 @@ class Engine:
 
     @property
     def needs_trade_ids(self) -> bool:
-        return bool(self._dispatch.futures)
+        return bool(self._trade_readers)
+
+    @property
+    def calendars(self) -> list[Calendar]:
+        """Every calendar that a schedule names, and those of members' exchanges that differ from them."""
+        market = self.market
+        return list({c.name: c for c in (*market.calendars.values(), *market.calendars_in_use)}.values())
 
     def apply(self, batch: Batch) -> None:
         """Take in events, in the order in which they came. Those later than a cut wait for theirs."""
@@ -122,35 +133,46 @@ class Engine:
             return False
         if isinstance(event, Withdrawal):
             return True
-        days = (g.timetable.day if isinstance(event, Action) else g.timetable.last_day for g in self.groups)
+        days = (g.timetable.day if isinstance(event, Action) else g.timetable.last_day for g in self._groups)
         return date_of(event) >= min(days, default=date.max)
 
     def _take_ticks(self, up_to: int) -> None:
         if len(ticks := self._waiting.ticks_up_to(up_to)):
             self.market.prices.update(ticks)
-            for group in self._dispatch.futures:
-                group.prices.add(ticks)
+            for group in self._trade_readers:
+                group.take_ticks(ticks)
 
     @exactly
     def cut(self, time: int, hidden: Sequence[str] = ()) -> list[Output]:
         """Make every cut that is due up to and including `time`. `hidden` partitions may hold more."""
         if hidden or self._hidden:
             self._hidden = hidden
-            for group in self.groups:
-                group.publication.hidden = hidden
+            for group in self._groups:
+                group.hide(hidden)
         self._stepped.clear()
         while (now := min(self.next_event, self.next_cut)) <= time:
-            self.now = now
+            self.now, first = now, len(self._out)
             if self.next_event == now:
                 self._handle(self._waiting.pop_event())
             else:
                 self._take_ticks(now)
                 self._step(self._agenda[0][1])
+            if self._followers:
+                self._pass_on(first)
         self.now = max(self.now, time)
         self._take_ticks(time)
         out = self._out.copy()
         self._out.clear()
         return out
+
+    def _pass_on(self, first: int) -> None:
+        """Gives the records from `first` on to the groups that require them, and any that those then add."""
+        while first < len(self._out):
+            if isinstance(record := self._out[first], Levels | Notice):
+                series = record.series[0] if isinstance(record, Levels) else record.series
+                for follower in self._followers.get(series.family, ()):
+                    follower.receive(record)
+            first += 1
 
     def pass_over_quiet_cuts(self, up_to: int) -> None:
         """Skips the cuts that would only repeat the last one, given that no input comes `up_to` a time.
@@ -160,8 +182,10 @@ class Engine:
         waiting = self._waiting
         up_to = min(up_to, waiting.next_event - 1, int(waiting.ticks.ts.min(initial=NEVER)) - 1)
         # No group may be ahead of another's close, at which the state is saved.
-        up_to = min(up_to, *(group.timetable.closes_at for group in self.groups))
-        for n, group in ((n, self.groups[n]) for n in sorted(self._stepped)):
+        up_to = min(up_to, *(group.timetable.closes_at for group in self._groups))
+        for n, group in ((n, self._groups[n]) for n in sorted(self._stepped)):
+            if group.series[0].family in self._followers:  # they need each of its cuts
+                continue
             if (passed := group.pass_over_quiet_cuts(self.now, up_to)) > self.now:
                 self._agenda = sorted(
                     (group.next_after(passed) if m == n else at, m) for at, m in self._agenda
@@ -173,13 +197,13 @@ class Engine:
         if self._has_news and self.next_event > self.now:  # a group may now have to look at prices sooner
             self._has_news = False
             sooner = (
-                (min(at, self.groups[n].next_after(self.now)) if at < NEVER else at, n)
+                (min(at, self._groups[n].next_after(self.now)) if at < NEVER else at, n)
                 for at, n in self._agenda
             )
             self._agenda = sorted(sooner)
 
     def _step(self, n: int) -> None:
-        group, now = self.groups[n], self.now
+        group, now = self._groups[n], self.now
         last_day = group.timetable.last_day
         group.step(now)
         self._stepped.add(n)
@@ -188,7 +212,7 @@ class Engine:
         if group.timetable.last_day > last_day:
             self._tidy(group, now)
 
-    def _tidy(self, group: CutGroup, now: int) -> None:
+    def _tidy(self, group: AnyGroup, now: int) -> None:
         """Forgets old announcements and prices. It runs at a close, so a restart cannot change when."""
         self.market.announcements.forget_old(local_date(now, "UTC"), now)
         if group.rules.checks.edition > 1:
@@ -197,14 +221,19 @@ class Engine:
     @exactly
     def prepare(self) -> None:
         """Lay out the arrays for the next cuts, at a time when no level is waiting."""
-        for group in self.groups:
+        for group in self._groups:
             group.prepare()
+
+    def number_on_from(self, seqs: Mapping[str, int]) -> None:
+        """Sets the `seq` of each index's last record, so that a restated run follows what was published."""
+        for group in self._groups:
+            group.number_on_from(seqs)
 
     def wind_down(self) -> None:
         """Input has ended: each open day runs through to its close, and no other day opens."""
         self._winding_down = True
         self._agenda = sorted(
-            (at if self.groups[n].timetable.is_open else NEVER, n) for at, n in self._agenda
+            (at if self._groups[n].timetable.is_open else NEVER, n) for at, n in self._agenda
         )
 
     @exactly
@@ -214,7 +243,7 @@ class Engine:
             if name in self.catalog.base_members:
                 self._digests[name] = self.catalog.base_members[name].digest()
         return replace(
-            take_snapshot(self.catalog, self.market, self.groups, self._waiting),
+            take_snapshot(self.catalog, self.market, self._groups, self._waiting),
             now=self.now,
             since=self.since,
             base_members={

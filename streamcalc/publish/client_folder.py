@@ -11,8 +11,7 @@ from datetime import date
 from pathlib import Path
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.core.groups.views import GroupView
 from streamcalc.formats.files.full_disk import writing_to
 from streamcalc.publish.client_files import files_by_family
 
@@ -30,12 +29,12 @@ class ClientFolder:
             return is_restated or not all((self._folder / path).exists() for path in paths)
 
         for group in engine.groups:
-            day = group.chain.base if isinstance(group, FuturesGroup) else group.timetable.last_day
-            if not group.timetable.is_open and day == group.timetable.last_day > group.timetable.start:
-                self.write(group, day, is_wanted)
+            timetable = group.timetable
+            if not timetable.is_open and timetable.last_day > timetable.start:
+                self.write(group, timetable.last_day, is_wanted)
 
     def write(
-        self, group: CutGroup, day: date, is_wanted: Callable[[list[str]], bool] = lambda _: True
+        self, group: GroupView, day: date, is_wanted: Callable[[list[str]], bool] = lambda _: True
     ) -> None:
         try:
             for files in files_by_family(group, day, is_wanted):

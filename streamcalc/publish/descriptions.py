@@ -7,9 +7,9 @@ import numpy as np
 from msgspec.structs import astuple
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.exact import Mask, from_units
-from streamcalc.core.futures.group import FuturesGroup
+from streamcalc.core.exact import from_units
+from streamcalc.core.groups.readings import MemberMoves
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.instants import SECOND
 from streamcalc.core.model.records import DayOpened, Levels
 from streamcalc.formats.files.json_text import as_json
@@ -26,10 +26,8 @@ def as_time(ts: int) -> datetime:
 def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]]:
     group, day = engine.group_of[opened.series[0].family], opened.date
     schedule = group.schedule
-    window = roll = None
-    if isinstance(group, FuturesGroup):
-        start, end = group.prices.window(day)
-        window, roll = (as_time(start), as_time(end)), coming_roll(group, day)
+    twap, roll = group.twap_window(day), coming_roll(group, day)
+    window = (as_time(twap[0]), as_time(twap[1])) if twap else None
     indices = ((family, index) for family in group.families.values() for index in family.index)
     times = list(map(as_time, astuple(group.timetable.hours(day))))
     records = [
@@ -61,53 +59,45 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
     return [record.index for record in records], list(map(as_json, records))
 
 
-def coming_roll(group: FuturesGroup, day: date) -> messages.Roll | None:
-    rolls = (roll for year in (day.year, day.year + 1) for roll in group.rolls.rolls_in(year))
-    roll = next((roll for roll in rolls if roll.days[-1] >= day), None)
-    return messages.Roll(roll.out_of, roll.into, roll.days[0], roll.days[-1]) if roll else None
+def coming_roll(group: GroupView, day: date) -> messages.Roll | None:
+    return messages.Roll(*astuple(roll)) if (roll := group.roll(day)) else None
 
 
 def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
-    """For some of a cut's indices, each in its turn. To be called while the engine stands at that cut."""
+    """The detail of some of a cut's indices, each in its turn. There is none once the group has moved on."""
     group = engine.group_of[levels.series[0].family]
-    if not isinstance(group, EquityGroup) or not group.timetable.is_open:
+    if levels.close or not group.stands_at(levels):
         return [], []
-    count, fresh = len(levels.series), group.checks.last.counted
+    cut, count = group.cut(levels), len(levels.series)
     first = levels.ts // SECOND // group.schedule.every * DETAILS_A_CUT
     rows = [(first + n) % count for n in range(min(count, DETAILS_A_CUT))]
     records = [
-        _detail(group, levels, row, fresh)
+        _detail(levels, row, moves)
         for row in rows
-        if levels.published is None or levels.published[row]
+        if (levels.published is None or levels.published[row]) and (moves := cut.moves(row))
     ]
     return [record.index for record in records], list(map(as_json, records))
 
 
-def _detail(group: EquityGroup, levels: Levels, row: int, fresh: Mask) -> messages.Detail:
-    name = levels.series[row].family
-    basket, lines = (
-        group.baskets.families[name].baskets[row - group.publication.rows[name].start],
-        group.baskets.matrix.prices,
-    )
-    of_member, points_per_unit = group.baskets.matrix.members(row)
-    price, close, asof = lines.price[of_member], np.array(basket.closes, float), lines.asof[of_member]
+def _detail(levels: Levels, row: int, moves: MemberMoves) -> messages.Detail:
+    price, close, asof, points_per_unit = moves.price, moves.previous_close, moves.asof, moves.points_per_unit
     worth = price * points_per_unit
     weight, points = worth / (worth.sum() or 1), (price - close) * points_per_unit
     change = np.divide(price - close, close, out=np.zeros(len(close)), where=close > 0)
     top = np.argsort(-np.abs(points), kind="stable")[:_LISTED]
-    stale = np.flatnonzero(~fresh[of_member])
+    stale = np.flatnonzero(~moves.is_counted)
     figures = np.round([price[top], weight[top], change[top], points[top]], 6).T.tolist()
     return messages.Detail(
         index=levels.series[row].id,
         ts=as_time(levels.ts),
         date=levels.date,
         contributors=[
-            messages.Contributor(basket.carried[n].security.symbol, *each)
+            messages.Contributor(moves.members[n].security.symbol, *each)
             for n, each in zip(top, figures, strict=True)
         ],
         stale=[
             messages.StaleMember(
-                basket.carried[n].security.symbol,
+                moves.members[n].security.symbol,
                 round(float(weight[n]), 6),
                 as_time(int(asof[n])) if asof[n] else None,
             )

@@ -77,7 +77,7 @@ def _latest(records: Sequence[bytes], kind: Kind) -> _Found:
 async def restoring_retained(
     kafka: Kafka, partitions: Mapping[str, int], mqtt: MqttPublisher, engine: Engine
 ) -> AsyncIterator[None]:
-    published = (zip(g.series, g.publication.seqs.tolist(), strict=True) for g in engine.groups)
+    published = (zip(g.series, g.seqs.tolist(), strict=True) for g in engine.groups)
     restoring = _Restoring(mqtt, [series.id for group in published for series, seq in group if seq])
 
     async def restore() -> None:

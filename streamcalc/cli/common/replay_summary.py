@@ -46,20 +46,12 @@ def _rejected_every_price(engine: "Engine", summary: "Summary") -> bool:
 
 
 def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterator[str]:
-    from streamcalc.core.equity.group import EquityGroup
-    from streamcalc.core.futures.group import FuturesGroup
     from streamcalc.core.model.calendars import calendar_warnings
 
     for group in engine.groups:
         for day in (group.timetable.days.shift(group.rules.start.date, 1), group.timetable.last_day):
             yield from calendar_warnings(engine.market.calendars_in_use, day)
-        if isinstance(group, EquityGroup) and not group.timetable.is_open:
-            yield from (
-                f"{note.family}: {note.reason if isinstance(note.reason, str) else note.reason[0]}"
-                for note in group.checks.untold(engine.now)
-            )
-        if isinstance(group, FuturesGroup) and group.chain.waiting:
-            yield f"{group.name}: the close of {group.chain.waiting} still waits for a settlement price"
+        yield from group.unsent_warnings(engine.now)
     yield from _mistyped_actions(engine)
     counts, last_day = summary.counts, max(group.timetable.last_day for group in engine.groups)
     if not any(group.timetable.last_day > group.rules.start.date for group in engine.groups):
@@ -73,12 +65,10 @@ def _warnings(engine: "Engine", summary: "Summary", wanted: "Wanted") -> Iterato
 
 def _mistyped_actions(engine: "Engine") -> Iterator[str]:
     """Among the last days' actions: those on a symbol that has no price, and is nearly a member's."""
-    from streamcalc.core.equity.group import EquityGroup
 
     if not (actions := engine.market.announcements.actions(date.min, date.max)):
         return
-    groups = (group for group in engine.groups if isinstance(group, EquityGroup))
-    members = {security.symbol for group in groups for security in group.baskets.securities}
+    members = {symbol for group in engine.groups for symbol in group.symbols()}
     known = members.union(engine.market.prices.heard_since(1))
     unknown = [action for action in actions if action.symbol not in known]
     for action in unknown if len(unknown) <= _MOST_BY_HAND else ():

@@ -3,12 +3,12 @@
 from decimal import Decimal
 
 from streamcalc.cli.common.printing import counted, plain, print_table
-from streamcalc.core.equity.compositions import Composition
 from streamcalc.core.exact import rounded, trusted
+from streamcalc.core.groups.compositions import Composition, Contract
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.records import Adjustment
 from streamcalc.formats.events.single_event import read_object
-from streamcalc.run.proof.explain import Contract, Explanation, Restated
+from streamcalc.run.proof.explain import Explanation, Restated
 
 
 def print_explanation(found: Explanation, restated: Restated | None) -> None:
@@ -109,7 +109,7 @@ def _print_members(composition: Composition) -> None:
             for c in sorted(composition.constituents, key=lambda c: -c.weight)
         ),
     )
-    print(f"\nDivisor: {plain(_short(composition.basket.divisor, 20))}")
+    print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")
     if composition.cash_points:
         print(f"Dividend points: {plain(_short(composition.cash_points))}")
     print(f"Level before rounding: {plain(_short(composition.level, 14))}")

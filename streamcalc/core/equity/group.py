@@ -1,5 +1,8 @@
 """The day of some equity families. A cut goes: maintenance, last prices, valuation, checks, records."""
 
+from collections.abc import Hashable
+from copy import deepcopy
+
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announced, date_of
@@ -10,8 +13,11 @@ from streamcalc.core.equity.checks.findings import Cut, NoticesSent
 from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
+from streamcalc.core.equity.saved import BasketSaver, SavedEquities, SavedEquity
 from streamcalc.core.equity.valuation.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
+from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
+from streamcalc.core.equity.view import EquityView
 from streamcalc.core.errors import CannotCalculate, InputError
 from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import NEVER
@@ -23,12 +29,12 @@ from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.events import Action, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
 
 
-class EquityGroup(CutGroup):
+class EquityGroup(CutGroup[SavedEquities]):
     def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
         super().__init__(families, market, out)
         timetable, prices = self.timetable, market.prices
@@ -57,6 +63,14 @@ class EquityGroup(CutGroup):
             sent=NoticesSent(),
         )
         self.checks = GroupChecks(cut, self.publication)
+        self.last_matrix: HoldingsMatrix | None = None  # of the last cut, for as long as that can be viewed
+
+    @classmethod
+    def shared_by(cls, name: str, family: Family) -> Hashable:
+        """Equity families share a group if they agree on when to cut and on how to price."""
+        start, places = family.start, family.rounding
+        pricing = family.price, places.price, places.fx, family.fx, family.checks
+        return family.schedule, start.date, frozenset(start.fx.items()), pricing
 
     def start(self, catalog: Catalog) -> None:
         closing, problems = self.maintenance.closing, []
@@ -68,9 +82,53 @@ class EquityGroup(CutGroup):
                 problems.append(f"{name}.toml: start: {error}")
                 continue
             state = FamilyState(reserves=catalog.reserves.get(name, ()))
-            self.baskets.families[name] = EquityFamily(name, family, baskets, state, closing)
+            self.baskets.add(EquityFamily(name, family, baskets, state, closing))
         if problems:
             raise InputError(*problems)
+
+    def save(self) -> SavedEquities:
+        self.baskets.settle()
+        families, maintenance, saver = self.baskets.families, self.maintenance, BasketSaver()
+        saved = {
+            name: SavedEquity(
+                self.publication.saved(name),
+                list(map(saver.saved, family.baskets)),
+                family.state,
+                family.closing.date,
+                maintenance.blockers.get(name),
+            )
+            for name, family in families.items()
+        }
+        closings = {c.date: c for c in (maintenance.closing, *(f.closing for f in families.values()))}
+        return SavedEquities(
+            self.timetable.saved(),
+            saved,
+            list(saver.carried),
+            list(saver.closes),
+            {day: (closing.rates, closing.prices.saved()) for day, closing in closings.items()},
+            self.fx.state,
+            maintenance.cum_prices,
+            self.barred.stand_ins,
+            self.checks.sent,
+        )
+
+    def _restore(self, saved: SavedEquities) -> None:
+        closings = {
+            day: ClosingMarket(day, rates, LastPrices.restored(prices, self.market.prices.symbols))
+            for day, (rates, prices) in saved.closings.items()
+        }
+        blockers = {name: blocker for name in self.families if (blocker := saved.families[name].blocker)}
+        self.maintenance.restore(closings[max(closings)], saved.cum_prices, blockers)
+        self.barred.note(list(saved.stand_ins.items()))
+        self.checks.restore(deepcopy(saved.sent))
+        self.fx.restore(deepcopy(saved.currencies))
+        for name, rules in self.families.items():
+            own = saved.families[name]
+            baskets = list(map(saved.basket, own.baskets))
+            self.baskets.add(EquityFamily(name, rules, baskets, own.state.copy(), closings[own.closed]))
+
+    def view(self) -> EquityView:
+        return EquityView(self)
 
     def holders(self, symbol: str) -> list[str]:
         return [name for name, family in self.baskets.families.items() if symbol in family.symbols()]
@@ -97,9 +155,23 @@ class EquityGroup(CutGroup):
         ]
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        self.publication.intervened(timed, self._caught_out(key, new or old))
         self.maintenance.announced(timed, key, new, old)
         if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
             self.between_cuts.forget()
+
+    def _caught_out(self, key: str, event: Announced | None) -> list[str]:
+        """The families that an announcement is holding, or for which it was due when their day opened."""
+        timetable = self.timetable
+        names = [name for name, (blocker, _) in self.maintenance.blockers.items() if blocker == key]
+        if (
+            isinstance(event, Action)
+            and timetable.is_open
+            and timetable.last_day < event.ex_date <= timetable.day
+        ):
+            named = [name for name in event.families or () if name in self.families]
+            names += named if event.adds else filter(event.is_for, self.holders(event.symbol))
+        return list(dict.fromkeys(names))
 
     def resume(self, name: str, now: int, reason: str) -> None:
         if name not in self.publication.held_by:
@@ -110,7 +182,13 @@ class EquityGroup(CutGroup):
         if self.timetable.is_open:
             _ = self.baskets.matrix
         else:
+            self._leave_cut()
             self.maintenance.plan_ahead()
+
+    def _leave_cut(self) -> None:
+        """Lets go of the last cut's matrix before the next is laid out, so that memory need not hold both."""
+        self.publication.leave_cut()
+        self.last_matrix = None
 
     def next_after(self, now: int) -> int:
         timetable = self.timetable
@@ -120,7 +198,7 @@ class EquityGroup(CutGroup):
         return min(super().next_after(now), self._next_look(now))
 
     def _next_look(self, now: int) -> int:
-        """At prices or rates, between cuts."""
+        """The next time between cuts at which the group must look at prices or rates."""
         snap = self.rules.fx.snaps_at(self.timetable.closes_at) if self.fx.state.snapped is None else None
         return min(self.between_cuts.next_after(now), snap if snap and now < snap else NEVER)
 
@@ -138,8 +216,7 @@ class EquityGroup(CutGroup):
 
     def step(self, now: int) -> None:
         if now < self.timetable.started_at:
-            noted = dict(self._before_the_start.cum_prices(now))
-            self.maintenance.cum_prices = self.maintenance.cum_prices | noted
+            self.maintenance.note_cum_prices(dict(self._before_the_start.cum_prices(now)))
             return
         if now == self.timetable.last_close_at:
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
@@ -153,6 +230,7 @@ class EquityGroup(CutGroup):
         return bool(self.rules.fx.snap) and now == self.rules.fx.snaps_at(self.timetable.closes_at)
 
     def _open(self, now: int) -> list[int]:
+        self._leave_cut()
         self.checks.at_the_open(now)
         self.maintenance.apply(now)
         return [
@@ -160,25 +238,28 @@ class EquityGroup(CutGroup):
         ]
 
     def _cut(self, now: int) -> None:
+        self._leave_cut()
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
-        matrix = self.baskets.matrix
+        matrix = self.last_matrix = self.baskets.matrix
         when = When(now, self.timetable.last_close_at)
         moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
 
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
-            self.checks.sent.hidden_at_snap = list(self.publication.hidden)
+            self.checks.at_the_snap()
             self.fx.snap(
                 self.baskets.matrix.routes if self.timetable.is_open else [],
                 When(now, self.timetable.last_close_at, is_cut=False),
             )
 
     def _close(self, now: int) -> None:
+        self._leave_cut()
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
-        matrix, day = self.baskets.matrix, self.timetable.day
+        matrix = self.last_matrix = self.baskets.matrix
+        day = self.timetable.day
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)

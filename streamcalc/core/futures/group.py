@@ -1,6 +1,7 @@
 """The day of a rolling futures family: the roll, its cuts, and a close that may have to wait."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from datetime import date
 from decimal import Decimal
 
@@ -12,12 +13,15 @@ from streamcalc.core.futures.chain import Chain, Position
 from streamcalc.core.futures.checks import FuturesChecks
 from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.rolls import RollSchedule
+from streamcalc.core.futures.saved import SavedContracts, SavedFutures
+from streamcalc.core.futures.view import FuturesView
+from streamcalc.core.groups.compositions import ContractWeight
 from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.groups.doubts import (
     guessed_days,
     shut_day_reason,
 )
-from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.groups.readings import ContractsClose
 from streamcalc.core.limits import MAX_TRADES_A_DAY
 from streamcalc.core.market.jump_filter import CALM, When
 from streamcalc.core.market.market import Market
@@ -25,9 +29,13 @@ from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Settlement, TimedEvent
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, DoubtCause, Output, Verdict
+from streamcalc.core.model.ticks import Ticks
 
 
-class FuturesGroup(CutGroup):
+class FuturesGroup(CutGroup[SavedFutures]):
+    reads_every_trade = True
+    why_no_rebalance = "a futures family has no members to rebalance"
+
     def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
         super().__init__(families, market, out)
         assert self.rules.futures
@@ -38,6 +46,8 @@ class FuturesGroup(CutGroup):
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
+        # A late settlement can strike a close in the same step as the next open, before anyone has read it.
+        self.before_the_open: ContractsClose | None = None
 
     def start(self, catalog: Catalog) -> None:
         choices = [
@@ -66,9 +76,34 @@ class FuturesGroup(CutGroup):
     def weights(self) -> dict[str, Decimal]:
         return self.weights_of(self.chain.position)
 
-    @property
-    def finished(self) -> date:
-        return (self.chain.waiting or self.timetable.day) - ONE_DAY
+    def save(self) -> SavedFutures:
+        saved = SavedContracts(self.publication.saved(self.name), self.chain, self.prices.saved())
+        return SavedFutures(self.timetable.saved(), {self.name: saved})
+
+    def _restore(self, saved: SavedFutures) -> None:
+        self.chain = deepcopy(saved.families[self.name].chain)
+        self.prices.restore(saved.families[self.name].prices)
+
+    def view(self) -> FuturesView:
+        return FuturesView(self)
+
+    def take_ticks(self, ticks: Ticks) -> None:
+        self.prices.add(ticks)
+
+    def handle(self, timed: TimedEvent) -> None:
+        if isinstance(timed.event, Settlement):
+            self._settled(timed, timed.event)
+
+    def contracts_at_close(self) -> ContractsClose:
+        """The contracts of the last close, and of the next open. It is right only until that open's roll."""
+        closing, opening = (
+            [
+                ContractWeight(c, self.base_reference(c), weight)
+                for c, weight in self.weights_of(position).items()
+            ]
+            for position in (self.chain.position, self.due_position() or self.chain.position)
+        )
+        return ContractsClose(self.name, self.chain.base, self.timetable.day, closing, opening)
 
     def holders(self, symbol: str) -> list[str]:
         return [self.name] if symbol in self.weights else []
@@ -77,6 +112,7 @@ class FuturesGroup(CutGroup):
         return [self.name] if self._futures.is_contract(symbol) else []
 
     def _open(self, now: int) -> list[int]:
+        self.before_the_open = self.contracts_at_close()
         if day := self.chain.waiting:
             missing = ", ".join(c for c in self.weights if not self.prices.reference(c, day))
             cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
@@ -187,7 +223,7 @@ class FuturesGroup(CutGroup):
             self.chain.waiting = self.timetable.day
             self._try_close(now)
 
-    def settled(self, timed: TimedEvent, settlement: Settlement) -> None:
+    def _settled(self, timed: TimedEvent, settlement: Settlement) -> None:
         if self._futures.is_contract(settlement.symbol):
             used = self.prices.reference(settlement.symbol, settlement.date)
             self.prices.settle(settlement, timed.ts)

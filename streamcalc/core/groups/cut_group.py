@@ -1,30 +1,51 @@
-"""Families that cut at the same instants, and the order of their day: open, cuts, close."""
+"""The one interface between the engine and a kind of family.
+
+Families that cut at the same instants form a group. The engine asks a group what it `requires`, has it `step`
+through its day and `handle` events, and can `save` and `restore` it. Everyone else reads only its `view`.
+A new kind subclasses `CutGroup` in a folder of its own, and is listed in `core.kinds`.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
-from datetime import date
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from streamcalc.core.groups.publication import Publication
-from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.actions.announcements import Announced
+from streamcalc.core.groups.publication import Publication, Published
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.records import DayEnded, DayOpened, Output
-from streamcalc.core.ordering.timetable import Timetable
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.records import DayEnded, DayOpened, Levels, Notice, Output
+from streamcalc.core.model.ticks import Ticks
+from streamcalc.core.ordering.timetable import SavedTimetable, Timetable
 
 
-def grouped(families: Mapping[str, Family]) -> list[dict[str, Family]]:
-    """Equity families share a group if they agree on when to cut and on how to price."""
-    groups: dict[Hashable, dict[str, Family]] = {}
-    for name, family in families.items():
-        start, places = family.start, family.rounding
-        pricing = family.price, places.price, places.fx, family.fx, family.checks
-        key = name if family.futures else (family.schedule, start.date, frozenset(start.fx.items()), pricing)
-        groups.setdefault(key, {})[name] = family
-    return list(groups.values())
+class SavedFamily(Protocol):
+    @property
+    def published(self) -> Published: ...
 
 
-class CutGroup(ABC):
+class Saved(Protocol):
+    """What the stored state of every kind of group has."""
+
+    @property
+    def timetable(self) -> SavedTimetable: ...
+    @property
+    def families(self) -> Mapping[str, SavedFamily]: ...
+    def symbols(self) -> set[str]:
+        """The shares that its families hold."""
+
+
+_S = TypeVar("_S", bound=Saved)
+
+
+class CutGroup(ABC, Generic[_S]):
+    """A group is made, and then either started or restored. It appends all that it publishes to `out`."""
+
+    reads_every_trade: ClassVar[bool] = False  # through `take_ticks`, with ids; others read the last prices
+    why_no_rebalance: ClassVar[str | None] = None  # the reason for rejecting one, if this kind does
+
     def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
         self.families, self.market = families, market
         self.rules = next(iter(families.values()))  # any will do for what they were grouped by
@@ -33,29 +54,88 @@ class CutGroup(ABC):
         self.publication = Publication(families, self.timetable, out)
         self.series = self.publication.series
 
+    # What it requires
+
+    @classmethod
+    def shared_by(cls, name: str, family: Family) -> Hashable:
+        """Families of this kind share a group if this is equal for them. By default each has its own."""
+        return name
+
+    def requires(self) -> Collection[str]:
+        """The ids of other groups' indices that it is calculated from. It steps after those groups."""
+        return ()
+
+    def receive(self, record: Levels | Notice) -> None:
+        """Takes a record of a group that it requires, as soon as that is published."""
+
+    # Starting, saving and restoring
+
+    @abstractmethod
+    def start(self, catalog: Catalog) -> None:
+        """Starts each family from its definition. Raises InputError."""
+
     def join(self, now: int) -> None:
-        """For a family that is added to a run: the days that closed before it came are not calculated."""
+        """Skips the days that closed before the families were added to a run."""
         self.timetable.skip_to(now)
+
+    @abstractmethod
+    def save(self) -> _S:
+        """The group's whole state. It shares data with the group, so encode it before the group goes on."""
+
+    def restore(self, saved: _S, now: int) -> None:
+        """`saved` may have more families than this group, if their definitions have parted since."""
+        self._restore(saved)
+        self.timetable.restore(saved.timetable, now)
+        self.publication.restore({name: saved.families[name].published for name in self.families})
+
+    @abstractmethod
+    def _restore(self, saved: _S) -> None: ...
+
+    def number_on_from(self, seqs: Mapping[str, int]) -> None:
+        """Sets the `seq` of each index's last record, by its id."""
+        self.publication.set_seqs([seqs[series.id] for series in self.series])
+
+    def view(self) -> GroupView:
+        return GroupView(self)
+
+    # Stepping
 
     def next_after(self, now: int) -> int:
         """The next instant at which `step` has something to do."""
         return self.timetable.next_after(now)
 
     def step(self, now: int) -> None:
+        """Does what is due at `now`, in this order: the open, a cut, the close."""
         timetable, publication = self.timetable, self.publication
         if now >= timetable.opens_at and not timetable.is_open:
-            timetable.is_open = True
+            timetable.begin_day()
             publication.begin_day(now)
             members = self._open(now)
             previous, next_day = publication.previous_closes.tolist(), timetable.days.shift(timetable.day, 1)
-            publication.out.append(DayOpened(now, timetable.day, next_day, self.series, previous, members))
+            publication.emit(DayOpened(now, timetable.day, next_day, self.series, previous, members))
         if now in timetable.cuts:
             self._cut(now)
         self._after_any_cut(now)
         if now >= timetable.closes_at:
             self._close(now)
-            publication.out.append(DayEnded(timetable.day))
+            publication.emit(DayEnded(timetable.day))
             timetable.end_day()
+
+    @abstractmethod
+    def _open(self, now: int) -> list[int]:
+        """Begins the day, and returns each index's count of members."""
+
+    @abstractmethod
+    def _cut(self, now: int) -> None: ...
+
+    def _after_any_cut(self, now: int) -> None:
+        """Runs at every step: after any cut, and before a close of the same instant."""
+
+    @abstractmethod
+    def _close(self, now: int) -> None: ...
+
+    def prepare(self) -> None:
+        """Does now what the next cut would otherwise have to. It changes no result."""
 
     def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
         """Counts the cuts after `now` that would repeat the last's levels, if no input came `up_to` a time.
@@ -64,20 +144,26 @@ class CutGroup(ABC):
         """
         return now
 
+    # Handling input
+
+    def take_ticks(self, ticks: Ticks) -> None:
+        """Takes every tick as it falls due, if the kind `reads_every_trade`."""
+
+    def handle(self, timed: TimedEvent) -> None:
+        """Takes a dated price that is no tick: a settlement or a fixing."""
+
+    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        """Hears that the market's action or rebalance of that key has changed from `old` to `new`."""
+
+    def hide(self, partitions: Sequence[str]) -> None:
+        """Puts every level in doubt for as long as some partitions cannot be read."""
+        self.publication.hide(partitions)
+
+    def hold(self, name: str, now: int, reason: str) -> None:
+        self.publication.hold(name, now, reason)
+
     def resume(self, name: str, now: int, reason: str) -> None:
         self.publication.resume(name, now, reason)
-
-    @property
-    def finished(self) -> date:
-        """The latest day for which nothing more will be published."""
-        return self.timetable.day - ONE_DAY
-
-    @abstractmethod
-    def start(self, catalog: Catalog) -> None:
-        """Start each family from its definition. Raises InputError."""
-
-    def prepare(self) -> None:  # noqa: B027
-        """Do now what the next cut would otherwise have to. It changes no result."""
 
     @abstractmethod
     def holders(self, symbol: str) -> list[str]:
@@ -87,15 +173,5 @@ class CutGroup(ABC):
     def concerned(self, symbol: str) -> list[str]:
         """The families that have `symbol` or are due to, or that convert with a pair of that name."""
 
-    @abstractmethod
-    def _open(self, now: int) -> list[int]:
-        """Returns each index's count of members."""
 
-    @abstractmethod
-    def _cut(self, now: int) -> None: ...
-
-    def _after_any_cut(self, now: int) -> None:  # noqa: B027
-        """At every step, and before a close of the same instant."""
-
-    @abstractmethod
-    def _close(self, now: int) -> None: ...
+AnyGroup = CutGroup[Any]

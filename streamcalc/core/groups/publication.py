@@ -11,12 +11,15 @@ from streamcalc.core.exact import Ints, Mask, to_units
 from streamcalc.core.groups.doubts import (
     with_hidden_input,
 )
+from streamcalc.core.instants import local_date
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.records import (
     MAX_UNITS,
     Contracts,
     DayRange,
     FirstEditionCause,
+    Intervened,
     Levels,
     Notice,
     NoticeCause,
@@ -42,7 +45,7 @@ class Publication:
     """`series` has every index of the group. `rows` says which of them are each family's."""
 
     def __init__(self, families: Mapping[str, Family], timetable: Timetable, out: list[Output]) -> None:
-        self._timetable, self.out = timetable, out
+        self._timetable, self._out = timetable, out
         self.series = tuple(
             Series(index.id, name, index.currency, family.decimals)
             for name, family in families.items()
@@ -61,11 +64,25 @@ class Publication:
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
         self.hidden: Sequence[str] = ()  # partitions that cannot be read, while cuts are being made
+        self.last_levels: Levels | None = None  # for as long as the group stands at that cut
         self._published: Mask | None = None
+
+    def emit(self, *outputs: Output) -> None:
+        self._out += outputs
+
+    def hide(self, partitions: Sequence[str]) -> None:
+        self.hidden = partitions
+
+    def leave_cut(self) -> None:
+        """Ends the time in which the last cut can be viewed."""
+        self.last_levels = None
+
+    def set_seqs(self, seqs: Sequence[int]) -> None:
+        self._tallies[_SEQ] = seqs
 
     @property
     def seqs(self) -> Ints:
-        """Of each index's last record."""
+        """The `seq` of each index's last record."""
         seqs: Ints = self._tallies[_SEQ]
         return seqs
 
@@ -75,6 +92,7 @@ class Publication:
         return closes
 
     def begin_day(self, now: int) -> None:
+        self.leave_cut()
         self._tallies[_OPEN : _LOW + 1] = _UNSET
         for name in self.rows if self.held_by or self.faults else ():
             if name in self.held_by:
@@ -108,7 +126,10 @@ class Publication:
         if closing:
             np.copyto(previous, units, where=where)
         day, seq = closing or self._timetable.day, seq.copy()
-        self.out.append(Levels(ts, day, self.series, self._published, seq, units, verdict, close, contracts))
+        self.last_levels = Levels(
+            ts, day, self.series, self._published, seq, units, verdict, close, contracts
+        )
+        self.emit(self.last_levels)
 
     def leave_out(self, cuts: int) -> None:
         """Counts cuts that repeat the last one, and that nobody wants written."""
@@ -126,7 +147,15 @@ class Publication:
         self._tallies[_SEQ, rows] += np.array(list(map(bool, reasons)))
         for each, seq, text in zip(series, self._tallies[_SEQ, rows].tolist(), reasons, strict=True):
             if text:
-                self.out.append(Notice(ts, day, each, seq, cause, text))
+                self.emit(Notice(ts, day, each, seq, cause, text))
+
+    def intervened(self, timed: TimedEvent, families: list[str]) -> None:
+        """Records an intervention. Between two days it is the next's, unless it comes on the closed date."""
+        timetable = self._timetable
+        is_evening = local_date(timed.at, timetable.schedule.timezone) <= timetable.last_day
+        day = timetable.last_day if is_evening and not timetable.is_open else timetable.day
+        if families:
+            self.emit(Intervened(day, timed, families))
 
     def is_held(self, name: str) -> bool:
         return name in self.held_by or name in self.faults

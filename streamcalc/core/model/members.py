@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
+from operator import mul
 
 import msgspec
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.exact import ONE, Floats
+from streamcalc.core.exact import ONE, Floats, exactly
 from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.field_rules import Country, Currency, Float, Mic, Name, NonNegative, Positive
@@ -109,3 +110,14 @@ class BaseMembers(Struct, frozen=True):
         names = [f"{s.symbol}\0{s.exchange}\0{s.currency}\0{s.country}" for s in self.securities]
         columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
         return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]
+
+
+@lru_cache(LATELY_USED)
+@exactly
+def index_shares(shares: Packed, *factors: Packed) -> tuple[Decimal, ...]:
+    """Each member's shares times its factors."""
+    product = unpack(shares)
+    for each in factors:
+        if each != ones(len(product)):
+            product = list(map(mul, product, unpack(each)))
+    return tuple(product)

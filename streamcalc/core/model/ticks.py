@@ -28,7 +28,7 @@ ROW_BITS = 16  # a position is a line number or an offset, then the row within a
 
 
 class Ticks(Struct, frozen=True):
-    """`low` and `high` are a bid and an ask, or a price twice. They may be one array, so do not write to them.
+    """`low` and `high` are a bid and an ask, or a price twice. They may be one array: never write to them.
 
     An official close has its price in `low`, and a date: read that from `close_days`.
     """
@@ -61,7 +61,7 @@ class Ticks(Struct, frozen=True):
     def close_days(self) -> Ints:
         """The date of each row, as an ordinal, where all rows are official closes.
 
-        It is stored in the column `high`, which a close does not need, so that other ticks pay nothing for it.
+        It is stored in the column `high`, which a close does not need, so other ticks pay nothing for it.
         """
         return self.high.astype(np.int64)
 

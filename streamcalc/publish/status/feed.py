@@ -14,17 +14,15 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import DayOpened, Intervened, Levels, Notice, Output
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish.descriptions import as_time
-from streamcalc.publish.messages import Coming, Members
+from streamcalc.publish.messages import Coming
 from streamcalc.publish.mqtt import Kind
-from streamcalc.publish.replication import Baskets, Diary, baskets_of, equity_members, futures_members
+from streamcalc.publish.replication import TimedHoldings, coming_to, members_records
 from streamcalc.publish.status.records import Pulse, Report
-from streamcalc.publish.status.shard_watch import ShardWatch
+from streamcalc.publish.status.shard_reporter import ShardReporter
 
 PULSE_SECONDS = 1
 _LEAST_REST_SECONDS = 0.2
@@ -47,57 +45,46 @@ class StatusFeed:
         self, engine: Engine, clock: str, shard: int = 0, shards: int = 1, earlier: Report | None = None
     ) -> None:
         self._engine, self._shard, self._shards = engine, shard, shards
-        self._watch = ShardWatch(engine, shard, clock, earlier)
-        self._laid_out: dict[CutGroup, tuple[date, int]] = {}  # the day and the baskets' version last seen
+        self._reporter = ShardReporter(engine, shard, clock, earlier)
+        self._holdings_versions: dict[GroupView, int] = {}  # as last taken
         self._retired: set[str] = set()
         self.rested_at = 0.0  # by the monotonic clock: when `due` is next to be called
         self.start_again()
 
     def start_again(self) -> None:
         """As though nothing had been written."""
-        self._ready = [self._desk(f"roster:{r.page}", r) for r in self._watch.rosters()]
+        self._ready = [self._desk(f"roster:{r.page}", r) for r in self._reporter.rosters()]
         self._ready += _tombstones(self._retired)
-        self._members: dict[str, Baskets | list[Members]] = {}  # by family, in their turn
-        self._coming: dict[str, CutGroup] = {}
-        self._diaries: dict[CutGroup, tuple[object, Diary]] = {}
+        self._members: dict[str, TimedHoldings] = {}  # by family, in their turn
+        self._coming: dict[str, GroupView] = {}
+        self._coming_versions: dict[GroupView, object] = {}
         self._written: dict[tuple[str, str], int] = {}  # fingerprints, by kind and family
         self._not_before: dict[str, float] = {}
         self._report: Report | None = None
         for group in self._engine.groups:
-            self._take_members(
-                group, max(self._engine.now, group.timetable.last_close_at), _latest_day(group)
-            )
+            self._take_members(group, max(self._engine.now, group.timetable.last_close_at), group.latest_day)
 
     def note(self, output: Output) -> None:
-        """To be called with each output, while the engine stands where it gave it."""
+        """To be called with each output of a step, before the engine takes another."""
         match output:
             case Levels():
                 group = self._engine.group_of[output.series[0].family]
-                is_new = self._has_new_baskets(group, output.date)
-                self._watch.watches[group].calculated(output, has_new_baskets=is_new)
-                if is_new:
+                if group.stands_at(output):  # otherwise its close, of the same instant, comes next
+                    self._reporter.groups[group].calculated(group.cut(output))
+                if self._holdings_versions[group] != group.holdings_version:
                     self._take_members(group, output.ts, output.date)
-            case DayOpened() if isinstance(
-                group := self._engine.group_of[output.series[0].family], FuturesGroup
-            ):
-                self._take_members(group, output.ts, output.date)
+            case DayOpened():
+                self._take_members(self._engine.group_of[output.series[0].family], output.ts, output.date)
             case Notice():
-                self._watch.watches[self._engine.group_of[output.series.family]].noticed(output)
+                self._reporter.groups[self._engine.group_of[output.series.family]].noticed(output)
             case Intervened():
-                self._watch.intervened(output)
+                self._reporter.intervened(output)
 
-    def _has_new_baskets(self, group: CutGroup, day: date) -> bool:
-        if not isinstance(group, EquityGroup):
-            return False
-        before, self._laid_out[group] = self._laid_out.get(group), (day, group.baskets.version)
-        return before != self._laid_out[group]
-
-    def _take_members(self, group: CutGroup, ts: int, day: date) -> None:
-        if isinstance(group, EquityGroup):
-            self._members.update(baskets_of(group, ts, day))
-        elif isinstance(group, FuturesGroup):
-            self._members[group.name] = futures_members(group, ts, day)
-        self._diaries.pop(group, None)
+    def _take_members(self, group: GroupView, ts: int, day: date) -> None:
+        for name, holdings in group.holdings().items():
+            self._members[name] = TimedHoldings(holdings, group.families[name], ts, day)
+        self._holdings_versions[group] = group.holdings_version
+        self._coming_versions.pop(group, None)
 
     def retire(self, ids: Iterable[str]) -> None:
         self._ready += _tombstones(set(ids) - self._retired)
@@ -120,7 +107,7 @@ class StatusFeed:
                 break
         if self._may_write("report"):
             is_described = not (self._members or self._coming)
-            report = replace(self._watch.report(refused), is_described=is_described, **position)
+            report = replace(self._reporter.report(refused), is_described=is_described, **position)
             if report != self._report:
                 self._report = report
                 records.append(self._paced("report", report))
@@ -130,17 +117,15 @@ class StatusFeed:
 
     def _in_turn(self) -> Iterator[list[StatusRecord]]:
         """A little at a time, so that the caller can stop after any."""
-        engine = self._engine
-        for group in engine.groups:
-            version = engine.market.announcements.version, group.timetable.day
-            if group not in self._diaries or self._diaries[group][0] != version:
-                self._diaries[group] = version, Diary(group)
+        for group in self._engine.groups:
+            if self._coming_versions.get(group) != group.coming_version:
+                self._coming_versions[group] = group.coming_version
                 self._coming.update(dict.fromkeys(group.families, group))
-        for watch in sorted(
-            self._watch.watches.values(), key=lambda w: self._not_before.get(f"prices:{w.key}", 0)
+        for reporter in sorted(
+            self._reporter.groups.values(), key=lambda w: self._not_before.get(f"prices:{w.key}", 0)
         ):
-            key = f"prices:{watch.key}"
-            if watch.has_new_prices and self._may_write(key) and (prices := watch.prices(self._shard)):
+            key = f"prices:{reporter.key}"
+            if reporter.has_new_prices and self._may_write(key) and (prices := reporter.prices(self._shard)):
                 yield [self._paced(key, prices)]
         while self._members or self._coming:
             members, coming = _first(self._members), _first(self._coming)
@@ -149,16 +134,15 @@ class StatusFeed:
             for name in coming:
                 yield self._coming_to(name, self._coming.pop(name))
 
-    def _members_of(self, name: str, held: Baskets | list[Members]) -> list[StatusRecord]:
-        if isinstance(held, Baskets):
-            held = equity_members(name, held) if self._is_news("members", name, held.fingerprint()) else []
-        return [StatusRecord("members", record.index, as_json(record)) for record in held]
+    def _members_of(self, name: str, held: TimedHoldings) -> list[StatusRecord]:
+        records = members_records(name, held) if self._is_news("members", name, held.fingerprint()) else []
+        return [StatusRecord("members", record.index, as_json(record)) for record in records]
 
-    def _coming_to(self, name: str, group: CutGroup) -> list[StatusRecord]:
-        actions, rebalances, roll = coming = self._diaries[group][1].of(name)
+    def _coming_to(self, name: str, group: GroupView) -> list[StatusRecord]:
+        actions, rebalances, roll = coming = coming_to(group, name)
         if not self._is_news("actions", name, hash(as_json(coming))):
             return []
-        ts, day = as_time(max(self._engine.now, group.timetable.last_close_at)), _latest_day(group)
+        ts, day = as_time(max(self._engine.now, group.timetable.last_close_at)), group.latest_day
         each_index = (
             Coming(
                 index=each.id, ts=ts, date=day, family=name, actions=actions, rebalances=rebalances, roll=roll
@@ -182,10 +166,6 @@ class StatusFeed:
 
     def _desk(self, key: str, record: object) -> StatusRecord:
         return StatusRecord("desk", f"{self._shard}:{key}", as_json(record))
-
-
-def _latest_day(group: CutGroup) -> date:
-    return group.timetable.day if group.timetable.is_open else group.timetable.last_day
 
 
 def _first(queue: Mapping[str, object]) -> Sequence[str]:

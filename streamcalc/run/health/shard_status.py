@@ -127,11 +127,7 @@ class ShardStatus:
         return max(0, time.time() - due / SECOND)
 
     def _held(self) -> int:
-        return (
-            sum(len(s.publication.held_by.keys() | s.publication.faults.keys()) for s in self._engine.groups)
-            if self._engine
-            else 0
-        )
+        return sum(len(s.held) for s in self._engine.groups) if self._engine else 0
 
     def began(self, engine: Engine, refused: Mapping[str, str] = {}) -> None:
         self._engine, self._last_cut, self.refused = engine, 0, refused

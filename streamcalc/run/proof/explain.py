@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from decimal import Decimal
 from itertools import takewhile
 from typing import TypeGuard
 
@@ -10,13 +9,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.compositions import Composition, at_last_cut
-from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.exact import as_decimal, exactly
-from streamcalc.core.futures.contract_prices import ContractPrices
-from streamcalc.core.futures.group import FuturesGroup
-from streamcalc.core.futures.twap_trades import COUNTED, TRADE_STATUSES
-from streamcalc.core.groups.cut_group import CutGroup
+from streamcalc.core.groups.compositions import Composition, Contract
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.stored.archive import Archive
@@ -24,22 +18,6 @@ from streamcalc.formats.stored.journal import Entry, Restatement
 from streamcalc.publish.encode import encode_levels
 from streamcalc.run.proof.corrected_run import CorrectedRun, restatements_in
 from streamcalc.run.proof.journal_follower import Taken, follow
-
-
-class Trade(Struct, frozen=True):
-    ts: int
-    id: object
-    price: Decimal
-    status: str
-
-
-class Contract(Struct, frozen=True):
-    symbol: str
-    weight: Decimal
-    previous_reference: Decimal
-    price: Decimal | None  # the last price; at a close, the reference
-    twap: Decimal | None
-    trades: list[Trade]
 
 
 class Explanation(Struct, frozen=True):
@@ -129,33 +107,10 @@ def _row(levels: Levels, index: str) -> int | None:
     return row if row is not None and (levels.published is None or levels.published[row]) else None
 
 
-@exactly
-def _explanation(group: CutGroup, levels: Levels, row: int) -> Explanation:
+def _explanation(group: GroupView, levels: Levels, row: int) -> Explanation:
     ids, records = encode_levels(levels)
     record = records[ids.index(levels.series[row].id)]
-    if isinstance(group, EquityGroup):
-        return Explanation(record, levels.ts, levels.date, at_last_cut(group, row))
-    assert isinstance(group, FuturesGroup) and levels.contracts
-    prices, day, contracts = group.prices, levels.date, []
-    for symbol, weight in levels.contracts.weights.items():
-        last = prices.used(symbol)
-        price = prices.reference(symbol, day) if levels.close else last.price if last else None
-        previous, trades = levels.contracts.previous_references[symbol], _trades(prices, symbol, levels)
-        contracts.append(Contract(symbol, weight, previous, price, prices.twap(symbol, day), trades))
-    return Explanation(record, levels.ts, day, contracts=contracts)
-
-
-def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
-    if not (of_day := prices.twap_trades.get((symbol, levels.date))):
-        return []
-    classified, (start, end) = of_day.classified(), prices.window(levels.date)
-    rows, trades = classified.trades, []
-    for n, (ts, status) in enumerate(zip(rows.ts.tolist(), classified.statuses.tolist(), strict=True)):
-        words = (
-            "outside the window" if status == COUNTED and not start <= ts <= end else TRADE_STATUSES[status]
-        )
-        if ts <= levels.ts:
-            trades.append(
-                Trade(ts, None if rows.ids is None else rows.ids[n], as_decimal(rows.low[n]), words)
-            )
-    return trades
+    workings = group.cut(levels).workings(row)
+    if isinstance(workings, Composition):
+        return Explanation(record, levels.ts, levels.date, workings)
+    return Explanation(record, levels.ts, levels.date, contracts=workings)

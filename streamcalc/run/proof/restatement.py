@@ -97,7 +97,7 @@ class Restating:
         seqs = {
             series.id: seq
             for s in original.groups
-            for series, seq in zip(s.series, s.publication.seqs.tolist(), strict=True)
+            for series, seq in zip(s.series, s.seqs.tolist(), strict=True)
         }
         records = []
         for change in self.changes():
@@ -116,8 +116,7 @@ class Restating:
                 }
                 records.append(as_json(self._corrected[key] | restated).decode())
         self._run.engine.apply(self._run.corrections[-1].corrected(Batch(NO_TICKS), NEVER))
-        for group in self._run.engine.groups:
-            group.publication.seqs[:] = [seqs[series.id] for series in group.series]
+        self._run.engine.number_on_from(seqs)
         return replace(
             self.standing(),
             snapshot=self._run.engine.snapshot(),

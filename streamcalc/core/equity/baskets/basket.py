@@ -8,8 +8,8 @@ from operator import mul
 from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.exact import Floats, exactly
-from streamcalc.core.model.members import LATELY_USED, Packed, ones, unpack, unpack_floats
+from streamcalc.core.exact import Floats
+from streamcalc.core.model.members import LATELY_USED, Packed, index_shares, ones, unpack_floats
 
 ClosingPrices = tuple[tuple[CarriedPrice, ...], tuple[Decimal, ...]]  # a basket's `carried` and `closes`
 
@@ -30,7 +30,7 @@ class Basket(Struct, frozen=True):
     kept_level: Decimal | None = None  # the unrounded level that the changes since the close have kept
 
     def index_shares(self) -> tuple[Decimal, ...]:
-        return _index_shares(self.shares, self.free_floats, self.cap_factors)
+        return index_shares(self.shares, self.free_floats, self.cap_factors)
 
     def float_shares(self) -> Floats:
         """`index_shares` as floats, which are not to be written to."""
@@ -42,16 +42,6 @@ class Basket(Struct, frozen=True):
         for carried, each in zip(self.carried, map(mul, self.index_shares(), self.closes), strict=True):
             worth[carried.security.currency] += each
         return worth
-
-
-@lru_cache(LATELY_USED)
-@exactly
-def _index_shares(shares: Packed, *factors: Packed) -> tuple[Decimal, ...]:
-    product = unpack(shares)
-    for each in factors:
-        if each != ones(len(product)):
-            product = list(map(mul, product, unpack(each)))
-    return tuple(product)
 
 
 @lru_cache(LATELY_USED)

@@ -44,6 +44,9 @@ class GroupChecks:
         self._on_closes(table.AT_THE_OPEN, now)
         self.sent.shut.clear()
 
+    def at_the_snap(self) -> None:
+        self.sent.hidden_at_snap = list(self._publication.hidden)
+
     def before_maintenance(self, now: int) -> None:
         if self._closes_seen != self._group.prices.close_version:
             self._on_closes(table.ON_AN_OFFICIAL_CLOSE, now)

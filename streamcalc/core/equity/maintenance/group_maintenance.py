@@ -54,6 +54,14 @@ class GroupMaintenance:
         self._values = ClosingValues()
         self._is_unvalued = False  # only after a close of our own, so that no start waits for the values
 
+    def restore(
+        self, closing: ClosingMarket, cum_prices: dict[str, Decimal], blockers: dict[str, tuple[str, date]]
+    ) -> None:
+        self.closing, self.cum_prices, self.blockers = closing, dict(cum_prices), blockers
+
+    def note_cum_prices(self, prices: dict[str, Decimal]) -> None:
+        self.cum_prices = self.cum_prices | prices
+
     def closed(self, closing: ClosingMarket) -> None:
         self.closing, self._is_unvalued = closing, True
 
@@ -93,7 +101,7 @@ class GroupMaintenance:
             self._value_ahead()
 
     def _value_ahead(self) -> None:
-        """Values each basket now, so that an action announced at the last moment costs only its own member."""
+        """Values each basket now, so that a last-minute action costs only its own member."""
         for family in self._baskets.families.values():
             with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
                 self._values.of(family)
@@ -119,7 +127,7 @@ class GroupMaintenance:
                 family = self._baskets.families[name]
                 family.baskets, family.state = outcome.baskets, outcome.state
                 self._baskets.changed(same_members=outcome.same_members)
-                publication.out.extend(outcome.adjustments)
+                publication.emit(*outcome.adjustments)
                 self._tell(name, outcome, now)
         if plan.matrix:
             self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
@@ -142,7 +150,7 @@ class GroupMaintenance:
 
     def _reject(self, name: str, event: Announced | None, origin: str, reason: str, now: int) -> None:
         if not (isinstance(event, Action) and isinstance(event.terms, Unusable)):  # rejected when it was read
-            self._publication.out.append(Reject(origin, reason, family=name, at=now))
+            self._publication.emit(Reject(origin, reason, family=name, at=now))
 
     def waive(self, name: str) -> None:
         """Skip the event that holds a family."""

@@ -54,6 +54,9 @@ class FxConversion:
         self._filtered: RateTable | None = None
         self._resolved: tuple[RateTable, Sequence[Route], list[Rate]] | None = None
 
+    def restore(self, state: FxState) -> None:
+        self.state = state
+
     @property
     def closing_rates(self) -> Rates:
         return Rates(self.state.closed, self._rules.rounding.fx)

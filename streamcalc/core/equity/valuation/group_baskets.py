@@ -41,6 +41,9 @@ class GroupBaskets:
         self._matrix: HoldingsMatrix | None = None
         self._of_last_close: HoldingsMatrix | None = None  # serves the next day, if nothing changes
 
+    def add(self, family: EquityFamily) -> None:
+        self.families[family.name] = family
+
     def matrix_with(self, new: Mapping[str, list[Basket]]) -> HoldingsMatrix:
         """A matrix of the families' baskets, with the `new` ones in place of those that they replace."""
         matrix, self._of_last_close = self._of_last_close, None
@@ -66,7 +69,7 @@ class GroupBaskets:
             self._securities = self._by_symbol = self._lookup = None
 
     def learn_members(self, matrix: HoldingsMatrix) -> None:
-        """Takes the list of members from a matrix of the present baskets, which is quicker than reading them."""
+        """Takes the list of members from a matrix of the present baskets, which is quick."""
         self._securities = self._securities or list(dict.fromkeys(matrix.prices.securities))
 
     @property

@@ -91,18 +91,18 @@ class HoldingsMatrix:
     def _forget_cuts(self) -> None:
         self.rates: dict[Route, Decimal] = {}
         self._heard: tuple[Ints, Ints] | None = None
-        self._fx = self._cell_values = self._values = np.zeros(0)
+        self.fx = self._cell_values = self._values = np.zeros(0)
 
     def set_rates(self, rates: list[Decimal]) -> None:
-        """One for each of `routes`."""
-        self.rates, self._fx = dict(zip(self.routes, rates, strict=True)), np.array(rates, float)
+        """Takes a rate for each of `routes`. `rates` and `fx` are made anew, so a view may keep them."""
+        self.rates, self.fx = dict(zip(self.routes, rates, strict=True)), np.array(rates, float)
 
     def levels(self) -> Ints:
         """In units of their last decimal; MAX_UNITS where a level is too large."""
-        self._cell_values = self.prices.price[self.price_of_cell] * self._fx[self.route_of_cell]
+        self._cell_values = self.prices.price[self.price_of_cell] * self.fx[self.route_of_cell]
         total = self._values = self._sum(self._cell_values)
         if len(self._cash):
-            cash = self._cash["amount"] * self._fx[self._cash["route"]]
+            cash = self._cash["amount"] * self.fx[self._cash["route"]]
             total = total + np.bincount(self._cash["index"], cash, len(total))
         nearest, uncertain = round_floats(np.minimum(total * self._scale, MAX_UNITS), self._error)
         units = nearest.astype(np.int64)
@@ -193,11 +193,11 @@ class HoldingsMatrix:
     def cells(self, n: int) -> Ints:
         return self.cell_of_holding[self._starts[n] : self._ends[n]]
 
-    def members(self, n: int) -> tuple[Ints, Floats]:
-        """Where one index's members are in `prices`, and the points that a unit of each price is worth."""
+    def members(self, n: int, fx: Floats) -> tuple[Ints, Floats]:
+        """Where one index's members are in `prices`, and the points that a unit of each is worth at `fx`."""
         cells, scale = self.cells(n), self._scale[n] / 10 ** self.series[n].decimals
         shares = self._shares[self._starts[n] : self._ends[n]]
-        return self.price_of_cell[cells], shares * self._fx[self.route_of_cell[cells]] * scale
+        return self.price_of_cell[cells], shares * fx[self.route_of_cell[cells]] * scale
 
     def carried_by(self, n: int) -> tuple[CarriedPrice, ...]:
         """One index's prices at the last cut."""

@@ -3,28 +3,24 @@
 from collections.abc import Iterator, Mapping
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.group import EquityGroup
-from streamcalc.core.exact import as_decimal
-from streamcalc.core.groups.cut_group import CutGroup
-from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model import events
-from streamcalc.core.model.calendars import WEEKDAYS, calendar_warnings
+from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.records import Intervened
 from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.interventions import MOST_FAMILIES
-from streamcalc.publish.status.group_watch import GroupWatch
+from streamcalc.publish.status.group_reporter import GroupReporter
 from streamcalc.publish.status.records import CalendarEnd, Override, Report, Roster
 
 _PAGE = 2000  # families
 _MOST_REFUSED = 200
 
 
-class ShardWatch:
+class ShardReporter:
     def __init__(self, engine: Engine, shard: int, clock: str, earlier: Report | None) -> None:
         """`earlier` is the last worker's report. Unlike the engine, it knows who, why and since when."""
         self._engine, self._shard, self._clock = engine, shard, clock
         groups = {group.key: group for group in earlier.groups} if earlier else {}
-        self.watches = {group: GroupWatch(group, groups.get(group.series[0].id)) for group in engine.groups}
+        self.groups = {group: GroupReporter(group, groups.get(group.series[0].id)) for group in engine.groups}
         self._told: dict[tuple[str, object], tuple[str | None, str | None, list[str]]] = {
             (each.symbol, each.since): (each.who, each.why, each.families)
             for each in (earlier.overrides if earlier else ())
@@ -38,8 +34,8 @@ class ShardWatch:
 
     def rosters(self) -> list[Roster]:
         families = [
-            (watch.key, name, [index.id for index in family.index])
-            for group, watch in self.watches.items()
+            (reporter.key, name, [index.id for index in family.index])
+            for group, reporter in self.groups.items()
             for name, family in group.families.items()
         ]
         return [
@@ -58,7 +54,7 @@ class ShardWatch:
             clock=self._clock,
             now=max(engine.now, started) if groups else engine.now,
             has_begun=engine.now >= started - 1,
-            groups=[watch.report() for watch in self.watches.values()],
+            groups=[reporter.report() for reporter in self.groups.values()],
             overrides=overrides,
             calendars=self._calendar_ends() if groups else [],
             refused=dict(list(refused.items())[:_MOST_REFUSED]),
@@ -66,37 +62,19 @@ class ShardWatch:
         )
 
     def _calendar_ends(self) -> list[CalendarEnd]:
-        market, today = self._engine.market, max(group.timetable.day for group in self._engine.groups)
-        calendars = {c.name: c for c in (*market.calendars.values(), *market.calendars_in_use)}
+        today = max(group.timetable.day for group in self._engine.groups)
         return [
-            CalendarEnd(name, each.known_until(today), next(iter(calendar_warnings([each], today)), None))
-            for name, each in calendars.items()
+            CalendarEnd(
+                each.name, each.known_until(today), next(iter(calendar_warnings([each], today)), None)
+            )
+            for each in self._engine.calendars
         ]
 
     def _overrides(self) -> Iterator[Override]:
-        """Those in force."""
-        engine = self._engine
-        if not (overrides := engine.market.prices.overrides):
-            return
-        ends: dict[str, int] = {}
-        for group in engine.groups:
-            for symbol, sessions in _exchanges(group, overrides):
-                own = overrides[symbol]
-                ends[symbol] = own.until or sessions.until_next_begins(own.ts)
-        for symbol, until in ends.items():
-            if until >= engine.now:
-                since, price = as_time(overrides[symbol].ts), as_decimal(overrides[symbol].price).normalize()
+        """The overrides that are in force."""
+        known = {symbol: own for group in self._engine.groups for symbol, own in group.overrides().items()}
+        for symbol, own in known.items():
+            if own.until >= self._engine.now:
+                since = as_time(own.since)
                 told = self._told.get((symbol, since), (None, None, []))
-                yield Override(symbol, price, since, as_time(until), *told)
-
-
-def _exchanges(group: CutGroup, symbols: Mapping[str, object]) -> list[tuple[str, Sessions]]:
-    if isinstance(group, EquityGroup):
-        return [
-            (s.symbol, group.barred.exchanges[s.exchange])
-            for s in group.baskets.securities
-            if s.symbol in symbols
-        ]
-    return [
-        (symbol, Sessions(WEEKDAYS, group.schedule.timezone)) for symbol in symbols if group.concerned(symbol)
-    ]
+                yield Override(symbol, own.price.normalize(), since, as_time(own.until), *told)

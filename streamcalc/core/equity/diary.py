@@ -1,0 +1,29 @@
+"""The actions and rebalances that are still to come to a group's families."""
+
+from datetime import date
+from operator import itemgetter
+
+from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.equity.baskets.family_state import EquityFamily
+from streamcalc.core.groups.readings import Coming
+from streamcalc.core.model.events import Action
+
+
+class Diary:
+    """Files the actions after `last_day` by symbol, so that each family looks only at its own."""
+
+    def __init__(self, announcements: Announcements, last_day: date) -> None:
+        self._rebalances = announcements.rebalances(date.max)
+        self._on_symbol: dict[str, list[tuple[int, Action]]] = {}
+        self._adding: dict[str, list[tuple[int, Action]]] = {}  # by family
+        for n, action in enumerate(announcements.actions(last_day, date.max)):
+            for key in set(action.families or ()) if action.adds else (action.symbol,):
+                (self._adding if action.adds else self._on_symbol).setdefault(key, []).append((n, action))
+
+    def of(self, family: EquityFamily) -> Coming:
+        name, done, start = family.name, family.state.done, family.rules.start.date
+        due = [r for r in self._rebalances.get(name, ()) if key_of(r) not in done and r.date >= start]
+        symbols = family.symbols().union(m.symbol for r in due for m in r.members) if self._on_symbol else ()
+        found = [each for symbol in self._on_symbol.keys() & symbols for each in self._on_symbol[symbol]]
+        found = sorted([*found, *self._adding.get(name, ())], key=itemgetter(0))
+        return Coming([a for _, a in found if a.is_for(name) and key_of(a) not in done], due)

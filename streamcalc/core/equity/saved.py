@@ -1,0 +1,75 @@
+"""The stored state of an equity group. Its fields, and those of their types, are a stored format."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct, field
+
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.family_state import FamilyState
+from streamcalc.core.equity.checks.findings import NoticesSent
+from streamcalc.core.equity.valuation.fx_conversion import FxState
+from streamcalc.core.equity.valuation.holdings_matrix import Numbering
+from streamcalc.core.groups.publication import Published
+from streamcalc.core.market.barred_ticks import Price
+from streamcalc.core.market.fx_rates import Rates
+from streamcalc.core.market.last_prices import SavedPrices
+from streamcalc.core.model.members import Packed
+from streamcalc.core.ordering.timetable import SavedTimetable
+
+
+class SavedBasket(Struct, frozen=True, rename={"carried": "marks", "kept_level": "anchor"}):
+    """`carried` and `closes` are places in the group's lists."""
+
+    carried: list[int]
+    closes: list[int]
+    shares: Packed
+    free_floats: Packed
+    cap_factors: Packed
+    divisor: Decimal
+    cash: dict[str, Decimal]
+    kept_level: Decimal | None
+
+
+class SavedEquity(Struct, frozen=True, rename={"state": "standing"}):
+    published: Published
+    baskets: list[SavedBasket]
+    state: FamilyState
+    closed: date
+    blocker: tuple[str, date] | None
+
+
+class SavedEquities(
+    Struct, frozen=True, tag="equities", rename={"timetable": "clockwork", "carried": "marks", "sent": "told"}
+):
+    timetable: SavedTimetable
+    families: dict[str, SavedEquity]
+    carried: list[CarriedPrice]
+    closes: list[Decimal]
+    closings: dict[date, tuple[Rates, SavedPrices]]
+    currencies: FxState
+    cum_prices: dict[str, Decimal]
+    stand_ins: dict[str, Price] = {}
+    sent: NoticesSent = field(default_factory=NoticesSent)
+
+    def symbols(self) -> set[str]:
+        return {carried.security.symbol for carried in self.carried}
+
+    def basket(self, b: SavedBasket) -> Basket:
+        prices = (
+            tuple(map(self.carried.__getitem__, b.carried)),
+            tuple(map(self.closes.__getitem__, b.closes)),
+        )
+        return Basket(*prices, b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level)
+
+
+class BasketSaver:
+    """Saves baskets so that a price which many of them have is stored once."""
+
+    def __init__(self) -> None:
+        self.carried, self.closes = Numbering[CarriedPrice](), Numbering[Decimal]()
+
+    def saved(self, b: Basket) -> SavedBasket:
+        places = list(map(self.carried.__getitem__, b.carried)), list(map(self.closes.__getitem__, b.closes))
+        return SavedBasket(*places, b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level)

@@ -1,0 +1,22 @@
+"""The stored state of a futures group. Its fields, and those of their types, are a stored format."""
+
+from msgspec import Struct
+
+from streamcalc.core.futures.chain import Chain
+from streamcalc.core.futures.contract_prices import ContractState
+from streamcalc.core.groups.publication import Published
+from streamcalc.core.ordering.timetable import SavedTimetable
+
+
+class SavedContracts(Struct, frozen=True):
+    published: Published
+    chain: Chain
+    prices: ContractState
+
+
+class SavedFutures(Struct, frozen=True, tag="futures", rename={"timetable": "clockwork"}):
+    timetable: SavedTimetable
+    families: dict[str, SavedContracts]
+
+    def symbols(self) -> set[str]:
+        return set()

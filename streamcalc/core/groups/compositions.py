@@ -1,0 +1,117 @@
+"""What an index is made of, exactly, as the views give it. These are values, and stay true when kept."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cached_property
+from itertools import repeat
+from operator import mul, truediv
+from typing import Protocol
+
+from msgspec import Struct
+
+from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.members import Packed, Security, index_shares, unpack
+
+
+class Held(Protocol):
+    """A member, and the time of the price at which it is carried."""
+
+    @property
+    def security(self) -> Security: ...
+
+    @property
+    def asof(self) -> int: ...
+
+
+class Constituent(Struct, frozen=True):
+    security: Security
+    price: Decimal
+    asof: int
+    fx: Decimal
+    shares: Decimal
+    free_float: Decimal
+    cap_factor: Decimal
+    weight: Decimal
+    points: Decimal
+
+
+class Composition(Struct, frozen=True, dict=True):
+    """One index as columns, with an entry for each of `members`. Sums are worked out only when asked for."""
+
+    index: Index
+    members: Sequence[Held]
+    prices: Sequence[Decimal]
+    shares: Packed
+    free_floats: Packed
+    cap_factors: Packed
+    divisor: Decimal
+    cash: dict[str, Decimal]  # dividends taken as points, by currency
+    rates: dict[str, Decimal]  # from each of those currencies, and the members', to the index's
+
+    @property
+    def securities(self) -> list[Security]:
+        return [member.security for member in self.members]
+
+    @cached_property
+    @exactly
+    def worth(self) -> list[Decimal]:
+        """Each member's value in the index's currency."""
+        held = index_shares(self.shares, self.free_floats, self.cap_factors)
+        rates = [self.rates[member.security.currency] for member in self.members]
+        return list(map(mul, map(mul, self.prices, held), rates))
+
+    def _cash_value(self) -> Decimal:
+        return sum((amount * self.rates[currency] for currency, amount in self.cash.items()), ZERO)
+
+    @property
+    @exactly
+    def cash_points(self) -> Decimal:
+        return self._cash_value() / self.divisor
+
+    @property
+    @exactly
+    def level(self) -> Decimal:
+        """The level before rounding."""
+        return (sum(self.worth, ZERO) + self._cash_value()) / self.divisor
+
+    @property
+    @exactly
+    def weights(self) -> list[Decimal]:
+        return list(map(truediv, self.worth, repeat(sum(self.worth, ZERO) or 1)))
+
+    @property
+    @exactly
+    def constituents(self) -> list[Constituent]:
+        factors = map(unpack, (self.shares, self.free_floats, self.cap_factors))
+        points = (worth / self.divisor for worth in self.worth)
+        return [
+            Constituent(member.security, price, member.asof, self.rates[member.security.currency], *rest)
+            for member, price, *rest in zip(
+                self.members, self.prices, *factors, self.weights, points, strict=True
+            )
+        ]
+
+
+class ContractWeight(Struct, frozen=True):
+    symbol: str
+    reference: Decimal | None
+    weight: Decimal
+
+
+class Trade(Struct, frozen=True):
+    ts: int
+    id: object
+    price: Decimal
+    status: str  # whether it counts towards the TWAP, and if not, why
+
+
+class Contract(Struct, frozen=True):
+    """One futures contract's part in a level."""
+
+    symbol: str
+    weight: Decimal
+    previous_reference: Decimal
+    price: Decimal | None  # the last price; at a close, the reference
+    twap: Decimal | None
+    trades: list[Trade]

@@ -1,0 +1,85 @@
+"""The values that a group's view hands out."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Protocol
+
+from msgspec import Struct
+
+from streamcalc.core.exact import Floats, Ints, Mask
+from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
+from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.members import Member
+
+
+class Holdings(Protocol):
+    """What a family's indices held when this was taken, at the prices of the previous close."""
+
+    @property
+    def priced_on(self) -> date: ...
+    @property
+    def reserves(self) -> Sequence[Member]: ...
+    def compositions(self) -> list[Composition]: ...
+    def fingerprint(self) -> int:
+        """A number that is equal for equal holdings, and much cheaper than the compositions."""
+
+
+class BasketView(Struct, frozen=True):
+    """A family of shares, as it stood when this was taken. Reviews and back-tests read it."""
+
+    symbols: Callable[[], set[str]]
+    closing: Callable[[], list[Composition]]  # each index at the family's last close
+    reserves: Sequence[Member]
+    spun_off: frozenset[str]  # children that no review has yet been able to judge
+    leaving: frozenset[str]  # children that go after some days of trading
+
+
+class Coming(Struct, frozen=True):
+    """What a family has yet to apply. The actions are on its members and its announced entrants."""
+
+    actions: Sequence[Action] = ()
+    rebalances: Sequence[Rebalance] = ()
+
+
+class ComingRoll(Struct, frozen=True):
+    out_of: str
+    into: str
+    first_day: date
+    last_day: date
+
+
+class BasketClose(Struct, frozen=True):
+    """A family of shares between two days. Its functions expire when the next day opens."""
+
+    family: str
+    closing: Callable[[], list[Composition]]
+    opening: Callable[[], list[Composition]]  # after the known changes; empty if those would hold the family
+    actions: Callable[[], Sequence[Action]]
+
+
+class ContractsClose(Struct, frozen=True):
+    """A futures family's contracts at a close, and as they are due to open on `next_day`."""
+
+    family: str
+    day: date
+    next_day: date
+    closing: list[ContractWeight]
+    opening: list[ContractWeight]
+
+
+class MemberMoves(Struct, frozen=True):
+    """One index's members at a cut, as columns of floats. They are for display, and are not exact."""
+
+    members: Sequence[Held]
+    price: Floats
+    asof: Ints
+    previous_close: Floats
+    points_per_unit: Floats  # the index points that one unit of the price is worth
+    is_counted: Mask  # towards coverage
+
+
+class OverrideInForce(Struct, frozen=True):
+    price: Decimal
+    since: int
+    until: int
