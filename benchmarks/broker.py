@@ -19,7 +19,8 @@ from benchmarks.processes import ROOT, Timing, note, started
 from streamcalc.logs.kafka.client.connection import Kafka
 from streamcalc.logs.kafka.client.fetch import Fetcher
 from streamcalc.logs.kafka.client.sending import send_all
-from streamcalc.logs.kafka.topics import PARTITIONS, create_missing, input_topics
+from streamcalc.logs.kafka.topics import configured, create_missing
+from streamcalc.logs.topics import PARTITIONS, input_topics
 
 CODECS = ("lz4", "zstd")
 SEVERAL = 8  # partitions
@@ -157,6 +158,8 @@ class Stage:
 @asynccontextmanager
 async def new_stage(address):
     kafka = Kafka(address, f"bench-{uuid.uuid4().hex[:8]}")
-    await create_missing(kafka, input_topics(kafka, 1) | {kafka.topic("levels"): (PARTITIONS, {})})
+    await create_missing(
+        kafka, configured(input_topics(kafka, 1)) | {kafka.topic("levels"): (PARTITIONS, {})}
+    )
     async with kafka.producer(**_FEED) as producer:
         yield Stage(kafka, producer)

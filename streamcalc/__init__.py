@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from streamcalc.core.errors import InputError, StreamcalcError
     from streamcalc.feeds.ingest.api import Ingest
+    from streamcalc.logs.embedded.folder import LiveFolder
     from streamcalc.logs.kafka.client.connection import Kafka
-    from streamcalc.logs.kafka.subscriber import subscribe
+    from streamcalc.logs.subscribing import subscribe
     from streamcalc.publish.messages import Close, Intraday, Notice, Record, Reject
     from streamcalc.replay.api import replay_records
     from streamcalc.table_api.functions import backtest_tables, replay_tables, review_tables
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Intraday",
     "Kafka",
+    "LiveFolder",
     "Notice",
     "Record",
     "Reject",
@@ -41,7 +43,8 @@ _HOMES = {
     "StreamcalcError": "core.errors",
     "Ingest": "feeds.ingest.api",
     "Kafka": "logs.kafka.client.connection",
-    "subscribe": "logs.kafka.subscriber",
+    "LiveFolder": "logs.embedded.folder",
+    "subscribe": "logs.subscribing",
     "replay_records": "replay.api",
     **dict.fromkeys(("backtest_tables", "replay_tables", "review_tables"), "table_api.functions"),
     **dict.fromkeys(("BacktestTables", "ReplayTables", "ReviewTables"), "table_api.results"),

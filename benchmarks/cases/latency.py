@@ -19,7 +19,8 @@ from benchmarks.report import against
 from benchmarks.workload import CLOSE, EVERY, Workload, day, epoch_ms
 from streamcalc.core.instants import MILLISECOND, rfc3339
 from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
-from streamcalc.logs.kafka.topics import PARTITIONS, create_missing
+from streamcalc.logs.kafka.topics import create_missing
+from streamcalc.logs.topics import PARTITIONS
 
 INDICES = 10_000
 CUTS = 200

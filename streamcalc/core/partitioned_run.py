@@ -17,6 +17,7 @@ class Step(Struct, frozen=True, array_like=True):
     time: int
     positions: list[int]
     hidden: list[str] = []  # partitions on which an open transaction may hide rows of before `time`
+    orders_commands: bool = False  # under the wall clock; false in the journals of releases 0.1 and 0.2
 
 
 class PartitionedRun:
@@ -40,19 +41,23 @@ class PartitionedRun:
     def as_passed(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Each partition counts up to where it passed `time`."""
         return Step(
-            time, [queue.boundary(time) for queue in self.queues.values()], self._hidden(time, blocked)
+            time, [queue.boundary(time) for queue in self.queues.values()], self._hidden(time, blocked), True
         )
 
     def as_read(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Everything that has been read counts, from its own time."""
-        return Step(time, [queue.end for queue in self.queues.values()], self._hidden(time, blocked))
+        return Step(time, [queue.end for queue in self.queues.values()], self._hidden(time, blocked), True)
 
     def _hidden(self, time: int, blocked: Collection[str]) -> list[str]:
         return [name for name in blocked if self.queues[name].passed < time]
 
     def admit(self, step: Step) -> Batch:
         queues = zip(self.queues.items(), step.positions, strict=True)
-        taken = {name: queue.take(at, step.time) for (name, queue), at in queues if at > queue.place.position}
+        taken = {
+            name: queue.take(at, step.time, step.orders_commands)
+            for (name, queue), at in queues
+            if at > queue.place.position
+        }
         return Batch(
             joined([batch.ticks for batch in taken.values()]),
             [timed for batch in taken.values() for timed in batch.events],

@@ -2,8 +2,7 @@
 
 import logging
 import secrets
-import time
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
 import msgspec
@@ -15,7 +14,8 @@ from streamcalc.desk.situation.holdings import Holdings, Valuation, valued
 from streamcalc.desk.situation.past_closes import PastCloses
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Shards
-from streamcalc.logs.kafka.subscriber import Link
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Link
 from streamcalc.publish.messages import Close, Intraday
 
 _decode = msgspec.json.Decoder(Message).decode
@@ -35,6 +35,7 @@ class Desk:
         self.link: Link = "connected"
         self.note = ""  # for whoever opens the page
         self.remedies = Remedies()
+        self.on_visit: Callable[[], Awaitable[None]] | None = None
         self.watches: dict[str, Watch] = {}
         self.shards, self.holdings, self.closes = Shards(), Holdings(), PastCloses()
         self._attention: tuple[float, msgspec.Raw] | None = None  # and when it was made
@@ -48,7 +49,7 @@ class Desk:
 
     def take(self, payloads: Iterable[bytes]) -> None:
         """Records of any output topic, published just now."""
-        now = time.time()
+        now = CLOCK.seconds()
         for payload in payloads:
             self.hear(payload, now)
 
@@ -102,11 +103,11 @@ class Desk:
             "note": self.note,
             "attention": self._concerns(),
             "holdings": self.holdings.version,
-            "now": time.time(),
+            "now": CLOCK.seconds(),
         }
 
     def _concerns(self) -> msgspec.Raw:
-        now = time.time()
+        now = CLOCK.seconds()
         if not self._attention or not 0 <= now - self._attention[0] < _ATTENTION_SECONDS:
             # While our own link is down or behind, a silent shard says nothing of its worker.
             gone = self.shards.silent(now) if self.link == "connected" else ()

@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from streamcalc.desk.access import guard
 from streamcalc.desk.downloads import TABLES
@@ -36,7 +37,7 @@ async def serve(
     desk: Desk, host: str, port: int, token: str | None = None, routes: Iterable[web.RouteDef] = ()
 ) -> AsyncIterator[str]:
     """Serves `desk` while the block runs, and yields the page's address. Port 0 takes any free one."""
-    app = web.Application(middlewares=[guard(host, token)])
+    app = web.Application(middlewares=[guard(host, token), _visited])
     app[_DESK] = desk
     app.on_response_prepare.append(_add_headers)
     app.router.add_get("/api/board", _board)
@@ -52,6 +53,13 @@ async def serve(
     app.router.add_get("/{name:[^/]*}", _page)
     async with listening(app, host, port) as url:
         yield url
+
+
+@web.middleware
+async def _visited(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if request.path.startswith("/api/") and (on_visit := request.app[_DESK].on_visit):
+        await on_visit()
+    return await handler(request)
 
 
 async def _board(request: web.Request) -> web.Response:

@@ -27,6 +27,7 @@ from streamcalc.feeds.times import MAX_AHEAD_MS, Times, now_ms, span
 from streamcalc.formats.events.single_event import excerpt
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.validation import shown
+from streamcalc.host_clock import CLOCK
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +97,8 @@ class Converter:
             except Misfit as misfit:
                 self._reject(misfit)
         self.counts.messages += count
+        if self._ticks:
+            CLOCK.witness(self._ticks[-1].ts * MILLISECOND)
         for kind, given in Counter(map(type, self._ticks)).items():
             self.counts.events[kind.__name__.lower()] += given
         return self._ticks, self._rejects
@@ -249,6 +252,7 @@ class Converter:
         if not ts:
             self.counts.left_out["placeholder_time"] += 1
         elif self.refuses_ahead and (ahead := ts - (arrived or now_ms())) > MAX_AHEAD_MS:
+            CLOCK.witness(ts * MILLISECOND)
             reason = f"time: is {span(ahead)} ahead of its arrival; check the feed's clock and time zone"
             raise Misfit("ahead", reason)
         return ts

@@ -23,7 +23,6 @@ LeftOutCause = Literal[
     "placeholder_time",
     "overflow",
     "expired",
-    "late",
 ]
 
 as_lines = json.Encoder(decimal_format="number").encode_lines
@@ -37,20 +36,17 @@ class Trade(_Tick, tag="trade"):
     symbol: str
     price: Number
     size: Number = None
-    vendor_ts: int | None = None  # where `ts` had to be moved
 
 
 class Quote(_Tick, tag="quote"):
     symbol: str
     bid: Number
     ask: Number
-    vendor_ts: int | None = None
 
 
 class Fx(_Tick, tag="fx", rename={"symbol": "pair"}):
     symbol: str
     rate: Number
-    vendor_ts: int | None = None
 
 
 Tick = Trade | Quote | Fx

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
-from time import time_ns
 from zoneinfo import ZoneInfo
 
 from streamcalc.core.instants import DAY, MILLISECOND, instant
@@ -14,6 +13,7 @@ from streamcalc.feeds.mapping import Unit
 from streamcalc.feeds.prices import as_number
 from streamcalc.formats.events.timestamps import EARLIEST, LATEST
 from streamcalc.formats.files.validation import shown
+from streamcalc.host_clock import CLOCK
 
 PLACEHOLDER = 0
 MAX_AHEAD_MS = MAX_CLOCK_SECONDS * 1000  # of its arrival, for a tick to be believed
@@ -29,7 +29,7 @@ _REMEMBERED = 4096
 
 
 def now_ms() -> int:
-    return time_ns() // MILLISECOND
+    return CLOCK.now() // MILLISECOND
 
 
 def span(ms: int) -> str:

@@ -1,6 +1,7 @@
 """The output folder of a replay."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,6 +13,7 @@ from streamcalc.core.exact import from_units, trusted
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
 from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
+from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.csv_text import csv_below_header, csv_bytes
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.publish.client_files import files_at_close
@@ -32,6 +34,7 @@ class Wanted:
     last: date = date.max
     closes_only: bool = False
     levels_only: bool = False
+    states: bool = True  # false where an engine has only some of the families
 
 
 @dataclass
@@ -111,8 +114,19 @@ class Results:
                 adjustments.append((output.date, output.index, output.symbol, *change))
         if adjustments:
             self._adjustments.write(csv_below_header(zip(*adjustments, strict=True)))
-        if closed and not wanted.levels_only:
+        if closed and wanted.states and not wanted.levels_only:
             self._save_state(closed)
+
+    def write_step(self, engine: Engine, outputs: list[Output], revised: Sequence[bytes]) -> None:
+        """Of a live run, whose engine a change of definitions replaces. `revised` are restated closes."""
+        self._engine = engine
+        self.write(outputs)
+        for record in revised:
+            close = read_object(record)
+            if self._wanted.first <= date.fromisoformat(close["date"]) <= self._wanted.last:
+                self._levels.write(record + b"\n")
+                self._closes.write(csv_bytes([tuple(close[column] for column in CLOSES)]))
+                self.summary.counts["close"] += 1
 
     def _notice(self, notice: Notice) -> None:
         self._levels.write(encode_notice(notice) + b"\n")

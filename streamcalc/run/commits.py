@@ -1,13 +1,11 @@
-"""One Kafka transaction: a run of cuts, their rejects, and the journal entry that says what they had read."""
+"""One transaction: a run of cuts, their rejects, and the journal entry that says what they had read."""
 
-import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
 from importlib.metadata import version
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -15,15 +13,13 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.model.events import Reject
 from streamcalc.core.partitioned_run import Step
 from streamcalc.formats.stored.journal import ENTRY, Entry, Reason, Stored
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.sending import PRODUCER, Outbox, Spread, send_all
-from streamcalc.logs.kafka.client.trouble import Unreachable
+from streamcalc.logs.log import Committer, Log
+from streamcalc.logs.records import Addressed, Partition, Spread, Written, unkeyed
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.mqtt import Kind
 from streamcalc.run.journal_reader import Journalled
 
 CHUNK_BYTES = 800_000
-TRANSACTION_SECONDS = 60
 _TOPIC_OF: dict[Kind, str] = {
     "levels": "levels",
     "notices": "levels",
@@ -60,7 +56,7 @@ class Draft:
 
 
 def progress_of(engine: Engine) -> Entry:
-    """An entry that says where the engine stands. `Publisher.commit` fills in the rest."""
+    """An entry that says where the engine stands. `Journal.commit` fills in the rest."""
     opened = max(
         (s.timetable.day if s.timetable.is_open else s.timetable.last_day for s in engine.groups),
         default=date.min,
@@ -70,79 +66,59 @@ def progress_of(engine: Engine) -> Entry:
     )
 
 
-class Publisher:
+class Journal:
     """After any error it is useless, and the commit may have happened: make another, and read the journal."""
 
-    def __init__(self, kafka: Kafka, shard: int, partitions: Mapping[str, int], producer: Any) -> None:
-        self._kafka, self._shard, self._producer = kafka, shard, producer
-        names = {name for name in _TOPIC_OF.values() if kafka.topic(name) in partitions}  # ACLs may hide some
-        self._spreads = {name: Spread(partitions[kafka.topic(name)]) for name in names}
+    def __init__(self, log: Log, shard: int, partitions: Mapping[str, int], committer: Committer) -> None:
+        self._log, self._shard, self._committer = log, shard, committer
+        topics = {name: log.topic(name) for name in _TOPIC_OF.values()}
+        self._spreads = {name: Spread(t, partitions[t]) for name, t in topics.items() if t in partitions}
         self._number, self._base = 0, 0
-        self._journal_end: int | None = None  # as it was read, until our first commit
+        self._end: int | None = None  # as it was read, until our first commit
         self.sent = 0
 
     def continue_from(self, last: Journalled | None, journal_end: int | None = None) -> None:
-        self._journal_end = journal_end
+        self._end = journal_end
         if last:
             self._number = last.entry.number
             self._base = last.offset if last.entry.base is None else last.entry.base
 
     async def commit(self, draft: Draft, progress: Entry) -> None:
-        producer, topic = self._producer, self._kafka.topic
-        outboxes = {name: Outbox(topic(name), spread) for name, spread in self._spreads.items()}
+        topic, entry = self._log.topic, progress
+        checkpoints = Partition(topic("checkpoints"), self._shard)
+        stored, data = draft.checkpoint or (None, b"")
+        records: Addressed = {
+            checkpoints: unkeyed(data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)),
+            Partition(topic("rejects"), 0): unkeyed(map(encode_reject, draft.rejects)),
+            Partition(topic("history"), 0): unkeyed(draft.history),
+        }
         for kind, ids, payloads in draft.records:
-            outboxes[_TOPIC_OF[kind]].add(ids, payloads)
-        async with asyncio.timeout(TRANSACTION_SECONDS):
-            await producer.begin_transaction()
-            levels, stored, *_ = await asyncio.gather(
-                outboxes.pop("levels").send(producer),
-                self._send_checkpoint(draft),
-                self._send_rejects(draft),
-                self._send_history(draft),
-                *(outbox.send(producer) for outbox in outboxes.values()),
-            )
+            self._spreads[_TOPIC_OF[kind]].add(records, ids, payloads)
+
+        def encoded_entry(written: Written) -> bytes:
+            nonlocal entry
             entry = replace(
                 progress,
                 number=self._number + 1,
                 steps=draft.steps,
-                levels=levels,
-                checkpoint=stored,
+                levels={
+                    p.partition: (r.start, r.stop) for p, r in written.items() if p.topic == topic("levels")
+                },
+                checkpoint=stored and replace(stored, offset=written[checkpoints].start),
                 base=None if stored else self._base,
                 notes=draft.notes,
             )
-            offset, _ = await send_all(producer, topic("journal"), self._shard, [(None, ENTRY.encode(entry))])
-            if self._journal_end not in (None, offset):  # a leader that has just woken tells an old end
-                raise Unreachable(f"{topic('journal')} is longer than a broker had said")
-            await producer.commit_transaction()
+            return ENTRY.encode(entry)
+
+        offset = await self._committer.commit(
+            {p: r for p, r in records.items() if r}, encoded_entry, self._end
+        )
         self.continue_from(Journalled(offset, entry))
         self.sent += draft.count + 1
 
-    async def _send_rejects(self, draft: Draft) -> None:
-        if draft.rejects:
-            records = [(None, encode_reject(reject)) for reject in draft.rejects]
-            await send_all(self._producer, self._kafka.topic("rejects"), 0, records)
-
-    async def _send_history(self, draft: Draft) -> None:
-        if draft.history:
-            await send_all(
-                self._producer, self._kafka.topic("history"), 0, [(None, r) for r in draft.history]
-            )
-
-    async def _send_checkpoint(self, draft: Draft) -> Stored | None:
-        if not draft.checkpoint:
-            return None
-        stored, data = draft.checkpoint
-        chunks = [(None, data[start : start + CHUNK_BYTES]) for start in range(0, len(data), CHUNK_BYTES)]
-        offset, _ = await send_all(self._producer, self._kafka.topic("checkpoints"), self._shard, chunks)
-        return replace(stored, offset=offset)
-
 
 @asynccontextmanager
-async def publisher(kafka: Kafka, shard: int, partitions: Mapping[str, int]) -> AsyncIterator[Publisher]:
-    """Taking the shard's transactional id fences its last owner, and aborts what that had not committed."""
-    async with kafka.producer(
-        transactional_id=kafka.topic(f"shard-{shard}"),
-        transaction_timeout_ms=TRANSACTION_SECONDS * 1000,
-        **PRODUCER,
-    ) as producer:
-        yield Publisher(kafka, shard, partitions, producer)
+async def journal_of(log: Log, shard: int, partitions: Mapping[str, int]) -> AsyncIterator[Journal]:
+    """Fences the shard's last owner."""
+    async with log.committer(shard) as committer:
+        yield Journal(log, shard, partitions, committer)

@@ -1,27 +1,32 @@
 """Takes a run's steps, and turns what they give into the draft of the next transaction."""
 
-from streamcalc.core.model.events import Reject
-from streamcalc.core.model.records import DayEnded, DayOpened, Intervened, Levels, Notice
+from collections.abc import Callable, Sequence
+
+from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.records import DayEnded, DayOpened, Intervened, Levels, Notice, Output
 from streamcalc.core.partitioned_run import PartitionedRun, Step
 from streamcalc.publish.descriptions import details, directory
 from streamcalc.publish.encode import encode_levels, encode_notice
 from streamcalc.publish.interventions import encode_intervened
-from streamcalc.publish.status.feed import StatusFeed
 from streamcalc.run.clocks import Ready
 from streamcalc.run.commits import Draft
-from streamcalc.run.health.shard_status import ShardStatus
 
 _MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
 _MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
 
 
+Observer = Callable[
+    [Batch, list[Output]], None
+]  # of what each step took in and gave, while the engine stands there
+
+
 class Drafter:
-    def __init__(self, run: PartitionedRun, status: ShardStatus, status_feed: StatusFeed) -> None:
+    def __init__(self, run: PartitionedRun, observers: Sequence[Observer]) -> None:
         self.run, self.draft = run, Draft()
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
         self.calendars_stored = len(run.engine.market.exchanges)
         self.closes: list[Levels] = []  # since the last checkpoint
-        self._status, self._status_feed = status, status_feed
+        self._observers = observers
         self._undetailed: dict[str, Levels] = {}  # each group's last cut, by its first index
 
     def hand_over(self) -> Draft:
@@ -58,19 +63,19 @@ class Drafter:
     def advance(self, ready: Ready) -> None:
         while not self.must_commit and (at := self.next_step(ready)) is not None:
             step_at = self.run.as_read if ready.as_read else self.run.as_passed
-            self._take(step_at(at, ready.blocked))
+            self.take(step_at(at, ready.blocked))
 
-    def _take(self, step: Step) -> None:
+    def take(self, step: Step) -> None:
         run, draft, batch = self.run, self.draft, self.run.admit(step)
-        self._status.admitted(batch)
         draft.steps.append(step)
-        for output in run.take(step, batch):
-            self._status_feed.note(output)
+        outputs = run.take(step, batch)
+        for observe in self._observers:
+            observe(batch, outputs)
+        for output in outputs:
             match output:
                 case Levels():
                     ids, records = encode_levels(output)
                     draft.add("levels", ids, records)
-                    self._status.calculated(output)
                     self._undetailed[output.series[0].id] = output
                     if output.close:
                         self.day_ended = True
@@ -79,14 +84,12 @@ class Drafter:
                 case Notice():
                     draft.add("notices", [output.series.id], [record := encode_notice(output)])
                     draft.history.append(record)
-                    self._status.noticed(output)
                 case Intervened():
                     draft.history.append(encode_intervened(output))
                 case Reject():
                     draft.rejects.append(output)
                 case DayOpened():
                     draft.add("directory", *directory(run.engine, output))
-                    self._status.watch_calendars(run.engine.market.calendars_in_use, output.date)
                 case DayEnded():
                     self.day_ended = True
 

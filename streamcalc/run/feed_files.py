@@ -1,13 +1,11 @@
 """Sends files to the input topics in time order, with heartbeats on every partition."""
 
 import asyncio
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, suppress
 from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,9 +19,17 @@ from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.logs.kafka.client.sending import PRODUCER, Outbox, Spread, send_all
-from streamcalc.logs.kafka.topics import create_missing, input_topics
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Appender, Log
+from streamcalc.logs.records import (
+    Addressed,
+    Partition,
+    Spread,
+    unkeyed,
+)
+from streamcalc.logs.topics import (
+    input_topics,
+)
 from streamcalc.publish.encode import encode_reject
 
 _PULSE_SECONDS = 0.2
@@ -32,11 +38,11 @@ _TOPIC_OF = {"fixing": "fx", "settlement": "ticks", "quote": "ticks"}
 
 
 class Feed:
-    """`speed` None is as fast as Kafka takes it. With `now`, the first tick is stamped with the present."""
+    """`speed` None is as fast as the log takes it. With `now`, the first tick is stamped with the present."""
 
-    def __init__(self, kafka: Kafka, speed: float | None, now: bool, ticks_topic: str | None = None) -> None:
-        self._kafka, self._speed, self._now = kafka, speed, now
-        self._topics = {name: kafka.topic(name) for name in ("ticks", "fx", "events")}
+    def __init__(self, log: Log, speed: float | None, now: bool, ticks_topic: str | None = None) -> None:
+        self._log, self._speed, self._now = log, speed, now
+        self._topics = {name: log.topic(name) for name in ("ticks", "fx", "events")}
         self._topics["ticks"] = ticks_topic or self._topics["ticks"]
         self._symbols = Symbols()
         self._spreads: dict[str, Spread] = {}
@@ -53,21 +59,17 @@ class Feed:
             on_reject(found)
             self._rejects.append(found)
 
-        counts = await create_missing(
-            self._kafka, input_topics(self._kafka, partitions, [self._topics["ticks"]])
-        )
-        self._spreads = {name: Spread(counts[topic]) for name, topic in self._topics.items()}
+        counts = await self._log.create_missing(input_topics(self._log, partitions, [self._topics["ticks"]]))
+        self._spreads = {name: Spread(topic, counts[topic]) for name, topic in self._topics.items()}
         async with AsyncExitStack() as stack:
-            producer = await self._kafka.persist(
-                lambda: stack.enter_async_context(self._kafka.producer(**PRODUCER))
-            )
+            appender = await self._log.persist(lambda: stack.enter_async_context(self._log.appender()))
             with TimeOrder(reject) as time_order:
                 for path in files:
                     time_order.add(source_of(path), read_events_with_text(path, self._symbols, reading))
-                await self._paced(producer, (window.ticks for window in time_order.windows(None)))
-                await self._send_rejects(producer)
+                await self._paced(appender, (window.ticks for window in time_order.windows(None)))
+                await self._send_rejects(appender)
 
-    async def _paced(self, producer: Any, windows: Iterator[Ticks]) -> None:
+    async def _paced(self, appender: Appender, windows: Iterator[Ticks]) -> None:
         early = []
         for ticks in windows:  # announcements may come days before the first tick, and are not waited for
             early.append(ticks)
@@ -76,7 +78,7 @@ class Feed:
         if not early:
             return
         first = int(market[0] if len(market) else early[0].ts[0])
-        began = time.time_ns()
+        began = CLOCK.now()
         if self._now:
             self._shift, self._days = (began - first) // SECOND * SECOND, began // DAY - first // DAY
         self._began = int(early[0].ts[0]) + self._shift
@@ -84,16 +86,15 @@ class Feed:
             while len(ticks):
                 reached = int(ticks.ts[0]) + DAY
                 if self._speed:
-                    reached = first + int((time.time_ns() - began) * self._speed)
+                    reached = first + int((CLOCK.now() - began) * self._speed)
                 count = int(ticks.ts.searchsorted(reached, "right"))
                 paused = self._speed and count < len(ticks)
-                await self._send(producer, ticks[:count], reached if paused else int(ticks.ts[count - 1]))
+                await self._send(appender, ticks[:count], reached if paused else int(ticks.ts[count - 1]))
                 ticks = ticks[count:]
                 if paused:
                     await asyncio.sleep(_PULSE_SECONDS)
 
-    async def _send(self, producer: Any, ticks: Ticks, passed: int) -> None:
-        outboxes = {name: Outbox(topic, self._spreads[name]) for name, topic in self._topics.items()}
+    async def _send(self, appender: Appender, ticks: Ticks, passed: int) -> None:
         ticks = ticks[ticks.kind != HEARTBEAT]
         texts = np.zeros(0, object) if ticks.ids is None else ticks.ids
         keys = np.array([*self._symbols.names, ""], object)[ticks.slot]
@@ -106,17 +107,15 @@ class Feed:
         if self._now:
             texts = np.fromiter(map(self._shifted, texts, ticks.ts.tolist()), object, len(texts))
         heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
-        for name, outbox in outboxes.items():
-            for records in outbox.partitions if self._is_early else ():
-                records.append(
-                    (None, as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True}))
-                )
-            outbox.add(keys[topics == name], texts[topics == name])
-            for records in outbox.partitions:
-                records.append((None, heartbeat))
-        async with asyncio.timeout(3 * DEADLINE_SECONDS):
-            await asyncio.gather(*(outbox.send(producer) for outbox in outboxes.values()))
-        await self._send_rejects(producer)
+        early = as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True})
+        records: Addressed = {}
+        for name, spread in self._spreads.items():
+            if self._is_early:
+                spread.add_to_each(records, early)
+            spread.add(records, keys[topics == name], texts[topics == name])
+            spread.add_to_each(records, heartbeat)
+        await appender.append(records)
+        await self._send_rejects(appender)
         self.sent += len(ticks)
 
     def _shifted(self, text: bytes, ts: int) -> bytes:
@@ -128,10 +127,9 @@ class Feed:
             event["until"] = rfc3339(read_time(event["until"]) + self._shift)
         return as_json(event)
 
-    async def _send_rejects(self, producer: Any) -> None:
+    async def _send_rejects(self, appender: Appender) -> None:
         """A line that is no event has no place in time, so it goes straight to the rejects."""
-        records, self._rejects = [(None, encode_reject(reject)) for reject in self._rejects], []
+        records, self._rejects = list(map(encode_reject, self._rejects)), []
         if records:
-            async with asyncio.timeout(3 * DEADLINE_SECONDS):
-                await send_all(producer, self._kafka.topic("rejects"), 0, records)
+            await appender.append({Partition(self._log.topic("rejects"), 0): unkeyed(records)})
             self.rejected += len(records)

@@ -1,7 +1,6 @@
-"""Keeps the partition queues of a run filled from Kafka."""
+"""Keeps the partition queues of a run filled from the log."""
 
 import asyncio
-import time
 from collections.abc import Callable
 
 from streamcalc.core.model.ticks import ROW_BITS
@@ -12,17 +11,22 @@ from streamcalc.formats.events.log_records import add_records
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS
-from streamcalc.logs.kafka.client.fetch import Fetcher, Offsets, partition_of
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Reader
+from streamcalc.logs.records import (
+    Offsets,
+    partition_of,
+)
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 
-_TURNS_TO_FETCH = 6  # of the event loop, for aiokafka to send its next fetch
+_TURNS_TO_FETCH = 6  # of the event loop, for the reader to send its next fetch
 _LARGE = 1 << 18  # bytes
 _AHEAD = 200_000  # rows; a partition that is this far ahead of the others waits for them
 
 
 class Inputs:
-    def __init__(self, fetcher: Fetcher, run: PartitionedRun, clock: Clock) -> None:
-        self._fetcher = fetcher
+    def __init__(self, reader: Reader, run: PartitionedRun, clock: Clock) -> None:
+        self._reader = reader
         self._queues = {partition_of(name): queue for name, queue in run.queues.items()}
         engine = run.engine
         self._decoders = {
@@ -30,8 +34,8 @@ class Inputs:
             for partition, queue in self._queues.items()
         }
         LOADER.expect_much()
-        fetcher.timed, fetcher.for_scanner = clock == "wall", True
-        fetcher.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
+        reader.timed, reader.for_scanner = clock == "wall", True
+        reader.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
 
     async def poll(
         self, seconds: float, needed: Callable[[PartitionQueue], bool], *, may_idle: bool = True
@@ -40,21 +44,22 @@ class Inputs:
         wanted = [
             partition for partition, queue in self._queues.items() if queue.rows < _AHEAD or needed(queue)
         ]
-        found = await self._fetcher.poll(wanted, seconds)
-        self._fetcher.wait_long(may_idle)
+        found = await self._reader.poll(wanted, seconds)
+        self._reader.wait_long(may_idle)
         for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded
             await asyncio.sleep(0)
         for partition, fetched in found.items():
-            work = self._queues[partition], self._decoders[partition], fetched, time.time_ns()
+            work = self._queues[partition], self._decoders[partition], fetched, CLOCK.now()
             if size_of(fetched.values) < _LARGE:
                 add_records(*work)
             else:  # the scanner lets go of the GIL, so the event loop can take in the next fetch
                 await asyncio.to_thread(add_records, *work)
+            CLOCK.witness(self._queues[partition].latest_tick)
         return bool(found)
 
     async def ends(self) -> dict[PartitionQueue, int]:
         """Where each partition ends now, as a position."""
-        return self.as_positions(await self._fetcher.ends())
+        return self.as_positions(await self._reader.ends())
 
     def as_positions(self, offsets: Offsets) -> dict[PartitionQueue, int]:
         return {self._queues[partition]: offset << ROW_BITS for partition, offset in offsets.items()}

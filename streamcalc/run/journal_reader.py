@@ -1,4 +1,4 @@
-"""Reads a shard's journal and checkpoints back from Kafka."""
+"""Reads a shard's journal and checkpoints back from the log."""
 
 import asyncio
 from hashlib import sha256
@@ -8,8 +8,12 @@ from msgspec import Struct
 
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY, Checkpoint, Entry, Stored
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, InputLost, TopicPartition, partition_name
+from streamcalc.logs.log import Log, Reader
+from streamcalc.logs.records import (
+    Partition,
+    partition_name,
+)
+from streamcalc.logs.trouble import InputLost
 
 
 class Journalled(Struct, frozen=True):
@@ -18,19 +22,16 @@ class Journalled(Struct, frozen=True):
 
 
 class JournalReader:
-    def __init__(self, kafka: Kafka, shard: int, fetcher: Fetcher) -> None:
-        self._fetcher = fetcher
-        self._journal = TopicPartition(kafka.topic("journal"), shard)
-        self._checkpoints = TopicPartition(kafka.topic("checkpoints"), shard)
+    def __init__(self, log: Log, shard: int, reader: Reader) -> None:
+        self._reader = reader
+        self._journal = Partition(log.topic("journal"), shard)
+        self._checkpoints = Partition(log.topic("checkpoints"), shard)
         self.end = 0  # of the journal, when `since_checkpoint` last read it
-
-    async def _kept(self, partition: TopicPartition) -> range:
-        return (await self._fetcher.bounds([partition]))[partition]
 
     async def _entries(self, offsets: range) -> list[Journalled]:
         found = [
             Journalled(offset, ENTRY.decode(value, f"{partition_name(self._journal)} offset {offset}"))
-            async for fetched in self._fetcher.read(self._journal, offsets)
+            async for fetched in self._reader.read(self._journal, offsets)
             for offset, value in zip(fetched.offsets.tolist(), fetched.values, strict=True)
         ]
         for before, after in pairwise(found):
@@ -43,12 +44,12 @@ class JournalReader:
         return found
 
     async def entries(self, start: int = 0) -> list[Journalled]:
-        kept = await self._kept(self._journal)
+        kept = await self._reader.kept(self._journal)
         return await self._entries(range(max(start, kept.start), kept.stop))
 
     async def since_checkpoint(self) -> list[Journalled]:
         """From the last entry that has a checkpoint to the end. Empty if the shard has never run."""
-        kept, reach, tail = await self._kept(self._journal), 8, list[Journalled]()
+        kept, reach, tail = await self._reader.kept(self._journal), 8, list[Journalled]()
         self.end = kept.stop
         while not tail and reach < 8 * (len(kept) + 1):  # the end may be all markers and aborted entries
             tail, reach = await self._entries(kept[-reach:]), reach * 8
@@ -61,7 +62,7 @@ class JournalReader:
 
     async def first_kept(self) -> int:
         """Checkpoints before this offset are lost to retention."""
-        return (await self._kept(self._checkpoints)).start
+        return (await self._reader.kept(self._checkpoints)).start
 
     async def decoded(self, entry: Entry) -> Checkpoint:
         assert entry.checkpoint
@@ -74,7 +75,7 @@ class JournalReader:
             raise InputLost(f"the checkpoint at {where} was lost to retention")
         offsets = range(stored.offset, stored.offset + stored.chunks)
         data = b"".join(
-            [b"".join(fetched.values) async for fetched in self._fetcher.read(self._checkpoints, offsets)]
+            [b"".join(fetched.values) async for fetched in self._reader.read(self._checkpoints, offsets)]
         )
         if sha256(data).hexdigest() != stored.sha256:
             raise StreamcalcError(f"the checkpoint at {where} is damaged: its digest is not the journal's")

@@ -1,7 +1,6 @@
-"""Brings a shard to where its journal ends, from Kafka alone, and then under today's definitions."""
+"""Brings a shard to where its journal ends, from the log alone, and then under today's definitions."""
 
 import asyncio
-import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,8 +14,12 @@ from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.core.state import redefinition
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.stored.journal import Checkpoint, Rollout
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, partition_name, partition_of
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Log, Reader
+from streamcalc.logs.records import (
+    partition_name,
+    partition_of,
+)
 from streamcalc.run.inputs import Inputs
 from streamcalc.run.journal_reader import Journalled, JournalReader
 from streamcalc.run.rollouts.acceptance import accept
@@ -39,19 +42,19 @@ class Recovered:
 
 
 async def recover(
-    settings: Settings, assignment: ShardAssignment, partitions: Mapping[str, int], fetcher: Fetcher
+    settings: Settings, assignment: ShardAssignment, partitions: Mapping[str, int], reader: Reader
 ) -> Recovered:
-    kafka, proposed = settings.kafka, settings.proposed
-    history = JournalReader(kafka, assignment.number, fetcher)
+    log, proposed = settings.log, settings.proposed
+    history = JournalReader(log, assignment.number, reader)
     if not (entries := await history.since_checkpoint()):
         proposed.must_be_sound()
-        elsewhere = await _published_elsewhere(kafka, assignment, fetcher)
+        elsewhere = await _published_elsewhere(log, assignment, reader)
         if problems := [
             f"{name}: {why}" for name, why in redefinition.reused_ids(assignment.catalog.families, elsewhere)
         ]:
             raise InputError(*problems)
-        topics = topics_read(assignment.catalog, kafka)
-        places = await _first_places({topic: partitions[topic] for topic in topics}, fetcher)
+        topics = topics_read(assignment.catalog, log)
+        places = await _first_places({topic: partitions[topic] for topic in topics}, reader)
         engine = await asyncio.to_thread(first_engine, settings, assignment)
         started_at = max(proposed.catalog.started_at, engine.now)
         run = PartitionedRun(engine, places, started_at, set(topics) - assignment.reported_elsewhere)
@@ -61,8 +64,8 @@ async def recover(
 
     checkpoint = await history.decoded(entries[0].entry)
     adds = assignment.catalog.families.keys() - checkpoint.snapshot.families
-    elsewhere = await _published_elsewhere(kafka, assignment, fetcher) if adds else set()
-    run = await _follow(checkpoint, entries[1:], settings, fetcher)
+    elsewhere = await _published_elsewhere(log, assignment, reader) if adds else set()
+    run = await _follow(checkpoint, entries[1:], settings, reader)
     snapshot = checkpoint.snapshot
     if redefinition.changes(snapshot, assignment.catalog):  # they are judged on the state as it is now
         snapshot = await asyncio.to_thread(run.engine.snapshot)
@@ -74,8 +77,8 @@ async def recover(
         changes.append(f"the clock is now {settings.clock}")
     # A stored definition may read a topic that our own files do not name.
     counts = dict(Counter(partition_of(name).topic for name in run.queues)) | dict(partitions)
-    counts = {topic: counts[topic] for topic in topics_read(accepted.catalog, kafka)}
-    places, known = await _first_places(counts, fetcher), run.places
+    counts = {topic: counts[topic] for topic in topics_read(accepted.catalog, log)}
+    places, known = await _first_places(counts, reader), run.places
     if list(places) != list(known):
         changes.append(f"the inputs are now {', '.join(f'{topic} ({n})' for topic, n in counts.items())}")
     places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
@@ -91,17 +94,17 @@ async def recover(
     )
 
 
-async def _first_places(counts: Mapping[str, int], fetcher: Fetcher) -> dict[str, Place]:
+async def _first_places(counts: Mapping[str, int], reader: Reader) -> dict[str, Place]:
     inputs = [partition_of(f"{topic}[{n}]") for topic, count in counts.items() for n in range(count)]
-    kept = await fetcher.bounds(inputs)
+    kept = await reader.bounds(inputs)
     return {partition_name(partition): Place(kept[partition].start << ROW_BITS) for partition in inputs}
 
 
-async def _published_elsewhere(kafka: Kafka, assignment: ShardAssignment, fetcher: Fetcher) -> set[str]:
+async def _published_elsewhere(log: Log, assignment: ShardAssignment, reader: Reader) -> set[str]:
     """What is new to this shard must not be what another has published."""
     ids = set[str]()
     for history in (
-        JournalReader(kafka, n, fetcher) for n in range(assignment.shards) if n != assignment.number
+        JournalReader(log, n, reader) for n in range(assignment.shards) if n != assignment.number
     ):
         if entries := await history.since_checkpoint():
             ids |= (await history.decoded(entries[0].entry)).snapshot.index_ids()
@@ -109,13 +112,13 @@ async def _published_elsewhere(kafka: Kafka, assignment: ShardAssignment, fetche
 
 
 async def _follow(
-    checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, fetcher: Fetcher
+    checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, reader: Reader
 ) -> PartitionedRun:
     engine = await asyncio.to_thread(
         Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.proposed.catalog
     )
     run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
-    inputs = Inputs(fetcher, run, checkpoint.clock)
+    inputs = Inputs(reader, run, checkpoint.clock)
     for step in (step for each in entries for step in each.entry.steps):
         await inputs.reach(step)
         await asyncio.to_thread(run.take, step)
@@ -125,7 +128,7 @@ async def _follow(
 def first_engine(settings: Settings, assignment: ShardAssignment) -> Engine:
     engine = Engine(assignment.catalog, settings.state, None, settings.proposed.catalog)
     if settings.clock == "wall":
-        behind = [s for s in engine.groups if s.timetable.closes_at < time.time_ns() - MAX_DAYS_BEHIND * DAY]
+        behind = [s for s in engine.groups if s.timetable.closes_at < CLOCK.now() - MAX_DAYS_BEHIND * DAY]
         if problems := [
             f"{name}: its last close is {s.timetable.last_day}" for s in behind for name in s.families
         ]:

@@ -1,7 +1,7 @@
 """Gives MQTT each index's latest records again when a shard begins.
 
 The broker may have lost them while no worker had them, or the last worker may have died between a commit and
-its publish. They are read back from Kafka, beside the shard's work.
+its publish. They are read back from the log, beside the shard's work.
 """
 
 import asyncio
@@ -12,13 +12,14 @@ from contextlib import aclosing, asynccontextmanager
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.events.log_records import index_of
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, fetcher
-from streamcalc.logs.kafka.client.sending import Spread
-from streamcalc.logs.kafka.latest_records import backwards
+from streamcalc.logs.log import Log, Reader
+from streamcalc.logs.records import (
+    Partition,
+    Spread,
+)
 from streamcalc.publish.mqtt import Kind, MqttPublisher
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # How many records of a partition to read back: at least, and at most while an index still lacks its own.
 # Notices lie among the levels. An index may never have had one, or any detail, so those searches end sooner.
@@ -42,17 +43,17 @@ class _Restoring:
         """Neither a search nor the shard has given it since we began."""
         return index in self._before[kind] and self._mqtt.latest(kind, index) is self._before[kind][index]
 
-    async def run(self, kafka: Kafka, partitions: Mapping[str, int]) -> None:
-        async with fetcher(kafka) as source:
+    async def run(self, log: Log, partitions: Mapping[str, int]) -> None:
+        async with log.reader() as source:
             for kind in _REACH:
-                spread = Spread(partitions[kafka.topic(kind)])
-                for number in range(spread.partitions):
+                spread = Spread(log.topic(kind), partitions[log.topic(kind)])
+                for number, partition in enumerate(spread.partitions):
                     if own := {index for index in self._ids if spread[index][0] == number}:
-                        await self._search(source, kafka.topic(kind), number, kind, own)
+                        await self._search(source, partition, kind, own)
 
-    async def _search(self, source: Fetcher, topic: str, number: int, kind: Kind, ids: set[str]) -> None:
+    async def _search(self, source: Reader, partition: Partition, kind: Kind, ids: set[str]) -> None:
         seen, (least, most) = 0, _REACH[kind]
-        async with aclosing(backwards(source, topic, number)) as stretches:
+        async with aclosing(source.backwards(partition)) as stretches:
             async for records in stretches:
                 for own, latest in (await asyncio.to_thread(_latest, records, kind)).items():
                     self._offer(own, {i: record for i, record in latest.items() if self._lacks(own, i)})
@@ -75,16 +76,16 @@ def _latest(records: Sequence[bytes], kind: Kind) -> _Found:
 
 @asynccontextmanager
 async def restoring_retained(
-    kafka: Kafka, partitions: Mapping[str, int], mqtt: MqttPublisher, engine: Engine
+    log: Log, partitions: Mapping[str, int], mqtt: MqttPublisher, engine: Engine
 ) -> AsyncIterator[None]:
     published = (zip(g.series, g.seqs.tolist(), strict=True) for g in engine.groups)
     restoring = _Restoring(mqtt, [series.id for group in published for series, seq in group if seq])
 
     async def restore() -> None:
         try:
-            await kafka.persist(lambda: restoring.run(kafka, partitions))
+            await log.persist(lambda: restoring.run(log, partitions))
         except StreamcalcError as error:  # the levels matter more
-            log.warning("MQTT may lack records from before this start: %s", error)
+            logger.warning("MQTT may lack records from before this start: %s", error)
 
     task = asyncio.create_task(restore())
     try:

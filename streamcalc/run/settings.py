@@ -2,17 +2,29 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.stored.journal import Clock
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.topics import PARTITIONS
+from streamcalc.logs.log import Log
+from streamcalc.logs.topics import (
+    PARTITIONS,
+)
 from streamcalc.run.rollouts.proposed import ProposedDefinitions
+
+
+class OwnFeed(Protocol):
+    """A feed that this process writes to the log."""
+
+    @property
+    def has_caught_up(self) -> bool: ...
+
+    def why_not_ready(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
 class Settings:
-    kafka: Kafka
+    log: Log
     proposed: ProposedDefinitions
     clock: Clock = "wall"
     grace: float = 0.5  # seconds
@@ -21,3 +33,4 @@ class Settings:
     state: Snapshot | None = None  # for shards that have never run
     files: Path | None = None
     checkpoint_seconds: float = 60
+    feed: OwnFeed | None = None

@@ -13,14 +13,12 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.instants import SECOND, rfc3339
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
-from streamcalc.logs.kafka.client.fetch import fetcher
-from streamcalc.logs.kafka.open_transactions import open_transactions
 from streamcalc.publish.client_folder import ClientFolder
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.interventions import encode_change
 from streamcalc.publish.mqtt import MqttPublisher
 from streamcalc.run.clocks import Ready, event_clock, wall_clock
-from streamcalc.run.commits import Draft, Publisher, progress_of, publisher
+from streamcalc.run.commits import Draft, Journal, journal_of, progress_of
 from streamcalc.run.drafting import Drafter
 from streamcalc.run.health.shard_status import ShardStatus
 from streamcalc.run.inputs import Inputs
@@ -30,7 +28,7 @@ from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
 from streamcalc.run.status_publisher import StatusPublisher, publishing_status
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _MOST_NOTES = 200
 _MOST_MQTT_REJECTS = 20  # of one transaction
@@ -51,24 +49,24 @@ async def work_shard(
     mqtt: MqttPublisher | None,
     stop: asyncio.Event,
 ) -> None:
-    """Lasts for one producer: until it is told to stop, is due for renewal, or meets an error."""
-    # The producer comes first: only once the last owner is fenced can the journal be read to its end.
+    """Lasts for one committer: until it is told to stop, is due for renewal, or meets an error."""
+    # The committer comes first: only once the last owner is fenced can the journal be read to its end.
     async with (
-        publisher(settings.kafka, assignment.number, partitions) as out,
-        fetcher(settings.kafka) as source,
+        journal_of(settings.log, assignment.number, partitions) as out,
+        settings.log.reader() as source,
         AsyncExitStack() as stack,
     ):
         recovered = await recover(settings, assignment, partitions, source)
         run = recovered.run
         if mqtt:
-            await stack.enter_async_context(restoring_retained(settings.kafka, partitions, mqtt, run.engine))
+            await stack.enter_async_context(restoring_retained(settings.log, partitions, mqtt, run.engine))
         status_publisher = await stack.enter_async_context(
             publishing_status(settings, assignment, partitions, run, status, mqtt)
         )
         shard = _Shard(
             settings,
             assignment.number,
-            Drafter(run, status, status_publisher.status_feed),
+            Drafter(run, (status.observe, status_publisher.observe)),
             out,
             status,
             mqtt,
@@ -76,9 +74,11 @@ async def work_shard(
         )
         try:
             await shard.begin(recovered)
+            while not (_may_cut(settings) or stop.is_set()):
+                await asyncio.sleep(0.05)
             inputs = Inputs(source, run, settings.clock)
             if settings.clock == "wall":
-                upstream = await stack.enter_async_context(open_transactions(settings.kafka, source))
+                upstream = await stack.enter_async_context(settings.log.input_ends(source))
                 clock = wall_clock(run, inputs, upstream, int(settings.grace * SECOND))
             else:
                 clock = event_clock(run, inputs)
@@ -92,6 +92,11 @@ async def work_shard(
             shard.abandon()
 
 
+def _may_cut(settings: Settings) -> bool:
+    """Under the wall clock, cuts wait for a feed in this process to say what it has."""
+    return settings.clock == "event" or not settings.feed or settings.feed.has_caught_up
+
+
 def _is_cluttered(engine: Engine) -> bool:
     """Starting again from a checkpoint frees the memory of forgotten symbols. It waits for a lull."""
     return engine.market.prices.forgotten > _MOST_FORGOTTEN and engine.next_cut - engine.now > 10 * _LULL
@@ -103,7 +108,7 @@ class _Shard:
         settings: Settings,
         number: int,
         drafter: Drafter,
-        out: Publisher,
+        out: Journal,
         status: ShardStatus,
         mqtt: MqttPublisher | None,
         status_publisher: StatusPublisher,
@@ -128,13 +133,13 @@ class _Shard:
         if self._mqtt and (revised := [record.encode() for record in recovered.revised]):
             self._mqtt.offer("levels", [index_of(record) or "" for record in revised], revised)
         for change in recovered.changes[:_MOST_NOTES]:
-            log.info("shard %d: %s", number, change)
+            logger.info("shard %d: %s", number, change)
             self._drafter.draft.notes.append(change)
             if recovered.last and engine.groups:
                 day = max(group.timetable.day for group in engine.groups)
                 self._drafter.draft.history.append(encode_change("definitions", change, day, engine.now))
         for name, why in list(recovered.refused.items())[:_MOST_NOTES]:
-            log.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
+            logger.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
             self._drafter.draft.notes.append(refusal)
         if recovered.is_changed:
             await self._checkpoint("change" if recovered.last else "start")
@@ -143,7 +148,7 @@ class _Shard:
         await asyncio.to_thread(engine.prepare)
         await self._settled()
         at = f" from {rfc3339(engine.now)}" if engine.now else ""
-        log.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
+        logger.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
         self._status.began(engine, recovered.refused)
         await self._status_publisher.brief()
 

@@ -1,4 +1,4 @@
-"""Sends a shard's status to Kafka and MQTT, at times when it keeps no cut waiting."""
+"""Sends a shard's status to the log and MQTT, at times when it keeps no cut waiting."""
 
 import asyncio
 import logging
@@ -7,11 +7,14 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from streamcalc.core.instants import SECOND
+from streamcalc.core.model.events import Batch
+from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.partitioned_run import PartitionedRun
-from streamcalc.logs.kafka.compacted import CompactedWriter
+from streamcalc.host_clock import CLOCK
 from streamcalc.publish.mqtt import MqttPublisher
 from streamcalc.publish.status.feed import PULSE_SECONDS, StatusFeed, StatusRecord
+from streamcalc.run.compacted import CompactedWriter
 from streamcalc.run.health.shard_status import ShardStatus
 from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
@@ -21,7 +24,7 @@ _CLEARANCE = SECOND // 10  # before a cut
 _FAREWELL_SECONDS = 2
 _AFTER_A_FAULT_SECONDS = 60
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class StatusPublisher:
@@ -44,10 +47,14 @@ class StatusPublisher:
         )
         self._has_briefed = asyncio.Event()
 
+    def observe(self, batch: Batch, outputs: list[Output]) -> None:
+        for output in outputs:
+            self.status_feed.note(output)
+
     def is_due(self, *, is_idle: bool) -> bool:
         rested = time.monotonic() - self.status_feed.rested_at
         next_cut = self._run.engine.next_cut + int(self._settings.grace * SECOND)
-        is_clear = self._settings.clock == "event" or next_cut - time.time_ns() > _CLEARANCE
+        is_clear = self._settings.clock == "event" or next_cut - CLOCK.now() > _CLEARANCE
         return self._writer.idle.is_set() and rested > (0 if is_idle and is_clear else _BUSY_SECONDS)
 
     async def brief(self) -> None:
@@ -55,7 +62,7 @@ class StatusPublisher:
         try:
             self._send(await asyncio.to_thread(self._due))
         except Exception:  # the levels matter more; and with no pulse, nobody trusts the last report
-            log.exception("the desk and the vendors cannot be briefed")
+            logger.exception("the desk and the vendors cannot be briefed")
             self.status_feed.rested_at = time.monotonic() + _AFTER_A_FAULT_SECONDS
             self._has_briefed.clear()
         else:
@@ -66,7 +73,7 @@ class StatusPublisher:
             self._writer.is_overwritten = False
             self.status_feed.start_again()
         queues = self._run.queues
-        events = queues[f"{self._settings.kafka.topic('events')}[0]"]
+        events = queues[f"{self._settings.log.topic('events')}[0]"]
         return self.status_feed.due(
             self._status.refused,
             inputs=list(queues),
@@ -97,7 +104,7 @@ async def publishing_status(
     status: ShardStatus,
     mqtt: MqttPublisher | None,
 ) -> AsyncIterator[StatusPublisher]:
-    writer = CompactedWriter(settings.kafka, assignment.number, partitions)
+    writer = CompactedWriter(settings.log, assignment.number, partitions)
     earlier = await writer.last_report()
     status_feed = await asyncio.to_thread(
         StatusFeed, run.engine, settings.clock, assignment.number, assignment.shards, earlier

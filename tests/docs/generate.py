@@ -20,18 +20,23 @@ from streamcalc.formats.events import wire
 from streamcalc.formats.stored import archive
 from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY
 from streamcalc.formats.stored.versions import STATE
-from streamcalc.logs.kafka.topics import input_topics, output_topics
+from streamcalc.logs.embedded import database
+from streamcalc.logs.kafka.topics import configured
+from streamcalc.logs.topics import input_topics, output_topics
 from streamcalc.publish.json_schemas import schemas
 from streamcalc.run.health.http_limits import HttpLimits
 from streamcalc.run.health.metrics import Metrics
-from streamcalc.standalone import folder
 from tests.support.processes import ROOT
 
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 _MARKED = re.compile(r"(?s)(<!-- generated: (.+?) -->\n).*?(<!-- end -->)")
 _NAME = get_args(Name)[1].description
 _VALUES = {int: "N", float: "NUMBER", Path: "PATH"}
-_SHARED = ("Kafka", "MQTT", "Where a table is ambiguous")  # panels of options that many commands share
+_SHARED = (
+    "Where the run is",
+    "MQTT",
+    "Where a table is ambiguous",
+)  # panels of options that many commands share
 
 
 def table(head, rows):
@@ -167,7 +172,7 @@ def topics():
             return "Compacted"
         return f"{(days := int(settings['retention.ms']) // 86_400_000)} day{'s' * (days > 1)}"
 
-    wanted = input_topics(kafka, 2) | output_topics(kafka, 2, 3)
+    wanted = configured(input_topics(kafka, 2) | output_topics(kafka, 2, 3))
     return table(
         ("Topic", "Partitions", "Kept"), [(f"`{t}`", counts[n], kept(s)) for t, (n, s) in wanted.items()]
     )
@@ -219,10 +224,13 @@ def http_bounds():
 
 
 def stored_formats():
-    formats = STATE, CHECKPOINT, ENTRY, archive._MANIFEST, folder._CHECKPOINT
+    formats = STATE, CHECKPOINT, ENTRY, archive._MANIFEST
     rows = [(each._name.removeprefix("streamcalc ").capitalize(), each._version) for each in formats]
     version = kinds.type_info(Family).fields[Family.__struct_fields__.index("version")].default
-    return table(("Format", "Version"), [("Definitions and calendars", version), *rows])
+    return table(
+        ("Format", "Version"),
+        [("Definitions and calendars", version), *rows, ("A run's folder", database.VERSION)],
+    )
 
 
 PARTS = {

@@ -9,7 +9,7 @@ import pytest
 
 import streamcalc
 from streamcalc.feeds.sources.source import back_off
-from streamcalc.logs.kafka.input_writer import InputWriter
+from streamcalc.logs.kafka.input_writer import KafkaInputWriter
 from streamcalc.logs.kafka.topics import create_missing
 from tests.support.broker import last_of_each_partition, write_topic
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows, wall
@@ -116,7 +116,7 @@ async def test_from_kafka_each_message_counts_once_across_a_kill(live, kafka, tm
 async def test_a_commit_whose_answer_is_lost_is_not_made_again_and_a_replaced_writer_stops(kafka, live):
     topic, source = kafka.topic("out"), kafka.topic("vendor")
     await create_missing(kafka, {topic: (1, {}), source: (1, {})})
-    writer, rival = (InputWriter(kafka, kafka.topic("group")) for _ in range(2))
+    writer, rival = (KafkaInputWriter(kafka, kafka.topic("group")) for _ in range(2))
 
     def write(who, value, offset):
         return who.write({(topic, 0): [(None, value)]}, {f"{source}[0]": offset}, back_off())

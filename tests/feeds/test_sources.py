@@ -17,7 +17,7 @@ from streamcalc.feeds.ingest.pump import Intake, Pump
 from streamcalc.feeds.sources import inbox, source, websocket
 from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.feeds.sources.inbox import Delivery
-from streamcalc.logs.kafka.client.sending import Spread
+from streamcalc.logs.records import Spread
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows
 from tests.support.processes import need
 from tests.support.waiting import background, until
@@ -169,7 +169,7 @@ def test_no_row_of_a_frame_falls_behind_a_later_second():
     ticks = [
         tick for ms in range(0, 3000, 400) for tick in (Trade(T0 + ms, "A", 1.0), Quote(T0 + ms, "A", 1, 2))
     ]
-    [frames] = frames_by_partition(ticks, Spread(4)).values()
+    [frames] = frames_by_partition(ticks, Spread("ticks", 4)).values()
     seconds = [-(-row[1] // 1000) for row in rows(parsed(frames))]
     assert (len(frames), len(seconds)) == (8, len(ticks)) and seconds == sorted(seconds)
 

@@ -9,14 +9,9 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from streamcalc.feeds.events import Trade
-from streamcalc.formats.files.read_options import AS_WRITTEN
-from streamcalc.standalone.calculator import Calculator, begin
-from streamcalc.standalone.folder import RunFolder
 from tests.support import scenario as s
 from tests.support.live import Live, line, today
 from tests.support.processes import wait_for
@@ -114,22 +109,6 @@ def under_the_wall_clock(live, out):
     live.command("record", "--out", out / "wall-clock")
 
 
-def without_a_broker(folder, out):
-    """Killed after the checkpoint, with a step to take again."""
-    scenario, start = Scenario(folder).add(members=MEMBERS, index=[index("PR")]), _ms("09:00")
-    with RunFolder(out) as run:
-        begin(run, scenario.indices, None, AS_WRITTEN, start)
-        calculator = Calculator(run, scenario.indices, AS_WRITTEN, Counter())
-        for clock, price in (("10:00", 101), ("10:01", 102)):
-            calculator.checkpoint(start)
-            calculator.add([Trade(ts=_ms(clock), symbol="A", price=price)], [], {})
-            calculator.advance(_ms(clock))
-
-
-def _ms(clock):
-    return int(at(MON, clock).timestamp() * 1000)
-
-
 def main(address, out):
     for make in (under_the_event_clock, under_the_wall_clock):
         with (
@@ -139,7 +118,6 @@ def main(address, out):
             make(live, out)
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(s.replay(out / "data", Path(scratch)).state(MON), out / "state.json.zst")
-        without_a_broker(Path(scratch, "alone"), out / "without-a-broker")
 
 
 if __name__ == "__main__":

@@ -2,21 +2,17 @@
 
 import json
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import cramjam
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.stored.journal import CHECKPOINT
 from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
 from streamcalc.formats.stored.versions import STATE
-from streamcalc.standalone.calculator import Calculator
-from streamcalc.standalone.folder import RunFolder
 from tests.support.processes import cli
-from tests.support.scenario import MON, TUE, at, replay
+from tests.support.scenario import TUE, replay
 
 VERSIONS = pytest.mark.parametrize(
     "samples", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
@@ -62,20 +58,6 @@ def test_a_saved_close_carries_on_as_the_unbroken_run(samples, tmp_path):
     whole = replay(samples / "data", tmp_path / "whole").records
     rest = replay(samples / "data", tmp_path / "rest", samples / "state.json.zst").records
     assert rest == whole[-len(rest) :] and sum(r["date"] == str(TUE) for r in rest) >= 16
-
-
-def test_a_run_without_a_broker_resumes_from_its_folder(tmp_path):
-    """It was killed after a trade at 10:01 that its checkpoint does not have."""
-    out = shutil.copytree(Path(__file__).parent / "v2/without-a-broker", tmp_path / "run")
-    with RunFolder(out) as folder:
-        before = folder.levels_path.read_text()
-        Calculator(folder, out / "indices", AS_WRITTEN, Counter()).advance(
-            int(at(MON, "10:02").timestamp() * 1000)
-        )
-        after = folder.levels_path.read_text()
-    # The basket starts at 5,000, and has ten shares of A.
-    levels = [(r["seq"], r["level"]) for r in map(json.loads, after.splitlines())]
-    assert after.startswith(before) and levels == [(1, 1002), (2, 1004), (3, 1004)]
 
 
 def test_a_later_version_is_refused_as_such():

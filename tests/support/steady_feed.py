@@ -12,7 +12,7 @@ from contextlib import AsyncExitStack, aclosing
 from streamcalc.core.instants import rfc3339
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
-from streamcalc.logs.kafka.subscriber import Reader
+from streamcalc.logs.kafka.subscriber import KafkaSubscription
 from tests.support.processes import ROOT
 
 DATA = ROOT / "replay_data/five-rulebooks"
@@ -63,7 +63,7 @@ class SteadyFeed:
         self._loop.call_soon_threadsafe(self._loop.stop)
 
     async def _read(self):
-        async with aclosing(Reader(self.kafka, ["levels"], since=0).batches()) as batches:
+        async with aclosing(KafkaSubscription(self.kafka, ["levels"], since=0).batches()) as batches:
             async for batch in batches:
                 for record in batch:
                     self.arrivals[json.loads(record.value)["ts"]] = time.monotonic()

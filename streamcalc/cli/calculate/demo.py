@@ -61,7 +61,7 @@ async def _show(seconds: float, host: str, port: int) -> None:
     from streamcalc.publish.status.feed import PULSE_SECONDS
 
     desk = Desk()
-    desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies(prefix="streamcalc")
+    desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies()
     async with serve(desk, host, port) as url:
         print(f"A synthetic day, {ROLL_DAY}: five rulebooks, a dividend, a split and a futures roll.")
         print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)

@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Annotated
 
 from streamcalc.cli.calculate.replay import Data
 from streamcalc.cli.calculate.run import Partitions
-from streamcalc.cli.common.options import live_option, with_kafka, with_reading
+from streamcalc.cli.common.log_options import (
+    with_log,
+)
+from streamcalc.cli.common.options import live_option, with_reading
 from streamcalc.cli.common.printing import counted
 from streamcalc.cli.common.until_stopped import run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
 
 
 @with_reading
-@with_kafka
+@with_log
 def feed(
     data: Data,
-    kafka: "Kafka",
+    log: "Log",
     reading: "Reading",
     speed: Annotated[
         str | None, live_option("speed", "Times real time. Default: max; with --now, 1.", metavar="N|max")
@@ -30,18 +33,22 @@ def feed(
 ) -> None:
     """Send files to the input topics in time order, with heartbeats on every partition."""
     from streamcalc.formats.event_files.data_folder import event_files
-    from streamcalc.logs.kafka.client.connection import plainly
     from streamcalc.run.feed_files import Feed
     from streamcalc.run.health.shard_status import Throttle
 
-    sending, log = Feed(kafka, _speed(speed or ("1" if now else "max")), now, tick_topic), Throttle("rejects")
+    sending, warnings = (
+        Feed(log, _speed(speed or ("1" if now else "max")), now, tick_topic),
+        Throttle("rejects"),
+    )
     files = event_files(data)
-    with plainly(kafka):
+    with log.plainly():
         run_until_stopped(
-            sending.send(files, reading, partitions, lambda r: log.warn(f"rejected {r.origin}: {r.reason}"))
+            sending.send(
+                files, reading, partitions, lambda r: warnings.warn(f"rejected {r.origin}: {r.reason}")
+            )
         )
     sent, rejected = counted(sending.sent, "event"), counted(sending.rejected, "reject")
-    print(f"sent {sent}, and {rejected}, under the prefix {kafka.prefix}")
+    print(f"sent {sent}, and {rejected}, {log.whereabouts}")
 
 
 def _speed(text: str) -> float | None:

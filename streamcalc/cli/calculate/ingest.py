@@ -1,43 +1,37 @@
 """`streamcalc ingest`."""
 
-import logging
 import sys
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, AsyncExitStack, nullcontext
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamcalc.cli.calculate.run import LogFormat, Partitions
-from streamcalc.cli.common.feed_options import FeedOptions, summary, was_typed, with_feed
+from streamcalc.cli.common.feed_options import FeedOptions, summary, with_feed
+from streamcalc.cli.common.log_options import is_log_typed, with_optional_log
 from streamcalc.cli.common.logs import configure_logs
-from streamcalc.cli.common.options import live_option, with_optional_kafka, with_reading
+from streamcalc.cli.common.options import live_option, with_reading
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
-    from streamcalc.core.model.events import Reject
     from streamcalc.feeds.ingest.pump import Intake, Output, Pump
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.logs.kafka.client.connection import Kafka
-
-log = logging.getLogger(__name__)
-
-_MOST_LOGGED = 20  # of the rejects that go to Kafka
+    from streamcalc.logs.log import Log
 
 
 @with_reading
-@with_optional_kafka
+@with_optional_log
 @with_feed
 def ingest(
     context: typer.Context,
     feed: Annotated[str, typer.Argument(metavar="FEED", help="A TOML mapping, or a shipped one: kite, ...")],
     feed_options: FeedOptions,
-    kafka: "Kafka | None",
+    log: "Log | None",
     reading: "Reading",
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write events here, not to Kafka. - is stdout.")
+        Path | None, typer.Option(metavar="FILE", help="Write events here, not to the log. - is stdout.")
     ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Only show the first messages beside their events.")
@@ -53,14 +47,14 @@ def ingest(
     log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
 ) -> None:
     """Turn a vendor's messages into events, in a file or on the input topics."""
-    from streamcalc.feeds.ingest.pump import Pump
+    from streamcalc.feeds.ingest.pump import Pump, log_first_rejects, log_reject
 
-    if not check and not out and not kafka:
-        raise InputError("--out FILE or --kafka HOST:PORT is needed; or try --check")
-    if out and was_typed(context, "kafka"):
-        raise InputError("--out and --kafka: give one of them")
+    if not check and not out and not log:
+        raise InputError("--out FILE or --kafka HOST:PORT is needed, or --live LIVE; or try --check")
+    if out and is_log_typed(context):
+        raise InputError("--out and --kafka: give one of them, or else --live")
     address = host_and_port(http) if http else None
-    intake = feed_options.intake(feed, reading, kafka)
+    intake = feed_options.intake(feed, reading, log)
     source, as_json = intake.source, log_format is LogFormat.JSON
     configure_logs(timed=not (source.is_recording or check), as_json=as_json)
     if check:
@@ -68,24 +62,17 @@ def ingest(
 
         run_until_stopped(show_first(intake))
     else:
-        numbers = count(1)
-
-        def on_reject(reject: "Reject") -> None:
-            if out or next(numbers) <= _MOST_LOGGED:
-                log.warning("reject: %s: %s", reject.origin, reject.reason)
-
-        pump = Pump(intake, on_reject)
+        pump = Pump(intake, log_reject if out else log_first_rejects())
         trouble: AbstractContextManager[None] = nullcontext()
         if out:
             from streamcalc.feeds.ingest.to_file import to_file
 
             output: AbstractAsyncContextManager[Output] = to_file(out, source)
         else:
-            from streamcalc.feeds.ingest.to_kafka import to_kafka
-            from streamcalc.logs.kafka.client.connection import plainly
+            from streamcalc.feeds.ingest.to_log import to_log
 
-            assert kafka
-            output, trouble = to_kafka(kafka, source, partitions, tick_topic, lateness), plainly(kafka)
+            assert log
+            output, trouble = to_log(log, source, partitions, tick_topic, lateness), log.plainly()
         with trouble:
             run_until_stopped(_work(intake, pump, output, address))
         print(summary(intake.counts), file=sys.stderr if str(out) in ("-", "/dev/stdout") else sys.stdout)

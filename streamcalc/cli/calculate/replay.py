@@ -8,11 +8,18 @@ import typer
 
 from streamcalc.cli.common.options import date_option, with_reading
 from streamcalc.cli.common.printing import progress_bar
-from streamcalc.cli.common.replay_summary import Data, conclude, print_closes, refuse_data_as_out
+from streamcalc.cli.common.replay_summary import (
+    Data,
+    conclude,
+    print_closes,
+    print_summary,
+    refuse_data_as_out,
+)
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
+    from streamcalc.replay.results import Wanted
 
 
 __all__ = ["Data", "print_closes", "replay"]
@@ -43,6 +50,7 @@ def replay(
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.files.writing import staged
     from streamcalc.replay import driver
+    from streamcalc.replay.live_folders import as_files, is_whole_run
     from streamcalc.replay.results import FOLDERS, Results, Wanted
 
     wanted = Wanted(first or date.min, last or date.max, closes_only, levels_only)
@@ -53,17 +61,38 @@ def replay(
         raise InputError(
             f"--out: a replay replaces {out / 'state'}, which holds --state; name another folder"
         )
-    files = event_files(data, apart=[out, indices or out])
-    engine = driver.start_engine(data, indices, state, reading)
-    with (
-        staged(out, FOLDERS) as scratch,
-        Results(scratch, engine, wanted) as results,
-        progress_bar() as progress,
-    ):
-        for outputs in driver.replay(
-            engine, files, reading, results.reject, progress, closes_only=closes_only
+    if is_whole_run(data, indices, state):
+        _replay_run(data[0], wanted, out)
+        return
+    with as_files(data) as folders:
+        files = event_files(folders, apart=[out, indices or out])
+        engine = driver.start_engine(folders, indices, state, reading)
+        with (
+            staged(out, FOLDERS) as scratch,
+            Results(scratch, engine, wanted) as results,
+            progress_bar() as progress,
         ):
-            results.write(outputs)
-            if last and driver.is_past(engine, last):
-                break
+            for outputs in driver.replay(
+                engine, files, reading, results.reject, progress, closes_only=closes_only
+            ):
+                results.write(outputs)
+                if last and driver.is_past(engine, last):
+                    break
     conclude(engine, results.summary, wanted, out)
+
+
+def _replay_run(folder: Path, wanted: "Wanted", out: Path) -> None:
+    from dataclasses import replace
+
+    from streamcalc.formats.files.writing import staged
+    from streamcalc.replay.live_folders import along_journal
+    from streamcalc.replay.results import FOLDERS, Results
+
+    with (
+        along_journal(folder) as (engines, steps),
+        staged(out, FOLDERS) as scratch,
+        Results(scratch, engines[0], replace(wanted, states=len(engines) == 1)) as results,
+    ):
+        for step in steps:
+            results.write_step(step.engine, step.outputs, step.revised)
+    print_summary(results.summary, out)

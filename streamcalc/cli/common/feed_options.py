@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from streamcalc.cli.common.options import date_option, live_option, option_group
 from streamcalc.cli.common.printing import counted
 from streamcalc.core.errors import InputError
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
     from streamcalc.feeds.converter import Counts
     from streamcalc.feeds.ingest.pump import Intake
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
 
 _option = partial(live_option, rich_help_panel="The feed")
 
@@ -40,16 +38,18 @@ class FeedOptions:
     ] = None
     source_ca: Annotated[Path | None, _option("source-ca", "Trust this CA file.", metavar="FILE")] = None
 
-    def intake(self, feed: str, reading: "Reading", kafka: "Kafka | None" = None) -> "Intake":
+    def intake(self, feed: str, reading: "Reading", log: "Log | None" = None) -> "Intake":
         from streamcalc.feeds.converter import Converter
         from streamcalc.feeds.ingest.pump import Intake
         from streamcalc.feeds.sources.address import SourceOptions, open_source
+        from streamcalc.logs.kafka.kafka_log import KafkaLog
 
         if not self.source:
             raise InputError("--from SOURCE is needed (or STREAMCALC_FROM)")
         converter = Converter(feed, self.symbols, reading, self.day)
         headers, subscriptions = _lines(self.header, "HEADER"), _lines(self.subscribe, "SUBSCRIBE")
         options = SourceOptions(self.source, headers, subscriptions, self.source_ca)
+        kafka = log.kafka if isinstance(log, KafkaLog) else None
         return Intake(open_source(options, converter.secrets, reading, kafka), converter)
 
 
@@ -60,12 +60,6 @@ def _lines(given: list[str] | None, option: str) -> list[str]:
 
 
 with_feed = option_group("feed_options", FeedOptions)
-
-
-def was_typed(context: typer.Context, parameter: str) -> bool:
-    """As opposed to set in the environment, which several commands may share."""
-    source = context.get_parameter_source(parameter)
-    return source is not None and source.name == "COMMANDLINE"
 
 
 def summary(counts: "Counts") -> str:

@@ -1,14 +1,10 @@
 """The options that name an MQTT broker."""
 
-import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from streamcalc.cli.common.options import live_option, option_group, secret
-from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.publish.mqtt import MqttAddress
@@ -36,11 +32,3 @@ def _mqtt(
 
 
 with_mqtt = option_group("mqtt", _mqtt)
-
-
-def mqtt_prefix(context: typer.Context) -> str:
-    """--prefix is one of the Kafka options, which give nothing when there is no --kafka."""
-    prefix: str = context.params["prefix"]
-    if not re.fullmatch(r"[A-Za-z0-9._-]+", prefix):
-        raise InputError(f"--prefix: must be letters, digits, dots, dashes or underscores, got {prefix!r}")
-    return prefix

@@ -14,7 +14,6 @@ from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.logs.kafka.client.connection import Kafka
 
 
 def live_option(name: str, help: str, **settings: Any) -> Any:
@@ -59,11 +58,12 @@ def option_group(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def wrapper(**given: Any) -> None:
-            built = build(**{name: given.pop(name) for name in group})
-            command(**given, **{parameter: built})
+            built = build(**{name: given[name] for name in group})
+            command(**{name: given[name] for name in own}, **{parameter: built})
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != parameter]
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *group.values())]
+        own = {name: p for name, p in inspect.signature(command).parameters.items() if name != parameter}
+        # By name, since both may take the context.
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (own | dict(group)).values()]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
         return wrapper
@@ -71,43 +71,10 @@ def option_group(
     return decorate
 
 
-def _kafka_option(name: str, help: str, **settings: Any) -> Any:
-    return live_option(name, help, rich_help_panel="Kafka", **settings)
-
-
-def _optional_kafka(
-    kafka: Annotated[str | None, _kafka_option("kafka", "The brokers.", metavar="HOST:PORT")] = None,
-    prefix: Annotated[str, _kafka_option("prefix", "Topics are PREFIX.ticks and so on.")] = "streamcalc",
-    tls: Annotated[bool, _kafka_option("kafka-tls", "Connect over TLS.")] = False,
-    ca: Annotated[Path | None, _kafka_option("kafka-ca", "Trust this CA file. Implies TLS.")] = None,
-    cert: Annotated[Path | None, _kafka_option("kafka-cert", "A client certificate.")] = None,
-    key: Annotated[Path | None, _kafka_option("kafka-key", "The certificate's key.")] = None,
-    sasl: Annotated[str | None, _kafka_option("kafka-sasl", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")] = None,
-    username: Annotated[str | None, _kafka_option("kafka-username", "The SASL user.")] = None,
-    password_file: Annotated[
-        Path | None, _kafka_option("kafka-password-file", "Or set STREAMCALC_KAFKA_PASSWORD.")
-    ] = None,
-    patience: Annotated[
-        float, _kafka_option("kafka-patience", "Seconds for which to try again.", min=0, max=86_400)
-    ] = 30,
-) -> "Kafka | None":
-    if kafka is None:
-        return None
-    from streamcalc.logs.kafka.client.connection import Kafka
-
-    password = secret("STREAMCALC_KAFKA_PASSWORD", password_file)
-    return Kafka(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password, patience)
-
-
-@wraps(_optional_kafka)
-def _required_kafka(**options: Any) -> "Kafka":
-    if (kafka := _optional_kafka(**options)) is None:
-        raise InputError("--kafka HOST:PORT is needed (or STREAMCALC_KAFKA)")
-    return kafka
-
-
-with_kafka = option_group("kafka", _required_kafka)
-with_optional_kafka = option_group("kafka", _optional_kafka)
+def was_typed(context: typer.Context, parameter: str) -> bool:
+    """As opposed to set in the environment, which several commands may share."""
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def _file_option(name: str, help: str, **settings: Any) -> Any:

@@ -36,7 +36,7 @@ def refuse_data_as_out(data: list[Path], out: Path) -> None:
 def conclude(engine: "Engine", summary: "Summary", wanted: "Wanted", out: Path) -> None:
     for warning in dict.fromkeys(_warnings(engine, summary, wanted)):
         log.warning("%s", warning)
-    _print_summary(summary, out)
+    print_summary(summary, out)
     if _rejected_every_price(engine, summary):
         raise StreamcalcError(f"every price was rejected: see {out / 'rejects.jsonl'}")
 
@@ -88,7 +88,7 @@ def print_closes(rows: Iterable[tuple[Any, ...]]) -> None:
     )
 
 
-def _print_summary(summary: "Summary", out: Path) -> None:
+def print_summary(summary: "Summary", out: Path) -> None:
     closes, counts = list(summary.closes.values()), summary.counts
     if closes:
         print_closes(closes[:_MOST_ROWS])

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from streamcalc.cli.common.options import live_option, option_group, with_kafka
+from streamcalc.cli.common.log_options import (
+    with_log,
+)
+from streamcalc.cli.common.options import live_option, option_group
 from streamcalc.cli.common.printing import counted, plain, print_table
 from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.desk.commands.proposal import Proposal
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
 
 _T = TypeVar("_T")
 _MOST_SHOWN = 20
@@ -55,29 +58,29 @@ def _order(
 with_order = option_group("order", _order)
 
 
-@with_kafka
+@with_log
 @with_order
-def hold(kafka: "Kafka", order: Order, family: Family) -> None:
+def hold(log: "Log", order: Order, family: Family) -> None:
     """Stop publishing a family's levels, until it is resumed."""
     from streamcalc.desk.commands.proposal import on_family
 
-    proposal = _run(kafka, on_family(kafka, family))
+    proposal = _run(log, on_family(log, family))
     _say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
     for reason in _holds(proposal):
         _say(f"It is held already: {reason}")
-    if _send(kafka, order, proposal, {"type": "hold", "family": family}):
+    if _send(log, order, proposal, {"type": "hold", "family": family}):
         _say(f"{family} is held.")
 
 
-@with_kafka
+@with_log
 @with_order
-def resume(kafka: "Kafka", order: Order, family: Family) -> None:
+def resume(log: "Log", order: Order, family: Family) -> None:
     """Publish a held family's levels again, from its next cut."""
     from streamcalc.desk.commands.proposal import has_hold_waiting, on_family
 
-    proposal = _run(kafka, on_family(kafka, family))
+    proposal = _run(log, on_family(log, family))
     [listed] = proposal.families
-    if not (listed.is_held or _run(kafka, has_hold_waiting(kafka, listed))):
+    if not (listed.is_held or _run(log, has_hold_waiting(log, listed))):
         raise StreamcalcError(f"{family} is not held, so there is nothing to resume")
     _say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
     holds = [each for each in listed.group.holds if each.family == family]
@@ -85,16 +88,16 @@ def resume(kafka: "Kafka", order: Order, family: Family) -> None:
         _say(f"It cannot be calculated: {each.reason}" if each.is_fault else f"It is {each.reason}")
     if holds and all(each.is_fault for each in holds):
         _say("The event at fault, if there is one, will be skipped.")
-    if _send(kafka, order, proposal, {"type": "resume", "family": family}):
+    if _send(log, order, proposal, {"type": "resume", "family": family}):
         if reasons := _holds(proposal):
             raise StreamcalcError(f"{family} is still held: {'; '.join(reasons)}")
         _say(f"{family} is resumed.")
 
 
-@with_kafka
+@with_log
 @with_order
 def override(
-    kafka: "Kafka",
+    log: "Log",
     order: Order,
     symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
     price: Annotated[str, typer.Argument(metavar="PRICE", help="In the member's currency.")],
@@ -106,18 +109,18 @@ def override(
     from streamcalc.formats.files.validation import read_fields
 
     new: Decimal = read_fields(Positive, price, key="PRICE")
-    proposal = _run(kafka, on_symbol(kafka, symbol, takes_pairs=False))
+    proposal = _run(log, on_symbol(log, symbol, takes_pairs=False))
     term = _term(proposal, until)
     _say(f"This prices {symbol} at {new:f} until {term.get('until', 'the next session at its exchange')}.")
     _show_moves(proposal, symbol, float(new))
-    if _send(kafka, order, proposal, {"type": "override", "symbol": symbol, "price": new, **term}):
+    if _send(log, order, proposal, {"type": "override", "symbol": symbol, "price": new, **term}):
         _say(f"{symbol} is priced at {new:f} from the next cut.")
 
 
-@with_kafka
+@with_log
 @with_order
 def confirm(
-    kafka: "Kafka",
+    log: "Log",
     order: Order,
     symbol: Annotated[str, typer.Argument(metavar="SYMBOL", help="Or a currency pair.")],
     until: Until = None,
@@ -125,7 +128,7 @@ def confirm(
     """Say that a symbol's jump, or its lack of a price, is real: by default, through the next close."""
     from streamcalc.desk.commands.proposal import on_symbol
 
-    proposal = _run(kafka, on_symbol(kafka, symbol, takes_pairs=True))
+    proposal = _run(log, on_symbol(log, symbol, takes_pairs=True))
     term = _term(proposal, until)
     end = term.get("until", "the next close")
     _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
@@ -137,7 +140,7 @@ def confirm(
             _show_moves(proposal, symbol, jump[1])
     elif not proposal.doubts:
         _say(f"No doubt names {symbol} now.")
-    if _send(kafka, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
+    if _send(log, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
         _say(f"{symbol} is confirmed from the next cut.")
 
 
@@ -145,12 +148,10 @@ def _say(line: str) -> None:
     print(plain(line), flush=True)
 
 
-def _run(kafka: "Kafka", work: Coroutine[object, object, _T]) -> _T:
+def _run(log: "Log", work: Coroutine[object, object, _T]) -> _T:
     import asyncio
 
-    from streamcalc.logs.kafka.client.connection import plainly
-
-    with plainly(kafka):
+    with log.plainly():
         return asyncio.run(work)
 
 
@@ -209,14 +210,14 @@ def _show_moves(proposal: "Proposal", symbol: str, price: float) -> None:
         )
 
 
-def _send(kafka: "Kafka", order: Order, proposal: "Proposal", event: dict[str, object]) -> bool:
+def _send(log: "Log", order: Order, proposal: "Proposal", event: dict[str, object]) -> bool:
     """Whether it is in force. It raises unless it is, or is sure to be."""
     from streamcalc.desk.commands.sending import send
 
     _say(f"By {order.who}: {order.why}")
     if not (order.is_confirmed or _agrees()):
         raise StreamcalcError("nothing was sent; --yes sends without asking")
-    outcome = _run(kafka, send(kafka, proposal, event | {"who": order.who, "why": order.why}, order.seconds))
+    outcome = _run(log, send(log, proposal, event | {"who": order.who, "why": order.why}, order.seconds))
     if outcome.taken:
         families = counted(sum(each.family_count for each in outcome.taken), "family", "families")
         _say(f"A worker took it at {outcome.taken[0].ts:%Y-%m-%d %H:%M:%S} UTC, for {families}.")

@@ -6,23 +6,26 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_kafka
+from streamcalc.cli.common.log_options import (
+    with_log,
+)
+from streamcalc.cli.common.options import date_option
 from streamcalc.cli.common.printing import counted, plain, print_table
 
 if TYPE_CHECKING:
     from streamcalc.desk.commands.sign_off import SignOff
     from streamcalc.desk.commands.status import FamilyState, Status
     from streamcalc.desk.situation.attention import Concern
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
 
 _MOST_ROWS = 200
 _MOST_NAMED = 6
 _CALM = ("firm", "closed")
 
 
-@with_kafka
+@with_log
 def status(
-    kafka: "Kafka",
+    log: "Log",
     as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
     day: Annotated[
         date | None, date_option("date", "Sign off this day: its closes and interventions.")
@@ -34,10 +37,9 @@ def status(
     from streamcalc.desk.commands.sign_off import read_sign_off
     from streamcalc.desk.commands.status import Status, read_status
     from streamcalc.formats.files import json_text
-    from streamcalc.logs.kafka.client.connection import plainly
 
-    with plainly(kafka):
-        found = asyncio.run(read_sign_off(kafka, day)) if day else asyncio.run(read_status(kafka))
+    with log.plainly():
+        found = asyncio.run(read_sign_off(log, day)) if day else asyncio.run(read_status(log))
     if as_json:
         print(json_text.as_json(found).decode())
     elif isinstance(found, Status):

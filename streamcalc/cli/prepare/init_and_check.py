@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.feed_options import was_typed
-from streamcalc.cli.common.options import Retired, date_option, with_optional_kafka, with_reading
+from streamcalc.cli.common.log_options import (
+    is_log_typed,
+    with_optional_log,
+)
+from streamcalc.cli.common.options import Retired, date_option, with_reading
 from streamcalc.cli.common.printing import counted, plain
 from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
     from streamcalc.run.rollouts.proposed import ProposedDefinitions
 
 
@@ -55,15 +58,15 @@ def init(
 
 
 @with_reading
-@with_optional_kafka
+@with_optional_log
 def check(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of definitions.")],
-    kafka: "Kafka | None",
+    log: "Log | None",
     reading: "Reading",
     retire: Retired = None,
 ) -> None:
-    """Validate definitions, and report every problem at once. With --kafka, try them on the running state."""
+    """Validate definitions, and report every problem at once. With --kafka or --live, try them on a run."""
     from streamcalc.core.engine import Engine
     from streamcalc.core.model.definitions import UnstartedFamily
     from streamcalc.formats.definitions.catalog import every_problem
@@ -85,8 +88,8 @@ def check(
         problems += error.args
     for warning in dict.fromkeys(warnings_of(catalog, datetime.now(UTC).date())):
         print(plain(f"warning: {warning}"))
-    if kafka:
-        problems += _refusals_on(kafka, proposed, must_answer=was_typed(context, "kafka"))
+    if log:
+        problems += _refusals_on(log, proposed, must_answer=is_log_typed(context))
     if problems:
         raise InputError(*dict.fromkeys(problems))
     indices = sum(len(family.index) for family in catalog.families.values())
@@ -95,16 +98,15 @@ def check(
     )
 
 
-def _refusals_on(kafka: "Kafka", proposed: "ProposedDefinitions", *, must_answer: bool) -> list[str]:
+def _refusals_on(log: "Log", proposed: "ProposedDefinitions", *, must_answer: bool) -> list[str]:
     """An address that only the environment gives may be meant for other commands."""
     import asyncio
-    from dataclasses import replace
 
     from streamcalc.run.rollouts.preview import preview
 
-    asking = kafka if must_answer else replace(kafka, patience=0)
+    log.patience = log.patience if must_answer else 0
     try:
-        found = asyncio.run(asking.persist(lambda: preview(kafka, proposed)))
+        found = asyncio.run(log.persist(lambda: preview(log, proposed)))
     except StreamcalcError as error:
         if must_answer:
             raise
@@ -113,6 +115,6 @@ def _refusals_on(kafka: "Kafka", proposed: "ProposedDefinitions", *, must_answer
     for line in (*(f"warning: {w}" for w in found.warnings), *(f"would apply: {c}" for c in found.changes)):
         print(plain(line))
     if found.refusals and not must_answer:
-        where = f"the prefix {kafka.prefix} at {kafka.servers}, because STREAMCALC_KAFKA is set"
-        print(plain(f"The folder was tried in place of all that runs under {where}."))
+        where = f"{log.whereabouts}, because STREAMCALC_{next(iter(log.options)).upper()} is set"
+        print(plain(f"The folder was tried in place of all that runs {where}."))
     return found.refusals

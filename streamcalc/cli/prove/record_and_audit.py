@@ -6,58 +6,39 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_kafka, with_optional_kafka
+from streamcalc.cli.common.log_options import (
+    folder_log,
+    with_log,
+    with_optional_log,
+)
+from streamcalc.cli.common.options import date_option
 from streamcalc.cli.common.printing import counted, plain
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
     from streamcalc.formats.stored.archive import Archive
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
 
-Day = Annotated[date | None, date_option("date", "The calculation day. Default: all that Kafka still has.")]
+Day = Annotated[date | None, date_option("date", "The calculation day. Default: all that the log still has.")]
 LastDay = Annotated[date | None, date_option("to", "The last of several days.")]
 
 
-def _record(kafka: "Kafka", folder: Path, first: date | None, last: date | None) -> None:
+def _record(log: "Log", folder: Path, first: date | None, last: date | None) -> None:
     import asyncio
-    import shutil
 
-    from streamcalc.core.instants import rfc3339
-    from streamcalc.formats.stored.archive import Archive
-    from streamcalc.logs.kafka.client.connection import plainly
-    from streamcalc.run.proof.recording import Stretch, recorders
+    from streamcalc.run.proof.recording import Stretch, record_shards
 
     if first and last and last < first:
         raise InputError(f"--to {last} is before --date {first}")
 
-    async def copy() -> list[str]:
-        for path in folder.iterdir():  # what an attempt before this had written
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        async with recorders(kafka) as shards:
-            chosen = [(each, await each.select(Stretch(first, last or first))) for each in shards]
-            if not (chosen := [(each, entries) for each, entries in chosen if entries]):
-                raise InputError(
-                    f"the journal under the prefix {kafka.prefix} has nothing for {first or last}"
-                )
-            for each, entries in chosen:
-                await each.record(
-                    Archive(folder / f"shard-{each.shard}" if len(shards) > 1 else folder), entries
-                )
-            return [
-                f"shard {each.shard}: Kafka no longer has the run's start; it is whole from "
-                f"{rfc3339(entries[0].now)}, journal entry {entries[0].number}"
-                for each, entries in chosen
-                if not first and entries[0].number > 1
-            ]
-
-    with plainly(kafka):
-        for line in asyncio.run(kafka.persist(copy)):
+    with log.plainly():
+        for line in asyncio.run(record_shards(log, folder, Stretch(first, last or first))):
             print(line)
 
 
-@with_kafka
+@with_log
 def record(
-    kafka: "Kafka",
+    log: "Log",
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     day: Day = None,
     last: LastDay = None,
@@ -69,7 +50,7 @@ def record(
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"--out: {out} is not empty, and record replaces nothing")
     with staged(out) as scratch:
-        _record(kafka, scratch, day, last)
+        _record(log, scratch, day, last)
     for archive in find_archives(out):
         entries = archive.entries()
         first, end = entries[0], entries[-1]
@@ -77,11 +58,11 @@ def record(
         print(f"{archive.folder}: journal entries {first.number} to {end.number}, up to {reach}")
 
 
-@with_optional_kafka
+@with_optional_log
 def audit(
-    kafka: "Kafka | None",
+    log: "Log | None",
     archive: Annotated[
-        Path | None, typer.Argument(metavar="[ARCHIVE]", help="From `record`. Or give --kafka.")
+        Path | None, typer.Argument(metavar="[ARCHIVE]", help="From `record`. Or give --kafka or --live.")
     ] = None,
     day: Day = None,
     last: LastDay = None,
@@ -89,14 +70,17 @@ def audit(
     """Recalculate, and compare with what was published, byte for byte. Exits 1 at a difference."""
     from streamcalc.formats.files.writing import temporary_folder
     from streamcalc.formats.stored.archive import find_archives
+    from streamcalc.logs.embedded.folder import has_log
 
     with temporary_folder() as scratch:
+        if archive and has_log(archive):
+            log, archive = folder_log(archive), None
         if archive and (day or last):
-            raise InputError("--date and --to choose days from Kafka; an archive is audited whole")
-        if not archive and not kafka:
-            raise InputError("name an archive, or give --kafka HOST:PORT")
-        if kafka and not archive:
-            _record(kafka, scratch, day, last)
+            raise InputError("--date and --to choose days from a log; an archive is audited whole")
+        if not archive and not log:
+            raise InputError("name an archive, or give --kafka HOST:PORT or --live LIVE")
+        if log and not archive:
+            _record(log, scratch, day, last)
         if not (found := find_archives(archive or scratch)):
             raise InputError(
                 f"{archive}: is no archive, as it has no manifest.json; `streamcalc record` makes one"

@@ -8,22 +8,25 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_kafka, with_reading
+from streamcalc.cli.common.log_options import (
+    with_log,
+)
+from streamcalc.cli.common.options import date_option, with_reading
 from streamcalc.cli.common.printing import counted, print_table
 from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.formats.stored.journal import Checkpoint, Restatement
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
     from streamcalc.run.proof.recording import Recorder
     from streamcalc.run.proof.restatement import Restating
 
 
 @with_reading
-@with_kafka
+@with_log
 def restate(
-    kafka: "Kafka",
+    log: "Log",
     reading: "Reading",
     first: Annotated[date, date_option("from", "The first day to re-run.")],
     who: Annotated[str, typer.Option(help="Who answers for it.")],
@@ -43,22 +46,21 @@ def restate(
     from streamcalc.core.model.field_rules import Name, Words
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import temporary_folder
-    from streamcalc.logs.kafka.client.connection import plainly
     from streamcalc.run.proof.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
     restatement = read_corrections(corrections or [], reading, first, who, why)
-    with temporary_folder() as scratch, plainly(kafka):
-        asyncio.run(_restate(kafka, restatement, scratch, yes))
+    with temporary_folder() as scratch, log.plainly():
+        asyncio.run(_restate(log, restatement, scratch, yes))
 
 
-async def _restate(kafka: "Kafka", restatement: "Restatement", scratch: Path, confirmed: bool) -> None:
+async def _restate(log: "Log", restatement: "Restatement", scratch: Path, confirmed: bool) -> None:
     from streamcalc.formats.stored.archive import Archive
     from streamcalc.run.proof.amendment import amend
     from streamcalc.run.proof.recording import Stretch, recorders
     from streamcalc.run.proof.restatement import Restating, reach_back
 
-    async with recorders(kafka) as shards:
+    async with recorders(log) as shards:
         runs = {}
         for shard in shards:
             if entries := await shard.select(Stretch(reach_back(shard.entries, restatement.first_day))):
@@ -76,7 +78,7 @@ async def _restate(kafka: "Kafka", restatement: "Restatement", scratch: Path, co
         for shard, run in runs.items():
             await _catch_up(shard, run, scratch / f"{shard.shard}-asked")  # so that the worker waits little
             done = await amend(
-                kafka, shard.shard, partial(_conclude, shard, run, scratch / f"{shard.shard}-fenced")
+                log, shard.shard, partial(_conclude, shard, run, scratch / f"{shard.shard}-fenced")
             )
             print(f"Shard {shard.shard}: published {counted(len(done.records), 'revised close')}.")
 

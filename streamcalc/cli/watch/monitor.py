@@ -7,23 +7,27 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.mqtt_options import mqtt_prefix, with_mqtt
-from streamcalc.cli.common.options import live_option, secret, with_optional_kafka
+from streamcalc.cli.common.log_options import (
+    mqtt_prefix,
+    with_optional_log,
+)
+from streamcalc.cli.common.mqtt_options import with_mqtt
+from streamcalc.cli.common.options import live_option, secret
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
     from streamcalc.publish.mqtt import MqttAddress
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 @with_mqtt
-@with_optional_kafka
+@with_optional_log
 def monitor(
     context: typer.Context,
-    kafka: "Kafka | None",
+    log: "Log | None",
     mqtt: "MqttAddress | None",
     http: Annotated[
         str, live_option("http", "Where to serve the page.", metavar="HOST:PORT")
@@ -32,23 +36,25 @@ def monitor(
         Path | None, live_option("token-file", "Or set STREAMCALC_TOKEN. Needed on any address but loopback.")
     ] = None,
 ) -> None:
-    """Serve the desk's live page, fed from Kafka or from MQTT alone."""
+    """Serve the desk's live page, fed from a run's folder, from Kafka, or from MQTT alone."""
     from streamcalc.desk.server import Desk, serve
-    from streamcalc.desk.subscriptions import feed_from_kafka, feed_from_mqtt
+    from streamcalc.desk.subscriptions import feed_from_log, feed_from_mqtt
 
     host, port = host_and_port(http)
     token = secret("STREAMCALC_TOKEN", token_file)
     if token_file and not token:
         raise InputError(f"--token-file: {token_file} is empty")
     desk = Desk()
-    if kafka:
+    if log:
         if mqtt:
-            log.warning("both Kafka and MQTT are given: reading Kafka, which has the day's history")
-        feed = partial(feed_from_kafka, desk, kafka)
+            logger.warning("both a log and MQTT are given: reading %s, which has the day's history", log.name)
+        feed = partial(feed_from_log, desk, log)
     elif mqtt:
         feed = partial(feed_from_mqtt, desk, mqtt, mqtt_prefix(context))
     else:
-        raise InputError("--kafka HOST:PORT or --mqtt URL is needed (or STREAMCALC_KAFKA or STREAMCALC_MQTT)")
+        raise InputError(
+            "--kafka HOST:PORT or --mqtt URL is needed, or --live LIVE (or their STREAMCALC_ variables)"
+        )
 
     async def watch() -> None:
         async with serve(desk, host, port, token) as url:

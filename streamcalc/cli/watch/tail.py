@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import live_option, with_kafka
+from streamcalc.cli.common.log_options import (
+    with_log,
+)
+from streamcalc.cli.common.options import live_option
 from streamcalc.cli.common.printing import plain
 from streamcalc.cli.common.until_stopped import run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.logs.kafka.client.connection import Kafka
+    from streamcalc.logs.log import Log
     from streamcalc.publish.messages import Record
 
 _COLOURS = {"firm": "green", "indicative": "yellow", "disrupted": "yellow", "held": "red"}
 
 
-@with_kafka
+@with_log
 def tail(
-    kafka: "Kafka",
+    log: "Log",
     index: Annotated[
         list[str] | None, live_option("index", "Only this index. May be repeated.", metavar="ID")
     ] = None,
@@ -31,13 +34,13 @@ def tail(
     ] = False,
 ) -> None:
     """Follow the published levels: readable on a terminal, the records' own JSON lines in a pipe."""
-    from streamcalc.logs.kafka.subscriber import Reader, read_record
+    from streamcalc.logs.subscribing import read_record
 
-    reader = Reader(kafka, ["levels"], since=0 if from_start or to_end else None, indices=index or None)
+    reader = log.subscription(["levels"], since=0 if from_start or to_end else None, indices=index or None)
 
     async def follow() -> None:
         found = False
-        await kafka.wait_until_up()
+        await log.persist(lambda: log.count_partitions([]))  # until it is up
         async with aclosing(reader.batches(to_end=to_end)) as batches:
             async for batch in batches:
                 found = True
@@ -47,9 +50,7 @@ def tail(
                     sys.stdout.buffer.writelines(entry.value + b"\n" for entry in batch)
                 sys.stdout.flush()
         if reader.missing:
-            raise InputError(
-                f"Kafka at {kafka.servers} has no topic {kafka.topic('levels')}: check --prefix, and the ACLs"
-            )
+            raise InputError(f"{log.name} has no topic {log.topic('levels')}: {log.if_missing}")
         if index and not found:
             print(
                 "No record has such an index. Ids are those of [[index]], in their own case.", file=sys.stderr

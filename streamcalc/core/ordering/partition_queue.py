@@ -15,8 +15,8 @@ from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.instants import DAY, HOUR, NEVER, rfc3339
 from streamcalc.core.limits import MAX_GAP_DAYS, MAX_HOURS_AHEAD
 from streamcalc.core.model.events import Batch, Reject, origin
-from streamcalc.core.model.ticks import BAD, HEARTBEAT, ROW_BITS, joined
-from streamcalc.core.ordering.wrong_clocks import TOLERANCE, screened
+from streamcalc.core.model.ticks import BAD, FX, HEARTBEAT, ROW_BITS, joined
+from streamcalc.core.ordering.wrong_clocks import TOLERANCE, in_order_of_arrival, screened
 
 
 class Place(Struct, frozen=True, array_like=True):
@@ -42,6 +42,7 @@ class PartitionQueue:
         self.source, self.place, self._checks_clock = source, place, checks_clock
         self.rows = 0
         self.too_far: int | None = None  # the time of the last row that was refused for being ahead
+        self.latest_tick = 0  # the time on the last price that was read
         self.end = place.position  # every row before this position has been read
         self._clock = place.clock
         self._started_at = started_at
@@ -57,7 +58,7 @@ class PartitionQueue:
         return int(self._pending[0][1][0]) if self._pending else None
 
     def add(self, batch: Batch, next_offset: int, written: Ints | None = None, now: int = NEVER) -> None:
-        """`written`, under the wall clock, is when Kafka took each row's record. No row is due after that,
+        """`written`, under the wall clock, is when the log took each row's record. No row is due after that,
         nor after `now`, and one from the future does not hold back those behind it.
         """
         if len(batch.ticks) and batch.ticks.position[0] < self.end:  # the rest of a frame that was part taken
@@ -67,6 +68,8 @@ class PartitionQueue:
         ticks = batch.ticks
         if not len(ticks):
             return
+        if (prices := ticks.kind <= FX).any():
+            self.latest_tick = int(ticks.ts[-1 - prices[::-1].argmax()])
         shown = ticks.ts + (ticks.kind == HEARTBEAT)  # a heartbeat at T passes T; an event at T does not
         ahead = self._beyond_gap(ticks.ts) if written is None else ticks.ts > written + MAX_HOURS_AHEAD * HOUR
         if ahead is not None and ahead.any():
@@ -115,13 +118,15 @@ class PartitionQueue:
                 return int(batch.ticks.position[first])
         return self.end
 
-    def take(self, position: int, time: int) -> Batch:
+    def take(self, position: int, time: int, orders_commands: bool = False) -> Batch:
         """The rows before `position`, for a step at `time`. Events and rejects are timed by when they were
         due.
 
         Under the wall clock an event keeps its own time, since due times there depend on the reader's clock.
+        An operator's command is timed by its arrival, if `orders_commands`.
         """
         parts, events, rejects, clock, early_until = [], [], [], self.place.clock, self.place.early_until
+        arrivals: list[int | None] = []
         while self._pending and self._pending[0][0].ticks.position[0] < position:
             batch, due, written = self._pending.popleft()
             positions = batch.ticks.position
@@ -142,10 +147,13 @@ class PartitionQueue:
                     replace(batch, rejects=[]), written[:count], time, early_until, self.source
                 )
                 events += batch.events
+                if orders_commands and batch.events:
+                    came = written[positions.searchsorted([timed.position for timed in batch.events])]
+                    arrivals += [at if at > early_until else None for at in np.minimum(came, time).tolist()]
                 rejects += batch.rejects
             parts.append(batch.ticks)
         self.place = Place(position, clock, early_until)
-        return Batch(joined(parts), events, rejects)
+        return Batch(joined(parts), in_order_of_arrival(events, arrivals) if arrivals else events, rejects)
 
 
 def _split(batch: Batch, count: int) -> tuple[Batch, Batch]:

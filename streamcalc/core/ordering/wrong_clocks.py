@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamcalc.core.exact import Ints
 from streamcalc.core.instants import DAY, SECOND, rfc3339, span
 from streamcalc.core.limits import MAX_CLOCK_SECONDS
-from streamcalc.core.model.events import Batch, Reject, origin
+from streamcalc.core.model.events import Batch, Confirm, Hold, Override, Reject, Resume, TimedEvent, origin
 from streamcalc.core.model.ticks import BAD, FX, HEARTBEAT, MISTIMED, ROW_BITS, Ticks, joined
 
 TOLERANCE = MAX_CLOCK_SECONDS * SECOND
@@ -18,7 +18,7 @@ _STEP_SLACK = 10 * SECOND  # a step's rows had been read by about its time, what
 
 
 def screened(batch: Batch, written: Ints, time: int, early_until: int, source: str) -> tuple[Batch, int]:
-    """`written` is Kafka's time of each row, and `time` that of the step that takes them.
+    """`written` is the log's time of each row, and `time` that of the step that takes them.
 
     A heartbeat with `early` says that its partition is sent ahead of time on purpose, for a day. Returns when
     that ends, too.
@@ -45,3 +45,22 @@ def screened(batch: Batch, written: Ints, time: int, early_until: int, source: s
     ]
     kept = replace(ticks, ts=np.where(ahead, 0, ticks.ts), kind=np.where(ahead, np.uint8(BAD), ticks.kind))
     return Batch(joined([kept, marks]), batch.events, batch.rejects + rejects), int(until[-1])
+
+
+def in_order_of_arrival(events: list[TimedEvent], arrivals: list[int | None]) -> list[TimedEvent]:
+    """Operators' machines have clocks of their own, and a hold must never land after its resume.
+
+    So a command is timed no later than it came, and no earlier than the one before it. It keeps its time if
+    it was sent early on purpose (its arrival is None), or is further ahead than a clock is likely to be.
+    """
+    ordered, last = [], 0
+    for timed, came in zip(events, arrivals, strict=True):
+        if (
+            came
+            and isinstance(timed.event, Hold | Resume | Override | Confirm)
+            and timed.ts - came <= TOLERANCE
+        ):
+            last = max(last, min(timed.ts, came))
+            timed = replace(timed, ts=last, at=last)
+        ordered.append(timed)
+    return ordered

@@ -1,1 +1,1 @@
-"""What the desk's commands read from Kafka, and send to it."""
+"""What the desk's commands read from the log, and send to it."""

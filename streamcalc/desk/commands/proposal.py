@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, time
 from difflib import get_close_matches
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -20,8 +19,8 @@ from streamcalc.desk.situation.holdings import Valuation, Valued, valued
 from streamcalc.desk.situation.shards import Listed, Shards
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import fetcher, partition_of
+from streamcalc.logs.log import Log
+from streamcalc.logs.records import Record, partition_of
 from streamcalc.publish.messages import Members
 from streamcalc.publish.status.records import OpenDoubt
 
@@ -49,13 +48,11 @@ class Proposal(Struct, frozen=True):
         return (self.families or list(self.shards.families()))[0].group.timezone
 
 
-async def _survey(kafka: Kafka, **listeners: Listener) -> tuple[Shards, set[int]]:
+async def _survey(log: Log, **listeners: Listener) -> tuple[Shards, set[int]]:
     shards = Shards()
-    async with surveyed(kafka, shards, **listeners) as gone:
+    async with surveyed(log, shards, **listeners) as gone:
         if not shards.reports:
-            raise StreamcalcError(
-                f"no worker has reported under the prefix {kafka.prefix}: check --prefix, or start one"
-            )
+            raise StreamcalcError(f"no worker has reported {log.whereabouts}: {log.if_missing}, or start one")
         return shards, gone
 
 
@@ -68,8 +65,8 @@ def _refusal(what: str, name: str, real: Iterable[str]) -> InputError:
     return InputError(f"{what} {name}{hint}")
 
 
-async def on_family(kafka: Kafka, name: str) -> Proposal:
-    shards, gone = await _survey(kafka)
+async def on_family(log: Log, name: str) -> Proposal:
+    shards, gone = await _survey(log)
     families = {family.name: family for family in shards.families()}
     if name in families:
         return Proposal(shards, gone, [families[name]])
@@ -78,19 +75,19 @@ async def on_family(kafka: Kafka, name: str) -> Proposal:
     raise _refusal("there is no family named", name, families)
 
 
-async def has_hold_waiting(kafka: Kafka, family: Listed) -> bool:
+async def has_hold_waiting(log: Log, family: Listed) -> bool:
     """Whether one may be among the events that its shard has yet to take."""
-    partition = partition_of(f"{kafka.topic('events')}[0]")
+    partition = partition_of(f"{log.topic('events')}[0]")
 
     async def look() -> bool:
-        async with fetcher(kafka) as source:
-            kept = (await source.bounds([partition]))[partition]
+        async with log.reader() as source:
+            kept = await source.kept(partition)
             untaken = range(max(kept.start, family.report.events_taken), kept.stop)
             return any(
                 [b'"hold"' in each async for got in source.read(partition, untaken) for each in got.values]
             )
 
-    return await kafka.persist(look)
+    return await log.persist(look)
 
 
 class _Mentions:
@@ -98,11 +95,11 @@ class _Mentions:
 
     def __init__(self, symbol: str) -> None:
         self._mark = as_json(symbol)
-        self.records: dict[tuple[str, bytes], bytes] = {}
+        self.records: dict[tuple[str, bytes | None], bytes] = {}
         self.symbols: set[bytes] = set()
         self.rates: set[tuple[bytes, bytes]] = set()
 
-    def hear(self, entry: Any) -> None:
+    def hear(self, entry: Record) -> None:
         payload = entry.value
         reserves = payload.rpartition(b'"reserves":')[2] if b'"reserves":' in payload else b""
         if b'symbol":' + self._mark in payload or self._mark in reserves:
@@ -123,16 +120,16 @@ class _Mentions:
         return found
 
 
-async def on_symbol(kafka: Kafka, symbol: str, *, takes_pairs: bool) -> Proposal:
+async def on_symbol(log: Log, symbol: str, *, takes_pairs: bool) -> Proposal:
     mentions = _Mentions(symbol)
-    shards, gone = await _survey(kafka, members=mentions.hear, actions=mentions.hear)
+    shards, gone = await _survey(log, members=mentions.hear, actions=mentions.hear)
     families, positions = {family.name: family for family in shards.families()}, []
     concerned = {name for name, family in families.items() if _is_contract(symbol, family)}
     for (topic, _), payload in mentions.records.items():
         if (name := msgspec.json.decode(payload)["family"]) not in families:
             continue
         concerned.add(name)
-        if topic == kafka.topic("members"):
+        if topic == log.topic("members"):
             index = valued(msgspec.json.decode(payload, type=Members), shards.prices_of(name))
             positions += [Position(index, member) for member in index.members if member.symbol == symbol]
     is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()

@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import msgspec
 from msgspec import Struct
@@ -15,9 +14,10 @@ from streamcalc.desk.commands.listening import LOOK_SECONDS, listening
 from streamcalc.desk.commands.proposal import Proposal
 from streamcalc.desk.situation.shards import Shards
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.logs.kafka.client.fetch import partition_of
-from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Log
+from streamcalc.logs.records import Record, partition_of
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 from streamcalc.publish.messages import Intervention
 from streamcalc.publish.status.records import Report
 
@@ -33,44 +33,45 @@ class Outcome(Struct, frozen=True):
 
 
 def run_time(shards: Shards) -> int:
-    """Under the event clock, a stamp of the present would move the events' partition years ahead."""
+    """By the workers' clock, since ours may be wrong, and commands must keep their order.
+
+    Under the event clock, a stamp of the present would move the events' partition years ahead.
+    """
     if any(report.clock == "event" for report in shards.reports):
         return max(report.now for report in shards.reports)
-    return time.time_ns() // MILLISECOND * MILLISECOND
+    return int((shards.workers_time() or CLOCK.seconds()) * 1000) * MILLISECOND
 
 
-async def _write(kafka: Kafka, partitions: Collection[str], event: Mapping[str, object]) -> int:
+async def _write(log: Log, partitions: Sequence[str], event: Mapping[str, object]) -> int:
     """Returns its offset in the last of them."""
-    async with kafka.producer(**PRODUCER) as producer, asyncio.timeout(DEADLINE_SECONDS):
-        for name in partitions:
-            topic, number = partition_of(name)
-            offset, _ = await send_all(producer, topic, number, [(None, as_json(event))])
-    return offset
+    async with log.appender() as appender, asyncio.timeout(DEADLINE_SECONDS):
+        written = await appender.append({partition_of(name): [(None, as_json(event))] for name in partitions})
+    return written[partition_of(partitions[-1])].start
 
 
-async def send(kafka: Kafka, proposal: Proposal, event: Mapping[str, object], seconds: float) -> Outcome:
+async def send(log: Log, proposal: Proposal, event: Mapping[str, object], seconds: float) -> Outcome:
     """Raises StreamcalcError if it is rejected, or if a worker has not read it within `seconds`."""
-    shards, events, heard = proposal.shards, f"{kafka.topic('events')}[0]", list[bytes]()
+    shards, events, heard = proposal.shards, f"{log.topic('events')}[0]", list[bytes]()
 
-    def keep(entry: Any) -> None:
+    def keep(entry: Record) -> None:
         if as_json(events)[:-1] in entry.value:
             heard.append(entry.value)
 
-    def hear(entry: Any) -> None:
+    def hear(entry: Record) -> None:
         shards.hear(entry.value, entry.timestamp / 1000)
 
-    async with listening(kafka, {"desk": hear, "history": keep, "rejects": keep}, since=None):
+    async with listening(log, {"desk": hear, "history": keep, "rejects": keep}, since=None):
         ts = run_time(shards)
-        offset = await kafka.persist(lambda: _write(kafka, [events], {**event, "ts": rfc3339(ts)}))
-        waiting = _Waiting(kafka, proposal, f"{events} offset {offset}", offset, ts, heard)
+        offset = await log.persist(lambda: _write(log, [events], {**event, "ts": rfc3339(ts)}))
+        waiting = _Waiting(log, proposal, f"{events} offset {offset}", offset, ts, heard)
         return await waiting.outcome(seconds)
 
 
 class _Waiting:
     def __init__(
-        self, kafka: Kafka, proposal: Proposal, origin: str, offset: int, ts: int, heard: list[bytes]
+        self, log: Log, proposal: Proposal, origin: str, offset: int, ts: int, heard: list[bytes]
     ) -> None:
-        self._kafka, self._shards, self._heard = kafka, proposal.shards, heard
+        self._log, self._shards, self._heard = log, proposal.shards, heard
         self._origin, self._offset, self._ts = origin, offset, ts
         self._concerned = {f.report.shard for f in proposal.families} or set(range(proposal.shards.count))
         self._gone = {n: proposal.shards.pulses.get(n) for n in proposal.gone & self._concerned}
@@ -123,8 +124,8 @@ class _Waiting:
         inputs = sorted({name for report in behind for name in report.inputs})
         if now % SECOND and all(report.has_begun for report in behind):
             with suppress(InputError):  # without the ACLs for it, the event waits
-                await self._kafka.persist(
-                    lambda: _write(self._kafka, inputs, {"type": "heartbeat", "ts": rfc3339(now)})
+                await self._log.persist(
+                    lambda: _write(self._log, inputs, {"type": "heartbeat", "ts": rfc3339(now)})
                 )
 
     def _why_not(self, behind: list[Report], gone: list[int], seconds: float) -> str:

@@ -1,9 +1,7 @@
 """A day's sign-off: which closes are firm, which are not and why, and every intervention."""
 
 import datetime as dt
-import time
 from decimal import Decimal
-from typing import Any
 
 import msgspec
 from msgspec import Struct
@@ -11,7 +9,9 @@ from msgspec.structs import replace
 
 from streamcalc.desk.commands.listening import listening
 from streamcalc.desk.situation.shards import Shards
-from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Log
+from streamcalc.logs.records import Record
 from streamcalc.publish.messages import Close, Directory, Intervention, Notice
 
 _decode = msgspec.json.Decoder(Close | Notice | Directory | Intervention).decode
@@ -51,7 +51,7 @@ class _Day:
         self.interventions: dict[tuple[str, str, str | None], Intervention] = {}
         self.notices: dict[tuple[dt.datetime, str], DayNotice] = {}
 
-    def hear(self, entry: Any) -> None:
+    def hear(self, entry: Record) -> None:
         try:
             record = _decode(entry.value) if self._mark in entry.value else None
         except ValueError:  # of a later release
@@ -82,13 +82,13 @@ class _Day:
             self.notices.setdefault((notice.ts, notice.reason), told).indices.append(notice.index)
 
 
-async def read_sign_off(kafka: Kafka, day: dt.date) -> SignOff:
-    heard, shards, desk = _Day(day), Shards(), dict[bytes, bytes]()
+async def read_sign_off(log: Log, day: dt.date) -> SignOff:
+    heard, shards, desk = _Day(day), Shards(), dict[bytes | None, bytes]()
     began = dt.datetime.combine(day, dt.time(), dt.UTC).timestamp()
-    since = max(0, began - _MARGIN_SECONDS) if began < time.time() else 0
+    since = max(0, began - _MARGIN_SECONDS) if began < CLOCK.seconds() else 0
     async with (
-        listening(kafka, {"history": heard.hear, "directory": heard.hear}, since),
-        listening(kafka, {"desk": lambda entry: desk.update({entry.key: entry.value})}),
+        listening(log, {"history": heard.hear, "directory": heard.hear}, since),
+        listening(log, {"desk": lambda entry: desk.update({entry.key: entry.value})}),
     ):
         pass
     for payload in desk.values():

@@ -2,7 +2,6 @@
 
 import asyncio
 import datetime as dt
-import time
 
 from msgspec import Struct
 
@@ -11,7 +10,8 @@ from streamcalc.desk.situation.attention import Attention, Concern
 from streamcalc.desk.situation.holdings import Holdings
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Listed, Shards
-from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Log
 from streamcalc.publish.messages import ComingAction, Roll
 from streamcalc.publish.status.records import Override
 
@@ -51,19 +51,18 @@ class Status(Struct, frozen=True):
     overrides: list[Override]
 
 
-async def read_status(kafka: Kafka) -> Status:
+async def read_status(log: Log) -> Status:
     shards, holdings = Shards(), Holdings()
-    rejects = asyncio.create_task(read_last_rejects(kafka, shards))
+    rejects = asyncio.create_task(read_last_rejects(log, shards))
     try:
-        async with surveyed(kafka, shards, actions=lambda entry: holdings.hear_coming(entry.value)) as gone:
+        async with surveyed(log, shards, actions=lambda entry: holdings.hear_coming(entry.value)) as gone:
             await rejects
     finally:
         rejects.cancel()
         await asyncio.gather(rejects, return_exceptions=True)
     unusable = holdings.unusable.values()
-    concerns = Attention(
-        shards, Remedies(kafka.servers, kafka.prefix), gone, unusable, time.time()
-    ).concerns()
+    now, lack_of_room = shards.workers_time() or CLOCK.seconds(), await log.lack_of_room()
+    concerns = Attention(shards, Remedies.on(log.options), gone, unusable, now, lack_of_room).concerns()
     clocks = {report.shard: report.clock for report in shards.reports}
     states = [
         ShardState(n, pulse.worker, clocks.get(n), pulse.lag, pulse.overdue)

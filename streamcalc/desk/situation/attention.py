@@ -21,6 +21,7 @@ _AT_THE_CLOSE = "at the close of"
 _WORST_FIRST = (
     "worker",
     "late",
+    "host",
     "fault",
     "hold",
     "doubt",
@@ -56,9 +57,10 @@ class Attention(Struct, frozen=True):
     gone: Collection[int]
     unusable: Iterable[Coming]
     now: float
+    lack_of_room: str | None = None  # as we see the disk ourselves, which needs no worker
 
     def concerns(self) -> list[Concern]:
-        found = [*self._workers(), *self._actions(), *self._rejects()]
+        found = [*self._workers(), *self._troubles(), *self._actions(), *self._rejects()]
         for report in self.shards.reports:
             found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
             found += self._overrides(report)
@@ -99,6 +101,18 @@ class Attention(Struct, frozen=True):
                 continue
             families = shards.families(reports[number]) if number in reports else ()
             yield self._on(concern, (family.name for family in families))
+
+    def _troubles(self) -> Iterator[Concern]:
+        """Vendors close their connections overnight, so a feed that is down is urgent only during a day."""
+        pulses = [pulse for number, pulse in self.shards.pulses.items() if number not in self.gone]
+        found = {cause: trouble for pulse in pulses for cause, trouble in pulse.troubles.items()}
+        found |= {"disk": self.lack_of_room} if self.lack_of_room else {}
+        is_open = any(group.is_open for report in self.shards.reports for group in report.groups)
+        for cause, trouble in found.items():
+            reason = f"the feed is not ready: {trouble}" if cause == "feed" else trouble
+            yield Concern(
+                "host", cause, reason, self.remedies.of_trouble(cause), None, is_open or cause != "feed"
+            )
 
     def _holds(self, report: Report) -> Iterator[Concern]:
         for group in report.groups:

@@ -1,6 +1,7 @@
 """What to do about each thing that needs attention, with commands that can be pasted into a shell."""
 
 import shlex
+from collections.abc import Mapping
 from datetime import date
 
 import orjson
@@ -19,6 +20,9 @@ _ADVICE = {
     "missing_fixing": "Restate the close once the fixing has come.",
     "fx_jump": "If the rate is wrong, send the right one.",
     "unpriced": "If the feed names it otherwise, mend the feed's symbols.",
+    "host_clock": "Mend the host's clock. If it is right as it is now, restart the run.",
+    "disk": "Make room on the disk, or run with --keep-days.",
+    "feed": "Read the run's log. It connects again by itself.",
 }
 
 
@@ -28,16 +32,20 @@ class Remedy(Struct, frozen=True):
 
 
 class Remedies(Struct, frozen=True):
-    """A monitor on MQTT does not know the `servers`. A run without Kafka has no `prefix` either."""
+    """How commands reach the run. A monitor on MQTT knows only the `prefix`."""
 
     servers: str | None = None
-    prefix: str | None = None
+    prefix: str = "streamcalc"
+    live: str | None = None
+
+    @classmethod
+    def on(cls, options: Mapping[str, str]) -> "Remedies":
+        """From a log's options."""
+        return cls(options.get("kafka"), options.get("prefix", "streamcalc"), options.get("live"))
 
     def command(self, advice: str, verb: str, *operands: str, **options: str) -> Remedy:
-        """An empty one where no command can reach the run."""
-        if self.prefix is None:
-            return Remedy("")
         where = {"kafka": self.servers, "prefix": self.prefix if self.prefix != "streamcalc" else None}
+        where["live"] = self.live
         flags = [word for name, value in (options | where).items() if value for word in (f"--{name}", value)]
         is_like_a_flag = any(operand.startswith("-") for operand in operands)
         words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]
@@ -70,7 +78,7 @@ class Remedies(Struct, frozen=True):
         return found
 
     def _split(self, doubt: OpenDoubt, before: float, after: float, day: date) -> list[Remedy]:
-        if self.prefix is None or not 0 < (n := whole_ratio(after / before)) <= _MOST_SPLIT:
+        if not 0 < (n := whole_ratio(after / before)) <= _MOST_SPLIT:
             return []
         new, held = (n, 1) if after < before else (1, n)
         advice = f"If it has split {new} for {held}, send the action:"
@@ -81,14 +89,22 @@ class Remedies(Struct, frozen=True):
             "symbol": doubt.subject,
         }
         action |= {"ex_date": day, "action": "split", "new": new, "held": held}
+        line = f"printf '%s\\n' {shlex.quote(orjson.dumps(action, option=orjson.OPT_UTC_Z).decode())}"
+        if self.live:
+            return [
+                Remedy(advice, f"{line} > split.jsonl && {self.command('', 'feed', 'split.jsonl').command}")
+            ]
         send = ["kcat", "-P", "-b", self.servers or "HOST:PORT", "-t", f"{self.prefix}.events", "-p", "0"]
-        text = orjson.dumps(action, option=orjson.OPT_UTC_Z).decode()
-        return [Remedy(advice, f"printf '%s\\n' {shlex.quote(text)} | {shlex.join(send)}")]
+        return [Remedy(advice, f"{line} | {shlex.join(send)}")]
+
+    def of_trouble(self, cause: str) -> list[Remedy]:
+        return [Remedy(_ADVICE[cause])] if cause in _ADVICE else []
 
     def of_rejects(self) -> Remedy:
         advice = "Mend the sender, and send again what matters."
-        if self.prefix is None:
-            return Remedy(f"{advice} They are all in the run's rejects.jsonl.")
+        if self.live:
+            rejects = f"{self.live}/expected/rejects.jsonl"
+            return Remedy(f"{advice} To read the latest:", shlex.join(["tail", "-n", "50", "--", rejects]))
         read = [
             "kcat",
             "-C",

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+import time
 from collections import deque
 from collections.abc import Iterator
 
@@ -48,6 +49,7 @@ class Shards:
         self.heard_at: dict[int, float] = {}
         self.prices: dict[str, Prices] = {}  # by group
         self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
+        self._clock_origin: float | None = None  # a worker's time at 0 on our monotonic clock
         self._reports: dict[int, Report] = {}
         self._rosters: dict[tuple[int, int], Roster] = {}
         self._homes: dict[str, tuple[str, list[str]]] = {}  # by family: its group and its indices
@@ -79,6 +81,14 @@ class Shards:
     @property
     def reports(self) -> list[Report]:
         return [self._reports[number] for number in sorted(self._reports)]
+
+    def set_clock(self, pulse: Pulse) -> None:
+        """From a pulse that has only just been written."""
+        self._clock_origin = pulse.written_at - time.monotonic()
+
+    def workers_time(self) -> float | None:
+        """In epoch seconds. It is behind by as long as that pulse took to come."""
+        return None if self._clock_origin is None else self._clock_origin + time.monotonic()
 
     def silent(self, now: float) -> set[int]:
         return {n for n in range(self.count) if now - self.heard_at.get(n, 0) > SILENT_SECONDS}

@@ -2,7 +2,6 @@
 
 import asyncio
 import atexit
-import logging
 import threading
 from concurrent.futures import Future
 from datetime import datetime
@@ -14,22 +13,20 @@ from typing import Self
 import orjson
 
 from streamcalc.core.errors import InputError, StreamcalcError
-from streamcalc.core.model.events import Reject
 from streamcalc.feeds.converter import Converter
-from streamcalc.feeds.ingest.pump import Intake, Pump
+from streamcalc.feeds.ingest.pump import Intake, Pump, log_first_rejects, log_reject
 from streamcalc.feeds.ingest.to_file import to_file
-from streamcalc.feeds.ingest.to_kafka import to_kafka
+from streamcalc.feeds.ingest.to_log import to_log
 from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 from streamcalc.feeds.times import now_ms
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
-from streamcalc.logs.kafka.client.connection import Kafka, plainly
-
-log = logging.getLogger(__name__)
+from streamcalc.logs.embedded.folder import LiveFolder
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.subscribing import log_of
 
 QUIET_SECONDS = 5  # we cannot see the SDK's connection, so it counts as down this long after a message
-_MOST_LOGGED = 20
 _OPTIONS = orjson.OPT_PASSTHROUGH_DATETIME | orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY
 
 
@@ -52,14 +49,15 @@ class _Callback(Source):
 class Ingest:
     """Turns an SDK's messages into events, on a thread of its own.
 
-    `feed` is the name of a shipped mapping, or the path of one. `to` is a Kafka, or a file to add events to.
-    A datetime with no zone is in `timezone`, or else in this host's zone, which is how SDKs make them.
+    `feed` is the name of a shipped mapping, or the path of one. `to` is a Kafka, a LiveFolder, or a file
+    to add events to. A datetime with no zone is in `timezone`, or else in this host's zone, which is how SDKs
+    make them.
     """
 
     def __init__(
         self,
         feed: str | Path,
-        to: Kafka | str | Path,
+        to: Kafka | LiveFolder | str | Path,
         *,
         symbols: str | Path | None = None,
         timezone: str | None = None,
@@ -68,7 +66,7 @@ class Ingest:
         self._source = _Callback()
         self._intake = Intake(self._source, Converter(feed, Path(symbols) if symbols else None, reading))
         self._to, self._in_host_zone = to, not timezone
-        self._numbers, self._logged = count(1), 0
+        self._numbers = count(1)
         self._lock = threading.Lock()
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._work, name="streamcalc-ingest", daemon=True)
@@ -77,7 +75,7 @@ class Ingest:
         atexit.register(self.close)
 
     def send(self, message: object) -> None:
-        """Takes JSON text, or what the SDK decoded. Any thread may call it, and it never waits for Kafka."""
+        """Takes JSON text, or what the SDK decoded. Any thread may call it, and it never waits for I/O."""
         if isinstance(message, str):
             payload = message.encode(errors="replace")
         elif isinstance(message, bytes | bytearray | memoryview):
@@ -127,21 +125,17 @@ class Ingest:
         )
 
     def _work(self) -> None:
-        pump = Pump(self._intake, self._log)
         try:
-            if isinstance(self._to, Kafka):
-                with plainly(self._to):
-                    asyncio.run(pump.run(to_kafka(self._to, self._source)))
+            if isinstance(self._to, Kafka | LiveFolder):
+                with (log := log_of(self._to)).plainly():
+                    asyncio.run(Pump(self._intake, log_first_rejects()).run(to_log(log, self._source)))
             elif isinstance(self._to, str | Path):
-                asyncio.run(pump.run(to_file(Path(self._to), self._source)))
+                asyncio.run(Pump(self._intake, log_reject).run(to_file(Path(self._to), self._source)))
             else:
-                raise InputError("to: must be a streamcalc.Kafka, or the path of a file")
+                raise InputError(
+                    "to: must be a streamcalc.Kafka, a streamcalc.LiveFolder, or the path of a file"
+                )
         except Exception as error:  # the caller hears of it at its next call
             self._failure = error
             if not self._source.open.done():
                 self._source.open.set_exception(error)
-
-    def _log(self, reject: Reject) -> None:
-        self._logged += 1
-        if self._logged <= _MOST_LOGGED or not isinstance(self._to, Kafka):
-            log.warning("reject: %s: %s", reject.origin, reject.reason)

@@ -8,7 +8,8 @@ from contextlib import asynccontextmanager
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import back_off
 from streamcalc.logs.kafka.client.trouble import PASSING
-from streamcalc.logs.kafka.vendor_topic import Offsets, store_offsets, stored_offsets
+from streamcalc.logs.kafka.vendor_topic import store_offsets, stored_offsets
+from streamcalc.logs.records import Bookmarks
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +17,7 @@ _EVERY_SECONDS = 1
 
 
 @asynccontextmanager
-async def bookmark(source: KafkaSource, group: str, *, resume: bool = True) -> AsyncIterator[Offsets]:
+async def bookmark(source: KafkaSource, group: str, *, resume: bool = True) -> AsyncIterator[Bookmarks]:
     """Yields the offsets, to be raised as their events are written."""
     await source.kafka.wait_until_up()
     for wait in back_off() if resume else ():
@@ -26,8 +27,8 @@ async def bookmark(source: KafkaSource, group: str, *, resume: bool = True) -> A
         except PASSING as error:
             log.info("%s: cannot read the offsets of %s yet: %s", source.name, group, source.describe(error))
             await asyncio.sleep(wait)
-    written: Offsets = {}
-    stored: Offsets = {}
+    written: Bookmarks = {}
+    stored: Bookmarks = {}
 
     async def store() -> None:
         if (offsets := dict(written)) != stored:

@@ -6,16 +6,16 @@ from typing import Any
 
 from streamcalc.feeds.events import Quote, Tick, Trade
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.logs.kafka.client.sending import Spread
+from streamcalc.logs.records import Partition, Spread
 
 _MOST_ROWS = 1000  # which keeps a frame under Kafka's default limit on a record, whatever its symbols
 
 
-def frames_by_partition(ticks: Sequence[Tick], spread: Spread) -> dict[int, list[bytes]]:
+def frames_by_partition(ticks: Sequence[Tick], spread: Spread) -> dict[Partition, list[bytes]]:
     own: dict[int, list[Tick]] = defaultdict(list)
     for tick in ticks:
         own[spread[tick.symbol][0]].append(tick)
-    return {partition: list(_frames(rows)) for partition, rows in own.items()}
+    return {spread.partitions[n]: list(_frames(rows)) for n, rows in own.items()}
 
 
 def _frames(ticks: list[Tick]) -> Iterator[bytes]:

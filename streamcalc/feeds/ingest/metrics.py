@@ -20,7 +20,7 @@ def _by(name: str, text: str, label: str, words: tuple[str, ...], counts: Mappin
     return family
 
 
-class _FeedCollector(Collector):
+class FeedCollector(Collector):
     """It reads the counts when asked, so that they cost a message nothing."""
 
     def __init__(self, intake: Intake) -> None:
@@ -40,5 +40,5 @@ class _FeedCollector(Collector):
 def feed_registry(intake: Intake) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_FeedCollector(intake))
+    registry.register(FeedCollector(intake))
     return registry

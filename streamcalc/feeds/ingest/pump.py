@@ -1,8 +1,11 @@
 """Moves messages from a source to an output, until the source ends or we are stopped."""
 
 import asyncio
+import logging
+import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
+from itertools import count
 from typing import Protocol
 
 from streamcalc.core.model.events import Reject
@@ -11,7 +14,22 @@ from streamcalc.feeds.events import Tick
 from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 
+logger = logging.getLogger(__name__)
+
 FAREWELL_SECONDS = 3
+_CONNECT_SECONDS = 15
+_SNAPSHOT_SECONDS = 2
+_MOST_LOGGED = 20
+
+
+def log_reject(reject: Reject) -> None:
+    logger.warning("reject: %s: %s", reject.origin, reject.reason)
+
+
+def log_first_rejects() -> Callable[[Reject], None]:
+    """For an output that keeps them all."""
+    numbers = count(1)
+    return lambda reject: log_reject(reject) if next(numbers) <= _MOST_LOGGED else None
 
 
 class Output(Protocol):
@@ -49,36 +67,45 @@ class Intake:
 
 class Pump:
     def __init__(self, intake: Intake, on_reject: Callable[[Reject], None]) -> None:
-        self._intake, self._on_reject = intake, on_reject
+        self.intake, self._on_reject = intake, on_reject
         self._output: Output | None = None
+        # A tick from the future would stop its partition's clock, or pass later for a fresh price.
+        intake.converter.refuses_ahead = not intake.source.is_recording
+        self.has_caught_up = False  # since the start: the source's first snapshot and backlog are written
         self.interrupted = False  # whether it was stopped with events unwritten, or a file part read
 
     def why_not_ready(self) -> str | None:
-        inbox = self._intake.inbox
+        inbox = self.intake.inbox
         if not self._output:
             return "the output is not open yet"
         return self._output.trouble or inbox.trouble or ("catching up" if inbox.behind else None)
 
     async def run(self, opening: AbstractAsyncContextManager[Output]) -> None:
         """When cancelled, it has a few seconds to write what it has read."""
-        async with opening as self._output, self._intake.filling() as filling:
+        async with opening as self._output, self.intake.filling() as filling:
             moving = asyncio.create_task(self._move(self._output))
             try:
                 await asyncio.shield(moving)
             except asyncio.CancelledError:
                 filling.cancel()
                 await asyncio.wait([moving], timeout=FAREWELL_SECONDS)
-                self.interrupted = self._intake.source.is_recording or not moving.done()
+                self.interrupted = self.intake.source.is_recording or not moving.done()
                 raise
             finally:
                 moving.cancel()
                 await asyncio.wait([moving], timeout=1)
 
     async def _move(self, output: Output) -> None:
+        inbox, awaited_until = self.intake.inbox, time.monotonic() + _CONNECT_SECONDS
         while True:
-            ticks, rejects, delivery = await self._intake.take()
+            ticks, rejects, delivery = await self.intake.take()
             for reject in rejects:
                 self._on_reject(reject)
             await output.write(ticks, rejects, delivery)
+            if inbox.reconnects or not inbox.trouble:
+                awaited_until = min(awaited_until, time.monotonic() + _SNAPSHOT_SECONDS)
+            self.has_caught_up |= delivery.ended or (
+                time.monotonic() > awaited_until and not delivery.backlog
+            )
             if delivery.ended:
                 return

@@ -7,9 +7,10 @@ from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import NetworkSource
 from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import InputLost
 from streamcalc.logs.kafka.client.trouble import PASSING
-from streamcalc.logs.kafka.vendor_topic import Offsets, read_topic
+from streamcalc.logs.kafka.vendor_topic import read_topic
+from streamcalc.logs.records import Bookmarks
+from streamcalc.logs.trouble import InputLost
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class KafkaSource(NetworkSource):
     def __init__(self, kafka: Kafka, topic: str, secrets: Secrets) -> None:
         super().__init__(f"kafka://{kafka.servers}/{topic}", secrets)
         self.kafka, self.topic = kafka, topic
-        self.offsets: Offsets = {}
+        self.offsets: Bookmarks = {}
         self._has_read = False
 
     def describe(self, error: BaseException) -> str:

@@ -1,6 +1,6 @@
 """The journal of a shard and its checkpoints. The fields here are a stored format.
 
-Each Kafka transaction holds one entry beside the records that its steps gave. So the state after any entry is
+Each transaction holds one entry beside the records that its steps gave. So the state after any entry is
 the last checkpoint, taken through the steps since: that is both recovery and audit.
 """
 
@@ -71,5 +71,5 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     release: str = migrate_v1.RELEASE  # that wrote it
 
 
-ENTRY = Format("journal entry", Entry, 2, compressed=False)
+ENTRY = Format("journal entry", Entry, 3, compressed=False)
 CHECKPOINT = Format("checkpoint", Checkpoint, 3, migrate_v1.migrate_checkpoint)

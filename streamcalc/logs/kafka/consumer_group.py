@@ -11,30 +11,26 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from aiokafka.coordinator.protocol import ConsumerProtocol
 from aiokafka.errors import KafkaError, for_code
 
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
 from streamcalc.logs.kafka.client.trouble import cause_of, raise_if_denied
+from streamcalc.logs.log import RETRY_SECONDS, SESSION_SECONDS, Assignment
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 
 log = logging.getLogger(__name__)
 
-SESSION_SECONDS = 8  # of silence, after which a worker's shards go to the others
-RETRY_SECONDS = 3  # long enough for a fenced worker to hear that the shard is no longer its own
 _HEARTBEAT_SECONDS = 1
 
 
-class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
-    """The shards that the group has given this worker."""
-
-    def __init__(self) -> None:
-        self.assigned: set[int] = set()
-        self.stable, self.changed = asyncio.Event(), asyncio.Event()
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, assignment: Assignment) -> None:
+        self._assignment = assignment
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self.stable.clear()  # shards work on, since most come straight back and fencing covers the rest
+        """Shards work on, since most come straight back and fencing covers the rest."""
+        self._assignment.stable.clear()
 
     def on_partitions_assigned(self, assigned: Any) -> None:
-        self.assigned = {partition.partition for partition in assigned}
-        self.stable.set()
-        self.changed.set()
+        self._assignment.give(partition.partition for partition in assigned)
 
 
 @asynccontextmanager
@@ -50,7 +46,7 @@ async def joined(kafka: Kafka, assignment: Assignment) -> AsyncIterator[Any]:
         "metadata_max_age_ms": 2000,
     }
     async with kafka.consumer(**settings) as member:
-        member.subscribe([kafka.topic("shards")], listener=assignment)
+        member.subscribe([kafka.topic("shards")], listener=_Listener(assignment))
         yield member
 
 

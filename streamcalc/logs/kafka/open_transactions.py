@@ -11,10 +11,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import TopicPartition
-
 from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, Offsets, offsets_by, partition_name
+from streamcalc.logs.kafka.client.fetch import offsets_by
+from streamcalc.logs.log import Reader
+from streamcalc.logs.records import Offsets, Partition, partition_name
 
 log = logging.getLogger(__name__)
 
@@ -23,16 +23,12 @@ _ASK_EVERY = 0.02
 
 
 class OpenTransactions:
-    def __init__(self, committed: Fetcher, uncommitted: Any) -> None:
+    def __init__(self, committed: Reader, uncommitted: Any) -> None:
         self._committed, self._uncommitted = committed, uncommitted
-        self._since: dict[tuple[TopicPartition, int], float] = {}  # by where a partition is blocked
+        self._since: dict[tuple[Partition, int], float] = {}  # by where a partition is blocked
         self._told: list[str] = []
 
     async def ends(self, *, wait: bool) -> tuple[Offsets, list[str]]:
-        """How far each partition can be read, and the names of those that are stuck short of their ends.
-
-        With `wait`, the others can be read as far as they had been written when this was called.
-        """
         written = await offsets_by(self._uncommitted.end_offsets, self._committed.positions)
         began = time.monotonic()
         while True:
@@ -54,6 +50,6 @@ class OpenTransactions:
 
 
 @asynccontextmanager
-async def open_transactions(kafka: Kafka, committed: Fetcher) -> AsyncIterator[OpenTransactions]:
+async def open_transactions(kafka: Kafka, committed: Reader) -> AsyncIterator[OpenTransactions]:
     async with kafka.consumer(isolation_level="read_uncommitted") as uncommitted:
         yield OpenTransactions(committed, uncommitted)

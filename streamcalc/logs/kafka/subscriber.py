@@ -1,72 +1,27 @@
 """Reading the output topics as any vendor would: committed records only, each once, with no group."""
 
 import asyncio
-import logging
 import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
 from contextlib import aclosing
-from typing import Any, Literal
+from itertools import chain
+from typing import Any
 
-import msgspec
-from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.logs.kafka.client.trouble import Unreachable, raise_if_denied
-from streamcalc.publish.messages import Record
-
-Link = Literal["connecting", "catching up", "connected", "unreachable"]
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.log import Link, Subscription
+from streamcalc.logs.log import subscription_logger as log
+from streamcalc.logs.records import Record
+from streamcalc.logs.trouble import DEADLINE_SECONDS, Unreachable
 
 BATCH_RECORDS = 2000
 PULSE_SECONDS = 1  # how often the broker is asked whether it is there, and for topics that are missing
 SURVEY_SECONDS = 30  # how often it is asked for added partitions
 
-_decode = msgspec.json.Decoder(Record).decode
-_KNOWN_TYPES = ("intraday", "close", "notice")
 
-log = logging.getLogger(__name__)
-
-
-async def subscribe(
-    kafka: Kafka, *, indices: Iterable[str] | None = None, from_start: bool = False
-) -> AsyncGenerator[Record, None]:
-    """Levels and notices as they are published, in order for each index.
-
-    Raises `Unreachable` if Kafka cannot be reached at first. After that it outlasts any outage.
-    """
-    reader = Reader(kafka, ["levels"], since=0 if from_start else None, indices=indices)
-    async with aclosing(reader.batches()) as batches:
-        async for batch in batches:
-            for entry in batch:
-                if record := read_record(entry):
-                    yield record
-
-
-def read_record(entry: ConsumerRecord) -> Record | None:
-    """None for a type that this release does not know, and, with a warning, for what is no record."""
-    try:
-        record: Record = _decode(entry.value)
-    except ValueError as error:
-        if not _is_of_another_type(entry.value):
-            log.warning("%s[%d] offset %d: skipped: %r", entry.topic, entry.partition, entry.offset, error)
-        return None
-    return record
-
-
-def _is_of_another_type(payload: bytes) -> bool:
-    try:
-        return msgspec.json.decode(payload, type=dict)["type"] not in _KNOWN_TYPES
-    except (KeyError, ValueError):
-        return False
-
-
-class Reader:
-    """Follows the topics `names`, and keeps its place across connections.
-
-    It begins at `since`, a wall time in epoch seconds, or at the end if that is None. A topic or a partition
-    that appears later is read whole.
-    """
-
+class KafkaSubscription(Subscription):
     def __init__(
         self,
         kafka: Kafka,
@@ -75,18 +30,11 @@ class Reader:
         indices: Iterable[str] | None = None,
         on_link: Callable[[Link], None] = lambda _: None,
     ) -> None:
-        self._kafka, self._since, self._on_link = kafka, since, on_link
-        self._topics = {kafka.topic(name) for name in names}
-        self._keys = None if indices is None else {index.encode() for index in _each(indices)}
-        self._places: dict[TopicPartition, int] = {}
+        super().__init__(map(kafka.topic, names), since, indices, on_link)
+        self._kafka = kafka
         self._begun = self._lost = False
 
-    @property
-    def missing(self) -> set[str]:
-        return self._topics - {partition.topic for partition in self._places}
-
-    async def batches(self, *, to_end: bool = False) -> AsyncGenerator[list[ConsumerRecord], None]:
-        """For ever, or up to what was committed at the start. Raises `Unreachable` only before it begins."""
+    async def batches(self, *, to_end: bool = False) -> AsyncGenerator[list[Record], None]:
         deadline = time.monotonic() + self._kafka.patience
         while True:
             try:
@@ -99,7 +47,6 @@ class Reader:
                         yield batch
                 return
             except (KafkaError, OSError, Unreachable) as error:
-                raise_if_denied(error)
                 trouble = self._kafka.words_for(error)
                 # Where some broker answers, the address is right, and the others may only be in an election.
                 if not self._begun and (isinstance(error, Unreachable) or time.monotonic() > deadline):
@@ -110,9 +57,7 @@ class Reader:
                 self._on_link("unreachable")
             await asyncio.sleep(PULSE_SECONDS)
 
-    async def _read(
-        self, consumer: Any, admin: Any, to_end: bool
-    ) -> AsyncGenerator[list[ConsumerRecord], None]:
+    async def _read(self, consumer: Any, admin: Any, to_end: bool) -> AsyncGenerator[list[Record], None]:
         async with asyncio.timeout(DEADLINE_SECONDS):
             await self._survey(consumer, admin)
             unread = await self._ends(consumer)
@@ -172,7 +117,7 @@ class Reader:
             offsets |= {partition: first.offset for partition, first in found.items() if first}
         return offsets
 
-    async def _poll(self, consumer: Any) -> list[ConsumerRecord]:
+    async def _poll(self, consumer: Any) -> list[Record]:
         if not self._places:
             await asyncio.sleep(PULSE_SECONDS / 4)
             return []
@@ -189,12 +134,4 @@ class Reader:
             return []
         # Transaction markers and aborted records take up offsets, so places are not counted from records.
         self._places = {partition: await consumer.position(partition) for partition in self._places}
-        keys = self._keys
-        return [
-            e for entries in polled.values() for e in entries if e.value and (keys is None or e.key in keys)
-        ]
-
-
-def _each(indices: Iterable[str]) -> Iterable[str]:
-    """One id given bare means that index, and not one for each of its letters."""
-    return [indices] if isinstance(indices, str) else indices
+        return self._wanted(chain.from_iterable(polled.values()))  # they have the fields of a Record

@@ -8,8 +8,9 @@ from typing import Any
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError
 
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.logs.kafka.topics import Wanted
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.topics import Configured
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 
 _DAY_MS = 86_400_000
 _LEAST_DAYS = 7  # Kafka's own default, and longer than any run of holidays
@@ -17,7 +18,7 @@ _REQUEST_MS = 6000  # with the 11 seconds that it can take to drop a broker, thi
 _TRANSACTIONS = "__transaction_state"  # on which every commit of ours depends
 
 
-async def topic_warnings(kafka: Kafka, wanted: Wanted) -> list[str]:
+async def topic_warnings(kafka: Kafka, wanted: Configured) -> list[str]:
     """One for each risk, naming the topics that run it."""
     async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
         nodes = [broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]]

@@ -1,4 +1,4 @@
-"""Our topics, and making those that are missing."""
+"""Kafka's settings for our topics, and making those that are missing."""
 
 import asyncio
 from collections.abc import Iterable
@@ -9,16 +9,14 @@ from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedErr
 
 from streamcalc.core.errors import StreamcalcError
 from streamcalc.core.limits import MAX_RECORD_BYTES
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
+from streamcalc.logs.kafka.client.connection import Kafka
 from streamcalc.logs.kafka.client.trouble import denied
+from streamcalc.logs.topics import Keeps, Wanted
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 
 RETENTION_DAYS = 14
-PARTITIONS = 4
 
-COMPACTED = ("members", "actions", "desk")
-MAX_COMPACTED_BYTES = 7 << 20
-
-# What is written in transactions is never compacted: see compacted.py.
+# What is written in transactions is never compacted: see run/compacted.py.
 _KEPT = {"cleanup.policy": "delete", "retention.ms": str(RETENTION_DAYS * 86_400_000)}
 # The broker stamps the input, so that no producer's clock can hold up a backlog or hasten retention.
 _INPUT = _KEPT | {
@@ -30,32 +28,21 @@ _JOURNAL = _KEPT | {"retention.ms": str(60 * 86_400_000)}  # small, and the reco
 _LATEST = {"cleanup.policy": "compact", "max.message.bytes": str(8 << 20), "segment.ms": "3600000"}
 _DESK = _LATEST | {"segment.ms": "600000", "segment.bytes": str(16 << 20), "min.cleanable.dirty.ratio": "0.1"}
 
-Wanted = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings
+_SETTINGS: dict[Keeps, dict[str, str]] = {
+    "input": _INPUT,
+    "output": _KEPT,
+    "detail": _KEPT | {"retention.ms": str(86_400_000)},
+    "history": _JOURNAL,
+    "latest": _LATEST,
+    "desk": _DESK,
+}
 
 
-def input_topics(kafka: Kafka, partitions: int, more_ticks: Iterable[str] = ()) -> Wanted:
-    ticks = dict.fromkeys((kafka.topic("ticks"), *more_ticks), (partitions, _INPUT))
-    return ticks | {
-        kafka.topic("fx"): (1, _INPUT),
-        kafka.topic("events"): (1, _INPUT),
-        kafka.topic("rejects"): (1, _KEPT),
-    }
+Configured = dict[str, tuple[int, dict[str, str]]]  # by topic: its partitions and its settings
 
 
-def output_topics(kafka: Kafka, partitions: int, shards: int) -> Wanted:
-    wanted = {
-        "levels": (partitions, _KEPT),
-        "directory": (1, _KEPT),
-        "detail": (1, _KEPT | {"retention.ms": str(86_400_000)}),
-        "history": (1, _JOURNAL),
-        "members": (shards, _LATEST),
-        "actions": (shards, _LATEST),
-        "desk": (shards, _DESK),
-        "shards": (shards, _KEPT),
-        "journal": (shards, _JOURNAL),
-        "checkpoints": (shards, _KEPT),
-    }
-    return {kafka.topic(name): settings for name, settings in wanted.items()}
+def configured(wanted: Wanted) -> Configured:
+    return {topic: (partitions, _SETTINGS[keeps]) for topic, (partitions, keeps) in wanted.items()}
 
 
 async def count_partitions(kafka: Kafka, topics: Iterable[str]) -> dict[str, int]:
@@ -69,12 +56,12 @@ async def _counts(admin: Any, topics: set[str]) -> dict[str, int]:
     return {t["topic"]: len(t["partitions"]) for t in described if t["topic"] in topics and t["partitions"]}
 
 
-async def create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
+async def create_missing(kafka: Kafka, wanted: Configured) -> dict[str, int]:
     """Returns each topic's count of partitions. Replication is the broker's default."""
     return await kafka.persist(lambda: _create_missing(kafka, wanted))
 
 
-async def _create_missing(kafka: Kafka, wanted: Wanted) -> dict[str, int]:
+async def _create_missing(kafka: Kafka, wanted: Configured) -> dict[str, int]:
     async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
         counts = await _counts(admin, set(wanted))
         missing = []

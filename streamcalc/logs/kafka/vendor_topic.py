@@ -12,12 +12,13 @@ from aiokafka import TopicPartition
 
 from streamcalc.core.exact import Ints
 from streamcalc.formats.events.log_records import Fetched
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, fetcher, partition_name, partition_of
-from streamcalc.logs.kafka.client.trouble import Unreachable
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.kafka.client.fetch import Fetcher, fetcher
 from streamcalc.logs.kafka.topics import count_partitions
+from streamcalc.logs.records import Bookmarks, Partition, partition_name, partition_of
+from streamcalc.logs.trouble import DEADLINE_SECONDS, Unreachable
 
-Offsets = dict[str, int]  # the next to read, by "topic[partition]"
 VendorRecord = tuple[bytes, str, int, int]  # the value, "topic[partition]", the offset and the timestamp
 
 _ASK_SECONDS = 0.5  # how often we ask where the partitions end, which also shows that the broker is there
@@ -29,7 +30,7 @@ class Stretch:
     """`whole_at` is a wall time in milliseconds at which the topic held nothing that is still unread."""
 
     records: list[VendorRecord]
-    offsets: Offsets
+    offsets: Bookmarks
     whole_at: int | None
 
 
@@ -38,7 +39,7 @@ async def read_topic(kafka: Kafka, topic: str, start: Callable[[str, range], int
     if not (count := (await count_partitions(kafka, [topic])).get(topic)):
         raise Unreachable(f"there is no topic {topic}")
     async with fetcher(kafka) as source:
-        kept = await source.bounds([TopicPartition(topic, n) for n in range(count)])
+        kept = await source.bounds([Partition(topic, n) for n in range(count)])
         source.timed = True
         source.assign({partition: start(partition_name(partition), kept[partition]) for partition in kept})
         counted = time.monotonic()
@@ -53,12 +54,12 @@ async def read_topic(kafka: Kafka, topic: str, start: Callable[[str, range], int
 
 async def _merged(source: Fetcher) -> AsyncGenerator[Stretch]:
     """In the order of writing. Otherwise one partition's backlog would run hours ahead of another's."""
-    held: dict[TopicPartition, Fetched] = {}
-    ends: dict[TopicPartition, int] = {}
+    held: dict[Partition, Fetched] = {}
+    ends: dict[Partition, int] = {}
     asked = 0.0
     while True:
-        if time.time() - asked > _ASK_SECONDS:
-            asked, ends = time.time(), await source.ends()
+        if CLOCK.seconds() - asked > _ASK_SECONDS:
+            asked, ends = CLOCK.seconds(), await source.ends()
         wanted = [partition for partition in ends if partition not in held]
         unread = [partition for partition in wanted if source.positions[partition] < ends[partition]]
         held |= await source.poll(wanted, 0.05 if unread or not held else 0)
@@ -101,13 +102,17 @@ async def cluster_of(kafka: Kafka) -> str:
     return await kafka.persist(ask)
 
 
-async def stored_offsets(kafka: Kafka, group: str) -> Offsets:
+async def stored_offsets(kafka: Kafka, group: str) -> Bookmarks:
     async with kafka.admin() as admin, asyncio.timeout(DEADLINE_SECONDS):
         found = await admin.list_consumer_group_offsets(group)
     return {partition_name(partition): each.offset for partition, each in found.items() if each.offset >= 0}
 
 
-async def store_offsets(kafka: Kafka, group: str, offsets: Offsets) -> None:
+async def store_offsets(kafka: Kafka, group: str, offsets: Bookmarks) -> None:
     async with kafka.consumer(group_id=group) as consumer, asyncio.timeout(DEADLINE_SECONDS):
-        consumer.assign(list(map(partition_of, offsets)))
-        await consumer.commit({partition_of(name): offset for name, offset in offsets.items()})
+        consumer.assign(list(as_offsets(offsets)))
+        await consumer.commit(as_offsets(offsets))
+
+
+def as_offsets(bookmarks: Bookmarks) -> dict[TopicPartition, int]:
+    return {TopicPartition(*partition_of(name)): offset for name, offset in bookmarks.items()}

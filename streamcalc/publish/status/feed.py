@@ -17,6 +17,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import DayOpened, Intervened, Levels, Notice, Output
 from streamcalc.formats.files.json_text import as_json
+from streamcalc.host_clock import CLOCK
 from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.messages import Coming
 from streamcalc.publish.mqtt import Kind
@@ -92,7 +93,7 @@ class StatusFeed:
 
     def pulse(self, **health: Any) -> StatusRecord:
         pulse = Pulse(
-            shard=self._shard, shards=self._shards, worker=_WORKER, written_at=time.time(), **health
+            shard=self._shard, shards=self._shards, worker=_WORKER, written_at=CLOCK.seconds(), **health
         )
         return self._desk("pulse", pulse)
 

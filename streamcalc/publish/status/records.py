@@ -19,6 +19,7 @@ class Pulse(_Record, frozen=True, kw_only=True, tag="pulse"):
     lag: int = 0  # records that are unread
     overdue: float = 0  # seconds by which a cut is late, under the wall clock
     is_behind: bool = False  # it has not been at the end of its input for some time
+    troubles: dict[str, str] = {}  # of the worker, by cause: host_clock, disk or feed
 
 
 class Affected(Struct, frozen=True):

@@ -13,7 +13,9 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
+from streamcalc.core.instants import SECOND
 from streamcalc.core.model.calendars import Calendar
+from streamcalc.host_clock import CLOCK
 
 _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60)
 
@@ -48,7 +50,7 @@ class Metrics:
             buckets=_SECONDS,
         )
         self.consumer_lag = gauge(
-            "consumer_lag_records", "Input records that Kafka has and that are unread.", "shard"
+            "consumer_lag_records", "Input records that the log has and that are unread.", "shard"
         )
         self.last_level_age = gauge(
             "last_level_age_seconds",
@@ -58,6 +60,14 @@ class Metrics:
         self.cut_overdue = gauge(
             "cut_overdue_seconds", "How long the next cut is past its time (wall clock).", "shard"
         )
+        self.cut_ahead = gauge(
+            "cut_ahead_seconds", "How far cuts have been made ahead of the clock (wall clock).", "shard"
+        )
+        self.clock_step = gauge(
+            "host_clock_step_seconds", "How far the host's clock has jumped, until that is believed."
+        )
+        self.clock_step.set_function(lambda: CLOCK.step / SECOND)
+        self.disk_low = gauge("disk_nearly_full", "1 while the disk of a run on one machine is nearly full.")
         self.coverage = gauge(
             "coverage_min_ratio",
             "The lowest coverage of any open index that is not held, or else 1.",

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -17,17 +17,20 @@ from streamcalc.core.model.records import (
     COVERAGE_PLACES,
     DOUBT_CAUSES,
     NOTICE_CAUSES,
+    DayOpened,
     DoubtCause,
     Levels,
     Notice,
+    Output,
 )
 from streamcalc.core.model.reject_causes import REJECT_CAUSES, cause_of_reject
 from streamcalc.core.model.ticks import FX, HEARTBEAT, MISTIMED
 from streamcalc.formats.stored.journal import Clock
+from streamcalc.host_clock import CLOCK
 from streamcalc.run.commits import Draft
 from streamcalc.run.health.metrics import Metrics
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _CAUGHT_UP_SECONDS = 30
 _LINES_A_MINUTE = 10
@@ -44,18 +47,22 @@ class Throttle:
         """Ends a minute that is over."""
         if time.monotonic() - self._since > 60:
             if self._count > _LINES_A_MINUTE:
-                log.warning("%d more %s were not logged", self._count - _LINES_A_MINUTE, self._what)
+                logger.warning("%d more %s were not logged", self._count - _LINES_A_MINUTE, self._what)
             self._since, self._count = time.monotonic(), 0
 
     def warn(self, message: str) -> None:
         self.sum_up()
         self._count += 1
         if self._count <= _LINES_A_MINUTE:
-            log.warning("%s", message)
+            logger.warning("%s", message)
 
 
 class ShardStatus:
-    def __init__(self, metrics: Metrics, number: int, clock: Clock) -> None:
+    def __init__(
+        self, metrics: Metrics, number: int, clock: Clock, troubles: Callable[[], dict[str, str]] = dict
+    ) -> None:
+        """`troubles` are the worker's own, by cause."""
+        self._troubles = troubles
         self._metrics, self._shard, self._clock = metrics, str(number), clock
         self._engine: Engine | None = None
         self.indices: list[str] = []
@@ -64,13 +71,14 @@ class ShardStatus:
         self._last_cut, self._next_cut = 0, NEVER
         self._lag, self._began_at = 0, time.monotonic()
         self._uncommitted: dict[int, float] = {}  # cuts by their time: when each was due
-        self._last_level = time.time()
+        self._last_level = CLOCK.seconds()
         self._open: dict[str, Levels] = {}  # the last cut of each open group, by its first family
         self._rejects, self._notices = Throttle("rejects"), Throttle("notices")
         self._warned: dict[str, date] = {}
         self._gauges = {
-            metrics.last_level_age: lambda: time.time() - self._last_level,
+            metrics.last_level_age: lambda: CLOCK.seconds() - self._last_level,
             metrics.cut_overdue: self._overdue,
+            metrics.cut_ahead: self._cut_ahead,
             metrics.coverage: lambda: min(map(_lowest_coverage, list(self._open.values())), default=1),
             metrics.indicative: lambda: sum(map(_count_indicative, list(self._open.values()))),
             metrics.held: self._held,
@@ -118,13 +126,28 @@ class ShardStatus:
             "lag": self._lag,
             "overdue": round(max(0, self._overdue() - grace), 1),
             "is_behind": is_behind,
+            "troubles": self._troubles() | self._clock_trouble(),
         }
+
+    def _clock_trouble(self) -> dict[str, str]:
+        if self._clock == "event":
+            return {}
+        if (ahead := self._cut_ahead()) > _CAUGHT_UP_SECONDS:
+            reason = f"cuts were made up to {ahead:,.0f} seconds ahead of the host's clock, and wait for it"
+            return {"host_clock": reason}
+        return {"host_clock": trouble} if (trouble := CLOCK.trouble) else {}
+
+    def _cut_ahead(self) -> float:
+        """Of the clock, in seconds. A run that was started while its host's clock was fast leaves this."""
+        return (
+            max(0, (self._engine.now - CLOCK.now()) / SECOND) if self._engine and self._clock == "wall" else 0
+        )
 
     def _overdue(self) -> float:
         if self._clock == "event":
             return 0
         due = min([*list(self._uncommitted), self._engine.next_cut if self._engine else self._next_cut])
-        return max(0, time.time() - due / SECOND)
+        return max(0, CLOCK.seconds() - due / SECOND)
 
     def _held(self) -> int:
         return sum(len(s.held) for s in self._engine.groups) if self._engine else 0
@@ -151,6 +174,17 @@ class ShardStatus:
         self._rejects.sum_up()
         self._notices.sum_up()
 
+    def observe(self, batch: Batch, outputs: list[Output]) -> None:
+        self.admitted(batch)
+        for output in outputs:
+            match output:
+                case Levels():
+                    self.calculated(output)
+                case Notice():
+                    self.noticed(output)
+                case DayOpened() if self._engine:
+                    self.watch_calendars(self._engine.market.calendars_in_use, output.date)
+
     def admitted(self, batch: Batch) -> None:
         ticks = batch.ticks
         self._metrics.events.labels(self._shard).inc(
@@ -162,7 +196,8 @@ class ShardStatus:
 
     def calculated(self, levels: Levels) -> None:
         self._last_cut = max(self._last_cut, levels.ts)
-        self._uncommitted[levels.ts] = levels.ts / SECOND if self._clock == "wall" else time.time()
+        if levels.published is None or levels.published.any():  # with all held, nobody waits for a commit
+            self._uncommitted[levels.ts] = levels.ts / SECOND if self._clock == "wall" else CLOCK.seconds()
         self._open[levels.series[0].family] = levels
         if levels.close:
             del self._open[levels.series[0].family]
@@ -181,10 +216,10 @@ class ShardStatus:
         for warning in calendar_warnings(calendars, day):
             if self._warned.get(warning) != day:
                 self._warned[warning] = day
-                log.warning("%s", warning)
+                logger.warning("%s", warning)
 
     def committed(self, draft: Draft) -> None:
-        metrics, now = self._metrics, time.time()
+        metrics, now = self._metrics, CLOCK.seconds()
         for ts in [ts for ts in list(self._uncommitted) if draft.steps and ts <= draft.steps[-1].time]:
             metrics.cut_latency.labels(self._shard).observe(now - self._uncommitted.pop(ts))
         for kind, ids, _ in draft.records:

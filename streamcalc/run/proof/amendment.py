@@ -8,27 +8,27 @@ from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import fetcher
-from streamcalc.logs.kafka.client.trouble import PASSING, raise_if_denied
-from streamcalc.logs.kafka.topics import count_partitions, output_topics
+from streamcalc.logs.log import Log
+from streamcalc.logs.topics import (
+    output_topics,
+)
 from streamcalc.publish.interventions import encode_change
-from streamcalc.run.commits import Draft, progress_of, publisher
+from streamcalc.run.commits import Draft, journal_of, progress_of
 from streamcalc.run.journal_reader import JournalReader
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
-async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Checkpoint]]) -> Restatement:
+async def amend(log: Log, shard: int, conclude: Callable[[], Awaitable[Checkpoint]]) -> Restatement:
     """Fences the worker, so that `conclude` can follow the journal to its very end, then commits the revised
     closes and the corrected state as one. The worker recovers from it, and makes up the cuts it missed.
     """
-    partitions = await kafka.persist(lambda: count_partitions(kafka, output_topics(kafka, 1, 1)))
-    async with publisher(kafka, shard, partitions) as out, fetcher(kafka) as source:
+    partitions = await log.persist(lambda: log.count_partitions(output_topics(log, 1, 1)))
+    async with journal_of(log, shard, partitions) as out, log.reader() as source:
         checkpoint = await conclude()
         assert checkpoint.restatement
         restatement = checkpoint.restatement
-        history = JournalReader(kafka, shard, source)
+        history = JournalReader(log, shard, source)
         out.continue_from((await history.since_checkpoint())[-1], history.end)
         draft = Draft(
             notes=[f"restated from {restatement.first_day} by {restatement.who}: {restatement.why}"]
@@ -36,23 +36,22 @@ async def amend(kafka: Kafka, shard: int, conclude: Callable[[], Awaitable[Check
         records = [record.encode() for record in restatement.records]
         draft.add("levels", [index_of(record) or "" for record in records], records)
         engine = Engine.restored(checkpoint.snapshot, exchange_calendar)
-        if kafka.topic("history") in partitions:  # the first worker of this release creates it
+        if log.topic("history") in partitions:  # the first worker of this release creates it
             day, what = restatement.first_day, f"from {restatement.first_day}"
             draft.history = [
                 *records,
                 encode_change("restatement", what, day, engine.now, restatement.who, restatement.why),
             ]
         else:
-            log.warning(
-                "Kafka shows no %s, so `status --date` will lack this restatement", kafka.topic("history")
+            logger.warning(
+                "there is no %s, so `status --date` will lack this restatement", log.topic("history")
             )
         draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
         try:
             await out.commit(draft, progress_of(engine))
-        except PASSING as error:
-            raise_if_denied(error)
+        except log.passing as error:
             raise StreamcalcError(
-                f"shard {shard}: the commit failed, most likely as a worker took the shard back. Run this "
-                "again, with the workers stopped if need be: it shows no change if the commit did go through"
+                f"shard {shard}: the commit failed ({log.words_for(error)}). Run this again, with the "
+                "workers stopped if one took the shard back: it shows no change if the commit did go through"
             ) from error
     return restatement

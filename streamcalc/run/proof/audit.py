@@ -21,32 +21,32 @@ class Difference(Struct, frozen=True):
     release: str | None = None  # that wrote the published side
 
 
-class Verdict(Struct):
+class AuditResult(Struct):
     agreed: int = 0
     revised: int = 0  # of those; they are checked against the restatement that the journal holds
     difference: Difference | None = None
 
 
-def audit(archive: Archive) -> Verdict:
+def audit(archive: Archive) -> AuditResult:
     """Stops at the first difference. An index's records are in one partition, in the order made."""
-    verdict = Verdict()
+    result = AuditResult()
     with ExitStack() as stack:
         files = [stack.enter_context(path.open("rb")) for path in archive.published()]
         file_of = {index_of(line): file for file in reversed(files) for line in file}
         for file in files:
             file.seek(0)
-        for index, record, release in _recalculated(archive, verdict):
+        for index, record, release in _recalculated(archive, result):
             published = file_of[index].readline().removesuffix(b"\n") if index in file_of else b""
             if published != record:
-                verdict.difference = Difference(index, published or None, record, release)
-                return verdict
-            verdict.agreed += 1
+                result.difference = Difference(index, published or None, record, release)
+                return result
+            result.agreed += 1
         if extra := next((line.removesuffix(b"\n") for file in files for line in file), None):
-            verdict.difference = Difference(index_of(extra), extra, None, archive.entries()[-1].release)
-    return verdict
+            result.difference = Difference(index_of(extra), extra, None, archive.entries()[-1].release)
+    return result
 
 
-def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | None, bytes, str | None]]:
+def _recalculated(archive: Archive, result: AuditResult) -> Iterator[tuple[str | None, bytes, str | None]]:
     for each in follow(archive)[1]:
         if isinstance(each, Taken):
             for index, record in encode_records(each.outputs):
@@ -56,7 +56,7 @@ def _recalculated(archive: Archive, verdict: Verdict) -> Iterator[tuple[str | No
                     each.release,
                 )
         elif each.restatement:
-            verdict.revised += len(each.restatement.records)
+            result.revised += len(each.restatement.records)
             yield from (
                 (index_of(record), record, None) for record in map(str.encode, each.restatement.records)
             )

@@ -15,6 +15,7 @@ from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.log_records import Fetched, add_records
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.formats.stored.journal import Checkpoint, Entry
+from streamcalc.logs.records import partition_of
 
 
 class Taken(Struct, frozen=True):
@@ -25,8 +26,8 @@ class Taken(Struct, frozen=True):
 
 
 class Follower:
-    def __init__(self, opening: Checkpoint) -> None:
-        self.symbols = Symbols()
+    def __init__(self, opening: Checkpoint, *, gives_rejects: bool = False) -> None:
+        self.symbols, self._gives_rejects = Symbols(), gives_rejects
         self._restore(opening)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
@@ -35,6 +36,7 @@ class Follower:
             Engine.restored(checkpoint.snapshot, exchange_calendar, self.symbols),
             checkpoint.places,
             checkpoint.started_at,
+            {partition_of(name).topic for name in checkpoint.places if self._gives_rejects},
         )
 
     def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[Taken | Checkpoint]:

@@ -1,19 +1,25 @@
-"""Copies a stretch of a shard's run from Kafka into an archive."""
+"""Copies a stretch of a shard's run from the log into an archive."""
 
 import asyncio
+import shutil
 from collections.abc import AsyncIterator, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Restatement
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import Fetcher, InputLost, TopicPartition, fetcher, partition_of
-from streamcalc.logs.kafka.topics import count_partitions
+from streamcalc.logs.log import Log, Reader
+from streamcalc.logs.records import (
+    Partition,
+    partition_of,
+)
+from streamcalc.logs.trouble import InputLost
 from streamcalc.run.journal_reader import JournalReader
 
 _MARKER_SECONDS = 0.3  # a commit shows on its partitions one by one
@@ -28,18 +34,18 @@ class Stretch:
 
 
 class Recorder:
-    def __init__(self, kafka: Kafka, shard: int, partitions: int, source: Fetcher) -> None:
+    def __init__(self, log: Log, shard: int, partitions: int, source: Reader) -> None:
         self.shard = shard
-        self._kafka, self._fetcher = kafka, source
-        self._history = JournalReader(kafka, shard, source)
-        self._levels = [TopicPartition(kafka.topic("levels"), n) for n in range(partitions)]
-        self._level_ends: dict[TopicPartition, range] = {}
+        self._log, self._reader = log, source
+        self._history = JournalReader(log, shard, source)
+        self._levels = [Partition(log.topic("levels"), n) for n in range(partitions)]
+        self._level_ends: dict[Partition, range] = {}
         self._next_offset = 0
         self.entries: list[Entry] = []
 
     async def read_journal(self) -> list[Entry]:
         """The entries since the last call. All that had been published is in the journal by then."""
-        self._level_ends = await self._fetcher.bounds(self._levels)
+        self._level_ends = await self._reader.bounds(self._levels)
         await asyncio.sleep(_MARKER_SECONDS)
         found = await self._history.entries(self._next_offset)
         self._next_offset = found[-1].offset + 1 if found else self._next_offset
@@ -83,7 +89,7 @@ class Recorder:
         ):
             return False
         places = (await self._history.decoded(entry)).places
-        inputs = await self._fetcher.bounds(list(map(partition_of, places)))
+        inputs = await self._reader.bounds(list(map(partition_of, places)))
         return all(place.offset >= inputs[partition_of(name)].start for name, place in places.items())
 
     async def record(self, archive: Archive, entries: list[Entry]) -> Checkpoint:
@@ -118,13 +124,13 @@ class Recorder:
                 spans[name][1] = max(spans[name][1], stop)
             if entry.checkpoint and entry.checkpoint.reason != "routine":
                 queues = begin(await self._copy_checkpoint(archive, entry))
-        self._fetcher.timed = timed
+        self._reader.timed = timed
         for name, (start, stop) in spans.items():
-            async for fetched in self._fetcher.read(partition_of(name), range(start, stop)):
+            async for fetched in self._reader.read(partition_of(name), range(start, stop)):
                 archive.write_records(name, fetched)
-        self._fetcher.timed = False
+        self._reader.timed = False
         await self._copy_published(archive, entries, ids)
-        archive.seal(self._kafka.prefix, self.shard)
+        archive.seal(self._log.prefix, self.shard)
 
     async def restatement(self, entry: Entry) -> Restatement | None:
         return (await self._history.decoded(entry)).restatement
@@ -154,22 +160,45 @@ class Recorder:
                 raise InputLost(
                     f"{partition.topic} has lost the levels of those days to retention; name a later day"
                 )
-            async for fetched in self._fetcher.read(partition, range(start, stop)):
+            async for fetched in self._reader.read(partition, range(start, stop)):
                 archive.write_published(
                     partition.partition, (v for v in fetched.values if index_of(v) in ids)
                 )
 
 
 @asynccontextmanager
-async def recorders(kafka: Kafka) -> AsyncIterator[list[Recorder]]:
+async def recorders(log: Log) -> AsyncIterator[list[Recorder]]:
     """One for each shard that has run, with its journal read."""
-    journal, levels = kafka.topic("journal"), kafka.topic("levels")
-    counts = await kafka.persist(lambda: count_partitions(kafka, [journal, levels]))
+    journal, levels = log.topic("journal"), log.topic("levels")
+    counts = await log.persist(lambda: log.count_partitions([journal, levels]))
     async with AsyncExitStack() as stack:
-        source = await kafka.persist(lambda: stack.enter_async_context(fetcher(kafka)))
-        found = [Recorder(kafka, n, counts.get(levels, 0), source) for n in range(counts.get(journal, 0))]
+        source = await log.persist(lambda: stack.enter_async_context(log.reader()))
+        found = [Recorder(log, n, counts.get(levels, 0), source) for n in range(counts.get(journal, 0))]
         if not (found := [recorder for recorder in found if await recorder.read_journal()]):
-            raise InputError(
-                f"nothing has run under the prefix {kafka.prefix}: {journal} is empty or not to be seen"
-            )
+            raise InputError(f"nothing has run {log.whereabouts}: {journal} is empty or not to be seen")
         yield found
+
+
+async def record_shards(log: Log, folder: Path, stretch: Stretch) -> list[str]:
+    """Into the empty `folder`, or a folder in it for each shard. Returns notes on what the log had lost."""
+
+    async def attempt() -> list[str]:
+        for path in folder.iterdir():  # what an attempt before this had written
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        async with recorders(log) as shards:
+            chosen = [(each, await each.select(stretch)) for each in shards]
+            if not (chosen := [(each, entries) for each, entries in chosen if entries]):
+                day = stretch.first or stretch.last
+                raise InputError(f"the journal {log.whereabouts} has nothing for {day}")
+            for each, entries in chosen:
+                await each.record(
+                    Archive(folder / f"shard-{each.shard}" if len(shards) > 1 else folder), entries
+                )
+            return [
+                f"shard {each.shard}: the log no longer has the run's start; it is whole from "
+                f"{rfc3339(entries[0].now)}, journal entry {entries[0].number}"
+                for each, entries in chosen
+                if not stretch.first and entries[0].number > 1
+            ]
+
+    return await log.persist(attempt)

@@ -1,6 +1,5 @@
 """Decides which of a worker's definitions a shard takes. What it refuses goes on as it was stored."""
 
-import time
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from streamcalc.core.state.redefinition import Refusal, changes, reused_ids, wit
 from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.definitions.catalog import CALENDARS
 from streamcalc.formats.stored.journal import Rollout
+from streamcalc.host_clock import CLOCK
 from streamcalc.run.rollouts.proposed import ProposedDefinitions, ShardAssignment
 
 _REMEMBERED = 100  # rollouts
@@ -61,7 +61,7 @@ def _is_outdated(ours: Rollout, rollouts: list[Rollout]) -> bool:
     if not rollouts or ours.fingerprint == rollouts[-1].fingerprint:
         return False
     # A time in our future is some host's wrong clock, and must not bar every later change.
-    is_earlier = ours.read_at < rollouts[-1].read_at <= time.time_ns()
+    is_earlier = ours.read_at < rollouts[-1].read_at <= CLOCK.now()
     return is_earlier or any(ours.fingerprint == each.fingerprint for each in rollouts)
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.fetch import fetcher
-from streamcalc.logs.kafka.topic_warnings import topic_warnings
-from streamcalc.logs.kafka.topics import count_partitions, input_topics, output_topics
+from streamcalc.logs.log import Log
+from streamcalc.logs.topics import (
+    input_topics,
+    output_topics,
+)
 from streamcalc.run.journal_reader import JournalReader
 from streamcalc.run.rollouts.acceptance import accept
 from streamcalc.run.rollouts.proposed import ProposedDefinitions, assign_shards
@@ -20,23 +21,23 @@ class Preview:
     refusals: list[str] = field(default_factory=list)
 
 
-async def preview(kafka: Kafka, proposed: ProposedDefinitions) -> Preview:
+async def preview(log: Log, proposed: ProposedDefinitions) -> Preview:
     """Judged by each shard's last checkpoint, at the time of its last journal entry."""
-    wanted = input_topics(kafka, 1, proposed.tick_topics) | output_topics(kafka, 1, 1)
-    found, journal = Preview(await topic_warnings(kafka, wanted)), kafka.topic("journal")
-    shards = (await count_partitions(kafka, [journal])).get(journal, 0)
+    wanted = input_topics(log, 1, proposed.tick_topics) | output_topics(log, 1, 1)
+    found, journal = Preview(await log.warnings(wanted)), log.topic("journal")
+    shards = (await log.count_partitions([journal])).get(journal, 0)
     stored = {}
-    async with fetcher(kafka) as source:
+    async with log.reader() as source:
         for number in range(shards):
-            history = JournalReader(kafka, number, source)
+            history = JournalReader(log, number, source)
             if entries := await history.since_checkpoint():
                 stored[number] = await history.decoded(entries[0].entry), entries[-1].entry.now
     if not stored:
-        found.warnings.append(f"nothing has run under the prefix {kafka.prefix}, so nothing can be refused")
+        found.warnings.append(f"nothing has run {log.whereabouts}, so nothing can be refused")
         return found
     published = {number: checkpoint.snapshot.index_ids() for number, (checkpoint, _) in stored.items()}
     placed = proposed.within(shards)
-    for assignment in (s for s in assign_shards(placed.catalog, kafka, shards) if s.number in stored):
+    for assignment in (s for s in assign_shards(placed.catalog, log, shards) if s.number in stored):
         checkpoint, now = stored[assignment.number]
         elsewhere = set[str]().union(*(ids for n, ids in published.items() if n != assignment.number))
         accepted = accept(

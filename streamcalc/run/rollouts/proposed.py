@@ -1,20 +1,17 @@
 """The definitions that a worker brings, and how they are shared among the shards."""
 
-import time
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.formats.definitions.catalog import Problems, every_problem, fingerprint, read_catalog
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Rollout
-
-if TYPE_CHECKING:  # a plain `check` need not wait for aiokafka
-    from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.host_clock import CLOCK
+from streamcalc.logs.topics import Prefixed
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class ProposedDefinitions:
 def read_proposed(
     folder: Path, reading: Reading, started: Collection[str] = (), retired: Collection[str] = ()
 ) -> ProposedDefinitions:
-    rollout = Rollout(fingerprint(folder), time.time_ns())
+    rollout = Rollout(fingerprint(folder), CLOCK.now())
     return ProposedDefinitions(*read_catalog(folder, reading, started), rollout, retired)
 
 
@@ -69,17 +66,17 @@ def _hashed(name: str, shards: int) -> int:
     return zlib.crc32(name.encode(errors="replace")) % shards
 
 
-def topics_read(catalog: Catalog, kafka: "Kafka") -> list[str]:
-    ticks = {topic for f in catalog.families.values() for topic in f.tick_topics or [kafka.topic("ticks")]}
-    return [*sorted(ticks), kafka.topic("fx"), kafka.topic("events")]
+def topics_read(catalog: Catalog, log: Prefixed) -> list[str]:
+    ticks = {topic for f in catalog.families.values() for topic in f.tick_topics or [log.topic("ticks")]}
+    return [*sorted(ticks), log.topic("fx"), log.topic("events")]
 
 
-def assign_shards(catalog: Catalog, kafka: "Kafka", shards: int) -> list[ShardAssignment]:
+def assign_shards(catalog: Catalog, log: Prefixed, shards: int) -> list[ShardAssignment]:
     names: list[list[str]] = [[] for _ in range(shards)]
     for name, family in catalog.families.items():
         names[_hashed(name, shards) if family.shard is None else family.shard].append(name)
     assignments, taken = [], frozenset[str]()
     for number, own in enumerate(names):
         assignments.append(assignment := ShardAssignment(number, shards, catalog.only(own), taken))
-        taken = taken.union(topics_read(assignment.catalog, kafka))
+        taken = taken.union(topics_read(assignment.catalog, log))
     return assignments

@@ -11,10 +11,12 @@ from streamcalc import Kafka, StreamcalcError
 from streamcalc.formats.events.log_records import Fetched
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import Spans
-from streamcalc.logs.kafka.client.fetch import InputLost, fetcher
-from streamcalc.logs.kafka.client.sending import PRODUCER, Spread, send_all
+from streamcalc.logs.kafka.client.fetch import fetcher
+from streamcalc.logs.kafka.client.sending import PRODUCER, send_all
 from streamcalc.logs.kafka.client.trouble import PASSING
 from streamcalc.logs.kafka.topics import create_missing
+from streamcalc.logs.records import Spread
+from streamcalc.logs.trouble import InputLost
 
 
 @pytest.fixture
@@ -164,4 +166,4 @@ async def test_keys_go_where_aiokafka_and_java_put_them(kafka):
     async with kafka.producer() as producer:
         for key in ("NIFTY50", "A", "M&M", "INDIA-SHARIAH-USD"):
             sent = await producer.send_and_wait(kafka.topic("five"), b"", key=key.encode())
-            assert Spread(5)[key][0] == sent.partition
+            assert Spread("five", 5)[key][0] == sent.partition

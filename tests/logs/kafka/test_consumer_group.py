@@ -2,8 +2,9 @@ import asyncio
 
 from aiokafka.admin import NewPartitions
 
-from streamcalc.logs.kafka.consumer_group import Assignment, joined, stay_in, unowned
+from streamcalc.logs.kafka.consumer_group import joined, stay_in, unowned
 from streamcalc.logs.kafka.topics import create_missing
+from streamcalc.logs.log import Assignment
 from tests.support.waiting import background
 
 

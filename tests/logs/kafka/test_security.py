@@ -8,7 +8,8 @@ import pytest
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from streamcalc import InputError, Kafka
-from streamcalc.logs.kafka.topics import create_missing, input_topics, output_topics
+from streamcalc.logs.kafka.topics import configured, create_missing
+from streamcalc.logs.topics import input_topics, output_topics
 from tests.support.broker import Broker
 from tests.support.live import Live, line
 from tests.support.processes import ROOT, cli, free_port, need
@@ -79,7 +80,7 @@ def secured(tmp_path_factory):
 def live(secured, prefix, tmp_path, monkeypatch):
     """With its topics made by an administrator. It reads and sends as one, but runs commands as `user`."""
     kafka = Kafka(secured.address, prefix)
-    asyncio.run(create_missing(kafka, input_topics(kafka, 1) | output_topics(kafka, 1, 1)))
+    asyncio.run(create_missing(kafka, configured(input_topics(kafka, 1) | output_topics(kafka, 1, 1))))
     monkeypatch.setenv("STREAMCALC_KAFKA_PASSWORD", PASSWORD)
     with Live(secured.address, prefix, tmp_path) as run:
 

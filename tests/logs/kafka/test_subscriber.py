@@ -13,8 +13,9 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from streamcalc.logs.kafka import subscriber
 from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.trouble import Unreachable
-from streamcalc.logs.kafka.subscriber import Reader, subscribe
+from streamcalc.logs.kafka.subscriber import KafkaSubscription
+from streamcalc.logs.subscribing import subscribe
+from streamcalc.logs.trouble import Unreachable
 from tests.support.broker import Broker, write_topic
 from tests.support.desk_servers import PARTITIONS, create_topics, publish
 from tests.support.processes import STREAMCALC, cli, free_port, running
@@ -80,7 +81,10 @@ async def test_it_waits_for_the_topic_without_creating_it(kafka, caplog):
 async def test_records_that_kafka_dropped_unread_are_reported(kafka, caplog):
     await create_topics(kafka, "levels")
     write_topic(kafka.servers, kafka.topic("levels"), [b"x" * 600_000] * 6 + [b"last"])  # more than one fetch
-    async with aclosing(Reader(kafka, ["levels"], since=0).batches()) as batches, kafka.admin() as admin:
+    async with (
+        aclosing(KafkaSubscription(kafka, ["levels"], since=0).batches()) as batches,
+        kafka.admin() as admin,
+    ):
         await anext(batches)
         await admin.delete_records({TopicPartition(kafka.topic("levels"), 0): RecordsToDelete(6)})
         async with asyncio.timeout(90):

@@ -1,12 +1,10 @@
 """How to reach Kafka, and what our topics are called."""
 
 import asyncio
-import logging
 import re
 import ssl
-import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,24 +13,19 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.errors import InputError
 from streamcalc.logs.kafka.client.lookout import Lookout, NoAnswer, lookout
 from streamcalc.logs.kafka.client.trouble import (
     PASSING,
-    GaveUp,
-    Unreachable,
     cause_of,
     raise_if_denied,
     why_not_connected,
 )
-
-log = logging.getLogger(__name__)
+from streamcalc.logs.trouble import DEADLINE_SECONDS, Unreachable, persist
 
 _T = TypeVar("_T")
 
-DEADLINE_SECONDS = 20  # aiokafka waits without limit on a broker that is down
 _REQUEST_SECONDS = 12  # so that a request lost on a dead socket is sent again within the deadline
-_RETRY_SECONDS = 0.5
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
@@ -70,21 +63,7 @@ class Kafka:
 
     async def persist(self, attempt: Callable[[], Awaitable[_T]]) -> _T:
         """Outlasts a broker's start, or the election after its death. `attempt` must be safe to repeat."""
-        deadline = None
-        while True:
-            try:
-                return await attempt()
-            except GaveUp:
-                raise
-            except PASSING as error:
-                raise_if_denied(error)
-                trouble = self.words_for(error)
-                if deadline is None:
-                    deadline = time.monotonic() + self.patience
-                    log.info("%s; trying for %g seconds", trouble, self.patience)
-                if time.monotonic() >= deadline:
-                    raise GaveUp(trouble) from error
-            await asyncio.sleep(_RETRY_SECONDS)
+        return await persist(attempt, self.patience, PASSING, self.words_for)
 
     async def wait_until_up(self) -> None:
         async def connect() -> None:
@@ -94,6 +73,8 @@ class Kafka:
         await self.persist(connect)
 
     def words_for(self, error: BaseException) -> str:
+        """Raises InputError for a missing ACL, which no retry mends."""
+        raise_if_denied(error)
         if isinstance(error, TimeoutError):
             return f"Kafka at {self.servers} did not answer in time"
         return str(error) if isinstance(error, Unreachable) else f"Kafka at {self.servers}: {cause_of(error)}"
@@ -120,7 +101,6 @@ class Kafka:
                         async with asyncio.timeout(DEADLINE_SECONDS):
                             await client.start()
                     except (KafkaError, OSError) as error:
-                        raise_if_denied(error)
                         raise Unreachable(self.words_for(error)) from error
                     yield client
                 finally:
@@ -174,13 +154,3 @@ async def _stop(client: Any) -> None:
         closing.cancel()
     with suppress(asyncio.CancelledError, asyncio.InvalidStateError):
         stopping.exception()
-
-
-@contextmanager
-def plainly(kafka: Kafka) -> Iterator[None]:
-    """Trouble with Kafka that ends a command, as one line."""
-    try:
-        yield
-    except (TimeoutError, KafkaError) as error:
-        raise_if_denied(error)
-        raise StreamcalcError(kafka.words_for(error)) from None

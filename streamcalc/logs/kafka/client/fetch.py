@@ -11,42 +11,33 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import numpy as np
-from aiokafka import TopicPartition as TopicPartition
+from aiokafka import TopicPartition
 from aiokafka.client import ConnectionGroup
 from aiokafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
 
-from streamcalc.core.errors import StreamcalcError
 from streamcalc.formats.events.log_records import Fetched
 from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.logs.kafka.client.batches import INSIDES, as_fetched, whole_fetch
-from streamcalc.logs.kafka.client.connection import DEADLINE_SECONDS, Kafka
-
-Offsets = dict[TopicPartition, int]
+from streamcalc.logs.kafka.client.connection import Kafka
+from streamcalc.logs.log import Reader, offset_lost
+from streamcalc.logs.records import Offsets, Partition
+from streamcalc.logs.trouble import DEADLINE_SECONDS
 
 _FETCH, _LIST_OFFSETS = 1, 2  # their keys in Kafka's protocol
 # How long a broker may hold a fetch that finds nothing. Meanwhile no partition can be added to it.
 _SHORT_WAIT_MS, _IDLE_WAIT_MS = 20, 500
 
 
-class InputLost(StreamcalcError):
-    pass
+def _as_kafkas(partitions: Collection[Partition]) -> list[TopicPartition]:
+    return [TopicPartition(*partition) for partition in partitions]
 
 
-def partition_name(partition: TopicPartition) -> str:
-    return f"{partition.topic}[{partition.partition}]"
-
-
-def partition_of(name: str) -> TopicPartition:
-    topic, _, number = name.removesuffix("]").rpartition("[")
-    return TopicPartition(topic, int(number))
-
-
-async def offsets_by(ask: Any, partitions: Collection[TopicPartition]) -> Offsets:
+async def offsets_by(ask: Any, partitions: Collection[Partition]) -> Offsets:
     """`ask` is a consumer's, and gives up after the time of one request."""
     async with asyncio.timeout(DEADLINE_SECONDS):
         while True:
             with suppress(KafkaTimeoutError):
-                return dict(await ask(list(partitions)))
+                return dict(await ask(_as_kafkas(partitions)))
 
 
 class _Overhearing:
@@ -89,14 +80,10 @@ class _Intercepting(OrderedDict[Any, Any]):
         self._owner.wait_long(False)  # the next fetch may go without this partition
 
 
-class Fetcher:
-    """With `timed`, it gives the records' timestamps too. With `for_scanner`, values may be spans of one
-    text, and not a list.
-    """
-
+class Fetcher(Reader):
     def __init__(self, consumer: Any, *, by_batch: bool = True) -> None:
-        self._consumer, self.timed, self.for_scanner = consumer, False, False
-        self.positions: Offsets = {}
+        super().__init__()
+        self._consumer = consumer
         self._insides: Any = None
         insides: Any = getattr(consumer, "_fetcher", None)
         if by_batch and isinstance(getattr(insides, "_records", None), OrderedDict):
@@ -113,14 +100,13 @@ class Fetcher:
 
     def assign(self, offsets: Offsets) -> None:
         self.wait_long(False)
-        self._consumer.assign(list(offsets))
+        self._consumer.assign(_as_kafkas(offsets))
         for partition, offset in offsets.items():
-            self._consumer.seek(partition, offset)
-        self.positions = dict(offsets)
+            self._consumer.seek(TopicPartition(*partition), offset)
+        super().assign(offsets)
 
-    async def bounds(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, range]:
-        """The offsets that Kafka still has. This assigns the partitions, so it comes before `assign`."""
-        self._consumer.assign(list(partitions))
+    async def bounds(self, partitions: Collection[Partition]) -> dict[Partition, range]:
+        self._consumer.assign(_as_kafkas(partitions))
         first = await offsets_by(self._consumer.beginning_offsets, partitions)
         last = await offsets_by(self._consumer.end_offsets, partitions)
         return {partition: range(first[partition], last[partition]) for partition in partitions}
@@ -128,19 +114,14 @@ class Fetcher:
     async def ends(self) -> Offsets:
         return await offsets_by(self._consumer.end_offsets, self.positions)
 
-    async def poll(
-        self, partitions: Collection[TopicPartition], seconds: float
-    ) -> dict[TopicPartition, Fetched]:
-        """Each partition that has moved, even if only past transaction markers."""
+    async def poll(self, partitions: Collection[Partition], seconds: float) -> dict[Partition, Fetched]:
+        """A partition may have moved only past transaction markers."""
+        partitions = _as_kafkas(partitions)
         try:
             found = await self._consumer.getmany(*partitions, timeout_ms=max(1, seconds * 1000))
         except OffsetOutOfRangeError as error:
             [(partition, offset), *_] = error.args[0].items()
-            raise InputLost(
-                f"{partition_name(partition)} no longer has offset {offset}: it was lost "
-                "to retention, or the topic was made anew, so the levels that depend on it cannot "
-                "be calculated"
-            ) from None
+            raise offset_lost(partition, offset) from None
         fetched = {}
         for partition in partitions:
             position, records = await self._consumer.position(partition), found.get(partition)
@@ -151,20 +132,6 @@ class Fetcher:
                 fetched[partition] = Fetched([], np.zeros(0, np.int64), None, position)
             self.positions[partition] = position
         return fetched
-
-    async def read(self, partition: TopicPartition, offsets: range) -> AsyncIterator[Fetched]:
-        """One partition's records within `offsets`."""
-        self.assign({partition: offsets.start})
-        while self.positions[partition] < offsets.stop:
-            async with asyncio.timeout(DEADLINE_SECONDS):  # an empty poll may be a dead broker
-                while not (found := await self.poll([partition], 0.1)):
-                    pass
-            got = found[partition]
-            count = int(got.offsets.searchsorted(offsets.stop))
-            written = None if got.written is None else got.written[:count]
-            yield Fetched(
-                got.values[:count], got.offsets[:count], written, min(got.next_offset, offsets.stop)
-            )
 
 
 @asynccontextmanager

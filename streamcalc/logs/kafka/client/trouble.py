@@ -6,15 +6,7 @@ import ssl
 from aiokafka import errors
 
 from streamcalc.core.errors import InputError, StreamcalcError
-
-
-class Unreachable(StreamcalcError):
-    """Kafka did not answer. Trying again may work."""
-
-
-class GaveUp(Unreachable):
-    """It has been tried for as long as the user allows."""
-
+from streamcalc.logs.trouble import Unreachable
 
 # Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
 PASSING = (errors.KafkaError, Unreachable, TimeoutError, ConnectionError, AssertionError)

@@ -13,32 +13,28 @@ from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import Source, back_off
 from streamcalc.formats.files.json_text import as_json
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.client.sending import Spread
-from streamcalc.logs.kafka.input_writer import Addressed, InputWriter
-from streamcalc.logs.kafka.topics import PARTITIONS, create_missing, input_topics
-from streamcalc.logs.kafka.vendor_topic import Offsets, cluster_of
+from streamcalc.logs.input_writer import InputWriter
+from streamcalc.logs.kafka.kafka_log import KafkaLog
+from streamcalc.logs.kafka.vendor_topic import cluster_of
+from streamcalc.logs.log import Log
+from streamcalc.logs.records import Addressed, Bookmarks, Partition, Spread, unkeyed
+from streamcalc.logs.topics import PARTITIONS, input_topics
 from streamcalc.publish.encode import encode_reject
 
 
-class KafkaOutput:
+class LogOutput:
     """`bookmarked` is where the source's offsets go, if the writer does not commit them."""
 
     def __init__(
         self,
         writer: InputWriter,
-        topics: Mapping[str, str],
-        partitions: Mapping[str, int],
+        spreads: Mapping[str, Spread],
+        rejects: Partition,
         heartbeats: Heartbeats,
-        bookmarked: Offsets | None,
+        bookmarked: Bookmarks | None,
     ) -> None:
-        self._writer, self._topics, self._heartbeats, self._bookmarked = (
-            writer,
-            topics,
-            heartbeats,
-            bookmarked,
-        )
-        self._spreads = {name: Spread(partitions[topics[name]]) for name in ("ticks", "fx", "events")}
+        self._writer, self._spreads, self._rejects = writer, spreads, rejects
+        self._heartbeats, self._bookmarked = heartbeats, bookmarked
 
     @property
     def trouble(self) -> str | None:
@@ -50,14 +46,12 @@ class KafkaOutput:
         prices = [tick for tick in ticks if type(tick) is not Fx] if rates else ticks
         for name, rows in (("ticks", prices), ("fx", rates)):
             for partition, frames in frames_by_partition(rows, self._spreads[name]).items():
-                records[self._topics[name], partition] += [(None, frame) for frame in frames]
+                records[partition] += unkeyed(frames)
         if ts := self._heartbeats.after(ticks, delivery):
-            heartbeat = as_json({"type": "heartbeat", "ts": ts})
-            for name, spread in self._spreads.items():
-                for partition in range(spread.partitions):
-                    records[self._topics[name], partition].append((None, heartbeat))
-        for reject in rejects:
-            records[self._topics["rejects"], 0].append((None, encode_reject(reject)))
+            for spread in self._spreads.values():
+                spread.add_to_each(records, as_json({"type": "heartbeat", "ts": ts}))
+        if rejects:
+            records[self._rejects] = unkeyed(map(encode_reject, rejects))
         if records or delivery.offsets:
             await self._writer.write(records, delivery.offsets, back_off())
         if self._bookmarked is not None:
@@ -65,27 +59,27 @@ class KafkaOutput:
 
 
 @asynccontextmanager
-async def to_kafka(
-    kafka: Kafka,
+async def to_log(
+    log: Log,
     source: Source,
     partitions: int = PARTITIONS,
     tick_topic: str | None = None,
     lateness: float = LATENESS_SECONDS,
-) -> AsyncIterator[KafkaOutput]:
-    topics = {name: kafka.topic(name) for name in ("ticks", "fx", "events", "rejects")}
-    topics["ticks"] = tick_topic or topics["ticks"]
-    counts = await create_missing(kafka, input_topics(kafka, partitions, [topics["ticks"]]))
+) -> AsyncIterator[LogOutput]:
+    topics = {"ticks": tick_topic or log.topic("ticks"), "fx": log.topic("fx"), "events": log.topic("events")}
+    counts = await log.create_missing(input_topics(log, partitions, [topics["ticks"]]))
     async with AsyncExitStack() as stack:
-        writer, bookmarked = InputWriter(kafka), None
+        group = bookmarked = None
         if isinstance(source, KafkaSource):
-            group = kafka.topic(f"ingest-{source.topic}")
-            if await cluster_of(source.kafka) == await cluster_of(kafka):
-                writer = InputWriter(kafka, group)
-            else:
-                bookmarked = await stack.enter_async_context(bookmark(source, group))
+            group = log.topic(f"ingest-{source.topic}")
+            # Kafka can commit only its own cluster's offsets together with our events.
+            if isinstance(log, KafkaLog) and await cluster_of(source.kafka) != await cluster_of(log.kafka):
+                bookmarked, group = await stack.enter_async_context(bookmark(source, group)), None
+        writer = log.input_writer(group)
         stack.push_async_callback(writer.close)
         await writer.write({}, {}, back_off())  # fences the last run, and only then reads its offsets
-        if isinstance(source, KafkaSource) and bookmarked is None:
-            source.offsets = dict(writer.offsets)
+        if isinstance(source, KafkaSource) and group:
+            source.offsets = dict(writer.bookmarks)
+        spreads = {name: Spread(topic, counts[topic]) for name, topic in topics.items()}
         heartbeats = Heartbeats(lateness, is_recording=source.is_recording)
-        yield KafkaOutput(writer, topics, counts, heartbeats, bookmarked)
+        yield LogOutput(writer, spreads, Partition(log.topic("rejects"), 0), heartbeats, bookmarked)

@@ -73,7 +73,8 @@ def test_from_a_websocket_to_a_level_through_a_dropped_connection_and_a_kill(tmp
     [
         ("", "--kafka HOST:PORT is needed"),
         ("--feed kite --from -", "--feed needs --out"),
-        ("--feed kite --from - --out x --clock event", "--clock event is for a run on Kafka"),
+        ("--out x --kafka 127.0.0.1:1", "goes with neither --kafka nor --live"),
+        ("--kafka 127.0.0.1:1 --keep-days 3", "--keep-days is for a run with --out"),
         ("--kafka 127.0.0.1:1 --from -", "--from and --out go with --feed"),
     ],
 )

@@ -1,0 +1,98 @@
+"""What `streamcalc run` starts: a worker, and beside it any feed, page, MQTT publisher and retention."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, replace
+
+from streamcalc.feeds.ingest.metrics import FeedCollector
+from streamcalc.feeds.ingest.pump import Intake, Pump, log_first_rejects
+from streamcalc.feeds.ingest.to_log import to_log
+from streamcalc.logs.embedded.copies import copy_of
+from streamcalc.logs.embedded.embedded_log import EmbeddedLog
+from streamcalc.publish.mqtt import MqttAddress, MqttPublisher
+from streamcalc.run.health.metrics import Metrics
+from streamcalc.run.retention import keep_expiring
+from streamcalc.run.settings import Settings
+from streamcalc.run.worker import Worker
+
+logger = logging.getLogger(__name__)
+
+_STOP_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Running:
+    settings: Settings
+    intake: Intake | None
+    http: tuple[str, int] | None
+    token: str | None
+    mqtt: MqttAddress | None
+    mqtt_prefix: str
+    keep_days: float | None
+
+    async def work(self) -> None:
+        """Until it is cancelled, or any part fails. The feed stops first, and MQTT last."""
+        settings, log, metrics = self.settings, self.settings.log, Metrics()
+        pump = self.intake and Pump(self.intake, log_first_rejects())
+        if pump:
+            settings = replace(settings, feed=pump)
+            metrics.registry.register(FeedCollector(pump.intake))
+        publisher = MqttPublisher(self.mqtt, self.mqtt_prefix) if self.mqtt else None
+        worker = Worker(settings, metrics, publisher)
+        async with AsyncExitStack() as stack:
+            tasks: list[asyncio.Task[None]] = []
+
+            def start(work: Coroutine[object, object, None], seconds_to_stop: float = 3) -> None:
+                tasks.append(task := asyncio.create_task(work))
+                stack.push_async_callback(_stop, task, seconds_to_stop)
+
+            await self._serve(stack, metrics, worker)
+            if publisher:
+                metrics.mqtt_connected.labels(str(self.mqtt)).set_function(lambda: publisher.connected)
+                start(publisher.run())
+            await worker.prepare()
+            start(worker.run(), _STOP_SECONDS)
+            if isinstance(log, EmbeddedLog):
+                logger.info("levels go to %s", copy_of(log.folder, "levels"))
+                if self.keep_days:
+                    start(keep_expiring(log, self.keep_days))
+            if pump:
+                start(self._feed(pump), 10)
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+
+    async def _feed(self, pump: Pump) -> None:
+        source = pump.intake.source
+        await pump.run(to_log(self.settings.log, source, self.settings.partitions))
+        logger.warning("%s has ended; cuts go on with the last prices", source.name)
+
+    async def _serve(self, stack: AsyncExitStack, metrics: Metrics, worker: Worker) -> None:
+        """On one machine the desk's page comes with the run. On Kafka it is a process of its own."""
+        from streamcalc.run.health.endpoints import health_routes, serving
+
+        if isinstance(log := self.settings.log, EmbeddedLog):
+            from streamcalc.desk.server import Desk, serve
+            from streamcalc.desk.subscriptions import fed_once_visited
+
+            desk, routes = Desk(), health_routes(metrics.registry, worker.why_not_ready)
+            await stack.enter_async_context(fed_once_visited(desk, log))
+            url = await stack.enter_async_context(
+                serve(desk, *self.http or ("127.0.0.1", 0), self.token, routes)
+            )
+            print(f"Desk monitor: {url}", flush=True)
+        elif self.http:
+            await stack.enter_async_context(serving(*self.http, metrics.registry, worker.why_not_ready))
+
+
+async def _stop(task: asyncio.Task[None], seconds: float) -> None:
+    """Raises the error that ended it, if any. Being told again to stop does not cut this short."""
+    task.cancel()
+    waiting = asyncio.ensure_future(asyncio.wait([task], timeout=seconds))
+    while not waiting.done():
+        try:
+            await asyncio.shield(waiting)
+        except asyncio.CancelledError:
+            task.cancel()
+    if task.done() and not task.cancelled():
+        task.result()

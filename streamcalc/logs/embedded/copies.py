@@ -1,0 +1,61 @@
+"""expected/levels.jsonl and expected/rejects.jsonl: those topics as plain lines, for any program to follow.
+
+A file is only ever added to, after the commit. Its length says how much of its topic it has, so whatever a
+kill, a full disk or a user's `rm` has left it without is made up by the next writer, to the byte.
+"""
+
+import fcntl
+import logging
+import os
+import sqlite3
+from pathlib import Path
+
+from streamcalc.logs.embedded import queries
+from streamcalc.logs.embedded.batches import values_of
+from streamcalc.logs.records import Partition
+
+logger = logging.getLogger(__name__)
+
+COPIED = ("levels", "rejects")
+_BYTES_AT_ONCE = 8 << 20
+
+
+def copy_of(folder: Path, name: str) -> Path:
+    return folder / "expected" / f"{name}.jsonl"
+
+
+class Copies:
+    def __init__(self, folder: Path, prefix: str) -> None:
+        self.paths = {Partition(f"{prefix}.{name}", 0): copy_of(folder, name) for name in COPIED}
+        self._complaints: dict[Path, str] = {}
+
+    def catch_up(self, db: sqlite3.Connection) -> None:
+        """It raises nothing, since the records are committed."""
+        for partition, path in self.paths.items():
+            try:
+                _catch_up(db, partition, path)
+                self._complaints.pop(path, None)
+            except (OSError, sqlite3.Error) as error:
+                cause = getattr(error, "strerror", None) or str(error)
+                if self._complaints.get(path) != cause:
+                    logger.error("%s: is not up to date: %s", path, cause)
+                self._complaints[path] = cause
+
+
+def _catch_up(db: sqlite3.Connection, partition: Partition, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    with path.open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # `restate` and `feed` add to them too
+        while extent := queries.extents(db).get(partition):
+            done = os.fstat(file.fileno()).st_size + extent.uncopied
+            if done > extent.bytes:
+                raise OSError("something else has written to it; remove it, and it is made again")
+            if done == extent.bytes:
+                return
+            offset = queries.offset_at_byte(db, extent, done)
+            stored = list(queries.batches_from(db, extent, offset, _BYTES_AT_ONCE))
+            if (start := stored[0].start if stored else extent.bytes) > done:  # retention has removed those
+                queries.set_uncopied(db, extent, extent.uncopied + start - done)
+            else:
+                file.write(b"\n".join([*values_of([each.batch for each in stored]), b""])[done - start :])
+                file.flush()

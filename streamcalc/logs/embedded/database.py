@@ -1,0 +1,149 @@
+"""The tables of the embedded log, and a connection to them. The tables are a stored format.
+
+SQLite's write-ahead log lets any number of processes read while one writes, and makes each commit all or
+nothing through a kill or a power cut.
+"""
+
+import asyncio
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, contextmanager
+from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
+
+import cramjam
+
+from streamcalc.core.errors import InputError
+from streamcalc.logs.trouble import Unreachable
+
+_T = TypeVar("_T")
+_P = ParamSpec("_P")
+
+VERSION = 2  # of a run's folder
+_APPLICATION = int.from_bytes(b"scal")
+_BUSY_SECONDS = 5  # that a writer waits for another
+_TABLES = (
+    """CREATE TABLE partitions (
+        id INTEGER PRIMARY KEY, topic TEXT NOT NULL, number INTEGER NOT NULL, keeps TEXT NOT NULL,
+        first INTEGER NOT NULL DEFAULT 0,     -- the offset before which retention has removed all
+        next INTEGER NOT NULL DEFAULT 0,      -- that of the next record
+        bytes INTEGER NOT NULL DEFAULT 0,     -- of all its values, ever, as lines
+        uncopied INTEGER NOT NULL DEFAULT 0,  -- of those, the first that its file in expected/ lacks
+        UNIQUE (topic, number)
+    )""",
+    """CREATE TABLE batches (
+        partition INTEGER NOT NULL, first INTEGER NOT NULL, next INTEGER NOT NULL,
+        written INTEGER NOT NULL,             -- epoch milliseconds
+        start INTEGER NOT NULL,               -- the partition's bytes before it
+        size INTEGER NOT NULL,
+        latest_of BLOB,                       -- on a compacted topic, its one record's key
+        key_lines BLOB NOT NULL, content BLOB NOT NULL
+    )""",
+    "CREATE UNIQUE INDEX by_offset ON batches (partition, next)",
+    "CREATE INDEX by_time ON batches (partition, written, first)",
+    "CREATE UNIQUE INDEX by_key ON batches (partition, latest_of) WHERE latest_of IS NOT NULL",
+    "CREATE TABLE committers (shard INTEGER PRIMARY KEY, epoch INTEGER NOT NULL)",
+    "CREATE TABLE bookmarks (partition TEXT PRIMARY KEY, next INTEGER NOT NULL)",
+    "CREATE TABLE growth (day INTEGER PRIMARY KEY, bytes INTEGER NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION}",
+    f"PRAGMA user_version = {VERSION}",
+)
+_PASSING = {
+    sqlite3.SQLITE_FULL: "the disk is full",
+    sqlite3.SQLITE_IOERR: "the disk is full, or failing",
+    sqlite3.SQLITE_BUSY: "another process is keeping it locked",
+    sqlite3.SQLITE_PROTOCOL: "another process is keeping it locked",
+    sqlite3.SQLITE_CANTOPEN: "it cannot be opened: check its folder's permissions, and the disk",
+}
+
+
+@contextmanager
+def transaction(db: sqlite3.Connection, *, writing: bool = True) -> Iterator[None]:
+    db.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
+    try:
+        yield
+        db.execute("COMMIT")
+    finally:
+        if db.in_transaction:
+            db.execute("ROLLBACK")
+
+
+def _create(db: sqlite3.Connection) -> None:
+    with transaction(db):
+        if not db.execute("PRAGMA user_version").fetchone()[0]:
+            for statement in _TABLES:
+                db.execute(statement)
+
+
+class Database:
+    """A connection with a thread of its own, so that no disk holds up the event loop.
+
+    Until the file has been made, it reads as a log with no topics. Without `durable`, a power cut may undo
+    its latest writes, unless a durable write has followed them.
+    """
+
+    def __init__(self, path: Path, *, creates: bool = False, durable: bool = True) -> None:
+        self.path, self._creates, self._durable = path, creates, durable
+        self._db: sqlite3.Connection | None = None
+        self._thread = ThreadPoolExecutor(1, "streamcalc-log")
+
+    async def call(
+        self, work: Callable[Concatenate[sqlite3.Connection, _P], _T], *args: _P.args, **named: _P.kwargs
+    ) -> _T:
+        return await asyncio.wrap_future(self._thread.submit(self._call, lambda db: work(db, *args, **named)))
+
+    def _call(self, work: Callable[[sqlite3.Connection], _T]) -> _T:
+        try:
+            self._db = self._db or self._connect()
+            if self._db:
+                return work(self._db)
+            _create(empty := sqlite3.connect(":memory:", isolation_level=None))
+            return work(empty)
+        except cramjam.DecompressionError as error:
+            raise InputError(f"{self.path}: is damaged: {error}") from None
+        except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in _PASSING:
+                raise Unreachable(f"{self.path}: {_PASSING[code]}") from error
+            raise InputError(f"{self.path}: cannot be used as a run's log: {error}") from None
+
+    def _connect(self) -> sqlite3.Connection | None:
+        if not (self._creates or self.path.exists()):
+            return None
+        db = sqlite3.connect(self.path, _BUSY_SECONDS, isolation_level=None)
+        try:
+            db.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")
+            db.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+            if self._creates and not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                db.execute("PRAGMA journal_mode = WAL")
+                _create(db)
+            application, version, tables = db.execute(
+                "SELECT *, (SELECT count(*) FROM sqlite_master) "
+                "FROM pragma_application_id, pragma_user_version"
+            ).fetchone()
+            if tables and application != _APPLICATION:
+                raise InputError(f"{self.path}: is some other program's database")
+            if version > VERSION:
+                raise InputError(f"{self.path}: has format version {version}, which needs a later release")
+        except BaseException:
+            db.close()
+            raise
+        if not tables:  # another process is making it
+            db.close()
+        return db if tables else None
+
+    async def close(self) -> None:
+        """A call whose caller was cancelled still ends first."""
+        closing = self._thread.submit(lambda: self._db.close() if self._db else None)
+        self._thread.shutdown(wait=False)
+        await asyncio.shield(asyncio.wrap_future(closing))
+
+
+@asynccontextmanager
+async def opened(path: Path, *, creates: bool = False, durable: bool = True) -> AsyncIterator[Database]:
+    database = Database(path, creates=creates, durable=durable)
+    try:
+        yield database
+    finally:
+        await database.close()

@@ -1,1 +1,0 @@
-"""Live without a broker: one process, from a feed to a DATA folder."""
