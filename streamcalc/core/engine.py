@@ -14,14 +14,23 @@ from streamcalc.core.exact import exactly
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.kinds import followers_of, groups_of, in_step_order
+from streamcalc.core.market.market import MAIN
 from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
-from streamcalc.core.model.events import Action, Batch, Rebalance, Settlement, TimedEvent, Withdrawal
+from streamcalc.core.model.events import (
+    Action,
+    Batch,
+    Override,
+    Rebalance,
+    Settlement,
+    TimedEvent,
+    Withdrawal,
+)
 from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, QUOTE, TRADE
-from streamcalc.core.state.parts import restore_groups, restore_market, restore_waiting, take_snapshot
+from streamcalc.core.state.parts import restore_groups, restore_markets, restore_waiting, take_snapshot
 from streamcalc.core.state.redefinition import refusals
 from streamcalc.core.state.snapshot import EMPTY, Snapshot
 
@@ -47,9 +56,11 @@ class Engine:
         self.symbols = Symbols() if symbols is None else symbols
         self.now, self.since = saved.now, saved.since
         self._out: list[Output] = []
-        self.market = restore_market(saved, catalog, self.symbols)
+        self._markets = restore_markets(saved, catalog, self.symbols)
+        self.market = self._markets[MAIN]
+        self.screens_clock = True  # whether mistimed ticks are rejected as partitions are read
         self._waiting = restore_waiting(saved, self.symbols)
-        groups = restore_groups(saved, catalog, self.market, self._out)
+        groups = restore_groups(saved, catalog, self._markets, self._out)
         groups += self._start([name for name in catalog.families if name not in saved.families])
         followers = followers_of(groups)
         self._groups = in_step_order(groups, followers)
@@ -57,7 +68,7 @@ class Engine:
         self._trade_readers = [group for group in self._groups if group.reads_every_trade]
         self.groups = [group.view() for group in self._groups]
         self._other_shards = OtherShards(whole, catalog.families, saved.symbols_apart_from(catalog.families))
-        self._dispatch = Dispatch(self.market, self._groups, self._other_shards, self._out)
+        self._dispatch = Dispatch(self._markets, self._groups, self._other_shards, self._out)
         self.group_of = {name: view for view in self.groups for name in view.families}
         self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self._groups))
         self._digests = dict(saved.base_members)
@@ -74,11 +85,13 @@ class Engine:
         symbols: Symbols | None = None,
         whole: Catalog | None = None,
     ) -> "Engine":
-        """Under the definitions and calendars that the snapshot holds."""
-        return cls(snapshot.catalog(library), snapshot, symbols, whole)
+        """Goes on as the saved engine would have, under the definitions and calendars that it had."""
+        engine = cls(snapshot.catalog(library), snapshot, symbols, whole)
+        engine.screens_clock = snapshot.screens_clock
+        return engine
 
     def _start(self, names: list[str]) -> list[AnyGroup]:
-        groups = groups_of({name: self.catalog.families[name] for name in names}, self.market, self._out)
+        groups = groups_of({name: self.catalog.families[name] for name in names}, self._markets, self._out)
         problems: list[str] = []
         for group in groups:
             try:
@@ -138,7 +151,8 @@ class Engine:
 
     def _take_ticks(self, up_to: int) -> None:
         if len(ticks := self._waiting.ticks_up_to(up_to)):
-            self.market.prices.update(ticks)
+            for market in self._markets.values():
+                market.prices.update(ticks)
             for group in self._trade_readers:
                 group.take_ticks(ticks)
 
@@ -192,6 +206,8 @@ class Engine:
                 )
 
     def _handle(self, timed: TimedEvent) -> None:
+        if isinstance(timed.event, Override):  # whether it names a rate must not depend on when we last cut
+            self._take_ticks(self.now)
         self._dispatch.handle(timed)
         self._has_news |= isinstance(timed.event, Action | Rebalance)
         if self._has_news and self.next_event > self.now:  # a group may now have to look at prices sooner
@@ -214,9 +230,10 @@ class Engine:
 
     def _tidy(self, group: AnyGroup, now: int) -> None:
         """Forgets old announcements and prices. It runs at a close, so a restart cannot change when."""
-        self.market.announcements.forget_old(local_date(now, "UTC"), now)
-        if group.rules.checks.edition > 1:
-            self.market.prices.forget_old(now)
+        for market in self._markets.values():
+            market.announcements.forget_old(local_date(now, "UTC"), now)
+        if group.market.switches.forgets_old_prices:
+            group.market.prices.forget_old(now)
 
     @exactly
     def prepare(self) -> None:
@@ -242,8 +259,8 @@ class Engine:
         for name in self.catalog.families.keys() - self._digests.keys():
             if name in self.catalog.base_members:
                 self._digests[name] = self.catalog.base_members[name].digest()
-        return replace(
-            take_snapshot(self.catalog, self.market, self._groups, self._waiting),
+        saved = replace(
+            take_snapshot(self.catalog, self._markets, self._groups, self._waiting),
             now=self.now,
             since=self.since,
             base_members={
@@ -251,4 +268,9 @@ class Engine:
             },
             retired=self._retired,
             symbols_elsewhere=sorted(self._other_shards.symbols),
+        )
+        return (
+            saved
+            if saved.screens_clock == self.screens_clock
+            else replace(saved, screened=self.screens_clock)
         )

@@ -9,21 +9,22 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.futures.group import FuturesGroup
 from streamcalc.core.futures.saved import SavedFutures
 from streamcalc.core.groups.cut_group import AnyGroup
-from streamcalc.core.market.market import Market
+from streamcalc.core.market.market import Markets
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.editions import Switches
 from streamcalc.core.model.records import Output
 
 KINDS: dict[str, type[AnyGroup]] = {"divisor": EquityGroup, "shares": EquityGroup, "futures": FuturesGroup}
 SavedGroup = SavedEquities | SavedFutures  # what those kinds store
 
 
-def groups_of(families: Mapping[str, Family], market: Market, out: list[Output]) -> list[AnyGroup]:
-    """Sorts families into groups, which are yet to be started or restored."""
-    alike: dict[tuple[type[AnyGroup], Hashable], dict[str, Family]] = {}
+def groups_of(families: Mapping[str, Family], markets: Markets, out: list[Output]) -> list[AnyGroup]:
+    """Sorts families into groups, which are yet to be started or restored. Each group has one edition."""
+    alike: dict[tuple[type[AnyGroup], Switches, Hashable], dict[str, Family]] = {}
     for name, family in families.items():
         kind = KINDS[family.method]
-        alike.setdefault((kind, kind.shared_by(name, family)), {})[name] = family
-    return [kind(own, market, out) for (kind, _), own in alike.items()]
+        alike.setdefault((kind, family.checks.switches, kind.shared_by(name, family)), {})[name] = family
+    return [kind(own, markets[switches.market], out) for (kind, switches, _), own in alike.items()]
 
 
 def followers_of(groups: Sequence[AnyGroup]) -> dict[AnyGroup, list[AnyGroup]]:

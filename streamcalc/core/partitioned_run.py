@@ -27,9 +27,8 @@ class PartitionedRun:
         self, engine: Engine, places: dict[str, Place], started_at: int, reported: Collection[str] = ()
     ) -> None:
         self.engine, self.started_at = engine, started_at
-        checks_clock = not engine.catalog.is_first_edition
         self.queues = {
-            name: PartitionQueue(f"{name} offset", place, started_at, checks_clock=checks_clock)
+            name: PartitionQueue(f"{name} offset", place, started_at, checks_clock=engine.screens_clock)
             for name, place in places.items()
         }
         self._reported = {name for name in places if name.rpartition("[")[0] in reported}

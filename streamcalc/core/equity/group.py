@@ -27,7 +27,7 @@ from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
-from streamcalc.core.model.currencies import in_major
+from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
@@ -42,7 +42,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.barred = BarredTicks(
             Exchanges(market.exchanges, self.schedule),
             timetable,
-            bars_shut_days=self.rules.checks.edition > 1,
+            bars_shut_days=self.rules.checks.switches.bars_shut_days,
         )
         self.baskets = GroupBaskets(self.series, self.publication.rows, prices, self.barred, self.rules)
         self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable)
@@ -135,11 +135,8 @@ class EquityGroup(CutGroup[SavedEquities]):
 
     def concerned(self, symbol: str) -> list[str]:
         def converts(family: EquityFamily) -> bool:
-            own = {c.security.currency for c in family.contents[0].carried} | {
-                i.currency for i in family.rules.index
-            }
-            majors = {in_major(currency)[0] for currency in own}
-            return len(majors) > 1 and {symbol[:3], symbol[3:]} <= {*own, *majors, "USD"}
+            members = {carried.security.currency for carried in family.contents[0].carried}
+            return may_convert_with(symbol, members.union(index.currency for index in family.rules.index))
 
         coming, is_rate = (
             self.market.announcements.bringing_in(symbol, self.timetable.last_day),

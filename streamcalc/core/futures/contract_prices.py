@@ -65,7 +65,7 @@ class ContractPrices:
             rows = (ticks.slot == slot) & (ticks.ts > start) & (ticks.ts <= end)
             own, ticks = ticks[rows], ticks[~rows]
             if (
-                self._family.checks.edition > 1
+                self._family.checks.switches.bars_shut_days
                 and day not in self._timetable.days
                 and (shut := self._of_shut_time(own.ts, day)).any()
             ):

@@ -205,7 +205,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
     ) -> None:
         covered, rows, checks = to_units(coverage, COVERAGE_PLACES), range(len(units)), self.rules.checks
         firm = covered >= checks.firm_from and not doubts
-        if not (firm or doubts) and checks.edition > 1:
+        if not (firm or doubts) and checks.switches.explains_low_coverage:
             doubts = [("coverage", f"waiting for a price of {' and '.join(self.weights)}")]
         reasons = dict.fromkeys(rows, "; ".join(text for _, text in doubts)) if doubts else {}
         verdict = Verdict(

@@ -16,9 +16,9 @@ from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.records import (
     MAX_UNITS,
+    BasicCause,
     Contracts,
     DayRange,
-    FirstEditionCause,
     Intervened,
     Levels,
     Notice,
@@ -59,7 +59,7 @@ class Publication:
         self._tallies = np.full((5, len(self.series)), _UNSET)
         self._tallies[_SEQ] = 0
         self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
-        self._first_edition = next(iter(families.values())).checks.edition == 1
+        self._switches = next(iter(families.values())).checks.switches
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
@@ -139,7 +139,7 @@ class Publication:
         self, name: str, ts: int, cause: NoticeCause, reason: str | list[str], day: date | None = None
     ) -> None:
         """`reason` is for all of a family's indices, or there is one for each that is to hear."""
-        if self._first_edition and cause not in get_args(FirstEditionCause):
+        if not self._switches.sends_check_notices and cause not in get_args(BasicCause):
             return
         rows, timetable = self.rows[name], self._timetable
         day, series = day or (timetable.day if timetable.is_open else timetable.last_day), self.series[rows]

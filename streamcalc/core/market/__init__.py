@@ -1,1 +1,1 @@
-"""What the market has said so far. Every family reads the same one."""
+"""What the market has said so far. Families share it, unless their editions keep different input."""

@@ -112,7 +112,7 @@ class JumpFilter:
         limit = checks.fx_jump if of_rates else checks.price_jump
         self.is_on, self._of_rates = bool(limit), of_rates
         self._up, self._down = 1 + float(limit) + SLACK, 1 - float(limit) - SLACK
-        self._cuts, self._first_edition = checks.jump_cuts, checks.edition == 1
+        self._cuts, self._switches = checks.jump_cuts, checks.switches
         self._limit = f"{(limit * 100).normalize():f}%"
 
     def is_far(self, offered: Any, lowest: Any, highest: Any) -> Any:
@@ -148,14 +148,15 @@ class JumpFilter:
         since = watch.suspect_asof if persists else offer.asof
         strikes = (watch.strikes if persists else 0) + when.is_cut
         agreed = self._is_near(offer.last_move, 1) or (persists and (watch.agreed or offer.asof != since))
-        has_waited = not self._cuts or (strikes > self._cuts and (agreed or self._first_edition))
+        is_borne_out = agreed or not self._switches.waits_for_second_price
+        has_waited = not self._cuts or (strikes > self._cuts and is_borne_out)
         new = Jump(last, offer.price, when.now, lasting=False)
         lasting = bool(whole_ratio(new.ratio)) or (self._of_rates and new.is_inverse)
         if confirm and confirm.ts > calmed.spent_confirm and _covers(confirm, since, when, lasting):
             return True, JumpWatch(jump=replace(new, confirmed=True), spent_confirm=confirm.ts)
         if not (offer.official or has_waited):
             return False, JumpWatch(offer.price, strikes, since, agreed, jump, calmed.spent_confirm)
-        if self._first_edition:
+        if not self._switches.remembers_jumps:
             return True, CALM
         if jump and jump.is_in_doubt(when.last_close_at):  # it adds to one that nothing has explained
             before = last if jump.needs_restatement else last / jump.ratio

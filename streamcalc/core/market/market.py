@@ -9,6 +9,7 @@ from streamcalc.core.market.fx_rates import Fixings
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
+from streamcalc.core.model.editions import EDITIONS, LATEST, MarketSwitches
 
 
 class Market(Struct, frozen=True):
@@ -17,7 +18,19 @@ class Market(Struct, frozen=True):
     prices: LastPrices
     fixings: Fixings
     announcements: Announcements
+    switches: MarketSwitches
 
     @property
     def calendars_in_use(self) -> list[Calendar]:
         return distinct_calendars(self.calendars.values(), self.exchanges.values())
+
+
+MAIN = EDITIONS[LATEST].market
+
+
+class Markets(dict[MarketSwitches, Market]):
+    """One market for each way of keeping input, so that no family's edition bears on another family.
+
+    As a rule there is only the `MAIN` one. That is always there, even with no family, since rejects come from
+    it. Each has its own prices and announcements, and they share the rest.
+    """

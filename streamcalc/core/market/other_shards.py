@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from streamcalc.core.actions.announcements import Announced, symbols_brought_in
+from streamcalc.core.actions.announcements import Announced, Announcements, symbols_brought_in
 from streamcalc.core.model.catalog import Catalog
-from streamcalc.core.model.currencies import in_major
+from streamcalc.core.model.currencies import may_convert_with
+from streamcalc.core.model.events import Rebalance
 from streamcalc.core.model.field_rules import is_pair
 
 
@@ -14,23 +15,33 @@ class OtherShards:
     def __init__(self, whole: Catalog | None, own: Collection[str], symbols: Iterable[str]) -> None:
         self.families = {name: f for name, f in whole.families.items() if name not in own} if whole else {}
         self.symbols = set(symbols) if self.families else set()
-        securities = {
-            s
-            for name in self.families
-            if whole and name in whole.base_members
-            for s in whole.base_members[name].securities
-        }
-        self.symbols |= {security.symbol for security in securities}
-        self._currencies = {in_major(security.currency)[0] for security in securities}
-        self._currencies |= {index.currency for family in self.families.values() for index in family.index}
+        self._members, reserves = (whole.base_members, whole.reserves) if whole else ({}, {})
+        for name in self.families:
+            if name in self._members:
+                self.symbols.update([security.symbol for security in self._members[name].securities])
+            self.symbols.update([member.symbol for member in reserves.get(name, ())])
 
     def note(self, event: Announced) -> None:
-        if self.families:
+        if event.family in self.families if isinstance(event, Rebalance) else self.families:
             self.symbols |= symbols_brought_in(event)
 
-    def may_have(self, symbol: str) -> bool:
+    def may_have(self, symbol: str, announcements: Announcements) -> bool:
+        """True where it cannot tell, since it knows other baskets only from their start and the events."""
         return (
             symbol in self.symbols
             or any(family.futures and family.futures.is_contract(symbol) for family in self.families.values())
-            or bool(is_pair(symbol) and {symbol[:3], symbol[3:]} <= {*self._currencies, "USD"})
+            or bool(is_pair(symbol) and self._may_convert_with(symbol, announcements))
         )
+
+    def _may_convert_with(self, pair: str, announcements: Announcements) -> bool:
+        events = (entry.event for entry in announcements.entries.values() if entry.event)
+        entering = {member.security.currency for event in events for member in event.entrants}
+        for name, family in self.families.items():
+            if not family.start.members:
+                continue
+            if name not in self._members:  # its members file is no longer read
+                return True
+            own = {security.currency for security in self._members[name].securities}
+            if may_convert_with(pair, own.union(entering, (index.currency for index in family.index))):
+                return True
+        return False

@@ -40,7 +40,3 @@ class Catalog(Struct, frozen=True):
     def started_at(self) -> int:
         """The close from which the newest family starts."""
         return max(family.schedule.closes_at(family.start.date) for family in self.families.values())
-
-    @property
-    def is_first_edition(self) -> bool:
-        return all(family.checks.edition == 1 for family in self.families.values())

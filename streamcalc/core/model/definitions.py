@@ -11,6 +11,7 @@ from msgspec import Struct
 from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_date
 from streamcalc.core.model.action_terms import Treatment
 from streamcalc.core.model.calendars import Calendar, TradingDays
+from streamcalc.core.model.editions import EDITIONS, LATEST, Edition, Switches
 from streamcalc.core.model.field_rules import (
     Count,
     Country,
@@ -163,7 +164,11 @@ class Checks(Struct, frozen=True):
     material: Fraction = Decimal("0.001")
     unpriced_weight: Fraction = Decimal("0.01")
     fx_stale_seconds: Count = 86400
-    edition: Literal[1, 2] = 2  # 1 is for what release 0.1 stored: see formats.stored.migrate_v1
+    edition: Edition = LATEST
+
+    @property
+    def switches(self) -> Switches:
+        return EDITIONS[self.edition]
 
     @property
     def firm_from(self) -> float:

@@ -26,7 +26,7 @@ DoubtCause = Literal[
     "unpriced",
     "hidden_input",
 ]
-FirstEditionCause = Literal[
+BasicCause = Literal[
     "hold",
     "cannot_calculate",
     "resume",
@@ -38,7 +38,7 @@ FirstEditionCause = Literal[
     "roll_waits",
 ]
 NoticeCause = (
-    FirstEditionCause
+    BasicCause
     | Literal[
         "confirm",
         "price_jump",

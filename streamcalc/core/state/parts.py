@@ -3,28 +3,42 @@
 from collections.abc import Sequence
 from copy import deepcopy
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.kinds import groups_of
 from streamcalc.core.market.last_prices import LastPrices
-from streamcalc.core.market.market import Market
+from streamcalc.core.market.market import MAIN, Market, Markets
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.editions import MarketSwitches
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.waiting_input import WaitingInput
 from streamcalc.core.state.snapshot import (
+    SavedMarket,
     Snapshot,
 )
 
 
 def take_snapshot(
-    catalog: Catalog, market: Market, groups: Sequence[AnyGroup], waiting: WaitingInput
+    catalog: Catalog, markets: Markets, groups: Sequence[AnyGroup], waiting: WaitingInput
 ) -> Snapshot:
     """A snapshot of these parts. The engine fills in its own times and lists."""
+    market = markets[MAIN]
+    prices, entries = market.prices.saved(), market.announcements.entries
+    others = [
+        SavedMarket(
+            [name for group in groups if group.market is other for name in group.families],
+            other.prices.saved(),
+            other.announcements.entries,
+        )
+        for other in markets.values()
+        if other is not market
+    ]
     return Snapshot(
         0,
         0,
@@ -35,24 +49,45 @@ def take_snapshot(
         catalog.calendars,
         {},
         [group.save() for group in groups],
-        market.prices.saved(),
+        prices,
         market.fixings,
-        market.announcements.entries,
+        entries,
         SavedTicks.of(waiting.ticks, market.prices.symbols),
         waiting.events(),
         exchanges=dict(sorted(market.exchanges.items())),
+        other_markets=[m for m in others if (m.prices, m.announcements) != (prices, entries)] or UNSET,
     )
 
 
-def restore_market(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Market:
-    prices, announcements = (
-        LastPrices.restored(saved.prices, symbols),
-        Announcements(saved.announcements),
-    )
-    exchanges = ExchangeCalendars(catalog.exchanges, catalog.library)
+def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Markets:
+    exchanges, fixings = ExchangeCalendars(catalog.exchanges, catalog.library), deepcopy(saved.fixings)
     for mic in saved.exchanges:
         _ = exchanges[mic]  # what was in use stays stored
-    return Market(catalog.calendars, exchanges, prices, deepcopy(saved.fixings), announcements)
+    readers: dict[MarketSwitches, list[str]] = {MAIN: []}
+    for name, family in catalog.families.items():
+        readers.setdefault(family.checks.switches.market, []).append(name)
+    markets = Markets()
+    for switches, names in readers.items():
+        source = _last_read(saved, names, switches)
+        prices, announcements = (
+            LastPrices.restored(source.prices, symbols),
+            Announcements(source.announcements),
+        )
+        markets[switches] = Market(catalog.calendars, exchanges, prices, fixings, announcements, switches)
+    return markets
+
+
+def _last_read(saved: Snapshot, names: list[str], switches: MarketSwitches) -> Snapshot | SavedMarket:
+    """The stored market that these families go on from.
+
+    If some have changed edition, it is that of the others. If all have, they take their own with them.
+    """
+    if not saved.other_markets:
+        return saved
+    stored = [name for name in names if name in saved.families]
+    unchanged = [name for name in stored if saved.families[name].checks.switches.market == switches]
+    first = next(iter(unchanged or stored), None)
+    return next((market for market in saved.other_markets if first in market.families), saved)
 
 
 def restore_waiting(saved: Snapshot, symbols: Symbols) -> WaitingInput:
@@ -63,12 +98,14 @@ def restore_waiting(saved: Snapshot, symbols: Symbols) -> WaitingInput:
     return waiting
 
 
-def restore_groups(snapshot: Snapshot, catalog: Catalog, market: Market, out: list[Output]) -> list[AnyGroup]:
+def restore_groups(
+    snapshot: Snapshot, catalog: Catalog, markets: Markets, out: list[Output]
+) -> list[AnyGroup]:
     """Restores under today's definitions, which may have split a group or dropped families."""
     groups: list[AnyGroup] = []
     for saved in snapshot.groups:
         kept = {name: catalog.families[name] for name in saved.families if name in catalog.families}
-        for group in groups_of(kept, market, out):
+        for group in groups_of(kept, markets, out):
             group.restore(saved, snapshot.now)
             groups.append(group)
     return groups

@@ -1,8 +1,8 @@
 """The engine's whole state as plain data. Its fields, and those of their types, are a stored format."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcement
@@ -17,6 +17,14 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
 
 _NO_TICKS = SavedTicks.of(NO_TICKS, Symbols())
+
+
+class SavedMarket(Struct, frozen=True, rename={"announcements": "ledger"}):
+    """The prices and announcements that `families` read in place of the snapshot's own."""
+
+    families: list[str]
+    prices: SavedPrices
+    announcements: dict[str, Announcement]
 
 
 class Snapshot(
@@ -38,6 +46,31 @@ class Snapshot(
     retired: list[str] = []  # ids of indices that have been published and are no more
     exchanges: dict[str, Calendar] = {}  # of members, by MIC
     symbols_elsewhere: list[str] = []  # that the families of other shards may hold
+    # These two are written only where a family is of an edition that keeps other input than the latest.
+    other_markets: list[SavedMarket] | UnsetType = UNSET
+    screened: bool | UnsetType = UNSET
+
+    @property
+    def screens_clock(self) -> bool:
+        """Whether the run rejects mistimed ticks.
+
+        That is done as a partition is read, before any family sees it, so it belongs to the run, and every
+        new run does it. Earlier releases did not if no family had the switch, and their journals must audit.
+        """
+        if self.screened is not UNSET:
+            return self.screened
+        return not self.families or any(f.checks.switches.screens_clock for f in self.families.values())
+
+    def with_announcements(self, change: Callable[[str, Announcement], Announcement]) -> "Snapshot":
+        """A copy in which `change` has been made to each announcement, in every market."""
+
+        def changed(entries: dict[str, Announcement]) -> dict[str, Announcement]:
+            return {key: change(key, entry) for key, entry in entries.items()}
+
+        others = [
+            replace(each, announcements=changed(each.announcements)) for each in self.other_markets or ()
+        ]
+        return replace(self, announcements=changed(self.announcements), other_markets=others or UNSET)
 
     def catalog(self, library: Library) -> Catalog:
         return Catalog(self.families, self.calendars, exchanges=self.exchanges, library=library)

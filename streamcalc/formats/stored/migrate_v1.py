@@ -1,12 +1,7 @@
 """All that it takes to open, and to audit, what release 0.1 stored at format version 1.
 
 That release had fewer checks. Its journals must give the same records again, so their checkpoints open with
-the later checks off, and `edition = 1` for those that have no threshold. Under that edition:
-
-- a tick needs no second price, a jump is forgotten once it is used, and a rate that jumps is used at once;
-- duplicate actions, overrides of unknown symbols and mistimed ticks are taken;
-- ticks of a shut day set prices, and a holiday does not count towards coverage;
-- low coverage gives no reason, and notices of later causes are not published.
+the later checks off, and `edition = 1` for those that have no threshold. See `core.model.editions`.
 
 Corrections of arithmetic and timing apply under every edition, so an audit shows where one changes a level.
 A worker that goes on from such a checkpoint takes today's definitions, and checks, from its first new cut.

@@ -107,13 +107,9 @@ class Corrections:
         self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
 
     def opening(self, snapshot: Snapshot) -> Snapshot:
-        return replace(
-            snapshot,
-            announcements={
-                # Only its place in the order is left.
-                key: replace(entry, ts=0, event=None) if key in self._by_key else entry
-                for key, entry in snapshot.announcements.items()
-            },
+        """Empties each announcement that is corrected. Only its place in the order is left."""
+        return snapshot.with_announcements(
+            lambda key, entry: replace(entry, ts=0, event=None) if key in self._by_key else entry
         )
 
     def corrected(self, batch: Batch, up_to: int) -> Batch:

@@ -13,7 +13,7 @@ def counted(cut: Cut) -> Mask:
     """The prices that are new since the previous close, or whose exchange is on holiday."""
     timetable, prices = cut.timetable, cut.matrix.prices
     fresh = prices.fresh(timetable.last_close_at, day_start(timetable.last_day, timetable.schedule.timezone))
-    if cut.rules.checks.edition == 1:
+    if not cut.rules.checks.switches.counts_holidays:
         return fresh
     on_holiday = np.array([_is_on_holiday(cut, sessions) for sessions in prices.lookup.exchanges])
     counts: Mask = fresh | on_holiday[prices.lookup.exchange_of]

@@ -68,7 +68,7 @@ def check_stale(cut: Cut) -> Iterator[Finding]:
 
 def _stale_at(cut: Cut, rate: Rate) -> int:
     timetable, checks = cut.timetable, cut.rules.checks
-    if not checks.fx_stale_seconds and checks.edition > 1:
+    if not checks.fx_stale_seconds and checks.switches.stale_rate_can_be_off:
         return NEVER
     stale_at = rate.ts + checks.fx_stale_seconds * SECOND + 1
     if rate.ts <= day_end(timetable.last_day, timetable.schedule.timezone):

@@ -62,7 +62,7 @@ def judge(cut: Cut) -> Judged:
     unexplained = ~firm
     for doubt in doubts:
         (firm if doubt.uncounted is None else unexplained)[list(doubt.reasons)] = False
-    if unexplained.any() and cut.rules.checks.edition > 1:
+    if unexplained.any() and cut.rules.checks.switches.explains_low_coverage:
         doubts.append(coverage.doubt(cut, counted, unexplained))
     reasons: dict[int, str] = {}
     doubted: dict[DoubtCause, set[int]] = {}

@@ -42,7 +42,11 @@ def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str
 
 def _repeated(family: AdjustedFamily, action: Action, others: list[Action]) -> Action | None:
     """A duplicate that was not plain when it came: it had other families, or another symbol or spelling."""
-    if action.distinct or not action.moves_price or family.rules.checks.edition == 1:
+    if (
+        action.distinct
+        or not action.moves_price
+        or not family.rules.checks.switches.market.refuses_duplicates
+    ):
         return None
     currency = family.first(action.symbol).currency
     return next((other for other in others if not other.distinct and other.repeats(action, currency)), None)

@@ -15,7 +15,7 @@ from streamcalc.core.ordering.timetable import Timetable
 
 
 class Believed(Struct, frozen=True):
-    """For edition 1 of the checks: a route's last rate, and for how many cuts it has been far from that."""
+    """Without `filters_rates`: a route's last rate, and for how many cuts it has been far from that."""
 
     believed: Decimal
     strikes: int = 0
@@ -26,7 +26,7 @@ class Quoted(Struct, frozen=True):
 
     rates: list[Rate]
     watched: list[WatchedPair]
-    jumped: list[Route] = []  # under edition 1
+    jumped: list[Route] = []  # only without `filters_rates`
     lacking: str | None = None  # what a close should have had, for the routes that did not get it
     is_fixed: bool = False  # by fixings: a rate of the first table is today's
 
@@ -49,7 +49,7 @@ class FxConversion:
     def __init__(self, rules: Family, market: Market, timetable: Timetable) -> None:
         self._rules, self._market, self._timetable = rules, market, timetable
         self.filter = FxFilter(rules.checks, market.prices)
-        self._filters = self.filter.rule.is_on and rules.checks.edition > 1
+        self._filters = self.filter.rule.is_on and rules.checks.switches.filters_rates
         self.state = FxState(self._spot_tables({}))
         self._filtered: RateTable | None = None
         self._resolved: tuple[RateTable, Sequence[Route], list[Rate]] | None = None
@@ -64,7 +64,7 @@ class FxConversion:
     @property
     def is_still(self) -> bool:
         """Whether another cut would change nothing, if no rate came."""
-        return self._rules.checks.edition > 1 and not self.state.watches.pairs
+        return self._rules.checks.switches.filters_rates and not self.state.watches.pairs
 
     def _spot_tables(self, used: RateTable) -> tuple[RateTable, ...]:
         return spot_tables(used, self._rules.start.fx, self._timetable.started_at)
@@ -91,14 +91,14 @@ class FxConversion:
             known = self._known(used)
             self._resolved = used, routes, [known.rate(*route) for route in routes]
         rates = self._resolved[2]
-        if self._rules.checks.edition > 1:
+        if self._rules.checks.switches.filters_rates:
             return Quoted(rates, watched)
         return Quoted(
             rates, watched, [r for r, rate in zip(routes, rates, strict=True) if self._jumped(r, rate)]
         )
 
     def _jumped(self, route: Route, rate: Rate) -> bool:
-        """Edition 1 uses every rate, and doubts one that jumps for a few cuts."""
+        """Without `filters_rates` every rate is used, and one that jumps is doubted for a few cuts."""
         checks, key, closed = self._rules.checks, "".join(route), self.closing_rates.find(*route) or rate
         last = self.state.believed.get(key) or Believed(closed.value)
         jumped = abs(rate.value / last.believed - 1) > checks.fx_jump and last.strikes < checks.jump_cuts

@@ -1,0 +1,52 @@
+"""Which checks each edition has. This is the only place that knows what an edition's number means.
+
+A journal must give the same records when a later release audits it. So a check that would change what an
+earlier release published gets a switch here, which is off in the editions of those releases. Code asks a
+family for `checks.switches`. To add an edition, add its switches, its row in `EDITIONS`, and its number to
+`Edition`.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+
+class MarketSwitches(Struct, frozen=True):
+    """Switches that decide which input is kept. Families that differ in them read separate markets."""
+
+    refuses_duplicates: bool = False  # of an action, under another id
+    refuses_idle_orders: bool = False  # an override or a confirm that can bear on no index
+    forgets_old_prices: bool = False
+
+
+class Switches(Struct, frozen=True):
+    market: MarketSwitches = MarketSwitches()
+    waits_for_second_price: bool = False  # before it uses a tick that jumped
+    remembers_jumps: bool = False  # after it has used them
+    filters_rates: bool = False  # as it does prices; otherwise a rate that jumps is used, and doubted
+    stale_rate_can_be_off: bool = False  # by `fx_stale_seconds = 0`
+    bars_shut_days: bool = False  # their ticks set no price
+    counts_holidays: bool = False  # a member whose exchange is on holiday counts towards coverage
+    explains_low_coverage: bool = False
+    sends_check_notices: bool = False  # those of causes other than `BasicCause`
+    screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
+
+
+Edition = Literal[1, 2]
+LATEST: Edition = 2
+
+EDITIONS: dict[Edition, Switches] = {
+    1: Switches(),  # release 0.1: see formats.stored.migrate_v1
+    2: Switches(
+        MarketSwitches(refuses_duplicates=True, refuses_idle_orders=True, forgets_old_prices=True),
+        waits_for_second_price=True,
+        remembers_jumps=True,
+        filters_rates=True,
+        stale_rate_can_be_off=True,
+        bars_shut_days=True,
+        counts_holidays=True,
+        explains_low_coverage=True,
+        sends_check_notices=True,
+        screens_clock=True,
+    ),
+}
