@@ -24,6 +24,7 @@ ON_FILES = {
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
     "ingest": ingest.to_file,
+    "one-machine": cadence.on_one_machine,
     "backtest": backtests.ten_years,
     "backtest-dividends": backtests.with_dividends,
 }

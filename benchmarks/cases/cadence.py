@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import orjson
 
 from benchmarks.broker import new_stage
+from benchmarks.folder import new_folder
 from benchmarks.market import Market
 from benchmarks.processes import note
 from benchmarks.report import against
@@ -66,7 +67,19 @@ def _lateness(arrivals, cuts, indices):
 
 async def wall_clock(options):
     """200,000 indices and 100,000 ticks a second in frames, in one worker under the wall clock."""
-    workload = Workload.scaled(options, rate=100_000, indices=200_000)
+    return await _measure(
+        Workload.scaled(options, rate=100_000, indices=200_000), new_stage(options.kafka), 4096
+    )
+
+
+async def on_one_machine(options):
+    """10,000 indices and 100,000 ticks a second in frames, on the embedded log under the wall clock."""
+    return await _measure(
+        Workload.scaled(options, rate=100_000, indices=10_000), new_folder(options.work), 1024
+    )
+
+
+async def _measure(workload, staging, most_mib):
     definitions, opened = _open_now(workload)
     arrivals, delays = [], []
 
@@ -74,7 +87,7 @@ async def wall_clock(options):
         return (int(at) - opened) // EVERY + 1
 
     async with (
-        new_stage(options.kafka) as stage,
+        staging as stage,
         stage.reader() as levels,
         stage.calculator(definitions, clock="wall") as worker,
     ):
@@ -102,7 +115,7 @@ async def wall_clock(options):
     figures = [
         ("Cuts watched", len(cuts), {}),
         ("Cuts incomplete, or later than the next", missed, against(missed, most=0)),
-        ("Peak MiB, start-up included", f"{done.peak_mib:,.0f}", against(done.peak_mib, most=4096)),
+        ("Peak MiB, start-up included", f"{done.peak_mib:,.0f}", against(done.peak_mib, most=most_mib)),
         ("Seconds from a cut's time to its last level, median", f"{median(lateness):.2f}", {}),
         ("The same, worst", f"{max(lateness):.2f}", {}),
         ("Levels that were not firm", doubtful, {}),
