@@ -328,3 +328,36 @@ tests:
             exp_annotations:
               summary: Shard 0 runs a definition other than the one in its worker's files.
               runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_host_clock_step_seconds{job="streamcalc", instance="a"}
+        values: 0x4 600 0x30
+      - series: streamcalc_cut_ahead_seconds{job="streamcalc", instance="b", shard="0"}
+        values: 0x24 500x10
+      - series: streamcalc_disk_nearly_full{job="streamcalc", instance="a"}
+        values: 0x9 1x10
+    alert_rule_test:
+      - {alertname: StreamcalcHostClock, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcalcHostClock
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, instance: a, severity: critical}
+            exp_annotations:
+              summary: The clock of a has jumped.
+              runbook: docs/operations.md
+      - alertname: StreamcalcHostClock
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, instance: b, severity: critical}
+            exp_annotations:
+              summary: The clock of b has jumped.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcDiskNearlyFull, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcalcDiskNearlyFull
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, instance: a, severity: critical}
+            exp_annotations:
+              summary: The disk of a is nearly full.
+              runbook: docs/operations.md

@@ -173,3 +173,23 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has lost messages of its feed ({{ $labels.cause }})."
           runbook: docs/operations.md
+
+      # It lingers, since a jump may be over within seconds.
+      - alert: StreamcalcHostClock
+        expr: >-
+          max by (job, instance) (
+            max_over_time(streamcalc_host_clock_step_seconds[15m]) > 0
+            or min_over_time(streamcalc_host_clock_step_seconds[15m]) < 0
+            or max_over_time(streamcalc_cut_ahead_seconds[15m]) > 30
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: The clock of {{ $labels.instance }} has jumped.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcDiskNearlyFull
+        expr: streamcalc_disk_nearly_full > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The disk of {{ $labels.instance }} is nearly full.
+          runbook: docs/operations.md
