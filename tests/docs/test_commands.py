@@ -19,7 +19,7 @@ import pytest
 from tests.support.processes import ROOT, free_port, need
 
 DOCS = ROOT / "docs"
-FIRST, LIVE = DOCS / "tutorial/first-index.md", DOCS / "tutorial/live-on-kafka.md"
+FIRST, LIVE, ON_KAFKA = (DOCS / f"tutorial/{name}.md" for name in ("first-index", "go-live", "live-on-kafka"))
 PAGES = [page for kind in ("tutorial", "how-to", "concepts") for page in sorted((DOCS / kind).glob("*.md"))]
 _BLOCK = re.compile(r"(?s)```sh(?: exits (\d))?\n(.*?)```\n(?:\n```text\n(.*?)```)?")
 _ONLY_LOOKS = re.compile(r"(streamcalc (tail|status)|grep|curl) .*\n")
@@ -72,32 +72,31 @@ def blocks_of(page):
 
 def groundwork(page):
     """Of a page that another goes on from: only its files, its worker and the wait for its levels."""
-    lasting = (
-        re.sub(r"(?m)^streamcalc (check|replay|explain|audit).*\n", "", block[1]) for block in blocks_of(page)
-    )
-    kept = [
-        (script, block)
-        for script, block in zip(lasting, blocks_of(page), strict=True)
-        if "results" not in script
-    ]
+    blocks = _BLOCK.findall(page.read_text().partition("## 3. Enter a corporate action")[0])
+    lasting = (re.sub(r"(?m)^streamcalc (check|replay|explain|audit).*\n", "", block[1]) for block in blocks)
+    kept = [(script, block) for script, block in zip(lasting, blocks, strict=True) if "results" not in script]
     return [block if script == block[1] else ("", script, "") for script, block in kept if script]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.stem)
 def test_a_page_does_what_it_says(page, tmp_path, prefix, request):
     text = page.read_text()
-    is_live = page == LIVE or f"goes on from [the tutorial](../tutorial/{LIVE.name})" in text
+    lives = [
+        each
+        for each in (LIVE, ON_KAFKA)
+        if re.search(rf"goes on from \[.*?\]\(../tutorial/{each.name}", text)
+    ]
     replacements = {"prefix streamcalc": f"prefix {prefix}", ":9464": f":{free_port()}"}
-    if is_live or ":9092" in "".join(block[1] for block in blocks_of(page)):
+    if ON_KAFKA in lives or ":9092" in "".join(block[1] for block in blocks_of(page)):
         replacements["127.0.0.1:9092"] = request.getfixturevalue("broker")
     if "curl" in text:
         need("curl", "apt-get install curl")
     reader = Reader(tmp_path, prefix, replacements)
     try:
-        if page != FIRST and (is_live or FIRST.name in text):
+        if page != FIRST and (lives or page == ON_KAFKA or FIRST.name in text):
             reader.follow(groundwork(FIRST))
-        if page != LIVE and is_live:
-            reader.follow(groundwork(LIVE))
+        for live in lives:
+            reader.follow(groundwork(live))
         reader.follow(blocks_of(page))
     finally:
         with suppress(ProcessLookupError):

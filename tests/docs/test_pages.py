@@ -55,7 +55,7 @@ def test_every_command_line_that_is_shown_parses(monkeypatch):
     """Those that need a real feed or cluster are never run."""
     blocks = [block for page in ALL for block in re.findall(r"(?s)```(?:sh|console).*?```", page.read_text())]
     lines = re.findall(
-        r"(?m)^(?:\$ )?streamcalc (.*?)(?: +[#|&]| 2>|$)", "\n".join(blocks).replace("\\\n", "")
+        r"(?m)^(?:\$ )?streamcalc (.*?)(?: +[#|&>]| 2>|$)", "\n".join(blocks).replace("\\\n", "")
     )
     for line in lines:
         command, words = typer.main.get_command(app), shlex.split(line)
