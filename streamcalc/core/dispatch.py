@@ -80,7 +80,8 @@ class Dispatch:
         if problem:
             self._reject_if_refused(timed, problem, lambda switches: switches.refuses_idle_orders)
         for market, groups in self._readers:
-            if (concerned and not problem) or not market.switches.refuses_idle_orders:
+            # Also where only another shard holds it, since it may yet enter a family of this one.
+            if not problem or not market.switches.refuses_idle_orders:
                 _take_order(market, {g: concerned[g] for g in groups if g in concerned}, timed, event)
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:

@@ -123,6 +123,19 @@ def test_only_edition_1_keeps_an_override_that_came_before_its_symbol_was_known(
     assert (run.close("old", TUE), run.close("new", TUE)) == (Decimal("1052.63"), 1000)
 
 
+def test_an_override_of_one_familys_member_prices_it_as_it_enters_another_on_any_shard(scenario):
+    scenario.add("has", [member("C", 100, 10)], index=[index("HAS")]).add("gets", PAIR, index=[index("GETS")])
+    events = [
+        operator("override", at(MON, "11:00"), symbol="C", price=90),
+        rebalance(MON, [PAIR[0], member("C", 100, 10)], "gets", at(MON, "12:00")),
+        *closes(TUE, A=100, C=100),
+    ]
+    catalog = load_catalog(scenario.indices)
+    together, apart = sharded(catalog, events, 1), sharded(placed(catalog, has=0, gets=1), events, 2)
+    # C enters at 90, and the basket then goes from 1,900 to 2,000.
+    assert together == apart and b'"level":1052.63' in apart[0]["GETS"][-1]
+
+
 def test_a_new_run_screens_clocks_under_any_edition_and_an_old_journal_is_followed_as_it_ran(scenario):
     catalog = load_catalog(scenario.add("old", PAIR, checks={"edition": 1}).indices)
     new = Engine(catalog)
