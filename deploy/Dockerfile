@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t streamcalc:0.2.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t streamcalc:0.3.0 .
 FROM python:3.11.13-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./

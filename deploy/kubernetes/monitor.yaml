@@ -27,7 +27,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: monitor
-          image: streamcalc:0.2.0
+          image: streamcalc:0.3.0
           args: [monitor, --http, "0.0.0.0:8470", --token-file, /etc/streamcalc/monitor/token]
           envFrom:
             - configMapRef: {name: streamcalc-settings}

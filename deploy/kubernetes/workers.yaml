@@ -39,7 +39,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: streamcalc:0.2.0
+          image: streamcalc:0.3.0
           args: [run, --indices, /etc/streamcalc/indices, --http, "0.0.0.0:8471"]
           envFrom:
             - configMapRef: {name: streamcalc-settings}
