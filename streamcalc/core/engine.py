@@ -21,6 +21,7 @@ from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.events import (
     Action,
     Batch,
+    FeedReport,
     Override,
     Rebalance,
     Settlement,
@@ -125,7 +126,7 @@ class Engine:
     def apply(self, batch: Batch) -> None:
         """Take in events, in the order in which they came. Those later than a cut wait for theirs."""
         for timed in batch.events:
-            if timed.ts > self.since or self._still_to_come(timed):
+            if timed.ts > self.since or isinstance(timed.event, FeedReport) or self._still_to_come(timed):
                 self._waiting.add_event(timed, self.now)
         ticks = batch.ticks
         if not self.has_taken_a_price:
@@ -150,6 +151,8 @@ class Engine:
         return date_of(event) >= min(days, default=date.max)
 
     def _take_ticks(self, up_to: int) -> None:
+        for report in self._waiting.reports_up_to(up_to):
+            self.market.feeds.take(report)
         if len(ticks := self._waiting.ticks_up_to(up_to)):
             for market in self._markets.values():
                 market.prices.update(ticks)
@@ -232,6 +235,7 @@ class Engine:
         """Forgets old announcements and prices. It runs at a close, so a restart cannot change when."""
         for market in self._markets.values():
             market.announcements.forget_old(local_date(now, "UTC"), now)
+        self.market.feeds.forget_old(now)
         if group.market.switches.forgets_old_prices:
             group.market.prices.forget_old(now)
 

@@ -6,6 +6,7 @@ MAX_NAME = 128
 MAX_RECORD_BYTES = 4 << 20
 MAX_FRAME_ROWS = 50_000
 MAX_SYMBOLS = 1_000_000
+MAX_FEEDS = 100  # live ones that are remembered
 MAX_TRADES_A_DAY = 5_000_000  # of one futures contract
 MAX_GAP_DAYS = 360  # under a year, so that a mistyped year is caught
 MAX_HOURS_AHEAD = 24  # of the time at which Kafka took the record, under the wall clock

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from msgspec import Struct
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.events import Batch, FeedReport, Reject
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import joined
 from streamcalc.core.ordering.partition_queue import PartitionQueue, Place
@@ -18,6 +18,7 @@ class Step(Struct, frozen=True, array_like=True):
     positions: list[int]
     hidden: list[str] = []  # partitions on which an open transaction may hide rows of before `time`
     orders_commands: bool = False  # under the wall clock; false in the journals of releases 0.1 and 0.2
+    takes_feed_reports: bool = False  # likewise: those releases passed over them
 
 
 class PartitionedRun:
@@ -39,16 +40,15 @@ class PartitionedRun:
 
     def as_passed(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Each partition counts up to where it passed `time`."""
-        return Step(
-            time, [queue.boundary(time) for queue in self.queues.values()], self._hidden(time, blocked), True
-        )
+        return self._step(time, [queue.boundary(time) for queue in self.queues.values()], blocked)
 
     def as_read(self, time: int, blocked: Collection[str] = ()) -> Step:
         """Everything that has been read counts, from its own time."""
-        return Step(time, [queue.end for queue in self.queues.values()], self._hidden(time, blocked), True)
+        return self._step(time, [queue.end for queue in self.queues.values()], blocked)
 
-    def _hidden(self, time: int, blocked: Collection[str]) -> list[str]:
-        return [name for name in blocked if self.queues[name].passed < time]
+    def _step(self, time: int, positions: list[int], blocked: Collection[str]) -> Step:
+        hidden = [name for name in blocked if self.queues[name].passed < time]
+        return Step(time, positions, hidden, orders_commands=True, takes_feed_reports=True)
 
     def admit(self, step: Step) -> Batch:
         queues = zip(self.queues.items(), step.positions, strict=True)
@@ -57,9 +57,10 @@ class PartitionedRun:
             for (name, queue), at in queues
             if at > queue.place.position
         }
+        events = (timed for batch in taken.values() for timed in batch.events)
         return Batch(
             joined([batch.ticks for batch in taken.values()]),
-            [timed for batch in taken.values() for timed in batch.events],
+            [timed for timed in events if step.takes_feed_reports or not isinstance(timed.event, FeedReport)],
             [reject for name, batch in taken.items() if name in self._reported for reject in batch.rejects],
         )
 

@@ -66,6 +66,8 @@ class Converter:
             raise InputError(f"{path}: {error}") from None
         self._decode, self._lists_are_messages = tree.decoder(), tree.is_array
         self.instruments = read_instruments(symbols, reading) if symbols else Instruments()
+        self.name, self.table_name = path.stem, symbols.name if symbols else ""
+        self.repeated: set[str] = set()  # symbols whose newest trade came again, in the last conversion
         self.secrets = secrets or Secrets()
         self.counts = Counts()
         self.refuses_ahead = False  # whether a tick stamped in the future is a reject
@@ -87,7 +89,7 @@ class Converter:
 
     def convert(self, messages: Iterable[Message]) -> tuple[list[Tick], list[Reject]]:
         """In the order of the messages."""
-        self._ticks, self._rejects, count = [], [], 0
+        self._ticks, self._rejects, self.repeated, count = [], [], set(), 0
         for self._message in messages:
             count += 1
             self._excerpt = None
@@ -226,6 +228,8 @@ class Converter:
                 self._last[trade.symbol] = key
             elif key == last or key in self._recent or key in self._earlier:
                 self.counts.left_out["repeat"] += 1
+                if key == last:
+                    self.repeated.add(trade.symbol)
                 return
             elif trade.ts == last[0]:
                 self._last[trade.symbol] = key

@@ -203,6 +203,7 @@ def bounds():
             f"{limits.PRICE_DAYS} days",
             "An entrant needs its own `price`",
         ),
+        ("Live feeds that report", f"{limits.MAX_FEEDS}", "The one heard longest ago is forgotten"),
         ("The age of an action or a rebalance", f"{limits.REMEMBER_DAYS} days", "It cannot be corrected"),
     ]
     return table(("What", "Limit", "Beyond it"), rows)

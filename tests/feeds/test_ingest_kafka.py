@@ -53,10 +53,10 @@ def test_from_a_websocket_to_a_level_through_a_dropped_connection(live, tmp_path
 
         vendor.refusing = None
         vendor.connected(2)
-        vendor.send([kite(1, 104.0, wall())])
+        vendor.send([kite(1, 104.0, wall()), kite(2, 102.0, wall())])
         wait_for(lambda: live.records(1)[-1].get("level") == 1030 and heartbeats() > before)
+        wait_for(lambda: live.records(1)[-1]["status"] == "firm", what="a firm level")
         live.stop(ingest)
-    assert live.records(1)[-1]["status"] == "firm"
     assert [reject["origin"] for reject in live.records(1, "rejects")] == [f"{vendor.url} message 2"]
 
 

@@ -24,16 +24,14 @@ from tests.support.waiting import background, until
 
 
 class Kept:
-    """An output that keeps what it is given, and can be made to stall."""
+    """An output that keeps what it is given."""
 
     trouble = None
 
     def __init__(self):
-        self.prices, self.rejects, self.whole_at, self.free = [], [], None, asyncio.Event()
-        self.free.set()
+        self.prices, self.rejects, self.whole_at = [], [], None
 
     async def write(self, ticks, rejects, delivery):
-        await self.free.wait()
         self.prices += [tick.price for tick in ticks]
         self.rejects += rejects
         self.whole_at = delivery.whole_at
@@ -129,18 +127,15 @@ async def test_tls_is_verified(tmp_path, caplog):
             await until(lambda: kept.whole_at)
 
 
-async def test_a_stalled_output_costs_the_oldest_messages_and_no_more_memory(vendor, monkeypatch):
-    for name, value in (("MAX_BYTES", 50_000), ("_READ_AHEAD_BYTES", 10_000), ("_PATIENCE_SECONDS", 0.1)):
-        monkeypatch.setattr(inbox, name, value)
-    async with reading(vendor.url) as kept:
-        await asyncio.to_thread(vendor.connected)
-        kept.free.clear()
-        await asyncio.to_thread(vendor.send, *(kite(1, float(n)) for n in range(1, 2001)))
-        await until(lambda: kept.intake.inbox.dropped > 1000)
-        assert kept.intake.inbox.size <= 50_000
-        kept.free.set()
-        await until(lambda: kept.prices[-1:] == [2000])
-    assert len(kept.prices) + kept.intake.counts.left_out["overflow"] == 2000
+async def test_a_full_inbox_drops_the_oldest_messages_and_says_that_it_had_a_break(monkeypatch):
+    monkeypatch.setattr(inbox, "MAX_BYTES", 50_000)
+    waiting = inbox.Inbox()
+    for n in range(2000):
+        waiting.put(Delivery([(b"x" * 100, "message", n, T0)]))
+    assert waiting.size <= 50_000
+    taken = await waiting.take()
+    assert [message[2] for message in taken.messages] == list(range(waiting.dropped, 2000))
+    assert taken.began_at and not (await waiting.take()).began_at
 
 
 async def test_mqtt_through_a_restart_and_a_retained_price_is_not_stamped_as_new(mosquitto):

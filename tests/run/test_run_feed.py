@@ -53,8 +53,9 @@ def test_from_a_websocket_to_a_level_through_a_dropped_connection_and_a_kill(tmp
             assert 'streamcalc_ingest_rejects_total{cause="ahead"} 1.0' in get("metrics")
         with running(command, log) as process:
             vendor.connected(3)
-            vendor.send([kite(2, 106.0, wall())])
+            vendor.send([kite(1, 104.0, wall()), kite(2, 106.0, wall())])
             reaches(1050)
+            wait_for(lambda: b'"firm"' in levels.read_bytes().splitlines()[-1], what="a firm level")
             wait_for(lambda: "1050.00" in get("api/board"))
             process.terminate()
             assert process.wait(60) == 0, log.read_text()

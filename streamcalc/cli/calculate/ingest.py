@@ -72,7 +72,7 @@ def ingest(
             from streamcalc.feeds.ingest.to_log import to_log
 
             assert log
-            output, trouble = to_log(log, source, partitions, tick_topic, lateness), log.plainly()
+            output, trouble = to_log(log, intake, partitions, tick_topic, lateness), log.plainly()
         with trouble:
             run_until_stopped(_work(intake, pump, output, address))
         print(summary(intake.counts), file=sys.stderr if str(out) in ("-", "/dev/stdout") else sys.stdout)

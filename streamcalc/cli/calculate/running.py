@@ -64,7 +64,7 @@ class Running:
 
     async def _feed(self, pump: Pump) -> None:
         source = pump.intake.source
-        await pump.run(to_log(self.settings.log, source, self.settings.partitions))
+        await pump.run(to_log(self.settings.log, pump.intake, self.settings.partitions))
         logger.warning("%s has ended; cuts go on with the last prices", source.name)
 
     async def _serve(self, stack: AsyncExitStack, metrics: Metrics, worker: Worker) -> None:

@@ -58,6 +58,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             timetable=timetable,
             baskets=self.baskets,
             prices=prices,
+            feeds=market.feeds,
             barred=self.barred,
             rates=Quoted([], []),
             sent=NoticesSent(),

@@ -1,6 +1,6 @@
 """The doubts of a futures family. It has one or two contracts, so they need no arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -14,9 +14,10 @@ from streamcalc.core.groups.doubts import (
 from streamcalc.core.instants import SECOND
 from streamcalc.core.market.jump_filter import JumpWatch, When, figure
 from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.lost_input import Feeds, LivePrices
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.records import DoubtCause
-from streamcalc.core.model.ticks import NO_TICKS
+from streamcalc.core.model.ticks import NO_TICKS, TRADE
 from streamcalc.core.ordering.timetable import Timetable
 
 Found = Iterator[tuple[DoubtCause, str]]
@@ -27,6 +28,7 @@ class FuturesChecks(Struct, frozen=True):
     timetable: Timetable
     contracts: ContractPrices
     prices: LastPrices
+    feeds: Feeds
 
     def _is_material(self, weight: Decimal, factor: float) -> bool:
         return float(weight) * abs(factor - 1) >= float(self.checks.material) - WEIGHT_SLACK
@@ -58,6 +60,27 @@ class FuturesChecks(Struct, frozen=True):
         limit = (self.checks.silence_seconds or 0) * SECOND
         if limit and max(*heard.values(), self.timetable.opens_at) <= now - limit:
             yield "silence", f"{' and '.join(contracts)} {'is' if len(contracts) == 1 else 'are'} silent"
+
+    def lost_prices(self, used: Mapping[str, Last], now: int) -> Found:
+        """A gap within the family's hours, after which a contract has had no price."""
+        if not self.feeds:
+            return
+        slots, zeros = self.prices.symbols.member_slots(list(used)), np.zeros(len(used), np.int64)
+        heard = np.array([max(last.asof, self.contracts.heard(contract)) for contract, last in used.items()])
+        prices = LivePrices(slots, TRADE, heard, zeros, zeros, [self.timetable.was_cutting])
+        losses, loss_of = self.feeds.lost_prices(prices, now)
+        for contract, n in zip(used, loss_of.tolist(), strict=True):
+            if n >= 0:
+                gap = losses[n].described(self.timetable.schedule.timezone)
+                yield "lost_input", f"the price of {contract} may be lost: {gap}"
+
+    def lost_trades(self, contracts: Iterable[str], day: date, now: int) -> Found:
+        """No later price can make up for trades that a TWAP has missed."""
+        window = self.contracts.window(day)
+        for contract in contracts if self.feeds and now >= window[0] else ():
+            if loss := self.feeds.lost_trades(contract, self.contracts.heard(contract), window, now):
+                gap = loss.described(self.timetable.schedule.timezone)
+                yield "lost_input", f"the TWAP of {contract} may lack trades: {gap}"
 
     def reference_jump(self, contract: str, weight: Decimal, watch: JumpWatch, when: When) -> Found:
         jump = watch.jump

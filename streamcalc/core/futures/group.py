@@ -42,7 +42,9 @@ class FuturesGroup(CutGroup[SavedFutures]):
         [self.name], self._futures = families, self.rules.futures
         self.rolls = RollSchedule(self._futures, self.schedule.days(market.calendars, counting=True))
         self.prices = ContractPrices(self.rules, self._futures, market.prices, self.timetable)
-        self._checks = FuturesChecks(self.rules.checks, self.timetable, self.prices, market.prices)
+        self._checks = FuturesChecks(
+            self.rules.checks, self.timetable, self.prices, market.prices, market.feeds
+        )
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
@@ -189,8 +191,9 @@ class FuturesGroup(CutGroup[SavedFutures]):
         fresh = sum((worth[c] for c in worth if used[c].asof > timetable.last_close_at), ZERO) / sum(
             worth.values()
         )
-        unheard = list(self._checks.unheard(weights, now))
+        unheard = [*self._checks.lost_prices(used, now), *self._checks.unheard(weights, now)]
         doubts = [*unheard, *self._checks.jumps(weights, used)]
+        doubts += self._checks.lost_trades(weights, timetable.day, now)
         self._publish(
             now, self._levels({c: last.price for c, last in used.items()}), ZERO if unheard else fresh, doubts
         )
@@ -276,4 +279,4 @@ class FuturesGroup(CutGroup[SavedFutures]):
                 self.publication.notice(self.name, ts, "price_jump", wild[0][1], day)
         if any(self.prices.twap(contract, day) for contract in references):
             doubts += self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
-        return doubts
+        return [*doubts, *self._checks.lost_trades(self.weights, day, ts)]

@@ -7,6 +7,7 @@ from msgspec import Struct
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.market.fx_rates import Fixings
 from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
 from streamcalc.core.model.editions import EDITIONS, LATEST, MarketSwitches
@@ -19,6 +20,7 @@ class Market(Struct, frozen=True):
     fixings: Fixings
     announcements: Announcements
     switches: MarketSwitches
+    feeds: Feeds
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

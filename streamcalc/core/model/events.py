@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator
 from datetime import date
 from fractions import Fraction
+from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import asdict
@@ -164,7 +165,21 @@ class Confirm(_Event, frozen=True, tag="confirm"):
     until: int | None = None
 
 
-Event = Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override | Confirm
+class FeedReport(_Event, frozen=True, tag="feed_report"):
+    """The feed `name` was listened to without a break, between two wall times. It comes on a heartbeat."""
+
+    name: str
+    since: int | None  # None: it has gone on from where it was left
+    until: int
+    lag: int = 0  # its ticks have been passed on up to this long before `until`, by their own times
+    traded: tuple[str, ...] = ()  # symbols whose last trade it has given since the break
+    quoted: tuple[str, ...] = ()
+    ended: Literal["stopped", "complete"] | None = None
+
+
+Event = (
+    Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override | Confirm | FeedReport
+)
 
 
 class TimedEvent(Struct, frozen=True):

@@ -25,6 +25,7 @@ DoubtCause = Literal[
     "missing_fixing",
     "unpriced",
     "hidden_input",
+    "lost_input",
 ]
 BasicCause = Literal[
     "hold",

@@ -53,6 +53,10 @@ class Timetable:
         done = max(0, (now - self.cuts.start) // self.cuts.step + 1)
         return self.cuts[done] if done < len(self.cuts) else self.closes_at
 
+    def was_cutting(self, since: int, until: int) -> bool:
+        """Whether some time between these lies within the day's cuts."""
+        return self.opens_at < until and since < self.cuts.stop - 1
+
     def saved(self) -> SavedTimetable:
         return SavedTimetable(self.day, self.is_open, self.last_day)
 

@@ -6,7 +6,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from streamcalc.core.instants import NEVER
-from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.events import FeedReport, TimedEvent
 from streamcalc.core.model.ticks import NO_TICKS, Ticks, joined
 
 
@@ -15,6 +15,7 @@ class WaitingInput:
         self.ticks = NO_TICKS
         self._events: list[tuple[int, int, int, TimedEvent]] = []
         self._arrivals = count()
+        self._reports: list[tuple[TimedEvent, FeedReport]] = []
 
     def add_ticks(self, ticks: Ticks) -> None:
         self.ticks = joined((self.ticks, ticks))
@@ -27,8 +28,17 @@ class WaitingInput:
             self.ticks, ticks = ticks[early], ticks[~early]
         return ticks
 
+    def reports_up_to(self, time: int) -> list[FeedReport]:
+        """Like ticks, they keep the order in which they came, and bring no step of their own."""
+        due = [report for timed, report in self._reports if timed.at <= time]
+        self._reports = [each for each in self._reports if each[0].at > time]
+        return due
+
     def add_event(self, timed: TimedEvent, now: int) -> None:
         """One that is late takes effect now."""
+        if isinstance(timed.event, FeedReport):
+            self._reports.append((timed, timed.event))
+            return
         at = max(timed.at, now)
         heapq.heappush(self._events, (at, timed.ts, next(self._arrivals), replace(timed, at=at)))
 
@@ -40,4 +50,4 @@ class WaitingInput:
         return heapq.heappop(self._events)[-1]
 
     def events(self) -> list[TimedEvent]:
-        return [timed for *_, timed in sorted(self._events)]
+        return [timed for *_, timed in sorted(self._events)] + [timed for timed, _ in self._reports]

@@ -10,6 +10,7 @@ from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.kinds import groups_of
 from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.market import MAIN, Market, Markets
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.catalog import Catalog
@@ -55,6 +56,7 @@ def take_snapshot(
         SavedTicks.of(waiting.ticks, market.prices.symbols),
         waiting.events(),
         exchanges=dict(sorted(market.exchanges.items())),
+        feeds=market.feeds.saved(),
         other_markets=[m for m in others if (m.prices, m.announcements) != (prices, entries)] or UNSET,
     )
 
@@ -66,14 +68,16 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
     readers: dict[MarketSwitches, list[str]] = {MAIN: []}
     for name, family in catalog.families.items():
         readers.setdefault(family.checks.switches.market, []).append(name)
-    markets = Markets()
+    markets, feeds = Markets(), Feeds(saved.feeds, symbols)
     for switches, names in readers.items():
         source = _last_read(saved, names, switches)
         prices, announcements = (
             LastPrices.restored(source.prices, symbols),
             Announcements(source.announcements),
         )
-        markets[switches] = Market(catalog.calendars, exchanges, prices, fixings, announcements, switches)
+        markets[switches] = Market(
+            catalog.calendars, exchanges, prices, fixings, announcements, switches, feeds
+        )
     return markets
 
 

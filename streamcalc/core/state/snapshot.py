@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcement
 from streamcalc.core.kinds import SavedGroup
+from streamcalc.core.market.feed_gaps import SavedFeed
 from streamcalc.core.market.fx_rates import Fixings
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.model.calendars import Calendar
@@ -46,6 +47,7 @@ class Snapshot(
     retired: list[str] = []  # ids of indices that have been published and are no more
     exchanges: dict[str, Calendar] = {}  # of members, by MIC
     symbols_elsewhere: list[str] = []  # that the families of other shards may hold
+    feeds: dict[str, SavedFeed] = {}  # live ones, by name
     # These two are written only where a family is of an edition that keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
     screened: bool | UnsetType = UNSET

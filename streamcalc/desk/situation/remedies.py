@@ -16,6 +16,7 @@ _ADVICE = {
     "silence": "Mend the feed: its first tick ends this. If the exchange is shut, mend its calendar.",
     "clock": "Mend the feed's clock or its time zone.",
     "hidden_input": "End the producer that has left a transaction open, or wait for it to time out.",
+    "lost_input": "Start the feed if it is down. A member counts again at its next price or official close.",
     "stale_rate": "Send the rate.",
     "missing_fixing": "Restate the close once the fixing has come.",
     "fx_jump": "If the rate is wrong, send the right one.",
@@ -65,7 +66,11 @@ class Remedies(Struct, frozen=True):
             found.append(self.command("If the price is wrong:", "override", name, price, why="bad price"))
         if name and doubt.cause == "unpriced":
             found.append(self.command("If it is suspended:", "confirm", name, why="it is suspended"))
-        if doubt.cause in ("silence", "clock", "hidden_input") and is_open and doubt.is_indicative:
+        if (
+            doubt.cause in ("silence", "clock", "hidden_input", "lost_input")
+            and is_open
+            and doubt.is_indicative
+        ):
             found.append(
                 self.command("To stop levels meanwhile:", "hold", doubt.affected[0].family, why=doubt.reason)
             )

@@ -3,6 +3,7 @@
 import asyncio
 import atexit
 import threading
+import time
 from concurrent.futures import Future
 from datetime import datetime
 from decimal import Decimal
@@ -26,12 +27,13 @@ from streamcalc.logs.embedded.folder import LiveFolder
 from streamcalc.logs.kafka.client.connection import Kafka
 from streamcalc.logs.subscribing import log_of
 
-QUIET_SECONDS = 5  # we cannot see the SDK's connection, so it counts as down this long after a message
+QUIET_SECONDS = 5  # we cannot see the SDK's connection, so heartbeats stop this long after a message
 _OPTIONS = orjson.OPT_PASSTHROUGH_DATETIME | orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY
 
 
 class _Callback(Source):
     name = "callback"
+    is_up_while_open = True
 
     def __init__(self) -> None:
         self.open: Future[None] = Future()
@@ -39,6 +41,7 @@ class _Callback(Source):
         self.heard = 0
 
     async def fill(self, inbox: Inbox) -> None:
+        inbox.up()
         self.open.set_result(None)
         while not self.closed:
             now = now_ms()
@@ -85,6 +88,8 @@ class Ingest:
                 payload = orjson.dumps(message, self._as_json, _OPTIONS)
             except orjson.JSONEncodeError as error:  # a reject, since an error could end the SDK's thread
                 payload = f"<{type(message).__name__}: {error}>".encode()
+        while self._intake.inbox.must_wait:  # for the converter, which goes on even if the output is stuck
+            time.sleep(POLL_SECONDS / 4)
         with self._lock:
             if self._failure or self._source.closed:
                 raise StreamcalcError(f"this Ingest has stopped: {self._failure or 'it was closed'}")
@@ -128,7 +133,7 @@ class Ingest:
         try:
             if isinstance(self._to, Kafka | LiveFolder):
                 with (log := log_of(self._to)).plainly():
-                    asyncio.run(Pump(self._intake, log_first_rejects()).run(to_log(log, self._source)))
+                    asyncio.run(Pump(self._intake, log_first_rejects()).run(to_log(log, self._intake)))
             elif isinstance(self._to, str | Path):
                 asyncio.run(Pump(self._intake, log_reject).run(to_file(Path(self._to), self._source)))
             else:

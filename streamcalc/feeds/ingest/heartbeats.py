@@ -15,13 +15,14 @@ class Heartbeats:
 
     def __init__(self, lateness: float, *, is_recording: bool) -> None:
         self._lateness, self._is_recording = int(lateness * 1000), is_recording
-        self._newest = self._delay = self._last = 0
+        self._newest = self._delay = 0
+        self.last = 0  # the time of the last heartbeat
         self._sent_at = 0
 
     def after(self, ticks: Sequence[Tick], delivery: Delivery) -> int | None:
         """The time of the heartbeat that is to follow these ticks, if one is due."""
         if ticks:
-            arrived = (delivery.messages[-1][3] if delivery.messages else None) or now_ms()
+            arrived = delivery.last_arrival or now_ms()
             latest = float("inf") if self._is_recording else arrived + MAX_AHEAD_MS
             if (newest := max([tick.ts for tick in ticks if tick.ts <= latest], default=0)) > self._newest:
                 self._newest, self._delay = newest, max(0, arrived - newest)
@@ -36,7 +37,7 @@ class Heartbeats:
             return None
         else:
             ts, self._sent_at = delivery.whole_at - self._delay - self._lateness, delivery.whole_at
-        if ts <= self._last:
+        if ts <= self.last:
             return None
-        self._last = ts
+        self.last = ts
         return ts

@@ -2,16 +2,19 @@
 
 import asyncio
 import logging
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AbstractAsyncContextManager
+from hashlib import sha256
 from itertools import count
 from typing import Protocol
 
 from streamcalc.core.model.events import Reject
 from streamcalc.feeds.converter import Converter, Counts
 from streamcalc.feeds.events import Tick
-from streamcalc.feeds.sources.inbox import Delivery, Inbox
+from streamcalc.feeds.ingest.overflow import Converted, Overflow
+from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 
 logger = logging.getLogger(__name__)
@@ -19,6 +22,7 @@ logger = logging.getLogger(__name__)
 FAREWELL_SECONDS = 3
 _CONNECT_SECONDS = 15
 _SNAPSHOT_SECONDS = 2
+_STUCK_SECONDS = 1  # shorter than a source's patience
 _MOST_LOGGED = 20
 
 
@@ -45,23 +49,33 @@ class Intake:
     def __init__(self, source: Source, converter: Converter) -> None:
         self.source, self.converter, self.inbox = source, converter, Inbox()
         converter.may_be_recording = source.may_be_recording
+        self.overflow = Overflow()
+
+    @property
+    def name(self) -> str:
+        """The same run after run. Levels' reasons quote it, so it shows neither a host nor a secret."""
+        parts = self.source.name, self.source.identity, self.converter.table_name
+        stem = re.sub(r"[^\w.-]", "_", self.converter.name)[:40]
+        return f"{stem}-{sha256(ascii(parts).encode()).hexdigest()[:6]}"
 
     def filling(self) -> AbstractAsyncContextManager[asyncio.Task[None]]:
         return self.source.filling(self.inbox)
 
-    async def take(self) -> tuple[list[Tick], list[Reject], Delivery]:
+    async def take(self) -> Converted:
         delivery = await self.inbox.take()
         if delivery.recalled:
             self.converter.recall(delivery.recalled)
         ticks, rejects = self.converter.convert(delivery.messages)
-        if self.converter.is_recording:
-            delivery.whole_at = None
+        delivery.repeated = self.converter.repeated
+        if self.source.is_recording or self.converter.is_recording:
+            delivery.whole_at, delivery.is_recording = None, True
         return ticks, rejects, delivery
 
     @property
     def counts(self) -> Counts:
         counts = self.converter.counts
-        counts.left_out["overflow"], counts.left_out["expired"] = self.inbox.dropped, self.inbox.expired
+        counts.left_out["overflow"] = self.inbox.dropped + self.overflow.dropped
+        counts.left_out["expired"] = self.inbox.expired
         return counts
 
 
@@ -97,11 +111,12 @@ class Pump:
 
     async def _move(self, output: Output) -> None:
         inbox, awaited_until = self.intake.inbox, time.monotonic() + _CONNECT_SECONDS
+        waiting = self.intake.overflow.lots
         while True:
-            ticks, rejects, delivery = await self.intake.take()
+            ticks, rejects, delivery = waiting.popleft() if waiting else await self.intake.take()
             for reject in rejects:
                 self._on_reject(reject)
-            await output.write(ticks, rejects, delivery)
+            await self._converting_meanwhile(output.write(ticks, rejects, delivery))
             if inbox.reconnects or not inbox.trouble:
                 awaited_until = min(awaited_until, time.monotonic() + _SNAPSHOT_SECONDS)
             self.has_caught_up |= delivery.ended or (
@@ -109,3 +124,22 @@ class Pump:
             )
             if delivery.ended:
                 return
+
+    async def _converting_meanwhile(self, write: Coroutine[object, object, None]) -> None:
+        """Only once a message is converted can we tell whether it is its symbol's newest, and keep it."""
+        intake, inbox = self.intake, self.intake.inbox
+        if intake.source.can_pause:
+            return await write
+        writing, stuck_at = asyncio.create_task(write), time.monotonic() + _STUCK_SECONDS
+        try:
+            while not writing.done():
+                is_pressed = inbox.is_filling_up or (time.monotonic() > stuck_at and not inbox.wants_more)
+                if is_pressed and intake.overflow.has_room:
+                    intake.overflow.add(*await intake.take())
+                else:
+                    await asyncio.wait([writing], timeout=POLL_SECONDS)
+        except BaseException:
+            writing.cancel()
+            await asyncio.wait([writing], timeout=1)
+            raise
+        return writing.result()

@@ -1,25 +1,32 @@
 """Events as frames on the input topics, with heartbeats on every partition."""
 
+import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 
+from streamcalc.core.instants import MILLISECOND
 from streamcalc.core.model.events import Reject
 from streamcalc.feeds.events import Fx, Tick
 from streamcalc.feeds.ingest.bookmark import bookmark
 from streamcalc.feeds.ingest.frames import frames_by_partition
 from streamcalc.feeds.ingest.heartbeats import LATENESS_SECONDS, Heartbeats
+from streamcalc.feeds.ingest.listening import Listening, Report
+from streamcalc.feeds.ingest.pump import Intake
 from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
-from streamcalc.feeds.sources.source import Source, back_off
+from streamcalc.feeds.sources.source import back_off
+from streamcalc.formats.events.timestamps import EARLIEST
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.logs.input_writer import InputWriter
 from streamcalc.logs.kafka.kafka_log import KafkaLog
 from streamcalc.logs.kafka.vendor_topic import cluster_of
 from streamcalc.logs.log import Log
-from streamcalc.logs.records import Addressed, Bookmarks, Partition, Spread, unkeyed
+from streamcalc.logs.records import Addressed, Bookmarks, Keyed, Partition, Spread, unkeyed
 from streamcalc.logs.topics import PARTITIONS, input_topics
 from streamcalc.publish.encode import encode_reject
+
+logger = logging.getLogger(__name__)
 
 
 class LogOutput:
@@ -31,10 +38,11 @@ class LogOutput:
         spreads: Mapping[str, Spread],
         rejects: Partition,
         heartbeats: Heartbeats,
+        listening: Listening,
         bookmarked: Bookmarks | None,
     ) -> None:
         self._writer, self._spreads, self._rejects = writer, spreads, rejects
-        self._heartbeats, self._bookmarked = heartbeats, bookmarked
+        self._heartbeats, self._listening, self._bookmarked = heartbeats, listening, bookmarked
 
     @property
     def trouble(self) -> str | None:
@@ -42,12 +50,15 @@ class LogOutput:
 
     async def write(self, ticks: list[Tick], rejects: Sequence[Reject], delivery: Delivery) -> None:
         records: Addressed = defaultdict(list)
+        heartbeats, first = self._heartbeats, self._spreads["ticks"].partitions[0]
+        if reports := self._listening.before(ticks, delivery, has_clock=bool(heartbeats.last)):
+            records[first] += self._on_heartbeats(reports)
         rates = [tick for tick in ticks if type(tick) is Fx]
         prices = [tick for tick in ticks if type(tick) is not Fx] if rates else ticks
         for name, rows in (("ticks", prices), ("fx", rates)):
             for partition, frames in frames_by_partition(rows, self._spreads[name]).items():
                 records[partition] += unkeyed(frames)
-        if ts := self._heartbeats.after(ticks, delivery):
+        if ts := heartbeats.after(ticks, delivery):
             for spread in self._spreads.values():
                 spread.add_to_each(records, as_json({"type": "heartbeat", "ts": ts}))
         if rejects:
@@ -56,16 +67,27 @@ class LogOutput:
             await self._writer.write(records, delivery.offsets, back_off())
         if self._bookmarked is not None:
             self._bookmarked.update(delivery.offsets)
+        # In a write of their own, since they vouch for ticks on other partitions.
+        if reports := self._listening.after(ticks, delivery, has_clock=bool(heartbeats.last)):
+            await self._writer.write({first: self._on_heartbeats(reports)}, {}, back_off())
+
+    def _on_heartbeats(self, reports: list[Report]) -> list[Keyed]:
+        """They repeat the last heartbeat's time, or have the earliest of all, and so move no clock."""
+        ts = self._heartbeats.last or EARLIEST // MILLISECOND
+        return unkeyed(as_json({"type": "heartbeat", "ts": ts, "feed": report}) for report in reports)
 
 
 @asynccontextmanager
 async def to_log(
     log: Log,
-    source: Source,
+    intake: Intake,
     partitions: int = PARTITIONS,
     tick_topic: str | None = None,
     lateness: float = LATENESS_SECONDS,
 ) -> AsyncIterator[LogOutput]:
+    source = intake.source
+    if not source.is_recording:
+        logger.info("%s is the feed %s", source.name, intake.name)
     topics = {"ticks": tick_topic or log.topic("ticks"), "fx": log.topic("fx"), "events": log.topic("events")}
     counts = await log.create_missing(input_topics(log, partitions, [topics["ticks"]]))
     async with AsyncExitStack() as stack:
@@ -82,4 +104,5 @@ async def to_log(
             source.offsets = dict(writer.bookmarks)
         spreads = {name: Spread(topic, counts[topic]) for name, topic in topics.items()}
         heartbeats = Heartbeats(lateness, is_recording=source.is_recording)
-        yield LogOutput(writer, spreads, Partition(log.topic("rejects"), 0), heartbeats, bookmarked)
+        rejects, listening = Partition(log.topic("rejects"), 0), Listening(intake.name, source)
+        yield LogOutput(writer, spreads, rejects, heartbeats, listening, bookmarked)

@@ -36,6 +36,12 @@ def open_source(
     options: SourceOptions, secrets: Secrets, reading: Reading = AS_WRITTEN, ours: "Kafka | None" = None
 ) -> Source:
     """A topic on the brokers of `ours` is read with their TLS and SASL settings. Raises InputError."""
+    source = _open(options, secrets, reading, ours)
+    source.identity = "\n".join([options.address.partition("?")[0], *options.subscriptions])
+    return source
+
+
+def _open(options: SourceOptions, secrets: Secrets, reading: Reading, ours: "Kafka | None") -> Source:
     url = _URL.fullmatch(options.address)
     scheme = url[1].lower() if url else ""
     if (options.headers or options.subscriptions) and scheme not in ("ws", "wss"):

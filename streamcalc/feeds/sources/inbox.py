@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from streamcalc.feeds.events import Message
+from streamcalc.feeds.times import now_ms
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,10 @@ _PATIENCE_SECONDS = 2
 
 @dataclass
 class Delivery:
-    """`whole_at` is a wall time at which the source was up, with nothing that is not delivered by now."""
+    """Some messages with no break among them. Times are the wall's, in milliseconds.
+
+    `whole_at` is a time at which the source was up, with nothing that is not delivered by now.
+    """
 
     messages: list[Message] = field(default_factory=list)
     recalled: list[Message] = field(default_factory=list)  # converted by an earlier run
@@ -31,6 +35,23 @@ class Delivery:
     backlog: bool = False
     ended: bool = False
     complete: bool = False  # it ended because it had no more, and not by an error or a stop
+    taken_at: int = 0
+    began_at: int | None = None  # these are the first after a break, which ended then
+    broke_at: int | None = None  # these are the last before a break, which began then
+    thinned_at: int | None = None  # of what came up to then, only each symbol's newest price is left
+    repeated: set[str] = field(default_factory=set)  # symbols whose last trade came again, and gave no tick
+    is_recording: bool = False
+
+    @property
+    def last_arrival(self) -> int | None:
+        return self.messages[-1][3] if self.messages else None
+
+    def extend(self, later: "Delivery") -> None:
+        """For deliveries that have been converted. Of their messages only the last is kept, for its time."""
+        self.messages = later.messages[-1:] or self.messages
+        self.repeated |= later.repeated
+        self.whole_at, self.taken_at, self.broke_at = later.whole_at, later.taken_at, later.broke_at
+        self.backlog, self.ended, self.complete = later.backlog, later.ended, later.complete
 
 
 class Inbox:
@@ -39,7 +60,8 @@ class Inbox:
         self.trouble: str | None = "not connected yet"
         self.behind = False  # the source holds more than it has put here
         self.whole_at: int | None = None
-        self._ended = self._complete = False
+        self._ended = self._complete = self._is_listening = False
+        self._dropped_at: int | None = None  # since the last delivery
         self._waiting: deque[tuple[Delivery, int]] = deque()
         self._taken_at = time.monotonic()
         self._warned_at = -float("inf")
@@ -54,8 +76,17 @@ class Inbox:
         """For a live source: a burst is worth a short wait, and a reader that is stuck is not."""
         return not self.wants_more and time.monotonic() - self._taken_at < _PATIENCE_SECONDS
 
+    @property
+    def is_filling_up(self) -> bool:
+        return self.size > MAX_BYTES // 2
+
+    @property
+    def must_wait(self) -> bool:
+        """For a source on another thread, which could otherwise outrun a reader that is at work."""
+        return self.size > MAX_BYTES * 3 // 4 and self.should_wait
+
     def put(self, part: Delivery) -> None:
-        """Past the limit the oldest messages go, since an index needs the newest prices."""
+        """Past the limit the oldest messages go, which is a break. `ingest.overflow` makes that rare."""
         messages = part.messages + part.recalled
         size = sum([len(message[0]) for message in messages]) + _OVERHEAD * (len(messages) + 1)
         with self._lock:
@@ -64,9 +95,10 @@ class Inbox:
             while self.size > MAX_BYTES and len(self._waiting) > 1 and not part.offsets:
                 oldest, freed = self._waiting.popleft()
                 self.size, self.dropped = self.size - freed, self.dropped + len(oldest.messages)
+                self._dropped_at = now_ms()
         if self.dropped > before and time.monotonic() - self._warned_at > 60:
             self._warned_at = time.monotonic()
-            log.warning("the output is not keeping up: dropping the oldest messages, and counting them")
+            log.warning("we are not keeping up: dropping the oldest messages, and counting them")
 
     async def put_when_wanted(self, part: Delivery) -> None:
         while not self.wants_more:
@@ -74,7 +106,16 @@ class Inbox:
         self.put(part)
         await asyncio.sleep(0)
 
-    def down(self, why: str) -> None:
+    def up(self) -> None:
+        """From now on we hear all that the source sends. What it sent before is lost."""
+        self.trouble, self._is_listening = None, True
+        self.put(Delivery(began_at=now_ms()))
+
+    def down(self, why: str, unsure_ms: int = 0) -> None:
+        """The source may have been down for `unsure_ms` already."""
+        if self._is_listening:
+            self._is_listening = False
+            self.put(Delivery(broke_at=now_ms() - unsure_ms))
         self.trouble, self.whole_at, self.behind = why, None, False
 
     def end(self, *, complete: bool) -> None:
@@ -86,11 +127,15 @@ class Inbox:
         await asyncio.sleep(0)
         if self.size < _DELIVERY_BYTES // 4 and not (self.behind and self.size):
             await asyncio.sleep(POLL_SECONDS)
-        taken, room = Delivery(), _DELIVERY_BYTES
+        taken, room = Delivery(taken_at=now_ms()), _DELIVERY_BYTES
         whole_at, ended = self.whole_at, self._ended  # first, so that they hold for what is taken after
         with self._lock:
-            while self._waiting and room > 0:
+            taken.began_at, self._dropped_at = self._dropped_at, None
+            while self._waiting and room > 0 and not taken.broke_at:
+                if self._waiting[0][0].began_at and taken.messages:
+                    break
                 part, size = self._waiting.popleft()
+                taken.began_at, taken.broke_at = part.began_at or taken.began_at, part.broke_at
                 taken.messages += part.messages
                 taken.recalled += part.recalled
                 taken.offsets |= part.offsets

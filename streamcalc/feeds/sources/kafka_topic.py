@@ -6,6 +6,7 @@ from contextlib import aclosing
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import NetworkSource
+from streamcalc.feeds.times import now_ms
 from streamcalc.logs.kafka.client.connection import Kafka
 from streamcalc.logs.kafka.client.trouble import PASSING
 from streamcalc.logs.kafka.vendor_topic import read_topic
@@ -21,6 +22,7 @@ class KafkaSource(NetworkSource):
     """It reads from `offsets`, and a partition that is not among them from its start."""
 
     passing = (*PASSING, InputLost)
+    can_pause = keeps_messages = True
 
     def __init__(self, kafka: Kafka, topic: str, secrets: Secrets) -> None:
         super().__init__(f"kafka://{kafka.servers}/{topic}", secrets)
@@ -36,6 +38,7 @@ class KafkaSource(NetworkSource):
             offset = self.offsets.get(partition, kept.start)
             if offset < kept.start:
                 inbox.expired += kept.start - offset
+                inbox.put(Delivery(began_at=now_ms()))
                 log.error("%s lost offsets %d to %d before they were read", partition, offset, kept.start - 1)
             elif offset > kept.stop:
                 log.error("%s ends before offset %d, so it is read again from its start", partition, offset)

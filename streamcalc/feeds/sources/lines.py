@@ -25,7 +25,7 @@ def _numbered(lines: Iterable[bytes], name: str, first: int, arrived: int | None
 
 
 class FileSource(Source):
-    is_recording = True
+    is_recording = can_pause = True
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.name, self.path, self._reading = str(path), path, reading
@@ -40,6 +40,8 @@ class FileSource(Source):
 class PipeSource(Source):
     """Standard input, or the named pipe `path`."""
 
+    can_pause = True
+
     def __init__(self, path: Path | None = None) -> None:
         self.name, self._path = str(path or "stdin"), path
         try:
@@ -51,7 +53,8 @@ class PipeSource(Source):
         self._stopped = False
 
     async def fill(self, inbox: Inbox) -> None:
-        inbox.trouble, inbox.behind = None, self.is_recording
+        inbox.up()
+        inbox.behind = self.is_recording
         # A daemon, since a read cannot be interrupted and must not keep the process from ending.
         reader = threading.Thread(target=self._read, args=(inbox,), daemon=True)
         reader.start()

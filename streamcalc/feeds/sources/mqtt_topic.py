@@ -29,6 +29,10 @@ class MqttSource(NetworkSource):
             raise InputError("--from: must end with an MQTT topic or filter, such as /ticks/#") from None
         super().__init__(secrets.hidden_text(f"{address}/{topic}"), secrets)
         self._address, self._topic, self._count = address, topic, 0
+        self._heard = 0
+
+    def unsure_ms(self) -> int:
+        return min(now_ms() - self._heard, 2 * _KEEPALIVE_SECONDS * 1000)
 
     async def read_connection(self, inbox: Inbox) -> str:
         broker, place = self._address, f"{self.name} message"
@@ -45,11 +49,12 @@ class MqttSource(NetworkSource):
             if getattr(granted, "is_failure", False):
                 return "the broker refused the subscription"
             self.connected(inbox)
+            self._heard = now_ms()
             vouching = asyncio.create_task(_vouch(inbox))
             try:
                 async for message in client.messages:
-                    self._count += 1
-                    arrived = None if message.retain else now_ms()  # a retained price may be of any age
+                    self._count, self._heard = self._count + 1, now_ms()
+                    arrived = None if message.retain else self._heard  # a retained price may be of any age
                     payload = message.payload[: MAX_MESSAGE_BYTES + 1]
                     inbox.put(Delivery([(payload, place, self._count, arrived)]))
             finally:

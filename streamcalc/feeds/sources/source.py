@@ -32,6 +32,10 @@ class Source(ABC):
     name: str  # holds no secret
     is_recording = False
     may_be_recording = False
+    identity = ""  # what tells it from another source of the same name, run after run
+    can_pause = False  # it waits while we are not reading, and loses nothing
+    keeps_messages = False  # even while we are not running
+    is_up_while_open = False  # we cannot see its connection
 
     @abstractmethod
     async def fill(self, inbox: Inbox) -> None:
@@ -68,7 +72,14 @@ class NetworkSource(Source):
 
     def connected(self, inbox: Inbox) -> None:
         log.info("connected to %s", self.name)
-        inbox.trouble = None
+        if self.keeps_messages:
+            inbox.trouble = None
+        else:
+            inbox.up()
+
+    def unsure_ms(self) -> int:
+        """For how long a connection that has just ended may have been dead."""
+        return 0
 
     async def fill(self, inbox: Inbox) -> None:
         task, waits = asyncio.current_task(), back_off()
@@ -86,6 +97,9 @@ class NetworkSource(Source):
                 log.warning("%s; trying again", trouble)
             if inbox.trouble is None and time.monotonic() - began > _SETTLED_SECONDS:
                 waits = back_off()
-            inbox.down(trouble)
+            unsure_ms = 0 if inbox.trouble else self.unsure_ms()
+            if inbox.trouble and not (inbox.reconnects or self.keeps_messages):
+                inbox.up()  # a start that fails still shows that the run before it is over
+            inbox.down(trouble, unsure_ms)
             inbox.reconnects += 1
             await asyncio.sleep(next(waits))

@@ -58,6 +58,9 @@ class WebsocketSource(NetworkSource):
             return f"the connection failed ({type(error).__name__})"
         return super().describe(error)
 
+    def unsure_ms(self) -> int:
+        return int((time.monotonic() - self._heard) * 1000)
+
     async def read_connection(self, inbox: Inbox) -> str:
         tracing = aiohttp.TraceConfig()
         tracing.on_request_redirect.append(_refuse_redirect)

@@ -13,9 +13,10 @@ from msgspec import Struct
 from streamcalc.core.instants import DAY, NEVER
 from streamcalc.core.limits import MAX_GAP_DAYS
 from streamcalc.core.model.events import Batch, Reject, TimedEvent, origin
-from streamcalc.core.model.ticks import BAD, Ticks, joined
+from streamcalc.core.model.ticks import BAD, HEARTBEAT, Ticks, joined
 from streamcalc.core.ordering.partition_queue import beyond_gap
 from streamcalc.formats.event_files.spill import Spill, Spilled
+from streamcalc.formats.events.timestamps import EARLIEST
 
 _RUN = 1 << 17
 _BLOCK = 1 << 14
@@ -27,6 +28,11 @@ class _Block(Struct, frozen=True):
     source: str
     first: int
     ticks: Spilled
+
+
+def _timed(ticks: Ticks) -> Ticks:
+    """Without the rows that have no place in time: rejects, and heartbeats that only carry a report."""
+    return ticks[(ticks.kind != BAD) & ((ticks.kind != HEARTBEAT) | (ticks.ts > EARLIEST))]
 
 
 class TimeOrder:
@@ -53,7 +59,7 @@ class TimeOrder:
             for reject in batch.rejects:
                 self._on_reject(reject)
             self._events += batch.events
-            run.append(batch.ticks[batch.ticks.kind != BAD] if batch.rejects else batch.ticks)
+            run.append(_timed(batch.ticks) if batch.rejects or batch.events else batch.ticks)
             count += len(run[-1])
             # Joining batches is only of use for sorting them, or to make a block worth its upkeep.
             if count >= _RUN or (len(run) == 1 and count >= _BLOCK // 2 and run[0].is_in_time_order):

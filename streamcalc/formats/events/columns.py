@@ -107,6 +107,8 @@ def to_ticks(
         early = fields["early"] if kind is wire.Heartbeat else ()
         low = np.array([each is True for each in early], float) if any(early) else np.zeros(count)
         code = np.full(count, kinds.CANCEL if kind is wire.Cancel else kinds.HEARTBEAT, np.uint8)
+        if kind is wire.Heartbeat and any(feeds := fields["feed"]):
+            doubted |= np.array(list(map(wire.is_feed_report, feeds)))
 
     if trade_ids and kind in (wire.Trade, wire.Cancel) and (given := fields["id"]).count(None) < count:
         ids = np.fromiter(given, object, count)

@@ -18,6 +18,7 @@ from streamcalc.formats.events.single_event import (
     frame_rows,
     is_frame,
     read_event,
+    read_feed_report,
     read_object,
     summary,
 )
@@ -47,6 +48,7 @@ class GeneralReader:
     def _read_event(self, data: Mapping[str, Any], position: int, record: bytes | None) -> None:
         try:
             ts, event = read_event(data)
+            report = read_feed_report(event)
             name = getattr(event, "symbol", None) or getattr(event, "pair", None)
             if name and isinstance(event, wire.Tick) and self._symbols[name] == REFUSED:
                 raise InputError(f"symbol: there are already {MAX_SYMBOLS:,} symbols, which is the limit")
@@ -55,6 +57,8 @@ class GeneralReader:
             return
         if isinstance(event, wire.Tick):
             self._ticks.setdefault(type(event), []).append((event, ts, position))
+            if report:
+                self._events.append(TimedEvent(ts, ts, report, origin(self._source, position), position))
             return
         where = origin(self._source, position)
         self._places.append((ts, OTHER, position))

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.instants import HOUR, day_start
+from streamcalc.core.instants import HOUR, MILLISECOND, day_start
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import events
 from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
@@ -91,6 +91,19 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
     if isinstance(event, events.Override | events.Confirm) and event.until and event.until < ts:
         raise InputError("until: must not be before the event's time")
     return ts, event
+
+
+def read_feed_report(event: wire.Tick | events.Event) -> events.FeedReport | None:
+    """The one that a heartbeat carries, if any. Raises InputError."""
+    if not (isinstance(event, wire.Heartbeat) and wire.is_feed_report(event.feed)):
+        return None
+    given = read_fields(wire.FeedReport, event.feed, key="feed")
+    until = read_time(given.to, "feed.to")
+    since = None if given.since is None else read_time(given.since, "feed.from")
+    if since and since > until:
+        raise InputError("feed.from: must not be after feed.to")
+    lag = given.lag * MILLISECOND
+    return events.FeedReport(given.name, since, until, lag, given.symbols, given.quoted, given.ended)
 
 
 def _with_text_ids(data: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,7 +1,7 @@
 """The input events as they are written, with the rules on each field. The JSON Schema is made from these."""
 
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 from msgspec.structs import astuple
@@ -58,9 +58,27 @@ class Cancel(Struct, tag="cancel", gc=False):
     id: _Id
 
 
+class FeedReport(Struct, rename={"since": "from"}):
+    """A heartbeat's `feed`: the feed `name` was listened to without a break, between two wall times."""
+
+    name: Name
+    to: Any
+    since: Any = None
+    lag: Annotated[int, rule("a whole number of milliseconds", lambda n: abs(n) < 10**12)] = 0
+    symbols: tuple[str, ...] = ()
+    quoted: tuple[str, ...] = ()
+    ended: Literal["stopped", "complete"] | None = None
+
+
+def is_feed_report(feed: object) -> bool:
+    """Any other `feed` is some producer's own field, and is ignored."""
+    return isinstance(feed, dict) and "name" in feed and "to" in feed
+
+
 class Heartbeat(Struct, tag="heartbeat", gc=False):
     ts: Time
     early: Any = None  # true: its partition is sent ahead of the clock on purpose
+    feed: Annotated[Any, Meta(description="When a live feed was listened to")] = None
 
 
 Tick = Trade | Quote | Fx | Close | Cancel | Heartbeat
@@ -111,6 +129,7 @@ RULES: dict[str, Any] = {
     "id": Annotated[str, rule(f"text of 1 to {MAX_NAME} characters", lambda s: 0 < len(s) <= MAX_NAME)],
     "block": bool,
     "early": Any,
+    "feed": Any,
     "date": Day,
 }
 

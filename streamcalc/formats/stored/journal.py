@@ -72,4 +72,4 @@ class Entry(Struct, frozen=True, omit_defaults=True):
 
 
 ENTRY = Format("journal entry", Entry, 3, compressed=False)
-CHECKPOINT = Format("checkpoint", Checkpoint, 3, migrate_v1.migrate_checkpoint)
+CHECKPOINT = Format("checkpoint", Checkpoint, 4, migrate_v1.migrate_checkpoint)

@@ -78,7 +78,7 @@ class Format(Generic[_T]):
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-STATE = Format("state", Snapshot, 2, migrate_v1.migrate_state)
+STATE = Format("state", Snapshot, 3, migrate_v1.migrate_state)
 
 
 def read_state(path: Path) -> Snapshot:

@@ -13,6 +13,7 @@ from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import Doubt, NoticeCause
 from streamcalc.core.ordering.timetable import Timetable
@@ -36,6 +37,7 @@ class Cut(Struct, frozen=True, kw_only=True):
     timetable: Timetable
     baskets: GroupBaskets
     prices: LastPrices
+    feeds: Feeds
     barred: BarredTicks
     rates: Quoted
     sent: NoticesSent

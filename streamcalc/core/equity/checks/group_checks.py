@@ -80,7 +80,7 @@ class GroupChecks:
         if not last or moved or last[0] != rates:
             matrix.set_rates(rates.values)
             units = matrix.levels()
-        elif is_close or now >= last[2].until:
+        elif is_close or now >= last[2].until or self._group.feeds:  # a gap can open at any time
             units = last[1]
         else:
             return last[1], last[2].verdict

@@ -9,6 +9,7 @@ from streamcalc.core.equity.checks import (
     calendars,
     coverage,
     hidden_input,
+    lost_input,
     official_closes,
     price_jump,
     rates,
@@ -25,6 +26,7 @@ AT_THE_OPEN: tuple[Check, ...] = (official_closes.check_late, calendars.check_sh
 ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (official_closes.check_late,)
 AT_EACH_CUT: tuple[Check, ...] = (
     wrong_clock.check,
+    lost_input.check,
     silence.check,
     price_jump.check,
     rates.check_jumps,
