@@ -11,6 +11,7 @@ from streamcalc.cli.app import app
 from streamcalc.logs.kafka.client.connection import Kafka
 from tests.support.broker import Broker
 from tests.support.desk_servers import Mosquitto
+from tests.support.operating import Operated
 from tests.support.scenario import Scenario
 from tests.support.worked import PAIR
 
@@ -40,6 +41,19 @@ def prefix():
 @pytest.fixture
 def kafka(broker, prefix):
     return Kafka(broker, prefix)
+
+
+@pytest.fixture(params=["kafka", "embedded"])
+def which_log(request):
+    return request.param
+
+
+@pytest.fixture
+def live(request, which_log, prefix, tmp_path):
+    """A run on each log in turn. The marks in tests/support/either_log.py choose one."""
+    address = request.getfixturevalue("broker") if which_log == "kafka" else None
+    with Operated(address, prefix, tmp_path) as run:
+        yield run
 
 
 @pytest.fixture

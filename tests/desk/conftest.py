@@ -3,7 +3,6 @@ import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
 from streamcalc.desk.server import Desk, serve
-from tests.support.operating import Operated
 from tests.support.processes import need
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -40,6 +39,5 @@ async def desk(page):
 
 
 @pytest.fixture
-def run(broker, prefix, tmp_path):
-    with Operated(broker, prefix, tmp_path) as operated:
-        yield operated
+def run(live):
+    return live

@@ -111,7 +111,7 @@ def test_a_price_is_overridden_and_a_jump_confirmed_while_event_time_stands_stil
 def test_without_a_run_status_needs_a_person_and_nothing_is_sent(run):
     assert "no worker is running" in run.do("status", status=1)
     assert "No close of 2024-01-08 is known" in run.do("status", "--date", MON, status=1)
-    assert "check --prefix" in run.do("hold", "demo", *WHY, status=1)
+    assert f"check {'--prefix' if run.address else 'that --live'}" in run.do("hold", "demo", *WHY, status=1)
 
 
 @pytest.mark.parametrize(

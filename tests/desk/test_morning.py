@@ -1,4 +1,4 @@
-"""A bad morning on real Kafka, in a terminal and in Chromium."""
+"""A bad morning on each log, in a terminal and in Chromium."""
 
 import asyncio
 import subprocess
@@ -10,8 +10,7 @@ from playwright.async_api import expect
 
 from streamcalc.desk.server import Desk, serve
 from streamcalc.desk.subscriptions import feed_from_log
-from streamcalc.logs.kafka.client.connection import Kafka
-from streamcalc.logs.kafka.kafka_log import KafkaLog
+from streamcalc.logs.subscribing import log_of
 from tests.support.scenario import MON, TUE, action, at, closes, index, member, trade
 from tests.support.waiting import background
 
@@ -76,7 +75,7 @@ async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenar
     desk = Desk()
     async with (
         serve(desk, "127.0.0.1", 0) as url,
-        background(feed_from_log(desk, KafkaLog(Kafka(run.address, run.prefix)))),
+        background(feed_from_log(desk, log_of(run.place))),
     ):
         await page.goto(url)
         await expect(page.locator("#verdict")).to_have_text("▲ 1 thing needs attention")

@@ -1,13 +1,6 @@
 import pytest
 
-from tests.support.live import Live
 from tests.support.scenario import Scenario, index, member
-
-
-@pytest.fixture
-def live(broker, prefix, tmp_path):
-    with Live(broker, prefix, tmp_path) as run:
-        yield run
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import json
 
+from tests.support.either_log import on_kafka
 from tests.support.live import by_index
 from tests.support.processes import ROOT, cli, free_port, real_data
 from tests.support.scenario import MON, at, event, replay, trade
@@ -17,6 +18,7 @@ def test_real_ticks_through_several_partitions_equal_their_replay(live, tmp_path
     assert len(live.journal()[-2]["steps"][0][1]) == 4 + 2
 
 
+@on_kafka
 def test_two_workers_share_three_shards_and_equal_the_replay(live, tmp_path):
     expected = replay(FIVE, tmp_path / "out")
     workers = [live.worker(FIVE / "indices", "--shards", 3, "--files", tmp_path / "files") for _ in range(2)]

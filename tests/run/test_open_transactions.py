@@ -8,9 +8,12 @@ from datetime import UTC, datetime
 import pytest
 from aiokafka import AIOKafkaProducer
 
+from tests.support.either_log import on_kafka
 from tests.support.live import line, today
 from tests.support.processes import wait_for
 from tests.support.scenario import Scenario, index, member, trade
+
+pytestmark = on_kafka
 
 MEMBERS = [member("A", 100, 10), member("B", 100, 10)]
 

@@ -5,11 +5,12 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from tests.deploy.servers import Worker
+from tests.support.either_log import on_kafka
 from tests.support.processes import running
 from tests.support.scenario import MON, Scenario, at, event, index, member, through, trade
 
 
-def test_a_kill_in_the_twap_window_loses_no_trade_and_a_standby_takes_over(live, tmp_path):
+def test_a_kill_in_the_twap_window_loses_no_trade_and_another_worker_takes_over(live, tmp_path):
     scenario = Scenario(tmp_path).add_futures()
     owner = live.worker(scenario.indices, "--partitions", 1, "--checkpoint-every", 0)
     live.send(
@@ -17,10 +18,12 @@ def test_a_kill_in_the_twap_window_loses_no_trade_and_a_standby_takes_over(live,
     )
     live.heartbeat(at(MON, "10:00:30"))
     live.lines(1)
-    standby = live.worker(scenario.indices)
-    assert "standing by" in standby.log.read_text()
+    if live.address:
+        assert "standing by" in live.worker(scenario.indices).log.read_text()
     live.send("ticks", trade(at(MON, "10:00:40"), "FH24", 102, id=3))
     owner.kill()
+    if not live.address:  # a folder has no standby
+        live.worker(scenario.indices)
     live.send("ticks", event("cancel", at(MON, "10:00:50"), symbol="FH24", id=2))
     live.send(
         "ticks", trade(at(MON, "10:01:10"), "FH24", 101, id=1), trade(at(MON, "10:02"), "FH24", 106, id=4)
@@ -45,6 +48,7 @@ main()
 """
 
 
+@on_kafka
 def test_a_cancellation_from_within_aiokafka_does_not_end_the_worker(live, pair, tmp_path):
     seen = Worker(tmp_path)
     flags = "--indices", pair.indices, "--clock", "event", "--partitions", 1, *live.options
@@ -79,6 +83,7 @@ def test_state_of_several_megabytes_survives_a_restart(live, pair):
     assert [(r["seq"], r["level"]) for r in live.records(2)] == [(1, 1050), (2, 1050)]
 
 
+@on_kafka
 def test_input_lost_to_retention_stops_the_run(live, pair):
     live.stop(live.worker(pair.indices, "--partitions", 1))
     live.send("ticks", trade(at(MON, "10:00"), "A", 110), trade(at(MON, "10:00"), "B", 110))
@@ -91,6 +96,7 @@ def test_input_lost_to_retention_stops_the_run(live, pair):
     assert live.read("levels") == []
 
 
+@on_kafka
 def test_a_new_partition_is_taken_in(live, pair):
     worker = live.worker(pair.indices, "--partitions", 1)
     live.administer(lambda admin: admin.create_partitions({f"{live.prefix}.ticks": NewPartitions(2)}))

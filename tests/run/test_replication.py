@@ -1,6 +1,5 @@
 """What vendors and clients get beside the levels: members, coming actions and files."""
 
-import json
 import os
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
@@ -13,7 +12,6 @@ from streamcalc.publish.status import feed as status_feed
 from streamcalc.publish.status.feed import StatusFeed
 from tests.run.test_vendors import validator
 from tests.support.broker import write_topic
-from tests.support.operating import Operated
 from tests.support.processes import wait_for
 from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, rebalance, trade
 
@@ -41,7 +39,7 @@ def replicated(basket, prices, in_rupees):
     return ((worth + cash) / basket["divisor"]).quantize(Decimal(10) ** -basket["decimals"], ROUND_HALF_UP)
 
 
-def test_levels_are_rebuilt_from_the_vendors_topics_and_prices_alone(broker, prefix, scenario):
+def test_levels_are_rebuilt_from_the_vendors_topics_and_prices_alone(live, scenario):
     start = {"fx": {"USDINR": 80}}
     scenario.add(
         "cap", MEMBERS, start=start, dividends="points", index=[index("PR"), index("GTR", "gross", "USD")]
@@ -49,43 +47,43 @@ def test_levels_are_rebuilt_from_the_vendors_topics_and_prices_alone(broker, pre
     scenario.add("fixed", MEMBERS, start=start, method="shares", decimals=4, index=[index("X", "gross")])
     scenario.add_futures("futures")
     ticks = {"A": Decimal("51.35"), "FH24": Decimal("103.5")}  # B has not traded ex, and C has not traded
-    with Operated(broker, prefix, scenario.folder) as run:
-        worker = run.worker(scenario.indices, "--partitions", 1)
-        announced = [
-            action("split", "A", TUE, new=2, held=1),
-            action("dividend", "B", TUE, amount=7),
-            action("dividend", "D", WED, amount=1),
-            rebalance(TUE, [member("A", 50, 10), member("D", 9, 10)], "cap"),
-        ]
-        run.send("events", *announced)
-        run.send("ticks", trade(at(MON, "10:01"), "FH24", 102), *closes(MON, A=101, B=255))
-        run.send("ticks", *(trade(at(TUE, "10:00"), symbol, str(price)) for symbol, price in ticks.items()))
-        run.send("fx", fx(at(TUE, "10:00"), "USDINR", 81.5))
-        run.heartbeat(at(TUE, "10:00"))
-        wait_for(lambda: {each["date"] for each in run.table("members").values()} == {str(TUE)})
+    worker = live.worker(scenario.indices, "--partitions", 1)
+    announced = [
+        action("split", "A", TUE, new=2, held=1),
+        action("dividend", "B", TUE, amount=7),
+        action("dividend", "D", WED, amount=1),
+        rebalance(TUE, [member("A", 50, 10), member("D", 9, 10)], "cap"),
+    ]
+    live.send("events", *announced)
+    live.send("ticks", trade(at(MON, "10:01"), "FH24", 102), *closes(MON, A=101, B=255))
+    live.send("ticks", *(trade(at(TUE, "10:00"), symbol, str(price)) for symbol, price in ticks.items()))
+    live.send("fx", fx(at(TUE, "10:00"), "USDINR", 81.5))
+    live.heartbeat(at(TUE, "10:00"))
+    wait_for(lambda: {each["date"] for each in live.table("members").values()} == {str(TUE)})
 
-        baskets = run.table("members")
-        assert baskets.keys() == {"PR", "GTR", "X", "ER"} and baskets["GTR"]["cash"]
-        for name, basket in baskets.items():
-            level = run.last(name, at(TUE, "10:00"))["level"]
-            assert replicated(basket, ticks, {"INR": 1, "USD": Decimal("81.5")}) == level != 1000
+    baskets = live.table("members")
+    assert baskets.keys() == {"PR", "GTR", "X", "ER"} and baskets["GTR"]["cash"]
+    for name, basket in baskets.items():
+        level = live.last(name, at(TUE, "10:00"))["level"]
+        assert replicated(basket, ticks, {"INR": 1, "USD": Decimal("81.5")}) == level != 1000
 
-        wait_for(lambda: [a["id"] for a in run.table("actions")["PR"]["actions"]] == ["dividend-D"])
-        coming = run.table("actions")
-        assert [m["symbol"] for m in coming["PR"]["rebalances"][0]["members"]] == ["A", "D"]
-        assert coming["X"]["actions"] == coming["X"]["rebalances"] == []
-        for topic in ("members", "actions", "history"):
-            for record in run.records(1, topic):
-                validator(topic).validate(record)
+    wait_for(lambda: [a["id"] for a in live.table("actions")["PR"]["actions"]] == ["dividend-D"])
+    coming = live.table("actions")
+    assert [m["symbol"] for m in coming["PR"]["rebalances"][0]["members"]] == ["A", "D"]
+    assert coming["X"]["actions"] == coming["X"]["rebalances"] == []
+    for topic in ("members", "actions", "history"):
+        for record in live.records(1, topic):
+            validator(topic).validate(record)
 
-        # A worker that has lost the shard, and does not know it, writes an old record over ours.
-        write_topic(broker, f"{prefix}.members", [b"PR " + json.dumps({"old": True}).encode()], 0, "-K", " ")
-        wait_for(lambda: run.table("members")["PR"].get("members") == baskets["PR"]["members"])
+    # A worker that has lost the shard, and does not know it, writes an old record over ours.
+    if live.address:
+        write_topic(live.address, f"{live.prefix}.members", [b'PR {"old": true}'], 0, "-K", " ")
+        wait_for(lambda: live.table("members")["PR"].get("members") == baskets["PR"]["members"])
 
-        run.stop(worker)
-        (scenario.indices / "fixed.toml").unlink()
-        run.worker(scenario.indices, "--retire", "fixed")
-        wait_for(lambda: run.table("members").keys() == run.table("actions").keys() == {"PR", "GTR", "ER"})
+    live.stop(worker)
+    (scenario.indices / "fixed.toml").unlink()
+    live.worker(scenario.indices, "--retire", "fixed")
+    wait_for(lambda: live.table("members").keys() == live.table("actions").keys() == {"PR", "GTR", "ER"})
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")

@@ -3,10 +3,12 @@
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
+from tests.support.either_log import on_kafka
 from tests.support.processes import cli
 from tests.support.scenario import MON, THU, TUE, WED, at, trade
 
 
+@on_kafka
 def test_audit_and_record_take_what_is_whole_and_say_from_when(live, pair):
     worker = live.worker(pair.indices, "--partitions", 1)
     for n, day in enumerate((MON, TUE, WED, THU), 1):

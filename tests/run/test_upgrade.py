@@ -8,6 +8,7 @@ import pytest
 
 from streamcalc import Kafka
 from streamcalc.formats.events.timestamps import read_time
+from tests.support.either_log import on_kafka
 from tests.support.live import by_index
 from tests.support.processes import ROOT, running, wait_for
 from tests.support.steady_feed import END, SteadyFeed, portions
@@ -17,6 +18,7 @@ RELEASE = "3a5fb45"
 
 @pytest.mark.long
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
+@on_kafka
 def test_this_release_takes_over_at_midday_with_no_gap(live, tmp_path, ending):
     paths = "streamcalc", "replay_data/five-rulebooks/indices"
     source = subprocess.run(["git", "archive", RELEASE, *paths], cwd=ROOT, capture_output=True)

@@ -11,6 +11,7 @@ from jsonschema import Draft202012Validator
 
 import streamcalc
 from streamcalc.publish.json_schemas import schemas
+from tests.support.either_log import on_kafka
 from tests.support.live import line
 from tests.support.processes import ROOT, running, wait_for
 from tests.support.scenario import MON, TUE, action, at, member, operator, rebalance, through, trade
@@ -77,6 +78,7 @@ def test_all_that_is_published_meets_its_schema(live, pair):
     assert [stale["symbol"] for stale in detail["stale"]] == ["B"]
 
 
+@on_kafka
 def test_the_sample_subscriber_of_the_guide(live, a_day, tmp_path):
     script = ROOT / "docs/how-to/subscriber.py"
     assert script.read_text() in (ROOT / "docs/how-to/subscribe.md").read_text()
@@ -93,8 +95,7 @@ async def test_the_python_api_replays_what_it_subscribes_to(live, pair, a_day):
     replayed = list(streamcalc.replay_records(pair.data, on_reject=rejects.append))
     assert isinstance(replayed[3], streamcalc.Close) and replayed[3].level == Decimal("1050.00")
     assert [type(reject) for reject in rejects] == [streamcalc.Reject]
-    kafka = streamcalc.Kafka(live.address, live.prefix)
-    async with aclosing(streamcalc.subscribe(kafka, from_start=True)) as records:
+    async with aclosing(streamcalc.subscribe(live.place, from_start=True)) as records:
         assert [await anext(records) for _ in a_day] == replayed
     with pytest.raises(streamcalc.InputError):
         next(streamcalc.replay_records(pair.data / "nowhere"))

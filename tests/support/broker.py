@@ -129,6 +129,11 @@ def read_topic(address, topic):
     return done.stdout.splitlines()
 
 
+def read_keyed(address, topic):
+    done = _kcat(address, "-C", "-t", topic, "-e", "-q", "-f", "%k %s\n", "-X", "fetch.wait.max.ms=20")
+    return [tuple(line.split(b" ", 1)) for line in done.stdout.splitlines()]
+
+
 def last_of_each_partition(address, topic):
     done = _kcat(
         address, "-C", "-t", topic, "-o", "-40", "-e", "-q", "-f", "%p %s\n", "-X", "fetch.wait.max.ms=20"

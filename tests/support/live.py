@@ -1,4 +1,4 @@
-"""A live run under test: its own topics on real Kafka, with real workers."""
+"""A live run under test: its own topics, on real Kafka or in a folder, with real workers."""
 
 import asyncio
 import json
@@ -9,8 +9,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from streamcalc import Kafka
-from tests.support.broker import read_topic, write_topic
+from tests.support.either_log import InFolder, OnKafka
 from tests.support.processes import STREAMCALC, cli, running, wait_for
 
 
@@ -43,26 +42,43 @@ def today(seconds, lead=0):
 
 
 class Live(ExitStack):
-    def __init__(self, address, prefix, folder):
+    """With no broker's `address`, the run is in the folder `path`, and `prefix` is not used."""
+
+    def __init__(self, address, prefix, folder, path=None):
         super().__init__()
-        self.address, self.prefix, self.folder = address, prefix, folder
-        self.options = ["--kafka", address, "--prefix", prefix]
+        self.address, self.folder, self.path = address, folder, path or folder / "live"
+        self.levels_file = self.path / "expected/levels.jsonl"
+        self.topics = OnKafka(address, prefix) if address else InFolder(self.path)
+        self.prefix, self.options, self.place = self.topics.prefix, self.topics.options, self.topics.place
         self._numbers = count(1)
 
     def command(self, *args, **settings):
-        return cli(*args, *self.options, **settings)
+        return cli(*self._placed(args), **settings)
 
-    def start(self, *args):
+    def _placed(self, args):
+        return [*args, *(self.topics.run_options if args[0] == "run" else self.options)]
+
+    def start(self, *args, env=None):
         log = self.folder / f"{self.prefix}-{args[0]}-{next(self._numbers)}.log"
-        process = self.enter_context(running([*STREAMCALC, *args, *self.options], log))
+        process = self.enter_context(running([*STREAMCALC, *self._placed(args)], log, env))
         process.log = log
         return process
 
-    def worker(self, indices, *flags, clock="event", ready=True):
-        process = self.start("run", "--indices", indices, "--clock", clock, *flags)
+    def worker(self, indices, *flags, clock="event", ready=True, env=None):
+        process = self.start("run", "--indices", indices, "--clock", clock, *flags, env=env)
         if ready:
             self.logged(process, "calculating", "standing by")
         return process
+
+    def fed_worker(self, indices, vendor, symbols, *flags, env=None):
+        """Under the wall clock. Returns the worker, and on Kafka the `ingest` beside it."""
+        source, connection = ("kite", "--from", vendor.url, "--symbols", symbols), len(vendor.requests) + 1
+        own = () if self.address else ("--feed", *source)
+        processes = [self.worker(indices, "--partitions", 1, *own, *flags, clock="wall", env=env)]
+        if self.address:
+            processes.append(self.start("ingest", *source, env=env))
+        vendor.connected(connection)
+        return processes
 
     def logged(self, process, *phrases):
         wait_for(lambda: process.poll() is not None or any(p in process.log.read_text() for p in phrases))
@@ -75,16 +91,16 @@ class Live(ExitStack):
 
     def administer(self, request):
         async def ask():
-            async with Kafka(self.address).admin() as admin:
+            async with self.place.admin() as admin:
                 return await request(admin)
 
         return asyncio.run(ask())
 
     def read(self, topic):
-        return read_topic(self.address, f"{self.prefix}.{topic}")
+        return self.topics.read(topic)
 
     def send(self, topic, *events, partition=0):
-        write_topic(self.address, f"{self.prefix}.{topic}", map(line, events), partition)
+        self.topics.write(topic, map(line, events), partition)
 
     def heartbeat(self, ts, ticks=1):
         for topic, partition in (*(("ticks", n) for n in range(ticks)), ("fx", 0), ("events", 0)):
@@ -97,6 +113,16 @@ class Live(ExitStack):
 
     def records(self, at_least, topic="levels"):
         return [json.loads(each) for each in self.lines(at_least, topic)]
+
+    def after_next_cuts(self, index, level):
+        """The index's last record, once a cut of the future has that level."""
+        asked = datetime.now(UTC)
+
+        def find():
+            own = [r for r in self.records(1) if r["index"] == index and "level" in r][-1:]
+            return [r for r in own if r["level"] == level and datetime.fromisoformat(r["ts"]) > asked]
+
+        return wait_for(find, 40, f"{index} at {level}", every=0.3)[0]
 
     def journal(self):
         return [json.loads(each)["content"] for each in self.read("journal")]

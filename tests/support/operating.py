@@ -8,7 +8,6 @@ from typer.testing import CliRunner
 
 from streamcalc.cli.app import app
 from streamcalc.core.errors import InputError, StreamcalcError
-from tests.support.broker import _kcat
 from tests.support.live import Live
 from tests.support.processes import wait_for
 
@@ -34,8 +33,7 @@ class Operated(Live):
 
     def table(self, topic):
         """A compacted topic as its reader sees it."""
-        read = "-C", "-t", f"{self.prefix}.{topic}", "-e", "-q", "-f", "%k %s\n", "-X", "fetch.wait.max.ms=20"
-        latest = dict(line.split(b" ", 1) for line in _kcat(self.address, *read).stdout.splitlines())
+        latest = dict(self.topics.read_keyed(topic))
         return {
             key.decode(): json.loads(value, parse_float=Decimal) for key, value in latest.items() if value
         }

@@ -1,9 +1,8 @@
-"""`streamcalc run --mqtt`, from ticks in Kafka to a subscriber of Mosquitto."""
+"""`streamcalc run --mqtt`, from ticks in the log to a subscriber of Mosquitto."""
 
 import json
 import signal
 
-from tests.support.broker import read_topic
 from tests.support.processes import STREAMCALC, cli, running, wait_for
 from tests.support.scenario import MON, at, index, member, operator
 
@@ -18,25 +17,25 @@ index = [{ id = "EXAMPLE", return = "price", currency = "INR", level = 1000 }]
 RECORDS_A_DAY = 42  # a cut every 15 seconds, both ends included, and the close
 
 
-def test_mqtt_carries_kafkas_bytes_and_never_holds_kafka_up(kafka, mosquitto, tmp_path):
+def test_mqtt_carries_the_logs_bytes_and_never_holds_the_log_up(live, mosquitto, tmp_path):
     (indices := tmp_path / "indices").mkdir()
     (indices / "example.toml").write_text(FAMILY)
     (indices / "example.csv").write_text(
         "symbol,exchange,currency,country,price,shares\nA,XNSE,INR,IN,100,1000\n"
     )
-    where = ["--kafka", kafka.servers, "--prefix", kafka.prefix]
+    where = live.options
 
     def play(day):
-        """Feeds the nth day, and returns all that Kafka holds once it has that day's close."""
+        """Feeds the nth day, and returns all that the log holds once it has that day's close."""
         (folder := tmp_path / f"day-{day}").mkdir()
         trade = {"type": "trade", "ts": f"2024-01-{21 + day}T09:05:00Z", "symbol": "A", "price": 100 + day}
         end = {"type": "heartbeat", "ts": f"2024-01-{21 + day}T10:00:00Z"}
         (folder / "events.jsonl").write_text(f"{json.dumps(trade)}\n{json.dumps(end)}\n")
         cli("feed", folder, *where, "--speed", "max")
-        wait_for(lambda: len(read_topic(kafka.servers, kafka.topic("levels"))) == day * RECORDS_A_DAY)
-        return read_topic(kafka.servers, kafka.topic("levels"))
+        wait_for(lambda: len(live.read("levels")) == day * RECORDS_A_DAY)
+        return live.read("levels")
 
-    topic, log = f"{kafka.prefix}/levels/EXAMPLE", tmp_path / "run.log"
+    topic, log = f"{live.prefix}/levels/EXAMPLE", tmp_path / "run.log"
     command = [*STREAMCALC, "run", "--indices", indices, *where, "--clock", "event", "--mqtt", mosquitto.url]
     with running(command, log) as worker:
         with mosquitto.subscriber(topic) as heard:

@@ -1,4 +1,4 @@
-"""Changed definitions, against workers on real Kafka."""
+"""Changed definitions, against real workers."""
 
 import json
 import shutil
@@ -59,25 +59,28 @@ def test_a_change_rolls_through_and_only_an_edit_takes_it_back(live, pair, after
         wait_for(lambda: (live.records(1)[-1]["type"], live.records(1)[-1]["date"]) == ("close", str(day)))
         return sum((r["type"], r["date"]) == ("intraday", str(day)) for r in live.records(1))
 
+    def replaced(worker, indices):
+        """On Kafka the next stands by first. A folder takes one run at a time."""
+        standby = live.address and live.worker(indices)
+        live.stop(worker)
+        return standby or live.worker(indices)
+
     before = shutil.copytree(pair.indices, pair.folder / "before")
     old = live.worker(before)
     pair.add(members=after_monday, index=[index("PR")], schedule={"until": time(10)})
-    new = live.worker(pair.indices)
-    live.stop(old)
+    new = replaced(old, pair.indices)
     live.logged(new, "demo: changed schedule")
     assert cuts_on(TUE) == 1
 
     (fix := pair.folder / "fix.jsonl").write_text(line(trade(at(TUE, "10:00"), "A", 111)))
     live.command("restate", fix, "--from", TUE, "--who", "desk", "--why", "a missed trade", "--yes")
-    old = live.worker(before)  # as a supervisor would start it again
-    live.stop(new)
+    old = replaced(new, before)  # as a supervisor would start it again
     live.logged(old, "refused demo: changed schedule in files that later ones have replaced")
     assert cuts_on(WED) == 1
 
     with (before / "demo.toml").open("a") as file:
         file.write("# back to the old hours\n")
-    new = live.worker(before)
-    live.stop(old)
+    new = replaced(old, before)
     live.logged(new, "demo: changed schedule")
     assert cuts_on(THU) == 3
     assert [r["seq"] for r in live.records(13)] == list(range(1, 14))
