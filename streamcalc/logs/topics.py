@@ -8,6 +8,7 @@ COMPACTED = ("members", "actions", "desk")  # only the latest record of each key
 MAX_COMPACTED_BYTES = 7 << 20
 
 Keeps = Literal["input", "output", "detail", "history", "latest", "desk"]
+KEEPS_LATEST: tuple[Keeps, ...] = ("latest", "desk")
 Wanted = dict[str, tuple[int, Keeps]]  # by topic
 
 

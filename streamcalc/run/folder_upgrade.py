@@ -26,7 +26,7 @@ from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Clock, Rea
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.logs.embedded.copies import copy_of
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
-from streamcalc.logs.embedded.folder import DATABASE, FIRST_CHECKPOINT, LiveFolder, claimed, has_log
+from streamcalc.logs.embedded.folder import DATABASE, FIRST_CHECKPOINT, LiveFolder, claimed, is_first_version
 from streamcalc.logs.input_writer import InputWriter
 from streamcalc.logs.records import Bookmarks, Partition, unkeyed
 from streamcalc.logs.topics import PARTITIONS, input_topics, output_topics
@@ -39,14 +39,10 @@ _MOST_LINES = 100_000  # that are held in memory
 _PARTIAL = f".partial-{DATABASE}"
 
 
-def needs_upgrade(folder: Path) -> bool:
-    return (folder / FIRST_CHECKPOINT).is_file() and not has_log(folder)
-
-
 async def upgrade(folder: Path) -> None:
     """Nothing changes until the log is whole, so after a kill or a full disk it only begins again."""
     with claimed(folder):
-        if not needs_upgrade(folder):
+        if not is_first_version(folder):
             return
         logger.info("%s is from an earlier release: moving its run into %s", folder, DATABASE)
         log = EmbeddedLog(LiveFolder(folder, patience=0))
@@ -64,6 +60,7 @@ async def upgrade(folder: Path) -> None:
         finally:
             _remove_partial(folder)
         (folder / FIRST_CHECKPOINT).unlink()  # so that the earlier release cannot go on beside the log
+        await EmbeddedLog(LiveFolder(folder)).update_copies()
 
 
 def _remove_partial(folder: Path) -> None:

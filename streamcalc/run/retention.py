@@ -25,8 +25,8 @@ async def keep_expiring(log: EmbeddedLog, days: float) -> None:
 
 
 async def expire(log: EmbeddedLog, before: int) -> None:
-    """Whatever its age, a shard's last checkpoint stays, and so does all that follows it."""
-    journal = log.topic("journal")
+    """Whatever its age, a shard's last checkpoint stays, and so does all that follows it, levels too."""
+    journal, levels = log.topic("journal"), Partition(log.topic("levels"), 0)
     floors: Offsets = {}
     async with log.reader() as reader:
         for shard in range((await log.count_partitions([journal])).get(journal, 0)):
@@ -37,7 +37,9 @@ async def expire(log: EmbeddedLog, before: int) -> None:
             assert base.entry.checkpoint
             floors[Partition(journal, shard)] = base.offset
             floors[Partition(log.topic("checkpoints"), shard)] = base.entry.checkpoint.offset
+            for offset, _ in (each.entry.levels[0] for each in entries[1:] if 0 in each.entry.levels):
+                floors[levels] = min(offset, floors.get(levels, offset))
             for name, place in (await history.decoded(base.entry)).places.items():
                 floors[partition_of(name)] = min(place.offset, floors.get(partition_of(name), place.offset))
         outputs = await reader.bounds([Partition(log.topic(name), 0) for name in _OUTPUTS])
-    await log.expire(before, floors | {partition: kept.stop for partition, kept in outputs.items()})
+    await log.expire(before, {partition: kept.stop for partition, kept in outputs.items()} | floors)

@@ -1,7 +1,6 @@
 """An upgrade in place, from the first release. Its source is taken from this repository's history."""
 
 import json
-import subprocess
 import sys
 
 import pytest
@@ -10,7 +9,8 @@ from streamcalc import Kafka
 from streamcalc.formats.events.timestamps import read_time
 from tests.support.either_log import on_kafka
 from tests.support.live import by_index
-from tests.support.processes import ROOT, running, wait_for
+from tests.support.processes import running, wait_for
+from tests.support.releases import unpacked
 from tests.support.steady_feed import END, SteadyFeed, portions
 
 RELEASE = "3a5fb45"
@@ -20,16 +20,8 @@ RELEASE = "3a5fb45"
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 @on_kafka
 def test_this_release_takes_over_at_midday_with_no_gap(live, tmp_path, ending):
-    paths = "streamcalc", "replay_data/five-rulebooks/indices"
-    source = subprocess.run(["git", "archive", RELEASE, *paths], cwd=ROOT, capture_output=True)
-    if source.returncode:
-        pytest.skip(f"this clone lacks the commit {RELEASE}: git fetch --unshallow")
-    (old := tmp_path / "old").mkdir()
-    subprocess.run(["tar", "x"], input=source.stdout, cwd=old, check=True)
-    # It names its release by what is installed.
-    (metadata := old / "streamcalc-0.1.0.dist-info/METADATA").parent.mkdir()
-    metadata.write_text("Metadata-Version: 2.1\nName: streamcalc\nVersion: 0.1.0\n")
-    indices, log = old / paths[1], tmp_path / "old.log"
+    old = unpacked(RELEASE, "0.1.0", tmp_path / "old", definitions := "replay_data/five-rulebooks/indices")
+    indices, log = old / definitions, tmp_path / "old.log"
     command = [sys.executable, "-P", "-m", "streamcalc", "run", "--indices", indices, "--clock", "event"]
     morning, rest = portions([read_time("2024-03-12T07:00:00Z"), END])
     with running([*command, "--partitions", 2, *live.options], log, {"PYTHONPATH": str(old)}) as first:

@@ -17,6 +17,9 @@ embedded = pytest.mark.parametrize("which_log", ["embedded"])
 kafka_when_long = pytest.mark.parametrize(
     "which_log", [pytest.param("kafka", marks=pytest.mark.long), "embedded"]
 )
+embedded_when_long = pytest.mark.parametrize(
+    "which_log", ["kafka", pytest.param("embedded", marks=pytest.mark.long)]
+)
 
 
 class OnKafka:

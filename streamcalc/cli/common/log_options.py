@@ -72,10 +72,10 @@ def folder_log(folder: Path, patience: float = 30) -> "EmbeddedLog":
     import asyncio
 
     from streamcalc.logs.embedded.embedded_log import EmbeddedLog
-    from streamcalc.logs.embedded.folder import LiveFolder
-    from streamcalc.run.folder_upgrade import needs_upgrade, upgrade
+    from streamcalc.logs.embedded.folder import LiveFolder, is_first_version
+    from streamcalc.run.folder_upgrade import upgrade
 
-    if needs_upgrade(folder):
+    if is_first_version(folder):
         asyncio.run(upgrade(folder))
     return EmbeddedLog(LiveFolder(folder, patience))
 

@@ -70,10 +70,10 @@ def audit(
     """Recalculate, and compare with what was published, byte for byte. Exits 1 at a difference."""
     from streamcalc.formats.files.writing import temporary_folder
     from streamcalc.formats.stored.archive import find_archives
-    from streamcalc.logs.embedded.folder import has_log
+    from streamcalc.logs.embedded.folder import has_log, is_first_version
 
     with temporary_folder() as scratch:
-        if archive and has_log(archive):
+        if archive and (has_log(archive) or is_first_version(archive)):
             log, archive = folder_log(archive), None
         if archive and (day or last):
             raise InputError("--date and --to choose days from a log; an archive is audited whole")

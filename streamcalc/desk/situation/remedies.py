@@ -46,7 +46,7 @@ class Remedies(Struct, frozen=True):
 
     def command(self, advice: str, verb: str, *operands: str, **options: str) -> Remedy:
         where = {"kafka": self.servers, "prefix": self.prefix if self.prefix != "streamcalc" else None}
-        where["live"] = self.live
+        where["out" if verb == "run" else "live"] = self.live
         flags = [word for name, value in (options | where).items() if value for word in (f"--{name}", value)]
         is_like_a_flag = any(operand.startswith("-") for operand in operands)
         words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]

@@ -1,5 +1,6 @@
 """Records as they lie in the database: many to a row, compressed. This is a stored format."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,11 +14,24 @@ _BYTES = 1 << 20  # in a batch, unless one record has more
 _LENGTH = np.dtype("<u4")
 
 
+class Damaged(Exception):
+    """The database holds what we did not write."""
+
+
 class Batch(NamedTuple):
     records: int
     size: int  # of the values as lines of text
     key_lines: bytes  # zstd
     content: bytes  # zstd: each value's length, and then the values
+    checksum: int  # CRC-32 of those two, since neither SQLite nor zstd would notice a changed digit
+
+    @property
+    def is_sound(self) -> bool:
+        return self.checksum == _checksum(self.key_lines, self.content)
+
+
+def _checksum(key_lines: bytes, content: bytes) -> int:
+    return zlib.crc32(content, zlib.crc32(key_lines))
 
 
 def packed(records: Sequence[Keyed], *, with_keys: bool) -> Iterator[Batch]:
@@ -28,7 +42,8 @@ def packed(records: Sequence[Keyed], *, with_keys: bool) -> Iterator[Batch]:
         keys = b"\n".join([key or b"" for key, _ in records[start:stop]]) if with_keys else b""
         content = b"".join([lengths[start:stop].tobytes(), *values[start:stop]])
         size = len(content) - (_LENGTH.itemsize - 1) * (stop - start)
-        yield Batch(stop - start, size, _compressed(keys) if keys else b"", _compressed(content))
+        stored = _compressed(keys) if keys else b"", _compressed(content)
+        yield Batch(stop - start, size, *stored, _checksum(*stored))
 
 
 def _compressed(data: bytes) -> bytes:

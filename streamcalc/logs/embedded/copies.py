@@ -11,13 +11,15 @@ import sqlite3
 from pathlib import Path
 
 from streamcalc.logs.embedded import queries
-from streamcalc.logs.embedded.batches import values_of
+from streamcalc.logs.embedded.batches import Damaged, values_of
 from streamcalc.logs.records import Partition
 
 logger = logging.getLogger(__name__)
 
 COPIED = ("levels", "rejects")
-_BYTES_AT_ONCE = 8 << 20
+_BYTES_AT_ONCE = 16 << 20  # more than any one batch
+_COMPARED = 256  # bytes at the end of a file, which must be the log's if we are to add to it
+_NOT_OURS = "something else has written to it; remove it, and it is made again"
 
 
 def copy_of(folder: Path, name: str) -> Path:
@@ -34,8 +36,9 @@ class Copies:
         for partition, path in self.paths.items():
             try:
                 _catch_up(db, partition, path)
-                self._complaints.pop(path, None)
-            except (OSError, sqlite3.Error) as error:
+                if self._complaints.pop(path, None):
+                    logger.info("%s is up to date again", path)
+            except (OSError, sqlite3.Error, Damaged) as error:
                 cause = getattr(error, "strerror", None) or str(error)
                 if self._complaints.get(path) != cause:
                     logger.error("%s: is not up to date: %s", path, cause)
@@ -44,18 +47,27 @@ class Copies:
 
 def _catch_up(db: sqlite3.Connection, partition: Partition, path: Path) -> None:
     path.parent.mkdir(exist_ok=True)
-    with path.open("ab") as file:
+    with path.open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)  # `restate` and `feed` add to them too
         while extent := queries.extents(db).get(partition):
-            done = os.fstat(file.fileno()).st_size + extent.uncopied
-            if done > extent.bytes:
-                raise OSError("something else has written to it; remove it, and it is made again")
+            size = os.fstat(file.fileno()).st_size
+            if (done := size + extent.uncopied) > extent.bytes:
+                raise OSError(_NOT_OURS)
             if done == extent.bytes:
                 return
-            offset = queries.offset_at_byte(db, extent, done)
+            compared = min(size, _COMPARED)
+            offset = queries.offset_at_byte(db, extent, done - compared)
             stored = list(queries.batches_from(db, extent, offset, _BYTES_AT_ONCE))
             if (start := stored[0].start if stored else extent.bytes) > done:  # retention has removed those
                 queries.set_uncopied(db, extent, extent.uncopied + start - done)
-            else:
-                file.write(b"\n".join([*values_of([each.batch for each in stored]), b""])[done - start :])
-                file.flush()
+                continue
+            text, compared = (
+                b"\n".join([*values_of([each.batch for each in stored]), b""]),
+                min(compared, done - start),
+            )
+            if not text.startswith(
+                os.pread(file.fileno(), compared, size - compared), done - start - compared
+            ):
+                raise OSError(_NOT_OURS)
+            file.write(text[done - start :])
+            file.flush()

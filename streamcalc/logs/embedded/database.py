@@ -8,13 +8,12 @@ import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
 from pathlib import Path
 from typing import Concatenate, ParamSpec, TypeVar
 
-import cramjam
-
 from streamcalc.core.errors import InputError
+from streamcalc.logs.embedded.batches import Damaged
 from streamcalc.logs.trouble import Unreachable
 
 _T = TypeVar("_T")
@@ -38,7 +37,7 @@ _TABLES = (
         start INTEGER NOT NULL,               -- the partition's bytes before it
         size INTEGER NOT NULL,
         latest_of BLOB,                       -- on a compacted topic, its one record's key
-        key_lines BLOB NOT NULL, content BLOB NOT NULL
+        key_lines BLOB NOT NULL, content BLOB NOT NULL, checksum INTEGER NOT NULL
     )""",
     "CREATE UNIQUE INDEX by_offset ON batches (partition, next)",
     "CREATE INDEX by_time ON batches (partition, written, first)",
@@ -49,6 +48,7 @@ _TABLES = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {VERSION}",
 )
+_NO_SHARED_INDEX = (sqlite3.SQLITE_IOERR_SHMSIZE, sqlite3.SQLITE_IOERR_SHMOPEN)
 _PASSING = {
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_IOERR: "the disk is full, or failing",
@@ -95,12 +95,9 @@ class Database:
 
     def _call(self, work: Callable[[sqlite3.Connection], _T]) -> _T:
         try:
-            self._db = self._db or self._connect()
-            if self._db:
-                return work(self._db)
-            _create(empty := sqlite3.connect(":memory:", isolation_level=None))
-            return work(empty)
-        except cramjam.DecompressionError as error:
+            with self._connection() as db:
+                return work(db)
+        except Damaged as error:
             raise InputError(f"{self.path}: is damaged: {error}") from None
         except sqlite3.DatabaseError as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
@@ -108,11 +105,33 @@ class Database:
                 raise Unreachable(f"{self.path}: {_PASSING[code]}") from error
             raise InputError(f"{self.path}: cannot be used as a run's log: {error}") from None
 
-    def _connect(self) -> sqlite3.Connection | None:
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        """The first process to open the file needs room for an index that it shares with the others.
+
+        On a full disk we keep the file to ourselves for one call, and so need none.
+        """
+        brief = None
+        try:
+            self._db = self._db or self._connect()
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode not in _NO_SHARED_INDEX:
+                raise
+            brief = self._connect(locking="EXCLUSIVE")
+        if self._db:
+            yield self._db
+            return
+        if not brief:
+            _create(brief := sqlite3.connect(":memory:", isolation_level=None))
+        with closing(brief):
+            yield brief
+
+    def _connect(self, locking: str = "NORMAL") -> sqlite3.Connection | None:
         if not (self._creates or self.path.exists()):
             return None
         db = sqlite3.connect(self.path, _BUSY_SECONDS, isolation_level=None)
         try:
+            db.execute(f"PRAGMA locking_mode = {locking}")
             db.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")
             db.execute(f"PRAGMA journal_size_limit = {64 << 20}")
             if self._creates and not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
@@ -135,9 +154,9 @@ class Database:
 
     async def close(self) -> None:
         """A call whose caller was cancelled still ends first."""
-        closing = self._thread.submit(lambda: self._db.close() if self._db else None)
+        closed = self._thread.submit(lambda: self._db.close() if self._db else None)
         self._thread.shutdown(wait=False)
-        await asyncio.shield(asyncio.wrap_future(closing))
+        await asyncio.shield(asyncio.wrap_future(closed))
 
 
 @asynccontextmanager

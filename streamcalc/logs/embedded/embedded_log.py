@@ -4,12 +4,13 @@ import asyncio
 import shutil
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 
+from streamcalc.core.errors import InputError
 from streamcalc.logs.embedded import queries
-from streamcalc.logs.embedded.copies import Copies
+from streamcalc.logs.embedded.copies import Copies, copy_of
 from streamcalc.logs.embedded.database import Database, opened
-from streamcalc.logs.embedded.folder import DATABASE, LiveFolder, is_claimed, make_folder
+from streamcalc.logs.embedded.folder import DATABASE, LiveFolder, is_claimed, is_first_version, make_folder
 from streamcalc.logs.embedded.reading import EmbeddedReader, EmbeddedSubscription, PlainEnds
 from streamcalc.logs.embedded.writing import (
     EmbeddedAppender,
@@ -26,6 +27,7 @@ from streamcalc.logs.trouble import Unreachable
 
 _LEAST_ROOM = 1 << 30  # or a tenth of a small disk
 _DAYS_OF_ROOM = 3  # over a weekend
+_COPY_SECONDS = 5
 
 
 class EmbeddedLog(Log):
@@ -48,7 +50,8 @@ class EmbeddedLog(Log):
 
     @property
     def if_missing(self) -> str:
-        return "check that --live names the folder of `run --out`"
+        advice = "check that --live names the folder of `run --out`"
+        return advice if self.folder.exists() else f"{self.folder} does not exist; {advice}"
 
     @property
     def options(self) -> dict[str, str]:
@@ -66,11 +69,26 @@ class EmbeddedLog(Log):
         make_folder(self.folder)
         if (levels := self.topic("levels")) in wanted:  # so that they have one order, which is their file's
             wanted = wanted | {levels: (1, wanted[levels][1])}
+        if self.copies:  # an upgrade has none, while it makes the log under another name
+            await self._refuse_to_begin_again()
         async with opened(self.path, creates=True) as database:
             await self.persist(lambda: database.call(queries.create_missing, wanted))
-            if self.copies:
-                await database.call(self.copies.catch_up)
+        await self.update_copies()
         return await self.persist(lambda: self.count_partitions(wanted))
+
+    async def update_copies(self) -> None:
+        if copies := self.copies:
+            async with opened(self.path) as database:
+                await self.persist(lambda: database.call(copies.catch_up))
+
+    async def _refuse_to_begin_again(self) -> None:
+        """A new log beside published levels would publish each seq a second time."""
+        if is_first_version(self.folder):
+            raise InputError(f"{self.folder} is from an earlier release: start `streamcalc run` on it first")
+        copy, levels = copy_of(self.folder, "levels"), self.topic("levels")
+        has_published = copy.is_file() and copy.stat().st_size
+        if has_published and not await self.persist(lambda: self.count_partitions([levels])):
+            raise InputError(f"{self.path}: is empty, but {copy} has levels; put the log back from a backup")
 
     async def lack_of_room(self) -> str | None:
         if not self.path.exists():
@@ -84,7 +102,7 @@ class EmbeddedLog(Log):
         if disk.free >= min(_LEAST_ROOM, disk.total // 10) and disk.free + reusable >= _DAYS_OF_ROOM * daily:
             return None
         return (
-            f"the disk of {self.folder} has {disk.free / 1e6:,.0f} MB free, and the log grows by up to "
+            f"the disk of {self.folder} has {disk.free / 1e6:,.0f} MB free, and the run adds up to "
             f"{daily / 1e6:,.0f} MB a day; levels stop when it is full"
         )
 
@@ -126,8 +144,7 @@ class EmbeddedLog(Log):
     async def committer(self, shard: int) -> AsyncIterator[Committer]:
         async with self._writing() as writer:
             epoch = await writer.database.call(queries.take_over, shard)
-            if self.copies:
-                await writer.database.call(self.copies.catch_up)
+            await self.update_copies()
             yield EmbeddedCommitter(writer, Partition(self.topic("journal"), shard), epoch)
 
     def subscription(
@@ -145,7 +162,14 @@ class EmbeddedLog(Log):
     ) -> AsyncIterator[Callable[[], Awaitable[None]]]:
         """The one process that has claimed the folder works every shard."""
         assignment.give(range(shards))
-        yield lambda: asyncio.get_running_loop().create_future()
+        yield self._keep_copying
+
+    async def _keep_copying(self) -> None:
+        """A copy that found no room, or was removed, must not wait for the next day's first level."""
+        while True:
+            await asyncio.sleep(_COPY_SECONDS)
+            with suppress(Unreachable):
+                await self.update_copies()
 
     async def unowned(self, shards: int) -> set[int] | None:
         return set() if is_claimed(self.folder) else set(range(shards))

@@ -33,6 +33,10 @@ def has_log(folder: Path) -> bool:
     return (folder / DATABASE).is_file()
 
 
+def is_first_version(folder: Path) -> bool:
+    return (folder / FIRST_CHECKPOINT).is_file() and not has_log(folder)
+
+
 def make_folder(folder: Path) -> None:
     """Refuses one that is in other use, whose files a run might overwrite."""
     try:

@@ -1,14 +1,14 @@
 """All that is asked of the embedded log's tables. Each function takes a connection."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from streamcalc.core.instants import DAY, MILLISECOND
-from streamcalc.logs.embedded.batches import Batch
+from streamcalc.logs.embedded.batches import Batch, Damaged
 from streamcalc.logs.embedded.database import transaction
 from streamcalc.logs.records import Bookmarks, Offsets, Partition, Written
-from streamcalc.logs.topics import Keeps, Wanted
+from streamcalc.logs.topics import KEEPS_LATEST, Keeps, Wanted
 
 _DAY_MS = DAY // MILLISECOND
 _EXPIRED_AT_ONCE = 200  # batches, so that no other writer waits long
@@ -18,6 +18,7 @@ Packed = dict[Partition, list[tuple[bytes | None, Batch]]]  # each batch with th
 
 class Extent(NamedTuple):
     id: int
+    topic: str
     keeps: Keeps
     first: int
     next: int
@@ -38,7 +39,7 @@ class Stored(NamedTuple):
 
 def extents(db: sqlite3.Connection) -> dict[Partition, Extent]:
     rows = db.execute("SELECT topic, number, id, keeps, first, next, bytes, uncopied FROM partitions")
-    return {Partition(topic, number): Extent(*rest) for topic, number, *rest in rows}
+    return {Partition(topic, number): Extent(id, topic, *rest) for topic, number, id, *rest in rows}
 
 
 def create_missing(db: sqlite3.Connection, wanted: Wanted) -> None:
@@ -50,17 +51,17 @@ def create_missing(db: sqlite3.Connection, wanted: Wanted) -> None:
         )
 
 
-def append(db: sqlite3.Connection, records: Packed, now: int) -> Written:
-    """Within the caller's transaction. `now` is in epoch milliseconds."""
+def append(db: sqlite3.Connection, records: Packed, now: int, copied: Container[Partition] = ()) -> Written:
+    """Within the caller's transaction. `now` is in epoch milliseconds. `copied` take room as text too."""
     found, written, growth = extents(db), {}, 0
     for partition, batches in records.items():
         extent = found[partition]
         offset, start = extent.next, extent.bytes
-        for key, (count, size, keys, content) in batches:
-            row = extent.id, offset, offset + count, now, start, size, key, keys, content
-            db.execute("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        for key, (count, size, keys, content, checksum) in batches:
+            row = extent.id, offset, offset + count, now, start, size, key, keys, content, checksum
+            db.execute("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             offset, start = offset + count, start + size
-            growth += 0 if key else len(keys) + len(content)
+            growth += 0 if key else len(keys) + len(content) + size * (partition in copied)
         db.execute("UPDATE partitions SET next = ?, bytes = ? WHERE id = ?", (offset, start, extent.id))
         written[partition] = range(extent.next, offset)
     if growth:
@@ -74,15 +75,22 @@ def append(db: sqlite3.Connection, records: Packed, now: int) -> Written:
 def batches_from(db: sqlite3.Connection, extent: Extent, offset: int, most_bytes: int) -> Iterator[Stored]:
     """From the one that holds `offset`. At least one, if there is any."""
     rows = db.execute(
-        "SELECT first, written, start, next - first, size, key_lines, content FROM batches "
+        "SELECT first, written, start, next - first, size, key_lines, content, checksum FROM batches "
         "WHERE partition = ? AND next > ? ORDER BY next",
         (extent.id, offset),
     )
+    is_compacted, expected = extent.keeps in KEEPS_LATEST, max(offset, extent.first)
     try:
         for first, written, start, *batch in rows:
-            yield (stored := Stored(first, written, start, Batch(*batch)))
-            if (most_bytes := most_bytes - stored.batch.size) <= 0:
+            stored = Stored(first, written, start, Batch(*batch))
+            if not stored.batch.is_sound or (first > expected and not is_compacted):
                 break
+            yield stored
+            expected = stored.next
+            if (most_bytes := most_bytes - stored.batch.size) <= 0:
+                return
+        if expected < extent.next:
+            raise Damaged(f"{extent.topic} has lost the record at offset {expected}, or has it changed")
     finally:
         rows.close()
 
@@ -127,7 +135,7 @@ def set_bookmarks(db: sqlite3.Connection, offsets: Mapping[str, int]) -> None:
 
 
 def room(db: sqlite3.Connection, now: int) -> tuple[int, int]:
-    """The bytes that the file can use again, and the most that it grew on any of the last seven days."""
+    """The bytes that the file can use again, and the most that the folder grew on a day of the last week."""
     [free] = db.execute("SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size")
     [growth] = db.execute("SELECT max(bytes) FROM growth WHERE day >= ?", [now // _DAY_MS - 7])
     return free[0], growth[0] or 0

@@ -13,6 +13,7 @@ from streamcalc.logs.embedded.database import Database, transaction
 from streamcalc.logs.input_writer import InputWriter
 from streamcalc.logs.log import Log
 from streamcalc.logs.records import Addressed, Bookmarks, Partition, Written, partition_name
+from streamcalc.logs.topics import KEEPS_LATEST
 from streamcalc.logs.trouble import Unreachable
 
 
@@ -26,7 +27,7 @@ def pack(db: sqlite3.Connection, records: Addressed) -> queries.Packed:
     for partition, own in records.items():
         if partition not in extents:
             raise InputError(f"the run's log has no {partition_name(partition)}")
-        if (keeps := extents[partition].keeps) in ("latest", "desk"):
+        if (keeps := extents[partition].keeps) in KEEPS_LATEST:
             result[partition] = [(each[0], next(packed([each], with_keys=True))) for each in own]
         elif own:
             result[partition] = [(None, batch) for batch in packed(own, with_keys=keeps != "input")]
@@ -47,7 +48,7 @@ class Writer:
         def work(db: sqlite3.Connection) -> Written:
             ready = pack(db, records)
             with transaction(db):
-                written = queries.append(db, ready, self.now())
+                written = queries.append(db, ready, self.now(), self._copies.paths if self._copies else ())
                 and_then(db, written)
             if self._copies and not self._copies.paths.keys().isdisjoint(written):
                 self._copies.catch_up(db)
@@ -77,7 +78,7 @@ class EmbeddedCommitter:
             added = queries.append(db, pack(db, {journal: [(None, entry(written))]}), self._writer.now())
             offset = added[journal].start
             if queries.epoch_of(db, journal.partition) != self._epoch or at not in (None, offset):
-                raise Unreachable("fenced by a restatement")
+                raise Unreachable("a restatement or a worker has taken the shard over")
 
         await self._writer.write(records, add_entry)
         return offset

@@ -175,7 +175,9 @@ async def recorders(log: Log) -> AsyncIterator[list[Recorder]]:
         source = await log.persist(lambda: stack.enter_async_context(log.reader()))
         found = [Recorder(log, n, counts.get(levels, 0), source) for n in range(counts.get(journal, 0))]
         if not (found := [recorder for recorder in found if await recorder.read_journal()]):
-            raise InputError(f"nothing has run {log.whereabouts}: {journal} is empty or not to be seen")
+            raise InputError(
+                f"nothing has run {log.whereabouts}: {journal} is empty or not to be seen; {log.if_missing}"
+            )
         yield found
 
 

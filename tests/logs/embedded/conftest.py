@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def which_log():
+    return "embedded"
