@@ -1,13 +1,19 @@
+import filecmp
 import json
+import subprocess
+import sys
 
-from tests.support.either_log import on_kafka
+import pytest
+
+from tests.support.either_log import embedded, embedded_when_long, on_kafka
 from tests.support.live import by_index
-from tests.support.processes import ROOT, cli, free_port, real_data
+from tests.support.processes import ROOT, SHARED, cli, free_port, real_data, wait_for
 from tests.support.scenario import MON, at, event, replay, trade
 
 FIVE = ROOT / "replay_data/five-rulebooks"
 
 
+@on_kafka
 def test_real_ticks_through_several_partitions_equal_their_replay(live, tmp_path):
     data = real_data("nifty50-ticks")
     expected = replay(data, tmp_path / "out").lines
@@ -16,6 +22,20 @@ def test_real_ticks_through_several_partitions_equal_their_replay(live, tmp_path
     assert by_index(live.lines(len(expected))) == by_index(expected)
     assert len(expected) == 1502
     assert len(live.journal()[-2]["steps"][0][1]) == 4 + 2
+
+
+@embedded
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["nifty50-ticks", "nifty50-years"])
+def test_real_data_fed_to_a_run_with_no_broker_is_within_its_limits(live, tmp_path, name):
+    data = real_data(name)
+    expected = replay(data, tmp_path / "out", levels_only=True).out / "levels.jsonl"
+    live.command("feed", data)
+    worker = live.worker(data / "indices")
+    wait_for(lambda: live.levels_file.stat().st_size >= expected.stat().st_size, 900)
+    live.stop(worker)
+    subprocess.run([sys.executable, SHARED / "compare", data, live.levels_file], check=True)
+    assert filecmp.cmp(expected, live.levels_file, shallow=False) and not live.read("rejects")
 
 
 @on_kafka
@@ -86,6 +106,7 @@ def test_bad_records_are_rejected_by_offset_and_never_move_the_clock(live, pair)
         assert cause in reject["reason"]
 
 
+@embedded_when_long
 def test_a_run_starts_from_a_saved_close(live, tmp_path):
     whole = replay(FIVE, tmp_path / "out")
     expected = [each for each in whole.lines if json.loads(each)["date"] == "2024-03-13"]

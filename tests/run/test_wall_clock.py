@@ -2,6 +2,7 @@ import re
 import time
 from datetime import UTC, datetime, timedelta
 
+from tests.support.either_log import embedded_when_long
 from tests.support.live import today
 from tests.support.processes import cli, wait_for
 from tests.support.scenario import Scenario, event, index, member, trade
@@ -65,6 +66,7 @@ def test_feed_now_may_run_ahead_of_the_clock(live, tmp_path):
     assert (last["status"], live.read("rejects")) == ("firm", [])
 
 
+@embedded_when_long
 def test_late_ticks_and_a_kill_leave_no_gap_and_pass_an_audit(live, tmp_path):
     opens, tables = today(25)
     scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **tables)

@@ -3,7 +3,7 @@
 import json
 import shutil
 import urllib.request
-from datetime import time
+from datetime import date, time
 
 import pytest
 
@@ -126,3 +126,20 @@ def test_a_futures_family_added_inside_its_window_waits_for_its_next_day(live, p
     live.heartbeat(at(TUE, "16:00"))
     closes = [r for r in live.records(12) if (r["index"], r["type"]) == ("ER", "close")]
     assert [(r["date"], r["level"]) for r in closes] == [(str(TUE), 1040)]
+
+
+def test_next_years_holidays_are_added_by_a_restart(live, pair):
+    (calendar := pair.indices / "calendars/OURS.toml").parent.mkdir()
+    calendar.write_text("[years]\n2024 = [2024-12-25]\n")
+    tables = {"schedule": {"calendar": "OURS"}, "start": {"date": date(2024, 12, 27)}}
+    pair.add(members=[member("A", 100, 10)], index=[index("PR")], **tables)
+    worker = live.worker(pair.indices, "--partitions", 1)
+    live.heartbeat(at(date(2024, 12, 30), "16:00"))
+    live.lines(4)
+    live.stop(worker)
+    calendar.write_text("[years]\n2024 = [2024-12-25]\n2025 = [2025-01-01]\n")
+    live.worker(pair.indices)
+    live.heartbeat(at(date(2025, 1, 2), "16:00"))
+    closes = [(r["date"], r["seq"]) for r in live.records(12) if r["type"] == "close"]
+    assert closes == [("2024-12-30", 4), ("2024-12-31", 8), ("2025-01-02", 12)]
+    assert "ok: 12 records" in live.do("audit")
