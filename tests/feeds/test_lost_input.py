@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from tests.support.either_log import embedded, kafka_when_long
 
 import streamcalc
 from streamcalc.feeds.converter import Converter
@@ -18,6 +17,7 @@ from streamcalc.feeds.ingest.to_log import to_log
 from streamcalc.feeds.sources import inbox
 from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.logs.subscribing import log_of
+from tests.support.either_log import embedded, kafka_when_long
 from tests.support.feeds import Vendor, encoded, kite, parsed, rows, wall
 from tests.support.live import today
 from tests.support.processes import wait_for

@@ -7,10 +7,12 @@ nothing through a kill or a power cut.
 import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import asynccontextmanager, closing, contextmanager
 from pathlib import Path
-from typing import Concatenate, ParamSpec, TypeVar
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from streamcalc.core.errors import InputError
 from streamcalc.logs.embedded.batches import Damaged
@@ -76,6 +78,30 @@ def _create(db: sqlite3.Connection) -> None:
                 db.execute(statement)
 
 
+class _Worker(Thread):
+    """Does one job at a time. An executor takes none once the main thread has ended, but an SDK's goes on."""
+
+    def __init__(self) -> None:
+        super().__init__(name="streamcalc-log", daemon=True)
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any], bool]] = SimpleQueue()
+        self.start()
+
+    def do(self, job: Callable[[], _T], *, is_last: bool = False) -> "asyncio.Future[_T]":
+        self._jobs.put((job, done := Future[_T](), is_last))
+        return asyncio.wrap_future(done)
+
+    def run(self) -> None:
+        is_last = False
+        while not is_last:
+            job, done, is_last = self._jobs.get()
+            if done.set_running_or_notify_cancel():
+                try:
+                    done.set_result(job())
+                except Exception as error:
+                    done.set_exception(error)
+            del job, done  # either may hold megabytes of records
+
+
 class Database:
     """A connection with a thread of its own, so that no disk holds up the event loop.
 
@@ -86,12 +112,12 @@ class Database:
     def __init__(self, path: Path, *, creates: bool = False, durable: bool = True) -> None:
         self.path, self._creates, self._durable = path, creates, durable
         self._db: sqlite3.Connection | None = None
-        self._thread = ThreadPoolExecutor(1, "streamcalc-log")
+        self._thread = _Worker()
 
     async def call(
         self, work: Callable[Concatenate[sqlite3.Connection, _P], _T], *args: _P.args, **named: _P.kwargs
     ) -> _T:
-        return await asyncio.wrap_future(self._thread.submit(self._call, lambda db: work(db, *args, **named)))
+        return await self._thread.do(lambda: self._call(lambda db: work(db, *args, **named)))
 
     def _call(self, work: Callable[[sqlite3.Connection], _T]) -> _T:
         try:
@@ -154,9 +180,7 @@ class Database:
 
     async def close(self) -> None:
         """A call whose caller was cancelled still ends first."""
-        closed = self._thread.submit(lambda: self._db.close() if self._db else None)
-        self._thread.shutdown(wait=False)
-        await asyncio.shield(asyncio.wrap_future(closed))
+        await asyncio.shield(self._thread.do(lambda: self._db.close() if self._db else None, is_last=True))
 
 
 @asynccontextmanager

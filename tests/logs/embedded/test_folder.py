@@ -3,6 +3,7 @@
 import asyncio
 import json
 import sqlite3
+import subprocess
 import sys
 from contextlib import aclosing, closing
 
@@ -106,6 +107,17 @@ def test_ingest_and_an_sdk_may_come_first(live, save, tmp_path):
     with streamcalc.Ingest("kite", live.topics.place) as ingest:
         ingest.send([kite(2, 102.0)])
     assert rows(parsed(live.read("ticks"))) == [("trade", T0, "2", "102")]
+
+
+def test_an_sdks_thread_may_outlive_the_main_one_and_never_close_its_feed(live):
+    script = f"""
+import streamcalc, threading
+ingest = streamcalc.Ingest("kite", streamcalc.LiveFolder({str(live.path)!r}))
+message = {json.dumps([kite(2, 102.0)])!r}
+threading.Thread(target=lambda: (threading.main_thread().join(), ingest.send(message))).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (done.stderr, rows(parsed(live.read("ticks")))) == ("", [("trade", T0, "2", "102")])
 
 
 async def test_a_subscriber_may_come_before_the_run(live, pair):
