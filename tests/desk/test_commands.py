@@ -7,6 +7,7 @@ import pytest
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import instant
 from streamcalc.desk.commands.proposal import read_until
+from tests.support.either_log import embedded_when_long
 from tests.support.live import today
 from tests.support.processes import wait_for
 from tests.support.scenario import INDIA, MON, action, at, fx, index, member, trade
@@ -20,6 +21,7 @@ def states(status):
     return {family["family"]: family["state"] for family in status["families"]}
 
 
+@embedded_when_long
 def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(run, scenario):
     opens, tables = today(600)
     lax = {"coverage": 0, "silence_seconds": 0}

@@ -31,8 +31,11 @@ def test_real_data_fed_to_a_run_with_no_broker_is_within_its_limits(live, tmp_pa
     data = real_data(name)
     expected = replay(data, tmp_path / "out", levels_only=True).out / "levels.jsonl"
     live.command("feed", data)
+    # A replay runs its last day through to the close. A live run has to be told that the time has come.
+    last_day = (data / "expected/closes.csv").read_text().splitlines()[-1][:10]
+    live.heartbeat(f"{last_day}T18:00:00+05:30", ticks=4)
     worker = live.worker(data / "indices")
-    wait_for(lambda: live.levels_file.stat().st_size >= expected.stat().st_size, 900)
+    wait_for(lambda: live.levels_file.stat().st_size >= expected.stat().st_size, 600)
     live.stop(worker)
     subprocess.run([sys.executable, SHARED / "compare", data, live.levels_file], check=True)
     assert filecmp.cmp(expected, live.levels_file, shallow=False) and not live.read("rejects")

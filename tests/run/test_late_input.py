@@ -90,6 +90,7 @@ def test_a_snapshot_that_is_repeated_after_a_restart_is_as_old_as_its_trades(liv
     assert live.after_next_cuts("ER", 1040)["twap"] == {CONTRACT: 104}
 
 
+@kafka_when_long
 def test_ticks_that_lag_by_90_seconds_count_at_the_close(live, scenario, vendor, symbols):
     opens, tables = today(132, lead=-120)
     live.fed_worker(in_session(scenario, tables).indices, vendor, symbols)

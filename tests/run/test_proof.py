@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support.either_log import embedded_when_long
 from tests.support.live import by_index, line
 from tests.support.processes import cli, no_room
 from tests.support.scenario import (
@@ -52,6 +53,7 @@ def restate(live, first, *events, flags=("--yes",), **settings):
     )
 
 
+@embedded_when_long
 def test_one_days_archive_is_a_data_folder_that_replays_and_audits(live, three_days, tmp_path):
     archive = tmp_path / "archive"
     live.command("record", "--date", TUE, "--out", archive)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.deploy.servers import Worker
+from tests.support.either_log import kafka_when_long
 from tests.support.feeds import Vendor, kite, wall
 from tests.support.host_clock_steps import SteppedHost
 from tests.support.live import today
@@ -27,6 +28,7 @@ def host(tmp_path):
     return SteppedHost(tmp_path / "host")
 
 
+@kafka_when_long
 def test_no_cut_is_made_ahead_of_the_true_time_and_the_step_is_told(live, scenario, host, save, tmp_path):
     """The close is five minutes off, so either step passes it."""
     scenario.add(members=MEMBERS, index=[index("PR")], **today(300)[1])
@@ -61,6 +63,7 @@ def test_no_cut_is_made_ahead_of_the_true_time_and_the_step_is_told(live, scenar
     assert "ok: " in live.do("audit")
 
 
+@kafka_when_long
 def test_a_hold_from_a_fast_clock_comes_before_a_later_resume_and_is_not_lateness(live, scenario, host):
     scenario.add(members=MEMBERS, index=[index("PR")], checks=LAX, **today(600)[1])
     worker = live.worker(scenario.indices, "--partitions", 1, clock="wall")

@@ -14,6 +14,7 @@ def now():
     return datetime.now(UTC)
 
 
+@embedded_when_long
 def test_levels_keep_coming_with_one_partition_empty_and_another_gone_quiet(live, tmp_path):
     _, tables = today(3600)
     scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **tables)
@@ -39,6 +40,7 @@ def test_levels_keep_coming_with_one_partition_empty_and_another_gone_quiet(live
     assert "hours after Kafka took the record" in reasons[0] and "1:00 hours ahead of the clock" in reasons[1]
 
 
+@embedded_when_long
 def test_a_feed_that_is_hours_ahead_is_named_through_a_restart_and_passes_an_audit(live, tmp_path):
     scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **today(3600)[1])
     worker = live.worker(scenario.indices, "--partitions", 1, clock="wall")

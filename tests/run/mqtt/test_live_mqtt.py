@@ -3,6 +3,7 @@
 import json
 import signal
 
+from tests.support.either_log import embedded_when_long
 from tests.support.processes import STREAMCALC, cli, running, wait_for
 from tests.support.scenario import MON, at, index, member, operator
 
@@ -17,6 +18,7 @@ index = [{ id = "EXAMPLE", return = "price", currency = "INR", level = 1000 }]
 RECORDS_A_DAY = 42  # a cut every 15 seconds, both ends included, and the close
 
 
+@embedded_when_long
 def test_mqtt_carries_the_logs_bytes_and_never_holds_the_log_up(live, mosquitto, tmp_path):
     (indices := tmp_path / "indices").mkdir()
     (indices / "example.toml").write_text(FAMILY)

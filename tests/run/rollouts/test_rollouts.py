@@ -7,6 +7,7 @@ from datetime import date, time
 
 import pytest
 
+from tests.support.either_log import embedded_when_long
 from tests.support.live import by_index, line
 from tests.support.processes import free_port, wait_for
 from tests.support.scenario import MON, THU, TUE, WED, action, at, index, member, through, trade
@@ -53,6 +54,7 @@ def test_a_refused_family_goes_on_as_it_was_and_so_does_every_other(live, pair, 
     assert "ok: 12 records" in live.command("audit").stdout
 
 
+@embedded_when_long
 def test_a_change_rolls_through_and_only_an_edit_takes_it_back(live, pair, after_monday):
     def cuts_on(day):
         live.heartbeat(at(day, "16:00"))
