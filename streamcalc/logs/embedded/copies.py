@@ -61,13 +61,10 @@ def _catch_up(db: sqlite3.Connection, partition: Partition, path: Path) -> None:
             if (start := stored[0].start if stored else extent.bytes) > done:  # retention has removed those
                 queries.set_uncopied(db, extent, extent.uncopied + start - done)
                 continue
-            text, compared = (
-                b"\n".join([*values_of([each.batch for each in stored]), b""]),
-                min(compared, done - start),
-            )
-            if not text.startswith(
-                os.pread(file.fileno(), compared, size - compared), done - start - compared
-            ):
+            text = b"\n".join([*values_of([each.batch for each in stored]), b""])
+            compared = min(compared, done - start)
+            ending = os.pread(file.fileno(), compared, size - compared)
+            if not text.endswith(ending, 0, done - start):
                 raise OSError(_NOT_OURS)
             file.write(text[done - start :])
             file.flush()
