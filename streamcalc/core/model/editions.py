@@ -9,6 +9,7 @@ family for `checks.switches`. To add an edition, add its switches, its row in `E
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 
 class MarketSwitches(Struct, frozen=True):
@@ -32,21 +33,26 @@ class Switches(Struct, frozen=True):
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
-Edition = Literal[1, 2]
-LATEST: Edition = 2
+Edition = Literal[1, 2, 3]
+LATEST: Edition = 3
+
+_SECOND = Switches(
+    MarketSwitches(refuses_duplicates=True, refuses_idle_orders=True, forgets_old_prices=True),
+    waits_for_second_price=True,
+    remembers_jumps=True,
+    filters_rates=True,
+    stale_rate_can_be_off=True,
+    bars_shut_days=True,
+    counts_holidays=True,
+    explains_low_coverage=True,
+    sends_check_notices=True,
+    screens_clock=True,
+)
 
 EDITIONS: dict[Edition, Switches] = {
     1: Switches(),  # release 0.1: see formats.stored.migrate_v1
-    2: Switches(
-        MarketSwitches(refuses_duplicates=True, refuses_idle_orders=True, forgets_old_prices=True),
-        waits_for_second_price=True,
-        remembers_jumps=True,
-        filters_rates=True,
-        stale_rate_can_be_off=True,
-        bars_shut_days=True,
-        counts_holidays=True,
-        explains_low_coverage=True,
-        sends_check_notices=True,
-        screens_clock=True,
+    2: _SECOND,  # release 0.2
+    3: replace(
+        _SECOND,
     ),
 }
