@@ -72,7 +72,7 @@ class Dispatch:
 
     def _override_or_confirm(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
         symbol, problem = event.symbol, None
-        concerned = {group: names for group in self._groups if (names := group.concerned(symbol))}
+        concerned = {group: names for group in self._groups if (names := _concerned(group, event))}
         if isinstance(event, events.Override) and is_pair(symbol) and symbol in self._main.prices.rates:
             problem = f"symbol: {symbol} is a currency pair; send it a rate instead"
         elif not (concerned or self._other_shards.may_have(symbol, self._main.announcements)):
@@ -130,6 +130,14 @@ class Dispatch:
         return True
 
 
+def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list[str]:
+    """A confirm also bears on a family that has built in an error of that name."""
+    names = group.concerned(event.symbol)
+    if isinstance(event, events.Confirm):
+        return list(dict.fromkeys(names + group.publication.built_in.naming(event.symbol)))
+    return names
+
+
 def _take_order(
     market: Market,
     concerned: dict[AnyGroup, list[str]],
@@ -145,6 +153,7 @@ def _take_order(
         market.prices.confirm(symbol, Confirmed(timed.at, event.until))
         reason = f"{symbol} is confirmed by {event.who}: {event.why}"
         for group, names in concerned.items():
+            group.publication.built_in.confirm(symbol)
             for name in names:
                 group.publication.notice(name, timed.at, "confirm", reason)
     for group, names in concerned.items():

@@ -51,7 +51,7 @@ class CutGroup(ABC, Generic[_S]):
         self.rules = next(iter(families.values()))  # any will do for what they were grouped by
         self.schedule = self.rules.schedule
         self.timetable = Timetable(self.schedule, self.schedule.days(market.calendars), self.rules.start.date)
-        self.publication = Publication(families, self.timetable, out)
+        self.publication = Publication(families, self.timetable, market.prices, out)
         self.series = self.publication.series
 
     # What it requires

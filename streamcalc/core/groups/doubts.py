@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
-import numpy as np
-
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.records import Doubt, Verdict
 from streamcalc.core.ordering.timetable import Timetable
@@ -41,9 +39,15 @@ def hidden_reason(partitions: Sequence[str]) -> str:
 
 def with_hidden_input(verdict: Verdict, partitions: Sequence[str]) -> Verdict:
     """Nobody can know which symbols are on a partition that cannot be read, so every level is in doubt."""
-    rows, reason = range(len(verdict.firm)), hidden_reason(partitions)
-    reasons = dict.fromkeys(rows, reason) | {n: f"{reason}; {own}" for n, own in verdict.reasons.items()}
-    doubts = [Doubt("hidden_input", dict.fromkeys(rows, reason)), *verdict.doubts]
-    causes = dict(verdict.doubted)
-    causes["hidden_input"] = set(rows)
-    return Verdict(verdict.coverage, np.zeros_like(verdict.firm), reasons, causes, doubts)
+    reasons = dict.fromkeys(range(len(verdict.firm)), hidden_reason(partitions))
+    return with_doubts(verdict, [Doubt("hidden_input", reasons)])
+
+
+def with_doubts(verdict: Verdict, doubts: Sequence[Doubt]) -> Verdict:
+    """The verdict with more doubts, whose reasons come before its own."""
+    firm, reasons, causes = verdict.firm.copy(), dict(verdict.reasons), dict(verdict.doubted)
+    for doubt in reversed(doubts):
+        firm[list(doubt.reasons)] = False
+        reasons |= {n: f"{text}; {reasons[n]}" if n in reasons else text for n, text in doubt.reasons.items()}
+        causes[doubt.cause] = {*causes.get(doubt.cause, ()), *doubt.reasons}
+    return Verdict(verdict.coverage, firm, reasons, causes, [*doubts, *verdict.doubts])

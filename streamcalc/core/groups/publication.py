@@ -8,10 +8,12 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask, to_units
+from streamcalc.core.groups.built_in_errors import BuiltInError, BuiltInErrors
 from streamcalc.core.groups.doubts import (
     with_hidden_input,
 )
 from streamcalc.core.instants import local_date
+from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.records import (
@@ -39,12 +41,15 @@ class Published(Struct, frozen=True, omit_defaults=True):
     tallies: list[list[int]]
     held_by: str | None = None
     fault: str | None = None
+    built_in: tuple[BuiltInError, ...] = ()
 
 
 class Publication:
     """`series` has every index of the group. `rows` says which of them are each family's."""
 
-    def __init__(self, families: Mapping[str, Family], timetable: Timetable, out: list[Output]) -> None:
+    def __init__(
+        self, families: Mapping[str, Family], timetable: Timetable, prices: LastPrices, out: list[Output]
+    ) -> None:
         self._timetable, self._out = timetable, out
         self.series = tuple(
             Series(index.id, name, index.currency, family.decimals)
@@ -59,7 +64,8 @@ class Publication:
         self._tallies = np.full((5, len(self.series)), _UNSET)
         self._tallies[_SEQ] = 0
         self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
-        self._switches = next(iter(families.values())).checks.switches
+        checks = next(iter(families.values())).checks
+        self._switches, self.built_in = checks.switches, BuiltInErrors(self.rows, checks, prices)
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
@@ -113,6 +119,7 @@ class Publication:
         if units.max() >= MAX_UNITS:
             for n in np.flatnonzero(units >= MAX_UNITS).tolist():
                 self.fail(self.series[n].family, ts, "a level is too large to be right")
+        verdict = self.built_in.applied_to(verdict)
         if self.hidden:
             verdict = with_hidden_input(verdict, self.hidden)
         seq, opening, high, low, previous = self._tallies
@@ -194,13 +201,13 @@ class Publication:
             self._published[self.rows[name]] = False  # type: ignore[index]
 
     def saved(self, name: str) -> Published:
-        return Published(
-            self._tallies[:, self.rows[name]].T.tolist(), self.held_by.get(name), self.faults.get(name)
-        )
+        tallies, built_in = self._tallies[:, self.rows[name]].T.tolist(), tuple(self.built_in.of(name))
+        return Published(tallies, self.held_by.get(name), self.faults.get(name), built_in)
 
     def restore(self, families: Mapping[str, Published]) -> None:
         for name, saved in families.items():
             self._tallies[:, self.rows[name]] = np.array(saved.tallies).T
+            self.built_in.put(name, saved.built_in)
             if saved.held_by:
                 self.held_by[name] = saved.held_by
             if saved.fault:

@@ -19,7 +19,7 @@ from streamcalc.core.model.definitions import Checks
 
 SLACK = 1e-12  # so that a move of exactly a limit is within it
 _NEAR = 0.03 + SLACK  # to a whole ratio
-_REMEMBERED = 5 * DAY  # over a long weekend, a price that comes back is still no new jump
+REMEMBERED = 5 * DAY  # over a long weekend, a price that comes back is still no new jump
 _UNITS = (100, 1000)
 
 
@@ -202,9 +202,9 @@ def _without_suspect(watch: JumpWatch, now: int, confirm: Confirmed | None) -> J
     jump, spent = watch.jump, watch.spent_confirm
     if jump and confirm and not jump.confirmed and confirm.ts >= jump.at:
         jump, spent = replace(jump, confirmed=True), confirm.ts
-    if jump and (jump.confirmed or not jump.lasting) and now - jump.at > _REMEMBERED:
+    if jump and (jump.confirmed or not jump.lasting) and now - jump.at > REMEMBERED:
         jump = None
-    return JumpWatch(jump=jump, spent_confirm=spent if now - spent <= _REMEMBERED else 0)
+    return JumpWatch(jump=jump, spent_confirm=spent if now - spent <= REMEMBERED else 0)
 
 
 def _covers(confirm: Confirmed, first_seen: int, when: When, lasting: bool) -> bool:

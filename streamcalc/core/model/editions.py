@@ -30,6 +30,7 @@ class Switches(Struct, frozen=True):
     counts_holidays: bool = False  # a member whose exchange is on holiday counts towards coverage
     explains_low_coverage: bool = False
     sends_check_notices: bool = False  # those of causes other than `BasicCause`
+    records_built_in_errors: bool = False  # otherwise it marks only a member's own jump, on its `Jump`
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -54,5 +55,6 @@ EDITIONS: dict[Edition, Switches] = {
     2: _SECOND,  # release 0.2
     3: replace(
         _SECOND,
+        records_built_in_errors=True,
     ),
 }

@@ -21,7 +21,7 @@ from streamcalc.core.model.action_terms import (
     Unusable,
 )
 from streamcalc.core.model.currencies import SPELLINGS
-from streamcalc.core.model.field_rules import Day, Name, Pair, Positive, Words
+from streamcalc.core.model.field_rules import Day, Float, Name, Pair, Positive, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
 
@@ -97,6 +97,15 @@ class Action(_Event, frozen=True, tag="action"):
         return f"{'action' if kind == 'unusable' else kind} {self.id} on {self.symbol}"
 
 
+class DoubtedInput(Struct, frozen=True):
+    """An input of `date` that a review's weights rest on. `weight` is the part of the index at stake."""
+
+    symbol: Name  # or a pair
+    date: Day
+    reason: Words
+    weight: Float
+
+
 class Rebalance(_Event, frozen=True, tag="rebalance"):
     id: Name
     family: Name
@@ -104,6 +113,7 @@ class Rebalance(_Event, frozen=True, tag="rebalance"):
     members: tuple[Member, ...]
     as_of: Day | None = None
     reserves: tuple[Member, ...] = ()
+    doubts: tuple[DoubtedInput, ...] = ()
 
     def problems(self) -> Iterator[str]:
         if self.as_of and self.as_of > self.date:

@@ -26,6 +26,7 @@ DoubtCause = Literal[
     "unpriced",
     "hidden_input",
     "lost_input",
+    "built_in",
 ]
 BasicCause = Literal[
     "hold",
@@ -49,6 +50,7 @@ NoticeCause = (
         "misdated_close",
         "shut_day",
         "calendar_end",
+        "unlikely_terms",
     ]
     | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
 )
@@ -92,6 +94,7 @@ class Subject(Struct, frozen=True):
     routes: Sequence[int] = ()
     jump: tuple[float, float, int] | None = None  # from, to, and when
     is_expected: bool = False  # it ends by itself, when its exchange opens
+    built_in_on: dt.date | None = None  # of an error that is built in: the first day to restate
 
 
 class Doubt(Struct, frozen=True):

@@ -32,6 +32,8 @@ from streamcalc.core.equity.maintenance.patching.shared_effects import SharedEff
 from streamcalc.core.equity.maintenance.rebalances import rebalance
 from streamcalc.core.equity.maintenance.schedule import DaySchedule, DueActions
 from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.groups.built_in_errors import BuiltInError
+from streamcalc.core.instants import day_start
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.model.action_terms import Delete, Rename
@@ -48,6 +50,7 @@ class Maintained(Struct, frozen=True):
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
     same_members: bool = False  # for certain
+    built_in: list[BuiltInError] = []
 
 
 class Maintenance:
@@ -140,7 +143,11 @@ class Maintenance:
         for action in _in_turn(family, due):
             take(family, action, refused)
         return Maintained(
-            *self._closed(before, family.baskets, state), family.notices, refused, family.renamed
+            *self._closed(before, family.baskets, state),
+            family.notices,
+            refused,
+            family.renamed,
+            built_in=[error for event in rebalances for error in _of_review(family, event)],
         )
 
     def _closed(
@@ -182,6 +189,19 @@ class Maintenance:
         if (closing.date, target) not in self._rates:
             self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
         return self._rates[closing.date, target]
+
+
+def _of_review(family: AdjustedFamily, event: Rebalance) -> Iterator[BuiltInError]:
+    for doubt in event.doubts:
+        yield BuiltInError(
+            name=doubt.symbol,
+            what=doubt.reason if doubt.symbol in doubt.reason else f"{doubt.symbol}: {doubt.reason}",
+            change=f"the weights of {event}",
+            day=doubt.date,
+            since=day_start(doubt.date, family.rules.schedule.timezone),
+            sizes=(float(doubt.weight),) * len(family.baskets),
+            is_weight=True,
+        )
 
 
 def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:

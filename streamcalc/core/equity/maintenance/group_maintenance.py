@@ -135,6 +135,8 @@ class GroupMaintenance:
         self._values = ClosingValues()
 
     def _tell(self, name: str, outcome: Maintained, now: int) -> None:
+        for error in outcome.built_in:
+            self._publication.built_in.add(name, error)
         for cause, reason in outcome.notices:
             self._publication.notice(name, now, cause, reason)
         for action, reason in outcome.refused:
