@@ -1,11 +1,15 @@
 """Millions of official closes, to be looked up by date."""
 
+from datetime import timedelta
+
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.model.ticks import CLOSE, Ticks, from_columns, joined
+
+LONGEST_HOLIDAY = timedelta(days=7)  # of nearly any exchange
 
 _RUN = 1 << 17
 

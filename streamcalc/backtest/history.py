@@ -13,15 +13,24 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
+from streamcalc.backtest.closing_rates import ClosingRates
 from streamcalc.backtest.dated_closes import DatedCloses
-from streamcalc.core.exact import Floats, Ints, as_decimal, as_decimals, trusted
+from streamcalc.core.exact import as_decimals, trusted
 from streamcalc.core.instants import ONE_DAY, day_end, day_start
-from streamcalc.core.market.fx_rates import Rates, RateTable
-from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.last_prices import Confirmed
 from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model import action_terms as terms
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, Batch, Fixing, Override, Rebalance, TimedEvent, Withdrawal
+from streamcalc.core.model.events import (
+    Action,
+    Batch,
+    Confirm,
+    Fixing,
+    Override,
+    Rebalance,
+    TimedEvent,
+    Withdrawal,
+)
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
 from streamcalc.review.share_counts import announced
@@ -41,7 +50,9 @@ class History:
         self._closes = DatedCloses()
         self._rates: list[Ticks] = []
         self._announcements: list[TimedEvent] = []
-        self._fixings: dict[date, list[tuple[int, Fixing]]] = {}
+        self._fixings: list[tuple[int, Fixing]] = []
+        self._confirms: dict[str, list[Confirmed]] = {}  # by symbol or pair
+        self.confirmed: dict[str, str] = {}  # what each confirm names, by its place in DATA
         self.overrides: dict[str, list[tuple[int, Override]]] = {}  # by symbol
 
     def noting(self, batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -56,7 +67,10 @@ class History:
                     case Action() | Withdrawal():
                         self._announcements.append(timed)
                     case Fixing() if event.name == self._family.fx.fixing:
-                        self._fixings.setdefault(event.date, []).append((timed.ts, event))
+                        self._fixings.append((timed.ts, event))
+                    case Confirm():
+                        self._confirms.setdefault(event.symbol, []).append(Confirmed(timed.ts, event.until))
+                        self.confirmed[timed.origin] = event.symbol
                     case Override():
                         self.overrides.setdefault(event.symbol, []).append((timed.ts, event))
                 events.append(timed)
@@ -113,29 +127,31 @@ class History:
         days, everyone = (after.toordinal() + 1, up_to.toordinal()), np.ones(len(self.symbols), bool)
         return self._closes.between(*days, self.known_by(up_to), everyone).in_time_order()
 
+    def closes_by_slot(self, after: date, up_to: date) -> Ticks:
+        """Each symbol's together, by date."""
+        days, everyone = (after.toordinal() + 1, up_to.toordinal()), np.ones(len(self.symbols), bool)
+        closes = self._closes.between(*days, self.known_by(up_to), everyone)
+        return closes[closes.slot.astype(np.min_scalar_type(len(everyone))).argsort(kind="stable")]
+
+    def confirms(self, names: Iterable[str], known_on: date) -> list[Confirmed]:
+        given = (each for name in names for each in self._confirms.get(name, ()))
+        return [each for each in given if each.ts <= self.known_by(known_on)]
+
+    def is_confirmed(self, names: Iterable[str], since: date, known_on: date) -> bool:
+        return any(each.ts > self.known_by(since - ONE_DAY) for each in self.confirms(names, known_on))
+
     @cached_property
-    def _spot(self) -> dict[str, tuple[Ints, Floats]]:
-        rates, self._rates = joined(self._rates).in_time_order(), []
-        pairs = ((slot, rates.slot == slot) for slot in np.unique(rates.slot).tolist())
-        return {self.symbols.names[slot]: (rates.ts[own], rates.low[own]) for slot, own in pairs}
+    def rates(self) -> ClosingRates:
+        ticks, self._rates = joined(self._rates).in_time_order(), []
+        return ClosingRates(self._family, self.symbols, ticks, self._fixings, self._confirms)
 
     def usd_rates(self, currencies: Iterable[str], since: date, day: date) -> dict[str, Decimal]:
         """Those that the family's close of `day` would use, where DATA has one from `since` or later."""
-        schedule = self._family.schedule
-        at = self._family.fx.snaps_at(schedule.closes_at(day)) or schedule.closes_at(day)
-        rule, spot = JumpFilter(self._family.checks, of_rates=True), RateTable()
-        for pair, (ts, rates) in self._spot.items():
-            n = int(ts.searchsorted(at, "right")) - 1
-            # One that has jumped, and not back, is kept out until another agrees with it.
-            if n > 0 and all(rule.is_far(rates[n], rate, rate) for rate in rates[max(n - 2, 0) : n]):
-                n -= 1
-            if n >= 0 and ts[n] >= day_start(since, schedule.timezone):
-                spot[pair] = as_decimal(rates[n]), int(ts[n])
-        known_by, days = self.known_by(day), (since + n * ONE_DAY for n in range((day - since).days + 1))
-        fixings = (each for d in days for each in sorted(self._fixings.get(d, ()), key=itemgetter(0)))
-        fixed = {f.pair: (f.rate, day_start(f.date, "UTC")) for ts, f in fixings if ts <= known_by}
-        found = {currency: Rates((fixed, spot)).find("USD", currency) for currency in currencies}
-        return {currency: trusted(rate.value) for currency, rate in found.items() if rate}
+        oldest = min(day_start(since, zone) for zone in ("UTC", self._family.schedule.timezone))
+        found = {currency: self.rates.on(since, day).rates.find("USD", currency) for currency in currencies}
+        return {
+            currency: trusted(rate.value) for currency, rate in found.items() if rate and rate.ts >= oldest
+        }
 
     @cached_property
     def _versions(self) -> dict[str, list[tuple[int, int, TimedEvent]]]:
@@ -186,10 +202,10 @@ class History:
                 found.setdefault(action.symbol, []).append((timed.ts, action))
         return found
 
-    def payouts(self, symbol: str, after: date, up_to: date, known_on: date) -> list[terms.Terms]:
+    def payouts(self, symbol: str, after: date, up_to: date, known_on: date) -> list[Action]:
         """The dividends and spin-offs that go ex in between."""
         known = (action for ts, action in self._payouts.get(symbol, ()) if ts <= self.known_by(known_on))
-        return list({a.id: a.terms for a in known if after < a.ex_date <= up_to}.values())
+        return list({a.id: a for a in known if after < a.ex_date <= up_to}.values())
 
     def renamed(self, symbols: Iterable[str], of: date, to: date) -> dict[str, str]:
         """From the symbols of one day to those of another, which may be earlier."""

@@ -1,11 +1,11 @@
 """What a back-test's review says of its data before it goes ahead."""
 
 from collections.abc import Collection, Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 
 from streamcalc.backtest.bringing_forward import Listing
+from streamcalc.backtest.dated_closes import LONGEST_HOLIDAY
 from streamcalc.backtest.history import History
-from streamcalc.backtest.jumps import LONGEST_HOLIDAY, price_jumps, rate_jumps
 from streamcalc.backtest.universes import Universe
 from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.limits import REMEMBER_DAYS
@@ -46,16 +46,6 @@ class ReviewWarnings:
                 f"no prices for {listed(unpriced)}: DATA has no close from {oldest} to {day}, so the weights "
                 "rest on an earlier close or on the universe's price"
             )
-
-    def of_jumps(self, listings: dict[date, list[Listing]]) -> Iterator[str]:
-        found, checks = set[str](), self._book.family.checks
-        for day, own in listings.items():
-            currencies = {each.stock.currency or "USD" for each in own} - {"USD"}
-            found.update(price_jumps(own, self._history, checks, day))
-            found.update(rate_jumps(currencies, self._history, checks, day))
-        if found:
-            jumps = listed(sorted(found), between="; ")
-            yield f"ranks and weights may rest on a bad price or a missed action: {jumps}"
 
     def _judged(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> set[str]:
         """Those that stay only if the review lists them. A child is one once it has traded."""

@@ -9,7 +9,9 @@ from itertools import count
 from msgspec.structs import replace
 
 from streamcalc.backtest.bringing_forward import Listing, brought_forward
+from streamcalc.backtest.doubted_counts import CountDoubts
 from streamcalc.backtest.history import History
+from streamcalc.backtest.review_doubts import ReviewDoubts
 from streamcalc.backtest.review_warnings import ReviewWarnings
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.errors import InputError
@@ -20,6 +22,7 @@ from streamcalc.review.decisions import Decisions, Figure
 from streamcalc.review.outcome import decide
 from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.review.rules import Selection
+from streamcalc.review.suspects import Retrial, doubts_of
 
 STALE_AFTER_DAYS = 31
 
@@ -33,6 +36,8 @@ class Reviewer:
     def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
         self._book, self._universes, self._history = book, universes, history
         self._warnings = ReviewWarnings(book, history, stale_after)
+        self.counts = CountDoubts(history, universes)
+        self.considered: set[str] = set()  # symbols and pairs, if DATA has a confirm
         self._remembered: dict[str, dict[str, Figure]] = {}  # by column, from the last review
         self._remembered_on = date.min
 
@@ -61,17 +66,27 @@ class Reviewer:
         later = {now.stock.symbol: then for now, then in pairs}
         stocks = self._remembering([replace(r.stock, member=s in members) for s, r in rows.items()], day)
         gone = {symbol: row.gone for symbol, row in rows.items() if row.gone}
-        outcome = decide(book.family, book.rules, stocks, day, partial(self._moved, later), gone)
+        if self._history.confirmed:
+            rates = (pair for s in stocks for pair in (f"USD{s.currency}", f"{s.currency}USD"))
+            self.considered.update(rows, (each.stock.symbol for each in weighted_on), rates)
+        move = partial(self._moved, later)
+        outcome = decide(book.family, book.rules, stocks, day, move, gone)
+        doubts = ReviewDoubts(book, self._history, universe, dates, (selected_on, weighted_on))
+        found = Retrial(book.family, book.rules, day, move, gone, outcome).findings(
+            doubts.suspects(self.counts)
+        )
+        joining = list(doubts.of_entrants(outcome))
 
         chosen = {member.symbol for member in outcome.members}
         held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
-        ranked = [rows[symbol] for symbol in sorted(outcome.selected.union(members) & rows.keys())]
         outcome.decisions.warnings[:0] = [
             *self._warnings.of_universe(dates, universe, rows, members, children),
             *self._warnings.of_prices(dates, universe, held),
-            *self._warnings.of_jumps({dates.weighting: held, day: ranked}),
+            *(finding.warning for finding in (*found, *joining)),
         ]
-        return Review(day, max(day, dates.weighting), dates.effective, outcome)
+        if dates.effective <= book.family.start.date:  # the calculator never sees these join
+            found += joining
+        return Review(day, max(day, dates.weighting), dates.effective, outcome, doubts_of(found))
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
         """Such as the group that each was in at the last review. The first takes the universe's word."""

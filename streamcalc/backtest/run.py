@@ -7,21 +7,31 @@ from typing import Self
 
 from msgspec.structs import replace
 
+from streamcalc.backtest.doubted_counts import Counts
 from streamcalc.backtest.history import History
 from streamcalc.backtest.reviewer import STALE_AFTER_DAYS, Reviewer, scheduled
-from streamcalc.backtest.start import Chosen, StartBasket, basket_at_start, started
+from streamcalc.backtest.start import (
+    Chosen,
+    StartBasket,
+    basket_at_start,
+    held_until,
+    members_before,
+    started,
+)
+from streamcalc.backtest.start_rates import contradicted
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import local_date
 from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
+from streamcalc.core.model.members import unpack
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.one_family import base_members_of, catalog_of, exchanges_of
 from streamcalc.formats.event_files.time_order import TimeOrder
-from streamcalc.formats.review_files import rebalance_id
+from streamcalc.formats.review_files import rebalance_id, rebalance_jsonl
 from streamcalc.replay import driver
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import listed
@@ -54,8 +64,10 @@ class Backtest:
         self._reviewer = Reviewer(book, universes, self.history, stale_after)
         self.effective_days: list[date] = []  # of the reviews so far
         self.chosen = Chosen()  # for the start, where a review chose it
+        self.start_doubts = b""  # the event that tells a replay what that review rested on, if need be
         self.rejected = 0  # events
         self._rejects: list[Output] = []
+        self._idle: list[Reject] = []  # confirms, which wait for the last review
         self._time_order = TimeOrder(self._rejects.append)
         self._schedule = scheduled(book, self._start.year - 2)
         self._next = next(self._schedule)
@@ -96,13 +108,22 @@ class Backtest:
         first = None
         if not basket:
             basket = self._basket_of(first := self._hold(self._before_start, set()))
+        elif self.book.family.method == "divisor" and not basket.members.by_weight:
+            symbols = (security.symbol for security in basket.members.securities)
+            shares = dict(zip(symbols, unpack(basket.members.shares), strict=True))
+            self._reviewer.counts.at_start = Counts(self._start, shares, are_totals=False)
+        currencies = {security.currency for security in basket.members.securities}
+        for warning in contradicted(self.book.family, currencies, self.history, self.universes):
+            self.warn(warning)
         catalog = catalog_of(self.book.path, started(self.book.family), *basket)
         self.engine = Engine(catalog, symbols=self.history.symbols)
         group = self.engine.group_of[self.book.name]
         self._group, self.record = group, TrackRecord(self.book.name, group)
         if first:
             self._announce(first)
-        self._hold_what_is_due()
+            if first.doubts and first.effective < self._start:
+                self._doubt_the_start(first)
+        self._hold_what_is_due(first)
 
     def _basket_of(self, review: Review) -> StartBasket:
         chosen = self.chosen = basket_at_start(self.book, review, self.history)
@@ -127,11 +148,20 @@ class Backtest:
                 self.record.note(outputs, self.effective_days)
             yield self._with_rejects(outputs)
             if driver.is_past(self.engine, self._last):
-                return
-        yield self._with_rejects([])
+                break
+        considered, confirmed = self._reviewer.considered, self.history.confirmed
+        yield self._with_rejects(
+            [], [each for each in self._idle if confirmed[each.origin] not in considered]
+        )
 
-    def _with_rejects(self, outputs: list[Output]) -> list[Output]:
-        outputs = [*self._rejects, *outputs]
+    def _with_rejects(self, outputs: list[Output], idle: Iterable[Reject] = ()) -> list[Output]:
+        """The calculator rejects a confirm of what no index holds, but a review may yet have a use for it."""
+        if confirmed := self.history.confirmed:
+            self._idle += (each for each in outputs if isinstance(each, Reject) and each.origin in confirmed)
+            outputs = [
+                each for each in outputs if not (isinstance(each, Reject) and each.origin in confirmed)
+            ]
+        outputs = [*self._rejects, *outputs, *idle]
         self._rejects.clear()
         self.rejected += sum(isinstance(output, Reject) for output in outputs)
         return outputs
@@ -147,8 +177,11 @@ class Backtest:
         opens_at = self.book.family.schedule.opens_at(day)
         return day <= self._start or (day <= self._last and opens_at <= self.history.ends_at)
 
-    def _hold_what_is_due(self) -> bool:
-        """A review is held once the engine has no more days to calculate up to its selection day."""
+    def _hold_what_is_due(self, first: Review | None = None) -> bool:
+        """A review is held once the engine has no more days to calculate up to its selection day.
+
+        `first` chose the basket of the start, where the engine still stands.
+        """
         timetable, count = self._group.timetable, len(self.effective_days)
         while (dates := self._next).selection < timetable.day and self._is_reached(dates.selection):
             if not self._is_reached(dates.weighting):
@@ -157,11 +190,20 @@ class Backtest:
                     f"before its weighting day, {dates.weighting}"
                 )
                 dates = replace(dates, weighting=dates.selection)
-            basket = self._group.basket(self.book.name)
-            members = self.history.renamed(basket.symbols(), timetable.last_day, dates.selection)
-            self._announce(self._hold(dates, set(members.values()), basket.spun_off))
+            self._announce(self._hold(dates, *self._members_on(dates.selection, first)))
             self._next = next(self._schedule)
         return len(self.effective_days) > count
+
+    def _members_on(self, day: date, first: Review | None) -> tuple[set[str], Collection[str]]:
+        """With the spun-off children among them. Before the start, they are not the engine's."""
+        if first and first.weighting <= day < self._start:
+            basket = held_until(self.book, first, self.history, day)
+            return set(basket.symbols()), basket.spun_off
+        basket = self._group.basket(self.book.name)
+        members = set(self.history.renamed(basket.symbols(), self._group.timetable.last_day, day).values())
+        if day < self._start:
+            members = members_before(self.book, members, day, self.history, self.universes)
+        return members, basket.spun_off
 
     def _hold(self, dates: ReviewDates, members: set[str], children: Collection[str] = ()) -> Review:
         review = self._reviewer.hold(dates, members, children)
@@ -179,13 +221,22 @@ class Backtest:
 
     def _announce(self, review: Review) -> None:
         """The very event that its rebalance.jsonl holds, at the same time."""
-        name, outcome, ts = self.book.name, review.outcome, self.book.stamp(review)
-        event = Rebalance(
-            id=rebalance_id(name, review.effective),
-            family=name,
-            date=review.effective,
-            members=tuple(outcome.members),
-            as_of=review.weighting,
-            reserves=tuple(outcome.reserves),
-        )
+        self._give(self.book.stamp(review), self.book.rebalance(review), review)
+
+    def _give(self, ts: int, event: Rebalance, review: Review) -> None:
         self.engine.apply(Batch(NO_TICKS, [TimedEvent(ts, ts, event, f"review of {review.selection}")]))
+
+    def _doubt_the_start(self, review: Review) -> None:
+        """Its own event is in the past. A rebalance to the start's basket changes nothing but the status."""
+        name, chosen, ts = self.book.name, self.chosen, self.book.family.schedule.closes_at(self._start)
+        event = Rebalance(
+            id=rebalance_id(name, self._start),
+            family=name,
+            date=self._start,
+            members=tuple(chosen.members),
+            as_of=self._start,
+            reserves=tuple(chosen.reserves),
+            doubts=review.doubts,
+        )
+        self.start_doubts = rebalance_jsonl(ts, event)
+        self._give(ts, event, review)

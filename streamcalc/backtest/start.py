@@ -1,7 +1,7 @@
 """What a back-test's engine starts from."""
 
 from collections.abc import Sequence
-from datetime import time
+from datetime import date, time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,10 +9,13 @@ from msgspec.structs import asdict, astuple, replace
 
 from streamcalc.backtest.bringing_forward import brought_forward
 from streamcalc.backtest.history import History
+from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import trusted
 from streamcalc.core.groups.compositions import Constituent
+from streamcalc.core.groups.readings import BasketView
+from streamcalc.core.model.action_terms import Add, Delete, Merger, SpinOff
 from streamcalc.core.model.definitions import Family, Rounding
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.members import BaseMembers, Member
@@ -24,7 +27,7 @@ from streamcalc.review.candidates import Candidate
 from streamcalc.review.proforma import as_member
 from streamcalc.review.rulebook import Review, Rulebook
 
-START_MEMBERS, START_RESERVES = "start-members.csv", "start-reserves.csv"
+START_MEMBERS, START_RESERVES, START_DOUBTS = "start-members.csv", "start-reserves.csv", "start-doubts.jsonl"
 
 
 class StartBasket(NamedTuple):
@@ -45,12 +48,12 @@ class Chosen(NamedTuple):
     left_out: list[str] = []  # spun-off children that have no price yet, or are about to leave
 
 
-def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
-    """What `review` chose, as it stands at the close of the start date.
+def held_until(book: Rulebook, review: Review, history: History, day: date) -> BasketView:
+    """What `review` chose, as it stands at the close of `day`.
 
     An engine of its own holds the members from the weighting day, so that every action has its usual effect.
     """
-    family, day, outcome = started(book.family), book.family.start.date, review.outcome
+    family, outcome = started(book.family), review.outcome
     usual = family.schedule
     schedule = replace(
         usual,
@@ -73,7 +76,24 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     group = engine.group_of[book.name]
     if fault := group.faults.get(book.name):
         raise InputError(f"the review of {review.selection} cannot be brought to the start date: {fault}")
-    basket = group.basket(book.name)
+    return group.basket(book.name)
+
+
+def members_before(
+    book: Rulebook, members: set[str], day: date, history: History, universes: Universes
+) -> set[str]:
+    """Those of a `day` before the start, from the start's own. Of one that left since, the universe tells."""
+    universe, actions = universes.latest(day), history.actions(day, book.family.start.date)
+    listed = history.renamed((stock.symbol for stock in universe.stocks if stock.member), universe.date, day)
+    left = {action.symbol for action in actions if isinstance(action.terms, Delete | Merger)}
+    joined = {a.terms.member.symbol for a in actions if isinstance(a.terms, Add)}
+    joined |= {a.terms.child.symbol for a in actions if isinstance(a.terms, SpinOff)}
+    return (members - joined) | (left | joined).intersection(listed.values())
+
+
+def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
+    family, day = book.family, book.family.start.date
+    basket = held_until(book, review, history, day)
     members = list(map(_held_member, basket.closing()[0].constituents))
     staying = [member for member in members if member.price and member.symbol not in basket.leaving]
     left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})

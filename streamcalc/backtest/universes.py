@@ -40,6 +40,14 @@ class Universes:
     def table(self, day: date) -> Table:
         return self._last.table if self._last and self._last.date == day else self._tables[day]()
 
+    def stocks(self, day: date) -> list[Candidate]:
+        """Of one of `dates`, which no review need take."""
+        return (
+            self._last.stocks
+            if self._last and self._last.date == day
+            else self._book.universe(self.table(day))
+        )
+
     def latest(self, day: date) -> Universe:
         if not (count := bisect_right(self.dates, day)):
             raise InputError(

@@ -17,6 +17,7 @@ from msgspec.structs import FieldInfo, asdict, fields
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.currencies import currency_code
+from streamcalc.core.model.events import Rebalance
 from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.csv_text import csv_of_columns
@@ -86,19 +87,19 @@ def rebalance_id(family: str, effective: date) -> str:
     return f"{family}-{effective}"
 
 
-def rebalance_jsonl(
-    family: str, ts: int, as_of: date, effective: date, members: Sequence[Member], reserves: Sequence[Member]
-) -> bytes:
+def rebalance_jsonl(ts: int, rebalance: Rebalance) -> bytes:
     event = {
         "type": "rebalance",
         "ts": rfc3339(ts),
-        "id": rebalance_id(family, effective),
-        "family": family,
-        "date": effective,
-        "as_of": as_of,
-        "members": list(map(_given_fields, members)),
-        "reserves": list(map(_given_fields, reserves)),
+        "id": rebalance.id,
+        "family": rebalance.family,
+        "date": rebalance.date,
+        "as_of": rebalance.as_of,
+        "members": list(map(_given_fields, rebalance.members)),
+        "reserves": list(map(_given_fields, rebalance.reserves)),
     }
+    if rebalance.doubts:
+        event["doubts"] = list(map(asdict, rebalance.doubts))
     return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
 
 

@@ -11,14 +11,20 @@ from msgspec.structs import replace
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, UnstartedFamily
-from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.events import DoubtedInput, Rebalance, TimedEvent
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.files.csv_text import csv_of_columns
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.toml import read_toml
 from streamcalc.formats.files.validation import read_fields, shown
-from streamcalc.formats.review_files import proforma_csv, rebalance_jsonl, required_columns, securities_of
+from streamcalc.formats.review_files import (
+    proforma_csv,
+    rebalance_id,
+    rebalance_jsonl,
+    required_columns,
+    securities_of,
+)
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.custom.custom_rules import Custom
@@ -36,6 +42,7 @@ class Review(Struct, frozen=True):
     weighting: date
     effective: date
     outcome: Outcome
+    doubts: tuple[DoubtedInput, ...] = ()  # that its basket rests on
 
 
 class Rulebook(Struct, frozen=True):
@@ -89,9 +96,19 @@ class Rulebook(Struct, frozen=True):
         yield "decisions.csv", csv_of_columns(review.outcome.decision_columns())
         yield "rebalance.jsonl", self.event(review)
 
+    def rebalance(self, review: Review) -> Rebalance:
+        return Rebalance(
+            id=rebalance_id(self.name, review.effective),
+            family=self.name,
+            date=review.effective,
+            members=tuple(review.outcome.members),
+            as_of=review.weighting,
+            reserves=tuple(review.outcome.reserves),
+            doubts=review.doubts,
+        )
+
     def event(self, review: Review) -> bytes:
-        outcome, days = review.outcome, (review.weighting, review.effective)
-        return rebalance_jsonl(self.name, self.stamp(review), *days, outcome.members, outcome.reserves)
+        return rebalance_jsonl(self.stamp(review), self.rebalance(review))
 
 
 def review_problems(family: Family, path: Path) -> list[str]:

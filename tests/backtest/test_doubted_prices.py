@@ -66,22 +66,29 @@ def test_a_rate_that_is_kept_out_sets_no_weight(tmp_path, last, used):
 
 def test_a_fixing_that_jumps_is_told(tmp_path, caplog):
     events = [*closes("B", 10), rate("fixing", WEIGHTING - DAY, 0.5), rate("fixing", WEIGHTING, 2)]
-    review(tmp_path, events, B | {"currency": "EUR", "usd_rate": 0.5}, more='fx = { fixing = "WM" }')
-    assert f"on {WEIGHTING}, USDEUR jumped from 0.5 to 2, which looks upside down" in caplog.text
+    review(
+        tmp_path,
+        events,
+        B | {"currency": "EUR", "usd_rate": 0.5},
+        more='fx = { fixing = "WM" }',
+        weight_by='"equal"',
+    )
+    assert (
+        f"on {WEIGHTING}, the WM USDEUR fixing jumped from 0.5 to 2, which looks upside down" in caplog.text
+    )
 
 
 @pytest.mark.parametrize(
     ("events", "told"),
     [
         ([*closes("B", 10), close("B", WEIGHTING, 0.1)], f"on {WEIGHTING}, B jumped from 10 to 0.1"),
-        ([*closes("B", 10), close("B", SELECTION, 20)], f"on {SELECTION}, B jumped from 10 to 20"),
         (HALVED, f"on {EX}, B jumped from 10 to 5, which looks like a split of 2 for 1"),
         ([*HALVED, action("B", EX, "split", new=1, held=2)], "B jumped from 20 to 5"),
         ([*HALVED, action("B", EX, "dividend", amount=0.1)], "B jumped from 10 to 5"),
     ],
 )
 def test_an_entrants_jump_is_told(tmp_path, caplog, events, told):
-    run = review(tmp_path, events)
+    run = review(tmp_path, events, weight_by='"equal"')
     assert told in caplog.text and told in (run.out / "factsheet.html").read_text()
 
 
@@ -93,9 +100,9 @@ def test_an_entrants_jump_is_told(tmp_path, caplog, events, told):
         (HALVED, "checks = { price_jump = 0 }"),
         ([*closes("B", 10), close("B", EX, 1)], ""),  # it came back
         ([close("B", day, 10 + n) for n, day in enumerate(weekdays(UNIVERSE_DAY, WEIGHTING))], ""),
-        (closes("B", 20, SELECTION), ""),  # two weeks after its last price
+        (closes("B", 14, EX), ""),  # later closes bore it out
     ],
 )
 def test_other_moves_are_not(tmp_path, caplog, events, more):
-    review(tmp_path, events, more=more)
-    assert "may rest on" not in caplog.text
+    review(tmp_path, events, more=more, weight_by='"equal"')
+    assert "jumped" not in caplog.text

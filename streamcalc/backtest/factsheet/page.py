@@ -11,7 +11,7 @@ from streamcalc.backtest.factsheet.markup import Html, joined, table, tag
 from streamcalc.backtest.run import Backtest
 from streamcalc.backtest.track_record import Turnover
 
-_TOP, _MOST_GROUPS, _MOST_WARNINGS = 10, 12, 12
+_TOP, _MOST_GROUPS = 10, 12
 _RETURNS = {"price": "Price return", "net": "Net total return", "gross": "Gross total return"}
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -220,8 +220,6 @@ def _warnings(test: Backtest) -> Html | None:
         told.insert(0, f"Events that were rejected: {test.rejected:,}. The rejects give the reasons.")
     if days := record.held:
         told.insert(0, f"Days without a close, as the family was held: {len(days):,}, from {min(days)}.")
-    if len(told) > _MOST_WARNINGS:
-        told[_MOST_WARNINGS:] = [f"and {len(told) - _MOST_WARNINGS:,} more"]
     return (
         _section("Notes on the data", tag("ul", *(tag("li", line) for line in told)), kind=".long")
         if told

@@ -62,7 +62,13 @@ def backtest(
     from streamcalc.backtest.factsheet.contents import Benchmark, Choices
     from streamcalc.backtest.factsheet.page import factsheet
     from streamcalc.backtest.run import Backtest
-    from streamcalc.backtest.start import START_MEMBERS, START_RESERVES, basket_in_files, files_named_by
+    from streamcalc.backtest.start import (
+        START_DOUBTS,
+        START_MEMBERS,
+        START_RESERVES,
+        basket_in_files,
+        files_named_by,
+    )
     from streamcalc.backtest.universes import Universes, universe_files
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.files.writing import staged
@@ -89,7 +95,7 @@ def backtest(
     files = [path for path in event_files(data, apart=[out, universes]) if path.resolve() not in no_events]
     wanted = Wanted(last=last or date.max, closes_only=True, levels_only=levels_only)
 
-    with test, staged(out, (*FOLDERS, "reviews")) as scratch, progress_bar() as progress:
+    with test, staged(out, (*FOLDERS, "reviews", START_DOUBTS)) as scratch, progress_bar() as progress:
         sources = read_files(files, test.history.symbols, reading, progress, trade_ids=False)
         test.start(sources, basket, partial(_write_review, book, scratch / "reviews"))
         if not levels_only and test.member_days > _MANY_MEMBER_DAYS:
@@ -102,6 +108,8 @@ def backtest(
         for name, chosen in ((START_MEMBERS, test.chosen.members), (START_RESERVES, test.chosen.reserves)):
             if chosen:
                 (scratch / name).write_bytes(proforma_csv(chosen))
+        if test.start_doubts:
+            (scratch / START_DOUBTS).write_bytes(test.start_doubts)
         (scratch / "factsheet.html").write_text(factsheet(test, choices), encoding="utf-8")
     conclude(test.engine, results.summary, wanted, out)
     reviews = counted(len(test.effective_days), "review")

@@ -14,7 +14,6 @@ from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
 from streamcalc.core.equity.saved import BasketSaver, SavedEquities, SavedEquity
-from streamcalc.core.equity.valuation.fx_conversion import FxConversion, Quoted
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.equity.view import EquityView
@@ -22,6 +21,7 @@ from streamcalc.core.errors import CannotCalculate, InputError
 from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.fx_conversion import FxConversion, Quoted
 from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
@@ -38,7 +38,7 @@ class EquityGroup(CutGroup[SavedEquities]):
     def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
         super().__init__(families, market, out)
         timetable, prices = self.timetable, market.prices
-        self.fx = FxConversion(self.rules, market, timetable)
+        self.fx = FxConversion(self.rules, market.prices, market.fixings, timetable)
         self.barred = BarredTicks(
             Exchanges(market.exchanges, self.schedule),
             timetable,

@@ -9,10 +9,10 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
-from streamcalc.core.equity.valuation.fx_conversion import FxState
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
+from streamcalc.core.market.fx_conversion import FxState
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.model.members import Packed

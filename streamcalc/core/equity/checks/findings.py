@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.equity.valuation.fx_conversion import Quoted
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.fx_conversion import Quoted
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.model.definitions import Family

@@ -8,9 +8,9 @@ from streamcalc.core.equity.checks import table
 from streamcalc.core.equity.checks.calendars import shut_days
 from streamcalc.core.equity.checks.findings import Check, Cut, Finding, Note, NoticesSent
 from streamcalc.core.equity.checks.official_closes import late_closes
-from streamcalc.core.equity.valuation.fx_conversion import Quoted
 from streamcalc.core.exact import Ints, exactly
 from streamcalc.core.groups.publication import Publication
+from streamcalc.core.market.fx_conversion import Quoted
 from streamcalc.core.model.records import Verdict
 
 

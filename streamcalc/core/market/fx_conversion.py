@@ -6,10 +6,10 @@ from decimal import Decimal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from streamcalc.core.equity.valuation.fx_filter import FxFilter, FxWatches, WatchedPair
-from streamcalc.core.market.fx_rates import Rate, Rates, RateTable, Route, spot_tables
+from streamcalc.core.market.fx_filter import FxFilter, FxWatches, WatchedPair
+from streamcalc.core.market.fx_rates import Fixings, Rate, Rates, RateTable, Route, spot_tables
 from streamcalc.core.market.jump_filter import When
-from streamcalc.core.market.market import Market
+from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -46,9 +46,9 @@ class FxState(Struct, rename={"believed": "watches", "snap_believed": "snap_watc
 
 
 class FxConversion:
-    def __init__(self, rules: Family, market: Market, timetable: Timetable) -> None:
-        self._rules, self._market, self._timetable = rules, market, timetable
-        self.filter = FxFilter(rules.checks, market.prices)
+    def __init__(self, rules: Family, prices: LastPrices, fixings: Fixings, timetable: Timetable) -> None:
+        self._rules, self._prices, self._fixings, self._timetable = rules, prices, fixings, timetable
+        self.filter = FxFilter(rules.checks, prices)
         self._filters = self.filter.rule.is_on and rules.checks.switches.filters_rates
         self.state = FxState(self._spot_tables({}))
         self._filtered: RateTable | None = None
@@ -74,7 +74,7 @@ class FxConversion:
         return Rates(self._spot_tables(used) + self.state.closed, self._rules.rounding.fx)
 
     def _take_in(self, when: When) -> list[WatchedPair]:
-        state, live = self.state, self._market.prices.rates
+        state, live = self.state, self._prices.rates
         if not self._filters:
             state.used, state.watches = live, FxWatches()
         if not self._filters or (live is self._filtered and not state.watches.pairs):
@@ -142,7 +142,7 @@ class FxConversion:
         assert used is not None
         quoted, tables = self._quoted(used, watched, routes), self._spot_tables(used)
         if fx.fixing:
-            fixed = self._market.fixings.tables(fx.fixing, self._timetable.day)
+            fixed = self._fixings.tables(fx.fixing, self._timetable.day)
             today = fixed[0] if self._filters else {}
             watched = self.filter.fixings(fx.fixing, today, state.watches, Rates(tables), closed, when)
             tables, quoted = (
@@ -150,7 +150,7 @@ class FxConversion:
                 Quoted([], watched, lacking=f"the {fx.fixing} fixing", is_fixed=True),
             )
         elif fx.snap:
-            tables += self._spot_tables(state.used if self._filters else self._market.prices.rates)
+            tables += self._spot_tables(state.used if self._filters else self._prices.rates)
             quoted = Quoted([], watched, lacking="the snap") if missed_snap else quoted
         state.closed, state.believed, state.snapped, state.snap_watched = tables, {}, None, []
         self._resolved = None
@@ -160,7 +160,7 @@ class FxConversion:
 
     def _since_snap(self) -> list[WatchedPair]:
         """The snap's rates stay as they were taken, but an operator may have confirmed a jump in them."""
-        confirms = self._market.prices.confirms
+        confirms = self._prices.confirms
         return [
             each
             for each in self.state.snap_watched
