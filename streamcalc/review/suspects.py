@@ -189,4 +189,4 @@ def _combinations(suspects: Sequence[Suspect]) -> Iterator[list[Correction]]:
 
 def _with_each(selection: Selection, change: Callable[[Candidate], Candidate]) -> Selection:
     members, reserves = (list(map(change, each)) for each in (selection.members, selection.reserves))
-    return Selection(members, reserves, selection.weigh)
+    return replace(selection, members=members, reserves=reserves)
