@@ -8,15 +8,15 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.backtest.history import History
-from streamcalc.core.actions.policy import SHARIAH_REVIEW
-from streamcalc.core.actions.price_effects import issue_effect
-from streamcalc.core.exact import ONE, ZERO, exactly, trusted
+from streamcalc.core.actions.policy import leaves_lists
+from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.limits import REMEMBER_DAYS
-from streamcalc.core.model.action_terms import Bonus, Delete, Merger, Rename, Rights, ShareChange, Split
+from streamcalc.core.model.action_terms import Bonus, Rights, ShareChange, Split
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.review.candidates import Candidate
+from streamcalc.review.carried_stocks import CarriedStocks, as_listed, why_gone
 from streamcalc.review.rulebook import Rulebook
 
 
@@ -39,6 +39,42 @@ class Listing(Struct):
     closed_on: int = 0  # the ordinal of the last close that it took
     moves: tuple[Move, ...] = ()
     gone: str | None = None  # why it no longer trades
+    cum_prices: dict[str, Decimal] = {}  # its last before each issue, by the action's id
+
+
+class _Universe(CarriedStocks):
+    """It has each company's true count, whenever the family takes a share change."""
+
+    def __init__(
+        self, book: Rulebook, listings: Sequence[Listing], actions: list[Action], history: History, day: date
+    ) -> None:
+        super().__init__(book.calculated, (each.stock for each in listings), actions)
+        self._history, self._day, rows = history, day, self.rows
+        self._listings = {id(rows[each.stock.symbol]): each for each in listings if each.stock.symbol in rows}
+
+    def take(self, action: Action) -> None:
+        if action.new_symbol or isinstance(action.terms, Split | Bonus | Rights):
+            listed, history, eve = self.listed[action.symbol], self._history, action.ex_date - ONE_DAY
+            listing = self._listings[id(listed)]
+            listing.stock = as_listed(listing.stock, listed)
+            _take_closes([listing], history, eve, self._day)
+            listing.since, listing.adjusted_at = action.ex_date, history.known_by(eve)
+            listing.cum_prices[action.id] = listing.stock.price or ZERO
+            listed.member = replace(listed.member, price=listing.stock.price)
+        super().take(action)
+
+    def change_shares(self, action: Action, change: ShareChange) -> None:
+        listed = self.listed[action.symbol]
+        listed.shares, listed.free_float = (
+            change.shares or listed.shares,
+            change.free_float or listed.free_float,
+        )
+
+    def update_listings(self) -> None:
+        gone = self.gone()
+        for symbol, listed in self.rows.items():
+            listing = self._listings[id(listed)]
+            listing.stock, listing.gone = as_listed(listing.stock, listed), gone.get(symbol)
 
 
 @exactly
@@ -47,14 +83,11 @@ def brought_forward(
 ) -> list[Listing]:
     """From the close of `dated` to that of `day`, in the same order."""
     listings = [Listing(stock, dated) for stock in stocks]
-    trading = {listing.stock.symbol: listing for listing in listings}
-    for action in history.actions(dated, day):
-        if not (listing := trading.get(action.symbol)):
-            continue
-        if isinstance(action.terms, Split | Bonus | Rights | Rename):
-            _take_closes([listing], history, action.ex_date - ONE_DAY, day)
-            listing.since, listing.adjusted_at = action.ex_date, history.known_by(action.ex_date - ONE_DAY)
-        _take(action, listing, trading, book)
+    actions = history.actions(dated, day)
+    universe = _Universe(book, listings, actions, history, day)
+    universe.carry(actions, day)
+    universe.update_listings()
+    trading = {listing.stock.symbol: listing for listing in listings if not listing.gone}
     _take_closes(list(trading.values()), history, day, day)
     _find_long_gone(book, trading, dated, history, day)
     currencies = {stock.currency for stock in stocks if stock.currency}
@@ -91,54 +124,6 @@ def _find_long_gone(
     if not 0 < len(unpriced) < len(trading):  # with no closes at all, their lack says nothing
         return
     for action in history.actions(dated - timedelta(REMEMBER_DAYS), dated):
-        listing, why = unpriced.get(action.symbol), _why_gone(book, action)
-        if listing and why and not history.closes_of(action.symbol, action.ex_date, day, day):
-            listing.gone = why
-
-
-def _take(action: Action, listing: Listing, trading: dict[str, Listing], book: Rulebook) -> None:
-    stock = listing.stock
-    match terms := action.terms:
-        case Split() | Bonus() | Rights():
-            factor, adjustment = issue_effect(terms, stock.price or ZERO, "divisor", ex_start=0)
-            shares = stock.shares and trusted(stock.shares * factor)
-            listing.stock = replace(
-                stock, shares=shares, price=stock.price and trusted(adjustment(stock.price))
-            )
-        case ShareChange():
-            listing.stock = replace(
-                stock, shares=terms.shares or stock.shares, free_float=terms.free_float or stock.free_float
-            )
-        case Rename() if terms.new_symbol in trading:
-            trading.pop(stock.symbol).gone = f"it became {terms.new_symbol}, which has a row of its own"
-        case Rename():
-            listing.stock = replace(stock, symbol=terms.new_symbol)
-            trading[terms.new_symbol] = trading.pop(stock.symbol)
-        case Merger() | Delete() if why := _why_gone(book, action):
-            trading.pop(stock.symbol).gone = why
-            if isinstance(terms, Merger) and (acquirer := trading.get(terms.acquirer)):
-                acquirer.stock = _with_shares_issued(acquirer.stock, stock, terms)
-
-
-def _why_gone(book: Rulebook, action: Action) -> str | None:
-    match terms := action.terms:
-        case Merger():
-            return f"it was taken over by {terms.acquirer} on {action.ex_date}"
-        case Delete() if _deletes(book, action, terms):
-            return f"it was deleted on {action.ex_date}"
-    return None
-
-
-def _deletes(book: Rulebook, action: Action, deletion: Delete) -> bool:
-    is_deferred = deletion.reason in book.family.actions.deferred_deletions
-    return is_deferred or deletion.reason != SHARIAH_REVIEW or action.names(book.name)
-
-
-def _with_shares_issued(acquirer: Candidate, target: Candidate, merger: Merger) -> Candidate:
-    """The target's free float stays free, as in the calculator."""
-    if not (acquirer.shares and acquirer.free_float and target.shares and merger.ratio):
-        return acquirer
-    issued = target.shares * merger.ratio
-    shares = acquirer.shares + issued
-    floating = acquirer.shares * acquirer.free_float + issued * (target.free_float or ZERO)
-    return replace(acquirer, shares=trusted(shares), free_float=trusted(min(ONE, floating / shares)))
+        listing = unpriced.get(action.symbol) if leaves_lists(book.calculated, action) else None
+        if listing and not history.closes_of(action.symbol, action.ex_date, day, day):
+            listing.gone = why_gone(action)

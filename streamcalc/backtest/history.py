@@ -15,6 +15,7 @@ import numpy as np
 
 from streamcalc.backtest.closing_rates import ClosingRates
 from streamcalc.backtest.dated_closes import DatedCloses
+from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.exact import as_decimals, trusted
 from streamcalc.core.instants import ONE_DAY, day_end, day_start
 from streamcalc.core.market.last_prices import Confirmed
@@ -33,9 +34,8 @@ from streamcalc.core.model.events import (
 )
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
-from streamcalc.review.share_counts import announced
 
-_CHANGING_NO_LISTING = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend | terms.Unusable
+_CHANGING_NO_LISTING = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend
 _PAYOUTS = terms.Dividend | terms.TreasuryDividend | terms.SpinOff
 
 
@@ -164,7 +164,7 @@ class History:
 
     @cached_property
     def _changes(self) -> list[Action]:
-        """Every version of the actions that change shares, symbols or members, by ex-date."""
+        """Every version of the actions that change shares, symbols or members, or may, by ex-date."""
         actions = (timed.event for timed in self._announcements if isinstance(timed.event, Action))
         return sorted(
             (a for a in actions if not isinstance(a.terms, _CHANGING_NO_LISTING)), key=attrgetter("ex_date")
@@ -172,7 +172,7 @@ class History:
 
     @cached_property
     def _renames(self) -> list[Action]:
-        return [action for action in self._changes if isinstance(action.terms, terms.Rename)]
+        return [action for action in self._changes if action.new_symbol]
 
     def announcements(self, after: date, up_to: date) -> list[TimedEvent]:
         """All that was said by `up_to` of the changes that go ex in between, in time order."""
@@ -181,18 +181,12 @@ class History:
         versions, known_by = sorted(v for each in ids for v in self._versions[each]), self.known_by(up_to)
         return [timed for ts, _, timed in versions if ts <= known_by]
 
+    def _counted(self, after: date, up_to: date) -> FamilyActions:
+        return FamilyActions.of(self.announcements(after, up_to), self._name, self._family)
+
     def actions(self, after: date, up_to: date) -> list[Action]:
         """The family's changes that go ex in between, in the order in which they apply."""
-        known = announced(self.announcements(after, up_to), refuse_duplicates=False)
-        found: list[Action] = []
-        by_day: dict[tuple[str, date], list[Action]] = {}
-        for action in (action for action in known.actions(after, up_to) if action.is_for(self._name)):
-            beside = by_day.setdefault((action.symbol, action.ex_date), [])
-            # The same action may have come once for all families, and once for this one.
-            if action.distinct or not any(other.repeats(action) and not other.distinct for other in beside):
-                beside.append(action)
-                found.append(action)
-        return found
+        return self._counted(after, up_to).between(after, up_to)
 
     @cached_property
     def _payouts(self) -> dict[str, list[tuple[int, Action]]]:
@@ -209,10 +203,4 @@ class History:
 
     def renamed(self, symbols: Iterable[str], of: date, to: date) -> dict[str, str]:
         """From the symbols of one day to those of another, which may be earlier."""
-        actions = self.actions(min(of, to), max(of, to))
-        changes = [(a.symbol, a.terms.new_symbol) for a in actions if isinstance(a.terms, terms.Rename)]
-        was = {symbol: symbol for symbol in symbols}  # by the symbol that it has come to
-        for old, new in changes if of <= to else (change[::-1] for change in reversed(changes)):
-            if old in was:
-                was[new] = was.pop(old)
-        return {then: now for now, then in was.items()}
+        return self._counted(min(of, to), max(of, to)).renamed(symbols, of, to)

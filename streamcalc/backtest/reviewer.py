@@ -1,6 +1,6 @@
 """Holds a back-test's reviews, each on what was known on its days."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -15,8 +15,10 @@ from streamcalc.backtest.review_doubts import ReviewDoubts
 from streamcalc.backtest.review_warnings import ReviewWarnings
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import ZERO
-from streamcalc.review.candidates import Candidate, Weights
+from streamcalc.core.exact import as_decimal
+from streamcalc.core.model.events import Action
+from streamcalc.review.candidates import Candidate
+from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions, Figure
 from streamcalc.review.outcome import decide
@@ -69,7 +71,7 @@ class Reviewer:
         if self._history.confirmed:
             rates = (pair for s in stocks for pair in (f"USD{s.currency}", f"{s.currency}USD"))
             self.considered.update(rows, (each.stock.symbol for each in weighted_on), rates)
-        move = partial(self._moved, later)
+        move = partial(self._moved, dates, self._history.actions(day, dates.weighting), later)
         outcome = decide(book.family, book.rules, stocks, day, move, gone)
         doubts = ReviewDoubts(book, self._history, universe, dates, (selected_on, weighted_on))
         found = Retrial(book.family, book.rules, day, move, gone, outcome).findings(
@@ -80,7 +82,7 @@ class Reviewer:
         chosen = {member.symbol for member in outcome.members}
         held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
         outcome.decisions.warnings[:0] = [
-            *self._warnings.of_universe(dates, universe, rows, members, children),
+            *self._warnings.of_universe(dates, universe, {*rows, *chosen}, members, children),
             *self._warnings.of_prices(dates, universe, held),
             *(finding.warning for finding in (*found, *joining)),
         ]
@@ -98,44 +100,35 @@ class Reviewer:
             stocks = [replace(stock, **{column: last.get(stock.symbol)}) for stock in stocks]
         return stocks
 
-    def _moved(self, later: dict[str, Listing], selection: Selection, decisions: Decisions) -> Selection:
-        """To the weighting day. A member that has gone since is replaced if the family replaces members."""
-        reserves = [later[stock.symbol].stock for stock in selection.reserves if not later[stock.symbol].gone]
-        rules = self._book.family.actions
-        seats = {s.symbol: later[s.symbol].stock for s in selection.members if not later[s.symbol].gone}
-        left = []
-        for stock in (stock for stock in selection.members if later[stock.symbol].gone):
-            is_short = rules.replace == "below_minimum" and len(seats) < rules.minimum_members
-            if reserves and (rules.replace == "always" or is_short):
-                seats[stock.symbol] = reserves.pop(0)
-                outcome = f"{seats[stock.symbol].symbol} takes its place"
-            else:
-                left.append(stock)
-                outcome = "it stays out"
-            decisions.warn(f"{stock.symbol} was selected, but {later[stock.symbol].gone}: {outcome}")
-        if not seats:
-            raise InputError("all of the selected securities are gone by the weighting day")
-        weigh = partial(_weights, selection, list(seats), left, decisions)
-        return Selection(list(seats.values()), reserves, weigh)
+    def _moved(
+        self,
+        dates: ReviewDates,
+        actions: list[Action],
+        later: dict[str, Listing],
+        selection: Selection,
+        decisions: Decisions,
+    ) -> Selection:
+        """To the weighting day. `later` has that day's prices, by the symbols of the selection day."""
+        history, day = self._history, max(dates.selection, dates.weighting)
+        own = {stock.symbol: later[stock.symbol] for stock in (*selection.members, *selection.reserves)}
+        interval = Interval(
+            self._book.calculated,
+            actions,
+            day,
+            lambda child: bool(history.closes_of(child, dates.selection, day, day)),
+            {name: price for each in own.values() for name, price in each.cum_prices.items()},
+            {symbol: each.gone for symbol, each in own.items() if each.gone},
+            holds_members=True,
+        )
+        selection = carried(selection, interval, decisions)
 
+        def priced(stock: Candidate) -> Candidate:
+            if was := selection.former.get(stock.symbol):
+                return replace(stock, price=own[was].stock.price, usd_rate=own[was].stock.usd_rate)
+            closes = history.closes_of(stock.symbol, dates.selection, day, day)
+            rates = history.usd_rates({stock.currency or "USD"} - {"USD"}, dates.selection, day)
+            price = as_decimal(closes[-1][1]) if closes else stock.price
+            return replace(stock, price=price, usd_rate=rates.get(stock.currency or "", stock.usd_rate))
 
-def _weights(
-    selection: Selection,
-    seats: list[str],
-    left: list[Candidate],
-    decisions: Decisions,
-    members: Sequence[Candidate],
-) -> Weights:
-    """The rules know `members` by their `seats`: the symbols that they selected."""
-    seated = [
-        s if s.symbol == seat else replace(s, symbol=seat) for s, seat in zip(members, seats, strict=True)
-    ]
-    try:
-        weights = selection.weigh(seated)
-    except InputError:
-        if not left:
-            raise
-        weights = selection.weigh([*seated, *left])
-        decisions.warn("too few are left to meet the caps, so they share the leavers' weight in proportion")
-    total = sum((weights[seat] for seat in seats), ZERO) if left else 1
-    return {stock.symbol: weights[seat] / total for stock, seat in zip(members, seats, strict=True)}
+        members, reserves = (list(map(priced, each)) for each in (selection.members, selection.reserves))
+        return replace(selection, members=members, reserves=reserves)

@@ -132,12 +132,17 @@ class Backtest:
                 "left out of the start, as spun-off children that have no price yet or are about to leave: "
                 f"{listed(chosen.left_out)}"
             )
+        if chosen.waiting:
+            self.warn(
+                "the start's members file cannot show the share changes that still wait, so a run from it "
+                f"needs them sent again: {listed(sorted(change.why for change in chosen.waiting.values()))}"
+            )
         if review.weighting < self._start < self.history.first_close:
             self.warn(
                 f"DATA has no closes up to the start date, {self._start}, so the index starts on the "
                 "universe's prices, and its first day bears all of the move since"
             )
-        return StartBasket(base_members_of(chosen.members), chosen.reserves)
+        return StartBasket(base_members_of(chosen.members), chosen.reserves, chosen.waiting)
 
     def outputs(self, progress: driver.Progress) -> Iterator[list[Output]]:
         """As `driver.replay` gives them, for closes only."""

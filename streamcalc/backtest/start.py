@@ -1,6 +1,6 @@
 """What a back-test's engine starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, time
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from streamcalc.core.groups.readings import BasketView
 from streamcalc.core.model.action_terms import Add, Delete, Merger, SpinOff
 from streamcalc.core.model.definitions import Family, Rounding
 from streamcalc.core.model.events import Batch
-from streamcalc.core.model.members import BaseMembers, Member
+from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
@@ -33,6 +33,7 @@ START_MEMBERS, START_RESERVES, START_DOUBTS = "start-members.csv", "start-reserv
 class StartBasket(NamedTuple):
     members: BaseMembers
     reserves: Sequence[Member]
+    waiting: Mapping[str, WaitingShares] = {}
 
 
 def started(family: Family) -> Family:
@@ -46,6 +47,7 @@ class Chosen(NamedTuple):
     members: list[Member] = []
     reserves: list[Member] = []  # only if the family replaces members
     left_out: list[str] = []  # spun-off children that have no price yet, or are about to leave
+    waiting: Mapping[str, WaitingShares] = {}  # share changes that are not yet due, by symbol
 
 
 def held_until(book: Rulebook, review: Review, history: History, day: date) -> BasketView:
@@ -69,7 +71,9 @@ def held_until(book: Rulebook, review: Review, history: History, day: date) -> B
         rounding=Rounding(),
         index=family.index[:1],
     )
-    catalog = catalog_of(book.path, holder, base_members_of(outcome.members), outcome.reserves)
+    catalog = catalog_of(
+        book.path, holder, base_members_of(outcome.members), outcome.reserves, outcome.waiting
+    )
     engine = Engine(catalog, symbols=history.symbols)
     engine.apply(Batch(history.closes(review.weighting, day), history.announcements(review.weighting, day)))
     engine.cut(history.known_by(day))
@@ -97,6 +101,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     members = list(map(_held_member, basket.closing()[0].constituents))
     staying = [member for member in members if member.price and member.symbol not in basket.leaving]
     left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})
+    waiting = {symbol: change for symbol, change in basket.waiting_shares.items() if symbol not in left_out}
     reserves = basket.reserves if family.actions.replace != "never" else ()
     stocks = [
         Candidate(
@@ -105,7 +110,7 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
         for m in reserves
     ]
     listings = brought_forward(book, stocks, review.weighting, history, day)
-    return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out)
+    return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out, waiting)
 
 
 def _held_member(held: Constituent) -> Member:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 from streamcalc.core.actions.announcements import Announced, key_of
-from streamcalc.core.actions.duplicates import duplicated, nearly_duplicated
+from streamcalc.core.actions.filing import Filed, Refused, file
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import MAIN, Market, Markets
@@ -87,47 +87,29 @@ class Dispatch:
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         new = None if isinstance(event, events.Withdrawal) else event
         for market, groups in self._readers:
-            announcements = market.announcements
-            announcements.backdate(timed, event)
-            if announcements.is_repeat(timed, event):
-                continue
-            is_screened = market.switches.refuses_duplicates
-            if (
-                is_screened
-                and isinstance(event, events.Action)
-                and not self._admit(market, groups, timed, event)
-            ):
-                continue
-            old = announcements.add(timed, event)
-            for member in new.entrants if new else ():
-                _ = market.exchanges[member.exchange]  # so that it is stored before it is used
-            for group in groups:
-                group.announced(timed, key_of(event), new, old)
+            refuses = market.switches.refuses_duplicates
+            match file(market.announcements, timed, event, refuses_duplicates=refuses):
+                case Refused(action) as refused:
+                    if market is self._main:
+                        self._reject_if_refused(timed, f"id: {refused}", lambda each: each.refuses_duplicates)
+                    _tell_holders(groups, timed, action.symbol, "duplicate", str(refused), action)
+                case Filed(old, near):
+                    if isinstance(event, events.Action):
+                        _warn_of_near_duplicates(groups, timed, event, near)
+                    for member in new.entrants if new else ():
+                        _ = market.exchanges[member.exchange]  # so that it is stored before it is used
+                    for group in groups:
+                        group.announced(timed, key_of(event), new, old)
 
-    def _admit(
-        self, market: Market, groups: list[AnyGroup], timed: TimedEvent, action: events.Action
-    ) -> bool:
-        """Refuses a duplicate, and warns of a near one. Returns whether the action is to be filed."""
-        alike = market.announcements.alike(action)
-        if first := duplicated(action, alike):
-            if market.announcements.refuse(timed, action):
-                reason = (
-                    f"{action} repeats {first.id}, and is not applied; if it is another, send it with "
-                    '"distinct": true'
-                )
-                if market is self._main:
-                    self._reject_if_refused(
-                        timed, f"id: {reason}", lambda switches: switches.refuses_duplicates
-                    )
-                _tell_holders(groups, timed, action.symbol, "duplicate", reason, action)
-            return False
-        for other in nearly_duplicated(action, alike):
-            reason = (
-                f"{action} is within 1% of {other.id}, and both are applied; if it corrects that, "
-                "withdraw one"
-            )
-            _tell_holders(groups, timed, action.symbol, "near_duplicate", reason, action, other)
-        return True
+
+def _warn_of_near_duplicates(
+    groups: list[AnyGroup], timed: TimedEvent, action: events.Action, near: list[events.Action]
+) -> None:
+    for other in near:
+        reason = (
+            f"{action} is within 1% of {other.id}, and both are applied; if it corrects that, withdraw one"
+        )
+        _tell_holders(groups, timed, action.symbol, "near_duplicate", reason, action, other)
 
 
 def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list[str]:

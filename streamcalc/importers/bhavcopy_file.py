@@ -52,9 +52,22 @@ class Bhavcopy(NamedTuple):
             )
 
 
+def is_bhavcopy(path: Path, reading: Reading) -> bool:
+    """By its header. False too if it cannot be read as one."""
+    try:
+        _layout_of(_table(path, reading))
+    except InputError:
+        return False
+    return True
+
+
+def _table(path: Path, reading: Reading) -> Table:
+    return read_table(path, (), reading, usual={name for layout in _LAYOUTS for name in layout})
+
+
 def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> Bhavcopy:
     """A symbol in several of the `series` has the close of the first."""
-    table = read_table(path, (), reading, usual={name for layout in _LAYOUTS for name in layout})
+    table = _table(path, reading)
     layout = _layout_of(table)
     if any(session.upper().startswith("I") for session in table.text("ssnid")):
         raise InputError(f"{path}: is the bhavcopy of an interim session, whose closes are not final")

@@ -9,9 +9,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.exact import ONE, ZERO, exactly
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.members import Member
+from streamcalc.core.model.members import Member, WaitingShares
 from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.proforma import as_calculated, as_member, proforma, written
@@ -25,11 +25,18 @@ class Outcome(Struct, frozen=True):
     members: list[Member]  # heaviest first
     reserves: list[Member]  # best first
     decisions: Decisions
+    former: Mapping[str, str] = {}  # by a member's symbol: that of the selection day
+    waiting: Mapping[
+        str, WaitingShares
+    ] = {}  # share changes that members have had since, and that are not due
+
+    def selected_as(self, member: Member) -> str:
+        return self.former.get(member.symbol, member.symbol)
 
     @property
     def additions(self) -> list[Member]:
         current = {stock.symbol for stock in self.universe if stock.member}
-        return [member for member in self.members if member.symbol not in current]
+        return [member for member in self.members if self.selected_as(member) not in current]
 
     @property
     def deletions(self) -> list[Candidate]:
@@ -42,7 +49,9 @@ class Outcome(Struct, frozen=True):
         total = sum(filter(None, before.values()))
         if not total or None in before.values():
             return None
-        changes = ((m.weight or ZERO) - (before.get(m.symbol) or ZERO) / total for m in self.members)
+        changes = (
+            (m.weight or ZERO) - (before.get(self.selected_as(m)) or ZERO) / total for m in self.members
+        )
         return sum((change for change in changes if change > 0), ZERO)
 
     def decision_columns(self) -> dict[str, Sequence[object]]:
@@ -87,9 +96,13 @@ def decide(
         selection = replace(selection, reserves=selection.reserves[: rules.reserves])
         if to_weighting_day:
             selection = to_weighting_day(selection, decisions)
+            if unpriced := [stock.symbol for stock in selection.members if not stock.in_usd(ONE)]:
+                raise InputError(
+                    f"there is no price and usd_rate for {listed(unpriced)} on the weighting day"
+                )
         members = proforma(selection, family, decisions)
     except InputError as error:
         # Nothing will be written, and the warnings often hold the cause.
         raise InputError(*error.args, *(f"warning: {warning}" for warning in decisions.warnings)) from None
     reserves = [as_member(as_calculated(stock, family.rounding)) for stock in selection.reserves]
-    return Outcome(universe, selected, members, reserves, decisions)
+    return Outcome(universe, selected, members, reserves, decisions, selection.former, selection.waiting)

@@ -1,6 +1,7 @@
 """Moves a selection from the selection day's prices to the weighting day's."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import date
 from decimal import Decimal
 from operator import attrgetter
 from typing import Any
@@ -8,14 +9,15 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from streamcalc.core.actions.policy import NamedFamily
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import Action
 from streamcalc.core.model.field_rules import Float, Name, Positive
 from streamcalc.review.candidates import Candidate, grouped
+from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.rules import Rules, Selection
 from streamcalc.review.screens import percent
-from streamcalc.review.share_counts import Issues, brought_forward
 
 Repricing = Callable[[Selection, Decisions], Selection]
 
@@ -30,16 +32,15 @@ class Price(Struct, frozen=True, kw_only=True):
     free_float: Float | None = None
 
 
-def at_prices(family: Family, rules: Rules[Any], prices: Sequence[Price], issues: Issues) -> Repricing:
-    """`issues` are those that went ex between the two days."""
+def at_prices(
+    family: NamedFamily, rules: Rules[Any], prices: Sequence[Price], actions: Sequence[Action], day: date
+) -> Repricing:
+    """`actions` are those that count after the selection day, and up to the weighting `day`."""
+    priced = {row.symbol for row in prices if row.price and row.usd_rate}
 
     def move(selection: Selection, decisions: Decisions) -> Selection:
-        chosen, spare = (
-            [brought_forward(stock, issues) for stock in each]
-            for each in (selection.members, selection.reserves)
-        )
-        selection = Selection(chosen, spare, selection.weigh)
-        may_miss, jump = rules.missing_price == "selection_day", family.checks.price_jump
+        selection = carried(selection, Interval(family, actions, day, priced.__contains__), decisions)
+        may_miss, jump = rules.missing_price == "selection_day", family.rules.checks.price_jump
         selection = _repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)
         warn_of_mixed_rates(selection.members, "the prices file", decisions)
         return selection
@@ -52,6 +53,9 @@ def _repriced(
 ) -> Selection:
     """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""
     known = {row.symbol: row for row in prices if row.price and row.usd_rate}
+    for now, was in selection.former.items():  # the file may have the selection day's symbols
+        if now not in known and was in known and was not in selection.former:
+            known[now] = replace(known[was], symbol=now)
     if missing := [stock.symbol for stock in selection.members if stock.symbol not in known]:
         if not may_miss or len(missing) == len(selection.members):
             raise InputError(f"the prices file has no price and usd_rate for the selected {listed(missing)}")
@@ -74,7 +78,9 @@ def _repriced(
     for stock in members:
         for column, problem in stock.problems():
             raise InputError(f"the prices file, symbol {stock.symbol}, column {column}: {problem}")
-    return Selection(members, reserves, selection.weigh)
+    counted = {symbol for symbol, row in known.items() if row.shares}
+    waiting = {symbol: change for symbol, change in selection.waiting.items() if symbol not in counted}
+    return replace(selection, members=members, reserves=reserves, waiting=waiting)
 
 
 def warn_of_mixed_rates(stocks: Sequence[Candidate], where: str, decisions: Decisions) -> None:

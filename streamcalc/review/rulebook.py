@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.events import DoubtedInput, Rebalance, TimedEvent
@@ -31,7 +34,6 @@ from streamcalc.review.custom.custom_rules import Custom
 from streamcalc.review.outcome import Outcome, decide
 from streamcalc.review.repricing import Price, at_prices
 from streamcalc.review.rules import Rules
-from streamcalc.review.share_counts import issues_between
 from streamcalc.review.shipped.table import RULEBOOKS
 
 _KINDS: Mapping[str, type[Rules[Any]]] = {"custom": Custom, **RULEBOOKS}
@@ -45,16 +47,30 @@ class Review(Struct, frozen=True):
     doubts: tuple[DoubtedInput, ...] = ()  # that its basket rests on
 
 
+class Calculated:
+    """The family as its actions see it. Its calendars are read only if a share change needs them."""
+
+    def __init__(self, rules: Family, path: Path) -> None:
+        self.name, self.rules, self._folder = path.stem, rules, path.parent
+
+    @cached_property
+    def days(self) -> TradingDays:
+        schedule = self.rules.schedule
+        names = schedule.calendar_names
+        return schedule.days({name: load_calendar(name, self._folder, schedule.timezone) for name in names})
+
+
 class Rulebook(Struct, frozen=True):
     path: Path
     family: Family
     rules: Rules[Any]
     days: TradingDays  # by which review dates are counted
+    calculated: Calculated
 
     @classmethod
     def of(cls, family: Family, path: Path) -> "Rulebook":
         rules = read_rules(family, path)
-        return cls(path, family, rules, counted_days(family, path, rules.calendar))
+        return cls(path, family, rules, counted_days(family, path, rules.calendar), Calculated(family, path))
 
     @classmethod
     def read(cls, name_or_path: str, encoding: str | None = None) -> "Rulebook":
@@ -77,10 +93,12 @@ class Rulebook(Struct, frozen=True):
         """On `day`, for the next effective day. `prices` are the weighting day's."""
         dates = self.rules.next_review(day, self.days)
         as_of = max(day, dates.weighting) if prices else day
-        issues = issues_between(events, self.name, day, as_of)
-        repricing = at_prices(self.family, self.rules, prices, issues) if prices else None
+        counted = FamilyActions.of(events, self.name, self.family)
+        actions = counted.between(day, as_of)
+        repricing = at_prices(self.calculated, self.rules, prices, actions, as_of) if prices else None
         outcome = decide(self.family, self.rules, universe, day, repricing)
         outcome.decisions.warnings[:0] = uncovered(self.days, dates.effective.year)
+        outcome.decisions.warnings += _passed_over(counted, day, as_of)
         if day != dates.selection:
             outcome.decisions.warn(
                 f"{day} is not a selection day: that for {dates.effective} is {dates.selection}"
@@ -109,6 +127,18 @@ class Rulebook(Struct, frozen=True):
 
     def event(self, review: Review) -> bytes:
         return rebalance_jsonl(self.stamp(review), self.rebalance(review))
+
+
+def _passed_over(counted: FamilyActions, after: date, up_to: date) -> Iterator[str]:
+    """Duplicates, and unusable actions on companies that are not selected."""
+    known = counted.announcements
+    refused = (entry.refused for entry in known.entries.values() if entry.refused)
+    for action in (*refused, *known.actions(after, up_to)):
+        if after < action.ex_date <= up_to and action.is_for(counted.name):
+            if isinstance(action.terms, Unusable):
+                yield f"{action} is passed over: {action.terms.problem}"
+            elif known[action].refused == action or counted.repeated(action):
+                yield f'{action} repeats another, so it is not applied unless it is marked "distinct"'
 
 
 def review_problems(family: Family, path: Path) -> list[str]:

@@ -1,6 +1,6 @@
 """What every rulebook's review has: a `[review]` table, a universe, a timetable and a selection."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, ClassVar, Generic, Literal
@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.field_rules import Count, Name, rule
+from streamcalc.core.model.members import WaitingShares
 from streamcalc.formats.review_files import Extras
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.dates import ReviewDates
@@ -22,6 +23,9 @@ class Selection(Struct, frozen=True):
     members: Sequence[Candidate]
     reserves: Sequence[Candidate]  # best first
     weigh: Callable[[Sequence[Candidate]], Weights]  # is given the members at the weighting day's prices
+    # Once it has been carried to the weighting day, by the symbols of that day:
+    former: Mapping[str, str] = {}  # the selection day's symbol; an entrant has none
+    waiting: Mapping[str, WaitingShares] = {}
 
 
 class Rules(Struct, Generic[C], frozen=True, kw_only=True):

@@ -13,10 +13,11 @@ from streamcalc.backtest.start import basket_in_files, started
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.events import Reject, TimedEvent
+from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.definitions.one_family import catalog_of
+from streamcalc.formats.event_files.data_folder import whole_of
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.level_series import series_of
@@ -139,13 +140,7 @@ def _benchmark(table: Tabular) -> Benchmark:
 
 
 def _sound_events(table: Tabular) -> list[TimedEvent]:
-    def refuse(reject: Reject) -> None:
-        raise InputError(f"{reject.origin}: {reject.reason}")
-
-    with TimeOrder(refuse) as time_order:
-        for source, batches in sources_of(table, Symbols(), trade_ids=False):
-            time_order.add(source, batches)
-        return [timed for window in time_order.windows(None, any_gap=True) for timed in window.events]
+    return whole_of(sources_of(table, Symbols(), trade_ids=False), keep_unusable=True).events
 
 
 def _tables_of(book: Rulebook, review: Review) -> ReviewTables:

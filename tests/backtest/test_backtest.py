@@ -177,8 +177,15 @@ def test_a_child_that_is_about_to_leave_is_not_in_the_start(tmp_path, caplog):
     assert "about to leave: K" in caplog.text
 
 
-@pytest.mark.parametrize("born", [EX, WEIGHTING - DAY])
-@pytest.mark.parametrize(("first_traded", "leaves"), [(WEIGHTING, True), (EFFECTIVE, False)])
+@pytest.mark.parametrize(
+    ("born", "first_traded", "leaves"),
+    [
+        (EX, WEIGHTING, True),
+        (EX, EFFECTIVE, False),
+        (WEIGHTING - DAY, WEIGHTING, False),
+        (WEIGHTING - DAY, EFFECTIVE, False),
+    ],
+)
 def test_a_child_that_the_universe_lacks_is_told_of_only_if_it_is_sold(
     tmp_path, caplog, born, first_traded, leaves
 ):

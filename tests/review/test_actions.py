@@ -64,7 +64,9 @@ def test_a_bonus_does_not_halve_a_weight(reviewed):
         ([action(**BONUS), action(**BONUS | {"new": 2})], 3),
         ([action(**BONUS), action(**BONUS, withdrawn=True)], 1),
         ([action(**BONUS), action(WEIGHTED, id="2", action="rights", new=1, held=1, price=60)], 2),
-        ([action(action="rename", new_symbol="Z"), action(WEIGHTED, id="2", symbol="Z", **BONUS)], 2),
+        ([action(action="share_change", shares=3_000_000)], 3),
+        ([action(**BONUS), action(id="2", **BONUS, families=["own"])], 2),
+        ([action(**BONUS | {"held": 0}), action(**BONUS)], 2),
     ],
 )
 def test_which_actions_move_the_count(reviewed, actions, count):
@@ -75,9 +77,41 @@ def test_a_count_in_the_prices_file_wins(reviewed):
     assert millions(reviewed(action(**BONUS), price=50, shares=2_500_000)) == F(5, 2)
 
 
-def test_a_duplicate_is_refused(reviewed):
-    with pytest.raises(InputError, match="repeats 1"):
-        reviewed(action(**BONUS), action(id="2", **BONUS))
+def test_a_duplicate_counts_once_and_is_told_of(reviewed):
+    review = reviewed(action(**BONUS), action(id="2", **BONUS))
+    assert millions(review) == 2 and "bonus 2 on A repeats another" in review.stderr
+
+
+@pytest.mark.parametrize("priced_as", "AZ")
+def test_a_renamed_member_is_listed_under_its_new_symbol(reviewed, priced_as):
+    renamed = action(action="rename", new_symbol="Z"), action(WEIGHTED, id="2", symbol="Z", **BONUS)
+    review = reviewed(*renamed, symbol=priced_as, price=150)
+    assert review.weights == {"Z": F(3, 4), "B": F(1, 4)}
+
+
+def test_a_deleted_member_stays_out_and_needs_no_price(reviewed):
+    review = reviewed(action(action="delete"), symbol="OTHER")
+    assert review.weights == {"B": 1} and "A was selected, but it was deleted" in review.stderr
+
+
+def test_an_acquirer_gains_the_targets_shares(reviewed):
+    assert millions(reviewed(action(symbol="B", action="merger", acquirer="A", new=1, held=2))) == F(3, 2)
+
+
+def test_impossible_terms_of_another_company_are_only_told_of(reviewed):
+    assert "on OTHER is passed over" in reviewed(action(symbol="OTHER", **BONUS | {"held": 0})).stderr
+
+
+@pytest.mark.parametrize(("dated", "is_told"), [("06-MAR-2024", False), ("05-MAR-2024", True)])
+def test_prices_may_be_a_bhavcopy(tmp_path, dated, is_told):
+    family = definition("india-shariah", tmp_path / "own.toml", caps="[1]")
+    universe = write_rows(tmp_path / "universe.csv", [stock("india-shariah", s, 1, price=100) for s in "AB"])
+    rows = [("A", "EQ", 120), ("A", "N1", 7), ("B", "EQ", 80), ("C", "EQ", 5)]
+    bhavcopy = [{"SYMBOL": s, "SERIES": series, "CLOSE": p, "TIMESTAMP": dated} for s, series, p in rows]
+    prices = write_rows(tmp_path / "bhav.csv", bhavcopy)
+    review = Review(family, universe, SELECTED, tmp_path / "out", "--prices", prices)
+    assert review.weights == {"A": F(3, 5), "B": F(2, 5)}
+    assert ("the weighting day is 2024-03-06" in review.stderr) == is_told
 
 
 def test_impossible_terms_are_refused(reviewed):

@@ -200,6 +200,8 @@ class Collisions:
         for n, (symbol, kind, name, terms) in enumerate(today):
             ts = at(eve, "17:00") + timedelta(seconds=places[symbol].pop(0))
             known = day - timedelta(1) if kind == "rename" else draw.choice((eve, day))
+            if kind in ("delete", "merger"):  # it is of the company that had the symbol at the close
+                known = min(known, day - timedelta(1))
             sent = self._name(symbol, day if kind == "add" else known)
             self.seen["under an old symbol"] += sent != self._name(symbol, day) and kind != "rename"
             event = action(kind, sent, day, ts, id=name, distinct=True, **terms)

@@ -230,8 +230,28 @@ class Ledger:
                     newer = action.keys() & {"shares", "free_float"}
                     self.waiting[symbol] = {k: v for k, v in self.waiting[symbol].items() if k not in newer}
                 self.pay(step)
+                before = {name: held.shares for name, held in self.basket.items()}
                 self.move(self.basket, step)
+                self.after_members_change(step, before)
                 self.steps.append(step)
+
+    def after_members_change(self, step, before):
+        """Shares issued for a target add to a waiting total. The day's dividends go by the new shares."""
+        action = step.action
+        if action["action"] not in ("delete", "merger", "add"):
+            return
+        acquirer = self.family.first_name(action.get("acquirer"))
+        if "shares" in self.waiting.get(acquirer, ()) and acquirer in before:
+            total = self.waiting[acquirer]["shares"] + self.basket[acquirer].shares - before[acquirer]
+            self.waiting[acquirer] = self.waiting[acquirer] | {"shares": total}
+        for paid in (s.action for s in self.steps if s.day == step.day and s.action["id"] in self.dividends):
+            if (payer := paid["symbol"]) not in self.basket:
+                self.dividends[paid["id"]] = 0
+            else:
+                bystander = next(
+                    (s for s in before if s in self.basket and s != acquirer and before[s]), payer
+                )
+                self.dividends[paid["id"]] *= self.basket[bystander].shares / before[bystander]
 
     def part_taken(self, action):
         """Of a dividend."""

@@ -12,10 +12,9 @@ from itertools import chain, count
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.actions.order import in_order, renamed, symbols_named
+from streamcalc.core.actions.order import departures_first, in_order, renamed, symbols_named
 from streamcalc.core.instants import DAY, local_date
 from streamcalc.core.limits import REMEMBER_DAYS
-from streamcalc.core.model.action_terms import Rename
 from streamcalc.core.model.events import Action, Rebalance, TimedEvent, Withdrawal
 
 Announced = Action | Rebalance
@@ -31,9 +30,7 @@ def date_of(event: Announced) -> date:
 
 
 def symbols_brought_in(event: Announced) -> set[str]:
-    renamed = (
-        {event.terms.new_symbol} if isinstance(event, Action) and isinstance(event.terms, Rename) else set()
-    )
+    renamed = {event.new_symbol} if isinstance(event, Action) and event.new_symbol else set()
     return renamed | {member.symbol for member in event.entrants}
 
 
@@ -58,7 +55,10 @@ class _ExDate(Struct):
 
 
 class Announcements:
-    """It gives actions in the order in which they apply, and under the symbols of their ex-dates."""
+    """It gives actions in the order in which they apply, and under the symbols of their ex-dates.
+
+    Which of them count for one family is for `FamilyActions` to say.
+    """
 
     def __init__(self, entries: dict[str, Announcement]) -> None:
         self.entries: dict[str, Announcement] = {}
@@ -85,7 +85,7 @@ class Announcements:
                     self._ex_dates[event.ex_date] = _ExDate()
                     insort(self._days, event.ex_date)
                 self._keys_beside(event).add(key)
-                if isinstance(event.terms, Rename):
+                if event.new_symbol:
                     self._renames[key] = event
             case Rebalance():
                 self._rebalances[key] = event
@@ -103,7 +103,7 @@ class Announcements:
         """The keys filed with `action`, for the caller to change. Drops the sorted lists that this spoils."""
         own = self._ex_dates[action.ex_date]
         own.ordered = None
-        if isinstance(action.terms, Rename):
+        if action.new_symbol:
             for name in ("renames", "_known_renames", "_old_symbols"):
                 self.__dict__.pop(name, None)
             for each in self._ex_dates.values():
@@ -178,18 +178,36 @@ class Announcements:
         return {rename.symbol for rename in self.renames}
 
     def as_applied(self, action: Action) -> Iterable[Action]:
-        if not self._renames or self._old_symbols.isdisjoint(symbols_named(action)):
-            return (action,)
-        return renamed(action, self.first_announced(action), self._known_renames)
+        return self._renamed([action], self._known_renames)
+
+    def _renamed(self, actions: list[Action], renames: list[tuple[Action, date]]) -> Iterator[Action]:
+        for action in actions:
+            if not renames or self._old_symbols.isdisjoint(symbols_named(action)):
+                yield action
+            else:
+                yield from renamed(action, self.first_announced(action), renames)
+
+    def _arranged(self, day: date) -> _ExDate:
+        if (own := self._ex_dates[day]).ordered is None:
+            sent, renames = self._as_sent(chain.from_iterable(own.keys.values())), self._known_renames
+            actions = list(self._renamed(sent, [each for each in renames if each[0].ex_date < day]))
+            if first := departures_first(actions):
+                ids = {action.id for action in first}
+                actions = [action for action in actions if action.id not in ids]
+            rest = self._renamed(actions, [each for each in renames if each[0].ex_date == day])
+            own.ordered, own.by_symbol = first + in_order(rest), {}
+            for action in own.ordered:
+                own.by_symbol.setdefault(action.symbol, []).append(action)
+        return own
 
     def _between(self, after: date, up_to: date) -> Iterator[_ExDate]:
-        for day in self._days[bisect_right(self._days, after) : bisect_right(self._days, up_to)]:
-            if (own := self._ex_dates[day]).ordered is None:
-                sent = self._as_sent(chain.from_iterable(own.keys.values()))
-                own.ordered, own.by_symbol = in_order(chain.from_iterable(map(self.as_applied, sent))), {}
-                for action in own.ordered:
-                    own.by_symbol.setdefault(action.symbol, []).append(action)
-            yield own
+        return map(
+            self._arranged, self._days[bisect_right(self._days, after) : bisect_right(self._days, up_to)]
+        )
+
+    def beside(self, action: Action) -> list[Action]:
+        """All of its symbol and ex-date, in order."""
+        return self._arranged(action.ex_date).by_symbol.get(action.symbol, [])
 
     def actions(self, after: date, up_to: date) -> list[Action]:
         return list(chain.from_iterable(day.ordered or () for day in self._between(after, up_to)))

@@ -1,4 +1,4 @@
-"""An action repeats another under a second id, or nearly does. It is judged as it is announced."""
+"""An action repeats another under a second id, or nearly does."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -17,13 +17,15 @@ def _rivals(action: Action, alike: Iterable[Action]) -> list[Action]:
     return list(alike)
 
 
+def twins(action: Action, others: Iterable[Action], currency: str | None = None) -> list[Action]:
+    """`others` are of its symbol and ex-date. `currency` is the member's, where that is known."""
+    return [a for a in _rivals(action, others) if a.id != action.id and a.repeats(action, currency)]
+
+
 def duplicated(action: Action, alike: Iterable[Action]) -> Action | None:
-    """`alike` are the known actions of its symbol, ex-date and kind."""
+    """A twin for the very same families. Any other is left for each family to judge."""
     families = set(action.families or ())
-    return next(
-        (a for a in _rivals(action, alike) if a.repeats(action) and set(a.families or ()) == families),
-        None,
-    )
+    return next((other for other in twins(action, alike) if set(other.families or ()) == families), None)
 
 
 def nearly_duplicated(action: Action, alike: Iterable[Action]) -> list[Action]:

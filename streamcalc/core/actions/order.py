@@ -8,13 +8,13 @@ from msgspec.structs import replace
 
 from streamcalc.core.model.action_terms import (
     Bonus,
-    Delete,
     DividendCorrection,
     Merger,
-    Rename,
     Rights,
     ShareChange,
+    SpinOff,
     Split,
+    Terms,
 )
 from streamcalc.core.model.events import Action
 
@@ -25,19 +25,40 @@ def symbols_named(action: Action) -> list[str]:
     return [action.symbol, *(symbol for name in _NAMING if (symbol := getattr(action.terms, name, None)))]
 
 
-def precedes(action: Action, rename: Action) -> bool:
-    """Whether a company leaves ahead of a rename of that day, which may give its symbol to another.
+def departures_first(actions: Sequence[Action]) -> list[Action]:
+    """Those of a day's deletions and mergers that come ahead of all else, under the previous close's symbols.
 
-    It does if its acquirer takes its symbol, or if their `order` says so.
+    They do if another company takes the symbol that day, or if their `order` puts them before a rename.
     """
-    assert isinstance(rename.terms, Rename)
-    old, new, terms = rename.symbol, rename.terms.new_symbol, action.terms
-    if not isinstance(terms, Merger | Delete) or action.ex_date != rename.ex_date:
-        return False
-    if isinstance(terms, Merger) and (terms.acquirer, action.symbol) == (old, new):
-        return True
-    first, second = action.order, rename.order
-    return action.symbol in (old, new) and first is not None and second is not None and first < second
+    if not (departures := [action for action in actions if action.departs]):
+        return []
+    renames = [action for action in actions if action.new_symbol]
+    former = {rename.new_symbol: rename.symbol for rename in renames}
+    taken = {*former, *(a.terms.child.symbol for a in actions if isinstance(a.terms, SpinOff))}
+    orders = {rename.symbol: rename.order for rename in renames if rename.order is not None}
+    leaving = {action.symbol for action in departures}
+
+    def as_of_the_close(action: Action) -> Action:
+        """An acquirer may be given by the symbol that it takes that day."""
+        if not isinstance(terms := action.terms, Merger) or terms.acquirer not in former:
+            return action
+        if terms.acquirer in former.values() and terms.acquirer not in leaving:
+            return action
+        return replace(action, terms=_with_symbol(terms, terms.acquirer, former[terms.acquirer]))
+
+    return [
+        as_of_the_close(action)
+        for action in departures
+        if action.symbol in taken
+        or (action.order is not None and action.order < orders.get(action.symbol, action.order))
+    ]
+
+
+def _with_symbol(terms: Terms, old: str, new: str) -> Terms:
+    changed: dict[str, Any] = {name: new for name in _NAMING if getattr(terms, name, None) == old}
+    if isinstance(terms, Merger) and terms.joins and "acquirer" in changed:
+        changed["joins"] = replace(terms.joins, symbol=new)
+    return replace(terms, **changed)
 
 
 def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, date]]) -> Iterator[Action]:
@@ -47,41 +68,34 @@ def renamed(action: Action, announced: date, renames: Sequence[tuple[Action, dat
     families alone gives a version for them, and leaves the first for the rest.
     """
     for rename, known in renames:
-        assert isinstance(rename.terms, Rename)
         is_earlier = (
-            rename.ex_date < action.ex_date
-            if isinstance(action.terms, Rename)
-            else rename.ex_date <= action.ex_date
+            rename.ex_date < action.ex_date if action.new_symbol else rename.ex_date <= action.ex_date
         )
-        if not is_earlier or announced > known or action.adds or precedes(action, rename):
+        if not is_earlier or announced > known or action.adds:
             continue
-        old, new = rename.symbol, rename.terms.new_symbol
-        terms: dict[str, Any] = {name: new for name in _NAMING if getattr(action.terms, name, None) == old}
-        if isinstance(action.terms, Merger) and action.terms.joins and "acquirer" in terms:
-            terms["joins"] = replace(action.terms.joins, symbol=new)
-        if terms or action.symbol == old:
+        old, new = rename.symbol, rename.new_symbol
+        if old in symbols_named(action):
             families = action.families
             if rename.families:
                 yield action
                 families = tuple(name for name in rename.families if action.is_for(name))
             symbol = new if action.symbol == old else action.symbol
-            action = replace(action, symbol=symbol, terms=replace(action.terms, **terms), families=families)
+            action = replace(
+                action, symbol=symbol, terms=_with_symbol(action.terms, old, new), families=families
+            )
     yield action
 
 
 def in_order(announced: Iterable[Action]) -> list[Action]:
     """Sorts actions for applying. They are given in the order in which they were first announced.
 
-    A day's renames come first, but for a departure that `precedes` one. Its corrections come last, so that
-    none is before its dividend. Between them, the actions of each symbol change places by their `order`.
+    A day's renames come first. Its corrections come last, so that none is before its dividend. Between them,
+    the actions of each symbol change places by their `order`.
     """
     actions = list(announced)
-    renames = [action for action in actions if isinstance(action.terms, Rename)]
 
     def stage(action: Action) -> int:
-        if renames and any(precedes(action, rename) for rename in renames):
-            return -2
-        return isinstance(action.terms, DividendCorrection) - isinstance(action.terms, Rename)
+        return isinstance(action.terms, DividendCorrection) - bool(action.new_symbol)
 
     actions.sort(key=lambda action: (action.ex_date, stage(action)))
     places: dict[tuple[str, date], list[int]] = {}

@@ -56,6 +56,13 @@ def deletes_at_once(family: NamedFamily, action: Action, deletion: Delete) -> bo
     )
 
 
+def leaves_lists(family: NamedFamily, action: Action) -> bool:
+    """Whether the company is out of any list of the family's, though the basket may hold it for now."""
+    if isinstance(terms := action.terms, Delete):
+        return is_deferred(family, terms) or deletes_at_once(family, action, terms)
+    return action.departs
+
+
 def is_special(family: NamedFamily, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
     size = on_ex_date(family.rules.actions.special_dividend_size, action.ex_date)
     if size is None or action.names(family.name):

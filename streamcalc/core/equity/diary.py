@@ -4,6 +4,7 @@ from datetime import date
 from operator import itemgetter
 
 from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.groups.readings import Coming
 from streamcalc.core.model.events import Action
@@ -13,6 +14,7 @@ class Diary:
     """Files the actions after `last_day` by symbol, so that each family looks only at its own."""
 
     def __init__(self, announcements: Announcements, last_day: date) -> None:
+        self._announcements = announcements
         self._rebalances = announcements.rebalances(date.max)
         self._on_symbol: dict[str, list[tuple[int, Action]]] = {}
         self._adding: dict[str, list[tuple[int, Action]]] = {}  # by family
@@ -26,4 +28,6 @@ class Diary:
         symbols = family.symbols().union(m.symbol for r in due for m in r.members) if self._on_symbol else ()
         found = [each for symbol in self._on_symbol.keys() & symbols for each in self._on_symbol[symbol]]
         found = sorted([*found, *self._adding.get(name, ())], key=itemgetter(0))
-        return Coming([a for _, a in found if a.is_for(name) and key_of(a) not in done], due)
+        own = FamilyActions(self._announcements, name, family.rules.checks.switches, done)
+        pending = (action for _, action in found if action.is_for(name) and key_of(action) not in done)
+        return Coming([action for action in pending if not own.repeated(action)], due)

@@ -82,7 +82,10 @@ class EquityGroup(CutGroup[SavedEquities]):
             except CannotCalculate as error:
                 problems.append(f"{name}.toml: start: {error}")
                 continue
-            state = FamilyState(reserves=catalog.reserves.get(name, ()))
+            state = FamilyState(
+                reserves=catalog.reserves.get(name, ()),
+                waiting_shares=dict(catalog.waiting_shares.get(name, {})),
+            )
             self.baskets.add(EquityFamily(name, family, baskets, state, closing))
         if problems:
             raise InputError(*problems)

@@ -188,7 +188,13 @@ class EquityView(GroupView):
     def basket(self, family: str) -> BasketView:
         kept = copy(self._families[family])
         children = frozenset(kept.state.spun_off), frozenset(kept.state.leaving)
-        return BasketView(kept.symbols, partial(_closing, kept), kept.state.reserves, *children)
+        return BasketView(
+            kept.symbols,
+            partial(_closing, kept),
+            kept.state.reserves,
+            *children,
+            dict(kept.state.waiting_shares),
+        )
 
     @exactly
     def rebalanced(self, family: str) -> list[Composition]:

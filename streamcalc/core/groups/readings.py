@@ -1,6 +1,6 @@
 """The values that a group's view hands out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Protocol
@@ -10,7 +10,7 @@ from msgspec import Struct
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
 from streamcalc.core.model.events import Action, Rebalance
-from streamcalc.core.model.members import Member
+from streamcalc.core.model.members import Member, WaitingShares
 
 
 class Holdings(Protocol):
@@ -33,6 +33,7 @@ class BasketView(Struct, frozen=True):
     reserves: Sequence[Member]
     spun_off: frozenset[str]  # children that no review has yet been able to judge
     leaving: frozenset[str]  # children that go after some days of trading
+    waiting_shares: Mapping[str, WaitingShares]  # by symbol
 
 
 class Coming(Struct, frozen=True):

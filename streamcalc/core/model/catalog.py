@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.members import BaseMembers, Member
+from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
 
 Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its MIC
 
@@ -25,6 +25,7 @@ class Catalog(Struct, frozen=True):
     reserves: dict[str, tuple[Member, ...]] = {}
     exchanges: dict[str, Calendar] = {}  # of members, by MIC
     library: Library = no_library  # for an exchange that only an event brings in
+    waiting_shares: dict[str, dict[str, WaitingShares]] = {}  # at a back-test's start, by family and symbol
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}

@@ -31,6 +31,9 @@ class Switches(Struct, frozen=True):
     explains_low_coverage: bool = False
     sends_check_notices: bool = False  # those of causes other than `BasicCause`
     records_built_in_errors: bool = False  # otherwise it marks only a member's own jump, on its `Jump`
+    refuses_repeats_of_any_kind: bool = False  # otherwise, under other families, only those that move a price
+    holds_for_entrants_terms: bool = False  # an unusable action on a company that is to enter
+    bounds_corrections: bool = False  # a corrected dividend must be from 0 to below the price
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -55,6 +58,9 @@ EDITIONS: dict[Edition, Switches] = {
     2: _SECOND,  # release 0.2
     3: replace(
         _SECOND,
+        refuses_repeats_of_any_kind=True,
+        holds_for_entrants_terms=True,
+        bounds_corrections=True,
         records_built_in_errors=True,
     ),
 }

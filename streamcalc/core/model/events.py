@@ -11,7 +11,9 @@ from msgspec.structs import asdict
 from streamcalc.core.model.action_terms import (
     Add,
     Bonus,
+    Delete,
     Dividend,
+    Merger,
     Rename,
     Rights,
     SpinOff,
@@ -62,6 +64,15 @@ class Action(_Event, frozen=True, tag="action"):
     @property
     def adds(self) -> bool:
         return isinstance(self.terms, Add) or (isinstance(self.terms, Unusable) and self.terms.adds)
+
+    @property
+    def departs(self) -> bool:
+        return isinstance(self.terms, Delete | Merger)
+
+    @property
+    def new_symbol(self) -> str:
+        """Empty unless it is a rename."""
+        return self.terms.new_symbol if isinstance(self.terms, Rename) else ""
 
     @property
     def entrants(self) -> tuple[Member, ...]:

@@ -1,6 +1,7 @@
 """Securities, and the numbers that say how much of each an index holds."""
 
 from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
@@ -43,6 +44,16 @@ class Member(Struct, frozen=True):
     @property
     def security(self) -> Security:
         return Security(self.symbol, self.exchange, SPELLINGS.get(self.currency, self.currency), self.country)
+
+
+class WaitingShares(Struct, frozen=True):
+    """A share change that waits for the next month. As a ratio, it survives a split in between."""
+
+    due: date
+    ratio: Decimal
+    free_float: Decimal | None
+    why: str
+    is_total: bool = True  # False if only the float changes
 
 
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.

@@ -1,6 +1,6 @@
 """The catalog of a single family, whose members need not come from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
@@ -8,7 +8,7 @@ from streamcalc.core.exact import ZERO
 from streamcalc.core.market.sessions import ExchangeCalendars, Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.members import BaseMembers, Member, pack
+from streamcalc.core.model.members import BaseMembers, Member, WaitingShares, pack
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 
@@ -29,7 +29,11 @@ def exchanges_of(path: Path, family: Family) -> Exchanges:
 
 
 def catalog_of(
-    path: Path, family: Family, members: BaseMembers | None = None, reserves: Sequence[Member] = ()
+    path: Path,
+    family: Family,
+    members: BaseMembers | None = None,
+    reserves: Sequence[Member] = (),
+    waiting: Mapping[str, WaitingShares] = {},
 ) -> Catalog:
     """`path` names the family, and has its calendars beside it. A futures family has no members."""
     name, folder, schedule = path.stem, path.parent, family.schedule
@@ -48,4 +52,5 @@ def catalog_of(
         {name: tuple(reserves)},
         exchanges,
         exchange_calendar,
+        {name: dict(waiting)} if waiting else {},
     )

@@ -9,7 +9,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.events import Batch, Reject
+from streamcalc.core.model.action_terms import Unusable
+from streamcalc.core.model.events import Action, Batch, Reject
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import ROW_BITS, joined
 from streamcalc.formats.event_files.csv_rows import EventRows, Records
@@ -119,16 +120,29 @@ def _as_json(path: Path, reading: Reading) -> Iterator[Records | Batch]:
         yield from rows.as_json(rows.after(0))
 
 
-def read_whole(files: Iterable[Path], symbols: Symbols, reading: Reading) -> Batch:
-    """Small files, in time order. Raises InputError at the first event that is bad."""
+def read_whole(
+    files: Iterable[Path], symbols: Symbols, reading: Reading, *, keep_unusable: bool = False
+) -> Batch:
+    """Small files, in time order."""
+    sources = ((source_of(path), read_events(path, symbols, reading)) for path in files)
+    return whole_of(sources, keep_unusable=keep_unusable)
 
-    def refuse(reject: Reject) -> None:
-        raise InputError(f"{reject.origin}: {reject.reason}")
 
-    with TimeOrder(refuse) as time_order:
-        for path in files:
-            time_order.add(source_of(path), read_events(path, symbols, reading))
+def whole_of(sources: Iterable[tuple[str, Iterable[Batch]]], *, keep_unusable: bool = False) -> Batch:
+    """Raises InputError for the first event that is bad. An unusable action may be left to the caller."""
+    rejects: list[Reject] = []
+    with TimeOrder(rejects.append) as time_order:
+        for source, batches in sources:
+            time_order.add(source, batches)
         windows = list(time_order.windows(None, any_gap=True))
+    kept = {
+        timed.origin
+        for window in (windows if keep_unusable else ())
+        for timed in window.events
+        if isinstance(timed.event, Action) and isinstance(timed.event.terms, Unusable)
+    }
+    for reject in (reject for reject in rejects if reject.origin not in kept):
+        raise InputError(f"{reject.origin}: {reject.reason}")
     return Batch(
         joined([window.ticks for window in windows]), [e for window in windows for e in window.events]
     )

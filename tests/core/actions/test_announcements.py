@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from streamcalc.core.actions.announcements import Announcements
-from streamcalc.core.actions.order import in_order, renamed
+from streamcalc.core.actions.order import departures_first, in_order, renamed
 from streamcalc.core.instants import DAY, day_start, local_date
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.model.action_terms import Dividend, Merger, Rename, ShareChange, Split
@@ -37,11 +37,18 @@ def from_one_list(entries):
         for entry in sorted(actions, key=lambda entry: entry.event.ex_date)
         if isinstance(entry.event.terms, Rename)
     ]
-    return in_order(
-        version
-        for entry in sorted(actions, key=lambda entry: entry.first)
-        for version in renamed(entry.event, local_date(entry.first, "UTC"), renames)
-    )
+    first = {entry.event.id: local_date(entry.first, "UTC") for entry in actions}
+    sent, found = [entry.event for entry in sorted(actions, key=lambda entry: entry.first)], []
+    for day in sorted({action.ex_date for action in sent}):
+        earlier, today = (
+            [r for r in renames if r[0].ex_date < day],
+            [r for r in renames if r[0].ex_date == day],
+        )
+        own = [version for a in sent if a.ex_date == day for version in renamed(a, first[a.id], earlier)]
+        early = departures_first(own)
+        rest = [a for a in own if all(a.id != other.id for other in early)]
+        found += early + in_order(version for a in rest for version in renamed(a, first[a.id], today))
+    return found
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -12,7 +12,7 @@ from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.members import Member
+from streamcalc.core.model.members import Member, WaitingShares
 
 
 class ClosingMarket(Struct, frozen=True):
@@ -42,7 +42,9 @@ class Done(Struct, frozen=True, omit_defaults=True):
     skipped: bool = False
     waived: bool = False  # skipped by an operator, and not for being late
     paid: Paid | None = None
-    cum_price: Decimal | None = None  # the close before a rights issue, for shares frozen earlier
+    # The close before a rights issue, for shares frozen earlier; or before a dividend, in its currency.
+    cum_price: Decimal | None = None
+    amount: Decimal | None = None  # of a dividend, with its corrections so far
 
 
 class Leaving(Struct, frozen=True):
@@ -58,16 +60,6 @@ class SpunOff(Struct, frozen=True):
     action: str  # its id
     ex_date: date
     first_traded: date | None = None
-
-
-class WaitingShares(Struct, frozen=True):
-    """A share change that waits for the next month. As a ratio, it survives a split in between."""
-
-    due: date
-    ratio: Decimal
-    free_float: Decimal | None
-    why: str
-    is_total: bool = True  # False if only the float changes
 
 
 class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):

@@ -9,11 +9,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from streamcalc.core.actions.price_effects import ExAdjustment
+from streamcalc.core.actions.share_counts import absorb
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment
@@ -25,29 +26,6 @@ from streamcalc.core.model.members import pack, unpack
 from streamcalc.core.model.records import Adjustment
 
 _FIELDS = ("shares", "free_float", "cap_factor")
-
-
-class Stake(Protocol):
-    shares: Decimal
-    free_float: Decimal
-    cap_factor: Decimal
-
-
-def absorb(stake: Stake, gained: Decimal, issued: Decimal, float_places: int | None) -> None:
-    """Gain index shares that the company `issued` as so many shares. The cap factor stays."""
-    floating = stake.shares * stake.free_float + gained / stake.cap_factor
-    stake.free_float = rounded(min(ONE, floating / (stake.shares + issued)), float_places) or stake.free_float
-    stake.shares = floating / stake.free_float  # takes up the rounding of the float
-
-
-def take_index_shares(stake: Stake, wanted: Decimal, method: str) -> None:
-    """For an acquirer that joins. It keeps its own total and float, so its cap factor makes up the
-    difference.
-    """
-    if method == "divisor" and stake.shares:
-        stake.cap_factor = wanted / (stake.shares * stake.free_float)
-    else:
-        stake.shares = wanted / (stake.free_float * stake.cap_factor)
 
 
 class Holding(Struct):
@@ -98,6 +76,7 @@ class AdjustedBasket(DivisorAdjustment):
         self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
     ) -> None:
         self.jumps = jump_filter(family.checks)
+        self.scale = ONE  # by which members that came or went have multiplied the index shares of the rest
         self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
         rows = map(Holding, basket.carried, basket.closes, *self._columns)
         self.holdings = {holding.carried.security.symbol: holding for holding in rows}
@@ -235,6 +214,7 @@ class SharesBasket(AdjustedBasket):
 
     def keep_value(self, value: Decimal) -> None:
         now = self.check()
+        self.scale *= value / now
         for holding in self.holdings.values():
             holding.shares *= value / now
 

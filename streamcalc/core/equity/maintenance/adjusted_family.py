@@ -7,14 +7,16 @@ from decimal import Decimal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.actions.announcements import Announcements
+from streamcalc.core.actions.family_actions import FamilyActions
+from streamcalc.core.actions.share_counts import add_to_waiting
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, FamilyState
 from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.exact import ZERO, rounded
-from streamcalc.core.instants import ONE_DAY, local_date
+from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
-from streamcalc.core.model.action_terms import Dividend, Rename, TreasuryDividend
+from streamcalc.core.model.action_terms import Dividend, TreasuryDividend
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
@@ -66,21 +68,9 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
             return Holding(carried, close, shares * free_float * cap_factor)
         return Holding(carried, close, shares, free_float, cap_factor)
 
-    def actions(self, symbol: str, after: date, up_to: date) -> list[Action]:
-        return [a for a in self.announcements.actions_on(symbol, after, up_to) if a.is_for(self.name)]
-
-    def applied_beside(self, action: Action) -> list[Action]:
-        """The others of its symbol and ex-date that this family has applied."""
-        same_day = self.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
-        done, others = self.state.done, (a for a in same_day if a.id != action.id)
-        return [a for a in others if key_of(a) in done and not done[key_of(a)].skipped]
-
-    def rename_into(self, symbol: str, up_to: date) -> Action | None:
-        """The last that gave a company this symbol."""
-        renames = (
-            r for r in reversed(self.announcements.renames) if r.ex_date <= up_to and r.is_for(self.name)
-        )
-        return next((r for r in renames if r.terms == Rename(symbol)), None)
+    @property
+    def actions(self) -> FamilyActions:
+        return FamilyActions(self.announcements, self.name, self.rules.checks.switches, self.state.done)
 
     def move_to_last_cum_price(self, action: Action) -> None:
         """Let each index bear the member's move since the close, up to when `action` went ex."""
@@ -102,6 +92,13 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
                 ):
                     basket.write_down(holding, moved.price)
                     holding.carried = moved
+
+    def gain(self, symbol: str, source: str, ratio: Decimal) -> None:
+        """`ratio` shares of one member come for each share of another."""
+        before = self.first(symbol).shares
+        for basket, each in self.each(source):
+            basket.add_index_shares(basket.holdings[symbol], each.index_shares * ratio, each.shares * ratio)
+        add_to_waiting(self.state.waiting_shares, symbol, before, self.first(symbol).shares)
 
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
         """Removes a member at its closing price. `values` are the baskets' before a replacement joined."""

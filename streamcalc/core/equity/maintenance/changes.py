@@ -8,10 +8,12 @@ from msgspec import Struct
 
 from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.equity.baskets.family_state import Done
+from streamcalc.core.equity.maintenance.actions.dividends import restate_earners
 from streamcalc.core.equity.maintenance.actions.table import ACTIONS
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.entrants import UnusableActionError
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.model.action_terms import Bonus, Dividend, Split
+from streamcalc.core.model.action_terms import Bonus, Dividend, SpinOff, Split
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import NoticeCause
 
@@ -29,27 +31,18 @@ class CannotApplyError(Exception):
 
 
 def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
-    beside = family.applied_beside(action)
-    if beside and (first := _repeated(family, action, beside)):
+    actions, symbol = family.actions, action.symbol
+    if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
         refused.append((action, f"{action} repeats {first.id}, and is not applied"))
         family.state.done[key_of(action)] = Done(action.ex_date, skipped=True)
         return
-    family.notices.extend(_of_unclear_order(action, beside))
+    family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
+    scales = [basket.scale for basket in family.baskets]
     with changing(family, action):
         done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
     family.state.done[key_of(action)] = done or Done(action.ex_date)
-
-
-def _repeated(family: AdjustedFamily, action: Action, others: list[Action]) -> Action | None:
-    """A duplicate that was not plain when it came: it had other families, or another symbol or spelling."""
-    if (
-        action.distinct
-        or not action.moves_price
-        or not family.rules.checks.switches.market.refuses_duplicates
-    ):
-        return None
-    currency = family.first(action.symbol).currency
-    return next((other for other in others if not other.distinct and other.repeats(action, currency)), None)
+    if action.departs or action.adds or isinstance(action.terms, SpinOff):
+        restate_earners(family, action, scales)
 
 
 def _of_unclear_order(action: Action, others: list[Action]) -> Iterator[tuple[NoticeCause, str]]:
@@ -75,6 +68,8 @@ def changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
         yield
         for basket, stakes in zip(reversed(family.baskets), reversed(before), strict=True):
             basket.note_change(str(why), stakes)
+    except UnusableActionError as error:
+        raise cannot_apply(error.action, error) from error
     except Exception as error:
         if isinstance(why, str):
             raise

@@ -17,7 +17,7 @@ from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import MemberLookup, PriceLookup
 from streamcalc.core.market.sessions import NO_SESSIONS
-from streamcalc.core.model.action_terms import Dividend, Rename, TreasuryDividend
+from streamcalc.core.model.action_terms import Dividend, TreasuryDividend
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
@@ -62,7 +62,7 @@ def cum_prices_of(
 
 def _lookup(prices: LastPrices, action: Action, beside: list[Action], kind: int) -> PriceLookup:
     """Of any symbol, member or not, as it was called before the renames `beside` its action."""
-    symbol = next((a.symbol for a in beside if a.terms == Rename(action.symbol)), action.symbol)
+    symbol = next((a.symbol for a in beside if a.new_symbol == action.symbol), action.symbol)
     return PriceLookup(prices, [symbol], [NO_SESSIONS], np.zeros(1, np.int64), kind)
 
 
@@ -116,4 +116,4 @@ def _is_cash(action: Action) -> bool:
 
 
 def _may_need_one(action: Action) -> bool:
-    return _is_cash(action) or isinstance(action.terms, Rename) or depends_on_price(action.terms)
+    return _is_cash(action) or bool(action.new_symbol) or depends_on_price(action.terms)

@@ -36,7 +36,7 @@ from streamcalc.core.groups.built_in_errors import BuiltInError
 from streamcalc.core.instants import day_start
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.market.barred_ticks import BarredTicks
-from streamcalc.core.model.action_terms import Delete, Rename
+from streamcalc.core.model.action_terms import Delete
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause
@@ -132,7 +132,7 @@ class Maintenance:
             with changing(family, event):
                 rebalance(family, event)
             state.done[key_of(event)] = Done(event.date)
-        for action in takewhile(lambda action: isinstance(action.terms, Rename), _in_turn(family, due)):
+        for action in takewhile(lambda action: action.new_symbol, _in_turn(family, due)):
             take(family, action, refused)
         _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].holdings))
         for symbol in [

@@ -22,9 +22,27 @@ from streamcalc.core.model.action_terms import (
     SpinOff,
     Split,
     TreasuryDividend,
+    Unusable,
 )
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Member, Security
+
+
+class UnusableActionError(CannotCalculate):
+    """It is `action` that an operator must amend or skip, and not the change that met it."""
+
+    def __init__(self, action: Action, problem: str) -> None:
+        super().__init__(problem)
+        self.action = action
+
+
+def hold_if_unusable(family: AdjustedFamily, action: Action) -> None:
+    """For an action on a company that is to enter, whose shares or price it would have changed."""
+    is_open = (
+        family.rules.checks.switches.holds_for_entrants_terms and key_of(action) not in family.state.done
+    )
+    if is_open and isinstance(action.terms, Unusable) and not action.adds:
+        raise UnusableActionError(action, action.terms.problem)
 
 
 def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
@@ -44,8 +62,9 @@ def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
         )
     if not carried.price:
         raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
-    for action in history(family, member.symbol, family.closing.date):
+    for action in family.actions.history(member.symbol, family.closing.date, security.currency):
         if carried.asof < (ex_start := family.ex_start(action, security)):
+            hold_if_unusable(family, action)
             carried = carried.adjusted(
                 _ex_adjustment(family, action, carried, ex_start), family.baskets[0].jumps
             )
@@ -57,12 +76,14 @@ def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
 def last_price(family: AdjustedFamily, security: Security, up_to: date | None = None) -> CarriedPrice:
     """The feed's at the previous close, under the symbol that it then had. 0 if there is none."""
     up_to, unpriced = up_to or family.closing.date, CarriedPrice(security, ZERO, 0)
-    coming = [a for a in family.actions(security.symbol, family.closing.date, family.day) if a.moves_price]
+    coming = [
+        a for a in family.actions.between(family.closing.date, family.day, security.symbol) if a.moves_price
+    ]
     ex_from = {security.symbol: family.ex_start(coming[0], security)} if coming else {}
     price = MemberLookup(
         family.closing.prices, [security], family.barred, family.rules.tick_kind, ex_from
     ).latest()[0]
-    if (rename := family.rename_into(security.symbol, up_to)) and price.asof < (
+    if (rename := family.actions.rename_into(security.symbol, up_to)) and price.asof < (
         began := family.ex_start(rename, security)
     ):
         former = last_price(family, replace(security, symbol=rename.symbol), rename.ex_date - ONE_DAY)
@@ -72,20 +93,14 @@ def last_price(family: AdjustedFamily, security: Security, up_to: date | None = 
     return unpriced.moved(price, family.rules.rounding.price)
 
 
-def history(family: AdjustedFamily, symbol: str, up_to: date) -> list[Action]:
-    """A company's actions, under each of its symbols."""
-    if not (rename := family.rename_into(symbol, up_to)):
-        return family.actions(symbol, date.min, up_to)
-    eve = rename.ex_date - ONE_DAY
-    return history(family, rename.symbol, eve) + family.actions(symbol, eve, up_to)
-
-
 def cum_price(family: AdjustedFamily, action: Action, member: Member) -> Decimal:
     """For an issue since a review: the family's own, or else the close after that day's earlier actions."""
     if (done := family.state.done.get(key_of(action))) and done.cum_price:
         return done.cum_price
     price = family.cum_prices.at_close.get(action.id) or member.price or ZERO
-    same_day = family.actions(action.symbol, action.ex_date - ONE_DAY, action.ex_date)
+    same_day = family.actions.between(
+        action.ex_date - ONE_DAY, action.ex_date, action.symbol, member.security.currency
+    )
     for earlier in takewhile(lambda other: other.id != action.id, same_day):
         price = _ex_adjustment(family, earlier, CarriedPrice(member.security, price, 0), 0)(price)
     return price

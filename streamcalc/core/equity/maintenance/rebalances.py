@@ -6,16 +6,14 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
+from streamcalc.core.actions.carrying import Listed, Vacancy
 from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant, last_price
-from streamcalc.core.equity.maintenance.pro_forma import Listed, ProForma, Vacancy
+from streamcalc.core.equity.maintenance.pro_forma import ProForma
 from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ZERO
-from streamcalc.core.model.action_terms import (
-    Rename,
-)
 from streamcalc.core.model.events import Rebalance
 
 
@@ -29,6 +27,7 @@ def rebalance(family: AdjustedFamily, event: Rebalance) -> None:
     _set_children_apart(pro_forma)
     pro_forma.catch_up()
     _keep_decisions(pro_forma)
+    pro_forma.hold_if_unusable()
 
     state, before = family.state, [(basket.value(), basket.holdings) for basket in family.baskets]
     held_on = [
@@ -51,13 +50,9 @@ def _find_renamed(pro_forma: ProForma, event: Rebalance) -> None:
     """A list may have a symbol that changed by `as_of`: it was sent before that, or made from old names."""
     family = pro_forma.family
     sent = family.announcements.first_announced(event)
-    for action in family.announcements.renames:
-        assert isinstance(action.terms, Rename)
-        old, new, listed = action.symbol, action.terms.new_symbol, pro_forma.listed
-        is_past = action.ex_date <= min(pro_forma.as_of, family.closing.date) and action.bears_on(
-            family.name, listed
-        )
-        if is_past and old not in family and new not in listed and (new in family or sent < action.ex_date):
+    for old, new, action in family.actions.renames(up_to=min(pro_forma.as_of, family.closing.date)):
+        is_outdated = old in pro_forma.listed and old not in family and new not in pro_forma.listed
+        if is_outdated and (new in family or sent < action.ex_date):
             pro_forma.rename(old, new)
 
 

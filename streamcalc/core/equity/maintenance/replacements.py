@@ -4,14 +4,13 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.actions.policy import deletes_at_once, is_deferred
+from streamcalc.core.actions.policy import leaves_lists
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant
 from streamcalc.core.equity.maintenance.pro_forma import ProForma
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE
-from streamcalc.core.model.action_terms import Delete, Merger, Rename
 
 
 def needs_replacing(family: AdjustedFamily, symbol: str) -> bool:
@@ -50,6 +49,7 @@ def _next_reserve(family: AdjustedFamily) -> Holding | None:
         pro_forma.catch_up()
         symbol = listed.member.symbol
         if pro_forma.listed.get(symbol) is listed and symbol not in family and not _is_going(family, symbol):
+            pro_forma.hold_if_unusable()
             state.reserves = state.reserves[n + 1 :]
             if symbol in pro_forma.waiting:
                 state.waiting_shares[symbol] = pro_forma.waiting[symbol]
@@ -59,12 +59,5 @@ def _next_reserve(family: AdjustedFamily) -> Holding | None:
 
 def _is_going(family: AdjustedFamily, symbol: str) -> bool:
     """Whether a reserve is deleted or taken over today, or is renamed to a member's symbol."""
-    for action in family.actions(symbol, family.closing.date, family.day):
-        match terms := action.terms:
-            case Merger():
-                return True
-            case Delete() if is_deferred(family, terms) or deletes_at_once(family, action, terms):
-                return True
-            case Rename() if terms.new_symbol in family:
-                return True
-    return False
+    today = family.actions.between(family.closing.date, family.day, symbol)
+    return any(leaves_lists(family, action) or action.new_symbol in family for action in today)

@@ -184,12 +184,11 @@ def test_a_rebalance_tells_those_two_apart(scenario, listed, shares):
     assert run.close("PR", THU) == 1000 * F(2 * shares + 10, shares + 10)
 
 
-@pytest.mark.parametrize(("orders", "level"), [((1, 2), 1050), ((2, 1), 1000), ((None, None), 1000)])
-def test_order_says_whose_deletion_it_is(scenario, method, orders, level):
-    """Before the rename it is of another company. Otherwise it is of the member."""
+@pytest.mark.parametrize("orders", [(1, 2), (2, 1), (None, None)])
+def test_a_deletion_is_of_the_company_that_had_the_symbol(scenario, method, orders):
     run = scenario.add(members=[member("A", 100, 10), member("B", 100, 10)], method=method).run(
         action("delete", "T", TUE, order=orders[0]),
         action("rename", "A", TUE, new_symbol="T", order=orders[1]),
         closes(TUE, T=110),
     )
-    assert run.close("PR", TUE) == level
+    assert run.close("PR", TUE) == 1050

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from streamcalc.core.actions.policy import acquirer_joins, deletes_at_once, is_deferred
-from streamcalc.core.equity.maintenance.adjusted_basket import take_index_shares
+from streamcalc.core.actions.share_counts import take_index_shares
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant
 from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
@@ -29,10 +29,8 @@ def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
                 take_index_shares(acquirer, target.index_shares * ratio, family.rules.method)
             elif family.rules.method == "shares":
                 acquirer.shares *= basket.worth(target) / basket.worth(acquirer)
-        elif among_members and ratio:
-            basket.add_index_shares(
-                basket.holdings[terms.acquirer], target.index_shares * ratio, target.shares * ratio
-            )
+    if among_members and ratio:
+        family.gain(terms.acquirer, symbol, ratio)
     if replacing:
         replace_member(family, symbol, worth, uncapped=among_members)
     family.remove(symbol, values)

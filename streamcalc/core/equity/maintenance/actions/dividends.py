@@ -1,7 +1,10 @@
 """Cash dividends, treasury stock dividends and corrections (MVIS 4.2 and 6.4, Solactive 3.4)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from operator import mul
+
+from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import is_special
@@ -10,8 +13,8 @@ from streamcalc.core.equity.baskets.family_state import Done, Paid
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import ONE, ZERO
-from streamcalc.core.model.action_terms import Dividend, DividendCorrection, Rename, TreasuryDividend
+from streamcalc.core.exact import ONE, ZERO, trusted
+from streamcalc.core.model.action_terms import Dividend, DividendCorrection, TreasuryDividend
 from streamcalc.core.model.events import Action
 
 
@@ -19,9 +22,12 @@ def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
     family.move_to_last_cum_price(action)
     member = family.first(action.symbol)
     paid_in = terms.currency or member.currency
-    amount = terms.amount * family.closing.rates.rate(paid_in, member.currency).value
+    rate = family.closing.rates.rate(paid_in, member.currency).value
+    amount, cum_price = terms.amount * rate, trusted(member.close / rate)
     special = is_special(family, action, amount, member.close + member.paid)
-    return _pay(family, action, lambda holding: amount, paid_in, special=special, franked=terms.franked)
+    done = _pay(family, action, lambda holding: amount, paid_in, special=special, franked=terms.franked)
+    is_bounded = family.rules.checks.switches.bounds_corrections
+    return replace(done, cum_price=cum_price, amount=terms.amount) if is_bounded else done
 
 
 def treasury_dividend(family: AdjustedFamily, action: Action, terms: TreasuryDividend) -> Done:
@@ -75,6 +81,26 @@ def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:
     return family.announcements[action].at > opened
 
 
+def restate_earners(family: AdjustedFamily, action: Action, scales: list[Decimal]) -> None:
+    """A day's dividends are earned by the shares after its deletions and additions, whichever came first.
+
+    `scales` are the baskets' before `action`.
+    """
+    done, factors = family.state.done, [b.scale / was for b, was in zip(family.baskets, scales, strict=True)]
+
+    def restate(keys: Iterable[str], factors: list[Decimal]) -> None:
+        for key in keys:
+            if paid := done[key].paid:
+                done[key] = replace(
+                    done[key], paid=replace(paid, per_unit=tuple(map(mul, paid.per_unit, factors)))
+                )
+
+    if any(factor != 1 for factor in factors):
+        restate([key for key, each in done.items() if each.date > family.closing.date], factors)
+    if action.symbol not in family:
+        restate(map(key_of, family.actions.applied_beside(action)), [ZERO] * len(factors))
+
+
 def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection) -> None:
     """As points, on the index shares and divisor of the original's ex-date. No price moves (MVIS 4.2)."""
     sent = family.announcements.action(terms.corrects)
@@ -86,6 +112,13 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
     if not done and sent.ex_date <= family.rules.start.date:
         raise CannotCalculate(f"the shares on the ex-date of {sent.id}, before the start, are not known")
     if done and (paid := done.paid):  # otherwise it was no member on that day
+        if done.cum_price and done.amount is not None:
+            if (amount := done.amount + terms.amount) < 0 or amount >= done.cum_price:
+                raise CannotCalculate(
+                    f"it makes {sent.id} pay {amount:f} a share, but the close before that was "
+                    f"{done.cum_price.normalize():f}"
+                )
+            family.state.done[key_of(sent)] = replace(done, amount=amount)
         divisors = paid.divisors or [basket.running_divisor for basket in family.baskets]
         for basket, per_unit, divisor in zip(family.baskets, paid.per_unit, divisors, strict=True):
             if per_unit:
@@ -95,7 +128,7 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
 
 def _is_one_company(family: AdjustedFamily, original: Action, correction: Action) -> bool:
     symbols = {original.symbol}
-    for rename in family.announcements.renames:
-        if rename.symbol in symbols and isinstance(rename.terms, Rename):
-            symbols.add(rename.terms.new_symbol)
+    for old, new, _ in family.actions.renames():
+        if old in symbols:
+            symbols.add(new)
     return correction.symbol in symbols

@@ -3,12 +3,10 @@
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
-from streamcalc.core.actions.order import precedes
 from streamcalc.core.equity.baskets.family_state import Done
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.instants import ONE_DAY
-from streamcalc.core.model.action_terms import Rename
+from streamcalc.core.model.action_terms import DividendCorrection, Rename
 from streamcalc.core.model.events import Action
 
 
@@ -16,8 +14,8 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
     old, new = action.symbol, terms.new_symbol
     if new in family:
         raise CannotCalculate(f"{new} is a member already")
-    for other in family.actions(new, action.ex_date - ONE_DAY, action.ex_date):
-        if precedes(other, action):  # it was of the company that had the symbol
+    for other in family.actions.ahead_of(action, new, family.closing.date):
+        if not isinstance(other.terms, DividendCorrection):  # it was of the company that had the symbol
             family.state.done.setdefault(key_of(other), Done(other.ex_date))
     family.move_to_last_cum_price(action)
     for basket, holding in family.each(old):

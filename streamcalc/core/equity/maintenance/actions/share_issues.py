@@ -20,7 +20,7 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
         if factor != 1:
             holding.shares *= factor
             holding.reprice(adjustment, basket.jumps)
-    for other in family.applied_beside(action):  # that day's total is after this, so it is set again
+    for other in family.actions.applied_beside(action):  # that day's total is after this, so it is set again
         if isinstance(other.terms, ShareChange):
             del family.state.done[key_of(other)]
     return Done(action.ex_date, cum_price=cum_price if is_priced else None)

@@ -4,10 +4,11 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
+from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
+from streamcalc.core.equity.baskets.family_state import Done, Leaving, SpunOff
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price
@@ -28,6 +29,9 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
     elif child in family:
         _more_of_a_member(family, action, terms)
     else:
+        for other in family.actions.ahead_of(action, child, family.closing.date):
+            if other.departs:  # it was of the company that had the symbol
+                family.state.done.setdefault(key_of(other), Done(other.ex_date))
         _new_child(family, action, terms)
         family.state.spun_off[child] = SpunOff(action.id, action.ex_date)
         if treatment == "add_then_remove":
@@ -63,7 +67,7 @@ def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) ->
         child = basket.holdings[terms.child.symbol]
         price = child.close * basket.fx(child.currency) / basket.fx(parent.currency)
         parent.reprice(_lowering(family, action, parent, price * ratio), basket.jumps)
-        basket.add_index_shares(child, parent.index_shares * ratio, parent.shares * ratio)
+    family.gain(terms.child.symbol, action.symbol, ratio)
 
 
 def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
