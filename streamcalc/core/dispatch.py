@@ -75,7 +75,7 @@ class Dispatch:
         concerned = {group: names for group in self._groups if (names := _concerned(group, event))}
         if isinstance(event, events.Override) and is_pair(symbol) and symbol in self._main.prices.rates:
             problem = f"symbol: {symbol} is a currency pair; send it a rate instead"
-        elif not (concerned or self._other_shards.may_have(symbol, self._main.announcements)):
+        elif not (concerned or self._may_bear_elsewhere(event)):
             problem = f"symbol: no family holds {symbol}"
         if problem:
             self._reject_if_refused(timed, problem, lambda switches: switches.refuses_idle_orders)
@@ -83,6 +83,11 @@ class Dispatch:
             # Also where only another shard holds it, since it may yet enter a family of this one.
             if not problem or not market.switches.refuses_idle_orders:
                 _take_order(market, {g: concerned[g] for g in groups if g in concerned}, timed, event)
+
+    def _may_bear_elsewhere(self, event: events.Override | events.Confirm) -> bool:
+        others = self._other_shards
+        is_halt = isinstance(event, events.Confirm) and others.may_halt_with(event.symbol)
+        return is_halt or others.may_have(event.symbol, self._main.announcements)
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         new = None if isinstance(event, events.Withdrawal) else event
@@ -113,10 +118,11 @@ def _warn_of_near_duplicates(
 
 
 def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list[str]:
-    """A confirm also bears on a family that has built in an error of that name."""
+    """A confirm also bears on a family that has built in an error of that name, or has members there."""
     names = group.concerned(event.symbol)
     if isinstance(event, events.Confirm):
-        return list(dict.fromkeys(names + group.publication.built_in.naming(event.symbol)))
+        names = names + group.publication.built_in.naming(event.symbol) + group.halted_with(event.symbol)
+        return list(dict.fromkeys(names))
     return names
 
 

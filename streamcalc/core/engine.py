@@ -68,7 +68,10 @@ class Engine:
         self._followers = {name: each for group, each in followers.items() for name in group.families}
         self._trade_readers = [group for group in self._groups if group.reads_every_trade]
         self.groups = [group.view() for group in self._groups]
-        self._other_shards = OtherShards(whole, catalog.families, saved.symbols_apart_from(catalog.families))
+        own = catalog.families
+        self._other_shards = OtherShards(
+            whole, own, saved.symbols_apart_from(own), saved.exchanges_apart_from(own)
+        )
         self._dispatch = Dispatch(self._markets, self._groups, self._other_shards, self._out)
         self.group_of = {name: view for view in self.groups for name in view.families}
         self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self._groups))
@@ -272,6 +275,7 @@ class Engine:
             },
             retired=self._retired,
             symbols_elsewhere=sorted(self._other_shards.symbols),
+            exchanges_elsewhere=sorted(self._other_shards.exchanges),
         )
         return (
             saved

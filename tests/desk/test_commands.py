@@ -59,6 +59,24 @@ def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(
     assert "not in force yet: no worker" in run.do("hold", "large", *WHY, "--wait", 0, status=1)
 
 
+def test_status_offers_a_confirm_of_a_silent_exchange_which_every_shard_takes(run, scenario):
+    for shard, name in enumerate(("large", "small")):
+        scenario.add(name, PAIR, shard=shard, index=[index(name.upper())], schedule={"until": time(11)})
+    run.worker(scenario.indices, "--shards", 2, "--partitions", 1)
+    run.send("ticks", *(trade(at(MON, "09:30"), symbol, 100) for symbol in ("KOEL", "MYNA")))
+    run.heartbeat(at(MON, "10:00"))
+    run.status_once(lambda status: set(states(status).values()) == {"indicative"})
+    assert "streamcalc confirm XNSE --until 1h" in run.do("status", status=1)
+
+    assert "the nearest: XNSE" in run.do("confirm", "NSE", *WHY, status=2)
+    assert "is an exchange" in run.do("override", "XNSE", 1, *WHY, status=2)
+    shown = run.do("confirm", "XNSE", "--until", "10:20", *WHY)
+    assert "In doubt now: XNSE is silent" in shown and "for 2 families" in shown
+    for clock, status in (("10:20", "firm"), ("10:21", "indicative")):
+        run.heartbeat(at(MON, clock))
+        assert [run.last(name, at(MON, clock))["status"] for name in ("LARGE", "SMALL")] == [status] * 2
+
+
 def test_a_price_is_overridden_and_a_jump_confirmed_while_event_time_stands_still(run, scenario):
     tables = {"schedule": {"until": time(10, 30)}, "checks": {"silence_seconds": 0}}
     scenario.add("large", PAIR, shard=0, index=[index("LARGE")], **tables)

@@ -1,10 +1,12 @@
 """What the worked examples share."""
 
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from math import floor
+from zoneinfo import ZoneInfo
 
-from tests.support.scenario import MON, at, member, trade
+from tests.support.scenario import INDIA, MON, at, member, trade
 
 # Each is worth 1,000. At a level of 1000 the divisor is 2; under the method shares, x is 5 and 10.
 PAIR = [member("A", 100, 10), member("B", 50, 20)]
@@ -30,6 +32,12 @@ def reasons(records):
 def verdicts(run, name="PR", day=None):
     """Of levels and closes, as one text: F for firm and i for indicative."""
     return "".join("F" if record["status"] == "firm" else "i" for record in run.priced(name, day))
+
+
+def times_of(run, words, zone=INDIA):
+    """The local times of PR's levels whose reason has these words."""
+    found = (record["ts"] for record in run.priced("PR") if words in record.get("reason", ""))
+    return [f"{datetime.fromisoformat(ts).astimezone(ZoneInfo(zone)):%H:%M}" for ts in found]
 
 
 def prices_of_a(*prices, day=MON):

@@ -109,7 +109,7 @@ def override(
     from streamcalc.formats.files.validation import read_fields
 
     new: Decimal = read_fields(Positive, price, key="PRICE")
-    proposal = _run(log, on_symbol(log, symbol, takes_pairs=False))
+    proposal = _run(log, on_symbol(log, symbol, is_confirm=False))
     term = _term(proposal, until)
     _say(f"This prices {symbol} at {new:f} until {term.get('until', 'the next session at its exchange')}.")
     _show_moves(proposal, symbol, float(new))
@@ -122,13 +122,18 @@ def override(
 def confirm(
     log: "Log",
     order: Order,
-    symbol: Annotated[str, typer.Argument(metavar="SYMBOL", help="Or a currency pair.")],
+    symbol: Annotated[
+        str,
+        typer.Argument(
+            metavar="SYMBOL", help="Or a currency pair, or the MIC of an exchange that is halted."
+        ),
+    ],
     until: Until = None,
 ) -> None:
     """Say that a symbol's jump, or its lack of a price, is real: by default, through the next close."""
     from streamcalc.desk.commands.proposal import on_symbol
 
-    proposal = _run(log, on_symbol(log, symbol, takes_pairs=True))
+    proposal = _run(log, on_symbol(log, symbol, is_confirm=True))
     term = _term(proposal, until)
     end = term.get("until", "the next close")
     _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")

@@ -11,6 +11,7 @@ from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFam
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
 from streamcalc.core.equity.checks.group_checks import GroupChecks
+from streamcalc.core.equity.checks.silence.change_watch import ChangeWatch
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
 from streamcalc.core.equity.saved import BasketSaver, SavedEquities, SavedEquity
@@ -51,6 +52,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.maintenance = GroupMaintenance(
             self.baskets, closing, market, self.barred, timetable, self.publication
         )
+        self._change_watch = ChangeWatch(self.rules.checks, self.baskets, prices, timetable)
         cut = Cut(
             now=0,
             is_close=False,
@@ -62,6 +64,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             barred=self.barred,
             rates=Quoted([], []),
             sent=NoticesSent(),
+            changes=self._change_watch.changes,
         )
         self.checks = GroupChecks(cut, self.publication)
         self.last_matrix: HoldingsMatrix | None = None  # of the last cut, for as long as that can be viewed
@@ -114,6 +117,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             maintenance.cum_prices,
             self.barred.stand_ins,
             self.checks.sent,
+            changes=self._change_watch.changes.saved(),
         )
 
     def _restore(self, saved: SavedEquities) -> None:
@@ -125,6 +129,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.maintenance.restore(closings[max(closings)], saved.cum_prices, blockers)
         self.barred.note(list(saved.stand_ins.items()))
         self.checks.restore(deepcopy(saved.sent))
+        self._change_watch.restore(saved.changes)
         self.fx.restore(deepcopy(saved.currencies))
         for name, rules in self.families.items():
             own = saved.families[name]
@@ -153,6 +158,15 @@ class EquityGroup(CutGroup[SavedEquities]):
             or any(member.symbol == symbol for member in family.state.reserves)
             or any(event.bears_on(name, symbols) for event in coming)
             or (is_rate and converts(family))
+        ]
+
+    def halted_with(self, mic: str) -> list[str]:
+        if not self.rules.checks.switches.confirms_halts or mic not in self.market.exchanges:
+            return []
+        return [
+            name
+            for name, family in self.baskets.families.items()
+            if any(carried.security.exchange == mic for carried in family.contents[0].carried)
         ]
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
@@ -196,7 +210,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         if now < timetable.last_close_at and timetable.last_day == self.rules.start.date:
             # The start's prices value the first day's entrants.
             return min(timetable.last_close_at, self._before_the_start.next_after(now))
-        return min(super().next_after(now), self._next_look(now))
+        return min(super().next_after(now), self._next_look(now), self._change_watch.next_after(now))
 
     def _next_look(self, now: int) -> int:
         """The next time between cuts at which the group must look at prices or rates."""
@@ -223,6 +237,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.maintenance.start_from(replace(self.maintenance.closing, prices=self.market.prices.copy()))
         if self.between_cuts.look(now) and not self.timetable.is_open:
             self.checks.between_days(now)
+        self._change_watch.between_cuts(now)
         if self._is_snap(now):
             self.fx.before_snap()
         super().step(now)
@@ -243,6 +258,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
         matrix = self.last_matrix = self.baskets.matrix
+        self._change_watch.at_a_cut(now)
         when = When(now, self.timetable.last_close_at)
         moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
@@ -260,6 +276,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
         matrix = self.last_matrix = self.baskets.matrix
+        self._change_watch.at_a_cut(now, is_close=True)
         day = self.timetable.day
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)

@@ -15,6 +15,7 @@ from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_conversion import FxState
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import SavedPrices
+from streamcalc.core.market.price_changes import SavedChanges
 from streamcalc.core.model.members import Packed
 from streamcalc.core.ordering.timetable import SavedTimetable
 
@@ -52,6 +53,7 @@ class SavedEquities(
     cum_prices: dict[str, Decimal]
     stand_ins: dict[str, Price] = {}
     sent: NoticesSent = field(default_factory=NoticesSent)
+    changes: SavedChanges = field(default_factory=SavedChanges)
 
     def symbols(self) -> set[str]:
         return {carried.security.symbol for carried in self.carried}

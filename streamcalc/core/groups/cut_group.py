@@ -165,6 +165,10 @@ class CutGroup(ABC, Generic[_S]):
     def resume(self, name: str, now: int, reason: str) -> None:
         self.publication.resume(name, now, reason)
 
+    def halted_with(self, mic: str) -> list[str]:
+        """The families on which a confirm of that exchange bears."""
+        return []
+
     @abstractmethod
     def holders(self, symbol: str) -> list[str]:
         """The families that have `symbol`."""

@@ -104,8 +104,12 @@ class FxFilter:
                 closed.find(*route) if "".join(route) not in watches.route_rates else None,
             )
             last, last_ts = watches.route_rates.get(key) or (float((start or rate).value), 0)
-            # Spot that is older than the last fixing is no news.
-            offer = OfferedPrice(float(rate.value), rate.ts, official=True) if rate.ts >= last_ts else None
+            whole = OfferedPrice(
+                float(rate.value), rate.ts, official=True, legs=(*map(float, rate.leg_rates),)
+            )
+            offer = (
+                whole if rate.ts >= last_ts else None
+            )  # spot that is older than the last fixing is no news
             pairs = [each for leg in rate.legs for each in (leg, inverse_of(leg))]
             own = self._judge(watches.routes, key, last, offer, when, pairs)[1]
             watches.route_rates[key] = (offer.price, rate.ts if is_fixed else 0) if offer else (last, last_ts)

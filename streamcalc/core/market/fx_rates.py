@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from functools import reduce
+from operator import mul
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -30,15 +32,11 @@ def _direct(table: RateTable, source: str, target: str) -> Stamp | None:
     return direct
 
 
-def _find(table: RateTable, source: str, target: str) -> tuple[Decimal, int, tuple[str, ...]] | None:
+def _legs(table: RateTable, source: str, target: str) -> RateTable:
     if direct := _direct(table, source, target):
-        return *direct, (source + target,)
+        return {source + target: direct}
     first, second = _direct(table, source, "USD"), _direct(table, "USD", target)
-    return (
-        (first[0] * second[0], min(first[1], second[1]), (source + "USD", "USD" + target))
-        if first and second
-        else None
-    )
+    return {source + "USD": first, "USD" + target: second} if first and second else {}
 
 
 class Rate(Struct, frozen=True):
@@ -46,6 +44,7 @@ class Rate(Struct, frozen=True):
     ts: int  # of its older leg
     table: int  # which of the tables gave it
     legs: tuple[str, ...] = ()  # the pairs that were multiplied, each the right way up
+    leg_rates: tuple[Decimal, ...] = ()
 
 
 class Rates(Struct, frozen=True, rename={"tables": "books"}):
@@ -58,8 +57,10 @@ class Rates(Struct, frozen=True, rename={"tables": "books"}):
         if source == target:
             return Rate(ONE, NEVER, 0)
         for n, table in enumerate(self.tables):
-            if found := _find(table, source, target):
-                return Rate(rounded(found[0], self.places) or found[0], found[1], n, found[2])  # never 0
+            if legs := _legs(table, source, target):
+                rates, times = zip(*legs.values(), strict=True)
+                value = reduce(mul, rates)
+                return Rate(rounded(value, self.places) or value, min(times), n, (*legs,), rates)  # never 0
         (major, unit), (target_major, target_unit) = in_major(source), in_major(target)
         if (major, target_major) != (source, target) and (rate := self.find(major, target_major)):
             return replace(rate, value=rate.value * unit / target_unit)

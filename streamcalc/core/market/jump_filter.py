@@ -5,6 +5,7 @@ with it. An official close is used at once. Either is then remembered as a jump,
 an action explains it, or an operator confirms or overrides it.
 """
 
+import math
 from collections.abc import Callable
 from decimal import Decimal
 from functools import lru_cache
@@ -90,13 +91,17 @@ CALM = JumpWatch()
 
 
 class OfferedPrice(Struct, frozen=True):
-    """A new price. `last_move` is its ratio to the tick before it, if that too is new."""
+    """A new price. `last_move` is its ratio to the tick before it, if that too is new.
+
+    `legs` are the rates that were multiplied, if it is a cross.
+    """
 
     price: float
     asof: int
     official: bool = False
     overridden: bool = False
     last_move: float = 0
+    legs: tuple[float, ...] = ()
 
 
 class When(Struct, frozen=True):
@@ -151,7 +156,7 @@ class JumpFilter:
         is_borne_out = agreed or not self._switches.waits_for_second_price
         has_waited = not self._cuts or (strikes > self._cuts and is_borne_out)
         new = Jump(last, offer.price, when.now, lasting=False)
-        lasting = bool(whole_ratio(new.ratio)) or (self._of_rates and new.is_inverse)
+        lasting = self._is_lasting(new, offer)
         if confirm and confirm.ts > calmed.spent_confirm and _covers(confirm, since, when, lasting):
             return True, JumpWatch(jump=replace(new, confirmed=True), spent_confirm=confirm.ts)
         if not (offer.official or has_waited):
@@ -170,6 +175,14 @@ class JumpFilter:
                 lasting or jump.lasting,
             )
         return True, replace(calmed, jump=replace(new, lasting=lasting))
+
+    def _is_lasting(self, jump: Jump, offer: OfferedPrice) -> bool:
+        """Whether it looks like a mistake that later prices would only repeat."""
+        if not (self._of_rates and self._switches.rates_never_split):
+            return bool(whole_ratio(jump.ratio)) or (self._of_rates and jump.is_inverse)
+        power = round(math.log10(jump.ratio))
+        mistakes = [leg * leg for leg in offer.legs] + ([10.0**power] if power else [])
+        return jump.is_inverse or any(abs(jump.ratio / ratio - 1) <= _NEAR for ratio in mistakes)
 
     def _is_back(self, jump: Jump, last: float, offered: float, far: bool) -> bool:
         if jump.confirmed or jump.needs_restatement:

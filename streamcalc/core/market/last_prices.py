@@ -10,6 +10,7 @@ from streamcalc.core.exact import Floats, Ints, as_decimal
 from streamcalc.core.instants import DAY, SECOND, span
 from streamcalc.core.limits import MAX_CLOCK_SECONDS, PRICE_DAYS
 from streamcalc.core.market.fx_rates import RateTable
+from streamcalc.core.market.rate_pace import RatePaces
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, MISTIMED, SavedTicks, Ticks, from_columns
 
@@ -58,6 +59,7 @@ class SavedPrices(Struct, frozen=True):
     earlier: SavedTicks | None = None
     confirms: dict[str, Confirmed] = {}
     mistimed: dict[str, Mistimed] = {}
+    rate_seconds: dict[str, list[int]] = {}
 
 
 class LastPrices:
@@ -74,6 +76,7 @@ class LastPrices:
         self.overrides: dict[str, Overridden] = {}
         self.confirms: dict[str, Confirmed] = {}
         self.mistimed: dict[str, Mistimed] = {}
+        self.paces = RatePaces(symbols)
         self.version = 0  # counts changes
         self.close_version = 0
         self._copied_at: int | None = None  # for a copy: the `close_version` of its original
@@ -97,8 +100,9 @@ class LastPrices:
             rows = np.flatnonzero(kind < CLOSE)
             cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]
         self._write_ticks(cell, ts, low, high)
-        if rarest >= FX and (kind == FX).any():
+        if rarest >= FX and len(rows := (kind == FX).nonzero()[0]):
             self._rates = None
+            self.paces.note(ticks.slot[rows], ticks.ts[rows])
 
     def _write(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
         np.maximum.at(self.ts, cell, ts)
@@ -250,7 +254,8 @@ class LastPrices:
             return SavedTicks.of(ticks, self.symbols)
 
         last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_price] * 2)
-        return SavedPrices(last, dict(self.overrides), earlier, dict(self.confirms), dict(self.mistimed))
+        remembered = dict(self.confirms), dict(self.mistimed), self.paces.saved()
+        return SavedPrices(last, dict(self.overrides), earlier, *remembered)
 
     @classmethod
     def restored(cls, saved: SavedPrices, symbols: Symbols) -> "LastPrices":
@@ -259,5 +264,5 @@ class LastPrices:
             if ticks and ticks.ts:
                 table.update(ticks.restored(symbols))
         table.overrides, table.confirms = dict(saved.overrides), dict(saved.confirms)
-        table.mistimed = dict(saved.mistimed)
+        table.mistimed, table.paces = dict(saved.mistimed), RatePaces.restored(saved.rate_seconds, symbols)
         return table

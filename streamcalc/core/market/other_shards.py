@@ -10,20 +10,31 @@ from streamcalc.core.model.field_rules import is_pair
 
 
 class OtherShards:
-    """The families that other engines have, and every symbol that one of those may hold."""
+    """The families that other engines have, and every symbol and exchange that one of those may hold."""
 
-    def __init__(self, whole: Catalog | None, own: Collection[str], symbols: Iterable[str]) -> None:
+    def __init__(
+        self, whole: Catalog | None, own: Collection[str], symbols: Iterable[str], exchanges: Iterable[str]
+    ) -> None:
         self.families = {name: f for name, f in whole.families.items() if name not in own} if whole else {}
         self.symbols = set(symbols) if self.families else set()
+        self.exchanges = set(exchanges) if self.families else set()
         self._members, reserves = (whole.base_members, whole.reserves) if whole else ({}, {})
         for name in self.families:
             if name in self._members:
                 self.symbols.update([security.symbol for security in self._members[name].securities])
+                self.exchanges.update([security.exchange for security in self._members[name].securities])
             self.symbols.update([member.symbol for member in reserves.get(name, ())])
+            self.exchanges.update([member.exchange for member in reserves.get(name, ())])
 
     def note(self, event: Announced) -> None:
         if event.family in self.families if isinstance(event, Rebalance) else self.families:
             self.symbols |= symbols_brought_in(event)
+            self.exchanges |= {member.exchange for member in event.entrants}
+
+    def may_halt_with(self, mic: str) -> bool:
+        return mic in self.exchanges and any(
+            not family.futures and family.checks.switches.confirms_halts for family in self.families.values()
+        )
 
     def may_have(self, symbol: str, announcements: Announcements) -> bool:
         """True where it cannot tell, since it knows other baskets only from their start and the events."""

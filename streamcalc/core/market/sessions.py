@@ -17,10 +17,11 @@ _LONGEST_CLOSURE = 400  # days; bounds a search through a calendar that an opera
 
 
 class Session(Struct, frozen=True):
-    """`spans` are its hours of trading, without breaks."""
+    """`spans` are its hours of trading, without breaks. A closing `auction` may overlap them, or follow."""
 
     date: date
     spans: tuple[tuple[int, int], ...]
+    auction: tuple[int, int] | None = None
 
     @property
     def opens(self) -> int:
@@ -34,6 +35,10 @@ class Session(Struct, frozen=True):
     @property
     def ends(self) -> int:
         return self.spans[-1][1]
+
+    def traded(self, since: int, until: int) -> int:
+        """For how long it traded between two times."""
+        return sum(max(0, min(end, until) - max(start, since)) for start, end in self.spans)
 
     def last_stretch(self, length: int, now: int) -> int | None:
         """When the latest `length` of trading began. None if there has been less by `now`."""
@@ -60,7 +65,10 @@ class Sessions:
             calendar, session = self.calendar, None
             if self.are_known and (calendar.is_open(day) or day in self._open_days):
                 times = calendar.instants(day, calendar.special_hours.get(day) or calendar.usual_hours(day))
-                session = Session(day, tuple(zip(times[::2], times[1::2], strict=True)))
+                spans = tuple(zip(times[::2], times[1::2], strict=True))
+                auction = calendar.instants(day, calendar.closing_auction(day))
+                follows = auction and times[0] < auction[0] <= times[-1] <= auction[1]
+                session = Session(day, spans, (auction[0], auction[1]) if follows else None)
             self._by_date[day] = session
         return self._by_date[day]
 

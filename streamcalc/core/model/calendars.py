@@ -25,12 +25,22 @@ class Calendar(Struct, frozen=True):
     timezone: str = "UTC"
     regular_hours: dict[date, Hours] = {}  # each holds from its date until the next; empty if not known
     special_hours: dict[date, Hours] = {}
+    closing_auctions: dict[date, Hours] = {}  # a start and an end, or none; each from its date until the next
 
     def usual_hours(self, day: date) -> Hours:
         if not self.regular_hours:
             return ()
         since = max((since for since in self.regular_hours if since <= day), default=min(self.regular_hours))
         return self.regular_hours[since]
+
+    def closing_auction(self, day: date) -> Hours:
+        """Its start and end. A session that ends at an unusual time has none."""
+        since, usual = (
+            max((d for d in self.closing_auctions if d <= day), default=None),
+            self.usual_hours(day),
+        )
+        ends_as_usual = self.special_hours.get(day, usual)[-1:] == usual[-1:]
+        return self.closing_auctions[since] if since and ends_as_usual else ()
 
     def instants(self, day: date, hours: Hours) -> list[int]:
         return [at_local(day, clock, self.timezone) for clock in hours]

@@ -250,7 +250,7 @@ class Family(Struct, frozen=True):
     review: dict[str, Any] = {}  # read by streamcalc.review
     tick_topics: tuple[Topic, ...] = ()
     shard: Count | None = None
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
 
     @property
     def tick_kind(self) -> int:

@@ -26,6 +26,11 @@ class Switches(Struct, frozen=True):
     remembers_jumps: bool = False  # after it has used them
     filters_rates: bool = False  # as it does prices; otherwise a rate that jumps is used, and doubted
     stale_rate_can_be_off: bool = False  # by `fx_stale_seconds = 0`
+    rates_never_split: bool = False  # so one that halves is in doubt for a day, like any other jump
+    knows_auctions: bool = False  # a closing auction is no silence, and input can be lost in it
+    confirms_halts: bool = False  # a confirm may name an exchange, and covers a silence
+    sees_frozen_feeds: bool = False
+    sees_silent_rates: bool = False
     bars_shut_days: bool = False  # their ticks set no price
     counts_holidays: bool = False  # a member whose exchange is on holiday counts towards coverage
     explains_low_coverage: bool = False
@@ -61,6 +66,11 @@ EDITIONS: dict[Edition, Switches] = {
         refuses_repeats_of_any_kind=True,
         holds_for_entrants_terms=True,
         bounds_corrections=True,
+        rates_never_split=True,
+        knows_auctions=True,
+        confirms_halts=True,
+        sees_frozen_feeds=True,
+        sees_silent_rates=True,
         records_built_in_errors=True,
     ),
 }

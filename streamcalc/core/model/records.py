@@ -18,6 +18,8 @@ MAX_UNITS = 2**62
 DoubtCause = Literal[
     "coverage",
     "silence",
+    "frozen_feed",
+    "silent_rate",
     "clock",
     "price_jump",
     "fx_jump",

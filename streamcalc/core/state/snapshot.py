@@ -47,6 +47,7 @@ class Snapshot(
     retired: list[str] = []  # ids of indices that have been published and are no more
     exchanges: dict[str, Calendar] = {}  # of members, by MIC
     symbols_elsewhere: list[str] = []  # that the families of other shards may hold
+    exchanges_elsewhere: list[str] = []  # and where those are listed
     feeds: dict[str, SavedFeed] = {}  # live ones, by name
     # These two are written only where a family is of an edition that keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
@@ -81,6 +82,10 @@ class Snapshot(
         """The symbols that families other than these may hold."""
         shared = (group.symbols() for group in self.groups if group.families.keys() - families)
         return set(self.symbols_elsewhere).union(*shared)
+
+    def exchanges_apart_from(self, families: Collection[str]) -> set[str]:
+        """The exchanges on which families other than these may have members."""
+        return {*self.exchanges_elsewhere, *(self.exchanges if self.families.keys() - families else ())}
 
     def index_ids(self) -> set[str]:
         return {index.id for family in self.families.values() for index in family.index}.union(self.retired)

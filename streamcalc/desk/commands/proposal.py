@@ -25,6 +25,7 @@ from streamcalc.publish.messages import Members
 from streamcalc.publish.status.records import OpenDoubt
 
 _SYMBOLS = re.compile(rb'"symbol":("(?:[^"\\]|\\.)*")')
+_EXCHANGES = re.compile(rb'"exchange":"(\w+)"')
 _RATES = re.compile(rb'"currency":"(\w+)".*?"fx":({.*?})')
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -90,13 +91,22 @@ async def has_hold_waiting(log: Log, family: Listed) -> bool:
     return await log.persist(look)
 
 
+class _OfFamily(Struct):
+    family: str
+
+
 class _Mentions:
-    """The latest records that name a symbol. Other records are not kept, since there may be very many."""
+    """The latest records that name a symbol, and who has members on an exchange of that name.
+
+    Other records are not kept, since there may be very many.
+    """
 
     def __init__(self, symbol: str) -> None:
         self._mark = as_json(symbol)
         self.records: dict[tuple[str, bytes | None], bytes] = {}
         self.symbols: set[bytes] = set()
+        self.exchanges: set[bytes] = set()
+        self.listed_there: dict[bytes | None, str] = {}  # by index: its family
         self.rates: set[tuple[bytes, bytes]] = set()
 
     def hear(self, entry: Record) -> None:
@@ -106,7 +116,12 @@ class _Mentions:
             self.records[entry.topic, entry.key] = payload
         else:
             self.records.pop((entry.topic, entry.key), None)
-        if not self.records:
+        if b'"exchange":' + self._mark in payload and b'"type":"members"' in payload:
+            self.listed_there[entry.key] = msgspec.json.decode(payload, type=_OfFamily).family
+        elif b'"type":"members"' in payload:
+            self.listed_there.pop(entry.key, None)
+        if not (self.records or self.listed_there):
+            self.exchanges.update(_EXCHANGES.findall(payload))
             self.symbols.update(_SYMBOLS.findall(payload))
             self.rates.update(_RATES.findall(payload)[:1])
 
@@ -120,7 +135,8 @@ class _Mentions:
         return found
 
 
-async def on_symbol(log: Log, symbol: str, *, takes_pairs: bool) -> Proposal:
+async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
+    """Only a confirm may name a pair or an exchange."""
     mentions = _Mentions(symbol)
     shards, gone = await _survey(log, members=mentions.hear, actions=mentions.hear)
     families, positions = {family.name: family for family in shards.families()}, []
@@ -132,12 +148,17 @@ async def on_symbol(log: Log, symbol: str, *, takes_pairs: bool) -> Proposal:
         if topic == log.topic("members"):
             index = valued(msgspec.json.decode(payload, type=Members), shards.prices_of(name))
             positions += [Position(index, member) for member in index.members if member.symbol == symbol]
+    if listed_there := families.keys() & mentions.listed_there.values():
+        if not (concerned or is_confirm):
+            raise InputError(f"{symbol} is an exchange: name one of its members instead")
+        concerned |= listed_there if is_confirm else set()
     is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()
-    if is_rate and not (concerned or takes_pairs):
+    if is_rate and not (concerned or is_confirm):
         raise InputError(f"{symbol} is a currency pair: send it a rate instead")
     # While some members are still to be written, only a worker can tell.
     if not (concerned or is_rate) and all(report.is_described for report in shards.reports):
-        real = {*map(msgspec.json.decode, mentions.symbols), *(mentions.pairs() if takes_pairs else ())}
+        real = set(map(msgspec.json.decode, mentions.symbols))
+        real |= {*mentions.pairs(), *map(bytes.decode, mentions.exchanges)} if is_confirm else set()
         raise _refusal("no family holds", symbol, real - {symbol})
     names = {symbol, symbol[3:] + symbol[:3]} if is_rate else {symbol}
     doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if d.subject in names]

@@ -14,6 +14,8 @@ _MOST_SPLIT = 50  # a larger ratio is more likely a change of unit
 _ADVICE = {
     "coverage": "Check that the feed is running and sends these members. The doubt ends as prices come.",
     "silence": "Mend the feed: its first tick ends this. If the exchange is shut, mend its calendar.",
+    "frozen_feed": "Mend the feed, which repeats old prices: the first price that changes ends this.",
+    "silent_rate": "Mend the feed of rates: the pair's next tick ends this.",
     "clock": "Mend the feed's clock or its time zone.",
     "hidden_input": "End the producer that has left a transaction open, or wait for it to time out.",
     "lost_input": "Start the feed if it is down. A member counts again at its next price or official close.",
@@ -24,6 +26,12 @@ _ADVICE = {
     "host_clock": "Mend the host's clock. If it is right as it is now, restart the run.",
     "disk": "Make room on the disk, or run with --keep-days.",
     "feed": "Read the run's log. It connects again by itself.",
+}
+
+_STANDSTILLS = {
+    "silence": ("If the market is halted", "the market is halted"),
+    "frozen_feed": ("If prices really stand still", "prices stand still"),
+    "silent_rate": ("If the pair is really not quoted", "it is not quoted"),
 }
 
 
@@ -66,8 +74,11 @@ class Remedies(Struct, frozen=True):
             found.append(self.command("If the price is wrong:", "override", name, price, why="bad price"))
         if name and doubt.cause == "unpriced":
             found.append(self.command("If it is suspended:", "confirm", name, why="it is suspended"))
+        if name and is_open and doubt.cause in _STANDSTILLS:
+            advice, why = _STANDSTILLS[doubt.cause]
+            found.append(self.command(f"{advice}, say for how long:", "confirm", name, until="1h", why=why))
         if (
-            doubt.cause in ("silence", "clock", "hidden_input", "lost_input")
+            doubt.cause in ("silence", "frozen_feed", "silent_rate", "clock", "hidden_input", "lost_input")
             and is_open
             and doubt.is_indicative
         ):

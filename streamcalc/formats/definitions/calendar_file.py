@@ -33,8 +33,9 @@ class CalendarFile(Struct, frozen=True):
     early_closes: frozenset[Day] = frozenset()
     hours: dict[Day, tuple[Clock, ...]] = {}
     regular_hours: dict[Day, tuple[Clock, ...]] = {}
+    closing_auctions: dict[Day, tuple[Clock, ...]] | None = None
     timezone: Timezone | None = None
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
 
     def problems(self) -> Iterator[str]:
         for year, holidays in self.years.items():
@@ -50,6 +51,9 @@ class CalendarFile(Struct, frozen=True):
                         f"{key}.{day}: must be an open and a close, in order, with any break's start "
                         "and end between"
                     )
+        for day, times in (self.closing_auctions or {}).items():
+            if times and (len(times) != 2 or times[0] >= times[1]):
+                yield f"closing_auctions.{day}: must be a start and an end, in order, or [] for none"
 
 
 def _files(folder: Path | None) -> dict[str, Path]:
@@ -93,7 +97,16 @@ def load_calendar(name: str, folder: Path | None = None, timezone: str = "UTC") 
         own.timezone or (base.timezone if base.regular_hours else timezone),
         own.regular_hours or base.regular_hours,
         base.special_hours,
+        base.closing_auctions if own.closing_auctions is None else own.closing_auctions,
     )
+    for day, auction in (own.closing_auctions or {}).items():
+        if auction and not (
+            (hours := calendar.usual_hours(day)) and hours[0] < auction[0] <= hours[-1] <= auction[1]
+        ):
+            raise InputError(
+                f"{path}: closing_auctions.{day}: must start within the regular hours, and end no earlier "
+                "than they do"
+            )
     return with_special_hours(calendar, own.hours)
 
 

@@ -40,6 +40,8 @@ _NSE_SESSIONS = {
     "2025-10-21": "13:45 14:45",
     "2026-02-01": _USUAL,
 }
+# The closing auction of stocks with derivatives, from reports of SEBI's circulars.
+_NSE_AUCTIONS = {"2026-08-03": "15:15 15:35", "2026-12-07": "15:30 15:40"}
 
 
 def exchange_calendar(mic: str) -> Calendar:
@@ -55,12 +57,13 @@ def library_calendar(name: str) -> Calendar | None:
     if not (source.isascii() and source.isalnum() and (calendar := _cached(source))):
         return None
     if source == "XBOM":
-        hours = {
-            date.fromisoformat(day): tuple(map(time.fromisoformat, text.split()))
-            for day, text in _NSE_SESSIONS.items()
-        }
-        calendar = with_special_hours(calendar, hours)
+        calendar = with_special_hours(calendar, _dated_hours(_NSE_SESSIONS))
+        calendar = replace(calendar, closing_auctions=_dated_hours(_NSE_AUCTIONS))
     return replace(calendar, name=name)
+
+
+def _dated_hours(texts: dict[str, str]) -> dict[date, Hours]:
+    return {date.fromisoformat(day): (*map(time.fromisoformat, text.split()),) for day, text in texts.items()}
 
 
 def with_special_hours(calendar: Calendar, hours: dict[date, Hours]) -> Calendar:

@@ -33,6 +33,7 @@ def definition_files(snapshot: Snapshot) -> Iterator[tuple[str, bytes]]:
                     day: hours for day, hours in calendar.special_hours.items() if calendar.is_open(day)
                 }
                 tables = {"regular_hours": _by_date(calendar.regular_hours), "hours": _by_date(special)}
+                tables["closing_auctions"] = _by_date(calendar.closing_auctions)
                 days = {"timezone": calendar.timezone, **days, **tables}
             yield f"calendars/{name}.toml", tomli_w.dumps(days).encode()
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from streamcalc.core.instants import at_local
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.catalog import Catalog
 
@@ -17,6 +18,7 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                 f"[regular_hours] in calendars/{mic}.toml"
             )
     for name, family in catalog.families.items():
+        yield from _missed_auctions(name, catalog, today)
         if name in catalog.base_members and any(index.returns == "net" for index in family.index):
             members = (
                 *catalog.base_members[name].securities,
@@ -27,3 +29,17 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                     f"{name}: [withholding] has no rate for {', '.join(untaxed)}, so its net index "
                     "takes those dividends whole"
                 )
+
+
+def _missed_auctions(name: str, catalog: Catalog, today: date) -> Iterator[str]:
+    """Where the cuts go on to the end of trading, but stop before the closing auction does."""
+    schedule, members = catalog.families[name].schedule, catalog.base_members.get(name)
+    until = at_local(today, schedule.until, schedule.timezone)
+    for mic in sorted({security.exchange for security in members.securities}) if members else ():
+        calendar = catalog.exchanges[mic]
+        auction = calendar.closing_auction(today)
+        if auction and (times := calendar.instants(today, auction))[0] <= until < times[1]:
+            yield (
+                f"{name}: its last cut is before {mic}'s closing auction ends, at {auction[1]} there, so the "
+                "auction's prices may reach no intraday level: make schedule.until later"
+            )

@@ -17,7 +17,7 @@ _MOST_DOUBTS = 30  # of one cause
 _MOST_AFFECTED = 20
 _MOST_HOLDS = 200
 _NO_SUBJECT = Subject()
-_BY_COVERAGE = ("coverage", "silence", "clock", "lost_input")
+_BY_COVERAGE = ("coverage", "silence", "frozen_feed", "clock", "lost_input")
 
 
 class GroupReporter:

@@ -14,6 +14,8 @@ from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.fx_conversion import Quoted
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
+from streamcalc.core.market.price_changes import PriceChanges
+from streamcalc.core.market.rate_pace import Pace
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import Doubt, NoticeCause
 from streamcalc.core.ordering.timetable import Timetable
@@ -26,6 +28,7 @@ class NoticesSent(Struct):
     late_closes: dict[str, float] = {}  # by symbol: the late close that a notice has given
     late_untold: dict[str, float] = {}  # those seen before the open
     hidden_at_snap: list[str] = []  # partitions that could not be read at the day's FX snap
+    paces_at_snap: dict[str, Pace] = {}  # by pair
 
 
 class Cut(Struct, frozen=True, kw_only=True):
@@ -41,6 +44,7 @@ class Cut(Struct, frozen=True, kw_only=True):
     barred: BarredTicks
     rates: Quoted
     sent: NoticesSent
+    changes: PriceChanges
 
     @property
     def matrix(self) -> HoldingsMatrix:

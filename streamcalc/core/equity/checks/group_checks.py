@@ -46,6 +46,8 @@ class GroupChecks:
 
     def at_the_snap(self) -> None:
         self.sent.hidden_at_snap = list(self._publication.hidden)
+        if self._group.rules.checks.switches.sees_silent_rates:
+            self.sent.paces_at_snap = dict(self._group.prices.paces.by_pair)
 
     def before_maintenance(self, now: int) -> None:
         if self._closes_seen != self._group.prices.close_version:
@@ -91,6 +93,6 @@ class GroupChecks:
         if is_close:
             self.sent.late_closes.clear()
             self.sent.late_untold.clear()
-            self.sent.hidden_at_snap = []
+            self.sent.hidden_at_snap, self.sent.paces_at_snap = [], {}
             self._last = None
         return units, judged.verdict

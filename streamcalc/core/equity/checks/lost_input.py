@@ -46,6 +46,7 @@ def _traded_on(cut: Cut, sessions: Sessions, since: int, until: int) -> int:
     if not sessions.are_known:
         return cut.timetable.day.toordinal() if cut.timetable.was_cutting(since, until) else 0
     for session in sessions.last_two(until):
-        if any(opens < until and since < ends for opens, ends in session.spans):
+        auction = [session.auction] if session.auction and cut.rules.checks.switches.knows_auctions else []
+        if any(opens < until and since < ends for opens, ends in (*session.spans, *auction)):
             return session.date.toordinal()
     return 0

@@ -13,11 +13,11 @@ from streamcalc.core.equity.checks import (
     official_closes,
     price_jump,
     rates,
-    silence,
     unpriced,
     wrong_clock,
 )
 from streamcalc.core.equity.checks.findings import Check, Cut, Finding, LookAgain, Note
+from streamcalc.core.equity.checks.silence import halts, silent_exchanges, silent_rates
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, DoubtCause, Verdict
@@ -27,10 +27,12 @@ ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (official_closes.check_late,)
 AT_EACH_CUT: tuple[Check, ...] = (
     wrong_clock.check,
     lost_input.check,
-    silence.check,
+    silent_exchanges.check,
+    halts.check_ends,
     price_jump.check,
     rates.check_jumps,
     rates.check_stale,
+    silent_rates.check,
 )
 AT_THE_CLOSE: tuple[Check, ...] = (
     *AT_EACH_CUT,
@@ -58,7 +60,11 @@ def judge(cut: Cut) -> Judged:
     doubts = [each for each in found if isinstance(each, Doubt) and each.reasons]
     uncounted = [doubt.uncounted for doubt in doubts if doubt.uncounted is not None]
     counted = coverage.counted(cut)
-    covered = cut.matrix.coverage(counted, np.logical_or.reduce(uncounted) if uncounted else None)
+    priced = counted
+    if (halted := halts.whole_markets(cut, counted)) is not None:
+        priced = np.ones_like(counted)
+        uncounted.append(~(cut.matrix.by_holding(counted) | halted))
+    covered = cut.matrix.coverage(priced, np.logical_or.reduce(uncounted) if uncounted else None)
     firm = covered >= cut.rules.checks.firm_from
 
     unexplained = ~firm

@@ -90,7 +90,7 @@ class HoldingsMatrix:
 
     def _forget_cuts(self) -> None:
         self.rates: dict[Route, Decimal] = {}
-        self._heard: tuple[Ints, Ints] | None = None
+        self._latest: dict[str, tuple[Ints, Ints]] = {}
         self.fx = self._cell_values = self._values = np.zeros(0)
 
     def set_rates(self, rates: list[Decimal]) -> None:
@@ -146,15 +146,31 @@ class HoldingsMatrix:
         np.maximum.at(latest, self.market_of_holding, self.by_holding(by_price))
         return latest.reshape(len(self.sizes), -1)
 
-    def last_heard(self, wanted: Ints) -> Ints:
-        """Each market's last tick. An earlier answer serves while all of it is after `wanted`."""
-        heard = self.prices.latest.heard
-        if self._heard:
-            seen, known = self._heard
-            if (heard >= seen).all() and (((known > wanted) | (known < 0)).all() or (heard == seen).all()):
-                return known
-        self._heard = heard, self.latest_by_market(heard)
-        return self._heard[1]
+    def none_after(self, name: str, times: Ints, wanted: Ints) -> Mask:
+        """The markets in which no member's time is after `wanted`, which is by exchange or by market.
+
+        Times seldom go back, so the last answer of that `name` serves for as long as it shows no such market.
+        """
+        if name in self._latest:
+            seen, latest = self._latest[name]
+            found: Mask = (latest >= 0) & (latest <= wanted)
+            if (times >= seen).all() and (not found.any() or (times == seen).all()):
+                return found
+        _, latest = self._latest[name] = times, self.latest_by_market(times)
+        return (latest >= 0) & (latest <= wanted)
+
+    def count_by_market(self, chosen: Mask) -> Ints:
+        """How many of the `chosen` holdings there are, as indices by exchanges."""
+        markets = len(self.sizes) * len(self.prices.lookup.mics)
+        return np.bincount(self.market_of_holding[chosen], minlength=markets).reshape(len(self.sizes), -1)
+
+    @cached_property
+    def market_sizes(self) -> Ints:
+        return self.count_by_market(np.ones(len(self.cell_of_holding), bool))
+
+    def of_markets(self, chosen: Mask) -> Mask:
+        """The holdings in the `chosen` markets."""
+        return chosen.ravel()[self.market_of_holding]
 
     def _sum(self, by_cell: Floats, among: Mask | None = None) -> Floats:
         holdings = by_cell.take(self.cell_of_holding)

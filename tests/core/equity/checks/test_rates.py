@@ -54,6 +54,23 @@ def test_a_rate_that_is_upside_down_stays_in_doubt_until_it_is_right_again(scena
     assert pair in notice["reason"] and "upside down" in notice["reason"]
 
 
+@pytest.mark.parametrize(
+    ("rate", "edition", "next_day"),
+    [(160, 3, "F"), (40, 3, "F"), (400, 3, "F"), (810, 3, "i"), (0.8, 3, "i"), (160, 2, "i")],
+)
+def test_a_currency_has_no_splits_but_it_has_units(scenario, rate, edition, next_day):
+    scenario.add(**IN_DOLLARS | {"checks": IN_DOLLARS["checks"] | {"edition": edition}})
+    run = scenario.run(rates(*[rate] * 5), rates(rate, day=TUE))
+    assert verdicts(run, "USD") == "i" * 7 + next_day * 7
+
+
+@pytest.mark.parametrize(("rate", "next_day"), [(0.0125, "i"), (160, "F")])
+def test_a_new_leg_of_a_cross_stays_in_doubt_only_if_it_is_upside_down(scenario, rate, next_day):
+    cross = {"index": [index("AUD", currency="AUD")], "start": {"fx": {"AUDINR": 56}}}
+    days = [rates(rate, day=day) + rates(0.7, pair="AUDUSD", day=day) for day in (MON, TUE)]
+    assert verdicts(scenario.add(**IN_DOLLARS | cross).run(days), "AUD") == "i" * 7 + next_day * 7
+
+
 def test_a_jump_in_one_leg_of_a_cross_names_that_leg(scenario):
     cross = {"index": [index("AUD", currency="AUD")], "start": {"fx": {"USDINR": 80, "AUDUSD": 0.5}}}
     run = scenario.add(**IN_DOLLARS | cross).run(rates(2, pair="AUDUSD"), rates(80, 80, 80, 80, 80))

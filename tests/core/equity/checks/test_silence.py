@@ -3,9 +3,8 @@
 import gzip
 import json
 import shutil
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from decimal import Decimal
-from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -26,7 +25,7 @@ from tests.support.scenario import (
     through,
     trade,
 )
-from tests.support.worked import PAIR, TRIO, prices_of_a, verdicts
+from tests.support.worked import PAIR, TRIO, prices_of_a, times_of, verdicts
 
 ALL_DAY = {"open": time(9), "until": time(16), "every": 60}
 
@@ -37,10 +36,8 @@ def trading(day, first, last, symbol="A", zone="Asia/Kolkata"):
     return [trade(start + timedelta(minutes=n), symbol, 100) for n in range((end - start).seconds // 60 + 1)]
 
 
-def silent(run, zone="Asia/Kolkata", day=None):
-    """The local times of the levels that say so."""
-    found = (r["ts"] for r in run.priced("PR", day) if "silent" in r.get("reason", ""))
-    return [f"{datetime.fromisoformat(ts).astimezone(ZoneInfo(zone)):%H:%M}" for ts in found]
+def silent(run, zone="Asia/Kolkata"):
+    return times_of(run, "silent", zone)
 
 
 @pytest.fixture

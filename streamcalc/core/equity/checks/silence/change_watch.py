@@ -1,0 +1,63 @@
+"""When a group looks for changes of price: at each cut, and where the next cut's stretch begins.
+
+So a feed that freezes between cuts that are far apart, or while the family is shut, is still seen.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamcalc.core.equity.checks.silence.stretches import last_stretch, silence_limit
+from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
+from streamcalc.core.instants import NEVER
+from streamcalc.core.market.last_prices import LastPrices
+from streamcalc.core.market.price_changes import PriceChanges, SavedChanges
+from streamcalc.core.model.definitions import Checks
+from streamcalc.core.ordering.timetable import Timetable
+
+FEWEST_MEMBERS = 10  # on one exchange; fewer may well stand still together
+
+
+class ChangeWatch:
+    def __init__(
+        self, checks: Checks, baskets: GroupBaskets, table: LastPrices, timetable: Timetable
+    ) -> None:
+        self._checks, self._baskets, self._table, self._timetable = checks, baskets, table, timetable
+        self._limit = silence_limit(checks) if checks.switches.sees_frozen_feeds else 0
+        self.changes = PriceChanges(table)
+        self._ticks_seen = self._closes_seen = (-1, -1)
+
+    def restore(self, saved: SavedChanges) -> None:
+        if self._limit:
+            self.changes.restore(saved)
+
+    def at_a_cut(self, now: int, *, is_close: bool = False) -> None:
+        """Before the cut takes in its prices."""
+        if not self._limit:
+            return
+        prices, table, version = self._baskets.matrix.prices, self._table, self._baskets.version
+        if self._ticks_seen != (version, table.version):
+            self.changes.note_ticks(prices.lookup, now, slice(None))
+        if self._closes_seen != (version, table.close_version):
+            self.changes.note_closes(prices.lookup, prices.price, prices.asof)
+        self._ticks_seen, self._closes_seen = (version, table.version), (version, table.close_version)
+        if is_close:
+            self.changes.keep_only(prices.lookup.slots)
+
+    def _looks(self, now: int) -> Iterator[tuple[int, int]]:
+        """When the stretch of the cut after `now` begins, for each exchange that has enough members."""
+        if self._limit and (cut := self._timetable.next_after(now)) - now >= self._limit:
+            lookup = self._baskets.lookup
+            for n in np.flatnonzero(np.bincount(lookup.exchange_of) >= FEWEST_MEMBERS).tolist():
+                yield last_stretch(lookup.exchanges[n], self._checks, cut).changes_since, n
+
+    def next_after(self, now: int) -> int:
+        return min((at for at, _ in self._looks(now) if at > now), default=NEVER)
+
+    def between_cuts(self, now: int) -> None:
+        if now in self._timetable.cuts or now >= self._timetable.closes_at:
+            return
+        for at, exchange in self._looks(now):
+            if at == now:
+                lookup = self._baskets.lookup
+                self.changes.note_ticks(lookup, now, lookup.exchange_of == exchange)
