@@ -75,7 +75,7 @@ class Dispatch:
         concerned = {group: names for group in self._groups if (names := _concerned(group, event))}
         if isinstance(event, events.Override) and is_pair(symbol) and symbol in self._main.prices.rates:
             problem = f"symbol: {symbol} is a currency pair; send it a rate instead"
-        elif not (concerned or self._may_bear_elsewhere(event)):
+        elif not (concerned or self._is_known(event)):
             problem = f"symbol: no family holds {symbol}"
         if problem:
             self._reject_if_refused(timed, problem, lambda switches: switches.refuses_idle_orders)
@@ -84,10 +84,22 @@ class Dispatch:
             if not problem or not market.switches.refuses_idle_orders:
                 _take_order(market, {g: concerned[g] for g in groups if g in concerned}, timed, event)
 
-    def _may_bear_elsewhere(self, event: events.Override | events.Confirm) -> bool:
-        others = self._other_shards
-        is_halt = isinstance(event, events.Confirm) and others.may_halt_with(event.symbol)
-        return is_halt or others.may_have(event.symbol, self._main.announcements)
+    def _is_known(self, event: events.Override | events.Confirm) -> bool:
+        """Whether it may bear on another shard. Which built-in errors stand there cannot be seen from here,
+        so a confirm is taken, on any number of shards, for every name that one could have.
+        """
+        symbol, others = event.symbol, self._other_shards
+        if others.may_have(symbol, self._main.announcements):
+            return True
+        if isinstance(event, events.Override):
+            return False
+        if others.may_halt_with(symbol):
+            return True
+        own = (group for group in self._groups if group.rules.checks.switches.records_built_in_errors)
+        family = others.families.get(symbol)
+        return bool(family and family.checks.switches.records_built_in_errors) or any(
+            symbol in group.families or group.has_had(symbol) for group in own
+        )
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         new = None if isinstance(event, events.Withdrawal) else event

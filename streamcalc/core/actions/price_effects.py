@@ -8,6 +8,16 @@ from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.model.action_terms import Bonus, Rights, Split
 
 
+class SpinOffPair(Struct, frozen=True, array_like=True):
+    """Ties a parent and its child for the jump check. Amounts are for one share of the parent."""
+
+    other: str  # the symbol of the one or the other; empty if the index does not take in a new child
+    own_units: float  # what a price of 1 amounts to
+    other_units: float
+    cum: float  # the parent's last price
+    indicative: float  # the child's part of that; 0 if none was given
+
+
 class ExAdjustment(Struct, frozen=True, array_like=True):
     """What an action does to prices before `ex_start`: when its ex-date's session began."""
 
@@ -15,6 +25,7 @@ class ExAdjustment(Struct, frozen=True, array_like=True):
     times: Decimal
     plus: Decimal = ZERO
     untaken: float = 0  # the part of the price that the market will take off as well, and the index does not
+    pair: SpinOffPair | None = None
 
     def __call__(self, price: Decimal) -> Decimal:
         return price * self.times + self.plus

@@ -7,11 +7,14 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announced, date_of
 from streamcalc.core.equity.baskets.base_date import BaseDate
+from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily, FamilyState
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
+from streamcalc.core.equity.checks.closing_doubts import recalled
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
 from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.checks.silence.change_watch import ChangeWatch
+from streamcalc.core.equity.maintenance.built_in.later_prices import LaterPrices
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
 from streamcalc.core.equity.saved import BasketSaver, SavedEquities, SavedEquity
@@ -23,7 +26,7 @@ from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.fx_conversion import FxConversion, Quoted
-from streamcalc.core.market.jump_filter import When
+from streamcalc.core.market.jump_filter import CALM, When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import Exchanges
@@ -67,6 +70,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             changes=self._change_watch.changes,
         )
         self.checks = GroupChecks(cut, self.publication)
+        self._later = LaterPrices(market, self.barred, timetable, self.rules)
         self.last_matrix: HoldingsMatrix | None = None  # of the last cut, for as long as that can be viewed
 
     @classmethod
@@ -118,11 +122,18 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.barred.stand_ins,
             self.checks.sent,
             changes=self._change_watch.changes.saved(),
+            doubted={day: c.doubts for day, c in closings.items() if self.publication.built_in.is_on},
         )
 
     def _restore(self, saved: SavedEquities) -> None:
+        doubted = saved.doubted or {max(saved.closings): self._recalled_doubts(saved)}
         closings = {
-            day: ClosingMarket(day, rates, LastPrices.restored(prices, self.market.prices.symbols))
+            day: ClosingMarket(
+                day,
+                rates,
+                LastPrices.restored(prices, self.market.prices.symbols),
+                doubted.get(day) or ClosingDoubts(),
+            )
             for day, (rates, prices) in saved.closings.items()
         }
         blockers = {name: blocker for name in self.families if (blocker := saved.families[name].blocker)}
@@ -135,6 +146,16 @@ class EquityGroup(CutGroup[SavedEquities]):
             own = saved.families[name]
             baskets = list(map(saved.basket, own.baskets))
             self.baskets.add(EquityFamily(name, rules, baskets, own.state.copy(), closings[own.closed]))
+
+    def _recalled_doubts(self, saved: SavedEquities) -> ClosingDoubts:
+        if not self.publication.built_in.is_on:
+            return ClosingDoubts()
+        is_watched = any(carried.watch != CALM for carried in saved.carried)
+        baskets = {
+            name: saved.basket(saved.families[name].baskets[0]) for name in self.families if is_watched
+        }
+        closed_at = self.timetable.hours(max(saved.closings)).closes_at
+        return recalled(baskets, saved.currencies, by_fixing=bool(self.rules.fx.fixing), closed_at=closed_at)
 
     def view(self) -> EquityView:
         return EquityView(self)
@@ -168,6 +189,9 @@ class EquityGroup(CutGroup[SavedEquities]):
             for name, family in self.baskets.families.items()
             if any(carried.security.exchange == mic for carried in family.contents[0].carried)
         ]
+
+    def has_had(self, symbol: str) -> bool:
+        return any(symbol in family.state.left for family in self.baskets.families.values())
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         self.publication.intervened(timed, self._caught_out(key, new or old))
@@ -261,6 +285,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self._change_watch.at_a_cut(now)
         when = When(now, self.timetable.last_close_at)
         moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
+        self.publication.built_in.weigh(self._later, now, is_close=False)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
 
     def _after_any_cut(self, now: int) -> None:
@@ -280,7 +305,10 @@ class EquityGroup(CutGroup[SavedEquities]):
         day = self.timetable.day
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
+        self.publication.built_in.weigh(self._later, now, is_close=True)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
-        self.maintenance.closed(ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy()))
+        self.maintenance.closed(
+            ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy(), self.checks.closing_doubts)
+        )
         self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
         self.barred.end_day()

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
@@ -54,6 +55,7 @@ class SavedEquities(
     stand_ins: dict[str, Price] = {}
     sent: NoticesSent = field(default_factory=NoticesSent)
     changes: SavedChanges = field(default_factory=SavedChanges)
+    doubted: dict[date, ClosingDoubts] = {}  # at each of `closings`, if its edition noted them
 
     def symbols(self) -> set[str]:
         return {carried.security.symbol for carried in self.carried}

@@ -14,6 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, with_doubts
+from streamcalc.core.instants import NEVER
 from streamcalc.core.market.jump_filter import REMEMBERED
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Checks
@@ -63,6 +64,7 @@ class BuiltInError(Struct, frozen=True, omit_defaults=True, kw_only=True):
     change: str  # what was valued at it: "rebalance r1"
     day: date  # of the input, which is the first day to restate
     since: int  # a `confirm` from this time on covers it, even one that came before the change
+    until: int = NEVER  # of a lack of prices: so does an earlier one whose own `until` reaches this
     sizes: tuple[float, ...]  # for each of the family's indices: by what part its level may be out
     is_weight: bool = False  # `sizes` are the parts of the index that it bears on: the error is unknown
     aliases: tuple[str, ...] = ()  # other names that a `confirm` may give
@@ -100,14 +102,15 @@ class BuiltInErrors:
     def is_material(self, size: float) -> bool:
         return size > 0 and size >= float(self._checks.material) - WEIGHT_SLACK
 
-    def is_confirmed(self, names: Iterable[str], since: int) -> bool:
-        return any(each.ts >= since for each in map(self._prices.confirms.get, names) if each)
+    def is_confirmed(self, names: Iterable[str], since: int, until: int = NEVER) -> bool:
+        confirms = filter(None, map(self._prices.confirms.get, names))
+        return any(each.ts >= since or (each.until or 0) >= until for each in confirms)
 
     def add(self, family: str, error: BuiltInError) -> bool:
         """Records it, unless it is not material or is confirmed already. Returns whether it did."""
         if not (self.is_on and any(map(self.is_material, error.sizes))):
             return False
-        if self.is_confirmed((error.name, *error.aliases), error.since):
+        if self.is_confirmed((error.name, *error.aliases), error.since, error.until):
             return False
         self.put(family, [*self.of(family), error])
         return True

@@ -177,5 +177,9 @@ class CutGroup(ABC, Generic[_S]):
     def concerned(self, symbol: str) -> list[str]:
         """The families that have `symbol` or are due to, or that convert with a pair of that name."""
 
+    def has_had(self, symbol: str) -> bool:
+        """Whether `symbol` has left any of the families."""
+        return False
+
 
 AnyGroup = CutGroup[Any]

@@ -29,6 +29,7 @@ class OtherShards:
     def note(self, event: Announced) -> None:
         if event.family in self.families if isinstance(event, Rebalance) else self.families:
             self.symbols |= symbols_brought_in(event)
+            self.symbols.update(doubt.symbol for doubt in getattr(event, "doubts", ()))
             self.exchanges |= {member.exchange for member in event.entrants}
 
     def may_halt_with(self, mic: str) -> bool:

@@ -39,6 +39,9 @@ class Switches(Struct, frozen=True):
     refuses_repeats_of_any_kind: bool = False  # otherwise, under other families, only those that move a price
     holds_for_entrants_terms: bool = False  # an unusable action on a company that is to enter
     bounds_corrections: bool = False  # a corrected dividend must be from 0 to below the price
+    doubts_unlikely_terms: bool = False
+    checks_entrants: bool = False  # for a jump from the listed price, and for a lack of prices
+    checks_children: bool = False  # together with their parents
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -72,5 +75,8 @@ EDITIONS: dict[Edition, Switches] = {
         sees_frozen_feeds=True,
         sees_silent_rates=True,
         records_built_in_errors=True,
+        doubts_unlikely_terms=True,
+        checks_entrants=True,
+        checks_children=True,
     ),
 }

@@ -155,14 +155,22 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()
     if is_rate and not (concerned or is_confirm):
         raise InputError(f"{symbol} is a currency pair: send it a rate instead")
+    names = {symbol, symbol[3:] + symbol[:3]} if is_pair(symbol) else {symbol}
+    doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if _names(d, names)]
+    is_built_in = is_confirm and any(doubt.built_in_on for doubt in doubts)  # its input may have left
     # While some members are still to be written, only a worker can tell.
-    if not (concerned or is_rate) and all(report.is_described for report in shards.reports):
+    if not (concerned or is_rate or is_built_in) and all(report.is_described for report in shards.reports):
         real = set(map(msgspec.json.decode, mentions.symbols))
         real |= {*mentions.pairs(), *map(bytes.decode, mentions.exchanges)} if is_confirm else set()
         raise _refusal("no family holds", symbol, real - {symbol})
-    names = {symbol, symbol[3:] + symbol[:3]} if is_rate else {symbol}
-    doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if d.subject in names]
     return Proposal(shards, gone, [families[name] for name in sorted(concerned)], positions, doubts)
+
+
+def _names(doubt: OpenDoubt, names: set[str]) -> bool:
+    """A built-in error also answers to its family's name."""
+    return doubt.subject in names or bool(
+        doubt.built_in_on and any(a.family in names for a in doubt.affected)
+    )
 
 
 def _is_contract(symbol: str, family: Listed) -> bool:

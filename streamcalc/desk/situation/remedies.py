@@ -65,6 +65,11 @@ class Remedies(Struct, frozen=True):
         name, found = doubt.subject, [Remedy(_ADVICE[doubt.cause])] if doubt.cause in _ADVICE else []
         if doubt.is_expected:
             return [Remedy(f"Nothing to do: {name} has not opened yet.")]
+        if doubt.built_in_on:
+            return [
+                self._restate("If the input was wrong, put the right one in a file:", doubt.built_in_on),
+                self.command("If it was right:", "confirm", name, why="the input was right"),
+            ]
         if doubt.jump and is_open and day == doubt.jump[2]:
             found += self._split(doubt, *doubt.jump)
         if name and doubt.cause in ("price_jump", "fx_jump"):
@@ -86,12 +91,12 @@ class Remedies(Struct, frozen=True):
                 self.command("To stop levels meanwhile:", "hold", doubt.affected[0].family, why=doubt.reason)
             )
         if not is_open or (doubt.jump and doubt.jump[2] < day):
-            first = str(doubt.jump[2] if doubt.jump else day)
-            options = {"from": first, "who": "NAME", "why": "corrected input"}
-            found.append(
-                self.command("To correct a published close:", "restate", "corrections.jsonl", **options)
-            )
+            found.append(self._restate("To correct a published close:", doubt.jump[2] if doubt.jump else day))
         return found
+
+    def _restate(self, advice: str, first: date) -> Remedy:
+        options = {"from": str(first), "who": "NAME", "why": "corrected input"}
+        return self.command(advice, "restate", "corrections.jsonl", **options)
 
     def _split(self, doubt: OpenDoubt, before: float, after: float, day: date) -> list[Remedy]:
         if not 0 < (n := whole_ratio(after / before)) <= _MOST_SPLIT:

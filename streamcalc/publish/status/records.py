@@ -38,6 +38,7 @@ class OpenDoubt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     is_indicative: bool  # false if the rest of each index makes up for it
     is_expected: bool = False
     jump: tuple[float, float, dt.date] | None = None
+    built_in_on: dt.date | None = None  # of an error that is built in: the first day to restate
 
 
 class Hold(Struct, frozen=True):

@@ -5,10 +5,11 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 
 from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
+from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
@@ -21,6 +22,7 @@ class ClosingMarket(Struct, frozen=True):
     date: date
     rates: Rates
     prices: LastPrices
+    doubts: ClosingDoubts = field(default_factory=ClosingDoubts)
 
 
 class Paid(Struct, frozen=True):
@@ -73,6 +75,7 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     deferred: dict[str, str] = {}  # the deletion that waits for it
     totals_set: dict[str, date] = {}  # the day on which a share change last set the total
     floats_set: dict[str, date] = {}
+    left: dict[str, date] = {}  # the day on which each former member left, so that a confirm can name it
 
     @property
     def by_symbol(self) -> tuple[dict[str, Any], ...]:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.checks import table
+from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
+from streamcalc.core.equity.checks import closing_doubts, table
 from streamcalc.core.equity.checks.calendars import shut_days
 from streamcalc.core.equity.checks.findings import Check, Cut, Finding, Note, NoticesSent
 from streamcalc.core.equity.checks.official_closes import late_closes
@@ -19,6 +20,7 @@ class GroupChecks:
         """`group` is the template of each `Cut`: only the time and the rates are filled in later."""
         self._group, self._publication = group, publication
         self._closes_seen = -1
+        self.closing_doubts = ClosingDoubts()  # of the last close that was valued
         self._members: object = None
         self._last: tuple[Quoted, Ints, table.Judged] | None = None
 
@@ -86,11 +88,14 @@ class GroupChecks:
             units = last[1]
         else:
             return last[1], last[2].verdict
-        judged = table.judge(replace(self._group, now=now, rates=rates, is_close=is_close))
+        cut = replace(self._group, now=now, rates=rates, is_close=is_close)
+        judged = table.judge(cut)
         # A held family has not applied its actions, so its prices may seem to jump.
         self._tell((note for note in judged.notes if not self._publication.is_held(note.family)), now)
         self._last = rates, units, judged
         if is_close:
+            if self._publication.built_in.is_on:
+                self.closing_doubts = closing_doubts.at_the_close(cut, judged)
             self.sent.late_closes.clear()
             self.sent.late_untold.clear()
             self.sent.hidden_at_snap, self.sent.paces_at_snap = [], {}

@@ -1,10 +1,10 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcements
@@ -13,6 +13,7 @@ from streamcalc.core.actions.share_counts import add_to_waiting
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, FamilyState
 from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
+from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.exact import ZERO, rounded
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
@@ -46,6 +47,8 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     cum_prices: CumPrices
     notices: list[tuple[NoticeCause, str]] = []
     renamed: list[tuple[str, str]] = []
+    valued_at: ValuedAt = field(default_factory=ValuedAt)
+    supposed: Mapping[str, Decimal] = {}  # factors on entrants' prices, while an error is being sized
 
     def __contains__(self, symbol: str) -> bool:
         return symbol in self.baskets[0].holdings

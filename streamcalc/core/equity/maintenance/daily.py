@@ -1,6 +1,6 @@
 """Applies everything that is due to an equity family before a cut: all of it, or none."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
@@ -17,6 +17,8 @@ from streamcalc.core.equity.maintenance.actions.departures import write_down
 from streamcalc.core.equity.maintenance.actions.share_changes import change_shares
 from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
+from streamcalc.core.equity.maintenance.built_in.terms import note_review, note_share_changes
+from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import (
     CannotApply,
     CannotApplyError,
@@ -32,14 +34,14 @@ from streamcalc.core.equity.maintenance.patching.shared_effects import SharedEff
 from streamcalc.core.equity.maintenance.rebalances import rebalance
 from streamcalc.core.equity.maintenance.schedule import DaySchedule, DueActions
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.groups.built_in_errors import BuiltInError
-from streamcalc.core.instants import day_start
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.model.action_terms import Delete
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause
+
+_NOTHING_NOTED = ValuedAt()
 
 
 class Maintained(Struct, frozen=True):
@@ -50,7 +52,7 @@ class Maintained(Struct, frozen=True):
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
     same_members: bool = False  # for certain
-    built_in: list[BuiltInError] = []
+    valued_at: ValuedAt = _NOTHING_NOTED
 
 
 class Maintenance:
@@ -64,7 +66,9 @@ class Maintenance:
         barred: BarredTicks,
         cum_prices: CumPrices,
         values: ClosingValues | None = None,
+        supposed: Mapping[str, Decimal] | None = None,
     ) -> None:
+        self._supposed = supposed or {}
         self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
         self._barred, self._values = barred, values or ClosingValues()
         self._shared = SharedEffects(cum_prices)
@@ -132,6 +136,7 @@ class Maintenance:
             with changing(family, event):
                 rebalance(family, event)
             state.done[key_of(event)] = Done(event.date)
+            note_review(family, event)
         for action in takewhile(lambda action: action.new_symbol, _in_turn(family, due)):
             take(family, action, refused)
         _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].holdings))
@@ -142,12 +147,17 @@ class Maintenance:
                 change_shares(family, symbol, waiting)
         for action in _in_turn(family, due):
             take(family, action, refused)
+        note_share_changes(family)
+        if family.rules.checks.switches.records_built_in_errors:
+            state.left |= dict.fromkeys(
+                sorted(before.symbols() - family.baskets[0].holdings.keys()), self._day
+            )
         return Maintained(
             *self._closed(before, family.baskets, state),
             family.notices,
             refused,
             family.renamed,
-            built_in=[error for event in rebalances for error in _of_review(family, event)],
+            valued_at=family.valued_at,
         )
 
     def _closed(
@@ -183,25 +193,13 @@ class Maintenance:
             announcements=self._announcements,
             barred=self._barred,
             cum_prices=self._cum_prices,
+            supposed=self._supposed,
         )
 
     def _fx(self, closing: ClosingMarket, target: str) -> Callable[[str], Decimal]:
         if (closing.date, target) not in self._rates:
             self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
         return self._rates[closing.date, target]
-
-
-def _of_review(family: AdjustedFamily, event: Rebalance) -> Iterator[BuiltInError]:
-    for doubt in event.doubts:
-        yield BuiltInError(
-            name=doubt.symbol,
-            what=doubt.reason if doubt.symbol in doubt.reason else f"{doubt.symbol}: {doubt.reason}",
-            change=f"the weights of {event}",
-            day=doubt.date,
-            since=day_start(doubt.date, family.rules.schedule.timezone),
-            sizes=(float(doubt.weight),) * len(family.baskets),
-            is_weight=True,
-        )
 
 
 def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:

@@ -86,7 +86,10 @@ def with_used_jumps_marked(old: Basket, adjusted: DivisorAdjustment, new: Basket
     """Marks in `new` the jumps at which the day's changes were valued, if that is material.
 
     Should such a jump prove wrong, the changes are wrong too, and a later price cannot mend the level.
+    Only editions that keep no record of built-in errors do this.
     """
+    if adjusted.family.checks.switches.records_built_in_errors:
+        return new
     after, material = _jumps(new), adjusted.family.checks.material
     if not after or not material or not (both := after.keys() & (before := _jumps(old)).keys()):
         return new

@@ -1,5 +1,6 @@
 """The price at which a new member comes in."""
 
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from itertools import takewhile
@@ -9,11 +10,13 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.price_effects import ExAdjustment, issue_effect
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded
 from streamcalc.core.instants import ONE_DAY, day_end, day_start
+from streamcalc.core.market.jump_filter import REMEMBERED, figure, whole_ratio
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.action_terms import (
     Bonus,
@@ -50,27 +53,68 @@ def entrant(family: AdjustedFamily, member: Member, as_of: date) -> Holding:
     one.
     """
     security, day = member.security, min(as_of, family.closing.date)
-    carried = last_price(family, security)
-    if member.price and carried.asof < day_start(day, security.timezone):
+    carried = fed = last_price(family, security)
+    listed = CarriedPrice(security, ZERO, 0)
+    if member.price:
         asof = min(day_end(day, security.timezone), family.rules.schedule.closes_at(day))
         asof = max(
             asof,
             min(family.barred.exchanges[security.exchange].date_begins(day), day_end(day, security.timezone)),
         )
-        carried = CarriedPrice(
-            security, rounded(member.price, family.rules.rounding.price), asof, floor=carried.asof
+        listed = CarriedPrice(
+            security, rounded(member.price, family.rules.rounding.price), asof, floor=fed.asof
         )
+        carried = listed if fed.asof < day_start(day, security.timezone) else fed
     if not carried.price:
         raise CannotCalculate(f"{member.symbol} has never been priced, and the event gives no price")
-    for action in family.actions.history(member.symbol, family.closing.date, security.currency):
+    other, carried = fed if carried is listed else listed, _brought_forward(family, carried)
+    if carried.price <= 0:
+        raise CannotCalculate(f"{member.symbol} has paid out more than its last price")
+    if family.rules.checks.switches.checks_entrants:
+        _note_lack(family, carried)
+        with suppress(CannotCalculate):  # the other price may need a rate that this one does not
+            _note_jump(family, carried, other, day)
+    return family.holding(member, carried, carried.price * family.supposed.get(member.symbol, ONE))
+
+
+def _brought_forward(family: AdjustedFamily, carried: CarriedPrice) -> CarriedPrice:
+    """Adjusted for the actions that went ex after it, up to the previous close."""
+    security = carried.security
+    for action in family.actions.history(security.symbol, family.closing.date, security.currency):
         if carried.asof < (ex_start := family.ex_start(action, security)):
             hold_if_unusable(family, action)
             carried = carried.adjusted(
                 _ex_adjustment(family, action, carried, ex_start), family.baskets[0].jumps
             )
-    if carried.price <= 0:
-        raise CannotCalculate(f"{member.symbol} has paid out more than its last price")
-    return family.holding(member, carried, carried.price)
+    return carried
+
+
+def _note_lack(family: AdjustedFamily, carried: CarriedPrice) -> None:
+    symbol, mic, zone = carried.security.symbol, carried.security.exchange, carried.security.timezone
+    session = family.barred.exchanges[mic].last_ended(family.rules.schedule.closes_at(family.closing.date))
+    if not (session and family.rules.checks.unpriced_weight):
+        return
+    if (override := family.closing.prices.overrides.get(symbol)) and (override.until or 0) >= session.ends:
+        return
+    if carried.asof < (began := day_start(session.date, zone)):
+        what = f"the entrant {symbol} had no usable price all session"
+        family.valued_at.unpriced[symbol] = Doubted(symbol, what, began, exchange=mic)
+
+
+def _note_jump(family: AdjustedFamily, carried: CarriedPrice, other: CarriedPrice, listed_on: date) -> None:
+    """`other` is the listed price, or the feed's if the listed one is newer and the feed's is not old."""
+    security, listed_at = carried.security, day_start(listed_on, carried.security.timezone)
+    if not other.price or other.asof < listed_at - REMEMBERED:
+        return
+    other = _brought_forward(family, other)
+    used, before = float(carried.price), float(other.price)
+    lowest = before * (1 - sum(each.untaken for each in other.adjustments))
+    if before > 0 and family.baskets[0].jumps.is_far(used, lowest, before):
+        symbol, is_lasting = security.symbol, bool(whole_ratio(used / before))
+        what = f"the entrant {symbol} jumped from {figure(before)} to {figure(used)}"
+        family.valued_at.jumped[symbol] = Doubted(
+            symbol, what, listed_at, used, before, security.exchange, is_lasting=is_lasting
+        )
 
 
 def last_price(family: AdjustedFamily, security: Security, up_to: date | None = None) -> CarriedPrice:

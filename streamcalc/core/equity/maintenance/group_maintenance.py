@@ -1,8 +1,10 @@
 """Brings each family's maintenance into effect at the right cut, and tells what came of it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -10,13 +12,17 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
-from streamcalc.core.equity.maintenance.changes import CannotApply
+from streamcalc.core.equity.maintenance.built_in.finder import Finder
+from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
+from streamcalc.core.equity.maintenance.changes import CannotApply, cause_of
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.groups.built_in_errors import BuiltInError
+from streamcalc.core.groups.doubts import listed
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
@@ -31,6 +37,7 @@ class _Plan(Struct, frozen=True):
     versions: tuple[int, int]
     cum_prices: CumPrices
     outcomes: dict[str, Maintained | CannotApply | None]
+    built_in: dict[str, list[BuiltInError]]
     matrix: HoldingsMatrix | None = None
 
 
@@ -89,7 +96,21 @@ class GroupMaintenance:
             return self._plan
         maintenance = self.of_the_day(cum_prices)
         outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
-        return _Plan(versions, cum_prices, outcomes)
+        return _Plan(versions, cum_prices, outcomes, dict(self._built_in(outcomes, cum_prices)))
+
+    def _built_in(
+        self, outcomes: dict[str, Maintained | CannotApply | None], cum_prices: CumPrices
+    ) -> Iterator[tuple[str, list[BuiltInError]]]:
+        """A family whose errors cannot be sized is held, by way of `outcomes`."""
+        timetable, announcements, barred = self._timetable, self._market.announcements, self._barred
+        anew = partial(Maintenance, timetable.day, timetable.days, announcements, barred, cum_prices, None)
+        finder = Finder(anew, barred.exchanges, timetable)
+        for name, made in outcomes.items() if self._publication.built_in.is_on else ():
+            try:
+                if isinstance(made, Maintained):
+                    yield name, list(finder.errors(self._baskets.families[name], made))
+            except Exception as error:  # even a fault of ours must hold only the family that met it
+                outcomes[name] = CannotApply(cause_of(error))
 
     def plan_ahead(self) -> None:
         if not (plan := self._current_plan()).matrix:
@@ -129,21 +150,34 @@ class GroupMaintenance:
                 self._baskets.changed(same_members=outcome.same_members)
                 publication.emit(*outcome.adjustments)
                 self._tell(name, outcome, now)
+                for error in plan.built_in.get(name, ()):
+                    publication.built_in.add(name, error)
         if plan.matrix:
             self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
         self._plan, self._applied_under = None, publication.holds_version
         self._values = ClosingValues()
 
     def _tell(self, name: str, outcome: Maintained, now: int) -> None:
-        for error in outcome.built_in:
-            self._publication.built_in.add(name, error)
         for cause, reason in outcome.notices:
             self._publication.notice(name, now, cause, reason)
+        self._tell_of_entrants(name, outcome.valued_at, now)
         for action, reason in outcome.refused:
             self._reject(name, action, self._market.announcements[action].origin, reason, now)
             self._publication.notice(name, now, "duplicate", reason)
         for old, new in outcome.renamed:
             self._market.prices.carry_over(old, new)
+
+    def _tell_of_entrants(self, name: str, valued_at: ValuedAt, now: int) -> None:
+        if not (valued_at.jumped or valued_at.unpriced):
+            return
+        publication, closed_at = self._publication, self._timetable.last_close_at
+        unpriced = [
+            each.what
+            for each in valued_at.unpriced.values()
+            if not publication.built_in.is_confirmed((each.name, each.exchange), each.since, closed_at)
+        ]
+        publication.notice(name, now, "price_jump", listed((d.what for d in valued_at.jumped.values()), "; "))
+        publication.notice(name, now, "unpriced", listed(unpriced, "; "))
 
     def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
         self.blockers[name] = key_of(event), date_of(event)

@@ -5,12 +5,15 @@ Many indices hold the same stock at the same price. We check and round that pric
 
 from copy import copy
 from itertools import compress, repeat
+from math import prod
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from streamcalc.core.actions.price_effects import SpinOffPair
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.valuation.spun_off_pairs import Side, expected_of
 from streamcalc.core.exact import (
     EPSILON,
     Floats,
@@ -27,7 +30,7 @@ from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, Offe
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
 
-_CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "_moved", "watches"
+_CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "_moved", "watches", "_pairs"
 
 
 class PriceVector:
@@ -42,6 +45,7 @@ class PriceVector:
         self.price, self._low, self._high, self._untaken = np.zeros((4, len(carried)))
         self.asof, self._floor, self._ex_start = np.zeros((3, len(carried)), np.int64)
         self._moved = np.zeros(len(carried), bool)  # away from `_base`
+        self._pairs: dict[int, SpinOffPair] = {}
         self._load(np.arange(len(carried)), carried)
         self.filter = JumpFilter(rules.checks)
         self.watches: dict[int, JumpWatch] = {
@@ -54,9 +58,16 @@ class PriceVector:
         self._low[rows], self._high[rows] = [c.low for c in carried], [c.high for c in carried]
         self._floor[rows] = [c.floor for c in carried]
         self._ex_start[rows] = self._untaken[rows] = self._moved[rows] = 0
+        for n in self._pairs.keys() & rows.tolist() if self._pairs else ():
+            del self._pairs[n]
         for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
             self._ex_start[rows[n]] = max(each.ex_start for each in adjustments)
             self._untaken[rows[n]] = sum(each.untaken for each in adjustments)
+            if pairs := [each.pair for each in adjustments if each.pair]:
+                # A split since then has changed the units of the price.
+                since = adjustments[[each.pair for each in adjustments].index(pairs[-1]) :]
+                times = float(prod(each.times for each in since))
+                self._pairs[int(rows[n])] = replace(pairs[-1], own_units=pairs[-1].own_units / times)
         self._adjusting = bool(self._ex_start.any())
 
     def begun_again(self) -> "PriceVector":
@@ -102,8 +113,14 @@ class PriceVector:
                 new[n] = offered[n] > 0
             lowest = lowest * np.where(self.asof < self._ex_start, 1 - self._untaken, 1)
         far = new & (self.asof > 0) & (self.price > 0) & self.filter.is_far(offered, lowest, self.price)
-        for n in sorted({*np.flatnonzero(far).tolist(), *self.watches}):  # rare, as above
-            new[n] = self._judge(n, float(offered[n]) if new[n] else None, float(lowest[n]), when)
+        paired = {
+            n: self._expected(n, offered, new, far)
+            for n in self._pairs
+            if new[n] and self.asof[n] < self._ex_start[n] <= latest.asof[n]
+        }
+        for n in sorted({*np.flatnonzero(far).tolist(), *self.watches, *paired}):  # rare, as above
+            expected = (paired[n],) * 2 if n in paired else (float(lowest[n]), float(self.price[n]))
+            new[n] = self._judge(n, float(offered[n]) if new[n] else None, expected, when)
 
         np.putmask(self.price, new, offered)
         np.putmask(self.asof, new, latest.asof)
@@ -113,15 +130,36 @@ class PriceVector:
         self._moved |= new
         return True
 
-    def _judge(self, n: int, offered: float | None, lowest: float, when: When) -> bool:
+    def _expected(self, n: int, offered: Floats, new: Mask, far: Mask) -> float:
+        """Of a parent or its child, for its first price after the spin-off."""
+        pair = self._pairs[n]
+
+        def side(m: int, units: float) -> Side:
+            is_first = m in self._pairs and bool(self.asof[m] < self._ex_start[m])
+            is_offered = new[m] and (self.latest.asof[m] >= self._ex_start[m] if is_first else not far[m])
+            return Side(float(self.price[m]) * units, float(offered[m]) * units * bool(is_offered), is_first)
+
+        if rows := self.lookup.places(pair.other):
+            other = side(next((m for m in rows if m in self._pairs), rows[0]), pair.other_units)
+        elif self.asof[n]:  # a parent alone
+            other = Side(pair.indicative)
+        else:
+            return float(offered[n])
+        return (
+            expected_of(side(n, pair.own_units), other, pair.cum, pair.indicative, self.filter)
+            / pair.own_units
+        )
+
+    def _judge(self, n: int, offered: float | None, expected: tuple[float, float], when: When) -> bool:
         latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
         if offered is not None:
             move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
-            offer = OfferedPrice(
-                offered, int(latest.asof[n]), bool(latest.official[n]), bool(latest.override_until[n]), move
-            )
+            is_due = bool(
+                latest.official[n] or (n in self._pairs and not self.price[n])
+            )  # no price is worse than one in doubt
+            offer = OfferedPrice(offered, int(latest.asof[n]), is_due, bool(latest.override_until[n]), move)
         confirm = self._table.confirms.get(self.symbol(n))
-        used, watch = self.filter.judge(before, (lowest, float(self.price[n])), offer, when, confirm)
+        used, watch = self.filter.judge(before, expected, offer, when, confirm)
         if watch != CALM:
             self.watches[n] = watch
         if watch.is_new_since(before):

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.policy import acquirer_joins, deletes_at_once, is_deferred
 from streamcalc.core.actions.share_counts import take_index_shares
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.built_in.terms import note_deletion, note_merger
 from streamcalc.core.equity.maintenance.entrants import entrant
 from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
 from streamcalc.core.errors import CannotCalculate
@@ -19,6 +20,7 @@ def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
     among_members = terms.acquirer in family
     outsider = None if among_members else acquirer_joins(family, action, terms)
     joining = entrant(family, outsider, family.closing.date) if outsider else None
+    note_merger(family, action, terms, family.first(terms.acquirer) if among_members else joining)
     values = [basket.value() for basket in family.baskets]
     worth = [basket.worth(target) for basket, target in family.each(symbol)]
     replacing = not joining and needs_replacing(family, symbol)
@@ -39,6 +41,7 @@ def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
 def write_down(family: AdjustedFamily, action: Action, terms: Delete) -> None:
     """Let each index bear the move to a deletion's price."""
     if terms.price is not None and deletes_at_once(family, action, terms):
+        note_deletion(family, action, terms.price)
         for basket, holding in family.each(action.symbol):
             basket.write_down(holding, terms.price)
             basket.check()

@@ -3,7 +3,7 @@
 from streamcalc.core.actions.share_counts import take_in
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import trusted
+from streamcalc.core.exact import ONE, trusted
 from streamcalc.core.model.action_terms import ShareChange
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import WaitingShares
@@ -25,5 +25,7 @@ def change_shares(family: AdjustedFamily, symbol: str, change: WaitingShares) ->
         holding.free_float = change.free_float or holding.free_float
     if change.is_total:
         family.state.totals_set[symbol] = family.day
+        resized = family.valued_at.resized
+        resized[symbol] = change.ratio * (resized[symbol][0] if symbol in resized else ONE), change.why
     if change.free_float:
         family.state.floats_set[symbol] = family.day

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import treatment_of
-from streamcalc.core.actions.price_effects import ExAdjustment
+from streamcalc.core.actions.price_effects import ExAdjustment, SpinOffPair
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import Done, Leaving, SpunOff
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
@@ -14,6 +14,7 @@ from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
+from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.core.model.events import Action
 
@@ -40,10 +41,26 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         family.remove(terms.replaces)
 
 
-def _lowering(family: AdjustedFamily, action: Action, parent: Holding, amount: Decimal) -> ExAdjustment:
-    """The market sets what the child is worth, so the jump filter allows the parent any fall."""
+def _lowering(
+    family: AdjustedFamily,
+    action: Action,
+    parent: Holding,
+    amount: Decimal,
+    child: str = "",
+    units: float = 0,
+) -> ExAdjustment:
+    """The market sets what the child is worth, so the parent may fall by any amount that the child explains.
+
+    With several children on one day, no one of them can be set against it.
+    """
     parent.must_cover(amount)
-    return ExAdjustment(family.ex_start(action, parent.carried.security), ONE, -amount, untaken=1)
+    beside = family.actions.between(action.ex_date - ONE_DAY, action.ex_date, action.symbol)
+    is_paired = (
+        family.rules.checks.switches.checks_children
+        and sum(isinstance(a.terms, SpinOff) for a in beside) <= 1
+    )
+    pair = SpinOffPair(child, 1, units, float(parent.close), float(amount)) if is_paired else None
+    return ExAdjustment(family.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
 
 
 def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -74,9 +91,15 @@ def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
     child, ratio = terms.child.security, terms.new / terms.held
     for basket, parent in family.each(action.symbol):
         price = indicative_price(family, terms, parent.currency)
-        parent.reprice(_lowering(family, action, parent, price * ratio), basket.jumps)
+        units = float(ratio * basket.fx(child.currency) / basket.fx(parent.currency))
+        lowering = _lowering(family, action, parent, price * ratio, child.symbol, units)
+        parent.reprice(lowering, basket.jumps)
         close = trusted(price * basket.fx(parent.currency) / basket.fx(child.currency))
-        carried = CarriedPrice(child, close, 0, floor=family.ex_start(action, child) - 1)
+        ex_start = family.ex_start(action, child)
+        carried = CarriedPrice(child, close, 0, floor=ex_start - 1)
+        if lowering.pair:  # like any adjustment, it goes with the first price from `ex_start` on
+            pair = replace(lowering.pair, other=action.symbol, own_units=units, other_units=1)
+            carried = replace(carried, adjustments=(ExAdjustment(ex_start, ONE, pair=pair),))
         basket.holdings[child.symbol] = replace(
             parent, carried=carried, close=close, shares=parent.shares * ratio, paid=ZERO
         )
