@@ -146,9 +146,9 @@ def test_a_lasting_doubt_survives_a_drift_and_a_second_jump(checked):
         (confirm(at(MON, "18:00")), 750),
         (operator("override", at(TUE, "09:00"), symbol="A", price=100), 1000),
         (action("split", "A", TUE, at(MON, "18:00"), new=2, held=1), 1000),
-        (action("delete", "A", TUE), 750),
+        (action("delete", "A", TUE, price=100), 1000),
     ],
-    ids=["confirm", "override", "the split, a day late", "it leaves"],
+    ids=["confirm", "override", "the split, a day late", "it leaves at a price of its own"],
 )
 def test_what_ends_a_lasting_doubt(checked, remedy, level):
     run = checked.run(closes(MON, A=50), remedy, prices_of_a(50, day=TUE))
