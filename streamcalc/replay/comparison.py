@@ -44,11 +44,11 @@ class Comparison(Struct, frozen=True):
     def worst(self) -> date:
         return max(self.gaps, key=lambda day: abs(self.gaps[day]))
 
-    def missing_from(self, series: Series) -> list[date]:
-        """The other's days that it lacks, within the period that both cover."""
-        first = max(min(self.ours), min(self.theirs))
-        last = min(max(self.ours), max(self.theirs))
-        return sorted(day for day in {*self.ours, *self.theirs} - series.keys() if first <= day <= last)
+    @property
+    def missing_from_theirs(self) -> list[date]:
+        """Our days that they lack, within their period."""
+        first, last = min(self.theirs), max(self.theirs)
+        return sorted(day for day in self.ours.keys() - self.theirs.keys() if first <= day <= last)
 
     def steps(self, least: Decimal) -> Iterator[GapChange]:
         """Those above `least`, and above what the rounding of the two series can account for."""
@@ -57,6 +57,12 @@ class Comparison(Struct, frozen=True):
             rounding = sum(unit / min(series[after], series[day]) for series, unit in units) * _BASIS_POINTS
             if abs(size := self.gaps[day] - self.gaps[after]) > max(least, rounding):
                 yield GapChange(after, day, size)
+
+
+def lacking(ours: Series, theirs: Series) -> list[date]:
+    """Their days that we lack, from our first on. An official history may well begin before our start."""
+    first = min(ours)
+    return sorted(day for day in theirs.keys() - ours.keys() if day >= first)
 
 
 def _last_place(series: Series) -> Decimal:

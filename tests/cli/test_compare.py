@@ -57,8 +57,26 @@ def test_it_gives_the_gaps_the_step_and_its_adjustments(ours, save):
     ],
 )
 def test_it_fails_only_past_the_tolerance(ours, save, options, passes):
-    error = compare(ours / "closes.csv", save(THEIRS, "theirs.csv"), *options)[1]
+    theirs = save(THEIRS.replace("17.01.2024;1;1.015,00\n", ""), "theirs.csv")
+    error = compare(ours / "closes.csv", theirs, *options)[1]
     assert error is None if passes else type(error) is StreamcalcError
+
+
+@pytest.mark.parametrize(
+    ("day", "options", "fails"),
+    [
+        (12, [], False),
+        (17, [], True),
+        (23, [], True),
+        (23, ["--to", "2024-01-22"], False),
+        (17, ["--from", "2024-01-17"], True),
+        (17, ["--from", "2024-01-18"], False),
+    ],
+)
+def test_it_fails_if_we_lack_a_day_of_theirs_since_our_first(ours, save, day, options, fails):
+    theirs = save(f"date,level\n2024-01-15,1000\n2024-01-19,1001\n2024-01-{day},1000\n", "theirs.csv")
+    error = compare(ours, theirs, *options)[1]
+    assert str(error) == (f"PR lacks 1 day that they have, first 2024-01-{day}" if fails else "None")
 
 
 def test_a_providers_name_may_change_its_letter_case(ours, save):
@@ -125,5 +143,6 @@ def test_unusable_input(ours, save, theirs, problem):
 def test_nses_own_histories(tmp_path):
     replay(real_data("nifty50-2023q1"), tmp_path, closes_only=True, levels_only=True)
     for pattern, index in (("NIFTY 50_Hist*", "NIFTY50"), ("nifty50_tri_*", "NIFTY50TR")):
-        text, error = compare(tmp_path, *real_data("as-users-have-them").glob(pattern), "--tolerance", 0.05)
+        [theirs] = real_data("as-users-have-them").glob(pattern)
+        text, error = compare(tmp_path, theirs, "--tolerance", 0.05, "--to", "2023-03-29")  # as our data does
         assert f"{index} against NIFTY 50" in text and error is None

@@ -44,7 +44,7 @@ def compare(
 ) -> None:
     """Compare our closes with an official or incumbent series, and show where they part."""
     from streamcalc.formats.level_series import read_series
-    from streamcalc.replay.comparison import Comparison
+    from streamcalc.replay.comparison import Comparison, lacking
 
     if not (isfinite(tolerance) and isfinite(step)):
         raise InputError("--tolerance and --step must be numbers of basis points")
@@ -60,12 +60,15 @@ def compare(
             )
         label = name or ours.name
         print(plain(f"{label} against {their_name or theirs.name}{', rebased' if rebase else ''}"))
-        _print(found, Decimal(str(step)), None if causes is None else causes.get(name, {}))
+        lacked = [d for d in lacking(own[name], other[their_name]) if (first or d) <= d <= (last or d)]
+        _print(found, lacked, Decimal(str(step)), None if causes is None else causes.get(name, {}))
         if days := [day for day, gap in found.gaps.items() if abs(gap) > Decimal(str(tolerance))]:
             beyond.append(
                 f"{label} is past the tolerance of {tolerance:g} bp on {counted(len(days), 'day')}, "
                 f"first on {days[0]}"
             )
+        if lacked:
+            beyond.append(f"{label} lacks {counted(len(lacked), 'day')} that they have, first {lacked[0]}")
     if beyond:
         raise StreamcalcError("\n".join(beyond))
     print(f"ok: within the tolerance of {tolerance:g} bp")
@@ -117,14 +120,16 @@ def _period(series: "Series") -> str:
     return f"from {min(series)} to {max(series)}"
 
 
-def _print(found: "Comparison", least: Decimal, causes: dict[date, dict[str, None]] | None) -> None:
+def _print(
+    found: "Comparison", lacked: list[date], least: Decimal, causes: dict[date, dict[str, None]] | None
+) -> None:
     from streamcalc.review.decisions import listed
 
     gaps, worst = found.gaps, found.worst
     print(f"{counted(len(gaps), 'day')} {_period(gaps)}")
     print(f"median gap {found.median:.3f} bp, worst {abs(gaps[worst]):.3f} bp on {worst}")
-    for whose, series in (("ours", found.ours), ("theirs", found.theirs)):
-        if missing := found.missing_from(series):
+    for whose, missing in (("ours", lacked), ("theirs", found.missing_from_theirs)):
+        if missing:
             print(f"{counted(len(missing), 'day')} missing from {whose}: {listed(list(map(str, missing)))}")
     if not (steps := sorted(found.steps(least), key=lambda step: -abs(step.size))):
         print(f"The gap never stepped by more than {least:g} bp.")
