@@ -27,15 +27,17 @@ class RollSchedule:
     def roll(self, day: date) -> Roll:
         """The roll out of the contract that the table calls active in the month of `day`."""
         active, year, month = self._contract(self._futures.active, day)
-        last = self._futures.last_trading_days.get(active) or self._days.on_or_before(
-            nth_friday(year, month, 3)
-        )
+        last = self._futures.last_trading_days.get(active) or self.usual_last_day(year, month)
         first = self._days.shift(last, -self._futures.roll_start)
         into = self._contract(self._futures.next, day)[0]
         if into == active:  # the table names the successor only as expiry nears
             into = self._contract(self._futures.next, last)[0]
         days = tuple(self._days.shift(first, n) for n in range(self._futures.roll_days))
         return Roll(active, into, last, days)
+
+    def usual_last_day(self, year: int, month: int) -> date:
+        """Of a contract of that month whose last trading day is not listed."""
+        return self._days.on_or_before(nth_friday(year, month, 3))
 
     def rolls_in(self, year: int) -> list[Roll]:
         rolls = dict.fromkeys(self.roll(date(year, month, 1)) for month in range(1, 13))

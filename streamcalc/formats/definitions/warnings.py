@@ -6,6 +6,7 @@ from datetime import date
 from streamcalc.core.instants import at_local
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.catalog import Catalog
+from streamcalc.formats.definitions.last_trading_days import unlikely_last_days
 
 
 def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
@@ -19,6 +20,10 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
             )
     for name, family in catalog.families.items():
         yield from _missed_auctions(name, catalog, today)
+        if family.futures:
+            days = family.schedule.days(catalog.calendars)
+            for problem in unlikely_last_days(family.futures, days, family.start.date):
+                yield f"{name}: futures.last_trading_days: {problem}"
         if name in catalog.base_members and any(index.returns == "net" for index in family.index):
             members = (
                 *catalog.base_members[name].securities,
