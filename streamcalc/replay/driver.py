@@ -80,13 +80,17 @@ def calculate(
     for window in time_order.windows(started_at):
         times = window.ticks.ts
         for outputs in _through(engine, window, closes_only):
-            progress("calculating", (done + int(times.searchsorted(engine.now))) / time_order.rows)
+            progress("calculating", min(1, (done + int(times.searchsorted(engine.now))) / time_order.rows))
             yield outputs
         done, last = done + len(times), int(times[-1])
     while (at := min(engine.next_cut, engine.next_event)) <= last:
         yield engine.cut(at)
     engine.wind_down()
+    rejected = time_order.rejected_at_the_end
     while (at := min(engine.next_cut, engine.next_event)) < NEVER:
+        if count := int(rejected.ts.searchsorted(at, "right")):
+            engine.apply(Batch(rejected[:count]))
+            rejected = rejected[count:]
         yield engine.cut(at)
 
 

@@ -67,6 +67,8 @@ class Feed:
                 for path in files:
                     time_order.add(source_of(path), read_events_with_text(path, self._symbols, reading))
                 await self._paced(appender, (window.ticks for window in time_order.windows(None)))
+                if len(rejected := time_order.rejected_at_the_end):
+                    await self._send(appender, rejected, None)
                 await self._send_rejects(appender)
 
     async def _paced(self, appender: Appender, windows: Iterator[Ticks]) -> None:
@@ -94,7 +96,8 @@ class Feed:
                 if paused:
                     await asyncio.sleep(_PULSE_SECONDS)
 
-    async def _send(self, appender: Appender, ticks: Ticks, passed: int) -> None:
+    async def _send(self, appender: Appender, ticks: Ticks, passed: int | None) -> None:
+        """With a heartbeat at `passed`, if that is given."""
         ticks = ticks[ticks.kind != HEARTBEAT]
         texts = np.zeros(0, object) if ticks.ids is None else ticks.ids
         keys = np.array([*self._symbols.names, ""], object)[ticks.slot]
@@ -106,14 +109,15 @@ class Feed:
             keys[n] = "events" if topics[n] == "events" else event["pair" if topics[n] == "fx" else "symbol"]
         if self._now:
             texts = np.fromiter(map(self._shifted, texts, ticks.ts.tolist()), object, len(texts))
-        heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
+        heartbeat = passed and as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
         early = as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True})
         records: Addressed = {}
         for name, spread in self._spreads.items():
             if self._is_early:
                 spread.add_to_each(records, early)
             spread.add(records, keys[topics == name], texts[topics == name])
-            spread.add_to_each(records, heartbeat)
+            if heartbeat:
+                spread.add_to_each(records, heartbeat)
         await appender.append(records)
         await self._send_rejects(appender)
         self.sent += len(ticks)

@@ -119,7 +119,7 @@ def _print_contract(contract: Contract) -> None:
     if contract.trades:
         print_table(
             ("Time", "Id", ">Price", "In the TWAP?"),
-            ((rfc3339(t.ts), t.id, t.price, t.status) for t in contract.trades),
+            ((rfc3339(t.ts), t.id, t.price or "", t.status) for t in contract.trades),
         )
     counted_in = sum(trade.status == "counted" for trade in contract.trades)
     figures = {

@@ -12,14 +12,14 @@ from streamcalc.core.exact import Ints, Mask, as_decimal, rounded
 from streamcalc.core.futures.twap_trades import TwapTrades
 from streamcalc.core.instants import ONE_DAY, at_local, day_end, day_start, local_date
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
+from streamcalc.core.market.jump_filter import CALM, Jump, JumpFilter, JumpWatch, OfferedPrice, When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import WEEKDAYS
 from streamcalc.core.model.definitions import Family, Futures
 from streamcalc.core.model.events import Settlement
-from streamcalc.core.model.ticks import BLOCK, CANCEL, TRADE, ZERO_SIZE, SavedTicks, Ticks
+from streamcalc.core.model.ticks import BLOCK, CANCEL, MISTIMED, REJECTED, TRADE, ZERO_SIZE, SavedTicks, Ticks
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -51,6 +51,8 @@ class ContractPrices:
         )
         self.twap_trades: dict[tuple[str, date], TwapTrades] = {}
         self._is_contract = np.zeros(0, bool)
+        rejected = [REJECTED] if family.checks.switches.keeps_rejected_trades else []
+        self._kinds = [TRADE, CANCEL, ZERO_SIZE, BLOCK, *rejected]
 
     def add(self, ticks: Ticks) -> None:
         names = self._table.symbols.names
@@ -58,7 +60,10 @@ class ContractPrices:
             self._is_contract = np.append(self._is_contract, list(map(self._futures.is_contract, unseen)))
         if not self._is_contract.any():
             return
-        ticks = ticks[self._is_contract[ticks.slot] & np.isin(ticks.kind, (TRADE, CANCEL, ZERO_SIZE, BLOCK))]
+        ticks = ticks[self._is_contract[ticks.slot]]
+        if (ahead := (ticks.kind == MISTIMED) & (ticks.low > 0)).any():  # rejected, at the time when it came
+            ticks = replace(ticks, kind=np.where(ahead, np.uint8(REJECTED), ticks.kind))
+        ticks = ticks[np.isin(ticks.kind, self._kinds)]
         while len(ticks):  # once for each contract and date
             slot, day = int(ticks.slot[0]), local_date(int(ticks.ts[0]), self._zone)
             start, end = day_end(day - ONE_DAY, self._zone), day_end(day, self._zone)
@@ -67,7 +72,7 @@ class ContractPrices:
             if (
                 self._family.checks.switches.bars_shut_days
                 and day not in self._timetable.days
-                and (shut := self._of_shut_time(own.ts, day)).any()
+                and (shut := self._of_shut_time(own.ts, day) & (own.kind != REJECTED)).any()
             ):
                 self._state.shut[names[slot]], own = day, own[~shut]
             of_day = self.twap_trades.setdefault((names[slot], day), TwapTrades())
@@ -112,11 +117,18 @@ class ContractPrices:
         traded = sorted(contract for contract, dated in self.twap_trades if dated == day)
         self._state.twaps[day] = {contract: twap for contract in traded if (twap := self.twap(contract, day))}
 
+    def discard_twap(self, contract: str, day: date) -> None:
+        self._state.twaps[day].pop(contract, None)
+
+    def references(self, day: date) -> dict[str, Decimal]:
+        settled = {contract: last.price for contract, last in self._state.settlements.get(day, {}).items()}
+        return dict(sorted((settled | self._state.twaps.get(day, {})).items()))
+
     def reference(self, contract: str, day: date) -> Decimal | None:
         settlement = self._state.settlements.get(day, {}).get(contract)
         return self._state.twaps.get(day, {}).get(contract) or (settlement.price if settlement else None)
 
-    def _last_trade(self, contract: str, before: date = date.max) -> Last | None:
+    def last_trade(self, contract: str, before: date = date.max) -> Last | None:
         last = self._state.earlier.get(contract)
         for (symbol, day), of_day in self.twap_trades.items():
             if (
@@ -133,7 +145,7 @@ class ContractPrices:
         listed = PriceLookup(
             self._table, [contract], [self._no_sessions], np.zeros(1, np.int64), TRADE
         ).latest()
-        last, official, overridden = self._last_trade(contract), False, False
+        last, official, overridden = self.last_trade(contract), False, False
         if listed.official[0] and listed.asof[0] > self._started_at:
             last, official, overridden = (
                 Last(int(listed.asof[0]), as_decimal(listed.low[0])),
@@ -180,10 +192,10 @@ class ContractPrices:
         return checked
 
     def judge_reference(
-        self, contract: str, new: Decimal, old: Decimal, when: When
+        self, contract: str, new: Decimal, old: Decimal, when: When, *, remember: bool
     ) -> tuple[JumpWatch, bool]:
-        """Called once a close. Returns too whether it has jumped where the intraday price had not."""
-        before, price = self._state.reference_watches.pop(contract, CALM), float(new)
+        """To `remember` once a day. Returns too whether it has jumped where the intraday price had not."""
+        before, price = self._state.reference_watches.get(contract, CALM), float(new)
         offer, confirm = OfferedPrice(price, when.now, official=True), self._table.confirms.get(contract)
         watch = self.filter.judge(before, (float(old),) * 2, offer, when, confirm)[1]
         seen = used.watch.jump if (used := self.used(contract)) else None
@@ -192,12 +204,25 @@ class ContractPrices:
         )
         if (is_new := watch.is_new_since(before)) and watch.jump and seen and is_known:
             watch = replace(watch, jump=replace(watch.jump, confirmed=seen.confirmed))
-        if watch != CALM:
-            self._state.reference_watches[contract] = watch
+        if remember:
+            self._state.reference_watches.pop(contract, None)
+            if watch != CALM:
+                self._state.reference_watches[contract] = watch
         return watch, is_new and not is_known
 
+    def reference_jump(self, contract: str) -> Jump | None:
+        return self._state.reference_watches.get(contract, CALM).jump
+
+    def forget_lasting_jump(self, contract: str) -> None:
+        if (jump := self.reference_jump(contract)) and jump.lasting:
+            del self._state.reference_watches[contract]
+
+    def earlier_price(self, contract: str) -> Decimal | None:
+        """Its last from before today."""
+        return last.price if (last := self._state.earlier.get(contract)) else None
+
     def heard(self, contract: str) -> int:
-        return last.asof if (last := self._last_trade(contract)) else 0
+        return last.asof if (last := self.last_trade(contract)) else 0
 
     def used(self, contract: str) -> Last | None:
         return self._state.used.get(contract)
@@ -205,7 +230,7 @@ class ContractPrices:
     def forget_before(self, base: date, today: date) -> None:
         state = self._state
         for contract in sorted({contract for contract, _ in self.twap_trades}):
-            if last := self._last_trade(contract, before=today):
+            if last := self.last_trade(contract, before=today):
                 state.earlier[contract] = last
         for day in sorted(day for day in state.settlements if day < base):
             for contract, settled in state.settlements.pop(day).items():

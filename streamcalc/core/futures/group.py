@@ -12,23 +12,35 @@ from streamcalc.core.exact import ONE, ZERO, from_units, to_units
 from streamcalc.core.futures.chain import Chain, Position
 from streamcalc.core.futures.checks import FuturesChecks
 from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.reference_doubts import LastClose, ReferenceDoubt
+from streamcalc.core.futures.references import References, ReferenceState
 from streamcalc.core.futures.rolls import RollSchedule
 from streamcalc.core.futures.saved import SavedContracts, SavedFutures
+from streamcalc.core.futures.twap_checks import TwapChecks
 from streamcalc.core.futures.view import FuturesView
 from streamcalc.core.groups.compositions import ContractWeight
 from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.groups.doubts import (
     guessed_days,
     shut_day_reason,
+    with_doubts,
 )
 from streamcalc.core.groups.readings import ContractsClose
 from streamcalc.core.limits import MAX_TRADES_A_DAY
-from streamcalc.core.market.jump_filter import CALM, When
+from streamcalc.core.market.jump_filter import CALM
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Settlement, TimedEvent
-from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Contracts, DoubtCause, Output, Verdict
+from streamcalc.core.model.records import (
+    COVERAGE_PLACES,
+    MAX_UNITS,
+    Contracts,
+    Doubt,
+    Output,
+    Subject,
+    Verdict,
+)
 from streamcalc.core.model.ticks import Ticks
 
 
@@ -45,6 +57,8 @@ class FuturesGroup(CutGroup[SavedFutures]):
         self._checks = FuturesChecks(
             self.rules.checks, self.timetable, self.prices, market.prices, market.feeds
         )
+        self._twap_checks = TwapChecks(self.rules.checks, self.timetable, self.prices, market)
+        self._references = References(self.name, self._checks, self._twap_checks, self.publication)
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
@@ -79,12 +93,14 @@ class FuturesGroup(CutGroup[SavedFutures]):
         return self.weights_of(self.chain.position)
 
     def save(self) -> SavedFutures:
-        saved = SavedContracts(self.publication.saved(self.name), self.chain, self.prices.saved())
+        references = None if self._references.state == ReferenceState() else self._references.state
+        saved = SavedContracts(self.publication.saved(self.name), self.chain, self.prices.saved(), references)
         return SavedFutures(self.timetable.saved(), {self.name: saved})
 
     def _restore(self, saved: SavedFutures) -> None:
         self.chain = deepcopy(saved.families[self.name].chain)
         self.prices.restore(saved.families[self.name].prices)
+        self._references.state = deepcopy(saved.families[self.name].references) or ReferenceState()
 
     def view(self) -> FuturesView:
         return FuturesView(self)
@@ -126,7 +142,9 @@ class FuturesGroup(CutGroup[SavedFutures]):
             )
         for reason in guessed_days(self.timetable):
             self.publication.notice(self.name, now, "calendar_end", reason)
+        closing = self.weights
         self._roll(now)
+        self._references.open(self.chain, closing, self.weights)
         self.prices.forget_before(self.chain.base, self.timetable.day)
         return [len(self.weights)] * len(self.series)
 
@@ -193,7 +211,8 @@ class FuturesGroup(CutGroup[SavedFutures]):
         )
         unheard = [*self._checks.lost_prices(used, now), *self._checks.unheard(weights, now)]
         doubts = [*unheard, *self._checks.jumps(weights, used)]
-        doubts += self._checks.lost_trades(weights, timetable.day, now)
+        doubts += [lost for c in weights for lost in self._twap_checks.lost(c, timetable.day, now)]
+        self._references.weigh(now)
         self._publish(
             now, self._levels({c: last.price for c, last in used.items()}), ZERO if unheard else fresh, doubts
         )
@@ -203,33 +222,35 @@ class FuturesGroup(CutGroup[SavedFutures]):
         ts: int,
         units: list[int],
         coverage: Decimal,
-        doubts: list[tuple[DoubtCause, str]],
+        doubts: list[ReferenceDoubt],
         closing: date | None = None,
     ) -> None:
         covered, rows, checks = to_units(coverage, COVERAGE_PLACES), range(len(units)), self.rules.checks
         firm = covered >= checks.firm_from and not doubts
         if not (firm or doubts) and checks.switches.explains_low_coverage:
-            doubts = [("coverage", f"waiting for a price of {' and '.join(self.weights)}")]
-        reasons = dict.fromkeys(rows, "; ".join(text for _, text in doubts)) if doubts else {}
-        verdict = Verdict(
-            np.full(len(units), covered),
-            np.full(len(units), firm),
-            reasons,
-            {cause: set(rows) for cause, _ in doubts},
-        )
+            text = f"waiting for a price of {' and '.join(self.weights)}"
+            doubts = [ReferenceDoubt("coverage", next(iter(self.weights)), text)]
+        told = [
+            Doubt(each.cause, dict.fromkeys(rows, text), subjects={text: Subject(each.contract)})
+            for text, each in {each.text: each for each in doubts}.items()
+        ]
+        verdict = with_doubts(Verdict(np.full(len(units), covered), np.full(len(units), firm)), told)
         contracts = self._contracts(closing or self.timetable.day)
         self.publication.levels(ts, np.array(units), verdict, closing=closing, contracts=contracts)
 
     def _close(self, now: int) -> None:
-        self.prices.strike_twaps(self.timetable.day)
+        day = self.timetable.day
+        self.prices.strike_twaps(day)
+        self._references.strike(day, dict.fromkeys((*self.weights, self._position_after(day).newest)), now)
         if self._fit(now) and not self.publication.is_held(self.name):
-            self.chain.waiting = self.timetable.day
+            self.chain.waiting = day
             self._try_close(now)
 
     def _settled(self, timed: TimedEvent, settlement: Settlement) -> None:
         if self._futures.is_contract(settlement.symbol):
             used = self.prices.reference(settlement.symbol, settlement.date)
             self.prices.settle(settlement, timed.ts)
+            self._references.settled(settlement)
             was_struck = (
                 settlement.date == self.chain.base > self.timetable.start
                 and settlement.symbol in self.chain.references
@@ -249,34 +270,17 @@ class FuturesGroup(CutGroup[SavedFutures]):
         day = self.chain.waiting
         if not day or self.publication.is_held(self.name):
             return
+        self._references.replace_doubted_twaps(day)
         found = {
             contract: price for contract in self.weights if (price := self.prices.reference(contract, day))
         }
         if len(found) == len(self.weights):
-            self._publish(ts, self._levels(found), ONE, self._doubts_of_close(day, found, ts), closing=day)
+            units, coming = self._levels(found), self.weights_of(self._position_after(day))
+            exact = self.publication.previous_closes * float(self.chain.growth(self.weights, found))
+            rounding = [unit / each if each else 1 for unit, each in zip(units, exact.tolist(), strict=True)]
+            close = LastClose(ts, self.weights, rounding=rounding)
+            self._publish(ts, units, ONE, self._references.judge_close(self.chain, day, close, coming), day)
             self.chain = Chain(day, found, self.chain.position)
 
-    def _doubts_of_close(
-        self, day: date, references: Mapping[str, Decimal], ts: int
-    ) -> list[tuple[DoubtCause, str]]:
-        doubts, timetable = list[tuple[DoubtCause, str]](), self.timetable
-        when = When(ts, timetable.hours(timetable.days.shift(day, -1)).closes_at)
-        for contract, weight in self.weights.items():
-            watch, is_news = self.prices.judge_reference(
-                contract, references[contract], self.chain.references[contract], when
-            )
-            wild = list(self._checks.wild_trades(contract, weight, day))
-            doubts += [*self._checks.reference_jump(contract, weight, watch, when), *wild]
-            if is_news and watch.jump:
-                self.publication.notice(
-                    self.name,
-                    ts,
-                    "price_jump",
-                    watch.jump.described(f"the reference price of {contract}"),
-                    day,
-                )
-            elif wild:
-                self.publication.notice(self.name, ts, "price_jump", wild[0][1], day)
-        if any(self.prices.twap(contract, day) for contract in references):
-            doubts += self._checks.unheard(self.weights, min(ts, self.prices.window(day)[1]))
-        return [*doubts, *self._checks.lost_trades(self.weights, day, ts)]
+    def _position_after(self, day: date) -> Position:
+        return self.chain.rolled(self.rolls, self.timetable.days.shift(day, 1))

@@ -4,14 +4,16 @@ from msgspec import Struct
 
 from streamcalc.core.futures.chain import Chain
 from streamcalc.core.futures.contract_prices import ContractState
+from streamcalc.core.futures.references import ReferenceState
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.ordering.timetable import SavedTimetable
 
 
-class SavedContracts(Struct, frozen=True):
+class SavedContracts(Struct, frozen=True, omit_defaults=True):
     published: Published
     chain: Chain
     prices: ContractState
+    references: ReferenceState | None = None
 
 
 class SavedFutures(Struct, frozen=True, tag="futures", rename={"timetable": "clockwork"}):

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Ints, exact_sum
 from streamcalc.core.instants import NEVER
-from streamcalc.core.model.ticks import BLOCK, CANCEL, NO_TICKS, TRADE, ZERO_SIZE, Ticks, joined
+from streamcalc.core.model.ticks import BLOCK, CANCEL, NO_TICKS, REJECTED, TRADE, ZERO_SIZE, Ticks, joined
 
 COUNTED, CANCELLED, REPEATED = TRADE, CANCEL, 255
 TRADE_STATUSES = {
@@ -16,6 +16,7 @@ TRADE_STATUSES = {
     REPEATED: "repeated id",
     ZERO_SIZE: "zero size",
     BLOCK: "block",
+    REJECTED: "rejected",
 }
 
 
@@ -74,6 +75,7 @@ class TwapTrades:
             first = np.full(len(self._ids), len(order))
             np.minimum.at(first, codes[named], named)
             statuses[named[first[codes[named]] != named]] = REPEATED
+            statuses[(statuses == REJECTED) & (first[codes] < len(order))] = REPEATED  # it was sent again
             statuses[cancelled[codes]] = CANCELLED
             self._classified = ClassifiedTrades(trades, statuses)
         return self._classified
@@ -98,6 +100,12 @@ class TwapTrades:
         classified = self.classified()
         ts = classified.trades.ts
         return classified.trades[(classified.statuses == COUNTED) & (ts >= start) & (ts <= end)]
+
+    def rejected(self, start: int, end: int) -> Ints:
+        """The times of the rejected trades that have been neither cancelled nor sent again."""
+        classified = self.classified()
+        ts = classified.trades.ts
+        return classified.trades[(classified.statuses == REJECTED) & (ts >= start) & (ts <= end)].ts
 
     def twap(self, start: int, end: int) -> Decimal | None:
         """The plain mean of the trades that stand in the window, both ends included."""

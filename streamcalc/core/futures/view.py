@@ -1,6 +1,6 @@
 """What a futures group shows to those outside the core."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,8 @@ from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import WEEKDAYS
 from streamcalc.core.model.members import Member, Security, ones, pack
-from streamcalc.core.model.records import Doubt, Levels, Subject
+from streamcalc.core.model.records import Levels, Subject
+from streamcalc.core.model.ticks import REJECTED
 
 if TYPE_CHECKING:
     from streamcalc.core.futures.group import FuturesGroup
@@ -45,14 +46,6 @@ class _FuturesCut(CutView):
         self._prices, self._contracts = prices, levels.contracts
         self._used = {c: last for c in levels.contracts.weights if (last := prices.used(c))}
 
-    @property
-    def doubts(self) -> Sequence[Doubt]:
-        verdict = self.levels.verdict
-        if not (reason := verdict.reasons.get(0)):
-            return []
-        contract = next((c for c in self._contracts.weights if c in reason), "")
-        return [Doubt(next(iter(verdict.doubted)), verdict.reasons, subjects={reason: Subject(contract)})]
-
     def prices(self) -> Iterator[tuple[str, float, int]]:
         return ((contract, float(last.price), last.asof) for contract, last in self._used.items())
 
@@ -80,10 +73,9 @@ def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
         words = (
             "outside the window" if status == COUNTED and not start <= ts <= end else TRADE_STATUSES[status]
         )
+        price = None if rows.kind[n] == REJECTED else as_decimal(rows.low[n])
         if ts <= levels.ts:
-            trades.append(
-                Trade(ts, None if rows.ids is None else rows.ids[n], as_decimal(rows.low[n]), words)
-            )
+            trades.append(Trade(ts, None if rows.ids is None else rows.ids[n], price, words))
     return trades
 
 

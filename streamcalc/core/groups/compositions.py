@@ -102,7 +102,7 @@ class ContractWeight(Struct, frozen=True):
 class Trade(Struct, frozen=True):
     ts: int
     id: object
-    price: Decimal
+    price: Decimal | None  # None if the trade was rejected
     status: str  # whether it counts towards the TWAP, and if not, why
 
 

@@ -95,7 +95,7 @@ class LastPrices:
                 return
             if closes.any():
                 self._update_closes(ticks[closes], cell[closes])
-            if rarest == MISTIMED:
+            if rarest >= MISTIMED:
                 self._note_mistimed(ticks[kind == MISTIMED])
             rows = np.flatnonzero(kind < CLOSE)
             cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]

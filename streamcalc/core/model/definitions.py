@@ -192,6 +192,11 @@ class ActionRules(Struct, frozen=True):
     special_dividend_size: ByExDate | None = None
 
 
+def is_like_a_contract(symbol: str) -> bool:
+    """Whether it is some root, a month code and a year."""
+    return re.fullmatch(rf".+[{MONTH_CODES}][0-9]{{2}}", symbol) is not None
+
+
 class Futures(Struct, frozen=True):
     root: Name
     active: Months
@@ -211,8 +216,7 @@ class Futures(Struct, frozen=True):
                 yield f"last_trading_days.{symbol}: must be a contract such as {self.root}H24"
 
     def is_contract(self, symbol: str) -> bool:
-        code = symbol[len(self.root) :]
-        return symbol.startswith(self.root) and re.fullmatch(rf"[{MONTH_CODES}][0-9]{{2}}", code) is not None
+        return symbol[:-3] == self.root and is_like_a_contract(symbol)
 
 
 class Start(Struct, frozen=True):

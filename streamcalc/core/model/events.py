@@ -36,6 +36,7 @@ class Settlement(_Event, frozen=True, tag="settlement"):
     symbol: Name
     date: Day
     price: Positive
+    replaces_twap: bool = False  # as the day's reference price, if the TWAP is in doubt
 
 
 class Fixing(_Event, frozen=True, tag="fixing"):

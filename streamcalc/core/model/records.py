@@ -25,6 +25,7 @@ DoubtCause = Literal[
     "fx_jump",
     "stale_rate",
     "missing_fixing",
+    "missing_trades",
     "unpriced",
     "hidden_input",
     "lost_input",
@@ -119,7 +120,7 @@ class Verdict(Struct, frozen=True):
     firm: Mask
     reasons: dict[int, str] = {}
     doubted: dict[DoubtCause, set[int]] = {}
-    doubts: Sequence[Doubt] = ()  # of an equity group
+    doubts: Sequence[Doubt] = ()
 
 
 class Levels(Struct, frozen=True):

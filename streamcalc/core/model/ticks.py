@@ -23,6 +23,7 @@ HEARTBEAT: Final = 7
 OTHER: Final = 8  # sets no price, but shows that time has passed
 BAD: Final = 9  # keeps a rejected record's place in its partition
 MISTIMED: Final = 10  # a tick of this symbol came at `ts`, stamped `low` seconds ahead of that
+REJECTED: Final = 11  # a futures contract's trade at `ts` was rejected. It does not show that time has passed
 
 ROW_BITS = 16  # a position is a line number or an offset, then the row within a frame (0: not a frame)
 
@@ -114,7 +115,7 @@ class SavedTicks(Struct, frozen=True):
 
     @classmethod
     def of(cls, ticks: Ticks, symbols: Symbols) -> "SavedTicks":
-        ticks = ticks[(ticks.kind < HEARTBEAT) | (ticks.kind == MISTIMED)]
+        ticks = ticks[(ticks.kind < HEARTBEAT) | (ticks.kind >= MISTIMED)]
         names = list(map(symbols.names.__getitem__, ticks.slot.tolist()))
         ids = None if ticks.ids is None else ticks.ids.tolist()
         return cls(

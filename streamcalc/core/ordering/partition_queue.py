@@ -15,7 +15,7 @@ from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.instants import DAY, HOUR, NEVER, rfc3339
 from streamcalc.core.limits import MAX_GAP_DAYS, MAX_HOURS_AHEAD
 from streamcalc.core.model.events import Batch, Reject, origin
-from streamcalc.core.model.ticks import BAD, FX, HEARTBEAT, ROW_BITS, joined
+from streamcalc.core.model.ticks import BAD, FX, HEARTBEAT, REJECTED, ROW_BITS, Ticks, joined
 from streamcalc.core.ordering.wrong_clocks import TOLERANCE, in_order_of_arrival, screened
 
 
@@ -70,8 +70,9 @@ class PartitionQueue:
             return
         if (prices := ticks.kind <= FX).any():
             self.latest_tick = int(ticks.ts[-1 - prices[::-1].argmax()])
-        shown = ticks.ts + (ticks.kind == HEARTBEAT)  # a heartbeat at T passes T; an event at T does not
-        ahead = self._beyond_gap(ticks.ts) if written is None else ticks.ts > written + MAX_HOURS_AHEAD * HOUR
+        ts = np.where(ticks.kind == REJECTED, 0, ticks.ts) if batch.rejects else ticks.ts
+        shown = ts + (ticks.kind == HEARTBEAT)  # a heartbeat at T passes T; an event at T does not
+        ahead = self._beyond_gap(ts) if written is None else ts > written + MAX_HOURS_AHEAD * HOUR
         if ahead is not None and ahead.any():
             self.too_far = int(ticks.ts[ahead][-1])
             batch, shown = self._without(batch, ahead, by_gap=written is None), np.where(ahead, 0, shown)
@@ -81,6 +82,9 @@ class PartitionQueue:
         due = np.maximum.accumulate(shown)
         np.maximum(due, self._clock, out=due)
         self._clock = int(due[-1])
+        if batch.rejects:  # a rejected trade that is far ahead would wait in the engine for ever
+            ticks, horizon = batch.ticks, np.maximum(due, self._started_at) + MAX_GAP_DAYS * DAY
+            batch = replace(batch, ticks=_blanked(ticks, (ticks.kind == REJECTED) & (ticks.ts > horizon)))
         self._pending.append((batch, due, written if self._checks_clock else None))
         self.rows += len(due)
 
@@ -106,7 +110,7 @@ class PartitionQueue:
             for at, ts in refused.items()
         ]
         return Batch(
-            replace(ticks, ts=np.where(ahead, 0, ticks.ts), kind=np.where(ahead, np.uint8(BAD), ticks.kind)),
+            _blanked(ticks, ahead),
             [timed for timed in batch.events if timed.position not in refused],
             sorted(rejects, key=lambda reject: reject.position),
         )
@@ -154,6 +158,10 @@ class PartitionQueue:
             parts.append(batch.ticks)
         self.place = Place(position, clock, early_until)
         return Batch(joined(parts), in_order_of_arrival(events, arrivals) if arrivals else events, rejects)
+
+
+def _blanked(ticks: Ticks, rows: Mask) -> Ticks:
+    return replace(ticks, ts=np.where(rows, 0, ticks.ts), kind=np.where(rows, np.uint8(BAD), ticks.kind))
 
 
 def _split(batch: Batch, count: int) -> tuple[Batch, Batch]:

@@ -21,6 +21,7 @@ _ADVICE = {
     "lost_input": "Start the feed if it is down. A member counts again at its next price or official close.",
     "stale_rate": "Send the rate.",
     "missing_fixing": "Restate the close once the fixing has come.",
+    "missing_trades": "Mend the feed. Restate with the contract's trades, or with its settlement price.",
     "fx_jump": "If the rate is wrong, send the right one.",
     "unpriced": "If the feed names it otherwise, mend the feed's symbols.",
     "host_clock": "Mend the host's clock. If it is right as it is now, restart the run.",
@@ -77,6 +78,8 @@ class Remedies(Struct, frozen=True):
         if doubt.jump and is_open:
             price = figure(doubt.jump[0])
             found.append(self.command("If the price is wrong:", "override", name, price, why="bad price"))
+        if name and doubt.cause == "missing_trades":
+            found.append(self.command("If the TWAP is right:", "confirm", name, why="the TWAP is right"))
         if name and doubt.cause == "unpriced":
             found.append(self.command("If it is suspended:", "confirm", name, why="it is suspended"))
         if name and is_open and doubt.cause in _STANDSTILLS:

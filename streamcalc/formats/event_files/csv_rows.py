@@ -15,7 +15,7 @@ from streamcalc.core.exact import Ints
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS
-from streamcalc.formats.events.single_event import excerpt
+from streamcalc.formats.events.single_event import excerpt, read_event, rejected_trade
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Ambiguous, Reading
 from streamcalc.formats.files.validation import shown
@@ -97,9 +97,20 @@ class EventRows:
                 except Ambiguous as doubt:
                     raise InputError(f"{self.table.path}, row {row.line}, column {name}: {doubt}") from None
         # An action goes on with its unreadable terms as written: refusing those must also hold its families.
+        # So does a contract's trade, since its TWAP will lack it.
+        if problem and rejected_trade(event):
+            return event if _is_refused(event) else event | {"price": f"unreadable row ({problem})"}
         if reason := row.flaw or (event.get("type") != "action" and problem):
             return BadRow(reason, self.table.separator.join(row.cells))
         return event
+
+
+def _is_refused(event: dict[str, object]) -> bool:
+    try:
+        read_event(event)
+    except InputError:
+        return True
+    return False
 
 
 def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, Read]:
@@ -109,7 +120,7 @@ def _readers(numerals: TypedNumbers, moments: TypedDates) -> dict[str, Read]:
         (moments.day, _DAYS),
         (moments.timestamp, _TIMES),
         (keyword, ("type", "action", "treatment")),
-        (boolean, ("block", "special", "withdrawn", "distinct")),
+        (boolean, ("block", "special", "withdrawn", "distinct", "replaces_twap")),
         (currency_code, ("currency",)),
         (_pair, ("pair",)),
         (_reason, ("reason",)),

@@ -12,7 +12,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Batch, Reject
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import ROW_BITS, joined
+from streamcalc.core.model.ticks import REJECTED, ROW_BITS, joined
 from streamcalc.formats.event_files.csv_rows import EventRows, Records
 from streamcalc.formats.event_files.jsonl import expect_ticks, read_json_lines
 from streamcalc.formats.event_files.time_order import TimeOrder
@@ -101,6 +101,7 @@ def read_events_with_text(path: Path, symbols: Symbols, reading: Reading) -> Ite
             rows = list(map(as_json, frame_rows(read_object(texts[first]))))
             texts[first : first + len(rows)] = rows
         sent = {timed.position for timed in batch.events}  # an unusable action must reach the calculator
+        sent.update(positions[batch.ticks.kind == REJECTED].tolist())  # and so must a contract's bad trade
         rejects = [reject for reject in batch.rejects if reject.position not in sent]
         yield Batch(replace(batch.ticks, ids=texts), [], rejects)
 

@@ -13,7 +13,7 @@ from msgspec import Struct
 from streamcalc.core.instants import DAY, NEVER
 from streamcalc.core.limits import MAX_GAP_DAYS
 from streamcalc.core.model.events import Batch, Reject, TimedEvent, origin
-from streamcalc.core.model.ticks import BAD, HEARTBEAT, Ticks, joined
+from streamcalc.core.model.ticks import BAD, HEARTBEAT, NO_TICKS, REJECTED, Ticks, joined
 from streamcalc.core.ordering.partition_queue import beyond_gap
 from streamcalc.formats.event_files.spill import Spill, Spilled
 from streamcalc.formats.events.timestamps import EARLIEST
@@ -32,17 +32,24 @@ class _Block(Struct, frozen=True):
 
 def _timed(ticks: Ticks) -> Ticks:
     """Without the rows that have no place in time: rejects, and heartbeats that only carry a report."""
-    return ticks[(ticks.kind != BAD) & ((ticks.kind != HEARTBEAT) | (ticks.ts > EARLIEST))]
+    kind = ticks.kind
+    return ticks[(kind != BAD) & (kind != REJECTED) & ((kind != HEARTBEAT) | (ticks.ts > EARLIEST))]
 
 
 class TimeOrder:
-    """Add every file in the order that is to settle ties; then read `windows` once."""
+    """Add every file in the order that is to settle ties; then read `windows` once.
+
+    A contract's rejected trade has its place among the rest, but cannot make the input last longer. Those
+    that are later than every event are left in `rejected_at_the_end`.
+    """
 
     def __init__(self, on_reject: Callable[[Reject], None]) -> None:
         self._on_reject = on_reject
         self._spill = Spill()
         self._blocks: list[_Block] = []
         self._events: list[TimedEvent] = []
+        self._rejected: list[Ticks] = []
+        self.rejected_at_the_end = NO_TICKS
         self._days: set[int] = set()
         self.rows = 0
 
@@ -58,8 +65,10 @@ class TimeOrder:
         for batch in batches:
             for reject in batch.rejects:
                 self._on_reject(reject)
+            if has_rejected := batch.ticks.kind.max(initial=0) == REJECTED:
+                self._rejected.append(batch.ticks[batch.ticks.kind == REJECTED])
             self._events += batch.events
-            run.append(_timed(batch.ticks) if batch.rejects or batch.events else batch.ticks)
+            run.append(_timed(batch.ticks) if has_rejected or batch.rejects or batch.events else batch.ticks)
             count += len(run[-1])
             # Joining batches is only of use for sorting them, or to make a block worth its upkeep.
             if count >= _RUN or (len(run) == 1 and count >= _BLOCK // 2 and run[0].is_in_time_order):
@@ -94,6 +103,7 @@ class TimeOrder:
 
     def windows(self, started_at: int | None, *, any_gap: bool = False) -> Iterator[Batch]:
         """Batches in time order, each wholly earlier than the next."""
+        self.rejected_at_the_end = joined(self._rejected).in_time_order()
         if not self._blocks:
             return
         horizon = NEVER if any_gap else self._horizon(started_at)
@@ -115,8 +125,15 @@ class TimeOrder:
                     loaded[order] = rest
             end = bisect_left(events, boundary, key=attrgetter("ts"))
             if len(ticks := joined(parts).in_time_order()):
-                yield Batch(ticks, events[:end])
+                yield Batch(self._with_rejected(ticks), events[:end])
                 del events[:end]
+
+    def _with_rejected(self, ticks: Ticks) -> Ticks:
+        rejected = self.rejected_at_the_end
+        if not (count := int(rejected.ts.searchsorted(ticks.ts[-1], "right"))):
+            return ticks
+        self.rejected_at_the_end = rejected[count:]
+        return joined([rejected[:count], ticks]).in_time_order()
 
     def _within(self, ticks: Ticks, horizon: int, source: str) -> Ticks:
         end = int(ticks.ts.searchsorted(horizon))

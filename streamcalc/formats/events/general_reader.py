@@ -10,7 +10,7 @@ from streamcalc.core.limits import MAX_SYMBOLS
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Batch, Reject, TimedEvent, origin
 from streamcalc.core.model.symbols import REFUSED, Symbols
-from streamcalc.core.model.ticks import BAD, OTHER, from_columns, joined
+from streamcalc.core.model.ticks import BAD, OTHER, REJECTED, from_columns, joined
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.columns import Rows, to_ticks
 from streamcalc.formats.events.single_event import (
@@ -20,6 +20,7 @@ from streamcalc.formats.events.single_event import (
     read_event,
     read_feed_report,
     read_object,
+    rejected_trade,
     summary,
 )
 from streamcalc.formats.files.json_text import as_json
@@ -30,6 +31,7 @@ class GeneralReader:
         self._symbols, self._source, self._trade_ids = symbols, source, trade_ids
         self._ticks: dict[type, list[tuple[Any, int, int]]] = {}
         self._places: list[tuple[int, int, int]] = []  # ts, kind and position of the rows that are no ticks
+        self._rejected_trades: list[tuple[int, int, int, str | None]] = []  # ts, slot, position and id
         self._events: list[TimedEvent] = []
         self._rejects: list[Reject] = []
 
@@ -53,7 +55,7 @@ class GeneralReader:
             if name and isinstance(event, wire.Tick) and self._symbols[name] == REFUSED:
                 raise InputError(f"symbol: there are already {MAX_SYMBOLS:,} symbols, which is the limit")
         except InputError as error:
-            self._refuse(position, error, as_json(data) if record is None else record)
+            self._refuse(position, error, as_json(data) if record is None else record, data)
             return
         if isinstance(event, wire.Tick):
             self._ticks.setdefault(type(event), []).append((event, ts, position))
@@ -68,8 +70,13 @@ class GeneralReader:
                 Reject(where, event.terms.problem, excerpt(record or b""), position=position)
             )
 
-    def _refuse(self, position: int, error: InputError, record: bytes) -> None:
-        self._places.append((0, BAD, position))
+    def _refuse(
+        self, position: int, error: InputError, record: bytes, data: Mapping[str, Any] | None = None
+    ) -> None:
+        if data and (trade := rejected_trade(data)) and (slot := self._symbols[trade[1]]) != REFUSED:
+            self._rejected_trades.append((trade[0], slot, position, trade[2]))
+        else:
+            self._places.append((0, BAD, position))
         self._rejects.append(
             Reject(origin(self._source, position), summary(error), excerpt(record), position=position)
         )
@@ -92,4 +99,9 @@ class GeneralReader:
             ts, codes, positions = zip(*self._places, strict=True)
             nothing = np.zeros(len(ts))
             parts.append(from_columns((ts, codes, nothing, nothing, nothing, positions)))
+        if self._rejected_trades:
+            ts, slots, positions, ids = zip(*self._rejected_trades, strict=True)
+            nothing = np.zeros(len(ts))
+            columns = ts, np.full(len(ts), REJECTED), slots, nothing, nothing, positions
+            parts.append(from_columns(columns, ids if self._trade_ids and any(ids) else None))
         return Batch(joined(parts), self._events, self._rejects)

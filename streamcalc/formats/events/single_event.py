@@ -12,6 +12,7 @@ from streamcalc.core.instants import HOUR, MILLISECOND, day_start
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import events
 from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
+from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.validation import read_fields, shown
@@ -80,17 +81,31 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
         raise InputError(
             "type: is missing" if kind is None else f"type: must be one of {_TYPES}, got {shown(kind)}"
         )
-    if (written := data.get("ts")) is None:
-        raise InputError("ts: is missing")
-    with contextlib.suppress(ArithmeticError):
-        written = float(written) if isinstance(written, Decimal) else written
-    ts, data = read_time(written), _with_text_ids(data)
+    ts, data = _time_of(data), _with_text_ids(data)
     event = _tick(TICKS[kind], data) if kind in TICKS else _rare(kind, data)
     if isinstance(event, _DATED) and ts < day_start(event.date, "UTC") - EARLIEST_ZONE:
         raise InputError(f"date: {event.date} had not begun at the event's time")
     if isinstance(event, events.Override | events.Confirm) and event.until and event.until < ts:
         raise InputError("until: must not be before the event's time")
     return ts, event
+
+
+def rejected_trade(data: Mapping[str, Any]) -> tuple[int, str, str | None] | None:
+    """The time, contract and id of a bad event, if it was a trade that a TWAP might have counted."""
+    symbol = data.get("symbol")
+    if data.get("type") != "trade" or not isinstance(symbol, str) or not is_like_a_contract(symbol):
+        return None
+
+    def sound(name: str) -> Any:
+        with contextlib.suppress(InputError):
+            return read_fields(wire.RULES[name], _with_text_ids(data).get(name), key=name)
+
+    if sound("size") == 0 or sound("block") is True:
+        return None
+    try:
+        return _time_of(data), symbol, sound("id")
+    except InputError:
+        return None
 
 
 def read_feed_report(event: wire.Tick | events.Event) -> events.FeedReport | None:
@@ -104,6 +119,14 @@ def read_feed_report(event: wire.Tick | events.Event) -> events.FeedReport | Non
         raise InputError("feed.from: must not be after feed.to")
     lag = given.lag * MILLISECOND
     return events.FeedReport(given.name, since, until, lag, given.symbols, given.quoted, given.ended)
+
+
+def _time_of(data: Mapping[str, Any]) -> int:
+    if (written := data.get("ts")) is None:
+        raise InputError("ts: is missing")
+    with contextlib.suppress(ArithmeticError):
+        written = float(written) if isinstance(written, Decimal) else written
+    return read_time(written)
 
 
 def _with_text_ids(data: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -2,6 +2,7 @@
 
 - A trade, quote or rate replaces the originals of its symbol, time and id (if it has one), or is added.
 - A close, settlement or fixing gives its value to the original of its date, and is added at its own time.
+- A settlement also stands in for a TWAP that is in doubt, unless the contract's trades are corrected too.
 - An action or a rebalance replaces every version of its id, and counts as known from the beginning.
 """
 
@@ -33,6 +34,7 @@ from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Restatement
 
 _ANNOUNCED = (Action, Rebalance, Withdrawal)
+_TRADES = (kinds.ZERO_SIZE, kinds.BLOCK, kinds.REJECTED)  # that set no price
 
 
 def read_corrections(
@@ -43,6 +45,13 @@ def read_corrections(
     ticks, events = SavedTicks.of(batch.ticks, symbols), batch.events
     if paths and not ticks.ts and not events:
         raise InputError("the corrections hold no events")
+    traded = {symbol for symbol, kind in zip(ticks.symbol, ticks.kind, strict=True) if kind != kinds.CLOSE}
+    events = [
+        replace(timed, event=replace(timed.event, replaces_twap=True))
+        if isinstance(timed.event, Settlement) and timed.event.symbol not in traded
+        else timed
+        for timed in events
+    ]
     return Restatement(first_day, who, why, ticks, events)
 
 
@@ -84,7 +93,7 @@ def _key(event: Event) -> Hashable:
 
 
 def _tick_keys(ticks: Ticks) -> list[tuple[int, int, int, str | None]]:
-    kind = np.where(np.isin(ticks.kind, (kinds.ZERO_SIZE, kinds.BLOCK)), kinds.TRADE, ticks.kind)
+    kind = np.where(np.isin(ticks.kind, _TRADES), kinds.TRADE, ticks.kind)
     ids = [None] * len(ticks) if ticks.ids is None else [None if i is None else str(i) for i in ticks.ids]
     return list(zip(kind.tolist(), ticks.slot.tolist(), ticks.ts.tolist(), ids, strict=True))
 
