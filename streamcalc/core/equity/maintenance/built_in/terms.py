@@ -33,10 +33,12 @@ def note_review(family: AdjustedFamily, event: Rebalance) -> None:
 
 
 def note_deletion(family: AdjustedFamily, action: Action, price: Decimal) -> None:
-    """Before the index bears the move to `price`. A fall to nothing is usual."""
+    """Before the index bears the move to `price`. A fall to nothing is usual, and coming back is no jump."""
     symbol, last = action.symbol, family.first(action.symbol).close
     family.valued_at.written_off.add(symbol)
-    if 0 < last < price and family.baskets[0].jumps.is_far(float(price), float(last), float(last)):
+    jump = family.first(symbol).carried.watch.jump
+    highest = max(float(last), jump.before if jump and not jump.confirmed else 0)
+    if last and family.baskets[0].jumps.is_far(float(price), 0, highest):
         what = f"{symbol} is deleted at {figure(float(price))}, though it last stood at {figure(float(last))}"
         sizes = (
             basket.worth(holding) * (price / last - 1) / basket.value()
