@@ -10,6 +10,7 @@ from streamcalc.core.model.symbols import Symbols
 _KEPT = 41  # for each pair: the latest seconds in which it ticked
 _FEWEST_GAPS = 3
 _SHORTEST_RUN = 30  # seconds; a rate that is merely sent several times over has not been ticking
+_DAILY = 12 * 3600  # seconds; after two such gaps in a row, a pair comes once a day, whatever it did before
 _MOST_WAITING = 1 << 16  # ticks
 _SPAN = 1 << 34  # more than any time in seconds
 
@@ -72,7 +73,7 @@ class RatePaces:
 
 def _pace(seconds: Ints) -> Pace:
     """The usual gap is the one that three in four do not exceed, so nights and bursts do not count."""
-    gaps = np.sort(np.diff(seconds))
-    usual = gaps[: (3 * len(gaps) + 3) // 4]
-    is_ticking = len(usual) >= _FEWEST_GAPS and usual.sum() >= _SHORTEST_RUN
+    gaps = np.diff(seconds)
+    usual = np.sort(gaps)[: (3 * len(gaps) + 3) // 4]
+    is_ticking = len(usual) >= _FEWEST_GAPS and usual.sum() >= _SHORTEST_RUN and gaps[-2:].min() < _DAILY
     return Pace(int(seconds[-1]) * SECOND, int(usual[-1]) * SECOND if is_ticking else 0)

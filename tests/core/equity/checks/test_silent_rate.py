@@ -64,6 +64,12 @@ def test_a_rate_may_come_once_a_day_or_rest_at_night_or_never_move(scenario, dai
     assert set(verdicts(scenario.add(**IN_DOLLARS).run(*days))) == {"F"}
 
 
+def test_a_pair_that_goes_from_ticking_to_once_a_day_is_silent_for_one_day(scenario):
+    daily = [[*trading(day), *quoted("09:00", "09:00", day=day)] for day in (TUE, WED)]
+    run = scenario.add(**IN_DOLLARS).run(trading(), quoted("09:00", "15:30"), *daily)
+    assert [record["status"] for record in run.of("PR", "close")] == ["firm", "indicative", "firm"]
+
+
 def test_a_rate_may_rest_on_the_members_holiday(scenario):
     eve, start = date(2024, 1, 25), {"date": date(2024, 1, 24), "fx": {"USDINR": 80}}
     scenario.add(**IN_DOLLARS | {"start": start}, checks={"fx_stale_seconds": 0})
