@@ -52,7 +52,7 @@ RULEBOOKS = {
     },
     "india-shariah": {
         "calculation": ("divisor", "points", "trade", 2),
-        "hours": ("Asia/Kolkata", time(9, 15), time(15, 30), time(18)),
+        "hours": ("Asia/Kolkata", time(9, 15), time(15, 40), time(18)),
         "indices": EVERY_CURRENCY,
         "fx": CloseFx(snap="09:00 UTC"),
         "actions": ActionRules(
