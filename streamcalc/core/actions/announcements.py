@@ -4,7 +4,7 @@ A broad market has thousands of them in a year, so they are filed by date: a day
 """
 
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from functools import cached_property
 from itertools import chain, count
@@ -136,6 +136,11 @@ class Announcements:
         old = self.entries.get(key) or Announcement(timed.ts, timed.at, None, timed.origin, timed.ts)
         self._put(key, replace(old, refused=action))
         return old.refused != action
+
+    def with_versions(self, versions: Mapping[str, Action]) -> "Announcements":
+        """A copy that has these in place of the latest, by key."""
+        entries = self.entries.items()
+        return Announcements({k: replace(e, event=versions[k]) if k in versions else e for k, e in entries})
 
     def __getitem__(self, event: Announced) -> Announcement:
         return self.entries[key_of(event)]

@@ -40,6 +40,8 @@ class Switches(Struct, frozen=True):
     records_built_in_errors: bool = False  # otherwise it marks only a member's own jump, on its `Jump`
     refuses_repeats_of_any_kind: bool = False  # otherwise, under other families, only those that move a price
     holds_for_entrants_terms: bool = False  # an unusable action on a company that is to enter
+    tells_whose_departure: bool = False  # where it names the symbol that a member takes that day
+    keeps_applied_terms: bool = False  # for lists too, once an amendment has come too late
     bounds_corrections: bool = False  # a corrected dividend must be from 0 to below the price
     doubts_unlikely_terms: bool = False
     checks_entrants: bool = False  # for a jump from the listed price, and for a lack of prices
@@ -70,6 +72,8 @@ EDITIONS: dict[Edition, Switches] = {
         _SECOND,
         refuses_repeats_of_any_kind=True,
         holds_for_entrants_terms=True,
+        tells_whose_departure=True,
+        keeps_applied_terms=True,
         bounds_corrections=True,
         rates_never_split=True,
         knows_auctions=True,

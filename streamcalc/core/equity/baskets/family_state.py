@@ -13,6 +13,7 @@ from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Member, WaitingShares
 
 
@@ -76,6 +77,8 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     totals_set: dict[str, date] = {}  # the day on which a share change last set the total
     floats_set: dict[str, date] = {}
     left: dict[str, date] = {}  # the day on which each former member left, so that a confirm can name it
+    # By the key of the announcement: the version that was applied, where a later one was rejected.
+    applied_as: dict[str, Action] = {}
 
     @property
     def by_symbol(self) -> tuple[dict[str, Any], ...]:

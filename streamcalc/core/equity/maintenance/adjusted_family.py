@@ -75,6 +75,13 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     def actions(self) -> FamilyActions:
         return FamilyActions(self.announcements, self.name, self.rules.checks.switches, self.state.done)
 
+    def as_applied(self, since: date) -> "AdjustedFamily":
+        """The same family, blind to the amendments that came after it had applied an action, `since` a day."""
+        done, applied = self.state.done, self.state.applied_as.items()
+        if not (kept := {key: old for key, old in applied if key in done and done[key].date > since}):
+            return self
+        return replace(self, announcements=self.announcements.with_versions(kept))
+
     def move_to_last_cum_price(self, action: Action) -> None:
         """Let each index bear the member's move since the close, up to when `action` went ex."""
         if not (price := self.cum_prices.since_close.get(action.id)):

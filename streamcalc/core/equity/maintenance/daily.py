@@ -172,6 +172,7 @@ class Maintenance:
         for key in [key for key, done in state.done.items() if not oldest <= done.date <= last]:
             if (done := state.done[key]).date < oldest:
                 del state.done[key]
+                state.applied_as.pop(key, None)
             elif done.paid:
                 state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
         return baskets, state, adjustments

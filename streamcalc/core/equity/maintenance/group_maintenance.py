@@ -208,6 +208,8 @@ class GroupMaintenance:
             if key in done and done[key].skipped:
                 del done[key]
             if key in done:
+                if isinstance(old, Action) and family.rules.checks.switches.keeps_applied_terms:
+                    family.state.applied_as.setdefault(key, old)
                 done[key] = replace(done[key], date=max(done[key].date, date_of(new) if new else date.min))
                 reason = f"{old or new} was applied, so it cannot be {'amended' if new else 'withdrawn'}"
             elif new and self._too_late(family, new):

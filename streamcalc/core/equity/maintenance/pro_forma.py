@@ -30,7 +30,7 @@ class ProForma(CarriedList):
         self, family: AdjustedFamily, members: Iterable[Member], as_of: date, *, by_weight: bool = False
     ) -> None:
         super().__init__(family, family.rules.method, family.rules.rounding.free_float)
-        self.family, self.as_of, self.by_weight = family, as_of, by_weight
+        self.family, self.as_of, self.by_weight = family.as_applied(since=as_of), as_of, by_weight
         self.listed = {member.symbol: self.entry(member) for member in members}
         self.children: dict[str, tuple[SpunOff, Leaving | None]] = {}  # of entrants
         self.held_on: set[str] = set()

@@ -5,9 +5,21 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.equity.baskets.family_state import Done
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.entrants import last_price
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import DividendCorrection, Rename
 from streamcalc.core.model.events import Action
+
+
+def _tell_if_unheard_of(family: AdjustedFamily, departure: Action, rename: Action) -> None:
+    """If no company had the symbol, the sender probably meant the one that takes it."""
+    security = replace(family.first(rename.symbol).carried.security, symbol=departure.symbol)
+    if family.rules.checks.switches.tells_whose_departure and not last_price(family, security).price:
+        reason = (
+            f"{departure} is passed over, as of the company that had that symbol before {rename}; "
+            "if it is of the member, send it again with another id and a later ex-date"
+        )
+        family.notices.append(("action_order", reason))
 
 
 def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
@@ -15,6 +27,8 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
     if new in family:
         raise CannotCalculate(f"{new} is a member already")
     for other in family.actions.ahead_of(action, new, family.closing.date):
+        if other.departs and not family.actions.is_applied(other):
+            _tell_if_unheard_of(family, other, action)
         if not isinstance(other.terms, DividendCorrection):  # it was of the company that had the symbol
             family.state.done.setdefault(key_of(other), Done(other.ex_date))
     family.move_to_last_cum_price(action)
