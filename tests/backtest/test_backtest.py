@@ -164,6 +164,58 @@ def test_the_starts_reserves_are_brought_forward_and_written(tmp_path):
     assert [(r["symbol"], r["shares"]) for r in read_rows(run.out / "start-reserves.csv")] == [("D", "200")]
 
 
+@pytest.mark.parametrize("ex", [WEIGHTING - DAY, WEIGHTING + DAY])
+@pytest.mark.parametrize("start", [START, EFFECTIVE])
+def test_a_share_change_that_waits_stays_due(tmp_path, start, ex):
+    """B enters with 300 shares beside A's 400, and has 600 from 1 April."""
+    events = [*FLAT, action("B", ex, "share_change", shares=600), close("B", END, 11)]
+    options = {"members": [A] if start == START else None, "more": 'actions = { share_changes = "monthly" }'}
+    run = Run(tmp_path, FOUR, events, start=start, count=2, **options)
+    assert (run.column("shares")["B"], run.levels[str(END)]) == (300, 1060)
+
+
+def newcomer(symbol, **cells):
+    return {"symbol": symbol, "exchange": "XETR", "currency": "USD", "country": "DE"} | cells
+
+
+@pytest.mark.parametrize(
+    ("kind", "terms", "weight_by", "weights"),
+    [
+        ("spin_off", {"child": newcomer("K")}, "equal", {"A": F(1, 2), "B": F(2, 5), "K": F(1, 10)}),
+        (
+            "merger",
+            {"acquirer": "K", "joins": newcomer("K", shares=900)},
+            "equal",
+            {"A": F(1, 2), "K": F(1, 2)},
+        ),
+        (
+            "merger",
+            {"acquirer": "K", "joins": newcomer("K", shares=900)},
+            "float_cap",
+            {"A": F(16, 19), "K": F(3, 19)},
+        ),
+        (
+            "add",
+            {"member": newcomer("K", shares=600), "families": ["own"]},
+            "float_cap",
+            {"A": F(2, 5), "B": F(3, 10), "K": F(3, 10)},
+        ),
+    ],
+)
+def test_what_joins_between_selection_and_weighting_is_listed(tmp_path, kind, terms, weight_by, weights):
+    """K trades at 5. One K comes for every two of B's 300 shares, which trade at 10."""
+    ratio = {} if kind == "add" else {"new": 1, "held": 2}
+    joining = action("K" if kind == "add" else "B", WEIGHTING, kind, **ratio, **terms)
+    events = [*FLAT, joining, *closes("K", 5, WEIGHTING - DAY if kind == "add" else WEIGHTING)]
+    run = Run(tmp_path, FOUR, events, members=[A], count=2, weight_by=f'"{weight_by}"')
+    assert same(run.column("weight"), weights)
+
+
+def test_an_entrants_unusable_action_before_the_weighting_day_is_an_error(tmp_path):
+    with pytest.raises(InputError, match=r"B-split on B.*held"):
+        Run(tmp_path, FOUR, [*FLAT, action("B", WEIGHTING, "split", new=2, held=0)], members=[A], count=2)
+
+
 def spin_off(ex_date, treatment):
     child = {"symbol": "K", "exchange": "XETR", "currency": "USD", "country": "DE"}
     return action("A", ex_date, "spin_off", new=1, held=1, price=1, treatment=treatment, child=child)

@@ -53,6 +53,10 @@ def test_they_write_the_same_files(tmp_path, seed):
 def test_the_seeds_have_every_kind_of_action_and_flaw():
     """Corrections aside, which change no list."""
     seen = sum((market_of(seed).seen for seed in SEEDS), Counter())
-    assert {*{*KINDS} - {"dividend_correction"}, "joins", "a symbol passes on", "duplicate for the family", "unusable, then amended"} <= {
-        *seen
-    }
+    assert {
+        *{*KINDS} - {"dividend_correction"},
+        "joins",
+        "a symbol passes on",
+        "duplicate for the family",
+        "unusable, then amended",
+    } <= {*seen}

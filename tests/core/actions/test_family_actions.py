@@ -90,6 +90,19 @@ def test_an_action_that_holds_a_family_is_rejected_once(scenario, bad):
     assert (len(run.closes("PR")), len(run.rejects)) == (1, 1)
 
 
+@pytest.mark.parametrize(("amendments", "rejects"), [([], 1), ([600], 2)])
+def test_each_version_is_rejected_once_though_the_reason_changes(scenario, amendments, rejects):
+    """The family is shut on Monday, so only on the ex-date is the dividend set against Monday's price."""
+    run = scenario.add(members=PAIR, method="shares", schedule={"closed_days": [MON]}).run(
+        action("dividend", "A", TUE, amount=500),
+        closes(MON, A=90),
+        [action("dividend", "A", TUE, at(THU, "09:00"), amount=amount) for amount in amendments],
+        through(FRI),
+    )
+    assert len({notice["reason"] for notice in run.notices("PR", "cannot_calculate")}) > rejects
+    assert len(run.rejects) == rejects
+
+
 @pytest.mark.parametrize(
     ("remedy", "level"),
     [

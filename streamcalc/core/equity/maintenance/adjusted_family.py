@@ -76,7 +76,7 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         return FamilyActions(self.announcements, self.name, self.rules.checks.switches, self.state.done)
 
     def as_applied(self, since: date) -> "AdjustedFamily":
-        """The same family, blind to the amendments that came after it had applied an action, `since` a day."""
+        """The same family, blind to the rejected amendments of actions that it has applied `since` a day."""
         done, applied = self.state.done, self.state.applied_as.items()
         if not (kept := {key: old for key, old in applied if key in done and done[key].date > since}):
             return self

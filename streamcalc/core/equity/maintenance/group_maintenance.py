@@ -180,8 +180,13 @@ class GroupMaintenance:
         publication.notice(name, now, "unpriced", listed(unpriced, "; "))
 
     def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
-        self.blockers[name] = key_of(event), date_of(event)
-        if self._publication.faults.get(name) != reason:
+        blocker, switches = (
+            (key_of(event), date_of(event)),
+            self._baskets.families[name].rules.checks.switches,
+        )
+        is_told = switches.rejects_once and self.blockers.get(name) == blocker
+        self.blockers[name] = blocker
+        if not is_told and self._publication.faults.get(name) != reason:
             self._reject(name, event, self._market.announcements[event].origin, reason, now)
 
     def _reject(self, name: str, event: Announced | None, origin: str, reason: str, now: int) -> None:
@@ -196,6 +201,9 @@ class GroupMaintenance:
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         """An announcement has changed. What comes too late for a family is rejected with a notice."""
         families, entry = self._baskets.families, self._market.announcements.entries[key]
+        for name in [name for name, (blocker, _) in self.blockers.items() if blocker == key]:
+            if families[name].rules.checks.switches.rejects_once:  # the new version is judged afresh
+                del self.blockers[name]
         is_unheard_of = not old and entry.is_first_version
         is_ahead = all(date_of(event) > self._timetable.day for event in (new, old) if event)
         if is_ahead and (is_unheard_of or not any(key in f.state.done for f in families.values())):
