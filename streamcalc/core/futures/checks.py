@@ -56,9 +56,19 @@ class FuturesChecks(Struct, frozen=True):
             if mistimed and mistimed.matters(now, self.timetable.last_close_at) and mistimed.is_after(ts):
                 yield ReferenceDoubt("clock", contract, mistimed.described(contract))
         limit = (self.checks.silence_seconds or 0) * SECOND
-        if limit and max(*heard.values(), self.timetable.opens_at) <= now - limit:
+        if (
+            limit
+            and max(*heard.values(), self.timetable.opens_at) <= now - limit
+            and not self._is_halt(contracts, now)
+        ):
             text = f"{' and '.join(contracts)} {'is' if len(contracts) == 1 else 'are'} silent"
             yield from (ReferenceDoubt("silence", contract, text) for contract in contracts)
+
+    def _is_halt(self, contracts: Mapping[str, Decimal], now: int) -> bool:
+        confirms = map(self.prices.confirms.get, contracts)
+        return self.checks.switches.confirms_halts and all(
+            confirm and confirm.covers(now, self.timetable.last_close_at) for confirm in confirms
+        )
 
     def lost_prices(self, used: Mapping[str, Last], now: int) -> Found:
         """A gap within the family's hours, after which a contract has had no price."""

@@ -100,6 +100,13 @@ def test_a_confirm_covers_a_halt_for_its_term(all_day, names):
     assert len(run.notices("PR", "confirm")) == len(names)
 
 
+def test_a_confirm_of_its_contracts_covers_a_halt_of_futures(scenario):
+    path = scenario.add_futures().indices / "demo.toml"
+    path.write_text(path.read_text().replace("unpriced_weight = 0", "silence_seconds = 60"))
+    run = scenario.run(trade(at(MON, "10:00"), "FH24", 100), confirms("10:01:30", "FH24"))
+    assert verdicts(run, "ER") == "FiFF"
+
+
 def test_a_confirm_of_one_member_does_not_speak_for_the_other(all_day):
     [close] = all_day.run(both("09:15", "10:00"), confirms("10:01", "A")).of("PR", "close")
     assert (close["status"], close["coverage"]) == ("indicative", 0.5)
