@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 async def feed_from_log(desk: Desk, log: Log) -> None:
-    desk.source, desk.link = log.name, "connecting"
+    desk.source, desk.link = f"{log.kind} {next(iter(log.options.values()))}", "connecting"
     desk.remedies = Remedies.on(log.options)
     while True:
         try:

@@ -161,6 +161,7 @@ class Assignment:
 
 
 class Log(ABC):
+    kind: str  # "Kafka", or "the folder"
     prefix: str
     patience: float  # seconds for which a command tries again
     passing: tuple[type[BaseException], ...]  # errors after which another attempt may work

@@ -51,7 +51,7 @@ class Worker:
 
     def why_not_ready(self) -> str | None:
         if time.monotonic() - self._heard_at > 3 * _CHECK_SECONDS:
-            return f"not connected to {self._settings.log.name}"
+            return f"not connected to {self._settings.log.kind}"
         if not self._group.stable.is_set() or self._group.assigned != self._tasks.keys():
             return "joining the group"
         if self._unowned:

@@ -66,7 +66,7 @@ def sleep_until(moment):
 
 @kafka_when_long
 def test_a_run_that_is_killed_just_before_its_close_and_comes_back_after_it(live, tmp_path, vendor, symbols):
-    scenario, closes = in_session(tmp_path, 25 if live.address else 15)
+    scenario, closes = in_session(tmp_path, 25)
     source = "kite", "--from", vendor.url, "--symbols", symbols
     processes = live.fed_worker(scenario.indices, vendor, symbols)
     vendor.send(snapshot := [kite(1, 101.0, wall()), kite(2, 102.0, wall())])
@@ -74,6 +74,7 @@ def test_a_run_that_is_killed_just_before_its_close_and_comes_back_after_it(live
     sleep_until(closes - timedelta(seconds=2))
     for process in processes:
         process.kill()
+    assert datetime.now(UTC) < closes, "the machine was too slow to stage this"
     sleep_until(closes + timedelta(seconds=1))
     if live.address:
         live.start("ingest", *source)

@@ -1,7 +1,7 @@
 """`replay LIVE`."""
 
 import shutil
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import streamcalc
 from tests.support.either_log import embedded
@@ -20,10 +20,11 @@ def replayed(live, *flags):
 
 
 def test_late_ticks_count_from_the_cut_that_saw_them(live, scenario):
-    scenario.add(members=MEMBERS, index=[index("PR")], **today(600, lead=-30)[1])
+    opens, tables = today(600, lead=-30)
+    scenario.add(members=MEMBERS, index=[index("PR")], **tables)
     worker = live.worker(scenario.indices, "--partitions", 1, clock="wall")
     live.lines(30)
-    live.send("ticks", trade(datetime.now(UTC) - timedelta(seconds=20), "A", 110), "bad")
+    live.send("ticks", trade(opens + timedelta(seconds=10), "A", 110), "bad")
     live.after_next_cuts("PR", 1050)
     live.stop(worker)
     again = replayed(live)

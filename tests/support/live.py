@@ -56,7 +56,7 @@ class Live(ExitStack):
         return cli(*self._placed(args), **settings)
 
     def _placed(self, args):
-        return [*args, *(self.topics.run_options if args[0] == "run" else self.options)]
+        return [*args, *(self.topics.run_options if args[0] == "run" and not self.address else self.options)]
 
     def start(self, *args, env=None):
         log = self.folder / f"{self.prefix}-{args[0]}-{next(self._numbers)}.log"

@@ -31,6 +31,7 @@ _COPY_SECONDS = 5
 
 
 class EmbeddedLog(Log):
+    kind = "the folder"
     prefix = "streamcalc"  # a folder holds one run
     passing = (Unreachable, TimeoutError)
 

@@ -20,6 +20,7 @@ from streamcalc.logs.topics import Wanted
 
 
 class KafkaLog(Log):
+    kind = "Kafka"
     passing = PASSING
 
     def __init__(self, kafka: Kafka) -> None:
