@@ -4,10 +4,12 @@ import shlex
 
 import pytest
 
+from tests.support.either_log import kafka_when_long
 from tests.support.live import line
 from tests.support.scenario import MON, TUE, WED, at, close, closes, index, member, rebalance
 
 
+@kafka_when_long
 @pytest.mark.parametrize(("verb", "level"), [("restate", 1000), ("confirm", 2000)])
 def test_status_gives_what_ends_the_error_of_a_leaver_on_another_shard(live, scenario, tmp_path, verb, level):
     lax = {"silence_seconds": 0, "coverage": 0}

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
+from streamcalc.core.instants import NEVER, SECOND
 from streamcalc.core.market.jump_filter import JumpWatch, figure
+
+_RECENT = 300 * SECOND
 
 
 class Doubted(Struct, frozen=True, omit_defaults=True):
@@ -19,6 +22,7 @@ class Doubted(Struct, frozen=True, omit_defaults=True):
     aliases: tuple[str, ...] = ()
     is_lasting: bool = False  # no later price can bear it out
     is_kept_out: bool = False
+    is_recent: bool = False  # `used` came just before the one that was kept out
     has_stood: bool = False  # an ordinary jump of an earlier day, which may yet come back
 
 
@@ -33,13 +37,32 @@ class ClosingDoubts(Struct, frozen=True, omit_defaults=True):
 
 
 def doubts_in(
-    watch: JumpWatch, name: str, used: float, last_close_at: int, *, exchange: str = "", label: str = ""
+    watch: JumpWatch,
+    name: str,
+    used: float,
+    last_close_at: int,
+    *,
+    exchange: str = "",
+    label: str = "",
+    age: int = NEVER,
 ) -> Iterator[Doubted]:
-    """What the jump filter holds against a price, or without `exchange` a rate, that a close `used`."""
+    """What the jump filter holds against a price, or without `exchange` a rate, that a close `used`.
+
+    `age` is how much older that was than the latest to be offered.
+    """
     label = label or name
     if used and watch.suspect:
         what = f"{label} stood at {figure(used)} while {figure(watch.suspect)} was kept out"
-        yield Doubted(name, what, watch.suspect_asof, used, watch.suspect, exchange, is_kept_out=True)
+        yield Doubted(
+            name,
+            what,
+            watch.suspect_asof,
+            used,
+            watch.suspect,
+            exchange,
+            is_kept_out=True,
+            is_recent=age <= _RECENT,
+        )
     if used and (jump := watch.jump) and not (jump.confirmed or jump.needs_restatement):
         yield Doubted(
             name,

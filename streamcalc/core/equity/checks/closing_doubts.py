@@ -31,8 +31,9 @@ def _prices(cut: Cut) -> tuple[list[Doubted], dict[str, list[int]]]:
     found = {}
     for n, watch in prices.watches.items():
         security, price = prices.securities[n], float(prices.price[n])
+        age = int(prices.latest.asof[n] - prices.asof[n])
         own = doubts_in(
-            watch, security.symbol, price, cut.timetable.last_close_at, exchange=security.exchange
+            watch, security.symbol, price, cut.timetable.last_close_at, exchange=security.exchange, age=age
         )
         if places := [numbering[each] for each in own]:
             found[n] = places
@@ -50,7 +51,9 @@ def _rates(cut: Cut, judged: Judged) -> Iterator[Doubted]:
     """Those that jumped, and those that were old or had not come."""
     last_close_at = cut.timetable.last_close_at
     for each in cut.rates.watched:
-        for doubted in doubts_in(each.watch, each.pair, each.last, last_close_at, label=each.name):
+        both = {each.pair, inverse_of(each.pair)}
+        age = each.watch.suspect_asof - max((r.ts for r in cut.rates.rates if both & {*r.legs}), default=0)
+        for doubted in doubts_in(each.watch, each.pair, each.last, last_close_at, label=each.name, age=age):
             yield replace(doubted, aliases=(inverse_of(each.pair),))
     for doubt in judged.verdict.doubts:
         for text, subject in doubt.subjects.items() if doubt.cause != "fx_jump" else ():

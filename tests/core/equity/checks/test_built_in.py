@@ -87,9 +87,18 @@ def test_a_leavers_close_plays_no_part_if_its_deletion_has_a_price(tmp_path):
     assert (later(run), run.close("PR", FRI)) == (ENDS[True], 500)
 
 
-@pytest.mark.parametrize(("after", "is_firm"), [(100.1, True), (103, False), (160, False)])
-def test_a_price_that_was_kept_out_is_judged_by_the_next(tmp_path, after, is_firm):
-    stray = trade(at(TUE, "10:00"), "B", 100), trade(at(TUE, "15:29"), "B", 160)
+@pytest.mark.parametrize(
+    ("clock", "after", "is_firm"),
+    [
+        ("10:03", 100.1, True),
+        ("10:03", 103, False),
+        ("10:03", 160, False),
+        ("15:29", 100.1, False),
+        ("15:29", 100, True),
+    ],
+)
+def test_a_price_that_was_kept_out_is_judged_by_the_next(tmp_path, clock, after, is_firm):
+    stray = trade(at(TUE, "10:00"), "B", 100), trade(at(TUE, clock), "B", 160)
     run = market(tmp_path).run(SWAP, stray, week(B=[100, None, after, after, after]))
     assert later(run) == ENDS[is_firm]
 

@@ -13,6 +13,7 @@ from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
 from streamcalc.core.groups.doubts import WEIGHT_SLACK
 from streamcalc.core.instants import NEVER
+from streamcalc.core.market.jump_filter import SLACK
 from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -72,8 +73,9 @@ class Finder:
             after = self._exchanges[doubted.exchange].until_next_begins(after - 1)
             if name in (symbols := symbols_of(basket)):  # the next price is ex the day's actions
                 used = float(basket.closes[symbols.index(name)]) or used
-        tolerance = 0.0
-        if doubted.is_kept_out:
+        # An older price may have been well out at the close, however near the next one is.
+        tolerance = SLACK if doubted.is_kept_out else 0
+        if doubted.is_recent:
             usual = max(self._sizes(family, made, [doubted], 1 + USUAL_MOVE))
             material = float(family.rules.checks.material)
             tolerance = min(USUAL_MOVE, USUAL_MOVE * material / max(usual, material))
