@@ -20,16 +20,6 @@ from streamcalc.review.carried_stocks import CarriedStocks, as_listed, why_gone
 from streamcalc.review.rulebook import Rulebook
 
 
-class Move(Struct, frozen=True):
-    """Of a price, by its closes alone."""
-
-    symbol: str
-    since: date
-    up_to: date
-    before: Decimal
-    after: Decimal
-
-
 class Listing(Struct):
     """A row of a universe, as it has come to be."""
 
@@ -37,7 +27,6 @@ class Listing(Struct):
     since: date  # a close from before this is older than its price, or under another symbol or share count
     adjusted_at: int = 0  # likewise for an override
     closed_on: int = 0  # the ordinal of the last close that it took
-    moves: tuple[Move, ...] = ()
     gone: str | None = None  # why it no longer trades
     cum_prices: dict[str, Decimal] = {}  # its last before each issue, by the action's id
 
@@ -112,8 +101,6 @@ def _take_closes(listings: Sequence[Listing], history: History, up_to: date, kno
                 continue
         if day:
             listing.closed_on, listing.stock = day, replace(stock, price=price)
-            if stock.price and stock.price != price:
-                listing.moves += (Move(stock.symbol, listing.since, up_to, stock.price, price),)
 
 
 def _find_long_gone(

@@ -12,7 +12,7 @@ from streamcalc.backtest.history import History
 from streamcalc.backtest.universes import Universe
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.market.jump_filter import jump_filter
-from streamcalc.core.model.action_terms import Bonus, Rename, Rights, Split
+from streamcalc.core.model.action_terms import Bonus, Rights, Split
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.exchanges import TIMEZONES
@@ -62,8 +62,8 @@ class PriceDoubts:
             marked[slots[(slot[rows] == slots) & (listed > 0) & rule.is_far(new, old, old)]] = True
 
         for action in self._actions(self._first, self._horizon):
-            if isinstance(terms := action.terms, Split | Bonus | Rights | Rename):
-                names = (action.symbol, terms.new_symbol) if isinstance(terms, Rename) else (action.symbol,)
+            if action.new_symbol or isinstance(action.terms, Split | Bonus | Rights):
+                names = action.symbol, action.new_symbol or action.symbol
                 marked[[n for n in map(history.symbols.slot, names) if n < len(marked)]] = True
         return list(np.flatnonzero(marked[slots]).tolist())
 
@@ -76,15 +76,17 @@ class PriceDoubts:
         confirms = history.confirms({*names, *later_names}, self._horizon)
         trail = PriceTrail(self._family, confirms, self._since)
         trail.follow(self._with_listing(prices, stock), actions)
-        standing, odd = trail.standing, trail.odd_listing
-        came_back = is_borne_out = False
-        for seen in later if standing else ():
+        standing, doubted, odd = trail.standing, trail.remembered, trail.odd_listing
+        odd, is_borne_out = None if odd and trail.is_confirmed(odd.day) else odd, not standing
+        for seen in later if doubted else ():
             trail.follow([seen], [*actions, *later_actions])
-            came_back, is_borne_out = trail.came_back, not (trail.came_back or trail.standing)
-            if came_back or is_borne_out:
+            # Once it has been borne out, only a jump back tells against it.
+            if trail.came_back and (trail.is_far or not is_borne_out):
+                return DoubtedPrice(doubted, True, False, odd)
+            is_borne_out = not (standing and standing.jump.lasting)
+            if not trail.remembered or (is_borne_out and trail.is_far):
                 break
-        odd = None if odd and trail.is_confirmed(odd.day) else odd
-        return DoubtedPrice(standing, came_back, is_borne_out, odd)
+        return DoubtedPrice(standing, False, is_borne_out, odd)
 
     def _with_listing(self, closes: list[Seen], stock: Candidate) -> list[Seen]:
         """A universe that agrees with its day's close adds nothing to it, and does not bear it out."""
@@ -101,8 +103,8 @@ class PriceDoubts:
         for action in self._actions(after, up_to):
             if action.symbol == spans[-1][0]:
                 actions.append(action)
-                if isinstance(action.terms, Rename):
-                    spans.append((action.terms.new_symbol, action.ex_date))
+                if action.new_symbol:
+                    spans.append((action.new_symbol, action.ex_date))
         ends, prices = [*(first - ONE_DAY for _, first in spans[1:]), up_to], list[Seen]()
         for (name, first), last in zip(spans, ends, strict=True):
             prices += self._closes(name, stock.exchange, first, last, up_to)

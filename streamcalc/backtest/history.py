@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import attrgetter, itemgetter
 
 import numpy as np
@@ -45,6 +45,7 @@ class History:
     def __init__(self, name: str, family: Family, exchanges: Exchanges) -> None:
         self._name, self._family, self._exchanges = name, family, exchanges
         self.symbols = Symbols()
+        self._counted = lru_cache(maxsize=16)(self._count)
         self.ends_at = self.rebalances_passed_over = 0
         self.first_close = date.max
         self._closes = DatedCloses()
@@ -181,7 +182,7 @@ class History:
         versions, known_by = sorted(v for each in ids for v in self._versions[each]), self.known_by(up_to)
         return [timed for ts, _, timed in versions if ts <= known_by]
 
-    def _counted(self, after: date, up_to: date) -> FamilyActions:
+    def _count(self, after: date, up_to: date) -> FamilyActions:
         return FamilyActions.of(self.announcements(after, up_to), self._name, self._family)
 
     def actions(self, after: date, up_to: date) -> list[Action]:

@@ -111,7 +111,7 @@ class Backtest:
         elif self.book.family.method == "divisor" and not basket.members.by_weight:
             symbols = (security.symbol for security in basket.members.securities)
             shares = dict(zip(symbols, unpack(basket.members.shares), strict=True))
-            self._reviewer.counts.at_start = Counts(self._start, shares, are_totals=False)
+            self._reviewer.counts.at_start = Counts(self._start, shares)
         currencies = {security.currency for security in basket.members.securities}
         for warning in contradicted(self.book.family, currencies, self.history, self.universes):
             self.warn(warning)

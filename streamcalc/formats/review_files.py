@@ -99,12 +99,12 @@ def rebalance_jsonl(ts: int, rebalance: Rebalance) -> bytes:
         "reserves": list(map(_given_fields, rebalance.reserves)),
     }
     if rebalance.doubts:
-        event["doubts"] = list(map(asdict, rebalance.doubts))
+        event["doubts"] = list(map(_given_fields, rebalance.doubts))
     return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
 
 
-def _given_fields(member: Member) -> dict[str, object]:
-    return {name: value for name, value in asdict(member).items() if value is not None}
+def _given_fields(row: Struct) -> dict[str, object]:
+    return {name: value for name, value in asdict(row).items() if value is not None}
 
 
 def _symbol_problems(table: Table) -> Iterator[str]:

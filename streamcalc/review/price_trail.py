@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.price_effects import issue_effect
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.instants import day_start
-from streamcalc.core.market.jump_filter import CALM, Jump, OfferedPrice, When, jump_filter
+from streamcalc.core.market.jump_filter import CALM, REMEMBERED, Jump, OfferedPrice, When, jump_filter
 from streamcalc.core.market.last_prices import Confirmed
 from streamcalc.core.model.action_terms import Bonus, Dividend, Rights, SpinOff, Split, TreasuryDividend
 from streamcalc.core.model.definitions import Family
@@ -36,7 +36,7 @@ class DatedJump(Struct, frozen=True):
 
 
 class PriceTrail:
-    """`standing` is the jump, if any, that the last price is in doubt for. Older than `since`, none is."""
+    """No jump from before `since` is in doubt."""
 
     def __init__(self, family: Family, confirms: Sequence[Confirmed], since: date = date.min) -> None:
         self._rule, self._schedule = jump_filter(family.checks), family.schedule
@@ -44,16 +44,21 @@ class PriceTrail:
         self._watch, self._jumped_on, self._at = CALM, date.min, 0
         self._lowest = self._highest = 0.0  # what the next price should be
         self.last: Seen | None = None
-        self.came_back = False  # with the last price
+        self.came_back = self.is_far = False  # of the last price
         self.odd_listing: DatedJump | None = None  # a universe's price, unlike the closes on both sides
 
     @property
-    def standing(self) -> DatedJump | None:
-        jump = self._watch.jump
-        if not jump or jump.confirmed or not (jump.lasting or jump.at == self._at):
+    def remembered(self) -> DatedJump | None:
+        """The jump that the last price rests on, unless confirmed. Later prices may have borne it out."""
+        if not (jump := self._watch.jump) or jump.confirmed or self._jumped_on < self._since:
             return None
-        is_doubted = self._jumped_on >= self._since and not self.is_confirmed(self._jumped_on)
-        return DatedJump(self._jumped_on, jump) if is_doubted else None
+        return None if self.is_confirmed(self._jumped_on) else DatedJump(self._jumped_on, jump)
+
+    @property
+    def standing(self) -> DatedJump | None:
+        """The same, if it is still in doubt."""
+        found = self.remembered
+        return found if found and (found.jump.lasting or found.jump.at == self._at) else None
 
     def is_confirmed(self, day: date) -> bool:
         """Whether an operator has vouched for it on `day` or later, as for a built-in error."""
@@ -88,8 +93,8 @@ class PriceTrail:
 
     def _judge(self, last: Seen, seen: Seen) -> None:
         before, expected = self._watch, (self._lowest, self._highest)
-        self.came_back = False
-        if before == CALM and not self._rule.is_far(seen.price, *expected):
+        self.came_back, self.is_far = False, bool(self._rule.is_far(seen.price, *expected))
+        if before == CALM and not self.is_far:
             return
         self._at = at = self._schedule.closes_at(seen.day) - seen.is_listed
         when = When(at, self._schedule.closes_at(last.day) - (last.day == seen.day))
@@ -102,7 +107,7 @@ class PriceTrail:
             if watch.jump and last.day == seen.day:  # no later price can settle two of one day
                 watch = replace(watch, jump=replace(watch.jump, lasting=True))
             self._jumped_on = seen.day
-        elif before.jump and not watch.jump:
+        elif before.jump and not watch.jump and (before.jump.lasting or at - before.jump.at <= REMEMBERED):
             self.came_back = True
             if last.is_listed and self._jumped_on == last.day and not before.jump.confirmed:
                 self.odd_listing = DatedJump(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
-from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
@@ -17,7 +16,6 @@ from streamcalc.review.candidates import Candidate, grouped
 from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.decisions import Decisions, listed
 from streamcalc.review.rules import Rules, Selection
-from streamcalc.review.screens import percent
 
 Repricing = Callable[[Selection, Decisions], Selection]
 
@@ -40,8 +38,8 @@ def at_prices(
 
     def move(selection: Selection, decisions: Decisions) -> Selection:
         selection = carried(selection, Interval(family, actions, day, priced.__contains__), decisions)
-        may_miss, jump = rules.missing_price == "selection_day", family.rules.checks.price_jump
-        selection = _repriced(selection, prices, may_miss=may_miss, jump=jump, decisions=decisions)
+        may_miss = rules.missing_price == "selection_day"
+        selection = _repriced(selection, prices, may_miss=may_miss, decisions=decisions)
         warn_of_mixed_rates(selection.members, "the prices file", decisions)
         return selection
 
@@ -49,7 +47,7 @@ def at_prices(
 
 
 def _repriced(
-    selection: Selection, prices: Iterable[Price], *, may_miss: bool, jump: Decimal, decisions: Decisions
+    selection: Selection, prices: Iterable[Price], *, may_miss: bool, decisions: Decisions
 ) -> Selection:
     """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""
     known = {row.symbol: row for row in prices if row.price and row.usd_rate}
@@ -60,13 +58,6 @@ def _repriced(
         if not may_miss or len(missing) == len(selection.members):
             raise InputError(f"the prices file has no price and usd_rate for the selected {listed(missing)}")
         decisions.warn(f"not in the prices file, so weighted at the selection day's price: {listed(missing)}")
-    if moved := [
-        s.symbol for s in selection.members if s.symbol in known and _jumped(s, known[s.symbol], jump)
-    ]:
-        decisions.warn(
-            f"moved by more than {percent(jump)} since the selection day: {listed(moved)}; "
-            "after a split or a bonus issue, give --actions, or a shares column in the prices file"
-        )
     rates = {s.currency: known[s.symbol].usd_rate for s in selection.members if s.symbol in known}
 
     def updated(stock: Candidate) -> Candidate:
@@ -94,9 +85,3 @@ def warn_of_mixed_rates(stocks: Sequence[Candidate], where: str, decisions: Deci
                 f"{where} has more than one usd_rate for {currency}: "
                 f"{same[0].usd_rate} for {same[0].symbol}, {odd.usd_rate} for {odd.symbol}"
             )
-
-
-def _jumped(stock: Candidate, row: Price, jump: Decimal) -> bool:
-    if row.shares or not jump or not (row.price and stock.price):
-        return False
-    return abs(row.price / stock.price - 1) > jump

@@ -31,10 +31,12 @@ from streamcalc.formats.review_files import (
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.custom.custom_rules import Custom
+from streamcalc.review.doubted_quotes import TwoFiles, hint_for
 from streamcalc.review.outcome import Outcome, decide
 from streamcalc.review.repricing import Price, at_prices
 from streamcalc.review.rules import Rules
 from streamcalc.review.shipped.table import RULEBOOKS
+from streamcalc.review.suspects import Retrial, doubts_of
 
 _KINDS: Mapping[str, type[Rules[Any]]] = {"custom": Custom, **RULEBOOKS}
 
@@ -97,13 +99,18 @@ class Rulebook(Struct, frozen=True):
         actions = counted.between(day, as_of)
         repricing = at_prices(self.calculated, self.rules, prices, actions, as_of) if prices else None
         outcome = decide(self.family, self.rules, universe, day, repricing)
+        found = []
+        if prices and repricing:
+            suspects = TwoFiles(self.family, (day, as_of), universe, prices, actions).suspects(events)
+            found = Retrial(self.family, self.rules, day, repricing, {}, outcome).findings(suspects)
+        outcome.decisions.warnings += (f"{each.warning}{hint_for(each.suspect)}" for each in found)
         outcome.decisions.warnings[:0] = uncovered(self.days, dates.effective.year)
         outcome.decisions.warnings += _passed_over(counted, day, as_of)
         if day != dates.selection:
             outcome.decisions.warn(
                 f"{day} is not a selection day: that for {dates.effective} is {dates.selection}"
             )
-        return Review(day, as_of, dates.effective, outcome)
+        return Review(day, as_of, dates.effective, outcome, doubts_of(found))
 
     def stamp(self, review: Review) -> int:
         """When its prices were known, so that the event on the weighting day's replaces a provisional one."""

@@ -19,6 +19,7 @@ from streamcalc.review.outcome import Outcome, decide
 from streamcalc.review.repricing import Repricing
 from streamcalc.review.rules import Rules, Selection
 
+_A_DAYS_MOVE = 1.05
 _TRIED_ALONE = 24  # more suspects than this are first narrowed down, since each costs a whole review
 
 
@@ -31,6 +32,10 @@ class Correction(Struct, frozen=True):
     on_selection: float = 1
     on_weighting: float = 1
 
+    def further(self, by: float) -> "Correction":
+        selection, weighting = (f * by ** ((f > 1) - (f < 1)) for f in (self.on_selection, self.on_weighting))
+        return replace(self, on_selection=selection, on_weighting=weighting)
+
 
 class Suspect(Struct, frozen=True):
     """An input in doubt. `corrections` are the ways in which it may be wrong, and any one may be true."""
@@ -40,6 +45,7 @@ class Suspect(Struct, frozen=True):
     text: str
     corrections: tuple[Correction, ...]
     stands: bool = True  # whether the basket's closes are in doubt for it, if it decides anything
+    on_trial: tuple[float, float] | None = None  # an ordinary jump, to and from, that no price has tested yet
 
 
 class Effect(Struct, frozen=True):
@@ -68,11 +74,12 @@ class Finding(Struct, frozen=True):
 
 def doubts_of(findings: Iterable[Finding]) -> tuple[DoubtedInput, ...]:
     """For the rebalance event, which makes the calculator doubt the basket's closes."""
-    return tuple(
-        DoubtedInput(each.suspect.name, each.suspect.day, each.suspect.text, as_decimal(weight))
-        for each in findings
-        if each.suspect.stands and (weight := min(round(each.effect.weight, 6), 1))
-    )
+    doubts = []
+    for suspect, weight in ((each.suspect, min(round(each.effect.weight, 6), 1)) for each in findings):
+        if suspect.stands and weight:
+            prices = (as_decimal(float(f"{each:.10g}")) for each in suspect.on_trial or ())
+            doubts.append(DoubtedInput(suspect.name, suspect.day, suspect.text, as_decimal(weight), *prices))
+    return tuple(doubts)
 
 
 class Retrial(Struct, frozen=True):
@@ -127,7 +134,12 @@ class Retrial(Struct, frozen=True):
         return [Finding(each, effect, len(suspects) - 1) for each in suspects]
 
     def _joint_effect(self, suspects: Sequence[Suspect]) -> Effect | None:
-        return max(filter(None, map(self._effect, _combinations(suspects))), key=_weight, default=None)
+        """The true number is not known, and may lie a day's move beyond the last sound one."""
+        for beyond in (1, _A_DAYS_MOVE):
+            tried = ([each.further(beyond) for each in own] for own in _combinations(suspects))
+            if effect := max(filter(None, map(self._effect, tried)), key=_weight, default=None):
+                return effect
+        return None
 
     def _effect(self, corrections: Sequence[Correction]) -> Effect | None:
         """None if it is not material. Both baskets are valued at the corrected prices."""

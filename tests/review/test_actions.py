@@ -47,7 +47,7 @@ def millions(review):
 def test_a_bonus_does_not_halve_a_weight(reviewed):
     review = reviewed(action(**BONUS), price=50)
     assert (millions(review), review.weights) == (2, {"A": F(1, 2), "B": F(1, 2)})
-    assert "moved by" not in review.stderr
+    assert "jumped" not in review.stderr
 
 
 @pytest.mark.parametrize(
@@ -117,3 +117,27 @@ def test_prices_may_be_a_bhavcopy(tmp_path, dated, is_told):
 def test_impossible_terms_are_refused(reviewed):
     with pytest.raises(InputError, match="held"):
         reviewed(action(**BONUS | {"held": 0}))
+
+
+def test_a_missed_bonus_is_a_doubt_of_the_event(reviewed):
+    review = reviewed(price=50)
+    assert "A jumped from 100 to 50" in review.stderr and "give --actions" in review.stderr
+    [doubt] = review.event["doubts"]
+    # A has a third of the weight, where twice its shares would have half.
+    assert (doubt["symbol"], doubt["date"], float(doubt["weight"])) == ("A", WEIGHTED, 0.166667)
+
+
+@pytest.mark.parametrize(
+    ("events", "weighting"),
+    [
+        ([], {"price": 140}),  # with no cap, its shares do not depend on its price
+        ([action(action="special_dividend", amount=50)], {"price": 50}),
+        (
+            [{"type": "confirm", "ts": f"{WEIGHTED}T11:00:00Z", "symbol": "A", "who": "me", "why": "real"}],
+            {"price": 50},
+        ),
+    ],
+)
+def test_a_jump_that_is_explained_or_decides_nothing_is_none(reviewed, events, weighting):
+    review = reviewed(action(AFTER, id="later", **BONUS), *events, **weighting)
+    assert "jumped" not in review.stderr and "doubts" not in review.event

@@ -70,7 +70,7 @@ def test_prices_move_weights_but_not_the_selection(review):
     done = review(BOOK, rows, prices=prices)
     assert same(done.weights, {name(n): Fraction(1 if n == 1 else 2, 59) for n in range(1, 31)})
     assert done.event["reserves"][0]["price"] == 8300
-    assert "moved by more than 25% since the selection day: S001;" in done.stderr
+    assert "S001 jumped from 83 to 41.5, which looks like a split of 2 for 1;" in done.stderr
 
 
 def test_shares_in_the_prices_file_allow_for_a_split(review):

@@ -116,6 +116,9 @@ class DoubtedInput(Struct, frozen=True):
     date: Day
     reason: Words
     weight: Float
+    # Of an ordinary jump, which later prices may bear out:
+    used: Positive | None = None
+    instead: Positive | None = None
 
 
 class Rebalance(_Event, frozen=True, tag="rebalance"):

@@ -7,11 +7,12 @@ from decimal import Decimal
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.exact import ONE, ZERO
-from streamcalc.core.groups.built_in_errors import BuiltInError
-from streamcalc.core.instants import day_start
+from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
+from streamcalc.core.instants import day_end, day_start
 from streamcalc.core.market.jump_filter import figure
-from streamcalc.core.model.action_terms import Merger, ShareChange
-from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.action_terms import Bonus, Merger, Rights, ShareChange, SpinOff, Split
+from streamcalc.core.model.events import Action, DoubtedInput, Rebalance
+from streamcalc.core.model.field_rules import is_pair
 
 _MOST_RESIZED = 10  # a share total moves by less than this factor
 _MOST_BID = 2  # a merger's terms are within this factor of the target's price
@@ -27,9 +28,22 @@ def note_review(family: AdjustedFamily, event: Rebalance) -> None:
             since=day_start(doubt.date, family.rules.schedule.timezone),
             sizes=(float(doubt.weight),) * len(family.baskets),
             is_weight=True,
+            trial=_trial(family, event, doubt),
         )
         for doubt in event.doubts
     )
+
+
+def _trial(family: AdjustedFamily, event: Rebalance, doubt: DoubtedInput) -> Trial | None:
+    """None where later prices cannot tell, as when an issue of shares has moved them since."""
+    exchange = next((each.exchange for each in event.members if each.symbol == doubt.symbol), None)
+    if not (doubt.used and doubt.instead and (exchange or is_pair(doubt.symbol))):
+        return None
+    since = family.actions.between(doubt.date, date.max, doubt.symbol)
+    if any(isinstance(action.terms, Split | Bonus | Rights | SpinOff) for action in since):
+        return None
+    after = day_end(doubt.date, family.rules.schedule.timezone)
+    return Trial(doubt.symbol, float(doubt.used), float(doubt.instead), after, exchange or "")
 
 
 def note_deletion(family: AdjustedFamily, action: Action, price: Decimal) -> None:
