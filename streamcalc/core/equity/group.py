@@ -26,7 +26,7 @@ from streamcalc.core.groups.cut_group import CutGroup
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.fx_conversion import FxConversion, Quoted
-from streamcalc.core.market.jump_filter import CALM, When
+from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.sessions import Exchanges
@@ -126,7 +126,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         )
 
     def _restore(self, saved: SavedEquities) -> None:
-        doubted = saved.doubted or {max(saved.closings): self._recalled_doubts(saved)}
+        doubted = saved.doubted or recalled(saved, self.families, self.timetable)
         closings = {
             day: ClosingMarket(
                 day,
@@ -146,16 +146,6 @@ class EquityGroup(CutGroup[SavedEquities]):
             own = saved.families[name]
             baskets = list(map(saved.basket, own.baskets))
             self.baskets.add(EquityFamily(name, rules, baskets, own.state.copy(), closings[own.closed]))
-
-    def _recalled_doubts(self, saved: SavedEquities) -> ClosingDoubts:
-        if not self.publication.built_in.is_on:
-            return ClosingDoubts()
-        is_watched = any(carried.watch != CALM for carried in saved.carried)
-        baskets = {
-            name: saved.basket(saved.families[name].baskets[0]) for name in self.families if is_watched
-        }
-        closed_at = self.timetable.hours(max(saved.closings)).closes_at
-        return recalled(baskets, saved.currencies, by_fixing=bool(self.rules.fx.fixing), closed_at=closed_at)
 
     def view(self) -> EquityView:
         return EquityView(self)

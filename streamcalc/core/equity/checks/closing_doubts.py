@@ -1,19 +1,22 @@
 """Notes what was in doubt at a close, for the next day's changes, which are valued at it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
 
 import numpy as np
 from msgspec.structs import replace
 
-from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts, Doubted, doubts_in
 from streamcalc.core.equity.checks.findings import Cut
 from streamcalc.core.equity.checks.table import Judged
+from streamcalc.core.equity.saved import SavedEquities
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.exact import Mask
-from streamcalc.core.market.fx_conversion import FxState
 from streamcalc.core.market.fx_rates import Rates, inverse_of
-from streamcalc.core.market.jump_filter import CALM
+from streamcalc.core.market.jump_filter import CALM, JumpWatch
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.ordering.timetable import Timetable
 
 
 def at_the_close(cut: Cut, judged: Judged) -> ClosingDoubts:
@@ -91,27 +94,30 @@ def _unheard(cut: Cut, judged: Judged) -> tuple[list[str], dict[str, list[str]]]
     return _lacking(cut, chosen), by_family
 
 
-def recalled(baskets: Mapping[str, Basket], fx: FxState, *, by_fixing: bool, closed_at: int) -> ClosingDoubts:
+def recalled(
+    saved: SavedEquities, families: Mapping[str, Family], timetable: Timetable
+) -> dict[date, ClosingDoubts]:
     """For a state of an edition that noted none: what the jump filter still holds against its last close."""
-    numbering, by_family, rates = Numbering[Doubted](), {}, list[Doubted]()
+    rules, day = next(iter(families.values())), max(saved.closings)
+    if not rules.checks.switches.records_built_in_errors:
+        return {}
+    closed_at, numbering, by_family = (
+        timetable.hours(day).closes_at,
+        Numbering[Doubted](),
+        dict[str, list[int]](),
+    )
 
-    def by_then(found: Iterator[Doubted]) -> Sequence[Doubted]:
-        return [each for each in found if each.since <= closed_at]
+    def by_then(watch: JumpWatch, name: str, used: Decimal, mic: str = "") -> Iterator[Doubted]:
+        found = doubts_in(watch, name, float(used), closed_at - 1, exchange=mic)
+        return (each for each in found if each.since <= closed_at)
 
-    for name, basket in baskets.items():
-        if places := [
-            numbering[each]
-            for c, close in zip(basket.carried, basket.closes, strict=True)
-            if c.watch != CALM
-            for each in by_then(
-                doubts_in(
-                    c.watch, c.security.symbol, float(close), closed_at - 1, exchange=c.security.exchange
-                )
-            )
-        ]:
-            by_family[name] = places
-    for pair, watch in (fx.watches.fixings if by_fixing else fx.watches.pairs).items():
+    for name in families if any(carried.watch != CALM for carried in saved.carried) else ():
+        basket = saved.basket(saved.families[name].baskets[0])
+        for carried, close in zip(basket.carried, basket.closes, strict=True):
+            for each in by_then(carried.watch, carried.security.symbol, close, carried.security.exchange):
+                by_family.setdefault(name, []).append(numbering[each])
+    fx, rates = saved.currencies, list[Doubted]()
+    for pair, watch in (fx.watches.fixings if rules.fx.fixing else fx.watches.pairs).items():
         if rate := Rates(fx.closed).find(pair[:3], pair[3:]):
-            found = by_then(doubts_in(watch, pair, float(rate.value), closed_at - 1))
-            rates += [replace(each, aliases=(inverse_of(pair),)) for each in found]
-    return ClosingDoubts(0, list(numbering), by_family, rates)
+            rates += [replace(each, aliases=(inverse_of(pair),)) for each in by_then(watch, pair, rate.value)]
+    return {day: ClosingDoubts(0, list(numbering), by_family, rates)}

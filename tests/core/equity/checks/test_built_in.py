@@ -123,6 +123,14 @@ def test_a_missing_price_stays_in_doubt_unless_a_confirm_covers_it(tmp_path, sym
     assert later(scenario.run(SWAP, prices, confirm(symbol, MON, "09:00"))) == ENDS[False]
 
 
+def test_an_entrant_in_a_new_currency_needs_a_rate_of_that_close(tmp_path):
+    scenario = market(tmp_path, start={"fx": {"USDINR": 80}})
+    swap = rebalance(TUE, [member("A", 100, 800), member("C", 100, 10, currency="USD")])
+    tuesdays, *rest = (fx(at(day, "10:00"), "USDINR", 80) for day in DAYS[1:])
+    assert later(scenario.run(swap, tuesdays, rest, week())) == ENDS[True]
+    assert "no rate USDINR had come for the close" in reason(scenario.run(swap, rest, week()))
+
+
 def test_a_split_on_a_day_without_prices_builds_nothing_in(tmp_path):
     prices = week(A=[100, None, 100, 100, 100], B=[100, None, 50, 50, 50])
     assert later(market(tmp_path).run(action("split", "B", WED, new=2, held=1), prices)) == ENDS[True]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import product
 
 from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.equity.baskets.family_state import EquityFamily
@@ -12,7 +13,8 @@ from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
 from streamcalc.core.groups.doubts import WEIGHT_SLACK
-from streamcalc.core.instants import NEVER
+from streamcalc.core.instants import NEVER, SECOND
+from streamcalc.core.market.fx_rates import inverse_of
 from streamcalc.core.market.jump_filter import SLACK
 from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.ordering.timetable import Timetable
@@ -41,7 +43,7 @@ class Finder:
     def _of_other_values(self, family: EquityFamily, made: Maintained) -> Iterator[BuiltInError]:
         doubts, material = family.closing.doubts, float(family.rules.checks.material) - WEIGHT_SLACK
         own = [doubts.prices[n] for n in doubts.prices_of.get(family.name, ())]
-        own += [*made.valued_at.jumped.values(), *doubts.rates]
+        own += [*made.valued_at.jumped.values(), *doubts.rates, *self._of_new_currencies(family, made)]
         together = self._sizes(family, made, own) if len(own) > _MOST_APART else None
         for doubted in own:
             if max(sizes := together or self._sizes(family, made, [doubted])) < material:
@@ -53,6 +55,21 @@ class Finder:
                 yield self._error(family, made, doubted, sizes)
             else:
                 yield self._error(family, made, doubted, sizes, trial=self._trial(family, made, doubted))
+
+    def _of_new_currencies(self, family: EquityFamily, made: Maintained) -> Iterator[Doubted]:
+        """An entrant may need a rate that no member did, so that the close has not judged its age."""
+        rules, closing = family.rules, family.closing
+        if made.same_members or closing.date == rules.start.date:
+            return
+        old, new = ({c.security.currency for c in b[0].carried} for b in (family.baskets, made.baskets))
+        since, limit = closing.doubts.previous_close_at + 1, rules.checks.fx_stale_seconds * SECOND
+        for route in product(sorted(new - old), sorted({index.currency for index in rules.index})):
+            rate, pair = closing.rates.rate(*route), "".join(route)
+            is_stale = limit and rate.ts < min(since, self._closed_at(family) - limit)
+            if rate.legs and (rate.table if rules.fx.fixing else is_stale):
+                legs = {pair, *rate.legs}
+                aliases = tuple(sorted(legs.union(map(inverse_of, legs))))
+                yield Doubted(pair, f"no rate {pair} had come for the close", since, aliases=aliases)
 
     def _sizes(
         self, family: EquityFamily, made: Maintained, doubts: Sequence[Doubted], factor: float = 0
