@@ -17,7 +17,7 @@ from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.review.candidates import Candidate
-from streamcalc.review.price_trail import DatedJump, PriceTrail, Seen
+from streamcalc.review.doubts.price_trail import DatedJump, PriceTrail, Seen
 
 _DAYS = 1 << 22  # more than any date's ordinal
 

@@ -11,9 +11,9 @@ from streamcalc.backtest.universes import Universe
 from streamcalc.core.market.jump_filter import Jump, JumpFilter, figure
 from streamcalc.core.model.currencies import in_major
 from streamcalc.review.dates import ReviewDates
+from streamcalc.review.doubts.suspects import Correction, Effect, Finding, Suspect
 from streamcalc.review.outcome import Outcome
 from streamcalc.review.rulebook import Rulebook
-from streamcalc.review.suspects import Correction, Effect, Finding, Suspect
 
 _BORNE_OUT = ", which the next day bore out"
 
@@ -119,7 +119,10 @@ class ReviewDoubts:
                 yield Suspect(pair, day, text + _BORNE_OUT * is_borne_out, (correction,), not is_borne_out)
 
     def of_entrants(self, outcome: Outcome) -> Iterator[Finding]:
-        """Those whose price is in doubt as they join, for a jump since their weights were fixed."""
+        """Those whose price is in doubt as they join, for a jump since their weights were fixed.
+
+        The calculator has only the listed price to go by, and later moves can blur a split's ratio.
+        """
         entrants = {member.symbol: float(member.weight or 0) for member in outcome.members}
         selected_as = {stock.symbol: stock for stock in outcome.universe}
         for place in self._unsettled if self._joins_on > self._days[1] else ():

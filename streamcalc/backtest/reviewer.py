@@ -21,10 +21,10 @@ from streamcalc.review.candidates import Candidate
 from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions, Figure
+from streamcalc.review.doubts.suspects import Retrial, doubts_of
 from streamcalc.review.outcome import decide
 from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.review.rules import Selection
-from streamcalc.review.suspects import Retrial, doubts_of
 
 STALE_AFTER_DAYS = 31
 
@@ -86,9 +86,7 @@ class Reviewer:
             *self._warnings.of_prices(dates, universe, held),
             *(finding.warning for finding in (*found, *joining)),
         ]
-        if dates.effective <= book.family.start.date:  # the calculator never sees these join
-            found += joining
-        return Review(day, max(day, dates.weighting), dates.effective, outcome, doubts_of(found))
+        return Review(day, max(day, dates.weighting), dates.effective, outcome, doubts_of(found + joining))
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
         """Such as the group that each was in at the last review. The first takes the universe's word."""

@@ -31,12 +31,12 @@ from streamcalc.formats.review_files import (
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.custom.custom_rules import Custom
-from streamcalc.review.doubted_quotes import TwoFiles, hint_for
+from streamcalc.review.doubts.suspects import Retrial, doubts_of
+from streamcalc.review.doubts.two_files import TwoFiles, hint_for
 from streamcalc.review.outcome import Outcome, decide
 from streamcalc.review.repricing import Price, at_prices
 from streamcalc.review.rules import Rules
 from streamcalc.review.shipped.table import RULEBOOKS
-from streamcalc.review.suspects import Retrial, doubts_of
 
 _KINDS: Mapping[str, type[Rules[Any]]] = {"custom": Custom, **RULEBOOKS}
 

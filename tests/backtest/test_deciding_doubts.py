@@ -227,3 +227,9 @@ def test_the_api_has_the_same_warnings_and_closes(tmp_path, caplog):
     assert tables.warnings[0] in tables.factsheet
     closed = tables.closes.to_pylist()
     assert [str(each["date"]) for each in closed if each["status"] == "indicative"] == AFTER
+
+
+def test_an_entrants_missed_split_is_seen_though_it_has_moved_since_it_was_weighted(tmp_path):
+    moved = [close("C", WEIGHTING + DAY, 11), *closes("C", 5.5, EFFECTIVE)]
+    run = backtest(tmp_path, FLAT + moved, (A, B, C), **EQUAL)
+    assert list(found := reasons(run.out)) == AFTER and "C jumped from 11 to 5.5" in found[str(END)]

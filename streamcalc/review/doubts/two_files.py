@@ -12,9 +12,9 @@ from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Confirm, TimedEvent
 from streamcalc.review.candidates import Candidate
-from streamcalc.review.price_trail import DatedJump, PriceTrail, Seen
+from streamcalc.review.doubts.price_trail import DatedJump, PriceTrail, Seen
+from streamcalc.review.doubts.suspects import Correction, Suspect
 from streamcalc.review.repricing import Price
-from streamcalc.review.suspects import Correction, Suspect
 
 
 class TwoFiles(Struct, frozen=True):

@@ -14,7 +14,7 @@ from streamcalc.core.market.last_prices import Confirmed
 from streamcalc.core.model.action_terms import Bonus, Dividend, Rights, SpinOff, Split, TreasuryDividend
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
-from streamcalc.review.suspects import Correction
+from streamcalc.review.doubts.suspects import Correction
 
 
 class Seen(Struct, frozen=True):
