@@ -6,9 +6,11 @@ A version's samples are made once, and never again.
 """
 
 import shutil
+import sqlite3
 import sys
 import tempfile
 import uuid
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -104,16 +106,34 @@ def under_the_wall_clock(live, out):
     scenario = Scenario(live.folder / "wall").add(members=MEMBERS, index=[index("PR")], **today(4, lead=6)[1])
     live.worker(scenario.indices, "--partitions", 1, clock="wall")
     live.lines(2)
-    live.send("ticks", trade(datetime.now(UTC) - timedelta(seconds=3), "A", 101))
+    now = datetime.now(UTC)
+    report = {"name": "sample", "from": now - timedelta(seconds=3), "to": now, "symbols": ["A"]}
+    live.send("ticks", trade(now - timedelta(seconds=3), "A", 101), event("heartbeat", now, feed=report))
+    live.send("events", s.operator("confirm", now + timedelta(seconds=60), symbol="A"))
     live.lines(6)
     live.command("record", "--out", out / "wall-clock")
 
 
+def on_one_machine(live, out):
+    """A backup, as the manual has it, of a run that stands at 10:01 on Tuesday."""
+    scenario = define(live.folder)
+    live.worker(scenario.indices)
+    live.command("feed", scenario.write(*UP_TO_TUESDAY_1001).data)
+    wait_for(lambda: live.journal()[-1]["now"] >= at(TUE, "10:01").timestamp() * 1e9)
+    (folder := out / "one-machine").mkdir()
+    with closing(sqlite3.connect(live.path / "log.sqlite")) as db:
+        db.execute("VACUUM INTO ?", [str(folder / "log.sqlite")])
+
+
 def main(address, out):
-    for make in (under_the_event_clock, under_the_wall_clock):
+    for make, broker in (
+        (under_the_event_clock, address),
+        (under_the_wall_clock, address),
+        (on_one_machine, None),
+    ):
         with (
             tempfile.TemporaryDirectory() as scratch,
-            Live(address, f"sample-{uuid.uuid4().hex[:6]}", Path(scratch)) as live,
+            Live(broker, f"sample-{uuid.uuid4().hex[:6]}", Path(scratch)) as live,
         ):
             make(live, out)
     with tempfile.TemporaryDirectory() as scratch:

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import cramjam
@@ -11,6 +13,8 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.stored.journal import CHECKPOINT
 from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
 from streamcalc.formats.stored.versions import STATE
+from tests.stored.make import THE_REST
+from tests.support.live import Live, line
 from tests.support.processes import cli
 from tests.support.scenario import TUE, replay
 
@@ -58,6 +62,24 @@ def test_a_saved_close_carries_on_as_the_unbroken_run(samples, tmp_path):
     whole = replay(samples / "data", tmp_path / "whole").records
     rest = replay(samples / "data", tmp_path / "rest", samples / "state.json.zst").records
     assert rest == whole[-len(rest) :] and sum(r["date"] == str(TUE) for r in rest) >= 16
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("v*/one-machine")), ids=lambda p: p.parent.name
+)
+def test_the_backup_of_a_run_on_one_machine_goes_on_as_the_unbroken_run(folder, tmp_path):
+    data = folder.parent / "data"
+    whole = replay(data, tmp_path / "whole").out / "levels.jsonl"
+    (rest := tmp_path / "rest.jsonl").write_text("\n".join(map(line, THE_REST)))
+    with Live(None, "", tmp_path, shutil.copytree(folder, tmp_path / "live")) as live:
+        assert "ok:" in live.command("audit").stdout
+        worker = live.worker(data / "indices")
+        live.command("feed", rest)
+        live.lines(len(whole.read_bytes().splitlines()))
+        live.stop(worker)
+        assert live.levels_file.read_bytes() == whole.read_bytes()
+    with closing(sqlite3.connect(live.path / "log.sqlite")) as db:
+        assert db.execute("PRAGMA journal_mode").fetchone() == ("wal",)
 
 
 def test_a_later_version_is_refused_as_such():

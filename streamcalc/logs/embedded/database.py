@@ -171,6 +171,8 @@ class Database:
                 raise InputError(f"{self.path}: is some other program's database")
             if version > VERSION:
                 raise InputError(f"{self.path}: has format version {version}, which needs a later release")
+            if self._creates:
+                db.execute("PRAGMA journal_mode = WAL")  # a backup comes back without it
         except BaseException:
             db.close()
             raise
