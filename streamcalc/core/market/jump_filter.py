@@ -19,15 +19,20 @@ from streamcalc.core.market.last_prices import Confirmed
 from streamcalc.core.model.definitions import Checks
 
 SLACK = 1e-12  # so that a move of exactly a limit is within it
+_MOST_DAYS_OF_DRIFT = 16
 _NEAR = 0.03 + SLACK  # to a whole ratio
 REMEMBERED = 5 * DAY  # over a long weekend, a price that comes back is still no new jump
 _UNITS = (100, 1000)
 
 
-def whole_ratio(ratio: float) -> int:
-    """n, if `ratio` is near n or 1/n for a whole n of 2 or more. Otherwise 0."""
+def whole_ratio(ratio: float, days: int = 1) -> int:
+    """n, if `ratio` is near n or 1/n for a whole n of 2 or more. Otherwise 0.
+
+    Between prices that are several `days` apart the market has drifted too, so near is less near.
+    """
+    near = _NEAR * min(max(days, 1), _MOST_DAYS_OF_DRIFT) ** 0.5
     n = round(max(ratio, 1 / ratio))
-    return n if n >= 2 and abs((ratio / n if ratio > 1 else ratio * n) - 1) <= _NEAR else 0
+    return n if n >= 2 and abs((ratio / n if ratio > 1 else ratio * n) - 1) <= near else 0
 
 
 def figure(number: float) -> str:

@@ -15,7 +15,7 @@ from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded
-from streamcalc.core.instants import ONE_DAY, day_end, day_start
+from streamcalc.core.instants import DAY, ONE_DAY, day_end, day_start
 from streamcalc.core.market.jump_filter import REMEMBERED, figure, whole_ratio
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.action_terms import (
@@ -110,7 +110,8 @@ def _note_jump(family: AdjustedFamily, carried: CarriedPrice, other: CarriedPric
     used, before = float(carried.price), float(other.price)
     lowest = before * (1 - sum(each.untaken for each in other.adjustments))
     if before > 0 and family.baskets[0].jumps.is_far(used, lowest, before):
-        symbol, is_lasting = security.symbol, bool(whole_ratio(used / before))
+        days = round(abs(carried.asof - other.asof) / DAY)
+        symbol, is_lasting = security.symbol, bool(whole_ratio(used / before, days))
         what = f"the entrant {symbol} jumped from {figure(before)} to {figure(used)}"
         family.valued_at.jumped[symbol] = Doubted(
             symbol, what, listed_at, used, before, security.exchange, is_lasting=is_lasting

@@ -131,6 +131,13 @@ def test_an_entrant_in_a_new_currency_needs_a_rate_of_that_close(tmp_path):
     assert "no rate USDINR had come for the close" in reason(scenario.run(swap, rest, week()))
 
 
+@pytest.mark.parametrize(("price", "status"), [(52, "indicative"), (60, "firm")])
+def test_an_entrants_missed_split_is_seen_through_the_drift_since_it_was_listed(tmp_path, price, status):
+    """52 is half of 104, but 4% from half of the listed 100. 60 is a fall that the next close bears out."""
+    swap = rebalance(WED, [member("A", 100, 10), member("C", 100, 10)], as_of=MON)
+    assert later(market(tmp_path).run(swap, week(C=[100, 104, price, price, price])))[-1] == status
+
+
 def test_a_split_on_a_day_without_prices_builds_nothing_in(tmp_path):
     prices = week(A=[100, None, 100, 100, 100], B=[100, None, 50, 50, 50])
     assert later(market(tmp_path).run(action("split", "B", WED, new=2, held=1), prices)) == ENDS[True]
