@@ -14,9 +14,9 @@ from streamcalc.formats.stored.journal import CHECKPOINT
 from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
 from streamcalc.formats.stored.versions import STATE
 from tests.stored.make import THE_REST
-from tests.support.live import Live, line
+from tests.support.live import Live
 from tests.support.processes import cli
-from tests.support.scenario import TUE, replay
+from tests.support.scenario import TUE, Scenario, replay
 
 VERSIONS = pytest.mark.parametrize(
     "samples", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
@@ -70,7 +70,7 @@ def test_a_saved_close_carries_on_as_the_unbroken_run(samples, tmp_path):
 def test_the_backup_of_a_run_on_one_machine_goes_on_as_the_unbroken_run(folder, tmp_path):
     data = folder.parent / "data"
     whole = replay(data, tmp_path / "whole").out / "levels.jsonl"
-    (rest := tmp_path / "rest.jsonl").write_text("\n".join(map(line, THE_REST)))
+    rest = Scenario(tmp_path / "rest").write(*THE_REST).data
     with Live(None, "", tmp_path, shutil.copytree(folder, tmp_path / "live")) as live:
         assert "ok:" in live.command("audit").stdout
         worker = live.worker(data / "indices")
