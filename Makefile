@@ -9,7 +9,7 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q streamcalc tests
-	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 4 --one-kafka --dist loadfile --no-loadscope-reorder
 	@echo "Any test that was skipped is listed above, with how to get what it needs. make test-long has the rest."
 
 test-quick: .venv/installed-dev

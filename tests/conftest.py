@@ -1,7 +1,12 @@
 import json
 import os
+import shutil
+import sys
 import uuid
+from contextlib import ExitStack
 from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -111,10 +116,22 @@ def method(request):
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="only the tests that take minutes")
+    parser.addoption(
+        "--one-kafka", action="store_true", help="with -n: start one broker for all the processes"
+    )
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "long: takes minutes, so only `make test-long` runs it")
+    os.environ["PATH"] = (
+        f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # for offered commands
+    )
+    is_wanted = config.getoption("one_kafka") and "STREAMCALC_TEST_KAFKA" not in os.environ
+    if is_wanted and shutil.which("java") and shutil.which("mvn"):
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        os.environ["STREAMCALC_TEST_KAFKA"] = stack.enter_context(Broker(folder)).address
 
 
 def pytest_collection_modifyitems(config, items):

@@ -20,7 +20,7 @@ from streamcalc.publish.encode import encode_levels, encode_notice
 from tests.support.markets import eventful
 from tests.support.scenario import Scenario
 
-SEEDS = range(12)
+SEEDS = [*range(5), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(5, 12))]
 
 
 class Case:

@@ -7,7 +7,7 @@ import pytest
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import instant
 from streamcalc.desk.commands.proposal import read_until
-from tests.support.either_log import embedded_when_long
+from tests.support.either_log import embedded_when_long, kafka_when_long
 from tests.support.live import today
 from tests.support.processes import wait_for
 from tests.support.scenario import INDIA, MON, action, at, fx, index, member, trade
@@ -59,6 +59,7 @@ def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(
     assert "not in force yet: no worker" in run.do("hold", "large", *WHY, "--wait", 0, status=1)
 
 
+@kafka_when_long
 def test_status_offers_a_confirm_of_a_silent_exchange_which_every_shard_takes(run, scenario):
     for shard, name in enumerate(("large", "small")):
         scenario.add(name, PAIR, shard=shard, index=[index(name.upper())], schedule={"until": time(11)})
@@ -128,6 +129,7 @@ def test_a_price_is_overridden_and_a_jump_confirmed_while_event_time_stands_stil
     )
 
 
+@kafka_when_long
 def test_without_a_run_status_needs_a_person_and_nothing_is_sent(run):
     assert "no worker is running" in run.do("status", status=1)
     assert "No close of 2024-01-08 is known" in run.do("status", "--date", MON, status=1)

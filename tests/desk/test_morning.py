@@ -11,6 +11,7 @@ from playwright.async_api import expect
 from streamcalc.desk.server import Desk, serve
 from streamcalc.desk.subscriptions import feed_from_log
 from streamcalc.logs.subscribing import log_of
+from tests.support.either_log import kafka_when_long
 from tests.support.scenario import MON, TUE, action, at, closes, index, member, trade
 from tests.support.waiting import background
 
@@ -21,6 +22,7 @@ def cut(minute):
     return at(MON, f"10:{minute:02}")
 
 
+@kafka_when_long
 async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenario, page):
     """The level is KOEL * 5 + MYNA * 5, until KOEL splits and its shares double."""
     members = [member("KOEL", 100, 10), member("MYNA", 100, 10)]
@@ -51,7 +53,7 @@ async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenar
         assert family["state"] == "indicative" and "looks like a split of 2 for 1" in family["doubts"][0]
 
     def until_the_close(command):
-        subprocess.run(command, shell=True, check=True)
+        subprocess.run(command, shell=True, check=True, cwd=run.folder)
         run.heartbeat(cut(6))
         level = run.last("PR", cut(6))
         assert (level["status"], level["level"]) == ("firm", 51 * 10 + 100 * 5)

@@ -93,6 +93,7 @@ def test_a_run_that_is_killed_just_before_its_close_and_comes_back_after_it(live
     assert len({report["name"] for report in reports(live)}) == 1
 
 
+@kafka_when_long
 def test_an_ingest_that_is_killed_beside_its_calculator(live, tmp_path, vendor, symbols):
     scenario, _ = in_session(tmp_path, 3600)
     worker = live.worker(scenario.indices, "--partitions", 2, clock="wall")

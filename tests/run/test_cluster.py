@@ -24,6 +24,7 @@ def live(cluster, prefix, tmp_path):
         yield run
 
 
+@pytest.mark.long
 def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
     risks = {
         "levels": (1, {}, "replication is 1 on 3 brokers"),
@@ -45,6 +46,7 @@ def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
         assert "request.timeout.ms" not in told
 
 
+@pytest.mark.long
 def test_a_compacted_journal_is_named_as_what_stops_the_worker(live, pair):
     journal = NewTopic(f"{live.prefix}.journal", 1, 3, topic_configs={"cleanup.policy": "compact"})
     live.administer(lambda admin: admin.create_topics([journal]))
@@ -53,6 +55,7 @@ def test_a_compacted_journal_is_named_as_what_stops_the_worker(live, pair):
     assert f"{live.prefix}.journal: cleanup.policy is compact" in worker.log.read_text()
 
 
+@pytest.mark.long
 def test_commands_outlast_a_brokers_death_and_a_worker_its_only_address(cluster, live, pair):
     dying = cluster.brokers[1]
     with Live(dying.address, live.prefix, pair.folder / "data") as narrow:

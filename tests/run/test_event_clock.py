@@ -41,6 +41,7 @@ def test_real_data_fed_to_a_run_with_no_broker_is_within_its_limits(live, tmp_pa
     assert filecmp.cmp(expected, live.levels_file, shallow=False) and not live.read("rejects")
 
 
+@pytest.mark.long
 @on_kafka
 def test_two_workers_share_three_shards_and_equal_the_replay(live, tmp_path):
     expected = replay(FIVE, tmp_path / "out")

@@ -102,6 +102,7 @@ def test_ticks_that_lag_by_90_seconds_count_at_the_close(live, scenario, vendor,
     assert "ok: " in live.do("audit")
 
 
+@kafka_when_long
 def test_under_the_event_clock_a_live_tick_from_the_future_is_a_reject(live, scenario, vendor, symbols):
     live.worker(in_session(scenario, today(600)[1]).indices, "--partitions", 1)
     live.start("ingest", "kite", "--from", vendor.url, "--symbols", symbols)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.either_log import embedded_when_long
+from tests.support.either_log import embedded_when_long, kafka_when_long
 from tests.support.live import by_index, line
 from tests.support.processes import cli, no_room
 from tests.support.scenario import (
@@ -82,6 +82,7 @@ def test_one_days_archive_is_a_data_folder_that_replays_and_audits(live, three_d
         assert "Divisor: 2" in shown
 
 
+@kafka_when_long
 def test_a_copy_that_finds_no_room_names_its_folder(live, three_days, tmp_path):
     full = {"status": 1, "preexec_fn": no_room, "env": {"TMPDIR": str(tmp_path)}}
     said = live.command("record", "--out", tmp_path / "archive", **full).stderr
@@ -141,6 +142,7 @@ def test_restatements_revise_closes_and_carry_the_state_forward(live, three_days
     assert "ok: 36 records (4 as their restatement gave them)" in live.command("audit").stdout
 
 
+@kafka_when_long
 def test_correcting_one_trade_by_its_id_keeps_the_others_of_its_instant(live, tmp_path):
     scenario, ts = Scenario(tmp_path).add_futures(), at(MON, "10:01")
     live.worker(scenario.indices, "--partitions", 1)

@@ -5,7 +5,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from tests.deploy.servers import Worker
-from tests.support.either_log import on_kafka
+from tests.support.either_log import kafka_when_long, on_kafka
 from tests.support.processes import running
 from tests.support.scenario import MON, Scenario, at, event, index, member, through, trade
 
@@ -106,6 +106,7 @@ def test_a_new_partition_is_taken_in(live, pair):
     assert live.records(1)[0]["level"] == 1050
 
 
+@kafka_when_long
 def test_a_family_reads_only_the_tick_topics_that_it_names(live, pair):
     pair.add(members=[member("A", 100, 10)], index=[index("PR")], tick_topics=[f"{live.prefix}.nse"])
     live.worker(pair.indices, "--partitions", 1)

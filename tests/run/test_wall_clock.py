@@ -2,7 +2,7 @@ import re
 import time
 from datetime import UTC, datetime, timedelta
 
-from tests.support.either_log import embedded_when_long
+from tests.support.either_log import embedded_when_long, kafka_when_long
 from tests.support.live import today
 from tests.support.processes import cli, wait_for
 from tests.support.scenario import Scenario, event, index, member, trade
@@ -56,6 +56,7 @@ def test_a_feed_that_is_hours_ahead_is_named_through_a_restart_and_passes_an_aud
     assert "ok:" in live.command("audit").stdout
 
 
+@kafka_when_long
 def test_feed_now_may_run_ahead_of_the_clock(live, tmp_path):
     scenario = Scenario(tmp_path).add(members=MEMBERS, index=[index("PR")], **today(3600)[1])
     long_ago = datetime(2024, 1, 8, tzinfo=UTC)
@@ -111,6 +112,7 @@ def test_a_backlog_is_worked_off_by_event_time(live, tmp_path):
     assert [r["level"] for r in live.records(6)] == [5 * 201, 5 * 202, *[5 * 213] * 4]
 
 
+@kafka_when_long
 def test_an_old_start_date_is_refused_with_what_to_do(live, pair):
     refusal = live.command("run", "--indices", pair.indices, status=2).stderr
     assert "demo: its last close is 2024-01-05" in refusal and "--state" in refusal

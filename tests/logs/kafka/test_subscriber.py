@@ -93,6 +93,7 @@ async def test_records_that_kafka_dropped_unread_are_reported(kafka, caplog):
     assert "going on from offset 6" in caplog.text
 
 
+@pytest.mark.long
 async def test_it_outlasts_a_broker_restart_with_no_gap_and_no_repeat(tmp_path, caplog):
     with Broker(tmp_path) as own:
         kafka = Kafka(own.address)

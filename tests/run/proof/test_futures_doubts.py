@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.either_log import embedded_when_long
+from tests.support.either_log import embedded_when_long, kafka_when_long
 from tests.support.live import by_index, line
 from tests.support.rolling import DAYS, EVE, ROLL, H, closing_verdicts, define, market
 from tests.support.scenario import at, settlement, through, trade
@@ -16,6 +16,7 @@ from tests.support.scenario import at, settlement, through, trade
     [(trade(at(EVE, "10:18"), H, 110), 1010), (settlement(at(EVE, "15:00"), H, EVE, 95), 950)],
     ids=["trade", "settlement"],
 )
+@kafka_when_long
 def test_a_rejected_trade_is_doubted_as_in_replay_until_it_is_restated(live, scenario, correction, level):
     replayed = define(scenario).run(market({(EVE, H): [100] * 9 + [-5]}, DAYS[:4]), through(ROLL))
     assert closing_verdicts(replayed) == "FFii"

@@ -7,7 +7,7 @@ from datetime import date, time
 
 import pytest
 
-from tests.support.either_log import embedded_when_long
+from tests.support.either_log import embedded_when_long, kafka_when_long
 from tests.support.live import by_index, line
 from tests.support.processes import free_port, wait_for
 from tests.support.scenario import MON, THU, TUE, WED, action, at, index, member, through, trade
@@ -37,6 +37,7 @@ def test_a_family_is_added_and_another_changed_without_loss(live, pair, after_mo
     assert "ok: 11 records" in live.command("audit").stdout
 
 
+@kafka_when_long
 def test_a_refused_family_goes_on_as_it_was_and_so_does_every_other(live, pair, after_monday):
     pair.add(members=after_monday, index=[index("PR")], method="shares", schedule={"until": time(10)})
     pair.add("late", members=after_monday, index=[index("LATE")])
@@ -89,6 +90,7 @@ def test_a_change_rolls_through_and_only_an_edit_takes_it_back(live, pair, after
     assert "ok: 13 records" in live.command("audit").stdout
 
 
+@kafka_when_long
 def test_no_index_begins_its_seq_again_by_moving_or_by_being_renamed(live, pair):
     def define(name, shard):
         for path in pair.indices.glob("*.toml"):
@@ -112,11 +114,13 @@ def test_no_index_begins_its_seq_again_by_moving_or_by_being_renamed(live, pair)
     assert [r["seq"] for r in live.records(2)] == [1, 2]
 
 
+@kafka_when_long
 def test_a_first_run_has_nothing_to_go_on_under(live, pair):
     (pair.indices / "typo.toml").write_text("name = ")
     assert "typo.toml" in live.command("run", "--indices", pair.indices, status=2).stderr
 
 
+@kafka_when_long
 def test_a_futures_family_added_inside_its_window_waits_for_its_next_day(live, pair):
     worker = live.worker(pair.indices, "--partitions", 1)
     live.send("ticks", trade(at(MON, "10:00"), "FH24", 100))
@@ -130,6 +134,7 @@ def test_a_futures_family_added_inside_its_window_waits_for_its_next_day(live, p
     assert [(r["date"], r["level"]) for r in closes] == [(str(TUE), 1040)]
 
 
+@kafka_when_long
 def test_next_years_holidays_are_added_by_a_restart(live, pair):
     (calendar := pair.indices / "calendars/OURS.toml").parent.mkdir()
     calendar.write_text("[years]\n2024 = [2024-12-25]\n")
