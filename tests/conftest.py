@@ -116,9 +116,7 @@ def method(request):
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="only the tests that take minutes")
-    parser.addoption(
-        "--one-kafka", action="store_true", help="with -n: start one broker for all the processes"
-    )
+    parser.addoption("--one-kafka", action="store_true", help="with -n: one broker for all the processes")
 
 
 def pytest_configure(config):
