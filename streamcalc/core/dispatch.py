@@ -33,6 +33,10 @@ class Dispatch:
                     self._main.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
                 for each in self._groups:
                     each.handle(timed)
+            case events.FileSent():
+                for each in self._groups:
+                    each.handle(timed)
+                    each.publication.intervened(timed, list(each.families))
             case events.Override() | events.Confirm():
                 self._override_or_confirm(timed, event)
             case events.Hold() if group := self._group(timed, event.family):

@@ -13,5 +13,6 @@ MAX_HOURS_AHEAD = 24  # of the time at which Kafka took the record, under the wa
 MAX_CLOCK_SECONDS = 300  # between a tick's own time and its arrival, under the wall clock
 MAX_UNPACKED_BYTES = 256 << 30  # an event file, which is streamed
 MAX_TABLE_BYTES = 256 << 20  # a file that is read whole
+MAX_SENT_EVENTS = 1_000_000  # of a file that `send` takes, which is held whole
 PRICE_DAYS = 35  # how long a symbol's last price is kept, for a rebalance that may bring it in
 REMEMBER_DAYS = 400  # how long after its date an action or a rebalance is kept

@@ -21,6 +21,7 @@ from streamcalc.importers.renames import SymbolHistory
 
 log = logging.getLogger(__name__)
 
+COLUMNS = ("symbol", "series", "purpose", "face_value", "ex_date")
 # Actions apply in the order of their stamps: cash and rights go to the shares held before a split or a bonus.
 _STAMPS = {
     action: time(18, 0, second)
@@ -43,6 +44,8 @@ class Line:
     face_value: Decimal | None
     terms: list[Terms] = field(default_factory=list)
     doubt: str | None = None  # why the line was not understood
+    warning: str | None = None
+    events: list[Event] = field(default_factory=list)
 
     def __str__(self) -> str:
         return f"{self.place}: {self.symbol}, ex {self.ex_date or 'no date'}, {self.purpose[:200]!r}"
@@ -55,6 +58,22 @@ def action_events(
 
     The export lists past actions under today's symbols. With `renames`, each has the symbol of its ex-date.
     """
+    lines = read_export(paths, reading, renames)
+    events = {event["id"]: event for line in lines for event in line.events}  # a repeated line counts once
+    for line in lines:
+        if line.doubt:
+            log.warning("%s: not understood: %s", line, line.doubt)
+        elif line.warning:
+            log.warning("%s: %s", line, line.warning)
+    doubtful = sum(bool(line.doubt) for line in lines)
+    idle = sum(not line.doubt and not line.terms for line in lines)
+    summary = "%d actions from %d lines; %d lines change no level; %d were not understood"
+    log.info(summary, len(events), len(lines) - idle - doubtful, idle, doubtful)
+    return sorted(events.values(), key=lambda event: (event["ts"], event["id"]))
+
+
+def read_export(paths: Iterable[Path], reading: Reading, renames: SymbolHistory | None = None) -> list[Line]:
+    """Each line with its events, or with why it was not understood."""
     renames = renames or SymbolHistory()
     lines = [line for path in paths for line in _read_lines(path, reading)]
     by_symbol = defaultdict(list)
@@ -65,26 +84,18 @@ def action_events(
             line.doubt = str(why)
         by_symbol[line.symbol].append(line)
 
-    events: dict[object, Event] = {}  # by id, so that a repeated line counts once
     for line in lines:
         try:
-            events |= {event["id"]: event for event in _events(line, by_symbol[line.symbol], renames)}
+            line.events = _events(line, by_symbol[line.symbol], renames)
         except NotUnderstood as why:
             line.doubt = str(why)
-        if line.doubt:
-            log.warning("%s: not understood: %s", line, line.doubt)
-        elif _pays_as_shares_change(line, by_symbol[line.symbol]):
-            log.warning("%s: taken as per share held before that day's split or bonus; check it", line)
-
-    doubtful = sum(bool(line.doubt) for line in lines)
-    idle = sum(not line.doubt and not line.terms for line in lines)
-    summary = "%d actions from %d lines; %d lines change no level; %d were not understood"
-    log.info(summary, len(events), len(lines) - idle - doubtful, idle, doubtful)
-    return sorted(events.values(), key=lambda event: (event["ts"], event["id"]))
+        if not line.doubt and _pays_as_shares_change(line, by_symbol[line.symbol]):
+            line.warning = "taken as per share held before that day's split or bonus; check it"
+    return lines
 
 
 def _read_lines(path: Path, reading: Reading) -> Iterator[Line]:
-    table = read_table(path, ("symbol", "series", "purpose", "face_value", "ex_date"), reading)
+    table = read_table(path, COLUMNS, reading)
     refuse_if_empty(table, "actions")
     table = table.without("-")
     symbols = checked(table, "symbol", Name, table.text("symbol"))

@@ -13,7 +13,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.importers import Event
-from streamcalc.importers.bhavcopy_file import Bhavcopy, read_bhavcopy
+from streamcalc.importers.bhavcopy_file import Bhavcopy, Closes, read_bhavcopy
 from streamcalc.importers.nse import in_mumbai
 
 log = logging.getLogger(__name__)
@@ -62,10 +62,14 @@ def close_events(
             if new:
                 sources.append(file.path)
             report.closes += len(new)
-            ts = in_mumbai(day, at)
-            for symbol, price in new.items():
-                yield {"type": "close", "ts": ts, "symbol": symbol, "date": day, "price": price}
+            yield from closes_of_day(day, new, at)
     report.finish()
+
+
+def closes_of_day(day: date, closes: Closes, at: time) -> Iterator[Event]:
+    ts = in_mumbai(day, at)
+    for symbol, price in closes.items():
+        yield {"type": "close", "ts": ts, "symbol": symbol, "date": day, "price": price}
 
 
 def _whole(files: Iterator[Bhavcopy], report: "_Report") -> Iterator[Bhavcopy]:

@@ -27,7 +27,7 @@ class _Layout(NamedTuple):
     close: str
 
 
-_LAYOUTS = (
+LAYOUTS = (
     _Layout("symbol", "series", "timestamp", "close"),  # cm05JUL2024bhav.csv, until July 2024
     _Layout("symbol", "series", "date1", "close_price"),  # sec_bhavdata_full_05072024.csv
     _Layout("tckrsymb", "sctysrs", "traddt", "clspric"),  # UDiFF: BhavCopy_NSE_CM_0_0_0_20240708_F_0000.csv
@@ -62,7 +62,7 @@ def is_bhavcopy(path: Path, reading: Reading) -> bool:
 
 
 def _table(path: Path, reading: Reading) -> Table:
-    return read_table(path, (), reading, usual={name for layout in _LAYOUTS for name in layout})
+    return read_table(path, (), reading, usual={name for layout in LAYOUTS for name in layout})
 
 
 def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> Bhavcopy:
@@ -103,8 +103,8 @@ def _blank_series(table: Table, layout: _Layout, priced: set[str]) -> Iterator[s
 
 
 def _layout_of(table: Table) -> _Layout:
-    for layout in _LAYOUTS:
+    for layout in LAYOUTS:
         if set(layout) <= table.columns.keys():
             return layout
-    expected = "; or ".join(", ".join(layout).upper() for layout in _LAYOUTS)
+    expected = "; or ".join(", ".join(layout).upper() for layout in LAYOUTS)
     raise InputError(f"{table.path}: is not a bhavcopy, which has the columns {expected}")

@@ -39,6 +39,8 @@ def _described(event: events.Event) -> str:
             return event.symbol + price + (f" until {rfc3339(event.until)}" if event.until else "")
         case events.Action():
             return f"{event}, ex {event.ex_date}: {as_json(terms_of(event)).decode()}"
+        case events.FileSent():
+            return f"{event.name} ({event.kind}, {event.count:,} event{'s' * (event.count != 1)})"
         case events.Withdrawal():
             return f"{event.of} {event.id}"
     return str(event)

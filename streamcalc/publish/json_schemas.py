@@ -41,6 +41,7 @@ def _input() -> _Schema:
         events.Resume,
         events.Override,
         events.Confirm,
+        events.FileSent,
     )
     common = *get_args(wire.Tick), *get_args(wire.Frame)
     kinds = *common, *rare, KnownTerms, wire.ActionHead, wire.ActionNotes, wire.Withdrawn, wire.Time

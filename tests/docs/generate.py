@@ -190,6 +190,7 @@ def bounds():
             f"{limits.MAX_SYMBOLS:,}",
             "New ones' ticks are rejected, but never a member's",
         ),
+        ("The events of a file for `send`", f"{limits.MAX_SENT_EVENTS:,}", "Refused; `feed` takes any"),
         ("One contract's trades in a day", f"{limits.MAX_TRADES_A_DAY:,}", "The family is held"),
         ("A time", "1980 to 2199", "Rejected, and it cannot move the clock"),
         (

@@ -150,7 +150,7 @@ class CutGroup(ABC, Generic[_S]):
         """Takes every tick as it falls due, if the kind `reads_every_trade`."""
 
     def handle(self, timed: TimedEvent) -> None:
-        """Takes a dated price that is no tick: a settlement or a fixing."""
+        """Takes a settlement, a fixing, or word that a file has been sent."""
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         """Hears that the market's action or rebalance of that key has changed from `old` to `new`."""

@@ -23,7 +23,7 @@ from streamcalc.core.model.action_terms import (
     Unusable,
 )
 from streamcalc.core.model.currencies import SPELLINGS
-from streamcalc.core.model.field_rules import Day, Float, Name, Pair, Positive, Words
+from streamcalc.core.model.field_rules import Count, Day, Float, Name, Pair, Positive, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
 
@@ -190,6 +190,17 @@ class Confirm(_Event, frozen=True, tag="confirm"):
     until: int | None = None
 
 
+class FileSent(_Event, frozen=True, tag="file"):
+    """Follows the `count` events of a file, once all are in the log. `digest` tells it from any other."""
+
+    name: Words
+    kind: Name  # such as "bhavcopy"
+    digest: Name
+    count: Count
+    who: Name
+    why: Words | None = None
+
+
 class FeedReport(_Event, frozen=True, tag="feed_report"):
     """The feed `name` was listened to without a break, between two wall times. It comes on a heartbeat."""
 
@@ -203,7 +214,17 @@ class FeedReport(_Event, frozen=True, tag="feed_report"):
 
 
 Event = (
-    Settlement | Fixing | Action | Rebalance | Withdrawal | Hold | Resume | Override | Confirm | FeedReport
+    Settlement
+    | Fixing
+    | Action
+    | Rebalance
+    | Withdrawal
+    | Hold
+    | Resume
+    | Override
+    | Confirm
+    | FileSent
+    | FeedReport
 )
 
 

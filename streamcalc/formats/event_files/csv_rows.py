@@ -25,7 +25,7 @@ from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import TypedNumbers
 from streamcalc.formats.tables.typed_words import boolean, keyword, misnamed
 
-_REQUIRED = ("type", "ts")
+_COLUMNS = ("type", "ts")
 _AMOUNTS = (
     "price",
     "size",
@@ -59,8 +59,8 @@ _ReadRow = dict[str, object] | BadRow
 class EventRows:
     """Raises InputError, here or among the rows, if the whole file is unusable or ambiguous."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.table = table = StreamedTable(path, _REQUIRED, reading)
+    def __init__(self, path: Path, reading: Reading, required: Sequence[str] = _COLUMNS) -> None:
+        self.table = table = StreamedTable(path, required, reading, _COLUMNS)
         known = _readers(table.numerals(_AMOUNTS + _FRACTIONS), table.moments(_DAYS + _TIMES))
         for column in known:
             if column not in table.names and (complaint := misnamed(column, table.names)):

@@ -26,6 +26,7 @@ _PLAIN: dict[str, type[events.Event]] = {
     "resume": events.Resume,
     "override": events.Override,
     "confirm": events.Confirm,
+    "file": events.FileSent,
 }
 _TYPES = ", ".join([*TICKS, "action", *_PLAIN])
 _FRAMED = ("trade", "quote", "fx")

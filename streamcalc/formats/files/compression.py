@@ -17,6 +17,19 @@ GZIP = b"\x1f\x8b"
 DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
+class IsWorkbook(InputError):
+    """Where text was expected."""
+
+
+def is_workbook(path: Path) -> bool:
+    """By its content, whatever its name."""
+    try:
+        with open_unpacked(path):
+            return False
+    except InputError as error:
+        return isinstance(error, IsWorkbook)
+
+
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[BufferedReader]:
     """Packing is told by the first bytes, since a browser may unpack a download and keep its name."""
@@ -48,7 +61,7 @@ def _only_file(stream: BufferedReader, path: Path) -> BufferedReader:
         archive = zipfile.ZipFile(stream)
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
         if "xl/workbook.xml" in names:
-            raise InputError(f"{path}: is a workbook; only members and universes may be, named *.xlsx")
+            raise IsWorkbook(f"{path}: is a workbook, which events may not be; save it as CSV")
         if len(names) != 1:
             raise InputError(f"{path}: holds {len(names)} files; unpack it and name the one to read")
         return cast(BufferedReader, archive.open(names[0]))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.compression import IsWorkbook
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.tables.ambiguity import Survey
@@ -138,12 +139,13 @@ def read_table(
     has been read already.
     """
     wanted = {*required, *usual}
-    if path.suffix.lower() == ".xlsx":
+    if text is None:
+        text = text_unless_workbook(path, reading)
+    if text is None:
         from streamcalc.formats.tables.xlsx import read_sheet  # openpyxl is slow to import
 
         separator, rows = None, read_sheet(path, wanted)
     else:
-        text = read_text(path, reading.encoding) if text is None else text
         if len(text) > MAX_CELLS and sum(map(text.count, SEPARATORS)) > MAX_CELLS:
             raise too_many_cells(path)
         if columns := _plain_columns(text, wanted):
@@ -159,6 +161,18 @@ def read_table(
     columns = {name: [row.cells[n] for row in sound] for n, name in enumerate(names) if name}
     notes = " ".join(cell for row in rows if sound and row.line > sound[-1].line for cell in row.cells)
     return Table(path, [row.line for row in sound], columns, reading, separator, notes=notes)
+
+
+def text_unless_workbook(path: Path, reading: Reading) -> str | None:
+    """Content decides, since a download may have any name."""
+    try:
+        return read_text(path, reading.encoding)
+    except IsWorkbook:
+        return None
+    except InputError:
+        if path.suffix.lower() == ".xlsx":  # the reader of workbooks says better what is wrong
+            return None
+        raise
 
 
 def _sound(path: Path, rows: Iterator[Row]) -> Iterator[Row]:

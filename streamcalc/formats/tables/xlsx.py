@@ -47,8 +47,9 @@ def read_sheet(path: Path, wanted: Collection[str]) -> list[Row]:
 def _sheets(path: Path) -> Iterator[tuple[str, list[Row]]]:
     # One view has the formulas' saved results; only the other shows that a formula is there.
     with (
-        closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as results,
-        closing(openpyxl.load_workbook(path, read_only=True)) as formulas,
+        path.open("rb") as file,  # given a name, openpyxl would go by its ending
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as results,
+        closing(openpyxl.load_workbook(file, read_only=True)) as formulas,
     ):
         room = MAX_CELLS  # a few bytes can name a cell far out
         for sheet in results.worksheets:

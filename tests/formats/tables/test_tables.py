@@ -242,7 +242,7 @@ def test_workbooks_that_cannot_be_read(workbook, save, monkeypatch):
     with pytest.raises(InputError, match="sheets january and july"):
         members(workbook(january=[NAMES], july=[NAMES]))
     with pytest.raises(InputError, match="cannot be read as an xlsx"):
-        members(save(CLEAN, "text.xlsx"))
+        members(save(workbook(january=[NAMES]).read_bytes()[:-100], "cut.xlsx"))
     with pytest.raises(InputError, match="limit of 10,000,000 cells"):
         members(workbook(data=[{"XFD": 1}, *[[1]] * 700]))
     monkeypatch.setattr(sheets, "MAX_TABLE_BYTES", 1000)
