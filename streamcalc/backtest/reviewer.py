@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date
-from decimal import Decimal
 from functools import partial
 from itertools import count
 
@@ -16,11 +15,11 @@ from streamcalc.backtest.review_warnings import ReviewWarnings
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import as_decimal
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, Remembered
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.dates import ReviewDates
-from streamcalc.review.decisions import Decisions, Figure
+from streamcalc.review.decisions import Decisions
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
 from streamcalc.review.outcome import decide
 from streamcalc.review.rulebook import Review, Rulebook
@@ -40,8 +39,7 @@ class Reviewer:
         self._warnings = ReviewWarnings(book, history, stale_after)
         self.counts = CountDoubts(history, universes)
         self.considered: set[str] = set()  # symbols and pairs, if DATA has a confirm
-        self._remembered: dict[str, dict[str, Figure]] = {}  # by column, from the last review
-        self._remembered_on = date.min
+        self.remembered: Remembered | None = None  # of the last review
 
     def hold(self, dates: ReviewDates, members: Collection[str], children: Collection[str] = ()) -> Review:
         """`members` are the index's own, by their symbols of the selection day. `children` were spun off."""
@@ -49,8 +47,7 @@ class Reviewer:
             review = self._review(dates, members, children)
         except InputError as error:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
-        figures, self._remembered_on = review.outcome.decisions.figures, review.selection
-        self._remembered = {column: figures.get(column, {}) for column in self._book.rules.remembered}
+        self.remembered = self._book.remembered(review)
         return review
 
     def _review(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> Review:
@@ -90,11 +87,12 @@ class Reviewer:
 
     def _remembering(self, stocks: list[Candidate], day: date) -> list[Candidate]:
         """Such as the group that each was in at the last review. The first takes the universe's word."""
-        for column, figures in self._remembered.items():
-            symbols = self._history.renamed(figures, self._remembered_on, day)
-            last = {
-                now: Decimal(figure) for was, now in symbols.items() if (figure := figures[was]) is not None
-            }
+        if not (remembered := self.remembered):
+            return stocks
+        for column in (column for column in self._book.rules.remembered if column in remembered.figures):
+            figures = remembered.figures[column]
+            symbols = self._history.renamed(figures, remembered.date, day)
+            last = {now: figures[was] for was, now in symbols.items()}
             stocks = [replace(stock, **{column: last.get(stock.symbol)}) for stock in stocks]
         return stocks
 

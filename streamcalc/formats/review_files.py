@@ -100,6 +100,8 @@ def rebalance_jsonl(ts: int, rebalance: Rebalance) -> bytes:
     }
     if rebalance.doubts:
         event["doubts"] = list(map(_given_fields, rebalance.doubts))
+    if rebalance.remembered:
+        event["remembered"] = asdict(rebalance.remembered)
     return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
 
 

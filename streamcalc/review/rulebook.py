@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, UnstartedFamily
-from streamcalc.core.model.events import DoubtedInput, Rebalance, TimedEvent
+from streamcalc.core.model.events import DoubtedInput, Rebalance, Remembered, TimedEvent
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.files.csv_text import csv_of_columns
@@ -130,7 +131,16 @@ class Rulebook(Struct, frozen=True):
             as_of=review.weighting,
             reserves=tuple(review.outcome.reserves),
             doubts=review.doubts,
+            remembered=self.remembered(review),
         )
+
+    def remembered(self, review: Review) -> Remembered | None:
+        noted = review.outcome.decisions.figures
+        figures = {
+            column: {s: Decimal(n) for s, n in sorted(noted.get(column, {}).items()) if n is not None}
+            for column in self.rules.remembered
+        }
+        return Remembered(review.selection, figures) if figures else None
 
     def event(self, review: Review) -> bytes:
         return rebalance_jsonl(self.stamp(review), self.rebalance(review))

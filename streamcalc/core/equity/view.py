@@ -194,6 +194,7 @@ class EquityView(GroupView):
             kept.state.reserves,
             *children,
             dict(kept.state.waiting_shares),
+            kept.state.remembered,
         )
 
     @exactly

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
-from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.events import Action, Rebalance, Remembered
 from streamcalc.core.model.members import Member, WaitingShares
 
 
@@ -34,6 +34,7 @@ class BasketView(Struct, frozen=True):
     spun_off: frozenset[str]  # children that no review has yet been able to judge
     leaving: frozenset[str]  # children that go after some days of trading
     waiting_shares: Mapping[str, WaitingShares]  # by symbol
+    remembered: Remembered | None = None  # of the last review that took effect
 
 
 class Coming(Struct, frozen=True):

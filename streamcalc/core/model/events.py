@@ -23,7 +23,7 @@ from streamcalc.core.model.action_terms import (
     Unusable,
 )
 from streamcalc.core.model.currencies import SPELLINGS
-from streamcalc.core.model.field_rules import Count, Day, Float, Name, Pair, Positive, Words
+from streamcalc.core.model.field_rules import Count, Day, Float, Name, Pair, Positive, Signed, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
 
@@ -121,6 +121,13 @@ class DoubtedInput(Struct, frozen=True):
     instead: Positive | None = None
 
 
+class Remembered(Struct, frozen=True):
+    """What a review decided that the next one needs, such as each company's group."""
+
+    date: Day  # the selection day, whose symbols these are
+    figures: dict[Name, dict[Name, Signed]]  # by column, then symbol
+
+
 class Rebalance(_Event, frozen=True, tag="rebalance"):
     id: Name
     family: Name
@@ -129,6 +136,7 @@ class Rebalance(_Event, frozen=True, tag="rebalance"):
     as_of: Day | None = None
     reserves: tuple[Member, ...] = ()
     doubts: tuple[DoubtedInput, ...] = ()
+    remembered: Remembered | None = None
 
     def problems(self) -> Iterator[str]:
         if self.as_of and self.as_of > self.date:

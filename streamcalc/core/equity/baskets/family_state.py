@@ -13,7 +13,7 @@ from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, Remembered
 from streamcalc.core.model.members import Member, WaitingShares
 
 
@@ -71,6 +71,7 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     waiting_shares: dict[str, WaitingShares] = {}  # by symbol
     reserves: tuple[Member, ...] = ()
     reserves_as_of: date | None = None
+    remembered: Remembered | None = None  # of the last review that took effect
     # What a rebalance must keep. Each is by symbol.
     spun_off: dict[str, SpunOff] = {}
     deferred: dict[str, str] = {}  # the deletion that waits for it

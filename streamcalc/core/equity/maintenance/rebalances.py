@@ -39,6 +39,7 @@ def rebalance(family: AdjustedFamily, event: Rebalance) -> None:
     _keep_waiting_changes(pro_forma, before[0][1], held_on)
     _keep_entrants_children(pro_forma)
     state.reserves, state.reserves_as_of = event.reserves, pro_forma.as_of
+    state.remembered = event.remembered or state.remembered
     for vacancy in pro_forma.vacancies:
         _fill_vacancy(pro_forma, vacancy, event)
     for basket, (value, old) in zip(family.baskets, before, strict=True):
