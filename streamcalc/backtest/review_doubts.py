@@ -10,7 +10,7 @@ from streamcalc.backtest.history import History
 from streamcalc.backtest.universes import Universe
 from streamcalc.core.market.jump_filter import Jump, JumpFilter, figure
 from streamcalc.core.model.currencies import in_major
-from streamcalc.review.dates import ReviewDates
+from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.review.doubts.suspects import Correction, Effect, Finding, Suspect
 from streamcalc.review.outcome import Outcome
 from streamcalc.review.rulebook import Rulebook

@@ -10,7 +10,7 @@ from streamcalc.backtest.universes import Universe
 from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.model.action_terms import SpinOff
-from streamcalc.review.dates import ReviewDates
+from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.review.decisions import listed
 from streamcalc.review.rulebook import Rulebook, uncovered
 

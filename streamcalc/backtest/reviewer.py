@@ -16,9 +16,9 @@ from streamcalc.backtest.universes import Universes
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.model.events import Action, Remembered
+from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.carried_selection import Interval, carried
-from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
 from streamcalc.review.outcome import decide
@@ -30,7 +30,7 @@ STALE_AFTER_DAYS = 31
 
 def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
     for year in count(first_year):
-        yield from book.rules.reviews_in(year, book.days)
+        yield from book.timetable.reviews_in(year, book.days)
 
 
 class Reviewer:

@@ -27,13 +27,13 @@ from streamcalc.core.instants import local_date
 from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
 from streamcalc.core.model.members import unpack
 from streamcalc.core.model.records import Output
+from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.one_family import base_members_of, catalog_of, exchanges_of
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.review_files import rebalance_id, rebalance_jsonl
 from streamcalc.replay import driver
-from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import listed
 from streamcalc.review.rulebook import Review, Rulebook
 

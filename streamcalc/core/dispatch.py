@@ -134,10 +134,12 @@ def _warn_of_near_duplicates(
 
 
 def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list[str]:
-    """A confirm also bears on a family that has built in an error of that name, or has members there."""
+    """A confirm also bears on the family of that name, or with an error of that name, or members there."""
     names = group.concerned(event.symbol)
     if isinstance(event, events.Confirm):
         names = names + group.publication.built_in.naming(event.symbol) + group.halted_with(event.symbol)
+        if event.symbol in group.families and group.rules.checks.switches.records_built_in_errors:
+            names.append(event.symbol)
         return list(dict.fromkeys(names))
     return names
 
@@ -157,9 +159,10 @@ def _take_order(
         market.prices.confirm(symbol, Confirmed(timed.at, event.until))
         reason = f"{symbol} is confirmed by {event.who}: {event.why}"
         for group, names in concerned.items():
+            more = group.confirm(symbol, timed, event.until) if symbol in group.families else ""
             group.publication.built_in.confirm(symbol)
             for name in names:
-                group.publication.notice(name, timed.at, "confirm", reason)
+                group.publication.notice(name, timed.at, "confirm", reason + more)
     for group, names in concerned.items():
         group.publication.intervened(timed, names)
 

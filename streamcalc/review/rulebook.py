@@ -16,12 +16,14 @@ from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.events import DoubtedInput, Rebalance, Remembered, TimedEvent
+from streamcalc.core.model.reviews.timetables import ReviewTimetable
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import find_definition
+from streamcalc.formats.definitions.review_timetable import is_of_timetable, read_timetable, rulebook_of
 from streamcalc.formats.files.csv_text import csv_of_columns
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.toml import read_toml
-from streamcalc.formats.files.validation import read_fields, shown
+from streamcalc.formats.files.validation import read_fields
 from streamcalc.formats.review_files import (
     proforma_csv,
     rebalance_id,
@@ -67,13 +69,15 @@ class Rulebook(Struct, frozen=True):
     path: Path
     family: Family
     rules: Rules[Any]
+    timetable: ReviewTimetable
     days: TradingDays  # by which review dates are counted
     calculated: Calculated
 
     @classmethod
     def of(cls, family: Family, path: Path) -> "Rulebook":
-        rules = read_rules(family, path)
-        return cls(path, family, rules, counted_days(family, path, rules.calendar), Calculated(family, path))
+        rules, timetable = read_rules(family, path), read_timetable(family.review)
+        days = counted_days(family, path, timetable.calendar)
+        return cls(path, family, rules, timetable, days, Calculated(family, path))
 
     @classmethod
     def read(cls, name_or_path: str, encoding: str | None = None) -> "Rulebook":
@@ -94,7 +98,7 @@ class Rulebook(Struct, frozen=True):
         self, universe: list[Candidate], day: date, prices: list[Price] | None, events: list[TimedEvent]
     ) -> Review:
         """On `day`, for the next effective day. `prices` are the weighting day's."""
-        dates = self.rules.next_review(day, self.days)
+        dates = self.timetable.next_review(day, self.days)
         as_of = max(day, dates.weighting) if prices else day
         counted = FamilyActions.of(events, self.name, self.family)
         actions = counted.between(day, as_of)
@@ -161,8 +165,10 @@ def _passed_over(counted: FamilyActions, after: date, up_to: date) -> Iterator[s
 def review_problems(family: Family, path: Path) -> list[str]:
     """What is wrong with the `[review]` table, if any, of the family that `path` defines."""
     try:
-        if family.review and (calendar := read_rules(family, path).calendar):
-            counted_days(family, path, calendar)
+        if family.review:
+            read_rules(family, path)
+            if calendar := read_timetable(family.review).calendar:
+                counted_days(family, path, calendar)
     except InputError as error:
         return list(error.args)
     return []
@@ -173,13 +179,20 @@ def read_rules(family: Family, path: Path) -> Rules[Any]:
         raise InputError(f"{path}: review: a futures family has none; `streamcalc schedule` lists its rolls")
     if not family.review:
         raise InputError(f"{path}: review: is missing; `streamcalc init` writes a definition with that table")
-    name = next((value for key, value in family.review.items() if key.lower() == "rulebook"), None)
-    if (kind := _KINDS.get(str(name).strip().lower())) is None:
-        raise InputError(f"{path}: review.rulebook: must be one of {', '.join(_KINDS)}, got {shown(name)}")
+    problems: list[str] = []
     try:
-        return read_fields(kind, family.review, key="review", typed_by_hand=True)
+        rulebook = rulebook_of(family.review)
+        try:
+            read_timetable(family.review)
+        except InputError as error:
+            problems += error.args
+        rest = {key: value for key, value in family.review.items() if not is_of_timetable(rulebook, key)}
+        rules = read_fields(_KINDS[rulebook], rest, key="review", typed_by_hand=True)
     except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.args)) from None
+        problems += error.args
+    if problems:
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+    return rules
 
 
 def counted_days(family: Family, path: Path, review_calendar: str | None = None) -> TradingDays:

@@ -1,4 +1,4 @@
-"""What every rulebook's review has: a `[review]` table, a universe, a timetable and a selection."""
+"""What every rulebook's review has: a `[review]` table, a universe and a selection."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
@@ -7,15 +7,12 @@ from typing import Annotated, ClassVar, Generic, Literal
 
 from msgspec import Struct
 
-from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.field_rules import Count, Name, rule
 from streamcalc.core.model.members import WaitingShares
 from streamcalc.formats.review_files import Extras
 from streamcalc.review.candidates import C, Candidate, Weights
-from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions
 
-Month = Annotated[int, rule("a month from 1 to 12", lambda n: 1 <= n <= 12)]
 Size = Annotated[int, rule("a whole number, 1 or more", lambda n: 1 <= n < 10**9)]
 
 
@@ -29,19 +26,14 @@ class Selection(Struct, frozen=True):
 
 
 class Rules(Struct, Generic[C], frozen=True, kw_only=True):
-    """Field names are the keys of the `[review]` table."""
+    """Field names are the keys of the `[review]` table, but for those of its timetable."""
 
     row: ClassVar[type[Candidate]]
     remembered: ClassVar[tuple[str, ...]] = ()  # figures of decisions.csv that the next universe takes up
 
     rulebook: Name
-    months: tuple[Month, ...]
-    calendar: Name | None = None  # by default, the family's
     missing_price: Literal["refuse", "selection_day"] = "refuse"
     reserves: Count = 500  # keeps the event well within a Kafka record
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        raise NotImplementedError
 
     def select(self, universe: Sequence[C], day: date, decisions: Decisions) -> Selection:
         raise NotImplementedError
@@ -54,17 +46,8 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
         """Those by which it limits or caps."""
         return []
 
-    def reviews_in(self, year: int, days: TradingDays) -> list[ReviewDates]:
-        return [self.dates(year, month, days) for month in sorted(set(self.months))]
-
-    def next_review(self, day: date, days: TradingDays) -> ReviewDates:
-        """The review that selects on `day`, or else the first that takes effect after it."""
-        reviews = [review for n in range(3) for review in self.reviews_in(day.year + n, days)]
-        on_the_day = [review for review in reviews if review.selection == day]
-        return (on_the_day or [review for review in reviews if review.effective > day])[0]
-
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months")
+        return iter(())
 
     def not_empty(self, *keys: str) -> Iterator[str]:
         return (f"{key}: must not be empty" for key in keys if not getattr(self, key))

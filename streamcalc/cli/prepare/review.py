@@ -47,7 +47,7 @@ def review(
     read_fields(Day, day, key="--date")
     book = Rulebook.read(family, reading.encoding)
     stocks = book.universe(book.read_universe(universe, reading))
-    weighting = max(day, book.rules.next_review(day, book.days).weighting)
+    weighting = max(day, book.timetable.next_review(day, book.days).weighting)
     later_prices, of_prices = _read_prices(prices, reading, stocks, weighting) if prices else (None, [])
     events = (
         read_whole(event_files([actions]), Symbols(), reading, keep_unusable=True).events if actions else []

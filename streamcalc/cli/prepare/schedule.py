@@ -22,7 +22,7 @@ def schedule(
     from streamcalc.formats.files.read_options import Encoding
     from streamcalc.formats.files.toml import read_toml
     from streamcalc.formats.files.validation import read_fields
-    from streamcalc.review.rulebook import counted_days, read_rules, uncovered
+    from streamcalc.review.rulebook import Rulebook, counted_days, uncovered
 
     path = find_definition(family)
     encoding = read_fields(Encoding, encoding, key="--encoding") if encoding else None
@@ -34,10 +34,10 @@ def schedule(
         for roll in RollSchedule(definition.futures, days).rolls_in(year):
             rows.append((roll.out_of, roll.into, roll.days[0], roll.days[-1], roll.last_trading_day))
     else:
-        rules = read_rules(definition, path)
-        days = counted_days(definition, path, rules.calendar)
+        book = Rulebook.of(definition, path)
+        days = book.days
         rows = [("selection", "weighting", "announcement", "effective")]
-        rows += map(astuple, rules.reviews_in(year, days))
+        rows += map(astuple, book.timetable.reviews_in(year, days))
 
     for warning in uncovered(days, year):
         print(f"streamcalc: warning: {warning}", file=sys.stderr)

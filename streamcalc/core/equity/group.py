@@ -12,6 +12,7 @@ from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFam
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.equity.checks.closing_doubts import recalled
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
+from streamcalc.core.equity.checks.forgotten.reviews import ReviewWatch
 from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.checks.silence.change_watch import ChangeWatch
 from streamcalc.core.equity.maintenance.built_in.later_prices import LaterPrices
@@ -56,6 +57,14 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.baskets, closing, market, self.barred, timetable, self.publication
         )
         self._change_watch = ChangeWatch(self.rules.checks, self.baskets, prices, timetable)
+        checks = self.rules.checks
+        self.reviews = ReviewWatch(
+            self.baskets.families,
+            market,
+            timetable,
+            self.publication,
+            is_on=checks.missed_review and checks.switches.sees_missed_reviews,
+        )
         cut = Cut(
             now=0,
             is_close=False,
@@ -68,6 +77,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             rates=Quoted([], []),
             sent=NoticesSent(),
             changes=self._change_watch.changes,
+            reviews=self.reviews,
         )
         self.checks = GroupChecks(cut, self.publication)
         self._later = LaterPrices(market, self.barred, timetable, self.rules)
@@ -123,6 +133,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.checks.sent,
             changes=self._change_watch.changes.saved(),
             doubted={day: c.doubts for day, c in closings.items() if self.publication.built_in.is_on},
+            reviews=self.reviews.state,
         )
 
     def _restore(self, saved: SavedEquities) -> None:
@@ -141,6 +152,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.barred.note(list(saved.stand_ins.items()))
         self.checks.restore(deepcopy(saved.sent))
         self._change_watch.restore(saved.changes)
+        self.reviews.restore(saved.reviews)
         self.fx.restore(deepcopy(saved.currencies))
         for name, rules in self.families.items():
             own = saved.families[name]
@@ -201,6 +213,12 @@ class EquityGroup(CutGroup[SavedEquities]):
             named = [name for name in event.families or () if name in self.families]
             names += named if event.adds else filter(event.is_for, self.holders(event.symbol))
         return list(dict.fromkeys(names))
+
+    def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
+        """It skips a coming review only if it ends nothing else, since that may be all that was meant."""
+        ended = [bool(self.publication.built_in.of(name)), self.reviews.end(name)]
+        skipped = None if any(ended) else self.reviews.skip(name, timed.at, until)
+        return f"; the review of {skipped} is skipped" if skipped else ""
 
     def resume(self, name: str, now: int, reason: str) -> None:
         if name not in self.publication.held_by:
@@ -263,6 +281,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self._leave_cut()
         self.checks.at_the_open(now)
         self.maintenance.apply(now)
+        self.reviews.at_the_open()
         return [
             len(basket.carried) for family in self.baskets.families.values() for basket in family.contents
         ]
@@ -275,6 +294,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self._change_watch.at_a_cut(now)
         when = When(now, self.timetable.last_close_at)
         moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
+        moved |= self.reviews.look(now)
         self.publication.built_in.weigh(self._later, now, is_close=False)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
 
@@ -295,6 +315,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         day = self.timetable.day
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
+        moved |= self.reviews.look(now)
         self.publication.built_in.weigh(self._later, now, is_close=True)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
         self.maintenance.closed(

@@ -10,6 +10,7 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
+from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
@@ -56,6 +57,7 @@ class SavedEquities(
     sent: NoticesSent = field(default_factory=NoticesSent)
     changes: SavedChanges = field(default_factory=SavedChanges)
     doubted: dict[date, ClosingDoubts] = {}  # at each of `closings`, if its edition noted them
+    reviews: SavedReviews = field(default_factory=SavedReviews)
 
     def symbols(self) -> set[str]:
         return {carried.security.symbol for carried in self.carried}

@@ -17,7 +17,7 @@ from streamcalc.core.equity.diary import Diary
 from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.compositions import Composition
-from streamcalc.core.groups.readings import BasketClose, BasketView, Coming, Holdings, MemberMoves
+from streamcalc.core.groups.readings import BasketClose, BasketView, Coming, Holdings, MemberMoves, NextReview
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.fx_rates import Rate, Route
 from streamcalc.core.market.sessions import Sessions
@@ -209,6 +209,14 @@ class EquityView(GroupView):
                 Diary(self._group.market.announcements, self.timetable.last_day),
             )
         return self._diary[1].of(self._families[family])
+
+    def next_review(self, family: str) -> NextReview | None:
+        reviews = self._group.reviews
+        return (
+            reviews.next_review(family, self.coming(family).rebalances)
+            if reviews.has_reviews(family)
+            else None
+        )
 
     def _sessions_of(self, symbols: Collection[str]) -> Iterator[tuple[str, Sessions]]:
         exchanges = self._group.barred.exchanges

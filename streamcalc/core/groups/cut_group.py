@@ -165,6 +165,10 @@ class CutGroup(ABC, Generic[_S]):
     def resume(self, name: str, now: int, reason: str) -> None:
         self.publication.resume(name, now, reason)
 
+    def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
+        """Takes a confirm that names one of its families. Returns any words to add to the notice."""
+        return ""
+
     def halted_with(self, mic: str) -> list[str]:
         """The families on which a confirm of that exchange bears."""
         return []

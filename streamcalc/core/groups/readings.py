@@ -11,6 +11,7 @@ from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
 from streamcalc.core.model.events import Action, Rebalance, Remembered
 from streamcalc.core.model.members import Member, WaitingShares
+from streamcalc.core.model.reviews.timetables import ReviewDates
 
 
 class Holdings(Protocol):
@@ -42,6 +43,40 @@ class Coming(Struct, frozen=True):
 
     actions: Sequence[Action] = ()
     rebalances: Sequence[Rebalance] = ()
+
+
+class NextReview(Struct, frozen=True):
+    """The earliest review that no rebalance has yet put into effect, and that no `confirm` has skipped."""
+
+    dates: ReviewDates
+    rebalance: Rebalance | None = (
+        None  # that is filed for it; one dated too late counts only once it is missed
+    )
+    is_missed: bool = False  # so levels are in doubt
+
+    @property
+    def is_filed(self) -> bool:
+        return self.rebalance is not None
+
+
+class AwaitedCloses(Struct, frozen=True):
+    """Members whose sessions have ended, and whose official closes a family's close of `day` is to use."""
+
+    family: str
+    day: date
+    closes_at: int
+    symbols: Sequence[str]
+    weight: float  # the most that they have in any of its indices
+    is_enough: bool  # to make that close indicative
+
+
+class ActionsFileDue(Struct, frozen=True):
+    """A file of corporate actions must be sent before `day` opens."""
+
+    day: date
+    opens_at: int
+    last_sent_at: int | None
+    is_overdue: bool  # so levels are in doubt
 
 
 class ComingRoll(Struct, frozen=True):

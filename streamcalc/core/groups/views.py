@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Protocol
 from streamcalc.core.exact import Ints, as_decimal
 from streamcalc.core.groups.compositions import Composition, Contract
 from streamcalc.core.groups.readings import (
+    ActionsFileDue,
+    AwaitedCloses,
     BasketClose,
     BasketView,
     Coming,
@@ -22,6 +24,7 @@ from streamcalc.core.groups.readings import (
     ContractsClose,
     Holdings,
     MemberMoves,
+    NextReview,
     OverrideInForce,
 )
 from streamcalc.core.instants import ONE_DAY, rfc3339
@@ -191,6 +194,17 @@ class GroupView:
 
     def coming(self, family: str) -> Coming:
         return Coming()
+
+    def next_review(self, family: str) -> NextReview | None:
+        """None for a family with no `[review]` table. A missed review stays until it is put right."""
+        return None
+
+    def awaited_closes(self, now: int) -> list[AwaitedCloses]:
+        """For each family that asks for official closes, and lacks some that are due by `now`."""
+        return []
+
+    def actions_file_due(self, family: str) -> ActionsFileDue | None:
+        return None
 
     def roll(self, day: date) -> ComingRoll | None:
         """The roll that is under way on `day`, or else the next."""

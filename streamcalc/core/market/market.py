@@ -11,6 +11,7 @@ from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
 from streamcalc.core.model.editions import EDITIONS, LATEST, MarketSwitches
+from streamcalc.core.model.reviews.timetables import ReviewTimetable
 
 
 class Market(Struct, frozen=True):
@@ -21,6 +22,7 @@ class Market(Struct, frozen=True):
     announcements: Announcements
     switches: MarketSwitches
     feeds: Feeds
+    reviews: Mapping[str, ReviewTimetable] = {}  # by family
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
+from streamcalc.core.model.reviews.timetables import ReviewTimetable
 
 Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its MIC
 
@@ -20,18 +21,21 @@ class Catalog(Struct, frozen=True):
     """The families of a run, by name, with all that their files refer to."""
 
     families: dict[str, Family]
-    calendars: dict[str, Calendar]  # that schedules name
+    calendars: dict[str, Calendar]  # that schedules and reviews name
     base_members: dict[str, BaseMembers] = {}  # a restored run has its baskets instead
     reserves: dict[str, tuple[Member, ...]] = {}
     exchanges: dict[str, Calendar] = {}  # of members, by MIC
     library: Library = no_library  # for an exchange that only an event brings in
     waiting_shares: dict[str, dict[str, WaitingShares]] = {}  # at a back-test's start, by family and symbol
+    reviews: dict[str, ReviewTimetable] = {}  # by family
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}
         used = {name for family in families.values() for name in family.schedule.calendar_names}
+        reviews = {name: self.reviews[name] for name in families if name in self.reviews}
+        used |= {each.calendar for each in reviews.values() if each.calendar}
         calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
-        return replace(self, families=families, calendars=calendars)
+        return replace(self, families=families, calendars=calendars, reviews=reviews)
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

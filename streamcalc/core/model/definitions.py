@@ -164,6 +164,9 @@ class Checks(Struct, frozen=True):
     material: Fraction = Decimal("0.001")
     unpriced_weight: Fraction = Decimal("0.01")
     fx_stale_seconds: Count = 86400
+    official_closes: bool = False
+    missed_review: bool = True
+    actions_file_days: Annotated[int, rule("a whole number from 0 to 250", lambda n: 0 <= n <= 250)] = 0
     edition: Edition = LATEST
 
     @property
@@ -251,7 +254,7 @@ class Family(Struct, frozen=True):
     checks: Checks = Checks()
     actions: ActionRules = ActionRules()
     futures: Futures | None = None
-    review: dict[str, Any] = {}  # read by streamcalc.review
+    review: dict[str, Any] = {}  # read by streamcalc.review; its days are in `Catalog.reviews`
     tick_topics: tuple[Topic, ...] = ()
     shard: Count | None = None
     version: Literal[1, 2, 3] = 3

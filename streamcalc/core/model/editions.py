@@ -47,6 +47,7 @@ class Switches(Struct, frozen=True):
     doubts_unlikely_terms: bool = False
     checks_entrants: bool = False  # for a jump from the listed price, and for a lack of prices
     checks_children: bool = False  # together with their parents
+    sees_missed_reviews: bool = False
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -88,5 +89,6 @@ EDITIONS: dict[Edition, Switches] = {
         doubts_unlikely_terms=True,
         checks_entrants=True,
         checks_children=True,
+        sees_missed_reviews=True,
     ),
 }

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.model.events import Reject, TimedEvent
+from streamcalc.core.model.reviews.timetables import ReviewDates
 
 COVERAGE_PLACES = 4
 FUTURES_PLACES = 6  # of published TWAPs and weights
@@ -30,6 +31,9 @@ DoubtCause = Literal[
     "hidden_input",
     "lost_input",
     "built_in",
+    "missed_review",
+    "no_official_close",
+    "no_actions_file",
 ]
 BasicCause = Literal[
     "hold",
@@ -54,6 +58,7 @@ NoticeCause = (
         "shut_day",
         "calendar_end",
         "unlikely_terms",
+        "missed_review",
     ]
     | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
 )
@@ -98,6 +103,7 @@ class Subject(Struct, frozen=True):
     jump: tuple[float, float, int] | None = None  # from, to, and when
     is_expected: bool = False  # it ends by itself, when its exchange opens
     built_in_on: dt.date | None = None  # of an error that is built in: the first day to restate
+    review: ReviewDates | None = None  # that was missed; `name` is then the family
 
 
 class Doubt(Struct, frozen=True):

@@ -57,6 +57,7 @@ def take_snapshot(
         waiting.events(),
         exchanges=dict(sorted(market.exchanges.items())),
         feeds=market.feeds.saved(),
+        reviews=catalog.reviews,
         other_markets=[m for m in others if (m.prices, m.announcements) != (prices, entries)] or UNSET,
     )
 
@@ -76,7 +77,7 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
             Announcements(source.announcements),
         )
         markets[switches] = Market(
-            catalog.calendars, exchanges, prices, fixings, announcements, switches, feeds
+            catalog.calendars, exchanges, prices, fixings, announcements, switches, feeds, catalog.reviews
         )
     return markets
 

@@ -34,11 +34,11 @@ def changes(snapshot: Snapshot, catalog: Catalog) -> dict[str, str]:
     old, new = snapshot.families, catalog.families
     found = {name: "added" for name in new if name not in old}
     found |= {name: "retired" for name in old if name not in new}
-    found |= {
-        name: f"changed {', '.join(keys)}"
-        for name in new
-        if name in old and (keys := changed_keys(old[name], new[name]))
-    }
+    for name in (name for name in new if name in old):
+        keys = changed_keys(old[name], new[name])
+        keys += ["review"] if snapshot.reviews.get(name) != catalog.reviews.get(name) else []
+        if keys:
+            found[name] = f"changed {', '.join(keys)}"
     changed = {name for name, old in snapshot.calendars.items() if catalog.calendars.get(name, old) != old}
     changed |= {mic for mic, new in catalog.exchanges.items() if snapshot.exchanges.get(mic) != new}
     changed |= {
@@ -58,6 +58,8 @@ def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str
         families=dict(sorted(families.items(), key=lambda item: f"{item[0]}.toml")),
         calendars=snapshot.calendars | catalog.calendars,
         base_members={name: each for name, each in catalog.base_members.items() if name not in refused},
+        reviews={name: each for name, each in catalog.reviews.items() if name not in refused}
+        | {name: each for name, each in snapshot.reviews.items() if name in refused},
     )
     if not (found := dict(refusals(snapshot, catalog))):
         return catalog.only(catalog.families)

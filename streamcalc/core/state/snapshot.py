@@ -14,6 +14,7 @@ from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.reviews.timetables import ReviewTimetable
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
 
@@ -49,6 +50,7 @@ class Snapshot(
     symbols_elsewhere: list[str] = []  # that the families of other shards may hold
     exchanges_elsewhere: list[str] = []  # and where those are listed
     feeds: dict[str, SavedFeed] = {}  # live ones, by name
+    reviews: dict[str, ReviewTimetable] = {}  # by family
     # These two are written only where a family is of an edition that keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
     screened: bool | UnsetType = UNSET
@@ -76,7 +78,9 @@ class Snapshot(
         return replace(self, announcements=changed(self.announcements), other_markets=others or UNSET)
 
     def catalog(self, library: Library) -> Catalog:
-        return Catalog(self.families, self.calendars, exchanges=self.exchanges, library=library)
+        return Catalog(
+            self.families, self.calendars, exchanges=self.exchanges, library=library, reviews=self.reviews
+        )
 
     def symbols_apart_from(self, families: Collection[str]) -> set[str]:
         """The symbols that families other than these may hold."""

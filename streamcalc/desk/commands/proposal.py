@@ -152,6 +152,7 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
         if not (concerned or is_confirm):
             raise InputError(f"{symbol} is an exchange: name one of its members instead")
         concerned |= listed_there if is_confirm else set()
+    concerned |= families.keys() & {symbol} if is_confirm else set()
     is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()
     if is_rate and not (concerned or is_confirm):
         raise InputError(f"{symbol} is a currency pair: send it a rate instead")
@@ -161,7 +162,9 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     # While some members are still to be written, only a worker can tell.
     if not (concerned or is_rate or is_built_in) and all(report.is_described for report in shards.reports):
         real = set(map(msgspec.json.decode, mentions.symbols))
-        real |= {*mentions.pairs(), *map(bytes.decode, mentions.exchanges)} if is_confirm else set()
+        real |= (
+            {*mentions.pairs(), *map(bytes.decode, mentions.exchanges), *families} if is_confirm else set()
+        )
         raise _refusal("no family holds", symbol, real - {symbol})
     return Proposal(shards, gone, [families[name] for name in sorted(concerned)], positions, doubts)
 

@@ -17,6 +17,7 @@ from streamcalc.core.model.members import BaseMembers, Member
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.members_file import MembersReader
+from streamcalc.formats.definitions.review_timetable import watched_reviews
 from streamcalc.formats.files.encodings import read_small
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.toml import read_toml
@@ -127,7 +128,10 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
     if problems:
         told = every_problem(found)  # a bad calendar file is told once
         found[CALENDARS] = [each for each in problems if not any(line.endswith(each) for line in told)]
-    return Catalog(families, calendars, base_members, reserves, exchanges, exchange_calendar), found
+    reviews = watched_reviews(families, folder, calendars)
+    return Catalog(
+        families, calendars, base_members, reserves, exchanges, exchange_calendar, reviews=reviews
+    ), found
 
 
 @contextmanager

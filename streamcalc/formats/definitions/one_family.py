@@ -11,6 +11,7 @@ from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import BaseMembers, Member, WaitingShares, pack
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
+from streamcalc.formats.definitions.review_timetable import watched_reviews
 
 
 def base_members_of(members: Sequence[Member]) -> BaseMembers:
@@ -45,6 +46,7 @@ def catalog_of(
         each.exchange for each in reserves
     }
     exchanges = load_exchanges(mics, folder)
+    reviews = watched_reviews({name: family}, folder, calendars)
     return Catalog(
         {name: family},
         calendars,
@@ -53,4 +55,5 @@ def catalog_of(
         exchanges,
         exchange_calendar,
         {name: dict(waiting)} if waiting else {},
+        reviews,
     )

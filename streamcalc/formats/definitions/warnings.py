@@ -20,6 +20,11 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
             )
     for name, family in catalog.families.items():
         yield from _missed_auctions(name, catalog, today)
+        if family.review and name not in catalog.reviews and family.checks.missed_review:
+            yield (
+                f"{name}: the days of its [review] table cannot be read, so a missed review goes unseen: "
+                "`streamcalc check` says why"
+            )
         if family.futures:
             days = family.schedule.days(catalog.calendars)
             for problem in unlikely_last_days(family.futures, days, family.start.date):

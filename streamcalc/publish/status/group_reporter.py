@@ -135,6 +135,7 @@ class GroupReporter:
                 is_expected=subject.is_expected,
                 jump=subject.jump and (*subject.jump[:2], local_date(subject.jump[2], zone)),
                 built_in_on=subject.built_in_on,
+                review=subject.review,
             )
 
     @property

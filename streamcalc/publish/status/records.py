@@ -5,6 +5,8 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from streamcalc.core.model.reviews.timetables import ReviewDates
+
 
 class _Record(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
     shard: int
@@ -39,6 +41,7 @@ class OpenDoubt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     is_expected: bool = False
     jump: tuple[float, float, dt.date] | None = None
     built_in_on: dt.date | None = None  # of an error that is built in: the first day to restate
+    review: ReviewDates | None = None  # that was missed; `subject` is then the family
 
 
 class Hold(Struct, frozen=True):

@@ -3,27 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Annotated
 
 from msgspec import Struct
 
 from streamcalc.core.exact import ONE, ZERO, trusted
-from streamcalc.core.model.calendars import TradingDays
-from streamcalc.core.model.field_rules import Count, Float, Name, rule
+from streamcalc.core.model.field_rules import Count, Float, Name
 from streamcalc.formats.review_files import Extras
 from streamcalc.formats.tables.typed_words import keyword
 from streamcalc.review.buffers import GroupLimit, buffered
 from streamcalc.review.candidates import Candidate, Weights, folded, grouped, ranked_on
 from streamcalc.review.caps import CappedGroups, capped_by_rank
 from streamcalc.review.custom.columns import Column
-from streamcalc.review.custom.effective_day import DayOfMonth, day_of_month
 from streamcalc.review.custom.screen import Screen, as_text
-from streamcalc.review.dates import ReviewDates
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import Failure, above, given
-
-Lead = Annotated[int, rule("a whole number of trading days from 0 to 120", lambda n: 0 <= n <= 120)]
 
 
 class _ByGroup(Struct, frozen=True):
@@ -56,10 +50,6 @@ class GroupCap(_ByGroup, frozen=True):
 class Custom(Rules[Candidate], frozen=True, kw_only=True):
     row = Candidate
 
-    effective: DayOfMonth = "last trading day"
-    days_before: Lead = 0
-    selection_days: Lead = 0
-    weighting_days: Lead | None = None
     screens: tuple[Screen, ...] = ()
     rank_by: Name = "float_cap"
     count: Size | None = None
@@ -71,9 +61,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
     group_caps: tuple[GroupCap, ...] = ()
 
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months")
-        for keys in (("weighting_days", "selection_days"), ("outright_rank", "count", "member_rank")):
-            yield from self.ascending(*(key for key in keys if getattr(self, key) is not None))
+        keys = "outright_rank", "count", "member_rank"
+        yield from self.ascending(*(key for key in keys if getattr(self, key) is not None))
         if not self._ranking.name:
             yield f"rank_by: must name a column, got {self.rank_by!r}"
         if self.weight_by.startswith("-"):
@@ -108,16 +97,6 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
 
     def group_columns(self) -> list[str]:
         return list(dict.fromkeys(each.grouping.name for each in (*self.group_caps, *self.limits)))
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        effective = days.shift(day_of_month(self.effective, year, month, days), -self.days_before)
-        weighting_days = self.selection_days if self.weighting_days is None else self.weighting_days
-        return ReviewDates(
-            selection=days.shift(effective, -self.selection_days),
-            weighting=days.shift(effective, -weighting_days),
-            announcement=None,
-            effective=effective,
-        )
 
     def select(self, universe: Sequence[Candidate], day: date, decisions: Decisions) -> Selection:
         for warning in (each for screen in self.screens for each in screen.misspellings(universe)):

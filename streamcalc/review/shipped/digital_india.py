@@ -7,12 +7,10 @@ from functools import partial
 from typing import Annotated
 
 from streamcalc.core.exact import trusted
-from streamcalc.core.model.calendars import TradingDays, nth_friday
 from streamcalc.core.model.field_rules import Country, Float, Fraction, Name, NonNegative, rule
 from streamcalc.review.buffers import Cumulative, cumulative_shares
 from streamcalc.review.candidates import Candidate, Mic, folded, grouped, ranked, total_float_cap
 from streamcalc.review.caps import capped_by_rank
-from streamcalc.review.dates import ReviewDates, last_day_before, wednesday_before_second_friday
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import (
@@ -83,20 +81,11 @@ class DigitalIndia(Rules[Stock], frozen=True, kw_only=True):
     caps: tuple[Float, ...]
 
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months", "countries", "security_types", "caps")
+        yield from self.not_empty("countries", "security_types", "caps")
         yield from self.ascending("member_revenue", "min_revenue")
         yield from self.ascending("member_free_float", "min_free_float")
         yield from self.ascending("member_market_cap", "min_market_cap")
         yield from self.ascending("outright_coverage", "target_coverage", "member_coverage")
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        """2.1"""
-        return ReviewDates(
-            selection=last_day_before(year, month, days),
-            weighting=wednesday_before_second_friday(year, month, days),
-            announcement=nth_friday(year, month, 2),
-            effective=days.on_or_before(nth_friday(year, month, 3)),
-        )
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         components = {stock.issuer for stock in universe if stock.member}

@@ -2,13 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import Annotated
 
 from streamcalc.core.exact import ONE, ZERO, trusted
-from streamcalc.core.model.calendars import FRIDAY, TradingDays
 from streamcalc.core.model.field_rules import (
     Country,
     Float,
@@ -17,18 +15,12 @@ from streamcalc.core.model.field_rules import (
     NonNegative,
     Positive,
     Words,
-    rule,
 )
 from streamcalc.review.candidates import Candidate, folded, grouped, ranked
 from streamcalc.review.caps import capped_by_rank
-from streamcalc.review.dates import ReviewDates, month_end
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import Failure, at_least, below, given, is_false, is_true, one_of
-
-WEEK = timedelta(weeks=1)
-
-Lead = Annotated[int, rule("a whole number from 1 to 20", lambda n: 1 <= n <= 20)]
 
 
 class Stock(Candidate, frozen=True, kw_only=True):
@@ -59,30 +51,14 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
     count: Size
     per_industry: Size
     cap: Float
-    quarter_end_days: Lead
-    selection_weeks: Lead
-    weighting_days: Lead
 
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months", "countries", "security_types")
+        yield from self.not_empty("countries", "security_types")
         yield from self.ascending("member_market_cap", "min_market_cap")
         yield from self.ascending("member_advt", "min_advt")
 
     def group_columns(self) -> list[str]:
         return ["industry"]
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        end = month_end(year, month)
-        friday = end - timedelta(days=(end.weekday() - FRIDAY) % 7) - WEEK  # the second last
-        if days.shift(friday, self.quarter_end_days + 1) > end:
-            friday -= WEEK
-        effective = days.on_or_before(friday)
-        return ReviewDates(
-            selection=friday - self.selection_weeks * WEEK,
-            weighting=days.shift(effective, -self.weighting_days),
-            announcement=None,
-            effective=effective,
-        )
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         company_caps = {

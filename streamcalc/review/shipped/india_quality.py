@@ -5,14 +5,10 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated
 
-from msgspec.structs import replace
-
 from streamcalc.core.exact import ONE, ZERO
-from streamcalc.core.model.calendars import WEEKDAYS, TradingDays, nth_friday
 from streamcalc.core.model.field_rules import Day, Float, Fraction, NonNegative, rule
 from streamcalc.review.buffers import buffered, cumulative_shares
 from streamcalc.review.candidates import Mic, Weights, grouped, ranked, total_float_cap
-from streamcalc.review.dates import ReviewDates, last_day_before
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import Failure, at_least, is_false, is_true, one_of, percent
@@ -59,18 +55,12 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
     reduced_weight: Float
 
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months", "exchanges")
+        yield from self.not_empty("exchanges")
         yield from self.ascending("count", "pool", "pool_member_rank")
         yield from self.ascending("group_1_entry", "group_1_share", "group_1_exit")
         yield from self.ascending("min_foreign_room", "full_weight_room")
         if self.group_1_count >= self.count:
             yield f"group_1_count: must be below count ({self.count}), got {self.group_1_count}"
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        """Section 4. The selection day is any weekday; the adjustment day waits for the exchange."""
-        selection = last_day_before(year, month, TradingDays((WEEKDAYS,)))
-        effective = replace(days, weekdays_only=True).on_or_after(nth_friday(year, month, 3))
-        return ReviewDates(selection, weighting=selection, announcement=None, effective=effective)
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         historical = day < self.historical_before

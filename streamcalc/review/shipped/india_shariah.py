@@ -1,16 +1,14 @@
 """S&P India Shariah Liquid 35/20 Capped: the most traded stocks of its parent index."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from typing import Literal
 
-from streamcalc.core.model.calendars import TradingDays, nth_friday
 from streamcalc.core.model.field_rules import Count, Float, NonNegative
 from streamcalc.review.buffers import buffered
 from streamcalc.review.candidates import Candidate, ranked
 from streamcalc.review.caps import capped_by_rank
-from streamcalc.review.dates import ReviewDates, last_day_before, wednesday_before_second_friday
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Rules, Selection, Size
 from streamcalc.review.screens import Failure, at_least, at_most, is_true
@@ -35,17 +33,8 @@ class IndiaShariah(Rules[Stock], frozen=True, kw_only=True):
     caps: tuple[Float, ...]
 
     def problems(self) -> Iterator[str]:
-        yield from self.not_empty("months", "caps")
+        yield from self.not_empty("caps")
         yield from self.ascending("outright_rank", "count", "member_rank")
-
-    def dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
-        monday = nth_friday(year, month, 3) + timedelta(days=3)
-        return ReviewDates(
-            selection=last_day_before(year, month, days),
-            weighting=wednesday_before_second_friday(year, month, days),
-            announcement=None,
-            effective=days.shift(monday, -1),  # in force when that Monday opens
-        )
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         ranking = ranked(decisions.screen(universe, self._screens), by=lambda stock: stock.advt_6m)

@@ -80,6 +80,14 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     left: dict[str, date] = {}  # the day on which each former member left, so that a confirm can name it
     # By the key of the announcement: the version that was applied, where a later one was rejected.
     applied_as: dict[str, Action] = {}
+    rebalanced: date | None = None  # the date of the last rebalance that was applied
+
+    def last_rebalance(self) -> date:
+        """Earlier releases noted a rebalance only in `done`, where a rejected amendment can move its date."""
+        applied = (
+            done.date for key, done in self.done.items() if key.startswith("rebalance ") and not done.skipped
+        )
+        return self.rebalanced or max(applied, default=date.min)
 
     @property
     def by_symbol(self) -> tuple[dict[str, Any], ...]:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
+from streamcalc.core.equity.checks.forgotten.reviews import ReviewWatch
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.exact import Floats, Ints, Mask
@@ -45,6 +46,7 @@ class Cut(Struct, frozen=True, kw_only=True):
     rates: Quoted
     sent: NoticesSent
     changes: PriceChanges
+    reviews: ReviewWatch
 
     @property
     def matrix(self) -> HoldingsMatrix:

@@ -33,6 +33,7 @@ AT_EACH_CUT: tuple[Check, ...] = (
     rates.check_jumps,
     rates.check_stale,
     silent_rates.check,
+    lambda cut: cut.reviews.doubts(),
 )
 AT_THE_CLOSE: tuple[Check, ...] = (
     *AT_EACH_CUT,

@@ -136,6 +136,7 @@ class Maintenance:
             with changing(family, event):
                 rebalance(family, event)
             state.done[key_of(event)] = Done(event.date)
+            state.rebalanced = event.date
             note_review(family, event)
         for action in takewhile(lambda action: action.new_symbol, _in_turn(family, due)):
             take(family, action, refused)

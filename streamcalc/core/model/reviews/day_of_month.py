@@ -6,7 +6,6 @@ from typing import Annotated
 
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.field_rules import rule
-from streamcalc.review.dates import month_end
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "1st": 1, "2nd": 2, "3rd": 3, "4th": 4}
@@ -28,6 +27,10 @@ DayOfMonth = Annotated[
         _parsed,
     ),
 ]
+
+
+def month_end(year: int, month: int) -> date:
+    return date(year + month // 12, month % 12 + 1, 1) - timedelta(1)
 
 
 def day_of_month(phrase: str, year: int, month: int, days: TradingDays) -> date:

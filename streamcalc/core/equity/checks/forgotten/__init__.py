@@ -1,0 +1,1 @@
+"""What was due and never came: a review, official closes, a file of corporate actions."""
