@@ -77,6 +77,9 @@ class Dispatch:
     def _override_or_confirm(self, timed: TimedEvent, event: events.Override | events.Confirm) -> None:
         symbol, problem = event.symbol, None
         concerned = {group: names for group in self._groups if (names := _concerned(group, event))}
+        own = self._group_of.get(symbol) if isinstance(event, events.Confirm) else None
+        if own and own not in concerned and own.confirm_late_input(symbol):  # its edition sends no notice
+            own.publication.intervened(timed, [symbol])
         if isinstance(event, events.Override) and is_pair(symbol) and symbol in self._main.prices.rates:
             problem = f"symbol: {symbol} is a currency pair; send it a rate instead"
         elif not (concerned or self._is_known(event)):
@@ -100,10 +103,8 @@ class Dispatch:
         if others.may_halt_with(symbol):
             return True
         own = (group for group in self._groups if group.rules.checks.switches.records_built_in_errors)
-        family = others.families.get(symbol)
-        return bool(family and family.checks.switches.records_built_in_errors) or any(
-            symbol in group.families or group.has_had(symbol) for group in own
-        )
+        is_family = symbol in self._group_of or symbol in others.families
+        return is_family or any(group.has_had(symbol) for group in own)
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         new = None if isinstance(event, events.Withdrawal) else event

@@ -21,6 +21,7 @@ from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.events import (
     Action,
     Batch,
+    Confirm,
     FeedReport,
     Override,
     Rebalance,
@@ -157,10 +158,15 @@ class Engine:
         for report in self._waiting.reports_up_to(up_to):
             self.market.feeds.take(report)
         if len(ticks := self._waiting.ticks_up_to(up_to)):
+            closes_seen = self.market.prices.close_version
             for market in self._markets.values():
                 market.prices.update(ticks)
             for group in self._trade_readers:
                 group.take_ticks(ticks)
+            if self.market.prices.close_version != closes_seen:
+                closes = ticks[ticks.kind == CLOSE]
+                for group in self._groups:
+                    group.take_closes(closes)
 
     @exactly
     def cut(self, time: int, hidden: Sequence[str] = ()) -> list[Output]:
@@ -212,7 +218,8 @@ class Engine:
                 )
 
     def _handle(self, timed: TimedEvent) -> None:
-        if isinstance(timed.event, Override):  # whether it names a rate must not depend on when we last cut
+        # Whether it names a rate, or covers a late close, must not depend on when we last cut.
+        if isinstance(timed.event, Override | Confirm):
             self._take_ticks(self.now)
         self._dispatch.handle(timed)
         self._has_news |= isinstance(timed.event, Action | Rebalance)

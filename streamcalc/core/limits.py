@@ -15,4 +15,5 @@ MAX_UNPACKED_BYTES = 256 << 30  # an event file, which is streamed
 MAX_TABLE_BYTES = 256 << 20  # a file that is read whole
 MAX_SENT_EVENTS = 1_000_000  # of a file that `send` takes, which is held whole
 PRICE_DAYS = 35  # how long a symbol's last price is kept, for a rebalance that may bring it in
+LATE_DAYS = 31  # for how long after a close a late price for it is noticed
 REMEMBER_DAYS = 400  # how long after its date an action or a rebalance is kept

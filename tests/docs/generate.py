@@ -204,6 +204,11 @@ def bounds():
             f"{limits.PRICE_DAYS} days",
             "An entrant needs its own `price`",
         ),
+        (
+            "The age of a close for which a late price is noticed",
+            f"{limits.LATE_DAYS} days",
+            "`status` does not show it",
+        ),
         ("Live feeds that report", f"{limits.MAX_FEEDS}", "The one heard longest ago is forgotten"),
         ("The age of an action or a rebalance", f"{limits.REMEMBER_DAYS} days", "It cannot be corrected"),
     ]

@@ -29,6 +29,11 @@ def date_of(event: Announced) -> date:
     return event.ex_date if isinstance(event, Action) else event.date
 
 
+def first_day_of(event: Announced) -> date:
+    """The first date whose levels it bears on. A rebalance is made after the close of its own."""
+    return event.ex_date if isinstance(event, Action) else event.date + timedelta(1)
+
+
 def symbols_brought_in(event: Announced) -> set[str]:
     renamed = {event.new_symbol} if isinstance(event, Action) and event.new_symbol else set()
     return renamed | {member.symbol for member in event.entrants}

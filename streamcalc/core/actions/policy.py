@@ -11,6 +11,7 @@ from typing import Protocol
 from streamcalc.core.exact import trusted
 from streamcalc.core.model.action_terms import (
     Delete,
+    Dividend,
     Merger,
     ShareChange,
     SpecialDividend,
@@ -19,7 +20,7 @@ from streamcalc.core.model.action_terms import (
 )
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family, on_ex_date
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import Member
 
 SHARIAH_REVIEW = "shariah_review"
@@ -68,6 +69,19 @@ def is_special(family: NamedFamily, action: Action, amount: Decimal, previous_cl
     if size is None or action.names(family.name):
         return isinstance(action.terms, SpecialDividend)
     return trusted(amount) >= trusted(size * previous_close)
+
+
+def can_move_a_level(name: str, rules: Family, event: Action | Rebalance) -> bool:
+    """False where the family is sure to pass it over, whatever the prices."""
+    if isinstance(event, Rebalance):
+        return True
+    if isinstance(change := event.terms, ShareChange):
+        is_taken = change.reason == "merger" or event.names(name) or rules.actions.share_changes != "never"
+        return rules.method != "shares" and is_taken
+    if isinstance(event.terms, Dividend) and not isinstance(event.terms, SpecialDividend):
+        is_sized = on_ex_date(rules.actions.special_dividend_size, event.ex_date) is not None
+        return is_sized or any(index.returns != "price" for index in rules.index)
+    return True
 
 
 def share_change_due(family: NamedFamily, action: Action, change: ShareChange, ratio: Decimal) -> date | None:

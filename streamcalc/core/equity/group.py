@@ -14,6 +14,7 @@ from streamcalc.core.equity.checks.closing_doubts import recalled
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
 from streamcalc.core.equity.checks.forgotten.reviews import ReviewWatch
 from streamcalc.core.equity.checks.group_checks import GroupChecks
+from streamcalc.core.equity.checks.past_closes import PastCloses
 from streamcalc.core.equity.checks.silence.change_watch import ChangeWatch
 from streamcalc.core.equity.maintenance.built_in.later_prices import LaterPrices
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
@@ -34,9 +35,10 @@ from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, TimedEvent
+from streamcalc.core.model.events import Action, Fixing, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
+from streamcalc.core.model.ticks import Ticks
 
 
 class EquityGroup(CutGroup[SavedEquities]):
@@ -53,8 +55,9 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.between_cuts = BetweenCuts(self.baskets, self.barred, market, timetable)
         self._before_the_start = BeforeTheStart(market, timetable, self.rules.tick_kind)
         closing = ClosingMarket(timetable.start, self.fx.closing_rates, LastPrices(prices.symbols))
+        self.past_closes = PastCloses(self.rules, self.baskets, self.publication.late)
         self.maintenance = GroupMaintenance(
-            self.baskets, closing, market, self.barred, timetable, self.publication
+            self.baskets, closing, market, self.barred, timetable, self.publication, self.past_closes
         )
         self._change_watch = ChangeWatch(self.rules.checks, self.baskets, prices, timetable)
         checks = self.rules.checks
@@ -134,6 +137,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             changes=self._change_watch.changes.saved(),
             doubted={day: c.doubts for day, c in closings.items() if self.publication.built_in.is_on},
             reviews=self.reviews.state,
+            past=self.past_closes.saved(),
         )
 
     def _restore(self, saved: SavedEquities) -> None:
@@ -151,6 +155,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.maintenance.restore(closings[max(closings)], saved.cum_prices, blockers)
         self.barred.note(list(saved.stand_ins.items()))
         self.checks.restore(deepcopy(saved.sent))
+        self.past_closes.restore(saved.past)
         self._change_watch.restore(saved.changes)
         self.reviews.restore(saved.reviews)
         self.fx.restore(deepcopy(saved.currencies))
@@ -195,6 +200,16 @@ class EquityGroup(CutGroup[SavedEquities]):
     def has_had(self, symbol: str) -> bool:
         return any(symbol in family.state.left for family in self.baskets.families.values())
 
+    def take_closes(self, closes: Ticks) -> None:
+        self.past_closes.take_closes(closes, self.market.prices.symbols)
+
+    def handle(self, timed: TimedEvent) -> None:
+        if isinstance(timed.event, Fixing):
+            self.past_closes.take_fixing(timed.event, timed.ts)
+
+    def confirm_late_input(self, name: str) -> bool:
+        return self.past_closes.confirm(name) | super().confirm_late_input(name)
+
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         self.publication.intervened(timed, self._caught_out(key, new or old))
         self.maintenance.announced(timed, key, new, old)
@@ -217,6 +232,7 @@ class EquityGroup(CutGroup[SavedEquities]):
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
         """It skips a coming review only if it ends nothing else, since that may be all that was meant."""
         ended = [bool(self.publication.built_in.of(name)), self.reviews.end(name)]
+        ended.append(self.confirm_late_input(name))
         skipped = None if any(ended) else self.reviews.skip(name, timed.at, until)
         return f"; the review of {skipped} is skipped" if skipped else ""
 
@@ -321,5 +337,9 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.maintenance.closed(
             ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy(), self.checks.closing_doubts)
         )
-        self.baskets.close(self.maintenance.closing, {*self.publication.held_by, *self.publication.faults})
+        held, fixing = {*self.publication.held_by, *self.publication.faults}, self.rules.fx.fixing
+        fixed = self.market.fixings.tables(fixing, day)[0] if fixing else {}
+        assert self.publication.last_levels
+        self.past_closes.closed(self.checks.at(now), self.publication.last_levels.verdict, held, fixed)
+        self.baskets.close(self.maintenance.closing, held)
         self.barred.end_day()

@@ -11,6 +11,7 @@ from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
+from streamcalc.core.equity.checks.past_closes import SavedPastCloses
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
@@ -58,6 +59,7 @@ class SavedEquities(
     changes: SavedChanges = field(default_factory=SavedChanges)
     doubted: dict[date, ClosingDoubts] = {}  # at each of `closings`, if its edition noted them
     reviews: SavedReviews = field(default_factory=SavedReviews)
+    past: SavedPastCloses = field(default_factory=SavedPastCloses)
 
     def symbols(self) -> set[str]:
         return {carried.security.symbol for carried in self.carried}

@@ -17,6 +17,7 @@ from streamcalc.core.equity.diary import Diary
 from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.compositions import Composition
+from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.readings import BasketClose, BasketView, Coming, Holdings, MemberMoves, NextReview
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.fx_rates import Rate, Route
@@ -140,6 +141,9 @@ class EquityView(GroupView):
 
     def cut(self, levels: Levels) -> CutView:
         return _EquityCut(levels, self, self._group)
+
+    def late_inputs(self) -> list[LateInput]:
+        return gathered(self._publication.late.found(), self._group.past_closes.found())
 
     def end_of_day(self, day: date) -> Iterator[BasketClose]:
         maintenance = cache(self._group.maintenance.of_the_day)

@@ -102,6 +102,10 @@ class ContractPrices:
         if settlement.symbol not in known or ts >= known[settlement.symbol].asof:
             known[settlement.symbol] = Last(ts, settlement.price)
 
+    def settled_at(self, contract: str, day: date) -> int:
+        settlement = self._state.settlements.get(day, {}).get(contract)
+        return settlement.asof if settlement else 0
+
     def window(self, day: date) -> tuple[int, int]:
         start, end = self._futures.twap
         return at_local(day, start, self._zone), at_local(day, end, self._zone)

@@ -1,6 +1,6 @@
 """The day of a rolling futures family: the roll, its cuts, and a close that may have to wait."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from datetime import date
 from decimal import Decimal
@@ -12,6 +12,7 @@ from streamcalc.core.exact import ONE, ZERO, from_units, to_units
 from streamcalc.core.futures.chain import Chain, Position
 from streamcalc.core.futures.checks import FuturesChecks
 from streamcalc.core.futures.contract_prices import ContractPrices
+from streamcalc.core.futures.late_settlements import LateSettlements
 from streamcalc.core.futures.reference_doubts import LastClose, ReferenceDoubt
 from streamcalc.core.futures.references import References, ReferenceState
 from streamcalc.core.futures.rolls import RollSchedule
@@ -59,6 +60,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
         )
         self._twap_checks = TwapChecks(self.rules.checks, self.timetable, self.prices, market)
         self._references = References(self.name, self._checks, self._twap_checks, self.publication)
+        self._late = LateSettlements(self.name, self.publication.late)
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
@@ -94,13 +96,16 @@ class FuturesGroup(CutGroup[SavedFutures]):
 
     def save(self) -> SavedFutures:
         references = None if self._references.state == ReferenceState() else self._references.state
-        saved = SavedContracts(self.publication.saved(self.name), self.chain, self.prices.saved(), references)
+        saved = SavedContracts(
+            self.publication.saved(self.name), self.chain, self.prices.saved(), references, self._late.relied
+        )
         return SavedFutures(self.timetable.saved(), {self.name: saved})
 
     def _restore(self, saved: SavedFutures) -> None:
         self.chain = deepcopy(saved.families[self.name].chain)
         self.prices.restore(saved.families[self.name].prices)
         self._references.state = deepcopy(saved.families[self.name].references) or ReferenceState()
+        self._late.relied = deepcopy(saved.families[self.name].relied)
 
     def view(self) -> FuturesView:
         return FuturesView(self)
@@ -135,6 +140,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             missing = ", ".join(c for c in self.weights if not self.prices.reference(c, day))
             cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
             self.publication.notice(self.name, now, "no_close", f"there is no close for {day}: {cause}", day)
+            self._rely_on([c for c in self.weights if not self.prices.reference(c, day)], day)
             self.chain.waiting = None
         if shut := self.prices.hand_over_shut_days():
             self.publication.notice(
@@ -159,6 +165,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
 
     def _roll(self, now: int) -> None:
         chain = self.chain
+        self._rely_on([self._scheduled(self.timetable.day).newest], chain.base)
         if position := self.due_position():
             chain.position = position
             chain.references |= {c: price for c in self.weights if (price := self.base_reference(c))}
@@ -166,6 +173,13 @@ class FuturesGroup(CutGroup[SavedFutures]):
             into = self._scheduled(self.timetable.day).newest
             reason = f"the roll into {into} waits a day: it has no reference price for {chain.base}"
             self.publication.notice(self.name, now, "roll_waits", reason)
+
+    def _rely_on(self, contracts: Iterable[str], day: date) -> None:
+        """From now on, another settlement price for these would come too late."""
+        prices = self.prices
+        for c in contracts if day > self.timetable.start else ():
+            if not prices.twap(c, day):
+                self._late.rely_on(c, day, prices.reference(c, day), prices.settled_at(c, day))
 
     def _levels(self, prices: Mapping[str, Decimal]) -> list[int]:
         growth = self.chain.growth(self.weights, prices)
@@ -251,6 +265,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             used = self.prices.reference(settlement.symbol, settlement.date)
             self.prices.settle(settlement, timed.ts)
             self._references.settled(settlement)
+            self._late.take(settlement, timed.ts)
             was_struck = (
                 settlement.date == self.chain.base > self.timetable.start
                 and settlement.symbol in self.chain.references
@@ -280,6 +295,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             rounding = [unit / each if each else 1 for unit, each in zip(units, exact.tolist(), strict=True)]
             close = LastClose(ts, self.weights, rounding=rounding)
             self._publish(ts, units, ONE, self._references.judge_close(self.chain, day, close, coming), day)
+            self._rely_on(found, day)
             self.chain = Chain(day, found, self.chain.position)
 
     def _position_after(self, day: date) -> Position:

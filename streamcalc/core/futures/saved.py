@@ -1,9 +1,12 @@
 """The stored state of a futures group. Its fields, and those of their types, are a stored format."""
 
+from datetime import date
+
 from msgspec import Struct
 
 from streamcalc.core.futures.chain import Chain
 from streamcalc.core.futures.contract_prices import ContractState
+from streamcalc.core.futures.late_settlements import Relied
 from streamcalc.core.futures.references import ReferenceState
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.ordering.timetable import SavedTimetable
@@ -14,6 +17,7 @@ class SavedContracts(Struct, frozen=True, omit_defaults=True):
     chain: Chain
     prices: ContractState
     references: ReferenceState | None = None
+    relied: dict[date, dict[str, Relied]] = {}
 
 
 class SavedFutures(Struct, frozen=True, tag="futures", rename={"timetable": "clockwork"}):

@@ -149,6 +149,9 @@ class CutGroup(ABC, Generic[_S]):
     def take_ticks(self, ticks: Ticks) -> None:
         """Takes every tick as it falls due, if the kind `reads_every_trade`."""
 
+    def take_closes(self, closes: Ticks) -> None:
+        """Takes every official close as it falls due, even one that a later date's has displaced."""
+
     def handle(self, timed: TimedEvent) -> None:
         """Takes a settlement, a fixing, or word that a file has been sent."""
 
@@ -167,7 +170,14 @@ class CutGroup(ABC, Generic[_S]):
 
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
         """Takes a confirm that names one of its families. Returns any words to add to the notice."""
+        self.confirm_late_input(name)
         return ""
+
+    def confirm_late_input(self, name: str) -> bool:
+        """Lets a family's published closes stand. Returns whether any input had come too late for them."""
+        stood = bool(self.publication.late.of(name))
+        self.publication.late.put(name, ())
+        return stood
 
     def halted_with(self, mic: str) -> list[str]:
         """The families on which a confirm of that exchange bears."""

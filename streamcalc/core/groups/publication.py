@@ -12,6 +12,7 @@ from streamcalc.core.groups.built_in_errors import BuiltInError, BuiltInErrors
 from streamcalc.core.groups.doubts import (
     with_hidden_input,
 )
+from streamcalc.core.groups.late_input import Late, LateLedger
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
@@ -42,6 +43,7 @@ class Published(Struct, frozen=True, omit_defaults=True):
     held_by: str | None = None
     fault: str | None = None
     built_in: tuple[BuiltInError, ...] = ()
+    late: tuple[Late, ...] = ()
 
 
 class Publication:
@@ -66,6 +68,7 @@ class Publication:
         self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
         checks = next(iter(families.values())).checks
         self._switches, self.built_in = checks.switches, BuiltInErrors(self.rows, checks, prices)
+        self.late = LateLedger()
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
@@ -202,12 +205,15 @@ class Publication:
 
     def saved(self, name: str) -> Published:
         tallies, built_in = self._tallies[:, self.rows[name]].T.tolist(), tuple(self.built_in.of(name))
-        return Published(tallies, self.held_by.get(name), self.faults.get(name), built_in)
+        return Published(
+            tallies, self.held_by.get(name), self.faults.get(name), built_in, late=self.late.of(name)
+        )
 
     def restore(self, families: Mapping[str, Published]) -> None:
         for name, saved in families.items():
             self._tallies[:, self.rows[name]] = np.array(saved.tallies).T
             self.built_in.put(name, saved.built_in)
+            self.late.put(name, saved.late)
             if saved.held_by:
                 self.held_by[name] = saved.held_by
             if saved.fault:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from streamcalc.core.exact import Ints, as_decimal
 from streamcalc.core.groups.compositions import Composition, Contract
+from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.readings import (
     ActionsFileDue,
     AwaitedCloses,
@@ -154,6 +155,10 @@ class GroupView:
     def finished(self) -> date:
         """The latest day for which nothing more will be published."""
         return (self.unsettled or self.timetable.day) - ONE_DAY
+
+    def late_inputs(self) -> list[LateInput]:
+        """What came too late for a published close, and would change it. The earliest is first."""
+        return gathered(self._publication.late.found())
 
     def stands_at(self, levels: Levels) -> bool:
         """Whether `cut` can still be asked for these levels."""

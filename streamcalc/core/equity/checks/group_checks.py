@@ -64,6 +64,9 @@ class GroupChecks:
             n for n in table.run(table.AT_THE_OPEN, cut) if isinstance(n, Note) and n.cause != "calendar_end"
         ]
 
+    def at(self, now: int) -> Cut:
+        return replace(self._group, now=now)
+
     def _on_closes(self, checks: Iterable[Check], now: int) -> None:
         cut = replace(self._group, now=now)
         self._tell(table.run(checks, cut), now)

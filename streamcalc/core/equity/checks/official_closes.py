@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from functools import partial
 
@@ -16,8 +17,15 @@ from streamcalc.core.groups.doubts import (
 )
 from streamcalc.core.instants import DAY
 from streamcalc.core.market.last_prices import CELLS
+from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.ticks import CLOSE
+
+
+def closing_date(sessions: Sessions, closed_at: int, day: date) -> date:
+    """The date of an exchange's official closes that belong to a family's close of `day`."""
+    session = sessions.last_ended(closed_at)
+    return session.date if session else day
 
 
 def late_closes(cut: Cut) -> dict[str, float]:
@@ -29,9 +37,7 @@ def late_closes(cut: Cut) -> dict[str, float]:
     if not closed or closed.date == timetable.start:
         return late
     for mic in cut.baskets.lookup.mics:
-        sessions = cut.barred.exchanges[mic]
-        session = sessions.last_ended(timetable.last_close_at)
-        day = session.date if session else closed.date
+        day = closing_date(cut.barred.exchanges[mic], timetable.last_close_at, closed.date)
         if changed := cut.prices.official_closes(day, but_for=closed.prices):
             late |= {
                 s.symbol: changed[s.symbol]

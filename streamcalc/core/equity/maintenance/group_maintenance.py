@@ -9,8 +9,10 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import Announced, date_of, key_of
+from streamcalc.core.actions.announcements import Announced, date_of, first_day_of, key_of
+from streamcalc.core.actions.policy import can_move_a_level
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
+from streamcalc.core.equity.checks.past_closes import PastCloses
 from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
 from streamcalc.core.equity.maintenance.built_in.finder import Finder
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
@@ -23,6 +25,7 @@ from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.groups.built_in_errors import BuiltInError
 from streamcalc.core.groups.doubts import listed
+from streamcalc.core.groups.late_input import Late
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
@@ -50,7 +53,9 @@ class GroupMaintenance:
         barred: BarredTicks,
         timetable: Timetable,
         publication: Publication,
+        past_closes: PastCloses,
     ) -> None:
+        self._past_closes = past_closes
         self._baskets, self._market, self._barred = baskets, market, barred
         self._timetable, self._publication = timetable, publication
         self.closing = closing  # the group's last; a held family may have an earlier one
@@ -146,7 +151,10 @@ class GroupMaintenance:
             publication.fail(name, now, None)
             if outcome:
                 family = self._baskets.families[name]
+                before = None if outcome.same_members else family.symbols()
                 family.baskets, family.state = outcome.baskets, outcome.state
+                if before is not None:
+                    self._past_closes.members_changed(name, self._timetable.day, before, family.symbols())
                 self._baskets.changed(same_members=outcome.same_members)
                 publication.emit(*outcome.adjustments)
                 self._tell(name, outcome, now)
@@ -215,19 +223,48 @@ class GroupMaintenance:
             done = family.state.done
             if key in done and done[key].skipped:
                 del done[key]
+                self._publication.late.remove(name, key)
             if key in done:
+                self._note_late_version(family, key, new, old)
                 if isinstance(old, Action) and family.rules.checks.switches.keeps_applied_terms:
                     family.state.applied_as.setdefault(key, old)
                 done[key] = replace(done[key], date=max(done[key].date, date_of(new) if new else date.min))
                 reason = f"{old or new} was applied, so it cannot be {'amended' if new else 'withdrawn'}"
             elif new and self._too_late(family, new):
                 done[key] = Done(date_of(new), skipped=True)
+                self._note_late(family, key, str(new), new)
                 reason = f"{new}, of {date_of(new)}, came too late to be applied"
             else:
+                if isinstance(new, Action) and self._missed_former_member(family, new):
+                    self._note_late(family, key, str(new), new)
+                else:
+                    self._publication.late.remove(name, key)
                 continue
             reason += "; a restatement can put that right"
             self._reject(name, new, timed.origin, reason, timed.at)
             self._publication.notice(name, timed.at, "too_late", reason)
+
+    def _note_late(self, family: EquityFamily, key: str, what: str, *versions: Announced | None) -> None:
+        if felt := [each for each in versions if each and can_move_a_level(family.name, family.rules, each)]:
+            day = self._timetable.days.on_or_after(min(map(first_day_of, felt)))
+            self._publication.late.add(family.name, Late(key, day, what))
+
+    def _note_late_version(
+        self, family: EquityFamily, key: str, new: Announced | None, old: Announced | None
+    ) -> None:
+        """Of something that was applied. It may only go back to the terms that were."""
+        applied = family.state.applied_as.get(key, old)
+        if new == applied:
+            self._publication.late.remove(family.name, key)
+        else:
+            what = f"the {'amendment' if new else 'withdrawal'} of {applied or new}"
+            self._note_late(family, key, what, new, applied)
+
+    def _missed_former_member(self, family: EquityFamily, action: Action) -> bool:
+        if not family.rules.start.date < action.ex_date <= family.closing.date:
+            return False
+        day = self._timetable.days.on_or_after(action.ex_date)
+        return action.bears_on(family.name, self._past_closes.members_on(family.name, day))
 
     def _too_late(self, family: EquityFamily, event: Announced) -> bool:
         start = family.rules.start.date
