@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from streamcalc.backtest.doubted_counts import Counts
 from streamcalc.backtest.history import History
+from streamcalc.backtest.last_close import LastClose, RecallingOrder
 from streamcalc.backtest.reviewer import STALE_AFTER_DAYS, Reviewer, scheduled
 from streamcalc.backtest.start import (
     Chosen,
@@ -21,17 +22,17 @@ from streamcalc.backtest.start import (
 from streamcalc.backtest.start_rates import contradicted
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
+from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.instants import local_date
-from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent
+from streamcalc.core.instants import NEVER, local_date
+from streamcalc.core.model.events import Batch, Rebalance, Reject, TimedEvent, Withdrawal
 from streamcalc.core.model.members import unpack
-from streamcalc.core.model.records import Output
+from streamcalc.core.model.records import DayEnded, Output
 from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.one_family import base_members_of, catalog_of, exchanges_of
-from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.review_files import rebalance_id, rebalance_jsonl
 from streamcalc.replay import driver
 from streamcalc.review.decisions import listed
@@ -65,10 +66,12 @@ class Backtest:
         self.effective_days: list[date] = []  # of the reviews so far
         self.chosen = Chosen()  # for the start, where a review chose it
         self.start_doubts = b""  # the event that tells a replay what that review rested on, if need be
+        self.last_close: LastClose | None = None  # once all of `outputs` have been read
+        self.provisional: dict[str, ReviewDates] = {}  # reviews yet to be weighted, by their rebalances' keys
         self.rejected = 0  # events
         self._rejects: list[Output] = []
         self._idle: list[Reject] = []  # confirms, which wait for the last review
-        self._time_order = TimeOrder(self._rejects.append)
+        self._time_order = RecallingOrder(self._rejects.append)
         self._schedule = scheduled(book, self._start.year - 2)
         self._next = next(self._schedule)
         while self._next.effective <= self._start:
@@ -151,9 +154,13 @@ class Backtest:
                 outputs += self.engine.cut(self.engine.now)  # so that this close's files know of it
             if self._group.timetable.last_day <= self._last:
                 self.record.note(outputs, self.effective_days)
+                if self._has_no_more_days and any(isinstance(output, DayEnded) for output in outputs):
+                    self.last_close = LastClose(self.engine, self.book.name, self._time_order)
             yield self._with_rejects(outputs)
             if driver.is_past(self.engine, self._last):
                 break
+        if not self.last_close:  # DATA's last events were too far ahead to be taken
+            self.last_close = LastClose(self.engine, self.book.name, self._time_order)
         considered, confirmed = self._reviewer.considered, self.history.confirmed
         yield self._with_rejects(
             [], [each for each in self._idle if confirmed[each.origin] not in considered]
@@ -172,11 +179,21 @@ class Backtest:
         return outputs
 
     @property
+    def known_by(self) -> int:
+        """Nothing that is stamped later may be carried on."""
+        return NEVER if self._last == date.max else self.history.known_by(self._last)
+
+    @property
     def member_days(self) -> int:
         """About how many rows the daily closing files will have in all."""
         last = min(self._last, local_date(self.history.ends_at, "UTC"))
         members = len(self._group.symbols()) * len(self.book.family.index)
         return members * (last - self._start).days * 5 // 7
+
+    @property
+    def _has_no_more_days(self) -> bool:
+        timetable = self._group.timetable
+        return timetable.day > self._last or timetable.opens_at > self.history.ends_at
 
     def _is_reached(self, day: date) -> bool:
         opens_at = self.book.family.schedule.opens_at(day)
@@ -194,6 +211,8 @@ class Backtest:
                     f"review of {dates.selection}: its weights are provisional, because the back-test ends "
                     f"before its weighting day, {dates.weighting}"
                 )
+                its_id = rebalance_id(self.book.name, dates.effective)
+                self.provisional[key_of(Withdrawal("rebalance", its_id))] = dates
                 dates = replace(dates, weighting=dates.selection)
             self._announce(self._hold(dates, *self._members_on(dates.selection, first)))
             self._next = next(self._schedule)

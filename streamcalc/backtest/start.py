@@ -38,6 +38,11 @@ class StartBasket(NamedTuple):
 
 def started(family: Family) -> Family:
     """The definition, naming the members file that a back-test writes if it names none."""
+    if family.start.state:
+        raise InputError(
+            "start.state: this definition goes on from a saved close, which only `run` and `replay` do; "
+            "use the definition that it came from"
+        )
     members = None if family.futures else family.start.members or START_MEMBERS
     start = replace(family.start, members=members)
     return Family(**asdict(replace(family, start=start)))
@@ -98,7 +103,7 @@ def members_before(
 def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     family, day = book.family, book.family.start.date
     basket = held_until(book, review, history, day)
-    members = list(map(_held_member, basket.closing()[0].constituents))
+    members = held_members(basket)
     staying = [member for member in members if member.price and member.symbol not in basket.leaving]
     left_out = sorted({member.symbol for member in members} - {member.symbol for member in staying})
     waiting = {symbol: change for symbol, change in basket.waiting_shares.items() if symbol not in left_out}
@@ -111,6 +116,10 @@ def basket_at_start(book: Rulebook, review: Review, history: History) -> Chosen:
     ]
     listings = brought_forward(book, stocks, review.weighting, history, day)
     return Chosen(staying, [as_member(each.stock) for each in listings if not each.gone], left_out, waiting)
+
+
+def held_members(basket: BasketView) -> list[Member]:
+    return list(map(_held_member, basket.closing()[0].constituents))
 
 
 def _held_member(held: Constituent) -> Member:

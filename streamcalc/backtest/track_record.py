@@ -32,6 +32,7 @@ class TrackRecord:
         self.start = self.last_day = group.timetable.start
         self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._indices}
         self.indicative: set[date] = set()
+        self.statuses: dict[date, list[str]] = {}  # of each index
         self.held: set[date] = set()
         self.turnovers: list[Turnover] = []
 
@@ -43,6 +44,7 @@ class TrackRecord:
                 assert isinstance(level, Decimal)
                 self.closes[str(index)][close.date] = level
                 self.last_day, self._at_last_close = close.date, self._group.basket(self._name)
+                self.statuses.setdefault(close.date, []).append(str(status))
                 if status != "firm":
                     self.indicative.add(close.date)
         for day in ended:

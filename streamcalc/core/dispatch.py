@@ -1,9 +1,10 @@
 """Takes each rare event to where it has its effect: the market, or the families that it concerns."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import date
 from itertools import chain
 
-from streamcalc.core.actions.announcements import Announced, key_of
+from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.actions.filing import Filed, Refused, file
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.market.last_prices import Confirmed, Overridden
@@ -14,6 +15,25 @@ from streamcalc.core.model.editions import MarketSwitches
 from streamcalc.core.model.events import Reject, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import NoticeCause, Output
+
+
+def is_news(timed: TimedEvent, since: int, market: Market, groups: Iterable[AnyGroup]) -> bool:
+    """To a state saved at `since`: a later event, or an announcement, yet to apply, that it lacks."""
+    event = timed.event
+    if timed.ts > since:
+        return True
+    if not isinstance(event, events.Action | events.Rebalance | events.Withdrawal):
+        return False
+    if (known := market.announcements.entries.get(key_of(event))) and known.ts >= timed.ts:
+        return False
+    if isinstance(event, events.Withdrawal):
+        return True
+    days = (g.timetable.day if isinstance(event, events.Action) else g.timetable.last_day for g in groups)
+    return date_of(event) >= min(days, default=date.max)
+
+
+def _hears(timed: TimedEvent, market: Market, groups: Iterable[AnyGroup]) -> bool:
+    return not market.launch or is_news(timed, market.launch.since, market, groups)
 
 
 class Dispatch:
@@ -30,9 +50,12 @@ class Dispatch:
         match event := timed.event:
             case events.Fixing() | events.Settlement():
                 if isinstance(event, events.Fixing):
-                    self._main.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
+                    for market, _ in self._hearing(timed):
+                        if market is self._main or market.launch:
+                            market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
                 for each in self._groups:
-                    each.handle(timed)
+                    if _hears(timed, each.market, [each]):
+                        each.handle(timed)
             case events.FileSent():
                 for each in self._groups:
                     each.handle(timed)
@@ -53,13 +76,17 @@ class Dispatch:
             case events.Action() | events.Withdrawal():
                 self._announce(timed, event)
 
+    def _hearing(self, timed: TimedEvent) -> list[tuple[Market, list[AnyGroup]]]:
+        return [(market, groups) for market, groups in self._readers if _hears(timed, market, groups)]
+
     def _reject(self, timed: TimedEvent, reason: str, family: str | None = None) -> None:
         self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
 
     def _group(self, timed: TimedEvent, name: str) -> AnyGroup | None:
         if name not in self._group_of and name not in self._other_shards.families:
             self._reject(timed, f"family: there is none named {name}")
-        return self._group_of.get(name)
+        group = self._group_of.get(name)
+        return group if group and _hears(timed, group.market, [group]) else None
 
     def _reject_if_refused(
         self, timed: TimedEvent, reason: str, refuses: Callable[[MarketSwitches], bool]
@@ -86,7 +113,7 @@ class Dispatch:
             problem = f"symbol: no family holds {symbol}"
         if problem:
             self._reject_if_refused(timed, problem, lambda switches: switches.refuses_idle_orders)
-        for market, groups in self._readers:
+        for market, groups in self._hearing(timed):
             # Also where only another shard holds it, since it may yet enter a family of this one.
             if not problem or not market.switches.refuses_idle_orders:
                 _take_order(market, {g: concerned[g] for g in groups if g in concerned}, timed, event)
@@ -108,7 +135,7 @@ class Dispatch:
 
     def _announce(self, timed: TimedEvent, event: Announced | events.Withdrawal) -> None:
         new = None if isinstance(event, events.Withdrawal) else event
-        for market, groups in self._readers:
+        for market, groups in self._hearing(timed):
             refuses = market.switches.refuses_duplicates
             match file(market.announcements, timed, event, refuses_duplicates=refuses):
                 case Refused(action) as refused:

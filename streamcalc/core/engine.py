@@ -2,19 +2,17 @@
 
 import heapq
 from collections.abc import Mapping, Sequence
-from datetime import date
 
 import numpy as np
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import date_of, key_of
-from streamcalc.core.dispatch import Dispatch
+from streamcalc.core.dispatch import Dispatch, is_news
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.kinds import followers_of, groups_of, in_step_order
-from streamcalc.core.market.market import MAIN
+from streamcalc.core.market.market import MAIN, Market
 from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
@@ -27,14 +25,22 @@ from streamcalc.core.model.events import (
     Rebalance,
     Settlement,
     TimedEvent,
-    Withdrawal,
 )
 from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import CLOSE, QUOTE, TRADE
+from streamcalc.core.model.ticks import CLOSE, QUOTE, TRADE, Ticks
+from streamcalc.core.state.launch import first_time, with_launched
 from streamcalc.core.state.parts import restore_groups, restore_markets, restore_waiting, take_snapshot
 from streamcalc.core.state.redefinition import refusals
 from streamcalc.core.state.snapshot import EMPTY, Snapshot
+
+
+def _after(ticks: Ticks, since: int) -> Ticks:
+    return ticks[ticks.ts > since] if since and len(ticks) and ticks.ts.min() <= since else ticks
+
+
+def _new_to(market: Market, ticks: Ticks) -> Ticks:
+    return _after(ticks, market.launch.since) if market.launch else ticks
 
 
 class Engine:
@@ -51,10 +57,12 @@ class Engine:
         symbols: Symbols | None = None,
         whole: Catalog | None = None,
     ) -> None:
-        """Families that `snapshot` lacks start anew. Other engines have the rest of `whole`."""
+        """Families that `snapshot` lacks begin from their starts. Other engines have the rest of `whole`."""
         if snapshot and (problems := [f"{name}: {why}" for name, why in refusals(snapshot, catalog)]):
             raise InputError(*problems)
-        saved, self.catalog = snapshot or EMPTY, catalog
+        if not snapshot:
+            snapshot = replace(EMPTY, now=(first := first_time(whole or catalog)), since=first)
+        saved, self.catalog = with_launched(snapshot, catalog), catalog
         self.symbols = Symbols() if symbols is None else symbols
         self.now, self.since = saved.now, saved.since
         self._out: list[Output] = []
@@ -75,7 +83,7 @@ class Engine:
         )
         self._dispatch = Dispatch(self._markets, self._groups, self._other_shards, self._out)
         self.group_of = {name: view for view in self.groups for name in view.families}
-        self._agenda = sorted((group.next_after(self.now), n) for n, group in enumerate(self._groups))
+        self._agenda = sorted((self._next_of(group), n) for n, group in enumerate(self._groups))
         self._digests = dict(saved.base_members)
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
@@ -108,6 +116,15 @@ class Engine:
             raise InputError(*problems)
         return groups
 
+    def _next_of(self, group: AnyGroup) -> int:
+        """A launched family may be ahead of the run that it has joined."""
+        launch = group.market.launch
+        return group.next_after(max(self.now, launch.saved_at) if launch else self.now)
+
+    def market_of(self, name: str) -> Market:
+        """The prices and announcements that a family reads. As a rule they are those of `market`."""
+        return self._markets.of(name, self.catalog.families[name])
+
     @property
     def next_cut(self) -> int:
         """When a group next reads prices."""
@@ -130,29 +147,15 @@ class Engine:
     def apply(self, batch: Batch) -> None:
         """Take in events, in the order in which they came. Those later than a cut wait for theirs."""
         for timed in batch.events:
-            if timed.ts > self.since or isinstance(timed.event, FeedReport) or self._still_to_come(timed):
+            if isinstance(timed.event, FeedReport) or is_news(timed, self.since, self.market, self._groups):
                 self._waiting.add_event(timed, self.now)
         ticks = batch.ticks
         if not self.has_taken_a_price:
             settles = any(isinstance(timed.event, Settlement) for timed in batch.events)
             self.has_taken_a_price = settles or bool(np.isin(ticks.kind, (TRADE, QUOTE, CLOSE)).any())
-        if self.since and len(ticks) and ticks.ts.min() <= self.since:
-            ticks = ticks[ticks.ts > self.since]
-        self._waiting.add_ticks(ticks)
+        self._waiting.add_ticks(_after(ticks, self.since))
         # An event bounds it too: a settlement can strike a close, whose state must hold nothing later.
         self._take_ticks(min(self.next_cut, self.next_event))
-
-    def _still_to_come(self, timed: TimedEvent) -> bool:
-        """Whether an event from before the saved close is an announcement, yet to apply, that it lacks."""
-        event = timed.event
-        if not isinstance(event, Action | Rebalance | Withdrawal):
-            return False
-        if (known := self.market.announcements.entries.get(key_of(event))) and known.ts >= timed.ts:
-            return False
-        if isinstance(event, Withdrawal):
-            return True
-        days = (g.timetable.day if isinstance(event, Action) else g.timetable.last_day for g in self._groups)
-        return date_of(event) >= min(days, default=date.max)
 
     def _take_ticks(self, up_to: int) -> None:
         for report in self._waiting.reports_up_to(up_to):
@@ -160,13 +163,16 @@ class Engine:
         if len(ticks := self._waiting.ticks_up_to(up_to)):
             closes_seen = self.market.prices.close_version
             for market in self._markets.values():
-                market.prices.update(ticks)
+                if len(own := _new_to(market, ticks)):
+                    market.prices.update(own)
             for group in self._trade_readers:
-                group.take_ticks(ticks)
+                if len(own := _new_to(group.market, ticks)):
+                    group.take_ticks(own)
             if self.market.prices.close_version != closes_seen:
                 closes = ticks[ticks.kind == CLOSE]
                 for group in self._groups:
-                    group.take_closes(closes)
+                    if len(own := _new_to(group.market, closes)):
+                        group.take_closes(own)
 
     @exactly
     def cut(self, time: int, hidden: Sequence[str] = ()) -> list[Output]:
@@ -226,8 +232,7 @@ class Engine:
         if self._has_news and self.next_event > self.now:  # a group may now have to look at prices sooner
             self._has_news = False
             sooner = (
-                (min(at, self._groups[n].next_after(self.now)) if at < NEVER else at, n)
-                for at, n in self._agenda
+                (min(at, self._next_of(self._groups[n])) if at < NEVER else at, n) for at, n in self._agenda
             )
             self._agenda = sorted(sooner)
 
@@ -248,6 +253,8 @@ class Engine:
         self.market.feeds.forget_old(now)
         if group.market.switches.forgets_old_prices:
             group.market.prices.forget_old(now)
+        if group.market.launch and all(each.market is not self.market for each in self._groups):
+            self.market.prices.forget_old(now)  # which no close of its own would ever do
 
     @exactly
     def prepare(self) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
+from msgspec.structs import replace
+
 from streamcalc.core.equity.group import EquityGroup
 from streamcalc.core.equity.saved import SavedEquities
 from streamcalc.core.errors import InputError
@@ -22,9 +24,11 @@ def groups_of(families: Mapping[str, Family], markets: Markets, out: list[Output
     """Sorts families into groups, which are yet to be started or restored. Each group has one edition."""
     alike: dict[tuple[type[AnyGroup], Switches, Hashable], dict[str, Family]] = {}
     for name, family in families.items():
-        kind = KINDS[family.method]
-        alike.setdefault((kind, family.checks.switches, kind.shared_by(name, family)), {})[name] = family
-    return [kind(own, markets[switches.market], out) for (kind, switches, _), own in alike.items()]
+        kind, launch = KINDS[family.method], markets.of(name, family).launch
+        shared = name if launch else kind.shared_by(name, family)
+        rules = replace(family, start=launch.start) if launch else family
+        alike.setdefault((kind, family.checks.switches, shared), {})[name] = rules
+    return [kind(own, markets.of(*next(iter(own.items()))), out) for (kind, _, _), own in alike.items()]
 
 
 def followers_of(groups: Sequence[AnyGroup]) -> dict[AnyGroup, list[AnyGroup]]:

@@ -9,6 +9,7 @@ MAX_SYMBOLS = 1_000_000
 MAX_FEEDS = 100  # live ones that are remembered
 MAX_TRADES_A_DAY = 5_000_000  # of one futures contract
 MAX_GAP_DAYS = 360  # under a year, so that a mistyped year is caught
+MAX_DAYS_BEHIND = 7  # from a new family's first close to the time of the run that it joins
 MAX_HOURS_AHEAD = 24  # of the time at which Kafka took the record, under the wall clock
 MAX_CLOCK_SECONDS = 300  # between a tick's own time and its arrival, under the wall clock
 MAX_UNPACKED_BYTES = 256 << 30  # an event file, which is streamed

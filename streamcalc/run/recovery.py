@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY
+from streamcalc.core.limits import MAX_DAYS_BEHIND
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
@@ -24,9 +25,8 @@ from streamcalc.run.inputs import Inputs
 from streamcalc.run.journal_reader import Journalled, JournalReader
 from streamcalc.run.rollouts.acceptance import accept
 from streamcalc.run.rollouts.proposed import ShardAssignment, topics_read
+from streamcalc.run.rollouts.starting import pass_over_state
 from streamcalc.run.settings import Settings
-
-MAX_DAYS_BEHIND = 7
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,13 @@ async def recover(
     elsewhere = await _published_elsewhere(log, assignment, reader) if adds else set()
     run = await _follow(checkpoint, entries[1:], settings, reader)
     snapshot = checkpoint.snapshot
+    if settings.state:
+        pass_over_state(settings.state, snapshot, run.engine.now, assignment.catalog, elsewhere)
     if redefinition.changes(snapshot, assignment.catalog):  # they are judged on the state as it is now
         snapshot = await asyncio.to_thread(run.engine.snapshot)
-    accepted = await asyncio.to_thread(accept, proposed, assignment, snapshot, checkpoint.rollouts, elsewhere)
+    accepted = await asyncio.to_thread(
+        accept, proposed, assignment, snapshot, checkpoint.rollouts, elsewhere, settings.clock
+    )
     engine, changes = run.engine, list(accepted.changes)
     if changes:
         engine = await asyncio.to_thread(Engine, accepted.catalog, snapshot, None, proposed.catalog)
@@ -128,6 +132,14 @@ async def _follow(
 def first_engine(settings: Settings, assignment: ShardAssignment) -> Engine:
     engine = Engine(assignment.catalog, settings.state, None, settings.proposed.catalog)
     if settings.clock == "wall":
+        launched = (name for name in assignment.catalog.families if name in assignment.catalog.saved_starts)
+        late = (
+            each
+            for name in launched
+            for each in redefinition.out_of_date(name, assignment.catalog, CLOCK.now())
+        )
+        if problems := [f"{name}: {why}" for name, why in late]:
+            raise InputError(*problems[:10], "or send those days' input, and catch up by --clock event")
         behind = [s for s in engine.groups if s.timetable.closes_at < CLOCK.now() - MAX_DAYS_BEHIND * DAY]
         if problems := [
             f"{name}: its last close is {s.timetable.last_day}" for s in behind for name in s.families

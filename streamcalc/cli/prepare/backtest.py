@@ -58,9 +58,10 @@ def backtest(
         list[str] | None, _factsheet_option("COLUMN", "Sum weights by this column of the universe.")
     ] = None,
 ) -> None:
-    """Replay closes, hold each scheduled review on the way, and write a factsheet."""
+    """Replay closes, hold each scheduled review on the way, and write a factsheet and live/."""
     from streamcalc.backtest.factsheet.contents import Benchmark, Choices
     from streamcalc.backtest.factsheet.page import factsheet
+    from streamcalc.backtest.live_folder import LIVE, may_replace, write_live
     from streamcalc.backtest.run import Backtest
     from streamcalc.backtest.start import (
         START_DOUBTS,
@@ -95,7 +96,11 @@ def backtest(
     files = [path for path in event_files(data, apart=[out, universes]) if path.resolve() not in no_events]
     wanted = Wanted(last=last or date.max, closes_only=True, levels_only=levels_only)
 
-    with test, staged(out, (*FOLDERS, "reviews", START_DOUBTS)) as scratch, progress_bar() as progress:
+    if not (goes_live := may_replace(out / LIVE)):
+        warn(f"{out / LIVE} holds more than a back-test wrote, so it is left as it is; name another --out")
+    replaced = (*FOLDERS, "reviews", START_DOUBTS, *[LIVE] * goes_live)
+
+    with test, staged(out, replaced) as scratch, progress_bar() as progress:
         sources = read_files(files, test.history.symbols, reading, progress, trade_ids=False)
         test.start(sources, basket, partial(_write_review, book, scratch / "reviews"))
         if not levels_only and test.member_days > _MANY_MEMBER_DAYS:
@@ -111,6 +116,10 @@ def backtest(
         if test.start_doubts:
             (scratch / START_DOUBTS).write_bytes(test.start_doubts)
         (scratch / "factsheet.html").write_text(factsheet(test, choices), encoding="utf-8")
+        if goes_live:
+            write_live(test, scratch / LIVE, reading.encoding)
     conclude(test.engine, results.summary, wanted, out)
     reviews = counted(len(test.effective_days), "review")
     print(f"{reviews} in {out / 'reviews'}; see {out / 'factsheet.html'}")
+    if goes_live and (out / LIVE).is_dir():
+        print(f"To go on from the last close, run the definitions in {out / LIVE}")

@@ -92,6 +92,13 @@ class Fixings(Struct):
         if len(dates) > _FIXINGS_KEPT:
             del dates[min(dates)]
 
+    def take_from(self, other: "Fixings", after: int) -> None:
+        for name, pairs in other.known.items():
+            for pair, dates in pairs.items():
+                for day, (rate, ts) in dates.items():
+                    if ts > after:
+                        self.add(name, pair, day, rate, ts)
+
     def tables(self, name: str, day: date) -> tuple[RateTable, RateTable]:
         """The fixings of `day`; and for each pair, the latest up to `day`."""
         today, latest = {}, {}

@@ -10,8 +10,17 @@ from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.calendars import Calendar, distinct_calendars
+from streamcalc.core.model.definitions import Family, Start
 from streamcalc.core.model.editions import EDITIONS, LATEST, MarketSwitches
 from streamcalc.core.model.reviews.timetables import ReviewTimetable
+
+
+class Launch(Struct, frozen=True):
+    """Of a family that began from a saved close of its own. Its fields are a stored format."""
+
+    since: int  # input stamped up to this time was in that state
+    saved_at: int
+    start: Start  # from which its calculation first began
 
 
 class Market(Struct, frozen=True):
@@ -23,6 +32,7 @@ class Market(Struct, frozen=True):
     switches: MarketSwitches
     feeds: Feeds
     reviews: Mapping[str, ReviewTimetable] = {}  # by family
+    launch: Launch | None = None  # if it is one family's own
 
     @property
     def calendars_in_use(self) -> list[Calendar]:
@@ -32,9 +42,14 @@ class Market(Struct, frozen=True):
 MAIN = EDITIONS[LATEST].market
 
 
-class Markets(dict[MarketSwitches, Market]):
+class Markets(dict[MarketSwitches | str, Market]):
     """One market for each way of keeping input, so that no family's edition bears on another family.
 
     As a rule there is only the `MAIN` one. That is always there, even with no family, since rejects come from
     it. Each has its own prices and announcements, and they share the rest.
+
+    A family that was launched from a saved close has one under its own name, with its own fixings too.
     """
+
+    def of(self, name: str, family: Family) -> Market:
+        return self.get(name) or self[family.checks.switches.market]

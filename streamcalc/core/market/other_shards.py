@@ -23,6 +23,9 @@ class OtherShards:
             if name in self._members:
                 self.symbols.update([security.symbol for security in self._members[name].securities])
                 self.exchanges.update([security.exchange for security in self._members[name].securities])
+            if whole and (start := whole.saved_starts.get(name)):
+                self.symbols |= start.symbols
+                self.exchanges |= start.exchanges
             self.symbols.update([member.symbol for member in reserves.get(name, ())])
             self.exchanges.update([member.exchange for member in reserves.get(name, ())])
 

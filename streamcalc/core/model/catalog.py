@@ -1,6 +1,7 @@
 """All the families of a run, with their calendars and members."""
 
 from collections.abc import Callable, Iterable
+from datetime import date
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -17,6 +18,16 @@ def no_library(mic: str) -> Calendar:
     return Calendar(mic, frozenset())
 
 
+class SavedStart(Struct, frozen=True):
+    """What `start.state` names."""
+
+    state: object  # a snapshot of that one family, which only `core.state` can read
+    since: int  # input stamped up to this time is in it
+    last_close: date
+    symbols: frozenset[str]  # that it holds, or is due to
+    exchanges: frozenset[str]
+
+
 class Catalog(Struct, frozen=True):
     """The families of a run, by name, with all that their files refer to."""
 
@@ -28,6 +39,7 @@ class Catalog(Struct, frozen=True):
     library: Library = no_library  # for an exchange that only an event brings in
     waiting_shares: dict[str, dict[str, WaitingShares]] = {}  # at a back-test's start, by family and symbol
     reviews: dict[str, ReviewTimetable] = {}  # by family
+    saved_starts: dict[str, SavedStart] = {}
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}
@@ -44,4 +56,7 @@ class Catalog(Struct, frozen=True):
     @property
     def started_at(self) -> int:
         """The close from which the newest family starts."""
-        return max(family.schedule.closes_at(family.start.date) for family in self.families.values())
+        starts = [family.schedule.closes_at(family.start.date) for family in self.families.values()]
+        return max(
+            starts + [start.since for name, start in self.saved_starts.items() if name in self.families]
+        )

@@ -228,6 +228,8 @@ class Start(Struct, frozen=True):
     reserves: Words | None = None
     fx: dict[Pair, Positive] = {}
     prices: dict[Name, Positive] = {}
+    state: Words | None = None  # a saved close, from which the family goes on
+    history: Words | None = None  # its closes up to `date`
 
 
 class Index(Struct, frozen=True, rename={"returns": "return"}):

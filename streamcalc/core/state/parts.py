@@ -36,6 +36,8 @@ def take_snapshot(
             [name for group in groups if group.market is other for name in group.families],
             other.prices.saved(),
             other.announcements.entries,
+            other.fixings if other.launch else None,
+            other.launch,
         )
         for other in markets.values()
         if other is not market
@@ -58,7 +60,8 @@ def take_snapshot(
         exchanges=dict(sorted(market.exchanges.items())),
         feeds=market.feeds.saved(),
         reviews=catalog.reviews,
-        other_markets=[m for m in others if (m.prices, m.announcements) != (prices, entries)] or UNSET,
+        other_markets=[m for m in others if m.launch or (m.prices, m.announcements) != (prices, entries)]
+        or UNSET,
     )
 
 
@@ -66,19 +69,23 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
     exchanges, fixings = ExchangeCalendars(catalog.exchanges, catalog.library), deepcopy(saved.fixings)
     for mic in saved.exchanges:
         _ = exchanges[mic]  # what was in use stays stored
+    launched = {market.families[0]: market for market in saved.other_markets or () if market.launch}
     readers: dict[MarketSwitches, list[str]] = {MAIN: []}
     for name, family in catalog.families.items():
-        readers.setdefault(family.checks.switches.market, []).append(name)
+        if name not in launched:
+            readers.setdefault(family.checks.switches.market, []).append(name)
     markets, feeds = Markets(), Feeds(saved.feeds, symbols)
+
+    def restored(source: Snapshot | SavedMarket, switches: MarketSwitches) -> Market:
+        prices, known = LastPrices.restored(source.prices, symbols), Announcements(source.announcements)
+        return Market(catalog.calendars, exchanges, prices, fixings, known, switches, feeds, catalog.reviews)
+
     for switches, names in readers.items():
-        source = _last_read(saved, names, switches)
-        prices, announcements = (
-            LastPrices.restored(source.prices, symbols),
-            Announcements(source.announcements),
-        )
-        markets[switches] = Market(
-            catalog.calendars, exchanges, prices, fixings, announcements, switches, feeds, catalog.reviews
-        )
+        markets[switches] = restored(_last_read(saved, names, switches), switches)
+    for name, own in launched.items():
+        if name in catalog.families:
+            market = restored(own, catalog.families[name].checks.switches.market)
+            markets[name] = replace(market, fixings=deepcopy(own.fixings), launch=own.launch)
     return markets
 
 

@@ -6,15 +6,18 @@ from datetime import date
 from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.instants import ONE_DAY
+from streamcalc.core.instants import DAY, ONE_DAY
+from streamcalc.core.limits import MAX_DAYS_BEHIND
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.members import BaseMembers
+from streamcalc.core.state.launch import clashes
 from streamcalc.core.state.snapshot import Snapshot
 
 # The baskets and the published history were made with these.
-_FIXED = ("method", "decimals", "start", "index", "price", "rounding", "dividends")
+_FIXED = ("method", "decimals", "index", "price", "rounding", "dividends")
 _FIXED_WHILE_OPEN = ("timezone", "open", "until", "every", "close")
 _AFTER_THE_CLOSE = "wait for the close, and restart then"
 
@@ -39,6 +42,10 @@ def changes(snapshot: Snapshot, catalog: Catalog) -> dict[str, str]:
         keys += ["review"] if snapshot.reviews.get(name) != catalog.reviews.get(name) else []
         if keys:
             found[name] = f"changed {', '.join(keys)}"
+    return found | {f"calendar {name}": "changed" for name in sorted(changed_calendars(snapshot, catalog))}
+
+
+def changed_calendars(snapshot: Snapshot, catalog: Catalog) -> set[str]:
     changed = {name for name, old in snapshot.calendars.items() if catalog.calendars.get(name, old) != old}
     changed |= {mic for mic, new in catalog.exchanges.items() if snapshot.exchanges.get(mic) != new}
     changed |= {
@@ -46,7 +53,22 @@ def changes(snapshot: Snapshot, catalog: Catalog) -> dict[str, str]:
         for mic, old in snapshot.exchanges.items()
         if mic not in catalog.exchanges and catalog.library(mic) != old
     }
-    return found | {f"calendar {name}": "changed" for name in sorted(changed)}
+    return changed
+
+
+def fixed_changes(snapshot: Snapshot, name: str, new: Family, members: BaseMembers | None) -> list[str]:
+    """What differs from the stored definition, and may not."""
+    old = snapshot.families[name]
+    free = {"history": old.start.history}
+    if snapshot.since and snapshot.since == snapshot.now:  # a saved close does not mind where its files are
+        free |= {"members": old.start.members, "reserves": old.start.reserves, "state": old.start.state}
+    fixed = ["start"] if replace(new.start, **free) != old.start else []
+    fixed += [key for key in changed_keys(old, new) if key in _FIXED]
+    if members and members.digest() != snapshot.base_members.get(name):
+        fixed.append("the members file")
+    if old.futures and new.futures and old.futures.root != new.futures.root:
+        fixed.append("futures.root")
+    return fixed
 
 
 def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str]) -> Catalog:
@@ -78,16 +100,13 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     yield from reused_ids(added, snapshot.index_ids()) if added else ()
     for name, new in catalog.families.items():
         if not (old := snapshot.families.get(name)):
-            yield from _missed(name, snapshot, catalog)
+            if start := catalog.saved_starts.get(name):
+                yield from ((name, why) for why in clashes(name, start, snapshot))
+            else:
+                yield from _missed(name, snapshot, catalog)
+            yield from out_of_date(name, catalog, snapshot.now)
             continue
-        fixed = [key for key in changed_keys(old, new) if key in _FIXED]
-        if name in catalog.base_members and catalog.base_members[name].digest() != snapshot.base_members.get(
-            name
-        ):
-            fixed.append("the members file")
-        if old.futures and new.futures and old.futures.root != new.futures.root:
-            fixed.append("futures.root")
-        if fixed:
+        if fixed := fixed_changes(snapshot, name, new, catalog.base_members.get(name)):
             yield (
                 name,
                 (
@@ -119,6 +138,21 @@ def reused_ids(added: Mapping[str, Family], published: Container[str]) -> Iterat
                     "a family cannot be renamed or moved to another shard, and a new one needs new ids"
                 ),
             )
+
+
+def out_of_date(name: str, catalog: Catalog, now: int) -> Iterator[Refusal]:
+    """Whether a family is too far behind to begin at `now`. One with a saved state may miss no close."""
+    family, start = catalog.families[name], catalog.saved_starts.get(name)
+    days, closed = family.schedule.days(catalog.calendars), start.last_close if start else family.start.date
+    following = days.shift(closed, 1)
+    closes_at = family.schedule.hours(following, days.calendars).closes_at
+    if start and closes_at <= now:
+        why = f"its saved state is of {closed}, so it has missed the close of {following}"
+        yield name, f"{why}; add the days since to DATA, back-test it again, and take the new live/"
+    elif closes_at < now - MAX_DAYS_BEHIND * DAY:
+        why = f"it starts on {closed}, and would be published from that old basket"
+        how = "take a back-test's live/, or replay it and name the last file of state/ as start.state"
+        yield name, f"{why}; move [start] to the last close, or bring it up to date: {how}"
 
 
 def _missed(name: str, snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:

@@ -10,6 +10,7 @@ from streamcalc.core.kinds import SavedGroup
 from streamcalc.core.market.feed_gaps import SavedFeed
 from streamcalc.core.market.fx_rates import Fixings
 from streamcalc.core.market.last_prices import SavedPrices
+from streamcalc.core.market.market import Launch
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.definitions import Family
@@ -21,12 +22,15 @@ from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
 _NO_TICKS = SavedTicks.of(NO_TICKS, Symbols())
 
 
-class SavedMarket(Struct, frozen=True, rename={"announcements": "ledger"}):
+class SavedMarket(Struct, frozen=True, omit_defaults=True, rename={"announcements": "ledger"}):
     """The prices and announcements that `families` read in place of the snapshot's own."""
 
     families: list[str]
     prices: SavedPrices
     announcements: dict[str, Announcement]
+    # Only where it is a launched family's own.
+    fixings: Fixings | None = None
+    launch: Launch | None = None
 
 
 class Snapshot(
@@ -51,7 +55,7 @@ class Snapshot(
     exchanges_elsewhere: list[str] = []  # and where those are listed
     feeds: dict[str, SavedFeed] = {}  # live ones, by name
     reviews: dict[str, ReviewTimetable] = {}  # by family
-    # These two are written only where a family is of an edition that keeps other input than the latest.
+    # These two are written only if a family was launched, or its edition keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
     screened: bool | UnsetType = UNSET
 
@@ -65,6 +69,11 @@ class Snapshot(
         if self.screened is not UNSET:
             return self.screened
         return not self.families or any(f.checks.switches.screens_clock for f in self.families.values())
+
+    def market_of(self, name: str) -> SavedMarket:
+        """The prices and announcements that a family reads."""
+        own = (market for market in self.other_markets or () if name in market.families)
+        return next(own, None) or SavedMarket([name], self.prices, self.announcements)
 
     def with_announcements(self, change: Callable[[str, Announcement], Announcement]) -> "Snapshot":
         """A copy in which `change` has been made to each announcement, in every market."""

@@ -68,6 +68,12 @@ def _file_of(name: str, files: dict[str, Path]) -> Path | None:
     return next(filter(None, (files.get(twin.upper()) for twin in twins)), None)
 
 
+def calendar_files(names: Iterable[str], folder: Path) -> set[Path]:
+    """Those in `folder` that these calendars are read from."""
+    files = _files(folder)
+    return {path for name in names if (path := _file_of(name, files))}
+
+
 def load_calendar(name: str, folder: Path | None = None, timezone: str = "UTC") -> Calendar:
     """With the overrides kept beside the definitions in `folder`. `timezone` is for one that has none."""
     path, base = _file_of(name, _files(folder)), library_calendar(name)

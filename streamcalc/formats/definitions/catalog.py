@@ -9,7 +9,7 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.catalog import Catalog, SavedStart
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.field_rules import is_name
@@ -18,6 +18,7 @@ from streamcalc.formats.definitions.calendar_file import load_calendar, load_exc
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.definitions.review_timetable import watched_reviews
+from streamcalc.formats.definitions.saved_start import read_history, read_saved_start
 from streamcalc.formats.files.encodings import read_small
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.files.toml import read_toml
@@ -43,7 +44,7 @@ def read_family(path: Path, encoding: str | None = None) -> Family:
 
 
 def load_catalog(folder: Path, reading: Reading = AS_WRITTEN, started: Collection[str] = ()) -> Catalog:
-    """Raises InputError with every problem. Families that have `started` need no members file."""
+    """Raises InputError with every problem. Families that have `started` need no start's files."""
     catalog, problems = read_catalog(folder, reading, started)
     if problems:
         raise InputError(*every_problem(problems))
@@ -87,6 +88,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
     calendars: dict[str, Calendar] = {}
     base_members: dict[str, BaseMembers] = {}
     reserves: dict[str, tuple[Member, ...]] = {}
+    saved: dict[str, SavedStart] = {}
     owners: dict[str, Path] = {}
     found: Problems = {}
     members = MembersReader(reading)
@@ -118,6 +120,12 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         if start.reserves and name not in started:
             with _noting(problems, f"{path}: start.reserves: "):
                 reserves[name] = members.reserves(folder / start.reserves)
+        if start.state and name not in started:
+            with _noting(problems, f"{path}: start.state: "):
+                saved[name] = read_saved_start(folder / start.state, name, family, base_members.get(name))
+        if start.history and name not in started:
+            with _noting(problems, f"{path}: start.history: "):
+                read_history(folder / start.history, family)
         if not problems:
             families[name] = family
     mics = members.exchanges() | {member.exchange for each in reserves.values() for member in each}
@@ -130,7 +138,14 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         found[CALENDARS] = [each for each in problems if not any(line.endswith(each) for line in told)]
     reviews = watched_reviews(families, folder, calendars)
     return Catalog(
-        families, calendars, base_members, reserves, exchanges, exchange_calendar, reviews=reviews
+        families,
+        calendars,
+        base_members,
+        reserves,
+        exchanges,
+        exchange_calendar,
+        reviews=reviews,
+        saved_starts=saved,
     ), found
 
 

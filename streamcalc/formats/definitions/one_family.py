@@ -8,7 +8,7 @@ from streamcalc.core.exact import ZERO
 from streamcalc.core.market.sessions import ExchangeCalendars, Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.members import BaseMembers, Member, WaitingShares, pack
+from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.review_timetable import watched_reviews
@@ -18,7 +18,9 @@ def base_members_of(members: Sequence[Member]) -> BaseMembers:
     """They all have a price, and all have shares or all have a weight."""
     by_weight = members[0].shares is None
     columns = ("price", "weight" if by_weight else "shares", "free_float", "cap_factor")
-    prices, sizes, free_floats, cap_factors = (pack(getattr(m, c) or ZERO for m in members) for c in columns)
+    # Spelt as a members file spells them, so that one which is written from these has the same digest.
+    packed = (" ".join(f"{getattr(m, column) or ZERO:f}" for m in members) for column in columns)
+    prices, sizes, free_floats, cap_factors = packed
     return BaseMembers(tuple(m.security for m in members), prices, sizes, free_floats, cap_factors, by_weight)
 
 

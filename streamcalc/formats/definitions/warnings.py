@@ -6,6 +6,7 @@ from datetime import date
 from streamcalc.core.instants import at_local
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.state.launch import state_of
 from streamcalc.formats.definitions.last_trading_days import unlikely_last_days
 
 
@@ -25,6 +26,7 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                 f"{name}: the days of its [review] table cannot be read, so a missed review goes unseen: "
                 "`streamcalc check` says why"
             )
+        yield from other_calendars(name, catalog)
         if family.futures:
             days = family.schedule.days(catalog.calendars)
             for problem in unlikely_last_days(family.futures, days, family.start.date):
@@ -38,6 +40,18 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                 yield (
                     f"{name}: [withholding] has no rate for {', '.join(untaxed)}, so its net index "
                     "takes those dividends whole"
+                )
+
+
+def other_calendars(name: str, catalog: Catalog) -> Iterator[str]:
+    """Where a family's saved state was calculated on other days or hours than the folder now gives."""
+    if start := catalog.saved_starts.get(name):
+        state, present = state_of(start), catalog.exchanges | catalog.calendars
+        for each, calendar in sorted((state.exchanges | state.calendars).items()):
+            if (present.get(each) or catalog.library(each)) != calendar:
+                yield (
+                    f"{name}: its saved state was calculated with another calendar {each} than this "
+                    "folder's, which counts from now on"
                 )
 
 

@@ -68,10 +68,12 @@ class CorrectedRun:
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
         added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
+        markets = [m for m in theirs.other_markets or () if m.launch and m.families[0] not in ours.families]
         ours = replace(
             ours,
             groups=ours.groups + added,
             families=theirs.families | ours.families,
             base_members=theirs.base_members,
+            other_markets=[*(ours.other_markets or ()), *markets],
         )
         self.engine = Engine(theirs.catalog(exchange_calendar), ours, self.follower.symbols)

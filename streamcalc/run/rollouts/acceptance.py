@@ -8,12 +8,14 @@ from msgspec.structs import replace
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.catalog import Catalog
-from streamcalc.core.state.redefinition import Refusal, changes, reused_ids, without_refused
+from streamcalc.core.state.redefinition import Refusal, changes, out_of_date, reused_ids, without_refused
 from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.definitions.catalog import CALENDARS
-from streamcalc.formats.stored.journal import Rollout
+from streamcalc.formats.definitions.warnings import other_calendars
+from streamcalc.formats.stored.journal import Clock, Rollout
 from streamcalc.host_clock import CLOCK
 from streamcalc.run.rollouts.proposed import ProposedDefinitions, ShardAssignment
+from streamcalc.run.rollouts.starting import brought_calendars
 
 _REMEMBERED = 100  # rollouts
 _OUTDATED = "in files that later ones have replaced; to go back on purpose, edit one, if only a comment"
@@ -33,6 +35,7 @@ def accept(
     stored: Snapshot,
     rollouts: list[Rollout],
     elsewhere: Container[str],
+    clock: Clock = "event",
 ) -> AcceptedDefinitions:
     """`elsewhere` are the index ids that other shards have published."""
     catalog = assignment.catalog
@@ -46,6 +49,17 @@ def accept(
         for name, problems in proposed.problems.items()
         if problems and (name in stored.families or assignment.is_home_of(name))
     }
+    if clock == "wall":  # a run that was stopped is behind it
+        refused |= dict(each for name in added for each in out_of_date(name, catalog, CLOCK.now()))
+    if clashing := dict(brought_calendars(stored, catalog)):
+        refused |= clashing
+        catalog = replace(
+            catalog,
+            calendars=catalog.calendars
+            | {n: c for n, c in stored.calendars.items() if f"calendar {n}" in clashing},
+            exchanges=catalog.exchanges
+            | {n: c for n, c in stored.exchanges.items() if f"calendar {n}" in clashing},
+        )
     refused |= _unable_to_start(catalog.only(added.keys() - refused))
     if CALENDARS in proposed.problems:
         catalog = replace(catalog, exchanges=stored.exchanges)
@@ -53,6 +67,7 @@ def accept(
     if not rollouts or rollouts[-1].fingerprint != proposed.rollout.fingerprint:
         rollouts = [*rollouts, proposed.rollout][-_REMEMBERED:]
     made = [f"{name}: {change}" for name, change in changes(stored, catalog).items()]
+    made += (told for name in added if name not in refused for told in other_calendars(name, catalog))
     return AcceptedDefinitions(catalog, made, refused, rollouts)
 
 

@@ -41,7 +41,12 @@ async def preview(log: Log, proposed: ProposedDefinitions) -> Preview:
         checkpoint, now = stored[assignment.number]
         elsewhere = set[str]().union(*(ids for n, ids in published.items() if n != assignment.number))
         accepted = accept(
-            placed, assignment, replace(checkpoint.snapshot, now=now), checkpoint.rollouts, elsewhere
+            placed,
+            assignment,
+            replace(checkpoint.snapshot, now=now),
+            checkpoint.rollouts,
+            elsewhere,
+            checkpoint.clock,
         )
         found.changes += accepted.changes
         found.refusals += [
