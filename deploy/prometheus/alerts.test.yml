@@ -361,3 +361,100 @@ tests:
             exp_annotations:
               summary: The disk of a is nearly full.
               runbook: docs/operations.md
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="missing_close"}
+        values: 0x4 1x4 0x5
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="late_input"}
+        values: 0x4 1x4 0x5
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="no_official_close"}
+        values: 0x4 1x4 0x5
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="missed_review"}
+        values: 0x4 1x4 0x5
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="review"}
+        values: 0x4 1x4 0x5
+    alert_rule_test:
+      - {alertname: StreamcalcCloseMissing, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcalcCloseMissing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: missing_close, severity: critical}
+            exp_annotations:
+              summary: Shard 0 has a family whose close is missing.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcCloseMissing, eval_time: 11m, exp_alerts: []}
+      - {alertname: StreamcalcCloseToRestate, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcalcCloseToRestate
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: late_input, severity: critical}
+            exp_annotations:
+              summary: Shard 0 has a close to restate, for the cause late_input.
+              runbook: docs/operations.md
+          - exp_labels: {job: streamcalc, shard: "0", kind: no_official_close, severity: critical}
+            exp_annotations:
+              summary: Shard 0 has a close to restate, for the cause no_official_close.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcCloseToRestate, eval_time: 11m, exp_alerts: []}
+      - {alertname: StreamcalcReviewMissed, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcalcReviewMissed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: missed_review, severity: critical}
+            exp_annotations:
+              summary: Shard 0 has a family whose review was missed.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcReviewMissed, eval_time: 11m, exp_alerts: []}
+      - {alertname: StreamcalcReviewDue, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcalcReviewDue
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: review, severity: warning}
+            exp_annotations:
+              summary: Shard 0 has a family whose review can be held.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcReviewDue, eval_time: 11m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="official_closes"}
+        values: 1x24 0x5
+      - series: streamcalc_due_seconds_left{job="streamcalc", shard="0", kind="official_closes"}
+        values: 1800-60x30
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="no_actions_file"}
+        values: 1x30
+      - series: streamcalc_due_seconds_left{job="streamcalc", shard="0", kind="no_actions_file"}
+        values: 7800-60x30
+      - series: streamcalc_due_needs_person{job="streamcalc", shard="0", kind="no_close"}
+        values: 0x30
+      - series: streamcalc_due_seconds_left{job="streamcalc", shard="0", kind="no_close"}
+        values: 7800-60x30
+      - series: streamcalc_due_seconds_left{job="streamcalc", shard="0", kind="roll"}
+        values: 87000-60x30
+    alert_rule_test:
+      - {alertname: StreamcalcOfficialClosesAwaited, eval_time: 14m, exp_alerts: []}
+      - alertname: StreamcalcOfficialClosesAwaited
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: official_closes, severity: warning}
+            exp_annotations:
+              summary: Shard 0 is about to close without its official closes.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcOfficialClosesAwaited, eval_time: 26m, exp_alerts: []}
+      - {alertname: StreamcalcFileAwaited, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcalcFileAwaited
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: no_actions_file, severity: warning}
+            exp_annotations:
+              summary: Shard 0 still waits for input, of the kind no_actions_file.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcChangeComing, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcalcChangeComing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, shard: "0", kind: roll, severity: info}
+            exp_annotations:
+              summary: Within a day, shard 0 has something of the kind roll.
+              runbook: docs/operations.md

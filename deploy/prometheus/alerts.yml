@@ -193,3 +193,59 @@ groups:
         annotations:
           summary: The disk of {{ $labels.instance }} is nearly full.
           runbook: docs/operations.md
+
+      - alert: StreamcalcCloseMissing
+        expr: max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"missing_close"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has a family whose close is missing.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcCloseToRestate
+        expr: max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"late_input|no_official_close"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has a close to restate, for the cause {{ $labels.kind }}.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcReviewMissed
+        expr: max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"missed_review"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Shard {{ $labels.shard }} has a family whose review was missed.
+          runbook: docs/operations.md
+
+      - alert: StreamcalcReviewDue
+        expr: max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"review"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} has a family whose review can be held.
+          runbook: docs/operations.md
+
+      # They are awaited every day, so this waits until a quarter of an hour before the close.
+      - alert: StreamcalcOfficialClosesAwaited
+        expr: >-
+          max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"official_closes"}) > 0
+          and min by (job, shard, kind) (streamcalc_due_seconds_left{kind=~"official_closes"}) < 900
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} is about to close without its official closes.
+          runbook: docs/operations.md
+
+      # Two hours before the open that needs it.
+      - alert: StreamcalcFileAwaited
+        expr: >-
+          max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"no_actions_file|no_close"}) > 0
+          and min by (job, shard, kind) (streamcalc_due_seconds_left{kind=~"no_actions_file|no_close"}) < 7200
+        labels: {severity: warning}
+        annotations:
+          summary: Shard {{ $labels.shard }} still waits for input, of the kind {{ $labels.kind }}.
+          runbook: docs/operations.md
+
+      # Nobody need act. Send it to a diary, and not to a pager.
+      - alert: StreamcalcChangeComing
+        expr: min by (job, shard, kind) (streamcalc_due_seconds_left{kind=~"action|rebalance|roll|review_day"}) < 86400
+        labels: {severity: info}
+        annotations:
+          summary: Within a day, shard {{ $labels.shard }} has something of the kind {{ $labels.kind }}.
+          runbook: docs/operations.md

@@ -111,11 +111,11 @@ class Desk:
         if not self._attention or not 0 <= now - self._attention[0] < _ATTENTION_SECONDS:
             # While our own link is down or behind, a silent shard says nothing of its worker.
             gone = self.shards.silent(now) if self.link == "connected" else ()
-            concerns = Attention(
-                self.shards, self.remedies, gone, self.holdings.unusable.values(), now
-            ).concerns()
+            attention = Attention(self.shards, self.remedies, gone, self.holdings.unusable.values(), now)
+            concerns, due = attention.concerns(), attention.due()
             urgent = sum(concern.needs_person for concern in concerns)
             shown = {"concerns": concerns[:_MOST_CONCERNS], "count": len(concerns), "urgent": urgent}
+            shown |= {"due": due[:_MOST_CONCERNS], "due_count": len(due)}
             self._attention = now, msgspec.Raw(_encode(shown))
         return self._attention[1]
 

@@ -74,12 +74,14 @@ class StatusPublisher:
             self.status_feed.start_again()
         queues = self._run.queues
         events = queues[f"{self._settings.log.topic('events')}[0]"]
-        return self.status_feed.due(
+        records = self.status_feed.due(
             self._status.refused,
             inputs=list(queues),
             events_taken=events.place.offset,
             events_read=events.end >> ROW_BITS,
         )
+        self._status.reported(*self.status_feed.all_due)
+        return records
 
     async def pulse(self) -> None:
         while await self._has_briefed.wait():  # so that nobody takes the last worker's report for ours

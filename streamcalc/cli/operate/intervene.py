@@ -1,8 +1,9 @@
 """`streamcalc hold`, `resume`, `override` and `confirm`."""
 
 import getpass
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -92,6 +93,19 @@ def resume(log: "Log", order: Order, family: Family) -> None:
         if reasons := _holds(proposal):
             raise StreamcalcError(f"{family} is still held: {'; '.join(reasons)}")
         _say(f"{family} is resumed.")
+    if missing := next((each.missing_closes for each in holds), ()):
+        _tell_of_missing_closes(log, family, missing, is_futures=bool(listed.group.futures_root))
+
+
+def _tell_of_missing_closes(log: "Log", family: str, days: Sequence[date], *, is_futures: bool) -> None:
+    from streamcalc.desk.situation.due_remedies import of_missing_close
+    from streamcalc.desk.situation.remedies import Remedies
+    from streamcalc.publish.status.due_closes import missing_words
+
+    _say(f"For {family}, {missing_words(days)}.")
+    for remedy in of_missing_close(days[0], [family], Remedies.on(log.options), is_futures=is_futures):
+        _say(f"  {remedy.advice}")
+        _say(f"    {remedy.command}")
 
 
 @with_log

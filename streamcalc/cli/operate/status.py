@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from streamcalc.desk.commands.sign_off import SignOff
     from streamcalc.desk.commands.status import FamilyState, Status
     from streamcalc.desk.situation.attention import Concern
+    from streamcalc.desk.situation.due import DueItem
     from streamcalc.logs.log import Log
 
 _MOST_ROWS = 200
@@ -77,13 +78,15 @@ def _print_status(found: "Status") -> None:
     )
     print_table(("Family", "State", "Last cut (UTC)", "Lag", "Next open", "Calendar until"), rows)
     _print_rest(len(families))
-    _print_coming(found.families)
+    _print_due(found.due)
 
 
 def _print_concern(concern: "Concern") -> None:
     lines = [f"{'!' if concern.needs_person else '-'} {concern.cause}: {concern.reason}"]
     if concern.since:
         lines.append(f"  since {_utc(concern.since)} UTC")
+    if concern.deadline:
+        lines.append(f"  deadline {_deadline(concern.deadline, concern.timezone)}")
     if concern.affected:
         names = [
             each.index + ("" if each.weight is None else f" ({each.weight:.1%})") for each in concern.affected
@@ -101,23 +104,25 @@ def _lag(family: "FamilyState") -> str:
     return counted(family.lag_records, "record") + late
 
 
-def _print_coming(families: "list[FamilyState]") -> None:
-    due: dict[tuple[date, str], list[str]] = {}
-    for family in families:
-        texts = [
-            f"{a.action} {a.id} on {a.symbol}: "
-            + ", ".join(f"{k} {v}" for k, v in a.terms.items() if not isinstance(v, dict))
-            for a in family.actions
-        ]
-        texts += [f"rebalance {name}" for name in family.rebalances]
-        texts += [f"roll from {family.roll.out_of} into {family.roll.into}"] if family.roll else []
-        for text in texts:
-            due.setdefault((family.next_day, text.removesuffix(": ")), []).append(family.family)
-    print("\nDue by the next open:" if due else "\nNo action, rebalance or roll is due by the next open.")
-    if due:
-        rows = [(day, text, _named(names, len(names))) for (day, text), names in due.items()]
-        print_table(("Day", "What", "Families"), sorted(rows, key=lambda row: row[0])[:_MOST_ROWS])
-        _print_rest(len(rows))
+def _print_due(items: "list[DueItem]") -> None:
+    print("\nDue:" if items else "\nNothing is due.")
+    if items:
+        rows = (
+            (
+                "!" if due.needs_person else "-",
+                due.day,
+                due.what,
+                _deadline(due.deadline, due.timezone),
+                _named(due.families, due.count),
+            )
+            for due in items[:_MOST_ROWS]
+        )
+        print_table(("", "Day", "What", "Deadline", "Families"), rows)
+        _print_rest(len(items))
+
+
+def _deadline(moment: datetime, timezone: str | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M} {timezone}"
 
 
 def _print_rest(count: int) -> None:

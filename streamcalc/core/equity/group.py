@@ -233,6 +233,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         """It skips a coming review only if it ends nothing else, since that may be all that was meant."""
         ended = [bool(self.publication.built_in.of(name)), self.reviews.end(name)]
         ended.append(self.confirm_late_input(name))
+        ended.append(self.publication.accept_closes(name))
         skipped = None if any(ended) else self.reviews.skip(name, timed.at, until)
         return f"; the review of {skipped} is skipped" if skipped else ""
 

@@ -141,6 +141,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
             self.publication.notice(self.name, now, "no_close", f"there is no close for {day}: {cause}", day)
             self._rely_on([c for c in self.weights if not self.prices.reference(c, day)], day)
+            self.publication.missing_closes.add(self.name, [day])
             self.chain.waiting = None
         if shut := self.prices.hand_over_shut_days():
             self.publication.notice(
@@ -259,6 +260,8 @@ class FuturesGroup(CutGroup[SavedFutures]):
         if self._fit(now) and not self.publication.is_held(self.name):
             self.chain.waiting = day
             self._try_close(now)
+        else:
+            self.publication.missing_closes.add(self.name, [day])
 
     def _settled(self, timed: TimedEvent, settlement: Settlement) -> None:
         if self._futures.is_contract(settlement.symbol):

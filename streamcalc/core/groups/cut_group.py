@@ -171,6 +171,7 @@ class CutGroup(ABC, Generic[_S]):
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
         """Takes a confirm that names one of its families. Returns any words to add to the notice."""
         self.confirm_late_input(name)
+        self.publication.accept_closes(name)
         return ""
 
     def confirm_late_input(self, name: str) -> bool:

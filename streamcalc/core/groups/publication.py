@@ -13,6 +13,7 @@ from streamcalc.core.groups.doubts import (
     with_hidden_input,
 )
 from streamcalc.core.groups.late_input import Late, LateLedger
+from streamcalc.core.groups.unfinished_closes import UnfinishedCloses
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
@@ -44,6 +45,8 @@ class Published(Struct, frozen=True, omit_defaults=True):
     fault: str | None = None
     built_in: tuple[BuiltInError, ...] = ()
     late: tuple[Late, ...] = ()
+    missing_closes: tuple[date, ...] = ()
+    unofficial_closes: tuple[date, ...] = ()
 
 
 class Publication:
@@ -69,6 +72,8 @@ class Publication:
         checks = next(iter(families.values())).checks
         self._switches, self.built_in = checks.switches, BuiltInErrors(self.rows, checks, prices)
         self.late = LateLedger()
+        self.missing_closes = UnfinishedCloses(is_on=checks.switches.keeps_unfinished_closes)
+        self.unofficial_closes = UnfinishedCloses(is_on=checks.switches.keeps_unfinished_closes)
         self.held_by: dict[str, str] = {}  # by an operator
         self.faults: dict[str, str] = {}  # by what could not be calculated
         self.holds_version = 0  # counts changes of those two
@@ -140,6 +145,21 @@ class Publication:
             ts, day, self.series, self._published, seq, units, verdict, close, contracts
         )
         self.emit(self.last_levels)
+        if closing:
+            self._note_unfinished(self.last_levels)
+
+    def _note_unfinished(self, close: Levels) -> None:
+        for name in (*self.held_by, *self.faults):
+            self.missing_closes.add(name, [close.date])
+        for row in sorted(close.doubted("no_official_close", indicative=True)):
+            self.unofficial_closes.add(self.series[row].family, [close.date])
+
+    def accept_closes(self, name: str) -> bool:
+        """Lets a family's unfinished closes stand. Returns whether it had any."""
+        had = bool(self.missing_closes.of(name) or self.unofficial_closes.of(name))
+        self.missing_closes.confirm(name)
+        self.unofficial_closes.confirm(name)
+        return had
 
     def leave_out(self, cuts: int) -> None:
         """Counts cuts that repeat the last one, and that nobody wants written."""
@@ -205,8 +225,14 @@ class Publication:
 
     def saved(self, name: str) -> Published:
         tallies, built_in = self._tallies[:, self.rows[name]].T.tolist(), tuple(self.built_in.of(name))
+        holds = self.held_by.get(name), self.faults.get(name)
         return Published(
-            tallies, self.held_by.get(name), self.faults.get(name), built_in, late=self.late.of(name)
+            tallies,
+            *holds,
+            built_in,
+            late=self.late.of(name),
+            missing_closes=self.missing_closes.of(name),
+            unofficial_closes=self.unofficial_closes.of(name),
         )
 
     def restore(self, families: Mapping[str, Published]) -> None:
@@ -214,6 +240,8 @@ class Publication:
             self._tallies[:, self.rows[name]] = np.array(saved.tallies).T
             self.built_in.put(name, saved.built_in)
             self.late.put(name, saved.late)
+            self.missing_closes.add(name, saved.missing_closes)
+            self.unofficial_closes.add(name, saved.unofficial_closes)
             if saved.held_by:
                 self.held_by[name] = saved.held_by
             if saved.fault:

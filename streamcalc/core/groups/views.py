@@ -147,9 +147,30 @@ class GroupView:
         return self.timetable.day if self.timetable.is_open else self.timetable.last_day
 
     @property
+    def next_day(self) -> date:
+        """The next day to open."""
+        timetable = self.timetable
+        return timetable.days.shift(timetable.day, 1) if timetable.is_open else timetable.day
+
+    @property
     def unsettled(self) -> date | None:
         """A day whose close still waits for a price."""
         return None
+
+    @property
+    def missing_closes(self) -> Mapping[str, tuple[date, ...]]:
+        """By family: the past days that have no close, and that nobody has accepted. The earliest first."""
+        return self._publication.missing_closes.by_family
+
+    @property
+    def unofficial_closes(self) -> Mapping[str, tuple[date, ...]]:
+        """As `missing_closes`, for closes that were indicative for want of official closes."""
+        return self._publication.unofficial_closes.by_family
+
+    @property
+    def unfinished_version(self) -> int:
+        """A number that changes when `missing_closes` or `unofficial_closes` does."""
+        return self._publication.missing_closes.version + self._publication.unofficial_closes.version
 
     @property
     def finished(self) -> date:

@@ -48,6 +48,7 @@ class Switches(Struct, frozen=True):
     checks_entrants: bool = False  # for a jump from the listed price, and for a lack of prices
     checks_children: bool = False  # together with their parents
     sees_missed_reviews: bool = False
+    keeps_unfinished_closes: bool = False  # until a restatement, or a confirm of the family
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -90,5 +91,6 @@ EDITIONS: dict[Edition, Switches] = {
         checks_entrants=True,
         checks_children=True,
         sees_missed_reviews=True,
+        keeps_unfinished_closes=True,
     ),
 }

@@ -159,6 +159,7 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     names = {symbol, symbol[3:] + symbol[:3]} if is_pair(symbol) else {symbol}
     doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if _names(d, names)]
     is_built_in = is_confirm and any(doubt.built_in_on for doubt in doubts)  # its input may have left
+    concerned |= families.keys() & {symbol} if is_confirm else set()
     # While some members are still to be written, only a worker can tell.
     if not (concerned or is_rate or is_built_in) and all(report.is_described for report in shards.reports):
         real = set(map(msgspec.json.decode, mentions.symbols))

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from streamcalc.desk.commands.listening import read_last_rejects, surveyed
 from streamcalc.desk.situation.attention import Attention, Concern
+from streamcalc.desk.situation.due import DueItem
 from streamcalc.desk.situation.holdings import Holdings
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Listed, Shards
@@ -49,6 +50,7 @@ class Status(Struct, frozen=True):
     shards: list[ShardState]
     families: list[FamilyState]
     overrides: list[Override]
+    due: list[DueItem]
 
 
 async def read_status(log: Log) -> Status:
@@ -62,7 +64,8 @@ async def read_status(log: Log) -> Status:
         await asyncio.gather(rejects, return_exceptions=True)
     unusable = holdings.unusable.values()
     now, lack_of_room = shards.workers_time() or CLOCK.seconds(), await log.lack_of_room()
-    concerns = Attention(shards, Remedies.on(log.options), gone, unusable, now, lack_of_room).concerns()
+    attention = Attention(shards, Remedies.on(log.options), gone, unusable, now, lack_of_room)
+    concerns = attention.concerns()
     clocks = {report.shard: report.clock for report in shards.reports}
     states = [
         ShardState(n, pulse.worker, clocks.get(n), pulse.lag, pulse.overdue)
@@ -79,6 +82,7 @@ async def read_status(log: Log) -> Status:
             (_family(f, states[f.report.shard], holdings) for f in shards.families()), key=lambda f: f.family
         ),
         list(overrides.values()),
+        attention.due(),
     )
 
 

@@ -2,7 +2,7 @@
 
 import { byId, html, setChildren, setText } from "./dom.js";
 import { feed } from "./feed.js";
-import { indices, moment, share } from "./format.js";
+import { deadlineText, indices, moment, share } from "./format.js";
 
 const MOST_NAMED = 6;
 const LABELS = {
@@ -11,6 +11,7 @@ const LABELS = {
   stale: "✕ Stale",
   fault: "■ Held",
   hold: "■ Held",
+  due: "▲ Due",
   doubt: "◐ Doubt",
   refused: "▲ Refused",
   action: "▲ Bad action",
@@ -73,7 +74,7 @@ const overdue = (count) => ({
   remedies: [{ advice: "Check the feed. Under the event clock, cuts wait for every input partition." }],
 });
 
-function item({ kind, needs_person: urgent, reason, since, count, affected, remedies }) {
+function item({ kind, needs_person: urgent, reason, since, count, affected, remedies, deadline, timezone }) {
   const tone = !urgent ? "muted" : STOPS_LEVELS.includes(kind) ? "held" : "indicative";
   const named = affected.slice(0, MOST_NAMED).map(({ index, weight }) => {
     const button = html("button", { type: "button", class: "link", "data-index": index }, index);
@@ -92,6 +93,7 @@ function item({ kind, needs_person: urgent, reason, since, count, affected, reme
         "p",
         { class: "about muted" },
         since && html("span", {}, `Since ${moment(since, "UTC")} UTC`),
+        deadline && html("span", {}, `Deadline ${deadlineText({ deadline, timezone })}`),
         count > 0 && html("span", {}, `${indices(count)}:`),
         ...named,
         more,

@@ -9,7 +9,7 @@ export const feed = {
   source: "",
   link: "connecting", // the monitor's link to its broker, or "lost" when we cannot reach the monitor
   note: "",
-  attention: { concerns: [], count: 0, urgent: 0 },
+  attention: { concerns: [], count: 0, urgent: 0, due: [], due_count: 0 },
   holdings: 0, // changes when any index's members do
 };
 

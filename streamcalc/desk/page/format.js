@@ -29,6 +29,9 @@ export const moment = timeFormat("moment", {
   minute: "2-digit",
 });
 
+/** A deadline comes with the offset of its zone, so its own digits are the local time. */
+export const deadlineText = ({ deadline, timezone }) => `${deadline.slice(0, 10)} ${deadline.slice(11, 16)} ${timezone}`;
+
 export function duration(seconds) {
   if (seconds < 120) return `${Math.max(0, Math.floor(seconds))}s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)}m`;

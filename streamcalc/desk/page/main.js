@@ -3,6 +3,7 @@
 import { Attention } from "./attention.js";
 import { Board } from "./board.js";
 import { byId, html, setText } from "./dom.js";
+import { showDue } from "./due.js";
 import { feed, follow } from "./feed.js";
 import { Holders } from "./holders.js";
 import { Panel } from "./panel.js";
@@ -58,6 +59,7 @@ function draw() {
   byId("note").hidden = !feed.note;
   const urgent = attention.show(counts);
   document.title = `${urgent && tone !== "alarm" ? `(${urgent}) ` : ""}${headline} · streamcalc`;
+  showDue();
   holders.find(search.value.trim());
   for (const [state, button] of filters) {
     button.hidden = !counts[state] && state !== onlyState;

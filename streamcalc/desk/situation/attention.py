@@ -8,10 +8,11 @@ from msgspec.structs import replace
 
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.reject_causes import cause_of_reject
+from streamcalc.desk.situation.due import DueItem, due_items
 from streamcalc.desk.situation.remedies import Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
 from streamcalc.publish.messages import Coming
-from streamcalc.publish.status.records import Affected, Report
+from streamcalc.publish.status.records import DUE_KINDS, Affected, Report
 
 LATE_SECONDS = 10
 REJECT_LISTED_SECONDS = 3600
@@ -24,6 +25,7 @@ _WORST_FIRST = (
     "host",
     "fault",
     "hold",
+    "due",
     "doubt",
     "refused",
     "action",
@@ -43,6 +45,8 @@ class Concern(Struct, frozen=True):
     subject: str = ""
     count: int = 0  # of indices
     affected: list[Affected] = []  # the first of them
+    deadline: dt.datetime | None = None
+    timezone: str | None = None  # of the deadline
 
     @property
     def weight(self) -> float:
@@ -59,8 +63,11 @@ class Attention(Struct, frozen=True):
     now: float
     lack_of_room: str | None = None  # as we see the disk ourselves, which needs no worker
 
+    def due(self) -> list[DueItem]:
+        return due_items(self.shards.reports, self.remedies)
+
     def concerns(self) -> list[Concern]:
-        found = [*self._workers(), *self._troubles(), *self._actions(), *self._rejects()]
+        found = [*self._workers(), *self._troubles(), *self._due(), *self._actions(), *self._rejects()]
         for report in self.shards.reports:
             found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
             found += self._overrides(report)
@@ -114,6 +121,25 @@ class Attention(Struct, frozen=True):
                 "host", cause, reason, self.remedies.of_trouble(cause), None, is_open or cause != "feed"
             )
 
+    def _due(self) -> Iterator[Concern]:
+        """What merely comes is only in the list of what is due, but for a calendar: one takes time to get."""
+        for due in self.due():
+            concern = Concern(
+                "due",
+                due.kind,
+                due.what,
+                due.remedies,
+                due.since,
+                due.needs_person,
+                deadline=due.deadline,
+                timezone=due.timezone,
+            )
+            if due.kind == "calendar_end":
+                yield replace(concern, kind="calendar", subject=due.subject)
+            elif due.needs_person:
+                subject = due.families[0] if due.count == 1 else ""
+                yield replace(self._on(concern, due.families, None), subject=subject, count=due.indices)
+
     def _holds(self, report: Report) -> Iterator[Concern]:
         for group in report.groups:
             for hold in group.holds:
@@ -138,24 +164,21 @@ class Attention(Struct, frozen=True):
                 )
 
     def _doubts(self, report: Report) -> Iterator[Concern]:
+        """A doubt about something that is due is told as that. Once that is done, it is only noted."""
+        told = {due.kind for due in report.due if due.since}
         for group in report.groups:
             is_open = group.is_open and group.last_cut_day == group.day
-            for doubt in group.doubts:
+            for doubt in (each for each in group.doubts if each.cause not in told):
                 yield Concern(
                     "doubt",
                     doubt.cause,
                     doubt.reason if is_open else f"{_AT_THE_CLOSE} {group.last_cut_day}: {doubt.reason}",
                     self.remedies.of_doubt(doubt, group.last_cut_day or group.day, is_open=is_open),
                     doubt.since,
-                    doubt.is_indicative and not doubt.is_expected,
+                    doubt.is_indicative and not doubt.is_expected and doubt.cause not in DUE_KINDS,
                     doubt.subject,
                     doubt.count,
                     doubt.affected,
-                )
-            if group.unsettled:
-                reason = f"{group.key} has no close for {group.unsettled}: it waits for a settlement price"
-                yield Concern(
-                    "doubt", "no_close", reason, [Remedy("Send it before the next open.")], group.last_cut
                 )
             if group.indicative and not group.doubts:  # the checks of release 0.1 give no reason for this
                 reason = f"too few members have a price in {group.key}'s cut group"
@@ -169,14 +192,6 @@ class Attention(Struct, frozen=True):
                 "refused", "refused", reason, [self.remedies.command(advice, "check", "DIR")], subject=name
             )
             yield self._on(concern, [name], None)
-        for calendar in report.calendars:
-            if calendar.warning:
-                is_out = any(
-                    calendar.name in g.calendars and g.next_day > calendar.last_day for g in report.groups
-                )
-                reason, _, advice = calendar.warning.partition(": ")
-                remedy = Remedy(f"{advice[:1].upper()}{advice[1:]}, and restart the workers.")
-                yield Concern("calendar", "calendar_end", reason, [remedy], None, is_out, calendar.name)
 
     def _overrides(self, report: Report) -> Iterator[Concern]:
         for each in report.overrides:

@@ -8,7 +8,7 @@ import orjson
 from msgspec import Struct
 
 from streamcalc.core.market.jump_filter import figure, whole_ratio
-from streamcalc.publish.status.records import OpenDoubt
+from streamcalc.publish.status.records import DUE_KINDS, OpenDoubt
 
 _MOST_SPLIT = 50  # a larger ratio is more likely a change of unit
 _ADVICE = {
@@ -53,10 +53,12 @@ class Remedies(Struct, frozen=True):
         """From a log's options."""
         return cls(options.get("kafka"), options.get("prefix", "streamcalc"), options.get("live"))
 
-    def command(self, advice: str, verb: str, *operands: str, **options: str) -> Remedy:
+    def command(self, advice: str, verb: str, *operands: str, **options: str | bool) -> Remedy:
+        """An option that is True is a flag with no value."""
         where = {"kafka": self.servers, "prefix": self.prefix if self.prefix != "streamcalc" else None}
         where["out" if verb == "run" else "live"] = self.live
-        flags = [word for name, value in (options | where).items() if value for word in (f"--{name}", value)]
+        given = ((f"--{name}", value) for name, value in (options | where).items() if value)
+        flags = [word for pair in given for word in pair if isinstance(word, str)]
         is_like_a_flag = any(operand.startswith("-") for operand in operands)
         words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]
         return Remedy(advice, shlex.join(["streamcalc", verb, *words]))
@@ -66,6 +68,8 @@ class Remedies(Struct, frozen=True):
         name, found = doubt.subject, [Remedy(_ADVICE[doubt.cause])] if doubt.cause in _ADVICE else []
         if doubt.is_expected:
             return [Remedy(f"Nothing to do: {name} has not opened yet.")]
+        if doubt.cause in DUE_KINDS:  # it has been dealt with, or it would be told as due
+            return []
         if doubt.built_in_on:
             return [
                 self._restate("If the input was wrong, put the right one in a file:", doubt.built_in_on),
@@ -96,6 +100,14 @@ class Remedies(Struct, frozen=True):
         if not is_open or (doubt.jump and doubt.jump[2] < day):
             found.append(self._restate("To correct a published close:", doubt.jump[2] if doubt.jump else day))
         return found
+
+    def restate(self, advice: str, first: date, why: str) -> Remedy:
+        """With no file: what it needs is in the log."""
+        return self.command(advice, "restate", **{"from": str(first), "who": "NAME", "why": why})
+
+    def of_calendar(self, advice: str, name: str) -> Remedy:
+        words = ["streamcalc", "import", "holidays", "FILE", "--exchange", name, "--out", "DIR"]
+        return Remedy(advice, shlex.join(words))
 
     def _restate(self, advice: str, first: date) -> Remedy:
         options = {"from": str(first), "who": "NAME", "why": "corrected input"}

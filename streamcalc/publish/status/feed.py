@@ -22,7 +22,7 @@ from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.messages import Coming
 from streamcalc.publish.mqtt import Kind
 from streamcalc.publish.replication import TimedHoldings, coming_to, members_records
-from streamcalc.publish.status.records import Pulse, Report
+from streamcalc.publish.status.records import Due, Pulse, Report
 from streamcalc.publish.status.shard_reporter import ShardReporter
 
 PULSE_SECONDS = 1
@@ -77,7 +77,7 @@ class StatusFeed:
             case DayOpened():
                 self._take_members(self._engine.group_of[output.series[0].family], output.ts, output.date)
             case Notice():
-                self._reporter.groups[self._engine.group_of[output.series.family]].noticed(output)
+                self._reporter.noticed(output)
             case Intervened():
                 self._reporter.intervened(output)
 
@@ -90,6 +90,11 @@ class StatusFeed:
     def retire(self, ids: Iterable[str]) -> None:
         self._ready += _tombstones(set(ids) - self._retired)
         self._retired.update(ids)
+
+    @property
+    def all_due(self) -> tuple[list[Due], int]:
+        """All that was due at the last report, and the run's time."""
+        return self._reporter.due, self._reporter.now
 
     def pulse(self, **health: Any) -> StatusRecord:
         pulse = Pulse(
@@ -141,6 +146,7 @@ class StatusFeed:
 
     def _coming_to(self, name: str, group: GroupView) -> list[StatusRecord]:
         actions, rebalances, roll = coming = coming_to(group, name)
+        self._reporter.due_of[group].take_coming(name, actions, rebalances)
         if not self._is_news("actions", name, hash(as_json(coming))):
             return []
         ts, day = as_time(max(self._engine.now, group.timetable.last_close_at)), group.latest_day

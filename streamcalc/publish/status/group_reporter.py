@@ -61,7 +61,7 @@ class GroupReporter:
             timezone=group.schedule.timezone,
             is_open=timetable.is_open,
             day=timetable.day,
-            next_day=timetable.days.shift(timetable.day, 1) if timetable.is_open else timetable.day,
+            next_day=group.next_day,
             records=self._records(),
             calendars=list(group.schedule.calendar_names),
             last_cut=as_time(levels.ts) if levels else last.last_cut if last else self._due_last(),
@@ -74,7 +74,6 @@ class GroupReporter:
             else "",
             doubts=self._open_doubts(cut) if cut else last.doubts if last else [],
             holds=self._holds(),
-            unsettled=group.unsettled,
             futures_root=group.rules.futures.root if group.rules.futures else None,
         )
         self._cut = None
@@ -96,7 +95,7 @@ class GroupReporter:
     def _holds(self) -> list[Hold]:
         group, since = self.group, self._held_since
         holds = [
-            Hold(name, reason, is_fault, since.get(reason))
+            Hold(name, reason, is_fault, since.get(reason), group.missing_closes.get(name, ()))
             for is_fault, reasons in ((True, group.faults), (False, group.held_by))
             for name, reason in islice(reasons.items(), _MOST_HOLDS)
         ]

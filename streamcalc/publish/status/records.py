@@ -2,10 +2,29 @@
 
 import datetime as dt
 from decimal import Decimal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
 from streamcalc.core.model.reviews.timetables import ReviewDates
+
+DueKind = Literal[
+    "missing_close",
+    "late_input",
+    "no_official_close",
+    "missed_review",
+    "no_close",
+    "official_closes",
+    "no_actions_file",
+    "review",
+    "review_day",
+    "action",
+    "rebalance",
+    "roll",
+    "calendar_end",
+]
+DUE_KINDS: tuple[DueKind, ...] = get_args(DueKind)
+MOST_DUE_FAMILIES = 10
 
 
 class _Record(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
@@ -49,6 +68,7 @@ class Hold(Struct, frozen=True):
     reason: str
     is_fault: bool  # and not an operator's
     since: dt.datetime | None
+    missing_closes: tuple[dt.date, ...] = ()
 
 
 class Override(Struct, frozen=True):
@@ -64,7 +84,21 @@ class Override(Struct, frozen=True):
 class CalendarEnd(Struct, frozen=True):
     name: str
     last_day: dt.date
-    warning: str | None
+
+
+class Due(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Something that is due for some families. It needs a person if it has a `since`."""
+
+    kind: DueKind
+    what: str
+    day: dt.date  # that it is about; of a close to restate, the first
+    deadline: dt.datetime
+    timezone: str
+    since: dt.datetime | None = None
+    families: list[str]  # the first of `count`
+    count: int
+    indices: int = 0  # of those families, if it needs a person
+    subject: str = ""  # for its remedy: a calendar, a futures root, or a review's selection day
 
 
 class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -83,7 +117,6 @@ class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
     indicative: str = ""
     doubts: list[OpenDoubt] = []
     holds: list[Hold] = []  # the first of them
-    unsettled: dt.date | None = None  # a day whose close waits for a settlement price
     futures_root: str | None = None
 
 
@@ -98,6 +131,7 @@ class Report(_Record, frozen=True, kw_only=True, tag="report"):
     calendars: list[CalendarEnd]
     refused: dict[str, str]
     roster_pages: int
+    due: list[Due] = []  # the first of each kind
     inputs: list[str] = []  # partitions
     events_taken: int = 0  # the offset in P.events before which all has been taken
     events_read: int = 0

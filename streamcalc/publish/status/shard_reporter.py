@@ -1,18 +1,23 @@
 """Follows an engine's output, and makes its report to the desk."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.model import events
-from streamcalc.core.model.calendars import calendar_warnings
-from streamcalc.core.model.records import Intervened
+from streamcalc.core.model.records import Intervened, Notice
+from streamcalc.host_clock import CLOCK
 from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.interventions import MOST_FAMILIES
+from streamcalc.publish.status.due import GroupDue
 from streamcalc.publish.status.group_reporter import GroupReporter
-from streamcalc.publish.status.records import CalendarEnd, Override, Report, Roster
+from streamcalc.publish.status.records import CalendarEnd, Due, Override, Report, Roster
 
 _PAGE = 2000  # families
 _MOST_REFUSED = 200
+_MOST_DUE = 100  # of one kind
 
 
 class ShardReporter:
@@ -21,10 +26,18 @@ class ShardReporter:
         self._engine, self._shard, self._clock = engine, shard, clock
         groups = {group.key: group for group in earlier.groups} if earlier else {}
         self.groups = {group: GroupReporter(group, groups.get(group.series[0].id)) for group in engine.groups}
+        self.due_of = {group: GroupDue(group) for group in engine.groups}
+        self.due: list[Due] = []  # all of it, as of the last report
         self._told: dict[tuple[str, object], tuple[str | None, str | None, list[str]]] = {
             (each.symbol, each.since): (each.who, each.why, each.families)
             for each in (earlier.overrides if earlier else ())
         }
+
+    def noticed(self, notice: Notice) -> None:
+        group = self._engine.group_of[notice.series.family]
+        self.groups[group].noticed(notice)
+        if notice.cause in ("confirm", "missed_review"):
+            self.due_of[group].reviews.forget()
 
     def intervened(self, taken: Intervened) -> None:
         if isinstance(event := taken.timed.event, events.Override):
@@ -43,12 +56,20 @@ class ShardReporter:
             for first in range(0, len(families), _PAGE)
         ]
 
+    @property
+    def now(self) -> int:
+        """The run's time. Under the wall clock it moves with no input, but never past a cut to be made."""
+        engine = self._engine
+        return max(engine.now, min(CLOCK.now(), engine.next_cut)) if self._clock == "wall" else engine.now
+
     def report(self, refused: Mapping[str, str]) -> Report:
         engine, groups = self._engine, self._engine.groups
         overrides = list(self._overrides())
         self._told = {(o.symbol, o.since): (o.who, o.why, o.families) for o in overrides}
         # An event that is stamped no later than a saved close is passed over.
         started = max(engine.since, min((group.timetable.started_at for group in groups), default=0)) + 1
+        now, calendars = self.now, engine.calendars
+        self.due = [due for own in self.due_of.values() for due in own.at(now, calendars)]
         return Report(
             shard=self._shard,
             clock=self._clock,
@@ -59,16 +80,12 @@ class ShardReporter:
             calendars=self._calendar_ends() if groups else [],
             refused=dict(list(refused.items())[:_MOST_REFUSED]),
             roster_pages=-(-len(engine.group_of) // _PAGE),
+            due=_first_of_each_kind(self.due),
         )
 
     def _calendar_ends(self) -> list[CalendarEnd]:
         today = max(group.timetable.day for group in self._engine.groups)
-        return [
-            CalendarEnd(
-                each.name, each.known_until(today), next(iter(calendar_warnings([each], today)), None)
-            )
-            for each in self._engine.calendars
-        ]
+        return [CalendarEnd(each.name, each.known_until(today)) for each in self._engine.calendars]
 
     def _overrides(self) -> Iterator[Override]:
         """The overrides that are in force."""
@@ -78,3 +95,15 @@ class ShardReporter:
                 since = as_time(own.since)
                 told = self._told.get((symbol, since), (None, None, []))
                 yield Override(symbol, own.price.normalize(), since, as_time(own.until), *told)
+
+
+def _first_of_each_kind(items: list[Due]) -> list[Due]:
+    """What needs a person, and then what is nearest. The last of a kind counts the rest."""
+    counts, seen, kept = Counter(due.kind for due in items), Counter[str](), []
+    for due in sorted(items, key=lambda due: (not due.since, due.deadline)):
+        seen[due.kind] += 1
+        if seen[due.kind] == _MOST_DUE and (more := counts[due.kind] - _MOST_DUE):
+            kept.append(replace(due, what=f"{due.what}; and {more:,} more of this kind"))
+        elif seen[due.kind] <= _MOST_DUE:
+            kept.append(due)
+    return kept

@@ -82,6 +82,18 @@ class Metrics:
         )
         self.notices = counter("notices", "Notices calculated.", "cause")
         self.held = gauge("families_held", "Families that are held.", "shard")
+        self.due = gauge(
+            "due", "Things that are due, each counted for every family that it is due for.", "shard", "kind"
+        )
+        self.due_needs_person = gauge(
+            "due_needs_person", "Those of them that need a person now.", "shard", "kind"
+        )
+        self.due_seconds_left = gauge(
+            "due_seconds_left",
+            "From the run's time to the nearest of their deadlines. Negative once past, and +Inf with none.",
+            "shard",
+            "kind",
+        )
         self.refused = gauge(
             "definitions_refused",
             "Families and calendars that do not run as this worker's files say.",

@@ -1,6 +1,7 @@
 """What an operator sees of a shard: its metrics, its readiness, and a log that bad input cannot flood."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ from streamcalc.core.model.reject_causes import REJECT_CAUSES, cause_of_reject
 from streamcalc.core.model.ticks import FX, HEARTBEAT, MISTIMED
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.host_clock import CLOCK
+from streamcalc.publish.status.records import DUE_KINDS, Due
 from streamcalc.run.commits import Draft
 from streamcalc.run.health.metrics import Metrics
 
@@ -98,6 +100,7 @@ class ShardStatus:
             metrics.notices.labels(self._shard, cause)
         for kind in _COUNTED:
             metrics.records.labels(self._shard, kind)
+        self.reported([], 0)
 
     def release(self) -> None:
         """The shard has gone to another worker, whose gauges are now the true ones."""
@@ -107,6 +110,21 @@ class ShardStatus:
         for doubt in DOUBT_CAUSES:
             with suppress(KeyError):
                 self._metrics.in_doubt.remove(self._shard, doubt)
+        for gauge in (self._metrics.due, self._metrics.due_needs_person, self._metrics.due_seconds_left):
+            for kind in DUE_KINDS:
+                with suppress(KeyError):
+                    gauge.remove(self._shard, kind)
+
+    def reported(self, due: Iterable[Due], now: int) -> None:
+        """Takes what is due, at the run's time `now`."""
+        metrics, by_kind = self._metrics, {kind: list[Due]() for kind in DUE_KINDS}
+        for each in due:
+            by_kind[each.kind].append(each)
+        for kind, own in by_kind.items():
+            nearest = min((each.deadline.timestamp() for each in own), default=math.inf)
+            metrics.due.labels(self._shard, kind).set(sum(each.count for each in own))
+            metrics.due_needs_person.labels(self._shard, kind).set(sum(e.count for e in own if e.since))
+            metrics.due_seconds_left.labels(self._shard, kind).set(nearest - now // SECOND)
 
     def _in_doubt(self, cause: DoubtCause) -> int:
         return sum(len(levels.doubted(cause)) for levels in list(self._open.values()))

@@ -1,0 +1,85 @@
+"""What is due, worked out from a group's view. `status`, the monitor and the metrics all read this list.
+
+Families for which the same thing is due share an item. Whatever takes a look at every family is done a few
+families at a time, or is kept until the view says that it has changed.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+from streamcalc.core.groups.views import GroupView
+from streamcalc.core.instants import day_end
+from streamcalc.core.model.calendars import Calendar, calendar_warnings
+from streamcalc.publish.messages import ComingAction, ComingRebalance
+from streamcalc.publish.status.by_family import ByFamily
+from streamcalc.publish.status.due_closes import DueCloses
+from streamcalc.publish.status.due_items import Items
+from streamcalc.publish.status.due_reviews import DueReviews
+from streamcalc.publish.status.records import Due, DueKind
+
+_Change = tuple[DueKind, date, str]  # with the day that it opens, and its words
+
+
+class GroupDue:
+    def __init__(self, group: GroupView) -> None:
+        self._group, self._items = group, Items(group)
+        self._closes, self.reviews = DueCloses(group, self._items), DueReviews(group, self._items)
+        self._changes = ByFamily[_Change]()
+
+    def take_coming(
+        self, family: str, actions: Sequence[ComingAction], rebalances: Sequence[ComingRebalance]
+    ) -> None:
+        """As a family is described for vendors, so that nothing is looked up twice."""
+        day = self._group.next_day if actions or rebalances else date.min
+        changes: list[_Change] = [("action", day, _words(a)) for a in actions if a.ex_date <= day]
+        changes += [("rebalance", day, f"rebalance {r.id}") for r in rebalances if r.date < day]
+        self._changes.put(family, changes)
+
+    def at(self, now: int, calendars: Iterable[Calendar]) -> list[Due]:
+        """`now` is the run's time, which may be later than the group's last step."""
+        return [
+            *self._closes.at(now),
+            *self._actions_file(now),
+            *self.reviews.at(now),
+            *self._at_the_next_open(),
+            *self._roll(),
+            *self._calendar_ends(calendars),
+        ]
+
+    def _actions_file(self, now: int) -> Iterator[Due]:
+        """It needs a person from the last close before the open that wants it. A group has one rule."""
+        group = self._group
+        if due := group.actions_file_due(next(iter(group.families))):
+            eve = self._items.closes_at(group.timetable.days.shift(due.day, -1))
+            what = f"a corporate action file is due by the open of {due.day}"
+            since = eve if now >= eve else None
+            yield self._items.make("no_actions_file", what, due.day, due.opens_at, group.families, since)
+
+    def _at_the_next_open(self) -> Iterator[Due]:
+        opens: dict[date, int] = {}
+        for (kind, day, what), families in self._changes:
+            opens[day] = opens.get(day) or self._items.opens_at(day)
+            yield self._items.make(kind, what, day, opens[day], families)
+
+    def _roll(self) -> Iterator[Due]:
+        group = self._group
+        if roll := group.roll(group.next_day):
+            day = max(roll.first_day, group.next_day)
+            what = f"roll from {roll.out_of} into {roll.into}, whose last day is {roll.last_day}"
+            yield self._items.make("roll", what, day, self._items.opens_at(day), group.families)
+
+    def _calendar_ends(self, calendars: Iterable[Calendar]) -> Iterator[Due]:
+        """One that the schedule does not name moves no calculation day, so it never needs a person."""
+        group, items = self._group, self._items
+        for calendar in calendars:
+            for warning in calendar_warnings([calendar], group.timetable.day):
+                last = calendar.known_until(group.timetable.day)
+                ends, what = day_end(last, group.schedule.timezone), warning.partition(": ")[0]
+                is_out = calendar.name in group.schedule.calendar_names and group.next_day > last
+                since = items.opens_at(group.timetable.days.on_or_before(last)) if is_out else None
+                yield items.make("calendar_end", what, last, ends, group.families, since, calendar.name)
+
+
+def _words(action: ComingAction) -> str:
+    terms = ", ".join(f"{key} {value}" for key, value in action.terms.items() if not isinstance(value, dict))
+    return f"{action.action} {action.id} on {action.symbol}: {terms}".removesuffix(": ")

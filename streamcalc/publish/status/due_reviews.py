@@ -1,0 +1,75 @@
+"""The days of each family's next review, and whether it needs a person."""
+
+from collections.abc import Collection, Iterator
+from itertools import islice
+
+from msgspec import Struct
+
+from streamcalc.core.groups.views import GroupView
+from streamcalc.core.model.reviews.timetables import ReviewDates
+from streamcalc.publish.status.by_family import ByFamily
+from streamcalc.publish.status.due_items import Items
+from streamcalc.publish.status.records import Due
+
+_AT_A_TIME = 1000  # families, so that no cut waits long for the list
+
+
+class _Standing(Struct, frozen=True):
+    dates: ReviewDates
+    is_filed: bool
+    is_missed: bool
+
+
+class DueReviews:
+    def __init__(self, group: GroupView, items: Items) -> None:
+        self._group, self._items = group, items
+        self._standing = ByFamily[_Standing]()
+        self._reviewed = dict.fromkeys(group.families)  # until one is found to have no reviews
+        self._waiting: dict[str, None] = {}  # to be looked at, in their turn
+        self._version: object = None
+
+    def forget(self) -> None:
+        """Something has happened that the view's versions do not count, such as a confirm."""
+        self._version = None
+
+    def _look(self) -> None:
+        group = self._group
+        version = group.coming_version, group.timetable.is_open, group.holdings_version
+        if version != self._version:
+            self._version = version
+            self._waiting |= self._reviewed
+        for name in list(islice(self._waiting, _AT_A_TIME)):
+            del self._waiting[name]
+            if review := group.next_review(name):
+                self._standing.put(name, [_Standing(review.dates, review.is_filed, review.is_missed)])
+            else:
+                del self._reviewed[name]
+
+    def at(self, now: int) -> Iterator[Due]:
+        self._look()
+        for standing, families in self._standing:
+            yield from self._of(standing, families, now)
+
+    def _of(self, standing: _Standing, families: Collection[str], now: int) -> Iterator[Due]:
+        items, dates, selection = self._items, standing.dates, str(standing.dates.selection)
+        review = f"the review of {dates.effective}"
+        weighted, deadline = items.closes_at(dates.weighting), items.closes_at(dates.effective)
+        is_due = not standing.is_filed and now >= weighted
+        if standing.is_missed and not standing.is_filed:
+            what = f"{review} was missed: no rebalance has taken effect since its selection day, {selection}"
+            yield items.make("missed_review", what, dates.effective, deadline, families, deadline, selection)
+        elif is_due:
+            what = (
+                f"{review} has no rebalance yet: it selects on {selection} and weights on {dates.weighting}"
+            )
+            yield items.make("review", what, dates.effective, deadline, families, weighted, selection)
+        days = {
+            "selection": dates.selection,
+            "weighting": dates.weighting,
+            "announcement": dates.announcement,
+            "effective": None if is_due else dates.effective,
+        }
+        filed = ", whose rebalance is filed" if standing.is_filed else ""
+        for name, day in days.items():
+            if day and now < (closes := items.closes_at(day)):
+                yield items.make("review_day", f"{name} day of {review}{filed}", day, closes, families)
