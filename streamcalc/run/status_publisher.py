@@ -76,6 +76,7 @@ class StatusPublisher:
         events = queues[f"{self._settings.log.topic('events')}[0]"]
         records = self.status_feed.due(
             self._status.refused,
+            passed=min(queue.passed for queue in queues.values()),
             inputs=list(queues),
             events_taken=events.place.offset,
             events_read=events.end >> ROW_BITS,

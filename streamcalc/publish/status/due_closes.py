@@ -48,7 +48,7 @@ class DueCloses:
             )
 
     def _unofficial(self, late: list[LateInput]) -> Iterator[Due]:
-        """A day whose input has come since is told as late. If that is not enough, its restatement will tell."""
+        """A day whose input has come since is told as late. If that is not enough, it comes back."""
         items, has_come = self._items, {(name, each.first_day) for each in late for name in each.families}
         lacking = {
             name: left

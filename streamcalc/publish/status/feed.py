@@ -102,8 +102,12 @@ class StatusFeed:
         )
         return self._desk("pulse", pulse)
 
-    def due(self, refused: Mapping[str, str] = {}, **position: Any) -> list[StatusRecord]:
-        """The next of what has changed. All that the engine has given must have been published."""
+    def due(self, refused: Mapping[str, str] = {}, passed: int = 0, **position: Any) -> list[StatusRecord]:
+        """The next of what has changed. All that the engine has given must have been published.
+
+        `passed` is the time that every partition of input has reached.
+        """
+        self._reporter.passed = passed
         records, self._ready = self._ready, []
         began, size = time.monotonic(), 0
         for own in self._in_turn():

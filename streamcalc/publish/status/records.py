@@ -124,7 +124,7 @@ class Report(_Record, frozen=True, kw_only=True, tag="report"):
     """A shard as of what it has committed. Written when that changes."""
 
     clock: str
-    now: int  # the engine's time; until input has passed the start, the first instant after that
+    now: int  # of the last step, or of heartbeats since; until input has passed the start, just after that
     has_begun: bool
     groups: list[Group]
     overrides: list[Override]

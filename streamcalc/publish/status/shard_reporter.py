@@ -27,6 +27,7 @@ class ShardReporter:
         groups = {group.key: group for group in earlier.groups} if earlier else {}
         self.groups = {group: GroupReporter(group, groups.get(group.series[0].id)) for group in engine.groups}
         self.due_of = {group: GroupDue(group) for group in engine.groups}
+        self.passed = 0  # the time that all input has reached
         self.due: list[Due] = []  # all of it, as of the last report
         self._told: dict[tuple[str, object], tuple[str | None, str | None, list[str]]] = {
             (each.symbol, each.since): (each.who, each.why, each.families)
@@ -58,9 +59,9 @@ class ShardReporter:
 
     @property
     def now(self) -> int:
-        """The run's time. Under the wall clock it moves with no input, but never past a cut to be made."""
-        engine = self._engine
-        return max(engine.now, min(CLOCK.now(), engine.next_cut)) if self._clock == "wall" else engine.now
+        """The run's time. It can move with no step of the engine, though never past one that is to be taken."""
+        engine, time = self._engine, CLOCK.now() if self._clock == "wall" else self.passed
+        return max(engine.now, min(time, engine.next_cut - 1, engine.next_event - 1))
 
     def report(self, refused: Mapping[str, str]) -> Report:
         engine, groups = self._engine, self._engine.groups
@@ -70,11 +71,12 @@ class ShardReporter:
         started = max(engine.since, min((group.timetable.started_at for group in groups), default=0)) + 1
         now, calendars = self.now, engine.calendars
         self.due = [due for own in self.due_of.values() for due in own.at(now, calendars)]
+        told = now if self._clock == "event" else engine.now  # or every report would differ from the last
         return Report(
             shard=self._shard,
             clock=self._clock,
-            now=max(engine.now, started) if groups else engine.now,
-            has_begun=engine.now >= started - 1,
+            now=max(told, started) if groups else told,
+            has_begun=told >= started - 1,
             groups=[reporter.report() for reporter in self.groups.values()],
             overrides=overrides,
             calendars=self._calendar_ends() if groups else [],
