@@ -139,7 +139,7 @@ def confirm(
     symbol: Annotated[
         str,
         typer.Argument(
-            metavar="SYMBOL", help="Or a currency pair, or the MIC of an exchange that is halted."
+            metavar="SYMBOL", help="Or a currency pair, the MIC of an exchange that is halted, or a family."
         ),
     ],
     until: Until = None,
@@ -149,18 +149,33 @@ def confirm(
 
     proposal = _run(log, on_symbol(log, symbol, is_confirm=True))
     term = _term(proposal, until)
-    end = term.get("until", "the next close")
-    _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
+    if is_family := any(family.name == symbol for family in proposal.families):
+        _say_what_stands(proposal, symbol)
+    else:
+        end = term.get("until", "the next close")
+        _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
     for reason in dict.fromkeys(doubt.reason for doubt in proposal.doubts):
         _say(f"In doubt now: {reason}")
     if jump := next((doubt.jump for doubt in proposal.doubts if doubt.jump), None):
         _say("If an action explains the jump, send that instead: a confirm leaves it in the level.")
         if any(position.member.price == jump[0] for position in proposal.positions):  # it is being kept out
             _show_moves(proposal, symbol, jump[1])
-    elif not proposal.doubts:
+    elif not (proposal.doubts or is_family):
         _say(f"No doubt names {symbol} now.")
     if _send(log, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
         _say(f"{symbol} is confirmed from the next cut.")
+
+
+def _say_what_stands(proposal: "Proposal", family: str) -> None:
+    from streamcalc.publish.status.records import CONFIRMABLE
+
+    _say(f"This lets the closes of {family} stand as they are, with any review that it has missed.")
+    due = (each for report in proposal.shards.reports for each in report.due if family in each.families)
+    standing = [each.what for each in due if each.kind in CONFIRMABLE]
+    for what in standing:
+        _say(f"It accepts that {what}.")
+    if not (standing or proposal.doubts):
+        _say("If nothing else stands, it skips a review that is near, or that --until reaches.")
 
 
 def _say(line: str) -> None:

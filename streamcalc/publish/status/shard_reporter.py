@@ -59,7 +59,7 @@ class ShardReporter:
 
     @property
     def now(self) -> int:
-        """The run's time. It can move with no step of the engine, though never past one that is to be taken."""
+        """The run's time. It can move with no step of the engine, but never past one to be taken."""
         engine, time = self._engine, CLOCK.now() if self._clock == "wall" else self.passed
         return max(engine.now, min(time, engine.next_cut - 1, engine.next_event - 1))
 
