@@ -118,7 +118,10 @@ class Backtest:
         currencies = {security.currency for security in basket.members.securities}
         for warning in contradicted(self.book.family, currencies, self.history, self.universes):
             self.warn(warning)
-        catalog = catalog_of(self.book.path, started(self.book.family), *basket)
+        family = started(self.book.family)
+        # History comes whole, and not as a file for each day.
+        family = replace(family, checks=replace(family.checks, actions_file_days=0))
+        catalog = catalog_of(self.book.path, family, *basket)
         self.engine = Engine(catalog, symbols=self.history.symbols)
         group = self.engine.group_of[self.book.name]
         self._group, self.record = group, TrackRecord(self.book.name, group)

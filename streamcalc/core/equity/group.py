@@ -12,6 +12,7 @@ from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFam
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.equity.checks.closing_doubts import recalled
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
+from streamcalc.core.equity.checks.forgotten.actions_file import ActionsFileWatch
 from streamcalc.core.equity.checks.forgotten.reviews import ReviewWatch
 from streamcalc.core.equity.checks.group_checks import GroupChecks
 from streamcalc.core.equity.checks.past_closes import PastCloses
@@ -68,6 +69,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.publication,
             is_on=checks.missed_review and checks.switches.sees_missed_reviews,
         )
+        self.actions_file = ActionsFileWatch(checks.actions_file_days, market, timetable, self.publication)
         cut = Cut(
             now=0,
             is_close=False,
@@ -81,6 +83,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             sent=NoticesSent(),
             changes=self._change_watch.changes,
             reviews=self.reviews,
+            actions_file=self.actions_file,
         )
         self.checks = GroupChecks(cut, self.publication)
         self._later = LaterPrices(market, self.barred, timetable, self.rules)
@@ -137,6 +140,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             changes=self._change_watch.changes.saved(),
             doubted={day: c.doubts for day, c in closings.items() if self.publication.built_in.is_on},
             reviews=self.reviews.state,
+            actions_file=self.actions_file.state,
             past=self.past_closes.saved(),
         )
 
@@ -158,6 +162,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.past_closes.restore(saved.past)
         self._change_watch.restore(saved.changes)
         self.reviews.restore(saved.reviews)
+        self.actions_file.restore(saved.actions_file)
         self.fx.restore(deepcopy(saved.currencies))
         for name, rules in self.families.items():
             own = saved.families[name]
@@ -212,7 +217,10 @@ class EquityGroup(CutGroup[SavedEquities]):
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         self.publication.intervened(timed, self._caught_out(key, new or old))
-        self.maintenance.announced(timed, key, new, old)
+        late = self.maintenance.announced(timed, key, new, old)
+        if late and self.actions_file.days and isinstance(new, Action):
+            for name, action, sizes, is_weight in self.maintenance.left_out(late, new):
+                self.actions_file.came_late(name, action, sizes, timed.at, is_weight=is_weight)
         if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
             self.between_cuts.forget()
 
@@ -230,11 +238,13 @@ class EquityGroup(CutGroup[SavedEquities]):
         return list(dict.fromkeys(names))
 
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
-        """It skips a coming review only if it ends nothing else, since that may be all that was meant."""
-        ended = [bool(self.publication.built_in.of(name)), self.reviews.end(name)]
-        ended.append(self.confirm_late_input(name))
-        ended.append(self.publication.accept_closes(name))
-        skipped = None if any(ended) else self.reviews.skip(name, timed.at, until)
+        """It ends the family's doubts. With none to end, it is for a file that is due, or else a review."""
+        ended = [self.reviews.end(name), self.confirm_late_input(name), self.publication.accept_closes(name)]
+        due, had_doubts = self.actions_file.due(name), any(ended) or bool(self.publication.built_in.of(name))
+        if due and (due.is_overdue or not had_doubts):
+            self.actions_file.excuse(name, until)
+            return f"; no file of corporate actions is needed for {due.day}"
+        skipped = None if had_doubts else self.reviews.skip(name, timed.at, until)
         return f"; the review of {skipped} is skipped" if skipped else ""
 
     def resume(self, name: str, now: int, reason: str) -> None:
@@ -311,7 +321,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self._change_watch.at_a_cut(now)
         when = When(now, self.timetable.last_close_at)
         moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
-        moved |= self.reviews.look(now)
+        moved |= self.reviews.look(now) | self.actions_file.look(now)
         self.publication.built_in.weigh(self._later, now, is_close=False)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
 
@@ -332,7 +342,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         day = self.timetable.day
         when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
         moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
-        moved |= self.reviews.look(now)
+        moved |= self.reviews.look(now) | self.actions_file.look(now)
         self.publication.built_in.weigh(self._later, now, is_close=True)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
         self.maintenance.closed(

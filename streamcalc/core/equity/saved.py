@@ -10,6 +10,7 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
+from streamcalc.core.equity.checks.forgotten.actions_file import SavedActionsFile
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
 from streamcalc.core.equity.checks.past_closes import SavedPastCloses
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
@@ -59,6 +60,7 @@ class SavedEquities(
     changes: SavedChanges = field(default_factory=SavedChanges)
     doubted: dict[date, ClosingDoubts] = {}  # at each of `closings`, if its edition noted them
     reviews: SavedReviews = field(default_factory=SavedReviews)
+    actions_file: SavedActionsFile = field(default_factory=SavedActionsFile)
     past: SavedPastCloses = field(default_factory=SavedPastCloses)
 
     def symbols(self) -> set[str]:

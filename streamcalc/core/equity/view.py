@@ -18,7 +18,16 @@ from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.compositions import Composition
 from streamcalc.core.groups.late_input import LateInput, gathered
-from streamcalc.core.groups.readings import BasketClose, BasketView, Coming, Holdings, MemberMoves, NextReview
+from streamcalc.core.groups.readings import (
+    ActionsFileDue,
+    AwaitedCloses,
+    BasketClose,
+    BasketView,
+    Coming,
+    Holdings,
+    MemberMoves,
+    NextReview,
+)
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.fx_rates import Rate, Route
 from streamcalc.core.market.sessions import Sessions
@@ -221,6 +230,12 @@ class EquityView(GroupView):
             if reviews.has_reviews(family)
             else None
         )
+
+    def awaited_closes(self, now: int) -> list[AwaitedCloses]:
+        return self._group.checks.awaited_closes(now, self._group.maintenance.closing.rates)
+
+    def actions_file_due(self, family: str) -> ActionsFileDue | None:
+        return self._group.actions_file.due(family)
 
     def _sessions_of(self, symbols: Collection[str]) -> Iterator[tuple[str, Sessions]]:
         exchanges = self._group.barred.exchanges

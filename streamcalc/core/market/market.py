@@ -33,6 +33,7 @@ class Market(Struct, frozen=True):
     feeds: Feeds
     reviews: Mapping[str, ReviewTimetable] = {}  # by family
     launch: Launch | None = None  # if it is one family's own
+    files_sent: dict[str, int] = {}  # when the last of each kind was
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.instants import HOUR, day_end, day_start
+from streamcalc.core.instants import HOUR, ONE_DAY, day_end, day_start
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
 from streamcalc.core.market.last_prices import CELLS, LastPrices
-from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.market.sessions import Session, Sessions
 from streamcalc.core.model.members import Security
 from streamcalc.core.model.ticks import CLOSE
 
@@ -83,6 +83,15 @@ class PriceLookup:
                     asof[n], official[n], override_until[n] = override.ts, True, until
                     low[n] = high[n] = override.price
         return Latest(asof, low, high, official, override_until, heard)
+
+    def without_close(self, session: Session) -> Mask:
+        """Which of that exchange's symbols have no official close of it, override, or later day's price."""
+        found: Mask = self.closes.day < session.date.toordinal()
+        if found.any():
+            latest, next_day = self.latest(), session.date + ONE_DAY
+            next_begins = np.array([each.date_begins(next_day) for each in self.exchanges])[self.exchange_of]
+            found &= (latest.override_until < session.begins) & (latest.asof < next_begins)
+        return found
 
     @property
     def closes(self) -> Closes:

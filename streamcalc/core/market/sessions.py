@@ -96,6 +96,17 @@ class Sessions:
     def last_ended(self, now: int) -> Session | None:
         return next((session for session in self.last_two(now) if session.ends <= now), None)
 
+    def to_close_on(self, now: int) -> Session | None:
+        """The last whose official closes can be out by `now`. Unknown hours are taken to end at noon."""
+        if self.are_known:
+            return self.last_ended(now)
+        today = local_date(now - 12 * HOUR, self.timezone)
+        days = (today - n * ONE_DAY for n in range(_LONGEST_CLOSURE))
+        if not (day := next(filter(self.calendar.is_open, days), None)):
+            return None
+        midnight = day_start(day, self.timezone)
+        return Session(day, ((midnight + HOUR, midnight + 12 * HOUR),))
+
     def on_or_after(self, day: date) -> Session | None:
         return next(self._from(day, 1), None)
 

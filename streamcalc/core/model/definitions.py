@@ -290,6 +290,8 @@ class Family(Struct, frozen=True):
     def _futures_problems(self) -> Iterator[str]:
         if self.start.members:
             yield "start.members: a futures family has no members file"
+        if self.checks.actions_file_days:
+            yield "checks.actions_file_days: a futures family has no corporate actions"
         if self.price != "trade":
             yield "price: a futures family is priced on trades"
         if len({index.currency for index in self.index}) > 1:

@@ -59,6 +59,7 @@ NoticeCause = (
         "calendar_end",
         "unlikely_terms",
         "missed_review",
+        "no_actions_file",
     ]
     | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
 )

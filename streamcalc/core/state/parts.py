@@ -60,6 +60,7 @@ def take_snapshot(
         exchanges=dict(sorted(market.exchanges.items())),
         feeds=market.feeds.saved(),
         reviews=catalog.reviews,
+        files_sent=market.files_sent,
         other_markets=[m for m in others if m.launch or (m.prices, m.announcements) != (prices, entries)]
         or UNSET,
     )
@@ -74,11 +75,21 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
     for name, family in catalog.families.items():
         if name not in launched:
             readers.setdefault(family.checks.switches.market, []).append(name)
-    markets, feeds = Markets(), Feeds(saved.feeds, symbols)
+    markets, feeds, files_sent = Markets(), Feeds(saved.feeds, symbols), dict(saved.files_sent)
 
     def restored(source: Snapshot | SavedMarket, switches: MarketSwitches) -> Market:
         prices, known = LastPrices.restored(source.prices, symbols), Announcements(source.announcements)
-        return Market(catalog.calendars, exchanges, prices, fixings, known, switches, feeds, catalog.reviews)
+        return Market(
+            catalog.calendars,
+            exchanges,
+            prices,
+            fixings,
+            known,
+            switches,
+            feeds,
+            catalog.reviews,
+            files_sent=files_sent,
+        )
 
     for switches, names in readers.items():
         markets[switches] = restored(_last_read(saved, names, switches), switches)

@@ -55,6 +55,7 @@ class Snapshot(
     exchanges_elsewhere: list[str] = []  # and where those are listed
     feeds: dict[str, SavedFeed] = {}  # live ones, by name
     reviews: dict[str, ReviewTimetable] = {}  # by family
+    files_sent: dict[str, int] = {}  # when the last of each kind was
     # These two are written only if a family was launched, or its edition keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
     screened: bool | UnsetType = UNSET

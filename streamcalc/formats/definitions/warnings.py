@@ -27,6 +27,9 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                 "`streamcalc check` says why"
             )
         yield from other_calendars(name, catalog)
+        if family.checks.official_closes and (family.futures or not family.checks.unpriced_weight):
+            why = "a futures family has none" if family.futures else "unpriced_weight is 0"
+            yield f"{name}: checks.official_closes does nothing, since {why}"
         if family.futures:
             days = family.schedule.days(catalog.calendars)
             for problem in unlikely_last_days(family.futures, days, family.start.date):

@@ -47,13 +47,15 @@ class GroupDue:
         ]
 
     def _actions_file(self, now: int) -> Iterator[Due]:
-        """It needs a person from the last close before the open that wants it. A group has one rule."""
+        """It needs a person from the last close before the open that wants it."""
         group = self._group
-        if due := group.actions_file_due(next(iter(group.families))):
+        asking = group.families if group.rules.checks.actions_file_days else ()
+        if found := {name: due for name in asking if (due := group.actions_file_due(name))}:
+            due = next(iter(found.values()))
             eve = self._items.closes_at(group.timetable.days.shift(due.day, -1))
             what = f"a corporate action file is due by the open of {due.day}"
             since = eve if now >= eve else None
-            yield self._items.make("no_actions_file", what, due.day, due.opens_at, group.families, since)
+            yield self._items.make("no_actions_file", what, due.day, due.opens_at, found, since)
 
     def _at_the_next_open(self) -> Iterator[Due]:
         opens: dict[date, int] = {}

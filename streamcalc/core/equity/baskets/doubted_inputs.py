@@ -34,6 +34,7 @@ class ClosingDoubts(Struct, frozen=True, omit_defaults=True):
     unpriced: list[str] = []  # members with no price since the close before
     unheard: list[str] = []  # members whose last price may be older than it should be,
     unheard_on: dict[str, list[str]] = {}  # and by family, the exchanges for which that was a doubt
+    unofficial: list[str] = []  # members with no official close, where the family asks for them
 
 
 def doubts_in(

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts, Doubted, doubts_in
 from streamcalc.core.equity.checks.findings import Cut
+from streamcalc.core.equity.checks.forgotten import closes
 from streamcalc.core.equity.checks.table import Judged
 from streamcalc.core.equity.saved import SavedEquities
 from streamcalc.core.equity.valuation.holdings_matrix import Numbering
@@ -24,8 +25,9 @@ def at_the_close(cut: Cut, judged: Judged) -> ClosingDoubts:
     prices, prices_of = _prices(cut)
     unheard, unheard_on = _unheard(cut, judged)
     unpriced = _lacking(cut, ~judged.counted)
+    unofficial = sorted(set(map(cut.matrix.prices.symbol, np.flatnonzero(closes.lacking(cut)).tolist())))
     return ClosingDoubts(
-        last_close_at, prices, prices_of, list(_rates(cut, judged)), unpriced, unheard, unheard_on
+        last_close_at, prices, prices_of, list(_rates(cut, judged)), unpriced, unheard, unheard_on, unofficial
     )
 
 

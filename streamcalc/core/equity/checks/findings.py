@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
+from streamcalc.core.equity.checks.forgotten.actions_file import ActionsFileWatch
 from streamcalc.core.equity.checks.forgotten.reviews import ReviewWatch
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
@@ -47,6 +48,7 @@ class Cut(Struct, frozen=True, kw_only=True):
     sent: NoticesSent
     changes: PriceChanges
     reviews: ReviewWatch
+    actions_file: ActionsFileWatch
 
     @property
     def matrix(self) -> HoldingsMatrix:

@@ -8,10 +8,13 @@ from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.checks import closing_doubts, table
 from streamcalc.core.equity.checks.calendars import shut_days
 from streamcalc.core.equity.checks.findings import Check, Cut, Finding, Note, NoticesSent
+from streamcalc.core.equity.checks.forgotten import closes
 from streamcalc.core.equity.checks.official_closes import late_closes
 from streamcalc.core.exact import Ints, exactly
 from streamcalc.core.groups.publication import Publication
+from streamcalc.core.groups.readings import AwaitedCloses
 from streamcalc.core.market.fx_conversion import Quoted
+from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.model.records import Verdict
 
 
@@ -66,6 +69,10 @@ class GroupChecks:
 
     def at(self, now: int) -> Cut:
         return replace(self._group, now=now)
+
+    @exactly
+    def awaited_closes(self, now: int, rates: Rates) -> list[AwaitedCloses]:
+        return list(closes.awaited(replace(self._group, now=now), rates))
 
     def _on_closes(self, checks: Iterable[Check], now: int) -> None:
         cut = replace(self._group, now=now)

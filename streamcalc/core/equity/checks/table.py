@@ -17,6 +17,7 @@ from streamcalc.core.equity.checks import (
     wrong_clock,
 )
 from streamcalc.core.equity.checks.findings import Check, Cut, Finding, LookAgain, Note
+from streamcalc.core.equity.checks.forgotten import closes
 from streamcalc.core.equity.checks.silence import halts, silent_exchanges, silent_rates
 from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
@@ -34,12 +35,14 @@ AT_EACH_CUT: tuple[Check, ...] = (
     rates.check_stale,
     silent_rates.check,
     lambda cut: cut.reviews.doubts(),
+    lambda cut: cut.actions_file.doubts(),
 )
 AT_THE_CLOSE: tuple[Check, ...] = (
     *AT_EACH_CUT,
     hidden_input.check,
     official_closes.check_misdated,
     unpriced.check,
+    closes.check,
 )
 
 

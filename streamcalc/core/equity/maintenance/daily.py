@@ -100,7 +100,7 @@ class Maintenance:
     def rebalanced(self, family: EquityFamily) -> list[Basket] | None:
         """The baskets after the family's rebalances, without the day's actions. None if those fail."""
         with suppress(CannotCalculate, ArithmeticError):
-            opened = self._opened(family)
+            opened = self.opened(family)
             for event in self._schedule.rebalances(family):
                 rebalance(opened, event)
             return [basket.closed() for basket in opened.baskets]
@@ -110,7 +110,7 @@ class Maintenance:
         self, before: EquityFamily, actions: list[Action], places: dict[str, int]
     ) -> Maintained | None:
         """The short way, which serves on most days: each action touches its own member and no other."""
-        effects = self._shared.of(before, actions, places, self._schedule.actions(before), self._opened)
+        effects = self._shared.of(before, actions, places, self._schedule.actions(before), self.opened)
         if effects is None:
             return None
         rules, state, notices = before.rules, before.state.copy(), list[tuple[NoticeCause, str]]()
@@ -126,7 +126,7 @@ class Maintenance:
         return Maintained(*self._closed(before, baskets, state), notices, [], [], same_members=True)
 
     def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
-        family, due = self._opened(before), self._schedule.actions(before)
+        family, due = self.opened(before), self._schedule.actions(before)
         state, refused = family.state, list[tuple[Action, str]]()
 
         for symbol in leavers:
@@ -178,7 +178,7 @@ class Maintenance:
                 state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
         return baskets, state, adjustments
 
-    def _opened(self, family: EquityFamily) -> AdjustedFamily:
+    def opened(self, family: EquityFamily) -> AdjustedFamily:
         rules, closing = family.rules, family.closing
         baskets = [
             BASKETS[rules.method](rules, index, basket, self._fx(closing, index.currency), self._day)

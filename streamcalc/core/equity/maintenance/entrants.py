@@ -99,6 +99,13 @@ def _note_lack(family: AdjustedFamily, carried: CarriedPrice) -> None:
     if carried.asof < (began := day_start(session.date, zone)):
         what = f"the entrant {symbol} had no usable price all session"
         family.valued_at.unpriced[symbol] = Doubted(symbol, what, began, exchange=mic)
+    elif family.rules.checks.official_closes and family.closing.date > family.rules.start.date:
+        lookup = MemberLookup(
+            family.closing.prices, [carried.security], family.barred, family.rules.tick_kind
+        )
+        if lookup.latest().asof[0] >= began and lookup.without_close(session)[0]:
+            what = f"the entrant {symbol} had no official close"
+            family.valued_at.unpriced[symbol] = Doubted(symbol, what, session.ends, exchange=mic)
 
 
 def _note_jump(family: AdjustedFamily, carried: CarriedPrice, other: CarriedPrice, listed_on: date) -> None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from itertools import product
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, Equ
 from streamcalc.core.equity.checks.past_closes import PastCloses
 from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
 from streamcalc.core.equity.maintenance.built_in.finder import Finder
+from streamcalc.core.equity.maintenance.built_in.late_actions import sizes_of
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import CannotApply, cause_of
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
@@ -206,8 +208,13 @@ class GroupMaintenance:
         if blocker := self.blockers.pop(name, None):
             self._baskets.families[name].state.done[blocker[0]] = Done(blocker[1], skipped=True, waived=True)
 
-    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
-        """An announcement has changed. What comes too late for a family is rejected with a notice."""
+    def announced(
+        self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None
+    ) -> list[str]:
+        """An announcement has changed. What comes too late for a family is rejected with a notice.
+
+        Returns the families that will never apply it.
+        """
         families, entry = self._baskets.families, self._market.announcements.entries[key]
         for name in [name for name, (blocker, _) in self.blockers.items() if blocker == key]:
             if families[name].rules.checks.switches.rejects_once:  # the new version is judged afresh
@@ -215,10 +222,11 @@ class GroupMaintenance:
         is_unheard_of = not old and entry.is_first_version
         is_ahead = all(date_of(event) > self._timetable.day for event in (new, old) if event)
         if is_ahead and (is_unheard_of or not any(key in f.state.done for f in families.values())):
-            return
+            return []
         self._applied_under = None
         if is_unheard_of and isinstance(new, Action) and new.ex_date > self._timetable.last_day:
-            return
+            return []
+        left_out = []
         for name, family in families.items():
             done = family.state.done
             if key in done and done[key].skipped:
@@ -234,6 +242,7 @@ class GroupMaintenance:
                 done[key] = Done(date_of(new), skipped=True)
                 self._note_late(family, key, str(new), new)
                 reason = f"{new}, of {date_of(new)}, came too late to be applied"
+                left_out.append(name)
             else:
                 if isinstance(new, Action) and self._missed_former_member(family, new):
                     self._note_late(family, key, str(new), new)
@@ -243,6 +252,19 @@ class GroupMaintenance:
             reason += "; a restatement can put that right"
             self._reject(name, new, timed.origin, reason, timed.at)
             self._publication.notice(name, timed.at, "too_late", reason)
+        return left_out
+
+    def left_out(self, names: list[str], sent: Action) -> Iterator[tuple[str, Action, list[float], bool]]:
+        """What it costs each of those families to have gone without an action: see `sizes_of`."""
+        maintenance = self.of_the_day()
+        for name, action in product(names, self._market.announcements.as_applied(sent)):
+            family = self._baskets.families[name]
+            if action.bears_on(name, family.symbols()):
+                try:
+                    if not (opened := maintenance.opened(family)).actions.repeated(action):
+                        yield name, action, *sizes_of(opened, action)
+                except (CannotCalculate, ArithmeticError):
+                    yield name, action, [1.0] * len(family.contents), True
 
     def _note_late(self, family: EquityFamily, key: str, what: str, *versions: Announced | None) -> None:
         if felt := [each for each in versions if each and can_move_a_level(family.name, family.rules, each)]:

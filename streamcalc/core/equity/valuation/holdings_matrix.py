@@ -130,6 +130,14 @@ class HoldingsMatrix:
         weight: Floats = self._sum(self._cell_values * by_cell, among) / np.maximum(self._values, 1e-300)
         return weight
 
+    def weight_at(self, fx: Floats, chosen: Mask) -> Floats:
+        """Each index's weight in the `chosen` prices, at a rate for each route. It needs no cut."""
+        values = self.prices.price[self.price_of_cell] * fx[self.route_of_cell]
+        weight: Floats = self._sum(values * chosen[self.price_of_cell]) / np.maximum(
+            self._sum(values), 1e-300
+        )
+        return weight
+
     def by_holding(self, by_price: NDArray[_N]) -> NDArray[_N]:
         return by_price.take(self.price_of_cell).take(self.cell_of_holding)
 

@@ -7,6 +7,7 @@ import pytest
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.definitions.warnings import warnings_of
 from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.formats.stored.versions import STATE
 from streamcalc.replay import driver
 from tests.support.scenario import (
     FRI,
@@ -145,3 +146,14 @@ def test_a_table_that_cannot_be_read_stops_no_run_and_is_warned_of(tmp_path, tab
     assert doubted(scenario.run(PRICES)) == []
     assert next_review(scenario) is None
     assert any("goes unseen" in each for each in warnings_of(load_catalog(scenario.indices), MON))
+
+
+def test_a_rebalance_that_an_earlier_edition_applied_counts_after_an_upgrade(tmp_path):
+    """Release 0.2 stored no timetable, and noted a rebalance only among what was done."""
+    early = rebalance(TUE, NEW)
+    old = market(tmp_path / "old", review={}, checks={"edition": 2}).run(PRICES, early)
+    saved = STATE.read(path := old.state(WED))
+    saved.groups[0].families["demo"].state.rebalanced = None
+    path.write_bytes(STATE.encode(saved))
+    run = market(tmp_path / "new").run(PRICES, state=path)
+    assert [record["status"] for record in run.of("PR", "close")] == ["firm", "firm"]

@@ -30,7 +30,7 @@ class Finder:
         self, anew: Callable[[Mapping[str, Decimal]], Maintenance], exchanges: Exchanges, timetable: Timetable
     ) -> None:
         self._suppositions, self._exchanges, self._timetable = Suppositions(anew), exchanges, timetable
-        self._sets: dict[date, tuple[set[str], set[str]]] = {}
+        self._sets: dict[date, tuple[set[str], set[str], set[str]]] = {}
 
     def errors(self, family: EquityFamily, made: Maintained) -> Iterator[BuiltInError]:
         """`family` is as it was before the changes."""
@@ -102,19 +102,27 @@ class Finder:
     def _missing(self, family: EquityFamily, made: Maintained) -> dict[str, Doubted]:
         doubts, missing = family.closing.doubts, dict(made.valued_at.unpriced)
         mics = doubts.unheard_on.get(family.name, ())
-        if not (doubts.unpriced or mics):
+        if not (doubts.unpriced or doubts.unofficial or mics):
             return missing
         if family.closing.date not in self._sets:
-            self._sets[family.closing.date] = set(doubts.unpriced), set(doubts.unheard)
-        unpriced, unheard = self._sets[family.closing.date]
+            self._sets[family.closing.date] = (
+                set(doubts.unpriced),
+                set(doubts.unheard),
+                set(doubts.unofficial),
+            )
+        unpriced, unheard, unofficial = self._sets[family.closing.date]
         for carried in family.baskets[0].carried:
             symbol, mic = carried.security.symbol, carried.security.exchange
-            is_missing = symbol in unpriced or (mic in mics and symbol in unheard)
-            if is_missing and symbol not in made.valued_at.written_off:
+            if symbol in made.valued_at.written_off:
+                continue
+            if symbol in unpriced or (mic in mics and symbol in unheard):
                 what = (
                     f"{symbol} had no {'usable price all session' if symbol in unpriced else 'closing price'}"
                 )
                 missing[symbol] = Doubted(symbol, what, doubts.previous_close_at + 1, exchange=mic)
+            elif symbol in unofficial:
+                what = f"{symbol} had no official close"
+                missing[symbol] = Doubted(symbol, what, self._closed_at(family), exchange=mic)
         return missing
 
     def _closed_at(self, family: EquityFamily) -> int:
