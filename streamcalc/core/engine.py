@@ -267,6 +267,11 @@ class Engine:
         for group in self._groups:
             group.number_on_from(seqs)
 
+    def set_revisions(self, revisions: Mapping[tuple[str, str], int]) -> None:
+        """Gives each index's last close the revision that was published, by its ISO date and the index."""
+        for group in self._groups:
+            group.publication.set_revisions(revisions)
+
     def wind_down(self) -> None:
         """Input has ended: each open day runs through to its close, and no other day opens."""
         self._winding_down = True

@@ -1,19 +1,18 @@
-"""The files that an index's clients get after each close: days/DATE/FAMILY.{closing,opening,actions}.csv."""
+"""The files that an index's clients get after each close: days/DATE/FAMILY.KIND.csv."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
 from functools import lru_cache
+from operator import itemgetter
 
 import msgspec
 
-from streamcalc.core.engine import Engine
 from streamcalc.core.exact import all_trusted, trusted
 from streamcalc.core.groups.compositions import Composition, ContractWeight
-from streamcalc.core.groups.readings import ContractsClose
+from streamcalc.core.groups.readings import BasketClose, ContractsClose, IndexClose
 from streamcalc.core.groups.views import GroupView
-from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import LATELY_USED, Packed, Security, unpack
-from streamcalc.core.model.records import Levels
+from streamcalc.core.model.events import Action, Rebalance
+from streamcalc.core.model.members import LATELY_USED, Member, Packed, Security, unpack
 from streamcalc.formats.files.csv_text import csv_bytes, csv_cells, csv_lines, csv_numbers
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish.replication import terms_of
@@ -22,43 +21,89 @@ _MEMBERS = (
     "date,index,symbol,exchange,currency,country,price,fx,shares,free_float,cap_factor,weight,"
     "divisor,dividend_points"
 )
+_HEADER = csv_bytes([_MEMBERS.split(",")])
+_LEVELS = ("date", "index", "level", "currency", "status", "revision")
 _CONTRACTS = ("date", "index", "symbol", "price", "weight")
 _ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
 
 
-def files_at_close(engine: Engine, close: Levels) -> Iterator[tuple[str, bytes]]:
-    """Each file's path and content. Raises ViewExpired if the engine has gone too far past the close."""
-    for files in files_by_family(engine.group_of[close.series[0].family], close.date):
-        yield from files.items()
+Files = dict[str, bytes | None]  # by path; None is a file that must not be there
+Reader = Callable[[str], bytes | None]  # gives the file that is at a path
 
 
-def files_by_family(
-    group: GroupView, day: date, is_wanted: Callable[[list[str]], bool] = lambda paths: True
-) -> Iterator[dict[str, bytes]]:
-    """The files of each family that closed on `day`, by path."""
+def path_of(day: date, family: str, kind: str) -> str:
+    return f"days/{day}/{family}.{kind}.csv"
 
-    def paths(name: str, *kinds: str) -> list[str]:
-        return [f"days/{day}/{name}.{kind}.csv" for kind in kinds]
 
+def files_at_close(group: GroupView, day: date, is_wanted: Callable[[str], bool] = bool) -> Iterator[Files]:
+    """Of each family that closed on `day`. Raises ViewExpired if the engine has gone too far past that."""
     for close in group.end_of_day(day):
+        if not is_wanted(close.family):
+            continue
+        files: Files = {"levels": _levels(group.last_closes(close.family))}
         if isinstance(close, ContractsClose):
-            if is_wanted(own := paths(close.family, "closing", "opening")):
-                contents = [
-                    _contracts(group, day, close.closing),
-                    _contracts(group, close.next_day, close.opening),
-                ]
-                yield dict(zip(own, contents, strict=True))
-        elif is_wanted(own := paths(close.family, "closing", "opening", "actions")):
-            contents = [
-                _members(day, close.closing()),
-                _members(group.timetable.day, close.opening()),
-                csv_bytes([_ACTIONS, *map(_action, close.actions())]),
-            ]
-            yield dict(zip(own, contents, strict=True))
+            files["closing"] = _contracts(group, day, close.closing)
+            files["opening"] = _contracts(group, close.next_day, close.opening)
+        else:
+            files["closing"] = _members(day, close.closing())
+            files |= {"opening": _members(group.timetable.day, close.opening()), **_ahead(group, close)}
+        yield {path_of(day, close.family, kind): content for kind, content in files.items()}
+
+
+def evening_files(group: GroupView, read: Reader) -> Iterator[Files]:
+    """Those that announcements since the close have changed, while the group stands between two days."""
+    day = group.timetable.last_day
+    for close in group.end_of_day(day) if is_evening(group) else ():
+        if isinstance(close, BasketClose) and (written := read(path_of(day, close.family, "actions"))):
+            files = _ahead(group, close)
+            if (files["actions"], files["proforma"]) != (
+                written,
+                read(path_of(day, close.family, "proforma")),
+            ):
+                files = {"opening": _members(group.timetable.day, close.opening()), **files}
+                yield {path_of(day, close.family, kind): content for kind, content in files.items()}
+
+
+def is_evening(group: GroupView) -> bool:
+    return not group.timetable.is_open and group.timetable.last_day > group.timetable.start
+
+
+def _ahead(group: GroupView, close: BasketClose) -> Files:
+    """The actions come last, so that a crash part of the way leaves them out of date, and so is seen."""
+    coming = close.coming()
+    rows = [_rebalance(group, each) for each in coming.rebalances] + list(map(_action, coming.actions))
+    lists = [_pro_forma(group, close, each) for each in coming.rebalances]
+    return {
+        "proforma": _HEADER + b"".join(lists) if lists else None,
+        "actions": csv_bytes([_ACTIONS, *sorted(rows, key=itemgetter(0))]),
+    }
+
+
+def _pro_forma(group: GroupView, close: BasketClose, event: Rebalance) -> bytes:
+    """A list that cannot be valued yet, for lack of a price or a rate, is given as it was sent."""
+    if indices := close.pro_forma(event):
+        return b"".join(_rows(event.date, each) for each in indices)
+    return csv_bytes(
+        (event.date, index.id, *msgspec.structs.astuple(m.security), m.price, None, *_listed(m), None, None)
+        for index in group.families[close.family].index
+        for m in event.members
+    )
+
+
+def _listed(member: Member) -> tuple[object, ...]:
+    return member.shares, member.free_float, member.cap_factor, member.weight
+
+
+def _levels(closes: list[IndexClose]) -> bytes | None:
+    rows = [
+        (c.day, c.index.id, c.level, c.index.currency, "firm" if c.is_firm else "indicative", c.revision)
+        for c in closes
+    ]
+    return csv_bytes([_LEVELS, *rows]) if rows else None
 
 
 def _members(day: date, indices: list[Composition]) -> bytes:
-    return csv_bytes([_MEMBERS.split(",")]) + b"".join(_rows(day, each) for each in indices)
+    return _HEADER + b"".join(_rows(day, each) for each in indices)
 
 
 def _rows(day: date, index: Composition) -> bytes:
@@ -99,3 +144,10 @@ def _contracts(group: GroupView, day: date, contracts: list[ContractWeight]) -> 
 
 def _action(action: Action) -> tuple[object, ...]:
     return action.ex_date, action.id, action.symbol, action.kind, as_json(terms_of(action)).decode()
+
+
+def _rebalance(group: GroupView, event: Rebalance) -> tuple[object, ...]:
+    """Like an action's, its ex-date is the first day on which it is in the levels."""
+    terms = {"date": event.date, "as_of": event.as_of or event.date, "members": len(event.members)}
+    ex_date = group.timetable.days.shift(event.date, 1)
+    return ex_date, event.id, "", "rebalance", as_json(terms).decode()

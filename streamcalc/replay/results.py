@@ -1,10 +1,11 @@
 """The output folder of a replay."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -16,7 +17,8 @@ from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.csv_text import csv_below_header, csv_bytes
 from streamcalc.formats.stored.versions import STATE
-from streamcalc.publish.client_files import files_at_close
+from streamcalc.publish.client_files import Files, evening_files, files_at_close
+from streamcalc.publish.client_folder import Evenings, read_file
 from streamcalc.publish.encode import encode_levels, encode_notice, encode_reject
 
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
@@ -71,6 +73,7 @@ class Results:
         self.summary = Summary()
         self._folder, self._engine, self._wanted = folder, engine, wanted
         self._stack = ExitStack()
+        self._evenings = Evenings()
 
     def __enter__(self) -> Self:
         files = [self._stack.enter_context((self._folder / name).open("wb")) for name in FILES]
@@ -114,6 +117,8 @@ class Results:
                 adjustments.append((output.date, output.index, output.symbol, *change))
         if adjustments:
             self._adjustments.write(csv_below_header(zip(*adjustments, strict=True)))
+        if not wanted.levels_only and self._engine.next_event >= self._engine.next_cut:
+            self._write_evenings()  # once for a run of announcements
         if closed and wanted.states and not wanted.levels_only:
             self._save_state(closed)
 
@@ -144,8 +149,22 @@ class Results:
             if doubted := len(close.doubted(cause, indicative=True)):
                 self.summary.causes["indicative closes"][cause] += doubted
         self.summary.closes |= {str(row[1]): row for row in rows}
-        for name, content in () if self._wanted.levels_only else files_at_close(self._engine, close):
-            self._file(name, content)
+        if not self._wanted.levels_only:
+            group = self._engine.group_of[close.series[0].family]
+            self._client_files(files_at_close(group, close.date))
+            self._evenings.written(group)
+
+    def _write_evenings(self) -> None:
+        for group in self._evenings.changed(self._engine):
+            self._client_files(evening_files(group, partial(read_file, self._folder)))
+            self._evenings.written(group)
+
+    def _client_files(self, of_families: Iterable[Files]) -> None:
+        for name, content in (each for files in of_families for each in files.items()):
+            if content is None:
+                (self._folder / name).unlink(missing_ok=True)
+            else:
+                self._file(name, content)
 
     def _save_state(self, day: date) -> None:
         """Once every family is done with `day`, unless the input ended before one of them could open."""

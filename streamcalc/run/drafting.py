@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import DayEnded, DayOpened, Intervened, Levels, Notice, Output
 from streamcalc.core.partitioned_run import PartitionedRun, Step
+from streamcalc.publish.client_files import is_evening
+from streamcalc.publish.client_folder import Evenings
 from streamcalc.publish.descriptions import details, directory
 from streamcalc.publish.encode import encode_levels, encode_notice
 from streamcalc.publish.interventions import encode_intervened
@@ -21,7 +23,11 @@ Observer = Callable[
 
 
 class Drafter:
-    def __init__(self, run: PartitionedRun, observers: Sequence[Observer]) -> None:
+    def __init__(
+        self, run: PartitionedRun, observers: Sequence[Observer], evenings: Evenings | None = None
+    ) -> None:
+        """`evenings` is given if clients' files are written."""
+        self._evenings = evenings
         self.run, self.draft = run, Draft()
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
         self.calendars_stored = len(run.engine.market.exchanges)
@@ -39,12 +45,18 @@ class Drafter:
         return len(self.run.engine.market.exchanges) > self.calendars_stored
 
     @property
+    def has_evening_news(self) -> bool:
+        """No further step is taken until it is in the files, since the next open would end the chance."""
+        return bool(self._evenings and self._evenings.changed(self.run.engine))
+
+    @property
     def must_commit(self) -> bool:
         draft = self.draft
         records, positions = draft.count + len(draft.rejects), len(draft.steps) * len(self.run.queues)
         return (
             self.day_ended
             or self.has_new_calendar
+            or self.has_evening_news
             or records >= _MOST_RECORDS
             or positions >= _MOST_POSITIONS
         )
@@ -53,12 +65,19 @@ class Drafter:
         """The next cut; else, if there is input or an event to deal with, the end of what is ready."""
         engine = self.run.engine
         if engine.next_cut <= ready.time:
-            return engine.next_cut
+            return engine.next_cut - 1 if self._is_eve_of_an_open() else engine.next_cut
         for queue in self.run.queues.values():
             due = queue.next_due
             if queue.end > queue.place.position if due is None or ready.as_read else due <= ready.time:
                 return ready.time
         return ready.time if engine.next_event <= ready.time else None
+
+    def _is_eve_of_an_open(self) -> bool:
+        """In a backlog, the evening's announcements would otherwise be taken in one step with the open."""
+        engine = self.run.engine
+        if not self._evenings or engine.now >= engine.next_cut - 1:
+            return False
+        return any(is_evening(g) and g.timetable.opens_at == engine.next_cut for g in engine.groups)
 
     def advance(self, ready: Ready) -> None:
         while not self.must_commit and (at := self.next_step(ready)) is not None:

@@ -39,6 +39,7 @@ class Recovered:
     is_changed: bool = True  # the journal does not lead to this run, so it must begin with a checkpoint
     refused: Mapping[str, str] = field(default_factory=dict)  # why, by family or calendar
     revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
+    is_restated: bool = False  # the last checkpoint is a restatement's
 
 
 async def recover(
@@ -95,6 +96,7 @@ async def recover(
         bool(changes) or accepted.rollouts != checkpoint.rollouts,
         accepted.refused,
         checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
+        bool(checkpoint.restatement),
     )
 
 

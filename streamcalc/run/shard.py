@@ -22,6 +22,7 @@ from streamcalc.run.commits import Draft, Journal, journal_of, progress_of
 from streamcalc.run.drafting import Drafter
 from streamcalc.run.health.shard_status import ShardStatus
 from streamcalc.run.inputs import Inputs
+from streamcalc.run.proof.restated_files import write_restated_days
 from streamcalc.run.recovery import Recovered, recover
 from streamcalc.run.retained import restoring_retained
 from streamcalc.run.rollouts.proposed import ShardAssignment
@@ -63,14 +64,16 @@ async def work_shard(
         status_publisher = await stack.enter_async_context(
             publishing_status(settings, assignment, partitions, run, status, mqtt)
         )
+        files = ClientFolder(settings.files, assignment.number) if settings.files else None
         shard = _Shard(
             settings,
             assignment.number,
-            Drafter(run, (status.observe, status_publisher.observe)),
+            Drafter(run, (status.observe, status_publisher.observe), files.evenings if files else None),
             out,
             status,
             mqtt,
             status_publisher,
+            files,
         )
         try:
             await shard.begin(recovered)
@@ -112,9 +115,11 @@ class _Shard:
         status: ShardStatus,
         mqtt: MqttPublisher | None,
         status_publisher: StatusPublisher,
+        files: ClientFolder | None,
     ) -> None:
         self._number, self._status_publisher = number, status_publisher
-        self._files = ClientFolder(settings.files, number) if settings.files else None
+        self._files = files
+        self._restating: asyncio.Task[None] | None = None
         self._settings, self._drafter, self._run = settings, drafter, drafter.run
         self._out, self._status, self._mqtt = out, status, mqtt
         self._committing: asyncio.Task[None] | None = None
@@ -126,7 +131,9 @@ class _Shard:
     async def begin(self, recovered: Recovered) -> None:
         engine, number = self._run.engine, self._number
         if self._files and recovered.last:
-            await asyncio.to_thread(self._files.write_missing, engine, is_restated=bool(recovered.revised))
+            if recovered.is_restated:
+                self._files.expect_restated()
+            await asyncio.to_thread(self._files.catch_up, engine, is_restated=recovered.is_restated)
         self._out.continue_from(recovered.last, recovered.journal_end)
         self._unsaved = bool(recovered.last and not recovered.last.entry.checkpoint)
         self._rollouts = recovered.rollouts
@@ -151,6 +158,10 @@ class _Shard:
         logger.info("shard %d: calculating%s; families: %d", number, at, len(engine.group_of))
         self._status.began(engine, recovered.refused)
         await self._status_publisher.brief()
+        if self._files and self._files.expects_restated():
+            self._restating = asyncio.create_task(
+                write_restated_days(self._settings.log, number, self._files)
+            )
 
     async def calculate(self, ready: Ready, stop: asyncio.Event) -> None:
         drafter = self._drafter
@@ -163,6 +174,9 @@ class _Shard:
                 await self._checkpoint("routine")
             elif drafter.must_commit:
                 await self._commit()
+            if self._files and drafter.has_evening_news:
+                await self._settled()
+                await asyncio.to_thread(self._files.write_evenings, self._run.engine)
         if ready.as_read or not self._is_gathering(ready):
             await self._commit_if_due(caught_up=not ready.lag)
         await self._brief_if_due(ready)
@@ -210,6 +224,8 @@ class _Shard:
         await self._status_publisher.brief()
 
     def abandon(self) -> None:
+        if self._restating:
+            self._restating.cancel()
         task = self._committing
         if task and not task.cancel() and not task.cancelled():
             task.exception()  # it is the same trouble that is ending the shard

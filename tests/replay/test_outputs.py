@@ -116,6 +116,7 @@ def test_coming_actions_are_those_of_members_and_of_announced_entrants(pair):
         through(MON),
     )
     assert [list(row.values()) for row in run.table(f"days/{MON}/demo.actions.csv")] == [
+        [str(WED), f"review-{TUE}", "", "rebalance", f'{{"date":"{TUE}","as_of":"{TUE}","members":3}}'],
         [str(WED), "split-N", "N", "split", '{"new":2,"held":1}'],
         [str(THU), "dividend-B", "B", "dividend", '{"amount":2}'],
     ]

@@ -119,7 +119,7 @@ def test_files_follow_the_commit_and_are_written_again_after_a_crash(live, pair,
     def files(root):
         return {path.relative_to(root): path.read_bytes() for path in root.glob("days/*/*")}
 
-    assert len(files(folder)) == 3 and files(folder) == files(expected)
+    assert len(files(folder)) == 4 and files(folder) == files(expected)
     assert [path.name for path in folder.iterdir()] == ["days"]
 
 

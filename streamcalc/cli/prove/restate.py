@@ -12,7 +12,7 @@ from streamcalc.cli.common.log_options import (
     with_log,
 )
 from streamcalc.cli.common.options import date_option, with_reading
-from streamcalc.cli.common.printing import counted, print_table
+from streamcalc.cli.common.printing import counted, plain, print_table
 from streamcalc.core.errors import InputError, StreamcalcError
 
 if TYPE_CHECKING:
@@ -35,7 +35,8 @@ def restate(
         list[Path] | None,
         typer.Argument(
             metavar="[CORRECTIONS]...",
-            help="Files of corrected events. With none, it only takes in what a transaction had hidden.",
+            help="Corrected events, a bhavcopy, corporate actions or the ECB's rates. "
+            "With none, it takes in the input that came late.",
         ),
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Publish without asking.")] = False,
@@ -43,10 +44,10 @@ def restate(
     """Re-run from a day with corrected input, show the closes that change, and publish them if confirmed."""
     import asyncio
 
+    from streamcalc.cli.prove.correction_files import read_corrections
     from streamcalc.core.model.field_rules import Name, Words
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import temporary_folder
-    from streamcalc.run.proof.corrections import read_corrections
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
     restatement = read_corrections(corrections or [], reading, first, who, why)
@@ -103,6 +104,11 @@ def _show(runs: list["Restating"]) -> None:
         raise InputError(*dict.fromkeys(f"{reject.origin}: {reject.reason}" for reject in rejects))
     if replaced := max(run.replaced for run in runs):
         print(f"The corrections replace {counted(replaced, 'tick')}.")
+    taken, left = zip(*(run.late_inputs() for run in runs), strict=True)
+    for what in dict.fromkeys(late.what for own in taken for late in own):
+        print(plain(f"This takes in {what}."))
+    for what, day in dict.fromkeys((late.what, late.first_day) for own in left for late in own):
+        print(plain(f"This does not take in {what}: that needs --from {day}, and no file."))
     changes = sorted((change for run in runs for change in run.changes()), key=lambda change: change.date)
     rows = [
         (

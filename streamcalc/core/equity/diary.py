@@ -1,5 +1,6 @@
 """The actions and rebalances that are still to come to a group's families."""
 
+from collections.abc import Callable
 from datetime import date
 from operator import itemgetter
 
@@ -7,7 +8,7 @@ from streamcalc.core.actions.announcements import Announcements, key_of
 from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.groups.readings import Coming
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, Rebalance
 
 
 class Diary:
@@ -22,9 +23,11 @@ class Diary:
             for key in set(action.families or ()) if action.adds else (action.symbol,):
                 (self._adding if action.adds else self._on_symbol).setdefault(key, []).append((n, action))
 
-    def of(self, family: EquityFamily) -> Coming:
+    def of(self, family: EquityFamily, is_shown: Callable[[Rebalance], bool] = bool) -> Coming:
+        """A rebalance that is not shown does not give itself away by its entrants' actions."""
         name, done, start = family.name, family.state.done, family.rules.start.date
         due = [r for r in self._rebalances.get(name, ()) if key_of(r) not in done and r.date >= start]
+        due = list(filter(is_shown, due))
         symbols = family.symbols().union(m.symbol for r in due for m in r.members) if self._on_symbol else ()
         found = [each for symbol in self._on_symbol.keys() & symbols for each in self._on_symbol[symbol]]
         found = sorted([*found, *self._adding.get(name, ())], key=itemgetter(0))

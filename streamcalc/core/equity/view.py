@@ -32,8 +32,8 @@ from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.fx_rates import Rate, Route
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.definitions import Index
-from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Member
+from streamcalc.core.model.events import Rebalance
+from streamcalc.core.model.members import Member, Security
 from streamcalc.core.model.records import Levels, Subject
 
 if TYPE_CHECKING:
@@ -172,16 +172,26 @@ class EquityView(GroupView):
                 return []
             return _closing(family, done.baskets if done else None)
 
-        def actions(family: EquityFamily) -> Sequence[Action]:
+        def coming(name: str) -> Coming:
             refuse_if_late()
-            return self.coming(family.name).actions
+            reviews = self._group.reviews
+            return self._diary_now().of(
+                self._families[name], lambda r: reviews.is_announced(name, r.date, day)
+            )
+
+        @exactly
+        def pro_forma(family: EquityFamily, event: Rebalance) -> list[Composition]:
+            refuse_if_late()
+            # A list that is fixed on a later day has yet to meet any action.
+            early = replace(event, as_of=min(event.as_of or event.date, day))
+            baskets = maintenance().rebalanced(family, [early])
+            return _closing(family, baskets) if baskets else []
 
         for name, family in self._families.items():
             refuse_if_late()
             if family.closing.date == day:
-                yield BasketClose(
-                    name, partial(closing, family), partial(opening, family), partial(actions, family)
-                )
+                compositions = partial(closing, family), partial(opening, family)
+                yield BasketClose(name, *compositions, partial(coming, name), partial(pro_forma, family))
 
     @property
     def holdings_version(self) -> int:
@@ -197,6 +207,13 @@ class EquityView(GroupView):
 
     def symbols(self) -> Collection[str]:
         return self._group.baskets.by_symbol.keys()
+
+    def listings(self) -> Mapping[str, Security]:
+        return self._group.baskets.by_symbol
+
+    def official_closes_at(self, mic: str, day: date) -> int:
+        session = self._group.barred.exchanges[mic].on(day)
+        return session.ends if session else self.timetable.hours(day).closes_at
 
     def basket(self, family: str) -> BasketView:
         kept = copy(self._families[family])
@@ -216,12 +233,15 @@ class EquityView(GroupView):
         return _closing(own, baskets) if baskets else []
 
     def coming(self, family: str) -> Coming:
+        return self._diary_now().of(self._families[family])
+
+    def _diary_now(self) -> Diary:
         if not self._diary or self._diary[0] != self.coming_version:
             self._diary = (
                 self.coming_version,
                 Diary(self._group.market.announcements, self.timetable.last_day),
             )
-        return self._diary[1].of(self._families[family])
+        return self._diary[1]
 
     def next_review(self, family: str) -> NextReview | None:
         reviews = self._group.reviews

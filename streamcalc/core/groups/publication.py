@@ -7,12 +7,13 @@ from typing import get_args
 import numpy as np
 from msgspec import Struct
 
-from streamcalc.core.exact import Ints, Mask, to_units
+from streamcalc.core.exact import Ints, Mask, from_units, to_units
 from streamcalc.core.groups.built_in_errors import BuiltInError, BuiltInErrors
 from streamcalc.core.groups.doubts import (
     with_hidden_input,
 )
 from streamcalc.core.groups.late_input import Late, LateLedger
+from streamcalc.core.groups.readings import IndexClose
 from streamcalc.core.groups.unfinished_closes import UnfinishedCloses
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.last_prices import LastPrices
@@ -37,6 +38,14 @@ _SEQ, _OPEN, _HIGH, _LOW, _PREVIOUS = range(5)
 _UNSET = -1
 
 
+class LastClose(Struct, frozen=True, array_like=True):
+    """What the tallies lack of a family's last close, for each index."""
+
+    day: date
+    firm: list[bool]
+    revisions: list[int]
+
+
 class Published(Struct, frozen=True, omit_defaults=True):
     """A family's side of the record, in a snapshot: each index's seq, open, high, low and last close."""
 
@@ -47,6 +56,7 @@ class Published(Struct, frozen=True, omit_defaults=True):
     late: tuple[Late, ...] = ()
     missing_closes: tuple[date, ...] = ()
     unofficial_closes: tuple[date, ...] = ()
+    last_close: LastClose | None = None
 
 
 class Publication:
@@ -69,6 +79,7 @@ class Publication:
         self._tallies = np.full((5, len(self.series)), _UNSET)
         self._tallies[_SEQ] = 0
         self._tallies[_PREVIOUS] = [to_units(i.level, f.decimals) for f in families.values() for i in f.index]
+        self._last_close = np.zeros((3, len(self.series)), np.int64)  # ordinal date or 0, firm, revision
         checks = next(iter(families.values())).checks
         self._switches, self.built_in = checks.switches, BuiltInErrors(self.rows, checks, prices)
         self.late = LateLedger()
@@ -105,6 +116,20 @@ class Publication:
         closes: Ints = self._tallies[_PREVIOUS]
         return closes
 
+    def last_closes(self, name: str) -> list[IndexClose]:
+        rows = self.rows[name]
+        columns = self.series[rows], self.previous_closes[rows].tolist(), *self._last_close[:, rows].tolist()
+        return [
+            IndexClose(each, date.fromordinal(day), from_units(units, each.decimals), bool(firm), revision)
+            for each, units, day, firm, revision in zip(*columns, strict=True)
+            if day
+        ]
+
+    def set_revisions(self, revisions: Mapping[tuple[str, str], int]) -> None:
+        for n, (each, day) in enumerate(zip(self.series, self._last_close[0].tolist(), strict=True)):
+            if day:
+                self._last_close[2, n] = revisions.get((date.fromordinal(day).isoformat(), each.id), 0)
+
     def begin_day(self, now: int) -> None:
         self.leave_cut()
         self._tallies[_OPEN : _LOW + 1] = _UNSET
@@ -140,6 +165,8 @@ class Publication:
         close = DayRange(opening.copy(), high.copy(), low.copy(), previous.copy()) if closing else None
         if closing:
             np.copyto(previous, units, where=where)
+            struck = np.stack(np.broadcast_arrays(closing.toordinal(), verdict.firm, 0))
+            np.copyto(self._last_close, struck, where=where)
         day, seq = closing or self._timetable.day, seq.copy()
         self.last_levels = Levels(
             ts, day, self.series, self._published, seq, units, verdict, close, contracts
@@ -225,6 +252,8 @@ class Publication:
 
     def saved(self, name: str) -> Published:
         tallies, built_in = self._tallies[:, self.rows[name]].T.tolist(), tuple(self.built_in.of(name))
+        days, firm, revisions = self._last_close[:, self.rows[name]].tolist()
+        last = LastClose(date.fromordinal(days[0]), list(map(bool, firm)), revisions) if days[0] else None
         holds = self.held_by.get(name), self.faults.get(name)
         return Published(
             tallies,
@@ -233,6 +262,7 @@ class Publication:
             late=self.late.of(name),
             missing_closes=self.missing_closes.of(name),
             unofficial_closes=self.unofficial_closes.of(name),
+            last_close=last,
         )
 
     def restore(self, families: Mapping[str, Published]) -> None:
@@ -242,6 +272,9 @@ class Publication:
             self.late.put(name, saved.late)
             self.missing_closes.add(name, saved.missing_closes)
             self.unofficial_closes.add(name, saved.unofficial_closes)
+            if last := saved.last_close:
+                days = [last.day.toordinal()] * len(last.firm)
+                self._last_close[:, self.rows[name]] = days, last.firm, last.revisions
             if saved.held_by:
                 self.held_by[name] = saved.held_by
             if saved.fault:

@@ -11,6 +11,7 @@ from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
 from streamcalc.core.model.events import Action, Rebalance, Remembered
 from streamcalc.core.model.members import Member, WaitingShares
+from streamcalc.core.model.records import Series
 from streamcalc.core.model.reviews.timetables import ReviewDates
 
 
@@ -86,13 +87,24 @@ class ComingRoll(Struct, frozen=True):
     last_day: date
 
 
+class IndexClose(Struct, frozen=True):
+    """An index's last close, as it stands."""
+
+    index: Series
+    day: date
+    level: Decimal
+    is_firm: bool
+    revision: int
+
+
 class BasketClose(Struct, frozen=True):
     """A family of shares between two days. Its functions expire when the next day opens."""
 
     family: str
     closing: Callable[[], list[Composition]]
     opening: Callable[[], list[Composition]]  # after the known changes; empty if those would hold the family
-    actions: Callable[[], Sequence[Action]]
+    coming: Callable[[], Coming]  # without the rebalances whose announcement day is still to come
+    pro_forma: Callable[[Rebalance], list[Composition]]  # at this close; empty if it cannot be valued yet
 
 
 class ContractsClose(Struct, frozen=True):

@@ -24,6 +24,7 @@ from streamcalc.core.groups.readings import (
     ComingRoll,
     ContractsClose,
     Holdings,
+    IndexClose,
     MemberMoves,
     NextReview,
     OverrideInForce,
@@ -32,6 +33,7 @@ from streamcalc.core.instants import ONE_DAY, rfc3339
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import DayHours, Family
+from streamcalc.core.model.members import Security
 from streamcalc.core.model.records import Doubt, Levels, Subject
 
 if TYPE_CHECKING:
@@ -189,6 +191,10 @@ class GroupView:
         """Raises ViewExpired unless the group `stands_at` these levels."""
         return CutView(levels, self)
 
+    def last_closes(self, family: str) -> list[IndexClose]:
+        """Of each of its indices. Empty if it has had no close, or none under this release."""
+        return self._publication.last_closes(family)
+
     def end_of_day(self, day: date) -> Iterator[BasketClose | ContractsClose]:
         """Each family that closed on `day`. It may raise ViewExpired once the next day has opened."""
         return iter(())
@@ -205,6 +211,14 @@ class GroupView:
     def symbols(self) -> Collection[str]:
         """The shares that any of the families holds."""
         return ()
+
+    def listings(self) -> Mapping[str, Security]:
+        """The same, by symbol. It is the same object until the members change."""
+        return {}
+
+    def official_closes_at(self, mic: str, day: date) -> int | None:
+        """When an exchange's official closes of `day` are in time. None for a kind that holds no shares."""
+        return None
 
     def basket(self, family: str) -> BasketView:
         raise LookupError(f"{family} holds no shares")

@@ -28,6 +28,7 @@ class Restatement(Struct, frozen=True):
     ticks: SavedTicks
     events: list[TimedEvent]
     records: list[str] = []  # the revised closes, as published
+    dropped: list[str] = []  # the origins of holds and resumes, where a hold covered a close
 
 
 class Rollout(Struct, frozen=True):

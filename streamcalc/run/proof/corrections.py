@@ -1,19 +1,19 @@
 """Corrected input, and how it takes the place of the original.
 
 - A trade, quote or rate replaces the originals of its symbol, time and id (if it has one), or is added.
-- A close, settlement or fixing gives its value to the original of its date, and is added at its own time.
+- A close, settlement or fixing gives its value to the original of its date, and is added.
 - A settlement also stands in for a TWAP that is in doubt, unless the contract's trades are corrected too.
 - An action or a rebalance replaces every version of its id, and counts as known from the beginning.
+- A hold or a resume that the restatement has `dropped` is left out.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import key_of
+from streamcalc.core.actions.announcements import first_day_of, key_of
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import ONE_DAY, rfc3339
 from streamcalc.core.model import ticks as kinds
@@ -29,22 +29,14 @@ from streamcalc.core.model.events import (
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks, Ticks, joined
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.event_files.data_folder import event_files, read_whole
-from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Restatement
 
-_ANNOUNCED = (Action, Rebalance, Withdrawal)
+ANNOUNCED = (Action, Rebalance, Withdrawal)
 _TRADES = (kinds.ZERO_SIZE, kinds.BLOCK, kinds.REJECTED)  # that set no price
 
 
-def read_corrections(
-    paths: Sequence[Path], reading: Reading, first_day: date, who: str, why: str
-) -> Restatement:
-    symbols = Symbols()
-    batch = read_whole(event_files(paths) if paths else [], symbols, reading)
+def restatement_of(batch: Batch, symbols: Symbols, first_day: date, who: str, why: str) -> Restatement:
     ticks, events = SavedTicks.of(batch.ticks, symbols), batch.events
-    if paths and not ticks.ts and not events:
-        raise InputError("the corrections hold no events")
     traded = {symbol for symbol, kind in zip(ticks.symbol, ticks.kind, strict=True) if kind != kinds.CLOSE}
     events = [
         replace(timed, event=replace(timed.event, replaces_twap=True))
@@ -56,15 +48,9 @@ def read_corrections(
 
 
 def first_affected(event: Event | None) -> date:
-    if isinstance(event, Rebalance):
-        return event.date + ONE_DAY
-    return (
-        event.ex_date
-        if isinstance(event, Action)
-        else event.date
-        if isinstance(event, Settlement | Fixing)
-        else date.max
-    )
+    if isinstance(event, Action | Rebalance):
+        return first_day_of(event)
+    return event.date if isinstance(event, Settlement | Fixing) else date.max
 
 
 def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> None:
@@ -74,7 +60,7 @@ def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> No
     days = list(map(date.fromordinal, rows[rows.kind == kinds.CLOSE].close_days.tolist()))
     for timed in restatement.events:
         days.append(first_affected(timed.event))
-        if isinstance(timed.event, _ANNOUNCED) and (
+        if isinstance(timed.event, ANNOUNCED) and (
             original := opening.announcements.get(key_of(timed.event))
         ):
             days.append(first_affected(original.event))
@@ -84,8 +70,9 @@ def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> No
         raise InputError(f"--from: a correction is stamped {rfc3339(min(ticks.ts))}, before the day began")
 
 
-def _key(event: Event) -> Hashable:
-    if isinstance(event, _ANNOUNCED):
+def correction_key(event: Event) -> Hashable:
+    """Equal for the versions of one input. None for an event that has no versions."""
+    if isinstance(event, ANNOUNCED):
         return key_of(event)
     if isinstance(event, Fixing):
         return event.name, event.pair, event.date
@@ -105,12 +92,11 @@ def _close_keys(closes: Ticks) -> list[tuple[int, int]]:
 class Corrections:
     def __init__(self, restatement: Restatement, symbols: Symbols) -> None:
         self._ticks = ticks = restatement.ticks.restored(symbols)
-        self._events = [
-            replace(s, at=0) if isinstance(s.event, _ANNOUNCED) else s for s in restatement.events
-        ]
-        self._by_key = {key: timed.event for timed in self._events if (key := _key(timed.event))}
+        self._events = [replace(s, at=0) if isinstance(s.event, ANNOUNCED) else s for s in restatement.events]
+        self._by_key = {key: timed.event for timed in self._events if (key := correction_key(timed.event))}
         closes = ticks[ticks.kind == kinds.CLOSE]
         self._closes = dict(zip(_close_keys(closes), closes.low.tolist(), strict=True))
+        self._dropped = set(restatement.dropped)
         self.replaced = 0  # original ticks
         replacing = ticks[~np.isin(ticks.kind, (kinds.CLOSE, kinds.CANCEL))]
         self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
@@ -134,7 +120,9 @@ class Corrections:
             for n, key in zip(rows.tolist(), _close_keys(ticks[rows]), strict=True):
                 ticks.low[n] = self._closes.get(key, ticks.low[n])
         events = [
-            replace(timed, event=self._by_key.get(_key(timed.event), timed.event)) for timed in batch.events
+            replace(timed, event=self._by_key.get(correction_key(timed.event), timed.event))
+            for timed in batch.events
+            if timed.origin not in self._dropped
         ]
         due = int(self._ticks.ts.searchsorted(up_to, "right"))
         added = Batch(joined([ticks, self._ticks[:due]]), events + self._events)

@@ -10,6 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.groups.late_input import LateInput
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import Levels, Notice
@@ -21,6 +22,7 @@ from streamcalc.formats.stored.journal import Checkpoint, Entry, Restatement
 from streamcalc.publish.encode import encode_levels
 from streamcalc.run.proof.corrected_run import CorrectedRun, restatements_in
 from streamcalc.run.proof.corrections import check_reach
+from streamcalc.run.proof.in_time import brought_in_time
 
 _Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
 
@@ -48,19 +50,17 @@ class Restating:
         first, *entries = archive.entries()
         opening = archive.checkpoint(first)
         check_reach(restatement, opening.snapshot, first.opened)
-        self._restatement = restatement
+        self._origins = {timed.origin for timed in restatement.events}
+        self._restatement = restatement = brought_in_time(archive, opening, entries, restatement)
         self._run = CorrectedRun(opening, [*restatements_in(archive, entries), restatement])
         self._published: _Closes = {}
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
         self.rejects: list[Reject] = []  # of the corrections
-        self._origins = {timed.origin for timed in restatement.events}
         self.follow(archive, entries)
 
     def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
-        for path in archive.published():
-            with path.open("rb") as lines:
-                _keep(self._published, (line for line in lines if line.startswith(b'{"type":"close"')))
+        self._published |= published_closes(archive)
         for output in chain.from_iterable(self._run.through(archive, entries)):
             if isinstance(output, Levels) and output.close:
                 _keep(self._corrected, encode_levels(output)[1])
@@ -72,6 +72,14 @@ class Restating:
     @property
     def replaced(self) -> int:
         return self._run.corrections[-1].replaced
+
+    def late_inputs(self) -> tuple[list[LateInput], list[LateInput]]:
+        """Those that stand and are taken in, and those that would still stand."""
+        stood, left = (
+            [late for group in engine.groups for late in group.late_inputs()]
+            for engine in (self._run.follower.run.engine, self._run.engine)
+        )
+        return [late for late in stood if late not in left], left
 
     def changes(self) -> list[Change]:
         found = []
@@ -100,6 +108,7 @@ class Restating:
             for series, seq in zip(s.series, s.seqs.tolist(), strict=True)
         }
         records = []
+        revisions = {key: record["revision"] for key, record in self._published.items()}
         for change in self.changes():
             key = change.date.isoformat(), change.index
             if key not in self._corrected:
@@ -108,7 +117,7 @@ class Restating:
                 )
             if change.index in seqs:  # otherwise it has been retired since
                 seqs[change.index] += 1
-                revision = self._published[key]["revision"] + 1 if key in self._published else 0
+                revision = revisions[key] = revisions.get(key, -1) + 1
                 restated = {
                     "seq": seqs[change.index],
                     "revision": revision,
@@ -117,11 +126,21 @@ class Restating:
                 records.append(as_json(self._corrected[key] | restated).decode())
         self._run.engine.apply(self._run.corrections[-1].corrected(Batch(NO_TICKS), NEVER))
         self._run.engine.number_on_from(seqs)
+        self._run.engine.set_revisions(revisions)
         return replace(
             self.standing(),
             snapshot=self._run.engine.snapshot(),
             restatement=replace(restatement, records=records),
         )
+
+
+def published_closes(archive: Archive) -> _Closes:
+    """Each in its latest revision."""
+    closes: _Closes = {}
+    for path in archive.published():
+        with path.open("rb") as lines:
+            _keep(closes, (line for line in lines if line.startswith(b'{"type":"close"')))
+    return closes
 
 
 def _keep(closes: _Closes, records: Iterable[bytes]) -> None:

@@ -89,6 +89,13 @@ def test_a_close_at_the_price_that_was_used_counts_if_it_changes_the_status(tmp_
     assert late == [(MON, "the official close of B for 2024-01-08", "demo")]
 
 
+def test_so_it_does_for_a_family_that_asks_for_official_closes(tmp_path):
+    checks = CHECKED | {"official_closes": True, "silence_seconds": 0}
+    demo = Scenario(tmp_path).add(members=PAIR, checks=checks)
+    late = late_after(demo, DAYS, close(EVENING, "B", MON, 102))
+    assert late == [(MON, "the official close of B for 2024-01-08", "demo")]
+
+
 def test_it_bears_on_the_families_that_had_the_member_on_that_day(demo):
     demo.add("other", members=[member("B", 100, 10), member("C", 100, 10)], index=[index("OTHER")])
     swaps = [

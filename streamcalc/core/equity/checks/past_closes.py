@@ -31,7 +31,9 @@ from streamcalc.core.model.ticks import CLOSE, Ticks
 # the time of the official close that gave it (0 if none did).
 _USED = np.dtype([("date", "<i4"), ("price", "<f8"), ("ts", "<i8")])
 # An official close ends these doubts, even at the price that was used.
-_LACKS: frozenset[DoubtCause] = frozenset({"coverage", "silence", "frozen_feed", "unpriced", "lost_input"})
+_LACKS: frozenset[DoubtCause] = frozenset(
+    {"coverage", "silence", "frozen_feed", "unpriced", "lost_input", "no_official_close"}
+)
 
 
 class Came(Struct, frozen=True, array_like=True):

@@ -97,11 +97,11 @@ class Maintenance:
         except Exception as error:  # even a fault of ours must hold only the family that met it
             return CannotApply(cause_of(error))
 
-    def rebalanced(self, family: EquityFamily) -> list[Basket] | None:
-        """The baskets after the family's rebalances, without the day's actions. None if those fail."""
+    def rebalanced(self, family: EquityFamily, events: Sequence[Rebalance] = ()) -> list[Basket] | None:
+        """The baskets after `events`, or the rebalances that are due, and no action. None if they fail."""
         with suppress(CannotCalculate, ArithmeticError):
             opened = self.opened(family)
-            for event in self._schedule.rebalances(family):
+            for event in events or self._schedule.rebalances(family):
                 rebalance(opened, event)
             return [basket.closed() for basket in opened.baskets]
         return None

@@ -49,6 +49,13 @@ class _Timetable(Struct, frozen=True, kw_only=True, tag_field="rulebook"):
             return reviews
         return [replace(each, announcement=days.shift(each.effective, -lead)) for each in reviews]
 
+    def announcement_of(self, effective: date, days: TradingDays) -> date | None:
+        """Of a rebalance, which may be dated a little off its review's effective day, or belong to none."""
+        if self.announce_days is not None:
+            return days.shift(effective, -self.announce_days)
+        reviews = (each for n in (-1, 0, 1) for each in self.reviews_in(effective.year + n, days))
+        return next((r.announcement for r in reviews if r.selection <= effective <= r.effective + WEEK), None)
+
     def next_review(self, day: date, days: TradingDays) -> ReviewDates:
         """The review that selects on `day`, or else the first that takes effect after it."""
         reviews = [review for n in range(3) for review in self.reviews_in(day.year + n, days)]

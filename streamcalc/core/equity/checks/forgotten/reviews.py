@@ -149,6 +149,13 @@ class ReviewWatch:
         since = timetable.day if timetable.is_open else timetable.last_day
         return next(self._to_come(name, max(since, self.state.skipped_to.get(name, since))))
 
+    def is_announced(self, name: str, effective: date, today: date) -> bool:
+        """Whether clients may know of a rebalance. With no announcement day, they may once it is filed."""
+        if not (own := self._own.get(name)):
+            return True
+        days = own.counted_days(self._timetable.schedule, self._market.calendars)
+        return today >= min(own.announcement_of(effective, days) or today, effective)
+
     def has_reviews(self, name: str) -> bool:
         return name in self._own
 
