@@ -134,12 +134,10 @@ async def _follow(
 def first_engine(settings: Settings, assignment: ShardAssignment) -> Engine:
     engine = Engine(assignment.catalog, settings.state, None, settings.proposed.catalog)
     if settings.clock == "wall":
-        launched = (name for name in assignment.catalog.families if name in assignment.catalog.saved_starts)
-        late = (
-            each
-            for name in launched
-            for each in redefinition.out_of_date(name, assignment.catalog, CLOCK.now())
-        )
+        # A shard with no family must not begin, at their time, a run that the others refuse.
+        catalog = assignment.catalog if assignment.catalog.families else settings.proposed.catalog
+        launched = (name for name in catalog.families if name in catalog.saved_starts)
+        late = (each for name in launched for each in redefinition.out_of_date(name, catalog, CLOCK.now()))
         if problems := [f"{name}: {why}" for name, why in late]:
             raise InputError(*problems[:10], "or send those days' input, and catch up by --clock event")
         behind = [s for s in engine.groups if s.timetable.closes_at < CLOCK.now() - MAX_DAYS_BEHIND * DAY]

@@ -68,7 +68,12 @@ class CorrectedRun:
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
         added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
-        markets = [m for m in theirs.other_markets or () if m.launch and m.families[0] not in ours.families]
+        corrected = {k: e for k, e in ours.announcements.items() if any(c.replaces(k) for c in self.corrections)}
+        markets = [  # of the families that were launched here, which took in the actions as they then were
+            replace(market, announcements=market.announcements | corrected)
+            for market in theirs.other_markets or ()
+            if market.launch and market.families[0] not in ours.families
+        ]
         ours = replace(
             ours,
             groups=ours.groups + added,

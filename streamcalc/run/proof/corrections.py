@@ -101,10 +101,13 @@ class Corrections:
         replacing = ticks[~np.isin(ticks.kind, (kinds.CLOSE, kinds.CANCEL))]
         self._times, self._replaced = np.unique(replacing.ts), set(_tick_keys(replacing))
 
+    def replaces(self, key: str) -> bool:
+        return key in self._by_key
+
     def opening(self, snapshot: Snapshot) -> Snapshot:
         """Empties each announcement that is corrected. Only its place in the order is left."""
         return snapshot.with_announcements(
-            lambda key, entry: replace(entry, ts=0, event=None) if key in self._by_key else entry
+            lambda key, entry: replace(entry, ts=0, event=None) if self.replaces(key) else entry
         )
 
     def corrected(self, batch: Batch, up_to: int) -> Batch:
