@@ -79,6 +79,8 @@ class Eventful:
         spoilt["price"] *= 2 if seed % 2 else 1
         prices = market.prices[START]
         rows = [security(s, draw.randrange(2000 if s == "A" else 100, 3000), prices[s]) for s in "ABCDEFGHIJ"]
+        rows[1] |= {"currency": "EUR", "usd_rate": 0.5}
+        rows[2] |= {"exchange": "XTKS"}
         for each in ("indices", "universes"):
             (folder / each).mkdir()
         write_rows(folder / f"universes/{START}.csv", rows)
@@ -119,6 +121,7 @@ def test_a_split_at_any_close_changes_no_later_close(tmp_path, rules, seed):
         review = [whole / f"reviews/{SELECTION}/rebalance.jsonl"] if day < WEIGHTING else []
         out = market.replayed(live, market.written("later", later), *review)
         assert records(out, day) == records(whole, day), day
+        assert "missed_review" not in (out / "levels.jsonl").read_text(), day
         adjusted = [row for row in read_rows(whole / "adjustments.csv") if row["date"] > str(day)]
         assert read_rows(out / "adjustments.csv") == adjusted, day
 
@@ -162,7 +165,10 @@ def test_nothing_after_the_last_day_is_carried(tested, tmp_path):
 def test_weights_that_are_not_known_yet_are_not_carried(tested, caplog):
     live = tested.backtest("early", "--to", SELECTION, "--levels-only") / "live"
     assert f"live/ has no rebalance for {EFFECTIVE}" in caplog.text
-    assert "rebalance" not in (tested.replayed(live, tested.data) / "adjustments.csv").read_text()
+    out = tested.replayed(live, tested.data)
+    assert "rebalance" not in (out / "adjustments.csv").read_text()
+    assert {each["status"] for each in records(out, EFFECTIVE)} == {"indicative"}
+    assert "missed_review" in (out / "levels.jsonl").read_text()
 
 
 @pytest.mark.parametrize(
