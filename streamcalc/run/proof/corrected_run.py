@@ -68,7 +68,9 @@ class CorrectedRun:
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
         added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
-        corrected = {k: e for k, e in ours.announcements.items() if any(c.replaces(k) for c in self.corrections)}
+        corrected = {
+            k: e for k, e in ours.announcements.items() if any(c.replaces(k) for c in self.corrections)
+        }
         markets = [  # of the families that were launched here, which took in the actions as they then were
             replace(market, announcements=market.announcements | corrected)
             for market in theirs.other_markets or ()

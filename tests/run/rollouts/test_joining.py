@@ -54,7 +54,15 @@ def back_tested(folder, *events, calendar=None):
         write_calendar(own.indices, calendar)
     (universes := own.folder / "universes").mkdir()
     write_rows(universes / f"{START}.csv", [security("A", 10)])
-    streamcalc("backtest", own.indices / "new.toml", own.data, "--universes", universes, "--out", out := own.folder / "out")
+    streamcalc(
+        "backtest",
+        own.indices / "new.toml",
+        own.data,
+        "--universes",
+        universes,
+        "--out",
+        out := own.folder / "out",
+    )
     return out / "live"
 
 
@@ -77,7 +85,9 @@ class Running:
     def run(self, day, clock, *events):
         if events:
             self.scenario.write(*events)
-            self.engine.apply(read_whole([self.scenario.data / "events.jsonl"], self.engine.symbols, AS_WRITTEN))
+            self.engine.apply(
+                read_whole([self.scenario.data / "events.jsonl"], self.engine.symbols, AS_WRITTEN)
+            )
         self.records += (json.loads(each) for _, each in encode_records(self.engine.cut(instant(day, clock))))
         return self
 
@@ -96,7 +106,9 @@ class Running:
         return [each for each in self.records if each["index"] == name and kind in (None, each["type"])]
 
 
-@pytest.mark.parametrize("joins", [(MON, "10:01"), (TUE, "16:00"), (TUE, "20:00"), (WED, "10:01"), (WED, "15:45")])
+@pytest.mark.parametrize(
+    "joins", [(MON, "10:01"), (TUE, "16:00"), (TUE, "20:00"), (WED, "10:01"), (WED, "15:45")]
+)
 @pytest.mark.parametrize("resent", [[], [DIVIDEND | {"ts": at(TUE, "18:00")}]], ids=["once", "sent again"])
 def test_it_joins_at_any_time_before_its_next_close_and_changes_no_other(tmp_path, joins, resent):
     events = MONDAY, TUESDAY, SPLIT, resent, WEDNESDAY
@@ -157,7 +169,9 @@ def test_an_old_start_is_refused_until_a_replay_has_brought_it_up_to_date(tmp_pa
     assert "would be published from that old basket" in run.add().refused["new"]
     split = action("split", "B", date(2023, 9, 1), at(long_ago, "17:00"), new=2, held=1)
     replayed = own.add("new", start={"date": long_ago}, **keys).run(split, TUESDAY, closes_only=True)
-    scenario.add("new", start={"date": long_ago, "state": str(replayed.out / f"state/{TUE}.json.zst")}, **keys)
+    scenario.add(
+        "new", start={"date": long_ago, "state": str(replayed.out / f"state/{TUE}.json.zst")}, **keys
+    )
     assert not run.add().refused
     assert run.run(WED, "16:00", WEDNESDAY).of("NEW", "close")[0]["level"] == (1210 + 20 * 50) / 2
 
