@@ -337,7 +337,17 @@ tests:
         values: 0x24 500x10
       - series: streamcalc_disk_nearly_full{job="streamcalc", instance="a"}
         values: 0x9 1x10
+      - series: streamcalc_failed_files{job="streamcalc", instance="a"}
+        values: 0x4 1x4 0x10
     alert_rule_test:
+      - {alertname: StreamcalcFileFailed, eval_time: 12m, exp_alerts: []}
+      - alertname: StreamcalcFileFailed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: streamcalc, severity: critical}
+            exp_annotations:
+              summary: A file in an inbox has failed.
+              runbook: docs/operations.md
       - {alertname: StreamcalcHostClock, eval_time: 4m, exp_alerts: []}
       - alertname: StreamcalcHostClock
         eval_time: 10m

@@ -174,6 +174,13 @@ groups:
           summary: "{{ $labels.instance }} has lost messages of its feed ({{ $labels.cause }})."
           runbook: docs/operations.md
 
+      - alert: StreamcalcFileFailed
+        expr: max by (job) (streamcalc_failed_files) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A file in an inbox has failed.
+          runbook: docs/operations.md
+
       # It lingers, since a jump may be over within seconds.
       - alert: StreamcalcHostClock
         expr: >-

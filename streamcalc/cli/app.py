@@ -13,6 +13,7 @@ from streamcalc.cli.calculate.feed import feed
 from streamcalc.cli.calculate.ingest import ingest
 from streamcalc.cli.calculate.replay import replay
 from streamcalc.cli.calculate.run import run
+from streamcalc.cli.calculate.send import send
 from streamcalc.cli.common.logs import configure_logs, report
 from streamcalc.cli.common.memory import tune_memory
 from streamcalc.cli.operate.intervene import confirm, hold, override, resume
@@ -42,7 +43,7 @@ for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, sch
     app.command()(command)
 for command in (review, schedule, backtest, compare):
     app.command(rich_help_panel="Designing an index")(command)
-for command in (status, hold, resume, override, confirm):
+for command in (status, send, hold, resume, override, confirm):
     app.command(rich_help_panel="The desk")(command)
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)

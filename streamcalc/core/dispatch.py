@@ -80,7 +80,7 @@ class Dispatch:
         return [(market, groups) for market, groups in self._readers if _hears(timed, market, groups)]
 
     def _reject(self, timed: TimedEvent, reason: str, family: str | None = None) -> None:
-        self._out.append(Reject(timed.origin, reason, family=family, at=timed.at))
+        self._out.append(Reject(timed.origin, reason, family=family, at=timed.at).of(timed.event))
 
     def _group(self, timed: TimedEvent, name: str) -> AnyGroup | None:
         if name not in self._group_of and name not in self._other_shards.families:

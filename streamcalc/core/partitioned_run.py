@@ -29,7 +29,13 @@ class PartitionedRun:
     ) -> None:
         self.engine, self.started_at = engine, started_at
         self.queues = {
-            name: PartitionQueue(f"{name} offset", place, started_at, checks_clock=engine.screens_clock)
+            name: PartitionQueue(
+                f"{name} offset",
+                place,
+                started_at,
+                checks_clock=engine.screens_clock,
+                names=engine.symbols.names,
+            )
             for name, place in places.items()
         }
         self._reported = {name for name in places if name.rpartition("[")[0] in reported}

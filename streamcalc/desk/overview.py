@@ -20,7 +20,7 @@ from streamcalc.publish.messages import Close, Intraday
 
 _decode = msgspec.json.Decoder(Message).decode
 _encode = msgspec.json.Encoder().encode
-_OF_THE_DESK = tuple(b'{"type":"%b"' % kind for kind in (b"pulse", b"report", b"roster", b"prices"))
+_OF_THE_DESK = tuple(b'{"type":"%b"' % kind for kind in (b"pulse", b"report", b"roster", b"prices", b"inbox"))
 _ATTENTION_SECONDS = 0.3
 _MOST_CONCERNS = 100
 

@@ -72,10 +72,16 @@ def action_events(
     return sorted(events.values(), key=lambda event: (event["ts"], event["id"]))
 
 
-def read_export(paths: Iterable[Path], reading: Reading, renames: SymbolHistory | None = None) -> list[Line]:
+def read_export(
+    paths: Iterable[Path],
+    reading: Reading,
+    renames: SymbolHistory | None = None,
+    *,
+    may_be_empty: bool = False,
+) -> list[Line]:
     """Each line with its events, or with why it was not understood."""
     renames = renames or SymbolHistory()
-    lines = [line for path in paths for line in _read_lines(path, reading)]
+    lines = [line for path in paths for line in _read_lines(path, reading, may_be_empty)]
     by_symbol = defaultdict(list)
     for line in lines:
         try:
@@ -94,9 +100,10 @@ def read_export(paths: Iterable[Path], reading: Reading, renames: SymbolHistory 
     return lines
 
 
-def _read_lines(path: Path, reading: Reading) -> Iterator[Line]:
+def _read_lines(path: Path, reading: Reading, may_be_empty: bool) -> Iterator[Line]:
     table = read_table(path, COLUMNS, reading)
-    refuse_if_empty(table, "actions")
+    if not may_be_empty:
+        refuse_if_empty(table, "actions")
     table = table.without("-")
     symbols = checked(table, "symbol", Name, table.text("symbol"))
     days = checked(table, "ex_date", Day, table.dates("ex_date"), optional=True)

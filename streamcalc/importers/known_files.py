@@ -66,6 +66,7 @@ class KnownFile:
     unread: list[Unread]
     warnings: list[str]
     digest: str  # of what it says, so its name, its packing and its line ends do not count
+    ends_unread: bool = False  # its last line is among the unread
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -85,7 +86,9 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
         digest.update(as_json(sorted(each.event.items())))
     digest.update(as_json([each.text for each in unread]))
     warnings = [part for part in parts if isinstance(part, str)]
-    return KnownFile(path, kind, found, unread, warnings, digest.hexdigest())
+    return KnownFile(
+        path, kind, found, unread, warnings, digest.hexdigest(), bool(unread) and parts[-1] is unread[-1]
+    )
 
 
 def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Reading], Iterable[_Part]]]:
@@ -148,7 +151,10 @@ def _parquet(path: Path, reading: Reading) -> Iterator[_Part]:
 def _event_table(path: Path, reading: Reading) -> Iterator[_Part]:
     for number, row in EventRows(path, reading, required=("type",)).after(0):
         place = f"{path} row {number}"
-        yield Unread(place, row.reason, row.text) if isinstance(row, BadRow) else _in_json(place, row)
+        if isinstance(row, BadRow):
+            yield Unread(place, row.reason, row.text, row.cells.get("symbol") or None)
+        else:
+            yield _in_json(place, row)
 
 
 def _bhavcopy(path: Path, reading: Reading) -> Iterator[_Part]:
@@ -160,7 +166,7 @@ def _bhavcopy(path: Path, reading: Reading) -> Iterator[_Part]:
 
 def _corporate_actions(path: Path, reading: Reading) -> Iterator[_Part]:
     found: dict[object, Found] = {}  # by id, so that a repeated line counts once
-    for line in actions.read_export([path], reading):
+    for line in actions.read_export([path], reading, may_be_empty=True):
         found |= {event["id"]: _in_json(line.place, event) for event in line.events}
         if line.doubt:
             yield Unread(line.place, line.doubt, line.purpose, line.symbol, line.ex_date)

@@ -134,6 +134,8 @@ def encode_reject(reject: Reject) -> bytes:
         "reason": reject.reason,
         "event": reject.event,
         "family": reject.family,
+        "symbol": reject.symbol,
+        "id": reject.id,
     }
     # A file's name may hold bytes that are no text.
     return orjson.dumps(

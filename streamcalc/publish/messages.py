@@ -194,6 +194,8 @@ class Reject(Struct, frozen=True, omit_defaults=True):
     reason: str
     event: str = ""
     family: str | None = None
+    symbol: str | None = None  # or a pair
+    id: str | None = None
 
 
 Record = Intraday | Close | Notice

@@ -50,7 +50,7 @@ def replay(
 
     With `closes_only`, cuts that only repeat the one before may be missing.
     """
-    with TimeOrder(on_reject) as time_order:
+    with TimeOrder(on_reject, engine.symbols.names) as time_order:
         sources = read_files(files, engine.symbols, reading, progress, trade_ids=engine.needs_trade_ids)
         for source, batches in sources:
             time_order.add(source, batches)

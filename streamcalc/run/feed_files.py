@@ -1,11 +1,12 @@
 """Sends files to the input topics in time order, with heartbeats on every partition."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,19 @@ from streamcalc.logs.topics import (
     input_topics,
 )
 from streamcalc.publish.encode import encode_reject
+from streamcalc.run.far_ahead import FarAhead
 
 _PULSE_SECONDS = 0.2
 _DATES = ("date", "ex_date", "as_of")
-_TOPIC_OF = {"fixing": "fx", "settlement": "ticks", "quote": "ticks"}
+_TOPIC_OF = dict.fromkeys(("fx", "fixing"), "fx") | dict.fromkeys(
+    ("trade", "cancel", "quote", "close", "settlement"), "ticks"
+)
+
+
+def route(event: Mapping[str, Any]) -> tuple[str, str]:
+    """An event's topic and key. One key for all announcements keeps them in order."""
+    topic = _TOPIC_OF.get(event["type"], "events")
+    return topic, "events" if topic == "events" else str(event["pair" if topic == "fx" else "symbol"])
 
 
 class Feed:
@@ -50,11 +60,19 @@ class Feed:
         self._shift = self._days = self._began = 0
         # A worker rejects ticks from the future, unless their partition has said that they are meant.
         self._is_early = now and (speed is None or speed > 1)
+        self.ahead = FarAhead(CLOCK.now())
         self.sent = self.rejected = 0
 
     async def send(
-        self, files: Sequence[Path], reading: Reading, partitions: int, on_reject: Callable[[Reject], None]
+        self,
+        files: Sequence[Path],
+        reading: Reading,
+        partitions: int,
+        on_reject: Callable[[Reject], None],
+        ask_clock: Callable[[], Awaitable[str | None]] | None = None,
     ) -> None:
+        """`ask_clock` tells the run's clock, if a worker has reported it."""
+
         def reject(found: Reject) -> None:
             on_reject(found)
             self._rejects.append(found)
@@ -63,9 +81,12 @@ class Feed:
         self._spreads = {name: Spread(topic, counts[topic]) for name, topic in self._topics.items()}
         async with AsyncExitStack() as stack:
             appender = await self._log.persist(lambda: stack.enter_async_context(self._log.appender()))
-            with TimeOrder(reject) as time_order:
+            with TimeOrder(reject, self._symbols.names) as time_order:
                 for path in files:
-                    time_order.add(source_of(path), read_events_with_text(path, self._symbols, reading))
+                    batches = read_events_with_text(path, self._symbols, reading)
+                    time_order.add(source_of(path), map(self.ahead.note, batches))
+                if ask_clock and self.ahead.has_any and not (self._now or self._speed):
+                    self.ahead.settle(await ask_clock())
                 await self._paced(appender, (window.ticks for window in time_order.windows(None)))
                 if len(rejected := time_order.rejected_at_the_end):
                     await self._send(appender, rejected, None)
@@ -104,11 +125,11 @@ class Feed:
         topics = np.where(ticks.kind == FX, "fx", "ticks").astype(object)
         for n in np.flatnonzero(ticks.kind == OTHER).tolist():
             event = read_object(texts[n])
-            topics[n] = _TOPIC_OF.get(event["type"], "events")
-            # One key for all announcements keeps them in order.
-            keys[n] = "events" if topics[n] == "events" else event["pair" if topics[n] == "fx" else "symbol"]
+            topics[n], keys[n] = route(event)
+            texts[n] = self.ahead.restamped(event, int(ticks.ts[n])) or texts[n]
         if self._now:
             texts = np.fromiter(map(self._shifted, texts, ticks.ts.tolist()), object, len(texts))
+        passed = passed and self.ahead.heartbeat_time(passed)
         heartbeat = passed and as_json({"type": "heartbeat", "ts": rfc3339(passed + self._shift)})
         early = as_json({"type": "heartbeat", "ts": rfc3339(self._began - 1), "early": True})
         records: Addressed = {}

@@ -32,6 +32,7 @@ def feed(
     tick_topic: Annotated[str | None, live_option("tick-topic", "For families that name their own.")] = None,
 ) -> None:
     """Send files to the input topics in time order, with heartbeats on every partition."""
+    from streamcalc.desk.commands.listening import reported_clock
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.run.feed_files import Feed
     from streamcalc.run.health.shard_status import Throttle
@@ -44,11 +45,16 @@ def feed(
     with log.plainly():
         run_until_stopped(
             sending.send(
-                files, reading, partitions, lambda r: warnings.warn(f"rejected {r.origin}: {r.reason}")
+                files,
+                reading,
+                partitions,
+                lambda r: warnings.warn(f"rejected {r}"),
+                lambda: reported_clock(log),
             )
         )
     sent, rejected = counted(sending.sent, "event"), counted(sending.rejected, "reject")
     print(f"sent {sent}, and {rejected}, {log.whereabouts}")
+    sending.ahead.report()
 
 
 def _speed(text: str) -> float | None:

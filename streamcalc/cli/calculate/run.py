@@ -16,7 +16,7 @@ from streamcalc.cli.common.log_options import (
 )
 from streamcalc.cli.common.logs import configure_logs
 from streamcalc.cli.common.mqtt_options import with_mqtt
-from streamcalc.cli.common.options import Retired, live_option, secret, was_typed, with_reading
+from streamcalc.cli.common.options import Retired, live_option, login_name, secret, was_typed, with_reading
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
@@ -74,6 +74,9 @@ def run(
     files: Annotated[
         Path | None, live_option("files", "Write each close's compositions here.", metavar="DIR")
     ] = None,
+    inbox: Annotated[
+        Path | None, live_option("inbox", "Send each file that is put here, as `send` does.", metavar="DIR")
+    ] = None,
     shards: Annotated[
         int | None, live_option("shards", "Fixed at the first run. Default: 1.", min=1, max=1000)
     ] = None,
@@ -89,7 +92,7 @@ def run(
     log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
 ) -> None:
     """Calculate live, each level exactly once: on one machine, or on Kafka."""
-    from streamcalc.cli.calculate.running import Running
+    from streamcalc.cli.calculate.running import Running, inbox_of
     from streamcalc.formats.stored.versions import read_state
     from streamcalc.logs.embedded.embedded_log import EmbeddedLog
     from streamcalc.logs.embedded.folder import claimed
@@ -127,7 +130,8 @@ def run(
         checkpoint_seconds=checkpoint_every,
     )
     intake, token = feed_options.intake(feed, reading) if feed else None, secret("STREAMCALC_TOKEN", None)
-    running = Running(settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days)
+    watcher = inbox_of(settings, inbox, reading, login_name() or "the inbox") if inbox else None
+    running = Running(settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher)
     with claimed(folder) if folder else nullcontext(), log.plainly():
         run_until_stopped(running.work())
     if intake:

@@ -1,16 +1,24 @@
-"""What `streamcalc run` starts: a worker, and beside it any feed, page, MQTT publisher and retention."""
+"""What `streamcalc run` starts: a worker, and any feed, inbox, page, MQTT publisher and retention."""
 
 import asyncio
 import logging
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from streamcalc.cli.common.receipts import in_words, print_receipt
+from streamcalc.desk.files.inbox import Inbox, inbox_records
+from streamcalc.desk.files.inbox_folder import InboxFolder
+from streamcalc.desk.files.sender import Sender, Sending
+from streamcalc.desk.situation.shards import Shards
 from streamcalc.feeds.ingest.metrics import FeedCollector
 from streamcalc.feeds.ingest.pump import Intake, Pump, log_first_rejects
 from streamcalc.feeds.ingest.to_log import to_log
+from streamcalc.formats.files.read_options import Reading
 from streamcalc.logs.embedded.copies import copy_of
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
+from streamcalc.logs.log import Log
 from streamcalc.publish.mqtt import MqttAddress, MqttPublisher
 from streamcalc.run.health.metrics import Metrics
 from streamcalc.run.retention import keep_expiring
@@ -31,6 +39,7 @@ class Running:
     mqtt: MqttAddress | None
     mqtt_prefix: str
     keep_days: float | None
+    inbox: Inbox | None = None
 
     async def work(self) -> None:
         """Until it is cancelled, or any part fails. The feed stops first, and MQTT last."""
@@ -58,6 +67,9 @@ class Running:
                 logger.info("levels go to %s", copy_of(log.folder, "levels"))
                 if self.keep_days:
                     start(keep_expiring(log, self.keep_days))
+            start(_count_failed_files(log, metrics, publisher))
+            if self.inbox:
+                start(self.inbox.watch(print_receipt))
             if pump:
                 start(self._feed(pump), 10)
             await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
@@ -83,6 +95,21 @@ class Running:
             print(f"Desk monitor: {url}", flush=True)
         elif self.http:
             await stack.enter_async_context(serving(*self.http, metrics.registry, worker.why_not_ready))
+
+
+def inbox_of(settings: Settings, folder: Path, reading: Reading, who: str) -> Inbox:
+    sender = Sender(settings.log, Sending(who, partitions=settings.partitions, needs_worker=True))
+    return Inbox(settings.log, sender, InboxFolder(folder), reading, in_words)
+
+
+async def _count_failed_files(log: Log, metrics: Metrics, publisher: MqttPublisher | None) -> None:
+    """Of every inbox, since `send --watch` has no metrics and no MQTT of its own."""
+    shards = Shards()
+    metrics.failed_files.set_function(lambda: len(list(shards.failed_files())))
+    async for key, record in inbox_records(log):
+        shards.hear(record, None)
+        if publisher:
+            publisher.offer("desk", [key], [record])
 
 
 async def _stop(task: asyncio.Task[None], seconds: float) -> None:

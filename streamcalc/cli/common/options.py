@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import getpass
 import inspect
 import os
 from collections.abc import Callable
@@ -32,11 +33,33 @@ def date_option(name: str, help: str) -> Any:
     return typer.Option(f"--{name}", parser=_date, metavar="YYYY-MM-DD", help=help)
 
 
+def date_argument(metavar: str) -> Any:
+    return typer.Argument(parser=_date, metavar=metavar, help="As YYYY-MM-DD.", show_default=False)
+
+
 def _date(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"must be a date such as 2024-01-19, got {text!r}") from None
+
+
+def login_name() -> str | None:
+    """A user in a container may have none."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return None
+
+
+def named(who: str | None) -> str:
+    """The value of `--who`, or else the login name."""
+    from streamcalc.core.model.field_rules import Name
+    from streamcalc.formats.files.validation import read_fields
+
+    if who is None and not (who := login_name()):
+        raise InputError("--who: is needed, since this user has no name")
+    return read_fields(Name, who, key="--who")
 
 
 def secret(variable: str, file: Path | None) -> str | None:

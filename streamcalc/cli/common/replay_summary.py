@@ -97,7 +97,7 @@ def print_summary(summary: "Summary", out: Path) -> None:
     for notice in summary.notices:
         print(plain(f"notice: {notice.series.family}, {notice.date}: {notice.reason}"))
     for reject in summary.rejects:
-        print(plain(f"reject: {reject.origin}: {reject.reason}"))
+        print(plain(f"reject: {reject}"))
     for what in ("indicative closes", "notices", "rejects"):
         if causes := summary.causes.get(what):
             print(

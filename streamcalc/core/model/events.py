@@ -1,13 +1,14 @@
 """Events that are too rare to need columns, and the batch that carries them beside the ticks."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
+from streamcalc.core.limits import MAX_NAME
 from streamcalc.core.model.action_terms import (
     Add,
     Bonus,
@@ -253,6 +254,22 @@ class Reject(Struct, frozen=True):
     family: str | None = None
     at: int = 0
     position: int = 0
+    symbol: str | None = None  # or a pair
+    id: str | None = None
+
+    def of(self, event: object) -> "Reject":
+        """The same, with the symbol and id of an event or a JSON object, where it has them."""
+        fields = event if isinstance(event, Mapping) else asdict(event) if isinstance(event, Struct) else {}
+        symbol, own_id = fields.get("symbol") or fields.get("pair"), fields.get("id")
+        return replace(self, symbol=_short(symbol), id=_short(own_id))
+
+    def __str__(self) -> str:
+        names = ", ".join(filter(None, (self.symbol, self.id and f"id {self.id}")))
+        return f"{self.origin}: {self.reason}" + (f" ({names})" if names else "")
+
+
+def _short(name: object) -> str | None:
+    return str(name)[:MAX_NAME] if isinstance(name, str | int) else None
 
 
 class Batch(Struct, frozen=True):

@@ -20,6 +20,7 @@ _FIELDS = (
     "family",
 )
 _PRICE_TYPES = re.compile(r"\b(trade|quote|close|settlement)\b", re.IGNORECASE)
+_REPEATS = re.compile(r" repeats .*, and is not applied")
 REJECT_CAUSES = (*_FIELDS, "json", "not_applied", "other")
 
 
@@ -29,6 +30,16 @@ def cause_of_reject(reject: Reject) -> str:
         return "not_applied"
     word = reject.reason.partition(":")[0]
     return word if word in _FIELDS else "json" if "JSON" in word else "other"
+
+
+def is_duplicate(reject: Reject) -> bool:
+    """Whether it is of an action that is known under another id, and is applied under that."""
+    return bool(_REPEATS.search(reject.reason))
+
+
+def is_listed_again(reject: Reject) -> bool:
+    """Whether it is a duplicate from NSE's export, which lists every action, entered by hand or not."""
+    return is_duplicate(reject) and (reject.id or "").startswith("NSE:")
 
 
 def is_of_a_price(reject: Reject) -> bool:

@@ -74,6 +74,12 @@ class Ticks(Struct, frozen=True):
     def is_in_time_order(self) -> bool:
         return not (self.ts[1:] < self.ts[:-1]).any()
 
+    def named(self, row: int, names: Sequence[str]) -> dict[str, object]:
+        """A row's symbol, and its id if ids are being read. `names` are by slot."""
+        if not names or self.kind[row] in (HEARTBEAT, OTHER, BAD):
+            return {}
+        return {"symbol": names[self.slot[row]], "id": None if self.ids is None else self.ids[row]}
+
     def in_time_order(self) -> "Ticks":
         """Rows of equal time keep their order."""
         return self if self.is_in_time_order else self[np.argsort(self.ts, kind="stable")]

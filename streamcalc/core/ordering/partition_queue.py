@@ -6,6 +6,7 @@ position for each partition says exactly what a cut had seen. The journal record
 """
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
@@ -38,7 +39,17 @@ def beyond_gap(ts: int) -> str:
 class PartitionQueue:
     """One partition's rows that have been read, and that the engine has not yet been given."""
 
-    def __init__(self, source: str, place: Place, started_at: int, *, checks_clock: bool = True) -> None:
+    def __init__(
+        self,
+        source: str,
+        place: Place,
+        started_at: int,
+        *,
+        checks_clock: bool = True,
+        names: Sequence[str] = (),
+    ) -> None:
+        """`names` are the symbols by slot, for rejects to name."""
+        self._names = names
         self.source, self.place, self._checks_clock = source, place, checks_clock
         self.rows = 0
         self.too_far: int | None = None  # the time of the last row that was refused for being ahead
@@ -100,14 +111,16 @@ class PartitionQueue:
 
     def _without(self, batch: Batch, ahead: Mask, *, by_gap: bool) -> Batch:
         ticks, too_early = batch.ticks, f"is more than {MAX_HOURS_AHEAD} hours after Kafka took the record"
-        refused = dict(zip(ticks.position[ahead].tolist(), ticks.ts[ahead].tolist(), strict=True))
+        rows = np.flatnonzero(ahead).tolist()
+        refused = {int(ticks.position[row]): (int(ticks.ts[row]), row) for row in rows}
+        events = {timed.position: timed.event for timed in batch.events}
         rejects = [reject for reject in batch.rejects if reject.position not in refused] + [
             Reject(
                 origin(self.source, at),
                 beyond_gap(ts) if by_gap else f"ts: {rfc3339(ts)} {too_early}",
                 position=at,
-            )
-            for at, ts in refused.items()
+            ).of(events.get(at) or ticks.named(row, self._names))
+            for at, (ts, row) in refused.items()
         ]
         return Batch(
             _blanked(ticks, ahead),
@@ -148,7 +161,7 @@ class PartitionQueue:
                 ]
             else:
                 batch, early_until = screened(
-                    replace(batch, rejects=[]), written[:count], time, early_until, self.source
+                    replace(batch, rejects=[]), written[:count], time, early_until, self.source, self._names
                 )
                 events += batch.events
                 if orders_commands and batch.events:

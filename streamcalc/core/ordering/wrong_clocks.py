@@ -4,6 +4,8 @@ One from the future must not wait for its time, when it would pass for a fresh p
 from the past is used. Either leaves a MISTIMED row, by which the checks can name the offset.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -17,7 +19,9 @@ TOLERANCE = MAX_CLOCK_SECONDS * SECOND
 _STEP_SLACK = 10 * SECOND  # a step's rows had been read by about its time, whatever their records say
 
 
-def screened(batch: Batch, written: Ints, time: int, early_until: int, source: str) -> tuple[Batch, int]:
+def screened(
+    batch: Batch, written: Ints, time: int, early_until: int, source: str, names: Sequence[str]
+) -> tuple[Batch, int]:
     """`written` is the log's time of each row, and `time` that of the step that takes them.
 
     A heartbeat with `early` says that its partition is sent ahead of time on purpose, for a day. Returns when
@@ -38,9 +42,13 @@ def screened(batch: Batch, written: Ints, time: int, early_until: int, source: s
     rows = np.flatnonzero(ahead)
     rows = rows[np.unique(ticks.position[rows] >> ROW_BITS, return_index=True)[1]]  # one for a whole frame
     rejects = [
-        Reject(origin(source, at), f"ts: {rfc3339(ts)} is {span(by)} ahead of the clock", at=ts - by)
-        for at, ts, by in zip(
-            *(column[rows].tolist() for column in (ticks.position, ticks.ts, offset)), strict=True
+        Reject(origin(source, at), f"ts: {rfc3339(ts)} is {span(by)} ahead of the clock", at=ts - by).of(
+            ticks.named(row, names)
+        )
+        for row, at, ts, by in zip(
+            rows.tolist(),
+            *(column[rows].tolist() for column in (ticks.position, ticks.ts, offset)),
+            strict=True,
         )
     ]
     kept = replace(ticks, ts=np.where(ahead, 0, ticks.ts), kind=np.where(ahead, np.uint8(BAD), ticks.kind))

@@ -63,6 +63,15 @@ async def count_shards(log: Log) -> int:
     return (await log.persist(lambda: log.count_partitions([topic]))).get(topic, 0)
 
 
+async def reported_clock(log: Log) -> str | None:
+    """That of the last worker to report, if any has."""
+    shards = Shards()
+    if await count_shards(log):
+        async with listening(log, {"desk": lambda entry: shards.hear(entry.value, None)}):
+            pass
+    return shards.clock
+
+
 @asynccontextmanager
 async def surveyed(log: Log, shards: Shards, **others: Listener) -> AsyncIterator[set[int]]:
     """Fills `shards`, and yields those that have no worker.

@@ -140,7 +140,7 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     mentions = _Mentions(symbol)
     shards, gone = await _survey(log, members=mentions.hear, actions=mentions.hear)
     families, positions = {family.name: family for family in shards.families()}, []
-    concerned = {name for name, family in families.items() if _is_contract(symbol, family)}
+    concerned = {name for name, family in families.items() if is_contract(symbol, family)}
     for (topic, _), payload in mentions.records.items():
         if (name := msgspec.json.decode(payload)["family"]) not in families:
             continue
@@ -177,7 +177,7 @@ def _names(doubt: OpenDoubt, names: set[str]) -> bool:
     )
 
 
-def _is_contract(symbol: str, family: Listed) -> bool:
+def is_contract(symbol: str, family: Listed) -> bool:
     root = family.group.futures_root
     return root is not None and bool(re.fullmatch(rf"{re.escape(root)}[{MONTH_CODES}][0-9]{{2}}", symbol))
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 
 import msgspec
@@ -16,13 +16,17 @@ from streamcalc.desk.situation.shards import Shards
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.host_clock import CLOCK
 from streamcalc.logs.log import Log
-from streamcalc.logs.records import Record, partition_of
+from streamcalc.logs.records import Addressed, Partition, Record, Written, partition_name, partition_of
 from streamcalc.logs.trouble import DEADLINE_SECONDS
 from streamcalc.publish.messages import Intervention
 from streamcalc.publish.status.records import Report
 
 _STILL_SECONDS = 1  # for which event time has to stand, to count as standing still
 _GONE_SECONDS = 3  # for which a shard that had no worker is waited for
+
+
+class NotInForce(StreamcalcError):
+    """What was sent is in the log, but some worker has not read it."""
 
 
 class Outcome(Struct, frozen=True):
@@ -42,39 +46,50 @@ def run_time(shards: Shards) -> int:
     return int((shards.workers_time() or CLOCK.seconds()) * 1000) * MILLISECOND
 
 
-async def _write(log: Log, partitions: Sequence[str], event: Mapping[str, object]) -> int:
-    """Returns its offset in the last of them."""
-    async with log.appender() as appender, asyncio.timeout(DEADLINE_SECONDS):
-        written = await appender.append({partition_of(name): [(None, as_json(event))] for name in partitions})
-    return written[partition_of(partitions[-1])].start
+async def append(log: Log, records: Addressed) -> Written:
+    async def attempt() -> Written:
+        async with log.appender() as appender, asyncio.timeout(3 * DEADLINE_SECONDS):
+            return await appender.append(records)
+
+    return await log.persist(attempt)
 
 
 async def send(log: Log, proposal: Proposal, event: Mapping[str, object], seconds: float) -> Outcome:
     """Raises StreamcalcError if it is rejected, or if a worker has not read it within `seconds`."""
-    shards, events, heard = proposal.shards, f"{log.topic('events')}[0]", list[bytes]()
+    shards, events, heard = proposal.shards, Partition(log.topic("events"), 0), list[bytes]()
 
     def keep(entry: Record) -> None:
-        if as_json(events)[:-1] in entry.value:
+        if as_json(partition_name(events))[:-1] in entry.value:
             heard.append(entry.value)
 
     def hear(entry: Record) -> None:
         shards.hear(entry.value, entry.timestamp / 1000)
 
+    def taken() -> list[Intervention]:
+        own = [record for record in map(msgspec.json.decode, heard) if record.get("origin") == origin]
+        if reject := next((record for record in own if "type" not in record), None):
+            raise StreamcalcError(f"a worker rejected it: {reject['reason']}")
+        return msgspec.convert(own, list[Intervention])
+
     async with listening(log, {"desk": hear, "history": keep, "rejects": keep}, since=None):
         ts = run_time(shards)
-        offset = await log.persist(lambda: _write(log, [events], {**event, "ts": rfc3339(ts)}))
-        waiting = _Waiting(log, proposal, f"{events} offset {offset}", offset, ts, heard)
-        return await waiting.outcome(seconds)
+        offset = (await append(log, {events: [(None, as_json({**event, "ts": rfc3339(ts)}))]}))[events].start
+        origin = f"{partition_name(events)} offset {offset}"
+        concerned = {family.report.shard for family in proposal.families}
+        waiting = Waiting(log, shards, proposal.gone, offset, ts, concerned)
+        return Outcome(origin, taken() if await waiting.is_taken(seconds, lambda: bool(taken())) else [])
 
 
-class _Waiting:
+class Waiting:
+    """Waits until the `concerned` shards, or all, have taken a record. The caller keeps `shards` fresh."""
+
     def __init__(
-        self, log: Log, proposal: Proposal, origin: str, offset: int, ts: int, heard: list[bytes]
+        self, log: Log, shards: Shards, gone: set[int], offset: int, ts: int, concerned: Collection[int] = ()
     ) -> None:
-        self._log, self._shards, self._heard = log, proposal.shards, heard
-        self._origin, self._offset, self._ts = origin, offset, ts
-        self._concerned = {f.report.shard for f in proposal.families} or set(range(proposal.shards.count))
-        self._gone = {n: proposal.shards.pulses.get(n) for n in proposal.gone & self._concerned}
+        self._log, self._shards, self._offset, self._ts = log, shards, offset, ts
+        self._origin = f"{log.topic('events')}[0] offset {offset}"
+        self._concerned = set(concerned or range(shards.count))
+        self._gone = {n: shards.pulses.get(n) for n in gone & self._concerned}
 
     def _behind(self) -> list[Report]:
         reports = (report for report in self._shards.reports if report.shard in self._concerned)
@@ -82,27 +97,20 @@ class _Waiting:
             r for r in reports if r.events_taken <= self._offset or (r.clock == "wall" and r.now < self._ts)
         ]
 
-    def _taken(self) -> list[Intervention]:
-        own = [
-            record for record in map(msgspec.json.decode, self._heard) if record.get("origin") == self._origin
-        ]
-        if reject := next((record for record in own if "type" not in record), None):
-            raise StreamcalcError(f"a worker rejected it: {reject['reason']}")
-        return msgspec.convert(own, list[Intervention])
-
-    async def outcome(self, seconds: float) -> Outcome:
+    async def is_taken(self, seconds: float, is_answered: Callable[[], bool] = lambda: True) -> bool:
+        """False if it is read, and waits for event time. Raises NotInForce if it is not even read."""
         began = still_since = time.monotonic()
         times, is_nudged = list[int](), False
         while True:
-            behind, taken, now = self._behind(), self._taken(), time.monotonic()
-            if taken and not behind:
-                return Outcome(self._origin, taken)
+            behind, now = self._behind(), time.monotonic()
+            if is_answered() and not behind:
+                return True
             if times != (times := [report.now for report in behind]):
                 still_since = now
             is_read = behind and all(r.clock == "event" and r.events_read > self._offset for r in behind)
             if is_read and now - still_since > _STILL_SECONDS * (1 + 2 * is_nudged):
                 if is_nudged:
-                    return Outcome(self._origin, [])
+                    return False
                 await self._nudge(behind)
                 is_nudged, still_since = True, time.monotonic()
             gone = [
@@ -112,8 +120,8 @@ class _Waiting:
             ]
             if now - began > seconds or (gone and len(gone) == len(behind) and now - began > _GONE_SECONDS):
                 if is_read:
-                    return Outcome(self._origin, [])
-                raise StreamcalcError(self._why_not(behind, gone, seconds))
+                    return False
+                raise NotInForce(self._why_not(behind, gone, seconds))
             await asyncio.sleep(LOOK_SECONDS)
 
     async def _nudge(self, behind: list[Report]) -> None:
@@ -124,9 +132,8 @@ class _Waiting:
         inputs = sorted({name for report in behind for name in report.inputs})
         if now % SECOND and all(report.has_begun for report in behind):
             with suppress(InputError):  # without the ACLs for it, the event waits
-                await self._log.persist(
-                    lambda: _write(self._log, inputs, {"type": "heartbeat", "ts": rfc3339(now)})
-                )
+                heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(now)})
+                await append(self._log, {partition_of(name): [(None, heartbeat)] for name in inputs})
 
     def _why_not(self, behind: list[Report], gone: list[int], seconds: float) -> str:
         if not behind:

@@ -13,6 +13,7 @@ const LABELS = {
   hold: "■ Held",
   due: "▲ Due",
   doubt: "◐ Doubt",
+  file: "▲ Failed file",
   refused: "▲ Refused",
   action: "▲ Bad action",
   calendar: "▲ Calendar",

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.reject_causes import cause_of_reject
+from streamcalc.core.model.reject_causes import cause_of_reject, is_listed_again
 from streamcalc.desk.situation.due import DueItem, due_items
 from streamcalc.desk.situation.remedies import Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
@@ -27,6 +27,7 @@ _WORST_FIRST = (
     "hold",
     "due",
     "doubt",
+    "file",
     "refused",
     "action",
     "calendar",
@@ -68,6 +69,7 @@ class Attention(Struct, frozen=True):
 
     def concerns(self) -> list[Concern]:
         found = [*self._workers(), *self._troubles(), *self._due(), *self._actions(), *self._rejects()]
+        found += self._files()
         for report in self.shards.reports:
             found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
             found += self._overrides(report)
@@ -218,15 +220,24 @@ class Attention(Struct, frozen=True):
                 affected = [Affected(coming.index, coming.family, None)]
                 yield Concern("action", "unusable", reason, [advice], None, True, action.symbol, 1, affected)
 
+    def _files(self) -> Iterator[Concern]:
+        for inbox, file in self.shards.failed_files():
+            reason = f"{file.path} failed: {file.reason}"
+            advice = Remedy(
+                f"Read {file.report} on {inbox.host}. Put a good file of that name in {inbox.folder}; or "
+                "deal with what the report lists, and remove the failed file."
+            )
+            yield Concern("file", "failed_file", reason, [advice], file.since, subject=file.path)
+
     def _rejects(self) -> Iterator[Concern]:
         by_cause: dict[str, list[tuple[float, Reject]]] = {}
         for at, reject in self.shards.rejects:
-            if self.now - at < REJECT_LISTED_SECONDS:
+            if self.now - at < REJECT_LISTED_SECONDS and not is_listed_again(reject):
                 by_cause.setdefault(cause_of_reject(reject), []).append((at, reject))
         for cause, own in by_cause.items():
             at, last = own[-1]
             many = f"{len(own):,} events were rejected, the last" if len(own) > 1 else "an event was rejected"
-            reason = f"{many} at {last.origin}: {last.reason}"
+            reason = f"{many} at {last}"
             is_recent = self.now - at < REJECT_URGENT_SECONDS
             concern = Concern(
                 "reject", cause, reason, [self.remedies.of_rejects()], moment(own[0][0]), is_recent

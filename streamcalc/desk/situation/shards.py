@@ -2,15 +2,26 @@
 
 import datetime as dt
 import logging
+import socket
 import time
 from collections import deque
 from collections.abc import Iterator
+from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
 from streamcalc.core.model.events import Reject
-from streamcalc.publish.status.records import DeskRecord, Group, Prices, Pulse, Report, Roster
+from streamcalc.publish.status.records import (
+    DeskRecord,
+    FailedFile,
+    Group,
+    InboxFailures,
+    Prices,
+    Pulse,
+    Report,
+    Roster,
+)
 
 SILENT_SECONDS = 8  # without a pulse, after which a shard is taken to have no worker
 MOST_REJECTS = 5000
@@ -48,6 +59,7 @@ class Shards:
         self.pulses: dict[int, Pulse] = {}
         self.heard_at: dict[int, float] = {}
         self.prices: dict[str, Prices] = {}  # by group
+        self.inboxes: dict[str, InboxFailures] = {}
         self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
         self._clock_origin: float | None = None  # a worker's time at 0 on our monotonic clock
         self._reports: dict[int, Report] = {}
@@ -71,6 +83,14 @@ class Shards:
                 self._homes |= {name: (group, indices) for group, name, indices in record.families}
             case Prices():
                 self.prices[record.group] = record
+            case InboxFailures():
+                self.inboxes[record.key] = record
+
+    def failed_files(self) -> Iterator[tuple[InboxFailures, FailedFile]]:
+        """On the inbox's own machine, a file is seen to be gone even while nothing watches the inbox."""
+        for inbox in self.inboxes.values():
+            is_here = inbox.host == socket.gethostname()
+            yield from ((inbox, f) for f in inbox.files if not (is_here and _is_gone(f.path)))
 
     def hear_reject(self, payload: bytes, published: float) -> None:
         try:
@@ -81,6 +101,10 @@ class Shards:
     @property
     def reports(self) -> list[Report]:
         return [self._reports[number] for number in sorted(self._reports)]
+
+    @property
+    def clock(self) -> str | None:
+        return min((report.clock for report in self.reports), default=None)
 
     def set_clock(self, pulse: Pulse) -> None:
         """From a pulse that has only just been written."""
@@ -110,6 +134,14 @@ class Shards:
                     if key in groups:
                         yield Listed(name, indices, own, groups[key], places[key])
                         places[key] += 1
+
+
+def _is_gone(path: str) -> bool:
+    try:
+        Path(path).lstat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError) and "?" not in path  # which stands for a byte of no text
+    return False
 
 
 def moment(seconds: float) -> dt.datetime:

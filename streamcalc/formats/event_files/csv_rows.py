@@ -51,6 +51,7 @@ Records = tuple[Sequence[bytes], Ints]  # with their numbers
 class BadRow(Struct, frozen=True):
     reason: str
     text: str
+    cells: dict[str, str] = {}  # by column, unless they may be in the wrong ones
 
 
 _ReadRow = dict[str, object] | BadRow
@@ -79,7 +80,10 @@ class EventRows:
         source = f"{self.table.path} row"
         while part := list(islice(events, 4096)):
             if bad := [(number << ROW_BITS, row) for number, row in part if isinstance(row, BadRow)]:
-                rejects = [Reject(origin(source, at), r.reason, excerpt(r.text.encode())) for at, r in bad]
+                rejects = [
+                    Reject(origin(source, at), r.reason, excerpt(r.text.encode())).of(r.cells)
+                    for at, r in bad
+                ]
                 yield Batch(NO_TICKS, [], rejects)
             if good := [(number, row) for number, row in part if not isinstance(row, BadRow)]:
                 yield [as_json(row) for _, row in good], np.array([number for number, _ in good])
@@ -101,7 +105,8 @@ class EventRows:
         if problem and rejected_trade(event):
             return event if _is_refused(event) else event | {"price": f"unreadable row ({problem})"}
         if reason := row.flaw or (event.get("type") != "action" and problem):
-            return BadRow(reason, self.table.separator.join(row.cells))
+            cells = dict(zip(self.table.names, () if row.flaw else row.cells, strict=False))
+            return BadRow(reason, self.table.separator.join(row.cells), cells)
         return event
 
 

@@ -4,7 +4,7 @@ Rows are sorted in runs and spilled to a temporary file in blocks, which are the
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Self
 
@@ -43,8 +43,9 @@ class TimeOrder:
     that are later than every event are left in `rejected_at_the_end`.
     """
 
-    def __init__(self, on_reject: Callable[[Reject], None]) -> None:
-        self._on_reject = on_reject
+    def __init__(self, on_reject: Callable[[Reject], None], names: Sequence[str] = ()) -> None:
+        """`names` are the symbols by slot, for rejects to name."""
+        self._on_reject, self._names = on_reject, names
         self._spill = Spill()
         self._blocks: list[_Block] = []
         self._events: list[TimedEvent] = []
@@ -137,6 +138,8 @@ class TimeOrder:
 
     def _within(self, ticks: Ticks, horizon: int, source: str) -> Ticks:
         end = int(ticks.ts.searchsorted(horizon))
-        for ts, position in zip(ticks.ts[end:].tolist(), ticks.position[end:].tolist(), strict=True):
-            self._on_reject(Reject(origin(source, position), beyond_gap(ts)))
+        events = {timed.origin: timed.event for timed in self._events} if end < len(ticks) else {}
+        for row in range(end, len(ticks)):
+            reject = Reject(origin(source, int(ticks.position[row])), beyond_gap(int(ticks.ts[row])))
+            self._on_reject(reject.of(events.get(reject.origin) or ticks.named(row, self._names)))
         return ticks[:end]

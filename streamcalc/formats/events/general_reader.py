@@ -67,7 +67,7 @@ class GeneralReader:
         self._events.append(TimedEvent(ts, ts, event, where, position))
         if isinstance(event, Action) and isinstance(event.terms, Unusable):
             self._rejects.append(
-                Reject(where, event.terms.problem, excerpt(record or b""), position=position)
+                Reject(where, event.terms.problem, excerpt(record or b""), position=position).of(event)
             )
 
     def _refuse(
@@ -78,7 +78,9 @@ class GeneralReader:
         else:
             self._places.append((0, BAD, position))
         self._rejects.append(
-            Reject(origin(self._source, position), summary(error), excerpt(record), position=position)
+            Reject(origin(self._source, position), summary(error), excerpt(record), position=position).of(
+                data
+            )
         )
 
     def batch(self) -> Batch:

@@ -64,6 +64,7 @@ class GroupReporter:
             next_day=group.next_day,
             records=self._records(),
             calendars=list(group.schedule.calendar_names),
+            start=timetable.start,
             last_cut=as_time(levels.ts) if levels else last.last_cut if last else self._due_last(),
             last_cut_day=levels.date if levels else last.last_cut_day if last else None,
             held=self._by_family(held),

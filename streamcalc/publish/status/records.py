@@ -112,6 +112,7 @@ class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
     next_day: dt.date  # the next to open
     records: int  # published so far, which tells a new worker whether this is still true
     calendars: list[str]
+    start: dt.date | None = None
     last_cut: dt.datetime | None = None
     last_cut_day: dt.date | None = None
     held: str = ""
@@ -156,4 +157,21 @@ class Prices(_Record, frozen=True, kw_only=True, tag="prices"):
     rates: dict[str, float]  # by a member's currency and an index's, joined
 
 
-DeskRecord = Pulse | Report | Roster | Prices
+class FailedFile(Struct, frozen=True):
+    path: str
+    report: str
+    reason: str
+    since: dt.datetime
+
+
+class InboxFailures(_Record, frozen=True, kw_only=True, tag="inbox"):
+    """An inbox's failed files that nobody has dealt with. Its watcher writes it, on shard 0's partition."""
+
+    key: str
+    host: str
+    folder: str
+    count: int = 0
+    files: list[FailedFile] = []  # the first of them
+
+
+DeskRecord = Pulse | Report | Roster | Prices | InboxFailures

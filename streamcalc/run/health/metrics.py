@@ -68,6 +68,7 @@ class Metrics:
         )
         self.clock_step.set_function(lambda: CLOCK.step / SECOND)
         self.disk_low = gauge("disk_nearly_full", "1 while the disk of a run on one machine is nearly full.")
+        self.failed_files = gauge("failed_files", "Files in any inbox's failed/ that nobody has dealt with.")
         self.coverage = gauge(
             "coverage_min_ratio",
             "The lowest coverage of any open index that is not held, or else 1.",

@@ -246,7 +246,7 @@ class ShardStatus:
                 self._last_level = now if kind == "levels" else self._last_level
         for reject in draft.rejects:
             metrics.rejects.labels(self._shard, cause_of_reject(reject)).inc()
-            self._rejects.warn(f"rejected {reject.origin}: {reject.reason}")
+            self._rejects.warn(f"rejected {reject}")
 
 
 def _published(levels: Levels, column: Ints | Mask) -> Ints | Mask:

@@ -32,7 +32,7 @@ from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.action_terms import Unusable
-from streamcalc.core.model.events import Action, Rebalance, Reject, TimedEvent
+from streamcalc.core.model.events import Action, Event, Rebalance, Reject, TimedEvent
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -199,9 +199,9 @@ class GroupMaintenance:
         if not is_told and self._publication.faults.get(name) != reason:
             self._reject(name, event, self._market.announcements[event].origin, reason, now)
 
-    def _reject(self, name: str, event: Announced | None, origin: str, reason: str, now: int) -> None:
+    def _reject(self, name: str, event: Event, origin: str, reason: str, now: int) -> None:
         if not (isinstance(event, Action) and isinstance(event.terms, Unusable)):  # rejected when it was read
-            self._publication.emit(Reject(origin, reason, family=name, at=now))
+            self._publication.emit(Reject(origin, reason, family=name, at=now).of(event))
 
     def waive(self, name: str) -> None:
         """Skip the event that holds a family."""
@@ -250,7 +250,7 @@ class GroupMaintenance:
                     self._publication.late.remove(name, key)
                 continue
             reason += "; a restatement can put that right"
-            self._reject(name, new, timed.origin, reason, timed.at)
+            self._reject(name, new or timed.event, timed.origin, reason, timed.at)
             self._publication.notice(name, timed.at, "too_late", reason)
         return left_out
 

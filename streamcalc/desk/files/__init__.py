@@ -1,0 +1,1 @@
+"""Sending the day's files to a run, by hand or from an inbox."""
