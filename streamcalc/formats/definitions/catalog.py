@@ -125,7 +125,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
                 saved[name] = read_saved_start(folder / start.state, name, family, base_members.get(name))
         if start.history and name not in started:
             with _noting(problems, f"{path}: start.history: "):
-                read_history(folder / start.history, family)
+                read_history(folder / start.history, family, reading)
         if not problems:
             families[name] = family
     mics = members.exchanges() | {member.exchange for each in reserves.values() for member in each}

@@ -15,7 +15,7 @@ from streamcalc.core.model.members import BaseMembers
 from streamcalc.core.state.launch import saved_start
 from streamcalc.core.state.redefinition import fixed_changes
 from streamcalc.formats.files.csv_text import csv_bytes
-from streamcalc.formats.files.read_options import AS_WRITTEN
+from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.formats.tables.whole_table import read_table
 
@@ -55,9 +55,9 @@ def history_csv(closes: Iterable[PastClose]) -> bytes:
     return csv_bytes([_HISTORY, *rows])
 
 
-def read_history(path: Path, family: Family) -> list[PastClose]:
+def read_history(path: Path, family: Family, reading: Reading) -> list[PastClose]:
     """Oldest first. They are this family's, and lead up to its start."""
-    table = read_table(path, _HISTORY, AS_WRITTEN)
+    table = read_table(path, _HISTORY, reading)
     days = [date.fromisoformat(day) if day else None for day in table.dates("date")]
     levels, marks = table.numbers("level"), table.booleans("backtested")
     ids, statuses, currencies = map(table.text, ("index", "status", "currency"))
