@@ -29,6 +29,7 @@ class DoubtedPrice(Struct, frozen=True):
     came_back: bool  # so it was a wrong price, and no split
     is_borne_out: bool
     odd_listing: DatedJump | None
+    awaits_closes: bool = False  # the input ends before any that could settle it
 
 
 class PriceDoubts:
@@ -86,7 +87,8 @@ class PriceDoubts:
             is_borne_out = not (standing and standing.jump.lasting)
             if not trail.remembered or (is_borne_out and trail.is_far):
                 break
-        return DoubtedPrice(standing, False, is_borne_out, odd)
+        has_ended = not later and history.ends_at <= history.known_by(self._horizon - ONE_DAY)
+        return DoubtedPrice(standing, False, is_borne_out, odd, has_ended)
 
     def _with_listing(self, closes: list[Seen], stock: Candidate) -> list[Seen]:
         """A universe that agrees with its day's close adds nothing to it, and does not bear it out."""

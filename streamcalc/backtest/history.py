@@ -5,6 +5,7 @@ ahead.
 """
 
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -87,6 +88,10 @@ class History:
                 self._rates.append(ticks[ticks.kind == FX])
             self.ends_at = max(self.ends_at, int(ticks.ts.max(initial=0)))
             yield Batch(ticks, events, batch.rejects)
+
+    def note(self, batch: Batch) -> None:
+        """For where no engine is to have it."""
+        deque(self.noting([batch]), maxlen=0)
 
     def known_by(self, day: date) -> int:
         """The day's end, since official closes may come after the family's own."""

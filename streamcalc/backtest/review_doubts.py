@@ -76,6 +76,7 @@ class ReviewDoubts:
                 jump.described(symbols[second]) + _BORNE_OUT * doubt.is_borne_out,
                 tuple(corrections[:1] if doubt.came_back else corrections),
                 stands=not doubt.is_borne_out,
+                on_trial=(jump.after, jump.before) if doubt.awaits_closes and not jump.lasting else None,
             )
         if odd := doubts[1].odd_listing:  # the count is then on another scale than the closes
             before, after, factor = odd.jump.before, odd.jump.after, 1 / odd.jump.ratio

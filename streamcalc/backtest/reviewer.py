@@ -1,6 +1,6 @@
 """Holds a back-test's reviews, each on what was known on its days."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from functools import partial
 from itertools import count
@@ -22,6 +22,7 @@ from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
 from streamcalc.review.outcome import decide
+from streamcalc.review.repricing import Price, with_given
 from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.review.rules import Selection
 
@@ -41,16 +42,27 @@ class Reviewer:
         self.considered: set[str] = set()  # symbols and pairs, if DATA has a confirm
         self.remembered: Remembered | None = None  # of the last review
 
-    def hold(self, dates: ReviewDates, members: Collection[str], children: Collection[str] = ()) -> Review:
-        """`members` are the index's own, by their symbols of the selection day. `children` were spun off."""
+    def hold(
+        self,
+        dates: ReviewDates,
+        members: Collection[str],
+        children: Collection[str] = (),
+        prices: Sequence[Price] = (),
+    ) -> Review:
+        """`members` are the index's own, by their symbols of the selection day. `children` were spun off.
+
+        `prices` are of the weighting day, and win over the history's.
+        """
         try:
-            review = self._review(dates, members, children)
+            review = self._review(dates, members, children, prices)
         except InputError as error:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
         self.remembered = self._book.remembered(review)
         return review
 
-    def _review(self, dates: ReviewDates, members: Collection[str], children: Collection[str]) -> Review:
+    def _review(
+        self, dates: ReviewDates, members: Collection[str], children: Collection[str], prices: Sequence[Price]
+    ) -> Review:
         book, day = self._book, dates.selection
         universe = self._universes.latest(day)
         selected_on = brought_forward(book, universe.stocks, universe.date, self._history, day)
@@ -68,7 +80,7 @@ class Reviewer:
         if self._history.confirmed:
             rates = (pair for s in stocks for pair in (f"USD{s.currency}", f"{s.currency}USD"))
             self.considered.update(rows, (each.stock.symbol for each in weighted_on), rates)
-        move = partial(self._moved, dates, self._history.actions(day, dates.weighting), later)
+        move = partial(self._moved, dates, self._history.actions(day, dates.weighting), later, prices)
         outcome = decide(book.family, book.rules, stocks, day, move, gone)
         doubts = ReviewDoubts(book, self._history, universe, dates, (selected_on, weighted_on))
         found = Retrial(book.family, book.rules, day, move, gone, outcome).findings(
@@ -101,6 +113,7 @@ class Reviewer:
         dates: ReviewDates,
         actions: list[Action],
         later: dict[str, Listing],
+        prices: Sequence[Price],
         selection: Selection,
         decisions: Decisions,
     ) -> Selection:
@@ -127,4 +140,5 @@ class Reviewer:
             return replace(stock, price=price, usd_rate=rates.get(stock.currency or "", stock.usd_rate))
 
         members, reserves = (list(map(priced, each)) for each in (selection.members, selection.reserves))
-        return replace(selection, members=members, reserves=reserves)
+        selection = replace(selection, members=members, reserves=reserves)
+        return with_given(selection, prices) if prices else selection

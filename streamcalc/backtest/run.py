@@ -16,7 +16,7 @@ from streamcalc.backtest.start import (
     StartBasket,
     basket_at_start,
     held_until,
-    members_before,
+    members_on,
     started,
 )
 from streamcalc.backtest.start_rates import contradicted
@@ -226,11 +226,7 @@ class Backtest:
         if first and first.weighting <= day < self._start:
             basket = held_until(self.book, first, self.history, day)
             return set(basket.symbols()), basket.spun_off
-        basket = self._group.basket(self.book.name)
-        members = set(self.history.renamed(basket.symbols(), self._group.timetable.last_day, day).values())
-        if day < self._start:
-            members = members_before(self.book, members, day, self.history, self.universes)
-        return members, basket.spun_off
+        return members_on(day, self.book.name, self._group, self._start, self.history, self.universes)
 
     def _hold(self, dates: ReviewDates, members: set[str], children: Collection[str] = ()) -> Review:
         review = self._reviewer.hold(dates, members, children)

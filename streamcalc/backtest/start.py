@@ -1,6 +1,6 @@
 """What a back-test's engine starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, time
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import trusted
 from streamcalc.core.groups.compositions import Constituent
 from streamcalc.core.groups.readings import BasketView
+from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.action_terms import Add, Delete, Merger, SpinOff
 from streamcalc.core.model.definitions import Family, Rounding
 from streamcalc.core.model.events import Batch
@@ -88,11 +89,22 @@ def held_until(book: Rulebook, review: Review, history: History, day: date) -> B
     return group.basket(book.name)
 
 
-def members_before(
-    book: Rulebook, members: set[str], day: date, history: History, universes: Universes
+def members_on(
+    day: date, name: str, group: GroupView, known_from: date, history: History, universes: Universes
+) -> tuple[set[str], Collection[str]]:
+    """With the spun-off children among them. The family stands at that close, or else at `known_from`."""
+    basket = group.basket(name)
+    members = set(history.renamed(basket.symbols(), group.timetable.last_day, day).values())
+    if day < known_from:
+        members = _members_before(members, day, known_from, history, universes)
+    return members, basket.spun_off
+
+
+def _members_before(
+    members: set[str], day: date, later: date, history: History, universes: Universes
 ) -> set[str]:
-    """Those of a `day` before the start, from the start's own. Of one that left since, the universe tells."""
-    universe, actions = universes.latest(day), history.actions(day, book.family.start.date)
+    """Those of `day`, from those of a `later` one. Of one that left in between, the universe tells."""
+    universe, actions = universes.latest(day), history.actions(day, later)
     listed = history.renamed((stock.symbol for stock in universe.stocks if stock.member), universe.date, day)
     left = {action.symbol for action in actions if isinstance(action.terms, Delete | Merger)}
     joined = {a.terms.member.symbol for a in actions if isinstance(a.terms, Add)}

@@ -62,6 +62,13 @@ class Universes:
         return self._last
 
 
+def date_in_name(path: Path) -> date | None:
+    try:
+        return date.fromisoformat(path.name.partition(".")[0])
+    except ValueError:
+        return None
+
+
 def universe_files(folder: Path, warn: Callable[[str], None]) -> dict[date, Path]:
     if not folder.is_dir():
         raise InputError(f"--universes: {folder} is no folder; it is to hold files such as 2024-01-19.csv")
@@ -69,9 +76,7 @@ def universe_files(folder: Path, warn: Callable[[str], None]) -> dict[date, Path
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")) or not path.name.lower().endswith(_ENDINGS):
             continue
-        try:
-            day = date.fromisoformat(path.name.partition(".")[0])
-        except ValueError:
+        if not (day := date_in_name(path)):
             warn(f"{path}: is passed over, because its name is no date such as 2024-01-19.csv")
             continue
         if files.setdefault(day, path) != path:

@@ -1,6 +1,6 @@
 """The files of a review: the tables that it reads, and the pro-forma and the event that it writes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
@@ -38,21 +38,23 @@ def _columns_of(kind: type[Struct]) -> list[FieldInfo]:
     return [field for field in fields(kind) if field.name not in ("extras", "place")]
 
 
-def required_columns(kind: type[Struct]) -> list[str]:
-    return [field.name for field in _columns_of(kind) if field.required]
+def required_columns(kind: type[Struct], but_for: Collection[str] = ()) -> list[str]:
+    return [field.name for field in _columns_of(kind) if field.required and field.name not in but_for]
 
 
 def read_securities(kind: type[_Row], path: Path, reading: Reading) -> list[_Row]:
     return securities_of(kind, read_table(path, required_columns(kind), reading))
 
 
-def securities_of(kind: type[_Row], table: Table, extras: Extras | None = None) -> list[_Row]:
+def securities_of(
+    kind: type[_Row], table: Table, extras: Extras | None = None, optional: Collection[str] = ()
+) -> list[_Row]:
     """From a table with a row for each symbol, and a column for each field of `kind` that has no default.
 
     An empty cell is None. `kind.problems()`, if there is one, yields a column and what is wrong with it.
     The columns of `extras` go in the field of that name, and `place` says which of their cells are a row's.
     """
-    require(table.path, table.columns, required_columns(kind))
+    require(table.path, table.columns, required_columns(kind, optional))
     if not table:
         raise InputError(f"{table.path}: has a header but no rows")
     problems = list(_symbol_problems(table))

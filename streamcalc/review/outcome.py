@@ -49,9 +49,12 @@ class Outcome(Struct, frozen=True):
         total = sum(filter(None, before.values()))
         if not total or None in before.values():
             return None
-        changes = (
-            (m.weight or ZERO) - (before.get(self.selected_as(m)) or ZERO) / total for m in self.members
+        return self.turnover_from(
+            {m.symbol: (before.get(self.selected_as(m)) or ZERO) / total for m in self.members}
         )
+
+    def turnover_from(self, weights: Mapping[str, Decimal]) -> Decimal:
+        changes = ((m.weight or ZERO) - weights.get(m.symbol, ZERO) for m in self.members)
         return sum((change for change in changes if change > 0), ZERO)
 
     def decision_columns(self) -> dict[str, Sequence[object]]:

@@ -50,20 +50,33 @@ def _repriced(
     selection: Selection, prices: Iterable[Price], *, may_miss: bool, decisions: Decisions
 ) -> Selection:
     """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""
-    known = {row.symbol: row for row in prices if row.price and row.usd_rate}
-    for now, was in selection.former.items():  # the file may have the selection day's symbols
-        if now not in known and was in known and was not in selection.former:
-            known[now] = replace(known[was], symbol=now)
+    known = _by_new_symbols(selection, (row for row in prices if row.price and row.usd_rate))
     if missing := [stock.symbol for stock in selection.members if stock.symbol not in known]:
         if not may_miss or len(missing) == len(selection.members):
             raise InputError(f"the prices file has no price and usd_rate for the selected {listed(missing)}")
         decisions.warn(f"not in the prices file, so weighted at the selection day's price: {listed(missing)}")
-    rates = {s.currency: known[s.symbol].usd_rate for s in selection.members if s.symbol in known}
+    return with_given(selection, known.values())
+
+
+def _by_new_symbols(selection: Selection, prices: Iterable[Price]) -> dict[str, Price]:
+    known = {row.symbol: row for row in prices}
+    for now, was in selection.former.items():  # the file may have the selection day's symbols
+        if now not in known and was in known and was not in selection.former:
+            known[now] = replace(known[was], symbol=now)
+    return known
+
+
+def with_given(selection: Selection, prices: Iterable[Price]) -> Selection:
+    """Each cell of `prices` that is filled wins. A member's rate serves all who lack one in its currency."""
+    known = _by_new_symbols(selection, prices)
+    rows = ((stock, known[stock.symbol]) for stock in selection.members if stock.symbol in known)
+    rates = {stock.currency: row.usd_rate for stock, row in rows if row.usd_rate}
 
     def updated(stock: Candidate) -> Candidate:
+        stock = replace(stock, usd_rate=rates.get(stock.currency, stock.usd_rate))
         if row := known.get(stock.symbol):
             return replace(stock, **{column: value for column, value in asdict(row).items() if value})
-        return replace(stock, usd_rate=rates.get(stock.currency, stock.usd_rate))
+        return stock
 
     members, reserves = list(map(updated, selection.members)), list(map(updated, selection.reserves))
     for stock in members:

@@ -13,10 +13,10 @@ from msgspec.structs import replace
 from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.action_terms import Unusable
-from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.calendars import Calendar, TradingDays
 from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.events import DoubtedInput, Rebalance, Remembered, TimedEvent
-from streamcalc.core.model.reviews.timetables import ReviewTimetable
+from streamcalc.core.model.reviews.timetables import ReviewDates, ReviewTimetable
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.definitions.review_timetable import is_of_timetable, read_timetable, rulebook_of
@@ -55,14 +55,19 @@ class Review(Struct, frozen=True):
 class Calculated:
     """The family as its actions see it. Its calendars are read only if a share change needs them."""
 
-    def __init__(self, rules: Family, path: Path) -> None:
-        self.name, self.rules, self._folder = path.stem, rules, path.parent
+    def __init__(self, rules: Family, path: Path, in_force: Mapping[str, Calendar] = {}) -> None:
+        self.name, self.rules, self._folder, self._in_force = path.stem, rules, path.parent, in_force
 
     @cached_property
     def days(self) -> TradingDays:
         schedule = self.rules.schedule
         names = schedule.calendar_names
-        return schedule.days({name: load_calendar(name, self._folder, schedule.timezone) for name in names})
+        return schedule.days(
+            {
+                name: self._in_force.get(name) or load_calendar(name, self._folder, schedule.timezone)
+                for name in names
+            }
+        )
 
 
 class Rulebook(Struct, frozen=True):
@@ -74,10 +79,11 @@ class Rulebook(Struct, frozen=True):
     calculated: Calculated
 
     @classmethod
-    def of(cls, family: Family, path: Path) -> "Rulebook":
+    def of(cls, family: Family, path: Path, in_force: Mapping[str, Calendar] = {}) -> "Rulebook":
+        """The calendars that are `in_force` in a run win over those beside `path`."""
         rules, timetable = read_rules(family, path), read_timetable(family.review)
-        days = counted_days(family, path, timetable.calendar)
-        return cls(path, family, rules, timetable, days, Calculated(family, path))
+        days = counted_days(family, path, timetable.calendar, in_force)
+        return cls(path, family, rules, timetable, days, Calculated(family, path, in_force))
 
     @classmethod
     def read(cls, name_or_path: str, encoding: str | None = None) -> "Rulebook":
@@ -89,10 +95,16 @@ class Rulebook(Struct, frozen=True):
         return self.path.stem
 
     def read_universe(self, path: Path, reading: Reading) -> Table:
-        return read_table(path, required_columns(self.rules.row), reading)
+        return read_table(path, required_columns(self.rules.row, self._own_columns), reading)
 
-    def universe(self, table: Table) -> list[Candidate]:
-        return securities_of(self.rules.row, table, self.rules.extras())
+    def universe(self, table: Table, *, has_index: bool = True) -> list[Candidate]:
+        """With an index to ask, the columns that it fills may be absent."""
+        optional = self._own_columns if has_index else ()
+        return securities_of(self.rules.row, table, self.rules.extras(), optional)
+
+    @property
+    def _own_columns(self) -> tuple[str, ...]:
+        return "member", *self.rules.remembered
 
     def review(
         self, universe: list[Candidate], day: date, prices: list[Price] | None, events: list[TimedEvent]
@@ -110,10 +122,11 @@ class Rulebook(Struct, frozen=True):
             found = Retrial(self.family, self.rules, day, repricing, {}, outcome).findings(suspects)
         outcome.decisions.warnings += (f"{each.warning}{hint_for(each.suspect)}" for each in found)
         outcome.decisions.warnings[:0] = uncovered(self.days, dates.effective.year)
-        outcome.decisions.warnings += _passed_over(counted, day, as_of)
-        if day != dates.selection:
+        outcome.decisions.warnings += (*_passed_over(counted, day, as_of), *off_schedule(day, dates))
+        if all(stock.member is None for stock in universe):
             outcome.decisions.warn(
-                f"{day} is not a selection day: that for {dates.effective} is {dates.selection}"
+                "the universe's member column is blank, so nobody counts as a member and no buffer applies: "
+                "fill it in, or take the members from the running index with --live or --kafka"
             )
         return Review(day, as_of, dates.effective, outcome, doubts_of(found))
 
@@ -148,6 +161,11 @@ class Rulebook(Struct, frozen=True):
 
     def event(self, review: Review) -> bytes:
         return rebalance_jsonl(self.stamp(review), self.rebalance(review))
+
+
+def off_schedule(day: date, dates: ReviewDates) -> Iterator[str]:
+    if day != dates.selection:
+        yield f"{day} is not a selection day: that for {dates.effective} is {dates.selection}"
 
 
 def _passed_over(counted: FamilyActions, after: date, up_to: date) -> Iterator[str]:
@@ -195,11 +213,15 @@ def read_rules(family: Family, path: Path) -> Rules[Any]:
     return rules
 
 
-def counted_days(family: Family, path: Path, review_calendar: str | None = None) -> TradingDays:
+def counted_days(
+    family: Family, path: Path, review_calendar: str | None = None, in_force: Mapping[str, Calendar] = {}
+) -> TradingDays:
     """The trading days by which review and roll dates are counted."""
     schedule = replace(family.schedule, calendar=review_calendar or family.schedule.calendar)
     try:
-        calendars = {name: load_calendar(name, path.parent) for name in schedule.calendar_names}
+        calendars = {
+            name: in_force.get(name) or load_calendar(name, path.parent) for name in schedule.calendar_names
+        }
     except InputError as error:
         key = "review.calendar" if review_calendar else "schedule.calendar"
         raise InputError(*(f"{path}: {key}: {problem}" for problem in error.args)) from None

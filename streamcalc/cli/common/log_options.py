@@ -1,6 +1,7 @@
 """The options that name a log: Kafka, or the folder of a run on one machine."""
 
 import re
+from collections.abc import Callable
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -63,8 +64,15 @@ def _required_log(**options: Any) -> "Log":
     return log
 
 
+@wraps(_optional_log)
+def _log_if_asked(**options: Any) -> "Callable[[], Log | None]":
+    return partial(_optional_log, **options)
+
+
 with_log = option_group("log", _required_log)
 with_optional_log = option_group("log", _optional_log)
+# For a command that may have no use for the run that the environment names.
+with_log_if_asked = option_group("find_log", _log_if_asked)
 
 
 def folder_log(folder: Path, patience: float = 30) -> "EmbeddedLog":

@@ -40,7 +40,7 @@ class Order:
     seconds: float
 
 
-def _order(
+def order_of(
     why: Annotated[str, typer.Option(help="The reason, which vendors will see.")],
     who: Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Send without asking.")] = False,
@@ -56,7 +56,7 @@ def _order(
     return Order(read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why"), yes, wait)
 
 
-with_order = option_group("order", _order)
+with_order = option_group("order", order_of)
 
 
 @with_log
@@ -249,7 +249,7 @@ def _send(log: "Log", order: Order, proposal: "Proposal", event: dict[str, objec
     from streamcalc.desk.commands.sending import send
 
     _say(f"By {order.who}: {order.why}")
-    if not (order.is_confirmed or _agrees()):
+    if not (order.is_confirmed or agrees("Send it?")):
         raise StreamcalcError("nothing was sent; --yes sends without asking")
     outcome = _run(log, send(log, proposal, event | {"who": order.who, "why": order.why}, order.seconds))
     if outcome.taken:
@@ -260,9 +260,9 @@ def _send(log: "Log", order: Order, proposal: "Proposal", event: dict[str, objec
     return bool(outcome.taken)
 
 
-def _agrees() -> bool:
+def agrees(question: str) -> bool:
     try:
-        return typer.confirm("Send it?")
+        return typer.confirm(plain(question))
     except typer.Abort:
         print()
         return False

@@ -1,30 +1,34 @@
 """`streamcalc review`: from a universe file to the next basket."""
 
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_reading
-from streamcalc.cli.common.printing import plain
+from streamcalc.cli.common.log_options import NEEDED, is_log_typed, with_log_if_asked
+from streamcalc.cli.common.options import date_option, live_option, with_reading
+from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
+    from streamcalc.cli.prepare.reviewing.request import Request
     from streamcalc.formats.files.read_options import Reading
-    from streamcalc.review.candidates import Candidate
-    from streamcalc.review.outcome import Outcome
-    from streamcalc.review.repricing import Price
+    from streamcalc.logs.log import Log
 
 
+@with_log_if_asked
 @with_reading
 def review(
-    family: Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped rulebook.")],
+    context: typer.Context,
+    family: Annotated[
+        str, typer.Argument(help="A TOML file, or the name of a running family or of a shipped rulebook.")
+    ],
     universe: Annotated[Path, typer.Option(metavar="FILE", help="One row for each security.")],
     day: Annotated[date, date_option("date", "The selection day.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the pro-forma, decisions and event.")],
     reading: "Reading",
+    find_log: "Callable[[], Log | None]",
     prices: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The weighting day's symbol,price,usd_rate, or its bhavcopy."),
@@ -35,76 +39,69 @@ def review(
             metavar="FILE", help="Events. The selection is taken through those up to the weighting day."
         ),
     ] = None,
+    send: Annotated[bool, typer.Option("--send", help="Send the rebalance to the running index.")] = False,
+    who: Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")] = None,
+    why: Annotated[str | None, typer.Option(help="A note for the record of what was sent.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Send without asking.")] = False,
+    wait: Annotated[float, live_option("wait", "Seconds to wait for a worker to take it.", min=0)] = 30,
 ) -> None:
-    """Select and weight the next basket, and write the event that brings it in."""
+    """Select and weight the next basket, and write the event that brings it in.
+
+    With --live or --kafka, the members, prices, actions and last decisions come from the running index.
+    """
+    from streamcalc.cli.prepare.reviewing.request import Request
     from streamcalc.core.model.field_rules import Day
-    from streamcalc.core.model.symbols import Symbols
-    from streamcalc.formats.event_files.data_folder import event_files, read_whole
     from streamcalc.formats.files.validation import read_fields
-    from streamcalc.formats.files.writing import staged
-    from streamcalc.review.rulebook import Rulebook
 
     read_fields(Day, day, key="--date")
-    book = Rulebook.read(family, reading.encoding)
-    stocks = book.universe(book.read_universe(universe, reading))
-    weighting = max(day, book.timetable.next_review(day, book.days).weighting)
-    later_prices, of_prices = _read_prices(prices, reading, stocks, weighting) if prices else (None, [])
-    events = (
-        read_whole(event_files([actions]), Symbols(), reading, keep_unusable=True).events if actions else []
-    )
-    held = book.review(stocks, day, later_prices, events)
-    with staged(out) as folder:
-        for name, content in book.files(held):
-            (folder / name).write_bytes(content)
+    request = Request(family, universe, day, out, reading, prices, actions)
+    if send or is_log_typed(context):
+        from streamcalc.cli.operate.intervene import order_of
+        from streamcalc.cli.prepare.reviewing.from_run import from_run
 
-    warnings = [*of_prices, *held.outcome.decisions.warnings]
-    if actions and not prices:
+        if not (log := find_log()):
+            raise InputError(f"--send: {NEEDED}")
+        from_run(request, log, order_of(why or f"the review of {day}", who, yes, wait) if send else None)
+    elif context.params["live"] or context.params["kafka"]:
+        _with_a_run_at_hand(request, find_log)
+    else:
+        _from_files(request)
+
+
+def _from_files(request: "Request") -> None:
+    from streamcalc.review.rulebook import Rulebook
+
+    book = Rulebook.read(request.family, request.reading.encoding)
+    stocks = book.universe(book.read_universe(request.universe, request.reading), has_index=False)
+    day = request.day
+    prices, warnings = request.read_prices(
+        stocks, max(day, book.timetable.next_review(day, book.days).weighting)
+    )
+    held = book.review(stocks, day, prices, request.read_actions())
+    warnings += held.outcome.decisions.warnings
+    if request.actions and not request.prices:
         warnings.append(
             "--actions changes nothing without --prices: the calculator applies those after as_of"
         )
-    for warning in warnings:
-        print(plain(f"streamcalc: warning: {warning}"), file=sys.stderr)
-    print(
-        f"{book.name}: selected on {day}, weighted on {held.weighting}, "
-        f"effective after the close of {held.effective}"
-    )
-    print(*map(plain, _summary(held.outcome)), sep="\n")
-    print(f"Wrote proforma.csv, decisions.csv and rebalance.jsonl in {out}")
+    request.publish(book, held, warnings)
 
 
-def _read_prices(
-    path: Path, reading: "Reading", universe: "list[Candidate]", day: date
-) -> "tuple[list[Price], list[str]]":
-    """With warnings. A bhavcopy has no rate, so the universe's for rupees serves."""
-    from streamcalc.core.errors import InputError
-    from streamcalc.formats.review_files import read_securities
-    from streamcalc.importers.bhavcopy_file import is_bhavcopy, read_bhavcopy
-    from streamcalc.review.repricing import Price
+def _with_a_run_at_hand(request: "Request", find_log: "Callable[[], Log | None]") -> None:
+    """Only the environment names a run. A review whose files say who the members are does not ask it."""
+    from streamcalc.cli.prepare.reviewing.from_run import from_run
+    from streamcalc.cli.prepare.reviewing.request import warn
+    from streamcalc.live_review.past import NotRunning
+    from streamcalc.logs.trouble import GaveUp
 
-    if not is_bhavcopy(path, reading):
-        return read_securities(Price, path, reading), []
-    _, days, warnings = read_bhavcopy(path, reading)
-    if not (rate := next((s.usd_rate for s in universe if s.currency == "INR" and s.usd_rate), None)):
-        raise InputError(f"{path}: is a bhavcopy, but the universe has no security in INR with a usd_rate")
-    if day not in days:
-        warnings.append(f"{path}: is the bhavcopy of {max(days)}, but the weighting day is {day}")
-    abroad = {stock.symbol for stock in universe if stock.currency != "INR"}
-    closes = (days.get(day) or days[max(days)]).items()
-    return [Price(symbol=s, price=price, usd_rate=rate) for s, price in closes if s not in abroad], warnings
-
-
-def _summary(outcome: "Outcome") -> Iterator[str]:
-    additions, deletions, reasons = outcome.additions, outcome.deletions, outcome.decisions.reasons
-    width = max(map(len, reasons))
-    yield f"Members: {len(outcome.members)} of {len(outcome.universe)}; reserves: {len(outcome.reserves)}"
-    yield f"Additions: {len(additions)}"
-    yield from (
-        f"  {m.symbol:{width}}  {m.weight:6.2%}  {reasons[outcome.selected_as(m)]}" for m in additions
-    )
-    yield f"Deletions: {len(deletions)}"
-    yield from (f"  {stock.symbol:{width}}  {reasons[stock.symbol]}" for stock in deletions)
-    if (turnover := outcome.turnover) is None:
-        added = sum(member.weight or 0 for member in additions)
-        yield f"One-way turnover: at least {added:.2%} (the additions; current_weight gives the rest)"
+    if request.names_members():
+        warn("the running index is not asked, since the universe names members; --live or --kafka asks it")
     else:
-        yield f"One-way turnover: {turnover:.2%}"
+        try:
+            log = find_log()
+            assert log
+            return from_run(request, log, None)
+        except (NotRunning, GaveUp) as error:
+            if not request.has_definition():
+                raise
+            warn(f"the running index is not used: {error}")
+    return _from_files(request)

@@ -16,6 +16,7 @@ from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.editions import MarketSwitches
 from streamcalc.core.model.records import Output
+from streamcalc.core.model.reviews.stored_rules import stored_rules
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.waiting_input import WaitingInput
@@ -46,7 +47,7 @@ def take_snapshot(
         0,
         0,
         {
-            name: replace(family, review={}) if family.review else family
+            name: replace(family, review=stored_rules(family.review)) if family.review else family
             for name, family in catalog.families.items()
         },
         catalog.calendars,

@@ -13,6 +13,7 @@ from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import BaseMembers
+from streamcalc.core.model.reviews.stored_rules import stored_rules
 from streamcalc.core.state.launch import clashes
 from streamcalc.core.state.snapshot import Snapshot
 
@@ -39,7 +40,9 @@ def changes(snapshot: Snapshot, catalog: Catalog) -> dict[str, str]:
     found |= {name: "retired" for name in old if name not in new}
     for name in (name for name in new if name in old):
         keys = changed_keys(old[name], new[name])
-        keys += ["review"] if snapshot.reviews.get(name) != catalog.reviews.get(name) else []
+        has_other_rules = stored_rules(old[name].review) != stored_rules(new[name].review)
+        if has_other_rules or snapshot.reviews.get(name) != catalog.reviews.get(name):
+            keys.append("review")
         if keys:
             found[name] = f"changed {', '.join(keys)}"
     return found | {f"calendar {name}": "changed" for name in sorted(changed_calendars(snapshot, catalog))}

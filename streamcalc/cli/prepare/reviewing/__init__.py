@@ -1,0 +1,1 @@
+"""The work of `streamcalc review`, which is imported only when that runs."""
