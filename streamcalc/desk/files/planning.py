@@ -1,5 +1,6 @@
 """Decides what of a file is sent, and judges what is not. It does no I/O."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -36,7 +37,7 @@ class Plan:
     file: KnownFile
     receipt: Receipt
     events: list[Outgoing] = field(default_factory=list)
-    reaches: int = 0  # the last of its own times, under the event clock
+    times: set[int] = field(default_factory=set)  # its own, under the event clock
     first_sent: Entry | None = None  # if it is a repeat
     is_renewed: bool = False  # a repeat that is recorded again
     is_copy: bool = False  # of another that is sent with it
@@ -121,7 +122,7 @@ class Planner:
                 return
             read = None
         if own and read and self.stamps.clock == "event":
-            plan.reaches = max(plan.reaches, own)
+            plan.times.add(own)
         if event["type"] == "heartbeat" or isinstance(read, FileSent):
             return
         families = self.bearing.of(event, read)
@@ -195,7 +196,7 @@ class Planner:
             day, symbol = line.day, line.symbol
             reason = f"not understood: {line.reason}: {line.text[:200]!r}" + (f", ex {day}" if day else "")
             is_old = bool(day and day < self._days_ago(LONG_PAST_DAYS))
-            if by_hand := self._entered_by_hand(plan, line):
+            if by_hand := self._entered_by_hand(line):
                 reason += f"; {by_hand} stands for it"
             elif is_old:
                 reason += "; it is long past"
@@ -208,12 +209,17 @@ class Planner:
                 "Send it again once a worker is up, to hear which of these lines matter."
             )
 
-    def _entered_by_hand(self, plan: Plan, line: Unread) -> Action | None:
-        """An action of the line's symbol and ex-date that another line of the file does not account for."""
+    def _entered_by_hand(self, line: Unread) -> Action | None:
+        """One of the line's symbol and ex-date that no export gave. A dividend stands only for a dividend."""
         if not (line.symbol and line.day):
             return None
-        own = {event.get("id") for event in plan.file.events}
-        return next((each for each in self._actions_on(line.symbol, line.day) if each.id not in own), None)
+        for each in self._actions_on(line.symbol, line.day):
+            is_listed = each.id.startswith("NSE:") and len(self.earlier.versions(each)) < 2
+            if not is_listed and (
+                each.kind != "dividend" or re.search("div|distrib", line.text, re.IGNORECASE)
+            ):
+                return each
+        return None
 
     def _check_whole(self, plan: Plan) -> None:
         """A bhavcopy that was cut at the end of a row is short, and lacks just the members that sort last."""

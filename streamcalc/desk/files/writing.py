@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from streamcalc.core.instants import rfc3339
+from streamcalc.core.instants import DAY, rfc3339
 from streamcalc.desk.commands.sending import append
 from streamcalc.desk.files.planning import Plan
 from streamcalc.desk.files.stamping import Stamps
@@ -14,6 +14,7 @@ from streamcalc.logs.records import Addressed, Partition, Spread, Written, parti
 from streamcalc.run.feed_files import route
 
 _MOST_NAME = 500
+_STRIDE = 30 * DAY  # between heartbeats, since no partition's clock may leap a year
 
 
 async def write(
@@ -40,14 +41,14 @@ async def write(
             topic, key = route(each.event)
             places = [s.partitions[s[key][0]] for s in spreads[topic]] if topic in spreads else [events]
             rows += [(each.ts, place, key.encode(), as_json(each.event), each) for place in places]
-        ts = max(stamps.now, plan.reaches, *(each.ts for each in plan.events))
+        ts = max([stamps.now, *plan.times, *(each.ts for each in plan.events)])
         rows.append((ts, events, b"events", _file_event(plan, ts, signature), plan))
     for plan in (plan for plan in plans if plan.is_renewed):
         rows.append((stamps.now, events, b"events", _file_event(plan, stamps.now, signature), plan))
-    rows.sort(key=lambda row: row[0])
-    if reaches := max((plan.reaches for plan in fresh), default=0):
+    for reaches in {ts // _STRIDE: ts for ts in sorted(ts for plan in fresh for ts in plan.times)}.values():
         heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(reaches)})
         rows += [(reaches, place, None, heartbeat, None) for place in sorted({*inputs, events})]
+    rows.sort(key=lambda row: row[0])
 
     records: Addressed = defaultdict(list)
     for _, place, key_bytes, value, _ in rows:

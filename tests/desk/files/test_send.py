@@ -3,6 +3,7 @@
 import gzip
 import json
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 from tests.desk.files.samples import PAIR, bhavcopy, ecb, export, jsonl, untimed
 from tests.support.either_log import embedded, kafka_when_long
@@ -81,6 +82,23 @@ def test_files_drive_days_under_the_event_clock(live, scenario, save):
         shown = live.do("send", bad, status=1)
         assert "needing a person: 2" in shown and "'Demerger'" in shown
         assert "came too late" in shown and f"(MYNA, id NSE:MYNA:{TUE}:bonus); it bears on PR" in shown
+
+    # A second amount makes both lines doubtful, and the first export's dividend does not stand for them.
+    two = [("KOEL", f"Dividend - Rs {amount} Per Share", THU) for amount in (2, 5)]
+    live.do("send", save(export(two[0])))
+    assert "needing a person: 2" in live.do("send", save(export(*two)), status=1)
+    live.do(
+        "send", save(jsonl(untimed(action("dividend", "KOEL", THU, id=f"NSE:KOEL:{THU}:dividend", amount=5))))
+    )
+    assert "stands for it" in live.do("send", save(export(*two)))
+
+
+@embedded
+def test_no_heartbeat_leaps_a_year_when_a_file_spans_years(live, save):
+    live.do("send", save(ecb(*(MON + timedelta(n) for n in range(0, 800, 5)))), "--clock", "event")
+    times = [datetime.fromisoformat(each["ts"]) for each in sent(live, "events", "heartbeat")]
+    assert times[-1].date() == MON + timedelta(795) and (times[0].date() - MON).days < 360
+    assert all(timedelta() < later - earlier < timedelta(360) for earlier, later in pairwise(times))
 
 
 @kafka_when_long
