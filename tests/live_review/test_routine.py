@@ -71,7 +71,7 @@ def test_a_review_is_previewed_sent_and_corrected(live, tmp_path):
     shown, warned = review(live, run.family, wrong, SELECTION, out, "--send", "--yes", "--who", "asha")
     assert "lacks will leave: D" in warned
     assert "D  not in the universe" in shown
-    assert "A worker " in shown
+    assert "A worker took it" in shown
 
     shown, warned = review(live, "own", universe, SELECTION, out, "--send", "--yes")
     assert "This replaces rebalance" in shown

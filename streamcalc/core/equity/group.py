@@ -36,7 +36,7 @@ from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, Fixing, TimedEvent
+from streamcalc.core.model.events import Action, Fixing, Rebalance, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import Ticks
@@ -235,6 +235,8 @@ class EquityGroup(CutGroup[SavedEquities]):
         ):
             named = [name for name in event.families or () if name in self.families]
             names += named if event.adds else filter(event.is_for, self.holders(event.symbol))
+        if isinstance(event, Rebalance) and event.family in self.families:  # whoever sent it waits to hear
+            names.append(event.family)
         return list(dict.fromkeys(names))
 
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
