@@ -41,7 +41,7 @@ class LastClose:
         saved = engine.snapshot()
         # The reviews' own events are in no window.
         self._reviews = [timed for timed in saved.waiting_events if isinstance(timed.event, Rebalance)]
-        self._saved, order.keeps = STATE.encode(saved.without_waiting()), True
+        self._saved, order.keeps = STATE.encode(saved.for_another_run()), True
 
     def resumed(self, known_by: int) -> Engine:
         """An engine that has also had the evening's input, as far as it was `known_by` a time."""

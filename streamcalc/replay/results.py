@@ -173,7 +173,7 @@ class Results:
             s.timetable.day > day and (s.timetable.is_open or s.timetable.opens_at > now)
             for s in self._engine.groups
         ):
-            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().without_waiting()))
+            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().for_another_run()))
 
     def _file(self, name: str, content: bytes) -> None:
         (self._folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
@@ -65,6 +66,9 @@ class SavedEquities(
 
     def symbols(self) -> set[str]:
         return {carried.security.symbol for carried in self.carried}
+
+    def for_another_run(self) -> "SavedEquities":
+        return replace(self, past=self.past.shortened())
 
     def basket(self, b: SavedBasket) -> Basket:
         prices = (

@@ -24,5 +24,8 @@ class SavedFutures(Struct, frozen=True, tag="futures", rename={"timetable": "clo
     timetable: SavedTimetable
     families: dict[str, SavedContracts]
 
+    def for_another_run(self) -> "SavedFutures":
+        return self
+
     def symbols(self) -> set[str]:
         return set()

@@ -7,7 +7,7 @@ A new kind subclasses `CutGroup` in a folder of its own, and is listed in `core.
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from streamcalc.core.actions.announcements import Announced
 from streamcalc.core.groups.publication import Publication, Published
@@ -35,6 +35,9 @@ class Saved(Protocol):
     def families(self) -> Mapping[str, SavedFamily]: ...
     def symbols(self) -> set[str]:
         """The shares that its families hold."""
+
+    def for_another_run(self) -> Self:
+        """Without what only serves to restate this run's closes."""
 
 
 _S = TypeVar("_S", bound=Saved)

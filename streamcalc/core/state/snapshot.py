@@ -110,6 +110,10 @@ class Snapshot(
             i.id for name in sorted(self.families.keys() - kept) for i in self.families[name].index
         ]
 
+    def for_another_run(self) -> "Snapshot":
+        """That run cannot restate our closes, so it need not carry a month of them."""
+        return replace(self.without_waiting(), groups=[group.for_another_run() for group in self.groups])
+
     def without_waiting(self) -> "Snapshot":
         """For a run that will read all the input after `now` for itself."""
         return replace(self, waiting_ticks=_NO_TICKS, waiting_events=[])

@@ -90,6 +90,7 @@ def test_a_bhavcopy_an_action_and_a_review_that_came_days_late(live, demo, tmp_p
     assert (
         "does not take in the official close of A, B for 2024-01-08: that needs --from 2024-01-08" in partly
     )
+    assert f"restate --from {MON}" in live.command("status", status=1).stdout
     live.stop(worker)
     said = restate(live, MON)
     assert "This takes in the official close of A, B" in said and "does not take" not in said

@@ -71,6 +71,15 @@ class SavedPastCloses(Struct, omit_defaults=True):
     closes: list[PastClose] = []
     turnover: dict[str, list[Turnover]] = {}  # by family
 
+    def shortened(self) -> "SavedPastCloses":
+        """Only the last close, and those for which something came late."""
+        kept, symbols = [], tuple[str, ...]()
+        for past in self.closes:
+            symbols = past.symbols or symbols
+            if past.closes or past.late_fixings or past is self.closes[-1]:
+                kept.append(replace(past, symbols=symbols))
+        return replace(self, closes=kept)
+
 
 class PastCloses:
     def __init__(self, rules: Family, baskets: GroupBaskets, ledger: LateLedger) -> None:
@@ -151,8 +160,9 @@ class PastCloses:
         """A close bears on the first of ours that would have used it."""
         if not self._closes:
             return
-        closes = closes[closes.close_days <= self._closes[-1].day.toordinal() + 1]  # from further east
-        for ordinal in np.unique(closes.close_days).tolist():
+        last = self._closes[-1]
+        newest = max(last.day.toordinal(), np.frombuffer(last.used, _USED)["date"].max(initial=0))
+        for ordinal in sorted(set(closes.close_days[closes.close_days <= newest].tolist())):
             own, places = closes[closes.close_days == ordinal], dict[str, tuple[PastClose, int]]()
             for past in reversed(self._closes):
                 rows = np.flatnonzero(np.frombuffer(past.used, _USED)["date"] == ordinal).tolist()
