@@ -4,13 +4,12 @@ import json
 
 import pytest
 
-from tests.support.either_log import embedded_when_long, kafka_when_long
+from tests.support.either_log import kafka_when_long
 from tests.support.live import by_index, line
 from tests.support.rolling import DAYS, EVE, ROLL, H, closing_verdicts, define, market
 from tests.support.scenario import at, settlement, through, trade
 
 
-@embedded_when_long
 @pytest.mark.parametrize(
     ("correction", "level"),
     [(trade(at(EVE, "10:18"), H, 110), 1010), (settlement(at(EVE, "15:00"), H, EVE, 95), 950)],
