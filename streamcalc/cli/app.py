@@ -16,7 +16,9 @@ from streamcalc.cli.calculate.run import run
 from streamcalc.cli.calculate.send import send
 from streamcalc.cli.common.logs import configure_logs, report
 from streamcalc.cli.common.memory import tune_memory
+from streamcalc.cli.operate.action import action
 from streamcalc.cli.operate.intervene import confirm, hold, override, resume
+from streamcalc.cli.operate.sign_off import sign_off
 from streamcalc.cli.operate.status import status
 from streamcalc.cli.prepare.backtest import backtest
 from streamcalc.cli.prepare.compare import compare
@@ -43,7 +45,7 @@ for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, sch
     app.command()(command)
 for command in (review, schedule, backtest, compare):
     app.command(rich_help_panel="Designing an index")(command)
-for command in (status, send, hold, resume, override, confirm):
+for command in (status, send, action, sign_off, hold, resume, override, confirm):
     app.command(rich_help_panel="The desk")(command)
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)

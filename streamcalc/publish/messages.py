@@ -178,13 +178,16 @@ class Intervention(
 
     date: dt.date
     ts: dt.datetime
-    kind: str  # hold, resume, override, confirm, action, rebalance, withdrawal, restatement or definitions
+    kind: str  # the type of an event; or withdrawal, restatement, definitions or sign_off
     what: str
     origin: str
     who: str | None = None
     why: str | None = None
     families: list[str] = []  # the first of `family_count`
     family_count: int = 0
+    also_on: list[dt.date] = []  # other days that it belongs to, such as an ex-date
+    applied: bool = False  # it repeats an action's or a rebalance's record, on the day that applied it
+    revisions: dict[str, int | None] = {}  # of a sign-off, by index; null for a close that was missing
 
 
 class Reject(Struct, frozen=True, omit_defaults=True):

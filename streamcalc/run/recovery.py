@@ -9,6 +9,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY
 from streamcalc.core.limits import MAX_DAYS_BEHIND
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
@@ -66,7 +67,7 @@ async def recover(
     checkpoint = await history.decoded(entries[0].entry)
     adds = assignment.catalog.families.keys() - checkpoint.snapshot.families
     elsewhere = await _published_elsewhere(log, assignment, reader) if adds else set()
-    run = await _follow(checkpoint, entries[1:], settings, reader)
+    run = await followed(checkpoint, entries[1:], reader, proposed.catalog)
     snapshot = checkpoint.snapshot
     if settings.state:
         pass_over_state(settings.state, snapshot, run.engine.now, assignment.catalog, elsewhere)
@@ -117,12 +118,11 @@ async def _published_elsewhere(log: Log, assignment: ShardAssignment, reader: Re
     return ids
 
 
-async def _follow(
-    checkpoint: Checkpoint, entries: list[Journalled], settings: Settings, reader: Reader
+async def followed(
+    checkpoint: Checkpoint, entries: list[Journalled], reader: Reader, whole: Catalog | None = None
 ) -> PartitionedRun:
-    engine = await asyncio.to_thread(
-        Engine.restored, checkpoint.snapshot, exchange_calendar, None, settings.proposed.catalog
-    )
+    """The run after the steps of `entries`. `whole` has the families of all shards."""
+    engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, exchange_calendar, None, whole)
     run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
     inputs = Inputs(reader, run, checkpoint.clock)
     for step in (step for each in entries for step in each.entry.steps):

@@ -34,3 +34,4 @@ class Settings:
     files: Path | None = None
     checkpoint_seconds: float = 60
     feed: OwnFeed | None = None
+    who: str | None = None  # answers for any change of definitions

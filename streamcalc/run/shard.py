@@ -10,9 +10,10 @@ from collections.abc import Mapping
 from contextlib import AsyncExitStack
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.instants import SECOND, rfc3339
+from streamcalc.core.instants import SECOND, local_date, rfc3339
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
+from streamcalc.host_clock import CLOCK
 from streamcalc.publish.client_folder import ClientFolder
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.interventions import encode_change
@@ -143,8 +144,7 @@ class _Shard:
             logger.info("shard %d: %s", number, change)
             self._drafter.draft.notes.append(change)
             if recovered.last and engine.groups:
-                day = max(group.timetable.day for group in engine.groups)
-                self._drafter.draft.history.append(encode_change("definitions", change, day, engine.now))
+                self._record_change(change)
         for name, why in list(recovered.refused.items())[:_MOST_NOTES]:
             logger.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
             self._drafter.draft.notes.append(refusal)
@@ -162,6 +162,16 @@ class _Shard:
             self._restating = asyncio.create_task(
                 write_restated_days(self._settings.log, number, self._files)
             )
+
+    def _record_change(self, change: str) -> None:
+        """It is listed on the day that it was made, and on the first that is calculated under it."""
+        engine, settings = self._run.engine, self._settings
+        now = CLOCK.now() if settings.clock == "wall" else engine.now
+        made_on = [local_date(now, group.schedule.timezone) for group in engine.groups] if now else []
+        days = [group.timetable.day for group in engine.groups]
+        self._drafter.draft.history.append(
+            encode_change("definitions", change, max(days), now, settings.who, None, made_on + days)
+        )
 
     async def calculate(self, ready: Ready, stop: asyncio.Event) -> None:
         drafter = self._drafter

@@ -1,7 +1,7 @@
 """A bad morning on each log, in a terminal and in Chromium."""
 
 import asyncio
-import subprocess
+import shlex
 from datetime import time
 from decimal import Decimal
 
@@ -53,7 +53,8 @@ async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenar
         assert family["state"] == "indicative" and "looks like a split of 2 for 1" in family["doubts"][0]
 
     def until_the_close(command):
-        subprocess.run(command, shell=True, check=True, cwd=run.folder)
+        assert command.startswith("streamcalc action KOEL split")
+        assert "is entered" in run.do(*shlex.split(command)[1:], typed="y\n")
         run.heartbeat(cut(6))
         level = run.last("PR", cut(6))
         assert (level["status"], level["level"]) == ("firm", 51 * 10 + 100 * 5)

@@ -16,7 +16,15 @@ from streamcalc.cli.common.log_options import (
 )
 from streamcalc.cli.common.logs import configure_logs
 from streamcalc.cli.common.mqtt_options import with_mqtt
-from streamcalc.cli.common.options import Retired, live_option, login_name, secret, was_typed, with_reading
+from streamcalc.cli.common.options import (
+    Retired,
+    live_option,
+    login_name,
+    named,
+    secret,
+    was_typed,
+    with_reading,
+)
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
@@ -89,6 +97,9 @@ def run(
         ),
     ] = None,
     checkpoint_every: Annotated[float, live_option("checkpoint-every", "Seconds.", min=0, max=3600)] = 60,
+    who: Annotated[
+        str | None, live_option("who", "Who answers for a change of definitions. Default: your login name.")
+    ] = None,
     log_format: Annotated[LogFormat, live_option("log-format", "Of the lines on stderr.")] = LogFormat.TEXT,
 ) -> None:
     """Calculate live, each level exactly once: on one machine, or on Kafka."""
@@ -128,9 +139,10 @@ def run(
         state=snapshot,
         files=files,
         checkpoint_seconds=checkpoint_every,
+        who=named(who) if who is not None else login_name(),
     )
     intake, token = feed_options.intake(feed, reading) if feed else None, secret("STREAMCALC_TOKEN", None)
-    watcher = inbox_of(settings, inbox, reading, login_name() or "the inbox") if inbox else None
+    watcher = inbox_of(settings, inbox, reading, settings.who or "the inbox") if inbox else None
     running = Running(settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher)
     with claimed(folder) if folder else nullcontext(), log.plainly():
         run_until_stopped(running.work())

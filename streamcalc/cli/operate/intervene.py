@@ -1,6 +1,5 @@
 """`streamcalc hold`, `resume`, `override` and `confirm`."""
 
-import getpass
 from collections.abc import Coroutine, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -12,9 +11,9 @@ import typer
 from streamcalc.cli.common.log_options import (
     with_log,
 )
-from streamcalc.cli.common.options import live_option, option_group
+from streamcalc.cli.common.options import live_option, named, option_group
 from streamcalc.cli.common.printing import counted, plain, print_table
-from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.core.errors import StreamcalcError
 
 if TYPE_CHECKING:
     from streamcalc.desk.commands.proposal import Proposal
@@ -24,6 +23,7 @@ _T = TypeVar("_T")
 _MOST_SHOWN = 20
 
 Family = Annotated[str, typer.Argument(metavar="FAMILY", help="The name of its TOML file, without .toml.")]
+Who = Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")]
 Until = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="30m, 15:30 in the family's zone, or 2024-01-19T15:30:00+05:30."),
@@ -42,18 +42,14 @@ class Order:
 
 def order_of(
     why: Annotated[str, typer.Option(help="The reason, which vendors will see.")],
-    who: Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")] = None,
+    who: Who = None,
     yes: Annotated[bool, typer.Option("--yes", help="Send without asking.")] = False,
     wait: Annotated[float, live_option("wait", "Seconds to wait for a worker to take it.", min=0)] = 30,
 ) -> Order:
-    from streamcalc.core.model.field_rules import Name, Words
+    from streamcalc.core.model.field_rules import Words
     from streamcalc.formats.files.validation import read_fields
 
-    try:
-        who = getpass.getuser() if who is None else who
-    except (KeyError, OSError):
-        raise InputError("--who: is needed, since this user has no name") from None
-    return Order(read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why"), yes, wait)
+    return Order(named(who), read_fields(Words, why, key="--why"), yes, wait)
 
 
 with_order = option_group("order", order_of)
@@ -65,12 +61,12 @@ def hold(log: "Log", order: Order, family: Family) -> None:
     """Stop publishing a family's levels, until it is resumed."""
     from streamcalc.desk.commands.proposal import on_family
 
-    proposal = _run(log, on_family(log, family))
-    _say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
+    proposal = finish(log, on_family(log, family))
+    say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
     for reason in _holds(proposal):
-        _say(f"It is held already: {reason}")
-    if _send(log, order, proposal, {"type": "hold", "family": family}):
-        _say(f"{family} is held.")
+        say(f"It is held already: {reason}")
+    if send_order(log, order, proposal, {"type": "hold", "family": family}):
+        say(f"{family} is held.")
 
 
 @with_log
@@ -79,20 +75,20 @@ def resume(log: "Log", order: Order, family: Family) -> None:
     """Publish a held family's levels again, from its next cut."""
     from streamcalc.desk.commands.proposal import has_hold_waiting, on_family
 
-    proposal = _run(log, on_family(log, family))
+    proposal = finish(log, on_family(log, family))
     [listed] = proposal.families
-    if not (listed.is_held or _run(log, has_hold_waiting(log, listed))):
+    if not (listed.is_held or finish(log, has_hold_waiting(log, listed))):
         raise StreamcalcError(f"{family} is not held, so there is nothing to resume")
-    _say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
+    say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
     holds = [each for each in listed.group.holds if each.family == family]
     for each in holds:
-        _say(f"It cannot be calculated: {each.reason}" if each.is_fault else f"It is {each.reason}")
+        say(f"It cannot be calculated: {each.reason}" if each.is_fault else f"It is {each.reason}")
     if holds and all(each.is_fault for each in holds):
-        _say("The event at fault, if there is one, will be skipped.")
-    if _send(log, order, proposal, {"type": "resume", "family": family}):
+        say("The event at fault, if there is one, will be skipped.")
+    if send_order(log, order, proposal, {"type": "resume", "family": family}):
         if reasons := _holds(proposal):
             raise StreamcalcError(f"{family} is still held: {'; '.join(reasons)}")
-        _say(f"{family} is resumed.")
+        say(f"{family} is resumed.")
     if missing := next((each.missing_closes for each in holds), ()):
         _tell_of_missing_closes(log, family, missing, is_futures=bool(listed.group.futures_root))
 
@@ -102,10 +98,10 @@ def _tell_of_missing_closes(log: "Log", family: str, days: Sequence[date], *, is
     from streamcalc.desk.situation.remedies import Remedies
     from streamcalc.publish.status.due_closes import missing_words
 
-    _say(f"For {family}, {missing_words(days)}.")
+    say(f"For {family}, {missing_words(days)}.")
     for remedy in of_missing_close(days[0], [family], Remedies.on(log.options), is_futures=is_futures):
-        _say(f"  {remedy.advice}")
-        _say(f"    {remedy.command}")
+        say(f"  {remedy.advice}")
+        say(f"    {remedy.command}")
 
 
 @with_log
@@ -123,12 +119,12 @@ def override(
     from streamcalc.formats.files.validation import read_fields
 
     new: Decimal = read_fields(Positive, price, key="PRICE")
-    proposal = _run(log, on_symbol(log, symbol, is_confirm=False))
+    proposal = finish(log, on_symbol(log, symbol, is_confirm=False))
     term = _term(proposal, until)
-    _say(f"This prices {symbol} at {new:f} until {term.get('until', 'the next session at its exchange')}.")
+    say(f"This prices {symbol} at {new:f} until {term.get('until', 'the next session at its exchange')}.")
     _show_moves(proposal, symbol, float(new))
-    if _send(log, order, proposal, {"type": "override", "symbol": symbol, "price": new, **term}):
-        _say(f"{symbol} is priced at {new:f} from the next cut.")
+    if send_order(log, order, proposal, {"type": "override", "symbol": symbol, "price": new, **term}):
+        say(f"{symbol} is priced at {new:f} from the next cut.")
 
 
 @with_log
@@ -147,42 +143,42 @@ def confirm(
     """Say that a symbol's jump, or its lack of a price, is real: by default, through the next close."""
     from streamcalc.desk.commands.proposal import on_symbol
 
-    proposal = _run(log, on_symbol(log, symbol, is_confirm=True))
+    proposal = finish(log, on_symbol(log, symbol, is_confirm=True))
     term = _term(proposal, until)
     if is_family := any(family.name == symbol for family in proposal.families):
         _say_what_stands(proposal, symbol)
     else:
         end = term.get("until", "the next close")
-        _say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
+        say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")
     for reason in dict.fromkeys(doubt.reason for doubt in proposal.doubts):
-        _say(f"In doubt now: {reason}")
+        say(f"In doubt now: {reason}")
     if jump := next((doubt.jump for doubt in proposal.doubts if doubt.jump), None):
-        _say("If an action explains the jump, send that instead: a confirm leaves it in the level.")
+        say("If an action explains the jump, send that instead: a confirm leaves it in the level.")
         if any(position.member.price == jump[0] for position in proposal.positions):  # it is being kept out
             _show_moves(proposal, symbol, jump[1])
     elif not (proposal.doubts or is_family):
-        _say(f"No doubt names {symbol} now.")
-    if _send(log, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
-        _say(f"{symbol} is confirmed from the next cut.")
+        say(f"No doubt names {symbol} now.")
+    if send_order(log, order, proposal, {"type": "confirm", "symbol": symbol, **term}):
+        say(f"{symbol} is confirmed from the next cut.")
 
 
 def _say_what_stands(proposal: "Proposal", family: str) -> None:
     from streamcalc.publish.status.records import CONFIRMABLE
 
-    _say(f"This lets the closes of {family} stand as they are, with any review that it has missed.")
+    say(f"This lets the closes of {family} stand as they are, with any review that it has missed.")
     due = (each for report in proposal.shards.reports for each in report.due if family in each.families)
     standing = [each.what for each in due if each.kind in CONFIRMABLE]
     for what in standing:
-        _say(f"It accepts that {what}.")
+        say(f"It accepts that {what}.")
     if not (standing or proposal.doubts):
-        _say("If nothing else stands, it skips a review that is near, or that --until reaches.")
+        say("If nothing else stands, it skips a review that is near, or that --until reaches.")
 
 
-def _say(line: str) -> None:
+def say(line: str) -> None:
     print(plain(line), flush=True)
 
 
-def _run(log: "Log", work: Coroutine[object, object, _T]) -> _T:
+def finish(log: "Log", work: Coroutine[object, object, _T]) -> _T:
     import asyncio
 
     with log.plainly():
@@ -217,7 +213,7 @@ def _show_moves(proposal: "Proposal", symbol: str, price: float) -> None:
     from streamcalc.core.market.jump_filter import figure
 
     if not proposal.positions:
-        _say(f"No index is known to hold {symbol} now.")
+        say(f"No index is known to hold {symbol} now.")
         return
     moves = [
         ((price - p.member.price) * p.member.points_per_unit, p.index, p.member) for p in proposal.positions
@@ -226,7 +222,7 @@ def _show_moves(proposal: "Proposal", symbol: str, price: float) -> None:
     last = moves[0][2]
     at = f" at {last.priced_at:%Y-%m-%d %H:%M:%S} UTC" if last.priced_at else ""
     change = f", so {figure(price)} is a change of {price / last.price - 1:+.2%}" if last.price else ""
-    _say(f"Its last price is {figure(last.price)} {last.currency}{at}{change}.")
+    say(f"Its last price is {figure(last.price)} {last.currency}{at}{change}.")
     rows = (
         (
             index.index,
@@ -239,24 +235,37 @@ def _show_moves(proposal: "Proposal", symbol: str, price: float) -> None:
     )
     print_table(("Index", ">Weight", ">Level", ">Would be", ">Points", ">Move"), rows)
     if len(moves) > _MOST_SHOWN:
-        _say(
+        say(
             f"and {counted(len(moves) - _MOST_SHOWN, 'more index', 'more indices')}, which would move no more"
         )
 
 
-def _send(log: "Log", order: Order, proposal: "Proposal", event: dict[str, object]) -> bool:
+def send_order(
+    log: "Log", order: Order, proposal: "Proposal", event: dict[str, object], *, may_be_idle: bool = False
+) -> bool:
     """Whether it is in force. It raises unless it is, or is sure to be."""
     from streamcalc.desk.commands.sending import send
 
-    _say(f"By {order.who}: {order.why}")
+    say(f"By {order.who}: {order.why}")
     if not (order.is_confirmed or agrees("Send it?")):
         raise StreamcalcError("nothing was sent; --yes sends without asking")
-    outcome = _run(log, send(log, proposal, event | {"who": order.who, "why": order.why}, order.seconds))
+    outcome = finish(
+        log,
+        send(
+            log,
+            proposal,
+            event | {"who": order.who, "why": order.why},
+            order.seconds,
+            may_be_idle=may_be_idle,
+        ),
+    )
     if outcome.taken:
         families = counted(sum(each.family_count for each in outcome.taken), "family", "families")
-        _say(f"A worker took it at {outcome.taken[0].ts:%Y-%m-%d %H:%M:%S} UTC, for {families}.")
+        say(f"A worker took it at {outcome.taken[0].ts:%Y-%m-%d %H:%M:%S} UTC, for {families}.")
+    elif may_be_idle:
+        say(f"A worker has read it at {outcome.origin}.")
     else:
-        _say(f"A worker has read it at {outcome.origin}. It takes effect once all input reaches its time.")
+        say(f"A worker has read it at {outcome.origin}. It takes effect once all input reaches its time.")
     return bool(outcome.taken)
 
 

@@ -29,7 +29,7 @@ def status(
     log: "Log",
     as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
     day: Annotated[
-        date | None, date_option("date", "Sign off this day: its closes and interventions.")
+        date | None, date_option("date", "Show this day: its closes, who did what, and its sign-off.")
     ] = None,
 ) -> None:
     """Say whether everything is fine. The exit status is 1 if something needs a person."""
@@ -46,7 +46,7 @@ def status(
     elif isinstance(found, Status):
         _print_status(found)
     else:
-        _print_sign_off(found)
+        print_day(found)
     raise typer.Exit(int(found.needs_person))
 
 
@@ -130,7 +130,7 @@ def _print_rest(count: int) -> None:
         print(f"and {count - _MOST_ROWS:,} more, which --json lists")
 
 
-def _print_sign_off(found: "SignOff") -> None:
+def print_day(found: "SignOff") -> None:
     if found.closes:
         counts = Counter(close.status for close in found.closes)
         print(
@@ -169,3 +169,15 @@ def _print_sign_off(found: "SignOff") -> None:
         )
         print_table(("When (UTC)", "Cause", "Reason", "Indices"), told)
         _print_rest(len(found.notices))
+    print("" if found.sign_offs else "\nIt has not been signed off.")
+    for each in found.sign_offs:
+        because = f": {each.why}" if each.why else "."
+        print(plain(f"Signed off by {each.who} at {_utc(each.ts)} UTC{because}"))
+    if changed := found.sign_offs and found.sign_offs[-1].changed_since:
+        signed = found.sign_offs[-1].revisions
+        restated = [index for index in changed if signed.get(index) is not None]
+        new = [index for index in changed if signed.get(index) is None]
+        for word, names in (("restated", restated), ("published", new)):
+            if names:
+                print(plain(f"The close of {_named(names, len(names))} has been {word} since it was signed."))
+        print(f"To sign the closes as they are now: streamcalc sign-off {found.date}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamcalc.cli.common.options import date_option, with_reading
-from streamcalc.cli.common.printing import progress_bar
+from streamcalc.cli.common.printing import plain, progress_bar
 from streamcalc.cli.prepare.import_output import write_events, write_output
 from streamcalc.core.errors import InputError
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from streamcalc.formats.files.read_options import Reading
 
 importing = typer.Typer(
-    help="Turn the files that a desk already holds into events or members.", no_args_is_help=True
+    help="Turn the files that a desk already holds into events, members or calendars.", no_args_is_help=True
 )
 
 Files = Annotated[list[Path], typer.Argument(help="Plain, zipped or gzipped.", show_default=False)]
@@ -167,6 +167,22 @@ def ecb(
     from streamcalc.importers.ecb import fixing_events
 
     write_events(fixing_events(file, read_fields(Name, name, key="--name"), at, reading), out, [file])
+
+
+@importing.command()
+@with_reading
+def holidays(
+    file: Annotated[Path, typer.Argument(help="JSON, CSV or xlsx.", show_default=False)],
+    exchange: Annotated[str, typer.Option(help="Such as XNSE.", metavar="MIC")],
+    out: Annotated[Path, typer.Option(help="The folder of definitions.", metavar="DIR", file_okay=False)],
+    reading: "Reading",
+) -> None:
+    """NSE's list of holidays, or a column of dates, into DIR/calendars/MIC.toml. It keeps what that had."""
+    from streamcalc.importers.holidays.calendar_update import add_holidays
+    from streamcalc.importers.holidays.holiday_list import read_holidays
+
+    for line in add_holidays(read_holidays(file, reading), exchange, out):
+        print(plain(line))
 
 
 @importing.command()

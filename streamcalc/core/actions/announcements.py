@@ -49,6 +49,8 @@ class Announcement(Struct, frozen=True):
     first: int  # the time of its first version
     refused: Action | None = None  # a later version, which was a duplicate
     is_first_version: bool = False
+    who: str | None = None
+    why: str | None = None
 
 
 class _ExDate(Struct):
@@ -74,6 +76,7 @@ class Announcements:
         self._days: list[date] = []  # those, in order
         self._rebalances: dict[str, Rebalance] = {}
         self._renames: dict[str, Action] = {}
+        self._bringing_in: dict[str, set[str]] = {}  # keys, by symbol
         self._void: set[str] = set()  # withdrawn, or only ever refused
         for key, entry in entries.items():
             self._put(key, entry)
@@ -84,6 +87,8 @@ class Announcements:
         else:
             self._places[key] = next(self._arrivals)
         self.entries[key] = entry
+        for symbol in symbols_brought_in(entry.event) if entry.event else ():
+            self._bringing_in.setdefault(symbol, set()).add(key)
         match event := entry.event:
             case Action():
                 if event.ex_date not in self._ex_dates:
@@ -100,6 +105,8 @@ class Announcements:
     def _unfile(self, key: str) -> None:
         if isinstance(event := self.entries[key].event, Action):
             self._keys_beside(event).remove(key)
+        for symbol in symbols_brought_in(event) if event else ():
+            self._bringing_in[symbol].remove(key)
         self._rebalances.pop(key, None)
         self._renames.pop(key, None)
         self._void.discard(key)
@@ -131,7 +138,10 @@ class Announcements:
         key, new = key_of(event), None if isinstance(event, Withdrawal) else event
         old = self.entries.get(key)
         first = old.first if old and (old.event or not old.ts) else timed.ts
-        self._put(key, Announcement(timed.ts, timed.at, new, timed.origin, first, is_first_version=not old))
+        entry = Announcement(
+            timed.ts, timed.at, new, timed.origin, first, None, not old, timed.who, timed.why
+        )
+        self._put(key, entry)
         self.version += 1
         return old.event if old else None
 
@@ -168,8 +178,8 @@ class Announcements:
         return [other for other in others if other.id != action.id and other.kind == action.kind]
 
     def bringing_in(self, symbol: str, since: date) -> list[Announced]:
-        events = (entry.event for entry in self.entries.values() if entry.event)
-        return [e for e in events if date_of(e) >= since and symbol in symbols_brought_in(e)]
+        keys = sorted(self._bringing_in.get(symbol, ()), key=self._places.__getitem__)
+        return [event for key in keys if (event := self.entries[key].event) and date_of(event) >= since]
 
     def first_announced(self, event: Announced) -> date:
         return local_date(self[event].first, "UTC")

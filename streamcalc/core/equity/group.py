@@ -9,6 +9,7 @@ from streamcalc.core.actions.announcements import Announced, date_of
 from streamcalc.core.equity.baskets.base_date import BaseDate
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily, FamilyState
+from streamcalc.core.equity.bearing import Bearing
 from streamcalc.core.equity.between_cuts import AHEAD, BetweenCuts
 from streamcalc.core.equity.checks.closing_doubts import recalled
 from streamcalc.core.equity.checks.findings import Cut, NoticesSent
@@ -36,7 +37,7 @@ from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, Fixing, Rebalance, TimedEvent
+from streamcalc.core.model.events import Action, Fixing, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import Ticks
@@ -87,6 +88,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         )
         self.checks = GroupChecks(cut, self.publication)
         self._later = LaterPrices(market, self.barred, timetable, self.rules)
+        self._bearing = Bearing(self.baskets, market, timetable)
         self.last_matrix: HoldingsMatrix | None = None  # of the last cut, for as long as that can be viewed
 
     @classmethod
@@ -216,28 +218,16 @@ class EquityGroup(CutGroup[SavedEquities]):
         return self.past_closes.confirm(name) | super().confirm_late_input(name)
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
-        self.publication.intervened(timed, self._caught_out(key, new or old))
+        versions = [event for event in (new, old) if event]
+        names = [name for name, (blocker, _) in self.maintenance.blockers.items() if blocker == key]
+        names += (name for event in versions for name in self._bearing.of(event))
+        self.publication.intervened(timed, sorted(set(names)), *map(date_of, versions))
         late = self.maintenance.announced(timed, key, new, old)
         if late and self.actions_file.days and isinstance(new, Action):
             for name, action, sizes, is_weight in self.maintenance.left_out(late, new):
                 self.actions_file.came_late(name, action, sizes, timed.at, is_weight=is_weight)
-        if any(date_of(event) <= self.timetable.day + AHEAD for event in (new, old) if event):
+        if any(date_of(event) <= self.timetable.day + AHEAD for event in versions):
             self.between_cuts.forget()
-
-    def _caught_out(self, key: str, event: Announced | None) -> list[str]:
-        """The families that an announcement is holding, or for which it was due when their day opened."""
-        timetable = self.timetable
-        names = [name for name, (blocker, _) in self.maintenance.blockers.items() if blocker == key]
-        if (
-            isinstance(event, Action)
-            and timetable.is_open
-            and timetable.last_day < event.ex_date <= timetable.day
-        ):
-            named = [name for name in event.families or () if name in self.families]
-            names += named if event.adds else filter(event.is_for, self.holders(event.symbol))
-        if isinstance(event, Rebalance) and event.family in self.families:  # whoever sent it waits to hear
-            names.append(event.family)
-        return list(dict.fromkeys(names))
 
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
         """It ends the family's doubts. With none to end, it is for a file that is due, or else a review."""

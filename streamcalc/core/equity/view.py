@@ -32,7 +32,7 @@ from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.fx_rates import Rate, Route
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.definitions import Index
-from streamcalc.core.model.events import Rebalance
+from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import Member, Security
 from streamcalc.core.model.records import Levels, Subject
 
@@ -231,6 +231,11 @@ class EquityView(GroupView):
     def rebalanced(self, family: str) -> list[Composition]:
         baskets = self._group.maintenance.of_the_day().rebalanced(own := self._families[family])
         return _closing(own, baskets) if baskets else []
+
+    def at_fault(self, family: str) -> Action | None:
+        blocker = self._group.maintenance.blockers.get(family)
+        entry = self._group.market.announcements.entries.get(blocker[0]) if blocker else None
+        return entry.event if entry and isinstance(entry.event, Action) else None
 
     def coming(self, family: str) -> Coming:
         return self._diary_now().of(self._families[family])

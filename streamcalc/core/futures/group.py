@@ -147,7 +147,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             self.publication.notice(
                 self.name, now, "shut_day", shut_day_reason(shut, self.schedule.calendar_names)
             )
-        for reason in guessed_days(self.timetable):
+        for reason in guessed_days(self.timetable, self.rules.checks.switches):
             self.publication.notice(self.name, now, "calendar_end", reason)
         closing = self.weights
         self._roll(now)

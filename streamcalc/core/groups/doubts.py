@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 from streamcalc.core.model.calendars import calendar_warnings
+from streamcalc.core.model.editions import Switches
 from streamcalc.core.model.records import Doubt, Verdict
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -17,11 +18,12 @@ def listed(texts: Iterable[str], separator: str = ", ") -> str:
     return separator.join(distinct[:_MOST_NAMED] + more)
 
 
-def guessed_days(timetable: Timetable) -> list[str]:
+def guessed_days(timetable: Timetable, switches: Switches) -> list[str]:
     day, last_day = timetable.day, timetable.last_day
     if day.year == last_day.year and last_day != timetable.start:
         return []
-    return calendar_warnings([c for c in timetable.days.calendars if day.year not in c.years], day)
+    ended = [c for c in timetable.days.calendars if day.year not in c.years]
+    return calendar_warnings(ended, day, offers_import=switches.offers_import_of_holidays)
 
 
 def shut_day_reason(shut: Mapping[str, date], calendars: Sequence[str]) -> str:

@@ -206,13 +206,17 @@ class Publication:
             if text:
                 self.emit(Notice(ts, day, each, seq, cause, text))
 
-    def intervened(self, timed: TimedEvent, families: list[str]) -> None:
+    def intervened(self, timed: TimedEvent, families: list[str], *also_on: date) -> None:
         """Records an intervention. Between two days it is the next's, unless it comes on the closed date."""
         timetable = self._timetable
-        is_evening = local_date(timed.at, timetable.schedule.timezone) <= timetable.last_day
-        day = timetable.last_day if is_evening and not timetable.is_open else timetable.day
         if families:
-            self.emit(Intervened(day, timed, families))
+            came_on = local_date(timed.at, timetable.schedule.timezone)
+            day = (
+                timetable.last_day
+                if came_on <= timetable.last_day and not timetable.is_open
+                else timetable.day
+            )
+            self.emit(Intervened(day, timed, families, tuple(sorted({came_on, *also_on} - {day}))))
 
     def is_held(self, name: str) -> bool:
         return name in self.held_by or name in self.faults

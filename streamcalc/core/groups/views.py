@@ -33,6 +33,7 @@ from streamcalc.core.instants import ONE_DAY, rfc3339
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import DayHours, Family
+from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Security
 from streamcalc.core.model.records import Doubt, Levels, Subject
 
@@ -231,6 +232,10 @@ class GroupView:
     def coming_version(self) -> object:
         """A value that changes when `coming` or `roll` may have."""
         return self._base.market.announcements.version, self.timetable.day
+
+    def at_fault(self, family: str) -> Action | None:
+        """The action that holds a family, if one does."""
+        return None
 
     def coming(self, family: str) -> Coming:
         return Coming()

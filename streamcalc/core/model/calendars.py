@@ -109,15 +109,23 @@ def distinct_calendars(of_schedules: Iterable[Calendar], of_exchanges: Iterable[
     return list(found.values())
 
 
-def calendar_warnings(calendars: Iterable[Calendar], today: date) -> list[str]:
-    """A line for each calendar that has run out, or soon will."""
+def calendar_warnings(calendars: Iterable[Calendar], today: date, *, offers_import: bool = True) -> list[str]:
+    """A line for each calendar that has run out, or soon will. Earlier editions offer no import."""
     warnings = []
     for calendar in calendars:
         end = calendar.known_until(today)
         year = max(today.year, end.year + 1)
         remedy = (
-            f'add the lines "[years]" and "{year} = [{year}-01-01, ...]", with all of its weekday holidays, '
-            f"to calendars/{calendar.name}.toml under the definitions"
+            (
+                f"download the exchange's list of holidays for {year}, and run "
+                f"`streamcalc import holidays FILE --exchange {calendar.name} --out DIR` "
+                "on the folder of definitions"
+            )
+            if offers_import
+            else (
+                f'add the lines "[years]" and "{year} = [{year}-01-01, ...]", with all of its weekday '
+                f"holidays, to calendars/{calendar.name}.toml under the definitions"
+            )
         )
         if end < today:
             warnings.append(

@@ -49,6 +49,7 @@ class Switches(Struct, frozen=True):
     checks_children: bool = False  # together with their parents
     sees_missed_reviews: bool = False
     keeps_unfinished_closes: bool = False  # until a restatement, or a confirm of the family
+    offers_import_of_holidays: bool = False  # in the notice that a calendar has ended
     screens_clock: bool = False  # read only for old checkpoints: see `Snapshot.screens_clock`
 
 
@@ -92,5 +93,6 @@ EDITIONS: dict[Edition, Switches] = {
         checks_children=True,
         sees_missed_reviews=True,
         keeps_unfinished_closes=True,
+        offers_import_of_holidays=True,
     ),
 }

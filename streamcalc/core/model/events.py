@@ -238,13 +238,18 @@ Event = (
 
 
 class TimedEvent(Struct, frozen=True):
-    """An event with its own time, and the time `at` which the engine is to learn of it."""
+    """An event with its own time, and the time `at` which the engine is to learn of it.
+
+    `who` and `why` stand apart from the event, so that they never make a repeat into an amendment.
+    """
 
     ts: int
     at: int
     event: Event
     origin: str = ""
     position: int = 0
+    who: str | None = None
+    why: str | None = None
 
 
 class Reject(Struct, frozen=True):

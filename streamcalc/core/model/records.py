@@ -195,11 +195,13 @@ class DayEnded(Struct, frozen=True):
 
 
 class Intervened(Struct, frozen=True):
-    """A group has taken an operator's event, or an announcement that came when it was already due."""
+    """A group has taken an operator's event or an announcement; or, with `is_applied`, has applied one."""
 
     date: dt.date
     timed: TimedEvent
     families: list[str]
+    also_on: tuple[dt.date, ...] = ()  # other days that it belongs to, such as an ex-date
+    is_applied: bool = False
 
 
 Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Intervened | Reject

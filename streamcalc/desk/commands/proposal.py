@@ -49,7 +49,7 @@ class Proposal(Struct, frozen=True):
         return (self.families or list(self.shards.families()))[0].group.timezone
 
 
-async def _survey(log: Log, **listeners: Listener) -> tuple[Shards, set[int]]:
+async def survey(log: Log, **listeners: Listener) -> tuple[Shards, set[int]]:
     shards = Shards()
     async with surveyed(log, shards, **listeners) as gone:
         if not shards.reports:
@@ -57,7 +57,7 @@ async def _survey(log: Log, **listeners: Listener) -> tuple[Shards, set[int]]:
         return shards, gone
 
 
-def _refusal(what: str, name: str, real: Iterable[str]) -> InputError:
+def refusal(what: str, name: str, real: Iterable[str]) -> InputError:
     by_case = {each.casefold(): each for each in sorted(real)}
     near = get_close_matches(name.casefold(), by_case, 3, 0.6)
     near += [each for each in by_case if name.casefold() in each and each not in near][:3]
@@ -67,13 +67,13 @@ def _refusal(what: str, name: str, real: Iterable[str]) -> InputError:
 
 
 async def on_family(log: Log, name: str) -> Proposal:
-    shards, gone = await _survey(log)
+    shards, gone = await survey(log)
     families = {family.name: family for family in shards.families()}
     if name in families:
         return Proposal(shards, gone, [families[name]])
     if owner := next((f.name for f in families.values() if name in f.indices), None):
         raise InputError(f"{name} is an index, and this is for a whole family: {owner}")
-    raise _refusal("there is no family named", name, families)
+    raise refusal("there is no family named", name, families)
 
 
 async def has_hold_waiting(log: Log, family: Listed) -> bool:
@@ -138,7 +138,7 @@ class _Mentions:
 async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     """Only a confirm may name a pair or an exchange."""
     mentions = _Mentions(symbol)
-    shards, gone = await _survey(log, members=mentions.hear, actions=mentions.hear)
+    shards, gone = await survey(log, members=mentions.hear, actions=mentions.hear)
     families, positions = {family.name: family for family in shards.families()}, []
     concerned = {name for name, family in families.items() if is_contract(symbol, family)}
     for (topic, _), payload in mentions.records.items():
@@ -166,7 +166,7 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
         real |= (
             {*mentions.pairs(), *map(bytes.decode, mentions.exchanges), *families} if is_confirm else set()
         )
-        raise _refusal("no family holds", symbol, real - {symbol})
+        raise refusal("no family holds", symbol, real - {symbol})
     return Proposal(shards, gone, [families[name] for name in sorted(concerned)], positions, doubts)
 
 

@@ -54,8 +54,13 @@ async def append(log: Log, records: Addressed) -> Written:
     return await log.persist(attempt)
 
 
-async def send(log: Log, proposal: Proposal, event: Mapping[str, object], seconds: float) -> Outcome:
-    """Raises StreamcalcError if it is rejected, or if a worker has not read it within `seconds`."""
+async def send(
+    log: Log, proposal: Proposal, event: Mapping[str, object], seconds: float, *, may_be_idle: bool = False
+) -> Outcome:
+    """Raises StreamcalcError if it is rejected, or if a worker has not read it within `seconds`.
+
+    An event that `may_be_idle` bears on no family, so it is enough that it is read.
+    """
     shards, events, heard = proposal.shards, Partition(log.topic("events"), 0), list[bytes]()
 
     def keep(entry: Record) -> None:
@@ -69,7 +74,7 @@ async def send(log: Log, proposal: Proposal, event: Mapping[str, object], second
         own = [record for record in map(msgspec.json.decode, heard) if record.get("origin") == origin]
         if reject := next((record for record in own if "type" not in record), None):
             raise StreamcalcError(f"a worker rejected it: {reject['reason']}")
-        return msgspec.convert(own, list[Intervention])
+        return [each for each in msgspec.convert(own, list[Intervention]) if not each.applied]
 
     async with listening(log, {"desk": hear, "history": keep, "rejects": keep}, since=None):
         ts = run_time(shards)
@@ -77,7 +82,9 @@ async def send(log: Log, proposal: Proposal, event: Mapping[str, object], second
         origin = f"{partition_name(events)} offset {offset}"
         concerned = {family.report.shard for family in proposal.families}
         waiting = Waiting(log, shards, proposal.gone, offset, ts, concerned)
-        return Outcome(origin, taken() if await waiting.is_taken(seconds, lambda: bool(taken())) else [])
+        return Outcome(
+            origin, taken() if await waiting.is_taken(seconds, lambda: may_be_idle or bool(taken())) else []
+        )
 
 
 class Waiting:

@@ -147,10 +147,14 @@ class Attention(Struct, frozen=True):
             for hold in group.holds:
                 name = hold.family
                 if hold.is_fault:
-                    advice = "Send the event again with its id and the right terms. To go on without it:"
+                    mend = self.remedies.of_bad_action(hold.action) if hold.action else []
+                    advice = "" if mend else "Send the event again with its id and the right terms. "
+                    advice += "To go on without it:"
                     resume = self.remedies.command(advice, "resume", name, why="the event is waived")
                     reason = f"{name} is held, and cannot be calculated: {hold.reason}"
-                    concern = Concern("fault", "cannot_calculate", reason, [resume], hold.since, subject=name)
+                    concern = Concern(
+                        "fault", "cannot_calculate", reason, [*mend, resume], hold.since, subject=name
+                    )
                 else:
                     resume = self.remedies.command(
                         "To publish again:", "resume", name, why="the input is checked"
@@ -216,9 +220,9 @@ class Attention(Struct, frozen=True):
                     f"action {action.id} on {action.symbol} will stop levels on {action.ex_date}: "
                     f"{action.terms.get('problem')}"
                 )
-                advice = Remedy("Send it again with its id and the right terms, or withdraw it.")
+                remedies = self.remedies.of_bad_action(action)
                 affected = [Affected(coming.index, coming.family, None)]
-                yield Concern("action", "unusable", reason, [advice], None, True, action.symbol, 1, affected)
+                yield Concern("action", "unusable", reason, remedies, None, True, action.symbol, 1, affected)
 
     def _files(self) -> Iterator[Concern]:
         for inbox, file in self.shards.failed_files():

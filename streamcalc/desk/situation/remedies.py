@@ -4,10 +4,10 @@ import shlex
 from collections.abc import Mapping
 from datetime import date
 
-import orjson
 from msgspec import Struct
 
 from streamcalc.core.market.jump_filter import figure, whole_ratio
+from streamcalc.publish.messages import ComingAction
 from streamcalc.publish.status.records import DUE_KINDS, OpenDoubt
 
 _MOST_SPLIT = 50  # a larger ratio is more likely a change of unit
@@ -117,21 +117,21 @@ class Remedies(Struct, frozen=True):
         if not 0 < (n := whole_ratio(after / before)) <= _MOST_SPLIT:
             return []
         new, held = (n, 1) if after < before else (1, n)
-        advice = f"If it has split {new} for {held}, send the action:"
-        action = {
-            "type": "action",
-            "ts": doubt.since,
-            "id": f"split-{doubt.subject}-{day}",
-            "symbol": doubt.subject,
-        }
-        action |= {"ex_date": day, "action": "split", "new": new, "held": held}
-        line = f"printf '%s\\n' {shlex.quote(orjson.dumps(action, option=orjson.OPT_UTC_Z).decode())}"
-        if self.live:
-            return [
-                Remedy(advice, f"{line} > split.jsonl && {self.command('', 'feed', 'split.jsonl').command}")
-            ]
-        send = ["kcat", "-P", "-b", self.servers or "HOST:PORT", "-t", f"{self.prefix}.events", "-p", "0"]
-        return [Remedy(advice, f"{line} | {shlex.join(send)}")]
+        terms = {"ex-date": str(day), "new": str(new), "held": str(held), "why": "the split was missed"}
+        return [self.command(f"If it has split {new} for {held}:", "action", doubt.subject, "split", **terms)]
+
+    def of_bad_action(self, action: ComingAction) -> list[Remedy]:
+        """The right terms are not known here, so the first command is to be completed."""
+        head = {"ex-date": str(action.ex_date), "id": action.id, "why": "the terms are corrected"}
+        kind = "KIND" if action.action == "unusable" else action.action
+        return [
+            self.command(
+                "To amend it, complete this with its kind and terms:", "action", action.symbol, kind, **head
+            ),
+            self.command(
+                "To withdraw it:", "action", id=action.id, why="it was sent in error", withdraw=True
+            ),
+        ]
 
     def of_trouble(self, cause: str) -> list[Remedy]:
         return [Remedy(_ADVICE[cause])] if cause in _ADVICE else []

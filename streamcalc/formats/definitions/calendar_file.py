@@ -61,11 +61,19 @@ def _files(folder: Path | None) -> dict[str, Path]:
     return {file.stem.upper(): file for file in found if file.suffix.lower() == ".toml"}
 
 
+def files_of(name: str, folder: Path) -> list[Path]:
+    """Its own file, and those of exchanges with the same sessions. It is read from the first."""
+    return _candidates(name, _files(folder))
+
+
 def _file_of(name: str, files: dict[str, Path]) -> Path | None:
-    """Its own, else that of an exchange with the same sessions."""
+    return next(iter(_candidates(name, files)), None)
+
+
+def _candidates(name: str, files: dict[str, Path]) -> list[Path]:
     source = SAME_SESSIONS.get(name, name)
     twins = name, source, *(mic for mic, same in SAME_SESSIONS.items() if same == source)
-    return next(filter(None, (files.get(twin.upper()) for twin in twins)), None)
+    return list(dict.fromkeys(filter(None, (files.get(twin.upper()) for twin in twins))))
 
 
 def calendar_files(names: Iterable[str], folder: Path) -> set[Path]:

@@ -22,6 +22,7 @@ from streamcalc.formats.events.single_event import (
     read_object,
     rejected_trade,
     summary,
+    who_and_why,
 )
 from streamcalc.formats.files.json_text import as_json
 
@@ -64,7 +65,7 @@ class GeneralReader:
             return
         where = origin(self._source, position)
         self._places.append((ts, OTHER, position))
-        self._events.append(TimedEvent(ts, ts, event, where, position))
+        self._events.append(TimedEvent(ts, ts, event, where, position, *who_and_why(data)))
         if isinstance(event, Action) and isinstance(event.terms, Unusable):
             self._rejects.append(
                 Reject(where, event.terms.problem, excerpt(record or b""), position=position).of(event)

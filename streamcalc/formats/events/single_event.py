@@ -34,6 +34,7 @@ _DATED = (wire.Close, events.Settlement, events.Fixing)
 _JSON = msgspec.json.Decoder(float_hook=Decimal)
 EARLIEST_ZONE = 14 * HOUR  # a date begins nowhere earlier than this before it begins in UTC
 _EXCERPT = 300
+_MOST_WORDS = 500  # characters
 
 
 def excerpt(record: bytes) -> str:
@@ -89,6 +90,15 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
     if isinstance(event, events.Override | events.Confirm) and event.until and event.until < ts:
         raise InputError("until: must not be before the event's time")
     return ts, event
+
+
+def who_and_why(data: Mapping[str, Any]) -> tuple[str | None, str | None]:
+    """Any event may give them, and none is rejected for what it gives."""
+
+    def text(value: object) -> str | None:
+        return str(value).strip()[:_MOST_WORDS] or None if isinstance(value, str | int) else None
+
+    return text(data.get("who")), text(data.get("why"))
 
 
 def rejected_trade(data: Mapping[str, Any]) -> tuple[int, str, str | None] | None:

@@ -11,6 +11,7 @@ from streamcalc.core.groups.views import CutView, GroupView
 from streamcalc.core.instants import SECOND, local_date
 from streamcalc.core.model.records import COVERAGE_PLACES, Doubt, Levels, Notice, Subject
 from streamcalc.publish.descriptions import as_time
+from streamcalc.publish.messages import ComingAction
 from streamcalc.publish.status.records import Affected, Group, Hold, OpenDoubt, Prices
 
 _MOST_DOUBTS = 30  # of one cause
@@ -96,12 +97,23 @@ class GroupReporter:
     def _holds(self) -> list[Hold]:
         group, since = self.group, self._held_since
         holds = [
-            Hold(name, reason, is_fault, since.get(reason), group.missing_closes.get(name, ()))
+            Hold(
+                name,
+                reason,
+                is_fault,
+                since.get(reason),
+                group.missing_closes.get(name, ()),
+                self._at_fault(name) if is_fault else None,
+            )
             for is_fault, reasons in ((True, group.faults), (False, group.held_by))
             for name, reason in islice(reasons.items(), _MOST_HOLDS)
         ]
         self._held_since = {hold.reason: hold.since for hold in holds if hold.since}
         return holds
+
+    def _at_fault(self, family: str) -> ComingAction | None:
+        action = self.group.at_fault(family)
+        return ComingAction(action.id, action.symbol, action.ex_date, action.kind, {}) if action else None
 
     def _open_doubts(self, cut: CutView) -> list[OpenDoubt]:
         found = [each for doubt in cut.doubts for each in self._by_subject(cut, doubt)]

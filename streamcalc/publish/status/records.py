@@ -7,6 +7,7 @@ from typing import Literal, get_args
 from msgspec import Struct
 
 from streamcalc.core.model.reviews.timetables import ReviewDates
+from streamcalc.publish.messages import ComingAction
 
 DueKind = Literal[
     "missing_close",
@@ -70,6 +71,7 @@ class Hold(Struct, frozen=True):
     is_fault: bool  # and not an operator's
     since: dt.datetime | None
     missing_closes: tuple[dt.date, ...] = ()
+    action: ComingAction | None = None  # that is at fault
 
 
 class Override(Struct, frozen=True):

@@ -2,12 +2,16 @@
 
 import logging
 from collections.abc import Awaitable, Callable
+from datetime import date
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.instants import local_date
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.events.log_records import index_of
+from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Restatement
+from streamcalc.host_clock import CLOCK
 from streamcalc.logs.log import Log
 from streamcalc.logs.topics import (
     output_topics,
@@ -38,9 +42,12 @@ async def amend(log: Log, shard: int, conclude: Callable[[], Awaitable[Checkpoin
         engine = Engine.restored(checkpoint.snapshot, exchange_calendar)
         if log.topic("history") in partitions:  # the first worker of this release creates it
             day, what = restatement.first_day, f"from {restatement.first_day}"
+            now = CLOCK.now() if checkpoint.clock == "wall" else engine.now
+            days = [date.fromisoformat(read_object(record)["date"]) for record in records]
+            days += (local_date(now, group.schedule.timezone) for group in engine.groups)
             draft.history = [
                 *records,
-                encode_change("restatement", what, day, engine.now, restatement.who, restatement.why),
+                encode_change("restatement", what, day, now, restatement.who, restatement.why, days),
             ]
         else:
             logger.warning(

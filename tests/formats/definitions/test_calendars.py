@@ -67,12 +67,28 @@ def test_bad_hours_are_refused_with_their_place(scenario, hours):
         load_calendar("XNSE", scenario.indices)
 
 
-def test_past_its_end_there_is_one_notice_with_the_lines_to_add(scenario):
+@pytest.mark.parametrize(
+    ("edition", "remedy"),
+    [
+        (
+            2,
+            'add the lines "[years]" and "2024 = [2024-01-01, ...]", with all of its weekday holidays, '
+            "to calendars/OWN.toml under the definitions",
+        ),
+        (3, "`streamcalc import holidays FILE --exchange OWN --out DIR` on the folder of definitions"),
+    ],
+)
+def test_past_its_end_there_is_one_notice_with_the_remedy(scenario, edition, remedy):
     write_calendar(scenario, "OWN", "[years]\n2023 = []")
-    scenario.add(members=PAIR, schedule={"calendar": "OWN"}, start={"date": date(2023, 12, 28)})
+    scenario.add(
+        members=PAIR,
+        schedule={"calendar": "OWN"},
+        start={"date": date(2023, 12, 28)},
+        checks={"edition": edition},
+    )
     [notice] = scenario.run(through(date(2024, 1, 3))).notices("PR")
     assert (notice["date"], notice["cause"]) == ("2024-01-01", "calendar_end")
-    assert '"[years]" and "2024 = [' in notice["reason"] and "calendars/OWN.toml" in notice["reason"]
+    assert notice["reason"].endswith(remedy)
 
 
 def test_an_exchange_whose_hours_are_not_known_is_warned_of_until_they_are_given(scenario):

@@ -40,5 +40,5 @@ def check_shut_days(cut: Cut) -> Iterator[Finding]:
 
 def check_end(cut: Cut) -> Iterator[Finding]:
     """Sends a notice on the first day of a year whose holidays the calendar lacks."""
-    for text in guessed_days(cut.timetable):
+    for text in guessed_days(cut.timetable, cut.rules.checks.switches):
         yield from (Note("calendar_end", name, text) for name in cut.baskets.families)

@@ -33,6 +33,7 @@ from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Event, Rebalance, Reject, TimedEvent
+from streamcalc.core.model.records import Intervened
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -142,7 +143,7 @@ class GroupMaintenance:
     def apply(self, now: int) -> None:
         self._baskets.settle()
         plan, publication = self._current_plan(), self._publication
-        self.cum_prices = plan.cum_prices.at_close
+        self.cum_prices, applied = plan.cum_prices.at_close, dict[str, list[str]]()
         for name, outcome in plan.outcomes.items():
             if isinstance(outcome, CannotApply):
                 if outcome.event:
@@ -153,6 +154,9 @@ class GroupMaintenance:
             publication.fail(name, now, None)
             if outcome:
                 family = self._baskets.families[name]
+                for key in outcome.state.done.keys() - family.state.done.keys():
+                    if not outcome.state.done[key].skipped:
+                        applied.setdefault(key, []).append(name)
                 before = None if outcome.same_members else family.symbols()
                 family.baskets, family.state = outcome.baskets, outcome.state
                 if before is not None:
@@ -162,10 +166,18 @@ class GroupMaintenance:
                 self._tell(name, outcome, now)
                 for error in plan.built_in.get(name, ()):
                     publication.built_in.add(name, error)
+        self._record(applied)
         if plan.matrix:
             self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
         self._plan, self._applied_under = None, publication.holds_version
         self._values = ClosingValues()
+
+    def _record(self, applied: dict[str, list[str]]) -> None:
+        """Says who announced what has been applied. `applied` has the families, by key."""
+        for key, names in sorted(applied.items()):
+            if (entry := self._market.announcements.entries.get(key)) and entry.event:
+                timed = TimedEvent(entry.ts, entry.at, entry.event, entry.origin, 0, entry.who, entry.why)
+                self._publication.emit(Intervened(self._timetable.day, timed, sorted(names), is_applied=True))
 
     def _tell(self, name: str, outcome: Maintained, now: int) -> None:
         for cause, reason in outcome.notices:

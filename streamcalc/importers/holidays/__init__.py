@@ -1,0 +1,1 @@
+"""An exchange's list of holidays, into its calendar file."""
