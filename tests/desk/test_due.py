@@ -8,6 +8,7 @@ import pytest
 from streamcalc.core.instants import instant
 from streamcalc.desk.situation.due import due_items
 from streamcalc.desk.situation.remedies import Remedies
+from streamcalc.host_clock import CLOCK
 from streamcalc.publish.status.feed import StatusFeed
 from streamcalc.publish.status.records import Report
 from streamcalc.run.health.metrics import Metrics
@@ -23,12 +24,14 @@ from tests.support.scenario import (
     WED,
     action,
     at,
+    close,
     closes,
     event,
     index,
     member,
     operator,
     rebalance,
+    trade,
 )
 
 MEMBERS = [member("A", 100, 10), member("B", 100, 10)]
@@ -231,3 +234,48 @@ def test_a_close_that_a_hold_covered_is_told_days_later_until_it_is_put_right(li
     paste(live, found, verb, "--yes", NAME="asha")
     until(live)
     assert published(live, MON) == mondays and "ok: " in live.do("audit")
+
+
+def test_under_the_wall_clock_official_closes_fall_due_with_no_step(scenario, monkeypatch):
+    scenario.add(members=MEMBERS, checks=OFFICIAL)
+    run = Watched(scenario, clock="wall")
+    for clock, urgent in (("15:29:59", []), ("15:30:00", [("official_closes", MON)])):
+        monkeypatch.setattr(CLOCK, "now", lambda clock=clock: instant(at(MON, clock)))
+        assert run.urgent(at(MON, "10:02")) == urgent
+
+
+def test_an_actions_file_needs_a_person_from_the_close_before_the_open_that_wants_it(scenario):
+    sent = event(
+        "file", at(MON, "18:00"), name="CF-CA.csv", kind="corporate_actions", digest="d", count=0, who="cron"
+    )
+    run = Watched(scenario.add(members=MEMBERS, checks=LAX | {"actions_file_days": 1}), sent)
+    assert run.urgent(at(MON, "18:00")) == run.urgent(at(TUE, "15:59")) == []
+    assert run.urgent(at(TUE, "16:00")) == run.urgent(at(WED, "10:00")) == [("no_actions_file", WED)]
+
+
+@kafka_when_long
+def test_official_closes_are_due_from_the_end_of_the_session_until_their_close_is_right(
+    live, scenario, tmp_path
+):
+    scenario.add(members=MEMBERS, index=[index("PR")], checks=OFFICIAL)
+    live.worker(scenario.indices, "--partitions", 1)
+    live.send("ticks", trade(at(MON, "10:00"), "A", 110), trade(at(MON, "10:00"), "B", 100))
+    live.heartbeat(at(MON, "15:29"))
+    live.last("PR", at(MON, "10:02"))
+    until(live)
+    live.heartbeat(at(MON, "15:31"))  # which brings no cut
+    [due] = until(live, "official_closes")["due"]
+    assert due["deadline"] == "2024-01-08T16:00:00+05:30"
+    assert due["remedies"][0]["command"].startswith("streamcalc send BHAVCOPY --")
+    live.send("ticks", *(close(at(MON, "15:40"), symbol, MON, 100) for symbol in "AB"))
+    live.heartbeat(at(MON, "15:41"))
+    until(live)
+
+    live.send("ticks", trade(at(TUE, "10:00"), "A", 110), trade(at(TUE, "10:00"), "B", 100))
+    live.heartbeat(at(WED, "10:01"))
+    until(live, "no_official_close")
+    live.send("ticks", close(at(WED, "10:01:30"), "A", TUE, 120), close(at(WED, "10:01:30"), "B", TUE, 100))
+    live.heartbeat(at(WED, "10:01:31"))
+    paste(live, until(live, "late_input"), "restate", "--yes", NAME="asha")
+    until(live)
+    assert published(live, TUE) == [(1050, "indicative"), (1100, "firm")]

@@ -169,7 +169,7 @@ def _say_what_stands(proposal: "Proposal", family: str) -> None:
     due = (each for report in proposal.shards.reports for each in report.due if family in each.families)
     standing = [each.what for each in due if each.kind in CONFIRMABLE]
     for what in standing:
-        say(f"It accepts that {what}.")
+        say(f"This ends: {what}")
     if not (standing or proposal.doubts):
         say("If nothing else stands, it skips a review that is near, or that --until reaches.")
 

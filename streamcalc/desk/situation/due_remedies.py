@@ -27,7 +27,10 @@ def remedies_of(due: Due, remedies: Remedies) -> list[Remedy]:
                 *_accept("To let the published closes of {} stand:", families, remedies, "the closes stand"),
             ]
         case "no_actions_file":
-            return [remedies.command("Send the exchange's file:", "send", "ACTIONS")] if due.since else []
+            return [
+                remedies.command("Send the exchange's file:", "send", "ACTIONS"),
+                *_accept("If {} lacks no action:", families, remedies, "no action is missing"),
+            ]
         case "review" | "missed_review":
             return of_review(due.subject, families, remedies)
         case "no_close":

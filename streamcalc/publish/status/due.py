@@ -11,7 +11,7 @@ from streamcalc.core.groups.views import GroupView
 from streamcalc.core.instants import day_end
 from streamcalc.core.model.calendars import Calendar, calendar_warnings
 from streamcalc.publish.messages import ComingAction, ComingRebalance
-from streamcalc.publish.status.by_family import ByFamily
+from streamcalc.publish.status.by_family import AskedInTurn, ByFamily
 from streamcalc.publish.status.due_closes import DueCloses
 from streamcalc.publish.status.due_items import Items
 from streamcalc.publish.status.due_reviews import DueReviews
@@ -23,8 +23,16 @@ _Change = tuple[DueKind, date, str]  # with the day that it opens, and its words
 class GroupDue:
     def __init__(self, group: GroupView) -> None:
         self._group, self._items = group, Items(group)
-        self._closes, self.reviews = DueCloses(group, self._items), DueReviews(group, self._items)
+        self._closes, self._reviews = DueCloses(group, self._items), DueReviews(group, self._items)
         self._changes = ByFamily[_Change]()
+        self._files = AskedInTurn(
+            group.families if group.rules.checks.actions_file_days else (), group.actions_file_due
+        )
+        self._news = 0
+
+    def hear_news(self) -> None:
+        """Something has happened that the view's versions do not count, such as a confirm or a file."""
+        self._news += 1
 
     def take_coming(
         self, family: str, actions: Sequence[ComingAction], rebalances: Sequence[ComingRebalance]
@@ -37,25 +45,23 @@ class GroupDue:
 
     def at(self, now: int, calendars: Iterable[Calendar]) -> list[Due]:
         """`now` is the run's time, which may be later than the group's last step."""
+        group = self._group
+        version = group.coming_version, group.timetable.is_open, group.holdings_version, self._news
         return [
             *self._closes.at(now),
-            *self._actions_file(now),
-            *self.reviews.at(now),
+            *self._actions_file(now, version),
+            *self._reviews.at(now, version),
             *self._at_the_next_open(),
             *self._roll(),
             *self._calendar_ends(calendars),
         ]
 
-    def _actions_file(self, now: int) -> Iterator[Due]:
+    def _actions_file(self, now: int, version: object) -> Iterator[Due]:
         """It needs a person from the last close before the open that wants it."""
-        group = self._group
-        asking = group.families if group.rules.checks.actions_file_days else ()
-        if found := {name: due for name in asking if (due := group.actions_file_due(name))}:
-            due = next(iter(found.values()))
-            eve = self._items.closes_at(group.timetable.days.shift(due.day, -1))
+        for due, families in self._files.at(version):
+            eve = self._items.closes_at(self._group.timetable.days.shift(due.day, -1))
             what = f"a corporate action file is due by the open of {due.day}"
-            since = eve if now >= eve else None
-            yield self._items.make("no_actions_file", what, due.day, due.opens_at, found, since)
+            yield self._items.make("no_actions_file", what, due.day, due.opens_at, families, min(eve, now))
 
     def _at_the_next_open(self) -> Iterator[Due]:
         opens: dict[date, int] = {}

@@ -1,5 +1,6 @@
 """Closes that wait for their input, and past closes that are missing or should be restated."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
@@ -10,6 +11,7 @@ from streamcalc.core.groups.views import GroupView
 from streamcalc.publish.status.due_items import Items
 from streamcalc.publish.status.records import Due
 
+_INDICES_A_SECOND = 2000
 _MOST_DAYS = 4  # that an item's words name
 
 
@@ -17,6 +19,7 @@ class DueCloses:
     def __init__(self, group: GroupView, items: Items) -> None:
         self._group, self._items = group, items
         self._awaited_since: dict[date, int] = {}
+        self._kept: tuple[date, float, list[Due]] = date.min, 0, []
         self._unfinished: tuple[object, list[Due]] = None, []
 
     def at(self, now: int) -> Iterator[Due]:
@@ -25,7 +28,7 @@ class DueCloses:
         if self._unfinished[0] != (version := (group.unfinished_version, late)):
             self._unfinished = version, [*self._missing(), *self._late(late), *self._unofficial(late)]
         yield from self._unfinished[1]
-        yield from self._awaited(now)
+        yield from self._awaited_lately(now)
         if day := group.unsettled:
             what, since = f"the close of {day} waits for a settlement price", items.closes_at(day)
             yield items.make("no_close", what, day, items.opens_after(day), group.families, since)
@@ -60,6 +63,14 @@ class DueCloses:
             yield items.make(
                 "no_official_close", what, first, items.opens_after(first), names, items.closes_at(first)
             )
+
+    def _awaited_lately(self, now: int) -> list[Due]:
+        """Finding them takes a look at every index, so a large group keeps its answer for a while."""
+        group, (day, until, items) = self._group, self._kept
+        if not items or day != group.timetable.day or time.monotonic() >= until:
+            until = time.monotonic() + len(group.series) // _INDICES_A_SECOND
+            self._kept = group.timetable.day, until, list(self._awaited(now))
+        return self._kept[2]
 
     def _awaited(self, now: int) -> Iterator[Due]:
         """Families await different members, so the words name them only where one family waits."""

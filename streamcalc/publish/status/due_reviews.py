@@ -1,17 +1,14 @@
 """The days of each family's next review, and whether it needs a person."""
 
 from collections.abc import Collection, Iterator
-from itertools import islice
 
 from msgspec import Struct
 
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.reviews.timetables import ReviewDates
-from streamcalc.publish.status.by_family import ByFamily
+from streamcalc.publish.status.by_family import AskedInTurn
 from streamcalc.publish.status.due_items import Items
 from streamcalc.publish.status.records import Due
-
-_AT_A_TIME = 1000  # families, so that no cut waits long for the list
 
 
 class _Standing(Struct, frozen=True):
@@ -23,31 +20,15 @@ class _Standing(Struct, frozen=True):
 class DueReviews:
     def __init__(self, group: GroupView, items: Items) -> None:
         self._group, self._items = group, items
-        self._standing = ByFamily[_Standing]()
-        self._reviewed = dict.fromkeys(group.families)  # until one is found to have no reviews
-        self._waiting: dict[str, None] = {}  # to be looked at, in their turn
-        self._version: object = None
+        reviewed = (name for name, family in group.families.items() if family.review)
+        self._standing = AskedInTurn(reviewed, self._ask)
 
-    def forget(self) -> None:
-        """Something has happened that the view's versions do not count, such as a confirm."""
-        self._version = None
+    def _ask(self, family: str) -> _Standing | None:
+        review = self._group.next_review(family)
+        return _Standing(review.dates, review.is_filed, review.is_missed) if review else None
 
-    def _look(self) -> None:
-        group = self._group
-        version = group.coming_version, group.timetable.is_open, group.holdings_version
-        if version != self._version:
-            self._version = version
-            self._waiting |= self._reviewed
-        for name in list(islice(self._waiting, _AT_A_TIME)):
-            del self._waiting[name]
-            if review := group.next_review(name):
-                self._standing.put(name, [_Standing(review.dates, review.is_filed, review.is_missed)])
-            else:
-                del self._reviewed[name]
-
-    def at(self, now: int) -> Iterator[Due]:
-        self._look()
-        for standing, families in self._standing:
+    def at(self, now: int, version: object) -> Iterator[Due]:
+        for standing, families in self._standing.at(version):
             yield from self._of(standing, families, now)
 
     def _of(self, standing: _Standing, families: Collection[str], now: int) -> Iterator[Due]:

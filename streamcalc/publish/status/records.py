@@ -25,7 +25,7 @@ DueKind = Literal[
     "calendar_end",
 ]
 DUE_KINDS: tuple[DueKind, ...] = get_args(DueKind)
-CONFIRMABLE = ("missing_close", "late_input", "no_official_close", "missed_review")  # by a family's name
+CONFIRMABLE = ("missing_close", "late_input", "no_official_close", "missed_review", "no_actions_file")
 MOST_DUE_FAMILIES = 10
 
 

@@ -37,10 +37,11 @@ class ShardReporter:
     def noticed(self, notice: Notice) -> None:
         group = self._engine.group_of[notice.series.family]
         self.groups[group].noticed(notice)
-        if notice.cause in ("confirm", "missed_review"):
-            self.due_of[group].reviews.forget()
+        if notice.cause == "missed_review":
+            self.due_of[group].hear_news()
 
     def intervened(self, taken: Intervened) -> None:
+        self.due_of[self._engine.group_of[taken.families[0]]].hear_news()
         if isinstance(event := taken.timed.event, events.Override):
             key = event.symbol, as_time(taken.timed.ts)
             families = dict.fromkeys([*(self._told[key][2] if key in self._told else ()), *taken.families])
