@@ -39,16 +39,16 @@ async def test_what_comes_is_listed_and_what_needs_a_person_has_its_command(page
     await expect(page.locator("#verdict")).to_contain_text("All is well")
     await expect(items).to_have_text(
         [
-            "2024-01-09 16:00 Asia/Kolkataweighting day of the review of 2024-01-11 demo",
-            f"2024-01-10 10:00 Asia/Kolkatadividend {HOSTILE} on A: amount 2 demo, held",
-            "2024-01-10 16:00 Asia/Kolkataannouncement day of the review of 2024-01-11 demo",
-            "2024-01-11 16:00 Asia/Kolkataeffective day of the review of 2024-01-11 demo",
+            "2024-01-09 16:00 Asia/Kolkataweighting day of the review of 2024-01-11 (demo)",
+            f"2024-01-10 10:00 Asia/Kolkatadividend {HOSTILE} on A: amount 2 (demo, held)",
+            "2024-01-10 16:00 Asia/Kolkataannouncement day of the review of 2024-01-11 (demo)",
+            "2024-01-11 16:00 Asia/Kolkataeffective day of the review of 2024-01-11 (demo)",
         ]
     )
 
     show(desk, run, at(TUE, "18:00"))
     await expect(page.locator("#verdict")).to_have_text("▲ 2 things need attention")
-    await expect(items.first).to_contain_text("▲ the close of 2024-01-09 is missing held")
+    await expect(items.first).to_contain_text("▲ the close of 2024-01-09 is missing (held)")
     review = page.locator("#concerns li", has_text="has no rebalance yet")
     await expect(review).to_contain_text("Deadline 2024-01-11 16:00 Asia/Kolkata")
     words = shlex.split(await review.locator("code").first.text_content())

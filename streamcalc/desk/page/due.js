@@ -29,7 +29,7 @@ function item(due) {
       {},
       due.needs_person && html("strong", { class: "indicative" }, "▲ "),
       `${due.what} `,
-      html("span", { class: "muted" }, named.join(", ") + more),
+      html("span", { class: "muted" }, `(${named.join(", ")}${more})`),
     ),
   );
 }

@@ -73,10 +73,7 @@ class Attention(Struct, frozen=True):
         for report in self.shards.reports:
             found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
             found += self._overrides(report)
-        return sorted(
-            _merged(found),
-            key=lambda c: (not c.needs_person, _WORST_FIRST.index(c.kind), -c.weight, -c.count),
-        )
+        return sorted(_merged(found), key=_worst_first)
 
     def _on(self, concern: Concern, families: Iterable[str], weight: float | None = 1) -> Concern:
         indices = [(index, name) for name in families for index in self.shards.indices_of(name)]
@@ -247,6 +244,11 @@ class Attention(Struct, frozen=True):
                 "reject", cause, reason, [self.remedies.of_rejects()], moment(own[0][0]), is_recent
             )
             yield self._on(concern, dict.fromkeys(r.family for _, r in own if r.family), None)
+
+
+def _worst_first(c: Concern) -> tuple[float, ...]:
+    deadline = c.deadline.timestamp() if c.deadline else 0
+    return not c.needs_person, _WORST_FIRST.index(c.kind), deadline, -c.weight, -c.count
 
 
 def _merged(concerns: Iterable[Concern]) -> list[Concern]:

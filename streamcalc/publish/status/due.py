@@ -4,7 +4,7 @@ Families for which the same thing is due share an item. Whatever takes a look at
 families at a time, or is kept until the view says that it has changed.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from datetime import date
 
 from streamcalc.core.groups.views import GroupView
@@ -21,9 +21,11 @@ _Change = tuple[DueKind, date, str]  # with the day that it opens, and its words
 
 
 class GroupDue:
-    def __init__(self, group: GroupView) -> None:
+    def __init__(self, group: GroupView, reviewed: Container[str]) -> None:
+        """`reviewed` are the families that have reviews."""
         self._group, self._items = group, Items(group)
-        self._closes, self._reviews = DueCloses(group, self._items), DueReviews(group, self._items)
+        self._closes = DueCloses(group, self._items)
+        self._reviews = DueReviews(group, self._items, (name for name in group.families if name in reviewed))
         self._changes = ByFamily[_Change]()
         self._files = AskedInTurn(
             group.families if group.rules.checks.actions_file_days else (), group.actions_file_due

@@ -1,6 +1,6 @@
 """The days of each family's next review, and whether it needs a person."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from msgspec import Struct
 
@@ -18,9 +18,8 @@ class _Standing(Struct, frozen=True):
 
 
 class DueReviews:
-    def __init__(self, group: GroupView, items: Items) -> None:
+    def __init__(self, group: GroupView, items: Items, reviewed: Iterable[str]) -> None:
         self._group, self._items = group, items
-        reviewed = (name for name, family in group.families.items() if family.review)
         self._standing = AskedInTurn(reviewed, self._ask)
 
     def _ask(self, family: str) -> _Standing | None:

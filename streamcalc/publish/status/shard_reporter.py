@@ -26,7 +26,7 @@ class ShardReporter:
         self._engine, self._shard, self._clock = engine, shard, clock
         groups = {group.key: group for group in earlier.groups} if earlier else {}
         self.groups = {group: GroupReporter(group, groups.get(group.series[0].id)) for group in engine.groups}
-        self.due_of = {group: GroupDue(group) for group in engine.groups}
+        self.due_of = {group: GroupDue(group, engine.catalog.reviews) for group in engine.groups}
         self.passed = 0  # the time that all input has reached
         self.due: list[Due] = []  # all of it, as of the last report
         self._told: dict[tuple[str, object], tuple[str | None, str | None, list[str]]] = {
