@@ -16,6 +16,7 @@ from streamcalc.run.health.shard_status import ShardStatus
 from tests.support import rolling
 from tests.support.either_log import kafka_when_long
 from tests.support.engines import fed
+from tests.support.live import line
 from tests.support.scenario import (
     FRI,
     MON,
@@ -264,10 +265,10 @@ def test_official_closes_are_due_from_the_end_of_the_session_until_their_close_i
     live.last("PR", at(MON, "10:02"))
     until(live)
     live.heartbeat(at(MON, "15:31"))  # which brings no cut
-    [due] = until(live, "official_closes")["due"]
+    [due] = (found := until(live, "official_closes"))["due"]
     assert due["deadline"] == "2024-01-08T16:00:00+05:30"
-    assert due["remedies"][0]["command"].startswith("streamcalc send BHAVCOPY --")
-    live.send("ticks", *(close(at(MON, "15:40"), symbol, MON, 100) for symbol in "AB"))
+    (file := tmp_path / "closes.jsonl").write_text("".join(f"{line(e)}\n" for e in closes(MON, A=100, B=100)))
+    paste(live, found, "send", BHAVCOPY=file)
     live.heartbeat(at(MON, "15:41"))
     until(live)
 
@@ -279,3 +280,28 @@ def test_official_closes_are_due_from_the_end_of_the_session_until_their_close_i
     paste(live, until(live, "late_input"), "restate", "--yes", NAME="asha")
     until(live)
     assert published(live, TUE) == [(1050, "indicative"), (1100, "firm")]
+
+
+@kafka_when_long
+@pytest.mark.parametrize("is_missed", [False, True])
+def test_the_commands_given_for_a_review_put_it_right(live, scenario, tmp_path, is_missed):
+    """The review triples A's shares, so A's rise of a tenth on Friday is 7.5%, and not 5%."""
+    scenario.add(members=MEMBERS, index=[index("PR")], checks=LAX, review=REVIEW)
+    (universe := tmp_path / "universe.csv").write_text(
+        "symbol,company,exchange,currency,country,price,usd_rate,shares,free_float\n"
+        "A,A,XNSE,INR,IN,100,80,30,1\nB,B,XNSE,INR,IN,100,80,10,1\n"
+    )
+    live.worker(scenario.indices, "--partitions", 1)
+    days = [closes(day, A=100, B=100) for day in (MON, TUE, WED, THU)] + [closes(FRI, A=110, B=100)]
+    live.send("ticks", *(each for day in days[: 5 if is_missed else 2] for each in day))
+    live.heartbeat(at(FRI if is_missed else TUE, "17:00"))
+    found = until(live, "missed_review" if is_missed else "review")
+    paste(live, found, "review", "--yes", FILE=universe, DIR=tmp_path / "review")
+    if is_missed:
+        paste(live, until(live, "late_input"), "restate", "--yes", NAME="asha")
+    else:
+        live.send("ticks", *(each for day in days[2:] for each in day))
+        live.heartbeat(at(FRI, "17:00"))
+        live.last("PR", at(FRI, "16:00"))
+    until(live)
+    assert published(live, FRI)[-1] == (1075, "firm")

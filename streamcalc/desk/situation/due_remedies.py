@@ -47,7 +47,7 @@ def of_missing_close(
     advice = "If it lacks a settlement price, send that first:"
     return [
         *([remedies.command(advice, "send", "SETTLEMENTS")] if is_futures else []),
-        remedies.restate("To publish it:", first, "a close was missing"),
+        remedies.restate("To publish it, once the family is not held:", first, "a close was missing"),
         *_accept("To accept that {} has none:", families, remedies, "it is to have no close"),
     ]
 
