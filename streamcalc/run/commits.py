@@ -13,11 +13,11 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.model.events import Reject
 from streamcalc.core.partitioned_run import Step
 from streamcalc.formats.stored.journal import ENTRY, Entry, Reason, Stored
-from streamcalc.logs.log import Committer, Log
+from streamcalc.logs.log import Committer, Log, Reader
 from streamcalc.logs.records import Addressed, Partition, Spread, Written, unkeyed
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.mqtt import Kind
-from streamcalc.run.journal_reader import Journalled
+from streamcalc.run.journal_reader import Journalled, JournalReader
 
 CHUNK_BYTES = 800_000
 _TOPIC_OF: dict[Kind, str] = {
@@ -74,14 +74,25 @@ class Journal:
         topics = {name: log.topic(name) for name in _TOPIC_OF.values()}
         self._spreads = {name: Spread(t, partitions[t]) for name, t in topics.items() if t in partitions}
         self._number, self._base = 0, 0
+        self._read_to = 0  # the offset up to which the journal is known to be ours
         self._end: int | None = None  # as it was read, until our first commit
         self.sent = 0
 
     def continue_from(self, last: Journalled | None, journal_end: int | None = None) -> None:
         self._end = journal_end
         if last:
-            self._number = last.entry.number
+            self._number, self._read_to = last.entry.number, last.offset + 1
             self._base = last.offset if last.entry.base is None else last.entry.base
+
+    async def has_foreign_entry(self, source: Reader) -> bool:
+        """Whether another has written since we did, as a restatement does. `source` is not moved."""
+        end = (await source.kept(Partition(self._log.topic("journal"), self._shard))).stop
+        if end <= self._read_to:
+            return False
+        async with self._log.reader() as own:  # on Kafka, it may be only our transaction's marker
+            found = await JournalReader(self._log, self._shard, own).entries(self._read_to)
+        self._read_to = end
+        return bool(found)
 
     async def commit(self, draft: Draft, progress: Entry) -> None:
         topic, entry = self._log.topic, progress

@@ -14,6 +14,7 @@ from streamcalc.core.instants import SECOND, local_date, rfc3339
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
 from streamcalc.host_clock import CLOCK
+from streamcalc.logs.log import Reader
 from streamcalc.publish.client_folder import ClientFolder
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.interventions import encode_change
@@ -36,6 +37,7 @@ _MOST_NOTES = 200
 _MOST_MQTT_REJECTS = 20  # of one transaction
 _BACKLOG_COMMIT_SECONDS = 0.5
 _IDLE_COMMIT_SECONDS = 15
+_LOOK_SECONDS = 0.5
 _IDLE_CHECKPOINT_SECONDS = 6 * 3600  # so that neither it nor its input is ever lost to retention
 _CHECKPOINT_BYTES_A_SECOND = 100_000
 _LULL = 60 * SECOND  # with the next cut this far off, there is time for other work
@@ -88,6 +90,7 @@ async def work_shard(
                 clock = event_clock(run, inputs)
             async for ready in clock:
                 await shard.calculate(ready, stop)
+                await shard.look_for_restatement(source)
                 if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):
                     break
             await shard.end()
@@ -128,6 +131,8 @@ class _Shard:
         self._checkpoint_every = settings.checkpoint_seconds
         self._unsaved = False  # whether steps have been committed since the last checkpoint
         self._rollouts: list[Rollout] = []
+        self._looked_at = 0.0
+        self._late = [group.late_inputs() for group in self._run.engine.groups]  # as of the last brief
 
     async def begin(self, recovered: Recovered) -> None:
         engine, number = self._run.engine, self._number
@@ -191,12 +196,25 @@ class _Shard:
             await self._commit_if_due(caught_up=not ready.lag)
         await self._brief_if_due(ready)
 
+    async def look_for_restatement(self, source: Reader) -> None:
+        """An idle shard would learn of one only at its next commit, and go on asking the desk for it."""
+        due, now = self._status_publisher.status_feed.all_due[0], time.monotonic()
+        if now - max(self._looked_at, self._committed_at) > _LOOK_SECONDS and any(e.since for e in due):
+            self._looked_at = now
+            await self._settled()
+            if await self._out.has_foreign_entry(source):
+                await self._commit()  # which finds that we are fenced
+                await self._settled()
+
     async def _brief_if_due(self, ready: Ready) -> None:
         """Under the wall clock, a step that is not `as_read` comes just before a cut."""
         is_idle = not ready.lag and (ready.as_read or self._settings.clock == "event")
         if self._status_publisher.is_due(is_idle=is_idle):
-            if self._drafter.draft.has_records:
+            draft, late = self._drafter.draft, [group.late_inputs() for group in self._run.engine.groups]
+            # The restatement that the desk is about to offer can take in only what the journal has.
+            if draft.has_records or (draft.steps and late != self._late):
                 await self._commit()
+            self._late = late
             await self._settled()
             await self._status_publisher.brief()
 

@@ -42,5 +42,10 @@ def is_listed_again(reject: Reject) -> bool:
     return is_duplicate(reject) and (reject.id or "").startswith("NSE:")
 
 
+def is_too_late(reject: Reject) -> bool:
+    """Whether it is an action or a rebalance that a family has had to go without."""
+    return "came too late to be applied" in reject.reason
+
+
 def is_of_a_price(reject: Reject) -> bool:
     return bool(_PRICE_TYPES.search(reject.event))

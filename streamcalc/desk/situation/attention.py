@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.reject_causes import cause_of_reject, is_listed_again
+from streamcalc.core.model.reject_causes import cause_of_reject, is_listed_again, is_too_late
 from streamcalc.desk.situation.due import DueItem, due_items
 from streamcalc.desk.situation.remedies import Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
@@ -239,7 +239,8 @@ class Attention(Struct, frozen=True):
             at, last = own[-1]
             many = f"{len(own):,} events were rejected, the last" if len(own) > 1 else "an event was rejected"
             reason = f"{many} at {last}"
-            is_recent = self.now - at < REJECT_URGENT_SECONDS
+            # What came too late for a close needs a person as late input, for just as long as it stands.
+            is_recent = any(self.now - t < REJECT_URGENT_SECONDS and not is_too_late(r) for t, r in own)
             concern = Concern(
                 "reject", cause, reason, [self.remedies.of_rejects()], moment(own[0][0]), is_recent
             )

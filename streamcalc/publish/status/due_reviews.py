@@ -28,7 +28,17 @@ class DueReviews:
 
     def at(self, now: int, version: object) -> Iterator[Due]:
         for standing, families in self._standing.at(version):
-            yield from self._of(standing, families, now)
+            if standing.is_missed:  # where its rebalance has come since, what is due is the restatement
+                late = (each for each in self._group.late_inputs() if each.what.startswith("rebalance "))
+                held = {
+                    name
+                    for each in late
+                    if each.first_day > standing.dates.effective
+                    for name in each.families
+                }
+                families = [name for name in families if name not in held]
+            if families:
+                yield from self._of(standing, families, now)
 
     def _of(self, standing: _Standing, families: Collection[str], now: int) -> Iterator[Due]:
         items, dates, selection = self._items, standing.dates, str(standing.dates.selection)
