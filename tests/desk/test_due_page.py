@@ -54,7 +54,7 @@ async def test_what_comes_is_listed_and_what_needs_a_person_has_its_command(page
     words = shlex.split(await review.locator("code").first.text_content())
     assert words[:3] == ["streamcalc", "review", "demo"] and words[words.index("--date") + 1] == str(MON)
     assert await page.locator("#made").count() == 0
-    overflow = "[document.documentElement, document.getElementById('due-list')].map(e => e.scrollWidth - e.clientWidth)"
+    overflow = "[...document.querySelectorAll('html, #due-list')].map(e => e.scrollWidth - e.clientWidth)"
     assert await page.evaluate(overflow) == [0, 0]
 
     await page.locator("#due summary").click()
