@@ -22,7 +22,7 @@ _DATE_COLUMNS = ("tradingdate", "date", "dates", "holidaydate")
 _SEGMENT_COLUMNS = ("segment", "product")
 _CASH_MARKET = ("cm", "equities", "equity", "capitalmarket")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MARKS = "*#^†"
+_MARKS = "*#^†`"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Loose, so that a mistyped date is refused, and not taken for a title or a note.
 _is_like_a_date = re.compile(
