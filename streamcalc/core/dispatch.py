@@ -59,6 +59,7 @@ class Dispatch:
             case events.FileSent():
                 self._main.files_sent[event.kind] = timed.at
                 for each in self._groups:
+                    each.handle(timed)
                     each.publication.intervened(timed, list(each.families))
             case events.Override() | events.Confirm():
                 self._override_or_confirm(timed, event)

@@ -46,7 +46,7 @@ class Unread(NamedTuple):
     day: date | None = None
 
 
-_Part = Found | Unread | str  # text is a warning
+_Part = Found | Unread | str | date  # text is a warning, and a date is one that a list of actions has
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class KnownFile:
     warnings: list[str]
     digest: str  # of what it says, so its name, its packing and its line ends do not count
     ends_unread: bool = False  # its last line is among the unread
+    reaches_back_to: date | None = None
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -84,11 +85,11 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     digest = hashlib.sha256()
     for each in found:
         digest.update(as_json(sorted(each.event.items())))
-    digest.update(as_json([each.text for each in unread]))
+    first = min((part for part in parts if isinstance(part, date)), default=None)
+    digest.update(as_json([first, *(each.text for each in unread)]))
     warnings = [part for part in parts if isinstance(part, str)]
-    return KnownFile(
-        path, kind, found, unread, warnings, digest.hexdigest(), bool(unread) and parts[-1] is unread[-1]
-    )
+    ends_unread = bool(unread) and parts[-1] is unread[-1]
+    return KnownFile(path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, first)
 
 
 def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Reading], Iterable[_Part]]]:
@@ -166,7 +167,9 @@ def _bhavcopy(path: Path, reading: Reading) -> Iterator[_Part]:
 
 def _corporate_actions(path: Path, reading: Reading) -> Iterator[_Part]:
     found: dict[object, Found] = {}  # by id, so that a repeated line counts once
-    for line in actions.read_export([path], reading, may_be_empty=True):
+    lines = actions.read_export([path], reading, may_be_empty=True)
+    yield from {line.ex_date for line in lines if line.ex_date}
+    for line in lines:
         found |= {event["id"]: _in_json(line.place, event) for event in line.events}
         if line.doubt:
             yield Unread(line.place, line.doubt, line.purpose, line.symbol, line.ex_date)

@@ -37,7 +37,7 @@ from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import Action, Fixing, TimedEvent
+from streamcalc.core.model.events import Action, FileSent, Fixing, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.ticks import Ticks
@@ -213,6 +213,8 @@ class EquityGroup(CutGroup[SavedEquities]):
     def handle(self, timed: TimedEvent) -> None:
         if isinstance(timed.event, Fixing):
             self.past_closes.take_fixing(timed.event, timed.ts)
+        elif isinstance(timed.event, FileSent):
+            self.actions_file.take(timed.event)
 
     def confirm_late_input(self, name: str) -> bool:
         return self.past_closes.confirm(name) | super().confirm_late_input(name)
@@ -232,6 +234,7 @@ class EquityGroup(CutGroup[SavedEquities]):
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:
         """It ends the family's doubts. With none to end, it is for a file that is due, or else a review."""
         ended = [self.reviews.end(name), self.confirm_late_input(name), self.publication.accept_closes(name)]
+        ended.append(self.actions_file.accept_gaps(name))
         due, had_doubts = self.actions_file.due(name), any(ended) or bool(self.publication.built_in.of(name))
         if due and (due.is_overdue or not had_doubts):
             self.actions_file.excuse(name, until)
@@ -337,6 +340,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         moved |= self.reviews.look(now) | self.actions_file.look(now)
         self.publication.built_in.weigh(self._later, now, is_close=True)
         self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
+        self.actions_file.closed()
         self.maintenance.closed(
             ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy(), self.checks.closing_doubts)
         )

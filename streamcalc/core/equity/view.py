@@ -262,6 +262,9 @@ class EquityView(GroupView):
     def actions_file_due(self, family: str) -> ActionsFileDue | None:
         return self._group.actions_file.due(family)
 
+    def first_day_without_actions_file(self, family: str) -> date | None:
+        return min(self._group.actions_file.state.gaps.get(family, ()), default=None)
+
     def _sessions_of(self, symbols: Collection[str]) -> Iterator[tuple[str, Sessions]]:
         exchanges = self._group.barred.exchanges
         return (

@@ -251,6 +251,10 @@ class GroupView:
     def actions_file_due(self, family: str) -> ActionsFileDue | None:
         return None
 
+    def first_day_without_actions_file(self, family: str) -> date | None:
+        """Of those that closed without one, and that no later file has reached back to."""
+        return None
+
     def roll(self, day: date) -> ComingRoll | None:
         """The roll that is under way on `day`, or else the next."""
         return None

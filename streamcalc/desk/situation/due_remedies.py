@@ -28,7 +28,7 @@ def remedies_of(due: Due, remedies: Remedies) -> list[Remedy]:
             ]
         case "no_actions_file":
             return [
-                remedies.command("Send the exchange's file:", "send", "ACTIONS"),
+                remedies.command(f"Send the exchange's file, from {due.day} on:", "send", "ACTIONS"),
                 *_accept("If {} lacks no action:", families, remedies, "no action is missing"),
             ]
         case "review" | "missed_review":

@@ -27,9 +27,9 @@ class GroupDue:
         self._closes = DueCloses(group, self._items)
         self._reviews = DueReviews(group, self._items, (name for name in group.families if name in reviewed))
         self._changes = ByFamily[_Change]()
-        self._files = AskedInTurn(
-            group.families if group.rules.checks.actions_file_days else (), group.actions_file_due
-        )
+        asking = group.families if group.rules.checks.actions_file_days else ()
+        self._files = AskedInTurn(asking, group.actions_file_due)
+        self._gaps = AskedInTurn(asking, group.first_day_without_actions_file)
         self._news = 0
 
     def hear_news(self) -> None:
@@ -64,6 +64,9 @@ class GroupDue:
             eve = self._items.closes_at(self._group.timetable.days.shift(due.day, -1))
             what = f"a corporate action file is due by the open of {due.day}"
             yield self._items.make("no_actions_file", what, due.day, due.opens_at, families, min(eve, now))
+        for day, families in self._gaps.at(version):
+            what, opened = f"no corporate action file reaches back to {day}", self._items.opens_at(day)
+            yield self._items.make("no_actions_file", what, day, opened, families, opened)
 
     def _at_the_next_open(self) -> Iterator[Due]:
         opens: dict[date, int] = {}

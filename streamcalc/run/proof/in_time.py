@@ -89,7 +89,7 @@ class _Arrivals:
         self.orders: list[TimedEvent] = []  # holds and resumes
         self.resumed: dict[str, int] = {}  # by origin: to when a restatement has moved a resume
         self.files: list[TimedEvent] = []
-        self.opened_without_file: set[int] = set()
+        self.opened_without_file: dict[int, date] = {}
         self.held_at_first = {name for group in engine.groups for name in group.held_by}
         self._listings: dict[int, object] = {}
         for group in engine.groups:
@@ -137,7 +137,7 @@ class _Arrivals:
             elif isinstance(output, DayOpened):
                 group = self.follower.run.engine.group_of[output.series[0].family]
                 if any(due and due.is_overdue for due in map(group.actions_file_due, group.families)):
-                    self.opened_without_file.add(output.ts)
+                    self.opened_without_file[output.ts] = output.date
 
     def _note_restatement(self, restatement: Restatement) -> None:
         symbols = Symbols()
@@ -242,11 +242,15 @@ class _Days:
                         yield day
 
     def late_files(self, files: Sequence[TimedEvent]) -> Iterator[TimedEvent]:
-        """A file of actions counts as sent just before each open that lacked one."""
+        """A file of actions counts as sent just before each open that lacked one, if it reaches back there.
+
+        An operator's own file, which is timed NEVER, is taken at its word.
+        """
         sent = [t for t in files if isinstance(t.event, FileSent) and t.event.kind == _ACTIONS_FILE]
         first_close = min((times[0] for times in self._closes.values()), default=NEVER)
-        for opened in sorted(self._arrivals.opened_without_file):
-            if opened > first_close and (late := next((t for t in sent if t.at > opened), None)):
+        for opened, day in sorted(self._arrivals.opened_without_file.items()):
+            later = (t for t in sent if t.at == NEVER or (t.at > opened and _reach_of(t) <= day))
+            if opened > first_close and (late := next(later, None)):
                 yield replace(late, ts=opened - 1, at=opened - 1)
 
     def holds_over_closes(self) -> tuple[list[TimedEvent], list[str]]:
@@ -267,6 +271,10 @@ class _Days:
                     if own[0].at == closed:  # nothing is left to resume
                         resumes.pop()
         return resumes, dropped
+
+
+def _reach_of(timed: TimedEvent) -> date:
+    return (isinstance(timed.event, FileSent) and timed.event.reaches_back_to) or date.max
 
 
 def _may_bear_on(event: Action | Rebalance, group: GroupView) -> bool:

@@ -77,7 +77,10 @@ def test_a_bhavcopy_an_action_and_a_review_that_came_days_late(live, demo, tmp_p
     folder, checks = tmp_path / "files", CHECKED | {"official_closes": True, "actions_file_days": 1}
     demo.add(members=PAIR, index=INDICES, checks=checks)
     file = {"type": "file", "name": "CF-CA.csv", "kind": "corporate_actions", "count": 1, "who": "me"}
-    sent = [file | {"ts": at(day, "09:00"), "digest": str(day)} for day in (MON, TUE, WED, THU)]
+    sent = [
+        file | {"ts": at(day, "09:00"), "digest": str(day), "reaches_back_to": day}
+        for day in (MON, TUE, WED, THU)
+    ]
     forgotten = late(*MONDAY, DIVIDEND, REVIEW, sent[0])
     worker = calculate(live, demo, TICKS, LATER, forgotten, flags=("--files", folder))
     assert {status for _, status in standing(published(live)).values()} == {"indicative"}

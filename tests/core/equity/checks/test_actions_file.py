@@ -31,8 +31,10 @@ def market(folder, days=1, **settings):
     return Scenario(folder).add(members=members, checks={"actions_file_days": days}, **settings)
 
 
-def sent(day, clock="19:00", kind="corporate_actions"):
-    return event("file", at(day, clock), name="ca.csv", digest=f"{day}", count=0, who="cron") | {"kind": kind}
+def sent(day, clock="19:00", kind="corporate_actions", **more):
+    return event("file", at(day, clock), name="ca.csv", digest=f"{day}", count=0, who="cron", **more) | {
+        "kind": kind
+    }
 
 
 def confirm(day, clock, **more):
@@ -51,7 +53,9 @@ def doubted(run, words, index="PR"):
     [
         (0, [], []),
         (1, [sent(day) for day in (START, MON, TUE, WED)], []),
-        (1, [sent(day) for day in (START, MON, WED)], [WED]),
+        (1, [sent(START), sent(MON), sent(WED, reaches_back_to=WED)], [WED]),
+        (1, [sent(START), sent(MON), sent(WED, reaches_back_to=THU)], [WED, THU]),
+        (1, [sent(START), sent(MON), sent(WED), confirm(WED, "19:30")], [WED]),
         (1, [sent(START), sent(MON, kind="bhavcopy")], [TUE, WED, THU]),
         (2, [sent(START)], [WED, THU]),
         (1, [sent(START), confirm(MON, "19:00"), confirm(WED, "11:00")], [THU]),

@@ -1,4 +1,8 @@
-"""A family wants a file of corporate actions before each open, and answers for the actions that come late."""
+"""A family wants a file of corporate actions before each open, and answers for the actions that come late.
+
+A day that closes without one is a gap. An action may have been missed for good, so the doubt stands until a
+file reaches back to that day. The actions that it brings are then late, and each is sized.
+"""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -8,10 +12,11 @@ from msgspec import Struct
 
 from streamcalc.core.groups.built_in_errors import BuiltInError
 from streamcalc.core.groups.doubts import listed
+from streamcalc.core.groups.late_input import Late
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.groups.readings import ActionsFileDue
 from streamcalc.core.market.market import Market
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, FileSent
 from streamcalc.core.model.records import Doubt, Subject
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -35,6 +40,7 @@ class SavedActionsFile(Struct, omit_defaults=True):
     told_on: date | None = None
     excused_until: dict[str, int] = {}  # by family: a confirm stands in for the files of opens up to then
     small: dict[str, list[LateAction]] = {}  # by family: those that are not yet material together
+    gaps: dict[str, list[date]] = {}  # by family, in order
 
 
 class ActionsFileWatch:
@@ -42,6 +48,7 @@ class ActionsFileWatch:
         self.days, self._sent, self._timetable = days, market.files_sent, timetable
         self._publication = publication
         self._overdue: list[str] = []
+        self._has_changed = False
         self._counts_from = date.min, 0  # for a day
         self.state = SavedActionsFile()
 
@@ -51,6 +58,7 @@ class ActionsFileWatch:
             saved.told_on,
             {name: until for name, until in saved.excused_until.items() if name in own},
             {name: late for name, late in saved.small.items() if name in own},
+            {name: days for name, days in saved.gaps.items() if name in own and self.days},
         )
 
     @property
@@ -84,14 +92,40 @@ class ActionsFileWatch:
             for name in (name for name in self._overdue if not self._publication.is_held(name)):
                 advice = f"send it, or confirm {name} if no action is missing"
                 self._publication.notice(name, now, "no_actions_file", f"{self._reason(name)}; {advice}")
-        return before != self._overdue
+        has_changed, self._has_changed = self._has_changed, False
+        return has_changed or before != self._overdue
+
+    def closed(self) -> None:
+        for name in self._overdue:
+            self.state.gaps[name] = [*self.state.gaps.get(name, ()), self._timetable.day]
+
+    def take(self, file: FileSent) -> None:
+        if file.kind != KIND or not (first := file.reaches_back_to):
+            return
+        for name, days in list(self.state.gaps.items()):
+            for day in (day for day in days if day >= first):
+                late = Late(f"{KIND} {day}", day, f"the file of corporate actions for {day}")
+                self._publication.late.add(name, late)
+            self._keep_gaps(name, [day for day in days if day < first])
+
+    def accept_gaps(self, name: str) -> bool:
+        """Returns whether there were any."""
+        had_any = name in self.state.gaps
+        self._keep_gaps(name, [])
+        return had_any
+
+    def _keep_gaps(self, name: str, days: list[date]) -> None:
+        self._has_changed |= days != self.state.gaps.pop(name, [])
+        if days:
+            self.state.gaps[name] = days
 
     def _reason(self, name: str) -> str:
-        return f"the file of corporate actions that {name} needs for {self._timetable.day} has not been sent"
+        day = min(self.state.gaps.get(name, ()), default=self._timetable.day)
+        return f"the file of corporate actions that {name} needs for {day} has not been sent"
 
     def doubts(self) -> Iterator[Doubt]:
         reasons, subjects = dict[int, str](), {}
-        for name in self._overdue:
+        for name in dict.fromkeys((*self._overdue, *self.state.gaps)):
             rows, text = self._publication.rows[name], self._reason(name)
             reasons |= dict.fromkeys(range(rows.start, rows.stop), text)
             subjects[text] = Subject(name)
