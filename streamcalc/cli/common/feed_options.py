@@ -41,6 +41,7 @@ class FeedOptions:
     def intake(self, feed: str, reading: "Reading", log: "Log | None" = None) -> "Intake":
         from streamcalc.feeds.converter import Converter
         from streamcalc.feeds.ingest.pump import Intake
+        from streamcalc.feeds.needs.wanted import Wanted
         from streamcalc.feeds.sources.address import SourceOptions, open_source
         from streamcalc.logs.kafka.kafka_log import KafkaLog
 
@@ -50,7 +51,8 @@ class FeedOptions:
         headers, subscriptions = _lines(self.header, "HEADER"), _lines(self.subscribe, "SUBSCRIBE")
         options = SourceOptions(self.source, headers, subscriptions, self.source_ca)
         kafka = log.kafka if isinstance(log, KafkaLog) else None
-        return Intake(open_source(options, converter.secrets, reading, kafka), converter)
+        wanted = Wanted(converter.instruments.table or ())
+        return Intake(open_source(options, converter.secrets, reading, kafka), converter, wanted)
 
 
 def _lines(given: list[str] | None, option: str) -> list[str]:

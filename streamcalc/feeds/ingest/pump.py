@@ -14,6 +14,7 @@ from streamcalc.core.model.events import Reject
 from streamcalc.feeds.converter import Converter, Counts
 from streamcalc.feeds.events import Tick
 from streamcalc.feeds.ingest.overflow import Converted, Overflow
+from streamcalc.feeds.needs.wanted import Wanted
 from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 
@@ -44,9 +45,10 @@ class Output(Protocol):
 
 
 class Intake:
-    """A source and its mapping."""
+    """A source and its mapping. `wanted` is what a source that logs in subscribes to."""
 
-    def __init__(self, source: Source, converter: Converter) -> None:
+    def __init__(self, source: Source, converter: Converter, wanted: Wanted | None = None) -> None:
+        self.wanted = wanted or Wanted()
         self.source, self.converter, self.inbox = source, converter, Inbox()
         converter.may_be_recording = source.may_be_recording
         self.overflow = Overflow()

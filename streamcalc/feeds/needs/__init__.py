@@ -1,0 +1,1 @@
+"""The instruments that the indices need, and so those that a feed subscribes to."""
