@@ -26,7 +26,7 @@ _AHEAD = 200_000  # rows; a partition that is this far ahead of the others waits
 
 class Inputs:
     def __init__(self, reader: Reader, run: PartitionedRun, clock: Clock) -> None:
-        self._reader = reader
+        self._reader, self._run = reader, run
         self._queues = {partition_of(name): queue for name, queue in run.queues.items()}
         engine = run.engine
         self._decoders = {
@@ -35,7 +35,10 @@ class Inputs:
         }
         LOADER.expect_much()
         reader.timed, reader.for_scanner = clock == "wall", True
-        reader.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
+        self._seek()
+
+    def _seek(self) -> None:
+        self._reader.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
 
     async def poll(
         self, seconds: float, needed: Callable[[PartitionQueue], bool], *, may_idle: bool = True
@@ -74,6 +77,8 @@ class Inputs:
                 pass
 
     async def reach(self, step: Step) -> None:
+        if self._run.read_as(step):
+            self._seek()
         positions = dict(zip(self._queues.values(), step.positions, strict=True))
         while any(queue.end < position for queue, position in positions.items()):
             await self.poll_towards(lambda queue: queue.end < positions[queue])

@@ -51,12 +51,17 @@ class PartitionQueue:
         """`names` are the symbols by slot, for rejects to name."""
         self._names = names
         self.source, self.place, self._checks_clock = source, place, checks_clock
-        self.rows = 0
         self.too_far: int | None = None  # the time of the last row that was refused for being ahead
         self.latest_tick = 0  # the time on the last price that was read
-        self.end = place.position  # every row before this position has been read
-        self._clock = place.clock
         self._started_at = started_at
+        self.read_again(takes_prefixes=True)
+
+    def read_again(self, *, takes_prefixes: bool) -> None:
+        """Forgets the rows that the engine has not been given."""
+        self.takes_prefixes = takes_prefixes  # how its records are to be decoded
+        self.rows = 0
+        self.end = self.place.position  # every row before this position has been read
+        self._clock = self.place.clock
         self._pending: deque[tuple[Batch, Ints, Ints | None]] = deque()
 
     @property

@@ -1,6 +1,7 @@
 """Files of JSON lines, plain or gzipped, read in bounded memory."""
 
 import codecs
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from io import BufferedReader
@@ -18,6 +19,8 @@ from streamcalc.formats.files.encodings import read_lines
 from streamcalc.formats.files.read_options import Reading
 
 _BLOCK = 1 << 20
+# An archive may begin with Schema Registry's prefix, whose zeros are not those of UTF-16 or of UTF-32's mark.
+_ARCHIVED_PREFIX = re.compile(rb"\x00(?![^\x00]\x00[^\x00]|\x00\xfe\xff)")
 
 
 def expect_ticks(path: Path) -> None:
@@ -42,7 +45,8 @@ def _lines_of(text: bytes) -> Sequence[bytes]:
 def _blocks(path: Path, reading: Reading) -> Iterator[Sequence[bytes]]:
     with open_unpacked(path) as stream:
         start = stream.peek(4096)[:4096]
-        plain = b"\0" not in start[:4] and (b"\n" in start or b"\r" not in start) and not reading.encoding
+        narrow = b"\0" not in start[:4] or _ARCHIVED_PREFIX.match(start)
+        plain = narrow and (b"\n" in start or b"\r" not in start) and not reading.encoding
         if plain:
             yield from _utf8_blocks(stream, path)
             return

@@ -23,7 +23,15 @@ from streamcalc.formats.events import wire
 from streamcalc.formats.events.columns import Frames, Rows, to_ticks
 from streamcalc.formats.events.general_reader import GeneralReader
 from streamcalc.formats.events.scanner.loading import LOADER
-from streamcalc.formats.events.scanner.scanning import Scanned, Spans, names_of, scan, size_of
+from streamcalc.formats.events.scanner.scanning import (
+    Scanned,
+    Spans,
+    names_of,
+    scan,
+    scan_past_prefixes,
+    size_of,
+)
+from streamcalc.formats.events.schema_registry import PREFIX_BYTES, has_prefixed_json
 
 _Group = tuple[type, Rows, Ints]  # a kind of tick, its fields and its positions
 
@@ -54,7 +62,8 @@ _DECODE = {
 class Decoder:
     """`source` names where records come from, such as "ticks.jsonl line". Ids are only of use to futures.
 
-    `from_file` is for runs of lines: blank ones are passed over.
+    `from_file` is for runs of lines: blank ones are passed over. Schema Registry's prefix is looked for only
+    in records that were refused, so plain ones pay nothing for it.
     """
 
     def __init__(
@@ -62,6 +71,7 @@ class Decoder:
     ) -> None:
         self._from_file = from_file
         self.symbols, self.source, self.trade_ids = symbols, source, trade_ids
+        self.takes_prefixes = True  # see `Step.takes_prefixes`
         self._forms: tuple[Any, ...] = wire.Tick, wire.Frame
 
     def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
@@ -91,7 +101,8 @@ class Decoder:
         if not (kernels := LOADER.kernels(size_of(records))):
             return None
         names = names_of(kernels, self.symbols)
-        return partial(scan, kernels, Spans.of(records), numbers, names, trade_ids=self.trade_ids)
+        scanner = scan_past_prefixes if self.takes_prefixes else scan
+        return partial(scanner, kernels, Spans.of(records), numbers, names, trade_ids=self.trade_ids)
 
     def _completed(self, records: Sequence[bytes], numbers: Ints, scanned: Scanned | None) -> Batch:
         if not scanned:
@@ -119,6 +130,8 @@ class Decoder:
             left, positions = [left[n] for n in refused], positions[refused]
             if not left:
                 break
+        if self.takes_prefixes and any(map(has_prefixed_json, left)):
+            return self._parsed_slice(list(map(_bare, records)), numbers)
         self._expect(groups, len(records))
 
         parts, doubted = [], [positions]
@@ -132,7 +145,7 @@ class Decoder:
             general = GeneralReader(self.symbols, self.source, trade_ids=self.trade_ids)
             for n in numbers.searchsorted(again).tolist():
                 if records[n].strip() or not self._from_file:
-                    general.read(records[n], int(numbers[n]) << ROW_BITS)
+                    general.read(records[n], int(numbers[n]) << ROW_BITS, takes_prefix=self.takes_prefixes)
             slow, sure = general.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
             batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)
         return joined_in_order([batch]) if len(groups) > 1 or len(again) else batch
@@ -144,6 +157,10 @@ class Decoder:
             if len(positions) > count - count // _RARE:
                 self._forms = (wire.Frame, wire.Tick) if isinstance(fields, Frames) else (kind, *self._forms)
                 return
+
+
+def _bare(record: bytes) -> bytes:
+    return record[PREFIX_BYTES:] if has_prefixed_json(record) and len(record) <= MAX_RECORD_BYTES else record
 
 
 def _parse(form: Any, records: Sequence[bytes]) -> tuple[list[Any], list[int]]:

@@ -36,9 +36,9 @@ class GeneralReader:
         self._events: list[TimedEvent] = []
         self._rejects: list[Reject] = []
 
-    def read(self, record: bytes, position: int) -> None:
+    def read(self, record: bytes, position: int, *, takes_prefix: bool = True) -> None:
         try:
-            data = read_object(record)
+            data = read_object(record, takes_prefix=takes_prefix)
             rows = frame_rows(data) if is_frame(data) else None
         except InputError as error:
             self._refuse(position, error, record)

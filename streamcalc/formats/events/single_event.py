@@ -14,6 +14,7 @@ from streamcalc.core.model import events
 from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
 from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.formats.events import wire
+from streamcalc.formats.events.schema_registry import without_prefix
 from streamcalc.formats.events.timestamps import read_time
 from streamcalc.formats.files.validation import read_fields, shown
 
@@ -41,11 +42,11 @@ def excerpt(record: bytes) -> str:
     return record[:_EXCERPT].decode(errors="replace")
 
 
-def read_object(record: bytes) -> dict[str, Any]:
+def read_object(record: bytes, *, takes_prefix: bool = True) -> dict[str, Any]:
     if len(record) > MAX_RECORD_BYTES:
         raise InputError(f"the record is over the limit of {MAX_RECORD_BYTES:,} bytes")
     try:
-        value = _JSON.decode(record)
+        value = _JSON.decode(without_prefix(record) if takes_prefix else record)
     except (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError) as error:
         raise InputError(
             f"not valid JSON: {error if isinstance(error, msgspec.DecodeError) else 'unreadable'}"

@@ -55,6 +55,8 @@ class Follower:
     def _reach(self, step: Step, archive: Archive, readers: dict[str, Iterator[Fetched]]) -> None:
         if len(step.positions) != len(self.run.queues):
             raise InputError(f"{archive.folder}: the journal does not fit its checkpoint")
+        if self.run.read_as(step):
+            readers.clear()
         for (name, queue), position in zip(self.run.queues.items(), step.positions, strict=True):
             while queue.end < position:
                 if name not in readers:

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcalc.core.exact import Ints
-from streamcalc.core.limits import MAX_FRAME_ROWS
+from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model.field_rules import is_name
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import DTYPES, Ticks, from_columns
 from streamcalc.formats.events.scanner.layout import CELLS_A_ROW, NO_ID
 from streamcalc.formats.events.scanner.machine_code import Kernels
+from streamcalc.formats.events.schema_registry import PREFIX_BYTES
 
 Scanned = tuple[Ticks, Ints]  # the ticks of the records that were taken, and the places of the others
 
@@ -117,6 +118,22 @@ def scan(kernels: Kernels, records: Spans, numbers: Ints, names: Names, *, trade
     for column in columns:
         column.resize(count, refcheck=False)
     return from_columns(columns, _ids(records.text, ids[:count])), np.flatnonzero(taken == 0)
+
+
+def scan_past_prefixes(
+    kernels: Kernels, records: Spans, numbers: Ints, names: Names, *, trade_ids: bool
+) -> Scanned:
+    """`scan` leaves a record of Schema Registry's at its first byte. If there are any, this scans again."""
+    ticks, left = scan(kernels, records, numbers, names, trade_ids=trade_ids)
+    if not len(left):
+        return ticks, left
+    sizes = records.ends[left] - records.starts[left]
+    possible = left[(sizes > PREFIX_BYTES) & (sizes <= MAX_RECORD_BYTES)]
+    if not len(prefixed := possible[_bytes(records.text)[records.starts[possible]] == 0]):
+        return ticks, left
+    starts = records.starts.copy()
+    starts[prefixed] += PREFIX_BYTES
+    return scan(kernels, Spans(records.text, starts, records.ends), numbers, names, trade_ids=trade_ids)
 
 
 def _ids(text: bytes, codes: Ints) -> list[Any] | None:
