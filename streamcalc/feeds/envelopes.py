@@ -24,10 +24,12 @@ def too_deep() -> Misfit:
     return Misfit("nesting", f"the message is nested deeper than the limit of {MAX_DEPTH}")
 
 
-def check_limits(message: bytes) -> None:
+def too_large() -> Misfit:
+    return Misfit("size", f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes")
+
+
+def check_depth(message: bytes) -> None:
     """Raises Misfit."""
-    if len(message) > MAX_MESSAGE_BYTES:
-        raise Misfit("size", f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes")
     brackets = message.translate(_AS_SQUARE, _NOT_BRACKETS)
     for peeled in range(_USUAL_DEPTH):  # each round takes off the innermost level
         if len(brackets) <= 2 * (MAX_DEPTH - peeled):

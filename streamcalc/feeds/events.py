@@ -11,13 +11,16 @@ Number = Any
 # A recording's messages have no time of arrival.
 Message = tuple[bytes, str, int, int | None]
 
-RejectCause = Literal["size", "nesting", "json", "shape", "token", "price", "time", "no_time", "ahead"]
+RejectCause = Literal[
+    "size", "nesting", "json", "frame", "shape", "token", "price", "time", "no_time", "ahead"
+]
 LeftOutCause = Literal[
     "control",
     "vendor_error",
     "tombstone",
     "unlisted",
     "repeat",
+    "cached",
     "no_price",
     "no_quote",
     "placeholder_time",

@@ -26,7 +26,9 @@ _PowerOfTen = Annotated[int, rule("1, 10, 100 and so on", {10**n for n in range(
 class _Shared(Struct, frozen=True, kw_only=True):
     """Keys that a shape takes from the top of the file, unless it has its own."""
 
-    kind: Literal["snapshot", "single", "fx", "control", "error"] | None = field(default=None, name="is")
+    kind: Literal["snapshot", "relayed", "single", "fx", "control", "error"] | None = field(
+        default=None, name="is"
+    )
     items: str | None = None
     token: str | tuple[str, ...] | None = None
     price: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import UNSET
 
 from streamcalc.core.errors import InputError
+from streamcalc.feeds.batch import Pair
 from streamcalc.feeds.mapping import ANYTHING, VALUES, FeedMapping, Shape
 from streamcalc.feeds.paths import (
     EACH,
@@ -68,7 +69,7 @@ class ShapeReader:
         self.times = Times(shape.time or "", shape.time_unit or reading.epoch, zone, day, undefined)
         unit = shape.trade_time_unit or shape.time_unit or reading.epoch
         self.trade_times = Times(shape.trade_time or "", unit, zone, day, undefined)
-        self.symbols: dict[tuple[object, ...], str] = {}  # by the token as it was sent; "" if it is unlisted
+        self.tokens: dict[tuple[object, ...], str | Pair] = {}  # by their parts as they were sent
 
     def _add(self, path: Path, steps: tuple[PathPart, ...]) -> Tree:
         try:

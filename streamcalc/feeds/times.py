@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from streamcalc.core.instants import DAY, MILLISECOND, instant
@@ -26,6 +27,7 @@ _CLOCK = r"\d\d:\d\d:\d\d(?:[.,]\d{1,12})?"
 _is_time_of_day = re.compile(_CLOCK, re.A).fullmatch
 _is_dated = re.compile(rf"\d{{4}}-\d\d-\d\d[Tt ]{_CLOCK}(?:[Zz]|[+-]\d\d(?::?\d\d)?)?", re.A).fullmatch
 _REMEMBERED = 4096
+_QUARTER_HOUR_MS = 900_000  # of which every zone's offset is a multiple
 
 
 def now_ms() -> int:
@@ -37,13 +39,23 @@ def span(ms: int) -> str:
     return str(timedelta(seconds=round(abs(ms) / 1000)))
 
 
+def is_placeholder(ms: Any) -> Any:
+    """A zero, counted from 1970 or from 1980. Of one time, or of an array."""
+    return (ms < 2 * _DAY_MS) | ((ms > _1980 - 2 * _DAY_MS) & (ms < _1981))
+
+
+def is_in_range(ms: Any) -> Any:
+    return (ms >= _1981) & (ms < _LATEST)
+
+
 class Times:
     """One field's times. `known` has those read lately, since a second's ticks share theirs."""
 
     def __init__(
         self, name: str, unit: Unit | None, zone: str | None, day: date | None, undefined: Collection[object]
     ) -> None:
-        self.known: dict[object, int] = {}
+        self.known: dict[object, float] = {}
+        self.has_dated_by_hand = False
         self._name, self._unit, self._day, self._undefined = name, unit, day, undefined
         self._zone = ZoneInfo(zone) if zone else None
 
@@ -54,15 +66,20 @@ class Times:
         if isinstance(value, str) and _is_time_of_day(value) and not self._day:
             return self._by_arrival(value, arrived)
         ms = self._of_text(value) if isinstance(value, str) and ":" in value else self._of_epoch(value)
-        if ms < 2 * _DAY_MS or _1980 - 2 * _DAY_MS < ms < _1981:  # a zero, counted from either year
+        if is_placeholder(ms):
             ms = PLACEHOLDER
-        elif not _1980 <= ms < _LATEST:
+        elif not is_in_range(ms):
             unit = f" in {self._unit}" if self._unit and ":" not in str(value) else ""
             raise self._misfit(f"a time{unit} from 1981 to 2199", value)
         if len(self.known) >= _REMEMBERED:
             self.known.clear()
         self.known[value] = ms
         return ms
+
+    def is_midnight(self, ms: float) -> bool:
+        if ms % _QUARTER_HOUR_MS or not is_in_range(ms):
+            return False
+        return datetime.fromtimestamp(ms // 1000, self._zone or UTC).time() == time()
 
     def _of_epoch(self, value: object) -> int:
         number = value if type(value) is int else as_number(value)
@@ -76,6 +93,7 @@ class Times:
     def _of_text(self, text: str) -> int:
         with suppress(ValueError, OverflowError):
             if _is_time_of_day(text) and self._day:
+                self.has_dated_by_hand = True
                 return self._in_zone(datetime.combine(self._day, time.fromisoformat(text)))
             if _is_dated(text):
                 moment = datetime.fromisoformat(text.upper())

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from streamcalc.core.errors import InputError
-from streamcalc.feeds import converter
 from streamcalc.feeds.envelopes import MAX_DEPTH, MAX_MESSAGE_BYTES
+from streamcalc.feeds.rules import repeats
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.formats.files.read_options import Reading
 from tests.support.feeds import T0, Converted, encoded, kite
@@ -30,7 +30,7 @@ def test_a_snapshot_is_a_trade_once_even_if_it_comes_again_after_a_newer_one():
 
 
 def test_a_quiet_instruments_repeat_is_known_after_any_number_of_other_trades(monkeypatch):
-    monkeypatch.setattr(converter, "_RECENT", 3)
+    monkeypatch.setattr(repeats, "_RECENT", 3)
     got = Converted("kite", kite(1, 10.0), *(kite(2, 5.0, volume=n) for n in range(20)), kite(1, 10.0))
     assert (len(got.rows), got.left_out) == (21, {"repeat": 1})
 

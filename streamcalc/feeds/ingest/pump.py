@@ -50,7 +50,7 @@ class Intake:
     def __init__(self, source: Source, converter: Converter, wanted: Wanted | None = None) -> None:
         self.wanted = wanted or Wanted()
         self.source, self.converter, self.inbox = source, converter, Inbox()
-        converter.may_be_recording = source.may_be_recording
+        converter.rules.may_be_recording = source.may_be_recording
         self.overflow = Overflow()
 
     @property
@@ -86,7 +86,7 @@ class Pump:
         self.intake, self._on_reject = intake, on_reject
         self._output: Output | None = None
         # A tick from the future would stop its partition's clock, or pass later for a fresh price.
-        intake.converter.refuses_ahead = not intake.source.is_recording
+        intake.converter.rules.refuses_ahead = not intake.source.is_recording
         self.has_caught_up = False  # since the start: the source's first snapshot and backlog are written
         self.interrupted = False  # whether it was stopped with events unwritten, or a file part read
 

@@ -1,0 +1,1 @@
+"""The brokers' own binary frames, read as snapshots."""

@@ -1,0 +1,1 @@
+"""How snapshots become events, whatever they were read from."""
