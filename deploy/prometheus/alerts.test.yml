@@ -23,6 +23,8 @@ tests:
     input_series:
       - series: up{job="streamcalc", instance="a"}
         values: 1 0 1x7 0x10
+      - series: streamcalc_ingest_login_refused{job="feeds", instance="a"}
+        values: 0x8 1x10
       - series: up{job="streamcalc", instance="b"}
         values: 1x20
     alert_rule_test:
@@ -305,6 +307,14 @@ tests:
           - exp_labels: {job: feeds, instance: a, severity: critical}
             exp_annotations:
               summary: a cannot reach the source of its feed.
+              runbook: docs/operations.md
+      - {alertname: StreamcalcLoginRefused, eval_time: 8m, exp_alerts: []}
+      - alertname: StreamcalcLoginRefused
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: feeds, instance: a, severity: critical}
+            exp_annotations:
+              summary: The vendor refuses the login of a. Its token may have expired.
               runbook: docs/operations.md
       - {alertname: StreamcalcFeedLosingMessages, eval_time: 9m, exp_alerts: []}
       - alertname: StreamcalcFeedLosingMessages

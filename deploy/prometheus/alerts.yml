@@ -167,6 +167,13 @@ groups:
           summary: "{{ $labels.instance }} cannot reach the source of its feed."
           runbook: docs/operations.md
 
+      - alert: StreamcalcLoginRefused
+        expr: streamcalc_ingest_login_refused == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The vendor refuses the login of {{ $labels.instance }}. Its token may have expired."
+          runbook: docs/operations.md
+
       - alert: StreamcalcFeedLosingMessages
         expr: increase(streamcalc_ingest_left_out_total{cause=~"overflow|expired"}[10m]) > 0
         labels: {severity: critical}

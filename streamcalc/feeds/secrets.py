@@ -1,4 +1,4 @@
-"""Secrets from the environment, and keeping them out of what we show. A vendor may echo one back."""
+"""Keeps secrets out of what we show, since a vendor may echo one back. Some come from the environment."""
 
 import json
 import os
@@ -12,6 +12,8 @@ _SHORTEST = 4  # hiding "v=3" would only garble the messages
 
 
 class Secrets:
+    KEY_LENGTH = 8  # a value in a URL or a header that is this long may be a key
+
     def __init__(self) -> None:
         self._known: list[bytes] = []
 

@@ -46,7 +46,7 @@ async def _first_messages(intake: Intake) -> AsyncIterator[Message]:
     left, deadline = MESSAGES, time.monotonic() + SECONDS
     async with intake.filling():
         while left and time.monotonic() < deadline:
-            delivery = await intake.inbox.take()
+            delivery = await intake.next_delivery()
             for message in delivery.messages[:left]:
                 if left == MESSAGES:
                     deadline = time.monotonic() + SECONDS
@@ -54,7 +54,7 @@ async def _first_messages(intake: Intake) -> AsyncIterator[Message]:
                 yield message
             if delivery.ended:
                 return
-        trouble = intake.inbox.trouble
+        trouble = intake.trouble
     intake.inbox.trouble = trouble
 
 

@@ -114,6 +114,12 @@ class Attention(Struct, frozen=True):
         found = {cause: trouble for pulse in pulses for cause, trouble in pulse.troubles.items()}
         found |= {"disk": self.lack_of_room} if self.lack_of_room else {}
         is_open = any(group.is_open for report in self.shards.reports for group in report.groups)
+        for feed in self.shards.feeds(self.now):
+            for cause, trouble in feed.troubles.items():
+                if trouble in found.get("feed", ""):
+                    del found["feed"]
+                reason = f"the feed {feed.name}: {trouble}"
+                yield Concern("host", cause, reason, self.remedies.of_trouble(cause), subject=feed.name)
         for cause, trouble in found.items():
             reason = f"the feed is not ready: {trouble}" if cause == "feed" else trouble
             yield Concern(

@@ -13,8 +13,10 @@ from msgspec import Struct
 
 from streamcalc.core.model.events import Reject
 from streamcalc.publish.status.records import (
+    FEED_TROUBLES_SECONDS,
     DeskRecord,
     FailedFile,
+    FeedTroubles,
     Group,
     InboxFailures,
     Prices,
@@ -60,6 +62,7 @@ class Shards:
         self.heard_at: dict[int, float] = {}
         self.prices: dict[str, Prices] = {}  # by group
         self.inboxes: dict[str, InboxFailures] = {}
+        self._feeds: dict[str, tuple[float, FeedTroubles]] = {}
         self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
         self._clock_origin: float | None = None  # a worker's time at 0 on our monotonic clock
         self._reports: dict[int, Report] = {}
@@ -85,6 +88,12 @@ class Shards:
                 self.prices[record.group] = record
             case InboxFailures():
                 self.inboxes[record.key] = record
+            case FeedTroubles():
+                self._feeds[record.name] = published or time.time(), record
+
+    def feeds(self, now: float) -> list[FeedTroubles]:
+        """Those that still run."""
+        return [feed for at, feed in self._feeds.values() if now - at < 3 * FEED_TROUBLES_SECONDS]
 
     def failed_files(self) -> Iterator[tuple[InboxFailures, FailedFile]]:
         """On the inbox's own machine, a file is seen to be gone even while nothing watches the inbox."""

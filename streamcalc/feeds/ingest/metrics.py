@@ -27,14 +27,19 @@ class FeedCollector(Collector):
         self._intake = intake
 
     def collect(self) -> Iterator[Metric]:
-        counts, inbox = self._intake.counts, self._intake.inbox
+        intake = self._intake
+        counts, inboxes, troubles = intake.counts, intake.inboxes, intake.source.troubles()
         yield CounterMetricFamily(_PREFIX + "messages", "Messages read.", counts.messages)
         yield _by("events", "Events given.", "type", ("trade", "quote", "fx"), counts.events)
         yield _by("left_out", "What gave no event.", "cause", get_args(LeftOutCause), counts.left_out)
         yield _by("rejects", "What did not fit the mapping.", "cause", get_args(RejectCause), counts.rejects)
-        yield CounterMetricFamily(_PREFIX + "reconnects", "Connections lost or refused.", inbox.reconnects)
-        yield GaugeMetricFamily(_PREFIX + "source_up", "1 while the source is connected.", not inbox.trouble)
-        yield GaugeMetricFamily(_PREFIX + "waiting_bytes", "Messages read and not yet converted.", inbox.size)
+        reconnects, size = sum(each.reconnects for each in inboxes), sum(each.size for each in inboxes)
+        yield CounterMetricFamily(_PREFIX + "reconnects", "Connections lost or refused.", reconnects)
+        yield GaugeMetricFamily(_PREFIX + "source_up", "1 while the source is connected.", not intake.trouble)
+        yield GaugeMetricFamily(
+            _PREFIX + "login_refused", "1 while the vendor refuses the login.", "login_refused" in troubles
+        )
+        yield GaugeMetricFamily(_PREFIX + "waiting_bytes", "Messages read and not yet converted.", size)
 
 
 def feed_registry(intake: Intake) -> CollectorRegistry:

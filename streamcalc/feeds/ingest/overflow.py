@@ -29,23 +29,26 @@ class Overflow:
     def __init__(self) -> None:
         self.lots: deque[Converted] = deque()
         self.dropped = 0  # ticks, and rejects that were only counted
-        self._kept = 0  # by the last thinning of the last lot
+        self._kept: dict[str, int] = {}  # by the last thinning of each inbox's last lot
 
     @property
     def has_room(self) -> bool:
-        return len(self.lots) < _MOST_CONNECTIONS
+        return len(self.lots) < _MOST_CONNECTIONS * max(1, len(self._kept))
 
     def add(self, ticks: list[Tick], rejects: list[Reject], delivery: Delivery) -> None:
-        if not self.lots or delivery.began_at or self.lots[-1][2].broke_at:
-            self.lots.append(([], [], Delivery(began_at=delivery.began_at)))
-            self._kept = 0
-        own_ticks, own_rejects, own = self.lots[-1]
+        label = delivery.label
+        lot = next((each for each in reversed(self.lots) if each[2].label == label), None)
+        if not lot or delivery.began_at or lot[2].broke_at:
+            lot = [], [], Delivery(began_at=delivery.began_at, label=label)
+            self.lots.append(lot)
+            self._kept[label] = 0
+        own_ticks, own_rejects, own = lot
         own_ticks += ticks
         own_rejects += rejects
         self.dropped += len(own_rejects[_MOST_REJECTS:])
         del own_rejects[_MOST_REJECTS:]
         own.extend(delivery)
-        if sum(len(lot[0]) for lot in self.lots) > MOST_TICKS and len(own_ticks) > 2 * self._kept:
+        if sum(len(lot[0]) for lot in self.lots) > MOST_TICKS and len(own_ticks) > 2 * self._kept[label]:
             self._thin(own_ticks, own)
 
     def _thin(self, ticks: list[Tick], delivery: Delivery) -> None:
@@ -55,4 +58,4 @@ class Overflow:
                 logger.warning("the output is not keeping up: keeping only each symbol's newest price")
             self.dropped += len(ticks) - len(kept)
             ticks[:], delivery.thinned_at = kept, delivery.last_arrival or delivery.taken_at
-        self._kept = len(kept)
+        self._kept[delivery.label] = len(kept)

@@ -52,6 +52,17 @@ class Intake:
         self.source, self.converter, self.inbox = source, converter, Inbox()
         converter.rules.may_be_recording = source.may_be_recording
         self.overflow = Overflow()
+        self._turn = 0
+
+    @property
+    def inboxes(self) -> list[Inbox]:
+        return [self.inbox, *self.source.further_inboxes]
+
+    @property
+    def trouble(self) -> str | None:
+        """Why some connection is down. A refusal stands while the login is being tried again."""
+        down = (inbox.trouble for inbox in self.inboxes if inbox.trouble)
+        return next(down, None) or self.source.troubles().get("login_refused")
 
     @property
     def name(self) -> str:
@@ -63,8 +74,15 @@ class Intake:
     def filling(self) -> AbstractAsyncContextManager[asyncio.Task[None]]:
         return self.source.filling(self.inbox)
 
+    async def next_delivery(self) -> Delivery:
+        """From each connection in turn."""
+        inboxes = self.inboxes
+        self._turn = (self._turn + 1) % len(inboxes)
+        gather = not self._turn and not any(inbox.is_busy for inbox in inboxes)
+        return await inboxes[self._turn].take(gather=gather)
+
     async def take(self) -> Converted:
-        delivery = await self.inbox.take()
+        delivery = await self.next_delivery()
         if delivery.recalled:
             self.converter.recall(delivery.recalled)
         ticks, rejects = self.converter.convert(delivery.messages)
@@ -76,7 +94,7 @@ class Intake:
     @property
     def counts(self) -> Counts:
         counts = self.converter.counts
-        counts.left_out["overflow"] = self.inbox.dropped + self.overflow.dropped
+        counts.left_out["overflow"] = sum(inbox.dropped for inbox in self.inboxes) + self.overflow.dropped
         counts.left_out["expired"] = self.inbox.expired
         return counts
 
@@ -94,7 +112,7 @@ class Pump:
         inbox = self.intake.inbox
         if not self._output:
             return "the output is not open yet"
-        return self._output.trouble or inbox.trouble or ("catching up" if inbox.behind else None)
+        return self._output.trouble or self.intake.trouble or ("catching up" if inbox.behind else None)
 
     async def run(self, opening: AbstractAsyncContextManager[Output]) -> None:
         """When cancelled, it has a few seconds to write what it has read."""
@@ -113,7 +131,7 @@ class Pump:
 
     async def _move(self, output: Output) -> None:
         inbox, awaited_until = self.intake.inbox, time.monotonic() + _CONNECT_SECONDS
-        waiting = self.intake.overflow.lots
+        waiting, ended = self.intake.overflow.lots, set[str]()
         while True:
             ticks, rejects, delivery = waiting.popleft() if waiting else await self.intake.take()
             for reject in rejects:
@@ -125,17 +143,20 @@ class Pump:
                 time.monotonic() > awaited_until and not delivery.backlog
             )
             if delivery.ended:
-                return
+                ended.add(delivery.label)
+                if len(ended) == len(self.intake.inboxes):
+                    return
 
     async def _converting_meanwhile(self, write: Coroutine[object, object, None]) -> None:
         """Only once a message is converted can we tell whether it is its symbol's newest, and keep it."""
-        intake, inbox = self.intake, self.intake.inbox
+        intake = self.intake
         if intake.source.can_pause:
             return await write
         writing, stuck_at = asyncio.create_task(write), time.monotonic() + _STUCK_SECONDS
         try:
             while not writing.done():
-                is_pressed = inbox.is_filling_up or (time.monotonic() > stuck_at and not inbox.wants_more)
+                is_stuck = time.monotonic() > stuck_at
+                is_pressed = any(i.is_filling_up or (is_stuck and not i.wants_more) for i in intake.inboxes)
                 if is_pressed and intake.overflow.has_room:
                     intake.overflow.add(*await intake.take())
                 else:

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 
 from streamcalc.core.instants import MILLISECOND
 from streamcalc.core.model.events import Reject
@@ -13,6 +14,7 @@ from streamcalc.feeds.ingest.frames import frames_by_partition
 from streamcalc.feeds.ingest.heartbeats import LATENESS_SECONDS, Heartbeats
 from streamcalc.feeds.ingest.listening import Listening, Report
 from streamcalc.feeds.ingest.pump import Intake
+from streamcalc.feeds.ingest.troubles import telling_the_desk
 from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.feeds.sources.kafka_topic import KafkaSource
 from streamcalc.feeds.sources.source import back_off
@@ -38,11 +40,13 @@ class LogOutput:
         spreads: Mapping[str, Spread],
         rejects: Partition,
         heartbeats: Heartbeats,
-        listening: Listening,
+        intake: Intake,
         bookmarked: Bookmarks | None,
     ) -> None:
         self._writer, self._spreads, self._rejects = writer, spreads, rejects
-        self._heartbeats, self._listening, self._bookmarked = heartbeats, listening, bookmarked
+        self._heartbeats, self._intake, self._bookmarked = heartbeats, intake, bookmarked
+        self._listenings: dict[str, Listening] = {}  # by the label of each connection
+        self._backlogs: dict[str, bool] = {}
 
     @property
     def trouble(self) -> str | None:
@@ -51,14 +55,21 @@ class LogOutput:
     async def write(self, ticks: list[Tick], rejects: Sequence[Reject], delivery: Delivery) -> None:
         records: Addressed = defaultdict(list)
         heartbeats, first = self._heartbeats, self._spreads["ticks"].partitions[0]
-        if reports := self._listening.before(ticks, delivery, has_clock=bool(heartbeats.last)):
+        listening = self._listening_to(delivery.label)
+        self._backlogs[delivery.label] = False
+        if any(self._backlogs.values()):  # a heartbeat speaks for every connection
+            vouched = replace(delivery, whole_at=None)
+        else:
+            vouched = delivery
+        self._backlogs[delivery.label] = delivery.backlog
+        if reports := listening.before(ticks, delivery, has_clock=bool(heartbeats.last)):
             records[first] += self._on_heartbeats(reports)
         rates = [tick for tick in ticks if type(tick) is Fx]
         prices = [tick for tick in ticks if type(tick) is not Fx] if rates else ticks
         for name, rows in (("ticks", prices), ("fx", rates)):
             for partition, frames in frames_by_partition(rows, self._spreads[name]).items():
                 records[partition] += unkeyed(frames)
-        if ts := heartbeats.after(ticks, delivery):
+        if ts := heartbeats.after(ticks, vouched):
             for spread in self._spreads.values():
                 spread.add_to_each(records, as_json({"type": "heartbeat", "ts": ts}))
         if rejects:
@@ -68,8 +79,13 @@ class LogOutput:
         if self._bookmarked is not None:
             self._bookmarked.update(delivery.offsets)
         # In a write of their own, since they vouch for ticks on other partitions.
-        if reports := self._listening.after(ticks, delivery, has_clock=bool(heartbeats.last)):
+        if reports := listening.after(ticks, delivery, has_clock=bool(heartbeats.last)):
             await self._writer.write({first: self._on_heartbeats(reports)}, {}, back_off())
+
+    def _listening_to(self, label: str) -> Listening:
+        if label not in self._listenings:
+            self._listenings[label] = Listening(self._intake.name + label, self._intake.source)
+        return self._listenings[label]
 
     def _on_heartbeats(self, reports: list[Report]) -> list[Keyed]:
         """They repeat the last heartbeat's time, or have the earliest of all, and so move no clock."""
@@ -104,5 +120,6 @@ async def to_log(
             source.offsets = dict(writer.bookmarks)
         spreads = {name: Spread(topic, counts[topic]) for name, topic in topics.items()}
         heartbeats = Heartbeats(lateness, is_recording=source.is_recording)
-        rejects, listening = Partition(log.topic("rejects"), 0), Listening(intake.name, source)
-        yield LogOutput(writer, spreads, rejects, heartbeats, listening, bookmarked)
+        if source.has_login:
+            await stack.enter_async_context(telling_the_desk(log, intake))
+        yield LogOutput(writer, spreads, Partition(log.topic("rejects"), 0), heartbeats, intake, bookmarked)

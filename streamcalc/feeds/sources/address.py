@@ -16,12 +16,12 @@ from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 
 if TYPE_CHECKING:
+    from streamcalc.feeds.sources.websocket import Endpoint
     from streamcalc.logs.kafka.client.connection import Kafka
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/?#]*)(.*)", re.S)
 _HEADER = re.compile(r"([\w!#$%&'*+.^`|~-]+):[ \t]*([\t -~]*)", re.A)
 _SCHEMES = "kafka://, mqtt://, mqtts://, ws:// or wss://"
-_KEY_LENGTH = 8  # a value in a URL or a header that is this long may be a key
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,12 @@ def open_source(
 ) -> Source:
     """A topic on the brokers of `ours` is read with their TLS and SASL settings. Raises InputError."""
     source = _open(options, secrets, reading, ours)
-    source.identity = "\n".join([options.address.partition("?")[0], *options.subscriptions])
+    source.identity = identity_of(options)
     return source
+
+
+def identity_of(options: SourceOptions) -> str:
+    return "\n".join([options.address.partition("?")[0], *options.subscriptions])
 
 
 def _open(options: SourceOptions, secrets: Secrets, reading: Reading, ours: "Kafka | None") -> Source:
@@ -50,12 +54,14 @@ def _open(options: SourceOptions, secrets: Secrets, reading: Reading, ours: "Kaf
         raise InputError("--source-ca is for a wss://, mqtts:// or kafka:// source")
     if not url:
         return _lines(options.address, reading)
-    authority, rest = (secrets.filled(part, "--from", in_url=True) for part in url.groups()[1:])
+    if scheme in ("ws", "wss"):
+        from streamcalc.feeds.sources.websocket import WebsocketSource
+
+        endpoint = endpoint_of(options, secrets)
+        return WebsocketSource(endpoint.name(secrets), secrets, endpoint)
+    authority, rest = _filled(url, secrets)
     login, _, servers = authority.rpartition("@")
     username, _, password = map(unquote, login.partition(":"))
-    secrets.add(password)
-    if scheme in ("ws", "wss"):
-        return _websocket(f"{scheme}://{authority}{rest}", options, secrets)
     if scheme in ("mqtt", "mqtts"):
         return _mqtt(
             f"{scheme}://{authority}", unquote(rest[1:]) if rest[:1] == "/" else "", options, secrets
@@ -63,6 +69,13 @@ def _open(options: SourceOptions, secrets: Secrets, reading: Reading, ours: "Kaf
     if scheme == "kafka":
         return _kafka(servers, rest, (username, password), options, secrets, ours)
     raise InputError(f"--from: must be a file, -, or a URL that begins with {_SCHEMES}")
+
+
+def _filled(url: re.Match[str], secrets: Secrets) -> tuple[str, str]:
+    """Its authority, and what follows that."""
+    authority, rest = (secrets.filled(part, "--from", in_url=True) for part in url.groups()[1:])
+    secrets.add(unquote(authority.rpartition("@")[0].partition(":")[2]))
+    return authority, rest
 
 
 def _lines(name: str, reading: Reading) -> Source:
@@ -91,9 +104,14 @@ def _split(url: str) -> SplitResult:
     raise InputError("--from: must be ws://HOST[:PORT][/PATH], or wss:// for TLS")
 
 
-def _websocket(url: str, options: SourceOptions, secrets: Secrets) -> Source:
-    from streamcalc.feeds.sources.websocket import WebsocketSource
+def endpoint_of(options: SourceOptions, secrets: Secrets) -> "Endpoint":
+    """Raises InputError."""
+    from streamcalc.feeds.sources.websocket import Endpoint
 
+    found = _URL.fullmatch(options.address)
+    if not found or found[1].lower() not in ("ws", "wss"):
+        raise InputError("--from: with --login, it must be ws://HOST[:PORT][/PATH], or wss:// for TLS")
+    url = f"{found[1].lower()}://{''.join(_filled(found, secrets))}"
     parts, headers = _split(url), []
     for given in options.headers:
         if not (header := _HEADER.fullmatch(secrets.filled(given, "--header"))):
@@ -103,15 +121,14 @@ def _websocket(url: str, options: SourceOptions, secrets: Secrets) -> Source:
         raise InputError("--header: Authorization cannot go with a user and password in --from")
     words = [word for _, value in headers for word in re.split(r"[ :=;]", value)]
     for word in (*words, *(value for _, value in parse_qsl(parts.query))):
-        secrets.add(word if len(word) >= _KEY_LENGTH else None)
+        secrets.add(word if len(word) >= Secrets.KEY_LENGTH else None)
     texts = (read_text(Path(t[1:])).strip() if t.startswith("@") else t for t in options.subscriptions)
     subscriptions = [secrets.filled(text, "--subscribe") for text in texts]
     try:
         tls = ssl.create_default_context(cafile=options.ca_file) if options.ca_file else None
     except OSError as error:
         raise InputError(f"--source-ca: cannot load {options.ca_file}: {error.strerror}") from None
-    name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
-    return WebsocketSource(secrets.hidden_text(name), secrets, url, headers, subscriptions, tls)
+    return Endpoint(url, headers, subscriptions, tls)
 
 
 def _mqtt(broker: str, topic: str, options: SourceOptions, secrets: Secrets) -> Source:

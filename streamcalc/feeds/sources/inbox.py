@@ -41,6 +41,7 @@ class Delivery:
     thinned_at: int | None = None  # of what came up to then, only each symbol's newest price is left
     repeated: set[str] = field(default_factory=set)  # symbols whose last trade came again, and gave no tick
     is_recording: bool = False
+    label: str = ""  # of its inbox
 
     @property
     def last_arrival(self) -> int | None:
@@ -56,6 +57,7 @@ class Delivery:
 
 class Inbox:
     def __init__(self) -> None:
+        self.label = ""  # tells its connection from the source's others
         self.size = self.dropped = self.expired = self.reconnects = 0
         self.trouble: str | None = "not connected yet"
         self.behind = False  # the source holds more than it has put here
@@ -75,6 +77,10 @@ class Inbox:
     def should_wait(self) -> bool:
         """For a live source: a burst is worth a short wait, and a reader that is stuck is not."""
         return not self.wants_more and time.monotonic() - self._taken_at < _PATIENCE_SECONDS
+
+    @property
+    def is_busy(self) -> bool:
+        return self.size >= _DELIVERY_BYTES // 4
 
     @property
     def is_filling_up(self) -> bool:
@@ -122,12 +128,12 @@ class Inbox:
         self.down("the source has ended")
         self._complete, self._ended = complete, True
 
-    async def take(self) -> Delivery:
-        """What has come, which may be nothing."""
+    async def take(self, *, gather: bool = True) -> Delivery:
+        """What has come, which may be nothing. With `gather`, a little waits a moment for more."""
         await asyncio.sleep(0)
-        if self.size < _DELIVERY_BYTES // 4 and not (self.behind and self.size):
+        if gather and not self.is_busy and not (self.behind and self.size):
             await asyncio.sleep(POLL_SECONDS)
-        taken, room = Delivery(taken_at=now_ms()), _DELIVERY_BYTES
+        taken, room = Delivery(taken_at=now_ms(), label=self.label), _DELIVERY_BYTES
         whole_at, ended = self.whole_at, self._ended  # first, so that they hold for what is taken after
         with self._lock:
             taken.began_at, self._dropped_at = self._dropped_at, None

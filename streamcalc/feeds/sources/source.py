@@ -7,7 +7,7 @@ import random
 import ssl
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
 
 from streamcalc.feeds.secrets import Secrets
@@ -20,12 +20,12 @@ LONGEST_WAIT_SECONDS = 15
 _SETTLED_SECONDS = 10  # a connection that lasted this long was a good one
 
 
-def back_off() -> Iterator[float]:
+def back_off(first: float | None = None, longest: float | None = None) -> Iterator[float]:
     """Seconds to wait, doubling. The jitter keeps many clients from returning at once."""
-    wait = FIRST_WAIT_SECONDS
+    wait = first or FIRST_WAIT_SECONDS
     while True:
         yield wait * random.uniform(0.75, 1)
-        wait = min(2 * wait, LONGEST_WAIT_SECONDS)
+        wait = min(2 * wait, longest or LONGEST_WAIT_SECONDS)
 
 
 class Source(ABC):
@@ -36,6 +36,16 @@ class Source(ABC):
     can_pause = False  # it waits while we are not reading, and loses nothing
     keeps_messages = False  # even while we are not running
     is_up_while_open = False  # we cannot see its connection
+    has_login = False
+
+    @property
+    def further_inboxes(self) -> Sequence[Inbox]:
+        """A source with several connections fills one for each, since each breaks by itself."""
+        return ()
+
+    def troubles(self) -> dict[str, str]:
+        """What a person should mend, by cause."""
+        return {}
 
     @abstractmethod
     async def fill(self, inbox: Inbox) -> None:
@@ -44,8 +54,13 @@ class Source(ABC):
     @asynccontextmanager
     async def filling(self, inbox: Inbox) -> AsyncIterator[asyncio.Task[None]]:
         """Yields the task that does it. The error that ended it, if any, is raised after the block."""
+
+        def end(task: asyncio.Task[None]) -> None:
+            for each in (inbox, *self.further_inboxes):
+                each.end(complete=not (task.cancelled() or task.exception()))
+
         task = asyncio.create_task(self.fill(inbox))
-        task.add_done_callback(lambda _: inbox.end(complete=not (task.cancelled() or task.exception())))
+        task.add_done_callback(end)
         try:
             yield task
         finally:
@@ -81,8 +96,14 @@ class NetworkSource(Source):
         """For how long a connection that has just ended may have been dead."""
         return 0
 
+    def waits(self) -> Iterator[float]:
+        return back_off()
+
+    async def pause(self, waits: Iterator[float]) -> None:
+        await asyncio.sleep(next(waits))
+
     async def fill(self, inbox: Inbox) -> None:
-        task, waits = asyncio.current_task(), back_off()
+        task, waits = asyncio.current_task(), self.waits()
         assert task
         while True:
             began = time.monotonic()
@@ -96,10 +117,10 @@ class NetworkSource(Source):
             if trouble != inbox.trouble:
                 log.warning("%s; trying again", trouble)
             if inbox.trouble is None and time.monotonic() - began > _SETTLED_SECONDS:
-                waits = back_off()
+                waits = self.waits()
             unsure_ms = 0 if inbox.trouble else self.unsure_ms()
             if inbox.trouble and not (inbox.reconnects or self.keeps_messages):
                 inbox.up()  # a start that fails still shows that the run before it is over
             inbox.down(trouble, unsure_ms)
             inbox.reconnects += 1
-            await asyncio.sleep(next(waits))
+            await self.pause(waits)

@@ -27,6 +27,7 @@ DueKind = Literal[
 DUE_KINDS: tuple[DueKind, ...] = get_args(DueKind)
 CONFIRMABLE = ("missing_close", "late_input", "no_official_close", "missed_review", "no_actions_file")
 MOST_DUE_FAMILIES = 10
+FEED_TROUBLES_SECONDS = 20  # after which a feed writes its troubles again, to show that it still runs
 
 
 class _Record(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
@@ -176,4 +177,11 @@ class InboxFailures(_Record, frozen=True, kw_only=True, tag="inbox"):
     files: list[FailedFile] = []  # the first of them
 
 
-DeskRecord = Pulse | Report | Roster | Prices | InboxFailures
+class FeedTroubles(_Record, frozen=True, kw_only=True, tag="feed"):
+    """What a person should mend in a feed, by cause. The feed writes it, on shard 0's partition."""
+
+    name: str
+    troubles: dict[str, str] = {}
+
+
+DeskRecord = Pulse | Report | Roster | Prices | InboxFailures | FeedTroubles
