@@ -125,6 +125,8 @@ def run(
         )
     if was_typed(context, "source") and not feed:
         raise InputError("--from and --out go with --feed; to bring a feed to Kafka, run `ingest`")
+    if was_typed(context, "login") and not feed:
+        raise InputError("--login goes with --feed and --out; to bring a feed to Kafka, run `ingest`")
     if keep_days and not folder:
         raise InputError("--keep-days is for a run with --out; on Kafka, set the topics' retention.ms")
 

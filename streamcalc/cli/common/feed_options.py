@@ -14,6 +14,7 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.feeds.converter import Counts
     from streamcalc.feeds.ingest.pump import Intake
+    from streamcalc.feeds.needs.wanted import Wanted
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.logs.log import Log
 
@@ -24,6 +25,10 @@ _option = partial(live_option, rich_help_panel="The feed")
 class FeedOptions:
     source: Annotated[
         str | None, _option("from", "A file, -, or a kafka, mqtt(s) or ws(s) URL.", metavar="SOURCE")
+    ] = None
+    login: Annotated[
+        Path | None,
+        _option("login", "Log in to the vendor, with the keys in this TOML file.", metavar="FILE"),
     ] = None
     symbols: Annotated[
         Path | None, _option("symbols", "A table with the columns token and symbol.", metavar="FILE")
@@ -38,18 +43,40 @@ class FeedOptions:
     ] = None
     source_ca: Annotated[Path | None, _option("source-ca", "Trust this CA file.", metavar="FILE")] = None
 
-    def intake(self, feed: str, reading: "Reading", log: "Log | None" = None) -> "Intake":
+    def intake(
+        self,
+        feed: str,
+        reading: "Reading",
+        log: "Log | None" = None,
+        wanted: "Wanted | None" = None,
+        *,
+        quotes: bool = False,
+    ) -> "Intake":
+        """`wanted` is what a login subscribes to: by default, all of --symbols. `quotes` adds the book."""
+        from streamcalc.feeds.brokers.shipped import broker_of
         from streamcalc.feeds.converter import Converter
         from streamcalc.feeds.ingest.pump import Intake
         from streamcalc.feeds.needs.wanted import Wanted
         from streamcalc.feeds.sources.address import SourceOptions, open_source
         from streamcalc.logs.kafka.kafka_log import KafkaLog
 
-        if not self.source:
-            raise InputError("--from SOURCE is needed (or STREAMCALC_FROM)")
+        broker = broker_of(feed) if self.login else None
+        if not (address := self.source or (broker and broker.address)):
+            raise InputError("--from SOURCE is needed (or STREAMCALC_FROM), or else --login FILE")
         converter = Converter(feed, self.symbols, reading, self.day)
         headers, subscriptions = _lines(self.header, "HEADER"), _lines(self.subscribe, "SUBSCRIBE")
-        options = SourceOptions(self.source, headers, subscriptions, self.source_ca)
+        options = SourceOptions(address, headers, subscriptions, self.source_ca)
+        if broker and self.login:
+            from streamcalc.feeds.brokers.source import BrokerSource
+            from streamcalc.feeds.needs.wanted import Wanted
+
+            if not (wanted or self.symbols or subscriptions):
+                raise InputError(
+                    "--login needs --indices DIR or --symbols FILE, to know what to subscribe to"
+                )
+            wanted = wanted or Wanted(converter.instruments.table or ())
+            source = BrokerSource(broker, self.login, options, converter.secrets, wanted, quotes=quotes)
+            return Intake(source, converter)
         kafka = log.kafka if isinstance(log, KafkaLog) else None
         wanted = Wanted(converter.instruments.table or ())
         return Intake(open_source(options, converter.secrets, reading, kafka), converter, wanted)

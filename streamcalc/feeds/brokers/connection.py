@@ -10,15 +10,13 @@ from urllib.parse import parse_qsl, quote, urlencode, urljoin, urlsplit
 
 import aiohttp
 
-
 from streamcalc.feeds.brokers.broker import EXPIRED, Broker, Login, Reply, Request
 from streamcalc.feeds.brokers.login_file import LoginFile
 from streamcalc.feeds.needs.wanted import Wanted
 from streamcalc.feeds.secrets import Secrets
-from streamcalc.feeds.sources.inbox import Inbox
+from streamcalc.feeds.sources.inbox import Delivery, Inbox
 from streamcalc.feeds.sources.source import back_off
 from streamcalc.feeds.sources.websocket import Endpoint, Redirected, WebsocketSource
-
 
 PING_SECONDS = 5
 REFUSED_WAITS = (30, 300)  # seconds: the first, and the longest
@@ -129,7 +127,7 @@ class Connection(WebsocketSource):
         await super().greet(socket, inbox)
 
     def chores(self, socket: Any, inbox: Inbox) -> list[Coroutine[None, None, str]]:
-        return [*super().chores(socket, inbox), self._follow_share(socket), self._keep_alive(socket)]
+        return [*super().chores(socket, inbox), self._follow_share(socket, inbox), self._keep_alive(socket)]
 
     async def close(self, socket: Any) -> None:
         """A vendor counts a connection against the limit until it knows that it has gone."""
@@ -154,18 +152,22 @@ class Connection(WebsocketSource):
             self._account.on_limit(reply.most_instruments)
         self._is_welcome |= reply.is_welcome
 
-    async def _follow_share(self, socket: Any) -> str:
+    async def _follow_share(self, socket: Any, inbox: Inbox) -> str:
         """What is given up goes first, so that the limit is never passed."""
         held: tuple[str, ...] = ()
         while True:
             tokens = await self.share.other_than(held)
-            for request, some, others in (
-                (self._broker.unsubscribe, held, set(tokens)),
-                (self._broker.subscribe, tokens, set(held)),
-            ):
-                for lot in _lots([t for t in some if t not in others], self._broker.most_in_request):
-                    await _send(socket, request(lot))
+            for lot in self._lots(held, without=tokens):
+                await _send(socket, self._broker.unsubscribe(lot))
+            for lot in self._lots(tokens, without=held):
+                inbox.put(Delivery(subscribed=lot))
+                await _send(socket, self._broker.subscribe(lot))
             held = tokens
+
+    def _lots(self, tokens: Sequence[str], without: Sequence[str]) -> Iterator[list[str]]:
+        others, size = set(without), self._broker.most_in_request
+        own = [token for token in tokens if token not in others]
+        return (own[n : n + size] for n in range(0, len(own), size))
 
     async def _keep_alive(self, socket: Any) -> str:
         """It also takes up a new login file, which a connection that works has no need of yet."""
@@ -182,10 +184,6 @@ class Connection(WebsocketSource):
     def _shown(self, words: str) -> str:
         hidden = self._secrets.hidden_text(words)[:_MOST_CHARACTERS]
         return "".join(each if each.isprintable() else " " for each in hidden)
-
-
-def _lots(tokens: Sequence[str], size: int) -> Iterator[Sequence[str]]:
-    return (tokens[n : n + size] for n in range(0, len(tokens), size))
 
 
 async def _send(socket: Any, requests: Iterator[Request]) -> None:

@@ -15,7 +15,7 @@ class Shares:
         room = room or len(tokens)
         served = tokens[: room * connections]
         shares: list[list[str]] = [[] for _ in range(connections)]
-        new = []
+        new: list[str] = []
         for token in sorted(served, key=lambda token: token not in self._held):
             home = self._home.get(token)
             (shares[home] if home is not None and len(shares[home]) < room else new).append(token)

@@ -56,12 +56,6 @@ class LogOutput:
         records: Addressed = defaultdict(list)
         heartbeats, first = self._heartbeats, self._spreads["ticks"].partitions[0]
         listening = self._listening_to(delivery.label)
-        self._backlogs[delivery.label] = False
-        if any(self._backlogs.values()):  # a heartbeat speaks for every connection
-            vouched = replace(delivery, whole_at=None)
-        else:
-            vouched = delivery
-        self._backlogs[delivery.label] = delivery.backlog
         if reports := listening.before(ticks, delivery, has_clock=bool(heartbeats.last)):
             records[first] += self._on_heartbeats(reports)
         rates = [tick for tick in ticks if type(tick) is Fx]
@@ -69,7 +63,7 @@ class LogOutput:
         for name, rows in (("ticks", prices), ("fx", rates)):
             for partition, frames in frames_by_partition(rows, self._spreads[name]).items():
                 records[partition] += unkeyed(frames)
-        if ts := heartbeats.after(ticks, vouched):
+        if ts := heartbeats.after(ticks, self._for_all_connections(delivery)):
             for spread in self._spreads.values():
                 spread.add_to_each(records, as_json({"type": "heartbeat", "ts": ts}))
         if rejects:
@@ -81,6 +75,12 @@ class LogOutput:
         # In a write of their own, since they vouch for ticks on other partitions.
         if reports := listening.after(ticks, delivery, has_clock=bool(heartbeats.last)):
             await self._writer.write({first: self._on_heartbeats(reports)}, {}, back_off())
+
+    def _for_all_connections(self, delivery: Delivery) -> Delivery:
+        """A heartbeat speaks for them all, so it waits while another has a backlog."""
+        self._backlogs[delivery.label] = delivery.backlog
+        is_held_up = any(has for label, has in self._backlogs.items() if label != delivery.label)
+        return replace(delivery, whole_at=None) if is_held_up else delivery
 
     def _listening_to(self, label: str) -> Listening:
         if label not in self._listenings:

@@ -42,6 +42,7 @@ class Delivery:
     repeated: set[str] = field(default_factory=set)  # symbols whose last trade came again, and gave no tick
     is_recording: bool = False
     label: str = ""  # of its inbox
+    subscribed: list[str] = field(default_factory=list)  # tokens that were asked for just before these
 
     @property
     def last_arrival(self) -> int | None:
@@ -138,11 +139,12 @@ class Inbox:
         with self._lock:
             taken.began_at, self._dropped_at = self._dropped_at, None
             while self._waiting and room > 0 and not taken.broke_at:
-                if self._waiting[0][0].began_at and taken.messages:
+                if taken.messages and (self._waiting[0][0].began_at or self._waiting[0][0].subscribed):
                     break
                 part, size = self._waiting.popleft()
                 taken.began_at, taken.broke_at = part.began_at or taken.began_at, part.broke_at
                 taken.messages += part.messages
+                taken.subscribed += part.subscribed
                 taken.recalled += part.recalled
                 taken.offsets |= part.offsets
                 self.size, room = self.size - size, room - size
