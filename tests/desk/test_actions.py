@@ -36,6 +36,7 @@ def close_of(run, day, **prices):
     return run.last("PR", at(day, "16:00"))
 
 
+@kafka_when_long
 def test_every_kind_shows_its_effect_before_anything_is_sent(run, scenario):
     both = [index("PR"), index("TR", "gross")]
     scenario.add(

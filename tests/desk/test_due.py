@@ -248,10 +248,12 @@ def test_under_the_wall_clock_official_closes_fall_due_with_no_step(scenario, mo
 def test_an_actions_file_needs_a_person_from_the_close_before_the_open_that_wants_it(scenario):
     sent = event("file", at(MON, "18:00"), name="CF-CA.csv", digest="d", count=0, who="cron")
     sent["kind"] = "corporate_actions"
-    run = Watched(scenario.add(members=MEMBERS, checks=LAX | {"actions_file_days": 1}), sent)
+    fridays = sent | {"ts": at(MON, "08:00"), "digest": "c"}
+    run = Watched(scenario.add(members=MEMBERS, checks=LAX | {"actions_file_days": 1}), fridays, sent)
     assert run.urgent(at(MON, "17:59")) == [("no_actions_file", TUE)]
     assert run.urgent(at(MON, "18:00")) == run.urgent(at(TUE, "15:59")) == []
     assert run.urgent(at(TUE, "16:00")) == run.urgent(at(WED, "10:00")) == [("no_actions_file", WED)]
+    assert sorted(run.urgent(at(WED, "16:00"))) == [("no_actions_file", WED), ("no_actions_file", THU)]
 
 
 @kafka_when_long

@@ -20,7 +20,7 @@ from tests.backtest.support import (
 )
 from tests.live_review.support import FILES, play, review, start
 from tests.review.support import read_rows, streamcalc, write_rows
-from tests.support.either_log import embedded
+from tests.support.either_log import embedded, kafka_when_long
 
 START = SELECTION - 2 * DAY
 SHARES = {"A": 500, "B": 400, "C": 300, "D": 200, "E": 100}
@@ -90,6 +90,7 @@ def test_a_review_is_previewed_sent_and_corrected(live, tmp_path):
     assert published(live)[str(END)] == run.levels[str(END)] == round(1000 * Fraction(32, 30), 6)
 
 
+@kafka_when_long
 def test_a_missed_review_is_sent_and_restated(live, tmp_path):
     events, out = market(), tmp_path / "review"
     run = backtested(tmp_path, events)

@@ -22,6 +22,7 @@ from streamcalc.publish.messages import Intervention
 from streamcalc.publish.status.records import Report
 
 _STILL_SECONDS = 1  # for which event time has to stand, to count as standing still
+_NUDGED_SECONDS = 10  # for a busy worker to take the heartbeats that we have sent
 _GONE_SECONDS = 3  # for which a shard that had no worker is waited for
 
 
@@ -107,7 +108,7 @@ class Waiting:
     async def is_taken(self, seconds: float, is_answered: Callable[[], bool] = lambda: True) -> bool:
         """False if it is read, and waits for event time. Raises NotInForce if it is not even read."""
         began = still_since = time.monotonic()
-        times, is_nudged = list[int](), False
+        times, is_nudged, patience = list[int](), False, _STILL_SECONDS
         while True:
             behind, now = self._behind(), time.monotonic()
             if is_answered() and not behind:
@@ -115,10 +116,10 @@ class Waiting:
             if times != (times := [report.now for report in behind]):
                 still_since = now
             is_read = behind and all(r.clock == "event" and r.events_read > self._offset for r in behind)
-            if is_read and now - still_since > _STILL_SECONDS * (1 + 2 * is_nudged):
+            if is_read and now - still_since > patience:
                 if is_nudged:
                     return False
-                await self._nudge(behind)
+                patience = _NUDGED_SECONDS if await self._nudge(behind) else 3 * _STILL_SECONDS
                 is_nudged, still_since = True, time.monotonic()
             gone = [
                 r.shard
@@ -131,9 +132,11 @@ class Waiting:
                 raise NotInForce(self._why_not(behind, gone, seconds))
             await asyncio.sleep(LOOK_SECONDS)
 
-    async def _nudge(self, behind: list[Report]) -> None:
+    async def _nudge(self, behind: list[Report]) -> bool:
         """An event is due a nanosecond after its partition's last heartbeat, so a run whose input has paused
         would never reach it. Heartbeats for that nanosecond change no level, since cuts are on whole seconds.
+
+        Returns whether it sent any.
         """
         now = min(report.now for report in behind) + 1
         inputs = sorted({name for report in behind for name in report.inputs})
@@ -141,6 +144,8 @@ class Waiting:
             with suppress(InputError):  # without the ACLs for it, the event waits
                 heartbeat = as_json({"type": "heartbeat", "ts": rfc3339(now)})
                 await append(self._log, {partition_of(name): [(None, heartbeat)] for name in inputs})
+                return True
+        return False
 
     def _why_not(self, behind: list[Report], gone: list[int], seconds: float) -> str:
         if not behind:

@@ -39,7 +39,7 @@ def test_holdings_stay_as_taken_and_a_close_expires_at_the_next_open(pair):
 
     last_levels(engine, TUE, "10:00")
     assert list(holdings.compositions()[0].prices) == list(basket.closing()[0].prices) == [110, 50]
-    for late in (close.closing, close.opening, close.actions, lambda: list(group.end_of_day(MON))):
+    for late in (close.closing, close.opening, close.coming, lambda: list(group.end_of_day(MON))):
         with pytest.raises(ViewExpired):
             late()
 

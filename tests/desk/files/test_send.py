@@ -26,6 +26,7 @@ def coming(live):
     return {each["id"]: each["terms"] for each in live.table("actions").get("PR", {"actions": []})["actions"]}
 
 
+@kafka_when_long
 def test_files_drive_days_under_the_event_clock(live, scenario, save):
     scenario.add(members=PAIR, index=[index("PR")], checks=LAX)
     first = save(bhavcopy(MON, KOEL=110, MYNA=100, OTHER=7), "monday")
