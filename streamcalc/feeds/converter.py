@@ -21,6 +21,7 @@ from streamcalc.feeds.events import Message, Misfit, Tick
 from streamcalc.feeds.instruments import Instruments, read_instruments
 from streamcalc.feeds.json_reader import JsonReader
 from streamcalc.feeds.mapping import SHIPPED, find_mapping, read_mapping
+from streamcalc.feeds.rules.dating import FirstTimes
 from streamcalc.feeds.rules.to_events import Rules
 from streamcalc.feeds.secrets import Secrets
 from streamcalc.formats.events.single_event import excerpt
@@ -55,6 +56,7 @@ class Converter:
         self.repeated: set[str] = set()  # symbols whose newest trade came again, in the last conversion
         self.secrets = secrets or Secrets()
         self.counts = Counts()
+        self._first_times: FirstTimes | None = None
         self._warned: set[str] = set()
 
     @property
@@ -78,14 +80,20 @@ class Converter:
         numbers = None if tokens is None else self.rules.symbols.of(np.fromiter(tokens, object))
         self.rules.firsts.forget(None if numbers is None else numbers[numbers >= 0])
 
-    def convert(self, messages: Iterable[Message]) -> tuple[list[Tick], list[Reject]]:
-        """In the order of the messages."""
+    def convert(
+        self, messages: Iterable[Message], *, more_follow: bool = False
+    ) -> tuple[list[Tick], list[Reject]]:
+        """In the order of the messages. If `more_follow`, some ticks may wait for the next call."""
         messages, batch = list(messages), Batch(self.counts)
         ticks: list[Tick] = []
         self.repeated = set()
         if rows := self._read(messages, batch):
             arrivals = np.array([message[3] for message in messages], float)
             ticks, self.repeated = self.rules.events(rows, arrivals, batch)
+        if batch.is_dated_by_hand and not self._first_times:
+            self._first_times = FirstTimes()
+        if self._first_times:
+            ticks = self._first_times.dated(ticks, more_follow=more_follow)
         self.counts.messages += len(messages)
         if ticks:
             CLOCK.witness(ticks[-1].ts * MILLISECOND)
@@ -125,7 +133,8 @@ class Converter:
     def _shown(self, payload: bytes) -> tuple[str, bool]:
         """The start of a message, and whether a secret was taken out of it."""
         hidden = self.secrets.hidden(payload)
-        return excerpt(hidden), hidden != payload
+        is_frame = self.decoder and self.decoder.claims(payload) and len(payload) <= MAX_MESSAGE_BYTES
+        return excerpt(hidden.hex().encode() if is_frame else hidden), hidden != payload
 
     def _rejects(self, message: Message, reasons: list[tuple[int, str]]) -> Iterator[Reject]:
         (text, has_secret), (_, source, number, _) = self._shown(message[0]), message

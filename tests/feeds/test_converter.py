@@ -147,7 +147,7 @@ def test_the_limits(message, cause):
 
 
 def test_one_message_cannot_flood_the_rejects():
-    got = Converted("kite", [1] * 5000, 7)
+    got = Converted("kite", [1] * 5000, 77)
     assert (len(got.rejects), got.counts.rejects) == (101, {"shape": 5001})
     assert "only counted" in got.reasons[99]
 

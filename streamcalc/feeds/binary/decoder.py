@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from streamcalc.feeds.batch import UNREADABLE, Batch, Snapshots
 
-_DECODERS: dict[str, str] = {}  # by the name of the shipped feed
+# The module for each shipped feed that has one.
+_DECODERS = {"kite": "kite", "upstox": "upstox", "dhan": "dhan", "angel-one": "angel_one"}
 
 # Text has no such byte, and every broker's frame has one in its first few.
 _has_control_byte = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]").search

@@ -85,7 +85,8 @@ class Intake:
         delivery = await self.next_delivery()
         if delivery.recalled:
             self.converter.recall(delivery.recalled)
-        ticks, rejects = self.converter.convert(delivery.messages)
+        more_follow = (self.source.is_recording or self.converter.is_recording) and not delivery.ended
+        ticks, rejects = self.converter.convert(delivery.messages, more_follow=more_follow)
         delivery.repeated = self.converter.repeated
         if self.source.is_recording or self.converter.is_recording:
             delivery.whole_at, delivery.is_recording = None, True
