@@ -152,7 +152,6 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
         if not (concerned or is_confirm):
             raise InputError(f"{symbol} is an exchange: name one of its members instead")
         concerned |= listed_there if is_confirm else set()
-    concerned |= families.keys() & {symbol} if is_confirm else set()
     is_rate = bool(is_pair(symbol)) and symbol in mentions.pairs()
     if is_rate and not (concerned or is_confirm):
         raise InputError(f"{symbol} is a currency pair: send it a rate instead")

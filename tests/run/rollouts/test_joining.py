@@ -208,6 +208,9 @@ def test_a_live_run_takes_it_in_and_needs_its_state_file_no_more(live, scenario,
     live.stop(worker)
     shutil.copytree(launched, scenario.indices, dirs_exist_ok=True)
     live.logged(worker := live.worker(scenario.indices), "new: added")
+    live.status_once(lambda found: len(found["families"]) == 2)
+    tried = live.do("action", "--id", DIVIDEND["id"], "--withdraw", "--why", "a trial", typed="n\n", status=1)
+    assert "A price" in tried and "NEW" in tried and "OLD" not in tried  # it came with the back-test alone
     live.heartbeat(at(WED, "10:01"))
     wait_for(lambda: any(record["index"] == "NEW" for record in live.records(1)))
     worker.kill()

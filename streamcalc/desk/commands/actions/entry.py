@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from streamcalc.core.actions.announcements import key_of, symbols_brought_in
+from streamcalc.core.actions.announcements import Announcements, key_of, symbols_brought_in
 from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.action_terms import Merger, Unusable
@@ -61,11 +61,21 @@ async def look_up(log: Log, typed: Typed) -> Entry:
     return _Desk(found, Proposal(shards, gone, [])).entry(typed)
 
 
+def _announcements(copies: list[ShardCopy]) -> Announcements:
+    """Every shard reads every event. A family that was launched from a back-test has brought more."""
+    markets = (copy.engine.market_of(name) for copy in copies for name in copy.engine.group_of)
+    brought = {
+        key: entry for each in markets if each.launch for key, entry in each.announcements.entries.items()
+    }
+    heard = copies[0].engine.market.announcements
+    return Announcements(brought | heard.entries) if brought else heard
+
+
 class _Desk:
     def __init__(self, copies: list[ShardCopy], proposal: Proposal) -> None:
         self._copies, self._proposal = copies, proposal
         self._groups = {name: group for copy in copies for name, group in copy.engine.group_of.items()}
-        self._known = copies[0].engine.market.announcements  # every shard reads every event
+        self._known = _announcements(copies)
 
     def entry(self, typed: Typed) -> Entry:
         for name in typed.terms.get("families", ()):
