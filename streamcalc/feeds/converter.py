@@ -51,7 +51,9 @@ class Converter:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.decoder = decoder_of(path.stem) if path.parent == SHIPPED else None
-        self.rules = Rules(read_instruments(symbols, reading) if symbols else Instruments(), self._warn)
+        self.rules = Rules(
+            read_instruments(symbols, reading, path.stem) if symbols else Instruments(), self._warn
+        )
         self.name, self.table_name = path.stem, symbols.name if symbols else ""
         self.repeated: set[str] = set()  # symbols whose newest trade came again, in the last conversion
         self.secrets = secrets or Secrets()

@@ -9,6 +9,9 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_NAME
 from streamcalc.core.model.field_rules import is_name, is_pair
 from streamcalc.feeds.events import Misfit
+from streamcalc.feeds.lists.layouts import LAYOUTS
+from streamcalc.feeds.lists.listing import Listing
+from streamcalc.feeds.lists.reading import read_listing
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.whole_table import read_table
@@ -25,19 +28,25 @@ class Instruments:
 
     table: dict[str, str] | None = None
     prices: dict[str, float] = field(default_factory=dict)
+    listing: Listing | None = None  # the vendor's own list, if the table was made from that
+
+    @property
+    def own_tokens(self) -> list[str]:
+        """Those that the user chose. A vendor's whole list is no choice."""
+        return [] if self.listing else list(self.table or ())
 
     def symbol(self, token: str) -> str | None:
         return token if self.table is None else self.table.get(token)
 
     def pair(self, token: str) -> str | None:
         """Raises Misfit."""
-        name = self.symbol(token) or self.symbol(_letters(token))
-        if name and not is_pair(_letters(name)):
+        name = self.symbol(token) or self.symbol(pair_letters(token))
+        if name and not is_pair(pair_letters(name)):
             raise Misfit("token", f"token: must be two currencies, such as USD/INR, got {shown(name)}")
-        return name and _letters(name)
+        return name and pair_letters(name)
 
 
-def _letters(pair: str) -> str:
+def pair_letters(pair: str) -> str:
     return re.sub(r"[/_ .-]", "", pair).upper()
 
 
@@ -64,7 +73,13 @@ def _as_sent(cell: str) -> str | None:
     return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
 
 
-def read_instruments(path: Path, reading: Reading) -> Instruments:
+def read_instruments(path: Path, reading: Reading, feed: str = "") -> Instruments:
+    """A table of token and symbol, or a vendor's own list. `feed` is the name of the mapping."""
+    if listing := read_listing(path, reading.encoding):
+        # Two brokers may write their tokens alike, and mean other instruments.
+        if feed != listing.vendor and any(feed == layout.vendor for layout in LAYOUTS):
+            raise InputError(f"{path}: is {listing.vendor}'s list of instruments, but the feed is {feed}")
+        return Instruments(listing.table(), listing=listing)
     table = read_table(path, ("token", "symbol"), reading)
     symbols: dict[str, str] = {}
     problems = []

@@ -104,6 +104,7 @@ def run(
 ) -> None:
     """Calculate live, each level exactly once: on one machine, or on Kafka."""
     from streamcalc.cli.calculate.running import Running, inbox_of
+    from streamcalc.feeds.needs.following import Following, Indices
     from streamcalc.formats.stored.versions import read_state
     from streamcalc.logs.embedded.embedded_log import EmbeddedLog
     from streamcalc.logs.embedded.folder import claimed
@@ -143,9 +144,14 @@ def run(
         checkpoint_seconds=checkpoint_every,
         who=named(who) if who is not None else login_name(),
     )
-    intake, token = feed_options.intake(feed, reading) if feed else None, secret("STREAMCALC_TOKEN", None)
+    served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)
+    intake = feed_options.intake(feed, reading, indices=served) if feed else None
+    following = intake and Following(intake, feed_options.symbols, reading, served)
+    token = secret("STREAMCALC_TOKEN", None)
     watcher = inbox_of(settings, inbox, reading, settings.who or "the inbox") if inbox else None
-    running = Running(settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher)
+    running = Running(
+        settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher, following
+    )
     with claimed(folder) if folder else nullcontext(), log.plainly():
         run_until_stopped(running.work())
     if intake:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Coroutine
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from streamcalc.desk.situation.shards import Shards
 from streamcalc.feeds.ingest.metrics import FeedCollector
 from streamcalc.feeds.ingest.pump import Intake, Pump, log_first_rejects
 from streamcalc.feeds.ingest.to_log import to_log
+from streamcalc.feeds.needs.following import Following
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.logs.embedded.copies import copy_of
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
@@ -40,6 +41,7 @@ class Running:
     mqtt_prefix: str
     keep_days: float | None
     inbox: Inbox | None = None
+    following: Following | None = None
 
     async def work(self) -> None:
         """Until it is cancelled, or any part fails. The feed stops first, and MQTT last."""
@@ -76,7 +78,8 @@ class Running:
 
     async def _feed(self, pump: Pump) -> None:
         source = pump.intake.source
-        await pump.run(to_log(self.settings.log, pump.intake, self.settings.partitions))
+        async with self.following.kept_up() if self.following else nullcontext():
+            await pump.run(to_log(self.settings.log, pump.intake, self.settings.partitions))
         logger.warning("%s has ended; cuts go on with the last prices", source.name)
 
     async def _serve(self, stack: AsyncExitStack, metrics: Metrics, worker: Worker) -> None:

@@ -14,7 +14,7 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.feeds.converter import Counts
     from streamcalc.feeds.ingest.pump import Intake
-    from streamcalc.feeds.needs.wanted import Wanted
+    from streamcalc.feeds.needs.following import Indices
     from streamcalc.formats.files.read_options import Reading
     from streamcalc.logs.log import Log
 
@@ -31,7 +31,7 @@ class FeedOptions:
         _option("login", "Log in to the vendor, with the keys in this TOML file.", metavar="FILE"),
     ] = None
     symbols: Annotated[
-        Path | None, _option("symbols", "A table with the columns token and symbol.", metavar="FILE")
+        Path | None, _option("symbols", "The vendor's list, or a table of token,symbol.", metavar="FILE")
     ] = None
     day: Annotated[date | None, date_option("date", "For messages that have only a time of day.")] = None
     header: Annotated[
@@ -48,11 +48,9 @@ class FeedOptions:
         feed: str,
         reading: "Reading",
         log: "Log | None" = None,
-        wanted: "Wanted | None" = None,
-        *,
-        quotes: bool = False,
+        indices: "Indices | None" = None,
     ) -> "Intake":
-        """`wanted` is what a login subscribes to: by default, all of --symbols. `quotes` adds the book."""
+        """A login subscribes to what `indices` need, or else to all of a plain table of --symbols."""
         from streamcalc.feeds.brokers.shipped import broker_of
         from streamcalc.feeds.converter import Converter
         from streamcalc.feeds.ingest.pump import Intake
@@ -68,18 +66,18 @@ class FeedOptions:
         options = SourceOptions(address, headers, subscriptions, self.source_ca)
         if broker and self.login:
             from streamcalc.feeds.brokers.source import BrokerSource
-            from streamcalc.feeds.needs.wanted import Wanted
 
-            if not (wanted or self.symbols or subscriptions):
+            wanted = Wanted(() if indices else converter.instruments.own_tokens)
+            if not (indices or wanted.tokens or subscriptions):
                 raise InputError(
                     "--login needs --indices DIR or --symbols FILE, to know what to subscribe to"
+                    + ("; a vendor's whole list does not say" if self.symbols else "")
                 )
-            wanted = wanted or Wanted(converter.instruments.table or ())
+            quotes = bool(indices and indices.use_quotes)
             source = BrokerSource(broker, self.login, options, converter.secrets, wanted, quotes=quotes)
-            return Intake(source, converter)
+            return Intake(source, converter, wanted)
         kafka = log.kafka if isinstance(log, KafkaLog) else None
-        wanted = Wanted(converter.instruments.table or ())
-        return Intake(open_source(options, converter.secrets, reading, kafka), converter, wanted)
+        return Intake(open_source(options, converter.secrets, reading, kafka), converter)
 
 
 def _lines(given: list[str] | None, option: str) -> list[str]:

@@ -15,9 +15,11 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.diary import Diary
 from streamcalc.core.equity.maintenance.changes import CannotApply
+from streamcalc.core.equity.needs import EquityNeeds
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.compositions import Composition
 from streamcalc.core.groups.late_input import LateInput, gathered
+from streamcalc.core.groups.needs import Need, most_needed_first
 from streamcalc.core.groups.readings import (
     ActionsFileDue,
     AwaitedCloses,
@@ -231,6 +233,10 @@ class EquityView(GroupView):
     def rebalanced(self, family: str) -> list[Composition]:
         baskets = self._group.maintenance.of_the_day().rebalanced(own := self._families[family])
         return _closing(own, baskets) if baskets else []
+
+    def needs(self) -> list[Need]:
+        needs = EquityNeeds(self._families, self._group.market.announcements)
+        return most_needed_first(needs.of(self.listings()))
 
     def at_fault(self, family: str) -> Action | None:
         blocker = self._group.maintenance.blockers.get(family)

@@ -10,6 +10,7 @@ from streamcalc.core.exact import ONE, as_decimal, exactly, from_units
 from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.twap_trades import COUNTED, TRADE_STATUSES
 from streamcalc.core.groups.compositions import Composition, Contract, Trade
+from streamcalc.core.groups.needs import Need
 from streamcalc.core.groups.readings import ComingRoll, ContractsClose, Holdings
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.sessions import Sessions
@@ -120,6 +121,13 @@ class FuturesView(GroupView):
         rolls = (roll for year in (day.year, day.year + 1) for roll in self._group.rolls.rolls_in(year))
         roll = next((roll for roll in rolls if roll.days[-1] >= day), None)
         return ComingRoll(roll.out_of, roll.into, roll.days[0], roll.days[-1]) if roll else None
+
+    def needs(self) -> list[Need]:
+        return self._group.rolls.needs(self.timetable.day, self._group.weights)
+
+    @property
+    def needs_version(self) -> object:
+        return self.timetable.day, *self._group.weights
 
     def twap_window(self, day: date) -> tuple[int, int]:
         return self._group.prices.window(day)

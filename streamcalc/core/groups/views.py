@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Protocol
 from streamcalc.core.exact import Ints, as_decimal
 from streamcalc.core.groups.compositions import Composition, Contract
 from streamcalc.core.groups.late_input import LateInput, gathered
+from streamcalc.core.groups.needs import Need
 from streamcalc.core.groups.readings import (
     ActionsFileDue,
     AwaitedCloses,
@@ -232,6 +233,15 @@ class GroupView:
     def coming_version(self) -> object:
         """A value that changes when `coming` or `roll` may have."""
         return self._base.market.announcements.version, self.timetable.day
+
+    def needs(self) -> list[Need]:
+        """What the group needs prices of, now or soon."""
+        return []
+
+    @property
+    def needs_version(self) -> object:
+        """A value that changes when `needs` may have."""
+        return self.coming_version, self.holdings_version, self.timetable.is_open
 
     def at_fault(self, family: str) -> Action | None:
         """The action that holds a family, if one does."""

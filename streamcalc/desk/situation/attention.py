@@ -27,6 +27,7 @@ _WORST_FIRST = (
     "hold",
     "due",
     "doubt",
+    "list",
     "file",
     "refused",
     "action",
@@ -69,7 +70,7 @@ class Attention(Struct, frozen=True):
 
     def concerns(self) -> list[Concern]:
         found = [*self._workers(), *self._troubles(), *self._due(), *self._actions(), *self._rejects()]
-        found += self._files()
+        found += [*self._files(), *self._lists()]
         for report in self.shards.reports:
             found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
             found += self._overrides(report)
@@ -235,6 +236,14 @@ class Attention(Struct, frozen=True):
                 "deal with what the report lists, and remove the failed file."
             )
             yield Concern("file", "failed_file", reason, [advice], file.since, subject=file.path)
+
+    def _lists(self) -> Iterator[Concern]:
+        advice = Remedy("Save the vendor's latest list over the file of --symbols. The feed reads it again.")
+        for each in self.shards.unlisted():
+            yield Concern("list", "unlisted", each.reason, [advice], None, each.is_urgent, each.symbol)
+        for feed in self.shards.coverages.values():
+            if feed.broken_list:
+                yield Concern("list", "broken_list", feed.broken_list, [advice])
 
     def _rejects(self) -> Iterator[Concern]:
         by_cause: dict[str, list[tuple[float, Reject]]] = {}

@@ -16,13 +16,16 @@ from streamcalc.publish.status.records import (
     FEED_TROUBLES_SECONDS,
     DeskRecord,
     FailedFile,
+    FeedCoverage,
     FeedTroubles,
     Group,
     InboxFailures,
+    Needs,
     Prices,
     Pulse,
     Report,
     Roster,
+    Unlisted,
 )
 
 SILENT_SECONDS = 8  # without a pulse, after which a shard is taken to have no worker
@@ -63,6 +66,8 @@ class Shards:
         self.prices: dict[str, Prices] = {}  # by group
         self.inboxes: dict[str, InboxFailures] = {}
         self._feeds: dict[str, tuple[float, FeedTroubles]] = {}
+        self.coverages: dict[str, FeedCoverage] = {}
+        self._needs: dict[tuple[str, int], Needs] = {}
         self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
         self._clock_origin: float | None = None  # a worker's time at 0 on our monotonic clock
         self._reports: dict[int, Report] = {}
@@ -88,12 +93,25 @@ class Shards:
                 self.prices[record.group] = record
             case InboxFailures():
                 self.inboxes[record.key] = record
+            case Needs():
+                self._needs[record.group, record.page] = record
+            case FeedCoverage():
+                self.coverages[record.key] = record
             case FeedTroubles():
                 self._feeds[record.name] = published or time.time(), record
 
     def feeds(self, now: float) -> list[FeedTroubles]:
         """Those that still run."""
         return [feed for at, feed in self._feeds.values() if now - at < 3 * FEED_TROUBLES_SECONDS]
+
+    def unlisted(self) -> list[Unlisted]:
+        """What is still needed, and no feed's list has."""
+        if not (lacked := {each.symbol: each for feed in self.coverages.values() for each in feed.unlisted}):
+            return []
+        groups = {group.key for report in self.reports for group in report.groups}
+        needed = {need.symbol for page in self._needs.values() if page.group in groups for need in page.needs}
+        needed.difference_update(*(feed.supplied for feed in self.coverages.values()))
+        return [each for symbol, each in lacked.items() if symbol in needed]
 
     def failed_files(self) -> Iterator[tuple[InboxFailures, FailedFile]]:
         """On the inbox's own machine, a file is seen to be gone even while nothing watches the inbox."""

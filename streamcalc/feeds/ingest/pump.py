@@ -14,7 +14,7 @@ from streamcalc.core.model.events import Reject
 from streamcalc.feeds.converter import Converter, Counts
 from streamcalc.feeds.events import Tick
 from streamcalc.feeds.ingest.overflow import Converted, Overflow
-from streamcalc.feeds.needs.wanted import Wanted
+from streamcalc.feeds.needs.wanted import Renames, Wanted, rename
 from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 
@@ -52,6 +52,7 @@ class Intake:
         self.source, self.converter, self.inbox = source, converter, Inbox()
         converter.rules.may_be_recording = source.may_be_recording
         self.overflow = Overflow()
+        self.renames: Renames = {}
         self._turn = 0
 
     @property
@@ -88,6 +89,8 @@ class Intake:
         more_follow = (self.source.is_recording or self.converter.is_recording) and not delivery.ended
         ticks, rejects = self.converter.convert(delivery.messages, more_follow=more_follow)
         delivery.repeated = self.converter.repeated
+        if self.renames:
+            rename(ticks, self.renames)
         if self.source.is_recording or self.converter.is_recording:
             delivery.whole_at, delivery.is_recording = None, True
         return ticks, rejects, delivery

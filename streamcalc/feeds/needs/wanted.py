@@ -3,6 +3,19 @@
 import asyncio
 from collections.abc import Iterable
 
+from streamcalc.feeds.events import Tick
+
+# By a company's present symbol: those that it will have, each from a time in epoch milliseconds.
+Renames = dict[str, list[tuple[int, str]]]
+
+
+def rename(ticks: Iterable[Tick], renames: Renames) -> None:
+    """By each tick's own time, so that none is lost while the news of the ex-date's open reaches us."""
+    for tick in ticks:
+        for since, symbol in renames.get(tick.symbol, ()):
+            if tick.ts >= since:
+                tick.symbol = symbol
+
 
 class Wanted:
     """`tokens` has the most needed first, so a vendor's limit cuts off those that matter least.

@@ -22,7 +22,7 @@ from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.messages import Coming
 from streamcalc.publish.mqtt import Kind
 from streamcalc.publish.replication import TimedHoldings, coming_to, members_records
-from streamcalc.publish.status.records import Due, Pulse, Report
+from streamcalc.publish.status.records import Due, Needs, Pulse, Report
 from streamcalc.publish.status.shard_reporter import ShardReporter
 
 PULSE_SECONDS = 1
@@ -30,6 +30,7 @@ _LEAST_REST_SECONDS = 0.2
 _REST_FOR_EACH_SECOND = 10  # of work, so that it takes under a tenth of the time
 _SLICE_SECONDS = 0.05
 _SLICE_BYTES = 4 << 20
+_NEEDS_A_PAGE = 3000
 _DESK_BYTES_A_SECOND = 100_000  # of reports, and of each group's prices
 
 _WORKER = f"{socket.gethostname()}-{os.getpid()}"
@@ -54,7 +55,11 @@ class StatusFeed:
 
     def start_again(self) -> None:
         """As though nothing had been written."""
-        self._ready = [self._desk(f"roster:{r.page}", r) for r in self._reporter.rosters()]
+        self._needs_versions: dict[GroupView, object] = {}
+        self._needs: dict[str, Needs] = {}  # as last written, by key
+        # Before the rosters, which tell a feed to go by these and not by its definitions.
+        self._ready = [record for group in self._engine.groups for record in self._needs_of(group)]
+        self._ready += [self._desk(f"roster:{r.page}", r) for r in self._reporter.rosters()]
         self._ready += _tombstones(self._retired)
         self._members: dict[str, TimedHoldings] = {}  # by family, in their turn
         self._coming: dict[str, GroupView] = {}
@@ -128,6 +133,9 @@ class StatusFeed:
     def _in_turn(self) -> Iterator[list[StatusRecord]]:
         """A little at a time, so that the caller can stop after any."""
         for group in self._engine.groups:
+            if self._needs_versions[group] != group.needs_version:
+                yield self._needs_of(group)
+        for group in self._engine.groups:
             if self._coming_versions.get(group) != group.coming_version:
                 self._coming_versions[group] = group.coming_version
                 self._coming.update(dict.fromkeys(group.families, group))
@@ -143,6 +151,17 @@ class StatusFeed:
                 yield self._members_of(name, self._members.pop(name))
             for name in coming:
                 yield self._coming_to(name, self._coming.pop(name))
+
+    def _needs_of(self, group: GroupView) -> list[StatusRecord]:
+        self._needs_versions[group], needs, name = group.needs_version, group.needs(), group.series[0].id
+        firsts, records = range(0, len(needs) or 1, _NEEDS_A_PAGE), []
+        for n, first in enumerate(firsts):
+            own = needs[first : first + _NEEDS_A_PAGE]
+            page = Needs(shard=self._shard, group=name, page=n, pages=len(firsts), needs=own)
+            if self._needs.get(key := f"needs:{name}:{n}") != page:
+                self._needs[key] = page
+                records.append(self._desk(key, page))
+        return records
 
     def _members_of(self, name: str, held: TimedHoldings) -> list[StatusRecord]:
         records = members_records(name, held) if self._is_news("members", name, held.fingerprint()) else []

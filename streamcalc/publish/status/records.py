@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from msgspec import Struct
 
+from streamcalc.core.groups.needs import Need
 from streamcalc.core.model.reviews.timetables import ReviewDates
 from streamcalc.publish.messages import ComingAction
 
@@ -160,6 +161,30 @@ class Prices(_Record, frozen=True, kw_only=True, tag="prices"):
     rates: dict[str, float]  # by a member's currency and an index's, joined
 
 
+class Needs(_Record, frozen=True, kw_only=True, tag="needs"):
+    """A page of the instruments that a group needs prices of. Feeds follow it."""
+
+    group: str
+    page: int
+    pages: int
+    needs: list[Need]
+
+
+class Unlisted(Struct, frozen=True):
+    symbol: str
+    reason: str
+    is_urgent: bool
+
+
+class FeedCoverage(_Record, frozen=True, kw_only=True, tag="coverage"):
+    """What a feed's list of instruments lacks. The feed writes it, on shard 0's partition."""
+
+    key: str
+    unlisted: list[Unlisted] = []
+    supplied: list[str] = []  # symbols that other feeds lack, and this one has
+    broken_list: str | None = None  # why the newest list is not in use
+
+
 class FailedFile(Struct, frozen=True):
     path: str
     report: str
@@ -184,4 +209,4 @@ class FeedTroubles(_Record, frozen=True, kw_only=True, tag="feed"):
     troubles: dict[str, str] = {}
 
 
-DeskRecord = Pulse | Report | Roster | Prices | InboxFailures | FeedTroubles
+DeskRecord = Pulse | Report | Roster | Prices | InboxFailures | FeedTroubles | Needs | FeedCoverage

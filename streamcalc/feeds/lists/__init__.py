@@ -1,0 +1,1 @@
+"""Each vendor's own list of instruments, as it is downloaded."""
