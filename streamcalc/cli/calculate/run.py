@@ -146,7 +146,7 @@ def run(
     )
     served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)
     intake = feed_options.intake(feed, reading, indices=served) if feed else None
-    following = intake and Following(intake, feed_options.symbols, reading, served)
+    following = Following(intake, feed_options.symbols, reading, served) if intake else None
     token = secret("STREAMCALC_TOKEN", None)
     watcher = inbox_of(settings, inbox, reading, settings.who or "the inbox") if inbox else None
     running = Running(

@@ -13,7 +13,7 @@ def needs_at_start(catalog: Catalog, names: Iterable[str], today: date | None) -
     """Futures are taken to have rolled up to `today`. None is for a run that plays history."""
     members: set[Security] = set()
     reserves: set[Security] = set()
-    currencies = set()
+    currencies: set[str] = set()
     for name in names:
         family = catalog.families[name]
         if family.futures:

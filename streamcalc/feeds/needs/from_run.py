@@ -94,10 +94,10 @@ class RunsNeeds:
         known = self.feeds.get(coverage.key) or FeedCoverage(shard=0, key=coverage.key)
         if not self.is_caught_up or coverage == known:
             return
-        records = {Partition(self._log.topic("desk"), 0): [(coverage.key.encode(), as_json(coverage))]}
+        desk = Partition(self._log.topic("desk"), 0)
         try:
             async with asyncio.timeout(DEADLINE_SECONDS), self._log.appender() as appender:
-                await appender.append(records)
+                await appender.append({desk: [(coverage.key.encode(), as_json(coverage))]})
         except self.troubles as error:
             if self._complaint != (trouble := f"status cannot be told what the list lacks: {error}"):
                 logger.warning("%s", trouble)
