@@ -122,7 +122,7 @@ def test_a_currency_future_is_the_monthly_contract_and_no_rate(tmp_path):
 
 
 def test_rows_that_disagree_give_no_token_and_a_repeated_row_does_no_harm(tmp_path):
-    rows = "1,A,NSE\n1,A,NSE\n2,B,NSE\n3,B,NSE\n9,B,BSE\n4,C,NSE\n4,D,NSE\n"
+    rows = "1,A,NSE\n1.0,A,NSE\n2,B,NSE\n3,B,NSE\n9,B,BSE\n4,C,NSE\n4,D,NSE\n"
     assert read(tmp_path, "instrument_token,tradingsymbol,exchange\n" + rows).table == {"1": "A"}
 
 

@@ -4,14 +4,19 @@ from datetime import date
 import pytest
 
 from streamcalc.core.groups.needs import Need
+from streamcalc.desk.situation.shards import Shards
 from streamcalc.feeds.events import Trade
 from streamcalc.feeds.instruments import Instruments
 from streamcalc.feeds.lists.listing import Listed, Listing
 from streamcalc.feeds.needs.matching import match
 from streamcalc.feeds.needs.tokens import tokens_of
 from streamcalc.feeds.needs.wanted import rename
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.publish.status.feed import StatusFeed
+from streamcalc.publish.status.records import FeedCoverage, Unlisted
 from tests.support.engines import fed
 from tests.support.feeds import Vendor
+from tests.support.processes import cli
 from tests.support.scenario import FRI, MON, THU, TUE, WED, action, at, index, member, rebalance, trade
 from tests.support.waiting import wait_for
 
@@ -167,3 +172,25 @@ def test_a_login_follows_the_run_and_the_list(live, scenario, tmp_path):
         wait_for(lambda: subscribed() == {2, 4, 6} and not told("instruments.csv"))
         for process in reversed(processes):
             live.stop(process)
+
+
+def test_status_leaves_out_what_another_feed_supplies_and_what_nobody_needs(scenario):
+    shards = Shards()
+    for record in StatusFeed(fed(scenario.add(members=MEMBERS)), "event").due():
+        shards.hear(record.payload, None)
+    lacked = [Unlisted(symbol, "", is_urgent=True) for symbol in ("A", "B", "LEFT")]
+    shards.hear(as_json(FeedCoverage(shard=0, key="one", unlisted=lacked)), None)
+    shards.hear(as_json(FeedCoverage(shard=0, key="other", supplied=["B"])), None)
+    assert shards.unlisted() == lacked[:1]
+
+
+def test_with_no_run_ingest_goes_by_the_definitions(scenario, tmp_path):
+    scenario.add(members=[member("A", 100, 10, exchange="XBOM"), member("B", 100, 10)])
+    symbols, messages = tmp_path / "instruments.csv", tmp_path / "messages.jsonl"
+    symbols.write_text("instrument_token,tradingsymbol,exchange\n1,A,NSE\n2,A,BSE\n")
+    when = {"last_trade_time": "2024-01-08 10:00:00"}
+    messages.write_text(json.dumps([{"instrument_token": n, "last_price": 100 + n, **when} for n in (1, 2)]))
+    options = "--symbols", symbols, "--indices", scenario.indices, "--out", "-"
+    done = cli("ingest", "kite", "--from", messages, *options)
+    assert [(e["symbol"], e["price"]) for e in map(json.loads, done.stdout.splitlines())] == [("A", 102)]
+    assert "B (XNSE) is a member, but instruments.csv lacks it" in done.stderr

@@ -64,12 +64,12 @@ def _csv_rows(path: Path, lines: Iterator[str]) -> _Rows | None:
 
 
 def _picked(path: Path, rows: Iterable[Sequence[str]], places: list[int | None]) -> Iterator[list[str]]:
-    """A short row is passed over, but one at the very end shows a download that broke off."""
+    """A short row at the very end shows a download that broke off. A data frame writes a token as 7.0."""
     width, is_short = max(place or 0 for place in places) + 1, False
     for cells in rows:
         if len(cells) >= width:
             is_short = False
-            yield ["" if place is None else cells[place].strip() for place in places]
+            yield ["" if place is None else cells[place].strip().removesuffix(".0") for place in places]
         elif len(cells) > 1:
             is_short = True
     if is_short:
