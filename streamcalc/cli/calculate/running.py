@@ -62,6 +62,9 @@ class Running:
             await self._serve(stack, metrics, worker)
             if publisher:
                 metrics.mqtt_connected.labels(str(self.mqtt)).set_function(lambda: publisher.connected)
+                metrics.mqtt_topics_left_out.labels(str(self.mqtt)).set_function(
+                    lambda: len(publisher.too_large)
+                )
                 start(publisher.run())
             await worker.prepare()
             start(worker.run(), _STOP_SECONDS)

@@ -110,6 +110,9 @@ class Metrics:
         self.mqtt_connected = gauge(
             "mqtt_connected", "1 while MQTT is connected; no series without --mqtt.", "broker"
         )
+        self.mqtt_topics_left_out = gauge(
+            "mqtt_topics_left_out", "Topics whose latest record is over the broker's packet limit.", "broker"
+        )
 
     def watch_calendars(self, calendars: Iterable[Calendar]) -> None:
         for calendar in calendars:
