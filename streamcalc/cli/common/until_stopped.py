@@ -23,8 +23,12 @@ def run_until_stopped(work: Coroutine[object, object, None]) -> None:
     async def supervise() -> None:
         task, stop = asyncio.create_task(work), asyncio.Event()
         task.add_done_callback(lambda _: stop.set())
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)):
+            try:
+                loop.add_signal_handler(number, stop.set)
+            except NotImplementedError:  # Windows
+                signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
         await stop.wait()
         if task.cancelled():
             raise StreamcalcError("a library abandoned a call, and nobody had asked us to stop")
@@ -33,4 +37,6 @@ def run_until_stopped(work: Coroutine[object, object, None]) -> None:
         with suppress(asyncio.CancelledError):
             task.result()
 
-    asyncio.run(supervise())
+    # Windows' usual loop cannot watch a socket for aiomqtt, or for our HTTP server.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(supervise())

@@ -3,19 +3,19 @@
 Its whole state is in the files, so a watcher may be killed at any point.
 """
 
-import fcntl
 import os
 import re
 import signal
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from stat import S_ISREG
 
 from streamcalc.core.errors import InputError
 from streamcalc.desk.situation.shards import moment
+from streamcalc.formats.files.locks import locked
 from streamcalc.formats.files.writing import write_file
 from streamcalc.publish.status.records import FailedFile, InboxFailures
 
@@ -39,6 +39,10 @@ def signature_of(path: Path) -> Signature | None:
 
 def is_open_for_writing(path: Path) -> bool:
     """Linux grants no read lease on such a file. False where that cannot be asked."""
+    try:
+        import fcntl
+    except ImportError:
+        return False
     if not hasattr(fcntl, "F_SETLEASE"):
         return False
     try:
@@ -89,16 +93,13 @@ class InboxFolder:
     @contextmanager
     def turn(self) -> Iterator[bool]:
         """Whether it is ours: several workers may be given one inbox."""
-        folder = os.open(self.path, os.O_RDONLY)
-        try:
+        with ExitStack() as held:
             try:
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_ours = held.enter_context(locked(self.path, "try"))
+            except OSError:  # a disk that has no locks must not stop the inbox
+                self.path.stat()
                 is_ours = True
-            except OSError as error:  # a disk that has no locks must not stop the inbox
-                is_ours = not isinstance(error, BlockingIOError)
             yield is_ours
-        finally:
-            os.close(folder)
 
     def put_away(self, path: Path, report: str, failure: str | None) -> Path:
         """The file moves last: until it has, it is sent again, which changes nothing."""

@@ -69,6 +69,8 @@ def _opened(path: Path, *, adding: bool) -> BinaryIO:
         if error.errno in NO_ROOM:
             raise
         raise InputError(f"--out: cannot write {path}: {error.strerror}") from None
-    if adding and file.tell() and os.pread(file.fileno(), 1, file.tell() - 1) != b"\n":
-        file.write(b"\n")  # so that a line that a kill cut short does not spoil the next
+    if adding and file.tell():
+        file.seek(-1, os.SEEK_END)
+        if file.read(1) != b"\n":
+            file.write(b"\n")  # so that a line that a kill cut short does not spoil the next
     return file

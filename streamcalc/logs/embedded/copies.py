@@ -4,12 +4,12 @@ A file is only ever added to, after the commit. Its length says how much of its 
 kill, a full disk or a user's `rm` has left it without is made up by the next writer, to the byte.
 """
 
-import fcntl
 import logging
 import os
 import sqlite3
 from pathlib import Path
 
+from streamcalc.formats.files.locks import locked
 from streamcalc.logs.embedded import queries
 from streamcalc.logs.embedded.batches import Damaged, values_of
 from streamcalc.logs.records import Partition
@@ -47,8 +47,7 @@ class Copies:
 
 def _catch_up(db: sqlite3.Connection, partition: Partition, path: Path) -> None:
     path.parent.mkdir(exist_ok=True)
-    with path.open("a+b") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)  # `restate` and `feed` add to them too
+    with path.open("a+b") as file, locked(path, "wait"):  # `restate` and `feed` add to them too
         while extent := queries.extents(db).get(partition):
             size = os.fstat(file.fileno()).st_size
             if (done := size + extent.uncopied) > extent.bytes:
@@ -63,7 +62,8 @@ def _catch_up(db: sqlite3.Connection, partition: Partition, path: Path) -> None:
                 continue
             text = b"\n".join([*values_of([each.batch for each in stored]), b""])
             compared = min(compared, done - start)
-            ending = os.pread(file.fileno(), compared, size - compared)
+            file.seek(size - compared)
+            ending = file.read(compared)
             if not text.endswith(ending, 0, done - start):
                 raise OSError(_NOT_OURS)
             file.write(text[done - start :])

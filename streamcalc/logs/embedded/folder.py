@@ -1,7 +1,5 @@
 """The folder of a run on one machine, and the lock that keeps a second calculator out of it."""
 
-import fcntl
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.locks import locked
 
 DATABASE = "log.sqlite"
 FIRST_CHECKPOINT = "resume.json.zst"  # marks a folder of format version 1, which had no database
@@ -51,37 +50,21 @@ def make_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _handle(folder: Path) -> Iterator[int]:
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        yield handle
-    finally:
-        os.close(handle)
-
-
-def _locked(handle: int, kind: int) -> bool:
-    try:
-        fcntl.flock(handle, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-@contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """The system lets go of the lock when the process ends, however it ends."""
     make_folder(folder)
-    with _handle(folder) as handle:
-        deadline = time.monotonic() + _LOCK_SECONDS
-        while not _locked(handle, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
-                raise InputError(f"another run is writing in {folder}")
-            time.sleep(0.02)
-        yield
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while True:
+        with locked(folder, "try") as is_ours:
+            if is_ours:
+                yield
+                return
+        if time.monotonic() > deadline:
+            raise InputError(f"another run is writing in {folder}")
+        time.sleep(0.02)
 
 
 def is_claimed(folder: Path) -> bool:
     if not folder.is_dir():
         return False
-    with _handle(folder) as handle:
-        return not _locked(handle, fcntl.LOCK_SH)
+    with locked(folder, "ask") as is_free:
+        return not is_free

@@ -1,7 +1,6 @@
 """What the clients of a server may cost the process that calculates: open files, memory and lines of log."""
 
 import logging
-import resource
 import time
 
 from aiohttp.http import HttpProcessingError
@@ -21,6 +20,10 @@ class HttpLimits(Struct, frozen=True):
 
     def most_connections(self) -> int:
         """Three quarters of the open files that the process may have are left for its own work."""
+        try:
+            import resource
+        except ImportError:  # Windows, whose select() takes 512 sockets
+            return min(self.connections, 512 // 4)
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         return self.connections if files == resource.RLIM_INFINITY else min(self.connections, files // 4)
 
