@@ -9,7 +9,7 @@ from streamcalc import Kafka
 from tests.support.processes import ROOT, free_port, listening, need, wait_for
 
 # A broker that lives for minutes is better off without the optimising compiler.
-_SHORT_LIVED = {"KAFKA_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
+_SHORT_LIVED = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 class Broker:
@@ -19,6 +19,7 @@ class Broker:
         need("java", "install Java 17 and Maven (apt-get install maven), or set STREAMCALC_TEST_KAFKA")
         need("mvn", "install Maven (apt-get install maven), or set STREAMCALC_TEST_KAFKA")
         self.folder, self.node, self._ports = folder, node, ports or [free_port()]
+        self.java_options = _SHORT_LIVED
         self.port, self._log = self._ports[node - 1], folder / f"kafka-{node}.log"
         self.address = f"127.0.0.1:{self.port}"
 
@@ -26,7 +27,7 @@ class Broker:
         command = [ROOT / "deploy/local-kafka", ",".join(map(str, self._ports)), self.folder, str(self.node)]
         with self._log.open("ab") as output:
             self.process = subprocess.Popen(
-                command, stdout=output, stderr=output, env=os.environ | _SHORT_LIVED
+                command, stdout=output, stderr=output, env=os.environ | {"KAFKA_OPTS": self.java_options}
             )
 
     def listens(self):

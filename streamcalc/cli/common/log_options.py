@@ -30,10 +30,24 @@ def _optional_log(
     ca: Annotated[Path | None, _option("kafka-ca", "Trust this CA file. Implies TLS.")] = None,
     cert: Annotated[Path | None, _option("kafka-cert", "A client certificate.")] = None,
     key: Annotated[Path | None, _option("kafka-key", "The certificate's key.")] = None,
-    sasl: Annotated[str | None, _option("kafka-sasl", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")] = None,
+    sasl: Annotated[
+        str | None, _option("kafka-sasl", "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.")
+    ] = None,
     username: Annotated[str | None, _option("kafka-username", "The SASL user.")] = None,
     password_file: Annotated[
         Path | None, _option("kafka-password-file", "Or set STREAMCALC_KAFKA_PASSWORD.")
+    ] = None,
+    token_url: Annotated[
+        str | None, _option("kafka-token-url", "OAuth's token endpoint.", metavar="URL")
+    ] = None,
+    client_id: Annotated[str | None, _option("kafka-client-id", "The OAuth client.")] = None,
+    client_secret_file: Annotated[
+        Path | None, _option("kafka-client-secret-file", "Or set STREAMCALC_KAFKA_CLIENT_SECRET.")
+    ] = None,
+    oauth_scope: Annotated[str | None, _option("kafka-scope", "The OAuth scope to ask for.")] = None,
+    sasl_extensions: Annotated[
+        list[str] | None,
+        _option("kafka-extension", "A SASL extension. May be repeated.", metavar="NAME=VALUE"),
     ] = None,
     patience: Annotated[
         float, _option("kafka-patience", "Seconds for which to try again.", min=0, max=86_400)
@@ -53,7 +67,14 @@ def _optional_log(
 
     password = secret("STREAMCALC_KAFKA_PASSWORD", password_file)
     return KafkaLog(
-        Kafka(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password, patience)
+        Kafka(
+            *(kafka, prefix, tls, ca, cert, key, sasl and sasl.upper(), username, password, patience),
+            token_url=token_url,
+            client_id=client_id,
+            client_secret=secret("STREAMCALC_KAFKA_CLIENT_SECRET", client_secret_file),
+            scope=oauth_scope,
+            extensions=dict(each.partition("=")[::2] for each in sasl_extensions or ()),
+        )
     )
 
 

@@ -5,7 +5,7 @@ import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
 
 from streamcalc.core.errors import InputError
@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/?#]*)(.*)", re.S)
 _HEADER = re.compile(r"([\w!#$%&'*+.^`|~-]+):[ \t]*([\t -~]*)", re.A)
 _SCHEMES = "kafka://, mqtt://, mqtts://, ws:// or wss://"
+_OAUTH_FORM = (
+    "--from: must be kafka://CLIENT:SECRET@HOST:PORT/TOPIC?sasl=OAUTHBEARER&token_url=URL, "
+    "and may add &tls=true, &scope=SCOPE, &extension=NAME=VALUE, or &secret_file=FILE in place of :SECRET"
+)
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,19 @@ def _mqtt(broker: str, topic: str, options: SourceOptions, secrets: Secrets) -> 
     return MqttSource(address, topic, secrets)
 
 
+def _oauth(query: str, settings: dict[str, str], login: tuple[str, str], secrets: Secrets) -> dict[str, Any]:
+    """Kafka's arguments for OAUTHBEARER, which it takes out of `settings`."""
+    file, _ = settings.pop("secret_file", None), settings.pop("extension", None)
+    secrets.add(secret := read_text(Path(file)).strip() if file else login[1])
+    return {
+        "token_url": settings.pop("token_url", None),
+        "client_id": login[0],
+        "client_secret": secret,
+        "scope": settings.pop("scope", None),
+        "extensions": dict(each.partition("=")[::2] for key, each in parse_qsl(query) if key == "extension"),
+    }
+
+
 def _kafka(
     servers: str,
     rest: str,
@@ -160,16 +177,18 @@ def _kafka(
     malformed = InputError(
         "--from: must be kafka://[USER:PASSWORD@]HOST:PORT/TOPIC, and may end ?tls=true&sasl=SCRAM-SHA-256"
     )
+    oauth = _oauth(query, settings, login, secrets) if sasl == "OAUTHBEARER" else None
     if settings or tls not in ("true", "false") or not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
-        raise malformed
+        raise InputError(_OAUTH_FORM) if oauth else malformed
     try:
         if ours and ours.servers == servers and not (query or login[0]):
             kafka = replace(ours, ca_file=options.ca_file or ours.ca_file)
         else:
             kafka = Kafka(servers, tls=tls == "true", ca_file=options.ca_file)
-            kafka = replace(kafka, sasl=sasl or None, username=login[0] or None, password=login[1] or None)
+            user = oauth or {"username": login[0] or None, "password": login[1] or None}
+            kafka = replace(kafka, sasl=sasl or None, **user)
     except InputError:
-        raise malformed from None
+        raise InputError(_OAUTH_FORM) if oauth else malformed from None
     if ours and ours.servers == servers and topic in map(ours.topic, ("ticks", "fx", "events", "rejects")):
         raise InputError(f"--from: {topic} is a topic that ingest writes; name the vendor's")
     return KafkaSource(kafka, topic, secrets)

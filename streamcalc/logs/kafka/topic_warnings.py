@@ -15,6 +15,7 @@ from streamcalc.logs.trouble import DEADLINE_SECONDS
 _DAY_MS = 86_400_000
 _LEAST_DAYS = 7  # Kafka's own default, and longer than any run of holidays
 _REQUEST_MS = 6000  # with the 11 seconds that it can take to drop a broker, this is within our deadline
+_STAMPS = "message.timestamp.type"
 _TRANSACTIONS = "__transaction_state"  # on which every commit of ours depends
 
 
@@ -68,6 +69,11 @@ def _risks(settings: Mapping[str, str], ours: Mapping[str, str], copies: int) ->
         yield f"min.insync.replicas is {in_sync}, so one broker's loss stops levels; set it to 2"
     if copies > 1 and settings.get("unclean.leader.election.enable") == "true":
         yield "unclean.leader.election.enable lets a broker that lacks records lead; set it to false"
+    if (stamps := ours.get(_STAMPS)) and settings.get(_STAMPS, stamps) != stamps:
+        yield (
+            f"{_STAMPS} is {settings[_STAMPS]}, so a producer whose clock is wrong can go unnoticed, "
+            f"hold up a backlog, or have its records deleted before they are audited; set it to {stamps}"
+        )
     policy = settings.get("cleanup.policy", ours["cleanup.policy"])
     if policy != ours["cleanup.policy"]:
         yield f"cleanup.policy is {policy}, which loses records; set it to {ours['cleanup.policy']}"

@@ -1,18 +1,24 @@
-"""TLS, client certificates, SASL and ACLs, on a real broker. Its plain listener may do anything."""
+"""TLS, SASL, ACLs and topic policies, on a real broker. Its plain listener may do anything."""
 
 import asyncio
+import logging
 import re
 import subprocess
+from pathlib import Path
+from urllib.parse import quote
 
 import pytest
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from streamcalc import InputError, Kafka
+from streamcalc.core.errors import StreamcalcError
 from streamcalc.logs.kafka.topics import configured, create_missing
 from streamcalc.logs.topics import input_topics, output_topics
 from tests.support.broker import Broker
 from tests.support.live import Live, line
-from tests.support.processes import ROOT, cli, free_port, need
+from tests.support.oauth import SECRET, IdentityProvider
+from tests.support.processes import ROOT, cli, free_port, need, wait_for
 from tests.support.scenario import MON, at, through, trade
 
 PASSWORD = "only-for-this-test"
@@ -45,8 +51,25 @@ def certificate(folder, name):
     return {"cert_file": folder / f"{name}.pem", "key_file": folder / f"{name}.key"}
 
 
+def compile_plugins(folder):
+    """By the compiler's module, which Debian's runtime has though it lacks `javac`."""
+    jars = subprocess.run(
+        [ROOT / "deploy/local-kafka", "--fetch"], check=True, capture_output=True, text=True
+    )
+    compiler = "java", "-XX:TieredStopAtLevel=1", "-m", "jdk.compiler/com.sun.tools.javac.Main", "-proc:none"
+    [clients] = Path(jars.stdout.strip()).glob("kafka-clients-*.jar")
+    source = Path(__file__).with_name("Managed.java")
+    subprocess.run([*compiler, "-cp", clients, "-d", folder / "plugins", source], check=True)
+
+
 @pytest.fixture(scope="module")
-def secured(tmp_path_factory):
+def provider(tmp_path_factory):
+    with IdentityProvider(tmp_path_factory.mktemp("provider")) as provider:
+        yield provider
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory, provider):
     broker = Broker(folder := tmp_path_factory.mktemp("secured"))
     broker.own, broker.client, broker.stranger = (
         certificate(folder, n) for n in ("kafka", "desk", "stranger")
@@ -54,7 +77,11 @@ def secured(tmp_path_factory):
     broker.ca, broker.sasl, broker.mutual = folder / "kafka.pem", *(f"127.0.0.1:{free_port()}" for _ in "ab")
     (folder / "store.pem").write_text((folder / "kafka.key").read_text() + broker.ca.read_text())
     listeners = f"PLAINTEXT://{broker.address},SASL_SSL://{broker.sasl},SSL://{broker.mutual}"
-    users = " ".join(f'user_{name}="{PASSWORD}"' for name in LEAST)
+    broker.oauth, keys = f"127.0.0.1:{free_port()}", f"{provider.url}/keys"
+    listeners, oauth = f"{listeners},SASL_PLAINTEXT://{broker.oauth}", "listener.name.sasl_plaintext"
+    broker.java_options += f" -Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}"
+    compile_plugins(folder)
+    users = " ".join(f'user_{name}="{PASSWORD}"' for name in LEAST if " " not in name)
     jaas = "org.apache.kafka.common.security.{}LoginModule required {};"
     settings = {
         "listeners": f"{listeners},CONTROLLER://@CONTROLLER@",
@@ -68,7 +95,15 @@ def secured(tmp_path_factory):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": folder / "desk.pem",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
-        "super.users": "User:ANONYMOUS",
+        "super.users": "User:ANONYMOUS;User:firm",
+        "create.topic.policy.class.name": "Managed",
+        f"{oauth}.sasl.enabled.mechanisms": "OAUTHBEARER",
+        f"{oauth}.oauthbearer.sasl.jaas.config": jaas.format("oauthbearer.OAuthBearer", ""),
+        f"{oauth}.oauthbearer.sasl.server.callback.handler.class": "Managed$Logins",
+        f"{oauth}.oauthbearer.connections.max.reauth.ms": 3_600_000,  # so a connection ends with its token
+        "sasl.oauthbearer.jwks.endpoint.url": keys,
+        "sasl.oauthbearer.expected.audience": "kafka",
+        "sasl.oauthbearer.expected.issuer": "test",
     }
     (folder / "extra.properties").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
     (folder / "format.arguments").write_text(f"--add-scram=SCRAM-SHA-512=[name=run,password={PASSWORD}]\n")
@@ -183,3 +218,96 @@ async def test_a_failure_to_connect_gives_its_cause(secured):
         with pytest.raises(InputError, match=cause) as refusal:
             await kafka.wait_until_up()
         assert "mistyped" not in str(refusal.value)
+
+
+async def settings_of(kafka, name):
+    async with kafka.admin() as admin:
+        [response] = await admin.describe_configs(
+            [ConfigResource(ConfigResourceType.TOPIC, kafka.topic(name))]
+        )
+    return {entry[0]: entry[1] for entry in response.resources[0][-1]}
+
+
+@pytest.mark.parametrize(
+    ("policy", "left_out", "segment_ms"),
+    [
+        ("cloud", "segment.bytes", "600000"),
+        ("serverless", "segment.bytes, segment.ms, min.cleanable.dirty.ratio", "604800000"),
+    ],
+)
+async def test_only_tuning_gives_way_to_a_policy(secured, prefix, caplog, policy, left_out, segment_ms):
+    kafka = Kafka(secured.address, f"{policy}-{prefix}")
+    wanted = configured(input_topics(kafka, 1) | output_topics(kafka, 1, 1))
+    assert await create_missing(kafka, wanted) == dict.fromkeys(wanted, 1)
+    assert f"{kafka.prefix}.desk: created without {left_out}, which the cluster refuses" in caplog.text
+    desk = await settings_of(kafka, "desk")
+    assert (desk["cleanup.policy"], desk["segment.ms"]) == ("compact", segment_ms)
+
+
+async def test_a_policy_against_compaction_stops_us(secured, prefix):
+    kafka = Kafka(secured.address, f"uncompacted-{prefix}")
+    with pytest.raises(StreamcalcError, match=r"no compaction here; it needs cleanup\.policy=compact"):
+        await create_missing(kafka, configured({kafka.topic("desk"): (1, "desk")}))
+
+
+def test_check_notices_input_that_its_producers_stamp(secured, prefix, pair):
+    kafka = Kafka(secured.address, prefix)
+    asyncio.run(create_missing(kafka, configured(input_topics(kafka, 1)) | {kafka.topic("ticks"): (1, {})}))
+    said = cli("check", pair.indices, "--kafka", secured.address, "--prefix", prefix).stdout
+    assert f"warning: {prefix}.ticks: message.timestamp.type is CreateTime, so a producer" in said
+
+
+def test_a_worker_outlives_its_tokens_on_a_managed_cluster(
+    secured, provider, prefix, pair, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(provider, "life", 6)
+    monkeypatch.setenv("STREAMCALC_KAFKA_CLIENT_SECRET", SECRET)
+    with Live(secured.address, f"serverless-{prefix}", tmp_path) as live:
+        live.options = ["--kafka", secured.oauth, "--prefix", live.prefix, "--kafka-sasl", "oauthbearer"]
+        live.options += ["--kafka-token-url", f"{provider.url}/token", "--kafka-client-id", "firm"]
+        live.options += ["--kafka-extension", "logicalCluster=lkc-1", "--kafka-extension", "identityPoolId=p"]
+        worker = live.worker(pair.indices, "--partitions", 1)
+        issued = len(provider.issued)
+        wait_for(lambda: len(provider.issued) >= issued + 2)
+        pair.write(trade(at(MON, "10:00"), "A", 110), through(MON))
+        live.command("feed", pair.data)
+        live.lines(4)
+        live.stop(worker)
+    said = worker.log.read_text()
+    assert "created without segment" in said
+    assert not any(secret in said for secret in (SECRET, *provider.issued))
+    assert said.count("calculating") == 1  # the shard never had to recover
+
+
+def test_a_vendors_topic_is_read_with_a_token(secured, provider, live, tmp_path):
+    live.send("detail", {"name": "A", "last": 110, "sent": 1704688200000})
+    (secret := tmp_path / "secret").write_text(SECRET + "\n")
+    query = f"sasl=oauthbearer&token_url={provider.url}/token&extension=logicalCluster=lkc-1"
+    source = f"kafka://firm@{secured.oauth}/{live.prefix}.detail?{query}&secret_file={quote(str(secret))}"
+    (mapping := tmp_path / "vendor.toml").write_text(
+        '[[shape]]\ntoken = "name"\nprice = "last"\ntime = "sent"\n'
+    )
+    ingest = live.start("ingest", mapping, "--from", source, "--partitions", 1)
+    wait_for(lambda: ingest.poll() is not None or any(b'"A"' in each for each in live.read("ticks")))
+    live.stop(ingest)
+
+
+async def test_a_refused_token_is_named_and_never_logged(secured, provider, caplog):
+    def client(secret=SECRET, scope="kafka", cluster="lkc-1"):
+        oauth = {"token_url": f"{provider.url}/token", "client_id": "firm", "client_secret": secret}
+        return Kafka(
+            secured.oauth, sasl="OAUTHBEARER", **oauth, scope=scope, extensions={"logicalCluster": cluster}
+        )
+
+    caplog.set_level(logging.DEBUG)
+    await client().wait_until_up()
+    causes = {
+        client(secret="mistyped"): "refused the client firm",
+        client(scope="another"): "refused the token of the client firm",
+        client(cluster="lkc-2"): "refused the token of the client firm",
+    }
+    for kafka, cause in causes.items():
+        with pytest.raises(InputError, match=cause):
+            await kafka.wait_until_up()
+    assert "MetadataRequest" in caplog.text
+    assert not any(secret in caplog.text for secret in (SECRET, "mistyped", *provider.issued))

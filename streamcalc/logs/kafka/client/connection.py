@@ -3,7 +3,7 @@
 import asyncio
 import re
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 
 from streamcalc.core.errors import InputError
 from streamcalc.logs.kafka.client.lookout import Lookout, NoAnswer, lookout
+from streamcalc.logs.kafka.client.oauth import ClientCredentials, tokens_of
 from streamcalc.logs.kafka.client.trouble import (
     PASSING,
     cause_of,
@@ -26,7 +27,7 @@ from streamcalc.logs.trouble import DEADLINE_SECONDS, Unreachable, persist
 _T = TypeVar("_T")
 
 _REQUEST_SECONDS = 12  # so that a request lost on a dead socket is sent again within the deadline
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Kafka:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     patience: float = 30  # seconds for which a command tries again after Kafka first fails it
+    token_url: str | None = field(default=None, repr=False)  # this and the rest are for OAUTHBEARER
+    client_id: str | None = None
+    client_secret: str | None = field(default=None, repr=False)
+    scope: str | None = None
+    extensions: Mapping[str, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if not all(re.fullmatch(r"[^\s/@]+:\d{1,5}", server) for server in self.servers.split(",")):
@@ -53,10 +59,25 @@ class Kafka:
             )
         if self.sasl not in (None, *SASL_MECHANISMS):
             raise InputError(f"--kafka-sasl: must be one of {', '.join(SASL_MECHANISMS)}, got {self.sasl!r}")
-        if self.sasl and not (self.username and self.password):
+        if self.sasl == "OAUTHBEARER":
+            self._credentials()
+        elif self.token_url:
+            raise InputError("--kafka-token-url needs --kafka-sasl OAUTHBEARER")
+        elif self.sasl and not (self.username and self.password):
             raise InputError(
                 "--kafka-sasl needs --kafka-username, and --kafka-password-file or STREAMCALC_KAFKA_PASSWORD"
             )
+
+    def _credentials(self) -> ClientCredentials:
+        if not (self.token_url and self.client_id and self.client_secret):
+            raise InputError(
+                "--kafka-sasl OAUTHBEARER needs --kafka-token-url, --kafka-client-id, "
+                "and --kafka-client-secret-file or STREAMCALC_KAFKA_CLIENT_SECRET"
+            )
+        extensions = tuple((self.extensions or {}).items())
+        return ClientCredentials(
+            self.token_url, self.client_id, self.client_secret, self.scope, extensions, self.ca_file
+        )
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
@@ -110,7 +131,8 @@ class Kafka:
         try:
             return await watch.address()
         except NoAnswer as failure:
-            causes = [why_not_connected(e, self.servers, self.username, self.sasl) for e in failure.args]
+            user = self.client_id if self.token_url else self.username
+            causes = [why_not_connected(e, self.servers, user, self.sasl) for e in failure.args]
             raise next((cause for cause in causes if isinstance(cause, InputError)), causes[0]) from None
 
     def _settings(self) -> dict[str, Any]:
@@ -128,6 +150,8 @@ class Kafka:
                 "sasl_plain_username": self.username,
                 "sasl_plain_password": self.password,
             }
+        if self.token_url:
+            settings["sasl_oauth_token_provider"] = tokens_of(self._credentials())
         return settings
 
     def _tls_context(self) -> ssl.SSLContext:

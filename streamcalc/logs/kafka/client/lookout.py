@@ -12,11 +12,14 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from aiokafka.client import ConnectionGroup
-from aiokafka.conn import CloseReason, create_conn
+from aiokafka.conn import CloseReason
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
+
+from streamcalc.logs.kafka.client.oauth import Connection, Tokens
 
 _ASK_EVERY = 0.5  # seconds
 _SLOW_SECONDS = 1.5  # after which the other brokers are asked too
@@ -48,7 +51,11 @@ class Lookout:
         self._dropped_at: dict[int, float] = {}
         self._clients: list[Any] = []
         self._connecting: dict[asyncio.Timeout, int] = {}
-        self.task = asyncio.create_task(self._watch())
+        self._tokens: Tokens | None = settings.get("sasl_oauth_token_provider")
+        self._token_of: WeakKeyDictionary[Any, int] = WeakKeyDictionary()  # by connection
+        self.tasks = [asyncio.create_task(self._watch())]
+        if self._tokens:
+            self.tasks.append(asyncio.create_task(self._tokens.keep_renewed()))
 
     async def address(self) -> str:
         """Of a broker that is answering."""
@@ -63,13 +70,18 @@ class Lookout:
 
         async def get_conn(node: int, *, group: int = ConnectionGroup.DEFAULT, **options: Any) -> Any:
             if (known := client._conns.get((node, group))) and known.connected():
-                return known
+                if not self._has_old_token(known):
+                    return known
+                known.close()
             if time.monotonic() - self._dropped_at.get(node, -float("inf")) > _SHUNNED_SECONDS:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(None) as limit:
                         self._connecting[limit] = node
                         try:
-                            return await connect(node, group=group, **options)
+                            token = self._tokens.count if self._tokens else 0
+                            if conn := await connect(node, group=group, **options):
+                                self._token_of.setdefault(conn, token)
+                            return conn
                         finally:
                             del self._connecting[limit]
             client.force_metadata_update()
@@ -81,6 +93,15 @@ class Lookout:
             yield
         finally:
             self._clients.remove(client)
+
+    def _has_old_token(self, conn: Any) -> bool:
+        """A broker may cut a connection off when its token expires, and aiokafka cannot log in again on it.
+
+        So it is replaced beforehand, between two requests.
+        """
+        if not self._tokens or conn._requests:
+            return False
+        return self._token_of.get(conn, self._tokens.count) < self._tokens.count
 
     async def _watch(self) -> None:
         while True:
@@ -120,7 +141,8 @@ class Lookout:
 
     async def _ask(self, address: str) -> tuple[str, Any, Any]:
         host, _, port = address.rpartition(":")
-        conn = await create_conn(host.strip("[]"), int(port), **self.settings)
+        conn = Connection(host.strip("[]"), int(port), **self.settings)
+        await conn.connect()
         try:
             metadata = await conn.send(MetadataRequest([]))
             if address not in self._servers and metadata.cluster_id != self._cluster.id:
@@ -168,6 +190,7 @@ async def lookout(key: object, servers: Collection[str], settings: Any) -> Async
     finally:
         shared.users -= 1
         if not shared.users:
-            task = _LOOKOUTS.pop(key).task
-            while task.cancel():  # again if need be, since aiokafka's waits can swallow a cancellation
-                await asyncio.wait([task], timeout=0.1)
+            tasks = _LOOKOUTS.pop(key).tasks
+            # Again if need be, since aiokafka's waits can swallow a cancellation.
+            while left := [task for task in tasks if task.cancel()]:
+                await asyncio.wait(left, timeout=0.1)

@@ -6,6 +6,7 @@ import ssl
 from aiokafka import errors
 
 from streamcalc.core.errors import InputError, StreamcalcError
+from streamcalc.logs.kafka.client.oauth import NoToken
 from streamcalc.logs.trouble import Unreachable
 
 # Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
@@ -22,6 +23,8 @@ _GUARDED = {
 def cause_of(error: BaseException) -> str:
     if isinstance(error, errors.ProducerFenced) or isinstance(error.__cause__, errors.ProducerFenced):
         return "fenced by another worker or a restatement"
+    if isinstance(error, NoToken):
+        return error.words
     if isinstance(error, TimeoutError):
         return "Kafka did not answer in time"
     if isinstance(error, errors.UnknownError):  # aiokafka has no name for INVALID_RECORD
@@ -48,6 +51,14 @@ def why_not_connected(
     error: BaseException, servers: str, user: str | None, sasl: str | None
 ) -> StreamcalcError:
     match error:
+        case NoToken():
+            kind = InputError if error.is_final else Unreachable
+            return kind(f"cannot log in to Kafka at {servers}: {error.words}")
+        case errors.SaslAuthenticationFailed() if sasl == "OAUTHBEARER":
+            return InputError(
+                f"Kafka at {servers} refused the token of the client {user}; "
+                "check its issuer, audience and scope, and the SASL extensions"
+            )
         case errors.SaslAuthenticationFailed() | errors.AuthenticationFailedError():
             return InputError(f"Kafka at {servers} refused the password of {user}")
         case errors.UnsupportedSaslMechanismError():
