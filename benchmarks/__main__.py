@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import gettempdir
 
 from benchmarks.broker import local_broker
-from benchmarks.cases import backtests, cadence, ingest, latency, replays, throughput, workers
+from benchmarks.cases import backtests, cadence, ingest, ingest_binary, latency, replays, throughput, workers
 from benchmarks.levels import BenchmarkError
 from benchmarks.processes import note
 from benchmarks.report import setting, table
@@ -24,6 +24,7 @@ ON_FILES = {
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
     "ingest": ingest.to_file,
+    "ingest-binary": ingest_binary.against_the_sdk,
     "one-machine": cadence.on_one_machine,
     "backtest": backtests.ten_years,
     "backtest-dividends": backtests.with_dividends,
