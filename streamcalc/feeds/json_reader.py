@@ -135,6 +135,8 @@ class JsonReader:
             when = self._time(shape.times, when, item, "time")
             traded = self._time(shape.trade_times, traded, item, "trade_time")
         if kind == RELAYED:
+            if shape.times.is_of_an_earlier_day(traded, when):
+                volume = 0  # whatever it says, that is not today's
             when, traded = _relayed_times(shape.times, when, traded)
         self._batch.add(item, kind, token, price, size, volume, bid, ask, when, traded)
 

@@ -27,6 +27,7 @@ _CLOCK = r"\d\d:\d\d:\d\d(?:[.,]\d{1,12})?"
 _is_time_of_day = re.compile(_CLOCK, re.A).fullmatch
 _is_dated = re.compile(rf"\d{{4}}-\d\d-\d\d[Tt ]{_CLOCK}(?:[Zz]|[+-]\d\d(?::?\d\d)?)?", re.A).fullmatch
 _REMEMBERED = 4096
+_NIGHT_MS = 6 * 3_600_000  # more than a time may be out for its zone, or old in a market that never shuts
 _QUARTER_HOUR_MS = 900_000  # of which every zone's offset is a multiple
 
 
@@ -79,7 +80,15 @@ class Times:
     def is_midnight(self, ms: float) -> bool:
         if ms % _QUARTER_HOUR_MS or not is_in_range(ms):
             return False
-        return datetime.fromtimestamp(ms // 1000, self._zone or UTC).time() == time()
+        return self._local(ms).time() == time()
+
+    def is_of_an_earlier_day(self, ms: float, later: float) -> bool:
+        if not (later - ms > _NIGHT_MS and is_in_range(ms) and is_in_range(later)):
+            return False
+        return self._local(ms).date() < self._local(later).date()
+
+    def _local(self, ms: float) -> datetime:
+        return datetime.fromtimestamp(ms // 1000, self._zone or UTC)
 
     def _of_epoch(self, value: object) -> int:
         number = value if type(value) is int else as_number(value)

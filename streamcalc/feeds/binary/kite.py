@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcalc.feeds.batch import ABSENT, SNAPSHOT, Batch, Column, Snapshots
 from streamcalc.feeds.binary.decoder import Decoder, is_binary
@@ -10,6 +11,7 @@ from streamcalc.feeds.events import Misfit
 
 _LTP, _INDEX_QUOTE, _INDEX_FULL, _QUOTE, _FULL = 8, 28, 32, 44, 184
 _LENGTHS = _FULL, _INDEX_FULL, _QUOTE, _LTP, _INDEX_QUOTE
+_USED = 132  # bytes of a packet, up to the end of the best ask
 _PREFIX = 2  # bytes of a count or a length
 _known_packets = re.compile(b"|".join(rb"\x00\x%02x.{%d}" % (n, n) for n in _LENGTHS), re.S).findall
 
@@ -53,12 +55,11 @@ class Frames(Decoder):
         sizes = np.fromiter(map(len, packets), np.intp, len(packets))
         known = np.isin(sizes - _PREFIX, _LENGTHS)
         lengths, starts = sizes[known] - _PREFIX, (sizes.cumsum() - sizes)[known] + _PREFIX
-        packets.append(bytes(_FULL))  # so that any field can be read of any packet, and then ignored
-        data = b"".join(packets)
-        words: Column = np.ndarray(len(data) - 3, ">u4", data, strides=(1,))
+        packets.append(bytes(_USED))  # so that any field can be read of any packet, and then ignored
+        words = sliding_window_view(np.frombuffer(b"".join(packets), np.uint8), _USED)[starts].view(">u4")
 
         def field(offset: int) -> Column:
-            return np.asarray(words[starts + offset], np.int64)
+            return words[:, offset // 4].astype(np.int64)
 
         tokens, is_full = field(0), lengths == _FULL
         divisors, has_volume = _DIVISORS[tokens & 255], lengths >= _QUOTE

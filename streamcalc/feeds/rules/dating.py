@@ -16,6 +16,7 @@ class FirstTimes:
 
     def __init__(self) -> None:
         self._first: dict[str, int] = {}  # by symbol
+        self._last: dict[str, int] = {}
         self._yesterdays: set[str] = set()
         self._undecided: set[str] = set()
         self._held: list[Tick] = []
@@ -24,21 +25,20 @@ class FirstTimes:
     def dated(self, ticks: list[Tick], *, more_follow: bool) -> list[Tick]:
         given: list[Tick] = []
         for tick in ticks:
-            if tick.symbol not in self._first:
-                self._first[tick.symbol] = tick.ts
-                self._undecided.add(tick.symbol)
             self._held.append(tick)
-            if tick.ts != self._first[tick.symbol]:
-                self._clock = max(self._clock, tick.ts)
+            if tick.symbol not in self._first:
+                self._first[tick.symbol] = self._last[tick.symbol] = tick.ts
+                self._undecided.add(tick.symbol)
+            elif tick.ts not in (self._last[tick.symbol], self._first[tick.symbol]):
+                self._last[tick.symbol], self._clock = tick.ts, max(self._clock, tick.ts)
+                latest = self._clock + MAX_AHEAD_MS
+                self._yesterdays.update(name for name in self._undecided if self._first[name] > latest)
                 given += self._released()
         if not (more_follow and self._undecided) or len(self._held) > _MOST_HELD:
             given += self._released()
         return given
 
     def _released(self) -> list[Tick]:
-        if self._clock and self._undecided:
-            latest = self._clock + MAX_AHEAD_MS
-            self._yesterdays.update(symbol for symbol in self._undecided if self._first[symbol] > latest)
         self._undecided.clear()
         held, self._held = self._held, []
         for tick in held:
