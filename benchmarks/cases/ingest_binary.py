@@ -55,14 +55,18 @@ async def _ingest(work, ticks, together):
     out.unlink(missing_ok=True)
     async with _serving(folder / "frames", go) as url:
         command = sys.executable, "-m", "benchmarks.timed_websocket", 2 * ticks, "ingest", "kite"
-        async with started(*command, "--from", url, "--symbols", folder / "symbols.csv", "--out", out) as process:
+        async with started(
+            *command, "--from", url, "--symbols", folder / "symbols.csv", "--out", out
+        ) as process:
             await process.says("ready: ")
             go.set()
             await process.says("done: ")
             whole = await process.stop()
     with out.open("rb") as file:
         if (written := sum(1 for _ in file)) != 2 * ticks:
-            raise BenchmarkError(f"{ticks:,} ticks should each give a trade and a quote, but gave {written:,}")
+            raise BenchmarkError(
+                f"{ticks:,} ticks should each give a trade and a quote, but gave {written:,}"
+            )
     out.unlink()
     marks = (line.partition(": ")[2] for line in process.lines if line.startswith(("ready: ", "done: ")))
     return Timing.between(*(Reading(*json.loads(mark)) for mark in marks), whole, [])
@@ -83,12 +87,18 @@ async def against_the_sdk(options):
         f"{TOGETHER} ticks a frame, 4 times as many": (_ingest, 4 * base, TOGETHER),
         "20 ticks a frame": (_ingest, base, 20),
     } | ({} if options.alone else {peer: (_parse, base, TOGETHER)})
-    contenders = [Contender(name, partial(run, options.work, *rest)) for name, (run, *rest) in workloads.items()]
+    contenders = [
+        Contender(name, partial(run, options.work, *rest)) for name, (run, *rest) in workloads.items()
+    ]
     timings = await alternate(contenders, options.rounds)
     ours, rows = timings[contenders[0].name], []
     for name, own in timings.items():
         ticks = workloads[name][1]
-        row = {"Workload": name} | columns(own, ticks) | {"Ticks a CPU second": f"{ticks / middle(own, 'cpu'):,.0f}"}
+        row = (
+            {"Workload": name}
+            | columns(own, ticks)
+            | {"Ticks a CPU second": f"{ticks / middle(own, 'cpu'):,.0f}"}
+        )
         if name == peer:
             ratio = middle(own, "wall") / middle(ours, "wall")
             row |= {"Our speed over its": f"{ratio:.2f}"} | against(ratio, least=10)

@@ -4,7 +4,7 @@ import os
 import random
 import struct
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import orjson
@@ -58,7 +58,8 @@ def seeded_ticks(feed, chance, count):
         token, decimals = chance.choice(list(TOKENS[feed].items()))
         price = chance.randrange(10, 9_000_000)
         last, bid, ask = (
-            str(Decimal(price + step).scaleb(-decimals) if chance.random() < 0.9 else 0) for step in (0, -5, 5)
+            str(Decimal(price + step).scaleb(-decimals) if chance.random() < 0.9 else 0)
+            for step in (0, -5, 5)
         )
         ms = T0 - 1000 * (count - n) if chance.random() < 0.9 else 0
         tick = Snapshot(token, last, ms, chance.randrange(500), 1000 + n, bid, ask, T0)
@@ -74,7 +75,7 @@ def seeded_ticks(feed, chance, count):
         ("kite", 44, ARRIVED, 25, None),
         ("kite", 184, T0, 25, SENT),
         ("upstox", "ltpc", T0, 25, None),
-        ("upstox", "index", T0, 25, None),
+        ("upstox", "index", T0, None, None),
         ("upstox", "full", T0, 25, SENT),
         ("upstox", "option_greeks", T0, 25, SENT),
         ("dhan", 2, T0, None, None),
@@ -138,7 +139,9 @@ def test_upstox_may_add_fields_and_leave_out_the_last_trade():
 def test_frames_and_json_mix_in_order_and_share_their_repeats():
     like_json = Snapshot(str(int.from_bytes(b'\0{"\1')), "7")  # after five bytes, as if they were a prefix
     first, second = (kite_frame(kite_packet(tick)) for tick in (like_json, Snapshot("1", "8")))
-    prefixed = [prefix + encoded(kite(2, price)) for prefix, price in ((b"\0\0\0\0\1", 3.0), (b"\0\1\0\0\1", 4.0))]
+    prefixed = [
+        prefix + encoded(kite(2, price)) for prefix, price in ((b"\0\0\0\0\1", 3.0), (b"\0\1\0\0\1", 4.0))
+    ]
     got = Converted("kite", first, *prefixed, second, kite(1, 8.0), kite(1, 9.0))
     assert [row[3] for row in got.rows] == ["7", "3", "4", "8", "9"]
     assert (got.left_out["repeat"], got.rejects) == (1, [])
@@ -194,7 +197,7 @@ def test_the_vendors_own_parser_agrees(feed):
     together = 5 if feed == "kite" else 1
     frames = [frame_of(feed, *ticks[n : n + together]) for n in range(0, len(ticks), together)]
     ours = Converted(feed, *frames, arrived=ARRIVED)
-    theirs = Converted(feed, *map(parse, frames), arrived=ARRIVED, day=date(2025, 1, 6))
+    theirs = Converted(feed, *map(parse, frames), arrived=ARRIVED)
     assert ours.events == theirs.events and len(ours.events) > 500
     assert ours.rejects == theirs.rejects == []
 

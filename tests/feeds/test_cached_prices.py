@@ -93,7 +93,14 @@ def dhan(security, clock):
 
 @pytest.mark.parametrize("together", [1, 2, 99])
 def test_a_first_time_of_day_that_is_ahead_of_what_follows_is_yesterdays(together):
-    clocks = [(1, "15:00:00"), (2, "10:00:00"), (3, "14:00:00"), (1, "11:00:00"), (1, "15:00:00"), (4, "16:00:00")]
+    clocks = [
+        (1, "15:00:00"),
+        (2, "10:00:00"),
+        (3, "14:00:00"),
+        (1, "11:00:00"),
+        (1, "15:00:00"),
+        (4, "16:00:00"),
+    ]
     messages = [(encoded(dhan(*each) | {"volume": n}), "m", n, None) for n, each in enumerate(clocks)]
     converter, ticks = Converter("dhan", day=date(2025, 1, 6)), []
     for n in range(0, len(messages), together):

@@ -99,7 +99,8 @@ def protobuf(*fields):
 
 def upstox_feed(tick, mode="ltpc"):
     """The modes are ltpc, full, index (an index in full mode) and option_greeks."""
-    last = 1, protobuf((1, float(tick.price)), (2, tick.ms), (3, tick.size), (4, 11.11))
+    size = 0 if mode == "index" else tick.size
+    last = 1, protobuf((1, float(tick.price)), (2, tick.ms), (3, size), (4, 11.11))
     best = protobuf((1, 11), (2, float(tick.bid)), (3, 11), (4, float(tick.ask)))
     book = protobuf((1, best), (1, protobuf((2, 11.11), (4, 11.11))))
     feed = {

@@ -59,7 +59,7 @@ class Frames(Decoder):
         words = sliding_window_view(np.frombuffer(b"".join(packets), np.uint8), _USED)[starts].view(">u4")
 
         def field(offset: int) -> Column:
-            return words[:, offset // 4].astype(np.int64)
+            return np.asarray(words[:, offset // 4], np.int64)
 
         tokens, is_full = field(0), lengths == _FULL
         divisors, has_volume = _DIVISORS[tokens & 255], lengths >= _QUOTE
