@@ -101,7 +101,8 @@ class Converter:
             CLOCK.witness(ticks[-1].ts * MILLISECOND)
         for place, meaning in batch.errors:
             if messages[place][3] is not None:
-                self._warn(f"the vendor reports an error: {meaning or self._shown(messages[place][0])[0]}")
+                words = meaning or excerpt(self.legible(messages[place][0]))
+                self._warn(f"the vendor reports an error: {words}")
         by_message = sorted(batch.rejects.items())
         return ticks, [reject for n, own in by_message for reject in self._rejects(messages[n], own)]
 
@@ -132,14 +133,15 @@ class Converter:
             more = "; further warnings are only counted" if len(self._warned) == _MOST_WARNINGS else ""
             log.warning("%s%s", self.secrets.hidden_text(text), more)
 
-    def _shown(self, payload: bytes) -> tuple[str, bool]:
-        """The start of a message, and whether a secret was taken out of it."""
+    def legible(self, payload: bytes) -> bytes:
+        """With no secret, and in hex if it is a binary frame."""
         hidden = self.secrets.hidden(payload)
         is_frame = self.decoder and self.decoder.claims(payload) and len(payload) <= MAX_MESSAGE_BYTES
-        return excerpt(hidden.hex().encode() if is_frame else hidden), hidden != payload
+        return hidden.hex().encode() if is_frame else hidden
 
     def _rejects(self, message: Message, reasons: list[tuple[int, str]]) -> Iterator[Reject]:
-        (text, has_secret), (_, source, number, _) = self._shown(message[0]), message
+        payload, source, number, _ = message
+        text, has_secret = excerpt(self.legible(payload)), self.secrets.hidden(payload) != payload
         for given, (item, reason) in enumerate(sorted(reasons, key=lambda each: each[0]), 1):
             more = "; further rejects of this message are only counted" if given == MOST_REJECTS else ""
             origin = f"{source} {number}, item {item}" if item else f"{source} {number}"

@@ -157,6 +157,7 @@ def test_a_packet_of_an_unknown_kind_costs_only_itself():
     got = Converted("kite", kite_frame(good[:164], good))
     assert (got.rows, got.reasons) == ([("trade", T0, "1", "8")], ["no mode has packets of 164 bytes"])
     assert got.rejects[0].origin == "message 1, item 1"
+    assert "000200a400000001" in repr(got.rejects[0])
     got = Converted("dhan", struct.pack("<BHBI", 1, 8, 1, 1) + dhan_packet(Snapshot("1:1", "8")))
     assert (got.rows, got.reasons) == ([("trade", T0, "1:1", "8")], ["no packet has the code 1"])
 

@@ -12,6 +12,7 @@ from streamcalc.feeds.sources.source import back_off
 from streamcalc.logs.kafka.input_writer import KafkaInputWriter
 from streamcalc.logs.kafka.topics import create_missing
 from tests.support.broker import last_of_each_partition, write_topic
+from tests.support.broker_frames import Snapshot, kite_frame, kite_packet
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows, wall
 from tests.support.live import Live, today
 from tests.support.processes import STREAMCALC, free_port, running, wait_for
@@ -77,6 +78,16 @@ async def test_a_files_frames_keep_each_symbol_on_one_partition_and_end_in_heart
         for last in last_of_each_partition(live.address, kafka.topic(name))
     ]
     assert parsed(ends) == [{"type": "heartbeat", "ts": T0 + 2000}] * 6
+
+
+async def test_binary_frames_from_kafka_become_frames_of_ticks(live, kafka):
+    topic = kafka.topic("vendor")
+    await create_missing(kafka, {topic: (1, {})})
+    write_topic(live.address, topic, [kite_frame(kite_packet(Snapshot("1", "8.05", bid="8", ask="8.1")))], 0)
+    ingest = live.start("ingest", "kite", "--from", f"kafka://{live.address}/{topic}")
+    found = wait_for(lambda: rows(parsed(live.read("ticks"))))
+    live.stop(ingest)
+    assert found == [("trade", T0, "1", "8.05"), ("quote", T0, "1", "8", "8.1")]
 
 
 async def test_from_kafka_each_message_counts_once_across_a_kill(live, kafka, tmp_path):

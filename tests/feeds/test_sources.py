@@ -18,6 +18,7 @@ from streamcalc.feeds.sources import inbox, source, websocket
 from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.feeds.sources.inbox import Delivery
 from streamcalc.logs.records import Spread
+from tests.support.broker_frames import Snapshot, kite_frame, kite_packet
 from tests.support.feeds import T0, Vendor, encoded, kite, parsed, rows
 from tests.support.processes import need
 from tests.support.waiting import background, until
@@ -158,6 +159,15 @@ async def test_mqtt_through_a_restart_and_a_retained_price_is_not_stamped_as_new
         publish("feed/b/c", kite(1, 2.0))
         await until(lambda: len(kept.prices) > 1)
     assert kept.prices == [1, 2] and "time: is missing" in kept.rejects[0].reason
+
+
+async def test_a_binary_frame_over_mqtt(mosquitto):
+    command = [need("mosquitto_pub", "apt-get install mosquitto-clients"), "-h", "127.0.0.1", "-r", "-s"]
+    frame = kite_frame(kite_packet(Snapshot("1", "8.05")))
+    subprocess.run([*command, "-p", str(mosquitto.port), "-t", "feed"], input=frame, check=True)
+    async with reading(mosquitto.url + "/feed") as kept:
+        await until(lambda: kept.prices)
+    assert (kept.prices, kept.rejects) == ([8.05], [])
 
 
 def test_no_row_of_a_frame_falls_behind_a_later_second():

@@ -62,7 +62,7 @@ def _show(intake: Intake, message: Message) -> list[Tick]:
     converter = intake.converter
     before = converter.counts.left_out.copy()
     ticks, rejects = converter.convert([message])
-    text = converter.secrets.hidden(message[0].strip())
+    text = converter.legible(message[0]).strip()
     start = excerpt(text)
     lines = [f"{message[1]} {message[2]}: {start}{'...' if len(text) > len(start.encode()) else ''}"]
     zone = ZoneInfo(converter.mapping.timezone or "UTC")

@@ -78,7 +78,7 @@ class Ingest:
         atexit.register(self.close)
 
     def send(self, message: object) -> None:
-        """Takes JSON text, or what the SDK decoded. Any thread may call it, and it never waits for I/O."""
+        """Takes a binary frame, JSON text, or what the SDK decoded, on any thread. It never waits for I/O."""
         if isinstance(message, str):
             payload = message.encode(errors="replace")
         elif isinstance(message, bytes | bytearray | memoryview):
