@@ -125,7 +125,7 @@ def test_an_sdks_callbacks_on_many_threads_with_times_in_the_hosts_zone(tmp_path
 
     with streamcalc.Ingest("kite", tmp_path / "out.jsonl") as feed, ThreadPoolExecutor(4) as threads:
         list(threads.map(callback, range(4)))
-        feed.send(b"\xff")
+        feed.send(b"\xff\xff")
         feed.send({"too big": 10**30})
     got = events(tmp_path / "out.jsonl")
     for token in "0123":
