@@ -34,8 +34,10 @@ def test_a_first_run_takes_its_shard_and_risky_topics_are_named(live, pair):
         "events": (3, {"unclean.leader.election.enable": "true"}, "unclean.leader.election.enable"),
         "rejects": (3, {"min.insync.replicas": "3", "retention.bytes": "999"}, "retention.bytes is 999"),
     }
+    stamped = {"message.timestamp.type": "LogAppendTime"}
     topics = [
-        NewTopic(f"{live.prefix}.{n}", 1, copies, topic_configs=c) for n, (copies, c, _) in risks.items()
+        NewTopic(f"{live.prefix}.{n}", 1, copies, topic_configs=stamped | c)
+        for n, (copies, c, _) in risks.items()
     ]
     live.administer(lambda admin: admin.create_topics(topics))
     live.logged(worker := live.worker(pair.indices), "calculating")
