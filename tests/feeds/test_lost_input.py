@@ -19,11 +19,10 @@ from streamcalc.feeds.sources.address import SourceOptions, open_source
 from streamcalc.logs.subscribing import log_of
 from tests.support.either_log import embedded, kafka_when_long
 from tests.support.feeds import Vendor, encoded, kite, parsed, rows, wall
-from tests.support.live import today
+from tests.support.live import in_session, last_is
 from tests.support.processes import wait_for
-from tests.support.scenario import Scenario, index, member, replay
+from tests.support.scenario import replay
 from tests.support.waiting import background, until
-from tests.support.worked import write_calendar
 
 
 @pytest.fixture
@@ -37,27 +36,8 @@ def symbols(save):
     return save("token,symbol\n1,A\n2,B\n")
 
 
-def in_session(folder, seconds):
-    """A family that closes in `seconds`, while its exchange is trading. Returns that time too."""
-    opens, tables = today(seconds)
-    members = [member("A", 100, 10), member("B", 100, 10)]
-    scenario = Scenario(folder).add(members=members, index=[index("PR")], **tables)
-    around = opens.astimezone(UTC).date()
-    days = "".join(f"{around + timedelta(n)} = [00:00:00, 23:59:59]\n" for n in (-1, 0, 1))
-    write_calendar(scenario, "XNSE", f"[hours]\n{days}")
-    return scenario, opens + timedelta(seconds=seconds)
-
-
 def reports(live):
     return [event["feed"] for event in parsed(live.read("ticks")) if "feed" in event]
-
-
-def last_is(live, status, level):
-    def find():
-        last = live.records(1)[-1]
-        return (last["status"], last.get("level")) == (status, level) and last
-
-    return wait_for(find, 40, f"{status} at {level}", every=0.2)
 
 
 def sleep_until(moment):

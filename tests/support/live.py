@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 
 from tests.support.either_log import InFolder, OnKafka
 from tests.support.processes import STREAMCALC, cli, running, wait_for
+from tests.support.scenario import Scenario, index, member
+from tests.support.worked import write_calendar
 
 
 def by_index(lines):
@@ -39,6 +41,25 @@ def today(seconds, lead=0):
         "start": {"date": opens.date() - timedelta(1)},
     }
     return opens, tables
+
+
+def in_session(folder, seconds):
+    """A family that closes in `seconds`, while its exchange is trading. Returns that time too."""
+    opens, tables = today(seconds)
+    members = [member("A", 100, 10), member("B", 100, 10)]
+    scenario = Scenario(folder).add(members=members, index=[index("PR")], **tables)
+    around = opens.astimezone(UTC).date()
+    days = "".join(f"{around + timedelta(n)} = [00:00:00, 23:59:59]\n" for n in (-1, 0, 1))
+    write_calendar(scenario, "XNSE", f"[hours]\n{days}")
+    return scenario, opens + timedelta(seconds=seconds)
+
+
+def last_is(live, status, level):
+    def find():
+        last = live.records(1)[-1]
+        return (last["status"], last.get("level")) == (status, level) and last
+
+    return wait_for(find, 40, f"{status} at {level}", every=0.2)
 
 
 class Live(ExitStack):

@@ -170,7 +170,7 @@ class Connection(WebsocketSource):
         return (own[n : n + size] for n in range(0, len(own), size))
 
     async def _keep_alive(self, socket: Any) -> str:
-        """It also takes up a new login file, which a connection that works has no need of yet."""
+        """It also looks at the login file, so that a broken one is named before it is needed."""
         pinged = time.monotonic()
         await asyncio.sleep(0 if self._is_welcome or not self._broker.refuses_late else _ACCEPTED_SECONDS)
         self.refusal, self._refused_waits = None, back_off(*REFUSED_WAITS)
