@@ -51,6 +51,7 @@ class Intake:
         self.wanted = wanted or Wanted()
         self.source, self.converter, self.inbox = source, converter, Inbox()
         converter.rules.may_be_recording = source.may_be_recording
+        converter.rules.is_logged_in = source.has_login
         self.overflow = Overflow()
         self.renames: Renames = {}
         self._turn = 0
@@ -76,11 +77,14 @@ class Intake:
         return self.source.filling(self.inbox)
 
     async def next_delivery(self) -> Delivery:
-        """From each connection in turn."""
+        """From each connection in turn. It must be converted before the next is taken."""
         inboxes = self.inboxes
         self._turn = (self._turn + 1) % len(inboxes)
         gather = not self._turn and not any(inbox.is_busy for inbox in inboxes)
-        return await inboxes[self._turn].take(gather=gather)
+        delivery = await inboxes[self._turn].take(gather=gather)
+        if delivery.subscribed:
+            self.converter.subscribed(delivery.subscribed)
+        return delivery
 
     async def take(self) -> Converted:
         delivery = await self.next_delivery()
