@@ -5,13 +5,13 @@ Their prices are synthetic, and their protocols come from the vendors' SDKs and 
 
 import asyncio
 import json
-import struct
 import time
 from dataclasses import dataclass, field
 from uuid import uuid4
 
 from aiohttp import WSMsgType, web
 
+from tests.support import broker_frames as frames
 from tests.support.feeds import Vendor, ist, wall
 from tests.support.processes import wait_for
 
@@ -137,6 +137,10 @@ class MockBroker(Vendor):
             await self.say(line, self.tick(token, *self.last[token]))
 
 
+def _snapshot(token, price, ms, volume):
+    return frames.Snapshot(token, str(price), ms, volume=volume, sent=wall())
+
+
 class Kite(MockBroker):
     keys, most_connections, most_instruments = ("api_key", "access_token"), 3, 3000
 
@@ -149,32 +153,22 @@ class Kite(MockBroker):
     async def hear(self, line, request):
         if request["a"] == "mode":
             mode, numbers = request["v"]
-            self.expect(mode == "full" and numbers == self._asked[id(line)], "a mode with no trade's time")
+            self.expect(mode == "full" and numbers == line.asked, "a mode with no trade's time")
             await self.add(line, list(map(str, numbers)))
         elif request["a"] == "subscribe":
             self.expect(all(type(each) is int for each in request["v"]), "a token that is no number")
-            self._asked[id(line)] = request["v"]
+            line.asked = request["v"]
         else:
             self.expect(request["a"] == "unsubscribe", request)
             line.tokens -= set(map(str, request["v"]))
 
     async def greet(self, line):
-        self._asked = getattr(self, "_asked", {})
-        await self.say(line, b"\0")
+        await self.say(line, frames.KITE_HEARTBEAT)
 
     def tick(self, token, price, ms, volume):
-        fields = int(token), round(price * 100), 10, volume, ms // 1000, wall() // 1000
-        return struct.pack(">HH3I4xI24xI12xI120x", 1, 184, *fields)
+        return frames.kite_frame(frames.kite_packet(_snapshot(token, price, ms, volume)))
 
     error = staticmethod(lambda words: {"type": "error", "data": words})
-
-
-def _varint(n):
-    return bytes([n]) if n < 128 else bytes([n & 127 | 128]) + _varint(n >> 7)
-
-
-def _nested(number, body):
-    return bytes([number << 3 | 2]) + _varint(len(body)) + body
 
 
 class Upstox(MockBroker):
@@ -209,9 +203,7 @@ class Upstox(MockBroker):
             await self.add(line, keys)
 
     def tick(self, token, price, ms, volume):
-        ltpc = b"\x09" + struct.pack("<d", price) + b"\x10" + _varint(ms) + b"\x18\x0a"
-        entry = _nested(1, token.encode()) + _nested(2, _nested(1, ltpc))
-        return b"\x08\x01" + _nested(2, entry) + b"\x18" + _varint(wall())
+        return frames.upstox_frame(frames.upstox_feed(_snapshot(token, price, ms, volume)), ms=wall())
 
 
 class Dhan(MockBroker):
@@ -223,7 +215,7 @@ class Dhan(MockBroker):
     async def greet(self, line):
         own = {"token": self.login["access_token"], "clientId": self.login["client_id"]}
         if dict(line.request.query) != own | {"version": "2", "authType": "2"}:
-            await self.refuse(line, struct.pack("<BHBIH", 50, 10, 0, 0, 807))
+            await self.refuse(line, frames.dhan_disconnection(807))
 
     async def hear(self, line, request):
         if (code := request["RequestCode"]) == 12:
@@ -237,8 +229,7 @@ class Dhan(MockBroker):
             await self.add(line, tokens)
 
     def tick(self, token, price, ms, volume):
-        fields = int(token[2:]), price, 10, ms // 1000 + 19_800, volume
-        return struct.pack("<BHBIfHI4xI24x", 4, 50, 1, *fields)
+        return frames.dhan_packet(_snapshot(token, price, ms, volume))
 
 
 class AngelOne(MockBroker):
@@ -277,8 +268,7 @@ class AngelOne(MockBroker):
             line.tokens -= set(tokens)
 
     def tick(self, token, price, ms, volume):
-        fields = token[2:].encode(), wall(), round(price * 100), 10, volume, ms // 1000
-        return struct.pack("<BB25s8xqqq8xq48xq248x", 3, 1, *fields)
+        return frames.angel_frame(_snapshot(token, price, ms, volume))
 
     error = staticmethod(lambda words: {"correlationID": "x", "errorCode": "E1002", "errorMessage": words})
 
@@ -297,7 +287,9 @@ class OpenAlgo(MockBroker):
             if request["api_key"] != self.login["api_key"]:
                 self.refusals += 1
                 words = f"Invalid API key {request['api_key']}"
-                return await self.say(line, {"status": "error", "code": "AUTHENTICATION_ERROR", "message": words})
+                return await self.say(
+                    line, {"status": "error", "code": "AUTHENTICATION_ERROR", "message": words}
+                )
             line.is_logged_in = True
             return await self.say(line, {"type": "auth", "status": "success"})
         tokens = [f"{each['exchange']}:{each['symbol']}" for each in request["symbols"]]
@@ -370,7 +362,9 @@ class Polygon(MockBroker):
     async def hear(self, line, request):
         if request["action"] == "auth":
             if request["params"] != self.login["api_key"]:
-                return await self.refuse(line, [{"ev": "status", "status": "auth_failed", "message": "failed"}])
+                return await self.refuse(
+                    line, [{"ev": "status", "status": "auth_failed", "message": "failed"}]
+                )
 
             async def accept():
                 await asyncio.sleep(0.1)  # in which a client that does not wait is found out

@@ -29,7 +29,9 @@ def feeding(save):
     async def feeding(feed, broker, wanted, path="", login=None, **settings):
         converter, file = Converter(feed), save(login or broker.login_text(), "login.toml")
         options = SourceOptions(broker.url + path)
-        intake = Intake(BrokerSource(BROKERS[feed], file, options, converter.secrets, wanted, **settings), converter)
+        intake = Intake(
+            BrokerSource(BROKERS[feed], file, options, converter.secrets, wanted, **settings), converter
+        )
         intake.ticks = []
 
         async def convert():
@@ -58,7 +60,9 @@ async def subscribed(broker, tokens):
         ("truedata", False, 50),
     ],
 )
-async def test_the_most_needed_are_served_within_the_limits_and_changes_are_followed(feeding, feed, quotes, most):
+async def test_the_most_needed_are_served_within_the_limits_and_changes_are_followed(
+    feeding, feed, quotes, most
+):
     with MOCKS[feed]() as broker:
         tokens = [broker.token(n) for n in range(1, most + 3)]
         async with feeding(feed, broker, wanted := Wanted(tokens), quotes=quotes) as intake:
@@ -179,7 +183,10 @@ def test_a_broken_file_is_named_and_never_quoted(save, content, problem):
 
 @pytest.mark.parametrize(
     ("feed", "source", "problem"),
-    [("fyers", "ws://", "fyers has no login; reach it through openalgo"), ("kite", "mqtt://", "must be ws://")],
+    [
+        ("fyers", "ws://", "fyers has no login; reach it through openalgo"),
+        ("kite", "mqtt://", "must be ws://"),
+    ],
 )
 def test_what_cannot_log_in_says_so(save, feed, source, problem):
     login, symbols = save('api_key = "k"\naccess_token = "t"', "login.toml"), save("token,symbol\n1,A\n")
