@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,7 +23,6 @@ from streamcalc.feeds.sources.source import Source
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 10
-_NEEDS_SECONDS = 3
 
 
 class BrokerSource(Source):
@@ -69,10 +67,7 @@ class BrokerSource(Source):
         return found | ({"login_file": self._file.problem} if self._file.problem else {})
 
     async def fill(self, inbox: Inbox) -> None:
-        self._first = inbox
-        with suppress(TimeoutError):  # the first connection's name depends on how many there are to be
-            await asyncio.wait_for(self._wanted.other_than(()), _NEEDS_SECONDS)
-        tokens = self._wanted.tokens
+        self._first, tokens = inbox, self._wanted.tokens
         try:
             async with asyncio.TaskGroup() as self._tasks:
                 while True:

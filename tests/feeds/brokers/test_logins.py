@@ -32,7 +32,7 @@ def feeding(save):
         intake = Intake(
             BrokerSource(BROKERS[feed], file, options, converter.secrets, wanted, **settings), converter
         )
-        intake.ticks = []
+        intake.ticks, intake.login = [], file
 
         async def convert():
             while True:
@@ -144,6 +144,21 @@ async def test_a_refusal_is_tried_again_in_time_with_the_same_file(feeding, monk
             await until(lambda: "the token has expired" in intake.trouble)
             broker.refusing = None
             await until(lambda: not intake.trouble)
+
+
+@pytest.mark.parametrize("feed", MOCKS)
+async def test_a_refusal_is_said_and_a_new_file_does_not_wait_for_the_next_try(feeding, feed, monkeypatch, caplog):
+    monkeypatch.setattr(connection, "REFUSED_WAITS", (3600, 3600))
+    with MOCKS[feed]() as broker:
+        stale = broker.login_text()
+        broker.expire()
+        async with feeding(feed, broker, Wanted([broker.token(1)]), login=stale) as intake:
+            await until(lambda: "login_refused" in intake.source.troubles())
+            intake.login.write_text(broker.login_text())
+            await subscribed(broker, [broker.token(1)])
+            await until(lambda: not intake.trouble)
+    assert broker.refusals == 1 and "refused the login" in caplog.text
+    assert not [secret for secret in broker.secrets if secret in caplog.text]
 
 
 def test_the_vendors_addresses():
