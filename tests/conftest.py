@@ -25,7 +25,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-WAITING = {"run", "logs", "desk", "docs"}
+WAITING = {"run", "logs", "desk", "docs", "brokers"}
 
 
 @pytest.fixture(scope="session")

@@ -153,6 +153,15 @@ def test_thinning_keeps_the_newest_of_each_kind_whatever_the_order_of_arrival():
     assert overflow.newest_of_each(ticks) == newest
 
 
+def test_what_waits_is_kept_apart_by_connection():
+    waiting, (a, b, c) = overflow.Overflow(), (Trade(1, symbol, 1) for symbol in "ABC")
+    waiting.add([a], [], inbox.Delivery(label="-1"))
+    waiting.add([b], [], inbox.Delivery(label="-2", broke_at=5))
+    waiting.add([c], [], inbox.Delivery(label="-1"))
+    lots = [(ticks, delivery.label, delivery.broke_at) for ticks, _, delivery in waiting.lots]
+    assert lots == [([a, c], "-1", None), ([b], "-2", 5)]
+
+
 @embedded
 def test_a_callback_listens_while_it_is_open_and_says_how_late_its_feed_is(live):
     with streamcalc.Ingest("kite", live.place) as feed:

@@ -250,7 +250,8 @@ class AngelOne(MockBroker):
         async def watch():
             while line in self.lines:
                 if not self.expect(time.monotonic() - line.pinged < self.patience, "no ping"):
-                    return await line.socket.close()
+                    await line.socket.close()
+                    return
                 await asyncio.sleep(0.1)
 
         line.watching = asyncio.create_task(watch())
@@ -258,7 +259,8 @@ class AngelOne(MockBroker):
     async def hear(self, line, request):
         if request == "ping":
             line.pinged = time.monotonic()
-            return await self.say(line, "pong")
+            await self.say(line, "pong")
+            return
         self.expect(len(request["correlationID"]) == 10 and request["params"]["mode"] == 3, request)
         lists = request["params"]["tokenList"]
         tokens = [f"{each['exchangeType']:d}:" + token for each in lists for token in each["tokens"]]
@@ -287,11 +289,11 @@ class OpenAlgo(MockBroker):
             if request["api_key"] != self.login["api_key"]:
                 self.refusals += 1
                 words = f"Invalid API key {request['api_key']}"
-                return await self.say(
-                    line, {"status": "error", "code": "AUTHENTICATION_ERROR", "message": words}
-                )
+                await self.say(line, {"status": "error", "code": "AUTHENTICATION_ERROR", "message": words})
+                return
             line.is_logged_in = True
-            return await self.say(line, {"type": "auth", "status": "success"})
+            await self.say(line, {"type": "auth", "status": "success"})
+            return
         tokens = [f"{each['exchange']}:{each['symbol']}" for each in request["symbols"]]
         await self.say(line, {"type": request["action"], "status": "success"})
         if request["action"] == "unsubscribe":
@@ -326,7 +328,8 @@ class TrueData(MockBroker):
 
     async def greet(self, line):
         if dict(line.request.query) != self.login:
-            return await self.refuse(line, {"success": False, "message": "Invalid User Credentials"})
+            await self.refuse(line, {"success": False, "message": "Invalid User Credentials"})
+            return
         greeting = {"success": True, "message": "TrueData Real Time Data Service"}
         await self.say(line, greeting | {"maxsymbols": self.most_instruments})
 
@@ -362,9 +365,8 @@ class Polygon(MockBroker):
     async def hear(self, line, request):
         if request["action"] == "auth":
             if request["params"] != self.login["api_key"]:
-                return await self.refuse(
-                    line, [{"ev": "status", "status": "auth_failed", "message": "failed"}]
-                )
+                await self.refuse(line, [{"ev": "status", "status": "auth_failed", "message": "failed"}])
+                return
 
             async def accept():
                 await asyncio.sleep(0.1)  # in which a client that does not wait is found out

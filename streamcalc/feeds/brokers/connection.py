@@ -106,7 +106,7 @@ class Connection(WebsocketSource):
     def _onward(self, endpoint: Endpoint, location: str) -> Endpoint:
         """The single-use address is a secret, and is sent nothing of the login."""
         parts = urlsplit(url := urljoin(endpoint.url, location))
-        for secret in (url, parts.query, *(value for _, value in parse_qsl(parts.query))):
+        for secret in (url, parts.path, parts.query, *(value for _, value in parse_qsl(parts.query))):
             self._secrets.add(secret if len(secret) >= Secrets.KEY_LENGTH else None)
         schemes = ("wss", "https") if endpoint.url.startswith("wss") else ("wss", "https", "ws", "http")
         if not location or parts.scheme not in schemes:

@@ -3,13 +3,14 @@
 import json
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import pytest
 
-from tests.support.either_log import embedded, kafka_when_long
+from tests.support.either_log import kafka_when_long
 from tests.support.feeds import parsed, rows, wall
-from tests.support.live import in_session, last_is
+from tests.support.live import Live, in_session, last_is
 from tests.support.mock_brokers import MOCKS, AngelOne
 from tests.support.processes import free_port, wait_for
 from tests.support.scenario import event, member, rebalance, trade
@@ -37,20 +38,44 @@ def soon():
     return wall() // 1000 * 1000 + 1000
 
 
-def table(save, tokens):
-    return save("token,symbol\n" + "".join(f"{token},{name}\n" for name, token in tokens.items()))
+def source_of(broker, tokens, folder):
+    """The flags that name it."""
+    login, symbols = folder / "login.toml", folder / "symbols.csv"
+    login.write_text(broker.login_text())
+    symbols.write_text("token,symbol\n" + "".join(f"{token},{name}\n" for name, token in tokens.items()))
+    return "--login", login, "--from", broker.url, "--symbols", symbols
 
 
-@embedded
+@pytest.fixture(scope="module")
+def days(request, tmp_path_factory):
+    """A day is mostly waiting, so those that were selected go side by side."""
+
+    def play(feed, folder):
+        with Live(None, feed, folder) as live:
+            go_through_a_day(live, feed)
+
+    feeds = [
+        item.callspec.params["feed"]
+        for item in request.session.items
+        if getattr(item, "function", None) is test_a_day
+    ]
+    with ThreadPoolExecutor(len(feeds)) as threads:
+        yield {feed: threads.submit(play, feed, tmp_path_factory.mktemp(feed)) for feed in feeds}
+
+
 @pytest.mark.parametrize(
     "feed", [name if name in BINARY else pytest.param(name, marks=pytest.mark.long) for name in MOCKS]
 )
-def test_a_day(live, tmp_path, save, feed):
+def test_a_day(days, feed):
+    days[feed].result()
+
+
+def go_through_a_day(live, feed):
     broker = live.enter_context(MOCKS[feed]())
     tokens = {name: broker.token(n) for n, name in enumerate("ABCD", 1)}
     members, port = [tokens["A"], tokens["B"]], free_port()
-    scenario, _ = in_session(tmp_path, 600)
-    login, sent, seen = save(broker.login_text(), "login.toml"), [], []
+    scenario, _ = in_session(live.folder, 600)
+    login, sent, seen = live.folder / "login.toml", [], []
 
     def trade_at(level, **prices):
         ms = soon()
@@ -62,7 +87,7 @@ def test_a_day(live, tmp_path, save, feed):
     broker.trade(tokens["A"], 110.0, soon() - 5 * 86_400_000)  # cached, from before the last close
     broker.trade(tokens["B"], 90.5, soon() - 5 * 86_400_000)
     broker.trade(tokens["C"], 40.0, soon() - 5 * 86_400_000)
-    source = "--login", login, "--from", broker.url, "--symbols", table(save, tokens)
+    source = source_of(broker, tokens, live.folder)
     run = live.worker(scenario.indices, "--feed", feed, *source, "--http", f"127.0.0.1:{port}", clock="wall")
     broker.await_tokens(members)
     assert live.after_next_cuts("PR", 1000)["status"] == "indicative"
@@ -107,14 +132,13 @@ def test_a_day(live, tmp_path, save, feed):
 
 
 @kafka_when_long
-def test_an_ingest_of_its_own_loses_one_connection_of_three_and_then_its_token(live, tmp_path, save):
+def test_an_ingest_of_its_own_loses_one_connection_of_three_and_then_its_token(live, tmp_path):
     broker = live.enter_context(AngelOne())
     names = ["A", *(f"X{n}" for n in range(1500)), "B", *(f"Y{n}" for n in range(1500))]
     tokens = {name: broker.token(n) for n, name in enumerate(names, 1)}
     scenario, _ = in_session(tmp_path, 600)
     live.worker(scenario.indices, "--partitions", 1, clock="wall")
-    source = "--login", save(broker.login_text(), "login.toml"), "--from", broker.url
-    ingest = live.start("ingest", "angel-one", *source, "--symbols", table(save, tokens))
+    ingest = live.start("ingest", "angel-one", *source_of(broker, tokens, tmp_path))
     broker.await_tokens(list(tokens.values())[:3000])
     assert "3,002 instruments are needed" in concerns(live, "over_limit")[0]["reason"]
     broker.trade(tokens["A"], 101.0, soon())

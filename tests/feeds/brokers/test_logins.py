@@ -147,7 +147,9 @@ async def test_a_refusal_is_tried_again_in_time_with_the_same_file(feeding, monk
 
 
 @pytest.mark.parametrize("feed", MOCKS)
-async def test_a_refusal_is_said_and_a_new_file_does_not_wait_for_the_next_try(feeding, feed, monkeypatch, caplog):
+async def test_a_refusal_is_said_and_a_new_file_does_not_wait_for_the_next_try(
+    feeding, feed, monkeypatch, caplog
+):
     monkeypatch.setattr(connection, "REFUSED_WAITS", (3600, 3600))
     with MOCKS[feed]() as broker:
         stale = broker.login_text()
