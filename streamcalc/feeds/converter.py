@@ -23,7 +23,7 @@ from streamcalc.feeds.json_reader import JsonReader
 from streamcalc.feeds.mapping import SHIPPED, find_mapping, read_mapping
 from streamcalc.feeds.rules.dating import FirstTimes
 from streamcalc.feeds.rules.to_events import Rules
-from streamcalc.feeds.secrets import Secrets
+from streamcalc.feeds.secrets import Secrets, without_credentials
 from streamcalc.formats.events.single_event import excerpt
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.host_clock import CLOCK
@@ -46,11 +46,11 @@ class Converter:
     ) -> None:
         path = find_mapping(feed)
         self.mapping = read_mapping(path, reading.encoding)
+        self.decoder = decoder_of(path.stem) if path.parent == SHIPPED else None
         try:
-            self._json = JsonReader(self.mapping, reading, day)
+            self._json = JsonReader(self.mapping, reading, day, self.decoder, self._warn)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        self.decoder = decoder_of(path.stem) if path.parent == SHIPPED else None
         self.rules = Rules(
             read_instruments(symbols, reading, path.stem) if symbols else Instruments(), self._warn
         )
@@ -60,6 +60,7 @@ class Converter:
         self.counts = Counts()
         self._first_times: FirstTimes | None = None
         self._warned: set[str] = set()
+        self._errors: set[str] = set()  # apart, so that other warnings cannot crowd them out
 
     @property
     def is_recording(self) -> bool:
@@ -100,9 +101,9 @@ class Converter:
         if ticks:
             CLOCK.witness(ticks[-1].ts * MILLISECOND)
         for place, meaning in batch.errors:
-            if messages[place][3] is not None:
-                words = meaning or excerpt(self.legible(messages[place][0]))
-                self._warn(f"the vendor reports an error: {words}")
+            payload, source, number, arrived = messages[place]
+            said = excerpt(self._hidden(meaning.encode()) if meaning else self.legible(payload))
+            self._say_error(said, f" ({source} {number})" if arrived is None else "")
         by_message = sorted(batch.rejects.items())
         return ticks, [reject for n, own in by_message for reject in self._rejects(messages[n], own)]
 
@@ -114,6 +115,7 @@ class Converter:
 
     def _read(self, messages: Sequence[Message], batch: Batch) -> Snapshots | None:
         decoder = self.decoder
+        self._json.names.use(self.instruments.table)
         for batch.message, (payload, _, _, batch.arrived) in enumerate(messages):
             try:
                 if len(payload) > MAX_MESSAGE_BYTES:
@@ -133,15 +135,25 @@ class Converter:
             more = "; further warnings are only counted" if len(self._warned) == _MOST_WARNINGS else ""
             log.warning("%s%s", self.secrets.hidden_text(text), more)
 
+    def _say_error(self, words: str, place: str) -> None:
+        if len(self._errors) < _MOST_WARNINGS and words not in self._errors:
+            self._errors.add(words)
+            more = "; further errors are only counted" if len(self._errors) == _MOST_WARNINGS else ""
+            text = "".join(each if each.isprintable() else " " for each in words + place)
+            log.warning("the vendor reports an error: %s%s", text, more)
+
+    def _hidden(self, text: bytes) -> bytes:
+        return without_credentials(self.secrets.hidden(text))
+
     def legible(self, payload: bytes) -> bytes:
         """With no secret, and in hex if it is a binary frame."""
-        hidden = self.secrets.hidden(payload)
+        hidden = self._hidden(payload)
         is_frame = self.decoder and self.decoder.claims(payload) and len(payload) <= MAX_MESSAGE_BYTES
         return hidden.hex().encode() if is_frame else hidden
 
     def _rejects(self, message: Message, reasons: list[tuple[int, str]]) -> Iterator[Reject]:
         payload, source, number, _ = message
-        text, has_secret = excerpt(self.legible(payload)), self.secrets.hidden(payload) != payload
+        text, has_secret = excerpt(self.legible(payload)), self._hidden(payload) != payload
         for given, (item, reason) in enumerate(sorted(reasons, key=lambda each: each[0]), 1):
             more = "; further rejects of this message are only counted" if given == MOST_REJECTS else ""
             origin = f"{source} {number}, item {item}" if item else f"{source} {number}"

@@ -7,13 +7,14 @@ import msgspec
 import numpy as np
 from msgspec import Raw
 
+from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_RECORD_BYTES
 from streamcalc.feeds.events import Misfit
+from streamcalc.formats.events.schema_registry import without_prefix
 
 MAX_MESSAGE_BYTES = MAX_RECORD_BYTES
 MAX_DEPTH = 64
 
-_PREFIX_BYTES = 5  # a zero, then the schema's id
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.S)
@@ -41,11 +42,13 @@ def check_depth(message: bytes) -> None:
         raise too_deep()
 
 
-def without_prefix(message: bytes) -> bytes | None:
-    """None if it has neither Schema Registry's prefix nor a byte-order mark."""
-    if message.startswith(b"\0") and len(message) > _PREFIX_BYTES:
-        return message[_PREFIX_BYTES:]
-    return message.removeprefix(codecs.BOM_UTF8) if message.startswith(codecs.BOM_UTF8) else None
+def unprefixed(message: bytes) -> bytes | None:
+    """None if it has neither Schema Registry's prefix nor a byte-order mark. Raises Misfit."""
+    try:
+        inner = without_prefix(message).removeprefix(codecs.BOM_UTF8)
+    except InputError as error:
+        raise Misfit("format", f"the message {error}") from None
+    return inner if len(inner) < len(message) else None
 
 
 class _Envelope(msgspec.Struct):

@@ -12,7 +12,7 @@ Number = Any
 Message = tuple[bytes, str, int, int | None]
 
 RejectCause = Literal[
-    "size", "nesting", "json", "frame", "shape", "token", "price", "time", "no_time", "ahead"
+    "size", "nesting", "json", "format", "frame", "shape", "token", "price", "time", "no_time", "ahead"
 ]
 LeftOutCause = Literal[
     "control",
@@ -21,6 +21,7 @@ LeftOutCause = Literal[
     "unlisted",
     "repeat",
     "cached",
+    "condition",
     "no_price",
     "no_quote",
     "placeholder_time",

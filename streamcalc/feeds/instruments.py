@@ -50,12 +50,17 @@ def pair_letters(pair: str) -> str:
     return re.sub(r"[/_ .-]", "", pair).upper()
 
 
+def _bare(text: str) -> str:
+    """An SDK may leave a field's padding in it, or quote it twice."""
+    return text.strip().strip("\"'").replace("\\u0000", "").rstrip("\0").strip()
+
+
 def token_text(parts: tuple[object, ...], paths: tuple[str, ...]) -> str:
     """Raises Misfit."""
     texts = []
     for part, path in zip(parts, paths, strict=True):
         whole = int(part) if type(part) is float and part.is_integer() else part
-        texts.append(str(whole).strip() if type(whole) in (int, str) else "")
+        texts.append(_bare(str(whole)) if type(whole) in (int, str) else "")
         if not is_name(texts[-1]):
             raise Misfit("token", f"token: {path} must be a whole number or short text, got {shown(part)}")
     if len(token := ":".join(texts)) > MAX_NAME:

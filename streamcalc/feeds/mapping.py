@@ -17,20 +17,23 @@ from streamcalc.formats.files.validation import shown
 SHIPPED = Path(__file__).parent / "mappings"
 ANYTHING = "*"
 MAX_SHAPES = 100
-VALUES = ("price", "size", "volume", "bid", "ask", "time", "trade_time")
+VALUES = ("price", "size", "volume", "bid", "ask", "time", "trade_time", "condition")
 
 Unit = Literal["s", "ms", "us", "ns"]
+DateOrder = Literal["mdy", "dmy"]
+_Bits = Annotated[int, rule("a whole number above 0", lambda bits: bits > 0)]
 _PowerOfTen = Annotated[int, rule("1, 10, 100 and so on", {10**n for n in range(19)}.__contains__)]
 
 
 class _Shared(Struct, frozen=True, kw_only=True):
     """Keys that a shape takes from the top of the file, unless it has its own."""
 
-    kind: Literal["snapshot", "relayed", "single", "fx", "control", "error"] | None = field(
+    kind: Literal["snapshot", "relayed", "single", "fx", "names", "control", "error"] | None = field(
         default=None, name="is"
     )
     items: str | None = None
     token: str | tuple[str, ...] | None = None
+    name: str | None = None
     price: str | None = None
     size: str | None = None
     volume: str | None = None
@@ -38,6 +41,11 @@ class _Shared(Struct, frozen=True, kw_only=True):
     ask: str | None = None
     time: str | None = None
     trade_time: str | None = None
+    condition: str | None = None
+    no_trade: tuple[Any, ...] | None = None
+    no_quote: tuple[Any, ...] | None = None
+    no_trade_bits: _Bits | None = None
+    no_quote_bits: _Bits | None = None
     time_unit: Unit | None = None
     trade_time_unit: Unit | None = None
     divide_by: _PowerOfTen | None = None
@@ -50,6 +58,10 @@ class Shape(_Shared, frozen=True, kw_only=True):
 
     @property
     def gives_events(self) -> bool:
+        return self.has_token and self.kind != "names"
+
+    @property
+    def has_token(self) -> bool:
         return self.kind not in ("control", "error")
 
     @property
@@ -66,17 +78,28 @@ class Shape(_Shared, frozen=True, kw_only=True):
             yield from _path_faults("when", text, single=True, in_items=False)
             if not values or not all(isinstance(value, str | int) for value in values):
                 yield f"when.{text}: must be text, a whole number, true, false, or a list of those"
-        if not self.gives_events:
+        if not self.has_token:
             return
         if self.items is not None:
             yield from _path_faults("items", self.items, single=True, in_items=False)
-        paths = [("token", part) for part in self.token_parts] + [(key, getattr(self, key)) for key in VALUES]
+        paths = [("token", part) for part in self.token_parts]
+        paths += [(key, getattr(self, key)) for key in (*VALUES, "name")]
         for key, text in paths:
             if text is not None:
                 yield from _path_faults(key, text, single=False, in_items=bool(self.items))
         if not self.token_parts:
             yield "token: is missing"
-        if bool(self.bid) != bool(self.ask):
+        for key in ("no_trade", "no_quote"):
+            if not all(isinstance(value, str | int) for value in getattr(self, key) or ()):
+                yield f"{key}: must be a list of text or whole numbers"
+        if not self.condition and (
+            self.no_trade or self.no_quote or self.no_trade_bits or self.no_quote_bits
+        ):
+            yield "condition: is missing, so there is nowhere to look for what gives no trade or no quote"
+        if self.kind == "names":
+            if not self.name:
+                yield "name: is missing"
+        elif bool(self.bid) != bool(self.ask):
             yield f"{'ask' if self.bid else 'bid'}: is missing, and a quote needs both sides"
         elif not (self.price or self.bid):
             yield "price: is missing, and so are bid and ask"
@@ -86,6 +109,7 @@ class FeedMapping(_Shared, frozen=True, kw_only=True):
     timezone: Timezone | None = None
     hours: tuple[time, time] | None = None
     undefined: tuple[Any, ...] = ()
+    date_order: DateOrder | None = None
     zeros_omitted: bool = False
     shape: tuple[Shape, ...] = ()
 
@@ -104,7 +128,7 @@ class FeedMapping(_Shared, frozen=True, kw_only=True):
             return
         for n, shape in enumerate(self.shapes, 1):
             yield from (f"shape[{n}].{fault}" if self.shape else fault for fault in shape.faults())
-            if n < len(self.shape) and not (shape.when or (shape.items and shape.gives_events)):
+            if n < len(self.shape) and not (shape.when or (shape.items and shape.has_token)):
                 yield f"shape[{n}].when: is missing, so no later shape would ever be tried"
         if not any(shape.gives_events for shape in self.shapes):
             yield "shape: every one is control, so there would be no events"

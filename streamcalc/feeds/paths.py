@@ -101,9 +101,9 @@ class Tree:
         if self.is_array:
             kinds = {n: kinds.get(n, Any) for n in range(max(map(int, kinds)) + 1)}
         fields = [
-            (_attribute(step), kind, self._children.get(step, _UNREAD).absent) for step, kind in kinds.items()
+            (attribute(step), kind, self._children.get(step, _UNREAD).absent) for step, kind in kinds.items()
         ]
-        names = None if self.is_array else {_attribute(step): str(step) for step in kinds}
+        names = None if self.is_array else {attribute(step): str(step) for step in kinds}
         node = msgspec.defstruct("Node", fields, bases=(Node,), rename=names, array_like=self.is_array)
         self.absent = node()
         return node | (dict if self.is_array else list) | _SCALARS
@@ -123,15 +123,20 @@ def _way(step: PathPart) -> str:
     return "items" if step == EACH else "an array" if isinstance(step, int) else "an object"
 
 
-def _attribute(step: PathPart) -> str:
+def attribute(step: PathPart) -> str:
     return f"at{step}" if isinstance(step, int) else "key" + step.encode().hex()
 
 
 def careful_getter(steps: Sequence[PathPart]) -> Callable[[Any], Any]:
     """Gives None where the way passes through null, and Blocked where it meets another kind of value."""
-    names = [_attribute(step) for step in steps]
+    names = [attribute(step) for step in steps]
+    quick: Callable[[Any], Any] = attrgetter(".".join(names)) if names else lambda node: node
 
     def get(node: Any) -> Any:
+        try:
+            return quick(node)
+        except AttributeError:
+            pass
         for name in names:
             if not isinstance(node, Node):
                 return None if node is None else Blocked(node)
@@ -143,4 +148,4 @@ def careful_getter(steps: Sequence[PathPart]) -> Callable[[Any], Any]:
 
 def quick_getter(*paths: Sequence[PathPart] | None) -> Callable[[Any], Any]:
     """Reads all of them in one call. Raises AttributeError where `careful_getter` is needed."""
-    return attrgetter(*(".".join(map(_attribute, steps)) if steps else "nothing" for steps in paths))
+    return attrgetter(*(".".join(map(attribute, steps)) if steps else "nothing" for steps in paths))

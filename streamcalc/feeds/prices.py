@@ -13,7 +13,9 @@ from streamcalc.formats.files.validation import shown
 
 _EXACT = Context(prec=200, rounding=ROUND_HALF_UP)
 _is_numeral = re.compile(r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,2})?", re.A).fullmatch
-_FLOAT_HOLDS = 10**15  # whole numbers below this, with the point anywhere
+_is_plain = re.compile(r"[0-9]+(?:\.[0-9]+)?").fullmatch
+_FLOAT_DIGITS = 15
+_FLOAT_HOLDS = 10**_FLOAT_DIGITS  # whole numbers below this, with the point anywhere
 
 
 def as_number(value: object) -> Decimal | None:
@@ -51,6 +53,11 @@ class Prices:
         """None for a zero or undefined price. Raises Misfit."""
         if value is None or value is UNSET or value == "" or value in self._undefined:
             return None
+        if type(value) is str and len(value) <= _FLOAT_DIGITS and _is_plain(value):
+            if "." not in value:
+                value = int(value)
+            elif self.plain and SMALLEST <= (price := float(value)) <= LARGEST:
+                return price
         if type(value) is int and 0 <= value < _FLOAT_HOLDS and self._unrounded:
             return value / self._divisor or None
         number = as_number(value)

@@ -9,6 +9,17 @@ from streamcalc.core.errors import InputError
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SHORTEST = 4  # hiding "v=3" would only garble the messages
+_CREDENTIAL = re.compile(
+    rb"""((?:api[_-]?key|(?:access|feed|auth|refresh|jwt)[_-]?token|password|secret|jwt|authorization)
+    [\\"']{0,2}\ ?[:=]\ ?[\\"']{0,2}(?:bearer\ |token\ )?|[?&]token=)[^\s\\"'&,}]{6,}
+    |\beyJ[\w-]{8,}+(?:\.[\w-]++)*+""",
+    re.I | re.X,
+)
+
+
+def without_credentials(message: bytes) -> bytes:
+    """A recording may hold secrets that we were never given, so these are known by their names or form."""
+    return _CREDENTIAL.sub(rb"\1***", message)
 
 
 class Secrets:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from streamcalc.core.instants import DAY, MILLISECOND, instant
 from streamcalc.core.limits import MAX_CLOCK_SECONDS
 from streamcalc.feeds.events import Misfit
-from streamcalc.feeds.mapping import Unit
+from streamcalc.feeds.mapping import DateOrder, Unit
 from streamcalc.feeds.prices import as_number
 from streamcalc.formats.events.timestamps import EARLIEST, LATEST
 from streamcalc.formats.files.validation import shown
@@ -26,6 +26,11 @@ _PER_SECOND: dict[Unit, int] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _CLOCK = r"\d\d:\d\d:\d\d(?:[.,]\d{1,12})?"
 _is_time_of_day = re.compile(_CLOCK, re.A).fullmatch
 _is_dated = re.compile(rf"\d{{4}}-\d\d-\d\d[Tt ]{_CLOCK}(?:[Zz]|[+-]\d\d(?::?\d\d)?)?", re.A).fullmatch
+_as_written = re.compile(
+    r"([0-9]{1,4})[/.-]([0-9]{1,2}|[a-z]{3})[/.-]([0-9]{1,4}),?\s([0-9]{1,2})(:[0-9:.]{5,15})(?:\s?([ap])m)?",
+    re.I,
+).fullmatch
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _REMEMBERED = 4096
 _NIGHT_MS = 6 * 3_600_000  # more than a time may be out for its zone, or old in a market that never shuts
 _QUARTER_HOUR_MS = 900_000  # of which every zone's offset is a multiple
@@ -53,11 +58,18 @@ class Times:
     """One field's times. `known` has those read lately, since a second's ticks share theirs."""
 
     def __init__(
-        self, name: str, unit: Unit | None, zone: str | None, day: date | None, undefined: Collection[object]
+        self,
+        name: str,
+        unit: Unit | None,
+        zone: str | None,
+        day: date | None,
+        undefined: Collection[object],
+        order: DateOrder | None = None,
     ) -> None:
         self.known: dict[object, float] = {}
         self.has_dated_by_hand = False
         self._name, self._unit, self._day, self._undefined = name, unit, day, undefined
+        self._order = order
         self._zone = ZoneInfo(zone) if zone else None
 
     def read(self, value: object, arrived: int | None) -> int:
@@ -104,10 +116,28 @@ class Times:
             if _is_time_of_day(text) and self._day:
                 self.has_dated_by_hand = True
                 return self._in_zone(datetime.combine(self._day, time.fromisoformat(text)))
-            if _is_dated(text):
-                moment = datetime.fromisoformat(text.upper())
+            if iso := text if _is_dated(text) else self._as_iso(text):
+                moment = datetime.fromisoformat(iso.upper())
                 return PLACEHOLDER if moment.year <= 1970 else self._in_zone(moment)
         raise self._misfit("a time such as 2024-07-08 09:15:00", text)
+
+    def _as_iso(self, text: str) -> str | None:
+        """Of 3/12/2024 2:43:45 PM, 12-Mar-2024 14:43:45 and the like. Raises ValueError and Misfit."""
+        if not (found := _as_written(text)):
+            return None
+        day, month, year, hour, rest, half = found.groups()
+        if len(day) == 4:
+            day, year = year, day
+        elif month.isdecimal() and not self._order:
+            raise Misfit("time", f"time: {self._name} may have its day or its month first; set date_order")
+        elif month.isdecimal() and self._order == "mdy":
+            day, month = month, day
+        if len(year) != 4 or (half and not 1 <= int(hour) <= 12):
+            return None
+        hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+        months = int(month) if month.isdecimal() else _MONTHS.index(month.lower()) + 1
+        iso = f"{year}-{months:02}-{int(day):02} {hours:02}{rest}"
+        return iso if _is_dated(iso) else None
 
     def _by_arrival(self, text: str, arrived: int | None) -> int:
         """The latest such time that has come. At the open, 15:29:59 is yesterday's."""

@@ -44,7 +44,7 @@ def test_a_quiet_instruments_repeat_is_known_after_any_number_of_other_trades(mo
         ({"last_price": 1e300}, ["quote"], "must be a positive number"),
         ({"last_trade_time": "2025-01-06"}, ["quote"], "time: last_trade_time must be"),
         ({"last_trade_time": "2025-02-30 10:00:00"}, ["quote"], "time: last_trade_time must be"),
-        ({"exchange_timestamp": [1]}, ["trade"], "time: exchange_timestamp must be"),
+        ({"exchange_timestamp": [1]}, ["trade"], "time: exchange_timestamp || timestamp must be"),
         ({"depth": "none"}, ["trade"], "bid: depth.buy[0].price must be a positive number"),
         ({"instrument_token": {"a": 1}}, [], "token: instrument_token must be"),
         ({"instrument_token": "a\nb"}, [], "token: instrument_token must be"),
@@ -119,7 +119,7 @@ def test_envelopes_and_tombstones():
         b"\0\0\0\0\1\xc4\x01avro",
     )
     assert [row[2] for row in got.rows] == list("01234")
-    assert (got.left_out, got.counts.rejects) == ({"tombstone": 3}, {"json": 1})
+    assert (got.left_out, got.counts.rejects) == ({"tombstone": 3}, {"format": 1})
 
 
 def nested(depth):

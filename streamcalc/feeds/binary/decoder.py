@@ -10,8 +10,8 @@ from streamcalc.feeds.batch import UNREADABLE, Batch, Snapshots
 # The module for each shipped feed that has one.
 _DECODERS = {"kite": "kite", "upstox": "upstox", "dhan": "dhan", "angel-one": "angel_one"}
 
-# Text has no such byte, and every broker's frame has one in its first few.
-_has_control_byte = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]").search
+# Text has no such byte, and every broker's frame has one in its first few. A log's colours begin with 1b.
+_has_control_byte = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f]").search
 
 
 class VendorError(NamedTuple):

@@ -5,11 +5,11 @@ import os
 import stat
 import threading
 import time
-from collections.abc import Iterable
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.feeds.envelopes import MAX_MESSAGE_BYTES
+from streamcalc.feeds.printed.joining import Joiner
 from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 from streamcalc.feeds.times import now_ms
@@ -17,11 +17,6 @@ from streamcalc.formats.event_files.jsonl import read_json_lines
 from streamcalc.formats.files.read_options import Reading
 
 _READ_BYTES = 1 << 18
-
-
-def _numbered(lines: Iterable[bytes], name: str, first: int, arrived: int | None) -> Delivery:
-    place = f"{name} line"
-    return Delivery([(line, place, n, arrived) for n, line in enumerate(lines, first) if line.strip()])
 
 
 class FileSource(Source):
@@ -32,9 +27,12 @@ class FileSource(Source):
 
     async def fill(self, inbox: Inbox) -> None:
         inbox.trouble, inbox.behind = None, True
+        joiner = Joiner(self.name)
         for lines, numbers in read_json_lines(self.path, self._reading):
             if lines:
-                await inbox.put_when_wanted(_numbered(lines, self.name, int(numbers[0]), None))
+                await inbox.put_when_wanted(Delivery(joiner.messages(lines, int(numbers[0]), None)))
+        if rest := joiner.rest():
+            await inbox.put_when_wanted(Delivery(rest))
 
 
 class PipeSource(Source):
@@ -68,7 +66,7 @@ class PipeSource(Source):
             raise InputError(f"{self.name}: cannot be read: {self._failure.strerror}")
 
     def _read(self, inbox: Inbox) -> None:
-        rest, number = b"", 1
+        rest, number, joiner = b"", 1, Joiner(self.name)
         try:
             with open(self._path or 0, "rb", buffering=0, closefd=bool(self._path)) as stream:
                 while not self._stopped:
@@ -77,7 +75,8 @@ class PipeSource(Source):
                         continue
                     lines = (rest + (block or b"\n")).split(b"\n")
                     rest = lines.pop()[: MAX_MESSAGE_BYTES + 1]
-                    inbox.put(_numbered(lines, self.name, number, None if self.is_recording else now_ms()))
+                    messages = joiner.messages(lines, number, None if self.is_recording else now_ms())
+                    inbox.put(Delivery(messages if block else messages + joiner.rest()))
                     number += len(lines)
                     if not block:
                         return
