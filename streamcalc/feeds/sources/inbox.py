@@ -67,6 +67,7 @@ class Inbox:
         self._dropped_at: int | None = None  # since the last delivery
         self._waiting: deque[tuple[Delivery, int]] = deque()
         self._taken_at = time.monotonic()
+        self._was_busy = False
         self._warned_at = -float("inf")
         self._lock = threading.Lock()
 
@@ -132,8 +133,12 @@ class Inbox:
     async def take(self, *, gather: bool = True) -> Delivery:
         """What has come, which may be nothing. With `gather`, a little waits a moment for more."""
         await asyncio.sleep(0)
-        if gather and not self.is_busy and not (self.behind and self.size):
-            await asyncio.sleep(POLL_SECONDS)
+        looks = 10 if self._was_busy else 1  # in a burst, a full wait would leave us idle
+        for _ in range(looks):
+            if not gather or self.is_busy or (self.behind and self.size):
+                break
+            await asyncio.sleep(POLL_SECONDS / looks)
+        self._was_busy = self.is_busy
         taken, room = Delivery(taken_at=now_ms(), label=self.label), _DELIVERY_BYTES
         whole_at, ended = self.whole_at, self._ended  # first, so that they hold for what is taken after
         with self._lock:
