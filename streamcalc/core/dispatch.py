@@ -57,10 +57,10 @@ class Dispatch:
                     if _hears(timed, each.market, [each]):
                         each.handle(timed)
             case events.FileSent():
-                self._main.files_sent[event.kind] = timed.at
                 for each in self._groups:
                     each.handle(timed)
                     each.publication.intervened(timed, list(each.families))
+                self._main.files_sent[event.kind] = timed.at
             case events.Override() | events.Confirm():
                 self._override_or_confirm(timed, event)
             case events.Hold() if group := self._group(timed, event.family):

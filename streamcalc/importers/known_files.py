@@ -67,7 +67,7 @@ class KnownFile:
     warnings: list[str]
     digest: str  # of what it says, so its name, its packing and its line ends do not count
     ends_unread: bool = False  # its last line is among the unread
-    reaches_back_to: date | None = None
+    ex_dates: tuple[date, date] | None = None  # the earliest and the latest in a list of actions
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -85,11 +85,12 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     digest = hashlib.sha256()
     for each in found:
         digest.update(as_json(sorted(each.event.items())))
-    first = min((part for part in parts if isinstance(part, date)), default=None)
-    digest.update(as_json([first, *(each.text for each in unread)]))
+    days = [part for part in parts if isinstance(part, date)]
+    ex_dates = (min(days), max(days)) if days else None
+    digest.update(as_json([ex_dates, *(each.text for each in unread)]))
     warnings = [part for part in parts if isinstance(part, str)]
     ends_unread = bool(unread) and parts[-1] is unread[-1]
-    return KnownFile(path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, first)
+    return KnownFile(path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates)
 
 
 def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Reading], Iterable[_Part]]]:

@@ -22,13 +22,14 @@ from streamcalc.logs.topics import (
     MAX_COMPACTED_BYTES,
 )
 from streamcalc.logs.trouble import DEADLINE_SECONDS, TooLarge
-from streamcalc.publish.status.records import Report
+from streamcalc.publish.status.records import Report, is_from_outside
 
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1
 _LOOK_SECONDS = 5
 _RECALL_SECONDS = 5
+_MOST_STRANGE = 100  # records that are worth reading
 
 
 class CompactedWriter:
@@ -42,6 +43,7 @@ class CompactedWriter:
         self._ends: dict[Partition, int] = {}
         self._offered, self.idle = asyncio.Event(), asyncio.Event()
         self._complaint = ""
+        self._strange: list[tuple[Partition, range]] = []  # offsets that someone else has written
         self.is_overwritten = False
         self.idle.set()
 
@@ -105,6 +107,7 @@ class CompactedWriter:
                 looked_at = loop.time()
                 for partition, kept in (await reader.bounds(self._ours_alone)).items():
                     self._expect(partition, kept.stop)
+            await self._look_at_the_strange(reader)
             await self._offered.wait()
 
     async def _send(self, appender: Appender, partition: Partition, records: dict[str, bytes]) -> None:
@@ -120,4 +123,17 @@ class CompactedWriter:
 
     def _expect(self, partition: Partition, offset: int) -> None:
         if partition in self._ours_alone and offset > self._ends.get(partition, offset):
-            self.is_overwritten, self._ends[partition] = True, offset
+            self._strange.append((partition, range(self._ends[partition], offset)))
+            self._ends[partition] = offset
+
+    async def _look_at_the_strange(self, reader: Reader) -> None:
+        """Feeds and inboxes write to the desk too, under keys of their own."""
+        while self._strange:
+            partition, offsets = self._strange.pop()
+            is_harmless = False
+            try:
+                if partition == self._partitions["desk"] and len(offsets) <= _MOST_STRANGE:
+                    fetched = [each async for each in reader.read(partition, offsets)]
+                    is_harmless = all(map(is_from_outside, (v for each in fetched for v in each.values)))
+            finally:
+                self.is_overwritten |= not is_harmless

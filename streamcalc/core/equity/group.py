@@ -214,7 +214,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         if isinstance(timed.event, Fixing):
             self.past_closes.take_fixing(timed.event, timed.ts)
         elif isinstance(timed.event, FileSent):
-            self.actions_file.take(timed.event)
+            self.actions_file.take(timed.event, timed.at)
 
     def confirm_late_input(self, name: str) -> bool:
         return self.past_closes.confirm(name) | super().confirm_late_input(name)

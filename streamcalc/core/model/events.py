@@ -208,7 +208,7 @@ class FileSent(_Event, frozen=True, tag="file"):
     count: Count
     who: Name
     why: Words | None = None
-    reaches_back_to: Day | None = None  # the earliest ex-date in a list of actions
+    ex_dates: tuple[Day, Day] | None = None  # the earliest and the latest in a list of actions
 
 
 class FeedReport(_Event, frozen=True, tag="feed_report"):

@@ -87,5 +87,5 @@ def _file_event(plan: Plan, ts: int, signature: Mapping[str, str]) -> bytes:
             "count": 0 if plan.is_renewed else len(plan.events),
             **signature,
         }
-        | ({"reaches_back_to": file.reaches_back_to} if file.reaches_back_to else {})
+        | ({"ex_dates": file.ex_dates} if file.ex_dates else {})
     )

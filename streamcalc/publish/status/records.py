@@ -210,3 +210,13 @@ class FeedTroubles(_Record, frozen=True, kw_only=True, tag="feed"):
 
 
 DeskRecord = Pulse | Report | Roster | Prices | InboxFailures | FeedTroubles | Needs | FeedCoverage
+
+_OF_OUTSIDERS = tuple(
+    f'{{"type":"{kind.__struct_config__.tag}"'.encode()
+    for kind in (InboxFailures, FeedTroubles, FeedCoverage)
+)
+
+
+def is_from_outside(record: bytes) -> bool:
+    """Whether a feed or an inbox wrote it, and no worker."""
+    return record.startswith(_OF_OUTSIDERS)

@@ -274,7 +274,7 @@ class _Days:
 
 
 def _reach_of(timed: TimedEvent) -> date:
-    return (isinstance(timed.event, FileSent) and timed.event.reaches_back_to) or date.max
+    return event.ex_dates[0] if isinstance(event := timed.event, FileSent) and event.ex_dates else date.max
 
 
 def _may_bear_on(event: Action | Rebalance, group: GroupView) -> bool:

@@ -78,7 +78,7 @@ def test_a_bhavcopy_an_action_and_a_review_that_came_days_late(live, demo, tmp_p
     demo.add(members=PAIR, index=INDICES, checks=checks)
     file = {"type": "file", "name": "CF-CA.csv", "kind": "corporate_actions", "count": 1, "who": "me"}
     sent = [
-        file | {"ts": at(day, "09:00"), "digest": str(day), "reaches_back_to": day}
+        file | {"ts": at(day, "09:00"), "digest": str(day), "ex_dates": [day, THU]}
         for day in (MON, TUE, WED, THU)
     ]
     forgotten = late(*MONDAY, DIVIDEND, REVIEW, sent[0])

@@ -53,8 +53,10 @@ def doubted(run, words, index="PR"):
     [
         (0, [], []),
         (1, [sent(day) for day in (START, MON, TUE, WED)], []),
-        (1, [sent(START), sent(MON), sent(WED, reaches_back_to=WED)], [WED]),
-        (1, [sent(START), sent(MON), sent(WED, reaches_back_to=THU)], [WED, THU]),
+        (1, [sent(START), sent(MON), sent(WED, ex_dates=[WED, THU])], [WED]),
+        (1, [sent(START), sent(MON), sent(WED, ex_dates=[WED, WED])], [WED, THU]),
+        (1, [sent(START), sent(MON), sent(WED, ex_dates=[WED, WED]), sent(WED)], [WED]),
+        (1, [sent(START), sent(MON), sent(WED, ex_dates=[THU, THU])], [WED, THU]),
         (1, [sent(START), sent(MON), sent(WED), confirm(WED, "19:30")], [WED]),
         (1, [sent(START), sent(MON, kind="bhavcopy")], [TUE, WED, THU]),
         (2, [sent(START)], [WED, THU]),

@@ -119,6 +119,9 @@ def test_a_child_that_has_not_listed_needs_none(tmp_path):
         ("ABC", rebalance(MON, [member("A", shares=500), member("D", shares=500)]), "the entrant D"),
         ("ABD", action("delete", "C", TUE), None),
         ("ACD", action("dividend", "B", TUE, amount=0.1), None),
+        ("ACD", action("special_dividend", "B", TUE, amount=0.1), "B"),
+        ("ACD", action("split", "B", TUE, new=11, held=10), None),
+        ("ABD", action("special_dividend", "B", TUE, amount=0.1), None),  # C weighs too little
     ],
 )
 def test_a_change_that_is_valued_at_such_a_close_builds_the_error_in(tmp_path, sent, change, named):

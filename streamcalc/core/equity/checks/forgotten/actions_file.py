@@ -41,6 +41,7 @@ class SavedActionsFile(Struct, omit_defaults=True):
     excused_until: dict[str, int] = {}  # by family: a confirm stands in for the files of opens up to then
     small: dict[str, list[LateAction]] = {}  # by family: those that are not yet material together
     gaps: dict[str, list[date]] = {}  # by family, in order
+    only_of_the_past: tuple[int, int] | None = None  # when the last file came if it was, and the one before
 
 
 class ActionsFileWatch:
@@ -59,6 +60,7 @@ class ActionsFileWatch:
             {name: until for name, until in saved.excused_until.items() if name in own},
             {name: late for name, late in saved.small.items() if name in own},
             {name: days for name, days in saved.gaps.items() if name in own and self.days},
+            saved.only_of_the_past,
         )
 
     @property
@@ -70,7 +72,13 @@ class ActionsFileWatch:
         if self._counts_from[0] != timetable.day:
             first = timetable.days.shift(timetable.day, -self.days)
             self._counts_from = timetable.day, timetable.hours(first).opens_at
-        return self._sent.get(KIND, 0) <= self._counts_from[1]
+        return self._last_sent <= self._counts_from[1]
+
+    @property
+    def _last_sent(self) -> int:
+        """A file that only filled a gap says nothing of the day to come."""
+        sent, past = self._sent.get(KIND, 0), self.state.only_of_the_past
+        return past[1] if past and past[0] == sent else sent
 
     def _is_excused(self, name: str) -> bool:
         return self.state.excused_until.get(name, 0) >= self._timetable.opens_at
@@ -79,7 +87,7 @@ class ActionsFileWatch:
         if not self._is_lacking or self._is_excused(name):
             return None
         timetable = self._timetable
-        return ActionsFileDue(timetable.day, timetable.opens_at, self._sent.get(KIND), timetable.is_open)
+        return ActionsFileDue(timetable.day, timetable.opens_at, self._last_sent or None, timetable.is_open)
 
     def look(self, now: int) -> bool:
         """At a cut. It sends the day's notice, and returns whether the doubt has changed."""
@@ -99,9 +107,13 @@ class ActionsFileWatch:
         for name in self._overdue:
             self.state.gaps[name] = [*self.state.gaps.get(name, ()), self._timetable.day]
 
-    def take(self, file: FileSent) -> None:
-        if file.kind != KIND or not (first := file.reaches_back_to):
+    def take(self, file: FileSent, now: int) -> None:
+        """Before the market has noted it."""
+        if file.kind != KIND:
             return
+        first, last = file.ex_dates or (date.max, date.max)
+        is_late = last < self._timetable.day and any(days[-1] >= first for days in self.state.gaps.values())
+        self.state.only_of_the_past = (now, self._last_sent) if is_late else None
         for name, days in list(self.state.gaps.items()):
             for day in (day for day in days if day >= first):
                 late = Late(f"{KIND} {day}", day, f"the file of corporate actions for {day}")

@@ -12,7 +12,7 @@ from streamcalc.core.equity.maintenance.built_in.suppositions import USUAL_MOVE,
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
-from streamcalc.core.groups.doubts import WEIGHT_SLACK
+from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 from streamcalc.core.instants import NEVER, SECOND
 from streamcalc.core.market.fx_rates import inverse_of
 from streamcalc.core.market.jump_filter import SLACK
@@ -37,8 +37,22 @@ class Finder:
         yield from made.valued_at.errors
         yield from self._of_other_values(family, made)
         if family.rules.checks.unpriced_weight and (missing := self._missing(family, made)):
-            for doubted, parts in missing_prices.material(family, made, missing):
+            found = list(missing_prices.material(family, made, missing))
+            for doubted, parts in found or self._of_unofficial(family, made, missing):
                 yield self._error(family, made, doubted, parts, is_weight=True)
+
+    def _of_unofficial(
+        self, family: EquityFamily, made: Maintained, missing: Mapping[str, Doubted]
+    ) -> Iterator[tuple[Doubted, list[float]]]:
+        """Such a close is to be restated, and even a small change on it can move a later last digit."""
+        if symbols := sorted(missing.keys() & self._unofficial(family)):
+            first, what = missing[symbols[0]], f"{listed(symbols)} had no official close"
+            name = first.exchange if len(symbols) > 1 else first.name
+            doubted = Doubted(name, what, self._closed_at(family), exchange=first.exchange)
+            yield doubted, missing_prices.rest_on(family, made, dict.fromkeys(symbols))
+
+    def _unofficial(self, family: EquityFamily) -> set[str]:
+        return self._sets[family.closing.date][2] if family.closing.doubts.unofficial else set()
 
     def _of_other_values(self, family: EquityFamily, made: Maintained) -> Iterator[BuiltInError]:
         doubts, material = family.closing.doubts, float(family.rules.checks.material) - WEIGHT_SLACK

@@ -4,7 +4,7 @@ Nothing says how far each is out, so they are judged as unpriced members are: by
 was bought or sold at them.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from math import prod
 
 import numpy as np
@@ -16,6 +16,7 @@ from streamcalc.core.equity.maintenance.daily import Maintained
 from streamcalc.core.exact import Floats
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 
+_ROUNDING = 1e-6  # of an index: what a split can move by the rounding of prices and shares
 _MOST_APART = 5  # more than these are one doubt, of their exchange
 
 
@@ -37,6 +38,17 @@ def material(
             what = f"{listed(symbols[n] for n in rows)} had no closing price from {mic}"
             since = min(missing[symbols[n]].since for n in rows)
             yield Doubted(mic, what, since), np.minimum(traded[rows].sum(axis=0), 1).tolist()
+
+
+def rest_on(family: EquityFamily, made: Maintained, symbols: Collection[str]) -> list[float]:
+    """For each index: what these members weigh, if the changes rest on their closing prices at all."""
+    limit, parts = float(family.rules.checks.unpriced_weight) - WEIGHT_SLACK, []
+    is_moved = _traded(family, made, list(symbols)).sum(axis=0) > _ROUNDING
+    for index, basket, moved in zip(family.rules.index, family.baskets, is_moved.tolist(), strict=True):
+        points, level = points_of(basket, family.closing.rates, index.currency)
+        weight = float(points[[symbol in symbols for symbol in symbols_of(basket)]].sum()) / level
+        parts.append(round(weight, 9) if moved and weight >= limit else 0)
+    return parts
 
 
 def _traded(family: EquityFamily, made: Maintained, symbols: list[str]) -> Floats:
