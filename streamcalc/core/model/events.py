@@ -210,6 +210,9 @@ class FileSent(_Event, frozen=True, tag="file"):
     why: Words | None = None
     ex_dates: tuple[Day, Day] | None = None  # the earliest and the latest in a list of actions
 
+    def spans(self, day: date) -> bool:
+        return self.ex_dates is not None and self.ex_dates[0] <= day <= self.ex_dates[1]
+
 
 class FeedReport(_Event, frozen=True, tag="feed_report"):
     """The feed `name` was listened to without a break, between two wall times. It comes on a heartbeat."""

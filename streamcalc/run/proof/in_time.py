@@ -242,14 +242,14 @@ class _Days:
                         yield day
 
     def late_files(self, files: Sequence[TimedEvent]) -> Iterator[TimedEvent]:
-        """A file of actions counts as sent just before each open that lacked one, if it reaches back there.
+        """A file of actions counts as sent just before each open that lacked one, if it spans that day.
 
         An operator's own file, which is timed NEVER, is taken at its word.
         """
         sent = [t for t in files if isinstance(t.event, FileSent) and t.event.kind == _ACTIONS_FILE]
         first_close = min((times[0] for times in self._closes.values()), default=NEVER)
         for opened, day in sorted(self._arrivals.opened_without_file.items()):
-            later = (t for t in sent if t.at == NEVER or (t.at > opened and _reach_of(t) <= day))
+            later = (t for t in sent if t.at == NEVER or (t.at > opened and _spans(t, day)))
             if opened > first_close and (late := next(later, None)):
                 yield replace(late, ts=opened - 1, at=opened - 1)
 
@@ -273,8 +273,8 @@ class _Days:
         return resumes, dropped
 
 
-def _reach_of(timed: TimedEvent) -> date:
-    return event.ex_dates[0] if isinstance(event := timed.event, FileSent) and event.ex_dates else date.max
+def _spans(timed: TimedEvent, day: date) -> bool:
+    return isinstance(timed.event, FileSent) and timed.event.spans(day)
 
 
 def _may_bear_on(event: Action | Rebalance, group: GroupView) -> bool:

@@ -1,7 +1,7 @@
 """A family wants a file of corporate actions before each open, and answers for the actions that come late.
 
 A day that closes without one is a gap. An action may have been missed for good, so the doubt stands until a
-file reaches back to that day. The actions that it brings are then late, and each is sized.
+file spans that day. The actions that it brings are then late, and each is sized.
 """
 
 from collections.abc import Iterator, Sequence
@@ -76,7 +76,7 @@ class ActionsFileWatch:
 
     @property
     def _last_sent(self) -> int:
-        """A file that only filled a gap says nothing of the day to come."""
+        """A file whose ex-dates are all past says nothing of the day to come."""
         sent, past = self._sent.get(KIND, 0), self.state.only_of_the_past
         return past[1] if past and past[0] == sent else sent
 
@@ -111,14 +111,13 @@ class ActionsFileWatch:
         """Before the market has noted it."""
         if file.kind != KIND:
             return
-        first, last = file.ex_dates or (date.max, date.max)
-        is_late = last < self._timetable.day and any(days[-1] >= first for days in self.state.gaps.values())
-        self.state.only_of_the_past = (now, self._last_sent) if is_late else None
+        is_past = file.ex_dates and file.ex_dates[1] < self._timetable.day
+        self.state.only_of_the_past = (now, self._last_sent) if is_past else None
         for name, days in list(self.state.gaps.items()):
-            for day in (day for day in days if day >= first):
+            for day in filter(file.spans, days):
                 late = Late(f"{KIND} {day}", day, f"the file of corporate actions for {day}")
                 self._publication.late.add(name, late)
-            self._keep_gaps(name, [day for day in days if day < first])
+            self._keep_gaps(name, [day for day in days if not file.spans(day)])
 
     def accept_gaps(self, name: str) -> bool:
         """Returns whether there were any."""
