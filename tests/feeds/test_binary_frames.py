@@ -124,7 +124,7 @@ def test_dhans_refusal_is_an_error_with_its_meaning(caplog):
     trade, decoder = dhan_packet(Snapshot("1:1", "5")), decoder_of("dhan")
     got = Converted("dhan", trade + dhan_disconnection(807), dhan_disconnection(999), arrived=T0)
     assert (len(got.rows), got.left_out, got.rejects) == (1, {"vendor_error": 2}, [])
-    assert "the access token has expired (code 807)" in caplog.text
+    assert "the token has expired (code 807)" in caplog.text
     assert decoder.error_in(trade + dhan_disconnection(805)).code == 805
     assert [decoder.error_in(other) for other in (b"", trade, trade[:40] + b"2" * 10)] == [None] * 3
 

@@ -11,10 +11,10 @@ _TICKER, _DEPTH, _QUOTE, _FULL, _DISCONNECTION = 2, 3, 4, 8, 50
 _LENGTHS = {_TICKER: 16, _DEPTH: 112, _QUOTE: 50, 5: 12, 6: 16, 7: 8, _FULL: 162, _DISCONNECTION: 10}
 _DECIMALS = {0: 2, 1: 2, 2: 2, 3: 4, 4: 2, 5: 2, 7: 4, 8: 2}  # by segment
 _INDIA_SECONDS = 19_800  # its times are India's wall clock, written as an epoch
-_REASONS = {
+REFUSALS = {
     805: "there are too many connections",
     806: "the account has no data plan",
-    807: "the access token has expired",
+    807: "the token has expired",
     808: "the client id is wrong",
     809: "the login failed",
 }
@@ -61,7 +61,7 @@ def _packets_of(frame: bytes) -> list[bytes]:
 
 def _error(packet: bytes) -> VendorError:
     code = int.from_bytes(packet[_HEADER.size :], "little")
-    return VendorError(code, f"{_REASONS.get(code, 'it is closing the connection')} (code {code})")
+    return VendorError(code, f"{REFUSALS.get(code, 'it is closing the connection')} (code {code})")
 
 
 def _read(packet: bytes, item: int, batch: Batch) -> None:

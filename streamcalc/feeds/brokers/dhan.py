@@ -1,9 +1,9 @@
 """DhanHQ's live market feed, version 2. It refuses a login with a packet, after the handshake."""
 
 import re
-import struct
 from collections.abc import Iterator, Mapping, Sequence
 
+from streamcalc.feeds.binary.dhan import REFUSALS, Frames
 from streamcalc.feeds.brokers.broker import Broker, Login, Reply, Request, as_request
 
 _SEGMENTS = {
@@ -17,15 +17,7 @@ _SEGMENTS = {
     "8": "BSE_FNO",
 }
 _QUOTE, _FULL = 17, 21  # each is undone by the next number
-_DISCONNECTION = 50
-_HEAD, _REASON = struct.Struct("<BH5x"), struct.Struct("<8xH")
-_REASONS = {
-    805: "there are too many connections",
-    806: "the account has no data plan",
-    807: "the token has expired",
-    808: "the client id is wrong",
-    809: "the token is wrong",
-}
+_FRAMES = Frames()
 
 
 class Dhan(Broker):
@@ -53,18 +45,9 @@ class Dhan(Broker):
         yield _request((_FULL if self.quotes else _QUOTE) + 1, tokens)
 
     def reply_in(self, message: bytes) -> Reply | None:
-        at = 0
-        while at + _REASON.size <= len(message):
-            code, length = _HEAD.unpack_from(message, at)
-            if code == _DISCONNECTION:
-                [reason] = _REASON.unpack_from(message, at)
-                if reason in _REASONS:
-                    return Reply(refusal=f"{_REASONS[reason]} (code {reason})")
-                return Reply(error=f"it is closing the connection, with code {reason}")
-            if length < _HEAD.size:
-                break
-            at += length
-        return None
+        if not (error := _FRAMES.error_in(message)):
+            return None
+        return Reply(refusal=error.meaning) if error.code in REFUSALS else Reply(error=error.meaning)
 
 
 def _request(code: int, tokens: Sequence[str]) -> str:
