@@ -23,8 +23,6 @@ tests:
     input_series:
       - series: up{job="streamcalc", instance="a"}
         values: 1 0 1x7 0x10
-      - series: streamcalc_ingest_login_refused{job="feeds", instance="a"}
-        values: 0x8 1x10
       - series: up{job="streamcalc", instance="b"}
         values: 1x20
     alert_rule_test:
@@ -299,6 +297,8 @@ tests:
         values: 0+50x20
       - series: streamcalc_ingest_left_out_total{job="feeds", instance="a", cause="overflow"}
         values: 0x10 7x9
+      - series: streamcalc_ingest_login_refused{job="feeds", instance="a"}
+        values: 0x8 1x10
     alert_rule_test:
       - {alertname: StreamcalcFeedDown, eval_time: 90s, exp_alerts: []}
       - alertname: StreamcalcFeedDown

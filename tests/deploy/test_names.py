@@ -55,7 +55,9 @@ def test_variables_exist():
 
 def test_the_metrics_named_are_those_that_exist():
     named = {name.removesuffix("_bucket") for name in re.findall(r"streamcalc_\w+", TEXT)}
-    idle = SimpleNamespace(counts=Counts(), inbox=Inbox())
+    idle = SimpleNamespace(
+        counts=Counts(), inboxes=[Inbox()], trouble=None, source=SimpleNamespace(troubles=dict)
+    )
     of_a_feed = {sample.name for metric in feed_registry(idle).collect() for sample in metric.samples}
     assert named - of_a_feed == METRICS
 

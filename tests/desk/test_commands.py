@@ -78,6 +78,7 @@ def test_status_offers_a_confirm_of_a_silent_exchange_which_every_shard_takes(ru
         assert [run.last(name, at(MON, clock))["status"] for name in ("LARGE", "SMALL")] == [status] * 2
 
 
+@kafka_when_long
 def test_a_price_is_overridden_and_a_jump_confirmed_while_event_time_stands_still(run, scenario):
     tables = {"schedule": {"until": time(10, 30)}, "checks": {"silence_seconds": 0}}
     scenario.add("large", PAIR, shard=0, index=[index("LARGE")], **tables)

@@ -181,6 +181,7 @@ def run_the_fortnight(live, market, **forgets):
     return provider
 
 
+@kafka_when_long
 def test_its_closes_equal_an_unbroken_back_tests(live, market):
     run_the_fortnight(live, market)
     told = live.do("status", "--date", DAYS[-1])

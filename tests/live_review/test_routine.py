@@ -53,6 +53,7 @@ def shares(out):
     return {row["symbol"]: Fraction(row["shares"]) for row in read_rows(out / "proforma.csv")}
 
 
+@kafka_when_long
 def test_a_review_is_previewed_sent_and_corrected(live, tmp_path):
     events, out = market(), tmp_path / "review"
     run, universe = backtested(tmp_path, events), tmp_path / f"universes/{SELECTION}.csv"

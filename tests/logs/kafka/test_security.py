@@ -300,6 +300,7 @@ async def test_a_refused_token_is_named_and_never_logged(secured, provider, capl
         )
 
     caplog.set_level(logging.DEBUG)
+    caplog.set_level(logging.DEBUG, "aiokafka")  # which a command in this process may have silenced
     await client().wait_until_up()
     causes = {
         client(secret="mistyped"): "refused the client firm",

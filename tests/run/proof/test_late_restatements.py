@@ -73,6 +73,7 @@ def files_in(folder, pattern="days/*/demo.*.csv"):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.glob(pattern)}
 
 
+@kafka_when_long
 def test_a_bhavcopy_an_action_and_a_review_that_came_days_late(live, demo, tmp_path):
     folder, checks = tmp_path / "files", CHECKED | {"official_closes": True, "actions_file_days": 1}
     demo.add(members=PAIR, index=INDICES, checks=checks)

@@ -20,6 +20,7 @@ from streamcalc.run.rollouts.proposed import assign_shards, read_proposed
 from streamcalc.run.rollouts.starting import pass_over_state
 from tests.backtest.support import security
 from tests.review.support import streamcalc, write_rows
+from tests.support.either_log import kafka_when_long
 from tests.support.processes import wait_for
 from tests.support.scenario import (
     MON,
@@ -192,6 +193,7 @@ def test_a_state_that_a_used_run_cannot_use_is_told_of_or_refused(scenario, capl
         restart(out / f"state/{MON}.json.zst")
 
 
+@kafka_when_long
 def test_a_live_run_takes_it_in_and_needs_its_state_file_no_more(live, scenario, tmp_path):
     launched = back_tested(tmp_path, DIVIDEND)
     told = live.command("run", "--indices", launched, "--shards", 2, "--partitions", 1, status=2).stderr
