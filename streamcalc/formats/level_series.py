@@ -24,8 +24,10 @@ _LEVELS = (
     *("level", "close", "closing_index_value", "total_returns_index", "total_return_index", "index_level"),
     *("index_value", "closing_level", "close_price", "closing_price", "px_last", "last", "value", "price"),
 )
-_NAMES = ("index", "index_name", "indexname", "index_id")
+_NAMES = ("index", "index_name", "indexname", "index_id", "ticker")
 _starts_with_date = re.compile(r"\d{4}-\d\d-\d\d").match
+_is_bracketed = re.compile(r"(<[^<>]+>[,;\t]?)+\s*").fullmatch
+_STACKED = re.compile(r"(?:Price|Ticker),(.*?)\r?\n(Ticker|Price),(.*?)\r?\n(Date|Datetime),+(?=\r?\n)")
 _NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan")
 
 
@@ -47,14 +49,29 @@ def read_series(path: Path, reading: Reading, column: str | None = None) -> dict
 
 
 def _with_full_header(text: str) -> str:
-    """pandas leaves an index of dates unnamed. Some downloads end each row but the header with a comma."""
-    header, _, body = text.partition("\n")
+    """pandas leaves an index of dates unnamed. Some downloads end each row but the header with a comma.
+
+    Stooq and MetaStock put each name in angle brackets.
+    """
+    header, _, body = _with_one_header(text).partition("\n")
+    if _is_bracketed(header):
+        header = re.sub("[<>]", "", header).replace("DTYYYYMMDD", "DATE")
     rows = [row for row in body.splitlines() if row]
     if header.startswith(",") and rows and _starts_with_date(rows[0]) and "date" not in header.lower():
         header = "date" + header
     if rows and all(row.endswith(",") and row.count(",") == header.count(",") + 1 for row in rows):
         header += ","
     return f"{header}\n{body}"
+
+
+def _with_one_header(text: str) -> str:
+    """yfinance writes three rows: the fields, their tickers, and the name of the first column."""
+    if not (found := _STACKED.match(text)):
+        return text
+    first, second = found[1].split(","), found[3].split(",")
+    fields, tickers = (first, second) if found[2] == "Ticker" else (second, first)
+    names = map(" ".join, zip(fields, tickers, strict=False)) if len(set(tickers)) > 1 else fields
+    return ",".join([found[4], *names]) + "\n\n" + text[found.end() :]  # rows keep their numbers
 
 
 def series_of(table: Table, column: str | None = None) -> dict[str, Series]:
@@ -82,8 +99,8 @@ def series_of(table: Table, column: str | None = None) -> dict[str, Series]:
     for n, (name, day, cell) in enumerate(zip(names, table.dates(dated), table.numbers(levels), strict=True)):
         if not day:
             raise InputError(f"{table.where(n, dated)}: is missing")
-        if (level := Decimal(cell)) <= 0:
-            raise InputError(f"{table.where(n, levels)}: must be a positive number, got {cell}")
+        if (level := Decimal(cell)) < 0:
+            raise InputError(f"{table.where(n, levels)}: must be a number, 0 or more, got {cell}")
         if (first := found.setdefault(name, {}).setdefault(date.fromisoformat(day), level)) != level:
             raise InputError(f"{table.where(n, levels)}: {day} has {level} here, and {first} above")
     return _in_order(found, table.path)
@@ -101,7 +118,7 @@ def _of_records(path: Path, reading: Reading) -> dict[str, Series]:
             record = msgspec.json.decode(line, type=_Record) if line.strip() else None
         except msgspec.DecodeError as error:
             raise InputError(f"{path}, line {number}: is no record of levels: {error}") from None
-        if record and record.type == "close" and record.day and record.level:
+        if record and record.type == "close" and record.day and record.level is not None:
             found.setdefault(record.index, {})[record.day] = record.level
     return _in_order(found, path)
 

@@ -22,7 +22,7 @@ class GapChange(Struct, frozen=True):
 
 
 class Comparison(Struct, frozen=True):
-    """Gaps are ours over theirs, less 1, in basis points."""
+    """Gaps are ours over theirs, less 1, in basis points. Where theirs alone is 0, the gap is 100%."""
 
     ours: Series
     theirs: Series
@@ -31,10 +31,8 @@ class Comparison(Struct, frozen=True):
     @classmethod
     def of(cls, ours: Series, theirs: Series, *, rebase: bool = False) -> "Comparison":
         shared = [day for day in ours if day in theirs]
-        scale = theirs[shared[0]] / ours[shared[0]] if rebase and shared else 1
-        return cls(
-            ours, theirs, {day: (ours[day] * scale / theirs[day] - 1) * _BASIS_POINTS for day in shared}
-        )
+        scale = next((theirs[day] / ours[day] for day in shared if rebase and ours[day] and theirs[day]), 1)
+        return cls(ours, theirs, {day: _gap(ours[day] * scale, theirs[day]) for day in shared})
 
     @property
     def median(self) -> Decimal:
@@ -54,9 +52,15 @@ class Comparison(Struct, frozen=True):
         """Those above `least`, and above what the rounding of the two series can account for."""
         units = [(series, _last_place(series)) for series in (self.ours, self.theirs)]
         for after, day in pairwise(self.gaps):
-            rounding = sum(unit / min(series[after], series[day]) for series, unit in units) * _BASIS_POINTS
+            # A level of 0 is exact: an index has ended, or has been reset.
+            lowest = ((unit, min(filter(None, (each[after], each[day])), default=0)) for each, unit in units)
+            rounding = sum(unit / level for unit, level in lowest if level) * _BASIS_POINTS
             if abs(size := self.gaps[day] - self.gaps[after]) > max(least, rounding):
                 yield GapChange(after, day, size)
+
+
+def _gap(ours: Decimal, theirs: Decimal) -> Decimal:
+    return (ours / theirs - 1 if theirs else Decimal(ours > 0)) * _BASIS_POINTS
 
 
 def lacking(ours: Series, theirs: Series) -> list[date]:

@@ -97,6 +97,9 @@ def test_with_rebase_the_nearest_index_is_that_which_moves_alike(ours, save):
         ",level\n2024-01-15,1000\n2024-01-16,1010\n",
         ",Date,Close\n0,2024-01-15,1000\n1,2024-01-16,1010\n",
         "Effective date ,Birds 30\n01/15/2024,1000\n01/16/2024,1010\n",
+        "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>\r\n^B,D,20240115,000000,1000\r\n^B,D,20240116,000000,1010\r\n",
+        "Price,Open,Close\r\nTicker,^B,^B\r\nDate,,\r\n2024-01-15,1,1000\r\n2024-01-16,1,1010\r\n",
+        "Ticker,^B,^B\nPrice,Open,Close\nDate,,\n2024-01-15,1,1000\n2024-01-16,1,1010\n",
         "observation_date,BIRDS\n2024-01-15,1000\n2024-01-16,1010\n",
         "Date,Open,Close\r\n15-January-2024,1,1000,\r\n16-January-2024,1,1010,\r\n",
     ],
@@ -104,6 +107,24 @@ def test_with_rebase_the_nearest_index_is_that_which_moves_alike(ours, save):
 def test_histories_as_they_are_downloaded_or_saved(ours, save, theirs):
     text, error = compare(ours, save(theirs, "theirs.csv"))
     assert "2 days from 2024-01-15 to 2024-01-16 median gap 0.000 bp, worst 0.000" in text and error is None
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "options", "said"),
+    [
+        ((0, 12.5, 0), (0, 12.5, 0), [], "worst 0.000 bp"),
+        ((0, 12.5, 0), (0, 25, 0), ["--rebase"], "worst 0.000 bp"),
+        ((0, 0, 0), (0, 0, 0), ["--rebase"], "worst 0.000 bp"),
+        ((10.01, 10.01, 0), (10.01, 10.01, 10.01), [], "2024-01-17 0 10.01 -10000.00 -10000.00"),
+        ((10.01, 10.01, 10.01), (10.01, 10.01, 0), [], "2024-01-17 10.01 0 +10000.00 +10000.00"),
+    ],
+)
+def test_a_level_may_be_0_on_either_side(save, own, other, options, said):
+    line = '{"type":"close","index":"X","date":"2024-01-%d","level":%s}\n'
+    records = save("".join(line % each for each in enumerate(own, 15)), "levels.jsonl")
+    theirs = save("".join(f"2024-01-{day},{level}\n" for day, level in enumerate(other, 15)), "b.csv")
+    text, error = compare(records, theirs, *options)
+    assert "3 days" in text and said in text and (error is None) == ("worst" in said)
 
 
 def test_rounding_is_no_step(save):
@@ -130,7 +151,9 @@ def test_records_are_read_and_indices_are_paired_by_name(ours, save):
             "date,level\n2024-01-15,1\n2024-01-15,2\n",
             "row 3, column level: 2024-01-15 has 2 here, and 1 above",
         ),
-        ("date,level\n2024-01-15,0\n", "must be a positive number"),
+        ("date,level\n2024-01-15,-1\n", "must be a number, 0 or more"),
+        ("Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-15,1,2\n", "has date, close_a, close_b"),
+        ("Price,Close\nTicker,A\nDate,\n2024-01-15,x\n", "row 4, column close"),
         ("date,level\n01/02/2024,1\n", "--date-order"),
         ("index,date,level\nX,2024-01-15,1\nY,2024-01-15,1\n", "--their-index: must name one of X, Y"),
     ],

@@ -46,7 +46,7 @@ export function coming(record) {
 export function closes(past) {
   if (!past.length) return nothing("No close has been heard yet.");
   const line = ({ date, level, previous_close: previous, status, revision }) => {
-    const percent = 100 * (level / previous - 1) || 0;
+    const percent = Number(previous) ? 100 * (level / previous - 1) : 0;
     const words = (status === "firm" ? "● Firm" : "◐ Indicative") + (revision ? " ⚑ Restated" : "");
     return [date, level, toned(percent, signedPercent(percent)), html("span", { class: status }, words)];
   };
