@@ -7,6 +7,7 @@ from itertools import chain
 from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.actions.filing import Filed, Refused, file
 from streamcalc.core.groups.cut_group import AnyGroup
+from streamcalc.core.market.interest_rates import DatedRate
 from streamcalc.core.market.last_prices import Confirmed, Overridden
 from streamcalc.core.market.market import MAIN, Market, Markets
 from streamcalc.core.market.other_shards import OtherShards
@@ -18,10 +19,12 @@ from streamcalc.core.model.records import NoticeCause, Output
 
 
 def is_news(timed: TimedEvent, since: int, market: Market, groups: Iterable[AnyGroup]) -> bool:
-    """To a state saved at `since`: a later event, or an announcement, yet to apply, that it lacks."""
+    """To a state saved at `since`: a later event, or a rate or a pending announcement that it lacks."""
     event = timed.event
     if timed.ts > since:
         return True
+    if isinstance(event, events.InterestRate):  # the first day accrues at one from before the start
+        return market.interest_rates.lacks(event.name, event.date, timed.ts)
     if not isinstance(event, events.Action | events.Rebalance | events.Withdrawal):
         return False
     if (known := market.announcements.entries.get(key_of(event))) and known.ts >= timed.ts:
@@ -36,6 +39,14 @@ def _hears(timed: TimedEvent, market: Market, groups: Iterable[AnyGroup]) -> boo
     return not market.launch or is_news(timed, market.launch.since, market, groups)
 
 
+def _keep(market: Market, timed: TimedEvent) -> None:
+    match event := timed.event:
+        case events.Fixing():
+            market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
+        case events.InterestRate():
+            market.interest_rates.add(DatedRate(event.name, event.date, event.value, timed.ts))
+
+
 class Dispatch:
     def __init__(
         self, markets: Markets, groups: Sequence[AnyGroup], other_shards: OtherShards, out: list[Output]
@@ -48,14 +59,13 @@ class Dispatch:
         if isinstance(timed.event, events.Action | events.Rebalance):
             self._other_shards.note(timed.event)
         match event := timed.event:
-            case events.Fixing() | events.Settlement():
-                if isinstance(event, events.Fixing):
-                    for market, _ in self._hearing(timed):
-                        if market is self._main or market.launch:
-                            market.fixings.add(event.name, event.pair, event.date, event.rate, timed.ts)
-                for each in self._groups:
-                    if _hears(timed, each.market, [each]):
-                        each.handle(timed)
+            case events.Fixing() | events.InterestRate() | events.Settlement():
+                hearers = [each for each in self._groups if _hears(timed, each.market, [each])]
+                for market, _ in self._hearing(timed):
+                    if market is self._main or market.launch:  # the others share the main one's
+                        _keep(market, timed)
+                for each in hearers:
+                    each.handle(timed)
             case events.FileSent():
                 for each in self._groups:
                     each.handle(timed)
@@ -128,7 +138,7 @@ class Dispatch:
             return True
         if isinstance(event, events.Override):
             return False
-        if others.may_halt_with(symbol):
+        if others.may_halt_with(symbol) or symbol in self._main.interest_rates.known:
             return True
         own = (group for group in self._groups if group.rules.checks.switches.records_built_in_errors)
         is_family = symbol in self._group_of or symbol in others.families
@@ -186,6 +196,7 @@ def _take_order(
         _tell_holders(concerned, timed, symbol, "override", reason)
     else:
         market.prices.confirm(symbol, Confirmed(timed.at, event.until))
+        market.interest_rates.confirm(symbol)
         reason = f"{symbol} is confirmed by {event.who}: {event.why}"
         for group, names in concerned.items():
             more = group.confirm(symbol, timed, event.until) if symbol in group.families else ""

@@ -19,7 +19,7 @@ class Step(Struct, frozen=True, array_like=True):
     hidden: list[str] = []  # partitions on which an open transaction may hide rows of before `time`
     orders_commands: bool = False  # under the wall clock; false in the journals of releases 0.1 and 0.2
     takes_feed_reports: bool = False  # likewise: those releases passed over them
-    takes_prefixes: bool = False  # likewise: they rejected JSON behind Schema Registry's five bytes
+    takes_new_forms: bool = False  # likewise: they rejected `rate` events, and Schema Registry's prefix
 
 
 class PartitionedRun:
@@ -56,16 +56,16 @@ class PartitionedRun:
     def _step(self, time: int, positions: list[int], blocked: Collection[str]) -> Step:
         hidden = [name for name in blocked if self.queues[name].passed < time]
         return Step(
-            time, positions, hidden, orders_commands=True, takes_feed_reports=True, takes_prefixes=True
+            time, positions, hidden, orders_commands=True, takes_feed_reports=True, takes_new_forms=True
         )
 
     def read_as(self, step: Step) -> bool:
         """Prepares for a journal's step. True if the partitions must be read again from their places, since
         the release that took it decoded them otherwise.
         """
-        stale = [queue for queue in self.queues.values() if queue.takes_prefixes != step.takes_prefixes]
+        stale = [queue for queue in self.queues.values() if queue.takes_new_forms != step.takes_new_forms]
         for queue in stale:
-            queue.read_again(takes_prefixes=step.takes_prefixes)
+            queue.read_again(takes_new_forms=step.takes_new_forms)
         return bool(stale)
 
     def admit(self, step: Step) -> Batch:

@@ -36,6 +36,7 @@ def _input() -> _Schema:
     rare = (
         events.Settlement,
         events.Fixing,
+        events.InterestRate,
         events.Rebalance,
         events.Hold,
         events.Resume,

@@ -36,7 +36,7 @@ from streamcalc.run.far_ahead import FarAhead
 
 _PULSE_SECONDS = 0.2
 _DATES = ("date", "ex_date", "as_of")
-_TOPIC_OF = dict.fromkeys(("fx", "fixing"), "fx") | dict.fromkeys(
+_TOPIC_OF = dict.fromkeys(("fx", "fixing", "rate"), "fx") | dict.fromkeys(
     ("trade", "cancel", "quote", "close", "settlement"), "ticks"
 )
 
@@ -44,7 +44,8 @@ _TOPIC_OF = dict.fromkeys(("fx", "fixing"), "fx") | dict.fromkeys(
 def route(event: Mapping[str, Any]) -> tuple[str, str]:
     """An event's topic and key. One key for all announcements keeps them in order."""
     topic = _TOPIC_OF.get(event["type"], "events")
-    return topic, "events" if topic == "events" else str(event["pair" if topic == "fx" else "symbol"])
+    field = "name" if event["type"] == "rate" else "pair" if topic == "fx" else "symbol"
+    return topic, "events" if topic == "events" else str(event[field])
 
 
 class Feed:

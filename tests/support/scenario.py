@@ -65,6 +65,10 @@ def fixing(ts, pair, day, rate, name="WM4PM"):
     return event("fixing", ts, pair=pair, date=day, rate=rate, name=name)
 
 
+def rate(ts, name, day, value):
+    return event("rate", ts, name=name, date=day, value=value)
+
+
 def action(kind, symbol, ex_date, ts=None, **terms):
     """Announced on START unless `ts` is given. Its id is KIND-SYMBOL unless `id` is."""
     head = {"id": f"{kind}-{symbol}", "symbol": symbol, "ex_date": ex_date, "action": kind}

@@ -156,7 +156,7 @@ class CutGroup(ABC, Generic[_S]):
         """Takes every official close as it falls due, even one that a later date's has displaced."""
 
     def handle(self, timed: TimedEvent) -> None:
-        """Takes a settlement, a fixing, or word that a file has been sent."""
+        """Takes a settlement, a fixing, an interest rate, or word that a file has been sent."""
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
         """Hears that the market's action or rebalance of that key has changed from `old` to `new`."""

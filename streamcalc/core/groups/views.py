@@ -156,6 +156,10 @@ class GroupView:
         timetable = self.timetable
         return timetable.days.shift(timetable.day, 1) if timetable.is_open else timetable.day
 
+    def accrues_at(self, rate: str) -> bool:
+        """Whether an index of the group uses the interest rate of that name."""
+        return False
+
     @property
     def unsettled(self) -> date | None:
         """A day whose close still waits for a price."""

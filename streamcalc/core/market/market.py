@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.market.fx_rates import Fixings
+from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.sessions import ExchangeCalendars
@@ -28,6 +29,7 @@ class Market(Struct, frozen=True):
     exchanges: ExchangeCalendars
     prices: LastPrices
     fixings: Fixings
+    interest_rates: InterestRates
     announcements: Announcements
     switches: MarketSwitches
     feeds: Feeds
@@ -49,7 +51,8 @@ class Markets(dict[MarketSwitches | str, Market]):
     As a rule there is only the `MAIN` one. That is always there, even with no family, since rejects come from
     it. Each has its own prices and announcements, and they share the rest.
 
-    A family that was launched from a saved close has one under its own name, with its own fixings too.
+    A family that was launched from a saved close has one under its own name, with its own fixings and
+    interest rates too.
     """
 
     def of(self, name: str, family: Family) -> Market:

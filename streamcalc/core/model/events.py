@@ -47,6 +47,12 @@ class Fixing(_Event, frozen=True, tag="fixing"):
     date: Day
 
 
+class InterestRate(_Event, frozen=True, tag="rate"):
+    name: Name
+    date: Day
+    value: Signed  # in percent a year
+
+
 class Action(_Event, frozen=True, tag="action"):
     id: str
     symbol: str
@@ -229,6 +235,7 @@ class FeedReport(_Event, frozen=True, tag="feed_report"):
 Event = (
     Settlement
     | Fixing
+    | InterestRate
     | Action
     | Rebalance
     | Withdrawal
@@ -263,13 +270,15 @@ class Reject(Struct, frozen=True):
     family: str | None = None
     at: int = 0
     position: int = 0
-    symbol: str | None = None  # or a pair
+    symbol: str | None = None  # or a pair, or a rate's name
     id: str | None = None
 
     def of(self, event: object) -> "Reject":
         """The same, with the symbol and id of an event or a JSON object, where it has them."""
         fields = event if isinstance(event, Mapping) else asdict(event) if isinstance(event, Struct) else {}
         symbol, own_id = fields.get("symbol") or fields.get("pair"), fields.get("id")
+        if isinstance(event, InterestRate) or fields.get("type") == "rate":
+            symbol = fields.get("name")
         return replace(self, symbol=_short(symbol), id=_short(own_id))
 
     def __str__(self) -> str:

@@ -54,11 +54,11 @@ class PartitionQueue:
         self.too_far: int | None = None  # the time of the last row that was refused for being ahead
         self.latest_tick = 0  # the time on the last price that was read
         self._started_at = started_at
-        self.read_again(takes_prefixes=True)
+        self.read_again(takes_new_forms=True)
 
-    def read_again(self, *, takes_prefixes: bool) -> None:
+    def read_again(self, *, takes_new_forms: bool) -> None:
         """Forgets the rows that the engine has not been given."""
-        self.takes_prefixes = takes_prefixes  # how its records are to be decoded
+        self.takes_new_forms = takes_new_forms  # how its records are to be decoded
         self.rows = 0
         self.end = self.place.position  # every row before this position has been read
         self._clock = self.place.clock

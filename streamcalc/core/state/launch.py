@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import Announcement, Announcements, date_of, symbols_brought_in
 from streamcalc.core.actions.filing import file
 from streamcalc.core.kinds import SavedGroup
+from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import CELLS, LastPrices, SavedPrices
 from streamcalc.core.market.market import Launch
 from streamcalc.core.model.catalog import Catalog, SavedStart
@@ -30,6 +31,7 @@ def launch_state(saved: Snapshot, name: str, since: int) -> Snapshot:
     own, group = saved.market_of(name), _group(saved, name)
     base = own.launch.start if own.launch else saved.families[name].start
     launch = Launch(since, saved.now, base)
+    rates = own.interest_rates if own.launch else saved.interest_rates
     return replace(
         EMPTY,
         now=saved.now,
@@ -40,7 +42,9 @@ def launch_state(saved: Snapshot, name: str, since: int) -> Snapshot:
         exchanges=saved.exchanges,
         reviews={key: days for key, days in saved.reviews.items() if key == name},
         other_markets=[
-            SavedMarket([name], own.prices, own.announcements, own.fixings or saved.fixings, launch)
+            SavedMarket(
+                [name], own.prices, own.announcements, own.fixings or saved.fixings, launch, rates or None
+            )
         ],
     )
 
@@ -109,8 +113,10 @@ def _caught_up(name: str, family: Family, start: SavedStart, running: Snapshot) 
             known.backdate(TimedEvent(entry.first, entry.at, event, entry.origin), event)
     assert fixings
     fixings.take_from(running.fixings, start.since)
+    rates = deepcopy(own.interest_rates) or InterestRates()
+    rates.take_from(running.interest_rates or InterestRates())
     prices = _later_prices(own.prices, running.prices, start.since)
-    return replace(own, prices=prices, announcements=known.entries, fixings=fixings)
+    return replace(own, prices=prices, announcements=known.entries, fixings=fixings, interest_rates=rates)
 
 
 def _news(own: SavedMarket, start: SavedStart, running: Snapshot) -> Iterator[tuple[str, Announcement]]:

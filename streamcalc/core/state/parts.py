@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.kinds import groups_of
+from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
 from streamcalc.core.market.market import MAIN, Market, Markets
@@ -39,6 +40,7 @@ def take_snapshot(
             other.announcements.entries,
             other.fixings if other.launch else None,
             other.launch,
+            other.interest_rates if other.launch and other.interest_rates.known else None,
         )
         for other in markets.values()
         if other is not market
@@ -64,6 +66,7 @@ def take_snapshot(
         files_sent=market.files_sent,
         other_markets=[m for m in others if m.launch or (m.prices, m.announcements) != (prices, entries)]
         or UNSET,
+        interest_rates=market.interest_rates if market.interest_rates.known else UNSET,
     )
 
 
@@ -77,6 +80,7 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
         if name not in launched:
             readers.setdefault(family.checks.switches.market, []).append(name)
     markets, feeds, files_sent = Markets(), Feeds(saved.feeds, symbols), dict(saved.files_sent)
+    interest_rates = deepcopy(saved.interest_rates) or InterestRates()
 
     def restored(source: Snapshot | SavedMarket, switches: MarketSwitches) -> Market:
         prices, known = LastPrices.restored(source.prices, symbols), Announcements(source.announcements)
@@ -85,6 +89,7 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
             exchanges,
             prices,
             fixings,
+            interest_rates,
             known,
             switches,
             feeds,
@@ -97,7 +102,10 @@ def restore_markets(saved: Snapshot, catalog: Catalog, symbols: Symbols) -> Mark
     for name, own in launched.items():
         if name in catalog.families:
             market = restored(own, catalog.families[name].checks.switches.market)
-            markets[name] = replace(market, fixings=deepcopy(own.fixings), launch=own.launch)
+            rates = deepcopy(own.interest_rates) or InterestRates()
+            markets[name] = replace(
+                market, fixings=deepcopy(own.fixings), interest_rates=rates, launch=own.launch
+            )
     return markets
 
 

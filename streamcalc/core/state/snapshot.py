@@ -9,6 +9,7 @@ from streamcalc.core.actions.announcements import Announcement
 from streamcalc.core.kinds import SavedGroup
 from streamcalc.core.market.feed_gaps import SavedFeed
 from streamcalc.core.market.fx_rates import Fixings
+from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.market.market import Launch
 from streamcalc.core.model.calendars import Calendar
@@ -31,6 +32,7 @@ class SavedMarket(Struct, frozen=True, omit_defaults=True, rename={"announcement
     # Only where it is a launched family's own.
     fixings: Fixings | None = None
     launch: Launch | None = None
+    interest_rates: InterestRates | None = None
 
 
 class Snapshot(
@@ -59,6 +61,7 @@ class Snapshot(
     # These two are written only if a family was launched, or its edition keeps other input than the latest.
     other_markets: list[SavedMarket] | UnsetType = UNSET
     screened: bool | UnsetType = UNSET
+    interest_rates: InterestRates | UnsetType = UNSET  # written only if there are any
 
     @property
     def screens_clock(self) -> bool:

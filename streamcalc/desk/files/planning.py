@@ -19,7 +19,7 @@ from streamcalc.desk.files.stamping import TICKS, Stamps, day_of, own_time
 from streamcalc.formats.events.single_event import read_event, rejected_trade, summary
 from streamcalc.importers.known_files import Found, KnownFile, Unread
 
-_DATED = ("close", "settlement", "fixing")
+_DATED = ("close", "settlement", "fixing", "rate")
 _MOST_NAMED = 10
 _FEW = 10  # rows
 

@@ -71,7 +71,7 @@ class Decoder:
     ) -> None:
         self._from_file = from_file
         self.symbols, self.source, self.trade_ids = symbols, source, trade_ids
-        self.takes_prefixes = True  # see `Step.takes_prefixes`
+        self.takes_new_forms = True  # see `Step.takes_new_forms`
         self._forms: tuple[Any, ...] = wire.Tick, wire.Frame
 
     def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
@@ -101,7 +101,7 @@ class Decoder:
         if not (kernels := LOADER.kernels(size_of(records))):
             return None
         names = names_of(kernels, self.symbols)
-        scanner = scan_past_prefixes if self.takes_prefixes else scan
+        scanner = scan_past_prefixes if self.takes_new_forms else scan
         return partial(scanner, kernels, Spans.of(records), numbers, names, trade_ids=self.trade_ids)
 
     def _completed(self, records: Sequence[bytes], numbers: Ints, scanned: Scanned | None) -> Batch:
@@ -130,7 +130,7 @@ class Decoder:
             left, positions = [left[n] for n in refused], positions[refused]
             if not left:
                 break
-        if self.takes_prefixes and any(map(has_prefixed_json, left)):
+        if self.takes_new_forms and any(map(has_prefixed_json, left)):
             return self._parsed_slice(list(map(_bare, records)), numbers)
         self._expect(groups, len(records))
 
@@ -145,7 +145,9 @@ class Decoder:
             general = GeneralReader(self.symbols, self.source, trade_ids=self.trade_ids)
             for n in numbers.searchsorted(again).tolist():
                 if records[n].strip() or not self._from_file:
-                    general.read(records[n], int(numbers[n]) << ROW_BITS, takes_prefix=self.takes_prefixes)
+                    general.read(
+                        records[n], int(numbers[n]) << ROW_BITS, takes_new_forms=self.takes_new_forms
+                    )
             slow, sure = general.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
             batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)
         return joined_in_order([batch]) if len(groups) > 1 or len(again) else batch

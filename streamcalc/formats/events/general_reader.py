@@ -36,9 +36,11 @@ class GeneralReader:
         self._events: list[TimedEvent] = []
         self._rejects: list[Reject] = []
 
-    def read(self, record: bytes, position: int, *, takes_prefix: bool = True) -> None:
+    def read(self, record: bytes, position: int, *, takes_new_forms: bool = True) -> None:
         try:
-            data = read_object(record, takes_prefix=takes_prefix)
+            data = read_object(record, takes_prefix=takes_new_forms)
+            if not takes_new_forms and data.get("type") == "rate":  # so it moved no partition's clock
+                raise InputError("type: the release that read this took no rate events")
             rows = frame_rows(data) if is_frame(data) else None
         except InputError as error:
             self._refuse(position, error, record)

@@ -22,7 +22,7 @@ class Fetched(Struct, frozen=True):
 
 def add_records(queue: PartitionQueue, decoder: Decoder, fetched: Fetched, now: int = NEVER) -> None:
     """`now` is the reader's clock, if the records are being read live."""
-    decoder.takes_prefixes = queue.takes_prefixes
+    decoder.takes_new_forms = queue.takes_new_forms
     batch, written = decoder.decode(fetched.values, fetched.offsets), fetched.written
     if written is not None:
         known = written.clip(max=LATEST // MILLISECOND) * MILLISECOND

@@ -22,6 +22,7 @@ TICKS: dict[str, Any] = {kind.__struct_config__.tag: kind for kind in wire.Tick.
 _PLAIN: dict[str, type[events.Event]] = {
     "settlement": events.Settlement,
     "fixing": events.Fixing,
+    "rate": events.InterestRate,
     "rebalance": events.Rebalance,
     "hold": events.Hold,
     "resume": events.Resume,

@@ -1,7 +1,7 @@
 """Corrected input, and how it takes the place of the original.
 
 - A trade, quote or rate replaces the originals of its symbol, time and id (if it has one), or is added.
-- A close, settlement or fixing gives its value to the original of its date, and is added.
+- A close, settlement, fixing or interest rate gives its value to the original of its date, and is added.
 - A settlement also stands in for a TWAP that is in doubt, unless the contract's trades are corrected too.
 - An action or a rebalance replaces every version of its id, and counts as known from the beginning.
 - A hold or a resume that the restatement has `dropped` is left out.
@@ -22,6 +22,7 @@ from streamcalc.core.model.events import (
     Batch,
     Event,
     Fixing,
+    InterestRate,
     Rebalance,
     Settlement,
     Withdrawal,
@@ -76,6 +77,8 @@ def correction_key(event: Event) -> Hashable:
         return key_of(event)
     if isinstance(event, Fixing):
         return event.name, event.pair, event.date
+    if isinstance(event, InterestRate):
+        return "rate", event.name, event.date.isoformat()
     return (event.symbol, event.date) if isinstance(event, Settlement) else None
 
 

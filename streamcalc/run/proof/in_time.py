@@ -12,13 +12,15 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import first_day_of, key_of
-from streamcalc.core.groups.views import GroupView
+from streamcalc.core.errors import InputError
+from streamcalc.core.groups.views import GroupView, TimetableView
 from streamcalc.core.instants import NEVER, ONE_DAY
 from streamcalc.core.model.events import (
     Action,
     FileSent,
     Fixing,
     Hold,
+    InterestRate,
     Rebalance,
     Resume,
     Settlement,
@@ -56,7 +58,7 @@ def brought_in_time(
     resumes, dropped = days.holds_over_closes()
     events = [days.stamped(timed) for timed in restatement.events]
     if not is_given:
-        events += days.late_dated_prices()
+        events += [*days.late_dated_prices(), *days.late_rates()]
     if resumes or not is_given:  # a held family still took what is too late for one that has closed
         given = {correction_key(timed.event) for timed in events}
         events += [each for each in days.late_announcements() if correction_key(each.event) not in given]
@@ -196,7 +198,28 @@ class _Days:
             return [group for group in self._closes if group.rules.fx.fixing == event.name]
         return [g for g in self._closes if g.rules.futures and g.rules.futures.is_contract(event.symbol)]
 
+    def _first_accruals(self, rate: InterestRate) -> Iterator[tuple[TimetableView, date]]:
+        """For each group that uses it, the first day whose previous close is on or after its date."""
+        for timetable in (group.timetable for group in self._closes if group.accrues_at(rate.name)):
+            previous = timetable.days.on_or_after(max(rate.date, timetable.start))
+            yield timetable, timetable.days.shift(previous, 1)
+
+    def late_rates(self) -> Iterator[TimedEvent]:
+        for *_, last in self._arrivals.versions.values():
+            uses = list(self._first_accruals(last.event)) if isinstance(last.event, InterestRate) else []
+            if all(day >= self._first for _, day in uses) and any(
+                last.at > timetable.hours(day).closes_at for timetable, day in uses
+            ):
+                yield self.stamped(last)
+
     def stamped(self, timed: TimedEvent) -> TimedEvent:
+        if isinstance(timed.event, InterestRate):
+            uses = list(self._first_accruals(timed.event))
+            if (first := min((day for _, day in uses), default=self._first)) < self._first:
+                raise InputError(f"--from: a correction bears on {first}, which is before {self._first}")
+            ts = min([timed.ts, *(timetable.hours(day).opens_at for timetable, day in uses)])
+            # It is stamped now, to outrank the original, which the opening state may hold.
+            return replace(timed, ts=self._engine.now, at=max(ts, self._begins))
         if isinstance(event := timed.event, Fixing | Settlement):
             ts = min([timed.ts, *(g.timetable.hours(event.date).closes_at for g in self._users(event))])
             return replace(timed, ts=ts, at=ts)

@@ -70,7 +70,7 @@ def test_what_is_not_json_is_named(decoder):
 
 
 def test_earlier_releases_rejected_them(decoder):
-    decoder.takes_prefixes = False
+    decoder.takes_new_forms = False
     batch = decoder.decode([prefixed(PLAIN[0]), AVRO], np.arange(2))
     assert batch.ticks.kind.tolist() == [BAD, BAD]
     assert all(reject.reason.startswith("not valid JSON") for reject in batch.rejects)
