@@ -38,7 +38,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             family=series.family,
             name=family.name,
             method=family.method,
-            returns=index.returns,
+            returns=index.returns or index.kind or "",
             currency=index.currency,
             decimals=family.decimals,
             timezone=schedule.timezone,

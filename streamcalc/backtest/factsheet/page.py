@@ -10,6 +10,7 @@ from streamcalc.backtest.factsheet.figures import TRADING_DAYS, YEAR, Performanc
 from streamcalc.backtest.factsheet.markup import Html, joined, table, tag
 from streamcalc.backtest.run import Backtest
 from streamcalc.backtest.track_record import Turnover
+from streamcalc.core.model.definitions import Index
 
 _TOP, _MOST_GROUPS = 10, 12
 _RETURNS = {"price": "Price return", "net": "Net total return", "gross": "Gross total return"}
@@ -53,7 +54,7 @@ def factsheet(test: Backtest, choices: Choices) -> str:
     named = [(index.id, ours), *([(choices.benchmark.name, theirs)] if choices.benchmark and theirs else [])]
     holdings = last_holdings(test, index)
     groups = (_groups(column, holdings) for column in group_columns(test, choices, holdings))
-    about = f"{index.id} · {_RETURNS[index.returns]} · {index.currency} · {ours.first} to {ours.last}"
+    about = f"{index.id} · {_returns(index)} · {index.currency} · {ours.first} to {ours.last}"
     body = tag(
         "main",
         tag("header", tag("h1", family.name), tag("p", about)),
@@ -180,7 +181,7 @@ def _other_indices(test: Backtest) -> Html | None:
         return None
     rows = (
         [
-            joined([index.id, tag("small", f" {_RETURNS[index.returns]}, {index.currency}")]),
+            joined([index.id, tag("small", f" {_returns(index)}, {index.currency}")]),
             _percent(each.cumulative_return, "+"),
             _percent(each.annual_return, "+"),
             _percent(each.volatility),
@@ -230,3 +231,7 @@ def _warnings(test: Backtest) -> Html | None:
 def _definitions(definitions: dict[str, str]) -> Html:
     entries = (tag("div", tag("dt", name), tag("dd", text)) for name, text in definitions.items())
     return _section("How each figure is defined", tag("dl.definitions", *entries))
+
+
+def _returns(index: Index) -> str:
+    return _RETURNS[index.returns] if index.returns else (index.kind or "").replace("_", " ")

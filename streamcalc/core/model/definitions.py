@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
+from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_date
+from streamcalc.core.model import derivations as derived
 from streamcalc.core.model.action_terms import Treatment
 from streamcalc.core.model.calendars import Calendar, TradingDays
 from streamcalc.core.model.editions import EDITIONS, LATEST, Edition, Switches
@@ -35,6 +38,9 @@ from streamcalc.core.model.ticks import QUOTE, TRADE
 MONTH_CODES = "FGHJKMNQUVXZ"
 
 _is_snap = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)? (\S+)").fullmatch
+_LEVEL = "a positive number up to 1e9"
+_DERIVED_KEYS = ("kind", *derived.DERIVED_KEYS)
+_derived_values = attrgetter(*_DERIVED_KEYS)
 _CONTRACT = rf"[{MONTH_CODES}]\+?"
 
 ReturnType = Literal["price", "net", "gross", "excess"]
@@ -232,20 +238,63 @@ class Start(Struct, frozen=True):
     history: Words | None = None  # its closes up to `date`
 
 
-class Index(Struct, frozen=True, rename={"returns": "return"}):
+class Index(Struct, frozen=True, kw_only=True, omit_defaults=True, rename={"returns": "return"}):
     id: IndexId
-    returns: ReturnType
+    returns: ReturnType | None = None  # a derived index need not say
     currency: Currency
-    level: Annotated[Decimal, rule("a positive number up to 1e9", lambda x: 1e-9 <= float(x) <= 1e9)]
+    level: Annotated[Decimal, rule(_LEVEL, lambda x: x == 0 or 1e-9 <= float(x) <= 1e9)]
+    # The rest is for a derived index. `derivations.KEYS` says which kind takes which.
+    kind: derived.Kind | None = None
+    parent: Name | None = None
+    rate: derived.RateName | None = None
+    spread: derived.Spread | None = None
+    day_count: derived.DayCount | None = None
+    factor: derived.Factor | None = None
+    borrow: derived.Borrow = None
+    reset: derived.Move | None = None
+    accrual: Literal["simple", "bill"] | None = None
+    percent: derived.Charge | None = None
+    points: NonNegative | None = None
+    target: derived.Volatility | None = None
+    start_volatility: derived.Volatility | None = None
+    max_exposure: derived.Exposure | None = None
+    lambdas: tuple[derived.Decay, ...] | None = None
+    lag: derived.Lag | None = None
+    funding: Literal["excess", "total"] | None = None
+    parts: dict[Name, derived.Weight] | None = None
+    rebalance: Literal["daily", "monthly", "quarterly"] | None = None
+    currencies: dict[Currency, derived.Weight] | None = None
+    fixing: Name | None = None
+    forward: Name | None = None
+    resets: derived.Resets | None = None
+
+    def __post_init__(self) -> None:
+        if self.borrow is not None:  # a number is stored as text, and must come back equal
+            force_setattr(self, "borrow", str(self.borrow))
+
+    @property
+    def parents(self) -> tuple[str, ...]:
+        """The indices or symbols that it is derived from."""
+        return (self.parent,) if self.parent else tuple(self.parts or ())
+
+    @property
+    def rate_names(self) -> tuple[str, ...]:
+        """The interest rates that it reads."""
+        is_named = self.borrow and self.factor and self.factor < 0 and derived.as_percent(self.borrow) is None
+        return tuple(dict.fromkeys(filter(None, (self.rate, self.borrow if is_named else None))))
 
 
-class Family(Struct, frozen=True):
+# That of a derived family which gives none, until the catalog has found its parents'.
+PARENTS_SCHEDULE = Schedule((), "UTC", time(), time())
+
+
+class Family(Struct, frozen=True, kw_only=True):
     needs_members: ClassVar[bool] = True
 
     name: Words
-    method: Literal["divisor", "shares", "futures"]
+    method: Literal["divisor", "shares", "futures", "derived"]
     decimals: Annotated[int, rule("a whole number from 0 to 12", lambda n: 0 <= n <= 12)]
-    schedule: Schedule
+    schedule: Schedule = PARENTS_SCHEDULE
     start: Start
     index: tuple[Index, ...]
     price: Literal["trade", "mid"] = "trade"
@@ -269,14 +318,59 @@ class Family(Struct, frozen=True):
         if not self.index:
             yield "index: a family needs at least one [[index]]"
         for n, index in enumerate(self.index, 1):
-            if (index.returns == "excess") != (self.method == "futures"):
-                allowed = "excess" if self.method == "futures" else "price, net or gross"
-                yield f"index[{n}].return: must be {allowed} under method {self.method}, got {index.returns}"
+            yield from (f"index[{n}].{problem}" for problem in self._index_problems(index))
         if self.dividends == "points" and self.method != "divisor":
             yield "dividends: points is for method divisor only"
         if self.actions.replace == "below_minimum" and not self.actions.minimum_members:
             yield "actions.minimum_members: is needed with replace = below_minimum"
+        if self.method == "derived":
+            yield from self._derived_problems()
+            return
+        if not self.schedule.calendar_names:
+            yield "schedule: is missing"
+            return
         yield from self._futures_problems() if self.method == "futures" else self._equity_problems()
+
+    @property
+    def parents(self) -> tuple[str, ...]:
+        """The ids of our indices that it is derived from. Its other parents are in `start.prices`."""
+        if self.method != "derived":
+            return ()
+        named = dict.fromkeys(parent for index in self.index for parent in index.parents)
+        return tuple(parent for parent in named if parent not in self.start.prices)
+
+    def _index_problems(self, index: Index) -> Iterator[str]:
+        if not index.level and index.kind != "dividend_points":
+            yield f"level: must be {_LEVEL}, got {index.level}"
+        if self.method == "derived":
+            yield from derived.derivation_problems(index)
+            return
+        if not index.returns:
+            yield "return: is missing"
+        elif (index.returns == "excess") != (self.method == "futures"):
+            allowed = "excess" if self.method == "futures" else "price, net or gross"
+            yield f"return: must be {allowed} under method {self.method}, got {index.returns}"
+        if (values := _derived_values(index)).count(None) < len(values):
+            for key, value in zip(_DERIVED_KEYS, values, strict=True):
+                if value is not None:
+                    yield f"{key}: is for method derived only"
+
+    def _derived_problems(self) -> Iterator[str]:
+        unused = {
+            "start.members": self.start.members,
+            "start.reserves": self.start.reserves,
+            "futures": self.futures,
+            "review": self.review,
+            "withholding": self.withholding,
+            "rounding": self.rounding != Rounding(),
+            "actions": self.actions != ActionRules(),
+            "fx": self.fx != CloseFx(),
+            "price": self.price != "trade",
+            "checks.actions_file_days": self.checks.actions_file_days,
+        }
+        yield from (f"{key}: is not for method derived" for key, is_given in unused.items() if is_given)
+        if self.start.prices and not self.schedule.calendar_names:
+            yield f"schedule: is missing, and is needed since {next(iter(self.start.prices))} is not ours"
 
     def _equity_problems(self) -> Iterator[str]:
         if self.needs_members and not self.start.members:
@@ -285,7 +379,7 @@ class Family(Struct, frozen=True):
         if self.futures:
             yield "futures: is for method futures only"
         if self.start.prices:
-            yield "start.prices: is for method futures only; members' prices go in the members file"
+            yield "start.prices: is for methods futures and derived; members' prices go in the members file"
 
     def _futures_problems(self) -> Iterator[str]:
         if self.start.members:

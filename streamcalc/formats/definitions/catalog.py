@@ -17,6 +17,7 @@ from streamcalc.core.model.members import BaseMembers, Member
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.definitions.members_file import MembersReader
+from streamcalc.formats.definitions.parents import link_parents
 from streamcalc.formats.definitions.review_timetable import watched_reviews
 from streamcalc.formats.definitions.saved_start import read_history, read_saved_start
 from streamcalc.formats.files.encodings import read_small
@@ -90,6 +91,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
     reserves: dict[str, tuple[Member, ...]] = {}
     saved: dict[str, SavedStart] = {}
     owners: dict[str, Path] = {}
+    files: dict[str, Path] = {}
     found: Problems = {}
     members = MembersReader(reading)
     for path in paths:
@@ -127,7 +129,9 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             with _noting(problems, f"{path}: start.history: "):
                 read_history(folder / start.history, family, reading)
         if not problems:
-            families[name] = family
+            families[name], files[name] = family, path
+    for name, problem in link_parents(families, owners, [name for name in found if found[name]]):
+        found[name].append(f"{files[name]}: {problem}")
     mics = members.exchanges() | {member.exchange for each in reserves.values() for member in each}
     exchanges: dict[str, Calendar] = {}
     with _noting(problems := []):

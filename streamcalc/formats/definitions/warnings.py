@@ -6,6 +6,8 @@ from datetime import date
 from streamcalc.core.instants import at_local
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.derivations import LEAST_PERCENT, as_percent
 from streamcalc.core.state.launch import state_of
 from streamcalc.formats.definitions.last_trading_days import unlikely_last_days
 
@@ -34,6 +36,7 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
             days = family.schedule.days(catalog.calendars)
             for problem in unlikely_last_days(family.futures, days, family.start.date):
                 yield f"{name}: futures.last_trading_days: {problem}"
+        yield from _unlikely_derivations(name, family)
         if name in catalog.base_members and any(index.returns == "net" for index in family.index):
             members = (
                 *catalog.base_members[name].securities,
@@ -44,6 +47,16 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
                     f"{name}: [withholding] has no rate for {', '.join(untaxed)}, so its net index "
                     "takes those dividends whole"
                 )
+
+
+def _unlikely_derivations(name: str, family: Family) -> Iterator[str]:
+    if family.method != "derived":
+        return
+    for index in family.index:
+        if (borrow := as_percent(index.borrow)) and borrow < LEAST_PERCENT:
+            yield f"{name}: {index.id} borrows at {borrow}% a year: borrow is a percent, not a fraction"
+    for symbol in sorted(family.start.prices.keys() - {p for index in family.index for p in index.parents}):
+        yield f"{name}: start.prices.{symbol} does nothing, since it is no index's parent"
 
 
 def other_calendars(name: str, catalog: Catalog) -> Iterator[str]:
