@@ -16,8 +16,9 @@ from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.diary import Diary
 from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.equity.needs import EquityNeeds
+from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import exactly
-from streamcalc.core.groups.compositions import Composition
+from streamcalc.core.groups.compositions import Composition, DividendInPoints
 from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.needs import Need, most_needed_first
 from streamcalc.core.groups.readings import (
@@ -142,6 +143,21 @@ class _EquityCut(CutView):
         )
         rates = {currency: self._rates[currency, index.currency] for currency in _currencies(basket)}
         return _composed(index, basket, [carried.price for carried in basket.carried], rates)
+
+    @exactly
+    def dividends(self, row: int) -> list[DividendInPoints]:
+        family, n = self._family(row)
+        declared, rates = family.state.declared, family.closing.rates
+        if self.levels.close and family.closing.date == self.levels.date and family.last_declared:
+            declared, rates = family.last_declared
+        found = []
+        for each in declared.values():
+            paid = family.state.done[each.paid_as].paid
+            if not (paid and paid.shares):
+                raise CannotCalculate(f"{each.what} corrects a dividend whose index shares were not stored")
+            fx = rates.rate(each.currency, family.rules.index[n].currency).value
+            found.append(DividendInPoints(each.what, each.amounts[n], paid.shares[n], fx, paid.divisors[n]))
+        return [each for each in found if each.shares]
 
 
 class EquityView(GroupView):

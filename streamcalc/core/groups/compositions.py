@@ -1,5 +1,6 @@
 """What an index is made of, exactly, as the views give it. These are values, and stay true when kept."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.members import Packed, Security, index_shares, unpack
 
@@ -82,6 +84,15 @@ class Composition(Struct, frozen=True, dict=True):
 
     @property
     @exactly
+    def currency_weights(self) -> dict[str, Decimal]:
+        """The members' weights, summed by currency. A minor unit counts as its major currency."""
+        weights = defaultdict[str, Decimal](Decimal)
+        for member, weight in zip(self.members, self.weights, strict=True):
+            weights[in_major(member.security.currency)[0]] += weight
+        return dict(sorted(weights.items()))
+
+    @property
+    @exactly
     def constituents(self) -> list[Constituent]:
         factors = map(unpack, (self.shares, self.free_floats, self.cap_factors))
         points = (worth / self.divisor for worth in self.worth)
@@ -91,6 +102,21 @@ class Composition(Struct, frozen=True, dict=True):
                 self.members, self.prices, *factors, self.weights, points, strict=True
             )
         ]
+
+
+class DividendInPoints(Struct, frozen=True, array_like=True):
+    """An ordinary dividend or a correction of one, before tax, with what makes points of it."""
+
+    what: str
+    amount: Decimal
+    shares: Decimal
+    fx: Decimal
+    divisor: Decimal
+
+    @property
+    @exactly
+    def points(self) -> Decimal:
+        return self.amount * self.shares * self.fx / self.divisor
 
 
 class ContractWeight(Struct, frozen=True):

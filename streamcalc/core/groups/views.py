@@ -13,7 +13,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Protocol
 
 from streamcalc.core.exact import Ints, as_decimal
-from streamcalc.core.groups.compositions import Composition, Contract
+from streamcalc.core.groups.compositions import Composition, Contract, DividendInPoints
 from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.needs import Need
 from streamcalc.core.groups.readings import (
@@ -74,7 +74,7 @@ class TimetableView(Protocol):
 class CutView:
     """The cut that gave `levels`. An index is known by its row there.
 
-    `moves` and `workings` expire when the group next cuts or opens. The rest can be read at any time.
+    `moves`, `workings` and `dividends` expire when the group next cuts or opens. The rest never do.
     """
 
     def __init__(self, levels: Levels, group: "GroupView") -> None:
@@ -113,6 +113,13 @@ class CutView:
 
     def workings(self, row: int) -> Composition | list[Contract]:
         """The exact numbers that an index's level was made from."""
+        return []
+
+    def dividends(self, row: int) -> list[DividendInPoints]:
+        """The ordinary ones since an index's previous close, whether it takes them or not.
+
+        Raises CannotCalculate for a correction of one whose shares an earlier release did not note.
+        """
         return []
 
 

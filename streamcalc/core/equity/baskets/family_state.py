@@ -29,13 +29,24 @@ class ClosingMarket(Struct, frozen=True):
 class Paid(Struct, frozen=True):
     """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1.
 
-    `divisors` are those of its ex-date, once that day's changes have been made.
+    `divisors` are those of its ex-date, once that day's changes have been made. `shares` are the index shares
+    that earned an ordinary one, whatever part each index took; earlier releases did not note them.
     """
 
     currency: str
     special: bool
     per_unit: tuple[Decimal, ...]
     divisors: tuple[Decimal, ...] = ()
+    shares: tuple[Decimal, ...] = ()
+
+
+class Declared(Struct, frozen=True, array_like=True):
+    """An ordinary dividend, or a correction of one, before tax. There is an amount for each index."""
+
+    what: str
+    paid_as: str  # the key under which its `Paid` is
+    currency: str
+    amounts: tuple[Decimal, ...]
 
 
 class Done(Struct, frozen=True, omit_defaults=True):
@@ -81,6 +92,7 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     # By the key of the announcement: the version that was applied, where a later one was rejected.
     applied_as: dict[str, Action] = {}
     rebalanced: date | None = None  # the date of the last rebalance that was applied
+    declared: dict[str, Declared] = {}  # since the last close, by the key of the announcement
 
     def last_rebalance(self) -> date:
         """Earlier releases noted a rebalance only in `done`, where a rejected amendment can move its date."""
@@ -120,6 +132,8 @@ class EquityFamily(Struct):
     state: FamilyState
     closing: ClosingMarket
     _closing_prices: Callable[[], list[ClosingPrices]] | None = None
+    # What the last close had `declared`, with the rates that valued it. It serves only that close's view.
+    last_declared: tuple[dict[str, Declared], Rates] | None = None
 
     @property
     def baskets(self) -> list[Basket]:
@@ -134,6 +148,9 @@ class EquityFamily(Struct):
 
     def close(self, closing: ClosingMarket, prices: Callable[[], list[ClosingPrices]]) -> None:
         self.contents = [b if b.kept_level is None else replace(b, kept_level=None) for b in self.contents]
+        self.last_declared = None
+        if self.state.declared:
+            self.last_declared, self.state.declared = (self.state.declared, self.closing.rates), {}
         self.closing, self._closing_prices = closing, prices
 
     def symbols(self) -> set[str]:

@@ -122,6 +122,8 @@ class Maintenance:
             for basket, change in zip(baskets, effect.changes, strict=True):
                 basket.patch(place, change)
             state.done[effect.key] = effect.done
+            if effect.declared:
+                state.declared[effect.key] = effect.declared
             notices += effect.notices
         return Maintained(*self._closed(before, baskets, state), notices, [], [], same_members=True)
 

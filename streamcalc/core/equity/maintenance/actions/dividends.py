@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import is_special
 from streamcalc.core.actions.price_effects import ExAdjustment
-from streamcalc.core.equity.baskets.family_state import Done, Paid
+from streamcalc.core.equity.baskets.family_state import Declared, Done, Paid
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
@@ -48,12 +48,14 @@ def _pay(
     special: bool,
     franked: Decimal = ZERO,
 ) -> Done:
-    per_unit, too_late = [], _is_passed_over(family, action)
+    per_unit, shares, amounts, too_late = [], [], [], _is_passed_over(family, action)
     for basket, holding in family.each(action.symbol):
         security = holding.carried.security
         part = basket.taken(security.country, action.ex_date, special=special, franked=franked)
         per_unit.append(part * holding.index_shares)
-        if amount := amount_of(holding):
+        shares.append(holding.index_shares)
+        amounts.append(amount := amount_of(holding))
+        if amount:
             holding.must_cover(amount)
             taken = ZERO if too_late else amount * part
             untaken = float((amount - taken) / (holding.close - taken))
@@ -66,7 +68,12 @@ def _pay(
         family.notices.append(
             ("late_dividend", f"{action} came after its exchange had opened, so it is passed over")
         )
-    return Done(action.ex_date, paid=Paid(paid_in, special, tuple(per_unit)))
+    elif not special:
+        key, currency = key_of(action), family.first(action.symbol).currency
+        family.state.declared[key] = Declared(str(action), key, currency, tuple(amounts))
+    return Done(
+        action.ex_date, paid=Paid(paid_in, special, tuple(per_unit), (), () if special else (*shares,))
+    )
 
 
 def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:
@@ -91,9 +98,8 @@ def restate_earners(family: AdjustedFamily, action: Action, scales: list[Decimal
     def restate(keys: Iterable[str], factors: list[Decimal]) -> None:
         for key in keys:
             if paid := done[key].paid:
-                done[key] = replace(
-                    done[key], paid=replace(paid, per_unit=tuple(map(mul, paid.per_unit, factors)))
-                )
+                per_unit, shares = (tuple(map(mul, each, factors)) for each in (paid.per_unit, paid.shares))
+                done[key] = replace(done[key], paid=replace(paid, per_unit=per_unit, shares=shares))
 
     if any(factor != 1 for factor in factors):
         restate([key for key, each in done.items() if each.date > family.closing.date], factors)
@@ -119,6 +125,11 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
                     f"{done.cum_price.normalize():f}"
                 )
             family.state.done[key_of(sent)] = replace(done, amount=amount)
+        if not paid.special:
+            amounts = (terms.amount,) * len(family.baskets)
+            family.state.declared[key_of(action)] = Declared(
+                str(action), key_of(sent), paid.currency, amounts
+            )
         divisors = paid.divisors or [basket.running_divisor for basket in family.baskets]
         for basket, per_unit, divisor in zip(family.baskets, paid.per_unit, divisors, strict=True):
             if per_unit:

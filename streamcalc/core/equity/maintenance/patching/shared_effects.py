@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import Done, EquityFamily, FamilyState
+from streamcalc.core.equity.baskets.family_state import Declared, Done, EquityFamily, FamilyState
 from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.equity.maintenance.changes import is_of_one_member, take
@@ -40,6 +40,7 @@ class Effect(Struct, frozen=True):
     done: Done
     notices: list[tuple[NoticeCause, str]]
     changes: list[Change]
+    declared: Declared | None
 
 
 class SharedEffects:
@@ -88,8 +89,10 @@ class SharedEffects:
             before = [replace(holding) for _, holding in family.each(symbol)]
             take(family, action, refused)
             changes = [_change(action, *each) for each in zip(family.baskets, before, strict=True)]
-            key = key_of(action)
-            effects.append(Effect(turn, key, family.state.done[key], family.notices.copy(), changes))
+            key, state = key_of(action), family.state
+            effects.append(
+                Effect(turn, key, state.done[key], family.notices.copy(), changes, state.declared.get(key))
+            )
             family.notices.clear()
         return None if refused else effects
 
