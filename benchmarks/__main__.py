@@ -10,7 +10,17 @@ from pathlib import Path
 from tempfile import gettempdir
 
 from benchmarks.broker import local_broker
-from benchmarks.cases import backtests, cadence, ingest, ingest_binary, latency, replays, throughput, workers
+from benchmarks.cases import (
+    backtests,
+    cadence,
+    derived,
+    ingest,
+    ingest_binary,
+    latency,
+    replays,
+    throughput,
+    workers,
+)
 from benchmarks.levels import BenchmarkError
 from benchmarks.processes import note
 from benchmarks.report import setting, table
@@ -23,6 +33,7 @@ ON_FILES = {
     "replay-nifty": replays.nifty,
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
+    "derived": derived.beside_equities,
     "ingest": ingest.to_file,
     "ingest-binary": ingest_binary.against_the_sdk,
     "one-machine": cadence.on_one_machine,

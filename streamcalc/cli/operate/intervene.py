@@ -59,10 +59,13 @@ with_order = option_group("order", order_of)
 @with_order
 def hold(log: "Log", order: Order, family: Family) -> None:
     """Stop publishing a family's levels, until it is resumed."""
+    from streamcalc.core.groups.doubts import listed
     from streamcalc.desk.commands.proposal import on_family
 
     proposal = finish(log, on_family(log, family))
     say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
+    if children := [index for each in proposal.shards.derived_from([family]) for index in each.indices]:
+        say(f"It also stops what derives from it: {listed(children)}.")
     for reason in _holds(proposal):
         say(f"It is held already: {reason}")
     if send_order(log, order, proposal, {"type": "hold", "family": family}):
@@ -135,7 +138,8 @@ def confirm(
     symbol: Annotated[
         str,
         typer.Argument(
-            metavar="SYMBOL", help="Or a currency pair, the MIC of an exchange that is halted, or a family."
+            metavar="SYMBOL",
+            help="Or a currency pair, the MIC of an exchange that is halted, a family, a derived index or an interest rate.",
         ),
     ],
     until: Until = None,
@@ -147,6 +151,10 @@ def confirm(
     term = _term(proposal, until)
     if is_family := any(family.name == symbol for family in proposal.families):
         _say_what_stands(proposal, symbol)
+    elif is_family := any(symbol in family.indices for family in proposal.families):
+        say(f"This lets the level of {symbol} stand, with any error that a doubted day has built into it.")
+    elif any(symbol in family.sources.rates for family in proposal.families):
+        say(f"This takes the values of the rate {symbol} that are in doubt as true, in percent a year.")
     else:
         end = term.get("until", "the next close")
         say(f"This takes a jump or a lack of prices of {symbol} as real, until {end}.")

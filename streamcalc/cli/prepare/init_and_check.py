@@ -65,6 +65,10 @@ def check(
     log: "Log | None",
     reading: "Reading",
     retire: Retired = None,
+    shards: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Check that a first run could have this many shards."),
+    ] = None,
 ) -> None:
     """Validate definitions, and report every problem at once. With --kafka or --live, try them on a run."""
     from streamcalc.core.engine import Engine
@@ -84,6 +88,11 @@ def check(
             problems += review_problems(read_toml(UnstartedFamily, path, reading.encoding), path)
     try:
         Engine(catalog)
+    except InputError as error:
+        problems += error.args
+    try:
+        if shards:
+            proposed.within(shards).must_be_sound()
     except InputError as error:
         problems += error.args
     for warning in dict.fromkeys(warnings_of(catalog, datetime.now(UTC).date())):

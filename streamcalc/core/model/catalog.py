@@ -1,6 +1,6 @@
 """All the families of a run, with their calendars and members."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 
 from msgspec import Struct
@@ -16,6 +16,36 @@ Library = Callable[[str], Calendar]  # gives the calendar of an exchange, by its
 
 def no_library(mic: str) -> Calendar:
     return Calendar(mic, frozenset())
+
+
+def parent_families(families: Mapping[str, Family]) -> dict[str, list[str]]:
+    """For each family that derives from our indices, the others of `families` that have those."""
+    wanted = {name: ids for name, family in families.items() if (ids := family.parents)}
+    owners = {index.id: name for name, family in families.items() for index in family.index} if wanted else {}
+    return {
+        name: [owner for owner in dict.fromkeys(map(owners.get, ids)) if owner and owner != name]
+        for name, ids in wanted.items()
+    }
+
+
+def child_families(families: Mapping[str, Family]) -> dict[str, list[str]]:
+    """For each family that others derive from, those others."""
+    children: dict[str, list[str]] = {}
+    for name, parents in parent_families(families).items():
+        for parent in parents:
+            children.setdefault(parent, []).append(name)
+    return children
+
+
+def reached(names: Iterable[str], links: Mapping[str, Iterable[str]]) -> set[str]:
+    """`names`, and all that `links` lead to from them, in any number of steps."""
+    left = list(names)
+    found = set(left)
+    while left:
+        new = set(links.get(left.pop(), ())) - found
+        found |= new
+        left += new
+    return found
 
 
 class SavedStart(Struct, frozen=True):
@@ -48,6 +78,11 @@ class Catalog(Struct, frozen=True):
         used |= {each.calendar for each in reviews.values() if each.calendar}
         calendars = {name: calendar for name, calendar in self.calendars.items() if name in used}
         return replace(self, families=families, calendars=calendars, reviews=reviews)
+
+    def with_ancestors(self, names: Iterable[str]) -> "Catalog":
+        """Only these families, and all that they are derived from."""
+        needed = reached(names, parent_families(self.families))
+        return self.only(name for name in self.families if name in needed)
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

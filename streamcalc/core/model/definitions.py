@@ -311,6 +311,10 @@ class Family(Struct, frozen=True, kw_only=True):
     version: Literal[1, 2, 3] = 3
 
     @property
+    def holds_shares(self) -> bool:
+        return self.method in ("divisor", "shares")
+
+    @property
     def tick_kind(self) -> int:
         return QUOTE if self.price == "mid" else TRADE
 

@@ -9,7 +9,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY, ONE_DAY
 from streamcalc.core.limits import MAX_DAYS_BEHIND
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.catalog import Catalog, parent_families
 from streamcalc.core.model.definitions import DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import BaseMembers
@@ -86,7 +86,7 @@ def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str
         reviews={name: each for name, each in catalog.reviews.items() if name not in refused}
         | {name: each for name, each in snapshot.reviews.items() if name in refused},
     )
-    if not (found := dict(refusals(snapshot, catalog))):
+    if not (found := dict((*_on_refused_hours(snapshot, catalog, refused), *refusals(snapshot, catalog)))):
         return catalog.only(catalog.families)
     # A stored definition that is refused too can only be so for its calendars.
     stuck = [families[name].schedule for name in found if name in refused]
@@ -97,10 +97,19 @@ def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str
     return without_refused(snapshot, replace(catalog, calendars=catalog.calendars | stored), refused)
 
 
+def _on_refused_hours(snapshot: Snapshot, catalog: Catalog, refused: Container[str]) -> Iterator[Refusal]:
+    """A child takes its schedule from its parent's file, and must not change it while the parent cannot."""
+    for name, parents in parent_families(catalog.families).items():
+        if (old := snapshot.families.get(name)) and old.schedule != catalog.families[name].schedule:
+            for parent in (each for each in parents if each in refused):
+                yield name, f"its schedule cannot change while that of its parent {parent} is refused"
+
+
 def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     timetable = {name: group.timetable for group in snapshot.groups for name in group.families}
     added = {name: family for name, family in catalog.families.items() if name not in snapshot.families}
     yield from reused_ids(added, snapshot.index_ids()) if added else ()
+    yield from _parted(snapshot, catalog)
     for name, new in catalog.families.items():
         if not (old := snapshot.families.get(name)):
             if start := catalog.saved_starts.get(name):
@@ -125,6 +134,22 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
             new, catalog.calendars, day
         ):
             yield name, f"its calendar's hours cannot change once {day} has begun; {_AFTER_THE_CLOSE}"
+
+
+def _parted(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
+    """A parent that runs may not be retired before its children, and a new child needs its parents."""
+    wanted = {name: ids for name, family in catalog.families.items() if (ids := family.parents)}
+    if not wanted:
+        return
+    present = {index.id for family in catalog.families.values() for index in family.index}
+    stored = {index.id: name for name, family in snapshot.families.items() for index in family.index}
+    for name, ids in wanted.items():
+        for parent in (each for each in ids if each not in present):
+            if name not in snapshot.families:
+                yield name, f"its parent {parent} is not calculated here, so mend that first"
+            elif parent in stored and parent in snapshot.families[name].parents:
+                why = f"{name} derives from its index {parent}"
+                yield stored[parent], f"{why}; put its definition back, or remove {name}.toml and retire both"
 
 
 def _hours(family: Family, calendars: Mapping[str, Calendar], day: date) -> DayHours:

@@ -12,7 +12,6 @@ from msgspec import Struct
 from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.core.instants import SECOND, instant
 from streamcalc.core.model.currencies import in_major
-from streamcalc.core.model.definitions import MONTH_CODES
 from streamcalc.core.model.field_rules import is_pair
 from streamcalc.desk.commands.listening import Listener, surveyed
 from streamcalc.desk.situation.holdings import Valuation, Valued, valued
@@ -136,11 +135,11 @@ class _Mentions:
 
 
 async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
-    """Only a confirm may name a pair or an exchange."""
+    """Only a confirm may name a pair, an exchange, a family, a derived index or an interest rate."""
     mentions = _Mentions(symbol)
     shards, gone = await survey(log, members=mentions.hear, actions=mentions.hear)
     families, positions = {family.name: family for family in shards.families()}, []
-    concerned = {name for name, family in families.items() if is_contract(symbol, family)}
+    concerned = {name for name, family in families.items() if family.is_priced_by(symbol)}
     for (topic, _), payload in mentions.records.items():
         if (name := msgspec.json.decode(payload)["family"]) not in families:
             continue
@@ -158,15 +157,22 @@ async def on_symbol(log: Log, symbol: str, *, is_confirm: bool) -> Proposal:
     names = {symbol, symbol[3:] + symbol[:3]} if is_pair(symbol) else {symbol}
     doubts = [d for report in shards.reports for g in report.groups for d in g.doubts if _names(d, names)]
     is_built_in = is_confirm and any(doubt.built_in_on for doubt in doubts)  # its input may have left
-    concerned |= families.keys() & {symbol} if is_confirm else set()
+    derived = {name: _derived_names(family) for name, family in families.items()} if is_confirm else {}
+    concerned |= {name for name, own in derived.items() if symbol == name or symbol in own}
     # While some members are still to be written, only a worker can tell.
     if not (concerned or is_rate or is_built_in) and all(report.is_described for report in shards.reports):
         real = set(map(msgspec.json.decode, mentions.symbols))
-        real |= (
-            {*mentions.pairs(), *map(bytes.decode, mentions.exchanges), *families} if is_confirm else set()
-        )
+        real.update(*(family.sources.symbols for family in families.values()))
+        if is_confirm:
+            real.update(mentions.pairs(), map(bytes.decode, mentions.exchanges), families, *derived.values())
         raise refusal("no family holds", symbol, real - {symbol})
     return Proposal(shards, gone, [families[name] for name in sorted(concerned)], positions, doubts)
+
+
+def _derived_names(family: Listed) -> list[str]:
+    """Those that a confirm may give for a derived family: its indices, and its interest rates."""
+    sources = family.sources
+    return [*family.indices, *sources.rates] if sources.parents or sources.symbols else []
 
 
 def _names(doubt: OpenDoubt, names: set[str]) -> bool:
@@ -174,11 +180,6 @@ def _names(doubt: OpenDoubt, names: set[str]) -> bool:
     return doubt.subject in names or bool(
         doubt.built_in_on and any(a.family in names for a in doubt.affected)
     )
-
-
-def is_contract(symbol: str, family: Listed) -> bool:
-    root = family.group.futures_root
-    return root is not None and bool(re.fullmatch(rf"{re.escape(root)}[{MONTH_CODES}][0-9]{{2}}", symbol))
 
 
 def read_until(text: str, now: int, timezone: str) -> int:

@@ -12,9 +12,9 @@ from msgspec import Struct
 
 from streamcalc.core.actions.announcements import symbols_brought_in
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.catalog import reached
 from streamcalc.core.model.currencies import in_major
 from streamcalc.core.model.events import Action, Rebalance
-from streamcalc.desk.commands.proposal import is_contract
 from streamcalc.desk.situation.shards import Listed, Shards
 from streamcalc.formats.events.single_event import read_event
 from streamcalc.logs.records import Record
@@ -53,6 +53,16 @@ class Bearing:
         self._holders: dict[str, set[str]] = defaultdict(set)  # of members and entrants
         self._currencies: dict[str, set[str]] = defaultdict(set)  # by family
         self._futures = [family for family in self.families.values() if family.group.futures_root]
+        self._readers: dict[tuple[str, str], set[str]] = defaultdict(set)  # by an event's type and name
+        self._children: dict[str, list[str]] = defaultdict(list)
+        for name, family in self.families.items():
+            for kind, own in (("rate", family.sources.rates), ("fixing", family.sources.fixings)):
+                for each in own:
+                    self._readers[kind, each].add(name)
+            for symbol in family.sources.symbols:
+                self._readers["parent", symbol].add(name)
+            for parent in family.sources.parents:
+                self._children[parent].append(name)
         for payload in told:
             with suppress(msgspec.DecodeError):  # of a later release
                 if (record := _decode(payload)).family in self.families:
@@ -90,7 +100,7 @@ class Bearing:
 
     def holders(self, symbol: str, ex_date: dt.date | None = None) -> set[str]:
         """Families that hold it or are about to. An action does not bear on one that started ex of it."""
-        found = self._holders.get(symbol, set()) | {f.name for f in self._futures if is_contract(symbol, f)}
+        found = self._holders.get(symbol, set()) | {f.name for f in self._futures if f.is_priced_by(symbol)}
         return {
             n for n in found if not (ex_date and ex_date <= (self.families[n].group.start or dt.date.min))
         }
@@ -102,16 +112,18 @@ class Bearing:
                 self.families.keys() if read.adds else self.holders(read.symbol, read.ex_date)
             )
         if isinstance(symbol := event.get("symbol"), str):
-            return self.holders(symbol)
+            return self.holders(symbol) | self._readers.get(("parent", symbol), set())
+        named = self._readers.get((event["type"], str(event.get("name"))), set())
         if isinstance(pair := event.get("pair"), str):
             needed = {pair[:3], pair[3:]} - {"USD"}
-            return {name for name, own in self._currencies.items() if len(own) > 1 and needed <= own}
-        return self.families.keys() & {str(event.get("family"))}
+            return named | {name for name, own in self._currencies.items() if len(own) > 1 and needed <= own}
+        return named | (self.families.keys() & {str(event.get("family"))})
 
     def indices(self, families: Iterable[str]) -> list[str]:
+        """Theirs, and those that derive from them."""
         return [
             index
-            for name in sorted(families)
+            for name in sorted(reached(families, self._children))
             if name in self.families
             for index in self.families[name].indices
         ]

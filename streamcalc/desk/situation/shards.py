@@ -5,12 +5,14 @@ import logging
 import socket
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
+from streamcalc.core.model.catalog import reached
+from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.core.model.events import Reject
 from streamcalc.publish.status.records import (
     FEED_TROUBLES_SECONDS,
@@ -25,12 +27,14 @@ from streamcalc.publish.status.records import (
     Pulse,
     Report,
     Roster,
+    Sources,
     Unlisted,
 )
 
 SILENT_SECONDS = 8  # without a pulse, after which a shard is taken to have no worker
 MOST_REJECTS = 5000
 
+_NONE = Sources()
 _decode = msgspec.json.Decoder(DeskRecord).decode
 _decode_reject = msgspec.json.Decoder(Reject).decode
 
@@ -45,6 +49,12 @@ class Listed(Struct, frozen=True, gc=False):
     report: Report
     group: Group
     place: int
+    sources: Sources = _NONE
+
+    def is_priced_by(self, symbol: str) -> bool:
+        """Whether that is one of its contracts, or a parent that is not ours. Members are told apart."""
+        root = self.group.futures_root
+        return symbol in self.sources.symbols or (symbol[:-3] == root and is_like_a_contract(symbol))
 
     def _is(self, flags: str) -> bool:
         return flags[self.place : self.place + 1] == "1"
@@ -157,10 +167,20 @@ class Shards:
             places = dict.fromkeys(groups, 0)
             for page in range(own.roster_pages):
                 roster = self._rosters.get((own.shard, page))
+                derived = roster.derived if roster else {}
                 for key, name, indices in roster.families if roster else ():
                     if key in groups:
-                        yield Listed(name, indices, own, groups[key], places[key])
+                        yield Listed(name, indices, own, groups[key], places[key], derived.get(name, _NONE))
                         places[key] += 1
+
+    def derived_from(self, names: Collection[str]) -> list[Listed]:
+        """The other families that derive from these, at any depth."""
+        children: dict[str, list[str]] = {}
+        for family in (families := list(self.families())):
+            for parent in family.sources.parents:
+                children.setdefault(parent, []).append(family.name)
+        found = reached(names, children).difference(names)
+        return [family for family in families if family.name in found]
 
 
 def _is_gone(path: str) -> bool:

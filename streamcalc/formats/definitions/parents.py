@@ -9,8 +9,6 @@ from msgspec.structs import replace
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.definitions import Family, Index
 
-_OF_SHARES = ("divisor", "shares")
-
 
 def link_parents(
     families: dict[str, Family], ids: Collection[str], unsound: Sequence[str]
@@ -96,7 +94,7 @@ class _Links:
             return f"{parent} counts dividend points, which go back to 0 and so have no return"
         if theirs.start.date > family.start.date:
             return f"{parent} starts on {theirs.start.date}, after this family's start.date"
-        return no_members if needs_members and theirs.method not in _OF_SHARES else None
+        return no_members if needs_members and not theirs.holds_shares else None
 
     def _schedule_problems(self, name: str) -> Iterator[str]:
         family = self._families[name]

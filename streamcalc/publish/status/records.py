@@ -1,6 +1,7 @@
 """The records of the topic P.desk, which `status` and the monitor read. They may change in any release."""
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Literal, get_args
 
@@ -144,11 +145,21 @@ class Report(_Record, frozen=True, kw_only=True, tag="report"):
     is_described: bool = True  # every index's members and coming actions have been written
 
 
+class Sources(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a derived family is calculated from."""
+
+    parents: Sequence[str] = ()  # families
+    symbols: Sequence[str] = ()  # parents that are not ours
+    rates: Sequence[str] = ()
+    fixings: Sequence[str] = ()
+
+
 class Roster(_Record, frozen=True, kw_only=True, tag="roster"):
     """A page of a shard's families: each one's group, name and indices."""
 
     page: int
     families: list[tuple[str, str, list[str]]]
+    derived: dict[str, Sources] = {}
 
 
 class Prices(_Record, frozen=True, kw_only=True, tag="prices"):

@@ -1,19 +1,21 @@
 """Follows an engine's output, and makes its report to the desk."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.model import events
+from streamcalc.core.model.catalog import parent_families
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.records import Intervened, Notice
 from streamcalc.host_clock import CLOCK
 from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.interventions import MOST_FAMILIES
 from streamcalc.publish.status.due import GroupDue
 from streamcalc.publish.status.group_reporter import GroupReporter
-from streamcalc.publish.status.records import CalendarEnd, Due, Override, Report, Roster
+from streamcalc.publish.status.records import CalendarEnd, Due, Override, Report, Roster, Sources
 
 _PAGE = 2000  # families
 _MOST_REFUSED = 200
@@ -53,8 +55,19 @@ class ShardReporter:
             for group, reporter in self.groups.items()
             for name, family in group.families.items()
         ]
+        defined = self._engine.catalog.families
+        parents = parent_families(defined)
         return [
-            Roster(shard=self._shard, page=first // _PAGE, families=families[first : first + _PAGE])
+            Roster(
+                shard=self._shard,
+                page=first // _PAGE,
+                families=(page := families[first : first + _PAGE]),
+                derived={
+                    name: _sources(defined[name], parents.get(name, ()))
+                    for _, name, _ in page
+                    if defined[name].method == "derived"
+                },
+            )
             for first in range(0, len(families), _PAGE)
         ]
 
@@ -98,6 +111,12 @@ class ShardReporter:
                 since = as_time(own.since)
                 told = self._told.get((symbol, since), (None, None, []))
                 yield Override(symbol, own.price.normalize(), since, as_time(own.until), *told)
+
+
+def _sources(family: Family, parents: Sequence[str]) -> Sources:
+    rates = {name for index in family.index for name in index.rate_names}
+    fixings = {name for index in family.index for name in (index.fixing, index.forward) if name}
+    return Sources(*(tuple(sorted(each)) for each in (parents, family.start.prices, rates, fixings)))
 
 
 def _first_of_each_kind(items: list[Due]) -> list[Due]:

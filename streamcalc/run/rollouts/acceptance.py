@@ -44,6 +44,9 @@ def accept(
         return AcceptedDefinitions(stored.catalog(catalog.library), [], refused, rollouts)
     added = {name: family for name, family in catalog.families.items() if name not in stored.families}
     refused = dict((*reused_ids(added, elsewhere), *_missing(proposed, assignment, stored)))
+    ours = stored.index_ids() if proposed.split else ()
+    apart = proposed.apart(lambda family: any(i.id in ours or i.id in elsewhere for i in family.index))
+    refused = {name: why for name, why in apart.items() if name in added} | refused
     refused |= {
         name: "; ".join(problems)
         for name, problems in proposed.problems.items()
@@ -60,7 +63,9 @@ def accept(
             exchanges=catalog.exchanges
             | {n: c for n, c in stored.exchanges.items() if f"calendar {n}" in clashing},
         )
-    refused |= _unable_to_start(catalog.only(added.keys() - refused))
+    refused |= _unable_to_start(
+        catalog.only(name for name in added.keys() - refused if not added[name].parents)
+    )
     if CALENDARS in proposed.problems:
         catalog = replace(catalog, exchanges=stored.exchanges)
     catalog = without_refused(stored, catalog, refused)

@@ -1,17 +1,17 @@
 """The definitions that a worker brings, and how they are shared among the shards."""
 
-import zlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.catalog import Catalog, child_families, reached
 from streamcalc.formats.definitions.catalog import Problems, every_problem, fingerprint, read_catalog
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Rollout
 from streamcalc.host_clock import CLOCK
 from streamcalc.logs.topics import Prefixed
+from streamcalc.run.rollouts.placement import HasRun, Placement, hashed
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,18 @@ class ProposedDefinitions:
     problems: Problems
     rollout: Rollout
     retired: Collection[str] = ()
+    split: Placement | None = None  # of all the families, if that parts some from their parents
 
     def must_be_sound(self) -> None:
         """For when there is no stored definition to go on under."""
-        if self.problems:
-            raise InputError(*every_problem(self.problems))
+        apart = self.apart(lambda family: False)
+        told = [f"{name}.toml: {apart[name]}" for name in (self.split.apart if self.split else ())]
+        if problems := every_problem(self.problems) + told:
+            raise InputError(*problems)
+
+    def apart(self, has_run: HasRun) -> dict[str, str]:
+        """Why some families cannot begin on the shards that they would have, and how to mend that."""
+        return self.split.refusals(has_run) if self.split else {}
 
     def within(self, shards: int) -> "ProposedDefinitions":
         beyond = {
@@ -34,8 +41,14 @@ class ProposedDefinitions:
             for name, family in self.catalog.families.items()
             if family.shard is not None and family.shard >= shards
         }
-        sound = self.catalog.only(name for name in self.catalog.families if name not in beyond)
-        return replace(self, catalog=sound, problems=self.problems | beyond) if beyond else self
+        families = self.catalog.families
+        for name in sorted(reached(beyond, child_families(families)) - beyond.keys()) if beyond else ():
+            beyond[name] = [f"{name}.toml: cannot be calculated until its parent's shard is mended"]
+        sound = self.catalog.only(name for name in families if name not in beyond) if beyond else self.catalog
+        placement = Placement(sound.families, shards)
+        return replace(
+            self, catalog=sound, problems=self.problems | beyond, split=placement if placement.apart else None
+        )
 
     @property
     def tick_topics(self) -> list[str]:
@@ -59,22 +72,20 @@ class ShardAssignment:
     reported_elsewhere: frozenset[str]  # topics whose rejects another shard publishes, so that each is once
 
     def is_home_of(self, name: str) -> bool:
-        return _hashed(name, self.shards) == self.number
-
-
-def _hashed(name: str, shards: int) -> int:
-    return zlib.crc32(name.encode(errors="replace")) % shards
+        return hashed(name, self.shards) == self.number
 
 
 def topics_read(catalog: Catalog, log: Prefixed) -> list[str]:
-    ticks = {topic for f in catalog.families.values() for topic in f.tick_topics or [log.topic("ticks")]}
+    """A family that only follows our indices adds none: an idle topic would hold its parents up."""
+    priced = (f for f in catalog.families.values() if f.method != "derived" or f.start.prices)
+    ticks = {topic for family in priced for topic in family.tick_topics or [log.topic("ticks")]}
     return [*sorted(ticks), log.topic("fx"), log.topic("events")]
 
 
 def assign_shards(catalog: Catalog, log: Prefixed, shards: int) -> list[ShardAssignment]:
     names: list[list[str]] = [[] for _ in range(shards)]
-    for name, family in catalog.families.items():
-        names[_hashed(name, shards) if family.shard is None else family.shard].append(name)
+    for name, home in Placement(catalog.families, shards).homes.items():
+        names[home].append(name)
     assignments, taken = [], frozenset[str]()
     for number, own in enumerate(names):
         assignments.append(assignment := ShardAssignment(number, shards, catalog.only(own), taken))

@@ -49,7 +49,7 @@ class ShardCopy:
 
     def _restored(self, families: Collection[str]) -> Engine:
         saved: Snapshot = deepcopy(self._saved)
-        return Engine(self.engine.catalog.only(families), saved, None, self.engine.catalog)
+        return Engine(self.engine.catalog.with_ancestors(families), saved, None, self.engine.catalog)
 
     def take(self, event: Event) -> list[Output]:
         """What the shard would say at once."""
