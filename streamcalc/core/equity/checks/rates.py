@@ -6,9 +6,9 @@ import numpy as np
 
 from streamcalc.core.equity.checks.findings import Cut, Finding, LookAgain, notes_of
 from streamcalc.core.exact import Floats
-from streamcalc.core.instants import DAY, NEVER, SECOND, day_end
-from streamcalc.core.market.fx_rates import Rate, inverse_of
+from streamcalc.core.market.fx_rates import inverse_of
 from streamcalc.core.market.jump_filter import JumpFilter
+from streamcalc.core.market.silence import goes_stale_at
 from streamcalc.core.model.records import Doubt, Subject
 
 
@@ -56,7 +56,7 @@ def check_stale(cut: Cut) -> Iterator[Finding]:
             texts[n] = (
                 f"the rate {name} has jumped by more than {(cut.rules.checks.fx_jump * 100).normalize():f}%"
             )
-        elif at >= (stale_at := _stale_at(cut, rate)):
+        elif at >= (stale_at := goes_stale_at(rate, cut.rules.checks, cut.timetable)):
             texts[n] = f"the rate {name} is stale"
         else:
             yield LookAgain(stale_at)
@@ -64,15 +64,3 @@ def check_stale(cut: Cut) -> Iterator[Finding]:
         reasons = cut.first_reasons(texts, cut.matrix.route_of_cell)
         subjects = {text: Subject("".join(cut.matrix.routes[n]), routes=[n]) for n, text in texts.items()}
         yield Doubt("missing_fixing" if quoted.lacking else "stale_rate", reasons, subjects=subjects)
-
-
-def _stale_at(cut: Cut, rate: Rate) -> int:
-    timetable, checks = cut.timetable, cut.rules.checks
-    if not checks.fx_stale_seconds and checks.switches.stale_rate_can_be_off:
-        return NEVER
-    stale_at = rate.ts + checks.fx_stale_seconds * SECOND + 1
-    if rate.ts <= day_end(timetable.last_day, timetable.schedule.timezone):
-        stale_at += (
-            (timetable.day - timetable.last_day).days - 1
-        ) * DAY  # it does not age while the family is shut
-    return stale_at

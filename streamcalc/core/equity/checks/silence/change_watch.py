@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamcalc.core.equity.checks.silence.stretches import last_stretch, silence_limit
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_changes import PriceChanges, SavedChanges
+from streamcalc.core.market.silence import last_stretch, silence_limit
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.ordering.timetable import Timetable
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from streamcalc.core.equity.checks.findings import Cut
 from streamcalc.core.equity.checks.silence.change_watch import FEWEST_MEMBERS
-from streamcalc.core.equity.checks.silence.stretches import Stretch
 from streamcalc.core.exact import Ints, Mask
+from streamcalc.core.market.silence import Stretch
 
 
 def _in_large_markets(cut: Cut, by_exchange: Ints) -> Ints:

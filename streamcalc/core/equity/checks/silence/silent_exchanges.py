@@ -11,9 +11,9 @@ import numpy as np
 from streamcalc.core.equity.checks.findings import Cut, Finding, LookAgain
 from streamcalc.core.equity.checks.silence import frozen, halts
 from streamcalc.core.equity.checks.silence.change_watch import FEWEST_MEMBERS
-from streamcalc.core.equity.checks.silence.stretches import Stretch, last_stretch, next_change, silence_limit
 from streamcalc.core.exact import Mask
 from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.market.silence import Stretch, last_stretch, next_change, silence_limit
 from streamcalc.core.model.records import Doubt, DoubtCause, Subject
 
 _SILENT = "{} silent".format
