@@ -51,6 +51,8 @@ def _print_workings(found: Explanation) -> None:
         _print_members(found.composition)
     for contract in found.contracts:
         _print_contract(contract)
+    if found.contracts:
+        print(_chain_in_figures(found.contracts))
     record = read_object(found.record)
     if reason := record.get("reason"):
         print(plain(f"\nIt is {record['status']}, with a coverage of {record['coverage']}: {reason}"))
@@ -130,4 +132,19 @@ def _print_contract(contract: Contract) -> None:
     listed = ", ".join(f"{name} {plain(_short(value))}" for name, value in figures.items())
     twap = f"TWAP {plain(_short(contract.twap))}" if contract.twap else "no TWAP"
     trades = f"{counted(counted_in, 'trade')} of {len(contract.trades):,}"
-    print(plain(f"{contract.symbol}: {listed}; {twap} from {trades}"), end="\n\n")
+    source = f"; {twap} from {trades}" if contract.rules.twap else ""
+    print(plain(f"{contract.symbol}: {listed}{source}"), end="\n\n")
+
+
+def _chain_in_figures(contracts: list[Contract]) -> str:
+    def figure(number: Decimal | None) -> str:
+        return plain(_short(number, 20))
+
+    now = [f"{figure(c.weight)} * {figure(c.price)}" for c in contracts]
+    if contracts[0].rules.weighting == "prices":
+        before = (f"{figure(c.weight)} * {figure(c.previous_reference)}" for c in contracts)
+        growth = f"({' + '.join(now)}) / ({' + '.join(before)})"
+    else:
+        parts = (f"{part} / {figure(c.previous_reference)}" for part, c in zip(now, contracts, strict=True))
+        growth = f"({' + '.join(parts)})"
+    return f"Level before rounding: {figure(contracts[0].previous_close)} * {growth}"

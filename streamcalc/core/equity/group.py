@@ -272,16 +272,9 @@ class EquityGroup(CutGroup[SavedEquities]):
         return min(self.between_cuts.next_after(now), snap if snap and now < snap else NEVER)
 
     def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
-        timetable, cuts = self.timetable, self.timetable.cuts
-        if not timetable.is_open or now not in cuts:
+        if not (self.timetable.is_open and self.baskets.matrix.prices.is_still and self.fx.is_still):
             return now
-        if not (self.baskets.matrix.prices.is_still and self.fx.is_still):
-            return now
-        # Time alone can change a cut's status, but not its level, and it brings no notice.
-        end = min(up_to + 1, self._next_look(now), timetable.closes_at, cuts.stop)
-        quiet = range(now + cuts.step, end, cuts.step)
-        self.publication.leave_out(len(quiet))
-        return quiet[-1] if quiet else now
+        return self._leave_out_cuts(now, min(up_to + 1, self._next_look(now)))
 
     def step(self, now: int) -> None:
         if now < self.timetable.started_at:

@@ -106,7 +106,10 @@ class ContractPrices:
         settlement = self._state.settlements.get(day, {}).get(contract)
         return settlement.asof if settlement else 0
 
-    def window(self, day: date) -> tuple[int, int]:
+    def window(self, day: date) -> tuple[int, int] | None:
+        """That of the TWAP, if the family has one."""
+        if not self._futures.twap:
+            return None
         start, end = self._futures.twap
         return at_local(day, start, self._zone), at_local(day, end, self._zone)
 
@@ -114,8 +117,8 @@ class ContractPrices:
         """Running until the day's close, and final from then on."""
         if day in self._state.twaps:
             return self._state.twaps[day].get(contract)
-        of_day = self.twap_trades.get((contract, day))
-        return of_day.twap(*self.window(day)) if of_day and not self.overflowed(contract, day) else None
+        of_day, window = self.twap_trades.get((contract, day)), self.window(day)
+        return of_day.twap(*window) if of_day and window and not self.overflowed(contract, day) else None
 
     def strike_twaps(self, day: date) -> None:
         traded = sorted(contract for contract, dated in self.twap_trades if dated == day)

@@ -1,6 +1,6 @@
 """The day of a rolling futures family: the roll, its cuts, and a close that may have to wait."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from datetime import date
 from decimal import Decimal
@@ -8,8 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import ONE, ZERO, from_units, to_units
-from streamcalc.core.futures.chain import Chain, Position
+from streamcalc.core.exact import ONE, ZERO, from_units, rounded, to_units
+from streamcalc.core.futures.chain import CARRIED_PLACES, Chain, Position
 from streamcalc.core.futures.checks import FuturesChecks
 from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.late_settlements import LateSettlements
@@ -53,17 +53,23 @@ class FuturesGroup(CutGroup[SavedFutures]):
         super().__init__(families, market, out)
         assert self.rules.futures
         [self.name], self._futures = families, self.rules.futures
-        self.rolls = RollSchedule(self._futures, self.schedule.days(market.calendars, counting=True))
+        self.rolls = RollSchedule(
+            self._futures, self.schedule.days(market.calendars, counting=True), self.rules.checks.switches
+        )
         self.prices = ContractPrices(self.rules, self._futures, market.prices, self.timetable)
         self._checks = FuturesChecks(
             self.rules.checks, self.timetable, self.prices, market.prices, market.feeds
         )
         self._twap_checks = TwapChecks(self.rules.checks, self.timetable, self.prices, market)
-        self._references = References(self.name, self._checks, self._twap_checks, self.publication)
+        self._references = References(
+            self.name, self._futures, self._checks, self._twap_checks, self.publication
+        )
         self._late = LateSettlements(self.name, self.publication.late)
         self.chain = Chain(
             self.timetable.last_day, dict(self.rules.start.prices), self._scheduled(self.timetable.last_day)
         )
+        self.chain.unrounded = self._carried(index.level for index in self.rules.index)
+        self._is_still = False  # the last cut changed nothing
         # A late settlement can strike a close in the same step as the next open, before anyone has read it.
         self.before_the_open: ContractsClose | None = None
 
@@ -81,14 +87,14 @@ class FuturesGroup(CutGroup[SavedFutures]):
     def join(self, now: int) -> None:
         """Also skips today if its TWAP window has begun, since nobody was keeping its trades."""
         super().join(now)
-        if now >= self.prices.window(self.timetable.day)[0]:
+        if (window := self.prices.window(self.timetable.day)) and now >= window[0]:
             self.timetable.skip_to(self.timetable.closes_at)
 
     def _scheduled(self, day: date) -> Position:
         return Position.scheduled(self.rolls, day)
 
     def weights_of(self, position: Position) -> dict[str, Decimal]:
-        return position.weights(self._futures.roll_days)
+        return position.weights(self.rolls)
 
     @property
     def weights(self) -> dict[str, Decimal]:
@@ -138,7 +144,8 @@ class FuturesGroup(CutGroup[SavedFutures]):
         self.before_the_open = self.contracts_at_close()
         if day := self.chain.waiting:
             missing = ", ".join(c for c in self.weights if not self.prices.reference(c, day))
-            cause = f"{missing} had no TWAP and no settlement price" if missing else "the family was held"
+            lacked = "no TWAP and no settlement price" if self._futures.twap else "no settlement price"
+            cause = f"{missing} had {lacked}" if missing else "the family was held"
             self.publication.notice(self.name, now, "no_close", f"there is no close for {day}: {cause}", day)
             self._rely_on([c for c in self.weights if not self.prices.reference(c, day)], day)
             self.publication.missing_closes.add(self.name, [day])
@@ -182,18 +189,42 @@ class FuturesGroup(CutGroup[SavedFutures]):
             if not prices.twap(c, day):
                 self._late.rely_on(c, day, prices.reference(c, day), prices.settled_at(c, day))
 
+    @property
+    def divisors(self) -> Mapping[str, Decimal]:
+        return self.chain.divisors(self.weights, of_prices=self._futures.weighting == "prices")
+
+    @property
+    def chained_from(self) -> Sequence[Decimal]:
+        """Each index's last close, as the chain takes it."""
+        if self._futures.chain == "unrounded" and self.chain.unrounded:
+            return self.chain.unrounded
+        return [from_units(units, self.rules.decimals) for units in self.publication.previous_closes.tolist()]
+
+    def _carried(self, levels: Iterable[Decimal]) -> tuple[Decimal, ...]:
+        is_carried = self._futures.chain == "unrounded"
+        return tuple(rounded(level, CARRIED_PLACES) for level in levels if is_carried)
+
+    def _worth(self, prices: Mapping[str, Decimal]) -> dict[str, Decimal]:
+        """Of each contract at these prices, as a part of the last close."""
+        divisors = self.divisors
+        return {c: weight * prices[c] / divisors[c] for c, weight in self.weights.items()}
+
+    def exact_levels(self, prices: Mapping[str, Decimal]) -> Sequence[Decimal]:
+        growth = sum(self._worth(prices).values(), ZERO)
+        levels = [close * growth for close in self.chained_from]
+        return self._carried(levels) or levels
+
     def _levels(self, prices: Mapping[str, Decimal]) -> list[int]:
-        growth = self.chain.growth(self.weights, prices)
-        places = self.rules.decimals
-        previous = [from_units(units, places) for units in self.publication.previous_closes.tolist()]
-        return [min(to_units(close * growth, places), MAX_UNITS) for close in previous]
+        return [min(to_units(level, self.rules.decimals), MAX_UNITS) for level in self.exact_levels(prices)]
 
     def _contracts(self, day: date) -> Contracts:
         roll, weights = self.rolls.roll(day), self.weights
         shown = dict.fromkeys((*weights, roll.out_of, roll.into))
         twaps = {contract: twap for contract in shown if (twap := self.prices.twap(contract, day))}
         implied = self._levels(twaps) if weights.keys() <= twaps.keys() else None
-        return Contracts(twaps, weights, implied, {c: self.chain.references[c] for c in weights})
+        return Contracts(
+            twaps, weights, implied, {c: self.chain.references[c] for c in weights}, self.chained_from
+        )
 
     def _fit(self, now: int) -> bool:
         """Whether a level can be made."""
@@ -211,7 +242,11 @@ class FuturesGroup(CutGroup[SavedFutures]):
             self.publication.fail(self.name, now, None)
         return self.name not in self.publication.faults
 
+    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
+        return self._leave_out_cuts(now, up_to + 1) if self._is_still else now
+
     def _cut(self, now: int) -> None:
+        self._is_still = False
         if not self._fit(now):
             return
         weights, references, timetable = self.weights, self.chain.references, self.timetable
@@ -220,17 +255,17 @@ class FuturesGroup(CutGroup[SavedFutures]):
         for contract, last in used.items():
             if last.watch.jump and last.watch.is_new_since(was.watch if (was := before[contract]) else CALM):
                 self.publication.notice(self.name, now, "price_jump", last.watch.jump.described(contract))
-        worth = {c: weight * used[c].price / references[c] for c, weight in weights.items()}
+        self._is_still = used == before and not any(last.watch.suspect for last in used.values())
+        prices = {contract: last.price for contract, last in used.items()}
+        worth = self._worth(prices)
         fresh = sum((worth[c] for c in worth if used[c].asof > timetable.last_close_at), ZERO) / sum(
             worth.values()
         )
         unheard = [*self._checks.lost_prices(used, now), *self._checks.unheard(weights, now)]
-        doubts = [*unheard, *self._checks.jumps(weights, used)]
+        doubts = [*unheard, *self._checks.jumps(self._worth(references), used)]
         doubts += [lost for c in weights for lost in self._twap_checks.lost(c, timetable.day, now)]
         self._references.weigh(now)
-        self._publish(
-            now, self._levels({c: last.price for c, last in used.items()}), ZERO if unheard else fresh, doubts
-        )
+        self._publish(now, self._levels(prices), ZERO if unheard else fresh, doubts)
 
     def _publish(
         self,
@@ -294,12 +329,14 @@ class FuturesGroup(CutGroup[SavedFutures]):
         }
         if len(found) == len(self.weights):
             units, coming = self._levels(found), self.weights_of(self._position_after(day))
-            exact = self.publication.previous_closes * float(self.chain.growth(self.weights, found))
-            rounding = [unit / each if each else 1 for unit, each in zip(units, exact.tolist(), strict=True)]
+            carried = self._carried(self.exact_levels(found))
+            exact = self.publication.previous_closes * float(sum(self._worth(found).values(), ZERO))
+            pairs = zip(units, exact.tolist(), strict=True)
+            rounding = [unit / each if each and not carried else 1 for unit, each in pairs]
             close = LastClose(ts, self.weights, rounding=rounding)
             self._publish(ts, units, ONE, self._references.judge_close(self.chain, day, close, coming), day)
             self._rely_on(found, day)
-            self.chain = Chain(day, found, self.chain.position)
+            self.chain = Chain(day, found, self.chain.position, unrounded=carried)
 
     def _position_after(self, day: date) -> Position:
         return self.chain.rolled(self.rolls, self.timetable.days.shift(day, 1))

@@ -40,9 +40,12 @@ class LastClose(Struct, omit_defaults=True):
 
 
 def built_in_by(
-    close: LastClose, day: date, weights: Weights, change: str, ledger: BuiltInErrors
+    close: LastClose, day: date, weights: Weights, change: str, ledger: BuiltInErrors, prices: Weights | None
 ) -> Iterator[BuiltInError]:
-    """The errors that stay, if the chain goes on from the `close` of `day` with new `weights`."""
+    """The errors that stay, if the chain goes on from the `close` of `day` with new `weights`.
+
+    `prices` are that day's reference prices, if it is those that are weighted.
+    """
 
     def error(doubt: ReferenceDoubt, sizes: Iterable[float]) -> BuiltInError:
         return BuiltInError(
@@ -62,19 +65,30 @@ def built_in_by(
             moved = abs(weights.get(doubt.contract, ZERO) - close.weights.get(doubt.contract, ZERO))
             yield error(doubt, [float(moved) * doubt.part] * len(close.rounding))
     known = [doubt for doubt in standing if doubt.ratio]
-    together = _left_by(known, close, weights)
+    together = _left_by(known, close, weights, prices)
     if known and any(map(ledger.is_material, together)):
-        alone = [_left_by([doubt], close, weights) for doubt in known]
+        alone = [_left_by([doubt], close, weights, prices) for doubt in known]
         is_any_enough = any(ledger.is_material(max(sizes)) for sizes in alone)
         yield from (error(d, own if is_any_enough else together) for d, own in zip(known, alone, strict=True))
 
 
-def _left_by(doubts: Sequence[ReferenceDoubt], close: LastClose, weights: Weights) -> list[float]:
+def _left_by(
+    doubts: Sequence[ReferenceDoubt], close: LastClose, weights: Weights, prices: Weights | None
+) -> list[float]:
     """By what part each index stays out, if the doubted prices were wrong."""
     ratios: dict[str, float] = {}
     for doubt in doubts:
         ratios[doubt.contract] = ratios.get(doubt.contract, 1) * doubt.ratio
-    put_in = sum(float(weight) * ratios.get(c, 1) for c, weight in close.weights.items())
-    taken_out = sum(float(weight) / ratios.get(c, 1) for c, weight in weights.items())
+    if prices:
+        put_in, taken_out = 1 / _deflated(close.weights, prices, ratios), _deflated(weights, prices, ratios)
+    else:
+        put_in = sum(float(weight) * ratios.get(c, 1) for c, weight in close.weights.items())
+        taken_out = sum(float(weight) / ratios.get(c, 1) for c, weight in weights.items())
     # A close that was far too small has lost digits, and they do not come back.
     return [abs(put_in * taken_out * (each if put_in < 0.5 else 1) - 1) for each in close.rounding]
+
+
+def _deflated(weights: Weights, prices: Weights, ratios: Mapping[str, float]) -> float:
+    """The weighted sum of the likely prices, over that of the prices that were used."""
+    used = {c: float(weight * prices[c]) for c, weight in weights.items() if weight and c in prices}
+    return sum(worth / ratios.get(c, 1) for c, worth in used.items()) / sum(used.values()) if used else 1

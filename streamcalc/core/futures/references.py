@@ -16,6 +16,7 @@ from streamcalc.core.groups.built_in_errors import Trial
 from streamcalc.core.groups.doubts import hidden_reason
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.jump_filter import Jump, When, figure
+from streamcalc.core.model.definitions import Futures
 from streamcalc.core.model.events import Settlement
 
 
@@ -27,9 +28,12 @@ class ReferenceState(Struct, omit_defaults=True):
 
 
 class References:
-    def __init__(self, name: str, checks: FuturesChecks, twaps: TwapChecks, publication: Publication) -> None:
+    def __init__(
+        self, name: str, futures: Futures, checks: FuturesChecks, twaps: TwapChecks, publication: Publication
+    ) -> None:
         self._name, self._checks, self._twaps, self._publication = name, checks, twaps, publication
         self._prices, self._timetable, self._ledger = checks.contracts, checks.timetable, publication.built_in
+        self._futures = futures
         self._is_on = checks.checks.switches.checks_reference_prices
         self.state = ReferenceState()
 
@@ -105,12 +109,13 @@ class References:
         )
 
     def _unheard(self, day: date, close: LastClose) -> list[ReferenceDoubt]:
-        if not any(self._prices.twap(contract, day) for contract in close.weights):
+        window = self._prices.window(day)
+        if not (window and any(self._prices.twap(contract, day) for contract in close.weights)):
             return []
-        return list(self._checks.unheard(close.weights, min(close.at, self._prices.window(day)[1])))
+        return list(self._checks.unheard(close.weights, min(close.at, window[1])))
 
     def _hidden(self, contracts: Iterable[str]) -> Iterator[ReferenceDoubt]:
-        for contract in contracts if self._publication.hidden else ():
+        for contract in contracts if self._publication.hidden and self._futures.twap else ():
             text = f"the TWAP of {contract} may lack trades: {hidden_reason(self._publication.hidden)}"
             yield ReferenceDoubt("hidden_input", contract, text)
 
@@ -136,14 +141,15 @@ class References:
             self._forget_far_jumps(chain.base, close, weights)
         if weights != close.opened_with:  # again, if a roll goes on over a day that had no close
             close.opened_with = dict(weights)
-            self._record(chain.base, close, weights)
+            self._record(chain, close, weights)
 
-    def _record(self, day: date, close: LastClose, weights: Weights) -> None:
-        ledger = self._ledger
+    def _record(self, chain: Chain, close: LastClose, weights: Weights) -> None:
+        ledger, day = self._ledger, chain.base
+        prices = chain.references if self._futures.weighting == "prices" else None
         change = "the chain" if weights == close.weights else f"the roll into {list(weights)[-1]}"
         doubts = [self._tried_by_held(doubt, day, close, weights) for doubt in close.doubts]
         ledger.put(self._name, [error for error in ledger.of(self._name) if error.day != day])
-        for error in built_in_by(replace(close, doubts=doubts), day, weights, change, ledger):
+        for error in built_in_by(replace(close, doubts=doubts), day, weights, change, ledger, prices):
             if not ledger.is_confirmed([self._name], close.at):
                 ledger.add(self._name, error)
 

@@ -21,7 +21,7 @@ _FEWEST_TRADES = 4  # fewer can be spread over a window by chance, and promise n
 
 
 class TwapChecks(Struct, frozen=True):
-    """Each check passes over what came before the contract's latest `confirm`."""
+    """Each check passes over what came before the contract's latest `confirm`. All need a window."""
 
     checks: Checks
     timetable: Timetable
@@ -29,8 +29,8 @@ class TwapChecks(Struct, frozen=True):
     market: Market
 
     def _counted(self, contract: str, day: date) -> Ticks:
-        of_day = self.contracts.twap_trades.get((contract, day))
-        return of_day.counted(*self.contracts.window(day)) if of_day else NO_TICKS
+        of_day, window = self.contracts.twap_trades.get((contract, day)), self.contracts.window(day)
+        return of_day.counted(*window) if of_day and window else NO_TICKS
 
     def _confirmed_at(self, contract: str) -> int:
         return confirm.ts if (confirm := self.market.prices.confirms.get(contract)) else 0
@@ -64,9 +64,10 @@ class TwapChecks(Struct, frozen=True):
         return float(np.median(lower if before * before < lower[-1] * upper[0] else upper))
 
     def rejected(self, contract: str, day: date) -> Iterator[ReferenceDoubt]:
-        of_day, (start, end) = self.contracts.twap_trades.get((contract, day)), self.contracts.window(day)
-        if not (of_day and self.checks.material):
+        of_day, window = self.contracts.twap_trades.get((contract, day)), self.contracts.window(day)
+        if not (of_day and window and self.checks.material):
             return
+        start, end = window
         if count := len(times := of_day.rejected(max(start, self._confirmed_at(contract) + 1), end)):
             trades = "1 trade" if count == 1 else f"{count} trades"
             text = f"the window of {contract} had {trades} rejected, first at {self._clock(int(times[0]))}"
@@ -75,7 +76,9 @@ class TwapChecks(Struct, frozen=True):
 
     def _pause(self, contract: str, day: date) -> tuple[int, int] | None:
         """When the contract did not trade, if that was for over half the window."""
-        start, end = self.contracts.window(day)
+        if not (window := self.contracts.window(day)):
+            return None
+        start, end = window
         times = np.concatenate([[start], self._counted(contract, day).ts, [end]])
         longest = int(np.diff(times).argmax())
         since, until = times[longest : longest + 2].tolist()
@@ -100,7 +103,9 @@ class TwapChecks(Struct, frozen=True):
 
     def lost(self, contract: str, day: date, now: int) -> Iterator[ReferenceDoubt]:
         """No later price can make up for trades that a feed has missed."""
-        feeds, (start, end) = self.market.feeds, self.contracts.window(day)
+        if not (window := self.contracts.window(day)):
+            return
+        feeds, (start, end) = self.market.feeds, window
         if self.checks.switches.checks_reference_prices:
             start = max(start, self._confirmed_at(contract))
         if not feeds or start > min(now, end):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from streamcalc.core.exact import ONE, as_decimal, exactly, from_units
+from streamcalc.core.exact import ONE, as_decimal, exactly
 from streamcalc.core.futures.contract_prices import ContractPrices
 from streamcalc.core.futures.twap_trades import COUNTED, TRADE_STATUSES
 from streamcalc.core.groups.compositions import Composition, Contract, Trade
@@ -44,6 +44,8 @@ class _FuturesCut(CutView):
     def __init__(self, levels: Levels, view: GroupView, prices: ContractPrices) -> None:
         super().__init__(levels, view)
         assert levels.contracts
+        assert view.rules.futures
+        self._futures = view.rules.futures
         self._prices, self._contracts = prices, levels.contracts
         self._used = {c: last for c in levels.contracts.weights if (last := prices.used(c))}
 
@@ -61,14 +63,16 @@ class _FuturesCut(CutView):
             last = self._used.get(symbol)
             price = prices.reference(symbol, levels.date) if levels.close else last.price if last else None
             previous, twap = self._contracts.previous_references[symbol], prices.twap(symbol, levels.date)
-            contracts.append(Contract(symbol, weight, previous, price, twap, _trades(prices, symbol, levels)))
+            trades, close = _trades(prices, symbol, levels), self._contracts.chained_from[row]
+            contracts.append(Contract(symbol, weight, previous, price, twap, trades, close, self._futures))
         return contracts
 
 
 def _trades(prices: ContractPrices, symbol: str, levels: Levels) -> list[Trade]:
-    if not (of_day := prices.twap_trades.get((symbol, levels.date))):
+    of_day, window = prices.twap_trades.get((symbol, levels.date)), prices.window(levels.date)
+    if not (of_day and window):
         return []
-    classified, (start, end) = of_day.classified(), prices.window(levels.date)
+    classified, (start, end) = of_day.classified(), window
     rows, trades = classified.trades, []
     for n, (ts, status) in enumerate(zip(rows.ts.tolist(), classified.statuses.tolist(), strict=True)):
         words = (
@@ -106,12 +110,12 @@ class FuturesView(GroupView):
     def holdings(self) -> dict[str, Holdings]:
         """A contract's shares are the points that one unit of its price is worth."""
         group, exchange, indices = self._group, self.schedule.calendar_names[0], []
-        weights = group.weights
+        weights, divisors = group.weights, group.divisors
         prices = {contract: price for contract in weights if (price := group.chain.references.get(contract))}
-        for index, units in zip(self.rules.index, group.publication.previous_closes.tolist(), strict=True):
-            close, factors = from_units(units, self.rules.decimals), ones(len(prices))
+        for index, close in zip(self.rules.index, group.chained_from, strict=True):
+            factors = ones(len(prices))
             members = [_HeldContract(Security(c, exchange, index.currency, "")) for c in prices]
-            columns = pack(close * weights[c] / price for c, price in prices.items()), factors, factors
+            columns = pack(close * weights[c] / divisors[c] for c in prices), factors, factors
             indices.append(
                 Composition(index, members, list(prices.values()), *columns, ONE, {}, {index.currency: ONE})
             )
@@ -129,7 +133,7 @@ class FuturesView(GroupView):
     def needs_version(self) -> object:
         return self.timetable.day, *self._group.weights
 
-    def twap_window(self, day: date) -> tuple[int, int]:
+    def twap_window(self, day: date) -> tuple[int, int] | None:
         return self._group.prices.window(day)
 
     def _sessions_of(self, symbols: Collection[str]) -> Iterator[tuple[str, Sessions]]:

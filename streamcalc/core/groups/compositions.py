@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.model.currencies import in_major
-from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.definitions import Futures, Index
 from streamcalc.core.model.members import Packed, Security, index_shares, unpack
 
 
@@ -141,3 +141,5 @@ class Contract(Struct, frozen=True):
     price: Decimal | None  # the last price; at a close, the reference
     twap: Decimal | None
     trades: list[Trade]
+    previous_close: Decimal  # of the index, as the chain takes it
+    rules: Futures

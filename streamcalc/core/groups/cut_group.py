@@ -147,6 +147,16 @@ class CutGroup(ABC, Generic[_S]):
         """
         return now
 
+    def _leave_out_cuts(self, now: int, before: int) -> int:
+        """Counts those of the day between the cut at `now` and `before`. Returns the last, or `now`."""
+        timetable, cuts = self.timetable, self.timetable.cuts
+        if not timetable.is_open or now not in cuts:
+            return now
+        # Time alone can change a cut's status, but not its level, and it brings no notice.
+        quiet = range(now + cuts.step, min(before, timetable.closes_at, cuts.stop), cuts.step)
+        self.publication.leave_out(len(quiet))
+        return quiet[-1] if quiet else now
+
     # Handling input
 
     def take_ticks(self, ticks: Ticks) -> None:

@@ -33,6 +33,7 @@ from streamcalc.core.model.field_rules import (
     rule,
 )
 from streamcalc.core.model.records import COVERAGE_PLACES
+from streamcalc.core.model.reviews.day_of_month import DayOfMonth
 from streamcalc.core.model.ticks import QUOTE, TRADE
 
 MONTH_CODES = "FGHJKMNQUVXZ"
@@ -206,20 +207,54 @@ def is_like_a_contract(symbol: str) -> bool:
     return re.fullmatch(rf".+[{MONTH_CODES}][0-9]{{2}}", symbol) is not None
 
 
-class Futures(Struct, frozen=True):
+class Futures(Struct, frozen=True, kw_only=True):
     root: Name
     active: Months
     next: Months
-    roll_days: Annotated[int, rule("a whole number from 1 to 20", lambda n: 1 <= n <= 20)]
+    roll_days: Annotated[int, rule("a whole number from 1 to 20", lambda n: 1 <= n <= 20)] | None = None
+    roll_weights: tuple[Fraction, ...] | None = None
     roll_start: Annotated[int, rule("a whole number from 0 to 60", lambda n: 0 <= n <= 60)]
-    twap: tuple[Clock, Clock]
+    twap: tuple[Clock, Clock] | None = None
+    expiry: DayOfMonth | dict[date, DayOfMonth] = "third friday"
     last_trading_days: dict[Name, Day] = {}
+    weighting: Literal["returns", "prices"] = "returns"
+    chain: Literal["published", "unrounded"] = "published"
+
+    @property
+    def daily_weights(self) -> tuple[Decimal, ...]:
+        """The next contract's weight on each day of the roll."""
+        days = self.roll_days or 0
+        return self.roll_weights or tuple(Decimal(n) / days for n in range(1, days + 1))
+
+    def expiry_in(self, month: date) -> str:
+        """`month` is the first day of a contract's. The earliest rule also serves before its date."""
+        if isinstance(self.expiry, str):
+            return self.expiry
+        return self.expiry[max((since for since in self.expiry if since <= month), default=min(self.expiry))]
+
+    def _roll_problems(self) -> Iterator[str]:
+        weights = self.daily_weights
+        if self.roll_days and self.roll_weights is not None:
+            yield "roll_weights: give roll_days or roll_weights, not both"
+        elif not self.roll_days and self.roll_weights is None:
+            yield "roll_days: is missing; give it or roll_weights"
+        elif not any(weights):
+            yield "roll_weights: must have a weight above 0"
+        elif list(weights) != sorted(weights):
+            yield "roll_weights: must not fall, since each is all that the next contract weighs on its day"
+        elif (days := self.roll_days or sum(weight < 1 for weight in weights)) > self.roll_start + 1:
+            key = "roll_days" if self.roll_days else "roll_weights"
+            yield f"{key}: a roll of {days} days would outlast the contract; raise roll_start"
 
     def problems(self) -> Iterator[str]:
-        if self.twap[0] > self.twap[1]:
+        if self.twap and self.twap[0] > self.twap[1]:
             yield "twap: the window must not end before it starts"
-        if self.roll_days > self.roll_start + 1:
-            yield f"roll_days: a roll of {self.roll_days} days would outlast the contract; raise roll_start"
+        yield from self._roll_problems()
+        if not self.expiry:
+            yield 'expiry: must have a rule, such as "last thursday"'
+        for since in self.expiry if isinstance(self.expiry, dict) else ():
+            if since.day != 1:
+                yield f"expiry.{since}: must be the first of a month, since it goes by the contract's month"
         for symbol in self.last_trading_days:
             if not self.is_contract(symbol):
                 yield f"last_trading_days.{symbol}: must be a contract such as {self.root}H24"
@@ -397,7 +432,7 @@ class Family(Struct, frozen=True, kw_only=True):
         if not self.futures:
             yield "futures: is missing"
             return
-        if self.futures.twap[1] > (self.schedule.close or self.schedule.until):
+        if self.futures.twap and self.futures.twap[1] > (self.schedule.close or self.schedule.until):
             yield "futures.twap: the window must end by the close"
         for symbol in self.start.prices:
             if not self.futures.is_contract(symbol):

@@ -93,6 +93,7 @@ class Contracts(Struct, frozen=True):
     weights: dict[str, Decimal]
     implied_close: list[int] | None
     previous_references: dict[str, Decimal]  # not published
+    chained_from: Sequence[Decimal] = ()  # nor this: each index's previous close, as the chain takes it
 
 
 class Subject(Struct, frozen=True):

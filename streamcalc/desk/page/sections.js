@@ -69,6 +69,7 @@ function futures(row, { latest, directory }) {
   const { twap = {}, weights = {}, implied_close: implied, ts } = latest ?? {};
   const contracts = Object.keys({ ...weights, ...twap });
   if (!period && !contracts.length) return null;
+  const columns = period || Object.keys(twap).length ? 3 : 2;
   const passed = period?.filter((edge) => Date.parse(ts) >= Date.parse(edge)).length;
   const rolling = roll && roll.first_day <= directory.date && directory.date <= roll.last_day;
   const rollDays = roll && [...new Set([roll.first_day, roll.last_day])].join(" to ");
@@ -81,8 +82,8 @@ function futures(row, { latest, directory }) {
       [`${rolling ? "Rolling" : "Next roll"}, ${rollDays}`]: roll && `${roll.out_of} → ${roll.into}`,
     }),
     table(
-      ["Contract", "Weight", "TWAP"],
-      contracts.map((name) => [name, weights[name] ?? "–", twap[name] ?? "–"]),
+      ["Contract", "Weight", "TWAP"].slice(0, columns),
+      contracts.map((name) => [name, weights[name] ?? "–", twap[name] ?? "–"].slice(0, columns)),
     ),
   );
 }

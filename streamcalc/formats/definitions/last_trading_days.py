@@ -28,7 +28,7 @@ def unlikely_last_days(futures: Futures, days: TradingDays, start: date) -> Iter
 
 
 def _unlisted(futures: Futures, rolls: RollSchedule, months: dict[str, date], start: date) -> Iterator[str]:
-    """A list may hold only exceptions to the third Friday, which lie near it. Any other must be whole."""
+    """A list may hold only exceptions to the `expiry` rule, which lie near it. Any other must be whole."""
     listed, ends = futures.last_trading_days, max(months.values())
     apart = [abs(listed[c] - rolls.usual_last_day(m.year, m.month)) > _NEAR for c, m in months.items()]
     has_own_rule = 2 * sum(apart) > len(apart)

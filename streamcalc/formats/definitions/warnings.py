@@ -33,6 +33,12 @@ def warnings_of(catalog: Catalog, today: date) -> Iterator[str]:
             why = "a futures family has none" if family.futures else "unpriced_weight is 0"
             yield f"{name}: checks.official_closes does nothing, since {why}"
         if family.futures:
+            weights = family.futures.roll_weights or ()
+            if len(weights) > 1 and len(set(weights)) == 1 and sum(weights) <= 1:
+                yield (
+                    f"{name}: futures.roll_weights are all {weights[0]}, but each is all that the next "
+                    "contract weighs on its day, not what it gains"
+                )
             days = family.schedule.days(catalog.calendars)
             for problem in unlikely_last_days(family.futures, days, family.start.date):
                 yield f"{name}: futures.last_trading_days: {problem}"
