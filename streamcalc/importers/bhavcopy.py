@@ -1,19 +1,20 @@
-"""A run of NSE's daily bhavcopies, from a few files to folders of years, to official closes."""
+"""A run of NSE's daily bhavcopies, from a few files to folders of years, to closes and settlement prices."""
 
 import logging
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache, partial
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.importers import Event
-from streamcalc.importers.bhavcopy_file import Bhavcopy, Closes, read_bhavcopy
+from streamcalc.importers.bhavcopy_file import Bhavcopy, Closes, read_any_bhavcopy
 from streamcalc.importers.nse import in_mumbai
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 _SUFFIXES = (".csv", ".zip", ".gz", ".xlsx")
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:\d\d[a-z]{3}\d{4}|\d{8})(?!\d)", re.IGNORECASE)
 _DATE_FORMS = ("%d%b%Y", "%d%m%Y", "%Y%m%d")  # no eight digits fit both of the last two
+_PRICES = {"close": "closes", "settlement": "settlement prices"}
 _LONGEST_LISTED = 20  # of a run of missing days
 
 
@@ -37,7 +39,7 @@ def close_events(
 ) -> Iterator[Event]:
     """What there is to say of the files is logged after the last, where it does not scroll away."""
     report = _Report(skip_bad_files)
-    read = partial(read_bhavcopy, reading=reading, series=series)
+    read = partial(read_any_bhavcopy, reading=reading, series=series)
     read_again = lru_cache(maxsize=4)(read)  # years of closes are too many to keep
 
     def readable() -> Iterator[Bhavcopy]:
@@ -50,33 +52,42 @@ def close_events(
     for file in _whole(readable(), report):
         report.good_file(file)
         for day, closes in sorted(file.days.items()):
-            sources, new = report.sources.setdefault(day, []), dict(closes)
+            sources, new = report.sources[file.type].setdefault(day, []), dict(closes)
             for source in sources:  # NSE's file for a holiday repeats the day before
                 for symbol, price in read_again(source).days[day].items():
                     if closes.get(symbol, price) != price:
                         raise InputError(
-                            f"{file.path}: its closes of {day} differ from those in {source}:"
+                            f"{file.path}: its {_PRICES[file.type]} of {day} differ from those in {source}:"
                             f" {symbol} is {closes[symbol]} here and {price} there; remove one of the files"
                         )
                     new.pop(symbol, None)
             if new:
                 sources.append(file.path)
-            report.closes += len(new)
-            yield from closes_of_day(day, new, at)
+            report.prices[file.type] += len(new)
+            yield from prices_of_day(file.type, day, new, at)
     report.finish()
 
 
-def closes_of_day(day: date, closes: Closes, at: time) -> Iterator[Event]:
+def prices_of_day(kind: str, day: date, closes: Closes, at: time) -> Iterator[Event]:
     ts = in_mumbai(day, at)
     for symbol, price in closes.items():
-        yield {"type": "close", "ts": ts, "symbol": symbol, "date": day, "price": price}
+        yield {"type": kind, "ts": ts, "symbol": symbol, "date": day, "price": price}
 
 
 def _whole(files: Iterator[Bhavcopy], report: "_Report") -> Iterator[Bhavcopy]:
     """A file that was cut at the end of a row shows it only beside the one before or after it."""
-    before = None
-    for file, after in pairwise(chain(files, [None])):
-        assert file is not None
+    before, waiting = None, list[Bhavcopy]()  # one of shares, and those of derivatives that follow it
+    for after in chain(files, [None]):
+        if after and after.type != "close":  # one that lacks a price only keeps a close waiting
+            if waiting:
+                waiting.append(after)
+            else:
+                yield after
+            continue
+        ready, waiting = waiting, [after] if after else []
+        if not ready:
+            continue
+        file = ready[0]
         try:
             for other in filter(None, (before, after)):
                 file.refuse_if_cut_short(other)
@@ -84,19 +95,20 @@ def _whole(files: Iterator[Bhavcopy], report: "_Report") -> Iterator[Bhavcopy]:
             report.bad_file(file.path, error)
         else:
             yield (before := file)
+        yield from ready[1:]
 
 
 class _Report:
     def __init__(self, skip_bad_files: bool) -> None:
-        self.sources: dict[date, list[Path]] = {}
-        self.closes = 0
+        self.sources: dict[str, dict[date, list[Path]]] = defaultdict(dict)  # by the type of event
+        self.prices = Counter[str]()
         self._skip_bad_files = skip_bad_files
-        self._good = self._bad = 0
+        self._good, self._bad = Counter[str](), 0
         self._named_days: set[date | None] = set()
         self._warnings: list[str] = []
 
     def good_file(self, file: Bhavcopy) -> None:
-        self._good += 1
+        self._good[file.type] += 1
         self._warnings += file.warnings
         self._named_days.add(named := _day_in_name(file.path))
         if named and named not in file.days:
@@ -114,10 +126,12 @@ class _Report:
             log.warning("%s", warning)
         if not self.sources:
             raise InputError("none of the files is a usable bhavcopy")
-        days = sorted(self.sources)
-        missing = _log_missing_days(set(days), sorted({*days, *filter(None, self._named_days)}))
-        summary = "%d closes of %d days, %s, from %d files; %d bad files passed over; %d trading days missing"
-        log.info(summary, self.closes, len(days), _span(days), self._good, self._bad, missing)
+        summary = "%d %s of %d days, %s, from %d files; %d bad files passed over; %d trading days missing"
+        for kind, sources in sorted(self.sources.items()):
+            days = sorted(sources)
+            missing = _log_missing_days(set(days), sorted({*days, *filter(None, self._named_days)}))
+            counts = self._good[kind], self._bad, missing
+            log.info(summary, self.prices[kind], _PRICES[kind], len(days), _span(days), *counts)
 
 
 def _log_missing_days(held: set[date], within: list[date]) -> int:

@@ -1,4 +1,4 @@
-"""One of NSE's daily bhavcopies, in any of its three layouts."""
+"""One of NSE's daily bhavcopies, of shares in any of three layouts, or of derivatives."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -10,6 +10,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.field_rules import Day, Name
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.tables.whole_table import Table, read_table
+from streamcalc.importers import derivatives_file
 from streamcalc.importers.cells import checked, positives
 from streamcalc.importers.nse import EQUITY_SERIES
 
@@ -38,6 +39,7 @@ class Bhavcopy(NamedTuple):
     path: Path
     days: dict[date, Closes]  # by the date inside the file, each in the order of its rows
     warnings: list[str]
+    type: str = "close"  # of the events that its prices make; "settlement" for derivatives
 
     def refuse_if_cut_short(self, other: "Bhavcopy") -> None:
         """It is, if it has the first of a nearby day's symbols, and none of a long run that ends them."""
@@ -62,16 +64,27 @@ def is_bhavcopy(path: Path, reading: Reading) -> bool:
 
 
 def _table(path: Path, reading: Reading) -> Table:
-    return read_table(path, (), reading, usual={name for layout in LAYOUTS for name in layout})
+    return read_table(
+        path, (), reading, usual={name for layout in (*LAYOUTS, *derivatives_file.LAYOUTS) for name in layout}
+    )
 
 
 def read_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> Bhavcopy:
-    """A symbol in several of the `series` has the close of the first."""
+    """That of shares."""
+    if (file := read_any_bhavcopy(path, reading, series)).type != "close":
+        raise InputError(f"{path}: is a bhavcopy of derivatives, where that of shares is needed")
+    return file
+
+
+def read_any_bhavcopy(path: Path, reading: Reading, series: Sequence[str] = EQUITY_SERIES) -> Bhavcopy:
+    """A share in several of the `series` has the close of the first."""
     table = _table(path, reading)
-    layout = _layout_of(table)
     if any(session.upper().startswith("I") for session in table.text("ssnid")):
         raise InputError(f"{path}: is the bhavcopy of an interim session, whose closes are not final")
+    if of_derivatives := derivatives_file.derivatives_layout(table.columns):
+        return Bhavcopy(path, *derivatives_file.read_settlements(table, of_derivatives), "settlement")
 
+    layout = _layout_of(table)
     rank = {name: n for n, name in enumerate(series)}
     ranks = [rank.get(name.upper(), -1) for name in table.text(layout.series)]
     kept = [n for n in range(len(table)) if ranks[n] >= 0]
@@ -106,5 +119,5 @@ def _layout_of(table: Table) -> _Layout:
     for layout in LAYOUTS:
         if set(layout) <= table.columns.keys():
             return layout
-    expected = "; or ".join(", ".join(layout).upper() for layout in LAYOUTS)
+    expected = "; or ".join(", ".join(layout).upper() for layout in (*LAYOUTS, *derivatives_file.LAYOUTS))
     raise InputError(f"{table.path}: is not a bhavcopy, which has the columns {expected}")

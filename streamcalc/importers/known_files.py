@@ -21,9 +21,9 @@ from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.tables.delimited import split_rows
 from streamcalc.formats.tables.header import HEADER_WITHIN
 from streamcalc.formats.tables.typed_words import keyword
-from streamcalc.importers import Event, actions
-from streamcalc.importers.bhavcopy import closes_of_day
-from streamcalc.importers.bhavcopy_file import LAYOUTS, read_bhavcopy
+from streamcalc.importers import Event, actions, derivatives_file
+from streamcalc.importers.bhavcopy import prices_of_day
+from streamcalc.importers.bhavcopy_file import LAYOUTS, read_any_bhavcopy
 from streamcalc.importers.ecb import fixing_events
 
 _PARQUET = b"PAR1"
@@ -56,6 +56,7 @@ class Kind:
     headers: Sequence[Sequence[str]]  # a file is of this kind if it has all the columns of one of these
     read: Callable[[Path, Reading], Iterable[_Part]]
     has_times: bool = True  # false if the importer makes them up
+    fits: Callable[[Mapping[str, Sequence[str]]], object] | None = None  # its first rows, by column
 
 
 @dataclass(frozen=True)
@@ -112,10 +113,12 @@ def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Read
         rows = list(split_rows(top, wanted)[1])
     if not rows:
         raise InputError(f"{path}: is empty")
-    for row in rows:
+    for n, row in enumerate(rows, 1):
         names = set(map(keyword, row.cells))
+        below = [each.cells for each in rows[n:] if len(each.cells) >= len(row.cells)]
+        columns = {keyword(name): [cells[at] for cells in below] for at, name in enumerate(row.cells)}
         for kind in KINDS.values():
-            if any(map(names.issuperset, kind.headers)):
+            if any(map(names.issuperset, kind.headers)) and (not kind.fits or kind.fits(columns)):
                 return kind, kind.read
     raise InputError(
         f"{path}: is not a kind of file that is known: {'; '.join(k.title for k in KINDS.values())}"
@@ -160,10 +163,12 @@ def _event_table(path: Path, reading: Reading) -> Iterator[_Part]:
 
 
 def _bhavcopy(path: Path, reading: Reading) -> Iterator[_Part]:
-    file = read_bhavcopy(path, reading)
+    file = read_any_bhavcopy(path, reading)
     yield from file.warnings
     for day, closes in sorted(file.days.items()):
-        yield from (_in_json(str(path), event) for event in closes_of_day(day, closes, time(15, 30)))
+        yield from (
+            _in_json(str(path), event) for event in prices_of_day(file.type, day, closes, time(15, 30))
+        )
 
 
 def _corporate_actions(path: Path, reading: Reading) -> Iterator[_Part]:
@@ -187,6 +192,13 @@ def _ecb_rates(path: Path, reading: Reading) -> Iterator[_Part]:
 KINDS: Mapping[str, Kind] = {
     kind.name: kind
     for kind in (
+        Kind(
+            "derivatives_bhavcopy",
+            "NSE's bhavcopy of derivatives",
+            derivatives_file.LAYOUTS,
+            _bhavcopy,
+            fits=derivatives_file.derivatives_layout,
+        ),
         Kind("bhavcopy", "NSE's bhavcopy", LAYOUTS, _bhavcopy),
         Kind(
             "corporate_actions",

@@ -4,7 +4,7 @@ from collections.abc import Generator
 from contextlib import closing
 from datetime import date, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -58,7 +58,7 @@ def bhavcopy(
         bool, typer.Option("--skip-bad-files", help="List a damaged file and go on past it.")
     ] = False,
 ) -> None:
-    """NSE's bhavcopies, in any of the three layouts, to close events."""
+    """NSE's bhavcopies, in any layout: those of shares to closes, and of derivatives to settlement prices."""
     from streamcalc.importers.bhavcopy import bhavcopies_in, close_events
     from streamcalc.importers.nse import EQUITY_SERIES
 
@@ -167,6 +167,30 @@ def ecb(
     from streamcalc.importers.ecb import fixing_events
 
     write_events(fixing_events(file, read_fields(Name, name, key="--name"), at, reading), out, [file])
+
+
+@importing.command()
+@with_reading
+def rates(
+    file: Sheet,
+    reading: "Reading",
+    out: Out = None,
+    name: Annotated[
+        str | None, typer.Option(help="The name by which definitions ask for it. Default: its column's.")
+    ] = None,
+    column: Annotated[str | None, typer.Option(help="The one to read, of several.", metavar="NAME")] = None,
+    unit: Annotated[
+        Literal["percent", "fraction", "bp"] | None,
+        typer.Option(help="Whether 5.3% is written 5.3, 0.053 or 530. Default: percent, if it looks so."),
+    ] = None,
+) -> None:
+    """A table of dates and interest rates, such as FRED's, to rate events."""
+    from streamcalc.core.model.field_rules import Name
+    from streamcalc.formats.files.validation import read_fields
+    from streamcalc.importers.interest_rates import rate_events
+
+    name = None if name is None else read_fields(Name, name, key="--name")
+    write_events(rate_events(file, name, column, unit, reading), out, [file])
 
 
 @importing.command()

@@ -19,7 +19,7 @@ from streamcalc.desk.files.stamping import TICKS, Stamps, day_of, own_time
 from streamcalc.formats.events.single_event import read_event, rejected_trade, summary
 from streamcalc.importers.known_files import Found, KnownFile, Unread
 
-_DATED = ("close", "settlement", "fixing", "rate")
+_DATED = ("close", "settlement", "fixing")  # an interest rate may be in force long after its date
 _MOST_NAMED = 10
 _FEW = 10  # rows
 
@@ -112,7 +112,7 @@ class Planner:
         stamps = self.stamps._replace(now=plan.first_sent.ts) if plan.first_sent else self.stamps
         ts = stamps.of(found.event, own)
         event = found.event | {"ts": rfc3339(ts)}
-        if event.get("type") not in (*TICKS, *_DATED, "heartbeat"):
+        if event.get("type") not in (*TICKS, *_DATED, "rate", "heartbeat"):
             event |= {key: value for key, value in self.signature.items() if not event.get(key)}
         try:
             read: object = read_event(event)[1]
