@@ -165,7 +165,7 @@ class GroupView:
 
     def accrues_at(self, rate: str) -> bool:
         """Whether an index of the group uses the interest rate of that name."""
-        return False
+        return any(rate in index.rate_names for family in self.families.values() for index in family.index)
 
     @property
     def unsettled(self) -> date | None:
