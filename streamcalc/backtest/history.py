@@ -6,7 +6,7 @@ ahead.
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -35,17 +35,28 @@ from streamcalc.core.model.events import (
 )
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
+from streamcalc.formats.review_files import is_review_id
 
 _CHANGING_NO_LISTING = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend
 _PAYOUTS = terms.Dividend | terms.TreasuryDividend | terms.SpinOff
 
 
 class History:
-    """Give it all of the input with `noting`, before asking it anything."""
+    """Give it all of the input with `noting`, before asking it anything.
 
-    def __init__(self, name: str, family: Family, exchanges: Exchanges) -> None:
-        self._name, self._family, self._exchanges = name, family, exchanges
-        self.symbols = Symbols()
+    The families that are `replayed` go by the input's rebalances.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        family: Family,
+        exchanges: Exchanges,
+        symbols: Symbols | None = None,
+        replayed: Collection[str] = (),
+    ) -> None:
+        self._name, self._family, self._exchanges, self._replayed = name, family, exchanges, replayed
+        self.symbols = Symbols() if symbols is None else symbols
         self._counted = lru_cache(maxsize=16)(self._count)
         self.ends_at = self.rebalances_passed_over = 0
         self.first_close = date.max
@@ -58,14 +69,15 @@ class History:
         self.overrides: dict[str, list[tuple[int, Override]]] = {}  # by symbol
 
     def noting(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """Passes the batches on, without their rebalances."""
+        """Passes the batches on, without the rebalances that are not used."""
         for batch in batches:
             ticks, events, unused = batch.ticks, [], []
             for timed in batch.events:
                 match event := timed.event:
                     case Rebalance() | Withdrawal(of="rebalance"):
-                        unused.append(timed.position)
-                        continue
+                        if not self._uses(event):
+                            unused.append(timed.position)
+                            continue
                     case Action() | Withdrawal():
                         self._announcements.append(timed)
                     case Fixing() if event.name == self._family.fx.fixing:
@@ -88,6 +100,13 @@ class History:
                 self._rates.append(ticks[ticks.kind == FX])
             self.ends_at = max(self.ends_at, int(ticks.ts.max(initial=0)))
             yield Batch(ticks, events, batch.rejects)
+
+    def _uses(self, event: Rebalance | Withdrawal) -> bool:
+        """A withdrawal names no family, but must not take back what this family's own review gives."""
+        if isinstance(event, Rebalance):
+            return event.family in self._replayed
+        is_reviewed = self._family.holds_shares and self._name not in self._replayed
+        return bool(self._replayed) and not (is_reviewed and is_review_id(event.id, self._name))
 
     def note(self, batch: Batch) -> None:
         """For where no engine is to have it."""

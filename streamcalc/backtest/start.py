@@ -37,14 +37,14 @@ class StartBasket(NamedTuple):
     waiting: Mapping[str, WaitingShares] = {}
 
 
-def started(family: Family) -> Family:
+def started(family: Family, path: Path) -> Family:
     """The definition, naming the members file that a back-test writes if it names none."""
     if family.start.state:
         raise InputError(
-            "start.state: this definition goes on from a saved close, which only `run` and `replay` do; "
-            "use the definition that it came from"
+            f"{path}: start.state: this definition goes on from a saved close, which only `run` and `replay` "
+            "do; use the definition that it came from"
         )
-    members = None if family.futures else family.start.members or START_MEMBERS
+    members = (family.start.members or START_MEMBERS) if family.holds_shares else None
     start = replace(family.start, members=members)
     return Family(**asdict(replace(family, start=start)))
 
@@ -61,7 +61,7 @@ def held_until(book: Rulebook, review: Review, history: History, day: date) -> B
 
     An engine of its own holds the members from the weighting day, so that every action has its usual effect.
     """
-    family, outcome = started(book.family), review.outcome
+    family, outcome = started(book.family, book.path), review.outcome
     usual = family.schedule
     schedule = replace(
         usual,
@@ -139,9 +139,8 @@ def _held_member(held: Constituent) -> Member:
     return Member(*astuple(held.security), *numbers)
 
 
-def files_named_by(book: Rulebook) -> list[Path]:
-    start = book.family.start
-    return [book.path.parent / name for name in (start.members, start.reserves) if name]
+def files_named_by(family: Family, path: Path) -> list[Path]:
+    return [path.parent / name for name in (family.start.members, family.start.reserves) if name]
 
 
 def basket_in_files(family: Family, path: Path, reading: Reading) -> StartBasket | None:

@@ -8,7 +8,7 @@ from msgspec import Struct
 from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.groups.compositions import Composition
 from streamcalc.core.groups.views import GroupView
-from streamcalc.core.model.records import DayEnded, Levels, Output
+from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.formats.level_series import Series
 from streamcalc.replay.results import close_rows
 
@@ -26,35 +26,59 @@ def _weights(composition: Composition) -> dict[str, Decimal]:
 
 
 class TrackRecord:
-    def __init__(self, name: str, group: GroupView) -> None:
-        self._group, self._name, self._indices = group, name, group.families[name].index
-        self._at_last_close, self._reviews_seen = group.basket(name), 0
-        self.start = self.last_day = group.timetable.start
+    """Of one family, up to the `last` day."""
+
+    def __init__(self, name: str, group: GroupView, last: date) -> None:
+        family = group.families[name]
+        self._group, self._name, self._indices, self._last = group, name, family.index, last
+        self._at_last_close, self._reviews_seen = group.basket(name) if family.holds_shares else None, 0
+        self.start = self.last_day = family.start.date
         self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._indices}
-        self.indicative: set[date] = set()
-        self.statuses: dict[date, list[str]] = {}  # of each index
-        self.held: set[date] = set()
+        self.indicative: dict[date, str] = {}  # with a reason
+        self.statuses: dict[date, dict[str, str]] = {}  # by index
+        self.notices: dict[tuple[date, str], str] = {}  # the cause, by the day and the reason
         self.turnovers: list[Turnover] = []
+        self.exposures: dict[str, Series] = {}  # of volatility targets
+        self._ended: set[date] = set()
+
+    @property
+    def days_without_a_close(self) -> set[date]:
+        return self._ended - self.statuses.keys()
 
     def note(self, outputs: list[Output], effective_days: list[date]) -> None:
         """While the engine stands at the instant that gave `outputs`."""
-        ended = [output.date for output in outputs if isinstance(output, DayEnded)]
-        for close in (output for output in outputs if isinstance(output, Levels) and output.close):
-            for _, index, level, status, *_ in close_rows(close):
+        for output in outputs:
+            if not isinstance(output, Levels | Notice) or output.date > self._last:
+                continue
+            if isinstance(output, Notice):
+                if output.series.family == self._name:
+                    self.notices[output.date, output.reason] = output.cause
+            elif output.close and output.series[0].family in self._group.families:
+                self._note_close(output)
+        if (day := self._group.timetable.last_day) in self._ended or not self.start < day <= self._last:
+            return
+        self._ended.add(day)
+        for effective in effective_days[self._reviews_seen :]:
+            if effective < self._group.timetable.day:
+                self._reviews_seen += 1
+                if effective > self.start:
+                    self._note_turnover(effective)
+
+    def _note_close(self, close: Levels) -> None:
+        rows, day = self._group.rows[self._name], close.date
+        for _, index, level, status, *_ in close_rows(close):
+            if index in self.closes:
                 assert isinstance(level, Decimal)
-                self.closes[str(index)][close.date] = level
-                self.last_day, self._at_last_close = close.date, self._group.basket(self._name)
-                self.statuses.setdefault(close.date, []).append(str(status))
-                if status != "firm":
-                    self.indicative.add(close.date)
-        for day in ended:
-            if day > self.last_day:
-                self.held.add(day)
-            for effective in effective_days[self._reviews_seen :]:
-                if effective < self._group.timetable.day:
-                    self._reviews_seen += 1
-                    if effective > self.start:
-                        self._note_turnover(effective)
+                self.closes[str(index)][day] = level
+                self.statuses.setdefault(day, {})[str(index)] = str(status)
+        if day not in self.statuses:
+            return
+        self.last_day = day
+        if self._at_last_close:
+            self._at_last_close = self._group.basket(self._name)
+        if "indicative" in self.statuses[day].values():
+            doubted = (n for n in range(rows.start, rows.stop) if not close.verdict.firm[n])
+            self.indicative[day] = close.verdict.reasons.get(next(doubted), "")
 
     @exactly
     def _note_turnover(self, effective: date) -> None:
@@ -70,4 +94,5 @@ class TrackRecord:
         self.turnovers.append(Turnover(effective, len(now), len(now - was), len(was - now), bought))
 
     def last_composition(self, index: str) -> Composition:
+        assert self._at_last_close
         return next(each for each in self._at_last_close.closing() if each.index.id == index)

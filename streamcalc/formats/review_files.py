@@ -89,6 +89,11 @@ def rebalance_id(family: str, effective: date) -> str:
     return f"{family}-{effective}"
 
 
+def is_review_id(given: str, family: str) -> bool:
+    """Whether it is that family's `rebalance_id` of some day."""
+    return given[: -len(str(date.max))] == f"{family}-"
+
+
 def rebalance_jsonl(ts: int, rebalance: Rebalance) -> bytes:
     event = {
         "type": "rebalance",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
+from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, ClassVar, Generic, Literal
 
@@ -12,8 +13,20 @@ from streamcalc.core.model.members import WaitingShares
 from streamcalc.formats.review_files import Extras
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.decisions import Decisions
+from streamcalc.review.screens import percent
 
 Size = Annotated[int, rule("a whole number, 1 or more", lambda n: 1 <= n < 10**9)]
+
+
+def caps_in_words(caps: Sequence[Decimal]) -> str:
+    """Of caps by rank."""
+    *first, rest = map(percent, caps)
+    largest = "the largest member" if len(first) == 1 else f"the {len(first)} largest members, in turn"
+    return (
+        f"{', '.join(first)} for {largest}, and {rest} for each other."
+        if first
+        else f"{rest} for each member."
+    )
 
 
 class Selection(Struct, frozen=True):
@@ -45,6 +58,10 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
     def group_columns(self) -> list[str]:
         """Those by which it limits or caps."""
         return []
+
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        """For a factsheet, by heading: who is eligible, who is selected, the weights and their caps."""
+        raise NotImplementedError
 
     def problems(self) -> Iterator[str]:
         return iter(())

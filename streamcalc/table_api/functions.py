@@ -7,30 +7,32 @@ from functools import partial
 from itertools import chain, takewhile
 
 from streamcalc.backtest.factsheet.contents import Benchmark, Choices
+from streamcalc.backtest.factsheet.notes import logged_warnings
 from streamcalc.backtest.factsheet.page import factsheet
 from streamcalc.backtest.run import Backtest
-from streamcalc.backtest.start import basket_in_files, started
+from streamcalc.backtest.start import started
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.events import TimedEvent
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.formats.definitions.one_family import catalog_of
+from streamcalc.formats.definitions.one_family import catalog_of, joined_catalogs
 from streamcalc.formats.event_files.data_folder import whole_of
 from streamcalc.formats.event_files.time_order import TimeOrder
-from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.level_series import series_of
 from streamcalc.formats.review_files import required_columns, securities_of
 from streamcalc.replay import driver
+from streamcalc.replay.warnings import engine_warnings
 from streamcalc.review.repricing import Price
 from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.table_api.inputs import (
     Definition,
     Tabular,
-    basket_of,
+    baskets_of,
     day_of,
     definition_of,
+    lineage_of,
     sources_of,
     table_of,
 )
@@ -71,16 +73,18 @@ def replay_tables(
     to: date | str | None = None,
     closes_only: bool = False,
     name: str | None = None,
+    parents: Mapping[str, Definition] | None = None,
 ) -> ReplayTables:
-    """Re-runs one family. `members` stands in for its members file."""
-    definition, path = definition_of(family, name)
+    """Re-runs one family, with those that it derives from. `members` stands in for the members file."""
+    _, lineage = lineage_of(family, name, parents)
     last, rejects = date.max if to is None else day_of(to, "to"), list[Output]()
-    basket = (
-        basket_in_files(definition, path, AS_WRITTEN) if members is None else basket_of(members, definition)
-    )
-    if not (basket or definition.futures):
-        raise InputError(f"{path.stem}: has no members file, so give members=")
-    engine = Engine(catalog_of(path, started(definition), *basket or ()))
+    catalogs = []
+    for own, basket in baskets_of(lineage, members).items():
+        definition, path = lineage[own]
+        if definition.holds_shares and not basket:
+            raise InputError(f"{own}: has no members file, so give members=")
+        catalogs.append(catalog_of(path, started(definition, path), *basket or ()))
+    engine = Engine(joined_catalogs(catalogs))
     with TimeOrder(rejects.append) as time_order:
         for source, batches in sources_of(events, engine.symbols, trade_ids=engine.needs_trade_ids):
             time_order.add(source, batches)
@@ -92,39 +96,44 @@ def replay_tables(
 def backtest_tables(
     family: Definition,
     events: Tabular | Sequence[Tabular],
-    universes: Mapping[date, Tabular] | Mapping[str, Tabular],
+    universes: Mapping[date, Tabular] | Mapping[str, Tabular] | None = None,
     *,
     members: Tabular | None = None,
     to: date | str | None = None,
     benchmark: Tabular | None = None,
     name: str | None = None,
+    parents: Mapping[str, Definition] | None = None,
+    index: str | None = None,
 ) -> BacktestTables:
-    """Replays closes, and holds each scheduled review on the latest of `universes`, which are by date."""
-    book, last = Rulebook.of(*definition_of(family, name)), None if to is None else day_of(to, "to")
-    if not isinstance(universes, Mapping) or not universes:
+    """Replays closes, and holds any scheduled review on the latest of `universes`, which are by date."""
+    (name, lineage), last = lineage_of(family, name, parents), None if to is None else day_of(to, "to")
+    if universes is not None and not (isinstance(universes, Mapping) and universes):
         raise InputError("universes: must map at least one date to its table")
-    required = required_columns(book.rules.row)
-    tables = {
-        (day := day_of(key, "universes")): partial(table_of, table, f"universe of {day}", required)
-        for key, table in universes.items()
-    }
-    basket = (
-        basket_in_files(book.family, book.path, AS_WRITTEN)
-        if members is None
-        else basket_of(members, book.family)
-    )
-    with Backtest(book, Universes(book, tables, "universes"), last) as test:
-        choices = Choices.checked(test, None, None if benchmark is None else _benchmark(benchmark), ())
-        sources, reviews = sources_of(events, test.history.symbols, trade_ids=False), list[ReviewTables]()
-        test.start(sources, basket, lambda review: reviews.append(_tables_of(book, review)))
+    universes_of = partial(_universes, universes) if universes else None
+    with logged_warnings() as logged, Backtest(name, lineage, universes_of, last) as test:
+        baskets = baskets_of(lineage, members)
+        choices = Choices.checked(test, index, None if benchmark is None else _benchmark(benchmark), ())
+        sources = sources_of(events, test.symbols, trade_ids=test.needs_trade_ids)
+        reviews = list[ReviewTables]()
+        test.start(sources, baskets, lambda book, review: reviews.append(_tables_of(book, review)))
         replayed = replay_tables_of(test.outputs(_quietly), last or date.max, closes_only=True)
+    test.warnings[:] = dict.fromkeys((*logged, *test.warnings, *engine_warnings(test.engine)))
     return BacktestTables(
         **vars(replayed),
         reviews=reviews,
-        start_members=members_table(test.chosen.members),
+        start_members=members_table(m for each in test.reviewing.values() for m in each.chosen.members),
         factsheet=factsheet(test, choices),
         warnings=test.warnings,
     )
+
+
+def _universes(given: Mapping[date, Tabular] | Mapping[str, Tabular], book: Rulebook) -> Universes:
+    required = required_columns(book.rules.row)
+    tables = {
+        (day := day_of(key, "universes")): partial(table_of, table, f"universe of {day}", required)
+        for key, table in given.items()
+    }
+    return Universes(book, tables, "universes")
 
 
 def _quietly(what: str, done: float) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from streamcalc.backtest.start import StartBasket
+from streamcalc.backtest.start import StartBasket, basket_in_files
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.field_rules import Country, Currency, Day, Float, Mic, Name, Positive
@@ -17,6 +17,7 @@ from streamcalc.core.model.members import Member
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.arrow_tables import as_table, table_events
 from streamcalc.formats.definitions.catalog import find_definition
+from streamcalc.formats.definitions.lineage import Defined, lineage, lineage_in_folder
 from streamcalc.formats.definitions.one_family import base_members_of
 from streamcalc.formats.event_files.data_folder import event_files
 from streamcalc.formats.files.read_options import AS_WRITTEN
@@ -47,6 +48,28 @@ def definition_of(family: Definition, name: str | None) -> tuple[Family, Path]:
         return read_fields(UnstartedFamily, parse_toml(fspath(family)), typed_by_hand=True), path
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"{path.stem}: not valid TOML: {error}") from None
+
+
+def lineage_of(
+    family: Definition, name: str | None, parents: Mapping[str, Definition] | None
+) -> tuple[str, dict[str, Defined]]:
+    """The family's name, and it with its parents. Unless they are given, a file's are beside it."""
+    child = Defined(*definition_of(family, name))
+    if parents is None:
+        return child.name, lineage(child, []) if "\n" in fspath(family) else lineage_in_folder(child)
+    if not isinstance(parents, Mapping):
+        raise InputError("parents: must map each family's name to its definition")
+    return child.name, lineage(child, [Defined(*definition_of(each, key)) for key, each in parents.items()])
+
+
+def baskets_of(families: Mapping[str, Defined], members: Tabular | None) -> dict[str, StartBasket | None]:
+    """By family. `members` are those of the only one that holds shares."""
+    if members is None:
+        return {name: basket_in_files(*each, AS_WRITTEN) for name, each in families.items()}
+    holders = [name for name, each in families.items() if each.family.holds_shares]
+    if len(holders) != 1:
+        raise InputError(f"members: is for one family of shares, and there are {len(holders)}")
+    return dict.fromkeys(families) | {holders[0]: _basket_of(members, families[holders[0]].family)}
 
 
 def day_of(day: date | str, key: str) -> date:
@@ -81,7 +104,7 @@ class _MemberRow(Struct, frozen=True, kw_only=True):
     weight: Positive | None = None
 
 
-def basket_of(members: Tabular, family: Family) -> StartBasket:
+def _basket_of(members: Tabular, family: Family) -> StartBasket:
     table = table_of(members, "members", ["symbol", "price"])
     rows = securities_of(_MemberRow, table)
     size = "weight" if family.method == "shares" and not any(row.shares for row in rows) else "shares"

@@ -12,12 +12,18 @@ _MOST_DATES = 6
 
 
 def line_chart(
-    lines: dict[str, Line], label: Callable[[float, int], str], title: str, *, filled: bool = False
+    lines: dict[str, Line],
+    label: Callable[[float, int], str],
+    title: str,
+    *,
+    low: bool = False,
+    filled: bool = False,
 ) -> Html:
     """`lines` are by class, the topmost last. `label` writes a value to so many decimals."""
     first, last = min(map(min, lines.values())), max(map(max, lines.values()))
     values = [value for line in lines.values() for value in line.values()]
-    marks, places = _round_numbers(min(values), max(values), 3 if filled else 5)
+    highest = max(values) if filled or any(values) else 1  # so that a level of 0 is at the bottom
+    marks, places = _round_numbers(min(values), highest, 3 if low else 5)
 
     def x(day: date) -> float:
         return (day - first).days / max((last - first).days, 1)
@@ -41,7 +47,11 @@ def line_chart(
     )
     left = (tag("span.y", label(mark, places), style=f"top:{y(mark):.2%}") for mark in marks)
     below = (tag("span.x", text, style=f"left:{x(day):.2%}") for day, text in _round_dates(first, last))
-    return tag("div.chart.low" if filled else "div.chart", drawing, *left, *below)
+    return tag("div.chart.low" if low else "div.chart", drawing, *left, *below)
+
+
+def level_chart(lines: dict[str, Line]) -> Html:
+    return line_chart(lines, lambda level, places: f"{level:,.{places}f}", "The level at each close")
 
 
 def bar(share: float) -> Html:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import pairwise
 
 from msgspec import Struct
 
@@ -32,17 +33,35 @@ class Choices(Struct, frozen=True):
         cls, test: Backtest, index: str | None, benchmark: Benchmark | None, group_by: Sequence[str]
     ) -> "Choices":
         """Before the run, so that a slip does not cost one."""
-        indices, start = {each.id: each for each in test.book.family.index}, test.book.family.start.date
+        indices, start = {each.id: each for each in test.family.index}, test.family.start.date
         shown = indices[one_of(list(indices), index or next(iter(indices)), "--index")]
         if benchmark and max(benchmark.closes) <= start:
             raise InputError(
                 f"the benchmark ends on {max(benchmark.closes)}, and the index starts on {start}"
             )
-        columns = list(map(keyword, group_by))
-        table = test.universes.table(test.universes.dates[0]) if columns else None
+        if benchmark and shown.kind == "dividend_points":
+            raise InputError(
+                f"the benchmark has no use: {shown.id} counts dividend points, and has no return"
+            )
+        for (day, before), (_, after) in pairwise(benchmark.closes.items() if benchmark else ()):
+            if after and not before and day >= start:
+                raise InputError(f"the benchmark is 0 on {day} and then rises, so it has no return")
+        columns, own = list(map(keyword, group_by)), test.reviewing.get(test.name)
+        if columns and not own:
+            raise InputError(f"--group-by: {test.name} holds no shares")
+        table = own.universes.table(own.universes.dates[0]) if columns and own else None
         if table and (missing := [column for column in columns if column not in table.columns]):
             raise InputError(f"--group-by: {table.path} has no column {', '.join(missing)}")
         return cls(shown, benchmark, columns)
+
+
+def parent_of(test: Backtest, index: Index) -> Benchmark | None:
+    """What a derived index is shown beside, if no benchmark is given."""
+    if not (parent := index.parent):
+        return None
+    if parent in test.family.start.prices:
+        return Benchmark(parent, test.outside_closes(test.name, parent, test.record.last_day))
+    return Benchmark(parent, next(r.closes[parent] for r in test.records.values() if parent in r.closes))
 
 
 class Holding(Struct, frozen=True):
@@ -56,10 +75,11 @@ def last_holdings(test: Backtest, index: Index) -> list[Holding]:
     day, constituents = test.record.last_day, test.record.last_composition(index.id).constituents
     wanted = {each.security.symbol for each in constituents}
     rows: dict[str, dict[str, str]] = {}
-    for dated in test.universes.taken[::-1] or [each for each in test.universes.dates if each <= day][-1:]:
+    universes = test.reviewing[test.name].universes
+    for dated in universes.taken[::-1] or [each for each in universes.dates if each <= day][-1:]:
         if wanted <= rows.keys():
             break
-        columns = test.universes.table(dated).columns
+        columns = universes.table(dated).columns
         symbols = test.history.renamed(columns["symbol"], dated, day)
         for n, symbol in enumerate(map(symbols.get, columns["symbol"])):
             if symbol in wanted:
@@ -74,7 +94,7 @@ def last_holdings(test: Backtest, index: Index) -> list[Holding]:
 def group_columns(test: Backtest, choices: Choices, holdings: Sequence[Holding]) -> list[str]:
     """Those asked for, or else those that the rules limit, or else the first of the usual ones."""
     usual = [column for column in _USUAL_GROUPS if any(each.cells.get(column) for each in holdings)]
-    return choices.group_by or test.book.rules.group_columns() or usual[:1]
+    return choices.group_by or test.reviewing[test.name].book.rules.group_columns() or usual[:1]
 
 
 def weights_by(column: str, holdings: Sequence[Holding]) -> list[tuple[str, int, Decimal]]:

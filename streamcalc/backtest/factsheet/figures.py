@@ -1,8 +1,9 @@
 """Return and risk, from a series of closes. The page's definitions say the same in words."""
 
 from datetime import date
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, takewhile
 from math import sqrt
+from operator import itemgetter
 from statistics import stdev
 
 from msgspec import Struct
@@ -22,11 +23,13 @@ class YearReturn(Struct, frozen=True):
 
 
 class Performance(Struct, frozen=True):
+    """The first level is above 0. An index that reaches 0 has ended, and has no return from then on."""
+
     levels: Line  # in order of date
 
     @classmethod
     def of(cls, series: Series, scale: float = 1) -> "Performance":
-        return cls({day: float(level) * scale for day, level in series.items() if level})
+        return cls({day: float(level) * scale for day, level in series.items()})
 
     @property
     def first(self) -> date:
@@ -67,16 +70,17 @@ class Performance(Struct, frozen=True):
                 base.year < end.year and (end < self.last or end >= date(end.year, 12, _YEAR_END)),
             )
             for base, end in pairwise([self.first, *ends.values()])
+            if self.levels[base]
         }
 
     def tracking_error(self, other: "Performance") -> float | None:
         shared = [day for day in self.levels if day in other.levels]
         own, others = (_changes([each.levels[day] for day in shared]) for each in (self, other))
-        return _annualised([a - b for a, b in zip(own, others, strict=True)])
+        return _annualised([a - b for a, b in zip(own, others, strict=False)])
 
 
 def _changes(levels: list[float]) -> list[float]:
-    return [after / before - 1 for before, after in pairwise(levels)]
+    return [after / before - 1 for before, after in takewhile(itemgetter(0), pairwise(levels))]
 
 
 def _annualised(changes: list[float]) -> float | None:

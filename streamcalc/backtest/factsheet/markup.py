@@ -1,6 +1,6 @@
 """HTML in which all text is escaped, unless it was made here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 
@@ -18,6 +18,18 @@ def tag(name: str, *children: object, **attributes: object) -> Html:
     given = ({"class": " ".join(classes)} if classes else {}) | attributes
     written = "".join(f' {key.replace("_", "-")}="{escape(str(value))}"' for key, value in given.items())
     return Html(f"<{name}{written}>{joined(children)}</{name}>")
+
+
+def section(title: str, *parts: object, kind: str = "") -> Html:
+    return tag(f"section{kind}", tag("h2", title), *parts)
+
+
+def terms(kind: str, texts: Mapping[str, str]) -> Html:
+    return tag(f"dl.{kind}", *(tag("div", tag("dt", name), tag("dd", text)) for name, text in texts.items()))
+
+
+def headlines(figures: Mapping[str, str]) -> Html:
+    return terms("headlines", figures)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:

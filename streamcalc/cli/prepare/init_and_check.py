@@ -24,22 +24,27 @@ if TYPE_CHECKING:
 
 def init(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="A shipped rulebook, such as india-shariah; or custom.")
+        str,
+        typer.Argument(
+            metavar="NAME", help="custom, derived, futures, or a shipped rulebook such as india-shariah."
+        ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of definitions.")],
     start: Annotated[
         date | None, date_option("start", "Start from this day's close, not the base date.")
     ] = None,
 ) -> None:
-    """Write a definition to start from: a shipped rulebook's, or custom rules. Its data is synthetic."""
+    """Write a definition to start from: a shipped rulebook's, or one of your own. Its data is synthetic."""
     from streamcalc.core.model.field_rules import Day
     from streamcalc.demo.custom_sample import custom_files
     from streamcalc.demo.samples import sample_files
+    from streamcalc.demo.strategy_samples import derived_files, futures_files
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import staged
 
     start = start and read_fields(Day, start, key="--start")
-    files = custom_files(start) if name == "custom" else sample_files(name, start)
+    of_ones_own = {"custom": custom_files, "derived": derived_files, "futures": futures_files}
+    files = of_ones_own[name](start) if name in of_ones_own else sample_files(name, start)
     entries = list(dict.fromkeys(Path(file).parts[0] for file in files))
     if taken := [str(folder / entry) for entry in entries if (folder / entry).exists()]:
         raise InputError(f"{', '.join(taken)}: already there, and init replaces nothing")
@@ -49,9 +54,10 @@ def init(
             (scratch / file).write_bytes(content)
     for entry in entries:
         print(folder / entry)
-    if name == "custom":
-        paths = (shlex.quote(str(folder / entry)) for entry in ("custom.toml", "data", "universes"))
-        command = "streamcalc backtest {} {} --universes {} --out out".format(*paths)
+    if name in of_ones_own:
+        universes = ("--universes", folder / "universes") if "universes" in entries else ()
+        words = "streamcalc", "backtest", folder / f"{name}.toml", folder / "data", *universes, "--out", "out"
+        command = shlex.join(map(str, words))
         print(f"The sample data is synthetic. To back-test the rules on it, run: {command}")
     else:
         print(f"The sample data is synthetic. Put yours under [start], then run: streamcalc check {folder}")

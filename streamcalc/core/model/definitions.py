@@ -379,7 +379,8 @@ class Family(Struct, frozen=True, kw_only=True):
         return tuple(parent for parent in named if parent not in self.start.prices)
 
     def _index_problems(self, index: Index) -> Iterator[str]:
-        if not index.level and index.kind != "dividend_points":
+        may_have_ended = self.start.state and index.kind
+        if not (index.level or index.kind == "dividend_points" or may_have_ended):
             yield f"level: must be {_LEVEL}, got {index.level}"
         if self.method == "derived":
             yield from derived.derivation_problems(index)

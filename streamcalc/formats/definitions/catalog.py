@@ -60,13 +60,13 @@ def fingerprint(folder: Path) -> str:
     """Of the definitions and calendars as they are written, and of the releases that give them meaning."""
     digest = sha256(f"{version('streamcalc')} {version('exchange-calendars')}".encode())
     for each in (folder, folder / "calendars"):
-        for path in _toml_files(each) if each.is_dir() else ():
+        for path in toml_files(each) if each.is_dir() else ():
             with suppress(OSError):  # reading the definitions reports it
                 digest.update(b"%b\0%b\0" % (os.fsencode(path.name), read_small(path) or path.read_bytes()))
     return digest.hexdigest()[:16]
 
 
-def _toml_files(folder: Path) -> list[Path]:
+def toml_files(folder: Path) -> list[Path]:
     names = sorted(os.listdir(folder))  # noqa: PTH208 - paths are slow to make, and slower to compare
     return [folder / name for name in names if name.lower().endswith(".toml") and not name.startswith(".")]
 
@@ -80,7 +80,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
             else "no such folder of definitions"
         )
         raise InputError(f"{folder}: {hint}")
-    if not (paths := _toml_files(folder)):
+    if not (paths := toml_files(folder)):
         hint = (
             f"try {folder / 'indices'}" if (folder / "indices").is_dir() else "`streamcalc init` writes one"
         )

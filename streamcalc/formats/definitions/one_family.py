@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ZERO
 from streamcalc.core.market.sessions import ExchangeCalendars, Exchanges
@@ -38,7 +40,7 @@ def catalog_of(
     reserves: Sequence[Member] = (),
     waiting: Mapping[str, WaitingShares] = {},
 ) -> Catalog:
-    """`path` names the family, and has its calendars beside it. A futures family has no members."""
+    """`path` names the family, and has its calendars beside it. Only a family of shares has members."""
     name, folder, schedule = path.stem, path.parent, family.schedule
     try:
         calendars = {each: load_calendar(each, folder, schedule.timezone) for each in schedule.calendar_names}
@@ -58,4 +60,13 @@ def catalog_of(
         exchange_calendar,
         {name: dict(waiting)} if waiting else {},
         reviews,
+    )
+
+
+def joined_catalogs(catalogs: Sequence[Catalog]) -> Catalog:
+    """Of different families."""
+    by_name = ("families", "calendars", "base_members", "reserves", "exchanges", "waiting_shares", "reviews")
+    return replace(
+        catalogs[0],
+        **{key: {k: v for each in catalogs for k, v in getattr(each, key).items()} for key in by_name},
     )

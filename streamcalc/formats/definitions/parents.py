@@ -92,7 +92,7 @@ class _Links:
             return f"{parent} is in {currency}, so the currency of {index.id} cannot be {index.currency}"
         if self._indices[parent].kind == "dividend_points":
             return f"{parent} counts dividend points, which go back to 0 and so have no return"
-        if theirs.start.date > family.start.date:
+        if theirs.start.date > family.start.date and not family.start.state:
             return f"{parent} starts on {theirs.start.date}, after this family's start.date"
         return no_members if needs_members and not theirs.holds_shares else None
 

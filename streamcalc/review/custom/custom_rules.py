@@ -16,8 +16,8 @@ from streamcalc.review.caps import CappedGroups, capped_by_rank
 from streamcalc.review.custom.columns import Column
 from streamcalc.review.custom.screen import Screen, as_text
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.rules import Rules, Selection, Size
-from streamcalc.review.screens import Failure, above, given
+from streamcalc.review.rules import Rules, Selection, Size, caps_in_words
+from streamcalc.review.screens import Failure, above, given, percent
 
 
 class _ByGroup(Struct, frozen=True):
@@ -97,6 +97,25 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
 
     def group_columns(self) -> list[str]:
         return list(dict.fromkeys(each.grouping.name for each in (*self.group_caps, *self.limits)))
+
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        screens = "; ".join(screen.in_words() for screen in self.screens)
+        yield "Eligible", f"{screens}. Money is in USD." if screens else "The whole universe."
+        end = "smallest" if self.rank_by.startswith("-") else "largest"
+        selected = (
+            f"The {self.count} {end} by {self._ranking.name}" if self.count else "All that are eligible"
+        )
+        selected += "".join(f", at most {each.count} to a {each.grouping.name}" for each in self.limits) + "."
+        if self.member_rank:
+            outright = f"the top {self.outright_rank}, then " if self.outright_rank else ""
+            selected += (
+                f" Places go to {outright}members down to rank {self.member_rank}, then the best of the rest."
+            )
+        yield "Selected", selected
+        yield "Weights", f"By {self._weighting.name}." if self._weighting else "Equal."
+        caps = [caps_in_words(self.caps)] if self.caps else []
+        caps += (f"{percent(each.cap)} for each {each.grouping.name}." for each in self.group_caps)
+        yield "Caps", " ".join(caps) or "None."
 
     def select(self, universe: Sequence[Candidate], day: date, decisions: Decisions) -> Selection:
         for warning in (each for screen in self.screens for each in screen.misspellings(universe)):

@@ -61,6 +61,19 @@ class Screen(Struct, frozen=True, rename={"among": "in"}):
         if self._listed:
             yield self._list_test(self.columns[-1])
 
+    def in_words(self) -> str:
+        def bounds(least: Decimal | None, most: Decimal | None) -> list[str]:
+            given = (("at least", least), ("at most", most))
+            return [f"{words} {bound.normalize():,f}" for words, bound in given if bound is not None]
+
+        tests = bounds(self.min, self.max)
+        for words, values in (("one of", self.among), ("not", self.not_in)):
+            tests += [f"{words} {', '.join(map(as_text, values))}"] if values else []
+        eased = " and ".join(bounds(self.member_min, self.member_max))
+        return " ".join(
+            filter(None, (self.column, " and ".join(tests), eased and f"(for a member, {eased})"))
+        )
+
     def misspellings(self, universe: Sequence[Candidate]) -> Iterator[str]:
         """Listed words that no row has, though some row nearly does. Numbered codes are alike by design."""
         if words := [value for value in self._listed if isinstance(value, str) and not _DIGIT.search(value)]:

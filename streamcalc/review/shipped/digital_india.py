@@ -12,7 +12,7 @@ from streamcalc.review.buffers import Cumulative, cumulative_shares
 from streamcalc.review.candidates import Candidate, Mic, folded, grouped, ranked, total_float_cap
 from streamcalc.review.caps import capped_by_rank
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.rules import Rules, Selection, Size
+from streamcalc.review.rules import Rules, Selection, Size, caps_in_words
 from streamcalc.review.screens import (
     Failure,
     above,
@@ -86,6 +86,22 @@ class DigitalIndia(Rules[Stock], frozen=True, kw_only=True):
         yield from self.ascending("member_free_float", "min_free_float")
         yield from self.ascending("member_market_cap", "min_market_cap")
         yield from self.ascending("outright_coverage", "target_coverage", "member_coverage")
+
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        yield (
+            "Eligible",
+            f"Companies of {', '.join(self.countries)} with at least {percent(self.min_revenue)} of their "
+            f"revenue from the theme, and large telecoms. They must be worth over USD "
+            f"{self.min_market_cap:,f} and trade at least USD {self.min_advt:,f} a day, or less if members.",
+        )
+        yield (
+            "Selected",
+            f"The top {percent(self.outright_coverage)} of free-float market cap, then members within "
+            f"{percent(self.member_coverage)}, then the largest others, up to "
+            f"{percent(self.target_coverage)} and at least {self.min_count} members.",
+        )
+        yield "Weights", "By free-float market cap."
+        yield "Caps", caps_in_words(self.caps)
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         components = {stock.issuer for stock in universe if stock.member}

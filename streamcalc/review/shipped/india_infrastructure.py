@@ -19,7 +19,7 @@ from streamcalc.core.model.field_rules import (
 from streamcalc.review.candidates import Candidate, folded, grouped, ranked
 from streamcalc.review.caps import capped_by_rank
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.rules import Rules, Selection, Size
+from streamcalc.review.rules import Rules, Selection, Size, caps_in_words
 from streamcalc.review.screens import Failure, at_least, below, given, is_false, is_true, one_of
 
 
@@ -59,6 +59,17 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
 
     def group_columns(self) -> list[str]:
         return ["industry"]
+
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        yield (
+            "Eligible",
+            f"Infrastructure companies of {', '.join(self.countries)} that are worth at least USD "
+            f"{self.min_market_cap:,f} and trade at least USD {self.min_advt:,f} a day, with lower limits "
+            "for members. Further screens are on free float, listing, price and room for foreign investors.",
+        )
+        yield "Selected", f"The {self.count} largest companies, at most {self.per_industry} to an industry."
+        yield "Weights", "By free-float market cap."
+        yield "Caps", caps_in_words([self.cap])
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         company_caps = {

@@ -62,6 +62,24 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
         if self.group_1_count >= self.count:
             yield f"group_1_count: must be below count ({self.count}), got {self.group_1_count}"
 
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        yield (
+            "Eligible",
+            f"The {self.pool} largest members of the parent index on {' or '.join(self.exchanges)} that "
+            f"trade at least USD {self.min_advt:,f} a day.",
+        )
+        yield (
+            "Selected",
+            f"{self.count} by quality score, in two groups by size: up to {self.group_1_count} from the top "
+            f"{percent(self.group_1_share)} of the pool's value, and the others from the rest.",
+        )
+        yield (
+            "Weights",
+            "Each group weighs its share of the pool. Within it, weights go in equal steps by rank, and the "
+            f"best has {self.best_to_worst} times that of the worst.",
+        )
+        yield "Caps", "None."
+
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         historical = day < self.historical_before
         if historical:

@@ -10,7 +10,7 @@ from streamcalc.review.buffers import buffered
 from streamcalc.review.candidates import Candidate, ranked
 from streamcalc.review.caps import capped_by_rank
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.rules import Rules, Selection, Size
+from streamcalc.review.rules import Rules, Selection, Size, caps_in_words
 from streamcalc.review.screens import Failure, at_least, at_most, is_true
 
 
@@ -35,6 +35,20 @@ class IndiaShariah(Rules[Stock], frozen=True, kw_only=True):
     def problems(self) -> Iterator[str]:
         yield from self.not_empty("caps")
         yield from self.ascending("outright_rank", "count", "member_rank")
+
+    def in_words(self) -> Iterator[tuple[str, str]]:
+        yield (
+            "Eligible",
+            f"Shariah-compliant members of the parent index that trade at least USD {self.min_advt:,f} a "
+            f"day, with at most {self.max_non_trading_days} days without a trade.",
+        )
+        yield (
+            "Selected",
+            f"{self.count} by value traded: the top {self.outright_rank}, then members down to rank "
+            f"{self.member_rank}, then the best of the rest.",
+        )
+        yield "Weights", "By free-float market cap."
+        yield "Caps", caps_in_words(self.caps)
 
     def select(self, universe: Sequence[Stock], day: date, decisions: Decisions) -> Selection:
         ranking = ranked(decisions.screen(universe, self._screens), by=lambda stock: stock.advt_6m)

@@ -1,4 +1,4 @@
-"""The state from which a back-tested family goes on."""
+"""The state from which back-tested families go on."""
 
 from collections.abc import Callable, Collection, Iterator
 
@@ -30,14 +30,13 @@ class RecallingOrder(TimeOrder):
 class LastClose:
     """It is made while the engine stands there. The engine then goes on, to learn that the day is over."""
 
-    def __init__(self, engine: Engine, name: str, order: RecallingOrder) -> None:
-        self._engine, self._name, self._order = engine, name, order
-        timetable = engine.group_of[name].timetable
-        self.day, self._closed_at, self._next_open = (
-            timetable.last_day,
-            timetable.last_close_at,
-            timetable.opens_at,
-        )
+    def __init__(self, engine: Engine, order: RecallingOrder) -> None:
+        self._engine, self._order = engine, order
+        timetables = {name: group.timetable for name, group in engine.group_of.items()}
+        self.days = {name: each.last_day for name, each in timetables.items()}
+        self.still_open = [name for name, each in timetables.items() if each.is_open]
+        self._closed_at = {name: each.last_close_at for name, each in timetables.items()}
+        self._next_open = min(each.opens_at for each in timetables.values())
         saved = engine.snapshot()
         # The reviews' own events are in no window.
         self._reviews = [timed for timed in saved.waiting_events if isinstance(timed.event, Rebalance)]
@@ -56,11 +55,11 @@ class LastClose:
             last = int(ticks.ts.max(initial=last))
         engine.cut(last)
         # None of the back-test's records was published.
-        engine.number_on_from({index.id: 0 for index in engine.catalog.families[self._name].index})
+        engine.number_on_from({series.id: 0 for group in engine.groups for series in group.series})
         return engine
 
-    def state(self, engine: Engine, provisional: Collection[str]) -> Snapshot:
-        """Of the `resumed` engine, without the announcements that have those keys."""
+    def state(self, engine: Engine, name: str, provisional: Collection[str]) -> Snapshot:
+        """Of one family of the `resumed` engine, without the announcements that have those keys."""
         saved = engine.snapshot()
         kept = {key: entry for key, entry in saved.announcements.items() if key not in provisional}
         others = [
@@ -68,5 +67,5 @@ class LastClose:
             for each in saved.other_markets or ()
         ]
         return launch_state(
-            replace(saved, announcements=kept, other_markets=others), self._name, self._closed_at
+            replace(saved, announcements=kept, other_markets=others), name, self._closed_at[name]
         )
