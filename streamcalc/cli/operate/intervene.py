@@ -139,7 +139,7 @@ def confirm(
         str,
         typer.Argument(
             metavar="SYMBOL",
-            help="Or a currency pair, the MIC of an exchange that is halted, a family, a derived index or an interest rate.",
+            help="Or a currency pair, a halted exchange's MIC, a family, a derived index or a rate's name.",
         ),
     ],
     until: Until = None,

@@ -55,7 +55,7 @@ class Placement:
             line = reached([name], self._parents)
             if mend := mends[name] or self._gathering(line, has_run):
                 shard, movers = mend
-                how = f"put the line `shard = {shard}` at the top of {_files(movers)}"
+                how = f"set `shard = {shard}` at the top of {_files(movers)}"
                 waits = f"it waits, since it could not join {name} once it had begun elsewhere: {how}"
                 found |= {each: waits for each in movers if each not in found}
             else:
@@ -77,8 +77,8 @@ class Placement:
         first, *rest = sorted(n for n in names if not self._follows(n) and has_run(self._families[n]))
         others = _files(name for name in rest if self.homes[name] != self.homes[first])
         return (
-            "a family that has run cannot move. Give each shard's derived indices a file of their own; or for "
-            f"a blend, copy {others} under a new name, with new ids and the line `shard = {self.homes[first]}` "
+            "a family that has run cannot move. Give each shard's derived indices a file of their own; "
+            f"or for a blend, copy {others} under a new name, with new ids and `shard = {self.homes[first]}` "
             "at the top, and derive from the copy"
         )
 
