@@ -138,7 +138,7 @@ class Dispatch:
             return True
         if isinstance(event, events.Override):
             return False
-        if others.may_halt_with(symbol) or symbol in self._main.interest_rates.known:
+        if others.may_be_confirmed(symbol) or symbol in self._main.interest_rates.known:
             return True
         own = (group for group in self._groups if group.rules.checks.switches.records_built_in_errors)
         is_family = symbol in self._group_of or symbol in others.families
@@ -176,7 +176,7 @@ def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list
     """A confirm also bears on the family of that name, or with an error of that name, or members there."""
     names = group.concerned(event.symbol)
     if isinstance(event, events.Confirm):
-        names = names + group.publication.built_in.naming(event.symbol) + group.halted_with(event.symbol)
+        names = names + group.publication.built_in.naming(event.symbol) + group.confirmed_by(event.symbol)
         if event.symbol in group.families and group.rules.checks.switches.records_built_in_errors:
             names.append(event.symbol)
         return list(dict.fromkeys(names))
@@ -200,6 +200,7 @@ def _take_order(
         reason = f"{symbol} is confirmed by {event.who}: {event.why}"
         for group, names in concerned.items():
             more = group.confirm(symbol, timed, event.until) if symbol in group.families else ""
+            group.take_confirm(symbol)
             group.publication.built_in.confirm(symbol)
             for name in names:
                 group.publication.notice(name, timed.at, "confirm", reason + more)

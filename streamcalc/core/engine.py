@@ -11,7 +11,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.instants import NEVER, local_date
-from streamcalc.core.kinds import followers_of, groups_of, in_step_order
+from streamcalc.core.kinds import Grouping, in_step_order, kin_of, link_followers
 from streamcalc.core.market.market import MAIN, Market
 from streamcalc.core.market.other_shards import OtherShards
 from streamcalc.core.model.calendars import Calendar
@@ -70,11 +70,13 @@ class Engine:
         self.market = self._markets[MAIN]
         self.screens_clock = True  # whether mistimed ticks are rejected as partitions are read
         self._waiting = restore_waiting(saved, self.symbols)
-        groups = restore_groups(saved, catalog, self._markets, self._out)
-        groups += self._start([name for name in catalog.families if name not in saved.families])
-        followers = followers_of(groups)
+        grouping = Grouping(catalog.families, self._markets, self._out)
+        groups = restore_groups(saved, catalog, grouping)
+        groups += self._start(grouping.groups_of(n for n in catalog.families if n not in saved.families))
+        followers = link_followers(groups)
         self._groups = in_step_order(groups, followers)
         self._followers = {name: each for group, each in followers.items() for name in group.families}
+        self._kin = kin_of(self._groups, followers)
         self._trade_readers = [group for group in self._groups if group.reads_every_trade]
         self.groups = [group.view() for group in self._groups]
         own = catalog.families
@@ -103,8 +105,7 @@ class Engine:
         engine.screens_clock = snapshot.screens_clock
         return engine
 
-    def _start(self, names: list[str]) -> list[AnyGroup]:
-        groups = groups_of({name: self.catalog.families[name] for name in names}, self._markets, self._out)
+    def _start(self, groups: list[AnyGroup]) -> list[AnyGroup]:
         problems: list[str] = []
         for group in groups:
             try:
@@ -215,13 +216,21 @@ class Engine:
         up_to = min(up_to, waiting.next_event - 1, int(waiting.ticks.ts.min(initial=NEVER)) - 1)
         # No group may be ahead of another's close, at which the state is saved.
         up_to = min(up_to, *(group.timetable.closes_at for group in self._groups))
-        for n, group in ((n, self._groups[n]) for n in sorted(self._stepped)):
-            if group.series[0].family in self._followers:  # they need each of its cuts
-                continue
-            if (passed := group.pass_over_quiet_cuts(self.now, up_to)) > self.now:
-                self._agenda = sorted(
-                    (group.next_after(passed) if m == n else at, m) for at, m in self._agenda
-                )
+        agenda, now = {n: at for at, n in self._agenda}, self.now
+        for kin in self._kin:
+            cutting = {n: self._groups[n] for n in kin if n in self._stepped and self._has_just_cut(n)}
+            ends = (cutting[n].quiet_before(now) if n in cutting else agenda[n] for n in kin)
+            before = min(up_to + 1, *ends)
+            for n, group in cutting.items():
+                # Parents and followers make their last quiet cut, so that no follower reads an old status.
+                spared = group.timetable.cuts.step if len(kin) > 1 else 0
+                if (passed := group.pass_over_cuts(now, before - spared)) > now:
+                    agenda[n] = group.next_after(passed)
+        self._agenda = sorted((at, n) for n, at in agenda.items())
+
+    def _has_just_cut(self, n: int) -> bool:
+        timetable = self._groups[n].timetable
+        return timetable.is_open and self.now in timetable.cuts
 
     def _handle(self, timed: TimedEvent) -> None:
         # Whether it names a rate, or covers a late close, must not depend on when we last cut.

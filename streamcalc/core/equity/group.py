@@ -195,13 +195,13 @@ class EquityGroup(CutGroup[SavedEquities]):
             or (is_rate and converts(family))
         ]
 
-    def halted_with(self, mic: str) -> list[str]:
-        if not self.rules.checks.switches.confirms_halts or mic not in self.market.exchanges:
+    def confirmed_by(self, name: str) -> list[str]:
+        if not self.rules.checks.switches.confirms_halts or name not in self.market.exchanges:
             return []
         return [
-            name
-            for name, family in self.baskets.families.items()
-            if any(carried.security.exchange == mic for carried in family.contents[0].carried)
+            each
+            for each, family in self.baskets.families.items()
+            if any(carried.security.exchange == name for carried in family.contents[0].carried)
         ]
 
     def has_had(self, symbol: str) -> bool:
@@ -271,10 +271,8 @@ class EquityGroup(CutGroup[SavedEquities]):
         snap = self.rules.fx.snaps_at(self.timetable.closes_at) if self.fx.state.snapped is None else None
         return min(self.between_cuts.next_after(now), snap if snap and now < snap else NEVER)
 
-    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
-        if not (self.timetable.is_open and self.baskets.matrix.prices.is_still and self.fx.is_still):
-            return now
-        return self._leave_out_cuts(now, min(up_to + 1, self._next_look(now)))
+    def quiet_before(self, now: int) -> int:
+        return self._next_look(now) if self.baskets.matrix.prices.is_still and self.fx.is_still else now
 
     def step(self, now: int) -> None:
         if now < self.timetable.started_at:

@@ -27,6 +27,7 @@ from streamcalc.core.groups.doubts import (
     with_doubts,
 )
 from streamcalc.core.groups.readings import ContractsClose
+from streamcalc.core.instants import NEVER
 from streamcalc.core.limits import MAX_TRADES_A_DAY
 from streamcalc.core.market.jump_filter import CALM
 from streamcalc.core.market.market import Market
@@ -242,8 +243,8 @@ class FuturesGroup(CutGroup[SavedFutures]):
             self.publication.fail(self.name, now, None)
         return self.name not in self.publication.faults
 
-    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
-        return self._leave_out_cuts(now, up_to + 1) if self._is_still else now
+    def quiet_before(self, now: int) -> int:
+        return NEVER if self._is_still else now
 
     def _cut(self, now: int) -> None:
         self._is_still = False

@@ -5,14 +5,16 @@ a `confirm` names the input or the family. A restatement runs the change again, 
 input is then sound. One that is on `Trial` can also be ended by later prices, given to `weigh`.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from itertools import zip_longest
 from math import log
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamcalc.core.exact import Mask
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, with_doubts
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.jump_filter import REMEMBERED
@@ -87,6 +89,7 @@ class BuiltInErrors:
         self._errors: dict[str, list[BuiltInError]] = {}
         self._trials: set[Trial] | None = None
         self._doubts: list[Doubt] | None = None
+        self._doubted: Mask | None = None
         self._applied: tuple[Verdict, Verdict] | None = None
 
     def of(self, family: str) -> list[BuiltInError]:
@@ -97,7 +100,7 @@ class BuiltInErrors:
         self._errors[family] = list(errors)
         if not self._errors[family]:
             del self._errors[family]
-        self._trials = self._doubts = self._applied = None
+        self._trials = self._doubts = self._doubted = self._applied = None
 
     def is_material(self, size: float) -> bool:
         return size > 0 and size >= float(self._checks.material) - WEIGHT_SLACK
@@ -137,22 +140,40 @@ class BuiltInErrors:
             tried = (replace(e, trial=outcomes[e.trial]) if e.trial in outcomes else e for e in errors)
             self.put(family, [error for error in tried if not _is_over(error.trial, now)])
 
+    @property
+    def doubts(self) -> list[Doubt]:
+        """The words are put together only when an error has changed."""
+        if self._doubts is None:
+            self._doubts = self._as_doubts() if self._checks.material else []
+        return self._doubts
+
+    @property
+    def doubted(self) -> Mask:
+        """Which indices have one."""
+        if self._doubted is None:
+            self._doubted = np.zeros(max(rows.stop for rows in self._rows.values()), bool)
+            self._doubted[[row for doubt in self.doubts for row in doubt.reasons]] = True
+        return self._doubted
+
     def applied_to(self, verdict: Verdict) -> Verdict:
-        """The words are put together only when an error or the verdict has changed."""
         if not (self._errors and self._checks.material):
             return verdict
-        if self._doubts is None:
-            self._doubts = self._as_doubts()
         if not self._applied or self._applied[0] is not verdict:
-            self._applied = verdict, with_doubts(verdict, self._doubts)
+            self._applied = verdict, with_doubts(verdict, self.doubts)
         return self._applied[1]
+
+    def _told(self, errors: list[BuiltInError]) -> Iterator[BuiltInError]:
+        """The first few that stand, and any other without which an index would pass for firm."""
+        doubted: set[int] = set()
+        for n, error in enumerate(e for e in errors if not (e.trial and e.trial.is_borne_out)):
+            own = {place for place, size in enumerate(error.sizes) if self.is_material(size)}
+            if n < _MOST_TOLD or not own <= doubted:
+                doubted |= own
+                yield error
 
     def _as_doubts(self) -> list[Doubt]:
         """A doubt has one reason for an index, so there is one for each family's first error, and so on."""
-        standing = (
-            [(family, e) for e in errors if not (e.trial and e.trial.is_borne_out)][:_MOST_TOLD]
-            for family, errors in self._errors.items()
-        )
+        standing = ([(family, e) for e in self._told(errors)] for family, errors in self._errors.items())
         doubts = []
         for errors in zip_longest(*standing):
             reasons, subjects = {}, {}

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import repeat
@@ -143,3 +144,24 @@ class Contract(Struct, frozen=True):
     trades: list[Trade]
     previous_close: Decimal  # of the index, as the chain takes it
     rules: Futures
+
+
+class UsedRate(Struct, frozen=True):
+    name: str
+    date: date
+    percent: Decimal  # a year, before any spread
+
+
+class Derivation(Struct, frozen=True):
+    """How a derived index's level was made."""
+
+    index: Index
+    formula: str  # "I_p * (1 + u - r*t)"
+    numbers: dict[
+        str, Decimal
+    ]  # of its letters; rates are fractions, and K is the exposure
+    since: date  # of the close or the reset from which it is chained
+    inputs: dict[str, Decimal]  # each parent's level, by its name
+    inputs_then: dict[str, Decimal]  # the same at `since`
+    rates: list[UsedRate]
+    level: Decimal  # as it is carried

@@ -68,6 +68,9 @@ class CutGroup(ABC, Generic[_S]):
         """The ids of other groups' indices that it is calculated from. It steps after those groups."""
         return ()
 
+    def follow(self, parents: Sequence["AnyGroup"]) -> None:
+        """Is told which groups have those, once all have been started or restored. It only reads them."""
+
     def receive(self, record: Levels | Notice) -> None:
         """Takes a record of a group that it requires, as soon as that is published."""
 
@@ -140,20 +143,17 @@ class CutGroup(ABC, Generic[_S]):
     def prepare(self) -> None:
         """Does now what the next cut would otherwise have to. It changes no result."""
 
-    def pass_over_quiet_cuts(self, now: int, up_to: int) -> int:
-        """Counts the cuts after `now` that would repeat the last's levels, if no input came `up_to` a time.
+    def quiet_before(self, now: int) -> int:
+        """After the cut at `now`: the first time at which a cut may do more than repeat it, with no input.
 
-        Returns the time of the last of them, or `now`.
+        Time alone can change a cut's status. That does not count, so long as it brings no notice.
         """
         return now
 
-    def _leave_out_cuts(self, now: int, before: int) -> int:
+    def pass_over_cuts(self, now: int, before: int) -> int:
         """Counts those of the day between the cut at `now` and `before`. Returns the last, or `now`."""
-        timetable, cuts = self.timetable, self.timetable.cuts
-        if not timetable.is_open or now not in cuts:
-            return now
-        # Time alone can change a cut's status, but not its level, and it brings no notice.
-        quiet = range(now + cuts.step, min(before, timetable.closes_at, cuts.stop), cuts.step)
+        cuts = self.timetable.cuts
+        quiet = range(now + cuts.step, min(before, self.timetable.closes_at, cuts.stop), cuts.step)
         self.publication.leave_out(len(quiet))
         return quiet[-1] if quiet else now
 
@@ -193,9 +193,12 @@ class CutGroup(ABC, Generic[_S]):
         self.publication.late.put(name, ())
         return stood
 
-    def halted_with(self, mic: str) -> list[str]:
-        """The families on which a confirm of that exchange bears."""
+    def confirmed_by(self, name: str) -> list[str]:
+        """The families on which only a confirm of that name bears, as of an exchange or a derived index."""
         return []
+
+    def take_confirm(self, name: str) -> None:
+        """Takes any confirm that bears on one of its families."""
 
     @abstractmethod
     def holders(self, symbol: str) -> list[str]:

@@ -36,6 +36,7 @@ from streamcalc.core.ordering.timetable import Timetable
 
 _SEQ, _OPEN, _HIGH, _LOW, _PREVIOUS = range(5)
 _UNSET = -1
+TOO_LARGE = "a level is too large to be right"
 
 
 class LastClose(Struct, frozen=True, array_like=True):
@@ -116,6 +117,19 @@ class Publication:
         closes: Ints = self._tallies[_PREVIOUS]
         return closes
 
+    @property
+    def live(self) -> Mask:
+        """Which indices are not held."""
+        return np.ones(len(self.series), bool) if self._published is None else self._published
+
+    def last_close(self, row: int) -> tuple[date, int, bool]:
+        """An index's: the date, the level in units, and whether it was firm. Its start counts as one."""
+        (day, is_firm, _), units = self._last_close[:, row].tolist(), int(self.previous_closes[row])
+        if day:
+            return date.fromordinal(day), units, bool(is_firm)
+        # Earlier releases did not keep the date.
+        return self._timetable.last_day if self.seqs[row] else self._timetable.start, units, True
+
     def last_closes(self, name: str) -> list[IndexClose]:
         rows = self.rows[name]
         columns = self.series[rows], self.previous_closes[rows].tolist(), *self._last_close[:, rows].tolist()
@@ -151,7 +165,7 @@ class Publication:
         """The levels of every family that is not held."""
         if units.max() >= MAX_UNITS:
             for n in np.flatnonzero(units >= MAX_UNITS).tolist():
-                self.fail(self.series[n].family, ts, "a level is too large to be right")
+                self.fail(self.series[n].family, ts, TOO_LARGE)
         verdict = self.built_in.applied_to(verdict)
         if self.hidden:
             verdict = with_hidden_input(verdict, self.hidden)

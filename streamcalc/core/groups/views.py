@@ -13,7 +13,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Protocol
 
 from streamcalc.core.exact import Ints, as_decimal
-from streamcalc.core.groups.compositions import Composition, Contract, DividendInPoints
+from streamcalc.core.groups.compositions import Composition, Contract, Derivation, DividendInPoints
 from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.needs import Need
 from streamcalc.core.groups.readings import (
@@ -114,6 +114,10 @@ class CutView:
     def workings(self, row: int) -> Composition | list[Contract]:
         """The exact numbers that an index's level was made from."""
         return []
+
+    def derivation(self, row: int) -> Derivation | None:
+        """A derived index's formula, with its numbers. None for any other, or if it cannot be calculated."""
+        return None
 
     def dividends(self, row: int) -> list[DividendInPoints]:
         """The ordinary ones since an index's previous close, whether it takes them or not.
@@ -275,6 +279,10 @@ class GroupView:
     def first_day_without_actions_file(self, family: str) -> date | None:
         """Of those that closed without one, and that no later file has reached back to."""
         return None
+
+    def exposures(self) -> dict[str, Decimal]:
+        """Each volatility target's, by its id, on the day that is open or else the next."""
+        return {}
 
     def roll(self, day: date) -> ComingRoll | None:
         """The roll that is under way on `day`, or else the next."""

@@ -19,7 +19,8 @@ class OtherShards:
         self.symbols = set(symbols) if self.families else set()
         self.exchanges = set(exchanges) if self.families else set()
         self._members, reserves = (whole.base_members, whole.reserves) if whole else ({}, {})
-        for name in self.families:
+        for name, family in self.families.items():
+            self.symbols.update(family.outside_parents)
             if name in self._members:
                 self.symbols.update([security.symbol for security in self._members[name].securities])
                 self.exchanges.update([security.exchange for security in self._members[name].securities])
@@ -35,9 +36,13 @@ class OtherShards:
             self.symbols.update(doubt.symbol for doubt in getattr(event, "doubts", ()))
             self.exchanges |= {member.exchange for member in event.entrants}
 
-    def may_halt_with(self, mic: str) -> bool:
-        return mic in self.exchanges and any(
-            not family.futures and family.checks.switches.confirms_halts for family in self.families.values()
+    def may_be_confirmed(self, name: str) -> bool:
+        """Whether it is an exchange of theirs, or a derived index, or a parent or a rate of one."""
+        return any(
+            family.derives_with(name)
+            if family.method == "derived"
+            else name in self.exchanges and not family.futures and family.checks.switches.confirms_halts
+            for family in self.families.values()
         )
 
     def may_have(self, symbol: str, announcements: Announcements) -> bool:

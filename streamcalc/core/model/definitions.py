@@ -378,6 +378,20 @@ class Family(Struct, frozen=True, kw_only=True):
         named = dict.fromkeys(parent for index in self.index for parent in index.parents)
         return tuple(parent for parent in named if parent not in self.start.prices)
 
+    @property
+    def outside_parents(self) -> dict[str, Decimal]:
+        """The symbols that it is derived from, with their prices at the start."""
+        if self.method != "derived" or not self.start.prices:
+            return {}
+        named = {parent for index in self.index for parent in index.parents}
+        return {symbol: price for symbol, price in self.start.prices.items() if symbol in named}
+
+    def derives_with(self, name: str) -> bool:
+        """Whether that is one of its derived indices, or a parent or an interest rate of one."""
+        return any(
+            index.kind and name in (index.id, *index.parents, *index.rate_names) for index in self.index
+        )
+
     def _index_problems(self, index: Index) -> Iterator[str]:
         may_have_ended = self.start.state and index.kind
         if not (index.level or index.kind == "dividend_points" or may_have_ended):

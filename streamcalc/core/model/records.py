@@ -34,6 +34,8 @@ DoubtCause = Literal[
     "missed_review",
     "no_official_close",
     "no_actions_file",
+    "parent",
+    "interest_rate",
 ]
 BasicCause = Literal[
     "hold",
@@ -45,6 +47,8 @@ BasicCause = Literal[
     "left_out",
     "no_close",
     "roll_waits",
+    "reset",
+    "zero",
 ]
 NoticeCause = (
     BasicCause

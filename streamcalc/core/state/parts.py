@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcements
 from streamcalc.core.groups.cut_group import AnyGroup
-from streamcalc.core.kinds import groups_of
+from streamcalc.core.kinds import Grouping
 from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
@@ -16,7 +16,6 @@ from streamcalc.core.market.market import MAIN, Market, Markets
 from streamcalc.core.market.sessions import ExchangeCalendars
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.editions import MarketSwitches
-from streamcalc.core.model.records import Output
 from streamcalc.core.model.reviews.stored_rules import stored_rules
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks
@@ -130,14 +129,11 @@ def restore_waiting(saved: Snapshot, symbols: Symbols) -> WaitingInput:
     return waiting
 
 
-def restore_groups(
-    snapshot: Snapshot, catalog: Catalog, markets: Markets, out: list[Output]
-) -> list[AnyGroup]:
+def restore_groups(snapshot: Snapshot, catalog: Catalog, grouping: Grouping) -> list[AnyGroup]:
     """Restores under today's definitions, which may have split a group or dropped families."""
     groups: list[AnyGroup] = []
     for saved in snapshot.groups:
-        kept = {name: catalog.families[name] for name in saved.families if name in catalog.families}
-        for group in groups_of(kept, markets, out):
+        for group in grouping.groups_of(name for name in saved.families if name in catalog.families):
             group.restore(saved, snapshot.now)
             groups.append(group)
     return groups

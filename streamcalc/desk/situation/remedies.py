@@ -24,6 +24,8 @@ _ADVICE = {
     "over_limit": "Divide the indices between two feeds, each with an account of its own.",
     "vendor_error": "Check the account's plan, and that the list of instruments is today's.",
     "stale_rate": "Send the rate.",
+    "interest_rate": "Send the rate in percent a year, or confirm its name if it is right.",
+    "parent": "Mend the parent. What derives from it follows.",
     "missing_fixing": "Restate the close once the fixing has come.",
     "missing_trades": "Mend the feed. Restate with the contract's trades, or with its settlement price.",
     "fx_jump": "If the rate is wrong, send the right one.",

@@ -22,6 +22,9 @@ def needs_at_start(catalog: Catalog, names: Iterable[str], today: date | None) -
             yield from rolls.needs(max(first, today or first))
             yield from (Need(need.symbol, "reserve", expiry=need.expiry) for need in rolls.needs(first))
             continue
+        if family.method == "derived":
+            yield from (Need(symbol, "member") for symbol in family.outside_parents)
+            continue
         currencies.update(index.currency for index in family.index)
         reserves.update(member.security for member in catalog.reserves.get(name, ()))
         if start := catalog.saved_starts.get(name):

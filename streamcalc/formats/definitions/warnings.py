@@ -61,7 +61,7 @@ def _unlikely_derivations(name: str, family: Family) -> Iterator[str]:
     for index in family.index:
         if (borrow := as_percent(index.borrow)) and borrow < LEAST_PERCENT:
             yield f"{name}: {index.id} borrows at {borrow}% a year: borrow is a percent, not a fraction"
-    for symbol in sorted(family.start.prices.keys() - {p for index in family.index for p in index.parents}):
+    for symbol in sorted(family.start.prices.keys() - family.outside_parents.keys()):
         yield f"{name}: start.prices.{symbol} does nothing, since it is no index's parent"
 
 

@@ -1,0 +1,300 @@
+"""The day of some derived families. A cut goes: parents' levels, holds, forms, status, records, resets."""
+
+from collections.abc import Collection, Hashable, Sequence
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from streamcalc.core.derived.chains import Chain, Wiring
+from streamcalc.core.derived.closing import Closing
+from streamcalc.core.derived.formula import Base, from_the_close
+from streamcalc.core.derived.late_input import Used, UsedInput
+from streamcalc.core.derived.layout import Layout, Valued
+from streamcalc.core.derived.our_parents import OurParents
+from streamcalc.core.derived.outside_parents import OutsideParents
+from streamcalc.core.derived.quotes import Quotes
+from streamcalc.core.derived.saved import SavedChains, SavedDerived
+from streamcalc.core.derived.verdicts import Verdicts
+from streamcalc.core.derived.view import DerivedView
+from streamcalc.core.exact import ZERO, Mask, from_units
+from streamcalc.core.groups.cut_group import AnyGroup, CutGroup
+from streamcalc.core.groups.doubts import WEIGHT_SLACK, guessed_days, listed, shut_day_reason
+from streamcalc.core.groups.publication import TOO_LARGE
+from streamcalc.core.instants import NEVER
+from streamcalc.core.market.jump_filter import When
+from streamcalc.core.market.market import Market
+from streamcalc.core.model.catalog import Catalog
+from streamcalc.core.model.definitions import Family
+from streamcalc.core.model.events import InterestRate, TimedEvent
+from streamcalc.core.model.records import Levels, Notice, NoticeCause, Output
+from streamcalc.core.model.ticks import Ticks
+
+
+class DerivedGroup(CutGroup[SavedDerived]):
+    why_no_rebalance = "a derived family has no members to rebalance"
+
+    def __init__(self, families: dict[str, Family], market: Market, out: list[Output]) -> None:
+        super().__init__(families, market, out)
+        self.wiring = wiring = Wiring(families)
+        self.ours = OurParents(wiring.ours)
+        self.outside = OutsideParents(wiring.outside, market, self.timetable, self.rules.checks)
+        self.chains = [Chain(Base(self.timetable.start, index.level)) for index in wiring.indices]
+        self.waiting: date | None = None  # a day whose close waits for a parent's
+        self.last_cut: tuple[Valued, Layout] | None = None  # for as long as it can be viewed
+        self._closing = Closing(wiring, self.publication)
+        self._verdicts = Verdicts(wiring, self.publication.built_in)
+        self._used = UsedInput(self.publication, market.interest_rates)
+        self._layout: Layout | None = None
+        self._holds_seen: tuple[object, ...] = ()
+        self._has_opened = self._is_calm = False
+
+    @classmethod
+    def shared_by(cls, name: str, family: Family) -> Hashable:
+        return family.schedule, family.start.date, family.checks
+
+    def requires(self) -> Collection[str]:
+        return self.wiring.ours
+
+    def follow(self, parents: Sequence[AnyGroup]) -> None:
+        self.ours.follow(parents)
+
+    def start(self, catalog: Catalog) -> None:
+        """Its chains begin as the first day opens, when the parents' closes of the start date are known."""
+
+    def save(self) -> SavedDerived:
+        families, ours = {}, set(self.wiring.ours)
+        for name, family in self.families.items():
+            families[name] = SavedChains(
+                self.publication.saved(name),
+                self.chains[self.publication.rows[name]],
+                {parent: self.ours.saved(parent) for parent in family.parents if parent in ours},
+                {key[0]: self.outside.saved(key) for key in family.outside_parents.items()},
+                self._used.by_family.get(name, ()),
+            )
+        return SavedDerived(self.timetable.saved(), families, self._has_opened, self.waiting)
+
+    def _restore(self, saved: SavedDerived) -> None:
+        self._has_opened, self.waiting = saved.has_opened, saved.waiting
+        for name, family in self.families.items():
+            own = saved.families[name]
+            self.chains[self.publication.rows[name]] = own.chains
+            self.ours.restore(own.parents)
+            for symbol, price in own.prices.items():
+                self.outside.restore((symbol, family.start.prices[symbol]), price)
+            if own.used:
+                self._used.by_family[name] = own.used
+
+    def view(self) -> DerivedView:
+        return DerivedView(self)
+
+    # Input
+
+    @cached_property
+    def _holders(self) -> dict[str, list[str]]:
+        holders: dict[str, list[str]] = {}
+        for name, family in self.families.items():
+            for symbol in family.outside_parents:
+                holders.setdefault(symbol, []).append(name)
+        return holders
+
+    def holders(self, symbol: str) -> list[str]:
+        return self._holders.get(symbol, [])
+
+    def concerned(self, symbol: str) -> list[str]:
+        return self.holders(symbol)
+
+    def confirmed_by(self, name: str) -> list[str]:
+        return [each for each, family in self.families.items() if family.derives_with(name)]
+
+    def take_confirm(self, name: str) -> None:
+        self.chains, self._layout = self._closing.confirmed(name, self.chains), None
+
+    def resume(self, name: str, now: int, reason: str) -> None:
+        super().resume(name, now, reason)
+        self._check_holds(now)
+
+    def handle(self, timed: TimedEvent) -> None:
+        if isinstance(timed.event, InterestRate):
+            self._used.take_rate(timed.event.name, timed.event.date)
+
+    def take_closes(self, closes: Ticks) -> None:
+        if self._holders and len(late := closes[closes.close_days <= self.timetable.last_day.toordinal()]):
+            names = self.market.prices.symbols.names
+            for slot, day, price in zip(
+                *(c.tolist() for c in (late.slot, late.close_days, late.low)), strict=True
+            ):
+                if names[slot] in self._holders:
+                    self._used.take_close(names[slot], date.fromordinal(int(day)), price)
+
+    def receive(self, record: Levels | Notice) -> None:
+        timetable = self.timetable
+        if isinstance(record, Levels):
+            today = self.waiting or (timetable.day if timetable.is_open else timetable.last_day)
+            self.ours.receive(record, today if self._has_opened else timetable.start)
+        elif timetable.is_open:
+            self._check_holds(record.ts)
+        if self.waiting and (isinstance(record, Notice) or record.close):
+            self._close_if_ready(max(record.ts, timetable.last_close_at))
+
+    # The day
+
+    def prepare(self) -> None:
+        if self._has_opened and not self.waiting:
+            self._laid_out(self.timetable.day)
+
+    def _laid_out(self, day: date) -> Layout:
+        if not (self._layout and self._layout.day == day and self._layout.is_current):
+            rates = self.market.interest_rates
+            self._layout = Layout(self.wiring, self.chains, day, self.timetable.days, rates)
+        return self._layout
+
+    def _check_holds(self, now: int, unclosed: Collection[str] = ()) -> None:
+        """Holds each family that has a held parent, or one without a close, or a form that cannot be made."""
+        publication = self.publication
+        if not (day := self.waiting or (self.timetable.is_open and self.timetable.day)):
+            return
+        layout = self._laid_out(day)
+        if unclosed or self._holds_seen != (layout, self.ours.holds_version, publication.holds_version):
+            why = {parent: f"its parent {parent} has no close for {day}" for parent in unclosed}
+            why |= {parent: f"its parent {parent} is held" for parent in self.ours.held()}
+            for name, family in self.families.items():
+                inherited = next(filter(None, map(why.get, family.parents)), None) if why else None
+                if publication.faults.get(name) != TOO_LARGE:
+                    publication.fail(name, now, inherited or layout.faults.get(name))
+            self._holds_seen = layout, self.ours.holds_version, publication.holds_version
+
+    def step(self, now: int) -> None:
+        if self.waiting and now >= self.timetable.opens_at:
+            self._strike(now)
+        super().step(now)
+
+    def _open(self, now: int) -> list[int]:
+        timetable, publication, self.last_cut = self.timetable, self.publication, None
+        if not self._has_opened:
+            self._has_opened, inner = True, self.wiring.inner
+            inner.set_levels(np.arange(len(inner.units)), publication.previous_closes[self.wiring.inner_rows])
+            quotes, lacking = self._quotes(), self.ours.without_close(timetable.start)
+            self.chains, self._layout = self._closing.started(self.chains, quotes, lacking, now), None
+        self.ours.turn_to(timetable.day)
+        self._tell_of_outside_input(now)
+        for reason in guessed_days(timetable, self.rules.checks.switches):
+            for name in self.families:
+                publication.notice(name, now, "calendar_end", reason)
+        return [len(index.parents) for index in self.wiring.indices]
+
+    def _tell_of_outside_input(self, now: int) -> None:
+        """Prices of days that were not calculated, and official closes that came after ours."""
+        if not self._holders:
+            return
+        day, shut = self.timetable.last_day, self.outside.shut_days()
+        official = self.outside.official_closes(day)
+        for name, family in self.families.items():
+            if own := {symbol: dated for symbol, dated in shut.items() if name in self._holders[symbol]}:
+                self.publication.notice(
+                    name, now, "shut_day", shut_day_reason(own, self.schedule.calendar_names)
+                )
+            if late := self._used.late_closes(name, day, official):
+                prices = [listed(f"{p} at {late[p]:f}" for p in i.parents if p in late) for i in family.index]
+                text = f"came after the close of {day}, on another price; a restatement can put that right"
+                reasons = [each and f"the official close of {each} {text}" for each in prices]
+                self.publication.notice(name, now, "late_close", reasons)
+
+    def _quotes(self) -> Quotes:
+        return Quotes.joined([self.ours.quotes, self.outside.quotes, self.wiring.inner])
+
+    def _refresh(self, when: When, *, is_close: bool) -> None:
+        if jumped := self.outside.refresh(when, is_close=is_close):
+            own = (listed(filter(None, map(jumped.get, i.parents)), "; ") for i in self.wiring.indices)
+            self._tell(when.now, "price_jump", dict(enumerate(own)))
+
+    def _tell(self, now: int, cause: NoticeCause, reasons: dict[int, str]) -> None:
+        for name in dict.fromkeys(self.wiring.family_of[row] for row, text in reasons.items() if text):
+            rows = self.publication.rows[name]
+            self.publication.notice(
+                name, now, cause, [reasons.get(n, "") for n in range(rows.start, rows.stop)]
+            )
+
+    def _value(self, layout: Layout) -> Valued:
+        built_in, quotes = self.publication.built_in, self._quotes()
+        if self.publication.hidden:  # the publication gives the reason
+            quotes.doubted[:] = True
+        material = float(self.rules.checks.material) - WEIGHT_SLACK if built_in.is_on else 0
+        valued = layout.value(self.chains, quotes, built_in.doubted, material)
+        self.last_cut = valued, layout
+        return valued
+
+    def _cut(self, now: int) -> None:
+        self._refresh(When(now, self.timetable.last_close_at), is_close=False)
+        self._check_holds(now)
+        layout = self._laid_out(self.timetable.day)
+        valued = self._value(layout)
+        self.publication.levels(now, valued.units, self._verdicts.of(valued, layout, with_gaps=True))
+        live, near = self.publication.live, layout.near_a_reset(valued.quotes)
+        at_zero = layout.can_end & (valued.units == 0) & live
+        self._is_calm = not (len(near) or at_zero.any())
+        if not self._is_calm:
+            self.chains = self.chains.copy()  # the cut keeps its own
+            self._end(now, at_zero & valued.firm, layout)
+            self._reset(now, near[(live & valued.firm & ~at_zero)[near]].tolist(), valued, layout)
+
+    def _end(self, now: int, at_zero: Mask, layout: Layout) -> None:
+        rows = np.flatnonzero(at_zero).tolist()
+        for row in rows:
+            self.chains[row] = Chain(Base(layout.day, ZERO), is_zero=True)
+            layout.put(row, self.chains[row])
+        self._tell(now, "zero", dict.fromkeys(rows, "the level has reached 0, and stays there"))
+
+    def _reset(self, now: int, rows: list[int], valued: Valued, layout: Layout) -> None:
+        reasons = {}
+        for row in (row for row in rows if layout.is_reset(row, self.chains[row], valued.quotes)):
+            chain, inputs = self.chains[row], self.wiring.inputs(row, valued.quotes)
+            level, [(parent, reached)] = layout.form(row, chain).level(inputs), inputs.items()
+            self.chains[row] = Chain(from_the_close(layout.terms(row, chain.base), level, inputs))
+            layout.put(row, self.chains[row])
+            shown = from_units(int(valued.units[row]), self.series[row].decimals)
+            move = f"{parent} has moved from {chain.base.parents[0]:f} to {reached:f}"
+            reasons[row] = f"the index is reset at {shown:f}: {move}"
+        self._tell(now, "reset", reasons)
+
+    def quiet_before(self, now: int) -> int:
+        """A reset or a zero that waits for a firm cut may get one by time alone."""
+        return NEVER if self._is_calm and self.outside.is_still else now
+
+    def _close(self, now: int) -> None:
+        timetable = self.timetable
+        self._refresh(When(now, timetable.last_close_at, is_cut=now not in timetable.cuts), is_close=True)
+        self.waiting = timetable.day
+        self._close_if_ready(now)
+
+    def _close_if_ready(self, now: int) -> None:
+        assert self.waiting
+        if self.ours.have_finished(self.waiting):
+            self._strike(now)
+
+    def _strike(self, now: int) -> None:
+        day, publication = self.waiting, self.publication
+        assert day
+        unclosed = self.ours.without_close(day)
+        self._check_holds(now, unclosed)
+        layout = self._laid_out(day)
+        valued = self._value(layout)
+        self._closing.record_gaps(valued, publication.live, now)
+        publication.levels(now, valued.units, self._verdicts.of(valued, layout, with_gaps=False), closing=day)
+        live = publication.live
+        self._note_used(valued, layout)
+        self.chains = self._closing.carried(valued, layout, live, now)
+        self._end(now, layout.can_end & (valued.units == 0) & valued.firm & live, layout)
+        if unclosed:  # that fault was of this close alone
+            self._holds_seen = ()
+            self._check_holds(now)
+        self.waiting = self._layout = None
+
+    def _note_used(self, valued: Valued, layout: Layout) -> None:
+        for name, rows in self.publication.rows.items() if layout.rates or self._holders else ():
+            if not self.publication.is_held(name):
+                chains = enumerate(valued.chains[rows], rows.start)
+                rates = {(r.name, c.base.day, r.value) for row, c in chains for r in layout.rates_of(row, c)}
+                outside = self.families[name].outside_parents.items()
+                prices = {key[0]: self.outside.saved(key).price for key in outside}
+                self._used.add(name, Used(layout.day, prices, sorted(rates)))

@@ -1,0 +1,187 @@
+"""One day of a derived group: each index reduced to a form in Decimal, and the forms laid out as floats.
+
+A cut evaluates the floats. A level within their error of a rounding boundary is made again in Decimal.
+"""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.derived.chains import Chain, Wiring
+from streamcalc.core.derived.formula import Base, Form, Terms
+from streamcalc.core.derived.quotes import Quotes
+from streamcalc.core.derived.sums import Sums
+from streamcalc.core.derived.table import FORMULAS
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import ZERO, Floats, Ints, Mask, round_floats, to_units
+from streamcalc.core.market.interest_rates import DatedRate, InterestRates
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.records import MAX_UNITS
+
+_OLDEST_RATE = timedelta(7)
+_SLACK = 1e-12  # a move that is this near a reset is judged in Decimal
+
+
+class Valued(Struct, frozen=True):
+    """A cut, by row. It keeps the chains that it was made from."""
+
+    chains: list[Chain]
+    quotes: Quotes
+    units: Ints
+    coverage: Ints
+    inherits: Mask  # a doubt of an input
+    gaps: Floats  # the part by which it differs from its clean chain, where that is material
+    firm: Mask
+
+
+class Layout:
+    def __init__(
+        self, wiring: Wiring, chains: list[Chain], day: date, days: TradingDays, rates: InterestRates
+    ) -> None:
+        self.day, self._wiring, self._days, self._store = day, wiring, days, rates
+        self.rates: dict[tuple[str, date], DatedRate | None] = {}  # each that was asked for
+        self.faults: dict[str, str] = {}  # by family
+        self.rate_doubts: dict[int, tuple[str, str]] = {}  # by row: a rate's name, and the words
+        self._scales = 10.0**wiring.places
+        self._sums = [Sums(rows, self._forms(rows, chains), wiring.column) for rows in wiring.layers]
+        has_clean = np.array([chain.clean is not None for chain in chains])
+        self._clean = [self._clean_sums(rows[has_clean[rows]], chains) for rows in wiring.layers]
+        self.has_rate_doubt = np.zeros(len(chains), bool)
+        self.has_rate_doubt[list(self.rate_doubts)] = True
+        can_end = (FORMULAS[index.kind].stays_at_zero for index in wiring.indices)
+        self.can_end = np.fromiter(can_end, bool) & ~np.array([chain.is_zero for chain in chains])
+        rows = [row for row, index in enumerate(wiring.indices) if index.reset]
+        self._resettable = np.array(rows, np.int64)
+        self._watched = np.array(
+            [wiring.column(row, wiring.indices[row].parents[0]) for row in rows], np.int64
+        )
+        self._sides = np.sign([float(wiring.indices[row].factor or 0) for row in rows])
+        self._limits = np.array([float(self._limit(row, chains[row]) or "nan") for row in rows])
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the rates that it was made with still stand."""
+        return all(self._store.latest(*key) == rate for key, rate in self.rates.items())
+
+    def _rate(self, name: str, day: date) -> Decimal:
+        if (name, day) not in self.rates:
+            self.rates[name, day] = self._store.latest(name, day)
+        if not (rate := self.rates[name, day]):
+            raise CannotCalculate(f"there is no {name} rate dated {day} or before")
+        return rate.value
+
+    def terms(self, row: int, base: Base) -> Terms:
+        return Terms(self._wiring.indices[row], base, self.day, self._days, self._rate)
+
+    def form(self, row: int, chain: Chain) -> Form:
+        """Raises CannotCalculate."""
+        index = self._wiring.indices[row]
+        if chain.is_zero:
+            return self._nothing(row)
+        if not chain.base.parents:
+            parents = " or ".join(index.parents)
+            raise CannotCalculate(f"{parents} has no close for the start date, {chain.base.day}")
+        return FORMULAS[index.kind].form(self.terms(row, chain.base))
+
+    def _nothing(self, row: int) -> Form:
+        return Form(ZERO, dict.fromkeys(self._wiring.indices[row].parents, ZERO), "0")
+
+    def _forms(self, rows: Ints, chains: list[Chain]) -> Iterator[Form]:
+        for row in rows.tolist():
+            try:
+                yield self.form(row, chains[row])
+            except CannotCalculate as error:
+                self.faults.setdefault(self._wiring.family_of[row], str(error))
+                yield self._nothing(row)
+            since = chains[row].base.day
+            for rate in self.rates_of(row, chains[row]):
+                old = f"the last {rate.name} rate is of {rate.date}, over seven days before {since}"
+                if doubt := rate.doubt or (since - rate.date > _OLDEST_RATE and old):
+                    self.rate_doubts.setdefault(row, (rate.name, doubt))
+
+    def rates_of(self, row: int, chain: Chain) -> list[DatedRate]:
+        """Those at which an index accrues today."""
+        names = () if chain.is_zero else self._wiring.indices[row].rate_names
+        return [rate for name in names if (rate := self.rates.get((name, chain.base.day)))]
+
+    def with_likely_rates(self, row: int, chain: Chain) -> Form:
+        """As if each doubted rate had been what was probably meant."""
+        meant = {rate.name: rate.likely or rate.value for rate in self.rates_of(row, chain)}
+        index = self._wiring.indices[row]
+        terms = Terms(index, chain.base, self.day, self._days, lambda name, _: meant[name])
+        return FORMULAS[index.kind].form(terms)
+
+    def _clean_sums(self, rows: Ints, chains: list[Chain]) -> Sums:
+        return Sums(rows, (self._clean_form(row, chains[row]) for row in rows.tolist()), self._wiring.column)
+
+    def _clean_form(self, row: int, chain: Chain) -> Form:
+        """As if the doubted days had not been calculated. A rate too old to be kept gives way to today's."""
+
+        def rate(name: str, day: date) -> Decimal:
+            return self._rate(name, day if self._store.latest(name, day) else chain.base.day)
+
+        assert chain.clean
+        index = self._wiring.indices[row]
+        try:
+            return FORMULAS[index.kind].form(Terms(index, chain.clean, self.day, self._days, rate))
+        except CannotCalculate:
+            return self._nothing(row)
+
+    def value(self, chains: list[Chain], quotes: Quotes, unsound: Mask, material: float) -> Valued:
+        """`unsound` rows are in doubt whatever their inputs. It fills in the group's own `quotes`."""
+        wiring, count = self._wiring, len(chains)
+        (units, coverage), (inherits, firm) = np.zeros((2, count), np.int64), np.zeros((2, count), bool)
+        levels, gaps = np.zeros((2, count))
+        for depth, (sums, clean) in enumerate(zip(self._sums, self._clean, strict=True)):
+            rows, (total, error) = sums.rows, sums.at(quotes.value)
+            levels[rows], scales = np.maximum(total, 0), self._scales[rows]
+            scaled = np.clip(total * scales, 0.25, MAX_UNITS)  # what rounds to 0 keeps its error
+            units[rows], uncertain = round_floats(scaled, error * scales / scaled)
+            for row in rows[uncertain].tolist():
+                units[row] = self._exact_units(row, chains[row], quotes)
+            inherits[rows], coverage[rows] = sums.any_of(quotes.doubted), sums.least_of(quotes.coverage)
+            if len(clean.rows) and material > 0:
+                ours, theirs = levels[clean.rows], np.maximum(clean.at(quotes.value)[0], 0)
+                gap = np.divide(np.abs(ours - theirs), theirs, out=np.sign(ours), where=theirs > 0)
+                gaps[clean.rows] = np.where((gap >= material) & ~inherits[clean.rows], gap, 0)
+            firm[rows] = ~(inherits[rows] | unsound[rows] | self.has_rate_doubt[rows] | (gaps[rows] > 0))
+            if len(inner := np.flatnonzero(wiring.depth[wiring.inner_rows] == depth)):
+                columns, rows = inner + wiring.first_inner, wiring.inner_rows[inner]
+                quotes.set_levels(columns, units[rows])
+                quotes.doubted[columns], quotes.coverage[columns] = ~firm[rows], coverage[rows]
+        return Valued(chains, quotes, units, coverage, inherits, gaps, firm)
+
+    def _exact_units(self, row: int, chain: Chain, quotes: Quotes) -> int:
+        if self._wiring.family_of[row] in self.faults:
+            return 0
+        level = self.form(row, chain).level(self._wiring.inputs(row, quotes))
+        return min(to_units(level, int(self._wiring.places[row])), MAX_UNITS)
+
+    def _limit(self, row: int, chain: Chain) -> Decimal | None:
+        """The parent's level at which a leveraged index is reset."""
+        index, parents = self._wiring.indices[row], chain.base.parents
+        if chain.is_zero or not (index.reset and index.factor and parents):
+            return None
+        return parents[0] * (1 - index.reset.copy_sign(index.factor)) or None
+
+    def near_a_reset(self, quotes: Quotes) -> Ints:
+        """The rows whose parents have moved far enough against them, or within a hair of it."""
+        past = (self._limits - quotes.value[self._watched]) * self._sides
+        rows: Ints = self._resettable[past >= -_SLACK * self._limits]
+        return rows
+
+    def is_reset(self, row: int, chain: Chain, quotes: Quotes) -> bool:
+        limit, [parent] = self._limit(row, chain), self._wiring.inputs(row, quotes).values()
+        return bool(limit and (limit - parent) * (self._wiring.indices[row].factor or 0) >= 0)
+
+    def put(self, row: int, chain: Chain) -> None:
+        """Takes a chain that a firm cut has reset, or has brought to 0."""
+        form, depth = self.form(row, chain), int(self._wiring.depth[row])
+        self._sums[depth].put(row, form)
+        if row in self._clean[depth].rows:
+            self._clean[depth].put(row, form)
+        self.can_end[row] &= not chain.is_zero
+        self._limits[self._resettable == row] = float(self._limit(row, chain) or "nan")
