@@ -37,7 +37,7 @@ def derivatives_layout(columns: Mapping[str, Sequence[str]]) -> _Layout | None:
     for layout in LAYOUTS:
         if columns.keys() >= set(layout):
             kinds = map(str.upper, columns[layout.instrument])
-            return None if (_FUTURES | _OTHERS).isdisjoint(kinds) else layout
+            return None if "sctysrs" in columns and (_FUTURES | _OTHERS).isdisjoint(kinds) else layout
     return None
 
 

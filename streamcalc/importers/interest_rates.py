@@ -62,7 +62,10 @@ def _value_columns(table: Table, dated: str, given: str | None) -> list[str]:
         return [keyword(given)]
     if not others or any(name in _VALUES for name in others):
         return [column_among(table, _VALUES, "the rate")]
-    return others
+    words = [name for name in others if not any(map(str.isdigit, "".join(table.text(name))))]
+    for name in words:
+        log.warning("%s: passed over the column %s, which has no numbers", table.path, shown(name))
+    return [name for name in others if name not in words]
 
 
 def _names(table: Table, column: str, given: str | None) -> list[str]:
@@ -97,8 +100,6 @@ def _by_name(
     for n, (day, name, value) in enumerate(zip(days, names, values, strict=True)):
         if value is not None and found.setdefault(name, {}).setdefault(day, value) != value:
             raise InputError(f"{table.where(n, column)}: {day} is there twice, with different rates")
-    if not found:
-        log.warning("%s: the column %s has no rates", table.path, shown(column))
     return found
 
 

@@ -27,6 +27,7 @@ def test_the_event(save, imported):
     ("content", "options"),
     [
         (FRED, []),
+        ("date,SOFR,Remarks\n2024-01-12,5.31,checked\n2024-01-16,5.32,\n", []),
         ("DATE,SOFR\n2024-01-12,5.31\n2024-01-15,.\n2024-01-16,5.32\n", []),
         ("Effective Date,Rate Type,Rate (%),Volume\n01/16/2024,SOFR,5.32,9\n01/12/2024,SOFR,5.31,8\n", []),
         ("Date;Rate\n12.01.2024;5,31 %\n16.01.2024;5,32 %\n", ["--name", "SOFR"]),

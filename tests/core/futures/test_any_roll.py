@@ -100,8 +100,10 @@ class Market:
                 sum(w * prices[m] for m, w in weights),
                 sum(w * self.prices[before, m] for m, w in weights),
             )
-            return close * now / then
-        return close * sum(w * prices[m] / self.prices[before, m] for m, w in weights)
+            level = close * now / then
+        else:
+            level = close * sum(w * prices[m] / self.prices[before, m] for m, w in weights)
+        return F(round(level * 10**20), 10**20) if self.is_unrounded else level
 
     def play(self, scenario):
         """Returns the events, and each day's last intraday level and close."""
@@ -135,9 +137,7 @@ class Market:
             for name, close in closes.items():
                 exact = self.level(close, before, day, prices)
                 expected[name] += [to_places(self.level(close, before, day, traded), 2), to_places(exact, 2)]
-                closes[name] = (
-                    F(round(exact * 10**20), 10**20) if self.is_unrounded else F(to_places(exact, 2))
-                )
+                closes[name] = exact if self.is_unrounded else F(to_places(exact, 2))
         return events, expected
 
 
@@ -251,3 +251,15 @@ def test_the_schedule_follows_a_change_of_expiry(scenario):
 def test_a_wrong_key_is_named(scenario, keys, message):
     with pytest.raises(InputError, match=message):
         define(scenario, **NSE | keys).run(through(THU))
+
+
+def test_explain_gives_the_chain_with_its_numbers(scenario):
+    define(scenario, **NSE, chain="unrounded").write(settled({(EVE, JAN): 101}))
+    shown = cli("explain", "SMALL", scenario.data, "--at", at(ROLL[0], "17:00").isoformat()).stdout
+    assert "NG24: weight 0.25, previous reference 102, price used 102\n" in shown
+    assert "3.49056 * (0.75 * 100 + 0.25 * 102) / (0.75 * 101 + 0.25 * 102)" in shown
+
+
+def test_check_warns_of_weights_that_look_like_daily_gains(scenario):
+    checked = cli("check", define(scenario, **NSE | {"roll_weights": [0.25] * 4}).indices)
+    assert "futures.roll_weights are all 0.25" in checked.stdout + checked.stderr

@@ -180,3 +180,31 @@ def test_the_evenings_announcements_reach_that_days_files(live, demo, tmp_path):
     wait_for(lambda: b"rebalance" in (folder / f"days/{TUE}/demo.actions.csv").read_bytes())
     assert b",C," in (folder / f"days/{TUE}/demo.opening.csv").read_bytes()
     assert files_in(folder) == files_in(demo.run(monday, review).out)
+
+
+@kafka_when_long
+def test_a_bhavcopy_of_derivatives_strikes_a_waiting_close_or_restates_a_missed_one(live, tmp_path):
+    def bhavcopy(day, price):
+        path = tmp_path / f"fo{day}.csv"
+        path.write_text(
+            f"INSTRUMENT,SYMBOL,EXPIRY_DT,SETTLE_PR,TIMESTAMP\nFUTIDX,F,2024-03-28,{price},{day}\n"
+        )
+        return path
+
+    table = "H H H M M M U U U Z Z Z"
+    futures = {"root": "F", "active": table, "next": table, "roll_weights": [0.5], "roll_start": 3}
+    demo = Scenario(tmp_path / "demo").add(
+        method="futures",
+        futures=futures | {"chain": "unrounded"},
+        start={"prices": {"FH24": 300}},
+        index=[index("ER", "excess")],
+    )
+    calculate(
+        live, demo, settlement(at(TUE, "15:00"), "FH24", TUE, 302), through(WED) | {"ts": EVENING}, until=TUE
+    )
+    assert "Bearing on ER: 1." in live.command("send", bhavcopy(WED, 3030), "--who", "desk").stdout
+    wait_for(lambda: standing(published(live)).get((str(WED), "ER")) == (10100, "indicative"))
+    restate(live, MON, bhavcopy(MON, 301), bhavcopy(WED, 303))
+    levels = zip((MON, TUE, WED), (1003.33, 1006.67, 1010), strict=True)
+    assert standing(published(live)) == {(str(day), "ER"): (level, "firm") for day, level in levels}
+    assert "ok: " in live.command("audit").stdout
