@@ -9,6 +9,7 @@ from tests.support.processes import wait_for
 from tests.support.scenario import (
     CHECKED,
     MON,
+    START,
     THU,
     TUE,
     WED,
@@ -20,6 +21,7 @@ from tests.support.scenario import (
     index,
     member,
     operator,
+    rate,
     rebalance,
     settlement,
     through,
@@ -207,4 +209,24 @@ def test_a_bhavcopy_of_derivatives_strikes_a_waiting_close_or_restates_a_missed_
     restate(live, MON, bhavcopy(MON, 301), bhavcopy(WED, 303))
     levels = zip((MON, TUE, WED), (1003.33, 1006.67, 1010), strict=True)
     assert standing(published(live)) == {(str(day), "ER"): (level, "firm") for day, level in levels}
+    assert "ok: " in live.command("audit").stdout
+
+
+@kafka_when_long
+def test_an_interest_rate_that_came_late_or_as_a_fraction(live, demo, tmp_path):
+    (demo.indices / "excess.toml").write_text(
+        'name = "Excess"\nmethod = "derived"\ndecimals = 4\nstart = { date = 2024-01-05 }\n[[index]]\n'
+        'id = "X"\nkind = "excess_return"\nparent = "PR"\nrate = "R"\ncurrency = "INR"\nlevel = 1000\n'
+    )
+    first, monday, tuesday = (
+        rate(at(day, "09:00"), "R", day, value) for day, value in ((START, 6), (MON, 9), (TUE, 7))
+    )
+    usual = TICKS, MONDAY, LATER, first
+    live.stop(calculate(live, demo, usual, tuesday | {"value": 0.07}, late(monday)))
+    assert standing(published(live))[str(WED), "X"][1] == "indicative"
+
+    restate(live, TUE, says="This takes in the R rate of 2024-01-08")
+    corrections = Scenario(tmp_path / "right").write(tuesday).data / "events.jsonl"
+    restate(live, WED, corrections)
+    assert standing(published(live)) == standing(demo.run(usual, monday, tuesday, through(WED)).records)
     assert "ok: " in live.command("audit").stdout
