@@ -184,7 +184,7 @@ def test_the_evenings_announcements_reach_that_days_files(live, demo, tmp_path):
     assert files_in(folder) == files_in(demo.run(monday, review).out)
 
 
-@kafka_when_long
+@pytest.mark.long
 def test_a_bhavcopy_of_derivatives_strikes_a_waiting_close_or_restates_a_missed_one(live, tmp_path):
     def bhavcopy(day, price):
         path = tmp_path / f"fo{day}.csv"
