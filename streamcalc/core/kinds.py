@@ -1,6 +1,7 @@
 """The kinds of group, and the order in which groups step. Nothing else in the engine names a kind."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
 from msgspec.structs import replace
@@ -25,6 +26,12 @@ KINDS: dict[str, type[AnyGroup]] = {
     "derived": DerivedGroup,
 }
 SavedGroup = SavedEquities | SavedFutures | SavedDerived  # what those kinds store
+
+
+def parents_close(saved: SavedGroup, name: str, parent: str, day: date) -> int | None:
+    """In units: a parent's close of `day`, if the stored state of the family `name` stands at that."""
+    levels = saved.families[name].parents.get(parent, ()) if isinstance(saved, SavedDerived) else ()
+    return next((each.units for each in levels if each.closed_on == day.toordinal()), None)
 
 
 class Grouping:

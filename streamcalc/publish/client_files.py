@@ -9,7 +9,7 @@ import msgspec
 
 from streamcalc.core.exact import all_trusted, trusted
 from streamcalc.core.groups.compositions import Composition, ContractWeight
-from streamcalc.core.groups.readings import BasketClose, ContractsClose, IndexClose
+from streamcalc.core.groups.readings import BasketClose, ContractsClose, DerivedClose, IndexClose
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import LATELY_USED, Member, Packed, Security, unpack
@@ -24,6 +24,7 @@ _MEMBERS = (
 _HEADER = csv_bytes([_MEMBERS.split(",")])
 _LEVELS = ("date", "index", "level", "currency", "status", "revision")
 _CONTRACTS = ("date", "index", "symbol", "price", "weight")
+_CHAINS = ("date", "index", "since", "level", "parent", "parent_level", "exposure")
 _ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
 
 
@@ -35,6 +36,12 @@ def path_of(day: date, family: str, kind: str) -> str:
     return f"days/{day}/{family}.{kind}.csv"
 
 
+def kinds_of(group: GroupView) -> tuple[str, ...]:
+    """Those that each of its families has after every close."""
+    of_others = {"futures": ("levels", "closing", "opening"), "derived": ("levels", "opening")}
+    return of_others.get(group.rules.method, ("levels", "closing", "opening", "actions"))
+
+
 def files_at_close(group: GroupView, day: date, is_wanted: Callable[[str], bool] = bool) -> Iterator[Files]:
     """Of each family that closed on `day`. Raises ViewExpired if the engine has gone too far past that."""
     for close in group.end_of_day(day):
@@ -44,6 +51,8 @@ def files_at_close(group: GroupView, day: date, is_wanted: Callable[[str], bool]
         if isinstance(close, ContractsClose):
             files["closing"] = _contracts(group, day, close.closing)
             files["opening"] = _contracts(group, close.next_day, close.opening)
+        elif isinstance(close, DerivedClose):
+            files["opening"] = _chains(close)
         else:
             files["closing"] = _members(day, close.closing())
             files |= {"opening": _members(group.timetable.day, close.opening()), **_ahead(group, close)}
@@ -53,7 +62,7 @@ def files_at_close(group: GroupView, day: date, is_wanted: Callable[[str], bool]
 def evening_files(group: GroupView, read: Reader) -> Iterator[Files]:
     """Those that announcements since the close have changed, while the group stands between two days."""
     day = group.timetable.last_day
-    for close in group.end_of_day(day) if is_evening(group) else ():
+    for close in group.end_of_day(day) if is_evening(group) and group.rules.holds_shares else ():
         if isinstance(close, BasketClose) and (written := read(path_of(day, close.family, "actions"))):
             files = _ahead(group, close)
             if (files["actions"], files["proforma"]) != (
@@ -140,6 +149,15 @@ def _contracts(group: GroupView, day: date, contracts: list[ContractWeight]) -> 
         for each in contracts
     ]
     return csv_bytes([_CONTRACTS, *rows])
+
+
+def _chains(close: DerivedClose) -> bytes:
+    rows = [
+        (close.next_day, each.index, each.since, each.level, parent, level, each.exposure)
+        for each in close.opening
+        for parent, level in each.parents.items() or [(None, None)]
+    ]
+    return csv_bytes([_CHAINS, *rows])
 
 
 def _action(action: Action) -> tuple[object, ...]:

@@ -17,7 +17,14 @@ from pathlib import Path
 from streamcalc.core.engine import Engine
 from streamcalc.core.groups.views import GroupView
 from streamcalc.formats.files.full_disk import writing_to
-from streamcalc.publish.client_files import Files, evening_files, files_at_close, is_evening, path_of
+from streamcalc.publish.client_files import (
+    Files,
+    evening_files,
+    files_at_close,
+    is_evening,
+    kinds_of,
+    path_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +65,7 @@ class ClientFolder:
         """For each group that stands between two days, as a worker starts."""
 
         def is_wanted(day: date, family: str) -> bool:
-            kinds = ("levels", "closing", "opening", *([] if group.rules.futures else ["actions"]))
-            paths = (self.folder / path_of(day, family, kind) for kind in kinds)
+            paths = (self.folder / path_of(day, family, kind) for kind in kinds_of(group))
             return is_restated or not all(map(Path.exists, paths))
 
         for group in filter(is_evening, engine.groups):

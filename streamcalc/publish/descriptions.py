@@ -2,15 +2,20 @@
 
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.exact import from_units
+from streamcalc.core.groups.compositions import Derivation
 from streamcalc.core.groups.readings import MemberMoves
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.instants import SECOND
+from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.derivations import DERIVED_KEYS, as_percent
 from streamcalc.core.model.records import DayOpened, Levels
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish import messages
@@ -51,12 +56,22 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             members=members,
             twap_window=window,
             roll=roll,
+            kind=index.kind,
+            parents=index.parents,
+            terms=_terms(index) if index.kind else {},
         )
         for series, (family, index), previous, members in zip(
             opened.series, indices, opened.previous_close, opened.members, strict=True
         )
     ]
     return [record.index for record in records], list(map(as_json, records))
+
+
+def _terms(index: Index) -> dict[str, Any]:
+    keys = msgspec.to_builtins(index, builtin_types=[Decimal])
+    if (borrow := as_percent(index.borrow)) is not None:
+        keys["borrow"] = borrow
+    return {key: keys[key] for key in DERIVED_KEYS if key in keys and key != "parent"}
 
 
 def coming_roll(group: GroupView, day: date) -> messages.Roll | None:
@@ -71,12 +86,29 @@ def details(engine: Engine, levels: Levels) -> tuple[list[str], list[bytes]]:
     cut, count = group.cut(levels), len(levels.series)
     first = levels.ts // SECOND // group.schedule.every * DETAILS_A_CUT
     rows = [(first + n) % count for n in range(min(count, DETAILS_A_CUT))]
-    records = [
-        _detail(levels, row, moves)
-        for row in rows
-        if (levels.published is None or levels.published[row]) and (moves := cut.moves(row))
-    ]
+    records = []
+    for row in (row for row in rows if levels.published is None or levels.published[row]):
+        if moves := cut.moves(row):
+            records.append(_detail(levels, row, moves))
+        elif derivation := cut.derivation(row):
+            records.append(_formula(levels, derivation))
     return [record.index for record in records], list(map(as_json, records))
+
+
+def _formula(levels: Levels, made: Derivation) -> messages.Detail:
+    parents = [
+        messages.Parent(name, made.inputs[name], made.inputs_then.get(name)) for name in made.index.parents
+    ]
+    numbers = {letter: float(number) for letter, number in made.numbers.items()}
+    return messages.Detail(
+        index=made.index.id,
+        ts=as_time(levels.ts),
+        date=levels.date,
+        contributors=[],
+        stale=[],
+        stale_count=0,
+        formula=messages.Formula(made.formula, numbers, made.since, parents),
+    )
 
 
 def _detail(levels: Levels, row: int, moves: MemberMoves) -> messages.Detail:

@@ -69,6 +69,9 @@ class Directory(_Message, frozen=True, kw_only=True, tag="directory", rename={"r
     members: int
     twap_window: tuple[dt.datetime, dt.datetime] | None = None
     roll: "Roll | None" = None
+    kind: str | None = None  # of a derived index
+    parents: tuple[str, ...] = ()  # our indices, or other symbols
+    terms: dict[str, Any] = {}  # the other keys of its definition
 
 
 class Roll(Struct, frozen=True):
@@ -96,12 +99,30 @@ class StaleMember(Struct, frozen=True):
     priced_at: dt.datetime | None
 
 
+class Parent(Struct, frozen=True):
+    """`base` is its level at the close or the reset from which the index is chained."""
+
+    id: str
+    level: Decimal
+    base: Decimal | None
+
+
+class Formula(Struct, frozen=True):
+    """How a derived level was made. `numbers` are those of the letters in `text`; a rate is a fraction."""
+
+    text: str
+    numbers: dict[str, float]
+    since: dt.date
+    parents: list[Parent]
+
+
 class Detail(_Message, frozen=True, kw_only=True, tag="detail"):
     """For the desk, in floats: the members that moved an index most, and the heaviest not priced today."""
 
     contributors: list[Contributor]
     stale: list[StaleMember]
     stale_count: int
+    formula: Formula | None = None  # of a derived index, which has no members
 
 
 class Holding(Struct, frozen=True, gc=False):

@@ -82,11 +82,13 @@ def resume(log: "Log", order: Order, family: Family) -> None:
     [listed] = proposal.families
     if not (listed.is_held or finish(log, has_hold_waiting(log, listed))):
         raise StreamcalcError(f"{family} is not held, so there is nothing to resume")
-    say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
     holds = [each for each in listed.group.holds if each.family == family]
+    if len(holds) == 1 and holds[0].parent and not finish(log, has_hold_waiting(log, listed)):
+        raise StreamcalcError(f"{family} is held because {holds[0].parent} is, and goes on when that does")
+    say(f"This publishes the levels of {family} again, from its next cut: {_indices(proposal)}.")
     for each in holds:
         say(f"It cannot be calculated: {each.reason}" if each.is_fault else f"It is {each.reason}")
-    if holds and all(each.is_fault for each in holds):
+    if holds and all(each.is_fault and not each.ends_by_itself for each in holds):
         say("The event at fault, if there is one, will be skipped.")
     if send_order(log, order, proposal, {"type": "resume", "family": family}):
         if reasons := _holds(proposal):

@@ -33,7 +33,7 @@ def explain(
     indices: Annotated[Path | None, typer.Option(metavar="DIR", help="As for replay.")] = None,
     state: Annotated[Path | None, typer.Option(metavar="FILE", help="As for replay.")] = None,
 ) -> None:
-    """Show how the last level up to a time came about: its members and divisor, or the trades of its TWAP."""
+    """Show how the last level up to a time came about: its members, its TWAP's trades, or its formula."""
     from streamcalc.cli.prove.explanation_text import print_explanation
     from streamcalc.formats.event_files.data_folder import event_files
     from streamcalc.formats.events.timestamps import read_time

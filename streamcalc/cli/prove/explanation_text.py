@@ -1,14 +1,19 @@
 """How `explain` prints what it has found."""
 
+import re
 from decimal import Decimal
+
+from msgspec.structs import astuple
 
 from streamcalc.cli.common.printing import counted, plain, print_table
 from streamcalc.core.exact import rounded, trusted
-from streamcalc.core.groups.compositions import Composition, Contract
+from streamcalc.core.groups.compositions import Composition, Contract, Derivation
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.records import Adjustment
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.run.proof.explain import Explanation, Restated
+
+_LETTERS = re.compile(r"[A-Za-z_]+")
 
 
 def print_explanation(found: Explanation, restated: Restated | None) -> None:
@@ -43,12 +48,14 @@ def _print_restated(first: Explanation, restated: Restated) -> None:
         _print_workings(restated.explanation)
         print()
     else:
-        print(f"To see its members, record an archive from {restated.by[0].first_day}.", end="\n\n")
+        print(f"To see how it was made, record an archive from {restated.by[0].first_day}.", end="\n\n")
 
 
 def _print_workings(found: Explanation) -> None:
     if found.composition:
         _print_members(found.composition)
+    if found.derivation:
+        _print_formula(found.derivation)
     for contract in found.contracts:
         _print_contract(contract)
     if found.contracts:
@@ -115,6 +122,26 @@ def _print_members(composition: Composition) -> None:
     if composition.cash_points:
         print(f"Dividend points: {plain(_short(composition.cash_points))}")
     print(f"Level before rounding: {plain(_short(composition.level, 14))}")
+
+
+def _print_formula(made: Derivation) -> None:
+    """The formula, then the same with each letter's number in its place."""
+    numbers = {letter: plain(_short(number, 20)) for letter, number in made.numbers.items()}
+    numbers = {letter: f"({text})" if text.startswith("-") else text for letter, text in numbers.items()}
+    print(
+        plain(f"{made.index.id} is of kind {made.index.kind}, and is chained from {made.since}."), end="\n\n"
+    )
+    rows = ((name, made.inputs_then.get(name), level) for name, level in made.inputs.items())
+    print_table(("From", ">Then", ">Now"), rows)
+    if made.rates:
+        print()
+        print_table(("Rate", "Dated", ">Percent a year"), map(astuple, made.rates))
+    if numbers:
+        print()
+        print_table(("Term", ">Value"), ((letter, text.strip("()")) for letter, text in numbers.items()))
+    in_figures = _LETTERS.sub(lambda found: numbers.get(found[0], found[0]), made.formula)
+    print("\nLevel = " + "\n      = ".join(map(plain, dict.fromkeys([made.formula, in_figures]))))
+    print(f"Level before rounding: {plain(_short(made.level, 20))}")
 
 
 def _print_contract(contract: Contract) -> None:

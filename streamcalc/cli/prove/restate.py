@@ -116,7 +116,7 @@ def _show(runs: list["Restating"]) -> None:
             c.index,
             c.published,
             c.corrected,
-            c.corrected - c.published if c.published and c.corrected else None,
+            c.corrected - c.published if c.published is not None and c.corrected is not None else None,
             c.status,
         )
         for c in changes

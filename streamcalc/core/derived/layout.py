@@ -21,7 +21,7 @@ from streamcalc.core.market.interest_rates import DatedRate, InterestRates
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.records import MAX_UNITS
 
-_OLDEST_RATE = timedelta(7)
+OLDEST_RATE = timedelta(7)
 _SLACK = 1e-12  # a move that is this near a reset is judged in Decimal
 
 
@@ -99,7 +99,7 @@ class Layout:
             since = chains[row].base.day
             for rate in self.rates_of(row, chains[row]):
                 old = f"the last {rate.name} rate is of {rate.date}, over seven days before {since}"
-                if doubt := rate.doubt or (since - rate.date > _OLDEST_RATE and old):
+                if doubt := rate.doubt or (since - rate.date > OLDEST_RATE and old):
                     self.rate_doubts.setdefault(row, (rate.name, doubt))
 
     def rates_of(self, row: int, chain: Chain) -> list[DatedRate]:

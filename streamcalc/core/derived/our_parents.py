@@ -121,6 +121,11 @@ class OurParents:
         is_held = (group.publication.is_held(self._family_of[each]) for each, group in self.group_of.items())
         return {each for each, held in zip(self.group_of, is_held, strict=True) if held}
 
+    def held_family(self, parents: Iterable[str]) -> str | None:
+        """The family of the first of these that is held."""
+        own = ((self.group_of[each], self._family_of[each]) for each in parents if each in self.group_of)
+        return next((name for group, name in own if group.publication.is_held(name)), None)
+
     def saved(self, parent: str) -> list[SavedLevel]:
         n, boards = self._column_of[parent], [(None, self._now), *sorted(self._ahead.items())]
         return [

@@ -91,6 +91,11 @@ class OutsideParents:
         )
         return (since < latest.asof) & (latest.asof < until) & ~latest.official
 
+    def lacking_closes(self, day: date) -> set[str]:
+        """The symbols that have no official close of `day` yet."""
+        self._lookup.latest()
+        return set(self._names[self._lookup.closes.day < day.toordinal()])
+
     def shut_days(self) -> dict[str, date]:
         """As a day opens: the symbols whose last price is of a day that was not calculated, with that day."""
         latest, timetable = self._lookup.latest(), self._timetable

@@ -157,9 +157,7 @@ class Derivation(Struct, frozen=True):
 
     index: Index
     formula: str  # "I_p * (1 + u - r*t)"
-    numbers: dict[
-        str, Decimal
-    ]  # of its letters; rates are fractions, and K is the exposure
+    numbers: dict[str, Decimal]  # of its letters; rates are fractions, and K is the exposure
     since: date  # of the close or the reset from which it is chained
     inputs: dict[str, Decimal]  # each parent's level, by its name
     inputs_then: dict[str, Decimal]  # the same at `since`

@@ -9,7 +9,7 @@ from msgspec import Struct
 from streamcalc.core.model.currencies import in_major
 
 # The most needed first. A child has been spun off, or is about to be, and has not traded yet.
-Role = Literal["member", "contract", "next_contract", "rate", "entrant", "child", "reserve"]
+Role = Literal["member", "contract", "parent", "next_contract", "rate", "entrant", "child", "reserve"]
 _RANKS = {role: n for n, role in enumerate(get_args(Role))}
 
 

@@ -117,6 +117,38 @@ class ContractsClose(Struct, frozen=True):
     opening: list[ContractWeight]
 
 
+class ChainedFrom(Struct, frozen=True):
+    """What a derived index's next levels are chained from: its last close, or its last reset."""
+
+    index: str
+    since: date
+    level: Decimal  # as it is carried
+    parents: Mapping[str, Decimal]  # their levels then
+    exposure: Decimal | None  # of a volatility target
+
+
+class DerivedClose(Struct, frozen=True):
+    """A derived family after a close, as it is to open on `next_day`."""
+
+    family: str
+    next_day: date
+    opening: list[ChainedFrom]
+
+
+FamilyClose = BasketClose | ContractsClose | DerivedClose
+
+
+class AwaitedRate(Struct, frozen=True):
+    """An interest rate that has no value yet for `dated`, the close from which `day` accrues."""
+
+    name: str
+    dated: date
+    day: date
+    last: date | None  # of its latest value before that
+    is_overdue: bool  # so levels are in doubt, or held
+    families: Sequence[str]
+
+
 class MemberMoves(Struct, frozen=True):
     """One index's members at a cut, as columns of floats. They are for display, and are not exact."""
 

@@ -19,11 +19,11 @@ from streamcalc.core.groups.needs import Need
 from streamcalc.core.groups.readings import (
     ActionsFileDue,
     AwaitedCloses,
-    BasketClose,
+    AwaitedRate,
     BasketView,
     Coming,
     ComingRoll,
-    ContractsClose,
+    FamilyClose,
     Holdings,
     IndexClose,
     MemberMoves,
@@ -212,7 +212,7 @@ class GroupView:
         """Of each of its indices. Empty if it has had no close, or none under this release."""
         return self._publication.last_closes(family)
 
-    def end_of_day(self, day: date) -> Iterator[BasketClose | ContractsClose]:
+    def end_of_day(self, day: date) -> Iterator[FamilyClose]:
         """Each family that closed on `day`. It may raise ViewExpired once the next day has opened."""
         return iter(())
 
@@ -272,6 +272,14 @@ class GroupView:
     def awaited_closes(self, now: int) -> list[AwaitedCloses]:
         """For each family that asks for official closes, and lacks some that are due by `now`."""
         return []
+
+    def awaited_rates(self) -> list[AwaitedRate]:
+        """For the day that is open, or else the next."""
+        return []
+
+    def held_parent(self, family: str) -> str | None:
+        """The family of a parent that is held, and so holds this one."""
+        return None
 
     def actions_file_due(self, family: str) -> ActionsFileDue | None:
         return None

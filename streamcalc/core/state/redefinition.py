@@ -14,6 +14,7 @@ from streamcalc.core.model.definitions import DayHours, Family
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import BaseMembers
 from streamcalc.core.model.reviews.stored_rules import stored_rules
+from streamcalc.core.state.joining import Joining
 from streamcalc.core.state.launch import clashes
 from streamcalc.core.state.snapshot import Snapshot
 
@@ -110,6 +111,7 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     added = {name: family for name, family in catalog.families.items() if name not in snapshot.families}
     yield from reused_ids(added, snapshot.index_ids()) if added else ()
     yield from _parted(snapshot, catalog)
+    joining = Joining(snapshot, catalog)
     for name, new in catalog.families.items():
         if not (old := snapshot.families.get(name)):
             if start := catalog.saved_starts.get(name):
@@ -117,6 +119,8 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
             else:
                 yield from _missed(name, snapshot, catalog)
             yield from out_of_date(name, catalog, snapshot.now)
+            if new.method == "derived":
+                yield from ((name, why) for why in joining.problems(name))
             continue
         if fixed := fixed_changes(snapshot, name, new, catalog.base_members.get(name)):
             yield (

@@ -11,22 +11,24 @@ import { STATES, stateOf, tally, verdict } from "./status.js";
 import { offerThemes } from "./theme.js";
 
 const search = byId("search");
-const panel = new Panel();
+const panel = new Panel(reveal);
 const board = new Board((id) => {
   linked = null;
   location.replace(`#${new URLSearchParams({ index: id })}`);
   panel.show(feed.rows.get(id));
 });
-const attention = new Attention((id) => {
-  search.value = "";
-  onlyState = undefined;
-  draw();
-  board.reveal(id);
-});
+const attention = new Attention(reveal);
 const holders = new Holders(draw);
 const filters = new Map(Object.keys(STATES).map((state) => [state, filterButton(state)]));
 let onlyState;
 let linked = new URLSearchParams(location.hash.slice(1)).get("index"); // chosen once it is heard of
+
+function reveal(id) {
+  search.value = "";
+  onlyState = undefined;
+  draw();
+  board.reveal(id);
+}
 
 function filterButton(state) {
   const button = html("button", { type: "button", class: state, hidden: "" });

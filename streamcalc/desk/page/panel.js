@@ -19,7 +19,10 @@ export class Panel {
       title: "Members",
       question: "members",
       table: "members",
-      parts: (row, { answer }) => this.#members.parts(row, answer, this.#search.value),
+      parts: (row, { answer, directory }) =>
+        directory?.kind
+          ? [html("p", { class: "muted" }, "A derived index has no members of its own.")]
+          : this.#members.parts(row, answer, this.#search.value),
     },
     { title: "Coming", question: "coming", table: "actions", parts: (_, { answer }) => coming(answer) },
     { title: "Closes", question: "closes", table: "closes", parts: (_, { answer }) => closes(answer) },
@@ -32,7 +35,7 @@ export class Panel {
   #pointer;
   #fetching = false;
 
-  constructor() {
+  constructor(onChoose) {
     const point = (x) => {
       this.#pointer = x;
       this.#draw();
@@ -45,6 +48,7 @@ export class Panel {
     this.#search.addEventListener("input", () => this.#drawParts());
     byId("sections").addEventListener("click", ({ target }) => {
       if (!target.matches("button")) return;
+      if (target.dataset.index) return onChoose(target.dataset.index);
       this.#members.press(target);
       this.#drawParts();
     });

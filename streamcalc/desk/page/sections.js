@@ -1,6 +1,7 @@
 // The text of the panel. Each function gives elements, or nothing where the index has nothing to show.
 
 import { html } from "./dom.js";
+import { feed } from "./feed.js";
 import { clock, direction, high, low, moment, placesOf, share, signed, signedPercent } from "./format.js";
 import { stateOf, statusText } from "./status.js";
 
@@ -24,7 +25,7 @@ export function table(headings, rows) {
 }
 
 export function summary(row, { latest, directory }) {
-  const about = [row.name, directory && `${directory.return} return`, row.currency, latest?.date];
+  const about = [row.name, directory && nature(directory), row.currency, latest?.date];
   return [
     html("h2", {}, row.id),
     html("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
@@ -46,8 +47,12 @@ export function summary(row, { latest, directory }) {
   ];
 }
 
+function nature({ kind, return: returns }) {
+  return [kind?.replaceAll("_", " "), returns !== kind && `${returns} return`].filter(Boolean).join(" · ");
+}
+
 export function overview(row, view) {
-  return [day, futures, notices, contributors, staleMembers].map((part) => part(row, view));
+  return [day, futures, derivation, notices, contributors, staleMembers].map((part) => part(row, view));
 }
 
 function day(row, { latest, directory }) {
@@ -88,6 +93,38 @@ function futures(row, { latest, directory }) {
   );
 }
 
+const inWords = (value) =>
+  typeof value !== "object"
+    ? String(value)
+    : Object.entries(value)
+        .map(([name, each]) => (Array.isArray(value) ? inWords(each) : `${name} ${inWords(each)}`))
+        .join(", ");
+
+function derivation(row, { directory, detail }) {
+  if (!directory?.kind) return null;
+  const formula = detail?.formula;
+  const line = (id) => {
+    const { level, base } = formula?.parents.find((parent) => parent.id === id) ?? {};
+    const percent = Number(base) ? 100 * (level / base - 1) : 0;
+    const name = feed.rows.has(id) ? html("button", { type: "button", class: "link", "data-index": id }, id) : id;
+    return [name, base ?? "–", level ?? "–", level ? toned(percent, signedPercent(percent)) : "–"];
+  };
+  const terms = Object.entries(directory.terms ?? {}).map(([key, value]) => [key.replaceAll("_", " "), inWords(value)]);
+  const numbers = Object.entries(formula?.numbers ?? {}).map(([key, value]) => [key, String(+value.toPrecision(10))]);
+  return html(
+    "div",
+    {},
+    section(
+      "Derived from",
+      formula ? `as of ${clock(detail.ts, row.timezone)}` : "",
+      table(["Parent", formula?.since ?? "Base", "Level", "Change"], directory.parents.map(line)),
+      facts(Object.fromEntries(terms)),
+    ),
+    formula &&
+      section("Formula", "", html("p", { class: "formula" }, html("code", {}, formula.text)), facts(Object.fromEntries(numbers))),
+  );
+}
+
 function notices(row, view) {
   const item = (notice) => {
     const [kind, words] =
@@ -121,7 +158,7 @@ function contributors(row, { detail }) {
 }
 
 function staleMembers(row, { detail, directory }) {
-  if (!detail || directory?.method === "futures") return null;
+  if (!detail || detail.formula || directory?.method === "futures") return null;
   if (!detail.stale_count) return section("Stale members", "none");
   const line = ({ symbol, weight, priced_at: at }) => [
     symbol,

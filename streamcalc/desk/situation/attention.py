@@ -12,13 +12,14 @@ from streamcalc.desk.situation.due import DueItem, due_items
 from streamcalc.desk.situation.remedies import Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
 from streamcalc.publish.messages import Coming
-from streamcalc.publish.status.records import DUE_KINDS, Affected, Report
+from streamcalc.publish.status.records import DUE_KINDS, Affected, Hold, Report
 
 LATE_SECONDS = 10
 REJECT_LISTED_SECONDS = 3600
 REJECT_URGENT_SECONDS = 900  # nothing clears a reject, so it must stop asking for a person by itself
 _MOST_AFFECTED = 20
 _AT_THE_CLOSE = "at the close of"
+_TOLD_ELSEWHERE = (*DUE_KINDS, "parent")  # a parent's own doubt says if a person is needed
 _WORST_FIRST = (
     "worker",
     "late",
@@ -150,7 +151,9 @@ class Attention(Struct, frozen=True):
         for group in report.groups:
             for hold in group.holds:
                 name = hold.family
-                if hold.is_fault:
+                if hold.ends_by_itself:
+                    concern = _lacking(hold)
+                elif hold.is_fault:
                     mend = self.remedies.of_bad_action(hold.action) if hold.action else []
                     advice = "" if mend else "Send the event again with its id and the right terms. "
                     advice += "To go on without it:"
@@ -185,7 +188,7 @@ class Attention(Struct, frozen=True):
                     doubt.reason if is_open else f"{_AT_THE_CLOSE} {group.last_cut_day}: {doubt.reason}",
                     self.remedies.of_doubt(doubt, group.last_cut_day or group.day, is_open=is_open),
                     doubt.since,
-                    doubt.is_indicative and not doubt.is_expected and doubt.cause not in DUE_KINDS,
+                    doubt.is_indicative and not doubt.is_expected and doubt.cause not in _TOLD_ELSEWHERE,
                     doubt.subject,
                     doubt.count,
                     doubt.affected,
@@ -260,6 +263,13 @@ class Attention(Struct, frozen=True):
                 "reject", cause, reason, [self.remedies.of_rejects()], moment(own[0][0]), is_recent
             )
             yield self._on(concern, dict.fromkeys(r.family for _, r in own if r.family), None)
+
+
+def _lacking(hold: Hold) -> Concern:
+    """A derived family has no event to waive. If its parent is held, that is what needs a person."""
+    advice = f"It goes on when {hold.parent} does." if hold.parent else "Send what it lacks, and it goes on."
+    reason, remedies = f"{hold.family} is held: {hold.reason}", [Remedy(advice)]
+    return Concern("fault", "cannot_calculate", reason, remedies, hold.since, not hold.parent, hold.family)
 
 
 def _worst_first(c: Concern) -> tuple[float, ...]:

@@ -13,11 +13,16 @@ def remedies_of(due: Due, remedies: Remedies) -> list[Remedy]:
     match due.kind:
         case "missing_close":
             return of_missing_close(due.day, families, remedies, is_futures=bool(due.subject))
+        case "rate":
+            return [remedies.command("Send it, in percent a year:", "send", "RATES")]
+        case "official_closes" if due.subject:
+            return [remedies.command("Send the parent's close event:", "send", "CLOSES")]
         case "official_closes":
             return [remedies.command("Send the exchange's file:", "send", "BHAVCOPY")]
         case "no_official_close":
+            file = "CLOSES" if due.subject else "BHAVCOPY"
             return [
-                remedies.command("Send each day's file, unless that is done:", "send", "BHAVCOPY"),
+                remedies.command("Send each day's file, unless that is done:", "send", file),
                 remedies.restate("Then publish the closes again:", due.day, "the official closes came late"),
                 *_accept("To let the published closes of {} stand:", families, remedies, "the closes stand"),
             ]

@@ -33,6 +33,7 @@ _MOST_COMPARED = 20  # with every symbol of the list, which is slow
 _WHAT = {
     "member": "a member",
     "contract": "a contract that is held",
+    "parent": "the parent of a derived index",
     "next_contract": "the next contract",
     "entrant": "due to enter an index",
     "child": "spun off, and not yet traded",
@@ -196,7 +197,7 @@ class Following:
             reason += f"; the list has {', '.join(alike)}"
         is_ours = tokens.reaches(need) and bool(self._logs_in or self._list.listing)
         reason += f"; and so for {more:,} more" if more else ""
-        return Unlisted(need.symbol, reason, is_ours and need.role in ("member", "contract"))
+        return Unlisted(need.symbol, reason, is_ours and need.role in ("member", "contract", "parent"))
 
     def _no_coverage(self) -> FeedCoverage:
         return FeedCoverage(shard=0, key=f"coverage:{self._intake.name}")

@@ -25,6 +25,11 @@ def needs_at_start(catalog: Catalog, names: Iterable[str], today: date | None) -
         if family.method == "derived":
             yield from (Need(symbol, "member") for symbol in family.outside_parents)
             continue
+        if not family.holds_shares:
+            yield from (Need(symbol, "parent") for symbol in family.outside_parents)
+            hedged = ((each, index.currency) for index in family.index for each in index.currencies or ())
+            yield from (need for sold, own in hedged for need in rates_between([sold], [own]))
+            continue
         currencies.update(index.currency for index in family.index)
         reserves.update(member.security for member in catalog.reserves.get(name, ()))
         if start := catalog.saved_starts.get(name):

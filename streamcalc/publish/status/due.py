@@ -52,6 +52,7 @@ class GroupDue:
         return [
             *self._closes.at(now),
             *self._actions_file(now, version),
+            *self._rates(),
             *self._reviews.at(now, version),
             *self._at_the_next_open(),
             *self._roll(),
@@ -67,6 +68,16 @@ class GroupDue:
         for day, families in self._gaps.at(version):
             what, opened = f"no corporate action file reaches back to {day}", self._items.opens_at(day)
             yield self._items.make("no_actions_file", what, day, opened, families, opened)
+
+    def _rates(self) -> Iterator[Due]:
+        """An earlier value serves for a week, so only then does it need a person."""
+        items = self._items
+        for rate in self._group.awaited_rates():
+            what = f"the {rate.name} rate of {rate.dated} is awaited: "
+            what += f"the last is of {rate.last}" if rate.last else "it has no value yet"
+            since = items.closes_at(rate.dated) if rate.is_overdue else None
+            at = items.closes_at if self._group.timetable.is_open else items.opens_at
+            yield items.make("rate", what, rate.dated, at(rate.day), rate.families, since)
 
     def _at_the_next_open(self) -> Iterator[Due]:
         opens: dict[date, int] = {}

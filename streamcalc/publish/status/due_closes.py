@@ -29,7 +29,7 @@ class DueCloses:
             self._unfinished = version, [*self._missing(), *self._late(late), *self._unofficial(late)]
         yield from self._unfinished[1]
         yield from self._awaited_lately(now)
-        if day := group.unsettled:
+        if group.rules.futures and (day := group.unsettled):  # a derived family only waits for its parent
             what, since = f"the close of {day} waits for a settlement price", items.closes_at(day)
             yield items.make("no_close", what, day, items.opens_after(day), group.families, since)
 
@@ -61,8 +61,18 @@ class DueCloses:
         for days, names in _alike(lacking):
             what, first = f"{_closes_of(days)} struck without official closes", days[0]
             yield items.make(
-                "no_official_close", what, first, items.opens_after(first), names, items.closes_at(first)
+                "no_official_close",
+                what,
+                first,
+                items.opens_after(first),
+                names,
+                items.closes_at(first),
+                self._outside(names),
             )
+
+    def _outside(self, families: Sequence[str]) -> str:
+        """A parent of theirs that is not ours, whose close no bhavcopy has."""
+        return next(iter(self._group.families[families[0]].outside_parents), "")
 
     def _awaited_lately(self, now: int) -> list[Due]:
         """Finding them takes a look at every index, so a large group keeps its answer for a while."""
@@ -83,7 +93,13 @@ class DueCloses:
             which = "" if others else f": {listed(sorted(first.symbols))}"
             what, names = f"the official closes of {day} are awaited{which}", [e.family for e in by_day[day]]
             yield self._items.make(
-                "official_closes", what, day, first.closes_at, names, self._awaited_since[day]
+                "official_closes",
+                what,
+                day,
+                first.closes_at,
+                names,
+                self._awaited_since[day],
+                self._outside(names),
             )
 
 

@@ -104,6 +104,8 @@ class GroupReporter:
                 since.get(reason),
                 group.missing_closes.get(name, ()),
                 self._at_fault(name) if is_fault else None,
+                group.held_parent(name) if is_fault else None,
+                is_fault and group.rules.method == "derived",
             )
             for is_fault, reasons in ((True, group.faults), (False, group.held_by))
             for name, reason in islice(reasons.items(), _MOST_HOLDS)

@@ -19,6 +19,7 @@ DueKind = Literal[
     "no_close",
     "official_closes",
     "no_actions_file",
+    "rate",
     "review",
     "review_day",
     "action",
@@ -75,6 +76,8 @@ class Hold(Struct, frozen=True):
     since: dt.datetime | None
     missing_closes: tuple[dt.date, ...] = ()
     action: ComingAction | None = None  # that is at fault
+    parent: str | None = None  # the family whose hold it inherits
+    ends_by_itself: bool = False  # when its input comes; there is nothing to waive
 
 
 class Override(Struct, frozen=True):
@@ -104,7 +107,7 @@ class Due(Struct, frozen=True, kw_only=True, omit_defaults=True):
     families: list[str]  # the first of `count`
     count: int
     indices: int = 0  # of those families, if it needs a person
-    subject: str = ""  # for its remedy: a calendar, a futures root, or a review's selection day
+    subject: str = ""  # for its remedy: a calendar, a futures root, an outside parent or a selection day
 
 
 class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -67,7 +67,13 @@ class CorrectedRun:
 
     def _redefine(self, checkpoint: Checkpoint) -> None:
         ours, theirs = self.engine.snapshot(), checkpoint.snapshot
-        added = [group for group in theirs.groups if group.families.keys().isdisjoint(ours.families)]
+        # A new derived family begins again, from its parents' closes as they are now corrected.
+        new = {
+            name: family
+            for name, family in theirs.families.items()
+            if name not in ours.families and not (family.parents and not theirs.market_of(name).launch)
+        }
+        added = [group for group in theirs.groups if group.families.keys() <= new.keys()]
         corrected = {
             k: e for k, e in ours.announcements.items() if any(c.replaces(k) for c in self.corrections)
         }
@@ -79,7 +85,7 @@ class CorrectedRun:
         ours = replace(
             ours,
             groups=ours.groups + added,
-            families=theirs.families | ours.families,
+            families=new | ours.families,
             base_members=theirs.base_members,
             other_markets=[*(ours.other_markets or ()), *markets],
         )

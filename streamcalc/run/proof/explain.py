@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.groups.compositions import Composition, Contract
+from streamcalc.core.groups.compositions import Composition, Contract, Derivation
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
 from streamcalc.formats.events.single_event import read_object
@@ -28,6 +28,7 @@ class Explanation(Struct, frozen=True):
     contracts: list[Contract] = []
     adjustments: list[Adjustment] = []  # of that day, up to then
     notices: list[Notice] = []  # likewise
+    derivation: Derivation | None = None
 
 
 class Restated(Struct, frozen=True):
@@ -110,7 +111,10 @@ def _row(levels: Levels, index: str) -> int | None:
 def _explanation(group: GroupView, levels: Levels, row: int) -> Explanation:
     ids, records = encode_levels(levels)
     record = records[ids.index(levels.series[row].id)]
-    workings = group.cut(levels).workings(row)
+    cut = group.cut(levels)
+    if derivation := cut.derivation(row):
+        return Explanation(record, levels.ts, levels.date, derivation=derivation)
+    workings = cut.workings(row)
     if isinstance(workings, Composition):
         return Explanation(record, levels.ts, levels.date, workings)
     return Explanation(record, levels.ts, levels.date, contracts=workings)

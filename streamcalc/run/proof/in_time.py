@@ -4,6 +4,7 @@ The corrections are stored with the restatement, so a later one, and `explain`, 
 """
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from datetime import date
 from itertools import pairwise
@@ -166,13 +167,23 @@ class _Days:
         self._engine = arrivals.follower.run.engine
         # The time of the close before the first day, then those of the closes since.
         self._closes = {group: list(_closing_times(group, first)) for group in self._engine.groups}
+        self._deriving: dict[str, set[GroupView]] = defaultdict(set)  # by the symbol of an outside parent
+        self._hedging: dict[str, set[GroupView]] = defaultdict(set)  # by the name of a fixing
+        for name, family in self._engine.catalog.families.items():
+            for symbol in family.outside_parents:
+                self._deriving[symbol].add(self._engine.group_of[name])
+            for each in (each for index in family.index for each in (index.fixing, index.forward) if each):
+                self._hedging[each].add(self._engine.group_of[name])
 
     def _closes_due(self, symbol: str, ordinal: int) -> Iterator[tuple[int, list[int]]]:
-        """For each group of shares: when such a close is in time, and the times of the group's own."""
+        """For each group that may use it: when such a close is in time, and the times of the group's own."""
         mic = self._arrivals.exchanges.get(symbol)
         for group, times in self._closes.items() if mic else ():
             if mic and (due := group.official_closes_at(mic, date.fromordinal(ordinal))):
                 yield due, times
+        for group in self._deriving.get(symbol, ()):
+            day = group.timetable.days.on_or_after(date.fromordinal(ordinal))
+            yield group.timetable.hours(day).closes_at, self._closes[group]
 
     def late_closes(self, symbols: Symbols) -> Ticks:
         rows = []
@@ -195,7 +206,10 @@ class _Days:
 
     def _users(self, event: Fixing | Settlement) -> list[GroupView]:
         if isinstance(event, Fixing):
-            return [group for group in self._closes if group.rules.fx.fixing == event.name]
+            hedging = self._hedging.get(event.name, ())
+            return [
+                group for group in self._closes if group.rules.fx.fixing == event.name or group in hedging
+            ]
         return [g for g in self._closes if g.rules.futures and g.rules.futures.is_contract(event.symbol)]
 
     def _first_accruals(self, rate: InterestRate) -> Iterator[tuple[TimetableView, date]]:
@@ -303,7 +317,7 @@ def _spans(timed: TimedEvent, day: date) -> bool:
 def _may_bear_on(event: Action | Rebalance, group: GroupView) -> bool:
     if isinstance(event, Rebalance):
         return event.family in group.families
-    return not group.rules.futures and any(map(event.is_for, group.families))
+    return group.rules.holds_shares and any(map(event.is_for, group.families))
 
 
 def _closing_times(group: GroupView, first: date) -> Iterator[int]:
