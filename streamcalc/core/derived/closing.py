@@ -30,7 +30,7 @@ class Closing:
         for row, (index, chain) in enumerate(zip(wiring.indices, chains, strict=True)):
             inputs = () if lacking.intersection(index.parents) else wiring.inputs(row, quotes).values()
             started.append(Chain(Base(chain.base.day, chain.base.level, tuple(inputs))))
-            for name in index.parents if inputs else ():
+            for name in index.parents if inputs and FORMULAS[index.kind].reads_levels else ():
                 if quotes.doubted[wiring.column(row, name)]:
                     what = f"it started from a close of {name} that was in doubt"
                     found[wiring.family_of[row], (name,), what, chain.base.day][row] = 1
@@ -52,7 +52,7 @@ class Closing:
         wiring, chains = self._wiring, valued.chains.copy()
         found: dict[_Cause, dict[int, float]] = defaultdict(dict)
         for row in np.flatnonzero(live).tolist():
-            chain, inputs = chains[row], wiring.inputs(row, valued.quotes)
+            chain, inputs = chains[row], layout.inputs(row, valued.quotes)
             if chain.is_zero:
                 continue
             level, error = layout.form(row, chain).level(inputs), chain.rate_error
@@ -65,12 +65,22 @@ class Closing:
                 if self._built_in.is_material(size := float(abs(error))) and not self._stands(row, name):
                     cause = wiring.family_of[row], (name,), f"the {name} rate was in doubt", layout.day
                     found[cause][row] = size
-            if valued.inherits[row]:
+            if valued.inherits[row] and FORMULAS[wiring.indices[row].kind].reads_levels:
                 chains[row] = Chain(base, chain.clean or chain.base, chain.doubted_on or layout.day, error)
             else:
                 chains[row] = Chain(base, rate_error=error)
         self._record(found, now)
         return chains
+
+    def record_missed(self, valued: Valued, layout: Layout, live: Mask, now: int) -> None:
+        """Where a held index was to be reset at this close."""
+        found: dict[_Cause, dict[int, float]] = defaultdict(dict)
+        for row in np.flatnonzero(~live).tolist():
+            family, chain = self._wiring.family_of[row], valued.chains[row]
+            needs_close = FORMULAS[self._wiring.indices[row].kind].needs_close
+            if needs_close and not chain.is_zero and needs_close(layout.terms(row, chain.base)):
+                found[family, (family,), "it had no close to be reset at", layout.day][row] = 1
+        self._record(found, now, is_weight=True)
 
     def _stands(self, row: int, name: str) -> bool:
         family = self._wiring.family_of[row]

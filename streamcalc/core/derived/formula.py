@@ -3,17 +3,21 @@
 Once a day a kind reduces each index to a `Form`, in Decimal. Every cut of that day only evaluates the form.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
 
 from streamcalc.core.exact import ZERO, rounded
+from streamcalc.core.groups.compositions import DividendInPoints
+from streamcalc.core.market.fx_rates import Route
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Index
 
 CARRIED_PLACES = 20
+
+Dividends = Callable[[str, date, date], Iterable[DividendInPoints]]  # of a parent: after a day, up to another
 
 
 class Base(Struct, frozen=True, omit_defaults=True):
@@ -33,6 +37,20 @@ class Terms(Struct, frozen=True):
     day: date
     days: TradingDays  # the family's calculation days
     rate: Callable[[str, date], Decimal]  # in percent, by name and latest date; raises CannotCalculate
+    dividends: Dividends
+
+
+class Leg(Struct, frozen=True):
+    """A forward that has some part of its period `left`. As an input it is 1 / G."""
+
+    fixing: str
+    forward: str
+    route: Route  # from the index's currency
+    left: Decimal
+
+    @property
+    def name(self) -> str:
+        return f"{' '.join(self.route)} {self.fixing} {self.forward} {self.left}"
 
 
 class Form(Struct, frozen=True):
@@ -42,6 +60,7 @@ class Form(Struct, frozen=True):
     weights: dict[str, Decimal]
     text: str = ""  # the formula, as the manual writes it
     numbers: dict[str, Decimal] = {}  # of the letters in `text`, other than the inputs
+    legs: dict[str, Leg] = {}  # the inputs that are no parents
 
     def level(self, inputs: Mapping[str, Decimal]) -> Decimal:
         """As it is carried. None is below 0."""
@@ -60,3 +79,5 @@ class Formula(Struct, frozen=True):
     # The next day's base, given the close and its inputs. It may be the old one, if that is not yet reset.
     carried: Callable[[Terms, Decimal, Mapping[str, Decimal]], Base] = from_the_close
     stays_at_zero: bool = True
+    reads_levels: bool = True  # if not, a parent's doubted close builds no error into it
+    needs_close: Callable[[Terms], bool] | None = None  # whether to miss today's builds an error into it

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from streamcalc.core.actions.announcements import Announced
 from streamcalc.core.derived.chains import Chain, Wiring
 from streamcalc.core.derived.closing import Closing
 from streamcalc.core.derived.formula import Base, from_the_close
@@ -14,6 +15,8 @@ from streamcalc.core.derived.layout import Layout, Valued
 from streamcalc.core.derived.our_parents import OurParents
 from streamcalc.core.derived.outside_parents import OutsideParents
 from streamcalc.core.derived.quotes import Quotes
+from streamcalc.core.derived.resetting.hedges import Hedges, ValuedLegs
+from streamcalc.core.derived.resetting.members import ParentsMembers
 from streamcalc.core.derived.saved import SavedChains, SavedDerived
 from streamcalc.core.derived.verdicts import Verdicts
 from streamcalc.core.derived.view import DerivedView
@@ -26,7 +29,7 @@ from streamcalc.core.market.jump_filter import When
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
-from streamcalc.core.model.events import InterestRate, TimedEvent
+from streamcalc.core.model.events import Action, Fixing, InterestRate, TimedEvent
 from streamcalc.core.model.records import Levels, Notice, NoticeCause, Output
 from streamcalc.core.model.ticks import Ticks
 
@@ -42,6 +45,8 @@ class DerivedGroup(CutGroup[SavedDerived]):
         self.chains = [Chain(Base(self.timetable.start, index.level)) for index in wiring.indices]
         self.waiting: date | None = None  # a day whose close waits for a parent's
         self.last_cut: tuple[Valued, Layout] | None = None  # for as long as it can be viewed
+        self._members = ParentsMembers(wiring, self.timetable, self.publication)
+        self._hedges = Hedges(wiring, self.rules, market, self.timetable, self.publication)
         self._closing = Closing(wiring, self.publication)
         self._verdicts = Verdicts(wiring, self.publication.built_in)
         self._used = UsedInput(self.publication, market.interest_rates)
@@ -58,6 +63,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
 
     def follow(self, parents: Sequence[AnyGroup]) -> None:
         self.ours.follow(parents)
+        self._members.follow(parents)
 
     def start(self, catalog: Catalog) -> None:
         """Its chains begin as the first day opens, when the parents' closes of the start date are known."""
@@ -72,10 +78,19 @@ class DerivedGroup(CutGroup[SavedDerived]):
                 {key[0]: self.outside.saved(key) for key in family.outside_parents.items()},
                 self._used.by_family.get(name, ()),
             )
-        return SavedDerived(self.timetable.saved(), families, self._has_opened, self.waiting)
+        return SavedDerived(
+            self.timetable.saved(),
+            families,
+            self._has_opened,
+            self.waiting,
+            self._members.saved(),
+            self._hedges.saved(),
+        )
 
     def _restore(self, saved: SavedDerived) -> None:
         self._has_opened, self.waiting = saved.has_opened, saved.waiting
+        self._members.restore(saved.members)
+        self._hedges.restore(saved.rates)
         for name, family in self.families.items():
             own = saved.families[name]
             self.chains[self.publication.rows[name]] = own.chains
@@ -117,6 +132,18 @@ class DerivedGroup(CutGroup[SavedDerived]):
     def handle(self, timed: TimedEvent) -> None:
         if isinstance(timed.event, InterestRate):
             self._used.take_rate(timed.event.name, timed.event.date)
+        elif isinstance(timed.event, Fixing) and self._hedges.rows:
+            self._used.take_fixing(timed.event)
+            self._hedges.forget_fixings()
+            if self._has_opened:
+                self._sell_forward()
+
+    def _sell_forward(self, closed: date | None = None) -> None:
+        if (chains := self._hedges.sold(self.chains, self._members, closed)) is not self.chains:
+            self.chains, self._layout = chains, None
+
+    def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
+        self._members.announced(key, [each for each in (old, new) if isinstance(each, Action) and new != old])
 
     def take_closes(self, closes: Ticks) -> None:
         if self._holders and len(late := closes[closes.close_days <= self.timetable.last_day.toordinal()]):
@@ -132,6 +159,9 @@ class DerivedGroup(CutGroup[SavedDerived]):
         if isinstance(record, Levels):
             today = self.waiting or (timetable.day if timetable.is_open else timetable.last_day)
             self.ours.receive(record, today if self._has_opened else timetable.start)
+            for row in self._members.receive(record):
+                if self._layout and self.chains[row].base.parents:
+                    self._layout.put(row, self.chains[row])
         elif timetable.is_open:
             self._check_holds(record.ts)
         if self.waiting and (isinstance(record, Notice) or record.close):
@@ -146,7 +176,9 @@ class DerivedGroup(CutGroup[SavedDerived]):
     def _laid_out(self, day: date) -> Layout:
         if not (self._layout and self._layout.day == day and self._layout.is_current):
             rates = self.market.interest_rates
-            self._layout = Layout(self.wiring, self.chains, day, self.timetable.days, rates)
+            self._layout = Layout(
+                self.wiring, self.chains, day, self.timetable.days, rates, self._members.dividends
+            )
         return self._layout
 
     def _check_holds(self, now: int, unclosed: Collection[str] = ()) -> None:
@@ -176,6 +208,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
             inner.set_levels(np.arange(len(inner.units)), publication.previous_closes[self.wiring.inner_rows])
             quotes, lacking = self._quotes(), self.ours.without_close(timetable.start)
             self.chains, self._layout = self._closing.started(self.chains, quotes, lacking, now), None
+            self._sell_forward()
         self.ours.turn_to(timetable.day)
         self._tell_of_outside_input(now)
         for reason in guessed_days(timetable, self.rules.checks.switches):
@@ -200,13 +233,16 @@ class DerivedGroup(CutGroup[SavedDerived]):
                 reasons = [each and f"the official close of {each} {text}" for each in prices]
                 self.publication.notice(name, now, "late_close", reasons)
 
-    def _quotes(self) -> Quotes:
-        return Quotes.joined([self.ours.quotes, self.outside.quotes, self.wiring.inner])
+    def _quotes(self, *legs: Quotes) -> Quotes:
+        return Quotes.joined([self.ours.quotes, self.outside.quotes, self.wiring.inner, *legs])
 
     def _refresh(self, when: When, *, is_close: bool) -> None:
         if jumped := self.outside.refresh(when, is_close=is_close):
             own = (listed(filter(None, map(jumped.get, i.parents)), "; ") for i in self.wiring.indices)
             self._tell(when.now, "price_jump", dict(enumerate(own)))
+        if self._hedges.rows:
+            layout = self._laid_out(self.timetable.day)
+            self._tell(when.now, "fx_jump", self._hedges.refresh(layout, when, is_close=is_close))
 
     def _tell(self, now: int, cause: NoticeCause, reasons: dict[int, str]) -> None:
         for name in dict.fromkeys(self.wiring.family_of[row] for row, text in reasons.items() if text):
@@ -215,21 +251,24 @@ class DerivedGroup(CutGroup[SavedDerived]):
                 name, now, cause, [reasons.get(n, "") for n in range(rows.start, rows.stop)]
             )
 
-    def _value(self, layout: Layout) -> Valued:
-        built_in, quotes = self.publication.built_in, self._quotes()
+    def _value(self, layout: Layout, *, is_close: bool) -> tuple[Valued, ValuedLegs]:
+        legs = self._hedges.value(layout, self.chains, is_close=is_close)
+        built_in, quotes = self.publication.built_in, self._quotes(legs.quotes)
         if self.publication.hidden:  # the publication gives the reason
             quotes.doubted[:] = True
         material = float(self.rules.checks.material) - WEIGHT_SLACK if built_in.is_on else 0
-        valued = layout.value(self.chains, quotes, built_in.doubted, material)
+        valued = layout.value(self.chains, quotes, built_in.doubted | legs.doubted, material)
         self.last_cut = valued, layout
-        return valued
+        return valued, legs
 
     def _cut(self, now: int) -> None:
         self._refresh(When(now, self.timetable.last_close_at), is_close=False)
         self._check_holds(now)
         layout = self._laid_out(self.timetable.day)
-        valued = self._value(layout)
-        self.publication.levels(now, valued.units, self._verdicts.of(valued, layout, with_gaps=True))
+        valued, legs = self._value(layout, is_close=False)
+        self.publication.levels(
+            now, valued.units, self._verdicts.of(valued, layout, legs.doubts, with_gaps=True)
+        )
         live, near = self.publication.live, layout.near_a_reset(valued.quotes)
         at_zero = layout.can_end & (valued.units == 0) & live
         self._is_calm = not (len(near) or at_zero.any())
@@ -259,7 +298,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
 
     def quiet_before(self, now: int) -> int:
         """A reset or a zero that waits for a firm cut may get one by time alone."""
-        return NEVER if self._is_calm and self.outside.is_still else now
+        return NEVER if self._is_calm and self.outside.is_still and self._hedges.is_still else now
 
     def _close(self, now: int) -> None:
         timetable = self.timetable
@@ -278,23 +317,32 @@ class DerivedGroup(CutGroup[SavedDerived]):
         unclosed = self.ours.without_close(day)
         self._check_holds(now, unclosed)
         layout = self._laid_out(day)
-        valued = self._value(layout)
+        valued, legs = self._value(layout, is_close=True)
         self._closing.record_gaps(valued, publication.live, now)
-        publication.levels(now, valued.units, self._verdicts.of(valued, layout, with_gaps=False), closing=day)
+        publication.levels(
+            now, valued.units, self._verdicts.of(valued, layout, legs.doubts, with_gaps=False), closing=day
+        )
         live = publication.live
         self._note_used(valued, layout)
         self.chains = self._closing.carried(valued, layout, live, now)
         self._end(now, layout.can_end & (valued.units == 0) & valued.firm & live, layout)
+        self._closing.record_missed(valued, layout, live, now)
+        self._sell_forward(day)
+        self._hedges.forget_fixings()
+        self._members.forget_counted(self.chains)
         if unclosed:  # that fault was of this close alone
             self._holds_seen = ()
             self._check_holds(now)
         self.waiting = self._layout = None
 
     def _note_used(self, valued: Valued, layout: Layout) -> None:
-        for name, rows in self.publication.rows.items() if layout.rates or self._holders else ():
+        for name, rows in (
+            self.publication.rows.items() if layout.rates or self._holders or layout.legs else ()
+        ):
             if not self.publication.is_held(name):
                 chains = enumerate(valued.chains[rows], rows.start)
                 rates = {(r.name, c.base.day, r.value) for row, c in chains for r in layout.rates_of(row, c)}
                 outside = self.families[name].outside_parents.items()
                 prices = {key[0]: self.outside.saved(key).price for key in outside}
-                self._used.add(name, Used(layout.day, prices, sorted(rates)))
+                hedged = self._hedges.fixings_used(range(rows.start, rows.stop), valued.chains, layout.day)
+                self._used.add(name, Used(layout.day, prices, sorted(rates), *hedged))

@@ -1,4 +1,4 @@
-"""The outside closes and interest rates that recent closes used, so that a later version is noticed."""
+"""The outside closes, rates and fixings that recent closes used, so that a later version is noticed."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -10,6 +10,8 @@ from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.late_input import Late, dated_prices
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.interest_rates import InterestRates
+from streamcalc.core.model.currencies import may_convert_with
+from streamcalc.core.model.events import Fixing
 
 _CLOSES_KEPT = 25
 
@@ -20,6 +22,8 @@ class Used(Struct, frozen=True, omit_defaults=True):
     day: date
     prices: dict[str, float] = {}
     rates: list[tuple[str, date, Decimal]] = []  # each by its name, and the latest date that it could have
+    currencies: list[str] = []  # of its hedges
+    fixings: dict[str, dict[str, Decimal]] = {}  # by name and pair
 
 
 class UsedInput:
@@ -28,7 +32,7 @@ class UsedInput:
         self.by_family: dict[str, tuple[Used, ...]] = {}
 
     def add(self, family: str, used: Used) -> None:
-        if used.prices or used.rates:
+        if used.prices or used.rates or used.fixings:
             self.by_family[family] = (*self.by_family.get(family, ()), used)[-_CLOSES_KEPT:]
 
     def _closes(self) -> Iterator[tuple[str, Used]]:
@@ -39,6 +43,13 @@ class UsedInput:
             if used.day == day and symbol in used.prices:
                 late = Late(f"close {symbol} {day}", day, dated_prices("official close", [symbol], day))
                 self._note(family, late, is_late=price != used.prices[symbol])
+
+    def take_fixing(self, fixing: Fixing) -> None:
+        name, pair, day = fixing.name, fixing.pair, fixing.date
+        for family, used in self._closes():
+            if used.day == day and name in used.fixings and may_convert_with(pair, set(used.currencies)):
+                late = Late(f"fixing {name} {pair} {day}", day, dated_prices(f"{name} fixing", [pair], day))
+                self._note(family, late, is_late=fixing.rate != used.fixings[name].get(pair))
 
     def take_rate(self, name: str, dated: date) -> None:
         """`dated` is that of a rate that has just been stored."""

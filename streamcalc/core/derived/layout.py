@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.derived.chains import Chain, Wiring
-from streamcalc.core.derived.formula import Base, Form, Terms
+from streamcalc.core.derived.formula import Base, Dividends, Form, Leg, Terms
 from streamcalc.core.derived.quotes import Quotes
 from streamcalc.core.derived.sums import Sums
 from streamcalc.core.derived.table import FORMULAS
@@ -39,14 +39,25 @@ class Valued(Struct, frozen=True):
 
 class Layout:
     def __init__(
-        self, wiring: Wiring, chains: list[Chain], day: date, days: TradingDays, rates: InterestRates
+        self,
+        wiring: Wiring,
+        chains: list[Chain],
+        day: date,
+        days: TradingDays,
+        rates: InterestRates,
+        dividends: Dividends,
     ) -> None:
         self.day, self._wiring, self._days, self._store = day, wiring, days, rates
         self.rates: dict[tuple[str, date], DatedRate | None] = {}  # each that was asked for
         self.faults: dict[str, str] = {}  # by family
         self.rate_doubts: dict[int, tuple[str, str]] = {}  # by row: a rate's name, and the words
+        self.legs: dict[str, Leg] = {}  # their columns follow the wiring's
+        self.rows_of_leg: dict[str, list[int]] = {}
+        self._legs_of: dict[int, dict[str, int]] = {}  # by row: the columns
+        self._leg_columns: dict[str, int] = {}
+        self._dividends = dividends
         self._scales = 10.0**wiring.places
-        self._sums = [Sums(rows, self._forms(rows, chains), wiring.column) for rows in wiring.layers]
+        self._sums = [Sums(rows, self._forms(rows, chains), self._column) for rows in wiring.layers]
         has_clean = np.array([chain.clean is not None for chain in chains])
         self._clean = [self._clean_sums(rows[has_clean[rows]], chains) for rows in wiring.layers]
         self.has_rate_doubt = np.zeros(len(chains), bool)
@@ -74,7 +85,7 @@ class Layout:
         return rate.value
 
     def terms(self, row: int, base: Base) -> Terms:
-        return Terms(self._wiring.indices[row], base, self.day, self._days, self._rate)
+        return Terms(self._wiring.indices[row], base, self.day, self._days, self._rate, self._dividends)
 
     def form(self, row: int, chain: Chain) -> Form:
         """Raises CannotCalculate."""
@@ -92,7 +103,7 @@ class Layout:
     def _forms(self, rows: Ints, chains: list[Chain]) -> Iterator[Form]:
         for row in rows.tolist():
             try:
-                yield self.form(row, chains[row])
+                yield self._with_columns(row, self.form(row, chains[row]))
             except CannotCalculate as error:
                 self.faults.setdefault(self._wiring.family_of[row], str(error))
                 yield self._nothing(row)
@@ -101,6 +112,22 @@ class Layout:
                 old = f"the last {rate.name} rate is of {rate.date}, over seven days before {since}"
                 if doubt := rate.doubt or (since - rate.date > OLDEST_RATE and old):
                     self.rate_doubts.setdefault(row, (rate.name, doubt))
+
+    def _with_columns(self, row: int, form: Form) -> Form:
+        for name, leg in form.legs.items():
+            column = self._leg_columns.setdefault(name, len(self._wiring.names) + len(self.legs))
+            self.legs[name], self._legs_of.setdefault(row, {})[name] = leg, column
+            self.rows_of_leg.setdefault(name, []).append(row)
+        return form
+
+    def _column(self, row: int, name: str) -> int:
+        return self._leg_columns.get(name) or self._wiring.column(row, name)
+
+    def inputs(self, row: int, quotes: Quotes) -> dict[str, Decimal]:
+        inputs = self._wiring.inputs(row, quotes)
+        for name, column in self._legs_of.get(row, {}).items():
+            inputs[name] = quotes.exact(column)
+        return inputs
 
     def rates_of(self, row: int, chain: Chain) -> list[DatedRate]:
         """Those at which an index accrues today."""
@@ -111,11 +138,15 @@ class Layout:
         """As if each doubted rate had been what was probably meant."""
         meant = {rate.name: rate.likely or rate.value for rate in self.rates_of(row, chain)}
         index = self._wiring.indices[row]
-        terms = Terms(index, chain.base, self.day, self._days, lambda name, _: meant[name])
+        terms = Terms(index, chain.base, self.day, self._days, lambda name, _: meant[name], self._dividends)
         return FORMULAS[index.kind].form(terms)
 
     def _clean_sums(self, rows: Ints, chains: list[Chain]) -> Sums:
-        return Sums(rows, (self._clean_form(row, chains[row]) for row in rows.tolist()), self._wiring.column)
+        return Sums(
+            rows,
+            (self._with_columns(row, self._clean_form(row, chains[row])) for row in rows.tolist()),
+            self._column,
+        )
 
     def _clean_form(self, row: int, chain: Chain) -> Form:
         """As if the doubted days had not been calculated. A rate too old to be kept gives way to today's."""
@@ -126,7 +157,9 @@ class Layout:
         assert chain.clean
         index = self._wiring.indices[row]
         try:
-            return FORMULAS[index.kind].form(Terms(index, chain.clean, self.day, self._days, rate))
+            return FORMULAS[index.kind].form(
+                Terms(index, chain.clean, self.day, self._days, rate, self._dividends)
+            )
         except CannotCalculate:
             return self._nothing(row)
 
@@ -157,7 +190,7 @@ class Layout:
     def _exact_units(self, row: int, chain: Chain, quotes: Quotes) -> int:
         if self._wiring.family_of[row] in self.faults:
             return 0
-        level = self.form(row, chain).level(self._wiring.inputs(row, quotes))
+        level = self.form(row, chain).level(self.inputs(row, quotes))
         return min(to_units(level, int(self._wiring.places[row])), MAX_UNITS)
 
     def _limit(self, row: int, chain: Chain) -> Decimal | None:

@@ -26,12 +26,13 @@ class Quotes(Struct, frozen=True):
     doubted: Mask
     cause: Texts  # of each doubt, as a `DoubtCause`
     why: Texts  # empty where there is none
+    quotients: NDArray[np.object_]  # the Decimal of an input that no float holds; else None
 
     @classmethod
     def blank(cls, count: int) -> "Quotes":
         numbers = np.zeros(count), np.zeros(count, np.int64), np.full(count, NO_PLACES)
         texts = np.full(count, "parent", object), np.full(count, "", object)
-        return cls(*numbers, np.full(count, COVERED), np.zeros(count, bool), *texts)
+        return cls(*numbers, np.full(count, COVERED), np.zeros(count, bool), *texts, np.full(count, None))
 
     @classmethod
     def joined(cls, parts: Sequence["Quotes"]) -> "Quotes":
@@ -48,5 +49,5 @@ class Quotes(Struct, frozen=True):
     def exact(self, column: int) -> Decimal:
         places = int(self.places[column])
         if places == NO_PLACES:
-            return as_decimal(self.value[column])
+            return self.quotients[column] or as_decimal(self.value[column])
         return from_units(int(self.units[column]), places)

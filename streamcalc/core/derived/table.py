@@ -2,6 +2,7 @@
 
 from streamcalc.core.derived import chained
 from streamcalc.core.derived.formula import Formula
+from streamcalc.core.derived.resetting import formulas as resetting
 
 FORMULAS: dict[str | None, Formula] = {
     "leveraged": Formula(chained.leveraged),
@@ -9,4 +10,7 @@ FORMULAS: dict[str | None, Formula] = {
     "total_return": Formula(chained.total_return),
     "decrement": Formula(chained.decrement),
     "volatility_target": Formula(chained.volatility_target, chained.with_variances),
+    "blend": Formula(resetting.blend, resetting.from_the_reset, needs_close=resetting.is_period_end),
+    "hedged": Formula(resetting.hedged, resetting.from_the_reset, needs_close=resetting.is_period_end),
+    "dividend_points": Formula(resetting.dividend_points, stays_at_zero=False, reads_levels=False),
 }

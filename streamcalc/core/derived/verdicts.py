@@ -17,22 +17,22 @@ class Verdicts:
         self._wiring, self._built_in = wiring, built_in
         self._last: tuple[Verdict, list[np.ndarray], list[object]] | None = None
 
-    def of(self, valued: Valued, layout: Layout, *, with_gaps: bool) -> Verdict:
+    def of(self, valued: Valued, layout: Layout, of_legs: list[Doubt], *, with_gaps: bool) -> Verdict:
         """A close has no gaps to tell, since it has recorded them as built-in errors."""
         quotes, gaps = valued.quotes, (valued.gaps > 0) & with_gaps
         arrays: list[np.ndarray] = [quotes.doubted, quotes.why, gaps]
-        others: list[object] = [layout, self._built_in.doubts]
+        others: list[object] = [layout, self._built_in.doubts, of_legs]
         if self._last and self._last[2] == others and all(map(np.array_equal, self._last[1], arrays)):
             verdict = self._last[0]
             if not np.array_equal(verdict.coverage, valued.coverage):
                 verdict = replace(verdict, coverage=valued.coverage)
         else:
-            doubts = self._doubts(valued, layout, set(np.flatnonzero(gaps).tolist()))
+            doubts = self._doubts(valued, layout, of_legs, set(np.flatnonzero(gaps).tolist()))
             verdict = with_doubts(Verdict(valued.coverage, np.ones(len(gaps), bool)), doubts)
         self._last = verdict, arrays, others
         return verdict
 
-    def _doubts(self, valued: Valued, layout: Layout, gaps: set[int]) -> list[Doubt]:
+    def _doubts(self, valued: Valued, layout: Layout, of_legs: list[Doubt], gaps: set[int]) -> list[Doubt]:
         wiring, quotes = self._wiring, valued.quotes
         found: dict[DoubtCause, Doubt] = {}
         told: dict[int, list[str]] = defaultdict(list)  # by row, for the indices that derive from it
@@ -45,6 +45,9 @@ class Verdicts:
 
         for row, (name, text) in layout.rate_doubts.items():
             add("interest_rate", row, text, Subject(name))
+        for doubt in of_legs:
+            for row, text in doubt.reasons.items():
+                add(doubt.cause, row, text, doubt.subjects[text])
         for row in sorted(gaps):
             index, day = wiring.indices[row], valued.chains[row].doubted_on
             text = f"an error may be built in: on {day}, {doubted_close(index.parents)}"

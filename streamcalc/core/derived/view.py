@@ -41,6 +41,12 @@ class _DerivedCut(CutView):
         numbers = dict(form.numbers)
         if index.parent and (before := numbers.get("U_p")) is not None:
             numbers |= {"U": inputs[index.parent], "u": inputs[index.parent] / before - 1 if before else ZERO}
+        elif index.parent and "U_s" in numbers:
+            numbers["U"] = inputs[index.parent]
+        elif index.parts:
+            numbers |= {f"U of {name}": level for name, level in inputs.items()}
+        with_legs = self._layout.inputs(row, self._valued.quotes)
+        numbers |= {f"G of {leg.route[1]}": 1 / with_legs[name] for name, leg in form.legs.items()}
         return Derivation(
             index,
             form.text,
@@ -49,7 +55,7 @@ class _DerivedCut(CutView):
             inputs,
             dict(zip(index.parents, chain.base.parents, strict=False)),
             [UsedRate(rate.name, rate.date, rate.value) for rate in self._layout.rates_of(row, chain)],
-            form.level(inputs),
+            form.level(with_legs),
         )
 
 

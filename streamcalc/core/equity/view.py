@@ -16,8 +16,7 @@ from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.diary import Diary
 from streamcalc.core.equity.maintenance.changes import CannotApply
 from streamcalc.core.equity.needs import EquityNeeds
-from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import exactly
+from streamcalc.core.exact import ZERO, exactly
 from streamcalc.core.groups.compositions import Composition, DividendInPoints
 from streamcalc.core.groups.late_input import LateInput, gathered
 from streamcalc.core.groups.needs import Need, most_needed_first
@@ -153,11 +152,14 @@ class _EquityCut(CutView):
         found = []
         for each in declared.values():
             paid = family.state.done[each.paid_as].paid
-            if not (paid and paid.shares):
-                raise CannotCalculate(f"{each.what} corrects a dividend whose index shares were not stored")
+            assert paid
+            if paid.shares and not paid.shares[n]:  # the member left that day
+                continue
+            shares = paid.shares[n] if paid.shares else ZERO
+            divisor = paid.divisors[n] if paid.divisors else family.contents[n].divisor
             fx = rates.rate(each.currency, family.rules.index[n].currency).value
-            found.append(DividendInPoints(each.what, each.amounts[n], paid.shares[n], fx, paid.divisors[n]))
-        return [each for each in found if each.shares]
+            found.append(DividendInPoints(each.what, each.amounts[n], shares, fx, divisor))
+        return found
 
 
 class EquityView(GroupView):

@@ -122,7 +122,7 @@ class CutView:
     def dividends(self, row: int) -> list[DividendInPoints]:
         """The ordinary ones since an index's previous close, whether it takes them or not.
 
-        Raises CannotCalculate for a correction of one whose shares an earlier release did not note.
+        A correction has 0 shares if its dividend was applied by a release that did not note them.
         """
         return []
 

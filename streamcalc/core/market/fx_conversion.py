@@ -158,6 +158,12 @@ class FxConversion:
         # A snap is older than the last cut's rates, and was judged when it was taken.
         return quoted if fx.snap and not missed_snap else self._with_routes(quoted, routes, closed, when)
 
+    def take_late_fixings(self) -> None:
+        """Adds to the last close's rates the fixings that came after it, or by the start."""
+        assert self._rules.fx.fixing
+        fixed = self._fixings.tables(self._rules.fx.fixing, self._timetable.last_day)
+        self.state.closed, self._resolved = fixed + self.state.closed[-2:], None
+
     def _since_snap(self) -> list[WatchedPair]:
         """The snap's rates stay as they were taken, but an operator may have confirmed a jump in them."""
         confirms = self._prices.confirms

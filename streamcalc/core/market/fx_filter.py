@@ -1,6 +1,6 @@
 """Keeps a group's exchange rates under the jump filter: each pair, each fixing, and each route as a whole."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -20,6 +20,18 @@ class WatchedPair(Struct, frozen=True):
     last: float
     watch: JumpWatch
     is_new: bool = False
+
+    def doubts(self, checks: Checks, last_close_at: int) -> Iterator[tuple[str, float]]:
+        """Each in words, with the factor that would take the rate in use to the other."""
+        if self.watch.suspect:
+            yield JumpFilter(checks, of_rates=True).kept_out(self.name), self.watch.suspect / self.last
+        if checks.material and (jump := self.watch.jump) and jump.is_in_doubt(last_close_at):
+            yield jump.described(self.name, is_rate=True), 1 / jump.ratio
+
+    @property
+    def news(self) -> str | None:
+        """For a notice, at the cut that used its jump."""
+        return self.watch.jump.described(self.name, is_rate=True) if self.is_new and self.watch.jump else None
 
 
 class FxWatches(Struct):

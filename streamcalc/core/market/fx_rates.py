@@ -46,6 +46,11 @@ class Rate(Struct, frozen=True):
     legs: tuple[str, ...] = ()  # the pairs that were multiplied, each the right way up
     leg_rates: tuple[Decimal, ...] = ()
 
+    def power_of(self, pair: str, route: Route) -> int:
+        """1 if this rate of `route` is multiplied by the pair's, -1 if it is divided, else 0."""
+        own = {*self.legs, "".join(route)}
+        return (pair in own) - (inverse_of(pair) in own)
+
 
 class Rates(Struct, frozen=True, rename={"tables": "books"}):
     """Tables in order of preference, and the places to which a rate is rounded."""

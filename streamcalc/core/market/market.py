@@ -1,11 +1,12 @@
 """All that the market has said, in one place."""
 
 from collections.abc import Mapping
+from datetime import date
 
 from msgspec import Struct
 
 from streamcalc.core.actions.announcements import Announcements
-from streamcalc.core.market.fx_rates import Fixings
+from streamcalc.core.market.fx_rates import Fixings, Rate, Rates
 from streamcalc.core.market.interest_rates import InterestRates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds
@@ -36,6 +37,11 @@ class Market(Struct, frozen=True):
     reviews: Mapping[str, ReviewTimetable] = {}  # by family
     launch: Launch | None = None  # if it is one family's own
     files_sent: dict[str, int] = {}  # when the last of each kind was
+
+    def latest_rate(self, pair: str, fixing: str | None, day: date) -> Rate | None:
+        """The day's fixing of that name, if it has come; else spot, whatever the jump filter made of it."""
+        fixed = self.fixings.tables(fixing, day)[:1] if fixing else ()
+        return Rates((*fixed, self.prices.rates)).find(pair[:3], pair[3:])
 
     @property
     def calendars_in_use(self) -> list[Calendar]:

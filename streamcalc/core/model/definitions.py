@@ -14,6 +14,7 @@ from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_d
 from streamcalc.core.model import derivations as derived
 from streamcalc.core.model.action_terms import Treatment
 from streamcalc.core.model.calendars import Calendar, TradingDays
+from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.editions import EDITIONS, LATEST, Edition, Switches
 from streamcalc.core.model.field_rules import (
     Count,
@@ -28,6 +29,7 @@ from streamcalc.core.model.field_rules import (
     Positive,
     Timezone,
     Words,
+    is_pair,
     is_timezone,
     matching,
     rule,
@@ -312,6 +314,13 @@ class Index(Struct, frozen=True, kw_only=True, omit_defaults=True, rename={"retu
         """The indices or symbols that it is derived from."""
         return (self.parent,) if self.parent else tuple(self.parts or ())
 
+    def may_hedge_with(self, pair: str) -> bool:
+        """Without `currencies`, it may come to hedge any."""
+        if self.kind != "hedged" or not is_pair(pair):
+            return False
+        hedged = [self.currencies] if self.currencies else ([pair[:3]], [pair[3:]])
+        return any(may_convert_with(pair, {self.currency, *each}) for each in hedged)
+
     @property
     def rate_names(self) -> tuple[str, ...]:
         """The interest rates that it reads."""
@@ -387,9 +396,11 @@ class Family(Struct, frozen=True, kw_only=True):
         return {symbol: price for symbol, price in self.start.prices.items() if symbol in named}
 
     def derives_with(self, name: str) -> bool:
-        """Whether that is one of its derived indices, or a parent or an interest rate of one."""
+        """Whether that is one of its derived indices, or a parent, an interest rate or a pair of one."""
         return any(
-            index.kind and name in (index.id, *index.parents, *index.rate_names) for index in self.index
+            index.kind
+            and (name in (index.id, *index.parents, *index.rate_names) or index.may_hedge_with(name))
+            for index in self.index
         )
 
     def _index_problems(self, index: Index) -> Iterator[str]:

@@ -6,8 +6,6 @@ import numpy as np
 
 from streamcalc.core.equity.checks.findings import Cut, Finding, LookAgain, notes_of
 from streamcalc.core.exact import Floats
-from streamcalc.core.market.fx_rates import inverse_of
-from streamcalc.core.market.jump_filter import JumpFilter
 from streamcalc.core.market.silence import goes_stale_at
 from streamcalc.core.model.records import Doubt, Subject
 
@@ -15,25 +13,13 @@ from streamcalc.core.model.records import Doubt, Subject
 def check_jumps(cut: Cut) -> Iterator[Finding]:
     """A rate or a fixing is being kept out, or its jump was used and nobody has confirmed it."""
     for each in cut.rates.watched:
-        powers, watch = _powers(cut, each.pair), each.watch
-        if watch.suspect:
-            text = JumpFilter(cut.rules.checks, of_rates=True).kept_out(each.name)
-            yield _doubt(cut, powers, watch.suspect / each.last, text, each.pair)
-        if jump := watch.jump:
-            text = jump.described(each.name, is_rate=True)
-            if cut.rules.checks.material and jump.is_in_doubt(cut.timetable.last_close_at):
-                yield _doubt(cut, powers, 1 / jump.ratio, text, each.pair)
-            if each.is_new:
-                texts = dict.fromkeys(np.flatnonzero(powers).tolist(), text)
-                yield from notes_of(cut, "fx_jump", texts, cut.matrix.route_of_cell)
-
-
-def _powers(cut: Cut, pair: str) -> Floats:
-    """For each route: 1 if its rate is multiplied by the pair's, -1 if it is divided, else 0."""
-    legs = (
-        {*rate.legs, "".join(route)} for route, rate in zip(cut.matrix.routes, cut.rates.rates, strict=True)
-    )
-    return np.array([(pair in own) - (inverse_of(pair) in own) for own in legs], float)
+        quoted = zip(cut.matrix.routes, cut.rates.rates, strict=True)
+        powers = np.array([rate.power_of(each.pair, route) for route, rate in quoted], float)
+        for text, factor in each.doubts(cut.rules.checks, cut.timetable.last_close_at):
+            yield _doubt(cut, powers, factor, text, each.pair)
+        if each.news:
+            texts = dict.fromkeys(np.flatnonzero(powers).tolist(), each.news)
+            yield from notes_of(cut, "fx_jump", texts, cut.matrix.route_of_cell)
 
 
 def _doubt(cut: Cut, powers: Floats, factor: float, text: str, pair: str) -> Doubt:

@@ -4,7 +4,6 @@ import numpy as np
 
 from streamcalc.core.groups.built_in_errors import Trial
 from streamcalc.core.market.barred_ticks import BarredTicks
-from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.model.definitions import Family
@@ -36,8 +35,5 @@ class LaterPrices:
         return self._known[symbol, mic]
 
     def _rate(self, pair: str) -> tuple[float, int]:
-        """The day's fixing, if the family closes on one and it has come; else spot."""
-        name, market = self._rules.fx.fixing, self._market
-        fixed = market.fixings.tables(name, self._timetable.day)[:1] if name else ()
-        rate = Rates((*fixed, market.prices.rates)).find(pair[:3], pair[3:])
+        rate = self._market.latest_rate(pair, self._rules.fx.fixing, self._timetable.day)
         return (float(rate.value), rate.ts) if rate else (0, 0)

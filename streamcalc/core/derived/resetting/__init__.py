@@ -1,0 +1,1 @@
+"""The kinds that run from one reset to the next: blends, hedged indices and dividend points."""
