@@ -15,6 +15,7 @@ from tests.support.scenario import replay
 
 FIVE = ROOT / "replay_data" / "five-rulebooks"
 OF_CLOSES = [f"nifty50-{span}" for span in ("2021q3", "2022q3", "2023q1", "2024q1", "years", "futures-index")]
+OF_CLOSES += ["nifty50-leverage", "sp500-risk-control"]
 
 
 @pytest.mark.parametrize("name", ["nifty50-ticks", "futures-nifty", "futures-taifex", *OF_CLOSES])

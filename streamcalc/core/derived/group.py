@@ -210,6 +210,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
             self.chains, self._layout = self._closing.started(self.chains, quotes, lacking, now), None
             self._sell_forward()
         self.ours.turn_to(timetable.day)
+        self.outside.begin_day()
         self._tell_of_outside_input(now)
         for reason in guessed_days(timetable, self.rules.checks.switches):
             for name in self.families:

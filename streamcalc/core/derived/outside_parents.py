@@ -23,6 +23,9 @@ from streamcalc.core.model.ticks import TRADE
 from streamcalc.core.ordering.timetable import Timetable
 
 Outside = tuple[str, Decimal]  # a symbol, and the price from which some family starts it
+_SILENCE = 300 * SECOND
+_BEATS = 10  # cuts with a new price, after which a symbol has been ticking
+_GAPS = 20
 
 
 class SavedPrice(Struct, frozen=True, omit_defaults=True):
@@ -31,12 +34,13 @@ class SavedPrice(Struct, frozen=True, omit_defaults=True):
     price: float
     asof: int
     coverage: int
+    beats: int
     watch: JumpWatch = CALM
     doubt: tuple[str, str] | None = None  # its cause and its words
 
 
 class OutsideParents:
-    """Their exchanges are not known, so the family's own hours stand for their sessions."""
+    """Their exchanges are not known, so the family's first calendar, or its hours, give their sessions."""
 
     def __init__(self, keys: Sequence[Outside], market: Market, timetable: Timetable, checks: Checks) -> None:
         self._market, self._timetable, self._checks = market, timetable, checks
@@ -50,6 +54,9 @@ class OutsideParents:
         self.quotes = Quotes.blank(len(keys))
         self.quotes.value[:] = [price for _, price in keys]
         self.asof = np.full(len(keys), timetable.started_at)
+        self._beats = np.zeros(len(keys), np.int64)  # today's cuts that had a new price
+        calendar = timetable.days.calendars[0]
+        self._trading = Sessions(calendar, calendar.timezone)
         self._watches: dict[int, JumpWatch] = {}
 
     @property
@@ -74,6 +81,7 @@ class OutsideParents:
                 self._watches[n] = watch
             if watch.jump and watch.is_new_since(before):
                 jumped[self.symbols[n]] = watch.jump.described(self.symbols[n])
+        self._beats += new
         np.putmask(price, new, latest.low)
         np.putmask(self.asof, new, latest.asof)
         self._check(latest, when, is_close=is_close)
@@ -116,9 +124,7 @@ class OutsideParents:
         is_final = (closes.day >= today.toordinal()) | (latest.override_until >= when.now)
         stale = ((self.asof <= when.last_close_at) | is_old_close) & ~is_final
         self._uncount(stale, "coverage", self._waiting)
-        if limit := (checks.silence_seconds or 0) * SECOND:
-            since = min(when.now, self._timetable.cuts[-1]) - limit
-            silent = (np.maximum(latest.heard, self._timetable.opens_at) <= since) & ~is_final
+        if checks.silence_seconds != 0 and (silent := self._are_silent(latest, when) & ~is_final).any():
             self._uncount(silent & ~self._are_halted(when), "silence", self._names + " is silent")
         if self._market.feeds:
             self._check_feeds(latest, when.now)
@@ -130,6 +136,21 @@ class OutsideParents:
                     self._doubt(n, "clock", mistimed.described(symbol))
         for n, text in self._jumps(when):
             self._doubt(n, "price_jump", text)
+
+    def _are_silent(self, latest: Latest, when: When) -> Mask:
+        """Unless the family sets a limit, only one that has been ticking today can be, by its own pace."""
+        timetable, limit = self._timetable, self._checks.silence_seconds
+        now, heard = min(when.now, timetable.cuts[-1]), np.maximum(latest.heard, timetable.opens_at)
+        session = self._trading.on(timetable.day)
+        spans = session.spans if session else [(timetable.opens_at, now)]
+        quiet = sum((np.maximum(min(end, now) - np.maximum(start, heard), 0) for start, end in spans), heard * 0)
+        if limit:
+            return quiet >= limit * SECOND
+        usual_gap = (heard - timetable.opens_at) // np.maximum(self._beats, 1)
+        return (self._beats >= _BEATS) & (quiet >= np.maximum(_SILENCE, _GAPS * usual_gap))
+
+    def begin_day(self) -> None:
+        self._beats[:] = 0
 
     def _are_halted(self, when: When) -> Mask:
         halted = np.zeros(len(self.symbols), bool)
@@ -170,12 +191,13 @@ class OutsideParents:
     def saved(self, key: Outside) -> SavedPrice:
         n, quotes = self._column_of[key], self.quotes
         doubt = (quotes.cause[n], quotes.why[n]) if quotes.doubted[n] else None
-        price, coverage = float(quotes.value[n]), int(quotes.coverage[n])
-        return SavedPrice(price, int(self.asof[n]), coverage, self._watches.get(n, CALM), doubt)
+        asof, coverage, beats = (int(each[n]) for each in (self.asof, quotes.coverage, self._beats))
+        return SavedPrice(float(quotes.value[n]), asof, coverage, beats, self._watches.get(n, CALM), doubt)
 
     def restore(self, key: Outside, saved: SavedPrice) -> None:
         n, quotes = self._column_of[key], self.quotes
         quotes.value[n], self.asof[n], quotes.coverage[n] = saved.price, saved.asof, saved.coverage
+        self._beats[n] = saved.beats
         if saved.watch != CALM:
             self._watches[n] = saved.watch
         if saved.doubt:
