@@ -106,6 +106,14 @@ def with_variances(terms: Terms, level: Decimal, inputs: Mapping[str, Decimal]) 
     return replace(base, own={"variances": variances, "exposures": exposures})
 
 
+def exposures_differ(base: Base, clean: Base) -> bool:
+    """A wrong close that comes back stays in the variances. Skipping true ones moves them far less."""
+    assert base.own
+    assert clean.own
+    least, most = sorted(each["exposures"][-1] for each in (base.own, clean.own))
+    return most > 2 * least
+
+
 def _risk(index: Index, base: Base) -> dict[str, tuple[Decimal, ...]]:
     if base.own:
         return base.own

@@ -51,12 +51,20 @@ class Closing:
         """The chains of the next day. Those of held families stay where they were."""
         wiring, chains = self._wiring, valued.chains.copy()
         found: dict[_Cause, dict[int, float]] = defaultdict(dict)
+        agrees = ~valued.inherits & (valued.gaps == 0)
+        strays: dict[_Cause, dict[int, float]] = defaultdict(dict)
         for row in np.flatnonzero(live).tolist():
             chain, inputs = chains[row], layout.inputs(row, valued.quotes)
             if chain.is_zero:
                 continue
             level, error = layout.form(row, chain).level(inputs), chain.rate_error
-            base = FORMULAS[wiring.indices[row].kind].carried(layout.terms(row, chain.base), level, inputs)
+            index, formula = wiring.indices[row], FORMULAS[wiring.indices[row].kind]
+            base = formula.carried(layout.terms(row, chain.base), level, inputs)
+            if chain.clean and chain.doubted_on and formula.will_stray and agrees[row]:
+                clean = formula.carried(layout.terms(row, chain.clean), level, inputs)
+                if formula.will_stray(base, clean):
+                    what = f"a close of {index.parent} that was in doubt entered its volatility"
+                    strays[wiring.family_of[row], index.parents, what, chain.doubted_on][row] = 1
             if not (doubted := [rate for rate in layout.rates_of(row, chain) if rate.doubt]):
                 error = ZERO
             elif meant := layout.with_likely_rates(row, chain).level(inputs):
@@ -70,6 +78,7 @@ class Closing:
             else:
                 chains[row] = Chain(base, rate_error=error)
         self._record(found, now)
+        self._record(strays, now, is_weight=True)
         return chains
 
     def record_missed(self, valued: Valued, layout: Layout, live: Mask, now: int) -> None:

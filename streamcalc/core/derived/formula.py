@@ -78,6 +78,8 @@ class Formula(Struct, frozen=True):
     form: Callable[[Terms], Form]  # may raise CannotCalculate, which holds the family
     # The next day's base, given the close and its inputs. It may be the old one, if that is not yet reset.
     carried: Callable[[Terms, Decimal, Mapping[str, Decimal]], Base] = from_the_close
+    # Whether a base that doubted closes have reached will part from the clean one, though their levels agree.
+    will_stray: Callable[[Base, Base], bool] | None = None
     stays_at_zero: bool = True
     reads_levels: bool = True  # if not, a parent's doubted close builds no error into it
     needs_close: Callable[[Terms], bool] | None = None  # whether to miss today's builds an error into it

@@ -162,7 +162,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
             for row in self._members.receive(record):
                 if self._layout and self.chains[row].base.parents:
                     self._layout.put(row, self.chains[row])
-        elif timetable.is_open:
+        else:
             self._check_holds(record.ts)
         if self.waiting and (isinstance(record, Notice) or record.close):
             self._close_if_ready(max(record.ts, timetable.last_close_at))
@@ -184,8 +184,9 @@ class DerivedGroup(CutGroup[SavedDerived]):
     def _check_holds(self, now: int, unclosed: Collection[str] = ()) -> None:
         """Holds each family that has a held parent, or one without a close, or a form that cannot be made."""
         publication = self.publication
-        if not (day := self.waiting or (self.timetable.is_open and self.timetable.day)):
+        if not self._has_opened:
             return
+        day = self.waiting or self.timetable.day
         layout = self._laid_out(day)
         if unclosed or self._holds_seen != (layout, self.ours.holds_version, publication.holds_version):
             why = {parent: f"its parent {parent} has no close for {day}" for parent in unclosed}
@@ -197,8 +198,10 @@ class DerivedGroup(CutGroup[SavedDerived]):
             self._holds_seen = layout, self.ours.holds_version, publication.holds_version
 
     def step(self, now: int) -> None:
-        if self.waiting and now >= self.timetable.opens_at:
-            self._strike(now)
+        if now >= self.timetable.opens_at and not self.timetable.is_open:
+            if self.waiting:
+                self._strike(now)
+            self._check_holds(now)  # so that the open tells of no hold that has ended
         super().step(now)
 
     def _open(self, now: int) -> list[int]:

@@ -37,6 +37,12 @@ class Valued(Struct, frozen=True):
     firm: Mask
 
 
+def _gaps(levels: Floats, clean: Floats) -> Floats:
+    levels, clean = np.maximum(levels, 0), np.maximum(clean, 0)
+    gaps: Floats = np.divide(np.abs(levels - clean), clean, out=np.sign(levels), where=clean > 0)
+    return gaps
+
+
 class Layout:
     def __init__(
         self,
@@ -167,20 +173,19 @@ class Layout:
         """`unsound` rows are in doubt whatever their inputs. It fills in the group's own `quotes`."""
         wiring, count = self._wiring, len(chains)
         (units, coverage), (inherits, firm) = np.zeros((2, count), np.int64), np.zeros((2, count), bool)
-        levels, gaps = np.zeros((2, count))
+        gaps, unsound = np.zeros(count), unsound | self.has_rate_doubt
         for depth, (sums, clean) in enumerate(zip(self._sums, self._clean, strict=True)):
-            rows, (total, error) = sums.rows, sums.at(quotes.value)
-            levels[rows], scales = np.maximum(total, 0), self._scales[rows]
-            scaled = np.clip(total * scales, 0.25, MAX_UNITS)  # what rounds to 0 keeps its error
-            units[rows], uncertain = round_floats(scaled, error * scales / scaled)
-            for row in rows[uncertain].tolist():
+            place, (levels, errors) = sums.place, sums.at(quotes.value)
+            scaled = (levels * self._scales[place]).clip(0.25, MAX_UNITS)  # what rounds to 0 keeps its error
+            units[place], uncertain = round_floats(scaled, errors * self._scales[place] / scaled)
+            for row in sums.rows[uncertain].tolist():
                 units[row] = self._exact_units(row, chains[row], quotes)
-            inherits[rows], coverage[rows] = sums.any_of(quotes.doubted), sums.least_of(quotes.coverage)
-            if len(clean.rows) and material > 0:
-                ours, theirs = levels[clean.rows], np.maximum(clean.at(quotes.value)[0], 0)
-                gap = np.divide(np.abs(ours - theirs), theirs, out=np.sign(ours), where=theirs > 0)
-                gaps[clean.rows] = np.where((gap >= material) & ~inherits[clean.rows], gap, 0)
-            firm[rows] = ~(inherits[rows] | unsound[rows] | self.has_rate_doubt[rows] | (gaps[rows] > 0))
+            inherits[place], coverage[place] = sums.any_of(quotes.doubted), sums.least_of(quotes.coverage)
+            firm[place] = ~(inherits[place] | unsound[place])
+            if len(rows := clean.rows) and material > 0:
+                gap = _gaps(levels[sums.rows.searchsorted(rows)], clean.at(quotes.value)[0])
+                gaps[rows] = np.where((gap >= material) & ~inherits[rows], gap, 0)
+                firm[rows] &= gaps[rows] == 0
             if len(inner := np.flatnonzero(wiring.depth[wiring.inner_rows] == depth)):
                 columns, rows = inner + wiring.first_inner, wiring.inner_rows[inner]
                 quotes.set_levels(columns, units[rows])

@@ -10,12 +10,13 @@ from msgspec import Struct
 from streamcalc.core.derived.quotes import COVERED, Quotes, Texts
 from streamcalc.core.exact import Mask
 from streamcalc.core.groups.doubts import WEIGHT_SLACK
-from streamcalc.core.instants import SECOND, day_end, day_start, local_date
+from streamcalc.core.instants import day_end, day_start, local_date
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
 from streamcalc.core.market.lost_input import LivePrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import Latest, PriceLookup
 from streamcalc.core.market.sessions import Sessions
+from streamcalc.core.market.silence import USUAL_GAPS, silence_limit
 from streamcalc.core.model.calendars import WEEKDAYS
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.model.records import DoubtCause
@@ -23,9 +24,7 @@ from streamcalc.core.model.ticks import TRADE
 from streamcalc.core.ordering.timetable import Timetable
 
 Outside = tuple[str, Decimal]  # a symbol, and the price from which some family starts it
-_SILENCE = 300 * SECOND
 _BEATS = 10  # cuts with a new price, after which a symbol has been ticking
-_GAPS = 20
 
 
 class SavedPrice(Struct, frozen=True, omit_defaults=True):
@@ -139,15 +138,17 @@ class OutsideParents:
 
     def _are_silent(self, latest: Latest, when: When) -> Mask:
         """Unless the family sets a limit, only one that has been ticking today can be, by its own pace."""
-        timetable, limit = self._timetable, self._checks.silence_seconds
+        timetable, limit = self._timetable, silence_limit(self._checks)
         now, heard = min(when.now, timetable.cuts[-1]), np.maximum(latest.heard, timetable.opens_at)
         session = self._trading.on(timetable.day)
         spans = session.spans if session else [(timetable.opens_at, now)]
-        quiet = sum((np.maximum(min(end, now) - np.maximum(start, heard), 0) for start, end in spans), heard * 0)
-        if limit:
-            return quiet >= limit * SECOND
+        quiet = sum(
+            (np.maximum(min(end, now) - np.maximum(start, heard), 0) for start, end in spans), heard * 0
+        )
+        if self._checks.silence_seconds:
+            return quiet >= limit
         usual_gap = (heard - timetable.opens_at) // np.maximum(self._beats, 1)
-        return (self._beats >= _BEATS) & (quiet >= np.maximum(_SILENCE, _GAPS * usual_gap))
+        return (self._beats >= _BEATS) & (quiet >= np.maximum(limit, USUAL_GAPS * usual_gap))
 
     def begin_day(self) -> None:
         self._beats[:] = 0

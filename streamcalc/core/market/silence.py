@@ -13,7 +13,7 @@ from streamcalc.core.model.definitions import Checks
 from streamcalc.core.ordering.timetable import Timetable
 
 DEFAULT_SECONDS = 300
-_USUAL_GAPS = 20
+USUAL_GAPS = 20
 
 
 class Stretch(Struct, frozen=True):
@@ -91,10 +91,10 @@ class RateSilence(Struct, frozen=True):
         pair, pace = max(both.items(), key=lambda each: each[1].last)
         confirms = filter(None, map(self.prices.confirms.get, both))
         is_confirmed = any(confirm.covers(at, self.timetable.last_close_at) for confirm in confirms)
-        return (pair, pace) if 0 < pace.gap * _USUAL_GAPS < 2 * DAY and not is_confirmed else None
+        return (pair, pace) if 0 < pace.gap * USUAL_GAPS < 2 * DAY and not is_confirmed else None
 
     def is_silent(self, pace: Pace, sessions: Sessions, at: int) -> bool:
         """Only the exchange's trading counts, so a feed may rest when it does."""
         since = last_stretch(sessions, self.checks, at).since
         missed = sum(session.traded(pace.last, at) for session in sessions.last_two(at))
-        return since >= max(pace.last, self.timetable.started_at) and missed >= _USUAL_GAPS * pace.gap
+        return since >= max(pace.last, self.timetable.started_at) and missed >= USUAL_GAPS * pace.gap

@@ -77,7 +77,9 @@ def test_a_child_falls_with_its_parent_and_others_stand(pair):
 
 def test_the_schedule_is_the_parents_through_any_number_of_files(pair):
     without_schedule(add_derived(pair, derived("TWO", parent="PR"), name="z"), "z")
-    families = load_catalog(without_schedule(add_derived(pair, derived("FOUR", parent="TWO"))).indices).families
+    families = load_catalog(
+        without_schedule(add_derived(pair, derived("FOUR", parent="TWO"))).indices
+    ).families
     assert families["d"].schedule == families["z"].schedule == families["demo"].schedule
 
 

@@ -30,8 +30,6 @@ from tests.support.scenario import (
 from tests.support.worked import reasons, verdicts
 
 
-
-
 def ticks(*prices, day=MON, symbol="P"):
     return [trade(at(day, f"10:0{n}"), symbol, price) for n, price in enumerate(prices) if price]
 
@@ -39,7 +37,9 @@ def ticks(*prices, day=MON, symbol="P"):
 def days_of_a(*prices):
     """Each day's trades and official closes. B stays at 50, so PR is 500 + 5 A."""
     days = zip((MON, TUE, WED, THU, FRI), prices, strict=False)
-    return [[*ticks(a, day=d, symbol="A"), *ticks(50, day=d, symbol="B"), *closes(d, A=a, B=50)] for d, a in days]
+    return [
+        [*ticks(a, day=d, symbol="A"), *ticks(50, day=d, symbol="B"), *closes(d, A=a, B=50)] for d, a in days
+    ]
 
 
 def close_verdicts(run, name):
@@ -99,7 +99,10 @@ def test_input_that_is_too_late_for_a_close_waits_for_a_restatement(scenario):
 def test_no_rate_holds_the_family_until_one_comes(scenario):
     add_derived(scenario, derived("D", "excess_return", rate="ON"))
     run = scenario.run(ticks(100, 100, 100), overnight(3.6, ts=at(MON, "10:01:30")))
-    assert [record.get("level", record["status"]) for record in run.of("D")] == ["held", *[Decimal("999.7")] * 2]
+    assert [record.get("level", record["status"]) for record in run.of("D")] == [
+        "held",
+        *[Decimal("999.7")] * 2,
+    ]
     assert f"no ON rate dated {START} or before" in reasons(run.notices("D"))
 
 
@@ -173,6 +176,13 @@ def test_a_doubted_close_builds_in_a_gap_until_a_confirm(pair):
     assert "out by 10.00%" in run.of("TWO", "close")[2]["reason"]
 
 
+def test_a_wrong_close_that_leaves_no_gap_but_wrecks_the_volatility_is_built_in(scenario):
+    risk = {"target": 20, "start_volatility": 10, "max_exposure": 1, "lambdas": [0.94], "lag": 2}
+    add_derived(scenario, derived("V", "volatility_target", **risk))
+    run = scenario.run(*(closes(day, P=price) for day, price in ((MON, 60), (TUE, 100), (WED, 101))))
+    assert (run.closes("V")[:2], close_verdicts(run, "V")) == ([600, 1000], "ifi")
+
+
 def test_a_confirm_of_an_outside_jump_leaves_no_gap(scenario):
     add_derived(scenario, derived("D"))
     days = closes(MON, P=70), closes(TUE, P=77)
@@ -193,13 +203,27 @@ def test_a_held_parent_holds_its_children_and_theirs(pair):
     hold, resume = operator("hold", at(MON, "10:00:30"), family="demo"), at(TUE, "10:00:30")
     too_soon = operator("resume", at(MON, "10:01:30"), family="d")
     run = pair.run(days_of_a(110, 120), hold, too_soon, operator("resume", resume, family="demo"))
-    assert (run.levels("FOUR", MON), run.levels("FOUR", TUE), run.closes("FOUR")) == ([1200], [1400] * 2, [1400])
+    assert (run.levels("FOUR", MON), run.levels("FOUR", TUE), run.closes("FOUR")) == (
+        [1200],
+        [1400] * 2,
+        [1400],
+    )
     assert "its parent TWO is held" in reasons(run.notices("FOUR"))
+
+
+def test_a_hold_that_ended_overnight_is_not_told_again(pair):
+    orders = [
+        operator(kind, at(day, "09:00"), family="demo") for kind, day in (("hold", TUE), ("resume", WED))
+    ]
+    run = add_derived(pair, derived("TWO", parent="PR")).run(days_of_a(100, 110, 120), orders)
+    assert (run.closes("TWO"), run.of("TWO", "notice", WED)) == ([1000, 1200], [])
 
 
 def test_no_close_is_struck_on_an_intraday_level(pair):
     add_derived(pair, derived("TWO", parent="PR"), schedule={"close": time(17)})
-    orders = [operator(kind, at(MON, t), family="demo") for kind, t in (("hold", "15:00"), ("resume", "16:30"))]
+    orders = [
+        operator(kind, at(MON, t), family="demo") for kind, t in (("hold", "15:00"), ("resume", "16:30"))
+    ]
     run = pair.run(days_of_a(110, 120), orders)
     assert [(record["date"], record["level"]) for record in run.of("TWO", "close")] == [(str(TUE), 1200)]
 
@@ -208,7 +232,9 @@ def test_a_close_waits_for_its_parents_and_delays_no_other_family(pair):
     add_derived(pair.add("f", **futures_on_settlements()), derived("TR", parent="ER"))
     add_derived(pair, derived("FOUR", parent="TR"), name="e")
     add_derived(pair, derived("TWO", parent="PR"), name="g")
-    settlements = [settlement(at(day, "19:00"), "FH24", day, price) for day, price in ((MON, 105), (WED, 126))]
+    settlements = [
+        settlement(at(day, "19:00"), "FH24", day, price) for day, price in ((MON, 105), (WED, 126))
+    ]
     run = pair.run(settlements, through(THU))
     assert [(r["ts"], r["level"]) for r in run.of("FOUR", "close")] == [
         (f"{MON}T13:30:00Z", 1200),
@@ -241,9 +267,14 @@ def test_a_later_start_takes_the_parents_close_of_that_date(pair):
 def test_a_start_on_a_doubted_or_missing_close_is_not_firm(pair):
     add_derived(pair, derived("TWO", parent="PR"), start={"date": MON})
     assert close_verdicts(pair.run(days_of_a(60, 100, 100)), "TWO") == "ii"
-    orders = [operator(kind, at(day, "09:00"), family="demo") for kind, day in (("hold", MON), ("resume", TUE))]
+    orders = [
+        operator(kind, at(day, "09:00"), family="demo") for kind, day in (("hold", MON), ("resume", TUE))
+    ]
     run = pair.run(days_of_a(100, 100), orders)
-    assert (run.priced("TWO"), f"no close for the start date, {MON}" in reasons(run.notices("TWO"))) == ([], True)
+    assert (run.priced("TWO"), f"no close for the start date, {MON}" in reasons(run.notices("TWO"))) == (
+        [],
+        True,
+    )
 
 
 def test_a_family_joins_a_running_parent_only_at_its_last_close(pair):
@@ -251,7 +282,7 @@ def test_a_family_joins_a_running_parent_only_at_its_last_close(pair):
     add_derived(pair, derived("TWO", parent="PR"), start={"date": TUE})
     assert pair.run(state=state).closes("TWO") == [1200]
     add_derived(pair, derived("TWO", parent="PR"), start={"date": MON})
-    with pytest.raises(InputError, match=f"its parent demo has closed since, on {TUE}"):
+    with pytest.raises(InputError, match=f"missed the close of {TUE}"):
         pair.run(state=state)
 
 
