@@ -73,7 +73,7 @@ class Closing:
                 if self._built_in.is_material(size := float(abs(error))) and not self._stands(row, name):
                     cause = wiring.family_of[row], (name,), f"the {name} rate was in doubt", layout.day
                     found[cause][row] = size
-            if valued.inherits[row] and FORMULAS[wiring.indices[row].kind].reads_levels:
+            if valued.inherits[row] and formula.reads_levels:
                 chains[row] = Chain(base, chain.clean or chain.base, chain.doubted_on or layout.day, error)
             else:
                 chains[row] = Chain(base, rate_error=error)

@@ -148,9 +148,8 @@ class DerivedGroup(CutGroup[SavedDerived]):
     def take_closes(self, closes: Ticks) -> None:
         if self._holders and len(late := closes[closes.close_days <= self.timetable.last_day.toordinal()]):
             names = self.market.prices.symbols.names
-            for slot, day, price in zip(
-                *(c.tolist() for c in (late.slot, late.close_days, late.low)), strict=True
-            ):
+            columns = late.slot.tolist(), late.close_days.tolist(), late.low.tolist()
+            for slot, day, price in zip(*columns, strict=True):
                 if names[slot] in self._holders:
                     self._used.take_close(names[slot], date.fromordinal(int(day)), price)
 
@@ -188,14 +187,21 @@ class DerivedGroup(CutGroup[SavedDerived]):
             return
         day = self.waiting or self.timetable.day
         layout = self._laid_out(day)
-        if unclosed or self._holds_seen != (layout, self.ours.holds_version, publication.holds_version):
+        is_due = bool(self.waiting) or self.timetable.is_open  # until then, what a form lacks may yet come
+        if unclosed or self._holds_seen != (
+            layout,
+            is_due,
+            self.ours.holds_version,
+            publication.holds_version,
+        ):
             why = {parent: f"its parent {parent} has no close for {day}" for parent in unclosed}
             why |= {parent: f"its parent {parent} is held" for parent in self.ours.held()}
             for name, family in self.families.items():
                 inherited = next(filter(None, map(why.get, family.parents)), None) if why else None
+                own = layout.faults.get(name) if is_due or name in publication.faults else None
                 if publication.faults.get(name) != TOO_LARGE:
-                    publication.fail(name, now, inherited or layout.faults.get(name))
-            self._holds_seen = layout, self.ours.holds_version, publication.holds_version
+                    publication.fail(name, now, inherited or own)
+            self._holds_seen = layout, is_due, self.ours.holds_version, publication.holds_version
 
     def step(self, now: int) -> None:
         if now >= self.timetable.opens_at and not self.timetable.is_open:
