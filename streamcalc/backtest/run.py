@@ -16,8 +16,7 @@ from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
-from streamcalc.core.exact import as_decimal
-from streamcalc.core.instants import NEVER, ONE_DAY, local_date
+from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import DayEnded, Levels, Output
@@ -25,7 +24,6 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.lineage import Defined
 from streamcalc.formats.definitions.one_family import catalog_of, exchanges_of, joined_catalogs
-from streamcalc.formats.level_series import Series
 from streamcalc.replay import driver
 from streamcalc.review.rulebook import Rulebook
 
@@ -174,12 +172,6 @@ class Backtest:
         self._rejects.clear()
         self.rejected += sum(isinstance(output, Reject) for output in outputs)
         return outputs
-
-    def outside_closes(self, name: str, symbol: str, up_to: date) -> Series:
-        """Of a family's parent that is not ours: its start price, and then DATA's official closes."""
-        start = self.lineage[name].family.start
-        closes = self.histories[name].closes_of(symbol, start.date + ONE_DAY, up_to, up_to)
-        return {start.date: start.prices[symbol]} | {day: as_decimal(price) for day, price in sorted(closes)}
 
     @property
     def known_by(self) -> int:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.exact import ZERO, exactly
+from streamcalc.core.exact import ZERO, as_decimal, exactly
 from streamcalc.core.groups.compositions import Composition
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import Levels, Notice, Output
@@ -34,11 +34,14 @@ class TrackRecord:
         self._at_last_close, self._reviews_seen = group.basket(name) if family.holds_shares else None, 0
         self.start = self.last_day = family.start.date
         self.closes: dict[str, Series] = {i.id: {self.start: i.level} for i in self._indices}
+        outside = family.start.prices if family.method == "derived" else {}
+        self.outside: dict[str, Series] = {s: {self.start: price} for s, price in outside.items()}  # parents
         self.indicative: dict[date, str] = {}  # with a reason
         self.statuses: dict[date, dict[str, str]] = {}  # by index
         self.notices: dict[tuple[date, str], str] = {}  # the cause, by the day and the reason
         self.turnovers: list[Turnover] = []
         self.exposures: dict[str, Series] = {}  # of volatility targets
+        self._coming_exposures = group.exposures()
         self._ended: set[date] = set()
 
     @property
@@ -74,6 +77,13 @@ class TrackRecord:
         if day not in self.statuses:
             return
         self.last_day = day
+        for index in self._coming_exposures.keys() & self.closes.keys():
+            self.exposures.setdefault(index, {})[day] = self._coming_exposures[index]
+        self._coming_exposures = self._group.exposures()
+        if self.outside and self._group.stands_at(close):
+            for symbol, price, _ in self._group.cut(close).prices():
+                if symbol in self.outside:
+                    self.outside[symbol][day] = as_decimal(price)
         if self._at_last_close:
             self._at_last_close = self._group.basket(self._name)
         if "indicative" in self.statuses[day].values():

@@ -1,4 +1,4 @@
-"""A seeded synthetic market: three days for all five rulebooks, with ex-dates and a roll."""
+"""A seeded synthetic market: three days for all five rulebooks and two derived indices, with ex-dates and a roll."""
 
 import gzip
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ START = date(2024, 3, 8)
 DAYS = (date(2024, 3, 11), date(2024, 3, 12), date(2024, 3, 13))
 ROLL_DAY = DAYS[1]
 
+_DERIVED = Path(__file__).with_name("strategies.toml")
 _MINUTE = 60 * SECOND
 _CONTRACTS = ("FMINH24", "FMINM24")
 _Event = dict[str, Any]
@@ -131,6 +132,7 @@ def write_data(folder: Path, days: Sequence[date] = DAYS, outage: range = range(
     for name in shipped():
         for file, content in sample_files(name, START).items():
             (folder / "indices" / file).write_bytes(content)
+    (folder / "indices" / _DERIVED.name).write_bytes(_DERIVED.read_bytes())
     market = _Market(outage)
     for day in days:
         lines = b"".join(orjson.dumps(event) + b"\n" for event in market.day(day))

@@ -48,7 +48,8 @@ def shipped() -> list[str]:
 def shipped_family(name: str) -> Family:
     if name not in shipped():
         raise InputError(
-            f"{name}: not a shipped rulebook; they are {', '.join(shipped())}; or give custom, derived or futures"
+            f"{name}: not a shipped rulebook; they are {', '.join(shipped())}; "
+            "or give custom, derived or futures"
         )
     return read_family(RULEBOOKS / f"{name}.toml")
 

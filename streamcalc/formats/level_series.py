@@ -27,7 +27,9 @@ _LEVELS = (
 _NAMES = ("index", "index_name", "indexname", "index_id", "ticker")
 _starts_with_date = re.compile(r"\d{4}-\d\d-\d\d").match
 _is_bracketed = re.compile(r"(<[^<>]+>[,;\t]?)+\s*").fullmatch
-_STACKED = re.compile(r"(?:Price|Ticker),(.*?)\r?\n(Ticker|Price),(.*?)\r?\n(Date|Datetime),+(?=\r?\n)")
+_STACKED = re.compile(
+    r"(?:Price|Ticker)([,;\t])(.*?)\r?\n(Ticker|Price)\1(.*?)\r?\n(?:Date|Datetime)\1+(?=\r?\n)"
+)
 _NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan")
 
 
@@ -68,10 +70,11 @@ def _with_one_header(text: str) -> str:
     """yfinance writes three rows: the fields, their tickers, and the name of the first column."""
     if not (found := _STACKED.match(text)):
         return text
-    first, second = found[1].split(","), found[3].split(",")
-    fields, tickers = (first, second) if found[2] == "Ticker" else (second, first)
+    separator = found[1]
+    first, second = found[2].split(separator), found[4].split(separator)
+    fields, tickers = (first, second) if found[3] == "Ticker" else (second, first)
     names = map(" ".join, zip(fields, tickers, strict=False)) if len(set(tickers)) > 1 else fields
-    return ",".join([found[4], *names]) + "\n\n" + text[found.end() :]  # rows keep their numbers
+    return separator.join(["date", *names]) + "\n\n" + text[found.end() :]  # rows keep their numbers
 
 
 def series_of(table: Table, column: str | None = None) -> dict[str, Series]:

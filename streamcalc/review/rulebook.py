@@ -195,6 +195,8 @@ def review_problems(family: Family, path: Path) -> list[str]:
 def read_rules(family: Family, path: Path) -> Rules[Any]:
     if family.method == "futures":
         raise InputError(f"{path}: review: a futures family has none; `streamcalc schedule` lists its rolls")
+    if family.method == "derived":
+        raise InputError(f"{path}: review: a derived family has none, since it follows its parents")
     if not family.review:
         raise InputError(f"{path}: review: is missing; `streamcalc init` writes a definition with that table")
     problems: list[str] = []

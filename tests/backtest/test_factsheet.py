@@ -1,5 +1,6 @@
 """The figures against arithmetic by hand, and the page in Chromium."""
 
+import html
 from datetime import date
 from decimal import Decimal
 from math import sqrt
@@ -8,6 +9,8 @@ import pytest
 from playwright.async_api import async_playwright
 
 from streamcalc.backtest.factsheet.figures import Performance
+from streamcalc.backtest.factsheet.wording import rules_of
+from streamcalc.review.rulebook import Rulebook
 from tests.backtest.support import END, START, UNIVERSE_DAY, Run, close, closes, security
 from tests.support.processes import need
 
@@ -32,6 +35,43 @@ def test_a_history_with_no_day_still_has_a_page(tmp_path):
     assert "No review took effect" in (run.out / "factsheet.html").read_text()
 
 
+def test_it_states_the_rules_and_repeats_every_warning(tmp_path, save, caplog):
+    rows = [security("A", 300, sector="Oil"), security("B", 100, sector="Banks")]
+    benchmark = save(f"date,close\n{START},50\n{END},51\n\nSource: a vendor\n")
+    rules = {"caps": [0.7, 0.6], "group_caps": '[{ column = "sector", cap = 0.8 }]', "count": 2}
+    rules["screens"] = '[{ column = "shares", min = 50, member_min = 40 }]'
+    events = [*closes("A", 10), *closes("B", 10), close("A", END, 30)]
+    run = Run(tmp_path, {UNIVERSE_DAY: rows}, events, "--benchmark", benchmark, members=rows, **rules)
+    text = html.unescape((run.out / "factsheet.html").read_text())
+    for shown in (
+        "70% for the largest member, and 60% for each other. 80% for each sector.",
+        "shares at least 50 (for a member, at least 40)",
+        "last trading day of March. Members are selected 5 trading days earlier, and weighted 2 trading days",
+        "ordinary dividends are left out",
+        "passed over the notes below the table",  # while it read
+        f"live/ starts from the close of {END}, which is indicative",  # after the last close
+        *(record.getMessage() for record in caplog.records if record.levelname == "WARNING"),
+    ):
+        assert shown in text
+
+
+@pytest.mark.parametrize(
+    ("name", "stated"),
+    [
+        (
+            "digital-india",
+            "8%, 8%, 7%, 6.5%, 6%, 5.5%, 5% for the 7 largest members, in turn, and 4.5% for each",
+        ),
+        ("india-infrastructure", "4.9% for each member."),
+        ("india-quality", "None."),
+        ("india-shariah", "33% for the largest member, and 19% for each other."),
+    ],
+)
+def test_each_shipped_rulebook_states_its_caps(name, stated):
+    book = Rulebook.read(name)
+    assert rules_of(book.family, book.family.index[0], book)["Caps"].startswith(stated)
+
+
 async def test_the_page_needs_nothing_else_fits_any_width_and_keeps_text_as_text(tmp_path, save):
     rows = [security("A", 300, company=HOSTILE, sector=HOSTILE), security("B", 100, sector="Banks")]
     benchmark = save(f"index,date,close\n{HOSTILE},{START},50\n{HOSTILE},{END},51\n")
@@ -49,6 +89,8 @@ async def test_the_page_needs_nothing_else_fits_any_width_and_keeps_text_as_text
         for width in (1200, 340):
             await page.set_viewport_size({"width": width, "height": 800})
             assert await page.evaluate("document.documentElement.scrollWidth") == width
+        for paper in ("Letter", "A4"):
+            assert (await page.pdf(format=paper)).count(b"/Type /Page\n") == 2
     for shown in (
         "This history is back-tested.",
         "Cumulative return +15.00% +2.00%",  # three quarters of it rose by a fifth

@@ -99,7 +99,7 @@ def test_with_rebase_the_nearest_index_is_that_which_moves_alike(ours, save):
         "Effective date ,Birds 30\n01/15/2024,1000\n01/16/2024,1010\n",
         "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>\r\n^B,D,20240115,000000,1000\r\n^B,D,20240116,000000,1010\r\n",
         "Price,Open,Close\r\nTicker,^B,^B\r\nDate,,\r\n2024-01-15,1,1000\r\n2024-01-16,1,1010\r\n",
-        "Ticker,^B,^B\nPrice,Open,Close\nDate,,\n2024-01-15,1,1000\n2024-01-16,1,1010\n",
+        "Ticker;^B;^B\nPrice;Open;Close\nDate;;\n2024-01-15;1;1000\n2024-01-16;1;1010\n",
         "observation_date,BIRDS\n2024-01-15,1000\n2024-01-16,1010\n",
         "Date,Open,Close\r\n15-January-2024,1,1000,\r\n16-January-2024,1,1010,\r\n",
     ],

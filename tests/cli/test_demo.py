@@ -16,7 +16,7 @@ def test_without_a_terminal_it_ends_by_itself_with_the_expected_closes(tmp_path)
         (ROOT / "replay_data/five-rulebooks/expected/closes.csv").read_text().splitlines()
     )
     closes = {row["index"]: row["level"] for row in expected if row["date"] == "2024-03-12"}
-    assert dict(re.findall(r"(?m)^(\S+) +2024-03-12 +([\d.]+)", shown)) == closes and len(closes) == 14
+    assert dict(re.findall(r"(?m)^(\S+) +2024-03-12 +([\d.]+)", shown)) == closes and len(closes) == 16
     assert "synthetic" in shown and not list(tmp_path.iterdir())
 
 

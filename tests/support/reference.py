@@ -272,15 +272,32 @@ class Futures(Family):
             yield "close", day, self.closes_at(day), level
 
 
+def derived_levels(index, rules, parent):
+    """A leveraged index or a decrement, with no interest, from its parent's rows and start level."""
+    rows, before = parent
+    level, closed = index["level"], rules["start"]["date"]
+    for _, kind, day, ts, exact, places in rows:
+        charge = Fraction(index.get("percent", 0)) / 100 * (day - closed).days / 365
+        now = level * (1 + index.get("factor", 1) * (rounded(exact, places) / before - 1) - charge)
+        yield kind, day, ts, now
+        if kind == "close":
+            level, before, closed = rounded(now, 20), rounded(exact, places), day
+
+
 def calculate(data, *, intraday=True):
     """Each level as (index, type, date, ts, exact level, decimals)."""
-    feed = Feed(data)
-    for path in sorted((data / "indices").glob("*.toml")):
-        kind = Futures if tomllib.loads(path.read_text())["method"] == "futures" else Equities
-        family = kind(path, feed)
-        for index in family.rules["index"]:
-            for row in family.levels(index, intraday):
-                yield index["id"], *row, family.rules["decimals"]
+    feed, found = Feed(data), {}
+    families = {p: tomllib.loads(p.read_text(), parse_float=Fraction) for p in data.glob("indices/*.toml")}
+    for path, rules in sorted(families.items(), key=lambda item: (item[1]["method"] == "derived", item[0])):
+        for index in rules["index"]:
+            if rules["method"] == "derived":
+                levels = derived_levels(index, rules, found[index["parent"]])
+            else:
+                kind = Futures if rules["method"] == "futures" else Equities
+                levels = kind(path, feed).levels(index, intraday)
+            rows = [(index["id"], *row, rules["decimals"]) for row in levels]
+            found[index["id"]] = rows, Fraction(index["level"])
+            yield from rows
 
 
 def closes_csv(data):

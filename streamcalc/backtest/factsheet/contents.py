@@ -60,7 +60,7 @@ def parent_of(test: Backtest, index: Index) -> Benchmark | None:
     if not (parent := index.parent):
         return None
     if parent in test.family.start.prices:
-        return Benchmark(parent, test.outside_closes(test.name, parent, test.record.last_day))
+        return Benchmark(parent, test.record.outside[parent])
     return Benchmark(parent, next(r.closes[parent] for r in test.records.values() if parent in r.closes))
 
 

@@ -1,5 +1,6 @@
 """An index's rules in words, by heading, and what its kind of return means."""
 
+import re
 from calendar import month_name
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
@@ -49,8 +50,7 @@ def type_of(index: Index) -> tuple[str, str]:
 
 def rules_of(family: Family, index: Index, book: Rulebook | None) -> dict[str, str]:
     base = f"{figure(index.level)} on {family.start.date}"
-    days = " or ".join(family.schedule.calendar_names)
-    stated = {"Base": f"{base}, calculated on the trading days of {days}."}
+    stated = {"Base": f"{base}. Calendar: {' or '.join(family.schedule.calendar_names)}."}
     if book:
         return stated | dict(_of_shares(book, index))
     return stated | dict(_of_futures(family.futures) if family.futures else _of_derived(family, index))
@@ -69,15 +69,25 @@ def _months(months: Iterable[int]) -> str:
     )
 
 
+def _day(phrase: str) -> str:
+    """Of a month, with a weekday's capital."""
+    return re.sub(r"[a-z]+day", lambda found: found[0].capitalize(), phrase.lower())
+
+
+def _earlier(days: int) -> str:
+    return f"{days} trading day{'s' * (days > 1)} earlier" if days else "on that day"
+
+
 def _of_shares(book: Rulebook, index: Index) -> Stated:
     family, timetable = book.family, asdict(book.timetable)
     when = f"In {_months(timetable['months'])}."
     if day := timetable.get("effective"):
         moved = f"{timetable['days_before']} trading days before " if timetable["days_before"] else ""
         selection, weighting = timetable["selection_days"], timetable["weighting_days"]
+        weighting = selection if weighting is None else weighting
         when = (
-            f"After the close of {moved}the {day} of {_months(timetable['months'])}. Members are selected "
-            f"{selection} trading days earlier, and weighted {selection if weighting is None else weighting}."
+            f"After the close of {moved}the {_day(day)} of {_months(timetable['months'])}. Members are "
+            f"selected {_earlier(selection)}, and weighted {_earlier(weighting)}."
         )
     yield "Reviews", when
     yield from book.rules.in_words()
@@ -99,7 +109,7 @@ def _of_futures(futures: Futures) -> Stated:
         f"{futures.next.strip()}.",
     )
     but = ", but for those that the definition lists" if futures.last_trading_days else ""
-    yield "Last trading day", f"The {_by_date(futures.expiry, str)} of the contract's month{but}."
+    yield "Last trading day", f"The {_by_date(futures.expiry, _day)} of the contract's month{but}."
     yield (
         "Roll",
         f"Begins {futures.roll_start} trading days before the last. Day by day, the next contract weighs "
@@ -167,7 +177,7 @@ def _hedged(index: Index) -> Stated:
 
 def _dividend_points(index: Index) -> Stated:
     resets = index.resets
-    yield "Reset", f"To 0, after the {resets.day} of {_months(resets.months)}." if resets else "Never."
+    yield "Reset", f"To 0, after the {_day(resets.day)} of {_months(resets.months)}." if resets else "Never."
 
 
 _RULES: dict[Kind, Callable[[Index], Stated]] = {

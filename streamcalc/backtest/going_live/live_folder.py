@@ -109,12 +109,10 @@ def _warn_of_doubts(test: Backtest, name: str) -> None:
 
 def _last_prices(test: Backtest, name: str, group: GroupView) -> dict[str, Decimal]:
     """What `start.prices` is to show: the contracts that are held, or the parents that are not ours."""
-    family = test.lineage[name].family
-    if family.futures:
+    if test.lineage[name].family.futures:
         held = group.holdings()[name].compositions()[0]
         return {each.symbol: price for each, price in zip(held.securities, held.prices, strict=True)}
-    day = test.records[name].last_day
-    return {symbol: [*test.outside_closes(name, symbol, day).values()][-1] for symbol in family.start.prices}
+    return {symbol: closes[max(closes)] for symbol, closes in test.records[name].outside.items()}
 
 
 def _definition(

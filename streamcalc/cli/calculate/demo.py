@@ -63,7 +63,7 @@ async def _show(seconds: float, host: str, port: int) -> None:
     desk = Desk()
     desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies()
     async with serve(desk, host, port) as url:
-        print(f"A synthetic day, {ROLL_DAY}: five rulebooks, a dividend, a split and a futures roll.")
+        print(f"A synthetic day, {ROLL_DAY}: five rulebooks, two derived indices, ex-dates and a roll.")
         print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
         closes, status_feed = await _play(desk, seconds)
         print_closes(sorted(closes, key=lambda row: str(row[1])))
