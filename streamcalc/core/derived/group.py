@@ -337,6 +337,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
         self.chains = self._closing.carried(valued, layout, live, now)
         self._end(now, layout.can_end & (valued.units == 0) & valued.firm & live, layout)
         self._closing.record_missed(valued, layout, live, now)
+        self._hedges.record_wrong_sizes(valued, live, now)
         self._sell_forward(day)
         self._hedges.forget_fixings()
         self._members.forget_counted(self.chains)

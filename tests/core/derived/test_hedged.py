@@ -145,6 +145,13 @@ def test_a_doubted_parent_at_the_reset_is_built_in_only_if_it_was_wrong(scenario
     assert (verdicts(run, "H", RESET), verdicts(run, "H", FRI)) == ("FFFi", expected)
 
 
+def test_a_hedge_of_the_wrong_size_is_built_in_before_the_currency_moves(scenario):
+    no_premium = {day: {"forward": 80} for day in (START, *DAYS)}
+    events = [each for each in week(no_premium) if (each["type"], each.get("date")) != ("close", RESET)]
+    run = define(scenario).run(events, closes(RESET, P=1000))
+    assert (run.close("H", THU), verdicts(run, "H", FRI)) == (1000, "iiii")
+
+
 def test_a_fixing_that_comes_after_its_close_is_late_input(scenario):
     late = [
         fixing(at(FRI, "09:00"), "USDINR", THU, rate, name) for name, rate in (("SPOT", 80), ("1M", 80.5))

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.derived.chains import Chain, Wiring
 from streamcalc.core.derived.formula import Base
-from streamcalc.core.derived.layout import Layout
+from streamcalc.core.derived.layout import Layout, Valued
 from streamcalc.core.derived.quotes import Quotes
 from streamcalc.core.derived.resetting.forward_rates import Checked, ForwardRates, RateDoubt, SavedRates
 from streamcalc.core.derived.resetting.members import ParentsMembers
@@ -25,6 +25,8 @@ from streamcalc.core.model.currencies import in_major, may_convert_with
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.records import Doubt, Subject
 from streamcalc.core.ordering.timetable import Timetable
+
+_USUAL_MOVE = 0.02  # of a currency in a month
 
 
 class ValuedLegs(Struct, frozen=True):
@@ -107,8 +109,8 @@ class Hedges:
                     sizes = found[self._wiring.family_of[row], base.day, doubt]
                     sizes[row] = sizes.get(row, 0) + _size(base, currency, doubt.move)
             chains[row] = replace(chains[row], base=base)
-        for (family, day, doubt), sizes in found.items():
-            self._record(family, day, doubt, sizes)
+        for key, sizes in found.items():
+            self._record(*key, sizes)
         return chains
 
     def _at_the_reset(self, index: Index, currency: str, day: date, *, is_close: bool) -> list[Checked]:
@@ -120,6 +122,24 @@ class Hedges:
             return []
         rates.reach([route])
         return [spot, forward]
+
+    def record_wrong_sizes(self, valued: Valued, live: Mask, now: int) -> None:
+        """Where a parent is firm again, and far from the doubted close at which a hedge was reset.
+
+        The level may be right so far, but the wrong amount was sold, and that tells as the currency moves.
+        """
+        found: dict[tuple[str, date, RateDoubt], dict[int, float]] = defaultdict(dict)
+        for row in self.rows:
+            chain, [parent] = valued.chains[row], self._wiring.indices[row].parents
+            was_reset = chain.clean and chain.clean.day < chain.base.day and chain.base.parents[0]
+            if was_reset and live[row] and not (valued.inherits[row] or valued.gaps[row]):
+                move = abs(float(self._wiring.inputs(row, valued.quotes)[parent] / chain.base.parents[0]) - 1)
+                text = f"the close of {parent} was in doubt"
+                doubt = RateDoubt("built_in", text, (parent,), now + 1, _USUAL_MOVE)
+                size = move * sum(_size(chain.base, each, _USUAL_MOVE) for each in chain.base.own or ())
+                found[self._wiring.family_of[row], chain.base.day, doubt][row] = size
+        for key, sizes in found.items():
+            self._record(*key, sizes)
 
     def _record(self, family: str, day: date, doubt: RateDoubt, sizes: Mapping[int, float]) -> None:
         rows = self._family_rows[family]

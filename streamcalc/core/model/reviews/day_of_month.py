@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 from streamcalc.core.model.calendars import TradingDays
@@ -14,6 +15,7 @@ _PHRASE = re.compile(
 )
 
 
+@lru_cache(maxsize=64)
 def _parsed(phrase: str) -> re.Match[str] | None:
     found = _PHRASE.fullmatch(" ".join(re.split(r"[\s_-]+", phrase.strip().lower())))
     return found if found and (found["nth"] or found["last"] == "last ") else None
