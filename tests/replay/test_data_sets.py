@@ -16,15 +16,18 @@ from tests.support.scenario import replay
 FIVE = ROOT / "replay_data" / "five-rulebooks"
 OF_CLOSES = [f"nifty50-{span}" for span in ("2021q3", "2022q3", "2023q1", "2024q1", "years", "futures-index")]
 OF_CLOSES += ["nifty50-leverage", "sp500-risk-control"]
+ON_THE_DATA_OF = {"nifty50-years": ["nifty50-dividend-points"]}  # which adds a derived family
 
 
 @pytest.mark.parametrize("name", ["nifty50-ticks", "futures-nifty", "futures-taifex", *OF_CLOSES])
 def test_real_data_is_within_its_limits(tmp_path, name):
-    data = real_data(name)
-    run = replay(data, tmp_path, closes_only=name in OF_CLOSES, levels_only=True)
-    command = [sys.executable, SHARED / "compare", data, tmp_path / "levels.jsonl"]
-    compared = subprocess.run(command, capture_output=True, text=True)
-    assert compared.returncode == 0, compared.stdout + compared.stderr
+    sets = [real_data(each) for each in (name, *ON_THE_DATA_OF.get(name, ()))]
+    indices = sets[-1] / "indices"
+    run = replay(sets[0], tmp_path, indices=indices, closes_only=name in OF_CLOSES, levels_only=True)
+    for data in sets:
+        command = [sys.executable, SHARED / "compare", data, tmp_path / "levels.jsonl"]
+        compared = subprocess.run(command, capture_output=True, text=True)
+        assert compared.returncode == 0, compared.stdout + compared.stderr
     assert run.rejects == []
     closes = [record for record in run.records if record["type"] == "close"]
     doubted = {record["date"] for record in closes if record["status"] != "firm"}

@@ -170,9 +170,9 @@ class Scenario:
         return replay(self.data, self.folder / f"out-{next(self._runs)}", state, **wanted)
 
 
-def replay(data, out, state=None, **wanted):
+def replay(data, out, state=None, indices=None, **wanted):
     out.mkdir(parents=True, exist_ok=True)
-    engine = driver.start_engine([data], None, state, AS_WRITTEN)
+    engine = driver.start_engine([data], indices, state, AS_WRITTEN)
     with Results(out, engine, Wanted(**wanted)) as results:
         files, closes_only = event_files([data]), wanted.get("closes_only", False)
         for outputs in driver.replay(engine, files, AS_WRITTEN, results.reject, closes_only=closes_only):

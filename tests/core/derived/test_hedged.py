@@ -3,11 +3,13 @@
 from datetime import date, time, timedelta
 from decimal import Decimal
 from fractions import Fraction as F
+from types import SimpleNamespace
 
 import pytest
 
 from streamcalc.core.instants import instant
 from streamcalc.core.model.records import Levels
+from tests.core.test_sameness import in_batches
 from tests.support.engines import fed
 from tests.support.scenario import at, closes, fixing, fx, operator, through, trade
 from tests.support.worked import reasons, to_places, verdicts
@@ -76,9 +78,12 @@ UPSIDE_DOWN = {"fixed": 0.0125, "forward": 0.01244}
     ],
 )
 def test_a_bad_rate_gives_no_firm_level(scenario, day, change, expected, words):
-    run = define(scenario).run(week({day: change}))
+    run = define(scenario).run(events := week({day: change}))
     assert by_day(run) == expected
     assert words in reasons(record for record in run.priced("H") if "reason" in record)
+    assert (
+        in_batches(SimpleNamespace(scenario=scenario, events=events), lambda: 5, restoring=True) == run.lines
+    )
     closes_only = scenario.run(closes_only=True)
     assert closes_only.of("H", "close") == run.of("H", "close")
 
