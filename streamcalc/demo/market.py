@@ -1,4 +1,4 @@
-"""A seeded synthetic market: three days for all five rulebooks and two derived indices, with ex-dates and a roll."""
+"""A seeded synthetic market: three days for five rulebooks and two derived indices, with ex-dates."""
 
 import gzip
 from collections.abc import Iterator, Sequence
