@@ -219,6 +219,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
             self.chains, self._layout = self._closing.started(self.chains, quotes, lacking, now), None
             self._sell_forward()
         self.ours.turn_to(timetable.day)
+        self._members.forget_counted(self.chains)  # only now, since the last close could still be viewed
         self.outside.begin_day()
         self._tell_of_outside_input(now)
         for reason in guessed_days(timetable, self.rules.checks.switches):
@@ -340,7 +341,6 @@ class DerivedGroup(CutGroup[SavedDerived]):
         self._hedges.record_wrong_sizes(valued, live, now)
         self._sell_forward(day)
         self._hedges.forget_fixings()
-        self._members.forget_counted(self.chains)
         if unclosed:  # that fault was of this close alone
             self._holds_seen = ()
             self._check_holds(now)

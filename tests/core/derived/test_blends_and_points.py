@@ -84,8 +84,9 @@ def test_a_dividend_that_comes_too_late_is_late_input_though_the_parent_takes_no
     assert [(each.first_day, each.families) for each in late] == [(MON, ("points",))]
 
 
-def test_the_view_gives_each_dividend_with_its_numbers(scenario):
-    made = derivation(with_points(scenario), each_day(), at(TUE, "10:00"))
+@pytest.mark.parametrize("clock", ["10:00", "16:00"])
+def test_the_view_gives_each_dividend_with_its_numbers(scenario, clock):
+    made = derivation(with_points(scenario), each_day(), at(TUE, clock))
     assert made.formula == "I_p + sum(amount * shares * fx / divisor)"
     assert (list(made.numbers.values()), made.level) == ([5, 2, 10, 1, 2], 15)
 

@@ -31,7 +31,7 @@ class DaysDividends(Struct, frozen=True, array_like=True):
 class SavedMembers(Struct, frozen=True, omit_defaults=True):
     """By parent. Its fields are a stored format."""
 
-    dividends: dict[str, list[DaysDividends]] = {}  # that some index has yet to close on
+    dividends: dict[str, list[DaysDividends]] = {}  # of the days that may yet be read
     weights: dict[str, dict[str, Decimal]] = {}  # at the parent's last close by the latest reset
 
 
