@@ -76,8 +76,8 @@ class Engine:
         followers = link_followers(groups)
         self._groups = in_step_order(groups, followers)
         place = {group: n for n, group in enumerate(self._groups)}  # which a restart does not change
-        for own in followers.values():
-            own.sort(key=place.__getitem__)
+        for each in followers.values():
+            each.sort(key=place.__getitem__)
         self._followers = {name: each for group, each in followers.items() for name in group.families}
         self._kin = kin_of(self._groups, followers)
         self._trade_readers = [group for group in self._groups if group.reads_every_trade]

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.derived.quotes import COVERED, Quotes, Texts
-from streamcalc.core.exact import Mask
+from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.groups.doubts import WEIGHT_SLACK
 from streamcalc.core.instants import day_end, day_start, local_date
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
@@ -142,7 +142,7 @@ class OutsideParents:
         now, heard = min(when.now, timetable.cuts[-1]), np.maximum(latest.heard, timetable.opens_at)
         session = self._trading.on(timetable.day)
         spans = session.spans if session else [(timetable.opens_at, now)]
-        quiet = sum(
+        quiet: Ints = sum(
             (np.maximum(min(end, now) - np.maximum(start, heard), 0) for start, end in spans), heard * 0
         )
         if self._checks.silence_seconds:
