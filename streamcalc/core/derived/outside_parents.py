@@ -148,7 +148,8 @@ class OutsideParents:
         if self._checks.silence_seconds:
             return quiet >= limit
         usual_gap = (heard - timetable.opens_at) // np.maximum(self._beats, 1)
-        return (self._beats >= _BEATS) & (quiet >= np.maximum(limit, USUAL_GAPS * usual_gap))
+        silent: Mask = (self._beats >= _BEATS) & (quiet >= np.maximum(limit, USUAL_GAPS * usual_gap))
+        return silent
 
     def begin_day(self) -> None:
         self._beats[:] = 0
