@@ -1,7 +1,9 @@
 """How `explain` prints what it has found."""
 
 import re
+from collections.abc import Mapping
 from decimal import Decimal
+from itertools import accumulate
 
 from msgspec.structs import astuple
 
@@ -139,9 +141,24 @@ def _print_formula(made: Derivation) -> None:
     if numbers:
         print()
         print_table(("Term", ">Value"), ((letter, text.strip("()")) for letter, text in numbers.items()))
-    in_figures = _LETTERS.sub(lambda found: numbers.get(found[0], found[0]), made.formula)
+    in_figures = _in_figures(made.formula, numbers)
     print("\nLevel = " + "\n      = ".join(map(plain, dict.fromkeys([made.formula, in_figures]))))
     print(f"Level before rounding: {plain(_short(made.level, 20))}")
+
+
+def _in_figures(formula: str, numbers: Mapping[str, str]) -> str:
+    """A sum is written out, with a term for each NAME that has numbers such as "w of NAME"."""
+
+    def filled(text: str, of: str = "") -> str:
+        return _LETTERS.sub(lambda found: numbers.get(found[0] + of, numbers.get(found[0], found[0])), text)
+
+    head, is_sum, tail = formula.partition("sum(")
+    if not is_sum:
+        return filled(formula)
+    end = list(accumulate((each == "(") - (each == ")") for each in tail)).index(-1)
+    names = dict.fromkeys(letter.partition(" of ")[2] for letter in numbers if " of " in letter)
+    terms = " + ".join(filled(tail[:end], f" of {name}") for name in names)
+    return filled(head) + (terms or "0") + filled(tail[end + 1 :])
 
 
 def _print_contract(contract: Contract) -> None:
