@@ -40,7 +40,6 @@ async def test_the_panel_has_the_formula_and_links_to_the_parents_that_are_ours(
     await expect(sections.locator("tr").nth(1)).to_have_text("P1000.001050.00+5.00%")
     await expect(sections.locator("dl").last).to_contain_text("r0.072")
     await expect(sections).not_to_contain_text("Stale members")
-    await page.screenshot(path="/tmp/wt/live-panel.png")
     await page.get_by_role("tab", name="Members").click()
     await expect(sections).to_have_text("A derived index has no members of its own.")
     await page.get_by_role("tab", name="Day").click()

@@ -121,7 +121,7 @@ function derivation(row, { directory, detail }) {
       facts(Object.fromEntries(terms)),
     ),
     formula &&
-      section("Formula", "", html("p", { class: "formula" }, html("code", {}, formula.text)), facts(Object.fromEntries(numbers))),
+      section("Formula", "", html("p", {}, html("code", {}, formula.text)), facts(Object.fromEntries(numbers))),
   );
 }
 
