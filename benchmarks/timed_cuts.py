@@ -14,7 +14,7 @@ from streamcalc.replay import driver
 
 
 def main(indices, *files):
-    engine = driver.start_engine([], indices, None, AS_WRITTEN)
+    engine = driver.start_engine(files, indices, None, AS_WRITTEN)
     cut, found = engine.cut, {"cuts": [], "close": 0, "levels": 0}
 
     def timed_cut(at):

@@ -1,4 +1,4 @@
-"""`streamcalc schedule`: the days of a family's reviews or rolls."""
+"""`streamcalc schedule`: the days of a family's reviews, rolls or resets."""
 
 import sys
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from streamcalc.cli.common.options import live_option
+from streamcalc.core.errors import InputError
 
 
 def schedule(
@@ -13,13 +14,14 @@ def schedule(
     year: Annotated[int, typer.Option(min=1980, max=2199, metavar="YYYY", help="The year to list.")],
     encoding: Annotated[str | None, live_option("encoding", "The definition's, such as cp1251.")] = None,
 ) -> None:
-    """List a year's review dates, or the roll dates of a futures family."""
-    from msgspec.structs import astuple
+    """List a year's review dates, a futures family's roll dates, or a derived family's reset dates."""
+    from msgspec.structs import astuple, replace
 
+    from streamcalc.core.derived.resetting.formulas import resets_in
     from streamcalc.core.futures.rolls import RollSchedule
     from streamcalc.core.model.definitions import UnstartedFamily
-    from streamcalc.formats.definitions.catalog import find_definition
-    from streamcalc.formats.files.read_options import Encoding
+    from streamcalc.formats.definitions.catalog import find_definition, read_catalog
+    from streamcalc.formats.files.read_options import Encoding, Reading
     from streamcalc.formats.files.toml import read_toml
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.review.rulebook import Rulebook, counted_days, uncovered
@@ -33,6 +35,18 @@ def schedule(
         rows = [("out_of", "into", "roll_start", "roll_end", "last_trading_day")]
         for roll in RollSchedule(definition.futures, days).rolls_in(year):
             rows.append((roll.out_of, roll.into, roll.days[0], roll.days[-1], roll.last_trading_day))
+    elif definition.method == "derived":
+        if not definition.schedule.calendar_names:  # it is its parents'
+            catalog, problems = read_catalog(path.parent, Reading(encoding=encoding))
+            if path.stem in problems:
+                raise InputError(*problems[path.stem])
+            definition = replace(definition, schedule=catalog.families[path.stem].schedule)
+        days = counted_days(replace(definition, schedule=replace(definition.schedule, full_days_only=False)), path)
+        resets = ((day, index.id, index.kind) for index in definition.index for day in resets_in(year, index, days))
+        rows = [("reset", "index", "kind"), *sorted(resets)]
+        if len(rows) == 1:
+            print(f"No index of {path.stem} has reset days: each is chained from its previous close.")
+            return
     else:
         book = Rulebook.of(definition, path)
         days = book.days

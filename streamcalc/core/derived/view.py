@@ -10,7 +10,7 @@ from streamcalc.core.derived.chained import exposure
 from streamcalc.core.derived.layout import OLDEST_RATE
 from streamcalc.core.exact import ZERO, exactly, trusted
 from streamcalc.core.groups.compositions import Derivation, UsedRate
-from streamcalc.core.groups.needs import Need
+from streamcalc.core.groups.needs import Need, derived_needs, most_needed_first
 from streamcalc.core.groups.readings import AwaitedCloses, AwaitedRate, ChainedFrom, DerivedClose
 from streamcalc.core.groups.views import CutView, GroupView
 from streamcalc.core.market.sessions import Sessions
@@ -137,7 +137,7 @@ class DerivedView(GroupView):
         ]
 
     def needs(self) -> list[Need]:
-        return [Need(symbol, "parent") for symbol in self._group.outside.symbols]
+        return most_needed_first(need for family in self.families.values() for need in derived_needs(family))
 
     def _sessions_of(self, symbols: Collection[str]) -> Iterator[tuple[str, Sessions]]:
         return ((symbol, self._group.outside.sessions) for symbol in symbols if self._group.holders(symbol))

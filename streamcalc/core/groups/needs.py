@@ -7,6 +7,7 @@ from typing import Literal, get_args
 from msgspec import Struct
 
 from streamcalc.core.model.currencies import in_major
+from streamcalc.core.model.definitions import Family
 
 # The most needed first. A child has been spun off, or is about to be, and has not traded yet.
 Role = Literal["member", "contract", "parent", "next_contract", "rate", "entrant", "child", "reserve"]
@@ -28,6 +29,13 @@ def most_needed_first(needs: Iterable[Need]) -> list[Need]:
     for need in sorted(needs, key=lambda n: (_RANKS[n.role], n.exchange != "XNSE", n.symbol, n.exchange)):
         found.setdefault(need.symbol, need)
     return list(found.values())
+
+
+def derived_needs(family: Family) -> Iterator[Need]:
+    """Its parents that are not ours, and the spot rates of the currencies that it names to hedge."""
+    yield from (Need(symbol, "parent") for symbol in family.outside_parents)
+    for index in (index for index in family.index if index.currencies):
+        yield from rates_between(index.currencies or (), [index.currency])
 
 
 def rates_between(sources: Iterable[str], targets: Iterable[str]) -> Iterator[Need]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 
 from streamcalc.core.futures.rolls import RollSchedule
-from streamcalc.core.groups.needs import Need, rates_between
+from streamcalc.core.groups.needs import Need, derived_needs, rates_between
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.members import Security
 
@@ -26,9 +26,7 @@ def needs_at_start(catalog: Catalog, names: Iterable[str], today: date | None) -
             yield from (Need(symbol, "member") for symbol in family.outside_parents)
             continue
         if not family.holds_shares:
-            yield from (Need(symbol, "parent") for symbol in family.outside_parents)
-            hedged = ((each, index.currency) for index in family.index for each in index.currencies or ())
-            yield from (need for sold, own in hedged for need in rates_between([sold], [own]))
+            yield from derived_needs(family)
             continue
         currencies.update(index.currency for index in family.index)
         reserves.update(member.security for member in catalog.reserves.get(name, ()))

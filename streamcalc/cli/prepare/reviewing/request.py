@@ -74,7 +74,7 @@ class Request:
             return None, []
         if not is_bhavcopy(path, self.reading):
             return read_securities(Price, path, self.reading), []
-        _, days, warnings = read_bhavcopy(path, self.reading)
+        _, days, warnings, _ = read_bhavcopy(path, self.reading)
         if not (rate := next((s.usd_rate for s in universe if s.currency == "INR" and s.usd_rate), None)):
             raise InputError(
                 f"{path}: is a bhavcopy, but the universe has no security in INR with a usd_rate"

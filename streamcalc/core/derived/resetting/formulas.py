@@ -9,19 +9,35 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ZERO
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.reviews.day_of_month import day_of_month
 
 _EVERY_MONTH = tuple(range(1, 13))
+_MONTH_END = "last trading day"
 _MONTHS = {"monthly": _EVERY_MONTH, "quarterly": (3, 6, 9, 12)}
 
 
 def first_reset(
-    since: date, days: TradingDays, months: tuple[int, ...] = _EVERY_MONTH, day: str = "last trading day"
+    since: date, days: TradingDays, months: tuple[int, ...] = _EVERY_MONTH, day: str = _MONTH_END
 ) -> date:
     """On or after `since`. A holiday may move a month's reset back into the month before."""
     coming = ((since.year + n // 12, n % 12 + 1) for n in range(since.month - 1, since.month + 14))
     resets = (day_of_month(day, year, month, days) for year, month in coming if month in months)
     return next(reset for reset in resets if reset >= since)
+
+
+def resets_in(year: int, index: Index, days: TradingDays) -> list[date]:
+    """An index's days of that year. There are none for a kind that is chained from every close."""
+    if index.resets:
+        rule: tuple[tuple[int, ...], str] = index.resets.months, index.resets.day
+    elif index.kind in ("blend", "hedged") and index.rebalance != "daily":
+        rule = _MONTHS[index.rebalance or "monthly"], _MONTH_END
+    else:
+        return []
+    found = [date(year, 1, 1) - ONE_DAY]
+    while (reset := first_reset(found[-1] + ONE_DAY, days, *rule)).year == year:
+        found.append(reset)
+    return found[1:]
 
 
 def _next_reset(terms: Terms) -> date:
