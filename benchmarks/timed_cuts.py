@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from benchmarks import stopwatch
+from streamcalc.cli.common.memory import tune_memory
 from streamcalc.core.model.records import Levels
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.stored.versions import STATE
@@ -14,6 +15,7 @@ from streamcalc.replay import driver
 
 
 def main(indices, *files):
+    tune_memory()  # as the command does
     engine = driver.start_engine(files, indices, None, AS_WRITTEN)
     cut, found = engine.cut, {"cuts": [], "close": 0, "levels": 0}
 
@@ -21,13 +23,14 @@ def main(indices, *files):
         began = time.perf_counter()
         outputs = cut(at)
         levels = [each for each in outputs if isinstance(each, Levels)]
-        encoded = [encode_levels(each)[1] for each in levels]
+        for each in levels:
+            encode_levels(each)
         seconds = time.perf_counter() - began
         if any(each.close for each in levels):
             found["close"] += seconds
         elif levels:
             found["cuts"].append(seconds)
-            found["levels"] += sum(map(len, encoded))
+        found["levels"] += sum(int(each.verdict.firm.sum()) for each in levels)
         return outputs
 
     engine.cut = timed_cut

@@ -63,6 +63,7 @@ class Workload:
     rate: int = 5000  # trades a second
     indices: int = 1000
     days: int = 1
+    closes_at_once: bool = False  # with its last cut, when no feed has yet been silent
 
     @classmethod
     def scaled(cls, options, seconds=600, **sizes):
@@ -98,14 +99,15 @@ class Workload:
     def definitions(self, layout=None):
         """With `layout`, they read its shared topic, so that each run can have a new prefix and no reload."""
         until = (datetime.combine(START, OPEN) + timedelta(seconds=self.seconds)).time()
-        schedule = f'timezone = "UTC"\nopen = {OPEN}\nuntil = {until}\nclose = {CLOSE}'
+        close = until if self.closes_at_once else CLOSE
+        schedule = f'timezone = "UTC"\nopen = {OPEN}\nuntil = {until}\nclose = {close}'
 
         def fill(folder):
             self.members(folder)
             write_families(folder, self.indices, schedule, START, layout and self.topic(layout))
 
         name = f"indices-{self.indices}-{self._name(layout) if layout else f'{self.seconds}s'}"
-        return cached(self.work / _VERSION / name, fill)
+        return cached(self.work / _VERSION / (name + "-closing" * self.closes_at_once), fill)
 
     def data(self, layout):
         """A folder with a file a day of the same ticks, as "parquet" or a method of `Ticks` writes them."""

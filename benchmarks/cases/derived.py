@@ -66,15 +66,17 @@ async def measure(workload, definitions, indices):
     async with started(*command) as process:
         await process.ended()
     found = json.loads(process.lines[-1].removeprefix("measured:"))
-    if found["levels"] != indices * workload.cuts:
-        raise BenchmarkError(f"{definitions}: gave {found['levels']} levels, not {indices * workload.cuts}")
+    if found["levels"] != indices * workload.cuts:  # with the close, and without the cut before any tick
+        raise BenchmarkError(
+            f"{definitions}: gave {found['levels']} firm levels, not {indices * workload.cuts}"
+        )
     # The first cut opens the day, and comes before any tick.
     return Measured(median(found["cuts"][1:]), found["close"], found["peak_mib"])
 
 
 async def beside_equities(options):
     """What 10,000 derived indices on 1,000 parents add to a cut and to memory, and what 10,000 equity do."""
-    workload = Workload.scaled(options)
+    workload = Workload.scaled(options, closes_at_once=True)
     added = FOR_EACH_PARENT * workload.indices
     larger = replace(workload, indices=workload.indices + added)
     cases = {

@@ -6,7 +6,7 @@ rounded. That absorbs the working error: a true tie is seen as a tie, whatever t
 
 from collections.abc import Callable, Iterable, Iterator
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
-from functools import wraps
+from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
 import msgspec
@@ -59,11 +59,16 @@ def all_trusted(numbers: Iterable[Decimal]) -> list[Decimal]:
     return list(map(_TRUSTED.normalize, numbers))
 
 
+@cache
+def _last_place(places: int) -> Decimal:
+    return Decimal((0, (1,), -places))
+
+
 def rounded(number: Decimal, places: int | None) -> Decimal:
     """Round half away from zero. With `places` None, do not round."""
     if places is None:
         return number
-    return _TRUSTED.plus(number).quantize(Decimal((0, (1,), -places)), context=_HALF_AWAY)
+    return _TRUSTED.plus(number).quantize(_last_place(places), context=_HALF_AWAY)
 
 
 def to_units(number: Decimal, places: int) -> int:

@@ -19,7 +19,9 @@ HOSTILE = "<img id=made src=x>"
 async def test_the_panel_has_the_formula_and_links_to_the_parents_that_are_ours(page, desk, scenario):
     indices = twice("C", "P", rate="ON", reset=0.25), twice("O", HOSTILE)
     add_derived(add_parent(scenario, "p"), "c", *indices, start={"prices": {f'"{HOSTILE}"': 50}})
-    ticks = [trade(at(MON, "10:00"), symbol, price) for symbol, price in (("A", 110), ("B", 100), (HOSTILE, 51))]
+    ticks = [
+        trade(at(MON, "10:00"), symbol, price) for symbol, price in (("A", 110), ("B", 100), (HOSTILE, 51))
+    ]
     engine = fed(scenario, rate(at(START, "17:00"), START, 7.2), ticks)
     for output in engine.cut(instant(at(MON, "10:00"))):
         if isinstance(output, DayOpened):

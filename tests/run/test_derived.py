@@ -5,12 +5,12 @@ import json
 import pytest
 
 from tests.run.proof.test_late_restatements import files_in, published, standing
-from tests.support.deriving import add_derived, add_parent, leveraged, rate, twice
+from tests.support.deriving import add_derived, add_parent, derived, leveraged, rate, twice
 from tests.support.either_log import kafka_when_long
 from tests.support.live import by_index
 from tests.support.operating import Operated
 from tests.support.processes import cli, wait_for
-from tests.support.scenario import MON, START, THU, TUE, WED, Scenario, at, closes, operator, through, trade
+from tests.support.scenario import MON, START, THU, TUE, WED, Scenario, at, closes, fixing, operator, settlement, through, trade
 
 RATES = [rate(at(day, "17:00"), day, value) for day, value in ((START, 7.2), (MON, 7.3), (TUE, 7.4))]
 TICKS = [trade(at(day, "10:00"), symbol, 100) for day in (MON, TUE, WED) for symbol in ("A", "B", "OUT")]
@@ -166,3 +166,25 @@ def test_the_desks_commands_know_derived_indices(desk, tree):
     desk.heartbeat(at(THU, "10:02:30"))
     assert desk.last("G", at(THU, "10:02"))
     assert "confirm" in [json.loads(each).get("cause") for each in by_index(desk.read("levels"))["G"]]
+
+
+@pytest.mark.long
+def test_a_late_settlement_and_a_late_fixing_reach_what_derives_from_them(desk, tmp_path):
+    hedged = derived("H", "hedged", parent="P", currencies={"USD": 1}, fixing="S", forward="F")
+    tree = add_derived(add_parent(Scenario(tmp_path / "tree"), "p").add_futures("f"), "h", hedged)
+    add_derived(add_derived(tree, "g", twice("G", "ER")), "o", twice("O", "H"))
+    prices = [settlement(at(day, "17:00"), "FH24", day, 100 + day.day) for day in (MON, TUE, WED)]
+    fixings = [
+        fixing(at(day, "15:00"), "INRUSD", day, round(value + day.day / 100_000, 5), name=name)
+        for day in (START, MON, TUE, WED)
+        for name, value in (("S", 0.012), ("F", 0.0119))
+    ]
+    late = [each | {"ts": at(WED, "17:30")} for each in (prices[0], *fixings[2:4])]
+    desk.worker(tree.indices, "--partitions", 1, "--shards", 3, "--files", tmp_path / "files")
+    feed(desk, tree, WED, TICKS, CLOSES, prices[1:], fixings[:2], fixings[4:], late)
+    timely = standing(tree.run(TICKS, CLOSES, prices, fixings, through(WED)).records)
+    assert [timely[str(day), "G"][0] for day in (MON, TUE, WED)] == leveraged([1000, 1080, 1090, 1100])
+    assert standing(published(desk)) != timely
+    desk.status_once(lambda found: any(each["kind"] == "late_input" for each in found["due"]))
+    restate(desk, tree, MON)
+    assert standing(published(desk)) == timely and "ok: " in desk.do("audit")

@@ -41,8 +41,12 @@ def schedule(
             if path.stem in problems:
                 raise InputError(*problems[path.stem])
             definition = replace(definition, schedule=catalog.families[path.stem].schedule)
-        days = counted_days(replace(definition, schedule=replace(definition.schedule, full_days_only=False)), path)
-        resets = ((day, index.id, index.kind) for index in definition.index for day in resets_in(year, index, days))
+        days = counted_days(
+            replace(definition, schedule=replace(definition.schedule, full_days_only=False)), path
+        )
+        resets = (
+            (day, index.id, index.kind) for index in definition.index for day in resets_in(year, index, days)
+        )
         rows = [("reset", "index", "kind"), *sorted(resets)]
         if len(rows) == 1:
             print(f"No index of {path.stem} has reset days: each is chained from its previous close.")

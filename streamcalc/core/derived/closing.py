@@ -57,7 +57,7 @@ class Closing:
             chain, inputs = chains[row], layout.inputs(row, valued.quotes)
             if chain.is_zero:
                 continue
-            level, error = layout.form(row, chain).level(inputs), chain.rate_error
+            level, error = layout.level(row, chain, inputs), chain.rate_error
             index, formula = wiring.indices[row], FORMULAS[wiring.indices[row].kind]
             base = formula.carried(layout.terms(row, chain.base), level, inputs)
             if chain.clean and chain.doubted_on and formula.will_stray and agrees[row]:

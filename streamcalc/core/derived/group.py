@@ -355,5 +355,9 @@ class DerivedGroup(CutGroup[SavedDerived]):
                 rates = {(r.name, c.base.day, r.value) for row, c in chains for r in layout.rates_of(row, c)}
                 outside = self.families[name].outside_parents.items()
                 prices = {key[0]: self.outside.saved(key).price for key in outside}
-                hedged = self._hedges.fixings_used(range(rows.start, rows.stop), valued.chains, layout.day)
+                hedged = (
+                    self._hedges.fixings_used(range(rows.start, rows.stop), valued.chains, layout.day)
+                    if layout.legs
+                    else ()
+                )
                 self._used.add(name, Used(layout.day, prices, sorted(rates), *hedged))

@@ -3,7 +3,7 @@
 A cut evaluates the floats. A level within their error of a rounding boundary is made again in Decimal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -62,6 +62,8 @@ class Layout:
         self._legs_of: dict[int, dict[str, int]] = {}  # by row: the columns
         self._leg_columns: dict[str, int] = {}
         self._dividends = dividends
+        self._laid: dict[int, tuple[Base, Form]] = {}  # by row, so that the close need not make them again
+        self._rate_names = [index.rate_names for index in wiring.indices]
         self._scales = 10.0**wiring.places
         self._sums = [Sums(rows, self._forms(rows, chains), self._column) for rows in wiring.layers]
         has_clean = np.array([chain.clean is not None for chain in chains])
@@ -103,13 +105,19 @@ class Layout:
             raise CannotCalculate(f"{parents} has no close for the start date, {chain.base.day}")
         return FORMULAS[index.kind].form(self.terms(row, chain.base))
 
+    def level(self, row: int, chain: Chain, inputs: Mapping[str, Decimal]) -> Decimal:
+        base, form = self._laid.get(row, (None, None))
+        return (form if form and base is chain.base else self.form(row, chain)).level(inputs)
+
     def _nothing(self, row: int) -> Form:
         return Form(ZERO, dict.fromkeys(self._wiring.indices[row].parents, ZERO), "0")
 
     def _forms(self, rows: Ints, chains: list[Chain]) -> Iterator[Form]:
         for row in rows.tolist():
             try:
-                yield self._with_columns(row, self.form(row, chains[row]))
+                form = self._with_columns(row, self.form(row, chains[row]))
+                self._laid[row] = chains[row].base, Form(form.constant, form.weights)
+                yield form
             except CannotCalculate as error:
                 self.faults.setdefault(self._wiring.family_of[row], str(error))
                 yield self._nothing(row)
@@ -137,7 +145,7 @@ class Layout:
 
     def rates_of(self, row: int, chain: Chain) -> list[DatedRate]:
         """Those at which an index accrues today."""
-        names = () if chain.is_zero else self._wiring.indices[row].rate_names
+        names = () if chain.is_zero else self._rate_names[row]
         return [rate for name in names if (rate := self.rates.get((name, chain.base.day)))]
 
     def with_likely_rates(self, row: int, chain: Chain) -> Form:
