@@ -249,8 +249,8 @@ groups:
       # Two hours before the open that needs it.
       - alert: StreamcalcFileAwaited
         expr: >-
-          max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"no_actions_file|no_close"}) > 0
-          and min by (job, shard, kind) (streamcalc_due_seconds_left{kind=~"no_actions_file|no_close"}) < 7200
+          max by (job, shard, kind) (streamcalc_due_needs_person{kind=~"no_actions_file|no_close|rate"}) > 0
+          and min by (job, shard, kind) (streamcalc_due_seconds_left{kind=~"no_actions_file|no_close|rate"}) < 7200
         labels: {severity: warning}
         annotations:
           summary: Shard {{ $labels.shard }} still waits for input, of the kind {{ $labels.kind }}.

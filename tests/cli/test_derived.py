@@ -12,7 +12,7 @@ from streamcalc.cli.app import app
 from streamcalc.core.groups.needs import Need
 from streamcalc.feeds.needs.from_definitions import needs_at_start
 from tests.desk.test_due import Watched, commands
-from tests.support.deriving import add_derived, add_parent, derived, rate, twice
+from tests.support.deriving import add_derived, add_parent, derived, overnight, twice
 from tests.support.scenario import MON, START, TUE, action, at, closes, fixing, index, member, through
 
 TARGET = {"target": 10, "start_volatility": 20, "max_exposure": 1.5, "lambdas": [0.94], "funding": "total"}
@@ -46,10 +46,10 @@ def test_the_formula_that_explain_writes_in_figures_comes_to_the_published_level
         for each, value in (("S", Decimal("0.012")), ("F", Decimal("0.0119")))
     ]
     dividends = [action("dividend", symbol, MON, amount=2) for symbol in "AB"]
-    run = kinds.run(rate(at(START, "17:00"), START, -0.4), fixings, dividends, closes(MON, A=110, B=97))
+    run = kinds.run(overnight(at(START, "17:00"), START, -0.4), fixings, dividends, closes(MON, A=110, B=97))
     shown = said("explain", name, kinds.data, "--at", at(MON, "16:00").isoformat())
     [figures] = re.findall(r"^      = ([-+*/(). \d]+)$", shown, re.MULTILINE)
-    level = eval(re.sub(r"[\d.]+", r"Fraction('\g<0>')", figures), {"Fraction": Fraction})  # noqa: S307
+    level = eval(re.sub(r"[\d.]+", r"Fraction('\g<0>')", figures), {"Fraction": Fraction})
     assert run.close(name, MON) != 1000 and abs(level - Fraction(run.close(name, MON))) <= Fraction(1, 200)
     assert abs(level - Fraction(re.search(r"before rounding: (\S+)", shown)[1])) < 1e-12
 
@@ -58,7 +58,12 @@ def test_schedule_lists_the_resets_on_the_parents_calendar(kinds):
     path = kinds.indices / "d.toml"
     path.write_text(re.sub(r"schedule = .*\n", "", path.read_text()))
     rows = [line.split() for line in said("schedule", path, "--year", 2024).splitlines()[1:]]
-    assert [day for day, name, _ in rows if name == "MIX"] == ["2024-03-29", "2024-06-28", "2024-09-30", "2024-12-31"]
+    assert [day for day, name, _ in rows if name == "MIX"] == [
+        "2024-03-29",
+        "2024-06-28",
+        "2024-09-30",
+        "2024-12-31",
+    ]
     assert [day for day, name, _ in rows if name == "POINTS"] == ["2024-03-28"] and len(rows) == 4 + 1 + 12
     add_derived(kinds, "d", twice("C", "P"))
     assert "No index of d has reset days" in said("schedule", path, "--year", 2024)
@@ -73,10 +78,15 @@ def test_check_tries_a_count_of_shards(kinds):
 @pytest.mark.parametrize(("age", "needs_person"), [(1, False), (7, False), (8, True), (None, True)])
 def test_a_rate_is_due_and_needs_a_person_once_the_last_is_too_old(scenario, age, needs_person):
     add_derived(add_parent(scenario, "p"), "c", twice("C", "P", rate="ON"))
-    old = [rate(at(START, "17:00"), START - timedelta(age), 7)] if age else []
-    run = Watched(scenario, old, rate(at(MON, "11:00"), START, 7))
+    old = [overnight(at(START, "17:00"), START - timedelta(age), 7)] if age else []
+    run = Watched(scenario, old, overnight(at(MON, "11:00"), START, 7))
     [due] = run.at(at(MON, "09:00"))
-    assert (due.kind, due.day, due.deadline, due.needs_person) == ("rate", START, at(MON, "10:00"), needs_person)
+    assert (due.kind, due.day, due.deadline, due.needs_person) == (
+        "rate",
+        START,
+        at(MON, "10:00"),
+        needs_person,
+    )
     assert run.at(at(MON, "11:00")) == []
 
 

@@ -7,7 +7,7 @@ from streamcalc.core.instants import instant
 from streamcalc.core.model.records import DayOpened, Levels
 from streamcalc.publish.descriptions import details, directory
 from streamcalc.publish.encode import encode_levels
-from tests.support.deriving import add_derived, add_parent, rate, twice
+from tests.support.deriving import add_derived, add_parent, overnight, twice
 from tests.support.engines import fed
 from tests.support.scenario import MON, START, at, trade
 
@@ -22,7 +22,7 @@ async def test_the_panel_has_the_formula_and_links_to_the_parents_that_are_ours(
     ticks = [
         trade(at(MON, "10:00"), symbol, price) for symbol, price in (("A", 110), ("B", 100), (HOSTILE, 51))
     ]
-    engine = fed(scenario, rate(at(START, "17:00"), START, 7.2), ticks)
+    engine = fed(scenario, overnight(at(START, "17:00"), START, 7.2), ticks)
     for output in engine.cut(instant(at(MON, "10:00"))):
         if isinstance(output, DayOpened):
             desk.take(directory(engine, output)[1])

@@ -5,14 +5,28 @@ import json
 import pytest
 
 from tests.run.proof.test_late_restatements import files_in, published, standing
-from tests.support.deriving import add_derived, add_parent, derived, leveraged, rate, twice
+from tests.support.deriving import add_derived, add_parent, derived, leveraged, overnight, twice
 from tests.support.either_log import kafka_when_long
 from tests.support.live import by_index
 from tests.support.operating import Operated
 from tests.support.processes import cli, wait_for
-from tests.support.scenario import MON, START, THU, TUE, WED, Scenario, at, closes, fixing, operator, settlement, through, trade
+from tests.support.scenario import (
+    MON,
+    START,
+    THU,
+    TUE,
+    WED,
+    Scenario,
+    at,
+    closes,
+    fixing,
+    operator,
+    settlement,
+    through,
+    trade,
+)
 
-RATES = [rate(at(day, "17:00"), day, value) for day, value in ((START, 7.2), (MON, 7.3), (TUE, 7.4))]
+RATES = [overnight(at(day, "17:00"), day, value) for day, value in ((START, 7.2), (MON, 7.3), (TUE, 7.4))]
 TICKS = [trade(at(day, "10:00"), symbol, 100) for day in (MON, TUE, WED) for symbol in ("A", "B", "OUT")]
 CLOSES = [
     closes(MON, A=110, B=100, OUT=102),
@@ -75,7 +89,11 @@ def test_restating_a_parent_a_rate_or_an_outside_close_restates_all_that_derives
     restate(desk, tree, MON, closes(MON, A=112))
     assert standing(published(desk)) == expected((1060, 1100, 1020))
     said = restate(
-        desk, tree, TUE, rate(at(WED, "18:00"), MON, 9), closes(TUE, OUT=98)[0] | {"ts": at(WED, "18:00")}
+        desk,
+        tree,
+        TUE,
+        overnight(at(WED, "18:00"), MON, 9),
+        closes(TUE, OUT=98)[0] | {"ts": at(WED, "18:00")},
     )
     final = expected((1060, 1100, 1020), (7.2, 9, 7.4), (102, 98, 103))
     assert "6 closes would change" in said and standing(published(desk)) == final
@@ -140,7 +158,7 @@ def test_the_desks_commands_know_derived_indices(desk, tree):
     feed(desk, tree, WED, RATES, TICKS, CLOSES)
     [due] = desk.status_once(lambda found: str(WED) in str([each["what"] for each in found["due"]]))["due"]
     assert (due["kind"], due["families"], due["needs_person"]) == ("rate", ["c"], False)
-    file = tree.write(rate(at(WED, "18:01"), WED, 7.5), file="../rates.jsonl").folder / "rates.jsonl"
+    file = tree.write(overnight(at(WED, "18:01"), WED, 7.5), file="../rates.jsonl").folder / "rates.jsonl"
     assert "Bearing on C, G: 1." in desk.do("send", file)
     directory = desk.table("directory")["C"]
     assert [directory[key] for key in ("kind", "parents", "terms")] == [

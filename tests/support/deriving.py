@@ -3,7 +3,7 @@
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import pairwise
 
-from tests.support.scenario import event, index, member
+from tests.support.scenario import index, member, rate
 
 PAIR = [member("A", 100, 10), member("B", 100, 10)]
 
@@ -25,8 +25,8 @@ def add_derived(scenario, name, *indices, **settings):
     return scenario.add(name, method="derived", index=list(indices), **settings)
 
 
-def rate(ts, day, value, name="ON"):
-    return event("rate", ts, name=name, date=day, value=value)
+def overnight(ts, day, value):
+    return rate(ts, "ON", day, value)
 
 
 def leveraged(parents, k=2, rates=(), days=()):

@@ -227,6 +227,7 @@ class Layout:
         """Takes a chain that a firm cut has reset, or has brought to 0."""
         form, depth = self.form(row, chain), int(self._wiring.depth[row])
         self._sums[depth].put(row, form)
+        self._laid.pop(row, None)
         if row in self._clean[depth].rows:
             self._clean[depth].put(row, form)
         self.can_end[row] &= not chain.is_zero

@@ -22,9 +22,6 @@ def needs_at_start(catalog: Catalog, names: Iterable[str], today: date | None) -
             yield from rolls.needs(max(first, today or first))
             yield from (Need(need.symbol, "reserve", expiry=need.expiry) for need in rolls.needs(first))
             continue
-        if family.method == "derived":
-            yield from (Need(symbol, "member") for symbol in family.outside_parents)
-            continue
         if not family.holds_shares:
             yield from derived_needs(family)
             continue

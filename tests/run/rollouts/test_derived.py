@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from datetime import time
 
 import pytest
@@ -18,6 +19,7 @@ from streamcalc.publish.encode import encode_records
 from streamcalc.run.rollouts.acceptance import accept
 from streamcalc.run.rollouts.proposed import assign_shards, read_proposed, topics_read
 from tests.core.test_shards import sharded
+from tests.review.support import streamcalc
 from tests.support.deriving import add_derived, add_parent, derived, leveraged, twice
 from tests.support.scenario import MON, START, TUE, WED, Scenario, at, closes, operator
 
@@ -156,14 +158,13 @@ def test_a_child_cannot_start_from_a_close_that_its_parent_lacks(scenario):
 
 
 @pytest.mark.parametrize("price", [110, 111])
-def test_a_child_is_launched_from_a_saved_close_only_if_that_has_the_runs_parent(scenario, tmp_path, price):
+def test_a_child_is_launched_from_a_back_test_only_if_that_has_the_runs_parent(scenario, tmp_path, price):
     design = add_derived(add_parent(Scenario(tmp_path / "design"), "p"), "c", twice("C", "P"))
-    saved = design.run(closes(MON, A=price, B=100), operator("confirm", at(MON, "15:59"), symbol="p")).state(
-        MON
-    )
+    design.write(closes(MON, A=price, B=100))
+    streamcalc("backtest", design.indices / "c.toml", design.data, "--out", out := tmp_path / "out")
     run = Running(add_parent(scenario, "p")).run(TUE, "10:00:30", DAYS)
-    (scenario.indices / "c.json.zst").write_bytes(saved.read_bytes())
-    add_derived(scenario, "c", twice("C", "P"), start={"state": "c.json.zst"})
+    for path in (out / "live").glob("c.*"):
+        shutil.copy(path, scenario.indices)
     if price == 110:
         assert not run.restart()
         assert run.run(WED, "17:00").closes("C") == firm(leveraged([1000, 1050, 1100, 950])[1:])
