@@ -152,7 +152,7 @@ def test_a_child_that_joined_after_a_kill_is_restated_with_the_close_that_it_sta
     assert "ok: " in desk.do("audit")
 
 
-@kafka_when_long
+@pytest.mark.long
 def test_the_desks_commands_know_derived_indices(desk, tree):
     desk.worker(tree.indices, "--partitions", 1)
     feed(desk, tree, WED, RATES, TICKS, CLOSES)
