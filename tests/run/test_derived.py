@@ -4,12 +4,13 @@ import json
 
 import pytest
 
+from tests.review.support import streamcalc
 from tests.run.proof.test_late_restatements import files_in, published, standing
 from tests.support.deriving import add_derived, add_parent, derived, leveraged, overnight, twice
 from tests.support.either_log import kafka_when_long
 from tests.support.live import by_index
 from tests.support.operating import Operated
-from tests.support.processes import cli, wait_for
+from tests.support.processes import wait_for
 from tests.support.scenario import (
     MON,
     START,
@@ -111,9 +112,9 @@ def test_restating_a_parent_a_rate_or_an_outside_close_restates_all_that_derives
     assert "1000 * (1 + 2*0.06 + " in shown.partition("As first published")[0]
     assert "ok: " in desk.do("audit")
     desk.do("record", "--out", tmp_path / "archive")
-    assert "ok: " in cli("audit", tmp_path / "archive").stdout
+    assert "ok: " in streamcalc("audit", tmp_path / "archive")[0]
     if not desk.address:
-        cli("replay", desk.path, "--out", tmp_path / "again")
+        streamcalc("replay", desk.path, "--out", tmp_path / "again")
         again = (tmp_path / "again/levels.jsonl").read_bytes().splitlines()
         assert by_index(again) == by_index(desk.read("levels"))
 
@@ -206,3 +207,20 @@ def test_a_late_settlement_and_a_late_fixing_reach_what_derives_from_them(desk, 
     desk.status_once(lambda found: any(each["kind"] == "late_input" for each in found["due"]))
     restate(desk, tree, MON)
     assert standing(published(desk)) == timely and "ok: " in desk.do("audit")
+
+
+@pytest.mark.long
+def test_a_kill_within_the_day_changes_no_record_and_mqtt_has_them_all(desk, tree, mosquitto):
+    flags, noon = ("--partitions", 1, "--mqtt", mosquitto.url), at(TUE, "10:01:30")
+    events = [*RATES, *TICKS, *(each for day in CLOSES for each in day), trade(at(TUE, "10:01"), "A", 108)]
+    worker = desk.worker(tree.indices, *flags)
+    desk.command("feed", tree.write([each for each in events if each["ts"] < noon], through(TUE) | {"ts": noon}).data)
+    desk.last("G", at(TUE, "10:01"))
+    worker.kill()
+    desk.worker(tree.indices, *flags)
+    feed(desk, tree, WED, [each for each in events if each["ts"] > noon])
+    records = by_index(desk.read("levels"))
+    assert records == by_index(tree.run(events).lines)
+    with mosquitto.subscriber(f"{desk.prefix}/+/G") as heard:
+        wait_for(lambda: (f"{desk.prefix}/levels/G", records["G"][-1]) in heard())
+        wait_for(lambda: any(b'"parents":["C"]' in payload for _, payload in heard()))
