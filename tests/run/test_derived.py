@@ -214,7 +214,9 @@ def test_a_kill_within_the_day_changes_no_record_and_mqtt_has_them_all(desk, tre
     flags, noon = ("--partitions", 1, "--mqtt", mosquitto.url), at(TUE, "10:01:30")
     events = [*RATES, *TICKS, *(each for day in CLOSES for each in day), trade(at(TUE, "10:01"), "A", 108)]
     worker = desk.worker(tree.indices, *flags)
-    desk.command("feed", tree.write([each for each in events if each["ts"] < noon], through(TUE) | {"ts": noon}).data)
+    desk.command(
+        "feed", tree.write([each for each in events if each["ts"] < noon], through(TUE) | {"ts": noon}).data
+    )
     desk.last("G", at(TUE, "10:01"))
     worker.kill()
     desk.worker(tree.indices, *flags)
