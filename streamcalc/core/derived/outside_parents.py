@@ -146,8 +146,7 @@ class OutsideParents:
             (np.maximum(min(end, now) - np.maximum(start, heard), 0) for start, end in spans), heard * 0
         )
         if self._checks.silence_seconds:
-            is_silent: Mask = quiet >= limit
-            return is_silent
+            return quiet >= limit
         usual_gap = (heard - timetable.opens_at) // np.maximum(self._beats, 1)
         silent: Mask = (self._beats >= _BEATS) & (quiet >= np.maximum(limit, USUAL_GAPS * usual_gap))
         return silent
