@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.market.interest_rates import DatedRate, InterestRates
+from streamcalc.core.market.interest_rates import DatedRate, InterestRates, largest_if_fractions
 from streamcalc.core.model.field_rules import Day, Name, Signed
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields, shown
@@ -24,7 +24,6 @@ _VALUES = ("rate", "rate_(%)", "rate_%", "value", "obs_value", "close", "yield")
 _NAMES = ("name", "rate_type", "series_id")
 _NO_VALUE = (".", "-", "ND", "NA", "N/A", "#N/A", "NaN", "nan", "null")
 _TO_PERCENT = {"percent": 0, "fraction": 2, "bp": -2}  # powers of ten
-_FRACTIONS_BELOW = Decimal("0.25")
 
 _Series = dict[date, Decimal]
 
@@ -104,8 +103,7 @@ def _by_name(
 
 
 def _refuse_other_units(path: Path, name: str, series: _Series) -> None:
-    largest = max(series.values(), key=abs)
-    if 0 < abs(largest) < _FRACTIONS_BELOW:
+    if largest := largest_if_fractions(series.values()):
         raise InputError(
             f"{path}: {name} looks like fractions, since none is beyond {largest:f}. If that means "
             f"{largest.scaleb(2):f}%, give --unit fraction; if it means {largest:f}%, --unit percent"

@@ -5,6 +5,7 @@ from datetime import date
 from difflib import get_close_matches
 
 from streamcalc.core.engine import Engine
+from streamcalc.core.market.interest_rates import largest_if_fractions
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.replay.results import Summary, Wanted
 
@@ -17,6 +18,7 @@ def engine_warnings(engine: Engine) -> Iterator[str]:
             yield from calendar_warnings(engine.market.calendars_in_use, day)
         yield from group.unsent_warnings(engine.now)
     yield from _mistyped_actions(engine)
+    yield from _rates_like_fractions(engine)
 
 
 def replay_warnings(engine: Engine, summary: Summary, wanted: Wanted) -> Iterator[str]:
@@ -29,6 +31,17 @@ def replay_warnings(engine: Engine, summary: Summary, wanted: Wanted) -> Iterato
         yield f"nothing was written: the events end on {last_day}, before --from"
     elif summary.closes and not any(row[-1] for row in summary.closes.values()):
         yield "no member was priced up to the last close: check the events' symbols, and when they stop"
+
+
+def _rates_like_fractions(engine: Engine) -> Iterator[str]:
+    indices = (index for family in engine.catalog.families.values() for index in family.index)
+    used = {name for index in indices for name in index.rate_names}
+    for name, series in engine.market.interest_rates.known.items():
+        if name in used and (largest := largest_if_fractions(rate.value for rate in series)):
+            yield (
+                f"the {name} rate may be in fractions, since no recent value is beyond {largest:f}. "
+                f"It was taken as {largest:f}% a year; for {largest.scaleb(2):f}%, send {largest.scaleb(2):f}"
+            )
 
 
 def _mistyped_actions(engine: Engine) -> Iterator[str]:

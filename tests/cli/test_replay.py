@@ -3,9 +3,11 @@ import signal
 
 import pytest
 
+from tests.support.chained import add_derived, derived, overnight
 from tests.support.processes import STREAMCALC, cli, running, wait_for
 from tests.support.scenario import (
     MON,
+    START,
     TUE,
     WED,
     Run,
@@ -47,6 +49,15 @@ def test_an_action_on_what_is_nearly_a_members_symbol_gets_a_warning(tmp_path):
     told = cli("replay", scenario.data, "--out", tmp_path / "out").stderr
     assert "no index holds HOOPOEE, and it has no price; did you mean HOOPOE?" in told
     assert told.count("no index holds") == 1
+
+
+@pytest.mark.parametrize(("value", "is_told"), [("0.065", True), ("6.5", False), ("0", False)])
+def test_a_rate_that_may_be_a_fraction_gets_a_warning(tmp_path, value, is_told):
+    scenario = Scenario(tmp_path)
+    add_derived(scenario, derived("D", rate="ON"))
+    scenario.write(overnight(value, START), closes(MON, P=100))
+    told = cli("replay", scenario.data, "--out", tmp_path / "out").stderr
+    assert ("the ON rate may be in fractions" in told and "send 6.5" in " ".join(told.split())) == is_told
 
 
 def test_from_to_and_closes_only_leave_records_out_and_change_none(scenario, tmp_path):

@@ -1,6 +1,7 @@
 """Interest rates by name and date, and the doubt that one of them is out by a factor of a hundred."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 from operator import attrgetter
@@ -12,6 +13,7 @@ from streamcalc.core.instants import local_date
 
 _KEPT = timedelta(60)  # and the latest before that, however old
 _HIGHEST_FIRST = 200  # percent a year
+_FRACTIONS_BELOW = Decimal("0.25")
 _date_of = attrgetter("date")
 
 
@@ -54,6 +56,12 @@ def likely_meant(value: Decimal, before: Decimal | None) -> Decimal | None:
     if not least * small <= large <= most * small:
         return None
     return value * 100 if abs(value) == small else value / 100
+
+
+def largest_if_fractions(values: Iterable[Decimal]) -> Decimal | None:
+    """A series that is all in fractions looks just like a rate near zero, so only a person can tell."""
+    largest = max(values, key=abs)
+    return largest if 0 < abs(largest) < _FRACTIONS_BELOW else None
 
 
 class InterestRates(Struct):
