@@ -31,6 +31,7 @@ def output_topics(log: Prefixed, partitions: int, shards: int) -> Wanted:
         "directory": (1, "output"),
         "detail": (1, "detail"),
         "history": (1, "history"),
+        "ledger": (1, "history"),
         "members": (shards, "latest"),
         "actions": (shards, "latest"),
         "desk": (shards, "desk"),

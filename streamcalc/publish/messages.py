@@ -222,4 +222,38 @@ class Reject(Struct, frozen=True, omit_defaults=True):
     id: str | None = None
 
 
+class _OfFamily(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
+    """A record of `P.ledger`, keyed by its family. One that would be too large comes in `parts`, in order."""
+
+    family: str
+    date: dt.date
+    ts: dt.datetime
+    revision: int  # above 0: it replaces the earlier records of its type, family and date
+    part: int = 1
+    parts: int = 1
+
+
+class Adjustments(_OfFamily, frozen=True, kw_only=True, tag="adjustments"):
+    """The rows of adjustments.csv that one cut made, as columns. A day may have several such records."""
+
+    index: list[str]
+    symbol: list[str]
+    field: list[str]
+    before: list[Decimal]
+    after: list[Decimal]
+    why: list[int]  # a place in `reasons`
+    reasons: list[str]
+
+
+class ClosedIndex(Struct, frozen=True, omit_defaults=True, gc=False):
+    index: str
+
+
+class Closing(_OfFamily, frozen=True, kw_only=True, tag="closing"):
+    """What a family's indices held at a close."""
+
+    indices: list[ClosedIndex]
+
+
 Record = Intraday | Close | Notice
+LedgerRecord = Adjustments | Closing

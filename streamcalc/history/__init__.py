@@ -1,0 +1,1 @@
+"""Every close since launch, and what lay behind it."""
