@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 
@@ -23,7 +22,7 @@ class NoLedger(LookupError):
     """Its text says what is lacking, and how to get it."""
 
 
-class AdjustmentRow(NamedTuple):
+class AdjustmentRow(msgspec.Struct, frozen=True):
     date: date
     index: str
     symbol: str

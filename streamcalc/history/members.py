@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from streamcalc.publish.messages import LedgerRecord
 
 
-class MemberRow(NamedTuple):
+class MemberRow(Struct, frozen=True):
     """What a kind of index lacks is None: a futures contract or a parent has only a price and a weight."""
 
     date: date
