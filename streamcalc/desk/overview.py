@@ -4,6 +4,7 @@ import logging
 import secrets
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
+from typing import Any
 
 import msgspec
 
@@ -14,9 +15,10 @@ from streamcalc.desk.situation.holdings import Holdings, Valuation, valued
 from streamcalc.desk.situation.past_closes import PastCloses
 from streamcalc.desk.situation.remedies import Remedies
 from streamcalc.desk.situation.shards import Shards
+from streamcalc.history.api.names import Names
 from streamcalc.host_clock import CLOCK
 from streamcalc.logs.log import Link
-from streamcalc.publish.messages import Close, Intraday
+from streamcalc.publish.messages import Close, Directory, Intraday
 
 _decode = msgspec.json.Decoder(Message).decode
 _encode = msgspec.json.Encoder().encode
@@ -38,6 +40,7 @@ class Desk:
         self.on_visit: Callable[[], Awaitable[None]] | None = None
         self.watches: dict[str, Watch] = {}
         self.shards, self.holdings, self.closes = Shards(), Holdings(), PastCloses()
+        self.names = Names()
         self._attention: tuple[float, msgspec.Raw] | None = None  # and when it was made
         self._run = secrets.token_hex(8)  # tells a browser that its cursor is from before a restart
         self._version = 0
@@ -85,12 +88,15 @@ class Desk:
             self.closes.take(message)
         if index not in self.watches:
             self.watches[index] = Watch(index)
+            self.names.add(index)
+        if isinstance(message, Directory):
+            self.names.add(index, message.family, message.parents)
         self.watches[index].take(message, published or message.ts.timestamp())
         self._version += 1
         self._changed_at[index] = self._version
         self._rows.pop(index, None)
 
-    def changes(self, run: str, since: int) -> dict[str, object]:
+    def changes(self, run: str, since: int) -> dict[str, Any]:
         """The rows that changed after the reply that gave this `run` and version."""
         if run != self._run:
             since = 0

@@ -1,6 +1,5 @@
-"""The read-only HTTP server: the page, and the questions that the page asks."""
+"""The read-only HTTP server: the page, the questions that the page asks, and the history's API."""
 
-import re
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from importlib.resources import files
@@ -11,14 +10,18 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streamcalc.desk.access import guard
+from streamcalc.desk.boards import Boards
 from streamcalc.desk.downloads import TABLES
 from streamcalc.desk.overview import Desk
-from streamcalc.formats.files.csv_text import csv_bytes
+from streamcalc.history.api.answers import csv_response
+from streamcalc.history.api.clients import Clients
+from streamcalc.history.api.viewers import VIEWER, open_to_clients
 from streamcalc.run.health.http_server import listening
 
 __all__ = ["Desk", "serve"]
 
 _DESK = web.AppKey("desk", Desk)
+_BOARDS = web.AppKey("boards", Boards)
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _PAGE = {file.name: file.read_bytes() for file in (files("streamcalc.desk") / "page").iterdir()}
 _HEADERS = {
@@ -34,11 +37,17 @@ _HEADERS = {
 
 @asynccontextmanager
 async def serve(
-    desk: Desk, host: str, port: int, token: str | None = None, routes: Iterable[web.RouteDef] = ()
+    desk: Desk,
+    host: str,
+    port: int,
+    token: str | None = None,
+    routes: Iterable[web.RouteDef] = (),
+    *,
+    clients: Clients | None = None,
 ) -> AsyncIterator[str]:
     """Serves `desk` while the block runs, and yields the page's address. Port 0 takes any free one."""
-    app = web.Application(middlewares=[guard(host, token), _visited])
-    app[_DESK] = desk
+    app = web.Application(middlewares=[guard(host, token, clients, desk.names), _visited])
+    app[_DESK], app[_BOARDS] = desk, Boards(desk, clients)
     app.on_response_prepare.append(_add_headers)
     app.router.add_get("/api/board", _board)
     app.router.add_get("/api/sparks", _sparks)
@@ -62,56 +71,67 @@ async def _visited(request: web.Request, handler: Handler) -> web.StreamResponse
     return await handler(request)
 
 
+@open_to_clients
 async def _board(request: web.Request) -> web.Response:
     try:
         since = int(request.query.get("since", "0"))
     except ValueError:
         raise web.HTTPBadRequest(text="since: must be a whole number") from None
-    return _json(request.app[_DESK].changes(request.query.get("run", ""), since))
+    board = request.app[_BOARDS].changes(VIEWER.get(), request.query.get("run", ""), since)
+    return web.Response(body=msgspec.json.encode(board), content_type="application/json")
 
 
+@open_to_clients
 async def _sparks(request: web.Request) -> web.Response:
-    watches = request.app[_DESK].watches
-    return _json([watches[id].spark() if id in watches else None for id in request.query.getall("id", [])])
+    watches = map(request.app[_DESK].watches.get, map(_if_seen, request.query.getall("id", [])))
+    return _json([watch.spark() if watch else None for watch in watches])
 
 
+@open_to_clients
 async def _index(request: web.Request) -> web.Response:
-    watch = request.app[_DESK].watches.get(request.query.get("id", ""))
+    watch = request.app[_DESK].watches.get(_asked(request))
     if not watch:
         raise web.HTTPNotFound(text="no such index")
     return _json(watch.panel())
 
 
+@open_to_clients
 async def _members(request: web.Request) -> web.Response:
-    return _json(request.app[_DESK].valuation(request.query.get("id", "")))
+    return _json(request.app[_DESK].valuation(_asked(request)))
 
 
+@open_to_clients
 async def _coming(request: web.Request) -> web.Response:
-    return _json(request.app[_DESK].holdings.coming(request.query.get("id", "")))
+    return _json(request.app[_DESK].holdings.coming(_asked(request)))
 
 
+@open_to_clients
 async def _closes(request: web.Request) -> web.Response:
-    return _json(request.app[_DESK].closes.of(request.query.get("id", "")))
+    return _json(request.app[_DESK].closes.of(_asked(request)))
 
 
+@open_to_clients
 async def _holders(request: web.Request) -> web.Response:
-    return _json(list(request.app[_DESK].holdings.holders(request.query.get("symbol", "")).items()))
+    holders = request.app[_DESK].holdings.holders(request.query.get("symbol", ""), VIEWER.get().indices)
+    return web.Response(body=msgspec.json.encode(list(holders.items())), content_type="application/json")
 
 
+@open_to_clients
 async def _download(request: web.Request) -> web.Response:
-    desk, index, table = request.app[_DESK], request.query.get("id", ""), request.match_info["table"]
+    desk, index, table = request.app[_DESK], _asked(request), request.match_info["table"]
     if table not in TABLES or not (index in desk.watches or desk.holdings.members(index)):
         raise web.HTTPNotFound(text="no such table or index")
-    name = re.sub(r"[^A-Za-z0-9._-]", "_", f"{index}-{table}.csv")
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    body = csv_bytes(TABLES[table](desk, index))
-    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
+    header, *rows = TABLES[table](desk, index)
+    shown = (VIEWER.get().shown(dict(zip(header, row, strict=True))) for row in rows)
+    return csv_response(f"{index}-{table}", [header, *([row.get(name) for name in header] for row in shown)])
 
 
+@open_to_clients
 async def _health(_: web.Request) -> web.Response:
     return web.Response(text="ok")
 
 
+@open_to_clients
 async def _page(request: web.Request) -> web.Response:
     name = request.match_info["name"] or "index.html"
     kind = _TYPES.get(PurePath(name).suffix)
@@ -120,10 +140,19 @@ async def _page(request: web.Request) -> web.Response:
     return web.Response(body=_PAGE[name], content_type=kind, charset="utf-8")
 
 
+def _asked(request: web.Request) -> str:
+    return _if_seen(request.query.get("id", ""))
+
+
+def _if_seen(index: str) -> str:
+    """Another client's index becomes an id that no index has, so it gets the same answer."""
+    return index if VIEWER.get().sees(index) else ""
+
+
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
 
 
 def _json(value: object) -> web.Response:
     """Decimals become strings, which JavaScript cannot round."""
-    return web.Response(body=msgspec.json.encode(value), content_type="application/json")
+    return web.Response(body=VIEWER.get().json(msgspec.json.encode(value)), content_type="application/json")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamcalc.cli.common.access_options import ClientsFile, TokenFile, read_access
 from streamcalc.cli.common.feed_options import FeedOptions, summary, with_feed
 from streamcalc.cli.common.log_options import (
     folder_log,
@@ -21,7 +22,6 @@ from streamcalc.cli.common.options import (
     live_option,
     login_name,
     named,
-    secret,
     was_typed,
     with_reading,
 )
@@ -76,6 +76,8 @@ def run(
             "http", "Serve /metrics, /healthz, /readyz; with --out, the monitor too.", metavar="HOST:PORT"
         ),
     ] = None,
+    token_file: TokenFile = None,
+    clients_file: ClientsFile = None,
     state: Annotated[
         Path | None, live_option("state", "A first run starts from this saved close.", metavar="FILE")
     ] = None,
@@ -130,6 +132,9 @@ def run(
         raise InputError("--login goes with --feed and --out; to bring a feed to Kafka, run `ingest`")
     if keep_days and not folder:
         raise InputError("--keep-days is for a run with --out; on Kafka, set the topics' retention.ms")
+    if not folder and (was_typed(context, "clients_file") or was_typed(context, "token_file")):
+        raise InputError("--clients and --token-file are for a run with --out; on Kafka, `monitor` has them")
+    token, clients = read_access(token_file, clients_file) if folder else (None, None)
 
     snapshot = read_state(state) if state else None
     settings = Settings(
@@ -147,10 +152,9 @@ def run(
     served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)
     intake = feed_options.intake(feed, reading, indices=served) if feed else None
     following = Following(intake, feed_options.symbols, reading, served) if intake else None
-    token = secret("STREAMCALC_TOKEN", None)
     watcher = inbox_of(settings, inbox, reading, settings.who or "the inbox") if inbox else None
     running = Running(
-        settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher, following
+        settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher, following, clients
     )
     with claimed(folder) if folder else nullcontext(), log.plainly():
         run_until_stopped(running.work())

@@ -17,6 +17,7 @@ from streamcalc.feeds.ingest.pump import Intake, Pump, log_first_rejects
 from streamcalc.feeds.ingest.to_log import to_log
 from streamcalc.feeds.needs.following import Following
 from streamcalc.formats.files.read_options import Reading
+from streamcalc.history.api.clients import Clients
 from streamcalc.logs.embedded.copies import copy_of
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.log import Log
@@ -42,6 +43,7 @@ class Running:
     keep_days: float | None
     inbox: Inbox | None = None
     following: Following | None = None
+    clients: Clients | None = None
 
     async def work(self) -> None:
         """Until it is cancelled, or any part fails. The feed stops first, and MQTT last."""
@@ -96,7 +98,7 @@ class Running:
             desk, routes = Desk(), health_routes(metrics.registry, worker.why_not_ready)
             await stack.enter_async_context(fed_once_visited(desk, log))
             url = await stack.enter_async_context(
-                serve(desk, *self.http or ("127.0.0.1", 0), self.token, routes)
+                serve(desk, *self.http or ("127.0.0.1", 0), self.token, routes, clients=self.clients)
             )
             print(f"Desk monitor: {url}", flush=True)
         elif self.http:

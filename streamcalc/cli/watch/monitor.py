@@ -2,17 +2,17 @@
 
 import logging
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamcalc.cli.common.access_options import ClientsFile, TokenFile, read_access
 from streamcalc.cli.common.log_options import (
     mqtt_prefix,
     with_optional_log,
 )
 from streamcalc.cli.common.mqtt_options import with_mqtt
-from streamcalc.cli.common.options import live_option, secret
+from streamcalc.cli.common.options import live_option
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
@@ -32,18 +32,15 @@ def monitor(
     http: Annotated[
         str, live_option("http", "Where to serve the page.", metavar="HOST:PORT")
     ] = "127.0.0.1:8470",
-    token_file: Annotated[
-        Path | None, live_option("token-file", "Or set STREAMCALC_TOKEN. Needed on any address but loopback.")
-    ] = None,
+    token_file: TokenFile = None,
+    clients_file: ClientsFile = None,
 ) -> None:
     """Serve the desk's live page, fed from a run's folder, from Kafka, or from MQTT alone."""
     from streamcalc.desk.server import Desk, serve
     from streamcalc.desk.subscriptions import feed_from_log, feed_from_mqtt
 
     host, port = host_and_port(http)
-    token = secret("STREAMCALC_TOKEN", token_file)
-    if token_file and not token:
-        raise InputError(f"--token-file: {token_file} is empty")
+    token, clients = read_access(token_file, clients_file)
     desk = Desk()
     if log:
         if mqtt:
@@ -57,7 +54,7 @@ def monitor(
         )
 
     async def watch() -> None:
-        async with serve(desk, host, port, token) as url:
+        async with serve(desk, host, port, token, clients=clients) as url:
             print(url, flush=True)
             await feed()
 

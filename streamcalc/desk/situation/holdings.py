@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 import sys
+from collections.abc import Collection
 from decimal import Decimal
 
 import msgspec
@@ -95,15 +96,19 @@ class Holdings:
     def coming(self, index: str) -> Coming | None:
         return _decode_coming(self._coming[index]) if index in self._coming else None
 
-    def holders(self, word: str) -> dict[str, list[str]]:
+    def holders(self, word: str, among: Collection[str] | None = None) -> dict[str, list[str]]:
         """By symbol, in any case: the one that is `word`, or else some that begin with it."""
         word = word.casefold()
-        begun = sorted(symbol for symbol in self._known if word and symbol.casefold().startswith(word))
+        held, known = self._symbols, self._known
+        if among is not None:
+            held = {index: symbols for index, symbols in held.items() if index in among}
+            known = set().union(*held.values())
+        begun = sorted(symbol for symbol in known if word and symbol.casefold().startswith(word))
         found: dict[str, list[str]] = {
             symbol: [] for symbol in [s for s in begun if s.casefold() == word] or begun[:MOST_SYMBOLS]
         }
         wanted = set(found)
-        for index, symbols in self._symbols.items() if wanted else ():
+        for index, symbols in held.items() if wanted else ():
             for symbol in wanted.intersection(symbols):
                 found[symbol].append(index)
         return {symbol: indices for symbol, indices in found.items() if indices}

@@ -1,0 +1,1 @@
+"""The history over HTTP, and who may see which of it."""
