@@ -60,6 +60,11 @@ _PASSING = {
 }
 
 
+def passing_trouble(error: Exception) -> str | None:
+    """In words, if it is an error of SQLite's after which another attempt may work."""
+    return _PASSING.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+
+
 @contextmanager
 def transaction(db: sqlite3.Connection, *, writing: bool = True) -> Iterator[None]:
     db.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
@@ -126,9 +131,8 @@ class Database:
         except Damaged as error:
             raise InputError(f"{self.path}: is damaged: {error}") from None
         except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in _PASSING:
-                raise Unreachable(f"{self.path}: {_PASSING[code]}") from error
+            if trouble := passing_trouble(error):
+                raise Unreachable(f"{self.path}: {trouble}") from error
             raise InputError(f"{self.path}: cannot be used as a run's log: {error}") from None
 
     @contextmanager
