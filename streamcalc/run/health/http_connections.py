@@ -3,7 +3,8 @@
 import asyncio
 import socket
 import struct
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import cast
 
 from aiohttp import web
@@ -19,13 +20,14 @@ class Connections:
     def __init__(self, limits: HttpLimits) -> None:
         self.limits, self._most = limits, limits.most_connections()
         self.open: dict[asyncio.BaseTransport | None, _Connection] = {}
+        self._streams: set[asyncio.BaseTransport | None] = set()  # these have a limit of their own
         # Seconds, counted in sweeps, so that no client is blamed for the time that a long calculation took.
         self.now = 0.0
 
     async def admit(self, client: socket.socket, http: web.Server) -> None:
-        if len(self.open) >= self._most:
+        if len(self._ordinary()) >= self._most:
             log.warning("--http: at the limit of %d connections; the longest idle give way", self._most)
-            waiting = [each for each in self.open.values() if each.is_idle or each.unsent]
+            waiting = [each for each in self._ordinary() if each.is_idle or each.unsent]
             if not waiting:
                 client.close()
                 return
@@ -51,6 +53,18 @@ class Connections:
         refusal.force_close()
         return refusal
 
+    @contextmanager
+    def streaming(self, request: web.Request) -> Iterator[None]:
+        """Sets a connection aside for an answer with no end, so that streams never make the server busy."""
+        if len(self._streams) >= (most := self.limits.most_streams()):
+            log.warning("--http: at the limit of %d streams; new ones are refused", most)
+            raise web.HTTPTooManyRequests(text="too many streams are open; try again later")
+        self._streams.add(transport := request.transport)
+        try:
+            yield
+        finally:
+            self._streams.discard(transport)
+
     async def keep_sweeping(self) -> None:
         """Drops the connections whose time is up."""
         limits = self.limits
@@ -67,13 +81,19 @@ class Connections:
                 elif connection.is_idle and self.now > connection.request_due:
                     connection.drop()
 
+    def _ordinary(self) -> "list[_Connection]":
+        return [each for transport, each in self.open.items() if transport not in self._streams]
+
     def _is_busy(self) -> bool:
         """A quarter of the connections are kept for probes. One answer, however large, shuts nobody out."""
-        unsent = [each.unsent for each in self.open.values() if not each.is_idle]
+        unsent = [each.unsent for each in self._ordinary() if not each.is_idle]
         return (
             len(unsent) >= self._most * 3 // 4
             or sum(unsent) - max(unsent, default=0) > self.limits.unsent_bytes
         )
+
+
+CONNECTIONS = web.AppKey("connections", Connections)
 
 
 class _Connection(asyncio.Protocol):

@@ -11,6 +11,7 @@ LOG_EVERY_SECONDS = 60
 
 class HttpLimits(Struct, frozen=True):
     connections: int = 256
+    streams: int = 1000  # besides those
     request_bytes: int = 64 << 10
     request_seconds: float = 10
     keep_alive_seconds: float = 75  # longer than the minute for which proxies commonly keep a connection
@@ -19,13 +20,26 @@ class HttpLimits(Struct, frozen=True):
     unsent_bytes: int = 32 << 20
 
     def most_connections(self) -> int:
-        """Three quarters of the open files that the process may have are left for its own work."""
-        try:
-            import resource
-        except ImportError:  # Windows, whose select() takes 512 sockets
-            return min(self.connections, 512 // 4)
-        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        return self.connections if files == resource.RLIM_INFINITY else min(self.connections, files // 4)
+        return _within_open_files(self.connections)
+
+    def most_streams(self) -> int:
+        """Many systems start a process with 1,024 open files, and give it more if it asks."""
+        return _within_open_files(self.streams, asks_for_more=True)
+
+
+def _within_open_files(wanted: int, *, asks_for_more: bool = False) -> int:
+    """A quarter at most of the open files that the process may have, which leaves enough for its own work."""
+    try:
+        import resource
+    except ImportError:  # Windows, whose select() takes 512 sockets
+        return min(wanted, 512 // 4)
+    files, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if files == resource.RLIM_INFINITY:
+        return wanted
+    if asks_for_more and files < 4 * wanted:
+        files = 4 * wanted if hard == resource.RLIM_INFINITY else min(4 * wanted, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
+    return min(wanted, files // 4)
 
 
 class Throttle(logging.Filter):

@@ -10,7 +10,7 @@ from contextlib import ExitStack, asynccontextmanager
 from aiohttp import web
 
 from streamcalc.core.errors import InputError
-from streamcalc.run.health.http_connections import Connections
+from streamcalc.run.health.http_connections import CONNECTIONS, Connections
 from streamcalc.run.health.http_limits import HttpLimits, log
 
 LIMITS = HttpLimits()
@@ -23,7 +23,7 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
 
     A handler may stream for as long as its client reads. It is cancelled when the client goes or is dropped.
     """
-    connections = Connections(LIMITS)
+    connections = app[CONNECTIONS] = Connections(LIMITS)
     app.middlewares.insert(0, connections.answer)
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=1, handler_cancellation=True)
     await runner.setup()
