@@ -48,7 +48,7 @@ def guard(
             )
         if not request.match_info.http_exception and not is_open_to_clients(request.match_info.handler):
             raise web.HTTPForbidden(text="This needs the desk's token.")
-        return Viewer(known, grant)
+        return Viewer(known, grant, hash(offered))
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:

@@ -15,7 +15,9 @@ from streamcalc.desk.downloads import TABLES
 from streamcalc.desk.overview import Desk
 from streamcalc.history.api.answers import csv_response
 from streamcalc.history.api.clients import Clients
+from streamcalc.history.api.serving import add_api
 from streamcalc.history.api.viewers import VIEWER, open_to_clients
+from streamcalc.history.shared import SharedHistory
 from streamcalc.run.health.http_server import listening
 
 __all__ = ["Desk", "serve"]
@@ -44,6 +46,7 @@ async def serve(
     routes: Iterable[web.RouteDef] = (),
     *,
     clients: Clients | None = None,
+    history: SharedHistory | None = None,
 ) -> AsyncIterator[str]:
     """Serves `desk` while the block runs, and yields the page's address. Port 0 takes any free one."""
     app = web.Application(middlewares=[guard(host, token, clients, desk.names), _visited])
@@ -58,6 +61,7 @@ async def serve(
     app.router.add_get("/api/holders", _holders)
     app.router.add_get("/api/{table}.csv", _download)
     app.router.add_get("/healthz", _health)
+    add_api(app, history, desk.names, clients)
     app.add_routes(routes)
     app.router.add_get("/{name:[^/]*}", _page)
     async with listening(app, host, port) as url:

@@ -14,13 +14,13 @@ _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _NUMERAL = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"
 
 
-def _with_numbers(node: Any, *, or_text: bool) -> Any:
+def with_numbers(node: Any, *, or_text: bool) -> Any:
     """msgspec describes a Decimal as text. Ours are JSON numbers; on input, any number may be text too."""
     if isinstance(node, list):
-        return [_with_numbers(each, or_text=or_text) for each in node]
+        return [with_numbers(each, or_text=or_text) for each in node]
     if not isinstance(node, dict):
         return node
-    node = {key: _with_numbers(each, or_text=or_text) for key, each in node.items() if key != "default"}
+    node = {key: with_numbers(each, or_text=or_text) for key, each in node.items() if key != "default"}
     if node.get("format") == "decimal" or node.get("type") == "number":
         node.pop("format", None)
         node |= {"type": ["number", "string"], "pattern": _NUMERAL} if or_text else {"type": "number"}
@@ -28,7 +28,7 @@ def _with_numbers(node: Any, *, or_text: bool) -> Any:
 
 
 def _document(title: str, choices: list[_Schema], definitions: _Schema, *, or_text: bool) -> _Schema:
-    body = _with_numbers({"anyOf": choices, "$defs": definitions}, or_text=or_text)
+    body = with_numbers({"anyOf": choices, "$defs": definitions}, or_text=or_text)
     return {"$schema": _DIALECT, "title": title, **body}
 
 

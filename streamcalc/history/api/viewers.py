@@ -14,7 +14,7 @@ from streamcalc.history.api.names import Names
 WITHHELD = "the details are not available with this token"
 
 _Handler = TypeVar("_Handler", bound=Callable[..., Any])
-_decode = msgspec.json.Decoder(float_hook=Decimal).decode
+from_json = msgspec.json.Decoder(float_hook=Decimal).decode
 _is_figure = re.compile(r"[-+0-9.:TZ]*").fullmatch
 # Keys whose text is a fixed word, or a name that belongs to the index itself. All other text is searched.
 _PLAIN = frozenset(
@@ -27,8 +27,13 @@ _OF_PARENTS = ("formula", "terms")  # they give a parent's level, or its weight
 class Viewer:
     """The desk, whose `indices` are None, or a client. `grant` says what its token opens at this moment."""
 
-    def __init__(self, names: Names, grant: Callable[[], frozenset[str] | None] = lambda: None) -> None:
-        self.names, self._grant = names, grant
+    def __init__(
+        self,
+        names: Names,
+        grant: Callable[[], frozenset[str] | None] = lambda: None,
+        token_hash: int | None = None,
+    ) -> None:
+        self.names, self._grant, self.token_hash = names, grant, token_hash
 
     @property
     def indices(self) -> frozenset[str] | None:
@@ -46,7 +51,7 @@ class Viewer:
         """JSON about the viewer's own indices. It is the very same bytes, unless it names others."""
         if self.indices is None:
             return answer
-        shown = self.shown(whole := _decode(answer))
+        shown = self.shown(whole := from_json(answer))
         return answer if shown == whole else as_json(shown)
 
     def shown(self, value: Any) -> Any:

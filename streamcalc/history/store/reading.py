@@ -96,6 +96,10 @@ class History:
     def ids(self) -> list[str]:
         return [id for [id] in self._db.execute("SELECT id FROM indices ORDER BY id")]
 
+    def families(self) -> list[tuple[str, str | None]]:
+        """Each index, with its family."""
+        return self._db.execute("SELECT id, family FROM indices").fetchall()
+
     def indices(
         self, after: str = "", limit: int | None = None, only: Collection[str] | None = None
     ) -> list[Listed]:

@@ -11,7 +11,7 @@ LOG_EVERY_SECONDS = 60
 
 class HttpLimits(Struct, frozen=True):
     connections: int = 256
-    streams: int = 1000  # besides those
+    streams: int = 2000  # besides those
     request_bytes: int = 64 << 10
     request_seconds: float = 10
     keep_alive_seconds: float = 75  # longer than the minute for which proxies commonly keep a connection
