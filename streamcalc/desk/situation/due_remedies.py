@@ -14,7 +14,8 @@ def remedies_of(due: Due, remedies: Remedies) -> list[Remedy]:
         case "missing_close":
             return of_missing_close(due.day, families, remedies, is_futures=bool(due.subject))
         case "rate":
-            return [remedies.command("Send it, in percent a year:", "send", "RATES")]
+            what = "Send it as a rate event, in percent a year (`import rates` makes those from a table):"
+            return [remedies.command(what, "send", "RATES")]
         case "official_closes" if due.subject:
             return [remedies.command("Send the parent's close event:", "send", "CLOSES")]
         case "official_closes":
