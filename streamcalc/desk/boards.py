@@ -39,6 +39,7 @@ class Boards:
             "run": board["run"] + grant,
             "version": self._ticket(board["version"]),
             "source": "The calculator",
+            "is_client": True,
             "rows": [msgspec.Raw(viewer.json(row)) for row in rows],
             "attention": _NO_ATTENTION,
             "holdings": int(board["now"] // 60),  # a search for a symbol is made again when this changes

@@ -5,7 +5,7 @@ There are two clocks. A record's `ts` is event time, which is years ago when a d
 previous day's last levels or after its own day's first.
 """
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -20,8 +20,8 @@ DEFAULT_EVERY_SECONDS = 15
 
 
 class Watch:
-    def __init__(self, index: str) -> None:
-        self.index = index
+    def __init__(self, index: str, family: str | None = None) -> None:
+        self.index, self._family = index, family
         self._directory: Directory | None = None
         self._detail: Detail | None = None
         self._latest: Intraday | Close | None = None
@@ -32,6 +32,17 @@ class Watch:
         self._seen_every: float = DEFAULT_EVERY_SECONDS
         self._trace = ChartLine()
         self._high = self._low = Decimal()
+
+    @property
+    def is_unopened(self) -> bool:
+        """Whether it is known only from the workers' roster."""
+        return not (self._directory or self._latest or self._notices)
+
+    def level_at(self, ts: datetime | None) -> Decimal | None:
+        return self._latest.level if self._latest and self._latest.ts == ts else None
+
+    def previous_close_on(self, day: date) -> Decimal | None:
+        return self._previous_close(self._latest) if self._latest and self._latest.date == day else None
 
     def take(self, message: Message, heard: float) -> None:
         match message:
@@ -85,6 +96,7 @@ class Watch:
         newest = latest or directory or self._hold
         row: dict[str, Any] = {
             "id": self.index,
+            "family": self._family,
             "state": state,
             "due": due,
             "currency": newest and newest.currency,
@@ -153,7 +165,7 @@ class Watch:
         if directory and (not latest or latest.date < directory.date):
             return "opening", after_pause(directory.ts, self._directory_heard, directory.opens_at)
         if not latest:
-            return "opening", None
+            return "unopened" if self.is_unopened else "opening", None
         day = self._directory_of(latest)
         if isinstance(latest, Close):
             return "closed", after_pause(latest.ts, self._heard, day.next_opens_at) if day else None

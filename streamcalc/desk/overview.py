@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import msgspec
+from msgspec.structs import asdict, replace
 
 from streamcalc.core.limits import LARGEST, SMALLEST
 from streamcalc.desk.index_view import Message, Watch
@@ -19,6 +20,8 @@ from streamcalc.history.api.names import Names
 from streamcalc.host_clock import CLOCK
 from streamcalc.logs.log import Link
 from streamcalc.publish.messages import Close, Directory, Intraday
+from streamcalc.publish.status.action_words import in_words
+from streamcalc.publish.status.records import Affected
 
 _decode = msgspec.json.Decoder(Message).decode
 _encode = msgspec.json.Encoder().encode
@@ -43,7 +46,7 @@ class Desk:
         self.names = Names()
         self._attention: tuple[float, msgspec.Raw] | None = None  # and when it was made
         self._run = secrets.token_hex(8)  # tells a browser that its cursor is from before a restart
-        self._version = 0
+        self._version = self._roster_version = 0
         self._changed_at: dict[str, int] = {}
         self._rows: dict[str, msgspec.Raw] = {}  # encoded once, for all browsers
 
@@ -60,6 +63,8 @@ class Desk:
         """One record. Where the wall time of its publication is unknown, its `ts` stands in."""
         if payload.startswith(_OF_THE_DESK):
             self.shards.hear(payload, published)
+            if self._roster_version != self.shards.roster_version:
+                self._list_the_roster()
         elif payload.startswith(b'{"type":"members"'):
             self.holdings.hear_members(payload)
         elif payload.startswith(b'{"type":"actions"'):
@@ -73,7 +78,22 @@ class Desk:
         """A record of an earlier day, which leaves the board alone."""
         if payload.startswith(b'{"type":"close"'):
             with suppress(ValueError):
-                self.closes.take(msgspec.json.decode(payload, type=Close))
+                self.closes.take(close := msgspec.json.decode(payload, type=Close))
+                if close.index in self.watches and self.watches[close.index].is_unopened:
+                    self._touch(close.index)
+
+    def _list_the_roster(self) -> None:
+        """An index is on the board from when a worker has it, which may be long before it opens."""
+        self._roster_version = self.shards.roster_version
+        listed = {index: family.name for family in self.shards.families() for index in family.indices}
+        for index in [i for i, watch in self.watches.items() if watch.is_unopened and i not in listed]:
+            del self.watches[index], self._changed_at[index]
+            self._run = secrets.token_hex(8)  # so that browsers begin again, without it
+        for index, family in listed.items():
+            if index not in self.watches:
+                self.watches[index] = Watch(index, family)
+                self.names.add(index, family)
+                self._touch(index)
 
     def _hear_of_index(self, payload: bytes, published: float | None) -> None:
         try:
@@ -92,6 +112,9 @@ class Desk:
         if isinstance(message, Directory):
             self.names.add(index, message.family, message.parents)
         self.watches[index].take(message, published or message.ts.timestamp())
+        self._touch(index)
+
+    def _touch(self, index: str) -> None:
         self._version += 1
         self._changed_at[index] = self._version
         self._rows.pop(index, None)
@@ -115,9 +138,7 @@ class Desk:
     def _concerns(self) -> msgspec.Raw:
         now = CLOCK.seconds()
         if not self._attention or not 0 <= now - self._attention[0] < _ATTENTION_SECONDS:
-            # While our own link is down or behind, a silent shard says nothing of its worker.
-            gone = self.shards.silent(now) if self.link == "connected" else ()
-            attention = Attention(self.shards, self.remedies, gone, self.holdings.unusable.values(), now)
+            attention = self._situation(now)
             concerns, due = attention.concerns(), attention.due()
             urgent = sum(concern.needs_person for concern in concerns)
             shown = {"concerns": concerns[:_MOST_CONCERNS], "count": len(concerns), "urgent": urgent}
@@ -125,13 +146,47 @@ class Desk:
             self._attention = now, msgspec.Raw(_encode(shown))
         return self._attention[1]
 
+    def _situation(self, now: float) -> Attention:
+        # While our own link is down or behind, a silent shard says nothing of its worker.
+        gone = self.shards.silent(now) if self.link == "connected" else ()
+        return Attention(self.shards, self.remedies, gone, self.holdings.unusable.values(), now)
+
+    def affected(self, cause: str, subject: str, reason: str) -> list[Affected]:
+        """Every index that a concern affects, of which the board's answer has only the first."""
+        concerns = replace(self._situation(CLOCK.seconds()), names_all=True).concerns()
+        own = [each for each in concerns if (each.cause, each.subject) == (cause, subject)]
+        return next((each.affected for each in own if each.reason == reason or len(own) == 1), [])
+
     def valuation(self, index: str) -> Valuation | None:
-        members = self.holdings.members(index)
-        return valued(members, self.shards.prices_of(members.family)) if members else None
+        if not (members := self.holdings.members(index)):
+            return None
+        cut, watch = self.shards.prices_of(members.family), self.watches.get(index)
+        found = valued(members, cut)
+        if not (found.ts and cut and watch):
+            return found
+        return replace(
+            found, previous_close=watch.previous_close_on(cut.date), published=watch.level_at(found.ts)
+        )
+
+    def coming(self, index: str) -> dict[str, Any] | None:
+        """What is coming to an index, with each action's terms in `words`."""
+        if not (coming := self.holdings.coming(index)):
+            return None
+        basket = self.holdings.members(index) if coming.actions else None
+        currencies = {member.symbol: member.currency for member in basket.members} if basket else {}
+        actions = [asdict(a) | {"words": in_words(a, currencies.get(a.symbol))} for a in coming.actions]
+        return {"type": "actions", **asdict(coming), "actions": actions}
+
+    def panel(self, index: str) -> dict[str, Any]:
+        return self.watches[index].panel() | {"row": self._row(index)}
 
     def _row(self, index: str) -> msgspec.Raw:
         if index not in self._rows:
-            self._rows[index] = msgspec.Raw(_encode(self.watches[index].row()))
+            row = (watch := self.watches[index]).row()
+            for last in self.closes.of(index)[:1] if watch.is_unopened else ():
+                row |= {"level": last.level, "currency": last.currency, "closed_on": last.date}
+                row["indicative"] = last.status == "indicative"
+            self._rows[index] = msgspec.Raw(_encode(row))
         return self._rows[index]
 
 

@@ -59,6 +59,7 @@ async def serve(
     app.router.add_get("/api/coming", _coming)
     app.router.add_get("/api/closes", _closes)
     app.router.add_get("/api/holders", _holders)
+    app.router.add_get("/api/affected", _affected)
     app.router.add_get("/api/{table}.csv", _download)
     app.router.add_get("/healthz", _health)
     add_api(app, history, desk.names, clients)
@@ -93,10 +94,9 @@ async def _sparks(request: web.Request) -> web.Response:
 
 @open_to_clients
 async def _index(request: web.Request) -> web.Response:
-    watch = request.app[_DESK].watches.get(_asked(request))
-    if not watch:
+    if (index := _asked(request)) not in request.app[_DESK].watches:
         raise web.HTTPNotFound(text="no such index")
-    return _json(watch.panel())
+    return _json(request.app[_DESK].panel(index))
 
 
 @open_to_clients
@@ -106,7 +106,7 @@ async def _members(request: web.Request) -> web.Response:
 
 @open_to_clients
 async def _coming(request: web.Request) -> web.Response:
-    return _json(request.app[_DESK].holdings.coming(_asked(request)))
+    return _json(request.app[_DESK].coming(_asked(request)))
 
 
 @open_to_clients
@@ -118,6 +118,11 @@ async def _closes(request: web.Request) -> web.Response:
 async def _holders(request: web.Request) -> web.Response:
     holders = request.app[_DESK].holdings.holders(request.query.get("symbol", ""), VIEWER.get().indices)
     return web.Response(body=msgspec.json.encode(list(holders.items())), content_type="application/json")
+
+
+async def _affected(request: web.Request) -> web.Response:
+    concern = (request.query.get(name, "") for name in ("cause", "subject", "reason"))
+    return _json(request.app[_DESK].affected(*concern))
 
 
 @open_to_clients

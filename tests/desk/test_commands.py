@@ -30,7 +30,7 @@ def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(
     worker = run.worker(scenario.indices, "--shards", 2, "--partitions", 1, clock="wall")
     run.status_once(lambda status: states(status) == {"large": "firm", "small": "firm"})
 
-    assert "the nearest: small" in run.do("hold", "smal", *WHY, status=2)
+    assert "the nearest: small" in run.do("hold", "large", "smal", *WHY, status=2)
     assert "nothing was sent" in run.do("hold", "small", *BECAUSE, typed="n\n", status=1)
     assert not run.read("events")
     shown = run.do("hold", "small", *BECAUSE, typed="y\n")
@@ -52,6 +52,9 @@ def test_a_family_is_held_and_resumed_on_one_of_two_shards_under_the_wall_clock(
 
     assert "for 2 families" in run.do("override", "KOEL", 120, "--until", "5m", *WHY)
     wait_for(lambda: {r["index"] for r in run.records(1) if r.get("level") == 1100} == {"LARGE", "SMALL"})
+
+    assert run.do("hold", "large", "small", *BECAUSE, typed="y\n").count("Send it?") == 1
+    assert states(run.status(status=1)) == {"large": "held", "small": "held"}
 
     run.stop(worker)
     shown = run.do("status", status=1)

@@ -31,12 +31,10 @@ async def test_the_panel_has_the_formula_and_links_to_the_parents_that_are_ours(
     sections, title = page.locator("#sections"), page.locator("#summary h2")
 
     await page.goto(f"{page.url}#index=O")
-    await page.reload()
     await expect(sections.locator("tr").nth(1)).to_have_text(f"{HOSTILE}50.051.0+2.00%")
     assert await sections.locator("button, #made").count() == 0
 
     await page.goto(page.url.replace("=O", "=C"))
-    await page.reload()
     await expect(page.locator("#summary")).to_contain_text("c · leveraged · INR")
     await expect(sections.locator("code")).to_have_text("I_p * (1 + k*u + (1 - k)*r*t)")
     await expect(sections.locator("tr").nth(1)).to_have_text("P1000.001050.00+5.00%")

@@ -128,13 +128,13 @@ def test_only_the_next_opens_actions_are_listed_once_for_all_their_families(scen
     run = Watched(scenario, action("dividend", "A", TUE, amount=2), action("split", "B", WED, new=2, held=1))
     [due] = run.at(at(MON, "10:00"))
     assert (due.what, due.families, due.deadline, due.needs_person) == (
-        "dividend dividend-A on A: amount 2",
+        "dividend dividend-A on A: 2 INR a share",
         ["one", "two"],
         at(TUE, "10:00"),
         False,
     )
     assert [(d.what, d.families) for d in run.at(at(TUE, "10:00"))] == [
-        ("split split-B on B: new 2, held 1", ["one"])
+        ("split split-B on B: 2 shares for every 1 held", ["one"])
     ]
     assert run.at(at(WED, "10:00")) == []
 

@@ -40,7 +40,7 @@ async def test_what_comes_is_listed_and_what_needs_a_person_has_its_command(page
     await expect(items).to_have_text(
         [
             "2024-01-09 16:00 Asia/Kolkataweighting day of the review of 2024-01-11 (demo)",
-            f"2024-01-10 10:00 Asia/Kolkatadividend {HOSTILE} on A: amount 2 (demo, held)",
+            f"2024-01-10 10:00 Asia/Kolkatadividend {HOSTILE} on A: 2 INR a share (demo, held)",
             "2024-01-10 16:00 Asia/Kolkataannouncement day of the review of 2024-01-11 (demo)",
             "2024-01-11 16:00 Asia/Kolkataeffective day of the review of 2024-01-11 (demo)",
         ]

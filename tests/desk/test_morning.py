@@ -37,7 +37,7 @@ async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenar
         run.heartbeat(cut(0))
         assert run.last("PR", cut(0))["status"] == "firm"
         shown = run.do("status")
-        assert shown.startswith("All is well") and "dividend dividend-MYNA on MYNA: amount 2" in shown
+        assert shown.startswith("All is well") and "dividend dividend-MYNA on MYNA: 2 INR a share" in shown
 
         run.send("ticks", trade(cut(1), "KOEL", 50), trade(cut(2), "KOEL", 51))
         run.heartbeat(cut(5))
@@ -83,11 +83,13 @@ async def test_a_missed_split_is_seen_named_put_right_and_signed_off(run, scenar
         await page.goto(url)
         await expect(page.locator("#verdict")).to_have_text("▲ 1 thing needs attention")
         await expect(page.locator("#concerns")).to_contain_text("KOEL jumped from 100 to 51")
-        await expect(page.locator("#concerns")).to_contain_text("Since 8 Jan, 04:31 UTC1 index:PR 33.77%")
+        await expect(page.locator("#concerns")).to_contain_text(
+            "Since 8 Jan, 04:31 UTC1 index, with the weight in doubt:PR 33.77%"
+        )
         await asyncio.to_thread(until_the_close, await page.locator("#concerns code").first.text_content())
         await expect(page.locator("#verdict")).to_contain_text("All is well")
         await page.get_by_role("tab", name="Members").click()
         # The split has halved Friday's close. The day's 20 points are 2 rupees on twice the shares.
         await expect(page.locator("#sections tr").nth(1)).to_have_text("KOEL50.98%52.0030m+4.00%+20.00")
-        await page.get_by_role("tab", name="Closes").click()
+        await page.get_by_role("tab", name="History").click()
         await expect(page.locator("#sections")).to_contain_text("2024-01-081020.00+2.00%● Firm")

@@ -124,7 +124,7 @@ async def test_futures_show_their_twap_and_roll_and_a_revision_is_a_notice(page,
     for text in (
         f"The close of {DAY} is now 99.000 (revision 1)",
         "TWAP running",
-        "09:15:00 \N{EN DASH} 11:15:00",
+        "09:15:00 \N{EN DASH} 11:15:00 Asia/Kolkata",
         "Implied close100.120",
         "FMINH241.0000002401.500000",
         f"Rolling, {NEXT_DAY}FMINH24 → FMINM24",
@@ -191,3 +191,44 @@ async def test_a_browser_gets_in_with_the_token_as_its_password(page):
 async def test_a_doubt_is_shown_with_its_reason(page, desk, status, words):
     desk.take([directory("A"), intraday("A", 1, "1000.00", status=status, reason="XHKG is silent")])
     await expect(page.locator("#panel")).to_contain_text(words)
+
+
+async def test_the_banner_warns_of_indicative_levels_with_their_count(page, desk):
+    desk.take(intraday(index, 1, "1.00", status="indicative") for index in "AB")
+    desk.take([intraday("C", 1, "1.00"), *map(directory, "ABC")])
+    await expect(page.locator("#banner.warning")).to_have_text(
+        "◐ Indicative 2 of 3 live indices are indicative."
+    )
+
+
+async def test_the_address_and_the_panel_agree_or_it_says_why_not(page):
+    port, first, second = free_port(), Desk(), Desk()
+    first.take(intraday(index, 1, level) for index, level in (("A", "1.00"), ("B", "2.00"), ("C", "3.00")))
+    second.take([intraday("A", 1, "1.00")])
+    title, panel = page.locator("#panel h2"), page.locator("#panel")
+    async with serve(first, "127.0.0.1", port) as url:
+        await page.goto(f"{url}#index=NONE")
+        await expect(panel).to_contain_text("NONEThere is no such index on this board")
+        await page.goto(f"{url}#index=B")  # pasted, so the page is not loaded again
+        await expect(panel).to_contain_text("Coverage")
+        await expect(page.get_by_role("row", selected=True)).to_contain_text("BUSD2.00")
+    await expect(page.get_by_role("alert")).to_have_text("✕ Monitor unreachable")
+    await column(page, "id").last.click()
+    await expect(title).to_have_text("C")
+    await expect(page.locator(".quote strong")).to_have_text("3.00")
+    await expect(page.locator("#sections")).to_contain_text("The monitor cannot be reached")
+    async with serve(second, "127.0.0.1", port):
+        await expect(panel).to_contain_text("CThere is no such index on this board")
+        second.take([intraday("C", 2, "4.00")])
+        await expect(page.locator(".quote strong")).to_have_text("4.00")
+    assert page.url.endswith("#index=C")
+
+
+async def test_on_a_phone_a_tap_brings_the_panel_into_view(page, desk):
+    await page.set_viewport_size({"width": 360, "height": 500})
+    desk.take(intraday(f"I{n:02}", 1, "1.00") for n in range(30))
+    await column(page, "id").nth(2).click()
+    await expect(page.locator("#panel h2")).to_have_text("I02")
+    await expect(page.locator("#chart")).to_be_in_viewport(ratio=1)
+    await page.get_by_role("button", name="All indices").click()
+    await expect(page.get_by_role("row", selected=True)).to_be_in_viewport(ratio=1)

@@ -1,7 +1,7 @@
 """`streamcalc hold`, `resume`, `override` and `confirm`."""
 
 from collections.abc import Coroutine, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -23,6 +23,9 @@ _T = TypeVar("_T")
 _MOST_SHOWN = 20
 
 Family = Annotated[str, typer.Argument(metavar="FAMILY", help="The name of its TOML file, without .toml.")]
+Families = Annotated[
+    list[str], typer.Argument(metavar="FAMILY...", help="The name of each one's TOML file, without .toml.")
+]
 Who = Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")]
 Until = Annotated[
     str | None,
@@ -57,19 +60,22 @@ with_order = option_group("order", order_of)
 
 @with_log
 @with_order
-def hold(log: "Log", order: Order, family: Family) -> None:
-    """Stop publishing a family's levels, until it is resumed."""
+def hold(log: "Log", order: Order, families: Families) -> None:
+    """Stop publishing the levels of one family or more, until each is resumed."""
     from streamcalc.core.groups.doubts import listed
-    from streamcalc.desk.commands.proposal import on_family
+    from streamcalc.desk.commands.proposal import on_families
 
-    proposal = finish(log, on_family(log, family))
-    say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
-    if children := [index for each in proposal.shards.derived_from([family]) for index in each.indices]:
-        say(f"It also stops what derives from it: {listed(children)}.")
-    for reason in _holds(proposal):
-        say(f"It is held already: {reason}")
-    if send_order(log, order, proposal, {"type": "hold", "family": family}):
-        say(f"{family} is held.")
+    proposals = finish(log, on_families(log, families))
+    for family, proposal in proposals.items():
+        say(f"This stops the levels of {family}, and tells vendors that it is held: {_indices(proposal)}.")
+        if children := [index for each in proposal.shards.derived_from([family]) for index in each.indices]:
+            say(f"It also stops what derives from it: {listed(children)}.")
+        for reason in _holds(proposal):
+            say(f"It is held already: {reason}")
+    for family, proposal in proposals.items():
+        if send_order(log, order, proposal, {"type": "hold", "family": family}):
+            say(f"{family} is held.")
+        order = replace(order, is_confirmed=True)  # one answer is for them all
 
 
 @with_log

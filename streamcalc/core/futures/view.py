@@ -48,8 +48,13 @@ class _FuturesCut(CutView):
         self._futures = view.rules.futures
         self._prices, self._contracts = prices, levels.contracts
         self._used = {c: last for c in levels.contracts.weights if (last := prices.used(c))}
+        closing = levels.contracts.weights if levels.close else ()
+        self._references = {c: price for c in closing if (price := prices.reference(c, levels.date))}
 
     def prices(self) -> Iterator[tuple[str, float, int]]:
+        """A close is made from reference prices, and not from the last trades."""
+        if self.levels.close:
+            return ((contract, float(price), self.levels.ts) for contract, price in self._references.items())
         return ((contract, float(last.price), last.asof) for contract, last in self._used.items())
 
     def weight(self, row: int, subject: Subject) -> float:

@@ -66,13 +66,17 @@ def refusal(what: str, name: str, real: Iterable[str]) -> InputError:
 
 
 async def on_family(log: Log, name: str) -> Proposal:
+    return (await on_families(log, [name]))[name]
+
+
+async def on_families(log: Log, names: list[str]) -> dict[str, Proposal]:
     shards, gone = await survey(log)
     families = {family.name: family for family in shards.families()}
-    if name in families:
-        return Proposal(shards, gone, [families[name]])
-    if owner := next((f.name for f in families.values() if name in f.indices), None):
-        raise InputError(f"{name} is an index, and this is for a whole family: {owner}")
-    raise refusal("there is no family named", name, families)
+    for name in (name for name in names if name not in families):
+        if owner := next((f.name for f in families.values() if name in f.indices), None):
+            raise InputError(f"{name} is an index, and this is for a whole family: {owner}")
+        raise refusal("there is no family named", name, families)
+    return {name: Proposal(shards, gone, [families[name]]) for name in names}
 
 
 async def has_hold_waiting(log: Log, family: Listed) -> bool:

@@ -1,8 +1,8 @@
 // What needs attention, worst first. The monitor words it; the page adds what only a browser can know.
 
 import { byId, html, setChildren, setText } from "./dom.js";
-import { feed } from "./feed.js";
-import { deadlineText, indices, moment, share } from "./format.js";
+import { ask, feed } from "./feed.js";
+import { deadlineText, indices, share, zonedMoment } from "./format.js";
 
 const MOST_NAMED = 6;
 const LABELS = {
@@ -17,6 +17,8 @@ const LABELS = {
   refused: "▲ Refused",
   action: "▲ Bad action",
   calendar: "▲ Calendar",
+  host: "▲ Trouble",
+  list: "▲ Unlisted",
   reject: "▲ Rejected",
   override: "✎ Override",
 };
@@ -26,16 +28,29 @@ export class Attention {
   #list = byId("concerns");
   #showsNotes = false;
   #counts;
+  #opened = new Map(); // by concern: all the indices that it affects, or null while they are awaited
 
   constructor(onChoose) {
     byId("attention").addEventListener("click", ({ target }) => {
       if (target.dataset.index) onChoose(target.dataset.index);
       if (target.matches(".copy")) copy(target);
+      if (target.dataset.concern) this.#toggle(target.dataset.concern);
       if (target.id === "notes") {
         this.#showsNotes = !this.#showsNotes;
         this.show(this.#counts);
       }
     });
+  }
+
+  async #toggle(key) {
+    if (!this.#opened.delete(key)) {
+      const [cause, subject, reason] = JSON.parse(key);
+      this.#opened.set(key, null);
+      this.show(this.#counts);
+      const all = await ask("affected", { cause, subject, reason });
+      if (this.#opened.has(key)) this.#opened.set(key, all);
+    }
+    this.show(this.#counts);
   }
 
   /** Returns how many things need a person. */
@@ -55,7 +70,7 @@ export class Attention {
     notes.ariaExpanded = this.#showsNotes;
     setText(notes, `${this.#showsNotes ? "Hide" : "Show"} ${count - told} to note`);
     const more = count > concerns.length && html("li", {}, `and ${count - concerns.length} more`);
-    setChildren(this.#list, ...shown.map(item), more);
+    setChildren(this.#list, ...shown.map((concern) => item(concern, this.#opened)), more);
     return urgent;
   }
 }
@@ -75,13 +90,29 @@ const overdue = (count) => ({
   remedies: [{ advice: "Check the feed. Under the event clock, cuts wait for every input partition." }],
 });
 
-function item({ kind, needs_person: urgent, reason, since, count, affected, remedies, deadline, timezone }) {
-  const tone = !urgent ? "muted" : STOPS_LEVELS.includes(kind) ? "held" : "indicative";
-  const named = affected.slice(0, MOST_NAMED).map(({ index, weight }) => {
+/** A weight is the part of an index that is in doubt. Any other concern bears on the whole of it. */
+function names({ kind, cause, subject, reason, count, affected }, opened) {
+  if (!count) return [];
+  const key = JSON.stringify([cause, subject, reason]);
+  const known = count > affected.length && opened.get(key)?.length ? opened.get(key) : affected;
+  const shown = opened.has(key) ? known : affected.slice(0, MOST_NAMED);
+  const hasWeights = kind === "doubt" && shown.some(({ weight }) => weight !== null);
+  const name = ({ index, weight }) => {
     const button = html("button", { type: "button", class: "link", "data-index": index }, index);
-    return html("span", {}, button, weight !== null && ` ${share(weight)}`);
-  });
-  const more = count > named.length && html("span", {}, `and ${(count - named.length).toLocaleString("en")} more`);
+    return html("span", {}, button, hasWeights && weight !== null && ` ${share(weight)}`);
+  };
+  const toggle = { type: "button", class: "more", "data-concern": key, "aria-expanded": opened.has(key) };
+  const rest = count - shown.length;
+  return [
+    html("span", {}, `${indices(count)}${hasWeights ? ", with the weight in doubt" : ""}:`),
+    ...shown.map(name),
+    count > MOST_NAMED && html("button", toggle, rest > 0 ? `and ${rest.toLocaleString("en")} more` : "Show fewer"),
+  ];
+}
+
+function item(concern, opened) {
+  const { kind, needs_person: urgent, reason, since, remedies, deadline, timezone } = concern;
+  const tone = !urgent ? "muted" : STOPS_LEVELS.includes(kind) ? "held" : "indicative";
   return html(
     "li",
     {},
@@ -93,11 +124,9 @@ function item({ kind, needs_person: urgent, reason, since, count, affected, reme
       html(
         "p",
         { class: "about muted" },
-        since && html("span", {}, `Since ${moment(since, "UTC")} UTC`),
+        since && html("span", {}, `Since ${zonedMoment(since)}`),
         deadline && html("span", {}, `Deadline ${deadlineText({ deadline, timezone })}`),
-        count > 0 && html("span", {}, `${indices(count)}:`),
-        ...named,
-        more,
+        ...names(concern, opened),
       ),
       ...remedies.map(remedy),
     ),

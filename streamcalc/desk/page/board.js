@@ -31,15 +31,13 @@ export class Board {
     new ResizeObserver(() => this.#draw()).observe(this.#grid);
   }
 
-  show(rows) {
+  /** With none `chosen`, it is the first. */
+  show(rows, chosen) {
     this.#rows = sorted(rows, this.#sort.column, this.#sort.descending);
+    this.chosen = chosen ?? this.#rows[0]?.id;
     this.#body.style.height = `${rows.length * ROW_HEIGHT}px`;
     this.#grid.setAttribute("aria-rowcount", rows.length + 1);
     this.#draw();
-  }
-
-  get first() {
-    return this.#rows[0];
   }
 
   /** Gives the board the keyboard, with the choice on a row that is listed. */
@@ -52,6 +50,13 @@ export class Board {
     if (!this.#rows.some((row) => row.id === id)) return;
     this.chosen = id;
     this.enter();
+  }
+
+  scrollToChosen() {
+    const at = this.#rows.findIndex((row) => row.id === this.chosen);
+    if (at < 0) return;
+    const lowest = (at + 2) * ROW_HEIGHT - this.#grid.clientHeight; // the headings take one row
+    this.#grid.scrollTop = Math.min(Math.max(this.#grid.scrollTop, lowest), at * ROW_HEIGHT);
   }
 
   #heading(column) {
@@ -74,7 +79,7 @@ export class Board {
         heading.dataset.column !== column.name ? null : descending ? "descending" : "ascending";
     }
     this.#grid.scrollTop = 0;
-    this.show(this.#rows);
+    this.show(this.#rows, this.chosen);
   }
 
   #onKey(event) {
@@ -97,15 +102,14 @@ export class Board {
     if (!this.#rows.length) return;
     const from = this.#rows.findIndex((row) => row.id === this.chosen);
     const to = Math.min(Math.max(from + step, 0), this.#rows.length - 1);
-    const lowest = (to + 2) * ROW_HEIGHT - this.#grid.clientHeight; // the headings take one row
-    this.#grid.scrollTop = Math.min(Math.max(this.#grid.scrollTop, lowest), to * ROW_HEIGHT);
     this.#choose(this.#rows[to].id);
+    this.scrollToChosen();
   }
 
-  #choose(id) {
+  #choose(id, isTapped = false) {
     this.chosen = id;
     this.#draw();
-    this.#onChoose(id);
+    this.#onChoose(id, isTapped);
   }
 
   #draw() {
@@ -131,7 +135,7 @@ export class Board {
     const cells = COLUMNS.map((column) => html("div", { role: "gridcell", "data-column": column.name }));
     const element = html("div", { id: `row-${this.#linesMade++}`, class: "row", role: "row" }, ...cells);
     cells[0].title = id;
-    element.addEventListener("click", () => this.#choose(id));
+    element.addEventListener("click", () => this.#choose(id, true));
     return { element };
   }
 

@@ -1,12 +1,12 @@
 // A day's levels as a sparkline or a chart. Both span the whole session, so the line grows through the day.
 
 import { svg } from "./dom.js";
-import { clock, direction, minute, placesOf } from "./format.js";
+import { direction, minute, placesOf, zonedClock } from "./format.js";
 
 const MINUTES_BETWEEN_TICKS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720];
 
 /** Maps times and levels into a box, with the previous close always in view. */
-function frame({ times, levels, session }, row, { left, right, top, bottom }) {
+export function frame({ times, levels, session }, row, { left, right, top, bottom }) {
   const start = Math.min(times[0], session?.[0] ?? Infinity);
   const end = Math.max(times.at(-1), session?.[1] ?? 0, start + 1);
   const shown = row.previous ? [...levels, Number(row.previous)] : levels;
@@ -32,6 +32,20 @@ function levelTicks(low, high, count, places) {
   return multiples(power * [1, 2, 5, 10].find((factor) => factor * power >= rough), low, high);
 }
 
+export const label = (x, y, text, more = {}) => svg("text", { x, y, "text-anchor": "middle", ...more }, text);
+
+export const levelRules = ({ low, high, y, across }, { width, height }, places) =>
+  levelTicks(low, high, height / 40, places).flatMap((level) => [
+    across(level, "rule"),
+    label(width, y(level) + 4, level.toFixed(places), { "text-anchor": "end" }),
+  ]);
+
+/** The place of the time that is drawn nearest to the pointer. */
+export function nearest(times, x, pointer) {
+  const distances = times.map((time) => Math.abs(x(time) - pointer));
+  return distances.indexOf(Math.min(...distances));
+}
+
 /** On round times of the index's own zone, which may be half an hour off UTC's. */
 function timeTicks(start, end, count, zone) {
   const rough = (end - start) / count;
@@ -55,7 +69,6 @@ export function sparkline(series, row) {
 
 /** `twapWindow` is shaded. `pointer` is the x at which to read off a level, if any. */
 export function dayChart(series, row, { width, height, twapWindow, pointer }) {
-  const label = (x, y, text, more = {}) => svg("text", { x, y, "text-anchor": "middle", ...more }, text);
   const described = { width, height, role: "img", "aria-label": `The day's levels of ${row.id}` };
   if (!series.times.length || !row.level) {
     return svg("svg", described, label(width / 2, height / 2, "No intraday levels yet"));
@@ -64,22 +77,18 @@ export function dayChart(series, row, { width, height, twapWindow, pointer }) {
   const { times, levels } = series;
   const places = placesOf(row.level);
   const box = { left: 0, right: width - 14 - 6.5 * row.level.length, top: 18, bottom: height - 20 };
-  const { start, end, low, high, x, y, across, path } = frame(series, row, box);
+  const scale = frame(series, row, box);
+  const { start, end, x, y, across, path } = scale;
   const parts = [];
 
   if (twapWindow) {
     const [from, to] = twapWindow.map((time) => x(Math.min(Math.max(Date.parse(time) / 1000, start), end)));
     parts.push(
       svg("rect", { class: "window", x: from, y: box.top, width: to - from, height: box.bottom - box.top }),
-      to > from && label(Math.max(to, 80), 11, "TWAP window", { "text-anchor": "end" }),
+      to > from && label(Math.max(to, 240), 11, "TWAP window", { "text-anchor": "end" }),
     );
   }
-  for (const level of levelTicks(low, high, height / 40, places)) {
-    parts.push(
-      across(level, "rule"),
-      label(width, y(level) + 4, level.toFixed(places), { "text-anchor": "end" }),
-    );
-  }
+  parts.push(...levelRules(scale, { width, height }, places));
   for (const time of timeTicks(start, end, width / 70, row.timezone)) {
     parts.push(label(Math.max(x(time), 15), height - 4, minute(time, row.timezone)));
   }
@@ -91,14 +100,15 @@ export function dayChart(series, row, { width, height, twapWindow, pointer }) {
 
   let marked = times.length - 1;
   if (pointer !== undefined) {
-    const distances = times.map((time) => Math.abs(x(time) - pointer));
-    marked = distances.indexOf(Math.min(...distances));
+    marked = nearest(times, x, pointer);
     const at = x(times[marked]);
-    const reading = `${clock(times[marked], row.timezone)} · ${levels[marked].toFixed(places)}`;
+    const reading = `${zonedClock(times[marked], row.timezone)} · ${levels[marked].toFixed(places)}`;
     parts.push(
       svg("line", { class: "crosshair", x1: at, x2: at, y1: box.top, y2: box.bottom }),
       label(0, 11, reading, { class: "readout", "text-anchor": "start" }),
     );
+  } else {
+    parts.push(label(0, 11, `Times in ${row.timezone ?? "UTC"}`, { "text-anchor": "start" }));
   }
   parts.push(svg("circle", { cx: x(times[marked]), cy: y(levels[marked]), r: 3 }));
   return svg("svg", { ...described, class: direction(row.percent) }, ...parts);

@@ -4,8 +4,6 @@ import { byId, html, setChildren, setText } from "./dom.js";
 import { feed } from "./feed.js";
 import { deadlineText } from "./format.js";
 
-const MOST_NAMED = 4;
-
 export function showDue() {
   const { due, due_count: count } = feed.attention;
   byId("due").hidden = !count;
@@ -18,7 +16,7 @@ export function showDue() {
 }
 
 function item(due) {
-  const named = due.families.slice(0, MOST_NAMED);
+  const named = due.families;
   const more = due.count > named.length ? ` and ${(due.count - named.length).toLocaleString("en")} more` : "";
   return html(
     "li",

@@ -2,15 +2,21 @@
 
 const PAUSE_MS = 400;
 const PATIENCE_MS = 8000;
+const LIST_PATIENCE_MS = 60000;
+const TEXT_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const WORRY_MS = 2500; // a question that hangs this long shows as a lost connection
 
 export const feed = {
   rows: new Map(),
   source: "",
-  link: "connecting", // the monitor's link to its broker, or "lost" when we cannot reach the monitor
+  link: "connecting", // the monitor's link to its broker, or "lost" or "refused" for ours to the monitor
+  is_client: false, // its token opens some indices, and none of the desk's work
   note: "",
   attention: { concerns: [], count: 0, urgent: 0, due: [], due_count: 0 },
   holdings: 0, // changes when any index's members do
+  get isCutOff() {
+    return this.link === "lost" || this.link === "refused";
+  },
 };
 
 let serverAhead = 0;
@@ -19,16 +25,42 @@ let serverAhead = 0;
 export const now = () => Date.now() / 1000 + serverAhead;
 
 /** Built from the origin, since fetch refuses an address that holds credentials. */
-export const address = (question, parameters) =>
-  new URL(`api/${question}?${new URLSearchParams(parameters)}`, location.origin + location.pathname);
+export const address = (path, parameters) =>
+  new URL(`${path}?${new URLSearchParams(parameters)}`, location.origin + location.pathname);
 
-/** The answer to a question, or undefined if the monitor gave none. */
-export async function ask(question, parameters) {
+/** The status is 0 if the monitor gave no answer. */
+async function get(url, patience = PATIENCE_MS) {
   try {
-    const response = await fetch(address(question, parameters), { signal: AbortSignal.timeout(PATIENCE_MS) });
-    return response.ok ? await response.json() : undefined;
+    const response = await fetch(url, { signal: AbortSignal.timeout(patience) });
+    return { status: response.status, text: await response.text() };
+  } catch {
+    return { status: 0 };
+  }
+}
+
+function parsed(text) {
+  try {
+    return JSON.parse(text);
   } catch {
     return undefined;
+  }
+}
+
+const answerOf = ({ status, text }) => (status === 200 ? parsed(text) : undefined);
+
+/** The answer to a question, or undefined if the monitor gave none. */
+export const ask = async (question, parameters) => answerOf(await get(address(`api/${question}`, parameters)));
+
+/** Every page of a list of the API, as { rows, last } or { status, error }. Numbers come as their digits. */
+export async function list(path, parameters) {
+  const [url, rows] = [address(`v1/${path}`, parameters), []];
+  for (;;) {
+    const { status, text = "" } = await get(url, LIST_PATIENCE_MS);
+    const page = parsed(text.replace(TEXT_OR_NUMBER, (token) => (token[0] === '"' ? token : `"${token}"`)));
+    if (status !== 200 || !page?.data) return { status, error: page?.error ?? "the monitor gave no answer" };
+    rows.push(...page.data);
+    if (!page.next) return { rows, last: page };
+    url.search = new URL(page.next, url).search; // a proxy may give the monitor another name
   }
 }
 
@@ -42,16 +74,17 @@ export async function follow(onAnswer) {
       feed.link = "lost";
       onAnswer();
     }, WORRY_MS);
-    const answer = await ask("board", { run, since });
+    const reply = await get(address("api/board", { run, since }));
+    const answer = answerOf(reply);
     clearTimeout(worry);
     if (answer) {
       if (answer.run !== run) feed.rows.clear();
       for (const row of answer.rows) feed.rows.set(row.id, row);
       ({ run, version: since } = answer);
-      for (const name of ["source", "note", "attention", "holdings"]) feed[name] = answer[name];
+      for (const name of ["source", "note", "attention", "holdings", "is_client"]) feed[name] = answer[name];
       serverAhead = answer.now - Date.now() / 1000;
     }
-    feed.link = answer?.link ?? "lost";
+    feed.link = answer?.link ?? (reply.status === 401 ? "refused" : "lost");
     onAnswer();
     await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
   }

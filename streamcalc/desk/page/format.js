@@ -29,6 +29,11 @@ export const moment = timeFormat("moment", {
   minute: "2-digit",
 });
 
+/** With the zone's name, for a time that stands by itself. */
+const zoned = (format) => (time, zone = "UTC") => `${format(time, zone)} ${zone}`;
+export const zonedClock = zoned(clock);
+export const zonedMoment = zoned(moment);
+
 /** A deadline comes with the offset of its zone, so its own digits are the local time. */
 export const deadlineText = ({ deadline, timezone }) => `${deadline.slice(0, 10)} ${deadline.slice(11, 16)} ${timezone}`;
 
@@ -41,6 +46,7 @@ export function duration(seconds) {
 
 export const signed = (number, places = 2) => (number < 0 ? "" : "+") + number.toFixed(places);
 export const signedPercent = (percent) => (percent === undefined ? "" : `${signed(percent)}%`);
+export const priceText = (price) => price.toFixed(price < 1 ? 4 : 2);
 export const share = (fraction) => `${(100 * fraction).toFixed(2)}%`;
 export const direction = (number) => (number > 0 ? "up" : number < 0 ? "down" : "muted");
 export const high = (row) => (row.partial ? `≥${row.high}` : row.high);

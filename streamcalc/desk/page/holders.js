@@ -8,6 +8,7 @@ export class Holders {
   #word = "";
   #answered = { word: "" };
   #ids = new Set();
+  #found = [];
   #fetching = false;
   #onAnswer;
 
@@ -23,7 +24,11 @@ export class Holders {
     this.#word = word;
     const line = byId("holders");
     const version = feed.holdings;
-    line.hidden = word !== this.#answered.word || !this.#ids.size;
+    const onBoard = this.#found // which a retired index is not, though its members may still be kept
+      .map(([symbol, ids]) => [symbol, ids.filter((id) => feed.rows.has(id)).length])
+      .filter(([, count]) => count);
+    line.hidden = word !== this.#answered.word || !onBoard.length;
+    setText(line, onBoard.map(([symbol, count]) => `${symbol} is in ${indices(count)}.`).join(" "));
     if (!word || this.#fetching || (word === this.#answered.word && version === this.#answered.version)) return;
     this.#fetching = true;
     const found = await ask("holders", { symbol: word });
@@ -31,7 +36,7 @@ export class Holders {
     if (!found) return;
     this.#answered = { word, version };
     this.#ids = new Set(found.flatMap(([, ids]) => ids));
-    setText(line, found.map(([symbol, ids]) => `${symbol} is in ${indices(ids.length)}.`).join(" "));
+    this.#found = found;
     this.#onAnswer();
   }
 }

@@ -7,27 +7,35 @@ import { showDue } from "./due.js";
 import { feed, follow } from "./feed.js";
 import { Holders } from "./holders.js";
 import { Panel } from "./panel.js";
+import { go, place } from "./place.js";
 import { STATES, stateOf, tally, verdict } from "./status.js";
 import { offerThemes } from "./theme.js";
 
 const search = byId("search");
 const panel = new Panel(reveal);
-const board = new Board((id) => {
-  linked = null;
-  location.replace(`#${new URLSearchParams({ index: id })}`);
-  panel.show(feed.rows.get(id));
+const board = new Board((id, isTapped) => {
+  go({ index: id });
+  panel.show(id);
+  if (isTapped) bringIntoView(byId("panel"));
 });
 const attention = new Attention(reveal);
 const holders = new Holders(draw);
 const filters = new Map(Object.keys(STATES).map((state) => [state, filterButton(state)]));
 let onlyState;
-let linked = new URLSearchParams(location.hash.slice(1)).get("index"); // chosen once it is heard of
+let isLinked = Boolean(place("index")); // until the index that a link names has been brought into view
+
+/** Only where the page itself scrolls, as on a phone, can the panel or the board be out of sight. */
+function bringIntoView(element) {
+  if (document.documentElement.scrollHeight > innerHeight) element.scrollIntoView();
+}
 
 function reveal(id) {
   search.value = "";
   onlyState = undefined;
+  go({ index: id });
   draw();
   board.reveal(id);
+  bringIntoView(byId("panel"));
 }
 
 function filterButton(state) {
@@ -59,7 +67,8 @@ function draw() {
   setText(byId("source"), feed.source);
   setText(byId("note"), feed.note);
   byId("note").hidden = !feed.note;
-  const urgent = attention.show(counts);
+  byId("attention").hidden = feed.is_client;
+  const urgent = feed.is_client ? 0 : attention.show(counts);
   document.title = `${urgent && tone !== "alarm" ? `(${urgent}) ` : ""}${headline} · streamcalc`;
   showDue();
   holders.find(search.value.trim());
@@ -68,11 +77,21 @@ function draw() {
     button.ariaPressed = state === onlyState;
     setText(button, `${STATES[state]} ${counts[state].toLocaleString("en")}`);
   }
-  board.show(listed());
-  if (!feed.rows.has(board.chosen)) board.chosen = board.first?.id;
-  if (feed.rows.has(linked)) [board.chosen, linked] = [linked, null];
-  panel.show(feed.rows.get(board.chosen));
+  const kept = feed.rows.has(board.chosen) ? board.chosen : undefined;
+  board.show(listed(), place("index") ?? kept);
+  panel.show(board.chosen);
+  if (isLinked && feed.link !== "connecting") {
+    board.scrollToChosen();
+    bringIntoView(byId("panel"));
+    isLinked = false;
+  }
 }
+
+addEventListener("hashchange", () => {
+  isLinked = Boolean(place("index")) && place("index") !== board.chosen;
+  draw();
+});
+byId("back").addEventListener("click", () => bringIntoView(byId("board")));
 
 search.addEventListener("input", draw);
 search.addEventListener("keydown", (event) => {

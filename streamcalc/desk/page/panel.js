@@ -1,11 +1,14 @@
 // The panel of the chosen index: fetches it when its row changes, and draws the chosen tab.
+// It never shows another index than the chosen one, however late an answer is.
 
 import { dayChart } from "./chart.js";
-import { closes, coming } from "./diary.js";
+import { coming } from "./diary.js";
 import { byId, html, setChildren } from "./dom.js";
-import { address, ask } from "./feed.js";
+import { address, ask, feed } from "./feed.js";
+import { History } from "./history.js";
 import { Members } from "./members.js";
-import { overview, summary } from "./sections.js";
+import { go, place } from "./place.js";
+import { nothing, overview, summary } from "./sections.js";
 
 const REFRESH_MS = 1000; // of a tab whose records come apart from the levels
 
@@ -13,25 +16,41 @@ export class Panel {
   #figure = byId("chart");
   #search = byId("member-search");
   #members = new Members();
+  #history = new History(() => this.#draw(true));
   #tabs = [
-    { title: "Day", parts: overview },
     {
+      name: "day",
+      title: "Day",
+      parts: overview,
+      hasChart: () => true,
+      chart: ({ chart, row, directory }, size) => dayChart(chart, row, { ...size, twapWindow: directory?.twap_window }),
+    },
+    {
+      name: "members",
       title: "Members",
       question: "members",
       table: "members",
       parts: (row, { answer, directory }) =>
         directory?.kind
-          ? [html("p", { class: "muted" }, "A derived index has no members of its own.")]
+          ? nothing("A derived index has no members of its own.")
           : this.#members.parts(row, answer, this.#search.value),
     },
-    { title: "Coming", question: "coming", table: "actions", parts: (_, { answer }) => coming(answer) },
-    { title: "Closes", question: "closes", table: "closes", parts: (_, { answer }) => closes(answer) },
+    { name: "coming", title: "Coming", question: "coming", table: "actions", parts: (_, { answer }) => coming(answer) },
+    {
+      name: "history",
+      title: "History",
+      question: "closes",
+      head: () => this.#history.head(),
+      hasChart: () => this.#history.hasChart,
+      chart: (_, size) => this.#history.chart(size),
+      parts: () => this.#history.parts(),
+    },
   ];
-  #tab = this.#tabs[0];
-  #wanted;
+  #id;
   #asked = {};
   #view; // has its own copy of the row, so that all its figures are of one cut
   #drawn;
+  #drawnAt;
   #pointer;
   #fetching = false;
 
@@ -40,30 +59,30 @@ export class Panel {
       this.#pointer = x;
       this.#draw();
     };
-    this.#figure.addEventListener("pointermove", (event) =>
-      point(event.clientX - this.#figure.getBoundingClientRect().left),
-    );
-    this.#figure.addEventListener("pointerleave", () => point(undefined));
+    for (const kind of ["pointerdown", "pointermove"]) {
+      this.#figure.addEventListener(kind, (event) => point(event.clientX - this.#figure.getBoundingClientRect().left));
+    }
+    this.#figure.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || point(undefined));
     new ResizeObserver(() => this.#draw()).observe(this.#figure);
-    this.#search.addEventListener("input", () => this.#drawParts());
-    byId("sections").addEventListener("click", ({ target }) => {
+    this.#search.addEventListener("input", () => this.#draw(true));
+    byId("tab").addEventListener("click", ({ target }) => {
       if (!target.matches("button")) return;
       if (target.dataset.index) return onChoose(target.dataset.index);
-      this.#members.press(target);
-      this.#drawParts();
+      (this.#tab.name === "history" ? this.#history : this.#members).press(target);
+      this.#draw(true);
     });
     this.#offerTabs();
   }
 
+  get #tab() {
+    return this.#tabs.find(({ name }) => name === place("tab")) ?? this.#tabs[0];
+  }
+
   #offerTabs() {
     const choose = (tab) => {
-      this.#tab = tab;
-      for (const { button } of this.#tabs) {
-        button.ariaSelected = button === tab.button;
-        button.tabIndex = button === tab.button ? 0 : -1;
-      }
-      byId("tab").ariaLabel = tab.title;
-      this.show(this.#wanted);
+      this.#pointer = undefined;
+      go({ index: this.#id, tab: tab !== this.#tabs[0] && tab.name });
+      this.show(this.#id);
     };
     this.#tabs.forEach((tab, n) => {
       tab.button = html("button", { type: "button", role: "tab" }, tab.title);
@@ -76,52 +95,60 @@ export class Panel {
       });
       byId("tabs").append(tab.button);
     });
-    choose(this.#tab);
   }
 
-  async show(row) {
-    this.#wanted = row;
-    const tab = this.#tab;
+  async show(id) {
+    this.#id = id;
+    const [row, tab] = [feed.rows.get(id), this.#tab];
     const isOld = tab.question && Date.now() - this.#asked.at > REFRESH_MS;
-    if (row && (row !== this.#asked.row || tab !== this.#asked.tab || isOld) && !this.#fetching) {
-      this.#fetching = true;
-      const [view, answer] = await Promise.all([
-        ask("index", { id: row.id }),
-        tab.question ? ask(tab.question, { id: row.id }) : null,
-      ]);
-      this.#fetching = false;
-      if (view && answer !== undefined) {
-        [this.#view, this.#asked] = [
-          { ...view, answer, tab },
-          { row, tab, at: Date.now() },
-        ];
-        if (this.#wanted?.id !== row.id || this.#tab !== tab) return this.show(this.#wanted);
-      }
-    }
+    this.#draw();
+    if (!row || this.#fetching || (row === this.#asked.row && tab === this.#asked.tab && !isOld)) return;
+    this.#fetching = true;
+    const [view, answer] = await Promise.all([ask("index", { id }), tab.question ? ask(tab.question, { id }) : null]);
+    this.#fetching = false;
+    if (this.#id !== id || this.#tab !== tab) return this.show(this.#id);
+    if (!view || answer === undefined) return;
+    this.#view = { ...view, answer, tab };
+    this.#asked = { row, tab, at: Date.now() };
+    if (tab.name === "history") this.#history.follow(view.row, answer);
     this.#draw();
   }
 
-  #draw() {
-    const view = this.#wanted && this.#view;
-    byId("tabs").hidden = byId("tab").hidden = !view;
-    setChildren(byId("summary"), ...(view ? summary(view.row, view) : []));
-    if (!view) return;
-    const { row, tab } = view;
-    this.#figure.hidden = Boolean(tab.question);
-    byId("tools").hidden = !tab.table;
-    this.#search.hidden = tab.table !== "members";
-    if (tab.table) {
-      byId("download").href = address(`${tab.table}.csv`, { id: row.id });
-    } else if (this.#figure.clientWidth) {
-      const { clientWidth: width, clientHeight: height } = this.#figure;
-      const twapWindow = view.directory?.twap_window;
-      setChildren(this.#figure, dayChart(view.chart, row, { width, height, twapWindow, pointer: this.#pointer }));
+  #draw(hasChanged = false) {
+    const [row, tab] = [feed.rows.get(this.#id), this.#tab];
+    const own = row && this.#view?.row.id === row.id ? this.#view : undefined;
+    const view = own?.tab === tab ? own : undefined;
+    for (const { button } of this.#tabs) {
+      button.ariaSelected = button === tab.button;
+      button.tabIndex = button === tab.button ? 0 : -1;
     }
-    if (this.#drawn !== view) this.#drawParts();
-  }
+    byId("tab").ariaLabel = tab.title;
+    byId("tabs").hidden = byId("tab").hidden = !row;
+    setChildren(byId("summary"), ...(row ? summary(own?.row ?? row, own ?? {}) : absent(this.#id)));
+    byId("tools").hidden = !view || !tab.table;
+    this.#search.hidden = tab.table !== "members";
+    if (view && tab.table) byId("download").href = address(`api/${tab.table}.csv`, { id: row.id });
 
-  #drawParts() {
-    const view = (this.#drawn = this.#view);
-    setChildren(byId("sections"), ...view.tab.parts(view.row, view));
+    const shown = view ?? `${feed.isCutOff}`;
+    if (hasChanged || this.#drawn !== shown || this.#drawnAt !== location.hash) {
+      [this.#drawn, this.#drawnAt] = [shown, location.hash];
+      const wait = feed.isCutOff ? nothing("The monitor cannot be reached, so this cannot be shown.") : [];
+      setChildren(byId("head"), ...((view && tab.head?.()) ?? []));
+      setChildren(byId("sections"), ...(view ? tab.parts(view.row, view) : wait));
+    }
+    this.#figure.hidden = !view || !tab.hasChart?.();
+    const { clientWidth: width, clientHeight: height } = this.#figure;
+    if (width) setChildren(this.#figure, tab.chart(view, { width, height, pointer: this.#pointer }));
   }
+}
+
+/** Why the index that the address names is not shown. */
+function absent(id) {
+  if (!id) return [];
+  const words = feed.isCutOff
+    ? "The monitor cannot be reached, so this index cannot be shown."
+    : feed.link !== "connected"
+      ? "Nothing has been heard of this index yet. It will be shown if it comes."
+      : "There is no such index on this board. It will be shown if it comes.";
+  return [html("h2", {}, id), html("p", { class: "indicative" }, words)];
 }

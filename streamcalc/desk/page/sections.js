@@ -2,10 +2,14 @@
 
 import { html } from "./dom.js";
 import { feed } from "./feed.js";
-import { clock, direction, high, low, moment, placesOf, share, signed, signedPercent } from "./format.js";
+import { clock, direction, high, low, moment, placesOf, priceText, share } from "./format.js";
+import { signed, signedPercent, zonedClock, zonedMoment } from "./format.js";
 import { stateOf, statusText } from "./status.js";
 
 export const muted = (text) => html("span", { class: "muted" }, text);
+export const nothing = (words) => [html("p", { class: "muted" }, words)];
+export const entry = (day, title, words) =>
+  html("li", {}, muted(`${day} `), html("strong", {}, title), html("p", {}, words));
 export const toned = (number, text) => html("span", { class: direction(number) }, text);
 export const section = (title, note, ...content) =>
   html("section", {}, html("h3", {}, title, muted(note)), ...content);
@@ -25,7 +29,7 @@ export function table(headings, rows) {
 }
 
 export function summary(row, { latest, directory }) {
-  const about = [row.name, directory && nature(directory), row.currency, latest?.date];
+  const about = [row.name ?? row.family, directory && nature(directory), row.currency, latest?.date];
   return [
     html("h2", {}, row.id),
     html("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
@@ -36,6 +40,7 @@ export function summary(row, { latest, directory }) {
       row.change && toned(row.percent, `${row.change} (${signedPercent(row.percent)})`),
       html("span", { class: stateOf(row) }, statusText(row)),
     ),
+    row.closed_on && html("p", { class: "muted" }, `This is its close of ${row.closed_on}.`),
     row.state === "held" && html("p", { class: "held" }, `■ ${row.reason}`),
     latest?.status === "indicative" &&
       html(
@@ -63,9 +68,9 @@ function day(row, { latest, directory }) {
     High: high(row),
     Low: low(row),
     Coverage: latest && share(latest.coverage),
-    [`As of (${zone ?? "UTC"})`]: latest && clock(latest.ts, zone),
+    "As of": latest && zonedClock(latest.ts, zone),
     [closed ? "Next open" : "Close"]:
-      directory && moment(closed ? directory.next_opens_at : directory.closes_at, zone),
+      directory && zonedMoment(closed ? directory.next_opens_at : directory.closes_at, zone),
   });
 }
 
@@ -82,7 +87,7 @@ function futures(row, { latest, directory }) {
     "Futures",
     period && ["TWAP window not yet open", "TWAP running", "TWAP window over"][passed],
     facts({
-      "TWAP window": period?.map((edge) => clock(edge, row.timezone)).join(" – "),
+      "TWAP window": period && `${clock(period[0], row.timezone)} – ${zonedClock(period[1], row.timezone)}`,
       "Implied close": implied,
       [`${rolling ? "Rolling" : "Next roll"}, ${rollDays}`]: roll && `${roll.out_of} → ${roll.into}`,
     }),
@@ -101,7 +106,7 @@ const inWords = (value) =>
         .join(", ");
 
 function derivation(row, { directory, detail }) {
-  if (!directory?.kind) return null;
+  if (!directory?.kind || !(directory.parents?.length || directory.terms)) return null;
   const formula = detail?.formula;
   const line = (id) => {
     const { level, base } = formula?.parents.find((parent) => parent.id === id) ?? {};
@@ -116,8 +121,8 @@ function derivation(row, { directory, detail }) {
     {},
     section(
       "Derived from",
-      formula ? `as of ${clock(detail.ts, row.timezone)}` : "",
-      table(["Parent", formula?.since ?? "Base", "Level", "Change"], directory.parents.map(line)),
+      formula ? `as of ${zonedClock(detail.ts, row.timezone)}` : "",
+      table(["Parent", formula?.since ?? "Base", "Level", "Change"], (directory.parents ?? []).map(line)),
       facts(Object.fromEntries(terms)),
     ),
     formula &&
@@ -135,7 +140,7 @@ function notices(row, view) {
           ]
         : [notice.status, notice.reason];
     const label = html("span", { class: kind }, `⚑ ${kind[0].toUpperCase()}${kind.slice(1)} `);
-    return html("li", {}, label, muted(moment(notice.ts, row.timezone)), html("p", {}, words));
+    return html("li", {}, label, muted(zonedMoment(notice.ts, row.timezone)), html("p", {}, words));
   };
   return view.notices.length > 0 && section("Notices", "", html("ul", {}, ...view.notices.map(item)));
 }
@@ -145,14 +150,14 @@ function contributors(row, { detail }) {
   const places = row.level ? placesOf(row.level) : 2;
   const line = ({ symbol, price, weight, change, points }) => [
     symbol,
-    price.toFixed(price < 1 ? 4 : 2),
+    priceText(price),
     share(weight),
     toned(change, signedPercent(100 * change)),
     toned(points, signed(points, places)),
   ];
   return section(
     "Top contributors",
-    `as of ${clock(detail.ts, row.timezone)}`,
+    `before FX, as of ${zonedClock(detail.ts, row.timezone)}`,
     table(["Member", "Price", "Weight", "Change", "Points"], detail.contributors.map(line)),
   );
 }
@@ -168,6 +173,6 @@ function staleMembers(row, { detail, directory }) {
   return section(
     "Stale members",
     `${detail.stale_count} not priced today`,
-    table(["Member", "Weight", "Last priced"], detail.stale.map(line)),
+    table(["Member", "Weight", `Last priced, ${row.timezone ?? "UTC"}`], detail.stale.map(line)),
   );
 }

@@ -12,6 +12,7 @@ export const STATES = {
   opening: "◌ Opening",
   closing: "◔ Close due",
   closed: "○ Closed",
+  unopened: "○ Not open",
 };
 
 export function stateOf(row) {
@@ -21,7 +22,7 @@ export function stateOf(row) {
 
 export function statusText(row) {
   const state = stateOf(row);
-  const doubt = row.indicative && (state === "closed" || state === "closing") ? " ◐" : "";
+  const doubt = row.indicative && ["closed", "closing", "unopened"].includes(state) ? " ◐" : "";
   return STATES[state] + doubt + (row.noted && state !== "held" ? " ⚑" : "");
 }
 
@@ -32,10 +33,12 @@ export function tally() {
 }
 
 /** [tone, headline, explanation] */
-export function verdict({ stale, held, indicative, firm, opening, closing }) {
+export function verdict({ stale, held, indicative, firm, opening, closing, unopened }) {
   const live = firm + indicative;
   const retrying = "Levels shown are not current. Reconnecting.";
   if (feed.link === "lost") return ["alarm", "✕ Monitor unreachable", retrying];
+  if (feed.link === "refused")
+    return ["alarm", "✕ Token refused", "Levels shown are not current. Reload the page to give another."];
   if (feed.link === "unreachable")
     return ["alarm", "✕ Feed stopped", `${feed.source} does not answer. ${retrying}`];
   if (feed.link === "connecting") return ["warning", "◌ Connecting", feed.source];
@@ -44,10 +47,13 @@ export function verdict({ stale, held, indicative, firm, opening, closing }) {
   if (!feed.rows.size) return ["quiet", "◌ Waiting", "Nothing has been published yet."];
   if (stale && !live) return ["alarm", "✕ Feed stopped", `${indices(stale)} overdue. ${silence()}`];
   if (stale) return ["alarm", "✕ Feed partly stopped", `${indices(stale)} overdue, ${indices(live)} live.`];
-  if (held) return ["warning", "■ Held", `${indices(held)} held, ${indices(live)} live.`];
+  const doubted = `${indicative.toLocaleString("en")} of ${live.toLocaleString("en")} live ${live === 1 ? "index" : "indices"} ${indicative === 1 ? "is" : "are"} indicative.`;
+  if (held) return ["warning", "■ Held", `${indices(held)} held, ${indicative ? `and ${doubted}` : `${indices(live)} live.`}`];
+  if (indicative) return ["warning", "◐ Indicative", doubted];
   if (live) return ["good", "● Live", `${indices(live)} publishing.`];
   if (opening) return ["quiet", "◌ Opening", "Waiting for the first levels of the day."];
   if (closing) return ["quiet", "◔ Close due", "The last cut is made. Closing levels are still to come."];
+  if (unopened) return ["quiet", "○ Not open", "No index is open. No levels are due until the next open."];
   return ["quiet", "○ Closed", "Every index has closed. No levels are due until the next open."];
 }
 

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.reject_causes import cause_of_reject, is_listed_again, is_too_late
 from streamcalc.desk.situation.due import DueItem, due_items
-from streamcalc.desk.situation.remedies import Remedies, Remedy
+from streamcalc.desk.situation.remedies import OUTAGES, Remedies, Remedy
 from streamcalc.desk.situation.shards import Shards, moment
 from streamcalc.publish.messages import Coming
-from streamcalc.publish.status.records import DUE_KINDS, Affected, Hold, Report
+from streamcalc.publish.status.records import DUE_KINDS, Affected, Group, Hold, Report
 
 LATE_SECONDS = 10
 REJECT_LISTED_SECONDS = 3600
@@ -65,6 +65,7 @@ class Attention(Struct, frozen=True):
     unusable: Iterable[Coming]
     now: float
     lack_of_room: str | None = None  # as we see the disk ourselves, which needs no worker
+    names_all: bool = False  # and not just the first indices that a concern affects
 
     def due(self) -> list[DueItem]:
         return due_items(self.shards.reports, self.remedies)
@@ -72,14 +73,19 @@ class Attention(Struct, frozen=True):
     def concerns(self) -> list[Concern]:
         found = [*self._workers(), *self._troubles(), *self._due(), *self._actions(), *self._rejects()]
         found += [*self._files(), *self._lists()]
+        outages = self._outages()
         for report in self.shards.reports:
-            found += [*self._holds(report), *self._doubts(report), *self._definitions(report)]
+            found += [*self._holds(report), *self._doubts(report, outages), *self._definitions(report)]
             found += self._overrides(report)
-        return sorted(_merged(found), key=_worst_first)
+        return sorted(_merged(found, self._most_named), key=_worst_first)
+
+    @property
+    def _most_named(self) -> int | None:
+        return None if self.names_all else _MOST_AFFECTED
 
     def _on(self, concern: Concern, families: Iterable[str], weight: float | None = 1) -> Concern:
         indices = [(index, name) for name in families for index in self.shards.indices_of(name)]
-        affected = [Affected(index, name, weight) for index, name in indices[:_MOST_AFFECTED]]
+        affected = [Affected(index, name, weight) for index, name in indices[: self._most_named]]
         return replace(concern, count=len(indices), affected=affected)
 
     def _workers(self) -> Iterator[Concern]:
@@ -176,22 +182,33 @@ class Attention(Struct, frozen=True):
                     "hold", "hold", f"{more:,} more families of {group.key}'s cut group are held", [remedy]
                 )
 
-    def _doubts(self, report: Report) -> Iterator[Concern]:
+    def _outages(self) -> dict[str, list[str]]:
+        """By an outage's reason, the families of every shard whose levels it makes indicative now."""
+        found: dict[str, set[str]] = {}
+        for report in self.shards.reports:
+            for group in filter(_is_cutting, report.groups):
+                for doubt in (each for each in group.doubts if each.cause in OUTAGES and each.is_indicative):
+                    affected = self.shards.all_affected(report, group, doubt)
+                    found.setdefault(doubt.reason, set()).update(each.family for each in affected)
+        return {reason: sorted(families) for reason, families in found.items()}
+
+    def _doubts(self, report: Report, outages: dict[str, list[str]]) -> Iterator[Concern]:
         """A doubt about something that is due is told as that. Once that is done, it is only noted."""
         told = {due.kind for due in report.due if due.since}
         for group in report.groups:
-            is_open = group.is_open and group.last_cut_day == group.day
+            is_open, day = _is_cutting(group), group.last_cut_day or group.day
             for doubt in (each for each in group.doubts if each.cause not in told):
+                to_hold = outages.get(doubt.reason, []) if is_open else []
                 yield Concern(
                     "doubt",
                     doubt.cause,
                     doubt.reason if is_open else f"{_AT_THE_CLOSE} {group.last_cut_day}: {doubt.reason}",
-                    self.remedies.of_doubt(doubt, group.last_cut_day or group.day, is_open=is_open),
+                    self.remedies.of_doubt(doubt, day, is_open=is_open, to_hold=to_hold),
                     doubt.since,
                     doubt.is_indicative and not doubt.is_expected and doubt.cause not in _TOLD_ELSEWHERE,
                     doubt.subject,
                     doubt.count,
-                    doubt.affected,
+                    self.shards.all_affected(report, group, doubt) if self.names_all else doubt.affected,
                 )
             if group.indicative and not group.doubts:  # the checks of release 0.1 give no reason for this
                 reason = f"too few members have a price in {group.key}'s cut group"
@@ -265,6 +282,10 @@ class Attention(Struct, frozen=True):
             yield self._on(concern, dict.fromkeys(r.family for _, r in own if r.family), None)
 
 
+def _is_cutting(group: Group) -> bool:
+    return group.is_open and group.last_cut_day == group.day
+
+
 def _lacking(hold: Hold) -> Concern:
     """A derived family has no event to waive. If its parent is held, that is what needs a person."""
     advice = f"It goes on when {hold.parent} does." if hold.parent else "Send what it lacks, and it goes on."
@@ -277,7 +298,7 @@ def _worst_first(c: Concern) -> tuple[float, ...]:
     return not c.needs_person, _WORST_FIRST.index(c.kind), deadline, -c.weight, -c.count
 
 
-def _merged(concerns: Iterable[Concern]) -> list[Concern]:
+def _merged(concerns: Iterable[Concern], most_named: int | None) -> list[Concern]:
     """Several groups and shards may meet the same trouble, and a jump at slightly different prices."""
     merged: dict[tuple[object, ...], Concern] = {}
     for concern in concerns:
@@ -291,6 +312,6 @@ def _merged(concerns: Iterable[Concern]) -> list[Concern]:
                 since=min(filter(None, (first.since, concern.since)), default=None),
                 needs_person=first.needs_person or concern.needs_person,
                 count=first.count + concern.count,
-                affected=[*first.affected, *concern.affected][:_MOST_AFFECTED],
+                affected=[*first.affected, *concern.affected][:most_named],
             )
     return [replace(c, remedies=[each for each in c.remedies if each.advice]) for c in merged.values()]

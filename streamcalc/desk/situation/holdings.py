@@ -32,7 +32,10 @@ _decode_coming = msgspec.json.Decoder(Coming, float_hook=Decimal).decode
 
 
 class Valued(Struct, frozen=True, gc=False):
-    """A member at the latest prices, in floats. `points` is its part in the move since the close."""
+    """A member at the latest prices, in floats. `points` is its part in the move since the close.
+
+    `fx_points` is the part of that which its currency made.
+    """
 
     symbol: str
     exchange: str
@@ -43,6 +46,7 @@ class Valued(Struct, frozen=True, gc=False):
     age: int | None  # seconds, at the cut
     change: float
     points: float
+    fx_points: float
     points_per_unit: float
     shares: Decimal
     free_float: Decimal
@@ -57,6 +61,9 @@ class Valuation(Struct, frozen=True):
     priced_on: dt.date
     ts: dt.datetime | None  # of the cut; None if the prices are those of the close of `priced_on`
     members: list[Valued]
+    cash_points: float  # what its cash has gained in other currencies
+    previous_close: Decimal | None = None  # the index's, on `priced_on`
+    published: Decimal | None = None  # the level of the same cut, if that is at hand
 
 
 class Holdings:
@@ -125,14 +132,17 @@ def valued(basket: Members, cut: Prices | None) -> Valuation:
             basket.fx.get(currency, 0)
         )
 
+    def fx_gain(currency: str) -> float:
+        return fx(currency) - float(basket.fx.get(currency, fx(currency)))
+
     rows = []
     for member in basket.members:
         price, asof = known.prices.get(member.symbol, (None, 0)) if known else (None, 0)
-        per_unit = (
-            float(member.shares * member.free_float * member.cap_factor) * fx(member.currency) / divisor
-        )
-        rows.append((member, price if later and price is not None else float(member.price), asof, per_unit))
-    worth = sum(price * per_unit for _, price, _, per_unit in rows)
+        units = float(member.shares * member.free_float * member.cap_factor) / divisor
+        price = price if later and price is not None else float(member.price)
+        fx_points = float(member.price) * units * fx_gain(member.currency)
+        rows.append((member, price, asof, units * fx(member.currency), fx_points))
+    worth = sum(price * per_unit for _, price, _, per_unit, _ in rows)
     members = [
         Valued(
             m.symbol,
@@ -143,14 +153,18 @@ def valued(basket: Members, cut: Prices | None) -> Valuation:
             dt.datetime.fromtimestamp(asof, dt.UTC) if asof else None,
             int(known.ts.timestamp()) - asof if known and asof else None,
             price / float(m.price) - 1 if m.price else 0,
-            (price - float(m.price)) * per_unit,
+            (price - float(m.price)) * per_unit + fx_points,
+            fx_points,
             per_unit,
             m.shares,
             m.free_float,
             m.cap_factor,
         )
-        for m, price, asof, per_unit in rows
+        for m, price, asof, per_unit, fx_points in rows
     ]
     level = worth + sum(float(amount) * fx(currency) for currency, amount in basket.cash.items()) / divisor
+    cash = sum(float(amount) * fx_gain(currency) for currency, amount in basket.cash.items()) / divisor
     ts = later.ts if later else None
-    return Valuation(basket.index, basket.decimals, level, basket.divisor, basket.priced_on, ts, members)
+    return Valuation(
+        basket.index, basket.decimals, level, basket.divisor, basket.priced_on, ts, members, cash
+    )

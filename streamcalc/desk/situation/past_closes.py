@@ -18,6 +18,8 @@ class PastClose(Struct, frozen=True, gc=False):
     reason: str | None
     revision: int
     restated: str | None
+    ts: dt.datetime
+    currency: str
     first_published: str | None = None
 
 
@@ -28,8 +30,9 @@ class PastCloses:
     def take(self, close: Close) -> None:
         """In any order, and as often as it comes."""
         days = self._closes.setdefault(close.index, {})
-        levels = f"{close.level:f}", f"{close.previous_close:f}"
-        new = PastClose(close.date, *levels, close.status, close.reason, close.revision, close.restated)
+        level, previous = f"{close.level:f}", f"{close.previous_close:f}"
+        remarks = close.status, close.reason, close.revision, close.restated
+        new = PastClose(close.date, level, previous, *remarks, close.ts, close.currency)
         older, newer = sorted((days.get(close.date, new), new), key=lambda each: each.revision)
         first = older.first_published or newer.first_published or (None if older.revision else older.level)
         days[close.date] = replace(newer, first_published=first if newer.revision else None)

@@ -1,7 +1,7 @@
 """What to do about each thing that needs attention, with commands that can be pasted into a shell."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from msgspec import Struct
@@ -35,6 +35,7 @@ _ADVICE = {
     "feed": "Read the run's log. It connects again by itself.",
 }
 
+OUTAGES = ("silence", "frozen_feed", "silent_rate", "clock", "hidden_input", "lost_input")
 _STANDSTILLS = {
     "silence": ("If the market is halted", "the market is halted"),
     "frozen_feed": ("If prices really stand still", "prices stand still"),
@@ -69,8 +70,10 @@ class Remedies(Struct, frozen=True):
         words = [*flags, "--", *operands] if is_like_a_flag else [*operands, *flags]
         return Remedy(advice, shlex.join(["streamcalc", verb, *words]))
 
-    def of_doubt(self, doubt: OpenDoubt, day: date, *, is_open: bool) -> list[Remedy]:
-        """`day` is that of the cut that has the doubt."""
+    def of_doubt(
+        self, doubt: OpenDoubt, day: date, *, is_open: bool, to_hold: Sequence[str] = ()
+    ) -> list[Remedy]:
+        """`day` is that of the cut that has the doubt. `to_hold` are the families in an outage."""
         name, found = doubt.subject, [Remedy(_ADVICE[doubt.cause])] if doubt.cause in _ADVICE else []
         if doubt.is_expected:
             return [Remedy(f"Nothing to do: {name} has not opened yet.")]
@@ -95,14 +98,8 @@ class Remedies(Struct, frozen=True):
         if name and is_open and doubt.cause in _STANDSTILLS:
             advice, why = _STANDSTILLS[doubt.cause]
             found.append(self.command(f"{advice}, say for how long:", "confirm", name, until="1h", why=why))
-        if (
-            doubt.cause in ("silence", "frozen_feed", "silent_rate", "clock", "hidden_input", "lost_input")
-            and is_open
-            and doubt.is_indicative
-        ):
-            found.append(
-                self.command("To stop levels meanwhile:", "hold", doubt.affected[0].family, why=doubt.reason)
-            )
+        if to_hold:
+            found.append(self.command("To stop levels meanwhile:", "hold", *to_hold, why=doubt.reason))
         if not is_open or (doubt.jump and doubt.jump[2] < day):
             found.append(self._restate("To correct a published close:", doubt.jump[2] if doubt.jump else day))
         return found

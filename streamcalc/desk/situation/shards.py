@@ -6,9 +6,11 @@ import socket
 import time
 from collections import deque
 from collections.abc import Collection, Iterator
+from itertools import compress
 from pathlib import Path
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.model.catalog import reached
@@ -16,6 +18,7 @@ from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.core.model.events import Reject
 from streamcalc.publish.status.records import (
     FEED_TROUBLES_SECONDS,
+    Affected,
     DeskRecord,
     FailedFile,
     FeedCoverage,
@@ -23,6 +26,7 @@ from streamcalc.publish.status.records import (
     Group,
     InboxFailures,
     Needs,
+    OpenDoubt,
     Prices,
     Pulse,
     Report,
@@ -80,6 +84,7 @@ class Shards:
         self._needs: dict[tuple[str, int], Needs] = {}
         self.rejects: deque[tuple[float, Reject]] = deque(maxlen=MOST_REJECTS)
         self._clock_origin: float | None = None  # a worker's time at 0 on our monotonic clock
+        self.roster_version = 0  # changes when `families` may give other names
         self._reports: dict[int, Report] = {}
         self._rosters: dict[tuple[int, int], Roster] = {}
         self._homes: dict[str, tuple[str, list[str]]] = {}  # by family: its group and its indices
@@ -95,8 +100,11 @@ class Shards:
                 self.count, self.pulses[record.shard] = record.shards, record
                 self.heard_at[record.shard] = published or record.written_at
             case Report():
+                before = self._reports.get(record.shard)
+                self.roster_version += not before or _outline(before) != _outline(record)
                 self._reports[record.shard] = record
             case Roster():
+                self.roster_version += 1
                 self._rosters[record.shard, record.page] = record
                 self._homes |= {name: (group, indices) for group, name, indices in record.families}
             case Prices():
@@ -173,6 +181,14 @@ class Shards:
                         yield Listed(name, indices, own, groups[key], places[key], derived.get(name, _NONE))
                         places[key] += 1
 
+    def all_affected(self, report: Report, group: Group, doubt: OpenDoubt) -> list[Affected]:
+        """Only the first of them have a weight."""
+        if not doubt.others:
+            return doubt.affected
+        listed = [(i, f.name) for f in self.families(report) if f.group.key == group.key for i in f.indices]
+        bits = np.unpackbits(np.frombuffer(doubt.others, np.uint8)).tolist()
+        return [*doubt.affected, *(Affected(*each, None) for each in compress(listed, bits))]
+
     def derived_from(self, names: Collection[str]) -> list[Listed]:
         """The other families that derive from these, at any depth."""
         children: dict[str, list[str]] = {}
@@ -181,6 +197,10 @@ class Shards:
                 children.setdefault(parent, []).append(family.name)
         found = reached(names, children).difference(names)
         return [family for family in families if family.name in found]
+
+
+def _outline(report: Report) -> object:
+    return report.roster_pages, [group.key for group in report.groups]
 
 
 def _is_gone(path: str) -> bool:

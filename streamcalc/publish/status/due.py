@@ -11,6 +11,7 @@ from streamcalc.core.groups.views import GroupView
 from streamcalc.core.instants import day_end
 from streamcalc.core.model.calendars import Calendar, calendar_warnings
 from streamcalc.publish.messages import ComingAction, ComingRebalance
+from streamcalc.publish.status.action_words import in_words
 from streamcalc.publish.status.by_family import AskedInTurn, ByFamily
 from streamcalc.publish.status.due_closes import DueCloses
 from streamcalc.publish.status.due_items import Items
@@ -41,9 +42,14 @@ class GroupDue:
     ) -> None:
         """As a family is described for vendors, so that nothing is looked up twice."""
         day = self._group.next_day if actions or rebalances else date.min
-        changes: list[_Change] = [("action", day, _words(a)) for a in actions if a.ex_date <= day]
+        changes: list[_Change] = [("action", day, self._words(a)) for a in actions if a.ex_date <= day]
         changes += [("rebalance", day, f"rebalance {r.id}") for r in rebalances if r.date < day]
         self._changes.put(family, changes)
+
+    def _words(self, action: ComingAction) -> str:
+        listing = self._group.listings().get(action.symbol)
+        terms = in_words(action, listing.currency if listing else None)
+        return f"{action.action.replace('_', ' ')} {action.id} on {action.symbol}: {terms}"
 
     def at(self, now: int, calendars: Iterable[Calendar]) -> list[Due]:
         """`now` is the run's time, which may be later than the group's last step."""
@@ -102,8 +108,3 @@ class GroupDue:
                 is_out = calendar.name in group.schedule.calendar_names and group.next_day > last
                 since = items.opens_at(group.timetable.days.on_or_before(last)) if is_out else None
                 yield items.make("calendar_end", what, last, ends, group.families, since, calendar.name)
-
-
-def _words(action: ComingAction) -> str:
-    terms = ", ".join(f"{key} {value}" for key, value in action.terms.items() if not isinstance(value, dict))
-    return f"{action.action} {action.id} on {action.symbol}: {terms}".removesuffix(": ")

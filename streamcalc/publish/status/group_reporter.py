@@ -150,6 +150,7 @@ class GroupReporter:
                 jump=subject.jump and (*subject.jump[:2], local_date(subject.jump[2], zone)),
                 built_in_on=subject.built_in_on,
                 review=subject.review,
+                others=_bits(rows[_MOST_AFFECTED:]),
             )
 
     @property
@@ -177,6 +178,10 @@ def _weight(cut: CutView, doubt: Doubt, subject: Subject, row: int) -> float | N
         return cut.weight(row, subject)
     uncovered: float = 1 - int(cut.levels.verdict.coverage[row]) / 10**COVERAGE_PLACES
     return round(uncovered, COVERAGE_PLACES)
+
+
+def _bits(rows: list[int]) -> bytes:
+    return np.packbits(np.bincount(rows) > 0).tobytes() if rows else b""
 
 
 def _shown(levels: Levels) -> Mask:

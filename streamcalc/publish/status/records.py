@@ -67,6 +67,7 @@ class OpenDoubt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     jump: tuple[float, float, dt.date] | None = None
     built_in_on: dt.date | None = None  # of an error that is built in: the first day to restate
     review: ReviewDates | None = None  # that was missed; `subject` is then the family
+    others: bytes = b""  # those that `affected` leaves out: a bit for each index of the group, in its order
 
 
 class Hold(Struct, frozen=True):
