@@ -11,11 +11,9 @@ from pathlib import Path
 
 import msgspec
 
+from streamcalc.publish.ledger import LEDGER_FILE
+from streamcalc.publish.ledger import decode_ledger as decode_ledger
 from streamcalc.publish.messages import Adjustments, LedgerRecord
-
-LEDGER_FILE = "ledger.jsonl"
-
-decode_ledger = msgspec.json.Decoder[LedgerRecord](LedgerRecord).decode
 
 
 class NoLedger(LookupError):

@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
-from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.errors import InputError, StreamcalcError
 
 logger = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -21,6 +21,13 @@ class Unreachable(StreamcalcError):
 
 class GaveUp(Unreachable):
     """It has been tried for as long as the user allows."""
+
+
+class Denied(InputError):
+    """An ACL is missing, which no retry mends."""
+
+    def is_of(self, topic: str) -> bool:
+        return topic in str(self).replace(",", " ").replace(":", " ").split()
 
 
 class InputLost(StreamcalcError):

@@ -79,5 +79,6 @@ def schemas() -> dict[str, _Schema]:
         "history": _output(
             "close, notice or intervention", messages.Close, messages.Notice, messages.Intervention
         ),
+        "ledger": _output("adjustments or closing composition", *get_args(messages.LedgerRecord)),
         "rejects": _output("reject", messages.Reject),
     }

@@ -233,26 +233,70 @@ class _OfFamily(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field
     parts: int = 1
 
 
+_Source = Literal["price", "dividend", "fx"]
+
+
 class Adjustments(_OfFamily, frozen=True, kw_only=True, tag="adjustments"):
-    """The rows of adjustments.csv that one cut made, as columns. A day may have several such records."""
+    """The rows of adjustments.csv that one cut made, as columns. A day may have several such records.
 
-    index: list[str]
-    symbol: list[str]
-    field: list[str]
-    before: list[Decimal]
-    after: list[Decimal]
-    why: list[int]  # a place in `reasons`
-    reasons: list[str]
+    `points` are the parts of an index's move that its close will not show,
+    under the symbols after `renamed`.
+    """
+
+    index: list[str] = []
+    symbol: list[str] = []
+    field: list[str] = []
+    before: list[Decimal] = []
+    after: list[Decimal] = []
+    why: list[int] = []  # a place in `reasons`
+    reasons: list[str] = []
+    renamed: list[tuple[str, str]] = []  # from and to, in order
+    points: list[tuple[str, str, _Source, Decimal]] = []  # after an index and a symbol
 
 
-class ClosedIndex(Struct, frozen=True, omit_defaults=True, gc=False):
+class ClosedBasket(Struct, frozen=True, omit_defaults=True, gc=False, tag="basket", tag_field="kind"):
+    """Its integers are places in the record's `columns`, or for fx its `rates`. One left out is all 1."""
+
     index: str
+    divisor: Decimal
+    prices: int
+    previous: int  # the previous close's prices, adjusted for the actions since
+    shares: int
+    free_floats: int | None = None
+    cap_factors: int | None = None
+    fx: int | None = None
+    previous_fx: int | None = None
+    cash: dict[str, Decimal] = {}  # dividends taken as points, by currency
+
+
+class ClosedDerived(Struct, frozen=True, omit_defaults=True, gc=False, tag="derived", tag_field="kind"):
+    """`points` are since the close or the reset from which it is chained."""
+
+    index: str
+    level: Decimal  # before rounding
+    parents: dict[str, tuple[Decimal, Decimal]]  # each one's level, and the points that a unit of it is worth
+    points: list[tuple[str, _Source, Decimal]]
+    runs_on: bool = False  # its next close is chained from that same reset
 
 
 class Closing(_OfFamily, frozen=True, kw_only=True, tag="closing"):
-    """What a family's indices held at a close."""
+    """What a family's indices held at a close. What they share is given once.
 
-    indices: list[ClosedIndex]
+    Each of `columns` has a number for each of `symbols`, and each of `rates` one for each of `quoted`, with
+    spaces between them.
+    """
+
+    decimals: int
+    indices: list[ClosedBasket | ClosedDerived]
+    symbols: list[str] = []
+    exchanges: list[str] = []  # of each member; or just one, for all
+    currencies: list[str] = []  # likewise
+    columns: list[str] = []
+    quoted: list[str] = []  # the currencies of the members and the cash
+    rates: list[str] = []  # from those into an index's
+    # Of whichever keeps the level through changes, if it is rounded.
+    divisor_decimals: int | None = None
+    shares_decimals: int | None = None
 
 
 Record = Intraday | Close | Notice

@@ -35,6 +35,7 @@ class Replayed(Struct, frozen=True):
     engine: Engine
     outputs: list[Output]
     revised: Sequence[bytes] = ()
+    revised_ledger: Sequence[str] = ()
 
 
 def is_whole_run(data: Sequence[Path], indices: Path | None, state: Path | None) -> bool:
@@ -82,7 +83,8 @@ def _steps(archive: Archive, follower: Follower, rejected: set[tuple[str, str]] 
         if isinstance(each, Taken):
             yield Replayed(each.step.time, engine, [o for o in each.outputs if not _is_told(o, rejected)])
         elif each.restatement:
-            yield Replayed(engine.now, engine, [], [record.encode() for record in each.restatement.records])
+            revised = [record.encode() for record in each.restatement.records]
+            yield Replayed(engine.now, engine, [], revised, each.restatement.ledger)
 
 
 def _is_told(output: Output, rejected: set[tuple[str, str]] | None) -> bool:

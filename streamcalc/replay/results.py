@@ -12,7 +12,15 @@ from typing import Self
 from streamcalc.core.engine import Engine
 from streamcalc.core.exact import from_units, trusted
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.records import COVERAGE_PLACES, Adjustment, DayEnded, Levels, Notice, Output
+from streamcalc.core.model.records import (
+    COVERAGE_PLACES,
+    Adjustment,
+    DayEnded,
+    ForLedger,
+    Levels,
+    Notice,
+    Output,
+)
 from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.csv_text import csv_below_header, csv_bytes
@@ -20,9 +28,10 @@ from streamcalc.formats.stored.versions import STATE
 from streamcalc.publish.client_files import Files, evening_files, files_at_close
 from streamcalc.publish.client_folder import Evenings, read_file
 from streamcalc.publish.encode import encode_levels, encode_notice, encode_reject
+from streamcalc.publish.ledger import LEDGER_FILE, decode_ledger, encode_ledger
 
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
-FOLDERS = ("days", "state")
+FOLDERS = ("days", "state", LEDGER_FILE)  # an earlier output's go, even if this one has none
 CLOSES = ("date", "index", "level", "status", "currency", "open", "high", "low", "previous_close", "coverage")
 ADJUSTMENTS = ("date", "index", "symbol", "field", "before", "after", "why")
 _SHOWN = 5
@@ -78,6 +87,8 @@ class Results:
     def __enter__(self) -> Self:
         files = [self._stack.enter_context((self._folder / name).open("wb")) for name in FILES]
         self._levels, self._closes, self._adjustments, self._rejects = files
+        if not self._wanted.levels_only:
+            self._ledger = self._stack.enter_context((self._folder / LEDGER_FILE).open("wb"))
         self._closes.write(csv_bytes([CLOSES]))
         self._adjustments.write(csv_bytes([ADJUSTMENTS]))
         return self
@@ -115,6 +126,8 @@ class Results:
             elif isinstance(output, Adjustment):
                 change = output.field, trusted(output.before), trusted(output.after), output.why
                 adjustments.append((output.date, output.index, output.symbol, *change))
+            elif isinstance(output, ForLedger) and not wanted.levels_only:
+                self._ledger.writelines(record + b"\n" for _, record in encode_ledger([output]))
         if adjustments:
             self._adjustments.write(csv_below_header(zip(*adjustments, strict=True)))
         if not wanted.levels_only and self._engine.next_event >= self._engine.next_cut:
@@ -132,6 +145,14 @@ class Results:
                 self._levels.write(record + b"\n")
                 self._closes.write(csv_bytes([tuple(close[column] for column in CLOSES)]))
                 self.summary.counts["close"] += 1
+
+    def revise_ledger(self, records: Sequence[str]) -> None:
+        """With a restatement's records. Those of revision 0 came from its steps, and are written already."""
+        for text in () if self._wanted.levels_only else records:
+            if (
+                record := decode_ledger(text)
+            ).revision and self._wanted.first <= record.date <= self._wanted.last:
+                self._ledger.write(text.encode() + b"\n")
 
     def _notice(self, notice: Notice) -> None:
         self._levels.write(encode_notice(notice) + b"\n")

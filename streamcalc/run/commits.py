@@ -38,6 +38,7 @@ class Draft:
     records: list[tuple[Kind, list[str], list[bytes]]] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     history: list[bytes] = field(default_factory=list)  # closes and notices again, and interventions
+    ledger: list[tuple[str, bytes]] = field(default_factory=list)  # each with its family
     notes: list[str] = field(default_factory=list)
     checkpoint: tuple[Stored, bytes] | None = None
     count: int = 0
@@ -73,6 +74,7 @@ class Journal:
         self._log, self._shard, self._committer = log, shard, committer
         topics = {name: log.topic(name) for name in _TOPIC_OF.values()}
         self._spreads = {name: Spread(t, partitions[t]) for name, t in topics.items() if t in partitions}
+        self.has_ledger = log.topic("ledger") in partitions
         self._number, self._base = 0, 0
         self._read_to = 0  # the offset up to which the journal is known to be ours
         self._end: int | None = None  # as it was read, until our first commit
@@ -102,6 +104,7 @@ class Journal:
             checkpoints: unkeyed(data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)),
             Partition(topic("rejects"), 0): unkeyed(map(encode_reject, draft.rejects)),
             Partition(topic("history"), 0): unkeyed(draft.history),
+            Partition(topic("ledger"), 0): [(family.encode(), record) for family, record in draft.ledger],
         }
         for kind, ids, payloads in draft.records:
             self._spreads[_TOPIC_OF[kind]].add(records, ids, payloads)
@@ -118,6 +121,7 @@ class Journal:
                 checkpoint=stored and replace(stored, offset=written[checkpoints].start),
                 base=None if stored else self._base,
                 notes=draft.notes,
+                ledger=len(draft.ledger),
             )
             return ENTRY.encode(entry)
 
@@ -125,7 +129,7 @@ class Journal:
             {p: r for p, r in records.items() if r}, encoded_entry, self._end
         )
         self.continue_from(Journalled(offset, entry))
-        self.sent += draft.count + 1
+        self.sent += draft.count + len(draft.ledger) + 1
 
 
 @asynccontextmanager

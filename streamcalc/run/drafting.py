@@ -12,6 +12,7 @@ from streamcalc.publish.encode import encode_levels, encode_notice
 from streamcalc.publish.interventions import encode_intervened
 from streamcalc.run.clocks import Ready
 from streamcalc.run.commits import Draft
+from streamcalc.run.unrecorded import Unrecorded
 
 _MOST_RECORDS = 20_000  # in a transaction that is catching up; a single cut is never split
 _MOST_POSITIONS = 20_000  # keeps a journal entry well under Kafka's limit on a record
@@ -32,6 +33,7 @@ class Drafter:
         self.day_ended = False  # until the checkpoint that follows, no further step is taken
         self.calendars_stored = len(run.engine.market.exchanges)
         self.closes: list[Levels] = []  # since the last checkpoint
+        self.unrecorded = Unrecorded()
         self._observers = observers
         self._undetailed: dict[str, Levels] = {}  # each group's last cut, by its first index
 
@@ -90,6 +92,7 @@ class Drafter:
         outputs = run.take(step, batch)
         for observe in self._observers:
             observe(batch, outputs)
+        self.unrecorded.take(outputs)
         for output in outputs:
             match output:
                 case Levels():

@@ -28,6 +28,7 @@ from streamcalc.run.rollouts.acceptance import accept
 from streamcalc.run.rollouts.proposed import ShardAssignment, topics_read
 from streamcalc.run.rollouts.starting import pass_over_state
 from streamcalc.run.settings import Settings
+from streamcalc.run.unrecorded import Unrecorded
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Recovered:
     refused: Mapping[str, str] = field(default_factory=dict)  # why, by family or calendar
     revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
     is_restated: bool = False  # the last checkpoint is a restatement's
+    unrecorded: Unrecorded = field(default_factory=Unrecorded)
 
 
 async def recover(
@@ -67,7 +69,7 @@ async def recover(
     checkpoint = await history.decoded(entries[0].entry)
     adds = assignment.catalog.families.keys() - checkpoint.snapshot.families
     elsewhere = await _published_elsewhere(log, assignment, reader) if adds else set()
-    run = await followed(checkpoint, entries[1:], reader, proposed.catalog)
+    run = await followed(checkpoint, entries[1:], reader, proposed.catalog, unrecorded := Unrecorded())
     snapshot = checkpoint.snapshot
     if settings.state:
         pass_over_state(settings.state, snapshot, run.engine.now, assignment.catalog, elsewhere)
@@ -98,6 +100,7 @@ async def recover(
         accepted.refused,
         checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
         bool(checkpoint.restatement),
+        unrecorded,
     )
 
 
@@ -119,15 +122,22 @@ async def _published_elsewhere(log: Log, assignment: ShardAssignment, reader: Re
 
 
 async def followed(
-    checkpoint: Checkpoint, entries: list[Journalled], reader: Reader, whole: Catalog | None = None
+    checkpoint: Checkpoint,
+    entries: list[Journalled],
+    reader: Reader,
+    whole: Catalog | None = None,
+    unrecorded: Unrecorded | None = None,
 ) -> PartitionedRun:
     """The run after the steps of `entries`. `whole` has the families of all shards."""
     engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, exchange_calendar, None, whole)
     run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
     inputs = Inputs(reader, run, checkpoint.clock)
-    for step in (step for each in entries for step in each.entry.steps):
-        await inputs.reach(step)
-        await asyncio.to_thread(run.take, step)
+    unrecorded = unrecorded or Unrecorded()
+    for each in entries:
+        for step in each.entry.steps:
+            await inputs.reach(step)
+            unrecorded.take(await asyncio.to_thread(run.take, step))
+        unrecorded.follow(each.entry)
     return run
 
 

@@ -30,6 +30,7 @@ from streamcalc.run.retained import restoring_retained
 from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
 from streamcalc.run.status_publisher import StatusPublisher, publishing_status
+from streamcalc.run.unrecorded import next_portion
 
 logger = logging.getLogger(__name__)
 
@@ -143,6 +144,7 @@ class _Shard:
         self._out.continue_from(recovered.last, recovered.journal_end)
         self._unsaved = bool(recovered.last and not recovered.last.entry.checkpoint)
         self._rollouts = recovered.rollouts
+        self._drafter.unrecorded = recovered.unrecorded
         if self._mqtt and (revised := [record.encode() for record in recovered.revised]):
             self._mqtt.offer("levels", [index_of(record) or "" for record in revised], revised)
         for change in recovered.changes[:_MOST_NOTES]:
@@ -155,6 +157,8 @@ class _Shard:
             self._drafter.draft.notes.append(refusal)
         if recovered.is_changed:
             await self._checkpoint("change" if recovered.last else "start")
+        elif recovered.unrecorded.has_a_close:
+            await self._checkpoint("routine")
         elif recovered.refused:
             await self._commit()
         await asyncio.to_thread(engine.prepare)
@@ -270,6 +274,7 @@ class _Shard:
                 await asyncio.to_thread(
                     self._files.write, run.engine.group_of[close.series[0].family], close.date
                 )
+        await self._draft_ledger(reason)
         snapshot = await asyncio.to_thread(run.engine.snapshot)
         checkpoint = Checkpoint(snapshot, run.places, clock, run.started_at, None, self._rollouts)
         data = await asyncio.to_thread(CHECKPOINT.encode, checkpoint)
@@ -282,6 +287,20 @@ class _Shard:
             self._settings.checkpoint_seconds, len(data) / _CHECKPOINT_BYTES_A_SECOND
         )
         self._checkpointed_at, self._unsaved, self._drafter.day_ended = time.monotonic(), False, False
+
+    async def _draft_ledger(self, reason: Reason) -> None:
+        """What is too much for the checkpoint's transaction goes ahead of it.
+
+        Steps that need a checkpoint to be taken again must not be committed without it.
+        """
+        drafter = self._drafter
+        records, is_full = drafter.unrecorded.records(), self._out.has_ledger
+        while is_full:
+            portion, is_full = await asyncio.to_thread(next_portion, records)
+            drafter.draft.ledger += portion
+            if is_full and reason == "routine":
+                await self._commit()
+        drafter.unrecorded.clear()
 
     async def _commit(self) -> None:
         """Starts the draft on its way, once the one before it has arrived."""

@@ -12,14 +12,14 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 
-from streamcalc.core.errors import InputError
+from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.logs.log import RETRY_SECONDS, Assignment
 from streamcalc.logs.topics import (
     input_topics,
     output_topics,
 )
-from streamcalc.logs.trouble import GaveUp
+from streamcalc.logs.trouble import Denied, GaveUp
 from streamcalc.publish.mqtt import MqttPublisher
 from streamcalc.run.health.metrics import Metrics
 from streamcalc.run.health.shard_status import ShardStatus
@@ -101,7 +101,15 @@ class Worker:
         wanted = input_topics(log, settings.partitions, proposed.tick_topics) | output_topics(
             log, settings.partitions, shards
         )
-        self._partitions = await log.create_missing(wanted)
+        ledger = log.topic("ledger")
+        self._partitions = await log.create_missing({t: each for t, each in wanted.items() if t != ledger})
+        try:
+            self._partitions |= await log.create_missing({ledger: wanted[ledger]})
+        except GaveUp:
+            raise
+        except StreamcalcError as error:
+            del wanted[ledger]
+            self._go_without_ledger(error)
         for topic in map(log.topic, ("shards", "journal", "checkpoints")):
             if self._partitions[topic] != shards:
                 raise InputError(
@@ -113,6 +121,26 @@ class Worker:
         self._heard_at = time.monotonic()
         await self._look_at_the_disk()
         self._assignments = assign_shards(proposed.catalog, log, shards)
+
+    def _go_without_ledger(self, error: StreamcalcError) -> None:
+        """The levels matter more, and a cluster that was set up for an earlier release may not allow it."""
+        ledger = self._settings.log.topic("ledger")
+        self._partitions = {topic: count for topic, count in self._partitions.items() if topic != ledger}
+        logger.error(
+            "%s. Levels go on, but until that is mended and the worker is restarted, "
+            "the history gets no adjustments or members, and so has no attribution",
+            error,
+        )
+
+    def _words_for(self, error: BaseException) -> str:
+        """Raises Denied for any missing ACL but the ledger's."""
+        try:
+            return self._settings.log.words_for(error)
+        except Denied as denial:
+            if not denial.is_of(self._settings.log.topic("ledger")):
+                raise
+            self._go_without_ledger(denial)
+            return "the ledger cannot be written"
 
     async def _count_shards(self) -> int | None:
         """None before the first run."""
@@ -183,7 +211,7 @@ class Worker:
             except self._settings.log.passing as error:
                 if self._stopping:
                     return
-                trouble = self._settings.log.words_for(error)
+                trouble = self._words_for(error)
                 logger.warning("shard %d: %s; recovering from what was committed", number, trouble)
                 status.restarting()
                 with suppress(TimeoutError):

@@ -95,4 +95,5 @@ def _replay_run(folder: Path, wanted: "Wanted", out: Path) -> None:
     ):
         for step in steps:
             results.write_step(step.engine, step.outputs, step.revised)
+            results.revise_ledger(step.revised_ledger)
     print_summary(results.summary, out)

@@ -11,6 +11,7 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
 from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.derivations import as_percent
+from streamcalc.core.model.records import Points
 
 EXPOSURE_PLACES = 10
 _CLOSES_A_YEAR = 252
@@ -53,7 +54,8 @@ def leveraged(terms: Terms) -> Form:
         return _chained(terms, "I_p * (1 + k*u + (1 - k)*r*t)", k, (1 - k) * r * t, k=k, r=r, t=t)
     b = _rate(terms, borrow) if (percent := as_percent(borrow)) is None else percent / 100
     text = "I_p * (1 + k*u + (1 - k)*r*t + k*b*t)"
-    return _chained(terms, text, k, ((1 - k) * r + k * b) * t, k=k, r=r, b=b, t=t)
+    form = _chained(terms, text, k, ((1 - k) * r + k * b) * t, k=k, r=r, b=b, t=t)
+    return replace(form, apart=(Points("(borrowing)", "price", terms.base.level * k * b * t),))
 
 
 def excess_return(terms: Terms) -> Form:

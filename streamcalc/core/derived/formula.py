@@ -14,6 +14,7 @@ from streamcalc.core.groups.compositions import DividendInPoints
 from streamcalc.core.market.fx_rates import Route
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.records import Points, Source
 
 CARRIED_PLACES = 20
 
@@ -61,11 +62,14 @@ class Form(Struct, frozen=True):
     text: str = ""  # the formula, as the manual writes it
     numbers: dict[str, Decimal] = {}  # of the letters in `text`, other than the inputs
     legs: dict[str, Leg] = {}  # the inputs that are no parents
+    apart: tuple[Points, ...] = ()  # parts of the constant that an attribution names by themselves
+
+    def total(self, inputs: Mapping[str, Decimal]) -> Decimal:
+        return sum((weight * inputs[name] for name, weight in self.weights.items()), self.constant)
 
     def level(self, inputs: Mapping[str, Decimal]) -> Decimal:
         """As it is carried. None is below 0."""
-        total = sum((weight * inputs[name] for name, weight in self.weights.items()), self.constant)
-        return rounded(max(total, ZERO), CARRIED_PLACES)
+        return rounded(max(self.total(inputs), ZERO), CARRIED_PLACES)
 
 
 def from_the_close(terms: Terms, level: Decimal, inputs: Mapping[str, Decimal]) -> Base:
@@ -81,5 +85,7 @@ class Formula(Struct, frozen=True):
     # Whether a base that doubted closes have reached will part from the clean one, though their levels agree.
     will_stray: Callable[[Base, Base], bool] | None = None
     stays_at_zero: bool = True
+    # An attribution's row for what its parents' moves do not explain. With no symbol, it is the parent's.
+    rest: tuple[str, Source] = "(interest)", "price"
     reads_levels: bool = True  # if not, a parent's doubted close builds no error into it
     needs_close: Callable[[Terms], bool] | None = None  # whether to miss today's builds an error into it

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from streamcalc.core.derived.late_input import Used, UsedInput
 from streamcalc.core.derived.layout import Layout, Valued
 from streamcalc.core.derived.our_parents import OurParents
 from streamcalc.core.derived.outside_parents import OutsideParents
+from streamcalc.core.derived.parts import as_closed, taken_apart
 from streamcalc.core.derived.quotes import Quotes
 from streamcalc.core.derived.resetting.hedges import Hedges, ValuedLegs
 from streamcalc.core.derived.resetting.members import ParentsMembers
@@ -30,7 +31,7 @@ from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Fixing, InterestRate, TimedEvent
-from streamcalc.core.model.records import Levels, Notice, NoticeCause, Output
+from streamcalc.core.model.records import Changed, Levels, Notice, NoticeCause, Output, Struck
 from streamcalc.core.model.ticks import Ticks
 
 
@@ -285,8 +286,18 @@ class DerivedGroup(CutGroup[SavedDerived]):
         self._is_calm = not (len(near) or at_zero.any())
         if not self._is_calm:
             self.chains = self.chains.copy()  # the cut keeps its own
+            for row in np.flatnonzero(at_zero & valued.firm).tolist():
+                self._note_rebased(now, row, valued, layout, ends=True)
             self._end(now, at_zero & valued.firm, layout)
             self._reset(now, near[(live & valued.firm & ~at_zero)[near]].tolist(), valued, layout)
+
+    def _note_rebased(
+        self, now: int, row: int, valued: Valued, layout: Layout, *, ends: bool = False
+    ) -> None:
+        """The close will be chained from here, and so will not show the day's move so far."""
+        form, series = layout.laid(row, valued.chains[row]), self.series[row]
+        points = taken_apart(self.wiring, layout, valued, row, form, ends=ends).points
+        self.publication.emit(Changed(now, layout.day, series.family, {series.id: points}))
 
     def _end(self, now: int, at_zero: Mask, layout: Layout) -> None:
         rows = np.flatnonzero(at_zero).tolist()
@@ -298,6 +309,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
     def _reset(self, now: int, rows: list[int], valued: Valued, layout: Layout) -> None:
         reasons = {}
         for row in (row for row in rows if layout.is_reset(row, self.chains[row], valued.quotes)):
+            self._note_rebased(now, row, valued, layout)
             chain, inputs = self.chains[row], self.wiring.inputs(row, valued.quotes)
             level, [(parent, reached)] = layout.form(row, chain).level(inputs), inputs.items()
             self.chains[row] = Chain(from_the_close(layout.terms(row, chain.base), level, inputs))
@@ -334,9 +346,12 @@ class DerivedGroup(CutGroup[SavedDerived]):
             now, valued.units, self._verdicts.of(valued, layout, legs.doubts, with_gaps=False), closing=day
         )
         live = publication.live
+        forms = {row: layout.laid(row, valued.chains[row]) for row in np.flatnonzero(live).tolist()}
         self._note_used(valued, layout)
         self.chains = self._closing.carried(valued, layout, live, now)
         self._end(now, layout.can_end & (valued.units == 0) & valued.firm & live, layout)
+        behind = self.families, publication.rows, self.wiring, layout, valued, forms, self.chains.copy()
+        publication.emit(Struck(now, day, partial(as_closed, *behind)))
         self._closing.record_missed(valued, layout, live, now)
         self._hedges.record_wrong_sizes(valued, live, now)
         self._sell_forward(day)

@@ -105,9 +105,13 @@ class Layout:
             raise CannotCalculate(f"{parents} has no close for the start date, {chain.base.day}")
         return FORMULAS[index.kind].form(self.terms(row, chain.base))
 
-    def level(self, row: int, chain: Chain, inputs: Mapping[str, Decimal]) -> Decimal:
+    def laid(self, row: int, chain: Chain) -> Form:
+        """The form that the cuts use. It may lack its words."""
         base, form = self._laid.get(row, (None, None))
-        return (form if form and base is chain.base else self.form(row, chain)).level(inputs)
+        return form if form and base is chain.base else self.form(row, chain)
+
+    def level(self, row: int, chain: Chain, inputs: Mapping[str, Decimal]) -> Decimal:
+        return self.laid(row, chain).level(inputs)
 
     def _nothing(self, row: int) -> Form:
         return Form(ZERO, dict.fromkeys(self._wiring.indices[row].parents, ZERO), "0")
@@ -116,7 +120,7 @@ class Layout:
         for row in rows.tolist():
             try:
                 form = self._with_columns(row, self.form(row, chains[row]))
-                self._laid[row] = chains[row].base, Form(form.constant, form.weights)
+                self._laid[row] = chains[row].base, Form(form.constant, form.weights, apart=form.apart)
                 yield form
             except CannotCalculate as error:
                 self.faults.setdefault(self._wiring.family_of[row], str(error))

@@ -39,7 +39,7 @@ from streamcalc.core.model.currencies import may_convert_with
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, FileSent, Fixing, TimedEvent
 from streamcalc.core.model.field_rules import is_pair
-from streamcalc.core.model.records import Output
+from streamcalc.core.model.records import Output, Struck
 from streamcalc.core.model.ticks import Ticks
 
 
@@ -339,5 +339,6 @@ class EquityGroup(CutGroup[SavedEquities]):
         fixed = self.market.fixings.tables(fixing, day)[0] if fixing else {}
         assert self.publication.last_levels
         self.past_closes.closed(self.checks.at(now), self.publication.last_levels.verdict, held, fixed)
-        self.baskets.close(self.maintenance.closing, held)
+        closed = self.baskets.close(self.maintenance.closing, held)
+        self.publication.emit(Struck(now, day, closed))
         self.barred.end_day()

@@ -34,16 +34,25 @@ from streamcalc.core.market.market import Market
 from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Settlement, TimedEvent
+from streamcalc.core.model.members import Packed, Security, ones, pack
 from streamcalc.core.model.records import (
     COVERAGE_PLACES,
     MAX_UNITS,
+    ClosedBasket,
+    ClosedBaskets,
     Contracts,
     Doubt,
     Output,
+    Struck,
     Subject,
     Verdict,
 )
 from streamcalc.core.model.ticks import Ticks
+
+
+def _at_par(source: str, target: str) -> Decimal:
+    """A futures index takes only its contracts' returns, so nothing is converted."""
+    return ONE
 
 
 class FuturesGroup(CutGroup[SavedFutures]):
@@ -329,6 +338,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
             contract: price for contract in self.weights if (price := self.prices.reference(contract, day))
         }
         if len(found) == len(self.weights):
+            closed = self._as_closed(found)
             units, coming = self._levels(found), self.weights_of(self._position_after(day))
             carried = self._carried(self.exact_levels(found))
             exact = self.publication.previous_closes * float(sum(self._worth(found).values(), ZERO))
@@ -336,8 +346,28 @@ class FuturesGroup(CutGroup[SavedFutures]):
             rounding = [unit / each if each and not carried else 1 for unit, each in pairs]
             close = LastClose(ts, self.weights, rounding=rounding)
             self._publish(ts, units, ONE, self._references.judge_close(self.chain, day, close, coming), day)
+            if not self.publication.is_held(self.name):
+                self.publication.emit(Struck(ts, day, lambda: [closed]))
             self._rely_on(found, day)
             self.chain = Chain(day, found, self.chain.position, unrounded=carried)
+
+    def securities(self, contracts: Iterable[str], currency: str) -> list[Security]:
+        return [Security(c, self.schedule.calendar_names[0], currency, "") for c in contracts]
+
+    def shares(self, contracts: Iterable[str], close: Decimal) -> Packed:
+        """The points that one unit of each contract's price is worth, in an index that had that close."""
+        weights, divisors = self.weights, self.divisors
+        return pack(close * weights[c] / divisors[c] for c in contracts)
+
+    def _as_closed(self, references: Mapping[str, Decimal]) -> ClosedBaskets:
+        prices = list(references.values()), [self.chain.references[c] for c in references]
+        factors = (ones(len(references)),) * 2
+        baskets = [
+            ClosedBasket(*prices, self.shares(references, close), *factors, ONE, {})
+            for close in self.chained_from
+        ]
+        securities = self.securities(references, self.rules.index[0].currency)
+        return ClosedBaskets(self.name, self.rules, securities, baskets, _at_par, _at_par)
 
     def _position_after(self, day: date) -> Position:
         return self.chain.rolled(self.rolls, self.timetable.days.shift(day, 1))

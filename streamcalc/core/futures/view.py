@@ -15,7 +15,7 @@ from streamcalc.core.groups.readings import ComingRoll, ContractsClose, Holdings
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import WEEKDAYS
-from streamcalc.core.model.members import Member, Security, ones, pack
+from streamcalc.core.model.members import Member, Security, ones
 from streamcalc.core.model.records import Levels, Subject
 from streamcalc.core.model.ticks import REJECTED
 
@@ -114,13 +114,12 @@ class FuturesView(GroupView):
     @exactly
     def holdings(self) -> dict[str, Holdings]:
         """A contract's shares are the points that one unit of its price is worth."""
-        group, exchange, indices = self._group, self.schedule.calendar_names[0], []
-        weights, divisors = group.weights, group.divisors
-        prices = {contract: price for contract in weights if (price := group.chain.references.get(contract))}
+        group, indices = self._group, []
+        prices = {c: price for c in group.weights if (price := group.chain.references.get(c))}
         for index, close in zip(self.rules.index, group.chained_from, strict=True):
             factors = ones(len(prices))
-            members = [_HeldContract(Security(c, exchange, index.currency, "")) for c in prices]
-            columns = pack(close * weights[c] / divisors[c] for c in prices), factors, factors
+            members = list(map(_HeldContract, group.securities(prices, index.currency)))
+            columns = group.shares(prices, close), factors, factors
             indices.append(
                 Composition(index, members, list(prices.values()), *columns, ONE, {}, {index.currency: ONE})
             )

@@ -1,19 +1,24 @@
 """What the engine gives out."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.model.events import Reject, TimedEvent
+from streamcalc.core.model.members import Packed, Security
 from streamcalc.core.model.reviews.timetables import ReviewDates
+
+if TYPE_CHECKING:
+    from streamcalc.core.model.definitions import Family
 
 COVERAGE_PLACES = 4
 FUTURES_PLACES = 6  # of published TWAPs and weights
+POINTS_PLACES = 12  # of the index points that explain a move
 MAX_UNITS = 2**62
 
 DoubtCause = Literal[
@@ -71,6 +76,7 @@ DOUBT_CAUSES: tuple[DoubtCause, ...] = get_args(DoubtCause)
 NOTICE_CAUSES: tuple[NoticeCause, ...] = tuple(
     cause for kind in get_args(NoticeCause) for cause in get_args(kind)
 )
+Source = Literal["price", "dividend", "fx"]
 STOPPING = ("hold", "cannot_calculate")  # no levels follow these
 
 
@@ -182,6 +188,75 @@ class Adjustment(Struct, frozen=True):
     steps: tuple[tuple[str, Decimal], ...] = ()  # of a divisor: each cause, and by how much it moved it
 
 
+class Points(Struct, frozen=True, array_like=True, gc=False):
+    """A part of an index's move. A symbol in brackets, such as "(interest)", is no member."""
+
+    symbol: str
+    source: Source
+    points: Decimal
+
+
+class Changed(Struct, frozen=True):
+    """What one cut did to a family's baskets or chains.
+
+    `points` are by index, under the symbols after `renamed`. They are what its close will not show: the
+    dividends that it took, and the moves that it bore before its basket was changed.
+    """
+
+    ts: int
+    date: dt.date
+    family: str
+    points: dict[str, list[Points]]
+    adjustments: Sequence[Adjustment] = ()
+    renamed: Sequence[tuple[str, str]] = ()
+
+
+class ClosedBasket(Struct, frozen=True, gc=False):
+    """What an index held all day. `previous` has the previous close's prices, adjusted for actions since."""
+
+    prices: Sequence[Decimal]
+    previous: Sequence[Decimal]
+    shares: Packed
+    free_floats: Packed
+    cap_factors: Packed
+    divisor: Decimal
+    cash: Mapping[str, Decimal]
+
+
+class ClosedBaskets(Struct, frozen=True, gc=False):
+    """A family of shares or futures at a close. The rates are from one currency to another."""
+
+    family: str
+    rules: "Family"
+    securities: Sequence[Security]
+    baskets: Sequence[ClosedBasket]
+    fx: Callable[[str, str], Decimal]
+    previous_fx: Callable[[str, str], Decimal]
+
+
+class ClosedChain(Struct, frozen=True, gc=False):
+    """A derived index. `points` are since the close or the reset from which it is chained."""
+
+    level: Decimal
+    parents: dict[str, tuple[Decimal, Decimal]]  # each one's level, and the points that a unit of it is worth
+    points: list[Points]
+    runs_on: bool  # its next close is chained from that same reset
+
+
+class ClosedChains(Struct, frozen=True, gc=False):
+    family: str
+    rules: "Family"
+    chains: Sequence[ClosedChain]
+
+
+class Struck(Struct, frozen=True):
+    """What lay behind a close. `families` works that out, and stays true however late it is called."""
+
+    ts: int
+    date: dt.date
+    families: Callable[[], Iterable[ClosedBaskets | ClosedChains]]
+
+
 class DayOpened(Struct, frozen=True):
     """With each index as its day begins."""
 
@@ -209,4 +284,5 @@ class Intervened(Struct, frozen=True):
     is_applied: bool = False
 
 
-Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Intervened | Reject
+ForLedger = Changed | Struck
+Output = Levels | Notice | Adjustment | DayOpened | DayEnded | Intervened | Reject | ForLedger

@@ -29,6 +29,7 @@ class Restatement(Struct, frozen=True):
     events: list[TimedEvent]
     records: list[str] = []  # the revised closes, as published
     dropped: list[str] = []  # the origins of holds and resumes, where a hold covered a close
+    ledger: list[str] = []  # its records of `P.ledger`
 
 
 class Rollout(Struct, frozen=True):
@@ -70,6 +71,7 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     base: int | None = None  # without one: the offset of the last entry that had one
     notes: list[str] = []
     release: str = migrate_v1.RELEASE  # that wrote it
+    ledger: int = 0  # how many records it put on `P.ledger`
 
 
 ENTRY = Format("journal entry", Entry, 3, compressed=False)

@@ -222,7 +222,7 @@ class History:
         chain = [(one.date, _level(one.record).level) for one in closes[max(begins, 0) :]]
         if begins < 0 and (base := _level(closes[0].record).previous_close) is not None:
             chain.insert(0, (closes[0].date - _DAY, base))
-        days = chain[0][0] + _DAY, chain[-1][0]
+        days = chain[0][0], chain[-1][0]
         records = [*self._ledger(index, "adjustments", *days), *self._ledger(index, "closing", *days)]
         return attribution(index, chain, records)
 

@@ -17,6 +17,7 @@ from streamcalc.logs.topics import (
     output_topics,
 )
 from streamcalc.publish.interventions import encode_change
+from streamcalc.publish.ledger import decode_ledger
 from streamcalc.run.commits import Draft, journal_of, progress_of
 from streamcalc.run.journal_reader import JournalReader
 
@@ -53,6 +54,10 @@ async def amend(log: Log, shard: int, conclude: Callable[[], Awaitable[Checkpoin
             logger.warning(
                 "there is no %s, so `status --date` will lack this restatement", log.topic("history")
             )
+        if out.has_ledger:
+            draft.ledger = [(decode_ledger(record).family, record.encode()) for record in restatement.ledger]
+        else:
+            logger.warning("there is no %s, so attributions will lack this restatement", log.topic("ledger"))
         draft.attach(CHECKPOINT.encode(checkpoint), "restatement", restatement.first_day)
         try:
             await out.commit(draft, progress_of(engine))

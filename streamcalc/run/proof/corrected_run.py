@@ -1,6 +1,6 @@
 """An archived run taken again with corrected input, step for step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -33,11 +33,20 @@ class CorrectedRun:
             snapshot = corrections.opening(snapshot)
         self.engine = Engine.restored(snapshot, exchange_calendar, self.follower.symbols)
 
-    def through(self, archive: Archive, entries: Sequence[Entry]) -> Iterator[list[Output]]:
-        """Steps that were taken with input hidden wait for it, so that it counts from its own time."""
+    def through(
+        self,
+        archive: Archive,
+        entries: Sequence[Entry],
+        observe: Callable[[list[Output]], None] = lambda outputs: None,
+    ) -> Iterator[list[Output]]:
+        """Steps that were taken with input hidden wait for it, so that it counts from its own time.
+
+        `observe` is given what the run as it was put out.
+        """
         waiting: list[Taken] = []
         for each in self.follower.through(archive, entries):
             if isinstance(each, Taken):
+                observe(each.outputs)
                 waiting.append(each)
                 if each.step.hidden:
                     continue

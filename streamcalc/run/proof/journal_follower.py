@@ -16,6 +16,7 @@ from streamcalc.formats.events.log_records import Fetched, add_records
 from streamcalc.formats.stored.archive import Archive
 from streamcalc.formats.stored.journal import Checkpoint, Entry
 from streamcalc.logs.records import partition_of
+from streamcalc.run.unrecorded import Unrecorded
 
 
 class Taken(Struct, frozen=True):
@@ -28,6 +29,7 @@ class Taken(Struct, frozen=True):
 class Follower:
     def __init__(self, opening: Checkpoint, *, gives_rejects: bool = False) -> None:
         self.symbols, self._gives_rejects = Symbols(), gives_rejects
+        self.unrecorded = Unrecorded()
         self._restore(opening)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
@@ -46,7 +48,9 @@ class Follower:
             for step in entry.steps:
                 self._reach(step, archive, readers)
                 batch = self.run.admit(step)
-                yield Taken(step, batch, self.run.take(step, batch), entry.release)
+                self.unrecorded.take(outputs := self.run.take(step, batch))
+                yield Taken(step, batch, outputs, entry.release)
+            self.unrecorded.follow(entry)
             if entry.checkpoint and entry.checkpoint.reason != "routine":
                 self._restore(checkpoint := archive.checkpoint(entry))
                 readers.clear()

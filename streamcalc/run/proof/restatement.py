@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import chain
 from typing import Any
 
 from msgspec import Struct
@@ -13,7 +12,7 @@ from streamcalc.core.errors import StreamcalcError
 from streamcalc.core.groups.late_input import LateInput
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.events import Batch, Reject
-from streamcalc.core.model.records import Levels, Notice
+from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.core.model.ticks import NO_TICKS
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.json_text import as_json
@@ -23,6 +22,7 @@ from streamcalc.publish.encode import encode_levels
 from streamcalc.run.proof.corrected_run import CorrectedRun, restatements_in
 from streamcalc.run.proof.corrections import check_reach
 from streamcalc.run.proof.in_time import brought_in_time
+from streamcalc.run.proof.restated_ledger import RestatedLedger
 
 _Closes = dict[tuple[str, str], dict[str, Any]]  # records, by date and index
 
@@ -52,7 +52,9 @@ class Restating:
         check_reach(restatement, opening.snapshot, first.opened)
         self._origins = {timed.origin for timed in restatement.events}
         self._restatement = restatement = brought_in_time(archive, opening, entries, restatement)
-        self._run = CorrectedRun(opening, [*restatements_in(archive, entries), restatement])
+        earlier = restatements_in(archive, entries)
+        self._run = CorrectedRun(opening, [*earlier, restatement])
+        self._ledger = RestatedLedger(first.opened, earlier)
         self._published: _Closes = {}
         self._corrected: _Closes = {}
         self.holds: dict[str, str] = {}  # by family: the last reason for which the corrected run held it
@@ -61,7 +63,12 @@ class Restating:
 
     def follow(self, archive: Archive, entries: Sequence[Entry]) -> None:
         self._published |= published_closes(archive)
-        for output in chain.from_iterable(self._run.through(archive, entries)):
+        for outputs in self._run.through(archive, entries, self._ledger.take_original):
+            self._ledger.take_corrected(outputs)
+            self._note(outputs)
+
+    def _note(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
             if isinstance(output, Levels) and output.close:
                 _keep(self._corrected, encode_levels(output)[1])
             elif isinstance(output, Notice) and output.status == "held":
@@ -130,7 +137,9 @@ class Restating:
         return replace(
             self.standing(),
             snapshot=self._run.engine.snapshot(),
-            restatement=replace(restatement, records=records),
+            restatement=replace(
+                restatement, records=records, ledger=self._ledger.records(self._run.follower.unrecorded)
+            ),
         )
 
 

@@ -19,7 +19,7 @@ from tests.support.broker import Broker
 from tests.support.live import Live, line
 from tests.support.oauth import SECRET, IdentityProvider
 from tests.support.processes import ROOT, cli, free_port, need, wait_for
-from tests.support.scenario import MON, at, through, trade
+from tests.support.scenario import MON, TUE, at, through, trade
 
 PASSWORD = "only-for-this-test"
 RESOURCES = {"topic": 2, "group": 3, "transactional id": 5}
@@ -183,6 +183,21 @@ def test_a_missing_acl_is_named(live, pair, lacking, named):
     live.log_in("run", grants)
     refusal = live.command("run", "--indices", pair.indices, "--clock", "event", status=2).stderr
     assert f"Kafka denies access to {named.format(live.prefix)}" in refusal
+
+
+@pytest.mark.parametrize(
+    "allowed", [pytest.param([], marks=pytest.mark.long), [("topic", "Read", ["ledger"])]]
+)
+def test_levels_go_on_under_the_acls_of_a_release_that_had_no_ledger(live, pair, allowed):
+    grants = [(kind, op, [n for n in names if n != "ledger"]) for kind, op, names in LEAST["run"]]
+    live.log_in("run", grants + allowed)
+    worker = live.worker(pair.indices)
+    live.send("ticks", trade(at(MON, "10:00"), "A", 110))
+    live.heartbeat(at(TUE, "10:00:30"))
+    live.lines(5)
+    live.stop(worker)
+    assert f"denies access to the topic {live.prefix}.ledger" in worker.log.read_text()
+    assert "has no attribution" in worker.log.read_text() and not live.read("ledger")
 
 
 def test_a_client_certificate_is_a_user(secured, live, pair):

@@ -10,6 +10,7 @@ from streamcalc.core.exact import ZERO
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.records import Points
 from streamcalc.core.model.reviews.day_of_month import day_of_month
 
 _EVERY_MONTH = tuple(range(1, 13))
@@ -102,4 +103,5 @@ def dividend_points(terms: Terms) -> Form:
         total += each.points
         letters = {"amount": each.amount, "shares": each.shares, "fx": each.fx, "divisor": each.divisor}
         numbers |= {f"{letter} of {each.what}": number for letter, number in letters.items()}
-    return Form(total, {parent: ZERO}, "I_p + sum(amount * shares * fx / divisor)", numbers)
+    reset_by = (Points("(reset)", "price", level - terms.base.level),)
+    return Form(total, {parent: ZERO}, "I_p + sum(amount * shares * fx / divisor)", numbers, apart=reset_by)

@@ -12,6 +12,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.actions.share_counts import absorb
@@ -23,7 +24,7 @@ from streamcalc.core.exact import ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.members import pack, unpack
-from streamcalc.core.model.records import Adjustment
+from streamcalc.core.model.records import Adjustment, Points
 
 _FIELDS = ("shares", "free_float", "cap_factor")
 
@@ -155,7 +156,15 @@ class AdjustedBasket(DivisorAdjustment):
         """Let the index bear a member's move to `price`."""
         before = self.value()
         holding.close = price
-        self.kept_level *= self.value() / before
+        after = self.value()
+        divisor = ONE if self.family.method == "shares" else before / self.kept_level
+        self.borne.append(Points(holding.symbol, "price", (after - before) / divisor))
+        self.kept_level *= after / before
+
+    def rename(self, old: str, new: str) -> None:
+        self.holdings = {new if symbol == old else symbol: each for symbol, each in self.holdings.items()}
+        self.paid = [(new if symbol == old else symbol, cash) for symbol, cash in self.paid]
+        self.borne = [replace(each, symbol=new) if each.symbol == old else each for each in self.borne]
 
     @abstractmethod
     def distribute(self, holding: Holding, adjustment: ExAdjustment, *, special: bool) -> None:

@@ -39,7 +39,7 @@ from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.model.action_terms import Delete
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
-from streamcalc.core.model.records import Adjustment, NoticeCause
+from streamcalc.core.model.records import Adjustment, NoticeCause, Points
 
 _NOTHING_NOTED = ValuedAt()
 
@@ -48,6 +48,7 @@ class Maintained(Struct, frozen=True):
     baskets: list[Basket]
     state: FamilyState
     adjustments: list[Adjustment]
+    points: dict[str, list[Points]]  # by index
     notices: list[tuple[NoticeCause, str]]
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
@@ -165,7 +166,7 @@ class Maintenance:
 
     def _closed(
         self, before: EquityFamily, opened: Sequence[DivisorAdjustment], state: FamilyState
-    ) -> tuple[list[Basket], FamilyState, list[Adjustment]]:
+    ) -> tuple[list[Basket], FamilyState, list[Adjustment], dict[str, list[Points]]]:
         closed = zip(before.baskets, opened, strict=True)
         baskets = [with_used_jumps_marked(old, basket, basket.closed()) for old, basket in closed]
         adjustments = [each for basket in opened for each in basket.adjustments]
@@ -178,7 +179,8 @@ class Maintenance:
                 state.applied_as.pop(key, None)
             elif done.paid:
                 state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
-        return baskets, state, adjustments
+        points = {b.index.id: own for b, d in zip(opened, divisors, strict=True) if (own := b.points(d))}
+        return baskets, state, adjustments, points
 
     def opened(self, family: EquityFamily) -> AdjustedFamily:
         rules, closing = family.rules, family.closing

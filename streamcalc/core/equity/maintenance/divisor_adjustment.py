@@ -12,7 +12,7 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, as_decimal, rounded, trusted
 from streamcalc.core.model.definitions import Family, Index
-from streamcalc.core.model.records import Adjustment
+from streamcalc.core.model.records import POINTS_PLACES, Adjustment, Points
 
 
 class DivisorAdjustment(ABC):
@@ -25,6 +25,8 @@ class DivisorAdjustment(ABC):
         self.family, self.index, self.day, self.fx, self._opened = family, index, day, fx, basket
         self.divisor, self.cash = basket.divisor, dict(basket.cash)
         self.adjustments: list[Adjustment] = []
+        self.paid: list[tuple[str, Decimal]] = []  # dividends taken, by symbol, in the index's currency
+        self.borne: list[Points] = []  # what has moved the level that is kept
         self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
         self.kept_level = basket.kept_level or self.value() / self.divisor
         if self.cash and not basket.kept_level:
@@ -70,6 +72,14 @@ class DivisorAdjustment(ABC):
             Adjustment(self.day, self.index.id, "", "divisor", self.divisor, divisor, why, steps)
         )
         return divisor
+
+    def points(self, divisor: Decimal) -> list[Points]:
+        """A dividend lowers the price that the day's move is measured from, so `price` gives it back."""
+        found = [replace(each, points=rounded(each.points, POINTS_PLACES)) for each in self.borne]
+        for symbol, cash in self.paid:
+            points = rounded(cash / divisor, POINTS_PLACES)
+            found += Points(symbol, "dividend", points), Points(symbol, "price", -points)
+        return found
 
     def _add_cash(self, currency: str, cash: Decimal) -> None:
         self.cash[currency] = self.cash.get(currency, ZERO) + cash

@@ -33,7 +33,7 @@ from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Event, Rebalance, Reject, TimedEvent
-from streamcalc.core.model.records import Intervened
+from streamcalc.core.model.records import Changed, Intervened
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -180,6 +180,8 @@ class GroupMaintenance:
                 self._publication.emit(Intervened(self._timetable.day, timed, sorted(names), is_applied=True))
 
     def _tell(self, name: str, outcome: Maintained, now: int) -> None:
+        if any(changes := (outcome.points, outcome.adjustments, outcome.renamed)):
+            self._publication.emit(Changed(now, self._timetable.day, name, *changes))
         for cause, reason in outcome.notices:
             self._publication.notice(name, now, cause, reason)
         self._tell_of_entrants(name, outcome.valued_at, now)

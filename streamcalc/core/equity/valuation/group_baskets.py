@@ -1,7 +1,10 @@
 """The baskets of a group's families, and the matrix in which they are valued."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
+from datetime import date
+from decimal import Decimal
+from functools import cache, partial
 from itertools import chain
 
 from msgspec.structs import replace
@@ -11,13 +14,15 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily, Leaving
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.equity.valuation.price_vector import PriceVector
+from streamcalc.core.exact import exactly
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices, Overridden
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import Security
-from streamcalc.core.model.records import Series
+from streamcalc.core.model.records import ClosedBasket, ClosedBaskets, Series
 
 
 class GroupBaskets:
@@ -105,17 +110,22 @@ class GroupBaskets:
             for name, family in self.families.items():
                 _carry(family, carried[self.rows[name]])
 
-    def close(self, closing: ClosingMarket, held: set[str]) -> None:
-        """The last cut's prices become the previous close's. A held family keeps the close that it struck."""
-        matrix = self.matrix
+    def close(self, closing: ClosingMarket, held: set[str]) -> Callable[[], Iterator[ClosedBaskets]]:
+        """The last cut's prices become the previous close's. A held family keeps the close that it struck.
+
+        The answer gives what the others held, at any later time.
+        """
+        matrix, closed = self.matrix, []
         self._of_last_close, prices = matrix.for_next_day(), _ClosedMatrix(matrix)
         for name, family in self.families.items():
             if name in held:
                 _carry(family, [carried for carried, _ in prices.of(self.rows[name])])
             else:
+                closed.append(copy(family))
                 family.close(closing, partial(prices.of, self.rows[name]))
                 _count_trading_day(family, self._prices.overrides)
         self._securities, self._matrix = self.securities, None
+        return partial(_as_closed, closed, prices, self.rows, closing.rates)
 
 
 class _ClosedMatrix:
@@ -128,6 +138,26 @@ class _ClosedMatrix:
     def of(self, rows: slice) -> list[ClosingPrices]:
         self._prices = self._prices or self._matrix.closing_prices()
         return self._prices[rows]
+
+
+def _as_closed(
+    families: list[EquityFamily], prices: _ClosedMatrix, rows: Mapping[str, slice], rates: Rates
+) -> Iterator[ClosedBaskets]:
+    """`families` are as they stood just before the close."""
+    fx, earlier = _converter(rates), dict[date, Callable[[str, str], Decimal]]()
+    for family in families:
+        if (before := family.closing).date not in earlier:
+            earlier[before.date] = _converter(before.rates)
+        baskets = [
+            ClosedBasket(closes, b.closes, b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash)
+            for b, (_, closes) in zip(family.baskets, prices.of(rows[family.name]), strict=True)
+        ]
+        securities = [carried.security for carried in family.baskets[0].carried]
+        yield ClosedBaskets(family.name, family.rules, securities, baskets, fx, earlier[before.date])
+
+
+def _converter(rates: Rates) -> Callable[[str, str], Decimal]:
+    return cache(exactly(lambda source, target: rates.rate(source, target).value))
 
 
 def _carry(family: EquityFamily, prices: Iterable[tuple[CarriedPrice, ...]]) -> None:

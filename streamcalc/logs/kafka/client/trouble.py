@@ -7,7 +7,7 @@ from aiokafka import errors
 
 from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.logs.kafka.client.oauth import NoToken
-from streamcalc.logs.trouble import Unreachable
+from streamcalc.logs.trouble import Denied, Unreachable
 
 # Trouble that may pass. aiokafka reports a fenced producer as an AssertionError too.
 PASSING = (errors.KafkaError, Unreachable, TimeoutError, ConnectionError, AssertionError)
@@ -43,8 +43,8 @@ def raise_if_denied(error: BaseException | None) -> None:
         error = error.__cause__
 
 
-def denied(what: str) -> InputError:
-    return InputError(f"Kafka denies access to {what}: an ACL is missing; see docs/reference/kafka.md")
+def denied(what: str) -> Denied:
+    return Denied(f"Kafka denies access to {what}: an ACL is missing; see docs/reference/kafka.md")
 
 
 def why_not_connected(

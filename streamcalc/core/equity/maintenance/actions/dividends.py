@@ -16,6 +16,7 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.model.action_terms import Dividend, DividendCorrection, TreasuryDividend
 from streamcalc.core.model.events import Action
+from streamcalc.core.model.records import Points
 
 
 def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
@@ -59,6 +60,9 @@ def _pay(
             holding.must_cover(amount)
             taken = ZERO if too_late else amount * part
             untaken = float((amount - taken) / (holding.close - taken))
+            if taken:
+                cash = taken * holding.index_shares * basket.fx(holding.currency)
+                basket.paid.append((action.symbol, cash))
             basket.distribute(
                 holding,
                 ExAdjustment(family.ex_start(action, security), ONE, -taken, untaken),
@@ -135,6 +139,7 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
             if per_unit:
                 points = terms.amount * per_unit * basket.fx(paid.currency) / divisor
                 basket.gain(action.symbol, points, special=paid.special)
+                basket.borne.append(Points(action.symbol, "dividend", points))
 
 
 def _is_one_company(family: AdjustedFamily, original: Action, correction: Action) -> bool:

@@ -37,7 +37,7 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
         # An earlier price under the new symbol was another company's.
         floor = max(holding.carried.floor, family.ex_start(action, security) - 1)
         holding.carried = replace(holding.carried, security=security, floor=floor)
-        basket.holdings = {new if symbol == old else symbol: each for symbol, each in basket.holdings.items()}
+        basket.rename(old, new)
     for table in family.state.by_symbol:
         if old in table:
             table[new] = table.pop(old)

@@ -26,6 +26,7 @@ class Change(Struct, frozen=True):
     worth_before: Decimal
     worth_after: Decimal
     cash: Decimal | None  # taken as points
+    paid: Decimal | None  # taken as a dividend, in any way
     numbers: list[tuple[str, str]]  # each of the basket's packed columns that changes, with its new entry
     adjustments: list[Adjustment]  # of no index
 
@@ -80,6 +81,8 @@ class PatchedBasket(DivisorAdjustment):
         part = self._part_with_cash(before)
         if change.cash is not None:
             self._add_cash(currency, change.cash)
+        if change.paid:
+            self.paid.append((change.carried.security.symbol, change.paid * rate))
         self._steps.append((change.why, self._part_with_cash(after) - part))
         self._members_value += after - before
 

@@ -137,6 +137,7 @@ def _change(action: Action, basket: AdjustedBasket, old: Holding) -> Change:
         old.index_shares * old.close,
         new.index_shares * new.close,
         basket.cash.pop(new.currency, None),
+        basket.paid.pop()[1] if basket.paid else None,
         [(column, str(now)) for column, was, now in numbers if now != was],
         adjustments,
     )
