@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec.structs import replace
 
-from streamcalc.core.exact import ONE, all_trusted, trusted
+from streamcalc.core.exact import ONE, trusted
 from streamcalc.core.model.members import Packed, ones, pack
 from streamcalc.core.model.records import Changed, ClosedBaskets, ClosedChains, ForLedger, Output, Struck
 from streamcalc.formats.files.json_text import as_json
@@ -91,8 +91,8 @@ def _adjustments(changed: Changed) -> messages.Adjustments:
         index=[row.index for row in rows],
         symbol=[row.symbol for row in rows],
         field=[row.field for row in rows],
-        before=_plain(row.before for row in rows),
-        after=_plain(row.after for row in rows),
+        before=[_plain(row.before) for row in rows],
+        after=[_plain(row.after) for row in rows],
         why=[reasons[row.why] for row in rows],
         reasons=list(reasons),
         renamed=list(changed.renamed),
@@ -100,9 +100,9 @@ def _adjustments(changed: Changed) -> messages.Adjustments:
     )
 
 
-def _plain(numbers: Iterable[Decimal]) -> list[Decimal]:
-    """As adjustments.csv has them: 1000, and not 1E+3."""
-    return [Decimal(f"{number:f}") for number in all_trusted(numbers)]
+def _plain(number: Decimal) -> Decimal:
+    """As the CSV files have it: without working error, and 1000 for 1E+3."""
+    return Decimal(f"{trusted(number):f}")
 
 
 def _adjustments_half(record: messages.Adjustments, n: int) -> messages.Adjustments:
@@ -127,8 +127,8 @@ def _chains(closed: ClosedChains) -> list[Any]:
     return [
         messages.ClosedDerived(
             index.id,
-            trusted(chain.level),
-            {name: (level, trusted(worth)) for name, (level, worth) in chain.parents.items()},
+            _plain(chain.level),
+            {name: (level, _plain(worth)) for name, (level, worth) in chain.parents.items()},
             [(each.symbol, each.source, each.points) for each in chain.points],
             chain.runs_on,
         )
@@ -164,14 +164,14 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
     indices: list[Any] = [
         messages.ClosedBasket(
             index.id,
-            basket.divisor,
+            _plain(basket.divisor),
             prices(basket.prices),
             prices(basket.previous),
             columns[basket.shares],
             factors(basket.free_floats),
             factors(basket.cap_factors),
             *fx(index.currency),
-            dict(basket.cash),
+            {currency: _plain(cash) for currency, cash in basket.cash.items()},
         )
         for index, basket in zip(rules.index, closed.baskets, strict=True)
     ]
