@@ -3,12 +3,13 @@
 import asyncio
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from streamcalc.history.store.reading import History
+from streamcalc.history.store.tables import empty
 
 _T = TypeVar("_T")
 _THREADS = 3
@@ -20,6 +21,7 @@ class SharedHistory:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.behind: str | None = None
+        self.is_made = path.is_file()  # until it is, it reads as empty
         self._threads = ThreadPoolExecutor(_THREADS, "streamcalc-history")
         self._idle: SimpleQueue[History] = SimpleQueue()
         self._listeners: list[Callable[[Collection[str]], None]] = []
@@ -29,6 +31,9 @@ class SharedHistory:
         return await asyncio.get_running_loop().run_in_executor(self._threads, self._read, ask)
 
     def _read(self, ask: Callable[[History], _T]) -> _T:
+        if not self.is_made:
+            with closing(History(self.path, empty())) as history:
+                return ask(history)
         try:
             history = self._idle.get_nowait()
         except Empty:

@@ -18,6 +18,7 @@ from streamcalc.cli.common.log_options import (
 from streamcalc.cli.common.logs import configure_logs
 from streamcalc.cli.common.mqtt_options import with_mqtt
 from streamcalc.cli.common.options import (
+    IntradayDays,
     Retired,
     live_option,
     login_name,
@@ -98,6 +99,7 @@ def run(
             "keep-days", "With --out: remove older ticks and levels. Default: keep all.", min=1, max=36500
         ),
     ] = None,
+    intraday_days: IntradayDays = 30,
     checkpoint_every: Annotated[float, live_option("checkpoint-every", "Seconds.", min=0, max=3600)] = 60,
     who: Annotated[
         str | None, live_option("who", "Who answers for a change of definitions. Default: your login name.")
@@ -135,6 +137,8 @@ def run(
     if not folder and (was_typed(context, "clients_file") or was_typed(context, "token_file")):
         raise InputError("--clients and --token-file are for a run with --out; on Kafka, `monitor` has them")
     token, clients = read_access(token_file, clients_file) if folder else (None, None)
+    if was_typed(context, "intraday_days") and not folder:
+        raise InputError("--intraday-days is for a run with --out; on Kafka, give it to `monitor --history`")
 
     snapshot = read_state(state) if state else None
     settings = Settings(
@@ -154,7 +158,9 @@ def run(
     following = Following(intake, feed_options.symbols, reading, served) if intake else None
     watcher = inbox_of(settings, inbox, reading, settings.who or "the inbox") if inbox else None
     running = Running(
-        settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher, following, clients
+        *(settings, intake, address, token, mqtt, mqtt_prefix(context), keep_days, watcher, following),
+        clients=clients,
+        intraday_days=intraday_days,
     )
     with claimed(folder) if folder else nullcontext(), log.plainly():
         run_until_stopped(running.work())

@@ -1,9 +1,9 @@
-"""What `streamcalc run` starts: a worker, and any feed, inbox, page, MQTT publisher and retention."""
+"""What `streamcalc run` starts: a worker, and any feed, inbox, page, history, MQTT and retention."""
 
 import asyncio
 import logging
 from collections.abc import Coroutine
-from contextlib import AsyncExitStack, nullcontext
+from contextlib import AsyncExitStack, closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +18,9 @@ from streamcalc.feeds.ingest.to_log import to_log
 from streamcalc.feeds.needs.following import Following
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.history.api.clients import Clients
+from streamcalc.history.keeping.keeper import keep_for_run
+from streamcalc.history.shared import SharedHistory
+from streamcalc.history.store.tables import IN_LIVE
 from streamcalc.logs.embedded.copies import copy_of
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.log import Log
@@ -44,6 +47,7 @@ class Running:
     inbox: Inbox | None = None
     following: Following | None = None
     clients: Clients | None = None
+    intraday_days: int = 30
 
     async def work(self) -> None:
         """Until it is cancelled, or any part fails. The feed stops first, and MQTT last."""
@@ -61,6 +65,9 @@ class Running:
                 tasks.append(task := asyncio.create_task(work))
                 stack.push_async_callback(_stop, task, seconds_to_stop)
 
+            history = None
+            if isinstance(log, EmbeddedLog):
+                history = stack.enter_context(closing(SharedHistory(log.folder / IN_LIVE)))
             await self._serve(stack, metrics, worker)
             if publisher:
                 metrics.mqtt_connected.labels(str(self.mqtt)).set_function(lambda: publisher.connected)
@@ -69,6 +76,8 @@ class Running:
                 )
                 start(publisher.run())
             await worker.prepare()
+            if history:
+                start(keep_for_run(log, history, self.intraday_days), 10)
             start(worker.run(), _STOP_SECONDS)
             if isinstance(log, EmbeddedLog):
                 logger.info("levels go to %s", copy_of(log.folder, "levels"))

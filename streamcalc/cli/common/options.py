@@ -28,6 +28,10 @@ Retired = Annotated[
     list[str] | None, live_option("retire", "End a family whose definition is gone.", metavar="FAMILY")
 ]
 
+IntradayDays = Annotated[
+    int, live_option("intraday-days", "For how long the history keeps intraday levels.", min=0, max=36500)
+]
+
 
 def date_option(name: str, help: str) -> Any:
     return typer.Option(f"--{name}", parser=_date, metavar="YYYY-MM-DD", help=help)

@@ -2,6 +2,7 @@
 
 import logging
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +13,7 @@ from streamcalc.cli.common.log_options import (
     with_optional_log,
 )
 from streamcalc.cli.common.mqtt_options import with_mqtt
-from streamcalc.cli.common.options import live_option
+from streamcalc.cli.common.options import IntradayDays, live_option, was_typed
 from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
@@ -34,10 +35,17 @@ def monitor(
     ] = "127.0.0.1:8470",
     token_file: TokenFile = None,
     clients_file: ClientsFile = None,
+    history: Annotated[
+        Path | None, live_option("history", "Keep every close in this SQLite file.", metavar="FILE")
+    ] = None,
+    intraday_days: IntradayDays = 30,
 ) -> None:
     """Serve the desk's live page, fed from a run's folder, from Kafka, or from MQTT alone."""
+    import asyncio
+
     from streamcalc.desk.server import Desk, serve
     from streamcalc.desk.subscriptions import feed_from_log, feed_from_mqtt
+    from streamcalc.history.keeping.keeper import watched_history
 
     host, port = host_and_port(http)
     token, clients = read_access(token_file, clients_file)
@@ -52,10 +60,15 @@ def monitor(
         raise InputError(
             "--kafka HOST:PORT or --mqtt URL is needed, or --live LIVE (or their STREAMCALC_ variables)"
         )
+    if history and not log:
+        raise InputError("--history needs --kafka or --live: MQTT keeps nothing from which to make up a gap")
+    if was_typed(context, "intraday_days") and not history:
+        raise InputError("--intraday-days goes with --history; for a run's own history, give it to `run`")
 
     async def watch() -> None:
         async with serve(desk, host, port, token, clients=clients) as url:
             print(url, flush=True)
-            await feed()
+            await asyncio.gather(feed(), *([kept.keep_up()] if kept else []))
 
-    run_until_stopped(watch())
+    with watched_history(log, history, intraday_days) as kept:
+        run_until_stopped(watch())

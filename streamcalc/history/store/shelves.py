@@ -17,6 +17,7 @@ from msgspec import Struct
 SLOTS = 64
 _IN_SLOTS = f"kind = ? AND slot IN ({','.join(map(str, range(SLOTS)))}) AND number = ?"
 _NO_END = 1 << 62
+_ROWS_AT_ONCE = 160  # within the 999 values that any SQLite takes
 
 
 class Kind(IntEnum):
@@ -45,17 +46,22 @@ def kept(record: bytes) -> Kept:
     return one
 
 
-def _unpacked(pack: bytes) -> list[Kept]:
-    text = bytes(cramjam.zstd.decompress(pack))
+def _in_lines(text: bytes) -> list[Kept]:
     records: list[Kept] = _decode_lines(text)
     for one, line in zip(records, text.split(b"\n"), strict=True):
         one.record = line
     return records
 
 
-def _loose(db: sqlite3.Connection, kind: Kind, number: int, where: str, *values: int) -> list[Kept]:
-    query = f"SELECT record FROM loose WHERE {_IN_SLOTS} AND {where} ORDER BY slot"
-    return [kept(record) for [record] in db.execute(query, (kind, number, *values))]
+def _unpacked(pack: bytes) -> list[Kept]:
+    return _in_lines(bytes(cramjam.zstd.decompress(pack)))
+
+
+def _loose(db: sqlite3.Connection, kind: Kind, number: int, where: str = "1", *values: int) -> list[Kept]:
+    """As one row, since Python's other threads may each take a turn after every row."""
+    query = f"SELECT CAST(group_concat(record, char(10)) AS BLOB) FROM loose WHERE {_IN_SLOTS} AND {where}"
+    [text] = db.execute(query, (kind, number, *values)).fetchone()
+    return _in_lines(text) if text else []
 
 
 def dated(db: sqlite3.Connection, kind: Kind, number: int, first: dt.date, last: dt.date) -> list[Kept]:
@@ -99,10 +105,16 @@ def first_day(db: sqlite3.Connection, kind: Kind, number: int) -> dt.date | None
 Row = tuple[int, int, bytes]  # a record's seq, its day and its bytes
 
 
+def add_loose(db: sqlite3.Connection, values: Sequence[object]) -> None:
+    """The six columns of each row, end to end."""
+    for start in range(0, len(values), 6 * _ROWS_AT_ONCE):
+        some = values[start : start + 6 * _ROWS_AT_ONCE]
+        db.execute(f"INSERT INTO loose VALUES {','.join(['(?,?,?,?,?,?)'] * (len(some) // 6))}", some)
+
+
 def take_loose(db: sqlite3.Connection, kind: Kind, number: int) -> list[Row]:
     """Removes them."""
-    rows = db.execute(f"SELECT seq, day, record FROM loose WHERE {_IN_SLOTS} ORDER BY slot", (kind, number))
-    taken = rows.fetchall()
+    taken = sorted((one.seq, one.date.toordinal(), one.record) for one in _loose(db, kind, number))
     db.execute(f"DELETE FROM loose WHERE {_IN_SLOTS}", (kind, number))
     return taken
 

@@ -72,6 +72,12 @@ def connect(path: Path, *, writing: bool = False) -> sqlite3.Connection:
     return db
 
 
+def empty() -> sqlite3.Connection:
+    """A history with nothing in it, in memory."""
+    _prepare(db := sqlite3.connect(":memory:", isolation_level=None))
+    return db
+
+
 def _check(db: sqlite3.Connection, path: Path, *, may_be_empty: bool) -> None:
     application, version, tables = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"

@@ -1,24 +1,20 @@
 """Puts published records into a history file. Each is stored once, however often it comes."""
 
 import datetime as dt
-import logging
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import cramjam
-import msgspec
-from msgspec import Struct
 
 from streamcalc.core.errors import InputError
 from streamcalc.history.store import shelves
+from streamcalc.history.store.filing import Head, filed
 from streamcalc.history.store.gaps import Gap
 from streamcalc.history.store.shelves import SLOTS, Kind, Row
 from streamcalc.history.store.tables import connect, plainly
 from streamcalc.logs.embedded.database import transaction
-
-logger = logging.getLogger(__name__)
 
 _KINDS = {"intraday": Kind.INTRADAY, "close": Kind.CLOSE, "notice": Kind.NOTICE}
 _PRUNED_AT_ONCE = 100  # indices
@@ -26,21 +22,6 @@ _PRUNED_AT_ONCE = 100  # indices
 
 class AnotherRun(InputError):
     """The log is not the one from which the file was filled."""
-
-
-class _Head(Struct, gc=False):
-    """What a record of any type is filed by."""
-
-    type: str
-    date: dt.date = dt.date.min
-    index: str | list[str] = ""  # a column, in a record of adjustments
-    family: str = ""
-    seq: int = 0
-    revision: int = 0
-    part: int = 1
-
-
-_head = msgspec.json.Decoder(_Head).decode
 
 
 class _Index:
@@ -61,7 +42,7 @@ class _Shelf:
         self._loose = {number: (count, day) for number, count, _, day in shelves.loose_ends(db, kind)}
 
     def flush(self) -> None:
-        db, kind, loose = self._db, self._kind, []
+        db, kind, kind_number, loose = self._db, self._kind, int(self._kind), list[object]()
         by_day = kind is Kind.INTRADAY  # so that a day is read, and removed, in whole packs
         for number, rows in self.new.items():
             count, day = self._loose.get(number, (0, rows[0][1]))
@@ -79,12 +60,12 @@ class _Shelf:
                     start = len(rows)
                 del rows[:start]
             for slot, row in enumerate(rows, count):
-                loose.append((int(kind), slot, number, *row))
+                loose += (kind_number, slot, number, *row)
             if rows:
                 self._loose[number] = count + len(rows), rows[-1][1]
             else:
                 self._loose.pop(number, None)
-        db.executemany("INSERT INTO loose VALUES (?, ?, ?, ?, ?, ?)", loose)
+        shelves.add_loose(db, loose)
         self.new = {}
 
     def pack_if_before(self, number: int, day: int) -> None:
@@ -98,8 +79,9 @@ class Writer:
 
     def __init__(self, path: Path) -> None:
         self.path, self.db = path, connect(path, writing=True)
-        self.moved: set[str] = set()  # the indices whose streams the transaction has added to
-        self.found: list[Gap] = []  # the gaps that it has found
+        self.last_day = 0  # the latest on which any index has a level
+        self.moved: set[str] = set()
+        self._found: list[Gap] = []
         self._is_loaded = False
 
     def close(self) -> None:
@@ -110,14 +92,14 @@ class Writer:
         with plainly(self.path), transaction(self.db):
             if not self._is_loaded:
                 self._load()
-            self._is_loaded, self.moved, self.found = False, set(), []
+            self._is_loaded = False
             yield
             for shelf in self._shelves.values():
                 shelf.flush()
         self._is_loaded = True  # after a failure, what we hold in memory is ahead of the file
 
     def _load(self) -> None:
-        db = self.db
+        db, self._found = self.db, []
         self._shelves = {kind: _Shelf(db, kind) for kind in Kind}
         self._indices: dict[str, _Index] = {}
         for number, id, lowest, head, close in db.execute(
@@ -130,11 +112,13 @@ class Writer:
                 index.day = latest.date.toordinal() if latest.seq <= head else 0
             if level := shelves.newest(db, Kind.INTRADAY, number):
                 index.head, index.day = max(head, level.seq), max(index.day, level.date.toordinal())
+        self.last_day = max((index.day for index in self._indices.values()), default=0)
 
-    @property
-    def last_day(self) -> int:
-        """The latest on which any index has a level."""
-        return max((index.day for index in self._indices.values()), default=0)
+    def news(self) -> tuple[set[str], list[Gap]]:
+        """Since it was last asked: the indices whose streams have moved, and the gaps that were found."""
+        news = self.moved, self._found
+        self.moved, self._found = set(), []
+        return news
 
     def fact(self, name: str) -> str | int | None:
         row = self.db.execute("SELECT value FROM facts WHERE name = ?", [name]).fetchone()
@@ -158,7 +142,7 @@ class Writer:
     def add_levels(self, records: Iterable[bytes], lost: str | None = None) -> None:
         """From the topic of levels. `lost` says why, if earlier records of it never came."""
         indices, new, moved = self._indices, self._shelves[Kind.INTRADAY].new, self.moved
-        for head, record in _readable(records):
+        for head, record in filed(records):
             if not ((kind := _KINDS.get(head.type)) and isinstance(id := head.index, str) and head.seq > 0):
                 continue
             index, day = indices.get(id) or self._index(id), head.date.toordinal()
@@ -167,7 +151,9 @@ class Writer:
                 continue
             if head.seq > index.head + 1 or not index.head:
                 self._jump(index, head, lost)
-            index.head, index.day = head.seq, max(day, index.day)
+            index.head = head.seq
+            if day > index.day:
+                index.day, self.last_day = day, max(day, self.last_day)
             moved.add(id)
             if kind is Kind.INTRADAY:
                 new.setdefault(index.number, []).append((head.seq, day, record))
@@ -175,7 +161,7 @@ class Writer:
                 self._set(index, head=head.seq)
                 self._add_for_good(index, kind, head, record)
 
-    def _jump(self, index: _Index, head: _Head, lost: str | None) -> None:
+    def _jump(self, index: _Index, head: Head, lost: str | None) -> None:
         """A run that starts from a saved close has its own first seq, so that alone is no gap."""
         if not index.head:
             index.lowest = head.seq
@@ -199,7 +185,7 @@ class Writer:
                 return True
         return False
 
-    def _add_for_good(self, index: _Index, kind: Kind, head: _Head, record: bytes) -> None:
+    def _add_for_good(self, index: _Index, kind: Kind, head: Head, record: bytes) -> None:
         """A close or a notice, which comes on two topics."""
         if self._check_repeat(index, kind, head.seq, record):
             return
@@ -210,7 +196,7 @@ class Writer:
 
     def add(self, records: Iterable[bytes]) -> None:
         """From the topics of history, the directory and the ledger. Other types are passed over."""
-        for head, record in _readable(records):
+        for head, record in filed(records):
             if head.type in ("close", "notice") and isinstance(head.index, str) and head.seq > 0:
                 self._add_for_good(self._index(head.index), _KINDS[head.type], head, record)
             elif head.type == "directory" and isinstance(head.index, str):
@@ -224,8 +210,11 @@ class Writer:
         """Returns its row."""
         since, until = (day and day.toordinal() for day in (gap.since, gap.until))
         row = gap.lacks, number, since, until, gap.first_seq, gap.last_seq, gap.why
-        self.found.append(gap)
+        self._found.append(gap)
         return self.db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
+
+    def end_gap(self, row: int, until: dt.date) -> None:
+        self.db.execute("UPDATE gaps SET until = ? WHERE rowid = ?", (until.toordinal(), row))
 
     def prune(self, first_kept: int) -> bool:
         """Removes some indices' intraday levels from before that day. Returns whether any are left to do."""
@@ -246,13 +235,3 @@ class Writer:
         if batch:
             self.set_fact("pruned_to", batch[-1].number)
         return len(batch) == _PRUNED_AT_ONCE
-
-
-def _readable(records: Iterable[bytes]) -> Iterator[tuple[_Head, bytes]]:
-    for record in records:
-        try:
-            if b"\n" in record:
-                raise ValueError("it is not one line")
-            yield _head(record), record
-        except ValueError as error:
-            logger.warning("the history has skipped what is no record (%s): %r", error, record[:80])

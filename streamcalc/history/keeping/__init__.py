@@ -1,0 +1,1 @@
+"""The subscriber that fills a history file from a log."""
