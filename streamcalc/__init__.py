@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from streamcalc.publish.messages import Close, Intraday, Notice, Record, Reject
     from streamcalc.replay.api import replay_records
     from streamcalc.table_api.functions import backtest_tables, replay_tables, review_tables
+    from streamcalc.table_api.past import attribution_table, closes_table
     from streamcalc.table_api.results import BacktestTables, ReplayTables, ReviewTables
 
 __all__ = [
@@ -31,7 +32,9 @@ __all__ = [
     "ReplayTables",
     "ReviewTables",
     "StreamcalcError",
+    "attribution_table",
     "backtest_tables",
+    "closes_table",
     "replay_records",
     "replay_tables",
     "review_tables",
@@ -47,6 +50,7 @@ _HOMES = {
     "subscribe": "logs.subscribing",
     "replay_records": "replay.api",
     **dict.fromkeys(("backtest_tables", "replay_tables", "review_tables"), "table_api.functions"),
+    **dict.fromkeys(("attribution_table", "closes_table"), "table_api.past"),
     **dict.fromkeys(("BacktestTables", "ReplayTables", "ReviewTables"), "table_api.results"),
 }
 

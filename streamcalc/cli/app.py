@@ -30,6 +30,7 @@ from streamcalc.cli.prepare.schemas import schemas
 from streamcalc.cli.prove.explain import explain
 from streamcalc.cli.prove.record_and_audit import audit, record
 from streamcalc.cli.prove.restate import restate
+from streamcalc.cli.watch.history import attribution, history
 from streamcalc.cli.watch.monitor import monitor
 from streamcalc.cli.watch.tail import tail
 from streamcalc.core.errors import InputError, StreamcalcError
@@ -47,6 +48,8 @@ for command in (review, schedule, backtest, compare):
     app.command(rich_help_panel="Designing an index")(command)
 for command in (status, send, action, sign_off, hold, resume, override, confirm):
     app.command(rich_help_panel="The desk")(command)
+for command in (history, attribution):
+    app.command(rich_help_panel="Since launch")(command)
 for command in (record, audit, explain, restate):
     app.command(rich_help_panel="Proof and correction")(command)
 app.add_typer(importing, name="import")

@@ -77,7 +77,8 @@ def schemas() -> dict[str, _Schema]:
         "members": _output("members record", messages.Members),
         "actions": _output("record of coming actions", messages.Coming),
         "history": _output(
-            "close, notice or intervention", messages.Close, messages.Notice, messages.Intervention
+            "close, notice, intervention or record of past closes",
+            *(messages.Close, messages.Notice, messages.Intervention, messages.PastCloses),
         ),
         "ledger": _output("adjustments or closing composition", *get_args(messages.LedgerRecord)),
         "rejects": _output("reject", messages.Reject),

@@ -211,6 +211,30 @@ class Intervention(
     revisions: dict[str, int | None] = {}  # of a sign-off, by index; null for a close that was missing
 
 
+class PastCloses(Struct, frozen=True, kw_only=True, tag="past_closes", tag_field="type"):
+    """An index's closes from before its launch, as columns. A long history comes in several records."""
+
+    index: str
+    family: str
+    currency: str
+    dates: list[dt.date]
+    levels: list[Decimal]
+    statuses: list[str]
+    backtested: list[bool]
+
+
+class EarlierClose(Struct, frozen=True, tag="close", tag_field="type"):
+    """A close from before the launch, as the history gives it. It was never published, so it has no seq."""
+
+    index: str
+    date: dt.date
+    level: Decimal
+    currency: str
+    status: str
+    revision: int
+    backtested: bool
+
+
 class Reject(Struct, frozen=True, omit_defaults=True):
     """An event that was not used. With `family`, only that family could not use it."""
 

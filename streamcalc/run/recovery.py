@@ -43,6 +43,7 @@ class Recovered:
     revised: Sequence[str] = ()  # the closes of a restatement that no worker has seen yet
     is_restated: bool = False  # the last checkpoint is a restatement's
     unrecorded: Unrecorded = field(default_factory=Unrecorded)
+    past_told: Sequence[str] = ()
 
 
 async def recover(
@@ -101,6 +102,7 @@ async def recover(
         checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
         bool(checkpoint.restatement),
         unrecorded,
+        checkpoint.past_told,
     )
 
 

@@ -19,6 +19,7 @@ from streamcalc.publish.client_folder import ClientFolder
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.interventions import encode_change
 from streamcalc.publish.mqtt import MqttPublisher
+from streamcalc.publish.past_closes import encode_past_closes
 from streamcalc.run.clocks import Ready, event_clock, wall_clock
 from streamcalc.run.commits import Draft, Journal, journal_of, progress_of
 from streamcalc.run.drafting import Drafter
@@ -132,6 +133,7 @@ class _Shard:
         self._checkpoint_every = settings.checkpoint_seconds
         self._unsaved = False  # whether steps have been committed since the last checkpoint
         self._rollouts: list[Rollout] = []
+        self._past_told: list[str] = []
         self._looked_at = 0.0
         self._late = [group.late_inputs() for group in self._run.engine.groups]  # as of the last brief
 
@@ -155,9 +157,10 @@ class _Shard:
         for name, why in list(recovered.refused.items())[:_MOST_NOTES]:
             logger.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
             self._drafter.draft.notes.append(refusal)
+        has_past = await asyncio.to_thread(self._add_past_closes, recovered)
         if recovered.is_changed:
             await self._checkpoint("change" if recovered.last else "start")
-        elif recovered.unrecorded.has_a_close:
+        elif has_past or recovered.unrecorded.has_a_close:
             await self._checkpoint("routine")
         elif recovered.refused:
             await self._commit()
@@ -171,6 +174,15 @@ class _Shard:
             self._restating = asyncio.create_task(
                 write_restated_days(self._settings.log, number, self._files)
             )
+
+    def _add_past_closes(self, recovered: Recovered) -> bool:
+        """They go in one transaction with the checkpoint that says so, and so go once."""
+        proposed, self._past_told = self._settings.proposed, list(recovered.past_told)
+        untold = self._run.engine.group_of.keys() - {*self._past_told, *recovered.refused}
+        for name in sorted(untold & proposed.catalog.past_closes.keys()):
+            self._drafter.draft.history += encode_past_closes(name, proposed.catalog.past_closes[name])
+            self._past_told.append(name)
+        return len(self._past_told) > len(recovered.past_told)
 
     def _record_change(self, change: str) -> None:
         """It is listed on the day that it was made, and on the first that is calculated under it."""
@@ -276,7 +288,9 @@ class _Shard:
                 )
         await self._draft_ledger(reason)
         snapshot = await asyncio.to_thread(run.engine.snapshot)
-        checkpoint = Checkpoint(snapshot, run.places, clock, run.started_at, None, self._rollouts)
+        checkpoint = Checkpoint(
+            snapshot, run.places, clock, run.started_at, None, self._rollouts, self._past_told
+        )
         data = await asyncio.to_thread(CHECKPOINT.encode, checkpoint)
         self._drafter.draft.attach(data, reason)
         if reason != "routine":

@@ -16,8 +16,13 @@ from streamcalc.formats.arrow_tables import arrow_of
 from streamcalc.replay.results import ADJUSTMENTS, CLOSES, close_rows
 from streamcalc.review.rulebook import Review
 
-_TEXT = "index status currency symbol field why exchange country cause reason origin"
-_TYPES = dict.fromkeys(_TEXT.split(), "string") | {"selected": "bool", "ts": "int64"}
+_TEXT = "index status currency symbol field why exchange country cause reason origin source restated"
+_TYPES = dict.fromkeys(_TEXT.split(), "string") | {
+    "selected": "bool",
+    "backtested": "bool",
+    "ts": "int64",
+    "revision": "int64",
+}
 _TYPES |= dict.fromkeys(("date", "selection", "effective"), "date32")
 
 
@@ -49,12 +54,12 @@ class BacktestTables(ReplayTables):
     factsheet: str = field(repr=False)  # HTML
 
 
-def _table(names: Iterable[str], rows: Iterable[Sequence[object]]) -> pa.Table:
+def typed_table(names: Iterable[str], rows: Iterable[Sequence[object]]) -> pa.Table:
     return arrow_of({name: _TYPES.get(name, "float64") for name in names}, rows)
 
 
 def members_table(members: Iterable[Member]) -> pa.Table:
-    return _table(Member.__struct_fields__, map(astuple, members))
+    return typed_table(Member.__struct_fields__, map(astuple, members))
 
 
 def review_tables_of(review: Review, event: dict[str, Any]) -> ReviewTables:
@@ -63,7 +68,7 @@ def review_tables_of(review: Review, event: dict[str, Any]) -> ReviewTables:
     return ReviewTables(
         *(review.selection, review.weighting, review.effective),
         proforma=members_table(outcome.members),
-        decisions=_table(decisions, zip(*decisions.values(), strict=True)),
+        decisions=typed_table(decisions, zip(*decisions.values(), strict=True)),
         rebalance=pa.Table.from_pylist([event]),
         warnings=outcome.decisions.warnings,
     )
@@ -84,13 +89,13 @@ def replay_tables_of(run: Iterable[list[Output]], last: date, *, closes_only: bo
             adjustments.append(astuple(output)[: len(ADJUSTMENTS)])
         elif isinstance(output, Notice):
             notices.append((output.date, output.series.id, output.status, output.cause, output.reason))
-    cuts = _table(("ts", "index", "level", "status"), intraday)
+    cuts = typed_table(("ts", "index", "level", "status"), intraday)
     return ReplayTables(
-        closes=_table(CLOSES, closes),
+        closes=typed_table(CLOSES, closes),
         intraday=cuts.set_column(0, "ts", cuts["ts"].cast(pa.timestamp("ns", "UTC"))),
-        adjustments=_table(ADJUSTMENTS, adjustments),
-        notices=_table(("date", "index", "status", "cause", "reason"), notices),
-        rejects=_table(("origin", "reason"), rejects),
+        adjustments=typed_table(ADJUSTMENTS, adjustments),
+        notices=typed_table(("date", "index", "status", "cause", "reason"), notices),
+        rejects=typed_table(("origin", "reason"), rejects),
     )
 
 

@@ -12,11 +12,12 @@ from streamcalc.backtest.run import Backtest
 from streamcalc.backtest.start import held_members
 from streamcalc.core.exact import trusted
 from streamcalc.core.groups.views import GroupView
+from streamcalc.core.model.catalog import PastClose
 from streamcalc.formats.definitions.calendar_file import calendar_files
 from streamcalc.formats.definitions.catalog import read_family
 from streamcalc.formats.definitions.lineage import Defined, lineage
 from streamcalc.formats.definitions.members_file import MembersReader
-from streamcalc.formats.definitions.saved_start import PastClose, history_csv
+from streamcalc.formats.definitions.saved_start import history_csv
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.review_files import proforma_csv

@@ -68,7 +68,7 @@ class Running:
             history = None
             if isinstance(log, EmbeddedLog):
                 history = stack.enter_context(closing(SharedHistory(log.folder / IN_LIVE)))
-            await self._serve(stack, metrics, worker)
+            await self._serve(stack, metrics, worker, history)
             if publisher:
                 metrics.mqtt_connected.labels(str(self.mqtt)).set_function(lambda: publisher.connected)
                 metrics.mqtt_topics_left_out.labels(str(self.mqtt)).set_function(
@@ -96,7 +96,9 @@ class Running:
             await pump.run(to_log(self.settings.log, pump.intake, self.settings.partitions))
         logger.warning("%s has ended; cuts go on with the last prices", source.name)
 
-    async def _serve(self, stack: AsyncExitStack, metrics: Metrics, worker: Worker) -> None:
+    async def _serve(
+        self, stack: AsyncExitStack, metrics: Metrics, worker: Worker, history: SharedHistory | None
+    ) -> None:
         """On one machine the desk's page comes with the run. On Kafka it is a process of its own."""
         from streamcalc.run.health.endpoints import health_routes, serving
 
@@ -107,7 +109,14 @@ class Running:
             desk, routes = Desk(), health_routes(metrics.registry, worker.why_not_ready)
             await stack.enter_async_context(fed_once_visited(desk, log))
             url = await stack.enter_async_context(
-                serve(desk, *self.http or ("127.0.0.1", 0), self.token, routes, clients=self.clients)
+                serve(
+                    desk,
+                    *self.http or ("127.0.0.1", 0),
+                    self.token,
+                    routes,
+                    clients=self.clients,
+                    history=history,
+                )
             )
             print(f"Desk monitor: {url}", flush=True)
         elif self.http:

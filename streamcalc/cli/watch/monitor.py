@@ -66,7 +66,9 @@ def monitor(
         raise InputError("--intraday-days goes with --history; for a run's own history, give it to `run`")
 
     async def watch() -> None:
-        async with serve(desk, host, port, token, clients=clients) as url:
+        async with serve(
+            desk, host, port, token, clients=clients, history=kept.history if kept else None
+        ) as url:
             print(url, flush=True)
             await asyncio.gather(feed(), *([kept.keep_up()] if kept else []))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
+from decimal import Decimal
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -58,6 +59,17 @@ class SavedStart(Struct, frozen=True):
     exchanges: frozenset[str]
 
 
+class PastClose(Struct, frozen=True):
+    """A close from before a family's start."""
+
+    date: date
+    index: str
+    level: Decimal
+    status: str
+    currency: str
+    backtested: bool = True
+
+
 class Catalog(Struct, frozen=True):
     """The families of a run, by name, with all that their files refer to."""
 
@@ -70,6 +82,7 @@ class Catalog(Struct, frozen=True):
     waiting_shares: dict[str, dict[str, WaitingShares]] = {}  # at a back-test's start, by family and symbol
     reviews: dict[str, ReviewTimetable] = {}  # by family
     saved_starts: dict[str, SavedStart] = {}
+    past_closes: dict[str, list[PastClose]] = {}  # of `start.history`, by family
 
     def only(self, names: Iterable[str]) -> "Catalog":
         families = {name: self.families[name] for name in names}

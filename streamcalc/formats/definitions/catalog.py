@@ -9,7 +9,7 @@ from pathlib import Path
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import Calendar
-from streamcalc.core.model.catalog import Catalog, SavedStart
+from streamcalc.core.model.catalog import Catalog, PastClose, SavedStart
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.exchanges import TIMEZONES
 from streamcalc.core.model.field_rules import is_name
@@ -90,6 +90,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
     base_members: dict[str, BaseMembers] = {}
     reserves: dict[str, tuple[Member, ...]] = {}
     saved: dict[str, SavedStart] = {}
+    past: dict[str, list[PastClose]] = {}
     owners: dict[str, Path] = {}
     files: dict[str, Path] = {}
     found: Problems = {}
@@ -127,7 +128,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
                 saved[name] = read_saved_start(folder / start.state, name, family, base_members.get(name))
         if start.history and name not in started:
             with _noting(problems, f"{path}: start.history: "):
-                read_history(folder / start.history, family, reading)
+                past[name] = read_history(folder / start.history, family, reading)
         if not problems:
             families[name], files[name] = family, path
     for name, problem in link_parents(families, owners, [name for name in found if found[name]]):
@@ -150,6 +151,7 @@ def read_catalog(folder: Path, reading: Reading, started: Collection[str] = ()) 
         exchange_calendar,
         reviews=reviews,
         saved_starts=saved,
+        past_closes=past,
     ), found
 
 

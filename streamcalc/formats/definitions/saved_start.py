@@ -5,11 +5,10 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.errors import InputError
-from streamcalc.core.model.catalog import SavedStart
+from streamcalc.core.model.catalog import PastClose, SavedStart
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import BaseMembers
 from streamcalc.core.state.launch import saved_start
@@ -21,17 +20,6 @@ from streamcalc.formats.tables.whole_table import read_table
 
 _HISTORY = ("date", "index", "level", "status", "currency", "backtested")
 _MOST_PROBLEMS = 20
-
-
-class PastClose(Struct, frozen=True):
-    """A close from before a family's start."""
-
-    date: date
-    index: str
-    level: Decimal
-    status: str
-    currency: str
-    backtested: bool = True
 
 
 def read_saved_start(path: Path, name: str, family: Family, members: BaseMembers | None) -> SavedStart:

@@ -46,6 +46,7 @@ class Checkpoint(Struct, frozen=True):
     started_at: int
     restatement: Restatement | None = None
     rollouts: list[Rollout] = []  # the last is in force
+    past_told: list[str] = []  # the families whose `start.history` has been published
 
 
 class Stored(Struct, frozen=True):

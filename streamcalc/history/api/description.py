@@ -9,7 +9,7 @@ import msgspec
 from streamcalc.history.api.parameters import LAST_EVENT_ID, Parameter
 from streamcalc.history.api.routes import PREFIX, ROUTES, Route
 from streamcalc.publish.json_schemas import with_numbers
-from streamcalc.publish.messages import Directory
+from streamcalc.publish.messages import Directory, EarlierClose
 
 GAPS_HEADER = "Streamcalc-Gaps"
 
@@ -31,10 +31,13 @@ _EVENTS = (
 @cache
 def description() -> _Schema:
     typed = [route for route in ROUTES if route.row]
-    (*references, _), schemas = msgspec.json.schema_components(
-        [*(route.row for route in typed), Directory], ref_template="#/components/schemas/{name}"
+    (*references, earlier, _), schemas = msgspec.json.schema_components(
+        [*(route.row for route in typed), EarlierClose, Directory], ref_template="#/components/schemas/{name}"
     )
     rows = dict(zip((route.name for route in typed), references, strict=True))
+    rows["closes"] = {"anyOf": [rows["closes"], earlier]}
+    fields = schemas["Latest"]["properties"]
+    fields["latest"] = {"anyOf": [fields["latest"], earlier]}
     # An index has the fields of its directory record too, once it has opened.
     schemas["Latest"]["properties"] = schemas.pop("Directory")["properties"] | schemas["Latest"]["properties"]
     schemas["Error"] = _object(error=_TEXT)

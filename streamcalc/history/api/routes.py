@@ -57,6 +57,10 @@ class Route(Struct, frozen=True, kw_only=True):
 
 
 _LEVEL = "level", "status", "currency"
+CLOSE_COLUMNS = (
+    *("date", "index", *_LEVEL, "open", "high", "low", "previous_close", "coverage", "revision"),
+    *("reason", "restated", "ts", "seq", "backtested"),
+)
 ROUTES = (
     Route(
         path="/indices",
@@ -84,10 +88,7 @@ ROUTES = (
         summary="Each date's latest revision, oldest first",
         ask=questions.closes,
         row=Close,
-        columns=(
-            *("date", "index", *_LEVEL, "open", "high", "low", "previous_close", "coverage", "revision"),
-            *("reason", "restated", "ts", "seq"),
-        ),
+        columns=CLOSE_COLUMNS,
         takes=(FROM, TO, word("revisions", "`all` gives those that were replaced too.", "latest", "all")),
     ),
     Route(

@@ -14,6 +14,10 @@ _AT_A_STRETCH = 256  # records
 _IN_DATE_ORDER = ("close", "notice", "adjustments", "closing")
 
 
+class _Named(Struct, gc=False):
+    index: str
+
+
 class Head(Struct, gc=False):
     type: str
     date: dt.date = dt.date.min
@@ -21,7 +25,7 @@ class Head(Struct, gc=False):
     family: str = ""
     seq: int = 0
     revision: int = 0
-    part: int = 1
+    indices: tuple[_Named, ...] = ()  # of a closing composition
 
 
 _head = msgspec.json.Decoder(Head).decode
@@ -38,9 +42,13 @@ def filed(records: Iterable[bytes]) -> Iterator[tuple[Head, bytes]]:
             if not 0 <= head.seq < 1 << 62:
                 raise ValueError("its seq is out of range")
         except (ValueError, RecursionError) as error:
-            logger.warning("the history has skipped what is no record (%s): %r", error, record[:80])
+            skipped(record, error)
         else:
             yield head, record
+
+
+def skipped(record: bytes, error: Exception) -> None:
+    logger.warning("the history has skipped what is no record (%s): %r", error, record[:80])
 
 
 def usual_day(record: bytes) -> dt.date | None:

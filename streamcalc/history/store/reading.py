@@ -233,7 +233,7 @@ class History:
         own = self._index(index)
         rows = self._db.execute(
             "SELECT lacks, since, until, why, first_seq, last_seq FROM gaps WHERE number = ? "
-            "OR (number IS NULL AND coalesce(until >= ?, 1)) ORDER BY rowid",
+            "OR (number IS NULL AND coalesce(until >= ?, 1)) ORDER BY id",
             (own.number, own.began),
         )
         found = [Gap(what, _date(since), _date(until), *rest) for what, since, until, *rest in rows]
@@ -243,10 +243,10 @@ class History:
 
     def _before_the_ledger(self, own: _Index) -> list[Gap]:
         first_close = shelves.first_day(self._db, Kind.CLOSE, own.number)
-        days = ledger_rows.days(self._db, own.family or "", "closing")
-        if not first_close or (days and days[0] <= first_close):
+        first = ledger_rows.first_day(self._db, own.family or "", "closing")
+        if not first_close or (first and first <= first_close):
             return []
-        until = days[0] - _DAY if days else None
+        until = first - _DAY if first else None
         return [Gap("ledger", first_close, until, "the release that calculated those days published none")]
 
 

@@ -39,13 +39,15 @@ _TABLES = (
     )""",
     "CREATE INDEX packs_in_order ON packs (kind, number, last_seq, first_seq, first_day, last_day)",
     """CREATE TABLE ledger (
-        family TEXT NOT NULL, type TEXT NOT NULL, day INTEGER NOT NULL, part INTEGER NOT NULL,
-        base INTEGER,                     -- the row against whose record this one is compressed
-        record BLOB NOT NULL              -- under zstd
+        number INTEGER PRIMARY KEY, family TEXT NOT NULL, type TEXT NOT NULL, day INTEGER NOT NULL,
+        digest BLOB NOT NULL,
+        record BLOB NOT NULL              -- under zstd, with numbers in the places of its pieces
     )""",
     "CREATE INDEX ledger_by_day ON ledger (family, type, day)",
+    "CREATE TABLE pieces (number INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, content BLOB NOT NULL)",
     """CREATE TABLE gaps (
-        lacks TEXT NOT NULL, number INTEGER,  -- null if it may touch any index
+        id INTEGER PRIMARY KEY, lacks TEXT NOT NULL,
+        number INTEGER,                   -- of the index; null if it may touch any
         since INTEGER, until INTEGER, first_seq INTEGER, last_seq INTEGER, why TEXT NOT NULL
     )""",
     "CREATE INDEX gaps_by_index ON gaps (number)",

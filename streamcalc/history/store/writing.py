@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import cramjam
-
 from streamcalc.core.errors import InputError
-from streamcalc.history.store import shelves
-from streamcalc.history.store.filing import Head, filed
+from streamcalc.formats.files.json_text import as_json
+from streamcalc.history.store import ledger_rows, shelves
+from streamcalc.history.store.filing import Head, filed, skipped
 from streamcalc.history.store.gaps import Gap
 from streamcalc.history.store.shelves import SLOTS, Kind, Row
 from streamcalc.history.store.tables import connect, plainly
 from streamcalc.logs.embedded.database import transaction
+from streamcalc.publish.past_closes import earlier_closes
 
 _KINDS = {"intraday": Kind.INTRADAY, "close": Kind.CLOSE, "notice": Kind.NOTICE}
 _PRUNED_AT_ONCE = 100  # indices
@@ -25,10 +25,12 @@ class AnotherRun(InputError):
 
 
 class _Index:
-    __slots__ = ("close", "day", "head", "id", "lowest", "number")
+    __slots__ = ("close", "day", "family", "head", "id", "lowest", "number")
 
-    def __init__(self, number: int, id: str, lowest: int | None = None, head: int = 0) -> None:
-        self.number, self.id, self.lowest = number, id, lowest
+    def __init__(
+        self, number: int, id: str, family: str | None = None, lowest: int | None = None, head: int = 0
+    ) -> None:
+        self.number, self.id, self.family, self.lowest = number, id, family, lowest
         self.head, self.day = head, 0  # of its last record on the topic of levels
         self.close = dt.date.min, -1  # the date and revision of its latest
 
@@ -77,8 +79,8 @@ class _Shelf:
 class Writer:
     """Whatever changes the file is called within `transaction`."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.db = path, connect(path, writing=True)
+    def __init__(self, path: Path, db: sqlite3.Connection | None = None) -> None:
+        self.path, self.db = path, db or connect(path, writing=True)
         self.last_day = 0  # the latest on which any index has a level
         self.moved: set[str] = set()
         self._found: list[Gap] = []
@@ -102,10 +104,10 @@ class Writer:
         db, self._found = self.db, []
         self._shelves = {kind: _Shelf(db, kind) for kind in Kind}
         self._indices: dict[str, _Index] = {}
-        for number, id, lowest, head, close in db.execute(
-            "SELECT number, id, lowest, head, close FROM indices"
+        for number, id, family, lowest, head, close in db.execute(
+            "SELECT number, id, family, lowest, head, close FROM indices"
         ):
-            index = self._indices[id] = _Index(number, id, lowest, head)
+            index = self._indices[id] = _Index(number, id, family, lowest, head)
             if close:
                 latest = shelves.kept(close)
                 index.close = latest.date, latest.revision if latest.seq else -1
@@ -200,21 +202,46 @@ class Writer:
             if head.type in ("close", "notice") and isinstance(head.index, str) and head.seq > 0:
                 self._add_for_good(self._index(head.index), _KINDS[head.type], head, record)
             elif head.type == "directory" and isinstance(head.index, str):
-                self._set(self._index(head.index), family=head.family, directory=record)
+                self._set_family(index := self._index(head.index), head.family)
+                self._set(index, directory=record)
+            elif head.type == "past_closes" and isinstance(head.index, str):
+                self._add_past(self._index(head.index), head.family, record)
             elif head.type in ("adjustments", "closing"):
-                row = head.family, head.type, head.date.toordinal(), head.part, None
-                packed = bytes(cramjam.zstd.compress(record, level=3))
-                self.db.execute("INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?)", (*row, packed))
+                ledger_rows.add(self.db, head, record)
+                for each in head.indices:  # the directory may have gone from the log
+                    self._set_family(self._index(each.index), head.family)
+
+    def _set_family(self, index: _Index, family: str) -> None:
+        if index.family != family:
+            index.family = family
+            self._set(index, family=family)
+
+    def _add_past(self, index: _Index, family: str, record: bytes) -> None:
+        (shelf := self._shelves[Kind.PAST]).flush()
+        known = {
+            one.date for one in shelves.dated(self.db, Kind.PAST, index.number, dt.date.min, dt.date.max)
+        }
+        try:
+            new = [close for close in earlier_closes(record) if close.date not in known]
+        except ValueError as error:
+            skipped(record, error)
+            return
+        if new:
+            shelf.new[index.number] = [(0, close.date.toordinal(), as_json(close)) for close in new]
+            self._set_family(index, family)
+            if (new[-1].date, -1) > index.close:
+                index.close = new[-1].date, -1
+                self._set(index, close=as_json(new[-1]))
 
     def add_gap(self, gap: Gap, number: int | None = None) -> int:
         """Returns its row."""
         since, until = (day and day.toordinal() for day in (gap.since, gap.until))
         row = gap.lacks, number, since, until, gap.first_seq, gap.last_seq, gap.why
         self._found.append(gap)
-        return self.db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
+        return self.db.execute("INSERT INTO gaps VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
 
     def end_gap(self, row: int, until: dt.date) -> None:
-        self.db.execute("UPDATE gaps SET until = ? WHERE rowid = ?", (until.toordinal(), row))
+        self.db.execute("UPDATE gaps SET until = ? WHERE id = ?", (until.toordinal(), row))
 
     def prune(self, first_kept: int) -> bool:
         """Removes some indices' intraday levels from before that day. Returns whether any are left to do."""

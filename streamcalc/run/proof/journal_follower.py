@@ -34,6 +34,7 @@ class Follower:
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         self.clock, self.rollouts = checkpoint.clock, checkpoint.rollouts
+        self.past_told = checkpoint.past_told
         self.run = PartitionedRun(
             Engine.restored(checkpoint.snapshot, exchange_calendar, self.symbols),
             checkpoint.places,

@@ -103,7 +103,9 @@ class Restating:
         """The run as it was, at the last entry followed."""
         follower, run = self._run.follower, self._run.follower.run
         return Checkpoint(
-            run.engine.snapshot(), run.places, follower.clock, run.started_at, rollouts=follower.rollouts
+            *(run.engine.snapshot(), run.places, follower.clock, run.started_at),
+            rollouts=follower.rollouts,
+            past_told=follower.past_told,
         )
 
     def conclude(self) -> Checkpoint:
