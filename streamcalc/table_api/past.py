@@ -26,8 +26,8 @@ def closes_table(
 ) -> pa.Table:
     """Oldest first. `source` is a run's folder, a history file, or the output of a replay or a back-test."""
     records = closes_of(Path(source), index, *_days(first, last), all_revisions=all_revisions)
-    closes = ({"backtested": False} | read_object(record) for record in records)
-    dated = (close | {"date": date.fromisoformat(close["date"])} for close in closes)
+    closes = (read_object(record) for record in records)
+    dated = ({"backtested": False} | close | {"date": date.fromisoformat(close["date"])} for close in closes)
     return typed_table(_CLOSES, ([close.get(column) for column in _CLOSES] for close in dated))
 
 

@@ -116,7 +116,9 @@ def test_closes_are_made_up_when_levels_have_expired_and_the_gap_is_said(live, c
     assert run.closes() == DAYS[:4] and run.gaps("closes") == []
     assert run.gaps("levels") == [(DAYS[0], DAYS[3], 6, 15)] and run.gaps("levels", DAYS[4]) == []
     assert "for 2 of its indices, intraday levels are missing" in caplog.text and "retention" in caplog.text
-    kept = [line for n, line in enumerate(run.published["A"], 1) if not 6 <= n <= 15 or b"intraday" not in line]
+    kept = [
+        line for n, line in enumerate(run.published["A"], 1) if not 6 <= n <= 15 or b"intraday" not in line
+    ]
     assert streamed(run.path)["A"] == kept
 
 
@@ -221,7 +223,12 @@ def test_another_record_under_a_seq_that_is_stored_is_refused(live):
 @embedded
 def test_what_is_no_record_is_skipped_aloud(live, caplog):
     run = Run(live)
-    odd = b"\xff", b"[]", b'{"type":"close","index":"A","seq":%d}' % 10**19, b'{"type":"past_closes","index":"A"}'
+    odd = (
+        b"\xff",
+        b"[]",
+        b'{"type":"close","index":"A","seq":%d}' % 10**19,
+        b'{"type":"past_closes","index":"A"}',
+    )
     for topic in ("levels", "history"):
         live.send(topic, *odd, b'{"type":"of a later release","index":"A"}')
     run.day(DAYS[0])

@@ -52,7 +52,9 @@ def test_every_list_is_what_was_published_however_the_two_topics_were_interleave
     with reading(path) as history:
         by_date, by_seq = (lambda one: (one.date, one.revision)), (lambda one: one.seq)
         assert paged(lambda **k: history.closes("A", **k), by_date) == list(latest.values())
-        assert paged(lambda **k: history.closes("A", all_revisions=True, **k), by_date) == [c[2] for c in closes]
+        assert paged(lambda **k: history.closes("A", all_revisions=True, **k), by_date) == [
+            c[2] for c in closes
+        ]
         assert [one.record for one in history.closes("A", DAYS[60], DAYS[70])] == list(latest.values())[60:71]
         assert paged(lambda **k: history.notices("A", **k), by_seq) == [x for x in records if b"notice" in x]
         for day in DAYS[:13]:

@@ -1,0 +1,150 @@
+"""A real run's history, through the commands, Python and HTTP. The markets are synthetic."""
+
+import csv
+import json
+import sqlite3
+import urllib.request
+from contextlib import closing
+
+import pytest
+
+import streamcalc
+from streamcalc.core.errors import InputError
+from streamcalc.history.keeping.filling import sole_writer
+from streamcalc.logs.subscribing import log_of
+from tests.backtest.test_launch import START as TESTED_FROM
+from tests.backtest.test_launch import Eventful
+from tests.history.support import streamed
+from tests.support.either_log import embedded, kafka_when_long
+from tests.support.live import by_index, line
+from tests.support.processes import free_port, wait_for
+from tests.support.scenario import MON, TUE, WED, Scenario, closes, index, member, through
+
+
+def get(port, path):
+    with urllib.request.urlopen(f"http://127.0.0.1:{port}/v1{path}") as response:
+        return json.loads(response.read(), parse_float=str)
+
+
+def rows(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def levels(text):
+    return [(row["date"], row["level"]) for row in rows(text)]
+
+
+@pytest.fixture
+def pair(tmp_path):
+    scenario = Scenario(tmp_path).add(
+        members=[member("A", 100, 10), member("B", 100, 10)], index=[index("PR")]
+    )
+    return scenario.write(closes(MON, A=110, B=100), closes(TUE, A=112, B=96), through(TUE))
+
+
+@embedded
+def test_a_run_keeps_its_history_unasked_and_the_commands_are_never_stale(live, pair, caplog):
+    path, port = live.path / "history.sqlite", free_port()
+    worker = live.worker(pair.indices, "--http", f"127.0.0.1:{port}")
+    live.do("feed", pair.data)
+    live.lines(8)
+    assert levels(live.do("history", "PR")) == [(str(MON), "1050.00"), (str(TUE), "1040.00")]
+    wait_for(lambda: streamed(path) == by_index(live.read("levels")))
+    assert get(port, "/indices/PR/closes?format=json")["data"][1]["level"] == "1040.00"
+    with closing(sqlite3.connect(path)) as db:  # the manual's backup
+        db.execute("VACUUM INTO ?", [str(backup := live.folder / "backup.sqlite")])
+    live.stop(worker)
+    assert streamed(backup) == streamed(path)
+
+    (fix := live.folder / "fix.jsonl").write_text(line(closes(TUE, B=98)[0]))
+    live.do("restate", fix, "--from", TUE, "--who", "asha", "--why", "a typo", "--yes")
+    assert levels(live.do("history", "PR", "--from", TUE)) == [(str(TUE), "1050.00")]
+    every = streamcalc.closes_table(live.path, "PR", TUE, all_revisions=True).to_pydict()
+    assert (every["level"], every["restated"]) == ([1040, 1050], [None, "asha: a typo"])
+    points = rows(live.do("attribution", "PR", "--from", MON, "--to", TUE))
+    assert {(row["symbol"], row["source"]): float(row["points"]) for row in points} == {
+        ("A", "price"): 10,
+        ("B", "price"): -10,
+    }
+    assert "did you mean PR?" in live.do("history", "pr", status=2)
+
+    kept = live.do("history", "PR", "--all-revisions")
+    path.unlink()  # as in the folder of an earlier release
+    assert live.do("history", "PR", "--all-revisions") == kept and not caplog.records
+
+    live.logged(live.start("monitor", "--http", f"127.0.0.1:{(port := free_port())}"), "http://")
+    wait_for(lambda: len(get(port, f"/indices/PR/levels?date={MON}")["data"]) == 3)
+
+
+@embedded
+def test_a_history_that_cannot_be_kept_stops_no_level_and_is_said(live, pair):
+    live.do("feed", pair.data)
+    (live.path / "history.sqlite").write_text("damaged " * 100)
+    worker = live.worker(pair.indices)
+    live.lines(8)
+    live.logged(worker, "the history is not being kept")
+    assert "history.sqlite: is damaged" in live.do("history", "PR", status=2)
+    live.stop(worker)
+
+
+@pytest.mark.long
+@embedded
+def test_a_command_says_so_if_whoever_keeps_the_history_is_behind(live, pair, caplog):
+    worker = live.worker(pair.indices)
+    live.do("feed", pair.data)
+    live.lines(8)
+    live.do("history", "PR")
+    live.stop(worker)
+    live.send("history", b'{"type":"later"}')
+    with sole_writer(live.path / "history.sqlite", log_of(live.place)):
+        assert len(rows(live.do("history", "PR"))) == 2
+        assert "another process is keeping" in live.do(
+            "monitor", "--history", live.path / "history.sqlite", status=2
+        )
+    assert "the history is not up to date" in caplog.text
+
+
+@kafka_when_long
+def test_it_begins_with_the_back_tests_closes_which_are_published_once(live, tmp_path):
+    market = Eventful(tmp_path, "points", 2)
+    tested = market.backtest("tested", "--to", market.days[3])
+    live.do("feed", market.written("rest", [e for e in market.events if e["ts"][:10] <= str(market.days[6])]))
+    for _ in range(2):
+        worker = live.worker(tested / "live")
+        published = wait_for(lambda: [r for r in live.read("history") if b'"close","index":"OWN"' in r][1:])
+        live.stop(worker)
+    assert sum(b'"past_closes"' in record for record in live.read("history")) == 2  # one for each index
+
+    port, path = free_port(), tmp_path / "kept.sqlite"
+    live.logged(live.start("monitor", "--history", path, "--http", f"127.0.0.1:{port}"), "http://")
+    wait_for(lambda: "gaps" not in get(port, "/indices"))
+    found = get(port, "/indices/OWN/closes")["data"]
+    past = [row for row in rows((tested / "live/own.history.csv").read_text()) if row["index"] == "OWN"]
+    assert [(c["date"], c["level"]) for c in found if c.get("backtested")] == [
+        (r["date"], r["level"]) for r in past
+    ]
+    assert [c["date"] for c in found] == list(map(str, market.days[: len(found)])) and past[0]["date"] == str(
+        TESTED_FROM
+    )
+    assert found[len(past)]["date"] == str(market.days[4]) and len(found) > len(past) + len(published)
+    assert json.loads(streamed(path)["OWN"][0])["seq"] == 1
+    assert set(streamcalc.closes_table(tested, "OWN")["backtested"].to_pylist()) == {True}
+
+
+def test_a_replays_output_gives_the_same_answers(pair):
+    out = pair.run().out
+    assert streamcalc.closes_table(out, "PR").select(["date", "level", "backtested"]).to_pylist() == [
+        {"date": MON, "level": 1050, "backtested": False},
+        {"date": TUE, "level": 1040, "backtested": False},
+    ]
+    for first, points in ((None, {"A": 60, "B": -20}), (MON, {"A": 10, "B": -20})):
+        found = streamcalc.attribution_table(out, "PR", first, str(WED)).to_pylist()
+        assert {row["symbol"]: row["points"] for row in found} == points
+    for args, why in (
+        ((out, "PR", TUE, MON), "ends on 2024-01-08, before it begins"),
+        ((pair.data, "PR"), "neither a run's folder nor a replay's output"),
+        ((out / "none", "PR"), "no such file"),
+        ((out / "closes.csv", "PR"), "is no history"),
+    ):
+        with pytest.raises(InputError, match=why):
+            streamcalc.closes_table(*args)
