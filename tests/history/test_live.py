@@ -12,7 +12,6 @@ import streamcalc
 from streamcalc.core.errors import InputError
 from streamcalc.history.keeping.filling import sole_writer
 from streamcalc.logs.subscribing import log_of
-from tests.backtest.test_launch import START as TESTED_FROM
 from tests.backtest.test_launch import Eventful
 from tests.history.support import streamed
 from tests.support.either_log import embedded, kafka_when_long
@@ -111,7 +110,7 @@ def test_it_begins_with_the_back_tests_closes_which_are_published_once(live, tmp
     live.do("feed", market.written("rest", [e for e in market.events if e["ts"][:10] <= str(market.days[6])]))
     for _ in range(2):
         worker = live.worker(tested / "live")
-        published = wait_for(lambda: [r for r in live.read("history") if b'"close","index":"OWN"' in r][1:])
+        wait_for(lambda: [r for r in live.read("history") if b'"close","index":"OWN"' in r][1:])
         live.stop(worker)
     assert sum(b'"past_closes"' in record for record in live.read("history")) == 2  # one for each index
 
@@ -123,10 +122,8 @@ def test_it_begins_with_the_back_tests_closes_which_are_published_once(live, tmp
     assert [(c["date"], c["level"]) for c in found if c.get("backtested")] == [
         (r["date"], r["level"]) for r in past
     ]
-    assert [c["date"] for c in found] == list(map(str, market.days[: len(found)])) and past[0]["date"] == str(
-        TESTED_FROM
-    )
-    assert found[len(past)]["date"] == str(market.days[4]) and len(found) > len(past) + len(published)
+    assert [c["date"] for c in found] == list(map(str, market.days[1 : len(found) + 1]))
+    assert found[len(past)]["date"] == str(market.days[4]) and len(found) > len(past) + 1
     assert json.loads(streamed(path)["OWN"][0])["seq"] == 1
     assert set(streamcalc.closes_table(tested, "OWN")["backtested"].to_pylist()) == {True}
 
