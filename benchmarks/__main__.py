@@ -18,6 +18,7 @@ from benchmarks.cases import (
     ingest_binary,
     latency,
     replays,
+    streams,
     throughput,
     workers,
 )
@@ -37,6 +38,7 @@ ON_FILES = {
     "ingest": ingest.to_file,
     "ingest-binary": ingest_binary.against_the_sdk,
     "one-machine": cadence.on_one_machine,
+    "streams": streams.with_and_without,
     "backtest": backtests.ten_years,
     "backtest-dividends": backtests.with_dividends,
 }

@@ -34,9 +34,9 @@ class FolderStage:
         async with self._log.reader() as reader:
             yield _Levels(reader, Partition(self._log.topic("levels"), 0))
 
-    def calculator(self, definitions, *, clock):
+    def calculator(self, definitions, *more, clock):
         options = "--indices", definitions, "--out", self._log.folder, "--clock", clock
-        return started(sys.executable, "-m", "streamcalc", "run", *options)
+        return started(sys.executable, "-m", "streamcalc", "run", *options, *more)
 
 
 @asynccontextmanager

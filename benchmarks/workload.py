@@ -42,14 +42,14 @@ def cached(folder, fill):
     return folder
 
 
-def write_families(folder, count, schedule, start, tick_topic=None):
+def write_families(folder, count, schedule, start, tick_topic=None, every=EVERY):
     """One family file for each index. `schedule` is the TOML of its zone and hours."""
     rates = ", ".join(f"{pair} = {rate}" for pair, rate in START_RATES.items())
     topics = f'tick_topics = ["{tick_topic}"]\n' if tick_topic else ""
     for n in range(count):
         (folder / f"I{n:05d}.toml").write_text(
             f'name = "Index {n}"\nmethod = "divisor"\ndecimals = 2\n{topics}\n'
-            f'[schedule]\ncalendar = "weekdays"\nevery = {EVERY}\n{schedule}\n\n'
+            f'[schedule]\ncalendar = "weekdays"\nevery = {every}\n{schedule}\n\n'
             f'[start]\ndate = {start}\nmembers = "I{n:05d}.csv"\nfx = {{ {rates} }}\n\n'
             f'[[index]]\nid = "I{n:05d}"\nreturn = "{_RETURNS[n % len(_RETURNS)]}"\n'
             f'currency = "{CURRENCIES[n % len(CURRENCIES)]}"\nlevel = 1000\n'

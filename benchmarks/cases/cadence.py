@@ -19,7 +19,7 @@ from benchmarks.workload import EVERY, Workload, cached, write_families
 _SLICE = 100  # milliseconds of ticks that are sent together
 
 
-def _open_now(workload):
+def open_now(workload, every=EVERY):
     """Definitions in a zone where it is about noon, on a day that is open whatever its weekday."""
     folder = cached(workload.work / workload.topic(f"wall-{workload.indices}"), workload.members)
     zone = ZoneInfo(f"Etc/GMT{datetime.now(UTC).hour - 12:+d}")
@@ -28,11 +28,11 @@ def _open_now(workload):
     schedule = (
         f'timezone = "{zone}"\nopen = {now.time()}\nuntil = 23:00:00\nopen_days = [{yesterday}, {today}]'
     )
-    write_families(folder, workload.indices, schedule, yesterday)
+    write_families(folder, workload.indices, schedule, yesterday, every=every)
     return folder, int(now.timestamp())
 
 
-async def _produce(stage, rate, delays):
+async def produce(stage, rate, delays):
     """Notes how long after its end each slice was acknowledged."""
     market, after = Market(), int(time.time() * 1000)
     while True:
@@ -80,7 +80,7 @@ async def on_one_machine(options):
 
 
 async def _measure(workload, staging, most_mib):
-    definitions, opened = _open_now(workload)
+    definitions, opened = open_now(workload)
     arrivals, delays = [], []
 
     def due(at):
@@ -94,7 +94,7 @@ async def _measure(workload, staging, most_mib):
         ready = await worker.says("calculating")
         note("making the cuts that fell due while it started")
         await worker.during(_collect(levels, arrivals, lambda: due(time.time()) * workload.indices))
-        producing = asyncio.create_task(_produce(stage, workload.rate, delays))
+        producing = asyncio.create_task(produce(stage, workload.rate, delays))
         try:
             first = opened + (due(time.time()) + 1) * EVERY  # with a whole interval of ticks before it
             cuts = range(first, first + workload.seconds, EVERY)

@@ -20,6 +20,8 @@ from streamcalc.formats.events import wire
 from streamcalc.formats.stored import archive
 from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY
 from streamcalc.formats.stored.versions import STATE
+from streamcalc.history.api import limits as api_limits
+from streamcalc.history.api.routes import ROUTES
 from streamcalc.logs.embedded import database
 from streamcalc.logs.kafka.topics import configured
 from streamcalc.logs.topics import input_topics, output_topics
@@ -221,6 +223,7 @@ def http_bounds():
     unread = f"{http.unread_seconds:g} s; {http.unread_seconds_when_busy:g} s if the server is busy"
     rows = [
         ("Connections", connections, "The one that has been idle longest is closed"),
+        ("Streams, besides those", f"{http.streams:,}, or a quarter of `ulimit -Hn` if that is less", "429"),
         ("A request", f"{http.request_bytes >> 10} KiB", "Closed"),
         ("The time to send a request", f"{http.request_seconds:g} s", "Closed"),
         ("The time between requests", f"{http.keep_alive_seconds:g} s", "Closed"),
@@ -228,6 +231,27 @@ def http_bounds():
         ("Answers waiting to be sent, besides the largest", f"{http.unsent_bytes >> 20} MiB", "Busy"),
     ]
     return table(("What", "Limit", "Beyond it"), rows)
+
+
+def api_bounds():
+    page = f"{api_limits.PAGE_ROWS:,} rows, or up to {api_limits.MOST_PAGE_ROWS:,} with `limit`"
+    rows = [
+        ("A page", page, "`next` leads on"),
+        ("CSV with no `limit`", f"{api_limits.MOST_CSV_ROWS:,} rows", "400"),
+        ("The range of an attribution", f"{api_limits.MOST_ATTRIBUTED_CLOSES:,} closes", "400"),
+        ("Queries being answered", f"{api_limits.QUERIES_AT_ONCE}", "The rest wait their turn"),
+        ("Streams of one client's token", f"{api_limits.MOST_STREAMS_OF_A_TOKEN:,}", "429"),
+        ("Silence on a stream", f"{api_limits.KEEP_ALIVE_SECONDS} s", "A comment is sent"),
+    ]
+    return table(("What", "Limit", "Beyond it"), rows)
+
+
+def api_routes():
+    rows = [
+        (f"`{route.path}`", ", ".join(f"`{each.name}`" for each in route.takes), route.summary)
+        for route in ROUTES
+    ]
+    return table(("Route, under `/v1`", "Takes", "Gives"), rows)
 
 
 def stored_formats():
@@ -250,6 +274,8 @@ PARTS = {
     "topics": topics,
     "limits": bounds,
     "http limits": http_bounds,
+    "api limits": api_bounds,
+    "api routes": api_routes,
     "stored formats": stored_formats,
 }
 
