@@ -64,7 +64,7 @@ def _offered_token(request: web.Request) -> bytes:
     try:
         if scheme.lower() == "basic":
             return base64.b64decode(credentials).partition(b":")[2]
-        return credentials.strip().encode() if scheme.lower() == "bearer" else b""
+        return credentials.encode() if scheme.lower() == "bearer" else b""
     except ValueError:
         return b""
 

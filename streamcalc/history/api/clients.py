@@ -67,7 +67,8 @@ class Clients:
             self.problem = problem
             return
         if grants != self._grants or self.problem:
-            log.info("--clients: %s is read again, and has %d tokens", self.path, len(grants))
+            level = logging.INFO if grants else logging.WARNING  # a failed export leaves an empty file too
+            log.log(level, "--clients: %s is read again, and has %d tokens", self.path, len(grants))
         self._grants, self.problem = grants, None
 
     def _read(self) -> dict[bytes, frozenset[str]]:

@@ -19,6 +19,7 @@ _GAPS = "What the rows may lack, in words. It is there only if they may."
 _ERRORS = {
     "400": "A parameter is unknown or wrong.",
     "401": "The token is missing or wrong.",
+    "403": "The server has no tokens, and was not addressed as localhost.",
     "404": "There is no such index or close, or the server keeps no history.",
 }
 _ERRORS_OF_A_STREAM = {"410": "The next `seq` is no longer kept.", "429": "Too many streams are open."}
