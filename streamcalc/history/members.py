@@ -62,8 +62,8 @@ def rates_of(part: Closing, place: int | None) -> dict[str, Decimal]:
 
 
 def held_in(part: Closing, basket: ClosedBasket) -> Iterator[Held]:
-    count = len(part.symbols)
-    exchanges, currencies = (each * (count // len(each)) for each in (part.exchanges, part.currencies))
+    markets = map(part.markets.__getitem__, part.market or [0] * len(part.symbols))
+    exchanges, currencies = zip(*markets, strict=True)
     places = basket.prices, basket.previous, basket.shares, basket.free_floats, basket.cap_factors
     columns = (repeat(ONE) if place is None else unpack(part.columns[place]) for place in places)
     rates = (map(rates_of(part, place).__getitem__, currencies) for place in (basket.fx, basket.previous_fx))

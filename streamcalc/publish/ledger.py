@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import msgspec
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 from streamcalc.core.exact import ONE, trusted
 from streamcalc.core.model.members import Packed, ones, pack
 from streamcalc.core.model.records import Changed, ClosedBaskets, ClosedChains, ForLedger, Output, Struck
+from streamcalc.core.numbering import Numbering
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish import messages
 from streamcalc.publish.descriptions import as_time
@@ -20,6 +22,8 @@ MOST_BYTES = 800_000  # of a record; Kafka's own limit is a little over a millio
 LEDGER_FILE = "ledger.jsonl"  # in the output of a replay
 
 decode_ledger = msgspec.json.Decoder[messages.LedgerRecord](messages.LedgerRecord).decode
+
+_MARKET = attrgetter("exchange", "currency")
 
 _R = TypeVar("_R", bound=messages.LedgerRecord)
 
@@ -70,19 +74,11 @@ def _halves(record: Any) -> Iterator[Any]:
         yield half
 
 
-class _Pool(dict[str, int]):
-    """Texts that many entries share, numbered as they are first met."""
-
-    def __missing__(self, text: str) -> int:
-        self[text] = place = len(self)
-        return place
-
-
 # Adjustments
 
 
 def _adjustments(changed: Changed) -> messages.Adjustments:
-    rows, reasons = changed.adjustments, _Pool()
+    rows, reasons = changed.adjustments, Numbering[str]()
     return messages.Adjustments(
         family=changed.family,
         date=changed.date,
@@ -108,7 +104,7 @@ def _plain(number: Decimal) -> Decimal:
 def _adjustments_half(record: messages.Adjustments, n: int) -> messages.Adjustments:
     names = "index", "symbol", "field", "before", "after", "points"
     columns: dict[str, Any] = {name: _half(getattr(record, name), n) for name in names}
-    reasons = _Pool()
+    reasons = Numbering[str]()
     why = [reasons[record.reasons[place]] for place in _half(record.why, n)]
     return replace(record, **columns, why=why, reasons=list(reasons), renamed=[] if n else record.renamed)
 
@@ -137,11 +133,12 @@ def _chains(closed: ClosedChains) -> list[Any]:
 
 
 def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messages.Closing:
-    rules, securities, columns = closed.rules, closed.securities, _Pool()
-    currencies, all_ones = [each.currency for each in securities], ones(len(securities))
-    quoted = sorted(set(currencies).union(*(basket.cash for basket in closed.baskets)))
+    rules, securities, columns = closed.rules, closed.securities, Numbering[str]()
+    markets, all_ones = Numbering[tuple[str, str]](), ones(len(securities))
+    market = list(map(markets.__getitem__, map(_MARKET, securities)))
+    quoted = sorted({currency for _, currency in markets}.union(*(basket.cash for basket in closed.baskets)))
     seen: list[tuple[Sequence[Decimal], int]] = []
-    rates, rates_of = _Pool(), dict[str, tuple[int | None, int | None]]()
+    rates, rates_of = Numbering[str](), dict[str, tuple[int | None, int | None]]()
 
     def prices(numbers: Sequence[Decimal]) -> int:
         """To compare a family's few columns of prices is much quicker than to write each."""
@@ -178,8 +175,8 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
     return record(
         indices=indices,
         symbols=[each.symbol for each in securities],
-        exchanges=_once_if_alike([each.exchange for each in securities]),
-        currencies=_once_if_alike(currencies),
+        markets=list(markets),
+        market=market if len(markets) > 1 else [],
         columns=list(columns),
         quoted=quoted,
         rates=list(rates),
@@ -188,26 +185,18 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
     )
 
 
-def _once_if_alike(names: list[str]) -> list[str]:
-    return names[:1] if names.count(names[0]) == len(names) else names
-
-
 def _members_half(record: messages.Closing, n: int) -> messages.Closing:
-    exchanges, currencies = (
-        each if len(each) == 1 else _half(each, n) for each in (record.exchanges, record.currencies)
-    )
     return replace(
         record,
         indices=[replace(each, cash={}) for each in record.indices] if n else record.indices,
         symbols=_half(record.symbols, n),
-        exchanges=exchanges,
-        currencies=currencies,
+        market=_half(record.market, n),
         columns=[" ".join(_half(column.split(), n)) for column in record.columns],
     )
 
 
 def _indices_half(record: messages.Closing, n: int) -> messages.Closing:
-    columns, indices = _Pool(), []
+    columns, indices = Numbering[str](), []
     for each in _half(record.indices, n):
         names = "prices", "previous", "shares", "free_floats", "cap_factors"
         places = {name: place for name in names if (place := getattr(each, name, None)) is not None}

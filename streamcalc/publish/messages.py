@@ -313,8 +313,8 @@ class Closing(_OfFamily, frozen=True, kw_only=True, tag="closing"):
     decimals: int
     indices: list[ClosedBasket | ClosedDerived]
     symbols: list[str] = []
-    exchanges: list[str] = []  # of each member; or just one, for all
-    currencies: list[str] = []  # likewise
+    markets: list[tuple[str, str]] = []  # exchanges, each with a currency
+    market: list[int] = []  # each member's place in those, if there are several
     columns: list[str] = []
     quoted: list[str] = []  # the currencies of the members and the cash
     rates: list[str] = []  # from those into an index's

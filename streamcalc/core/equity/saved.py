@@ -14,7 +14,6 @@ from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.checks.forgotten.actions_file import SavedActionsFile
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
 from streamcalc.core.equity.checks.past_closes import SavedPastCloses
-from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_conversion import FxState
@@ -22,6 +21,7 @@ from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.market.price_changes import SavedChanges
 from streamcalc.core.model.members import Packed
+from streamcalc.core.numbering import Numbering
 from streamcalc.core.ordering.timetable import SavedTimetable
 
 

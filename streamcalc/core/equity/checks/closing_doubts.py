@@ -12,11 +12,11 @@ from streamcalc.core.equity.checks.findings import Cut
 from streamcalc.core.equity.checks.forgotten import closes
 from streamcalc.core.equity.checks.table import Judged
 from streamcalc.core.equity.saved import SavedEquities
-from streamcalc.core.equity.valuation.holdings_matrix import Numbering
 from streamcalc.core.exact import Mask
 from streamcalc.core.market.fx_rates import Rates, inverse_of
 from streamcalc.core.market.jump_filter import CALM, JumpWatch
 from streamcalc.core.model.definitions import Family
+from streamcalc.core.numbering import Numbering
 from streamcalc.core.ordering.timetable import Timetable
 
 

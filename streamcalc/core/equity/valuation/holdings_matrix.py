@@ -20,18 +20,10 @@ from streamcalc.core.equity.valuation.price_vector import PriceVector
 from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, exactly, round_floats, to_units
 from streamcalc.core.market.fx_rates import Route
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Series
+from streamcalc.core.numbering import Numbering
 
-_T = TypeVar("_T")
 _N = TypeVar("_N", bound=np.generic)
 _ROUNDINGS = 16  # more than those in one member's value and the division, beside the sum's own
-
-
-class Numbering(dict[_T, int]):
-    """Numbers its keys as it first meets them."""
-
-    def __missing__(self, key: _T) -> int:
-        self[key] = number = len(self)
-        return number
 
 
 def _numbered(baskets: Sequence[Basket]) -> tuple[list[CarriedPrice], Ints]:
