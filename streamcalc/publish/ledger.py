@@ -10,7 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streamcalc.core.exact import ONE, trusted
-from streamcalc.core.model.members import Packed, ones, pack
+from streamcalc.core.model.members import Packed, ones, pack, unpack
 from streamcalc.core.model.records import Changed, ClosedBaskets, ClosedChains, ForLedger, Output, Struck
 from streamcalc.core.numbering import Numbering
 from streamcalc.formats.files.json_text import as_json
@@ -140,16 +140,20 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
     seen: list[tuple[Sequence[Decimal], int]] = []
     rates, rates_of = Numbering[str](), dict[str, tuple[int | None, int | None]]()
 
+    def column(packed: Packed) -> int:
+        has_exponents = "E" in packed or "e" in packed
+        return columns[" ".join([f"{each:f}" for each in unpack(packed)]) if has_exponents else packed]
+
     def prices(numbers: Sequence[Decimal]) -> int:
         """To compare a family's few columns of prices is much quicker than to write each."""
         for known, place in seen:
             if known == numbers:
                 return place
-        seen.append((numbers, place := columns[pack(numbers)]))
+        seen.append((numbers, place := column(pack(numbers))))
         return place
 
     def factors(packed: Packed) -> int | None:
-        return None if packed == all_ones else columns[packed]
+        return None if packed == all_ones else column(packed)
 
     def fx(target: str) -> tuple[int | None, int | None]:
         if target not in rates_of:
@@ -164,7 +168,7 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
             _plain(basket.divisor),
             prices(basket.prices),
             prices(basket.previous),
-            columns[basket.shares],
+            column(basket.shares),
             factors(basket.free_floats),
             factors(basket.cap_factors),
             *fx(index.currency),
