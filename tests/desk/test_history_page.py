@@ -1,0 +1,93 @@
+"""The History tab, and a client's page, in Chromium. The tests share one history and one server."""
+
+import csv
+from datetime import date, timedelta
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import expect
+
+from streamcalc.desk.server import Desk, serve
+from streamcalc.history.api.clients import Clients
+from streamcalc.history.shared import SharedHistory
+from streamcalc.history.store.gaps import Gap
+from streamcalc.history.store.writing import Writer
+from tests.support import records
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
+HOSTILE = '=1<img id=made src=x> "2.50"'
+FIRST, LAST = date(2021, 1, 1), date(2024, 3, 31)
+LOST = date(2024, 2, 5), date(2024, 2, 7)
+
+
+def level_on(day):
+    """It gains a tenth of a point each day, so every level ends in a zero."""
+    return f"{1000 + (day - FIRST).days / 10:.2f}"
+
+
+def close_on(day, seq, level=None, **fields):
+    record = records.close("LONG", seq, level or level_on(day), str(day), **fields)
+    return record.replace(b'_close": 1000.00', b'_close": ' + level_on(day - timedelta(1)).encode())
+
+
+def long_life():
+    """More closes than one page of the API holds."""
+    days = [FIRST + timedelta(n) for n in range((LAST - FIRST).days + 1)]
+    for seq, day in enumerate(days, 1):
+        if day == date(2024, 3, 20):
+            yield close_on(day, seq, "1.00")
+            yield close_on(day, 9000, revision=1, restated=HOSTILE)
+        elif not LOST[0] <= day <= LOST[1]:
+            status = "indicative" if day == date(2024, 3, 27) else "firm"
+            yield close_on(day, seq, status=status, backtested=day.year == 2021)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def served(tmp_path_factory):
+    """Yields a function that gives the page's address with a token."""
+    folder = tmp_path_factory.mktemp("history")
+    desk, writer = Desk(), Writer(folder / "history.db")
+    desk.take([records.directory("LONG", str(LAST)), close_on(LAST, 1)])
+    with writer.transaction():
+        writer.add(long_life())
+        writer.add_gap(Gap("closes", *LOST, "retention removed them"))
+    (folder / "clients.toml").write_text('[[client]]\nname = "fund"\ntoken = "fund"\nindices = ["LONG"]\n')
+    history, clients = SharedHistory(writer.path), Clients(folder / "clients.toml")
+    async with serve(desk, "127.0.0.1", 0, "desk", clients=clients, history=history) as url:
+        yield lambda token: url.replace("//", f"//me:{token}@")
+    history.close()
+    writer.close()
+
+
+async def downloaded(page, name):
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name=name).click()
+    return list(csv.DictReader((await (await download.value).path()).read_text().splitlines()))
+
+
+async def test_each_range_has_its_change_and_its_marks(page, served):
+    await page.goto(served("desk") + "#index=LONG&tab=history&range=All")
+    await expect(page.locator("#head")).to_contain_text(
+        "+118.60 (+11.86%)From 999.90 before its first close, of 2021-01-01, to 1118.50 on 2024-03-31"
+    )
+    await expect(page.locator(".legend span")).to_have_text(["Back-tested", "Restated", "Indicative", "Gap"])
+    for mark in (".backtested", ".restated", ".doubted", ".gap"):
+        await expect(page.locator(f"#chart {mark}")).to_have_count(1)
+    await expect(page.locator("#sections")).to_contain_text("2024-02-07: retention removed them")
+    await expect(page.locator("#sections")).to_contain_text(f"first published as 1.00. By {HOSTILE}")
+    await expect(page.locator("#made")).to_have_count(0)
+
+    for name, change, start in [
+        ("1Y", "+36.60", "1081.90 on 2023-03-31"),
+        ("YTD", "+9.10", "1109.40 on 2023-12-31"),
+        ("1M", "+3.10", "1115.40 on 2024-02-29"),
+        ("1W", "+0.70", "1117.80 on 2024-03-24"),
+    ]:
+        await page.get_by_role("button", name=name, exact=True).click()
+        await expect(page.locator("#change")).to_contain_text(change)
+        await expect(page.locator("#head")).to_contain_text(f"From {start} to")
+    await expect(page.locator(".legend span")).to_have_text(["Indicative"])
+    await page.locator("#chart").hover(position={"x": 1, "y": 50})
+    await expect(page.locator(".readout")).to_have_text("2024-03-24 · 1117.80")
+    assert [row["level"] for row in await downloaded(page, "the closes")][::7] == ["1117.80", "1118.50"]
