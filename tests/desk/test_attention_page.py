@@ -133,6 +133,11 @@ async def test_from_mqtt_alone_members_sort_and_a_symbol_finds_its_indices(
         await expect(page.locator("#sections")).to_contain_text("2024-01-09 MYNA: dividend2.5 INR a share")
         await expect(page.locator("#sections")).to_contain_text("after the close of 2024-01-09")
 
+        await page.get_by_role("tab", name="History").click()
+        publisher.offer("levels", ["ONE"], [records.close("ONE", 99, "1010.50", "2024-01-08")])
+        await expect(page.locator("#change")).to_have_text("+10.50 (+1.05%)")
+        await expect(page.locator(".advice")).to_contain_text("streamcalc monitor --history FILE")
+
 
 async def test_on_a_phone_status_and_reason_need_no_scrolling_sideways(page, desk, bad_morning):
     await page.set_viewport_size({"width": 320, "height": 640})

@@ -2,6 +2,7 @@
 
 import csv
 from datetime import date, timedelta
+from decimal import Decimal
 
 import pytest
 import pytest_asyncio
@@ -9,10 +10,12 @@ from playwright.async_api import expect
 
 from streamcalc.desk.server import Desk, serve
 from streamcalc.history.api.clients import Clients
+from streamcalc.history.ledger import ledger_lines
 from streamcalc.history.shared import SharedHistory
 from streamcalc.history.store.gaps import Gap
 from streamcalc.history.store.writing import Writer
 from tests.support import records
+from tests.support.scenario import MON, TUE, Scenario, action, at, closes, fx, index, member, through
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -43,16 +46,30 @@ def long_life():
             yield close_on(day, seq, status=status, backtested=day.year == 2021)
 
 
+def two_days(folder):
+    """Each member is 500 points in dollars. On Monday the first gains a tenth and B pays 2 of its 100, and
+    on Tuesday the rupee loses a fifth."""
+    indices = [index("GROSS", "gross", "USD"), index("SECRET")]
+    members, start = [member(HOSTILE, 100, 10), member("B", 100, 10)], {"fx": {"USDINR": 80}}
+    scenario = Scenario(folder).add("demo", members, index=indices, start=start, checks={"fx_jump": 1})
+    prices = [closes(day, **{HOSTILE: 110, "B": 98}) for day in (MON, TUE)]
+    rate = fx(at(TUE, "10:00"), "USDINR", 100)
+    scenario.run(action("dividend", "B", MON, amount=2), prices[0], rate, prices[1], through(TUE))
+    return (folder / "out-1" / "levels.jsonl").read_bytes().splitlines(), ledger_lines(folder / "out-1")
+
+
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def served(tmp_path_factory):
     """Yields a function that gives the page's address with a token."""
     folder = tmp_path_factory.mktemp("history")
     desk, writer = Desk(), Writer(folder / "history.db")
     desk.take([records.directory("LONG", str(LAST)), close_on(LAST, 1)])
+    levels, ledger = two_days(folder)
+    desk.take(levels)
     with writer.transaction():
-        writer.add(long_life())
+        writer.add([*long_life(), records.directory("GROSS", family="demo"), *levels, *ledger])
         writer.add_gap(Gap("closes", *LOST, "retention removed them"))
-    (folder / "clients.toml").write_text('[[client]]\nname = "fund"\ntoken = "fund"\nindices = ["LONG"]\n')
+    (folder / "clients.toml").write_text('[[client]]\nname = "fund"\ntoken = "fund"\nindices = ["GROSS"]\n')
     history, clients = SharedHistory(writer.path), Clients(folder / "clients.toml")
     async with serve(desk, "127.0.0.1", 0, "desk", clients=clients, history=history) as url:
         yield lambda token: url.replace("//", f"//me:{token}@")
@@ -69,7 +86,7 @@ async def downloaded(page, name):
 async def test_each_range_has_its_change_and_its_marks(page, served):
     await page.goto(served("desk") + "#index=LONG&tab=history&range=All")
     await expect(page.locator("#head")).to_contain_text(
-        "+118.60 (+11.86%)From 999.90 before its first close, of 2021-01-01, to 1118.50 on 2024-03-31"
+        "+118.60 (+11.86%)From 999.90 before 2021-01-01 to 1118.50 on 2024-03-31"
     )
     await expect(page.locator(".legend span")).to_have_text(["Back-tested", "Restated", "Indicative", "Gap"])
     for mark in (".backtested", ".restated", ".doubted", ".gap"):
@@ -88,6 +105,33 @@ async def test_each_range_has_its_change_and_its_marks(page, served):
         await expect(page.locator("#change")).to_contain_text(change)
         await expect(page.locator("#head")).to_contain_text(f"From {start} to")
     await expect(page.locator(".legend span")).to_have_text(["Indicative"])
+    await expect(page.locator("#attribution")).to_contain_text("Not explained")  # it has no members
+    await expect(page.locator("#sections")).not_to_contain_text("retention")
     await page.locator("#chart").hover(position={"x": 1, "y": 50})
     await expect(page.locator(".readout")).to_have_text("2024-03-24 · 1117.80")
     assert [row["level"] for row in await downloaded(page, "the closes")][::7] == ["1117.80", "1118.50"]
+
+
+async def test_a_client_sees_why_its_own_index_moved_and_nothing_of_the_desk(page, served):
+    """The dividend lowers the divisor by 1%, so the members are worth 1050.51 on Monday."""
+    refused = []
+    page.on("response", lambda response: response.ok or refused.append(response.url))
+    await page.goto(served("fund") + "#tab=history")
+    await expect(page.locator("#change")).to_have_text("-159.60 (-15.96%)")
+    await expect(page.locator("#attribution tr td:last-child")).to_have_text(["-60.61", "-98.99", "-159.60"])
+    await expect(page.locator("#attribution td:first-child")).to_have_text([HOSTILE, "B"])
+    await expect(page.locator("#attribution .total td")).to_have_text(
+        ["+40.41", "+10.10", "-210.10", "-159.60"]
+    )
+    rows = await downloaded(page, "the attribution")
+    assert f"'{HOSTILE}" in {row["symbol"] for row in rows}
+    assert sum(Decimal(row["points"]) for row in rows) == Decimal("-159.60")
+
+    await expect(page.locator('#rows [data-column="id"]')).to_have_text(["GROSS"])
+    await expect(page.locator("#attention")).to_be_hidden()
+    for tab, words in (("Members", "members"), ("Coming", "coming to it"), ("Day", "Coverage")):
+        await page.get_by_role("tab", name=tab).click()
+        await expect(page.locator("#sections")).to_contain_text(words)
+    await page.evaluate("location.hash = 'index=SECRET'")
+    await expect(page.locator("#panel")).to_contain_text("There is no such index")
+    assert not refused

@@ -4,13 +4,15 @@ import { html } from "./dom.js";
 import { footRow, points, remainder, sum, units } from "./totals.js";
 
 const SOURCES = { price: "Price", dividend: "Dividend", fx: "FX" };
+const [ROUNDING, UNEXPLAINED] = ["(rounding)", "(unexplained)"]; // rows of the API that are no symbol's
 const AT_FIRST = 10; // of those that moved it most, until all are asked for
 
 const size = (count) => (count < 0 ? -count : count);
 
 export function attributionTable(rows, [change, places], showsAll) {
   const bySymbol = new Map();
-  for (const { symbol, source, points: figure } of rows) {
+  const named = (name) => sum(rows.filter(({ symbol }) => symbol === name).map((row) => units(Number(row.points), places)));
+  for (const { symbol, source, points: figure } of rows.filter(({ symbol }) => ![ROUNDING, UNEXPLAINED].includes(symbol))) {
     if (!bySymbol.has(symbol)) bySymbol.set(symbol, Object.keys(SOURCES).map(() => 0n));
     bySymbol.get(symbol)[Object.keys(SOURCES).indexOf(source)] += units(Number(figure), places);
   }
@@ -24,7 +26,8 @@ export function attributionTable(rows, [change, places], showsAll) {
     ...parts.map((part) => html("td", { class: "muted" }, part ? points(part, places).textContent : "–")),
     html("td", {}, points(total, places)),
   ];
-  const left = change - sum(added(all));
+  const unexplained = named(UNEXPLAINED);
+  const left = change - sum(added(all)) - unexplained;
   const headings = ["Symbol", ...Object.values(SOURCES), "Points"];
   return [
     html(
@@ -36,7 +39,8 @@ export function attributionTable(rows, [change, places], showsAll) {
         "tfoot",
         {},
         others.length > 0 && footRow(`${others.length} more`, cells(added(others))),
-        left !== 0n && footRow(remainder(left, rows.length, "Not explained"), cells(added([]), left)),
+        unexplained !== 0n && footRow("Not explained", cells(added([]), unexplained)),
+        left !== 0n && footRow(remainder(left - named(ROUNDING), rows.length, "Other"), cells(added([]), left)),
         footRow("Total", cells(added(all), change), "total"),
       ),
     ),

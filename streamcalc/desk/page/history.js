@@ -94,11 +94,11 @@ export class History {
     const button = (range) => html("button", { type: "button", "data-range": range, "aria-pressed": range === chosenRange() }, range);
     const [change, places] = difference(base, last.level);
     const percent = signedPercent(percentOf(last.level, base));
-    const since = from ? `on ${from}` : `before its ${this.#isKept ? "first close" : "earliest close here"}, of ${closes[0].date},`;
+    const ends = [`From ${base} ${from ? "on" : "before"} ${closes[0].date}`, `to ${last.level} on ${last.date}`];
     return [
       html("div", { class: "ranges", role: "group", "aria-label": "Range" }, ...Object.keys(RANGES).map(button)),
       html("p", { id: "change" }, toned(change, pointsText(change, places) + (percent && ` (${percent})`))),
-      html("p", { class: "muted" }, `From ${base} ${since} to ${last.level} on ${last.date}`),
+      html("p", { class: "ends" }, muted(ends[0]), " ", muted(ends[1])),
     ];
   }
 
@@ -111,15 +111,7 @@ export class History {
     if (!answer) return nothing("Reading its closes…");
     const lack = !answer.rows && html("p", { class: "advice" }, ...withoutHistory(answer));
     if (!span) return [...nothing("It has no close yet."), lack];
-    const gaps = this.#gaps;
-    return [
-      legend(span, gaps),
-      ...gaps.map(warning),
-      lack,
-      this.#isKept && this.#why(span),
-      this.#table(span),
-      remarks(span.closes),
-    ];
+    return [legend(span, this.#gaps), lack, this.#isKept && this.#why(span), this.#table(span), remarks(span.closes)];
   }
 
   #why({ closes, base, from, last }) {
@@ -130,11 +122,12 @@ export class History {
     const maxAge = this.#attribution.answer?.last?.gaps?.length ? 5 * AGAIN_MS : Infinity;
     this.#attribution.want(key, maxAge, () => list(path, range), this.#onChange);
     const { rows, last: page, error } = this.#attribution.answer ?? {};
-    if (!rows) return section("Attribution", "", error ? warning(`It cannot be given: ${error}`) : muted("Adding it up…"));
+    if (error) return section("Attribution", "", ...[`It cannot be given: ${error}`, ...this.#gaps].map(warning));
+    if (!rows) return section("Attribution", "", muted("Adding it up…"));
     return section(
       "Attribution, in points",
       download(address(`v1/${path}`, { ...range, format: "csv" }), "the attribution"),
-      ...(page.gaps ?? []).filter((gap) => !this.#gaps.includes(gap)).map(warning),
+      ...(page.gaps ?? []).map(warning), // those of this range, and of its closes too
       ...attributionTable(rows, difference(base, last.level), this.#showsAll.has("symbols")),
     );
   }
