@@ -9,7 +9,7 @@ import numpy as np
 from streamcalc.core.engine import Engine
 from streamcalc.core.instants import at_local
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.records import Levels, Output
+from streamcalc.core.model.records import Output
 from streamcalc.demo.market import DAYS, ROLL_DAY, write_data
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.event_files.data_folder import event_files
@@ -34,9 +34,9 @@ def _refuse(reject: Reject) -> None:
 
 
 async def play(
-    seconds: float, on_earlier_close: Callable[[Levels], None]
+    seconds: float, on_earlier: Callable[[Engine, list[Output]], None]
 ) -> AsyncIterator[tuple[Engine, list[Output]]]:
-    """What each instant of the day gave. The day before it is run first, unseen, for its closes."""
+    """What each instant of the day gave. The day before it is run first, for `on_earlier`."""
     loop, began = asyncio.get_running_loop(), None
     with temporary_folder() as folder:
         write_data(folder, DAYS[: DAYS.index(ROLL_DAY) + 1], range(*_HOURS[2:4]))
@@ -48,6 +48,4 @@ async def play(
                 await asyncio.sleep(due - loop.time() if due > loop.time() + 0.02 else 0)
                 yield engine, outputs
             else:
-                for output in outputs:
-                    if isinstance(output, Levels) and output.close:
-                        on_earlier_close(output)
+                on_earlier(engine, outputs)

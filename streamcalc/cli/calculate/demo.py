@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,8 +16,11 @@ from streamcalc.cli.common.until_stopped import host_and_port, run_until_stopped
 from streamcalc.core.errors import InputError
 
 if TYPE_CHECKING:
-    from streamcalc.core.model.records import Levels
+    from streamcalc.core.engine import Engine
+    from streamcalc.core.model.records import Levels, Output
     from streamcalc.desk.server import Desk
+    from streamcalc.history.shared import SharedHistory
+    from streamcalc.history.store.writing import Writer
     from streamcalc.publish.status.feed import StatusFeed
 
 _DETAIL_EVERY_SECONDS = 120
@@ -62,38 +65,67 @@ async def _show(seconds: float, host: str, port: int) -> None:
 
     desk = Desk()
     desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies()
-    async with serve(desk, host, port) as url:
-        print(f"A synthetic day, {ROLL_DAY}: five rulebooks, two derived indices, ex-dates and a roll.")
-        print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
-        closes, status_feed = await _play(desk, seconds)
-        print_closes(sorted(closes, key=lambda row: str(row[1])))
-        if sys.stdout.isatty():
-            print(f"\nThe monitor stays up at {url} until Ctrl-C.")
-        while sys.stdout.isatty():
-            _brief(desk, status_feed)
-            await asyncio.sleep(PULSE_SECONDS)
+    with _passing_history() as (writer, history):
+        async with serve(desk, host, port, history=history) as url:
+            print(f"A synthetic day, {ROLL_DAY}: five rulebooks, two derived indices, ex-dates and a roll.")
+            print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
+            closes, status_feed = await _play(desk, writer, seconds)
+            print_closes(sorted(closes, key=lambda row: str(row[1])))
+            if sys.stdout.isatty():
+                print(f"\nThe monitor stays up at {url} until Ctrl-C.")
+            while sys.stdout.isatty():
+                _brief(desk, status_feed)
+                await asyncio.sleep(PULSE_SECONDS)
+
+
+@contextmanager
+def _passing_history() -> Iterator[tuple["Writer", "SharedHistory"]]:
+    from streamcalc.formats.files.writing import temporary_folder
+    from streamcalc.history.shared import SharedHistory
+    from streamcalc.history.store.writing import Writer
+
+    with (
+        temporary_folder() as folder,
+        closing(Writer(folder / "history.db")) as writer,
+        closing(SharedHistory(writer.path)) as history,
+    ):
+        yield writer, history
 
 
 def _brief(desk: "Desk", status_feed: "StatusFeed") -> None:
     desk.take(brief.payload for brief in (*status_feed.due(), status_feed.pulse()))
 
 
-async def _play(desk: "Desk", seconds: float) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
+async def _play(
+    desk: "Desk", writer: "Writer", seconds: float
+) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
     from streamcalc.core.instants import SECOND
     from streamcalc.core.model.records import DayOpened, Levels
     from streamcalc.demo.play import play
     from streamcalc.publish.descriptions import details, directory
     from streamcalc.publish.encode import encode_levels
+    from streamcalc.publish.ledger import encode_ledger, for_ledger
     from streamcalc.publish.status.feed import StatusFeed
     from streamcalc.replay.results import close_rows
 
-    def recall(close: Levels) -> None:
-        for record in encode_levels(close)[1]:
+    def keep(engine: "Engine", outputs: list["Output"]) -> None:
+        """For the History tab: the closes, and what explains them."""
+        records = [record for _, record in encode_ledger(for_ledger(outputs))]
+        for output in outputs:
+            if isinstance(output, DayOpened):
+                records += directory(engine, output)[1]
+            elif isinstance(output, Levels) and output.close:
+                records += encode_levels(output)[1]
+        if records:
+            with writer.transaction():
+                writer.add(records)
+        for record in records:
             desk.recall(record)
 
     closes, status_feed = [], None
     with _display() as show:
-        async for engine, outputs in play(seconds, recall):
+        async for engine, outputs in play(seconds, keep):
+            keep(engine, outputs)
             status_feed = status_feed or StatusFeed(engine, "event")
             for output in outputs:
                 status_feed.note(output)
