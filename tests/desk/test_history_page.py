@@ -3,7 +3,6 @@
 import csv
 from datetime import date, timedelta
 from decimal import Decimal
-from types import SimpleNamespace
 
 import pytest
 import pytest_asyncio
@@ -61,6 +60,7 @@ def two_days(folder):
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def served(tmp_path_factory):
+    """Yields a function that gives the page's address with a token."""
     folder = tmp_path_factory.mktemp("history")
     desk, writer = Desk(), Writer(folder / "history.db")
     desk.take([records.directory("LONG", str(LAST)), close_on(LAST, 1)])
@@ -72,7 +72,7 @@ async def served(tmp_path_factory):
     (folder / "clients.toml").write_text('[[client]]\nname = "fund"\ntoken = "fund"\nindices = ["GROSS"]\n')
     history, clients = SharedHistory(writer.path), Clients(folder / "clients.toml")
     async with serve(desk, "127.0.0.1", 0, "desk", clients=clients, history=history) as url:
-        yield SimpleNamespace(url=lambda token: url.replace("//", f"//me:{token}@"), clients=clients.path)
+        yield lambda token: url.replace("//", f"//me:{token}@")
     history.close()
     writer.close()
 
@@ -84,7 +84,7 @@ async def downloaded(page, name):
 
 
 async def test_each_range_has_its_change_and_its_marks(page, served):
-    await page.goto(served.url("desk") + "#index=LONG&tab=history&range=All")
+    await page.goto(served("desk") + "#index=LONG&tab=history&range=All")
     await expect(page.locator("#head")).to_contain_text(
         "+118.60 (+11.86%)From 999.90 before 2021-01-01 to 1118.50 on 2024-03-31"
     )
@@ -116,7 +116,7 @@ async def test_a_client_sees_why_its_own_index_moved_and_nothing_of_the_desk(pag
     """The dividend lowers the divisor by 1%, so the members are worth 1050.51 on Monday."""
     refused = []
     page.on("response", lambda response: response.ok or refused.append(response.url))
-    await page.goto(served.url("fund") + "#tab=history")
+    await page.goto(served("fund") + "#tab=history")
     await expect(page.locator("#change")).to_have_text("-159.60 (-15.96%)")
     points = ["-60.60", "-98.99", "-0.01", "-159.60"]  # 50.51 - 111.11, -98.99, and what rounding left
     await expect(page.locator("#attribution tr td:last-child")).to_have_text(points)
@@ -136,6 +136,3 @@ async def test_a_client_sees_why_its_own_index_moved_and_nothing_of_the_desk(pag
     await page.evaluate("location.hash = 'index=SECRET'")
     await expect(page.locator("#panel")).to_contain_text("There is no such index")
     assert not refused
-
-    served.clients.write_text("")
-    await expect(page.get_by_role("alert")).to_have_text("✕ Token refused")

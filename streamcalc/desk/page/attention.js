@@ -106,7 +106,8 @@ function names({ kind, cause, subject, reason, count, affected }, opened) {
   return [
     html("span", {}, `${indices(count)}${hasWeights ? ", with the weight in doubt" : ""}:`),
     ...shown.map(name),
-    count > MOST_NAMED && html("button", toggle, rest > 0 ? `and ${rest.toLocaleString("en")} more` : "Show fewer"),
+    count > MOST_NAMED &&
+      html("button", toggle, rest > 0 ? `and ${rest.toLocaleString("en")} more` : "Show fewer"),
   ];
 }
 

@@ -11,9 +11,16 @@ const size = (count) => (count < 0 ? -count : count);
 
 export function attributionTable(rows, [change, places], showsAll) {
   const bySymbol = new Map();
-  const named = (name) => sum(rows.filter(({ symbol }) => symbol === name).map((row) => units(Number(row.points), places)));
-  for (const { symbol, source, points: figure } of rows.filter(({ symbol }) => ![ROUNDING, UNEXPLAINED].includes(symbol))) {
-    if (!bySymbol.has(symbol)) bySymbol.set(symbol, Object.keys(SOURCES).map(() => 0n));
+  const named = (name) =>
+    sum(rows.filter(({ symbol }) => symbol === name).map((row) => units(Number(row.points), places)));
+  for (const { symbol, source, points: figure } of rows.filter(
+    ({ symbol }) => ![ROUNDING, UNEXPLAINED].includes(symbol),
+  )) {
+    if (!bySymbol.has(symbol))
+      bySymbol.set(
+        symbol,
+        Object.keys(SOURCES).map(() => 0n),
+      );
     bySymbol.get(symbol)[Object.keys(SOURCES).indexOf(source)] += units(Number(figure), places);
   }
   const all = [...bySymbol].map(([symbol, parts]) => ({ symbol, parts, total: sum(parts) }));
@@ -34,16 +41,22 @@ export function attributionTable(rows, [change, places], showsAll) {
       "table",
       { id: "attribution" },
       html("thead", {}, html("tr", {}, ...headings.map((title) => html("th", { scope: "col" }, title)))),
-      html("tbody", {}, ...listed.map(({ symbol, parts }) => html("tr", {}, html("td", {}, symbol), ...cells(parts)))),
+      html(
+        "tbody",
+        {},
+        ...listed.map(({ symbol, parts }) => html("tr", {}, html("td", {}, symbol), ...cells(parts))),
+      ),
       html(
         "tfoot",
         {},
         others.length > 0 && footRow(`${others.length} more`, cells(added(others))),
         unexplained !== 0n && footRow("Not explained", cells(added([]), unexplained)),
-        left !== 0n && footRow(remainder(left - named(ROUNDING), rows.length, "Other"), cells(added([]), left)),
+        left !== 0n &&
+          footRow(remainder(left - named(ROUNDING), rows.length, "Other"), cells(added([]), left)),
         footRow("Total", cells(added(all), change), "total"),
       ),
     ),
-    others.length > 0 && html("button", { type: "button", class: "link", "data-all": "symbols" }, `Show all ${all.length}`),
+    others.length > 0 &&
+      html("button", { type: "button", class: "link", "data-all": "symbols" }, `Show all ${all.length}`),
   ];
 }

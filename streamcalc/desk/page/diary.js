@@ -18,7 +18,8 @@ function rebalance({ id, date, members }) {
 export function coming(record) {
   if (!record) return nothing("What is coming to it has not been published yet.");
   const { actions, rebalances, roll } = record;
-  if (!actions.length && !rebalances.length && !roll) return nothing("No action or rebalance has been announced.");
+  if (!actions.length && !rebalances.length && !roll)
+    return nothing("No action or rebalance has been announced.");
   const action = ({ ex_date: day, symbol, action: kind, words }) =>
     entry(day, `${symbol}: ${kind.replaceAll("_", " ")}`, words);
   return [
@@ -28,7 +29,11 @@ export function coming(record) {
       section(
         "Roll",
         "",
-        html("ul", {}, entry(roll.first_day, `${roll.out_of} → ${roll.into}`, `Its last day is ${roll.last_day}.`)),
+        html(
+          "ul",
+          {},
+          entry(roll.first_day, `${roll.out_of} → ${roll.into}`, `Its last day is ${roll.last_day}.`),
+        ),
       ),
   ];
 }

@@ -21,7 +21,11 @@ function item(due) {
   return html(
     "li",
     {},
-    html("time", { datetime: due.deadline, class: due.needs_person ? "indicative" : "muted" }, deadlineText(due)),
+    html(
+      "time",
+      { datetime: due.deadline, class: due.needs_person ? "indicative" : "muted" },
+      deadlineText(due),
+    ),
     html(
       "p",
       {},

@@ -9,14 +9,11 @@ const WORRY_MS = 2500; // a question that hangs this long shows as a lost connec
 export const feed = {
   rows: new Map(),
   source: "",
-  link: "connecting", // the monitor's link to its broker, or "lost" or "refused" for ours to the monitor
+  link: "connecting", // the monitor's link to its broker, or "lost" when we cannot reach the monitor
   is_client: false, // its token opens some indices, and none of the desk's work
   note: "",
   attention: { concerns: [], count: 0, urgent: 0, due: [], due_count: 0 },
   holdings: 0, // changes when any index's members do
-  get isCutOff() {
-    return this.link === "lost" || this.link === "refused";
-  },
 };
 
 let serverAhead = 0;
@@ -46,10 +43,11 @@ function parsed(text) {
   }
 }
 
-const answerOf = ({ status, text }) => (status === 200 ? parsed(text) : undefined);
-
 /** The answer to a question, or undefined if the monitor gave none. */
-export const ask = async (question, parameters) => answerOf(await get(address(`api/${question}`, parameters)));
+export async function ask(question, parameters) {
+  const { status, text } = await get(address(`api/${question}`, parameters));
+  return status === 200 ? parsed(text) : undefined;
+}
 
 /** Every page of a list of the API, as { rows, last } or { status, error }. Numbers come as their digits. */
 export async function list(path, parameters) {
@@ -74,8 +72,7 @@ export async function follow(onAnswer) {
       feed.link = "lost";
       onAnswer();
     }, WORRY_MS);
-    const reply = await get(address("api/board", { run, since }));
-    const answer = answerOf(reply);
+    const answer = await ask("board", { run, since });
     clearTimeout(worry);
     if (answer) {
       if (answer.run !== run) feed.rows.clear();
@@ -84,7 +81,7 @@ export async function follow(onAnswer) {
       for (const name of ["source", "note", "attention", "holdings", "is_client"]) feed[name] = answer[name];
       serverAhead = answer.now - Date.now() / 1000;
     }
-    feed.link = answer?.link ?? (reply.status === 401 ? "refused" : "lost");
+    feed.link = answer?.link ?? "lost";
     onAnswer();
     await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
   }

@@ -30,12 +30,16 @@ export const moment = timeFormat("moment", {
 });
 
 /** With the zone's name, for a time that stands by itself. */
-const zoned = (format) => (time, zone = "UTC") => `${format(time, zone)} ${zone}`;
+const zoned =
+  (format) =>
+  (time, zone = "UTC") =>
+    `${format(time, zone)} ${zone}`;
 export const zonedClock = zoned(clock);
 export const zonedMoment = zoned(moment);
 
 /** A deadline comes with the offset of its zone, so its own digits are the local time. */
-export const deadlineText = ({ deadline, timezone }) => `${deadline.slice(0, 10)} ${deadline.slice(11, 16)} ${timezone}`;
+export const deadlineText = ({ deadline, timezone }) =>
+  `${deadline.slice(0, 10)} ${deadline.slice(11, 16)} ${timezone}`;
 
 export function duration(seconds) {
   if (seconds < 120) return `${Math.max(0, Math.floor(seconds))}s`;

@@ -17,7 +17,8 @@ const OLD_MS = 60000;
 
 const chosenRange = () => (Object.hasOwn(RANGES, place("range")) ? place("range") : USUAL_RANGE);
 const route = (id, what) => `indices/${encodeURIComponent(id)}/${what}`;
-const download = (url, what) => html("a", { href: url, download: "", "aria-label": `Download ${what} as CSV` }, "Download CSV");
+const download = (url, what) =>
+  html("a", { href: url, download: "", "aria-label": `Download ${what} as CSV` }, "Download CSV");
 const warning = (words) => html("p", { class: "indicative" }, `▲ ${words[0].toUpperCase()}${words.slice(1)}`);
 const percentOf = (level, from) => (Number(from) ? 100 * (level / from - 1) : undefined);
 
@@ -29,7 +30,11 @@ class Kept {
   #isAsking = false;
 
   async want(key, maxAge, ask, onAnswer) {
-    if (key === this.#key && (this.#isAsking || Date.now() - this.#at < (this.answer.rows ? maxAge : AGAIN_MS))) return;
+    if (
+      key === this.#key &&
+      (this.#isAsking || Date.now() - this.#at < (this.answer.rows ? maxAge : AGAIN_MS))
+    )
+      return;
     if (key !== this.#key) this.answer = undefined;
     [this.#key, this.#isAsking] = [key, true];
     const answer = await ask();
@@ -56,7 +61,8 @@ export class History {
     if (row.id !== this.#row?.id) this.#showsAll.clear();
     [this.#row, this.#heard] = [row, heard.toReversed()];
     const kept = new Map(this.#closes.answer?.rows?.map(({ date, revision }) => [date, revision]));
-    const isBehind = heard.some(({ date, revision }) => kept.get(date) < revision) || !kept.has(heard[0]?.date);
+    const isBehind =
+      heard.some(({ date, revision }) => kept.get(date) < revision) || !kept.has(heard[0]?.date);
     const ask = async () => {
       const answer = await list(route(row.id, "closes"), { revisions: "all" });
       return { ...answer, rows: answer.rows && latestRevisions(answer.rows) };
@@ -91,12 +97,20 @@ export class History {
     const span = this.#span;
     if (!span) return [];
     const { base, last, from, closes } = span;
-    const button = (range) => html("button", { type: "button", "data-range": range, "aria-pressed": range === chosenRange() }, range);
+    const button = (range) =>
+      html("button", { type: "button", "data-range": range, "aria-pressed": range === chosenRange() }, range);
     const [change, places] = difference(base, last.level);
     const percent = signedPercent(percentOf(last.level, base));
-    const ends = [`From ${base} ${from ? "on" : "before"} ${closes[0].date}`, `to ${last.level} on ${last.date}`];
+    const ends = [
+      `From ${base} ${from ? "on" : "before"} ${closes[0].date}`,
+      `to ${last.level} on ${last.date}`,
+    ];
     return [
-      html("div", { class: "ranges", role: "group", "aria-label": "Range" }, ...Object.keys(RANGES).map(button)),
+      html(
+        "div",
+        { class: "ranges", role: "group", "aria-label": "Range" },
+        ...Object.keys(RANGES).map(button),
+      ),
       html("p", { id: "change" }, toned(change, pointsText(change, places) + (percent && ` (${percent})`))),
       html("p", { class: "ends" }, muted(ends[0]), " ", muted(ends[1])),
     ];
@@ -111,7 +125,13 @@ export class History {
     if (!answer) return nothing("Reading its closes…");
     const lack = !answer.rows && html("p", { class: "advice" }, ...withoutHistory(answer));
     if (!span) return [...nothing("It has no close yet."), lack];
-    return [legend(span, this.#gaps), lack, this.#isKept && this.#why(span), this.#table(span), remarks(span.closes)];
+    return [
+      legend(span, this.#gaps),
+      lack,
+      this.#isKept && this.#why(span),
+      this.#table(span),
+      remarks(span.closes),
+    ];
   }
 
   #why({ closes, base, from, last }) {
@@ -122,7 +142,8 @@ export class History {
     const maxAge = this.#attribution.answer?.last?.gaps?.length ? 5 * AGAIN_MS : Infinity;
     this.#attribution.want(key, maxAge, () => list(path, range), this.#onChange);
     const { rows, last: page, error } = this.#attribution.answer ?? {};
-    if (error) return section("Attribution", "", ...[`It cannot be given: ${error}`, ...this.#gaps].map(warning));
+    if (error)
+      return section("Attribution", "", ...[`It cannot be given: ${error}`, ...this.#gaps].map(warning));
     if (!rows) return section("Attribution", "", muted("Adding it up…"));
     return section(
       "Attribution, in points",
@@ -138,8 +159,16 @@ export class History {
       const percent = percentOf(close.level, close.previous_close ?? close.before);
       const [kind, words] = close.backtested
         ? ["muted", "Back-tested"]
-        : [close.status, (close.status === "firm" ? "● Firm" : "◐ Indicative") + (close.revision ? " ⚑ Restated" : "")];
-      return [close.date, close.level, toned(percent, signedPercent(percent)), html("span", { class: kind }, words)];
+        : [
+            close.status,
+            (close.status === "firm" ? "● Firm" : "◐ Indicative") + (close.revision ? " ⚑ Restated" : ""),
+          ];
+      return [
+        close.date,
+        close.level,
+        toned(percent, signedPercent(percent)),
+        html("span", { class: kind }, words),
+      ];
     };
     const listed = closes.slice(this.#showsAll.has("closes") ? 0 : -CLOSES_AT_FIRST).reverse();
     const csv = this.#isKept
@@ -150,7 +179,11 @@ export class History {
       download(csv, "the closes"),
       table(["Date", `Close, ${last.currency ?? this.#row.currency}`, "Change", "Status"], listed.map(line)),
       listed.length < closes.length &&
-        html("button", { type: "button", class: "link", "data-all": "closes" }, `Show all ${closes.length.toLocaleString("en")}`),
+        html(
+          "button",
+          { type: "button", class: "link", "data-all": "closes" },
+          `Show all ${closes.length.toLocaleString("en")}`,
+        ),
     );
   }
 }
@@ -160,7 +193,12 @@ function withoutHistory({ status, error }) {
   if (status !== 404) return [some, `The history cannot be read: ${error}.`];
   if (error.startsWith("there is no index")) return [some, "The history has nothing of this index yet."];
   if (feed.is_client) return [some, "Ask the index's provider for earlier ones."];
-  return [some, "To keep every close, run ", html("code", {}, "streamcalc monitor --history FILE"), " on Kafka or on a run's folder."];
+  return [
+    some,
+    "To keep every close, run ",
+    html("code", {}, "streamcalc monitor --history FILE"),
+    " on Kafka or on a run's folder.",
+  ];
 }
 
 function remarks(closes) {

@@ -11,12 +11,15 @@ const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const seconds = (date) => Date.parse(date) / 1000;
 const diamond = (x, y) => svg("path", { class: "mark restated", d: `M${x} ${y - 5}l5 5l-5 5l-5 -5Z` });
 const ring = (x, y) => svg("circle", { class: "mark doubted", cx: x, cy: y, r: 3.5 });
-const band = (kind, x, to, y, height) => svg("rect", { class: kind, x, y, width: Math.max(to - x, 2), height });
+const band = (kind, x, to, y, height) =>
+  svg("rect", { class: kind, x, y, width: Math.max(to - x, 2), height });
 
 const remarksOn = (close) =>
-  [close.backtested && "back-tested", close.revision && "restated", close.status === "indicative" && "indicative"].filter(
-    Boolean,
-  );
+  [
+    close.backtested && "back-tested",
+    close.revision && "restated",
+    close.status === "indicative" && "indicative",
+  ].filter(Boolean);
 
 /** [time, text] at round days, months or years. */
 function dateTicks(start, end, count) {
@@ -61,7 +64,9 @@ export function historyChart({ closes, base, last }, gaps, { width, height, poin
   const at = (n) => [x(times[n]), y(levels[n])];
   const breaks = new Set(afterGaps(closes, gaps));
   const line = (from, to) =>
-    closes.slice(from, to).map((_, n) => `${!n || breaks.has(from + n) ? "M" : "L"}${at(from + n).map((v) => v.toFixed(1))}`);
+    closes
+      .slice(from, to)
+      .map((_, n) => `${!n || breaks.has(from + n) ? "M" : "L"}${at(from + n).map((v) => v.toFixed(1))}`);
   const tested = closes.findLastIndex((close) => close.backtested) + 1; // how many are
   const shade = (kind, from, to) => band(kind, x(times[from]), x(times[to]), box.top, box.bottom - box.top);
 
@@ -75,20 +80,33 @@ export function historyChart({ closes, base, last }, gaps, { width, height, poin
     tested > 0 && shade("backtested", 0, tested - 1),
     ...[...breaks].map((n) => shade("gap", n - 1, n)),
     ...levelRules(scale, { width, height }, placesOf(last.level)),
-    ...dateTicks(scale.start, scale.end, width / 80).map(([time, text]) => label(Math.max(x(time), 20), height - 4, text)),
+    ...dateTicks(scale.start, scale.end, width / 80).map(([time, text]) =>
+      label(Math.max(x(time), 20), height - 4, text),
+    ),
     scale.across(Number(base), "baseline"),
     tested > 0 && svg("path", { class: "trace tested", d: line(0, tested).join("") }),
     svg("path", { class: "trace", d: line(Math.max(tested - 1, 0)).join("") }),
-    pointer !== undefined && svg("line", { class: "crosshair", x1: markedX, x2: markedX, y1: box.top, y2: box.bottom }),
+    pointer !== undefined &&
+      svg("line", { class: "crosshair", x1: markedX, x2: markedX, y1: box.top, y2: box.bottom }),
     svg("circle", { cx: markedX, cy: markedY, r: 3 }),
-    svg("g", {}, ...closes.flatMap((close, n) => [close.revision && diamond(...at(n)), close.status === "indicative" && ring(...at(n))]).filter(Boolean)),
+    svg(
+      "g",
+      {},
+      ...closes
+        .flatMap((close, n) => [
+          close.revision && diamond(...at(n)),
+          close.status === "indicative" && ring(...at(n)),
+        ])
+        .filter(Boolean),
+    ),
     label(0, 11, reading, { class: "readout", "text-anchor": "start" }),
   );
 }
 
 /** Only of the marks that the chart has. */
 export function legend({ closes }, gaps) {
-  const key = (words, shape) => html("span", {}, svg("svg", { width: 14, height: 12, "aria-hidden": true }, shape), words);
+  const key = (words, shape) =>
+    html("span", {}, svg("svg", { width: 14, height: 12, "aria-hidden": true }, shape), words);
   return html(
     "p",
     { class: "legend muted" },

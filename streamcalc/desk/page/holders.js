@@ -29,7 +29,8 @@ export class Holders {
       .filter(([, count]) => count);
     line.hidden = word !== this.#answered.word || !onBoard.length;
     setText(line, onBoard.map(([symbol, count]) => `${symbol} is in ${indices(count)}.`).join(" "));
-    if (!word || this.#fetching || (word === this.#answered.word && version === this.#answered.version)) return;
+    if (!word || this.#fetching || (word === this.#answered.word && version === this.#answered.version))
+      return;
     this.#fetching = true;
     const found = await ask("holders", { symbol: word });
     this.#fetching = false;

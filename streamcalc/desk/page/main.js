@@ -26,7 +26,8 @@ let isLinked = Boolean(place("index")); // until the index that a link names has
 
 /** Only where the page itself scrolls, as on a phone, can the panel or the board be out of sight. */
 function bringIntoView(element) {
-  if (document.documentElement.scrollHeight > innerHeight) element.scrollIntoView();
+  if (document.documentElement.scrollHeight <= innerHeight) return;
+  scrollBy(0, element.getBoundingClientRect().top - byId("banner").offsetHeight);
 }
 
 function reveal(id) {
@@ -64,7 +65,7 @@ function draw() {
   byId("banner").className = tone;
   setText(byId("headline"), headline);
   setText(byId("explanation"), explanation);
-  setText(byId("source"), feed.source);
+  setText(byId("source"), feed.is_client ? "" : feed.source);
   setText(byId("note"), feed.note);
   byId("note").hidden = !feed.note;
   byId("attention").hidden = feed.is_client;

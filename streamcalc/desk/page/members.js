@@ -15,7 +15,11 @@ const inPoints = (name, title) =>
 const COLUMNS = [
   column("symbol", "Member", ({ symbol }) => symbol),
   column("weight", "Weight", ({ weight }) => share(weight)),
-  column("price", "Price", ({ price, currency }, { shared }) => priceText(price) + (shared ? "" : ` ${currency}`)),
+  column(
+    "price",
+    "Price",
+    ({ price, currency }, { shared }) => priceText(price) + (shared ? "" : ` ${currency}`),
+  ),
   column("age", "Age", ({ age }) => (age === null ? "–" : duration(age))),
   column("change", "Change", ({ change }) => toned(change, signedPercent(100 * change))),
   inPoints("points", "Points"),
@@ -50,8 +54,11 @@ export class Members {
     const currencies = new Set(members.map(({ currency }) => currency));
     const shared = currencies.size === 1 && members[0].currency;
     const hasFx = valuation.cash_points || members.some((member) => member.fx_points);
-    const columns = COLUMNS.filter(({ name }) => (ts || !OF_THE_DAY.includes(name)) && (hasFx || name !== "fx_points"));
-    const line = (member) => html("tr", {}, ...columns.map((each) => cell(each, each.cell(member, { places, shared }))));
+    const columns = COLUMNS.filter(
+      ({ name }) => (ts || !OF_THE_DAY.includes(name)) && (hasFx || name !== "fx_points"),
+    );
+    const line = (member) =>
+      html("tr", {}, ...columns.map((each) => cell(each, each.cell(member, { places, shared }))));
     const count = `${word ? `${found.length} of ` : ""}${members.length} ${members.length === 1 ? "member" : "members"}`;
     const when = ts ? `as of ${zonedMoment(ts, row.timezone)}` : `at the close of ${valuation.priced_on}`;
     return [
@@ -80,7 +87,11 @@ export class Members {
 function totals(valuation, listed, columns) {
   const { members, decimals: places, previous_close: previous, published, level } = valuation;
   const row = (title, cells, kind) =>
-    footRow(title, columns.slice(1).map((each) => cell(each, cells[each.name])), kind);
+    footRow(
+      title,
+      columns.slice(1).map((each) => cell(each, cells[each.name])),
+      kind,
+    );
   const added = (some, name) => sum(some.map((member) => units(member[name], places)));
   const shown = new Set(listed);
   const unlisted = members.filter((member) => !shown.has(member));

@@ -23,7 +23,8 @@ export class Panel {
       title: "Day",
       parts: overview,
       hasChart: () => true,
-      chart: ({ chart, row, directory }, size) => dayChart(chart, row, { ...size, twapWindow: directory?.twap_window }),
+      chart: ({ chart, row, directory }, size) =>
+        dayChart(chart, row, { ...size, twapWindow: directory?.twap_window }),
     },
     {
       name: "members",
@@ -35,7 +36,13 @@ export class Panel {
           ? nothing("A derived index has no members of its own.")
           : this.#members.parts(row, answer, this.#search.value),
     },
-    { name: "coming", title: "Coming", question: "coming", table: "actions", parts: (_, { answer }) => coming(answer) },
+    {
+      name: "coming",
+      title: "Coming",
+      question: "coming",
+      table: "actions",
+      parts: (_, { answer }) => coming(answer),
+    },
     {
       name: "history",
       title: "History",
@@ -60,9 +67,14 @@ export class Panel {
       this.#draw();
     };
     for (const kind of ["pointerdown", "pointermove"]) {
-      this.#figure.addEventListener(kind, (event) => point(event.clientX - this.#figure.getBoundingClientRect().left));
+      this.#figure.addEventListener(kind, (event) =>
+        point(event.clientX - this.#figure.getBoundingClientRect().left),
+      );
     }
-    this.#figure.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || point(undefined));
+    this.#figure.addEventListener(
+      "pointerleave",
+      ({ pointerType }) => pointerType === "touch" || point(undefined),
+    );
     new ResizeObserver(() => this.#draw()).observe(this.#figure);
     this.#search.addEventListener("input", () => this.#draw(true));
     byId("tab").addEventListener("click", ({ target }) => {
@@ -104,7 +116,10 @@ export class Panel {
     this.#draw();
     if (!row || this.#fetching || (row === this.#asked.row && tab === this.#asked.tab && !isOld)) return;
     this.#fetching = true;
-    const [view, answer] = await Promise.all([ask("index", { id }), tab.question ? ask(tab.question, { id }) : null]);
+    const [view, answer] = await Promise.all([
+      ask("index", { id }),
+      tab.question ? ask(tab.question, { id }) : null,
+    ]);
     this.#fetching = false;
     if (this.#id !== id || this.#tab !== tab) return this.show(this.#id);
     if (!view || answer === undefined) return;
@@ -129,10 +144,11 @@ export class Panel {
     this.#search.hidden = tab.table !== "members";
     if (view && tab.table) byId("download").href = address(`api/${tab.table}.csv`, { id: row.id });
 
-    const shown = view ?? `${feed.isCutOff}`;
+    const shown = view ?? feed.link;
     if (hasChanged || this.#drawn !== shown || this.#drawnAt !== location.hash) {
       [this.#drawn, this.#drawnAt] = [shown, location.hash];
-      const wait = feed.isCutOff ? nothing("The monitor cannot be reached, so this cannot be shown.") : [];
+      const wait =
+        feed.link === "lost" ? nothing("The monitor cannot be reached, so this cannot be shown.") : [];
       setChildren(byId("head"), ...((view && tab.head?.()) ?? []));
       setChildren(byId("sections"), ...(view ? tab.parts(view.row, view) : wait));
     }
@@ -145,10 +161,10 @@ export class Panel {
 /** Why the index that the address names is not shown. */
 function absent(id) {
   if (!id) return [];
-  const words = feed.isCutOff
-    ? "The monitor cannot be reached, so this index cannot be shown."
-    : feed.link !== "connected"
-      ? "Nothing has been heard of this index yet. It will be shown if it comes."
-      : "There is no such index on this board. It will be shown if it comes.";
+  const words =
+    {
+      lost: "The monitor cannot be reached, so this index cannot be shown.",
+      connected: "There is no such index on this board. It will be shown if it comes.",
+    }[feed.link] ?? "Nothing has been heard of this index yet. It will be shown if it comes.";
   return [html("h2", {}, id), html("p", { class: "indicative" }, words)];
 }

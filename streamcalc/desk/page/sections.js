@@ -29,10 +29,16 @@ export function table(headings, rows) {
 }
 
 export function summary(row, { latest, directory }) {
-  const about = [row.name ?? row.family, directory && nature(directory), row.currency, latest?.date];
+  const about = [row.name ?? row.family, directory && nature(directory), row.currency];
   return [
     html("h2", {}, row.id),
-    html("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
+    html(
+      "p",
+      { class: "muted" },
+      about.filter(Boolean).join(" · "),
+      latest && " · ",
+      latest && html("time", {}, latest.date),
+    ),
     html(
       "p",
       { class: "quote" },
@@ -48,7 +54,9 @@ export function summary(row, { latest, directory }) {
         { class: "indicative" },
         `◐ Indicative: ${latest.reason ?? `coverage is ${share(latest.coverage)}`}`,
       ),
-    latest?.status === "firm" && latest.reason && html("p", { class: "indicative" }, `⚑ Firm, though ${latest.reason}`),
+    latest?.status === "firm" &&
+      latest.reason &&
+      html("p", { class: "indicative" }, `⚑ Firm, though ${latest.reason}`),
   ];
 }
 
@@ -111,11 +119,19 @@ function derivation(row, { directory, detail }) {
   const line = (id) => {
     const { level, base } = formula?.parents.find((parent) => parent.id === id) ?? {};
     const percent = Number(base) ? 100 * (level / base - 1) : 0;
-    const name = feed.rows.has(id) ? html("button", { type: "button", class: "link", "data-index": id }, id) : id;
+    const name = feed.rows.has(id)
+      ? html("button", { type: "button", class: "link", "data-index": id }, id)
+      : id;
     return [name, base ?? "–", level ?? "–", level ? toned(percent, signedPercent(percent)) : "–"];
   };
-  const terms = Object.entries(directory.terms ?? {}).map(([key, value]) => [key.replaceAll("_", " "), inWords(value)]);
-  const numbers = Object.entries(formula?.numbers ?? {}).map(([key, value]) => [key, String(+value.toPrecision(10))]);
+  const terms = Object.entries(directory.terms ?? {}).map(([key, value]) => [
+    key.replaceAll("_", " "),
+    inWords(value),
+  ]);
+  const numbers = Object.entries(formula?.numbers ?? {}).map(([key, value]) => [
+    key,
+    String(+value.toPrecision(10)),
+  ]);
   return html(
     "div",
     {},
@@ -126,7 +142,12 @@ function derivation(row, { directory, detail }) {
       facts(Object.fromEntries(terms)),
     ),
     formula &&
-      section("Formula", "", html("p", {}, html("code", {}, formula.text)), facts(Object.fromEntries(numbers))),
+      section(
+        "Formula",
+        "",
+        html("p", {}, html("code", {}, formula.text)),
+        facts(Object.fromEntries(numbers)),
+      ),
   );
 }
 

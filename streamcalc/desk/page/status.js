@@ -37,8 +37,6 @@ export function verdict({ stale, held, indicative, firm, opening, closing, unope
   const live = firm + indicative;
   const retrying = "Levels shown are not current. Reconnecting.";
   if (feed.link === "lost") return ["alarm", "✕ Monitor unreachable", retrying];
-  if (feed.link === "refused")
-    return ["alarm", "✕ Token refused", "Levels shown are not current. Reload the page to give another."];
   if (feed.link === "unreachable")
     return ["alarm", "✕ Feed stopped", `${feed.source} does not answer. ${retrying}`];
   if (feed.link === "connecting") return ["warning", "◌ Connecting", feed.source];
@@ -48,7 +46,12 @@ export function verdict({ stale, held, indicative, firm, opening, closing, unope
   if (stale && !live) return ["alarm", "✕ Feed stopped", `${indices(stale)} overdue. ${silence()}`];
   if (stale) return ["alarm", "✕ Feed partly stopped", `${indices(stale)} overdue, ${indices(live)} live.`];
   const doubted = `${indicative.toLocaleString("en")} of ${live.toLocaleString("en")} live ${live === 1 ? "index" : "indices"} ${indicative === 1 ? "is" : "are"} indicative.`;
-  if (held) return ["warning", "■ Held", `${indices(held)} held, ${indicative ? `and ${doubted}` : `${indices(live)} live.`}`];
+  if (held)
+    return [
+      "warning",
+      "■ Held",
+      `${indices(held)} held, ${indicative ? `and ${doubted}` : `${indices(live)} live.`}`,
+    ];
   if (indicative) return ["warning", "◐ Indicative", doubted];
   if (live) return ["good", "● Live", `${indices(live)} publishing.`];
   if (opening) return ["quiet", "◌ Opening", "Waiting for the first levels of the day."];
