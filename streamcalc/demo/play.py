@@ -36,7 +36,7 @@ def _refuse(reject: Reject) -> None:
 async def play(
     seconds: float, on_earlier: Callable[[Engine, list[Output]], None]
 ) -> AsyncIterator[tuple[Engine, list[Output]]]:
-    """What each instant of the day gave. The day before it is run first, for `on_earlier`."""
+    """What each instant of the day gave. The day before it is run first, unseen, for the history."""
     loop, began = asyncio.get_running_loop(), None
     with temporary_folder() as folder:
         write_data(folder, DAYS[: DAYS.index(ROLL_DAY) + 1], range(*_HOURS[2:4]))

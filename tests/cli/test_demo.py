@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import pty
 import re
@@ -8,6 +9,11 @@ import sys
 import urllib.request
 
 from tests.support.processes import ROOT, STREAMCALC, cli
+
+
+def get(url):
+    with urllib.request.urlopen(url) as reply:
+        return json.load(reply)
 
 
 def test_without_a_terminal_it_ends_by_itself_with_the_expected_closes(tmp_path):
@@ -30,6 +36,11 @@ def test_on_a_terminal_the_monitor_stays_up_until_interrupted():
                 shown += os.read(ours, 65536)
             with urllib.request.urlopen(found[1].decode() + "healthz") as reply:
                 assert reply.status == 200
+            own = found[1].decode() + "v1/indices/"
+            for listed in get(own[:-1])["data"]:
+                closes, why = (get(f"{own}{listed['index']}/{route}") for route in ("closes", "attribution"))
+                assert len(closes["data"]) >= (2 if listed["method"] in ("futures", "derived") else 30)
+                assert why["data"] and "gaps" not in why | closes, why
         finally:
             demo.send_signal(signal.SIGINT)
     os.close(ours)

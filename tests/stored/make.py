@@ -5,6 +5,7 @@
 A version's samples are made once, and never again.
 """
 
+import re
 import shutil
 import sqlite3
 import sys
@@ -14,8 +15,9 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from tests.history.support import streamed
 from tests.support import scenario as s
-from tests.support.live import Live, line, today
+from tests.support.live import Live, by_index, line, today
 from tests.support.processes import wait_for
 from tests.support.scenario import (
     MON,
@@ -125,11 +127,34 @@ def on_one_machine(live, out):
         db.execute("VACUUM INTO ?", [str(folder / "log.sqlite")])
 
 
+def a_history(live, out):
+    """A backup, as the manual has it, of a history up to Tuesday's close, which was restated."""
+    scenario = define(live.folder)
+    (scenario.indices / "past.csv").write_text(
+        "date,index,level,status,currency,backtested\n"
+        f"2024-01-04,SHARES,990.50,firm,INR,true\n{START},SHARES,1000,firm,INR,true\n"
+    )
+    path = scenario.indices / "shares.toml"
+    path.write_text(re.sub(r"(?m)^start = \{", r'\g<0>history = "past.csv", ', path.read_text()))
+    live.worker(scenario.indices)
+    live.command("feed", scenario.write(*UP_TO_TUESDAY_1001, *THE_REST).data)
+    wait_for(lambda: any(entry["finished"] == str(TUE) for entry in live.journal()))
+    (fixes := live.folder / "fixes.jsonl").write_text(line(s.closes(TUE, A=96)[0]))
+    live.command("restate", fixes, "--from", TUE, "--who", "desk", "--why", "sample", "--yes")
+    wait_for(lambda: streamed(live.path / "history.sqlite") == by_index(live.read("levels")))
+    live.command("history", "SHARES")  # which waits for the ledger too
+    (folder := out / "history").mkdir()
+    shutil.copy(live.levels_file, folder)
+    with closing(sqlite3.connect(live.path / "history.sqlite")) as db:
+        db.execute("VACUUM INTO ?", [str(folder / "history.sqlite")])
+
+
 def main(address, out):
     for make, broker in (
         (under_the_event_clock, address),
         (under_the_wall_clock, address),
         (on_one_machine, None),
+        (a_history, None),
     ):
         with (
             tempfile.TemporaryDirectory() as scratch,

@@ -13,10 +13,12 @@ from streamcalc.core.errors import InputError
 from streamcalc.formats.stored.journal import CHECKPOINT
 from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
 from streamcalc.formats.stored.versions import STATE
+from streamcalc.history.store.writing import Writer
+from tests.history.support import Publisher, reading, streamed
 from tests.stored.make import THE_REST
-from tests.support.live import Live
+from tests.support.live import Live, by_index
 from tests.support.processes import cli
-from tests.support.scenario import TUE, Scenario, replay
+from tests.support.scenario import START, TUE, WED, Scenario, replay
 
 VERSIONS = pytest.mark.parametrize(
     "samples", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
@@ -80,6 +82,26 @@ def test_the_backup_of_a_run_on_one_machine_goes_on_as_the_unbroken_run(folder, 
         assert live.levels_file.read_bytes() == whole.read_bytes()
     with closing(sqlite3.connect(live.path / "log.sqlite")) as db:
         assert db.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("v*/history")), ids=lambda p: p.parent.name
+)
+def test_a_history_gives_all_that_was_published_and_can_be_added_to(folder, tmp_path):
+    path = Path(shutil.copy(folder / "history.sqlite", tmp_path))
+    published = by_index((folder / "levels.jsonl").read_bytes().splitlines())
+    assert streamed(path) == published
+    with reading(path) as history:
+        closes = [json.loads(one.record) for one in history.closes("SHARES", all_revisions=True)]
+        assert [(c["revision"], "backtested" in c) for c in closes][1:] == [(0, 1), (0, 0), (0, 0), (1, 0)]
+        points = history.attribution("SHARES", START)
+        assert float(sum(row.points for row in points.rows)) == pytest.approx(closes[-1]["level"] - 1000)
+        assert not points.gaps and not history.gaps("SHARES")
+        assert history.members("SHARES") and history.adjustments("SHARES")
+    (publisher := Publisher()).published = published
+    with closing(Writer(path)) as writer, writer.transaction():
+        writer.add_levels(publisher.day(WED, 70))
+    assert streamed(path) == published
 
 
 def test_a_later_version_is_refused_as_such():

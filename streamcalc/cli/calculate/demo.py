@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,9 +18,8 @@ from streamcalc.core.errors import InputError
 if TYPE_CHECKING:
     from streamcalc.core.engine import Engine
     from streamcalc.core.model.records import Levels, Output
+    from streamcalc.demo.recording import Recording
     from streamcalc.desk.server import Desk
-    from streamcalc.history.shared import SharedHistory
-    from streamcalc.history.store.writing import Writer
     from streamcalc.publish.status.feed import StatusFeed
 
 _DETAIL_EVERY_SECONDS = 120
@@ -40,7 +39,11 @@ def demo(
     if save:
         _save(save)
     else:
-        run_until_stopped(_show(seconds, *host_and_port(http)))
+        from streamcalc.demo.recording import recording
+
+        address = host_and_port(http)
+        with recording() as kept:
+            run_until_stopped(_show(kept, seconds, *address))
 
 
 def _save(folder: Path) -> None:
@@ -54,7 +57,7 @@ def _save(folder: Path) -> None:
     print(f"Synthetic days are in {folder}. Try: streamcalc replay {folder} --out out")
 
 
-async def _show(seconds: float, host: str, port: int) -> None:
+async def _show(kept: "Recording", seconds: float, host: str, port: int) -> None:
     import asyncio
 
     from streamcalc.demo.market import ROLL_DAY
@@ -65,68 +68,42 @@ async def _show(seconds: float, host: str, port: int) -> None:
 
     desk = Desk()
     desk.note, desk.remedies = f"Synthetic data. {STAGED}", Remedies()
-    with _passing_history() as (writer, history):
-        async with serve(desk, host, port, history=history) as url:
-            print(f"A synthetic day, {ROLL_DAY}: five rulebooks, two derived indices, ex-dates and a roll.")
-            print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
-            closes, status_feed = await _play(desk, writer, seconds)
-            print_closes(sorted(closes, key=lambda row: str(row[1])))
-            if sys.stdout.isatty():
-                print(f"\nThe monitor stays up at {url} until Ctrl-C.")
-            while sys.stdout.isatty():
-                _brief(desk, status_feed)
-                await asyncio.sleep(PULSE_SECONDS)
-
-
-@contextmanager
-def _passing_history() -> Iterator[tuple["Writer", "SharedHistory"]]:
-    from streamcalc.formats.files.writing import temporary_folder
-    from streamcalc.history.shared import SharedHistory
-    from streamcalc.history.store.writing import Writer
-
-    with (
-        temporary_folder() as folder,
-        closing(Writer(folder / "history.db")) as writer,
-        closing(SharedHistory(writer.path)) as history,
-    ):
-        yield writer, history
+    async with serve(desk, host, port, history=kept.history) as url:
+        print(f"A synthetic day, {ROLL_DAY}: five rulebooks, two derived indices, ex-dates and a roll.")
+        print(f"{STAGED}\nDesk monitor: {url}\n", flush=True)
+        closes, status_feed = await _play(desk, kept, seconds)
+        print_closes(sorted(closes, key=lambda row: str(row[1])))
+        if sys.stdout.isatty():
+            print(f"\nThe monitor stays up at {url} until Ctrl-C.")
+        while sys.stdout.isatty():
+            _brief(desk, status_feed)
+            await asyncio.sleep(PULSE_SECONDS)
 
 
 def _brief(desk: "Desk", status_feed: "StatusFeed") -> None:
     desk.take(brief.payload for brief in (*status_feed.due(), status_feed.pulse()))
 
 
-async def _play(
-    desk: "Desk", writer: "Writer", seconds: float
-) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
+async def _play(desk: "Desk", kept: "Recording", seconds: float) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
     from streamcalc.core.instants import SECOND
     from streamcalc.core.model.records import DayOpened, Levels
     from streamcalc.demo.play import play
     from streamcalc.publish.descriptions import details, directory
     from streamcalc.publish.encode import encode_levels
-    from streamcalc.publish.ledger import encode_ledger, for_ledger
     from streamcalc.publish.status.feed import StatusFeed
     from streamcalc.replay.results import close_rows
 
-    def keep(engine: "Engine", outputs: list["Output"]) -> None:
-        """For the History tab: the closes, and what explains them."""
-        records = [record for _, record in encode_ledger(for_ledger(outputs))]
-        for output in outputs:
-            if isinstance(output, DayOpened):
-                records += directory(engine, output)[1]
-            elif isinstance(output, Levels) and output.close:
-                records += encode_levels(output)[1]
-        if records:
-            with writer.transaction():
-                writer.add(records)
-        for record in records:
-            desk.recall(record)
+    def recall(engine: "Engine", outputs: list["Output"]) -> None:
+        kept.take(engine, outputs)
+        for close in (output for output in outputs if isinstance(output, Levels) and output.close):
+            for record in encode_levels(close)[1]:
+                desk.recall(record)
 
     closes, status_feed = [], None
     with _display() as show:
-        async for engine, outputs in play(seconds, keep):
-            keep(engine, outputs)
+        async for engine, outputs in play(seconds, recall):
             status_feed = status_feed or StatusFeed(engine, "event")
+            kept.take(engine, outputs)
             for output in outputs:
                 status_feed.note(output)
                 if isinstance(output, DayOpened):
@@ -138,7 +115,9 @@ async def _play(
                     closes += close_rows(output) if output.close else []
                     show(output)
             if time.monotonic() >= status_feed.rested_at:
+                kept.store()
                 _brief(desk, status_feed)
+    kept.store()
     assert status_feed
     return closes, status_feed
 

@@ -1,10 +1,11 @@
-"""Each index's latest closes, with what a restatement replaced."""
+"""Each index's latest closes, with what a restatement replaced, for a desk that may have no history."""
 
 import datetime as dt
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamcalc.history.revisions import latest_revisions
 from streamcalc.publish.messages import Close
 
 MOST_DAYS = 60
@@ -33,9 +34,10 @@ class PastCloses:
         level, previous = f"{close.level:f}", f"{close.previous_close:f}"
         remarks = close.status, close.reason, close.revision, close.restated
         new = PastClose(close.date, level, previous, *remarks, close.ts, close.currency)
-        older, newer = sorted((days.get(close.date, new), new), key=lambda each: each.revision)
-        first = older.first_published or newer.first_published or (None if older.revision else older.level)
-        days[close.date] = replace(newer, first_published=first if newer.revision else None)
+        both = days.get(close.date, new), new
+        [standing] = latest_revisions(both)
+        first = next((each.level for each in both if not each.revision), both[0].first_published)
+        days[close.date] = replace(standing, first_published=first if standing.revision else None)
         if len(days) > MOST_DAYS:
             del days[min(days)]
 

@@ -121,8 +121,11 @@ def take_loose(db: sqlite3.Connection, kind: Kind, number: int) -> list[Row]:
 
 def pack(db: sqlite3.Connection, kind: Kind, number: int, rows: Sequence[Row]) -> None:
     seqs, days, records = zip(*rows, strict=True)
-    lines = bytes(cramjam.zstd.compress(b"\n".join(records), level=3))
-    bounds = min(seqs), max(seqs), min(days), max(days)
+    add_pack(db, kind, number, (min(seqs), max(seqs), min(days), max(days)), b"\n".join(records))
+
+
+def add_pack(db: sqlite3.Connection, kind: Kind, number: int, bounds: Sequence[int], text: bytes) -> None:
+    lines = bytes(cramjam.zstd.compress(text, level=3))
     db.execute("INSERT INTO packs VALUES (?, ?, ?, ?, ?, ?, ?)", (kind, number, *bounds, lines))
 
 
