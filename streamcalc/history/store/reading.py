@@ -125,7 +125,10 @@ class History:
         after: tuple[dt.date, int] | None = None,
         limit: int | None = None,
     ) -> list[Kept]:
-        """By date and revision, which are the key. Those from before the run come first, and have no seq."""
+        """By date and revision, which are the key. Those from before the run come first, and have no seq.
+
+        This is the one place from which closes are given, and so the place to mark any more as back-tested.
+        """
         number, first = self._index(index).number, max(first, after[0]) if after else first
         found = shelves.dated(self._db, Kind.CLOSE, number, first, last)
         days = {one.date for one in found}
@@ -247,7 +250,7 @@ class History:
         if not first_close or (first and first <= first_close):
             return []
         until = first - _DAY if first else None
-        return [Gap("ledger", first_close, until, "the release that calculated those days published none")]
+        return [Gap("ledger", first_close, until, "the log has none, as when an earlier release calculated those days")]
 
 
 def _date(day: int | None) -> dt.date | None:
