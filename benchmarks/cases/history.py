@@ -85,7 +85,9 @@ async def _asking(path, count, days):
                     following, closes = page["next"], closes + page["data"]
                 seconds.append(time.perf_counter() - began)
                 if [(c["index"], c["date"]) for c in closes] != [(f"I{n:05d}", str(day)) for day in days]:
-                    raise BenchmarkError(f"I{n:05d}: gave {len(closes)} closes, not those of {len(days)} days")
+                    raise BenchmarkError(
+                        f"I{n:05d}: gave {len(closes)} closes, not those of {len(days)} days"
+                    )
         await monitor.stop()
     return seconds
 
@@ -96,7 +98,9 @@ def _keeping(work, cuts):
     with TemporaryDirectory(dir=work) as folder, closing(Writer(Path(folder) / "history.sqlite")) as writer:
         for cut in range(cuts):
             levels = [level * draw.gauss(1, 0.0003) for level in levels]
-            when = f'"ts":"2024-01-22T{cut // 240:02}:{cut // 4 % 60:02}:{cut % 4 * 15:02}Z","date":"2024-01-22"'
+            when = (
+                f'"ts":"2024-01-22T{cut // 240:02}:{cut // 4 % 60:02}:{cut % 4 * 15:02}Z","date":"2024-01-22"'
+            )
             records = [
                 f'{{"type":"intraday","index":"I{n:05d}",{when},{_LEVEL % (cut + 1, level, 1)}}}'.encode()
                 for n, level in enumerate(levels)

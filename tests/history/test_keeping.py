@@ -99,6 +99,7 @@ def test_a_monitor_that_is_killed_again_and_again_has_each_record_once(live):
         monitor.send_signal(signal.SIGKILL)
         monitor.wait()
     monitor = live.start("monitor", "--history", run.path, "--http", "127.0.0.1:0")
+    live.logged(monitor, "http://")
     wait_for(lambda: streamed(run.path) == run.published, 30)
     live.stop(monitor)
     assert run.closes() == DAYS and run.gaps("levels") == []

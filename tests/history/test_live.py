@@ -21,7 +21,7 @@ from tests.history.support import streamed
 from tests.support.either_log import embedded, kafka_when_long
 from tests.support.live import by_index, line
 from tests.support.processes import free_port, real_data, wait_for
-from tests.support.scenario import MON, TUE, WED, Scenario, closes, index, member, replay, through
+from tests.support.scenario import MON, TUE, WED, Scenario, at, closes, index, member, replay, through
 
 
 def get(port, path):
@@ -160,24 +160,43 @@ def test_a_replays_output_gives_the_same_answers(pair):
 @embedded
 def test_three_years_of_nifty_run_live_give_every_close_and_each_quarters_attribution(live, tmp_path):
     data, port = real_data("nifty50-years"), free_port()
-    indices = shutil.copytree(data / "indices", tmp_path / "indices")
+    indices = shutil.copytree(data / "indices", tmp_path / "indices", copy_function=shutil.copyfile)
     path = indices / "nifty50.toml"  # it has only closes, so a level an hour loses nothing
     path.write_text(path.read_text().replace("[schedule]\n", "[schedule]\nevery = 3600\n"))
     replayed = replay(data, tmp_path / "out", indices=indices, levels_only=True).lines
     live.worker(indices, "--http", f"127.0.0.1:{port}")
     live.command("feed", data, "--speed", "max")
+    live.heartbeat(json.loads(replayed[-1])["ts"], ticks=4)  # the input ends before the last close
     expected = by_index(line for line in replayed if line.startswith(b'{"type":"close"'))
     for name, lines in expected.items():
         closes = [json.loads(line, parse_float=str) for line in lines]
         wait_for(lambda own=f"/indices/{name}", last=closes[-1]: latest(port, own) == last, 400, every=1)
         live.do("history", name)  # which waits for the last day's members too
         assert get(port, f"/indices/{name}/closes")["data"] == closes and len(closes) > 700
-        ends = list({(close["date"][:4], (int(close["date"][5:7]) - 1) // 3): close for close in closes}.values())
+        ends = list(
+            {(close["date"][:4], (int(close["date"][5:7]) - 1) // 3): close for close in closes}.values()
+        )
         base, worst = {"date": "2021-06-30", "level": closes[0]["previous_close"]}, Decimal(0)
         for first, last in pairwise([base, *ends]):
             found = get(port, f"/indices/{name}/attribution?from={first['date']}&to={last['date']}")
             assert not found.get("gaps") and not found["next"]
             of_members = sum(Decimal(row["points"]) for row in found["data"] if row["symbol"][0] != "(")
             worst = max(worst, abs(of_members - Decimal(last["level"]) + Decimal(first["level"])))
-        print(f"{name}: {len(closes)} closes, {len(ends)} quarters; members' points are out by at most {worst}")
+        print(
+            f"{name}: {len(closes)} closes, {len(ends)} quarters; members' points are out by at most {worst}"
+        )
         assert worst <= Decimal("0.02") and len(ends) >= 12
+
+
+@pytest.mark.long
+@embedded
+def test_a_run_serves_a_history_that_a_monitor_is_keeping_and_takes_it_over(live, pair):
+    live.do("feed", pair.data)
+    monitor = live.start("monitor", "--history", live.path / "history.sqlite", "--http", "127.0.0.1:0")
+    live.logged(monitor, "http://")
+    worker = live.worker(pair.indices, "--http", f"127.0.0.1:{(port := free_port())}")
+    wait_for(lambda: (latest(port, "/indices/PR") or {}).get("seq") == 8, 20)
+    live.stop(monitor)
+    live.heartbeat(at(WED, "16:00"), ticks=4)
+    wait_for(lambda: latest(port, "/indices/PR")["seq"] >= 12, 20)
+    live.stop(worker)

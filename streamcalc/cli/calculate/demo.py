@@ -84,7 +84,9 @@ def _brief(desk: "Desk", status_feed: "StatusFeed") -> None:
     desk.take(brief.payload for brief in (*status_feed.due(), status_feed.pulse()))
 
 
-async def _play(desk: "Desk", kept: "Recording", seconds: float) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
+async def _play(
+    desk: "Desk", kept: "Recording", seconds: float
+) -> tuple[list[tuple[object, ...]], "StatusFeed"]:
     from streamcalc.core.instants import SECOND
     from streamcalc.core.model.records import DayOpened, Levels
     from streamcalc.demo.play import play

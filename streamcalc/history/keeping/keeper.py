@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Coroutine, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from threading import Thread
@@ -27,12 +27,13 @@ from streamcalc.history.store.tables import IN_LIVE, connect, plainly
 from streamcalc.history.store.writing import Writer
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.log import Log
+from streamcalc.logs.records import Partition
 from streamcalc.logs.trouble import Unreachable
 
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS, _REFUSED_SECONDS = 1, 30
-_LOOK_SECONDS = 0.1
+_LOOK_SECONDS, _FOLLOW_SECONDS = 0.1, 5
 
 
 class Watched(NamedTuple):
@@ -85,15 +86,15 @@ async def keep_for_run(log: Log, history: SharedHistory, intraday_days: int) -> 
     """Like `keep`, but no trouble of the history's ends it, since that would stop the levels."""
     while True:
         try:
-            opening = sole_writer(history.path, log)
-            writer = await asyncio.to_thread(opening.__enter__)
-            try:
-                await keep(log, writer, history, intraday_days)
-            finally:
-                opening.__exit__(None, None, None)
-        except InUse:  # a command is bringing it up to date, and will soon be done
-            history.behind = CATCHING_UP
-            await asyncio.sleep(_RETRY_SECONDS)
+            with ExitStack() as stack:
+                try:
+                    writer = await asyncio.to_thread(stack.enter_context, sole_writer(history.path, log))
+                except InUse:  # by a command or a monitor, which fills it as we would
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_FOLLOW_SECONDS):
+                            await follow(log, history)
+                else:
+                    await keep(log, writer, history, intraday_days)
         except Exception as error:
             _fall_behind(history, str(error), is_bug=not isinstance(error, StreamcalcError | OSError))
             await asyncio.sleep(_RETRY_SECONDS if isinstance(error, Unreachable) else _REFUSED_SECONDS)
@@ -140,22 +141,28 @@ async def bring_up_to_date(
         return f"nothing has run {log.whereabouts}"
     deadline = time.monotonic() + patience
     while True:
-        with suppress(InputError), closing(connect(path)) as db, plainly(path):
-            places = read_places(db)
-            if all(places.get(p, Place()).next == kept.stop for p, kept in bounds.items()):
-                return None
+        if not any(_leads(path, bounds)):  # one that is ahead of the log may be another run's
+            return None
         try:
             with sole_writer(path, log) as writer:
                 await Filling(log, writer, topics).run(to_end=True)
             return None
         except InUse:
-            with suppress(InputError), closing(connect(path)) as db, plainly(path):
-                places = read_places(db)
-                if all(places.get(p, Place()).next >= kept.stop for p, kept in bounds.items()):
-                    return None
+            if min(_leads(path, bounds)) >= 0:
+                return None
             if time.monotonic() > deadline:
                 return CATCHING_UP
         await asyncio.sleep(_LOOK_SECONDS)
+
+
+def _leads(path: Path, bounds: dict[Partition, range]) -> list[int]:
+    """By how many offsets the file is ahead in each partition. One that cannot be read is behind."""
+    try:
+        with closing(connect(path)) as db, plainly(path):
+            places = read_places(db)
+    except InputError:
+        return [-1]
+    return [places.get(partition, Place()).next - kept.stop for partition, kept in bounds.items()]
 
 
 async def _in_own_thread(work: Coroutine[object, object, None]) -> None:

@@ -15,7 +15,7 @@ import cramjam
 
 from streamcalc.history.store.filing import Head
 
-_PIECE = re.compile(rb'("(?:indices|symbols|exchanges|currencies)":\[[^\]]{128,}+|"[0-9. ]{128,}+")')
+_PIECE = re.compile(rb'("(?:indices|symbols|market)":\[[^\]]{128,}+|"[0-9. ]{128,}+")')
 _CUT = b"\0"  # which no JSON has
 
 

@@ -250,7 +250,14 @@ class History:
         if not first_close or (first and first <= first_close):
             return []
         until = first - _DAY if first else None
-        return [Gap("ledger", first_close, until, "the log has none, as when an earlier release calculated those days")]
+        return [
+            Gap(
+                "ledger",
+                first_close,
+                until,
+                "the log has none, as when an earlier release calculated those days",
+            )
+        ]
 
 
 def _date(day: int | None) -> dt.date | None:
