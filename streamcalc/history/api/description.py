@@ -23,6 +23,7 @@ _ERRORS = {
     "404": "There is no such index or close, or the server keeps no history.",
 }
 _ERRORS_OF_A_STREAM = {"410": "The next `seq` is no longer kept.", "429": "Too many streams are open."}
+_TROUBLE = "The server is busy, or cannot read its history. Try again."
 _EVENTS = (
     "Each event has a record's `seq` as its `id`, and the record as its `data`. "
     "An event named `error` has an Error as its `data`, and ends the stream."
@@ -76,7 +77,8 @@ def _operation(route: Route, row: _Schema | None) -> _Schema:
         "summary": route.summary,
         "parameters": parameters,
         "responses": {"200": _answer(route, row)}
-        | {status: {"description": text, "content": error} for status, text in errors.items()},
+        | {status: {"description": text, "content": error} for status, text in errors.items()}
+        | {"503": {"description": _TROUBLE, "content": error | {"text/plain": {"schema": _TEXT}}}},
     }
 
 

@@ -163,6 +163,12 @@ async def test_mistakes_are_named(api, monkeypatch):
     assert (await api.get("/v1/indices", method="POST")).status == 405
 
 
+async def test_trouble_with_the_file_is_said_without_its_path(api):
+    api.history.path = api.history.path.with_name("gone")
+    answer = await api.get("/v1/indices")
+    assert (answer.status, answer.json) == (503, {"error": "the history cannot be read; try again"})
+
+
 async def test_with_no_history_it_says_how_to_get_one():
     async with serve(Desk(), "127.0.0.1", 0) as url, aiohttp.ClientSession() as session:
         for path in ("/v1", "/v1/indices", "/v1/indices/A/closes", "/v1/stream?index=A"):

@@ -48,7 +48,7 @@ async def test_cut_and_resumed_a_hundred_times_it_has_no_gap_and_no_repeat(tmp_p
                 count = pace.choice([1, 1, 1, 2, 5, 30, 300 if len(published) < 1500 else 1])
                 published.extend(new := [record(len(published) + n + 1) for n in range(count)])
                 api.publish(*new)
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(0.001)
 
     async with served(tmp_path) as api:
         api.publish(*published)
@@ -57,7 +57,7 @@ async def test_cut_and_resumed_a_hundred_times_it_has_no_gap_and_no_repeat(tmp_p
             last = got[-1]["seq"] if got else 0
             after, headers = (0, {"Last-Event-ID": str(last)}) if cut % 2 else (last, {})
             async with api.open(f"/v1/stream?index=A&after={after}", **headers) as response:
-                got += await records(response, chance.choice([1, 2, 7, 40, 150]))
+                got += await records(response, chance.choice([1, 2, 7, 20] if cut % 25 else [300]))
         publishing.cancel()
     assert got == [json.loads(each) for each in published[: len(got)]]
 
