@@ -185,9 +185,8 @@ def test_a_missing_acl_is_named(live, pair, lacking, named):
     assert f"Kafka denies access to {named.format(live.prefix)}" in refusal
 
 
-@pytest.mark.parametrize(
-    "allowed", [pytest.param([], marks=pytest.mark.long), [("topic", "Read", ["ledger"])]]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("allowed", [[], [("topic", "Read", ["ledger"])]])
 def test_levels_go_on_under_the_acls_of_a_release_that_had_no_ledger(live, pair, allowed):
     grants = [(kind, op, [n for n in names if n != "ledger"]) for kind, op, names in LEAST["run"]]
     live.log_in("run", grants + allowed)
