@@ -39,7 +39,8 @@ def _locked_by_sqlite(path: Path, mode: Mode) -> Iterator[bool]:
     """Windows cannot lock a folder, and a file that it locks cannot be read. So a hidden one stands in."""
     stand_in = path / ".lock" if path.is_dir() else path.with_name(f".{path.name}.lock")
     stand_in.touch()
-    with closing(sqlite3.connect(stand_in, _LONGEST_WAIT if mode == "wait" else 0)) as db:
+    seconds = _LONGEST_WAIT if mode == "wait" else 0
+    with closing(sqlite3.connect(stand_in, seconds, check_same_thread=False)) as db:
         try:
             db.execute("PRAGMA journal_mode = OFF")
             db.execute("PRAGMA schema_version" if mode == "ask" else "BEGIN EXCLUSIVE")

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shutil
 import time
 from collections.abc import Callable, Collection, Coroutine, Iterator, Sequence
 from concurrent.futures import Future
@@ -33,6 +34,7 @@ from streamcalc.logs.trouble import Unreachable
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS, _REFUSED_SECONDS = 1, 30
+_LEAST_ROOM = 32 << 20
 _LOOK_SECONDS, _FOLLOW_SECONDS = 0.1, 5
 
 
@@ -62,15 +64,17 @@ async def keep(log: Log, writer: Writer, history: SharedHistory, intraday_days: 
     history.is_made, history.behind = True, CATCHING_UP
 
     def on_taken(moved: Collection[str], behind: str | None) -> None:
-        history.behind = behind
         if moved:
             loop.call_soon_threadsafe(history.announce, moved)
+        _leave_room(history.path)
+        history.behind = behind
 
     async def outlasting() -> None:
         filling = Filling(log, writer, EVERYTHING, intraday_days, on_taken)
         troubles: tuple[type[BaseException], ...] = (*log.passing, Unreachable)
         while True:
             try:
+                _leave_room(history.path)
                 await filling.run()
             except troubles as error:
                 _fall_behind(history, str(error) if isinstance(error, Unreachable) else log.words_for(error))
@@ -86,6 +90,7 @@ async def keep_for_run(log: Log, history: SharedHistory, intraday_days: int) -> 
     """Like `keep`, but no trouble of the history's ends it, since that would stop the levels."""
     while True:
         try:
+            _leave_room(history.path)
             with ExitStack() as stack:
                 try:
                     writer = await asyncio.to_thread(stack.enter_context, sole_writer(history.path, log))
@@ -98,6 +103,12 @@ async def keep_for_run(log: Log, history: SharedHistory, intraday_days: int) -> 
         except Exception as error:
             _fall_behind(history, str(error), is_bug=not isinstance(error, StreamcalcError | OSError))
             await asyncio.sleep(_RETRY_SECONDS if isinstance(error, Unreachable) else _REFUSED_SECONDS)
+
+
+def _leave_room(path: Path) -> None:
+    """The last of a disk is for the log, from which the history can be made up later."""
+    if shutil.disk_usage(path.parent).free < _LEAST_ROOM:
+        raise Unreachable(f"{path}: the disk is nearly full")
 
 
 def _fall_behind(history: SharedHistory, why: str, *, is_bug: bool = False) -> None:

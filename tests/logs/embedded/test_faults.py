@@ -11,7 +11,9 @@ from datetime import date
 import pytest
 
 from streamcalc.formats.events.timestamps import read_time
+from tests.history.support import streamed
 from tests.support.disks import fill, small_disk
+from tests.support.live import by_index
 from tests.support.operating import Operated
 from tests.support.processes import cli, no_room, wait_for
 from tests.support.scenario import MON, replay, through
@@ -130,8 +132,11 @@ def test_a_full_disk_is_foretold_named_without_a_flood_and_outlasted(tmp_path, f
         assert worker.log.read_text().splitlines() == lines and worker.poll() is None
         assert days.expected.startswith(live.levels_file.read_bytes())
 
+        assert "history.sqlite: the disk is nearly full" in worker.log.read_text()
+
         filler.unlink()
         days.finish(live)
+        wait_for(lambda: streamed(live.path / "history.sqlite") == by_index(live.read("levels")), 20, every=1)
         wait_for(lambda: "disk" not in causes(), 20)
 
 
