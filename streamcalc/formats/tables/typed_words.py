@@ -8,6 +8,19 @@ from streamcalc.formats.files.validation import shown
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
+NOTHING = (
+    "-",
+    "--",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "null",
+    "NULL",
+    "NaN",
+    "nan",
+    "None",
+)  # where there is no number
 _DECORATION = re.compile(r"\([^()]*\)|\[[^][]*]|_(factor|pct|percent)$|[\W_]")
 
 
