@@ -5,7 +5,8 @@ import datetime as dt
 import logging
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from csv import DictReader
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from streamcalc.history.store.tables import IN_LIVE, empty
 from streamcalc.history.store.writing import Writer
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.embedded.folder import LiveFolder, has_log, is_first_version
+from streamcalc.publish.encode import marked
 from streamcalc.run.folder_upgrade import upgrade
 
 logger = logging.getLogger(__name__)
@@ -90,10 +92,19 @@ async def _freshen(folder: Path) -> None:
         logger.warning("the history is not up to date, so the latest closes may be missing: %s", why)
 
 
+def _has_live_date(folder: Path, index: str) -> bool:
+    """By an output's closes.csv. If so, its records carry their own marks."""
+    with suppress(FileNotFoundError), (folder / "closes.csv").open(errors="replace", newline="") as file:
+        return next(
+            (bool(row.get("backtested")) for row in DictReader(file) if row.get("index") == index), False
+        )
+    return False
+
+
 def _of_output(folder: Path, index: str, with_ledger: bool) -> History:
     """One index's part of it, as a history in memory, so that the same rules answer."""
     name, writer = msgspec.json.encode(index), Writer(folder, empty())
-    mark = b',"backtested":true}' if (folder / _OF_A_BACKTEST).is_file() else b"}"
+    marks_all = (folder / _OF_A_BACKTEST).is_file() and not _has_live_date(folder, index)
     firsts: dict[bytes, bytes] = {}  # one close of each index, for a hint at a mistyped id
 
     def own_closes() -> Iterator[bytes]:
@@ -101,7 +112,7 @@ def _of_output(folder: Path, index: str, with_ledger: bool) -> History:
             for line in (line.rstrip() for line in lines if line.startswith(_CLOSE)):
                 whose = line.split(b",", 2)[1:2]
                 if whose == [b'"index":' + name] or firsts.setdefault(b"".join(whose), line) is line:
-                    yield line.removesuffix(b"}") + mark
+                    yield marked(line, True) if marks_all else line
 
     with writer.transaction():
         writer.add(own_closes())

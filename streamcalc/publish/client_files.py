@@ -13,6 +13,7 @@ from streamcalc.core.groups.readings import BasketClose, ContractsClose, Derived
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import LATELY_USED, Member, Packed, Security, unpack
+from streamcalc.core.model.records import is_backtested
 from streamcalc.formats.files.csv_text import csv_bytes, csv_cells, csv_lines, csv_numbers
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.publish.replication import terms_of
@@ -108,6 +109,9 @@ def _levels(closes: list[IndexClose]) -> bytes | None:
         (c.day, c.index.id, c.level, c.index.currency, "firm" if c.is_firm else "indicative", c.revision)
         for c in closes
     ]
+    if any(c.index.live_date for c in closes):
+        marks = (is_backtested(c.day, c.index.live_date) for c in closes)
+        return csv_bytes([(*_LEVELS, "backtested"), *((*row, m) for row, m in zip(rows, marks, strict=True))])
     return csv_bytes([_LEVELS, *rows]) if rows else None
 
 

@@ -59,6 +59,8 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             kind=index.kind,
             parents=index.parents,
             terms=_terms(index) if index.kind else {},
+            live_date=index.live_date,
+            **index.identifiers,
         )
         for series, (family, index), previous, members in zip(
             opened.series, indices, opened.previous_close, opened.members, strict=True

@@ -1,6 +1,7 @@
 """Records as bytes. Equal inputs give equal bytes: nothing here knows the host or the wall clock."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
 from decimal import Decimal
 from functools import cache
 from itertools import repeat
@@ -11,7 +12,17 @@ import orjson
 from streamcalc.core.exact import Ints, from_units, rounded
 from streamcalc.core.instants import rfc3339
 from streamcalc.core.model.events import Reject
-from streamcalc.core.model.records import COVERAGE_PLACES, FUTURES_PLACES, Levels, Notice, Output, Series
+from streamcalc.core.model.records import (
+    COVERAGE_PLACES,
+    FUTURES_PLACES,
+    Levels,
+    Notice,
+    Output,
+    Series,
+    is_backtested,
+)
+
+_BACKTESTED = b',"backtested":true'
 
 
 def number(units: int, places: int) -> bytes:
@@ -56,6 +67,12 @@ class _Fixed:
         self.scales = np.array([10**each.decimals for each in series])
         self.names = [each.id.encode() for each in series]
         self.currencies = [f',"currency":"{each.currency}","status":"'.encode() for each in series]
+        self._all_live_on = max((each.live_date for each in series if each.live_date), default=None)
+
+    def marks(self, day: date) -> Iterator[Iterable[bytes]]:
+        """The field that marks a back-tested level, if any of that day is."""
+        if is_backtested(day, self._all_live_on):
+            yield (_BACKTESTED if is_backtested(day, each.live_date) else b"" for each in self.series)
 
 
 _FIXED: dict[str, _Fixed] = {}  # by the first index of a group
@@ -75,6 +92,7 @@ def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
         fixed.currencies,
         _each(verdict.coverage * 2 + verdict.firm, _standing),
         *_more(levels, fixed.scales),
+        *fixed.marks(levels.date),
         repeat(b"}"),
     ]
     records = list(map(b"".join, zip(*fields, strict=False)))
@@ -101,6 +119,16 @@ def _more(levels: Levels, scales: Ints) -> Iterator[Iterable[bytes]]:
         if contracts.implied_close:
             yield repeat(b',"implied_close":')
             yield map(number, contracts.implied_close, [each.decimals for each in levels.series])
+
+
+def marked(record: bytes, backtested: bool) -> bytes:
+    """An encoded level or close, with or without the mark. It stays as it is if it says so already."""
+    if (_BACKTESTED in record) == backtested:
+        return record
+    bare = record.replace(_BACKTESTED, b"").replace(b',"backtested":false', b"").removesuffix(b"}")
+    if backtested:
+        return bare + _BACKTESTED + b"}"
+    return bare + (b"}" if b',"seq":' in record else b',"backtested":false}')  # as for any earlier close
 
 
 def encode_notice(notice: Notice) -> bytes:

@@ -23,6 +23,7 @@ class _Level(_Message, frozen=True, kw_only=True):
     twap: dict[str, Decimal] | None = None
     weights: dict[str, Decimal] | None = None
     implied_close: Decimal | None = None
+    backtested: bool = False  # it is of a day before the index's live date
 
 
 class Intraday(_Level, frozen=True, kw_only=True, tag="intraday"):
@@ -72,6 +73,10 @@ class Directory(_Message, frozen=True, kw_only=True, tag="directory", rename={"r
     kind: str | None = None  # of a derived index
     parents: tuple[str, ...] = ()  # our indices, or other symbols
     terms: dict[str, Any] = {}  # the other keys of its definition
+    isin: str | None = None
+    ric: str | None = None
+    ticker: str | None = None
+    live_date: dt.date | None = None  # earlier levels are back-tested
 
 
 class Roll(Struct, frozen=True):

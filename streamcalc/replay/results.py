@@ -20,6 +20,7 @@ from streamcalc.core.model.records import (
     Levels,
     Notice,
     Output,
+    is_backtested,
 )
 from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.events.single_event import read_object
@@ -33,6 +34,7 @@ from streamcalc.publish.ledger import LEDGER_FILE, decode_ledger, encode_ledger
 FILES = ("levels.jsonl", "closes.csv", "adjustments.csv", "rejects.jsonl")
 FOLDERS = ("days", "state", LEDGER_FILE)  # an earlier output's go, even if this one has none
 CLOSES = ("date", "index", "level", "status", "currency", "open", "high", "low", "previous_close", "coverage")
+MARKED_CLOSES = (*CLOSES, "backtested")  # where an index has a live date; blank for one that has none
 ADJUSTMENTS = ("date", "index", "symbol", "field", "before", "after", "why")
 _SHOWN = 5
 
@@ -59,6 +61,7 @@ class Summary:
 
 
 def close_rows(close: Levels) -> list[tuple[object, ...]]:
+    """With the columns of `MARKED_CLOSES`."""
     assert close.close
     day = close.close
     prices = zip(
@@ -73,7 +76,8 @@ def close_rows(close: Levels) -> list[tuple[object, ...]]:
                 int(close.verdict.coverage[n]),
             )
             rest.append(from_units(coverage, COVERAGE_PLACES))
-            rows.append((close.date, series.id, level, status, series.currency, *rest))
+            mark = is_backtested(close.date, series.live_date)
+            rows.append((close.date, series.id, level, status, series.currency, *rest, mark))
     return rows
 
 
@@ -83,9 +87,11 @@ class Results:
         self._folder, self._engine, self._wanted = folder, engine, wanted
         self._stack = ExitStack()
         self._evenings = Evenings()
+        self._with_live_date: set[object] = set()  # indices
+        self._columns: tuple[str, ...] = CLOSES
 
     def __enter__(self) -> Self:
-        files = [self._stack.enter_context((self._folder / name).open("wb")) for name in FILES]
+        files = [self._stack.enter_context((self._folder / name).open("w+b")) for name in FILES]
         self._levels, self._closes, self._adjustments, self._rejects = files
         if not self._wanted.levels_only:
             self._ledger = self._stack.enter_context((self._folder / LEDGER_FILE).open("wb"))
@@ -143,7 +149,8 @@ class Results:
             close = read_object(record)
             if self._wanted.first <= date.fromisoformat(close["date"]) <= self._wanted.last:
                 self._levels.write(record + b"\n")
-                self._closes.write(csv_bytes([tuple(close[column] for column in CLOSES)]))
+                mark = close.get("backtested", False if close["index"] in self._with_live_date else None)
+                self._write_closes([(*(close[column] for column in CLOSES), mark)])
                 self.summary.counts["close"] += 1
 
     def revise_ledger(self, records: Sequence[str]) -> None:
@@ -162,14 +169,25 @@ class Results:
         if len(told) < _SHOWN and (notice.series.family, notice.reason) not in told:
             self.summary.notices.append(notice)
 
+    def _write_closes(self, rows: list[tuple[object, ...]]) -> None:
+        self._with_live_date.update(row[1] for row in rows if row[-1] is not None)
+        if self._with_live_date and self._columns != MARKED_CLOSES:  # a running family can gain a live date
+            self._columns = MARKED_CLOSES
+            self._closes.seek(0)
+            _, *earlier = self._closes.readlines()
+            self._closes.seek(0)
+            self._closes.write(csv_bytes([MARKED_CLOSES]))
+            self._closes.writelines(line.replace(b"\n", b",\n") for line in earlier)
+        self._closes.write(csv_bytes([row[: len(self._columns)] for row in rows]))
+
     def _close(self, close: Levels) -> None:
         rows = close_rows(close)
-        self._closes.write(csv_bytes(rows))
+        self._write_closes(rows)
         self.summary.counts["indicative"] += sum(row[3] == "indicative" for row in rows)
         for cause in close.verdict.doubted:
             if doubted := len(close.doubted(cause, indicative=True)):
                 self.summary.causes["indicative closes"][cause] += doubted
-        self.summary.closes |= {str(row[1]): row for row in rows}
+        self.summary.closes |= {str(row[1]): row[: len(CLOSES)] for row in rows}
         if not self._wanted.levels_only:
             group = self._engine.group_of[close.series[0].family]
             self._client_files(files_at_close(group, close.date))

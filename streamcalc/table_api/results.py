@@ -11,9 +11,9 @@ from msgspec.structs import astuple
 from streamcalc.core.exact import from_units
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.members import Member
-from streamcalc.core.model.records import Adjustment, Levels, Notice, Output
+from streamcalc.core.model.records import Adjustment, Levels, Notice, Output, is_backtested
 from streamcalc.formats.arrow_tables import arrow_of
-from streamcalc.replay.results import ADJUSTMENTS, CLOSES, close_rows
+from streamcalc.replay.results import ADJUSTMENTS, MARKED_CLOSES, close_rows
 from streamcalc.review.rulebook import Review
 
 _TEXT = "index status currency symbol field why exchange country cause reason origin source restated"
@@ -89,14 +89,20 @@ def replay_tables_of(run: Iterable[list[Output]], last: date, *, closes_only: bo
             adjustments.append(astuple(output)[: len(ADJUSTMENTS)])
         elif isinstance(output, Notice):
             notices.append((output.date, output.series.id, output.status, output.cause, output.reason))
-    cuts = typed_table(("ts", "index", "level", "status"), intraday)
+    cuts = _marked_table(("ts", "index", "level", "status", "backtested"), intraday)
     return ReplayTables(
-        closes=typed_table(CLOSES, closes),
+        closes=_marked_table(MARKED_CLOSES, closes),
         intraday=cuts.set_column(0, "ts", cuts["ts"].cast(pa.timestamp("ns", "UTC"))),
         adjustments=typed_table(ADJUSTMENTS, adjustments),
         notices=typed_table(("date", "index", "status", "cause", "reason"), notices),
         rejects=typed_table(("origin", "reason"), rejects),
     )
+
+
+def _marked_table(names: Iterable[str], rows: Sequence[Sequence[object]]) -> pa.Table:
+    """As in closes.csv, there is a column `backtested` only if an index has a live date."""
+    table = typed_table(names, rows)
+    return table if table["backtested"].null_count < len(table) else table.drop_columns("backtested")
 
 
 def _intraday_rows(cut: Levels) -> Iterable[Sequence[object]]:
@@ -107,4 +113,5 @@ def _intraday_rows(cut: Levels) -> Iterable[Sequence[object]]:
                 series.id,
                 from_units(units, series.decimals),
                 "firm" if cut.verdict.firm[n] else "indicative",
+                is_backtested(cut.date, series.live_date),
             )

@@ -6,11 +6,12 @@ from decimal import Decimal
 import pytest
 
 from streamcalc.core.futures.rolls import RollSchedule
+from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.definitions import ActionRules, CloseFx, Rounding
 from streamcalc.demo.samples import sample_files, shipped, shipped_family
 from streamcalc.formats.definitions.calendar_file import load_calendar
 from tests.support.processes import cli
-from tests.support.scenario import at, event
+from tests.support.scenario import action, at, closes, event, member
 
 EVERY_CURRENCY = [(returns, currency) for currency in ("USD", "INR", "AED") for returns in ("price", "gross")]
 RULEBOOKS = {
@@ -149,3 +150,13 @@ def test_check_passes_what_init_wrote_and_reports_every_problem_at_once(tmp_path
     problems = cli("check", tmp_path, status=2).stderr
     assert "india-quality.toml: schedule.timezone" in problems
     assert "india-futures.toml: futures.roll_days" in problems
+
+
+@pytest.mark.parametrize("name", ["digital-india", "india-quality"])
+@pytest.mark.parametrize(("ex_date", "level"), [(date(2020, 3, 31), "1000.00"), (date(2020, 4, 1), "978.26")])
+def test_india_withholds_from_april_2020(scenario, name, ex_date, level):
+    """A member at 100 pays 10 and closes at 90. After 20% tax, the net index has 1000 * 90 / 92."""
+    rates = {str(since): rate for since, rate in shipped_family(name).withholding["IN"].items()}
+    scenario.add(members=[member("A", 100, 10)], withholding={"IN": rates}, start={"date": ex_date - ONE_DAY})
+    dividend = action("dividend", "A", ex_date, at(ex_date, "08:00"), amount=10)
+    assert scenario.run(dividend, closes(ex_date, A=90)).close("NTR", ex_date)["level"] == Decimal(level)

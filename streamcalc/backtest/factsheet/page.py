@@ -22,7 +22,8 @@ from streamcalc.backtest.factsheet.points import OF_POINTS, points_parts
 from streamcalc.backtest.factsheet.wording import rules_of, type_of
 from streamcalc.backtest.run import Backtest
 from streamcalc.backtest.track_record import Turnover
-from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.definitions import IDENTIFIERS, Index
+from streamcalc.core.model.records import is_backtested
 
 _TOP, _MOST_GROUPS = 10, 12
 _HEAD = Html(
@@ -34,6 +35,7 @@ _BACK_TESTED = (
     "at the time, they allow for no trading costs or fees, and the rules may have been chosen with "
     "hindsight. They are no guide to future returns."
 )
+_AGAIN = " Levels from the live date on were calculated again here, and may differ from those published."
 _OF_RETURNS = {
     "Cumulative return": "The last close over the first level, less 1.",
     "Annual return": f"The yearly rate that compounds to the cumulative return, in years of {YEAR} days. "
@@ -85,14 +87,20 @@ def factsheet(test: Backtest, choices: Choices, warnings: Iterable[str] = ()) ->
         parts.append(_reviews(test.record.turnovers, index.id))
         defined |= _OF_SHARES
     about = f"{index.id} · {type_of(index)[0]} · {index.currency} · {min(closes)} to {max(closes)}"
+    labels = [f"{IDENTIFIERS[key]} {value}" for key, value in index.identifiers.items()]
+    labels += [f"Live date {index.live_date}"] if index.live_date else []
     told = [tag("li", line) for line in notes(test, warnings)]
     body = tag(
         "main",
-        tag("header", tag("h1", family.name), tag("p", about)),
+        tag(
+            "header",
+            tag("h1", family.name),
+            tag("p", about),
+            tag("p", " · ".join(labels)) if labels else None,
+        ),
         tag(
             "p.caution",
-            tag("strong", "This history is back-tested."),
-            _BACK_TESTED,
+            *_caution(index, min(closes), max(closes)),
             tag("strong", " See the notes on the data.") if told else None,
         ),
         *parts,
@@ -104,6 +112,14 @@ def factsheet(test: Backtest, choices: Choices, warnings: Iterable[str] = ()) ->
     style = Html(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
     head = tag("head", _HEAD, tag("title", f"{family.name}: back-test"), tag("style", style))
     return f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+
+
+def _caution(index: Index, first: date, last: date) -> tuple[Html, str]:
+    if is_backtested(last, index.live_date) is not False:
+        return tag("strong", "This history is back-tested."), _BACK_TESTED
+    if is_backtested(first, index.live_date):
+        return tag("strong", f"Levels before {index.live_date} are back-tested."), _BACK_TESTED + _AGAIN
+    return tag("strong", f"The index has been live since {index.live_date}."), _AGAIN
 
 
 def _benchmark(test: Backtest, choices: Choices, ours: Performance) -> Iterator[tuple[str, Performance]]:

@@ -13,6 +13,7 @@ from streamcalc.backtest.start import held_members
 from streamcalc.core.exact import trusted
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.catalog import PastClose
+from streamcalc.core.model.records import is_backtested
 from streamcalc.formats.definitions.calendar_file import calendar_files
 from streamcalc.formats.definitions.catalog import read_family
 from streamcalc.formats.definitions.lineage import Defined, lineage
@@ -80,7 +81,14 @@ def _write_start(test: Backtest, name: str, group: GroupView, folder: Path, enco
             contents["reserves"] = proforma_csv(basket.reserves)
     if record.statuses:
         contents["history"] = history_csv(
-            PastClose(day, index.id, record.closes[index.id][day], statuses[index.id], index.currency)
+            PastClose(
+                day,
+                index.id,
+                record.closes[index.id][day],
+                statuses[index.id],
+                index.currency,
+                is_backtested(day, index.live_date) is not False,
+            )
             for day, statuses in record.statuses.items()
             for index in family.index
             if index.id in statuses

@@ -68,7 +68,7 @@ class Publication:
     ) -> None:
         self._timetable, self._out = timetable, out
         self.series = tuple(
-            Series(index.id, name, index.currency, family.decimals)
+            Series(index.id, name, index.currency, family.decimals, index.live_date)
             for name, family in families.items()
             for index in family.index
         )

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Struct
-from msgspec.structs import force_setattr
+from msgspec.structs import force_setattr, replace
 
 from streamcalc.core.instants import ONE_DAY, SECOND, at_local, day_end, local_date
 from streamcalc.core.model import derivations as derived
@@ -22,6 +22,7 @@ from streamcalc.core.model.field_rules import (
     Currency,
     Day,
     Fraction,
+    Isin,
     Name,
     NonNegative,
     Pair,
@@ -39,6 +40,8 @@ from streamcalc.core.model.reviews.day_of_month import DayOfMonth
 from streamcalc.core.model.ticks import QUOTE, TRADE
 
 MONTH_CODES = "FGHJKMNQUVXZ"
+
+IDENTIFIERS = {"isin": "ISIN", "ric": "RIC", "ticker": "Ticker"}  # keys of an index, with their titles
 
 _is_snap = re.compile(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)? (\S+)").fullmatch
 _LEVEL = "a positive number up to 1e9"
@@ -280,6 +283,10 @@ class Index(Struct, frozen=True, kw_only=True, omit_defaults=True, rename={"retu
     returns: ReturnType | None = None  # a derived index need not say
     currency: Currency
     level: Annotated[Decimal, rule(_LEVEL, lambda x: x == 0 or 1e-9 <= float(x) <= 1e9)]
+    isin: Isin | None = None
+    ric: Name | None = None
+    ticker: Name | None = None
+    live_date: Day | None = None  # earlier levels are marked as back-tested
     # The rest is for a derived index. `derivations.KEYS` says which kind takes which.
     kind: derived.Kind | None = None
     parent: Name | None = None
@@ -308,6 +315,15 @@ class Index(Struct, frozen=True, kw_only=True, omit_defaults=True, rename={"retu
     def __post_init__(self) -> None:
         if self.borrow is not None:  # a number is stored as text, and must come back equal
             force_setattr(self, "borrow", str(self.borrow))
+
+    @property
+    def identifiers(self) -> dict[str, str]:
+        """Those that it has, by key."""
+        return {key: value for key in IDENTIFIERS if (value := getattr(self, key))}
+
+    def unlabelled(self) -> "Index":
+        """Without the keys that only describe it, and so change no level."""
+        return replace(self, live_date=None, **dict.fromkeys(IDENTIFIERS))
 
     @property
     def parents(self) -> tuple[str, ...]:
@@ -365,8 +381,12 @@ class Family(Struct, frozen=True, kw_only=True):
     def problems(self) -> Iterator[str]:
         if not self.index:
             yield "index: a family needs at least one [[index]]"
+        owners: dict[tuple[str, str], int] = {}
         for n, index in enumerate(self.index, 1):
             yield from (f"index[{n}].{problem}" for problem in self._index_problems(index))
+            for key, value in index.identifiers.items():
+                if (first := owners.setdefault((key, value), n)) != n:
+                    yield f"index[{n}].{key}: {value} is that of {self.index[first - 1].id} already"
         if self.dividends == "points" and self.method != "divisor":
             yield "dividends: points is for method divisor only"
         if self.actions.replace == "below_minimum" and not self.actions.minimum_members:

@@ -42,6 +42,14 @@ def is_timezone(name: str) -> bool:
     return True
 
 
+def is_isin(text: str) -> bool:
+    """ISO 6166: letters count as 10 to 35, and the digits then pass Luhn's test."""
+    if not re.fullmatch("[A-Z]{2}[A-Z0-9]{9}[0-9]", text):
+        return False
+    digits = "".join(str(int(each, 36)) for each in text)[::-1]
+    return sum(sum(divmod(int(digit) << n % 2, 10)) for n, digit in enumerate(digits)) % 10 == 0
+
+
 def _in_range(number: Decimal) -> bool:
     return SMALLEST <= float(number) <= LARGEST
 
@@ -60,6 +68,7 @@ Name = Annotated[str, rule(f"text of 1 to {MAX_NAME} characters with no space at
 Words = Annotated[str, rule("text of 1 to 500 characters", lambda s: s.strip() and len(s) <= 500)]
 Currency = Annotated[str, matching("three capital letters, such as INR", "|".join(["[A-Z]{3}", *SPELLINGS]))]
 Country = Annotated[str, matching("two capital letters, such as IN", "[A-Z]{2}")]
+Isin = Annotated[str, rule("an ISIN of 12 characters, the last being its check digit", is_isin)]
 Pair = Annotated[str, rule("two currencies, such as USDINR", is_pair)]
 Mic = Annotated[str, rule("the MIC of a known exchange, such as XNSE", TIMEZONES.__contains__)]
 Timezone = Annotated[str, rule("a time zone such as Asia/Kolkata", is_timezone)]

@@ -80,6 +80,11 @@ Source = Literal["price", "dividend", "fx"]
 STOPPING = ("hold", "cannot_calculate")  # no levels follow these
 
 
+def is_backtested(day: dt.date, live_date: dt.date | None) -> bool | None:
+    """Of a level of that day. None where the index has no live date to say."""
+    return day < live_date if live_date else None
+
+
 class Series(Struct, frozen=True, cache_hash=True):
     """One published index."""
 
@@ -87,6 +92,7 @@ class Series(Struct, frozen=True, cache_hash=True):
     family: str
     currency: str
     decimals: int
+    live_date: dt.date | None = None
 
 
 class DayRange(Struct, frozen=True):

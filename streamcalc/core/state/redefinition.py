@@ -67,12 +67,16 @@ def fixed_changes(snapshot: Snapshot, name: str, new: Family, members: BaseMembe
     if snapshot.since and snapshot.since == snapshot.now:  # a saved close does not mind where its files are
         free |= {"members": old.start.members, "reserves": old.start.reserves, "state": old.start.state}
     fixed = ["start"] if replace(new.start, **free) != old.start else []
-    fixed += [key for key in changed_keys(old, new) if key in _FIXED]
+    fixed += [key for key in changed_keys(_unlabelled(old), _unlabelled(new)) if key in _FIXED]
     if members and members.digest() != snapshot.base_members.get(name):
         fixed.append("the members file")
     if old.futures and new.futures and old.futures.root != new.futures.root:
         fixed.append("futures.root")
     return fixed
+
+
+def _unlabelled(family: Family) -> Family:
+    return replace(family, index=tuple(index.unlabelled() for index in family.index))
 
 
 def without_refused(snapshot: Snapshot, catalog: Catalog, refused: dict[str, str]) -> Catalog:

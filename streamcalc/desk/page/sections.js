@@ -46,6 +46,7 @@ export function summary(row, { latest, directory }) {
       row.change && toned(row.percent, `${row.change} (${signedPercent(row.percent)})`),
       html("span", { class: stateOf(row) }, statusText(row)),
     ),
+    latest?.backtested && html("p", { class: "muted" }, "Back-tested: this is before its live date."),
     row.closed_on && html("p", { class: "muted" }, `This is its close of ${row.closed_on}.`),
     row.state === "held" && html("p", { class: "held" }, `■ ${row.reason}`),
     latest?.status === "indicative" &&
@@ -79,6 +80,10 @@ function day(row, { latest, directory }) {
     "As of": latest && zonedClock(latest.ts, zone),
     [closed ? "Next open" : "Close"]:
       directory && zonedMoment(closed ? directory.next_opens_at : directory.closes_at, zone),
+    ISIN: directory?.isin,
+    RIC: directory?.ric,
+    Ticker: directory?.ticker,
+    "Live date": directory?.live_date,
   });
 }
 

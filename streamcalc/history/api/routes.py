@@ -71,6 +71,7 @@ ROUTES = (
         columns=(
             *("index", "name", "family", "method", "return", "currency", "timezone", "previous_close"),
             *("level", "latest.type", "latest.date", "latest.ts", "latest.seq", "latest.status"),
+            *("isin", "ric", "ticker", "live_date"),
         ),
         read_cursor=str,
     ),
@@ -97,7 +98,7 @@ ROUTES = (
         summary="A day's intraday levels",
         ask=questions.levels,
         row=Intraday,
-        columns=("ts", "date", "index", *_LEVEL, "coverage", "reason", "seq"),
+        columns=("ts", "date", "index", *_LEVEL, "coverage", "reason", "seq", "backtested"),
         takes=(day("date", "The calculation day. Default: the latest."),),
     ),
     Route(

@@ -19,7 +19,7 @@ _is_figure = re.compile(r"[-+0-9.:TZ]*").fullmatch
 # Keys whose text is a fixed word, or a name that belongs to the index itself. All other text is searched.
 _PLAIN = frozenset(
     {"type", "status", "state", "method", "return", "kind", "cause", "action", "source", "timezone"}
-    | {"index", "name", "family", "symbol", "exchange", "currency"}
+    | {"index", "name", "family", "symbol", "exchange", "currency", "isin", "ric", "ticker"}
 )
 _OF_PARENTS = ("formula", "terms")  # they give a parent's level, or its weight
 

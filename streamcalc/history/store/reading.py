@@ -14,6 +14,7 @@ import msgspec
 from msgspec import Struct
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.records import is_backtested
 from streamcalc.history.attribution import Attribution, attribution
 from streamcalc.history.ledger import AdjustmentRow, adjustments, decode_ledger
 from streamcalc.history.members import MemberRow, members
@@ -23,6 +24,7 @@ from streamcalc.history.store.gaps import Gap, Lacks
 from streamcalc.history.store.shelves import Kept, Kind
 from streamcalc.history.store.tables import connect, plainly
 from streamcalc.logs.embedded.database import transaction
+from streamcalc.publish.encode import marked
 from streamcalc.publish.messages import LedgerRecord
 
 FIRST, LAST = dt.date.min, dt.date.max
@@ -47,6 +49,10 @@ class Listed(Struct, frozen=True):
     family: str | None
     directory: bytes | None
     latest: bytes | None
+
+
+class _Described(Struct):
+    live_date: dt.date | None = None
 
 
 class _Index(NamedTuple):
@@ -125,10 +131,7 @@ class History:
         after: tuple[dt.date, int] | None = None,
         limit: int | None = None,
     ) -> list[Kept]:
-        """By date and revision, which are the key. Those from before the run come first, and have no seq.
-
-        This is the one place from which closes are given, and so the place to mark any more as back-tested.
-        """
+        """By date and revision, which are the key. Those from before the run come first, and have no seq."""
         number, first = self._index(index).number, max(first, after[0]) if after else first
         found = shelves.dated(self._db, Kind.CLOSE, number, first, last)
         days = {one.date for one in found}
@@ -141,11 +144,18 @@ class History:
         if after:  # a date that was restated between two pages is not given twice
             bound = after if all_revisions else (after[0], float("inf"))
             found = [one for one in found if (one.date, one.revision) > bound]
-        return found[:limit]
+        return self._marked(index, found[:limit])
+
+    def _marked(self, index: str, found: list[Kept]) -> list[Kept]:
+        """By the live date that the index has now, which it may have gained since they were published."""
+        if live_date := msgspec.json.decode(self._index(index).directory or b"{}", type=_Described).live_date:
+            for one in found:
+                one.record = marked(one.record, bool(is_backtested(one.date, live_date)))
+        return found
 
     def levels(self, index: str, day: dt.date, after: int = 0, limit: int | None = None) -> list[Kept]:
         """A day's intraday levels, by seq."""
-        return self._by_seq(Kind.INTRADAY, index, day, day, after)[:limit]
+        return self._marked(index, self._by_seq(Kind.INTRADAY, index, day, day, after)[:limit])
 
     def notices(
         self,
