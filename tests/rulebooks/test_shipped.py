@@ -159,4 +159,4 @@ def test_india_withholds_from_april_2020(scenario, name, ex_date, level):
     rates = {str(since): rate for since, rate in shipped_family(name).withholding["IN"].items()}
     scenario.add(members=[member("A", 100, 10)], withholding={"IN": rates}, start={"date": ex_date - ONE_DAY})
     dividend = action("dividend", "A", ex_date, at(ex_date, "08:00"), amount=10)
-    assert scenario.run(dividend, closes(ex_date, A=90)).close("NTR", ex_date)["level"] == Decimal(level)
+    assert scenario.run(dividend, closes(ex_date, A=90)).close("NTR", ex_date) == Decimal(level)
