@@ -74,7 +74,7 @@ class Cells:
         with suppress(pa.ArrowInvalid):
             plain = pc.replace_substring_regex(texts, _ISO_DAY, r"\1-\2-\3").cast(pa.date32())
             ordinals = numpy_of(plain.view(pa.int32()).fill_null(-EPOCH_DAY), np.int32).astype(np.int64)
-            return (ordinals + EPOCH_DAY)[codes]
+            return (ordinals + EPOCH_DAY).take(codes)
         words = [tidy(text or "") for text in texts.to_pylist()]
         firsts = np.unique(codes, return_index=True)[1].tolist()
         typed = TypedDates(
@@ -85,7 +85,7 @@ class Cells:
             self._read(lambda cell: self._day(cell, typed, is_named_date), word, row, column) if word else 0
             for word, row in zip(words, firsts, strict=True)
         ]
-        return np.array(days, np.int64)[codes]
+        return np.array(days, np.int64).take(codes)
 
     def _day(self, cell: str, typed: TypedDates, is_named_date: bool) -> int:
         """A spreadsheet may give the hour of the close. Any other may be a midnight of another zone."""
