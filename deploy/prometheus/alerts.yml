@@ -75,7 +75,7 @@ groups:
       - alert: StreamcalcInputNotice
         expr: >-
           sum by (job, shard, cause) (increase(streamcalc_notices_total{cause=~
-          "price_jump|fx_jump|unpriced|late_close|misdated_close|shut_day|calendar_end|unlikely_terms|duplicate|near_duplicate|action_order|late_dividend|left_out|no_reserve"
+          "price_jump|fx_jump|unpriced|late_close|misdated_close|shut_day|calendar_end|unlikely_terms|duplicate|near_duplicate|action_order|late_dividend|short_notice|left_out|no_reserve"
           }[1h])) > 0
         labels: {severity: warning}
         annotations:

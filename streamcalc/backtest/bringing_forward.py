@@ -35,9 +35,10 @@ class _Universe(CarriedStocks):
     """It has each company's true count, whenever the family takes a share change."""
 
     def __init__(
-        self, book: Rulebook, listings: Sequence[Listing], actions: list[Action], history: History, day: date
+        self, book: Rulebook, listings: Sequence[Listing], history: History, dated: date, day: date
     ) -> None:
-        super().__init__(book.calculated, (each.stock for each in listings), actions)
+        actions, announced_at = history.actions(dated, day), history.announced_between(dated, day)
+        super().__init__(book.calculated, (each.stock for each in listings), actions, announced_at)
         self._history, self._day, rows = history, day, self.rows
         self._listings = {id(rows[each.stock.symbol]): each for each in listings if each.stock.symbol in rows}
 
@@ -72,9 +73,8 @@ def brought_forward(
 ) -> list[Listing]:
     """From the close of `dated` to that of `day`, in the same order."""
     listings = [Listing(stock, dated) for stock in stocks]
-    actions = history.actions(dated, day)
-    universe = _Universe(book, listings, actions, history, day)
-    universe.carry(actions, day)
+    universe = _Universe(book, listings, history, dated, day)
+    universe.carry(history.actions(dated, day), day)
     universe.update_listings()
     trading = {listing.stock.symbol: listing for listing in listings if not listing.gone}
     _take_closes(list(trading.values()), history, day, day)

@@ -6,7 +6,7 @@ ahead.
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -212,6 +212,10 @@ class History:
     def actions(self, after: date, up_to: date) -> list[Action]:
         """The family's changes that go ex in between, in the order in which they apply."""
         return self._counted(after, up_to).between(after, up_to)
+
+    def announced_between(self, after: date, up_to: date) -> Callable[[Action], int]:
+        """Says when each of those `actions` was announced."""
+        return self._counted(after, up_to).announced_at
 
     @cached_property
     def _payouts(self) -> dict[str, list[tuple[int, Action]]]:

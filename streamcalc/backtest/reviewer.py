@@ -123,6 +123,7 @@ class Reviewer:
         interval = Interval(
             self._book.calculated,
             actions,
+            history.announced_between(dates.selection, day),
             day,
             lambda child: bool(history.closes_of(child, dates.selection, day, day)),
             {name: price for each in own.values() for name, price in each.cum_prices.items()},

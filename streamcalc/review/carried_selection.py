@@ -28,6 +28,7 @@ class Interval(Struct, frozen=True):
 
     family: NamedFamily
     actions: Sequence[Action]
+    announced_at: Callable[[Action], int]
     up_to: date
     is_priced: Callable[[str], bool]  # asked of a spun-off child, which is listed only if it has traded
     cum_prices: Mapping[str, Decimal] = {}  # by the action's id
@@ -45,8 +46,10 @@ class _Sitter(Struct, frozen=True):
 def carried(selection: Selection, interval: Interval, decisions: Decisions) -> Selection:
     """Prices stay the selection day's, or an entrant's own, adjusted for issues."""
     family, actions, prices = interval.family, interval.actions, interval.cum_prices
-    chosen = CarriedStocks(family, selection.members, actions, prices, takes_entrants=True)
-    spare = CarriedStocks(family, selection.reserves, actions, prices)
+    chosen = CarriedStocks(
+        family, selection.members, actions, interval.announced_at, prices, takes_entrants=True
+    )
+    spare = CarriedStocks(family, selection.reserves, actions, interval.announced_at, prices)
     for each in (chosen, spare):
         each.carry(actions, interval.up_to)
     gone = {**interval.gone, **chosen.gone(), **spare.gone()}

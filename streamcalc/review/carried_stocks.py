@@ -1,6 +1,6 @@
 """Rows of a universe, as a list that actions can be taken through."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -28,12 +28,13 @@ class CarriedStocks(CarriedList):
         family: NamedFamily,
         stocks: Iterable[Candidate],
         actions: Sequence[Action],
+        announced_at: Callable[[Action], int],
         cum_prices: Mapping[str, Decimal] = {},
         *,
         takes_entrants: bool = False,
     ) -> None:
         super().__init__(family, "divisor")
-        self._cum_prices, self.takes_entrants = cum_prices, takes_entrants
+        self._announced_at, self._cum_prices, self.takes_entrants = announced_at, cum_prices, takes_entrants
         named = {symbol for action in actions for symbol in (*symbols_named(action), action.new_symbol)}
         named.update(member.symbol for action in actions for member in action.entrants)
         self.rows = {
@@ -64,6 +65,9 @@ class CarriedStocks(CarriedList):
 
     def cum_price(self, action: Action, listed: Listed) -> Decimal:
         return self._cum_prices.get(action.id) or listed.member.price or ZERO
+
+    def announced_at(self, action: Action) -> int:
+        return self._announced_at(action)
 
     def repriced(self, listed: Listed, ex_price: Decimal) -> None:
         listed.member = replace(listed.member, price=trusted(ex_price) or None)

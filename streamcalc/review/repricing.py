@@ -31,13 +31,19 @@ class Price(Struct, frozen=True, kw_only=True):
 
 
 def at_prices(
-    family: NamedFamily, rules: Rules[Any], prices: Sequence[Price], actions: Sequence[Action], day: date
+    family: NamedFamily,
+    rules: Rules[Any],
+    prices: Sequence[Price],
+    actions: Sequence[Action],
+    announced_at: Callable[[Action], int],
+    day: date,
 ) -> Repricing:
     """`actions` are those that count after the selection day, and up to the weighting `day`."""
     priced = {row.symbol for row in prices if row.price and row.usd_rate}
 
     def move(selection: Selection, decisions: Decisions) -> Selection:
-        selection = carried(selection, Interval(family, actions, day, priced.__contains__), decisions)
+        interval = Interval(family, actions, announced_at, day, priced.__contains__)
+        selection = carried(selection, interval, decisions)
         may_miss = rules.missing_price == "selection_day"
         selection = _repriced(selection, prices, may_miss=may_miss, decisions=decisions)
         warn_of_mixed_rates(selection.members, "the prices file", decisions)

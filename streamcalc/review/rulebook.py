@@ -114,7 +114,9 @@ class Rulebook(Struct, frozen=True):
         as_of = max(day, dates.weighting) if prices else day
         counted = FamilyActions.of(events, self.name, self.family)
         actions = counted.between(day, as_of)
-        repricing = at_prices(self.calculated, self.rules, prices, actions, as_of) if prices else None
+        repricing = None
+        if prices:
+            repricing = at_prices(self.calculated, self.rules, prices, actions, counted.announced_at, as_of)
         outcome = decide(self.family, self.rules, universe, day, repricing)
         found = []
         if prices and repricing:

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from tests.backtest.support import SELECTION, WEIGHTING, Run, security, weekdays
+from tests.backtest.support import DAY, SELECTION, WEIGHTING, Run, action, closes, security, weekdays
 from tests.review.support import streamcalc, write_rows
 from tests.support.random_actions import KINDS, RandomActions
 
@@ -60,3 +60,22 @@ def test_the_seeds_have_every_kind_of_action_and_flaw():
         "duplicate for the family",
         "unusable, then amended",
     } <= {*seen}
+
+
+@pytest.mark.parametrize(("announced", "shares"), [(SELECTION, 200), (WEIGHTING - DAY, 100)])
+def test_both_let_a_share_change_wait_out_its_notice(tmp_path, announced, shares):
+    """Three days from the selection day is the weighting day."""
+    rows = [security(symbol, 100, member=True) for symbol in "AB"]
+    events = [*closes("A", 10), *closes("B", 10)]
+    events.append(action("A", WEIGHTING - DAY, "share_change", announced, shares=200))
+    options = {"members": rows, "start": SELECTION, "more": "actions = { share_change_notice_days = 3 }"}
+    run = Run(tmp_path, {SELECTION: rows}, events, "--levels-only", **options, count=2)
+    prices = [{"symbol": symbol, "price": 10, "usd_rate": 1} for symbol in "AB"]
+    streamcalc(
+        *("review", run.family, "--universe", tmp_path / f"universes/{SELECTION}.csv", "--date", SELECTION),
+        *("--prices", write_rows(tmp_path / "prices.csv", prices)),
+        *("--actions", tmp_path / "data/events.jsonl", "--out", tmp_path / "review"),
+    )
+    for folder in (tmp_path / "review", run.out / f"reviews/{SELECTION}"):
+        members = json.loads((folder / "rebalance.jsonl").read_text())["members"]
+        assert {member["symbol"]: int(member["shares"]) for member in members} == {"A": shares, "B": 100}

@@ -30,6 +30,10 @@ RULEBOOKS = {
             replace="below_minimum",
             minimum_members=20,
             replacement_weight="deleted",
+            share_change_at_threshold="small",
+            share_change_notice_days=3,
+            notice_days=4,
+            taxes_stock_dividends=True,
         ),
     },
     "india-futures": {
@@ -59,6 +63,7 @@ RULEBOOKS = {
         "actions": ActionRules(
             spin_off="add_then_remove",
             spin_off_days=1,
+            spin_off_price="zero",
             replace="always",
             acquirer_joins=False,
             deferred_deletions=("shariah_review",),

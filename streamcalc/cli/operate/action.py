@@ -35,6 +35,7 @@ def _terms(
     held: Annotated[str | None, _term("See --new.")] = None,
     price: Annotated[str | None, _term("Of rights, of a deletion, or of an entrant.")] = None,
     dividend_disadvantage: Annotated[str | None, _term("Of the shares of a bonus or rights.")] = None,
+    taxable: Annotated[str | None, _term("The part of a bonus or a spin-off that bears withholding.")] = None,
     special: Annotated[bool, _switch("special", "A treasury dividend is special.")] = False,
     child: Annotated[str | None, _term("The company that is spun off.", "SYMBOL")] = None,
     treatment: Annotated[

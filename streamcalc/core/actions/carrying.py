@@ -1,7 +1,7 @@
 """Takes a list of companies through actions, as though an index had held them.
 
 A rebalance that waits, a reserve, a review's selection and a back-test's universe all go this one way. A
-subclass supplies only what the actions do not say: prices, and whether a spun-off child can be bought.
+subclass supplies only what the actions do not say: prices, when they came, and whether a child can be bought.
 """
 
 from abc import ABC, abstractmethod
@@ -100,6 +100,10 @@ class CarriedList(ABC):
     def child_joins(self, action: Action, spin_off: SpinOff) -> bool:
         """Asked where the family's treatment adds the child."""
 
+    @abstractmethod
+    def announced_at(self, action: Action) -> int:
+        """Asked of a share change, which may have to wait out a notice period."""
+
     def carry(self, actions: Iterable[Action], up_to: date) -> None:
         """`actions` are those that count for the family, as `FamilyActions` gives them."""
         for action in actions:
@@ -165,8 +169,8 @@ class CarriedList(ABC):
 
     def change_shares(self, action: Action, change: ShareChange) -> None:
         if (listed := self.listed[action.symbol]).shares:
-            today = self._family.days.on_or_after(action.ex_date)
-            if now := take_in(self._family, self.waiting, action, change, listed.shares, today):
+            today, announced = self._family.days.on_or_after(action.ex_date), self.announced_at(action)
+            if now := take_in(self._family, self.waiting, action, change, listed.shares, today, announced):
                 listed.resize(now)
 
     def _resize(self, day: date) -> None:

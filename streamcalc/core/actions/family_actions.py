@@ -69,6 +69,10 @@ class FamilyActions(Struct, frozen=True):
             (settled := self.settled.get(key_of(action))) and settled.waived
         )
 
+    def announced_at(self, action: Action) -> int:
+        """Its notice runs from its first version."""
+        return self.announcements[action].first
+
     def is_applied(self, action: Action) -> bool:
         return (settled := self.settled.get(key_of(action))) is not None and not settled.skipped
 

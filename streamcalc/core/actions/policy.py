@@ -8,18 +8,22 @@ from datetime import date
 from decimal import Decimal
 from typing import Protocol
 
-from streamcalc.core.exact import trusted
+from streamcalc.core.exact import ZERO, trusted
+from streamcalc.core.instants import local_date
 from streamcalc.core.model.action_terms import (
+    Bonus,
     Delete,
     Dividend,
+    DividendCorrection,
     Merger,
     ShareChange,
     SpecialDividend,
     SpinOff,
+    Terms,
     Treatment,
 )
 from streamcalc.core.model.calendars import TradingDays
-from streamcalc.core.model.definitions import Family, on_ex_date
+from streamcalc.core.model.definitions import ActionRules, Family, on_ex_date
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.members import Member
 
@@ -76,7 +80,7 @@ def can_move_a_level(name: str, rules: Family, event: Action | Rebalance) -> boo
     if isinstance(event, Rebalance):
         return True
     if isinstance(change := event.terms, ShareChange):
-        is_taken = change.reason == "merger" or event.names(name) or rules.actions.share_changes != "never"
+        is_taken = _is_decided(name, event, change) or rules.actions.share_changes != "never"
         return rules.method != "shares" and is_taken
     if isinstance(event.terms, Dividend) and not isinstance(event.terms, SpecialDividend):
         is_sized = on_ex_date(rules.actions.special_dividend_size, event.ex_date) is not None
@@ -84,15 +88,62 @@ def can_move_a_level(name: str, rules: Family, event: Action | Rebalance) -> boo
     return True
 
 
-def share_change_due(family: NamedFamily, action: Action, change: ShareChange, ratio: Decimal) -> date | None:
-    """MVIS 5.1: a small change waits for the review, and a large one for the first day of a month."""
-    rules, due = family.rules.actions, family.days.on_or_after(action.ex_date)
+def taxable_part(rules: Family, terms: Terms) -> Decimal:
+    """Of the shares that an action hands out: the part on which the family bears withholding."""
+    is_taxed = rules.actions.taxes_stock_dividends
+    return terms.taxable if is_taxed and isinstance(terms, Bonus | SpinOff) else ZERO
+
+
+def share_change_due(
+    family: NamedFamily, action: Action, change: ShareChange, ratio: Decimal, announced: int
+) -> date | None:
+    """MVIS 5.1: a small change waits for the review, and a large one for its notice and a month's first day.
+
+    No price moves with a share change, so no level is wrong for the wait.
+    """
+    rules, days = family.rules.actions, family.days
     if family.rules.method == "shares":
         return None
-    if change.reason == "merger" or action.names(family.name):
-        return due
-    if rules.share_changes == "never" or trusted(abs(ratio - 1)) < rules.share_change_threshold:
+    if _is_decided(family.name, action, change):
+        return days.on_or_after(action.ex_date)
+    if rules.share_changes == "never" or _is_small(rules, trusted(abs(ratio - 1))):
         return None
-    if rules.share_changes == "monthly" and due != family.days.on_or_after(due.replace(day=1)):
+    due = days.on_or_after(action.ex_date)
+    if notice := rules.share_change_notice_days:
+        due = max(due, days.shift(local_date(announced, family.rules.schedule.timezone), notice))
+    if rules.share_changes == "monthly" and due != days.on_or_after(due.replace(day=1)):
         return date(due.year + due.month // 12, due.month % 12 + 1, 1)
     return due
+
+
+def _is_decided(name: str, action: Action, change: ShareChange) -> bool:
+    return change.reason == "merger" or action.names(name)
+
+
+def _is_small(rules: ActionRules, change: Decimal) -> bool:
+    threshold = rules.share_change_threshold
+    return change < threshold or (0 < change == threshold and rules.share_change_at_threshold == "small")
+
+
+def short_notice(family: NamedFamily, action: Action, announced: int) -> str | None:
+    """MVIS 6.4: what to tell of an action that is applied, if it was announced too shortly before.
+
+    A cash dividend may be known as late as its ex-date (4.2). What waits is not being applied. Up to its
+    first day, a family is still being given what was announced before it began.
+    """
+    rules, terms = family.rules, action.terms
+    if not rules.actions.notice_days or isinstance(terms, Dividend | DividendCorrection):
+        return None
+    if isinstance(terms, Delete) and not deletes_at_once(family, action, terms):
+        return None
+    if isinstance(terms, ShareChange) and (
+        rules.method == "shares" or not _is_decided(family.name, action, terms)
+    ):
+        return None
+    known, due = local_date(announced, rules.schedule.timezone), family.days.on_or_after(action.ex_date)
+    if known <= family.days.shift(rules.start.date, 1) or (due - known).days >= rules.actions.notice_days:
+        return None
+    return (
+        f"{action} takes effect on {due}, though it came only on {known}: "
+        f"the notice period is {rules.actions.notice_days} days"
+    )

@@ -43,13 +43,14 @@ def take_in(
     change: ShareChange,
     shares: Decimal,
     today: date,
+    announced: int,
 ) -> WaitingShares | None:
     """Returns the change if it is to be made now. One that must wait goes into `waiting`.
 
     A new total supersedes the total that waits, and a new float the float.
     """
     symbol, ratio = action.symbol, (change.shares or shares) / shares
-    due, earlier = share_change_due(family, action, change, ratio), waiting.pop(action.symbol, None)
+    due, earlier = share_change_due(family, action, change, ratio, announced), waiting.pop(symbol, None)
     if earlier and change.shares:
         earlier = replace(earlier, ratio=ONE, is_total=False)
     if earlier and change.free_float and due:

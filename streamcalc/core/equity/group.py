@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from copy import deepcopy
+from datetime import date
 
 from msgspec.structs import replace
 
@@ -96,7 +97,8 @@ class EquityGroup(CutGroup[SavedEquities]):
         """Equity families share a group if they agree on when to cut and on how to price."""
         start, places = family.start, family.rounding
         pricing = family.price, places.price, places.fx, family.fx, family.checks
-        return family.schedule, start.date, frozenset(start.fx.items()), pricing
+        days = family.schedule, start.date, name if family.schedule.member_exchanges else None
+        return days, frozenset(start.fx.items()), pricing
 
     def start(self, catalog: Catalog) -> None:
         closing, problems = self.maintenance.closing, []
@@ -114,6 +116,18 @@ class EquityGroup(CutGroup[SavedEquities]):
             self.baskets.add(EquityFamily(name, family, baskets, state, closing))
         if problems:
             raise InputError(*problems)
+        self._follow_members()
+
+    def _follow_members(self) -> None:
+        if self.schedule.member_exchanges:
+            self.timetable.add_days(self._has_a_member_trading)
+
+    def _has_a_member_trading(self, day: date) -> bool:
+        """An exchange whose holidays are not known adds no day."""
+        [family] = self.baskets.families.values()
+        mics = sorted({carried.security.exchange for carried in family.contents[0].carried})
+        calendars = (self.market.exchanges[mic] for mic in mics)
+        return any(day.year in calendar.years and calendar.is_open(day) for calendar in calendars)
 
     def save(self) -> SavedEquities:
         self.baskets.settle()
@@ -170,6 +184,7 @@ class EquityGroup(CutGroup[SavedEquities]):
             own = saved.families[name]
             baskets = list(map(saved.basket, own.baskets))
             self.baskets.add(EquityFamily(name, rules, baskets, own.state.copy(), closings[own.closed]))
+        self._follow_members()
 
     def view(self) -> EquityView:
         return EquityView(self)

@@ -117,7 +117,7 @@ class CutGroup(ABC, Generic[_S]):
             timetable.begin_day()
             publication.begin_day(now)
             members = self._open(now)
-            previous, next_day = publication.previous_closes.tolist(), timetable.days.shift(timetable.day, 1)
+            previous, next_day = publication.previous_closes.tolist(), timetable.day_after(timetable.day)
             publication.emit(DayOpened(now, timetable.day, next_day, self.series, previous, members))
         if now in timetable.cuts:
             self._cut(now)

@@ -55,6 +55,7 @@ class Bonus(_Terms, frozen=True, tag="bonus"):
     new: Positive
     held: Positive
     dividend_disadvantage: NonNegative = ZERO
+    taxable: Fraction = ZERO  # the part of the new shares that bears withholding
 
     @property
     def ratio(self) -> Decimal:
@@ -81,6 +82,7 @@ class SpinOff(_Terms, frozen=True, tag="spin_off"):
     price: NonNegative | None = None
     treatment: Treatment | None = None
     replaces: Name | None = None
+    taxable: Fraction = ZERO  # the part of the child's shares that bears withholding
 
 
 class Merger(_Terms, frozen=True, tag="merger"):

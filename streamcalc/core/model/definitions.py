@@ -60,6 +60,7 @@ Months = Annotated[
 IndexId = Annotated[
     str, matching("1 to 128 letters, digits, dots, dashes or underscores", r"[A-Za-z0-9._-]{1,128}")
 ]
+NoticeDays = Annotated[int, rule("a whole number from 0 to 60", lambda n: 0 <= n <= 60)]
 Topic = Annotated[str, matching("the name of a Kafka topic", r"[A-Za-z0-9._-]{1,200}")]
 ByExDate = Fraction | dict[date, Fraction]  # one for all time, or each from its date on
 
@@ -90,6 +91,8 @@ class Schedule(Struct, frozen=True):
     closed_days: frozenset[Day] = frozenset()
     weekdays_only: bool = False
     full_days_only: bool = False
+    skip_early_closes: bool = False
+    member_exchanges: bool = False  # their weekdays count too; only a running family knows which those are
 
     @property
     def calendar_names(self) -> tuple[str, ...]:
@@ -102,7 +105,7 @@ class Schedule(Struct, frozen=True):
             self.open_days,
             self.closed_days,
             self.weekdays_only,
-            self.full_days_only and counting,
+            self.skip_early_closes or (self.full_days_only and counting),
         )
 
     def opens_at(self, day: date) -> int:
@@ -205,6 +208,11 @@ class ActionRules(Struct, frozen=True):
     deferred_deletions: tuple[Name, ...] = ()
     acquirer_joins: bool = True
     special_dividend_size: ByExDate | None = None
+    share_change_at_threshold: Literal["large", "small"] = "large"
+    share_change_notice_days: NoticeDays = 0  # calculation days
+    notice_days: NoticeDays = 0  # calendar days
+    spin_off_price: Literal["indicative", "zero"] = "indicative"
+    taxes_stock_dividends: bool = False
 
 
 def is_like_a_contract(symbol: str) -> bool:
@@ -471,6 +479,8 @@ class Family(Struct, frozen=True, kw_only=True):
             yield "start.members: a futures family has no members file"
         if self.checks.actions_file_days:
             yield "checks.actions_file_days: a futures family has no corporate actions"
+        if self.schedule.member_exchanges:
+            yield "schedule.member_exchanges: a futures family has no members"
         if self.price != "trade":
             yield "price: a futures family is priced on trades"
         if len({index.currency for index in self.index}) > 1:

@@ -94,6 +94,7 @@ class Action(_Event, frozen=True, tag="action"):
 
     def _plain_terms(self, currency: str | None) -> dict[str, object]:
         terms = asdict(self.terms)
+        terms.pop("taxable", None)  # one source may know of the tax, and another not
         if terms.get("new") and terms.get("held"):
             terms["new"], terms["held"] = Fraction(terms["new"]) / Fraction(terms["held"]), 1
         if "currency" in terms:

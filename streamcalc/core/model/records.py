@@ -70,7 +70,7 @@ NoticeCause = (
         "missed_review",
         "no_actions_file",
     ]
-    | Literal["duplicate", "near_duplicate", "action_order", "late_dividend"]
+    | Literal["duplicate", "near_duplicate", "action_order", "late_dividend", "short_notice"]
 )
 DOUBT_CAUSES: tuple[DoubtCause, ...] = get_args(DoubtCause)
 NOTICE_CAUSES: tuple[NoticeCause, ...] = tuple(

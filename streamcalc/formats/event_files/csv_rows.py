@@ -39,7 +39,7 @@ _AMOUNTS = (
     "shares",
     "dividend_disadvantage",
 )
-_FRACTIONS = ("franked", "free_float")
+_FRACTIONS = ("franked", "taxable", "free_float")
 _DAYS = ("date", "ex_date", "as_of")
 _TIMES = ("ts", "until")
 _NESTED = ("members", "reserves", "child", "joins", "member")

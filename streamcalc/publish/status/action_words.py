@@ -79,6 +79,8 @@ def _clauses(kind: str, terms: Mapping[str, Any], currency: str | None) -> Itera
             return
     if terms.get("franked"):
         yield f"{_percent(terms['franked'])} of it is free of withholding"
+    if terms.get("taxable"):
+        yield f"{_percent(terms['taxable'])} of it bears withholding"
     if terms.get("dividend_disadvantage"):
         yield f"the new shares forgo a dividend of {money('dividend_disadvantage')}"
     if "replaces" in terms:

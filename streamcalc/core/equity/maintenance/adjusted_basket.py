@@ -14,6 +14,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamcalc.core.actions.policy import taxable_part
 from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.actions.share_counts import absorb
 from streamcalc.core.equity.baskets.basket import Basket
@@ -23,8 +24,9 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
+from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import pack, unpack
-from streamcalc.core.model.records import Adjustment, Points
+from streamcalc.core.model.records import Adjustment, Points, Source
 
 _FIELDS = ("shares", "free_float", "cap_factor")
 
@@ -152,13 +154,32 @@ class AdjustedBasket(DivisorAdjustment):
             return ZERO
         return 1 - (on_ex_date(self.family.withholding.get(country), ex_date) or ZERO) * (1 - franked)
 
+    def tax(self, holding: Holding, action: Action) -> Decimal:
+        """The part that this index loses of the shares which a member hands out."""
+        untaxed, country = 1 - taxable_part(self.family, action.terms), holding.carried.security.country
+        return 1 - self.taken(country, action.ex_date, special=True, franked=untaxed)
+
     def write_down(self, holding: Holding, price: Decimal) -> None:
         """Let the index bear a member's move to `price`."""
         before = self.value()
         holding.close = price
+        self._bear(holding.symbol, "price", before)
+
+    def withhold(self, holding: Holding, index_shares: Decimal) -> None:
+        """Gives up index shares as tax, with no change of divisor. The company's count of shares stays."""
+        if index_shares:
+            before = self.value()
+            if self.family.method == "shares":
+                holding.shares -= index_shares
+            else:
+                holding.cap_factor *= 1 - index_shares / holding.index_shares
+            self._bear(holding.symbol, "dividend", before)
+
+    def _bear(self, symbol: str, source: Source, before: Decimal) -> None:
+        """Lets the level follow the value, which was `before`."""
         after = self.value()
         divisor = ONE if self.family.method == "shares" else before / self.kept_level
-        self.borne.append(Points(holding.symbol, "price", (after - before) / divisor))
+        self.borne.append(Points(symbol, source, (after - before) / divisor))
         self.kept_level *= after / before
 
     def rename(self, old: str, new: str) -> None:

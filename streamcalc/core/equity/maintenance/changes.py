@@ -77,7 +77,10 @@ def changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
 
 
 def is_of_one_member(why: Announced | str) -> TypeGuard[Action]:
-    return isinstance(why, Action) and ACTIONS[type(why.terms)].of_one_member
+    """Tax on a bonus moves the level that is kept, which is of all the members."""
+    if not isinstance(why, Action) or (isinstance(why.terms, Bonus) and why.terms.taxable):
+        return False
+    return ACTIONS[type(why.terms)].of_one_member
 
 
 def cannot_apply(event: Announced, error: Exception) -> CannotApplyError:

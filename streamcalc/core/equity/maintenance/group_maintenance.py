@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announced, date_of, first_day_of, key_of
-from streamcalc.core.actions.policy import can_move_a_level
+from streamcalc.core.actions.policy import can_move_a_level, short_notice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.checks.past_closes import PastCloses
 from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
@@ -32,9 +32,17 @@ from streamcalc.core.groups.publication import Publication
 from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
 from streamcalc.core.model.action_terms import Unusable
+from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Event, Rebalance, Reject, TimedEvent
 from streamcalc.core.model.records import Changed, Intervened
 from streamcalc.core.ordering.timetable import Timetable
+
+
+class _Named(Struct, frozen=True):
+    name: str
+    rules: Family
+    days: TradingDays
 
 
 class _Plan(Struct, frozen=True):
@@ -154,9 +162,10 @@ class GroupMaintenance:
             publication.fail(name, now, None)
             if outcome:
                 family = self._baskets.families[name]
-                for key in outcome.state.done.keys() - family.state.done.keys():
-                    if not outcome.state.done[key].skipped:
-                        applied.setdefault(key, []).append(name)
+                done = outcome.state.done
+                keys = [key for key in done.keys() - family.state.done.keys() if not done[key].skipped]
+                for key in keys:
+                    applied.setdefault(key, []).append(name)
                 before = None if outcome.same_members else family.symbols()
                 family.baskets, family.state = outcome.baskets, outcome.state
                 if before is not None:
@@ -164,6 +173,7 @@ class GroupMaintenance:
                 self._baskets.changed(same_members=outcome.same_members)
                 publication.emit(*outcome.adjustments)
                 self._tell(name, outcome, now)
+                self._tell_of_short_notice(family, keys, now)
                 for error in plan.built_in.get(name, ()):
                     publication.built_in.add(name, error)
         self._record(applied)
@@ -190,6 +200,14 @@ class GroupMaintenance:
             self._publication.notice(name, now, "duplicate", reason)
         for old, new in outcome.renamed:
             self._market.prices.carry_over(old, new)
+
+    def _tell_of_short_notice(self, family: EquityFamily, keys: list[str], now: int) -> None:
+        entries = self._market.announcements.entries
+        for key in sorted(keys) if family.rules.actions.notice_days else ():
+            if (entry := entries.get(key)) and isinstance(action := entry.event, Action):
+                named = _Named(family.name, family.rules, self._timetable.days)
+                if reason := short_notice(named, action, entry.first):
+                    self._publication.notice(family.name, now, "short_notice", reason)
 
     def _tell_of_entrants(self, name: str, valued_at: ValuedAt, now: int) -> None:
         if not (valued_at.jumped or valued_at.unpriced):

@@ -70,7 +70,10 @@ class ProForma(CarriedList):
                     raise CannotCalculate(
                         f"its shares of {self.as_of}, which has no close, would take {action} twice"
                     )
-        for symbol in self.listed if family.rules.actions.share_changes == "monthly" else ():
+        rules = family.rules.actions
+        for symbol in (
+            self.listed if rules.share_changes == "monthly" or rules.share_change_notice_days else ()
+        ):
             self._recall_waiting(symbol)
         self.carry(actions.between(self.as_of, closed), closed)
 
@@ -92,9 +95,8 @@ class ProForma(CarriedList):
             is_entrants = symbol not in family and key_of(action) not in family.state.done
             is_taken = is_entrants or family.actions.is_applied(action)
             if isinstance(action.terms, ShareChange) and is_taken:
-                take_in(
-                    family, self.waiting, replace(action, symbol=symbol), action.terms, shares, self.as_of
-                )
+                own, announced = replace(action, symbol=symbol), self.announced_at(action)
+                take_in(family, self.waiting, own, action.terms, shares, self.as_of, announced)
                 if (
                     (change := self.waiting.get(symbol))
                     and action.terms.shares
@@ -120,6 +122,9 @@ class ProForma(CarriedList):
 
     def cum_price(self, action: Action, listed: Listed) -> Decimal:
         return cum_price(self.family, action, listed.member) if depends_on_price(action.terms) else ZERO
+
+    def announced_at(self, action: Action) -> int:
+        return self.family.actions.announced_at(action)
 
     def pass_over(self, action: Action) -> None:
         super().pass_over(action)

@@ -15,7 +15,8 @@ def share_change(family: AdjustedFamily, action: Action, change: ShareChange) ->
         return
     if not (shares := family.first(symbol).shares):
         raise CannotCalculate("the member has no shares to change")
-    if now := take_in(family, family.state.waiting_shares, action, change, shares, family.day):
+    announced = family.actions.announced_at(action)
+    if now := take_in(family, family.state.waiting_shares, action, change, shares, family.day, announced):
         change_shares(family, symbol, now)
 
 

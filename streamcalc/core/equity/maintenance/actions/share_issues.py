@@ -20,6 +20,8 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
         if factor != 1:
             holding.shares *= factor
             holding.reprice(adjustment, basket.jumps)
+            if tax := basket.tax(holding, action):
+                basket.withhold(holding, holding.index_shares * (1 - 1 / factor) * tax)
     for other in family.actions.applied_beside(action):  # that day's total is after this, so it is set again
         if isinstance(other.terms, ShareChange):
             del family.state.done[key_of(other)]

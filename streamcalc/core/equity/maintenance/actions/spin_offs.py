@@ -37,6 +37,9 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         family.state.spun_off[child] = SpunOff(action.id, action.ex_date)
         if treatment == "add_then_remove":
             family.state.leaving[child] = Leaving(family.rules.actions.spin_off_days)
+    for basket, parent in family.each(action.symbol) if treatment != "parent_only" else ():
+        received = parent.index_shares * terms.new / terms.held
+        basket.withhold(basket.holdings[child], received * basket.tax(parent, action))
     if terms.replaces:
         family.remove(terms.replaces)
 
@@ -73,9 +76,9 @@ def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None
         )
         if not price:
             raise CannotCalculate("the parent alone stays, so the child's price is needed")
-        basket.distribute(
-            parent, _lowering(family, action, parent, price * terms.new / terms.held), special=True
-        )
+        parent.must_cover(amount := price * terms.new / terms.held)
+        taken = amount * (1 - tax) if (tax := basket.tax(parent, action)) else amount
+        basket.distribute(parent, _lowering(family, action, parent, taken), special=True)
 
 
 def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -89,8 +92,9 @@ def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) ->
 
 def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
     child, ratio = terms.child.security, terms.new / terms.held
+    at_zero = family.rules.actions.spin_off_price == "zero"
     for basket, parent in family.each(action.symbol):
-        price = indicative_price(family, terms, parent.currency)
+        price = ZERO if at_zero else indicative_price(family, terms, parent.currency)
         units = float(ratio * basket.fx(child.currency) / basket.fx(parent.currency))
         lowering = _lowering(family, action, parent, price * ratio, child.symbol, units)
         parent.reprice(lowering, basket.jumps)
