@@ -87,7 +87,7 @@ class CountDoubts:
             earlier = {now: earlier[was] for was, now in names.items()}
         for place, stock in enumerate(universe.stocks):
             symbol, before = stock.symbol, earlier.get(stock.symbol)
-            if not (before and stock.shares):
+            if not (before and stock.shares) or "shares" in stock.stand_ins:
                 continue
             if _LESS < stock.shares / before < _MORE and symbol not in issues:
                 continue
@@ -106,7 +106,11 @@ class CountDoubts:
 
 
 def _counts(day: date, stocks: list[Candidate]) -> Counts:
-    return Counts(day, {s.symbol: s.shares for s in stocks}, {s.symbol: s.price for s in stocks})
+    return Counts(
+        day,
+        {s.symbol: s.shares for s in stocks if "shares" not in s.stand_ins},
+        {s.symbol: s.price for s in stocks},
+    )
 
 
 def _is_a_split(move: float, fall: Decimal) -> bool:

@@ -1,7 +1,7 @@
 """Holds a back-test's reviews, each on what was known on its days."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from itertools import count
 
@@ -21,12 +21,14 @@ from streamcalc.review.candidates import Candidate
 from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
+from streamcalc.review.needed_columns import notional_counts, refuse_share_changes
 from streamcalc.review.outcome import decide
 from streamcalc.review.repricing import Price, with_given
 from streamcalc.review.rulebook import Review, Rulebook
 from streamcalc.review.rules import Selection
 
 STALE_AFTER_DAYS = 31
+_LONGEST_HELD = timedelta(days=380)  # until the next review, if there is one a year
 
 
 def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
@@ -89,6 +91,9 @@ class Reviewer:
         joining = list(doubts.of_entrants(outcome))
 
         chosen = {member.symbol for member in outcome.members}
+        if notional := notional_counts(book.family, stocks[0]):
+            actions = self._history.actions(universe.date, dates.effective + _LONGEST_HELD)
+            refuse_share_changes(notional, (action for action in actions if action.symbol in chosen))
         held = [each for each in weighted_on if each.stock.symbol in chosen and not each.gone]
         outcome.decisions.warnings[:0] = [
             *self._warnings.of_universe(dates, universe, {*rows, *chosen}, members, children),

@@ -44,7 +44,8 @@ def _others(
         yield "DATA has", last.value, True
     if day in universes.dates:
         with suppress(InputError):
-            table = {f"USD{s.currency}": (s.usd_rate, 0) for s in universes.stocks(day) if s.usd_rate}
+            rated = (s for s in universes.stocks(day) if "usd_rate" not in s.stand_ins)
+            table = {f"USD{s.currency}": (s.usd_rate, 0) for s in rated if s.usd_rate}
             if listed := Rates((table,)).find(*route):
                 yield "the universe of that day has", listed.value, True
     if last:

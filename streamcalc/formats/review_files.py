@@ -35,7 +35,7 @@ _CODES = ("exchange", "currency", "country")
 
 
 def _columns_of(kind: type[Struct]) -> list[FieldInfo]:
-    return [field for field in fields(kind) if field.name not in ("extras", "place")]
+    return [field for field in fields(kind) if field.name not in ("extras", "place", "stand_ins")]
 
 
 def required_columns(kind: type[Struct], but_for: Collection[str] = ()) -> list[str]:

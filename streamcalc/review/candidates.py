@@ -20,6 +20,7 @@ from streamcalc.core.model.field_rules import (
 )
 
 Mic = Annotated[str, matching("an exchange's MIC, such as XNSE", "[A-Z0-9]{4}")]
+COUNTS = ("shares", "free_float")
 Weights = dict[str, Decimal]  # by symbol
 
 
@@ -40,6 +41,7 @@ class Candidate(Struct, frozen=True):
     # No columns: the cells that custom rules name, by column and type, and this row's place in each.
     extras: dict[tuple[str, type], Sequence[Any]] = {}
     place: int = 0
+    stand_ins: frozenset[str] = frozenset()  # columns that the universe lacks, whose cells here are made up
 
     def problems(self) -> Iterator[tuple[str, str]]:
         if self.currency == "USD" and self.usd_rate and self.usd_rate != ONE:
@@ -87,7 +89,7 @@ def ranked_on(stocks: Sequence[C], values: Sequence[Decimal]) -> list[C]:
     for _, places in groupby(order, values.__getitem__):
         tied = [stocks[n] for n in places]
         if len(tied) > 1:  # a cap is worked out only to settle a tie
-            tied.sort(key=lambda stock: (-stock.float_cap, stock.symbol))
+            tied.sort(key=lambda s: (ZERO if "shares" in s.stand_ins else -s.float_cap, s.symbol))
         ranking += tied
     return ranking
 

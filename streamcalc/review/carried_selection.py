@@ -17,7 +17,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action
-from streamcalc.review.candidates import Candidate, Weights
+from streamcalc.review.candidates import COUNTS, Candidate, Weights
 from streamcalc.review.carried_stocks import CarriedStocks, as_listed
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.rules import Selection
@@ -115,7 +115,11 @@ def _entrants(
         is_orphan = parent and chosen.listed.get(parent.member.symbol) is not parent
         if parent and (is_orphan or not interval.is_priced(member.symbol)):
             continue
-        security = member.security
+        security, lacks = member.security, selection.members[0].stand_ins
+        if "usd_rate" in lacks and security.currency != selection.members[0].currency:
+            raise InputError(f"{member.symbol} joins in {security.currency}, so the universe needs usd_rate")
+        if not (seat or listed.weight or lacks.isdisjoint(COUNTS)):
+            raise InputError(f"{member.symbol} is added by size, so the universe needs shares and free_float")
         stock = replace(
             as_listed(stocks[seat] if seat else selection.members[0], listed),
             exchange=security.exchange,

@@ -14,6 +14,7 @@ from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import Member, WaitingShares
 from streamcalc.review.candidates import C, Candidate
 from streamcalc.review.decisions import Decisions, listed
+from streamcalc.review.needed_columns import notional_counts, warning_of
 from streamcalc.review.proforma import as_calculated, as_member, proforma, written
 from streamcalc.review.repricing import Repricing, warn_of_mixed_rates
 from streamcalc.review.rules import Rules
@@ -107,5 +108,7 @@ def decide(
     except InputError as error:
         # Nothing will be written, and the warnings often hold the cause.
         raise InputError(*error.args, *(f"warning: {warning}" for warning in decisions.warnings)) from None
+    if notional := notional_counts(family, selection.members[0]):
+        decisions.warn(warning_of(notional))
     reserves = [as_member(as_calculated(stock, family.rounding)) for stock in selection.reserves]
     return Outcome(universe, selected, members, reserves, decisions, selection.former, selection.waiting)

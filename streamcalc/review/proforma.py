@@ -24,7 +24,7 @@ def proforma(selection: Selection, family: Family, decisions: Decisions) -> list
     stocks = [as_calculated(stock, family.rounding) for stock in selection.members]
     weights = selection.weigh(stocks)
     stocks = ranked(stocks, by=lambda stock: written(weights[stock.symbol]))
-    if family.method == "shares":
+    if family.method == "shares" or "shares" in stocks[0].stand_ins:
         return _with_index_shares(stocks, weights)
     return _with_cap_factors(stocks, weights, family.rounding.cap_factor, decisions)
 

@@ -25,7 +25,7 @@ class Price(Struct, frozen=True, kw_only=True):
 
     symbol: Name
     price: Positive | None
-    usd_rate: Positive | None
+    usd_rate: Positive | None = None
     shares: Positive | None = None
     free_float: Float | None = None
 
@@ -39,13 +39,19 @@ def at_prices(
     day: date,
 ) -> Repricing:
     """`actions` are those that count after the selection day, and up to the weighting `day`."""
-    priced = {row.symbol for row in prices if row.price and row.usd_rate}
+    has_rates = any(row.usd_rate for row in prices)  # one currency needs none
+    usable = [row for row in prices if row.price and (row.usd_rate or not has_rates)]
+    priced = {row.symbol for row in usable}
 
     def move(selection: Selection, decisions: Decisions) -> Selection:
         interval = Interval(family, actions, announced_at, day, priced.__contains__)
         selection = carried(selection, interval, decisions)
+        if not has_rates and len(currencies := {str(stock.currency) for stock in selection.members}) > 1:
+            raise InputError(
+                f"the prices file has no usd_rate, which members in {' and '.join(sorted(currencies))} need"
+            )
         may_miss = rules.missing_price == "selection_day"
-        selection = _repriced(selection, prices, may_miss=may_miss, decisions=decisions)
+        selection = _repriced(selection, usable, may_miss=may_miss, decisions=decisions)
         warn_of_mixed_rates(selection.members, "the prices file", decisions)
         return selection
 
@@ -56,7 +62,7 @@ def _repriced(
     selection: Selection, prices: Iterable[Price], *, may_miss: bool, decisions: Decisions
 ) -> Selection:
     """A security without a price keeps the selection day's: any reserve, and a member if `may_miss`."""
-    known = _by_new_symbols(selection, (row for row in prices if row.price and row.usd_rate))
+    known = _by_new_symbols(selection, prices)
     if missing := [stock.symbol for stock in selection.members if stock.symbol not in known]:
         if not may_miss or len(missing) == len(selection.members):
             raise InputError(f"the prices file has no price and usd_rate for the selected {listed(missing)}")

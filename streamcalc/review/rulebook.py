@@ -28,14 +28,13 @@ from streamcalc.formats.review_files import (
     proforma_csv,
     rebalance_id,
     rebalance_jsonl,
-    required_columns,
-    securities_of,
 )
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.custom.custom_rules import Custom
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
 from streamcalc.review.doubts.two_files import TwoFiles, hint_for
+from streamcalc.review.needed_columns import candidates_of, readers
 from streamcalc.review.outcome import Outcome, decide
 from streamcalc.review.repricing import Price, at_prices
 from streamcalc.review.rules import Rules
@@ -95,12 +94,16 @@ class Rulebook(Struct, frozen=True):
         return self.path.stem
 
     def read_universe(self, path: Path, reading: Reading) -> Table:
-        return read_table(path, required_columns(self.rules.row, self._own_columns), reading)
+        return read_table(path, (), reading, self.columns)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that any universe of its has, by which the header is found."""
+        return [c for c in readers(self.family, self.rules) if c not in ("usd_rate", *self._own_columns)]
 
     def universe(self, table: Table, *, has_index: bool = True) -> list[Candidate]:
         """With an index to ask, the columns that it fills may be absent."""
-        optional = self._own_columns if has_index else ()
-        return securities_of(self.rules.row, table, self.rules.extras(), optional)
+        return candidates_of(table, self.family, self.rules, self._own_columns if has_index else ())
 
     @property
     def _own_columns(self) -> tuple[str, ...]:
@@ -125,7 +128,7 @@ class Rulebook(Struct, frozen=True):
         outcome.decisions.warnings += (f"{each.warning}{hint_for(each.suspect)}" for each in found)
         outcome.decisions.warnings[:0] = uncovered(self.days, dates.effective.year)
         outcome.decisions.warnings += (*_passed_over(counted, day, as_of), *off_schedule(day, dates))
-        if all(stock.member is None for stock in universe):
+        if "member" in dict(self.rules.reads()) and all(stock.member is None for stock in universe):
             outcome.decisions.warn(
                 "the universe's member column is blank, so nobody counts as a member and no buffer applies: "
                 "fill it in, or take the members from the running index with --live or --kafka"

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from streamcalc.core.model.field_rules import Count, Name, rule
 from streamcalc.core.model.members import WaitingShares
-from streamcalc.formats.review_files import Extras
+from streamcalc.formats.review_files import Extras, required_columns
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.screens import percent
@@ -43,6 +43,7 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
 
     row: ClassVar[type[Candidate]]
     remembered: ClassVar[tuple[str, ...]] = ()  # figures of decisions.csv that the next universe takes up
+    unread: ClassVar[tuple[str, ...]] = ()  # of the columns of `Candidate`
 
     rulebook: Name
     missing_price: Literal["refuse", "selection_day"] = "refuse"
@@ -50,6 +51,11 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
 
     def select(self, universe: Sequence[C], day: date, decisions: Decisions) -> Selection:
         raise NotImplementedError
+
+    def reads(self) -> Iterator[tuple[str, str]]:
+        """Columns of `Candidate`, each with a rule that reads it. A limit in USD on a cap reads the rate."""
+        columns = required_columns(Candidate, self.unread)
+        return ((column, f"the rulebook {self.rulebook}") for column in columns)
 
     def extras(self) -> Extras:
         """The columns that it needs beside those of `row`."""

@@ -57,7 +57,7 @@ def review_tables(
 ) -> ReviewTables:
     """Selects on `day`, and weights at `prices`, or without them at the universe's own."""
     book = Rulebook.of(*definition_of(family, name))
-    stocks = book.universe(table_of(universe, "universe", required_columns(book.rules.row)))
+    stocks = book.universe(table_of(universe, "universe", book.columns))
     later = (
         None if prices is None else securities_of(Price, table_of(prices, "prices", required_columns(Price)))
     )
@@ -128,9 +128,8 @@ def backtest_tables(
 
 
 def _universes(given: Mapping[date, Tabular] | Mapping[str, Tabular], book: Rulebook) -> Universes:
-    required = required_columns(book.rules.row)
     tables = {
-        (day := day_of(key, "universes")): partial(table_of, table, f"universe of {day}", required)
+        (day := day_of(key, "universes")): partial(table_of, table, f"universe of {day}", book.columns)
         for key, table in given.items()
     }
     return Universes(book, tables, "universes")

@@ -76,8 +76,12 @@ def day_of(day: date | str, key: str) -> date:
     return read_fields(Day, day.date() if isinstance(day, datetime) else day, key=key)
 
 
-def table_of(table: Tabular, name: str, required: Sequence[str] = ()) -> Table:
-    return read_table(Path(table), required) if isinstance(table, str | PathLike) else as_table(table, name)
+def table_of(table: Tabular, name: str, usual: Sequence[str] = ()) -> Table:
+    return (
+        read_table(Path(table), (), usual=usual)
+        if isinstance(table, str | PathLike)
+        else as_table(table, name)
+    )
 
 
 def sources_of(events: Tabular | Sequence[Tabular], symbols: Symbols, *, trade_ids: bool) -> Iterator[Source]:

@@ -55,11 +55,12 @@ def find_table(path: Path, rows: Iterator[Row], wanted: Collection[str]) -> tupl
     return names, _body(path, names, chain(top[at + 1 :], rows))
 
 
-def require(path: Path, names: Collection[str], required: Collection[str]) -> None:
+def require(path: Path, names: Collection[str], required: Collection[str], reader: str = "") -> None:
     if missing := [name for name in required if name not in names]:
         hint = next(filter(None, (misnamed(name, names) for name in missing)), None)
         found = f"its header has {', '.join(shown(name) for name in islice(filter(None, names), 40))}"
-        raise InputError(f"{path}: no column {', '.join(missing)}; {hint or found}")
+        why = reader and f", which {reader} reads"
+        raise InputError(f"{path}: no column {', '.join(missing)}{why}; {hint or found}")
 
 
 def too_many_cells(path: Path) -> InputError:

@@ -16,6 +16,7 @@ _OWN: dict[str, type] = {
     **dict.fromkeys(("price", "usd_rate", "shares", "free_float", "market_cap", "float_cap"), Decimal),
     "member": bool,
 }
+_MADE_OF = {"market_cap": ("shares",), "float_cap": ("shares", "free_float")}
 _HOLDS = {str: "text", Decimal: "numbers", bool: "true or false"}
 
 
@@ -34,6 +35,15 @@ class Column(Struct, frozen=True):
     @property
     def is_extra(self) -> bool:
         return self.name not in _OWN
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The usual columns that give it, in the security's own currency."""
+        return () if self.is_extra else _MADE_OF.get(self.name, (self.name,))
+
+    @property
+    def is_in_usd(self) -> bool:
+        return self.name in _MADE_OF
 
     def problems_for(self, key: str) -> Iterator[str]:
         if (held := _OWN.get(self.name, self.kind)) is not self.kind:

@@ -11,7 +11,7 @@ from streamcalc.core.model.field_rules import Count, Float, Name
 from streamcalc.formats.review_files import Extras
 from streamcalc.formats.tables.typed_words import keyword
 from streamcalc.review.buffers import GroupLimit, buffered
-from streamcalc.review.candidates import Candidate, Weights, folded, grouped, ranked_on
+from streamcalc.review.candidates import COUNTS, Candidate, Weights, folded, grouped, ranked_on
 from streamcalc.review.caps import CappedGroups, capped_by_rank
 from streamcalc.review.custom.columns import Column
 from streamcalc.review.custom.screen import Screen, as_text
@@ -88,6 +88,20 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         for key, rules in (("limits", self.limits), ("group_caps", self.group_caps)):
             yield from ((f"{key}[{n}]", each.grouping) for n, each in enumerate(rules, 1))
 
+    def reads(self) -> Iterator[tuple[str, str]]:
+        for key, column in self._columns():
+            if key != "rank_by" or self.count or self.limits:  # or else all that pass are selected
+                yield from ((name, f"review.{key}") for name in column.sources)
+            if column.is_in_usd and key.startswith("screens"):
+                yield "usd_rate", f"review.{key}"
+        for n, screen in enumerate(self.screens, 1):
+            if screen.member_min is not None or screen.member_max is not None:
+                yield "member", f"review.screens[{n}]"
+        if self.member_rank:
+            yield "member", "review.member_rank"
+        if len(set(self.caps)) > 1 and not self._weighting:  # equal weights are ranked by size
+            yield from ((name, "review.caps") for name in COUNTS)
+
     def extras(self) -> Extras:
         found: dict[tuple[str, type], str] = {}
         for key, column in self._columns():
@@ -125,6 +139,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         sign = -1 if self.rank_by.startswith("-") else 1
         order = self._ranking.name + (", smallest first" if sign < 0 else "")
         values = list(map(read, eligible))
+        if is_unknown := any(stock.stand_ins.intersection(self._ranking.sources) for stock in eligible[:1]):
+            order, values = "symbol", [ZERO] * len(eligible)
         ranking = ranked_on(eligible, values if sign > 0 else [-value for value in values])
         places = buffered(
             ranking,
@@ -140,7 +156,8 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
             (members if chosen else reserves).append(stock)
         decisions.figures["rank"] = {stock.symbol: rank for rank, stock in enumerate(ranking, 1)}
         decisions.figures["ranked_on"] = {
-            s.symbol: trusted(value) for s, value in zip(eligible, values, strict=True)
+            s.symbol: None if is_unknown else trusted(value)
+            for s, value in zip(eligible, values, strict=True)
         }
         if self.count and reserves and len(members) < self.count:
             decisions.warn(f"review.limits leave room for only {len(members)} of the {self.count} places")

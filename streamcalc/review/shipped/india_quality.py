@@ -32,6 +32,7 @@ class Stock(Accounts, frozen=True, kw_only=True):
 
 class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
     row = Stock
+    unread = ("country", "usd_rate")
     remembered = ("group",)
 
     exchanges: tuple[Mic, ...]

@@ -23,6 +23,7 @@ class Stock(Candidate, frozen=True, kw_only=True):
 
 class IndiaShariah(Rules[Stock], frozen=True, kw_only=True):
     row = Stock
+    unread = ("company", "country", "usd_rate")
 
     max_non_trading_days: NonNegative
     min_advt: NonNegative
