@@ -1,4 +1,4 @@
-"""NSE's export of corporate actions, to action events."""
+"""NSE's export of corporate actions, and the lists in its daily archive, to action events."""
 
 import logging
 import re
@@ -11,8 +11,9 @@ from pathlib import Path
 
 from streamcalc.core.model.field_rules import Day, Name
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.formats.tables.whole_table import read_table
-from streamcalc.importers import Event
+from streamcalc.formats.tables.header import require
+from streamcalc.formats.tables.whole_table import read_table, text_unless_workbook
+from streamcalc.importers import Event, daily_archive
 from streamcalc.importers.cells import checked, refuse_if_empty
 from streamcalc.importers.nse import EQUITY_SERIES, action_event
 from streamcalc.importers.purposes import NotUnderstood
@@ -27,7 +28,7 @@ _STAMPS = {
     action: time(18, 0, second)
     for second, action in enumerate(("dividend", "special_dividend", "rights", "split", "bonus"))
 }
-_is_about_debt = re.compile(r"interest|redemption", re.IGNORECASE).search
+_is_about_debt = re.compile(r"interest|intrst|\bint pa?y|re?de?mpt", re.IGNORECASE).search
 _is_only_about_debt = re.compile(
     r"(?:interest|payment|redemption|principal|partial|part|full|final|and|of|\W)+", re.IGNORECASE
 ).fullmatch
@@ -42,6 +43,7 @@ class Line:
     purpose: str
     ex_date: date | None
     face_value: Decimal | None
+    listed_on: date | None = None  # the day of the daily list that has it
     terms: list[Terms] = field(default_factory=list)
     doubt: str | None = None  # why the line was not understood
     warning: str | None = None
@@ -81,7 +83,7 @@ def read_export(
 ) -> list[Line]:
     """Each line with its events, or with why it was not understood."""
     renames = renames or SymbolHistory()
-    lines = [line for path in paths for line in _read_lines(path, reading, may_be_empty)]
+    lines = _as_last_listed([line for path in paths for line in _read_lines(path, reading, may_be_empty)])
     by_symbol = defaultdict(list)
     for line in lines:
         try:
@@ -101,7 +103,17 @@ def read_export(
 
 
 def _read_lines(path: Path, reading: Reading, may_be_empty: bool) -> Iterator[Line]:
-    table = read_table(path, COLUMNS, reading)
+    text = daily_archive.text_in_zip(path, "bc") or text_unless_workbook(path, reading)
+    usual, listed_on = {*COLUMNS, *daily_archive.COLUMNS}, None
+    table = read_table(path, (), reading, usual, text=text and daily_archive.with_quotes(text))
+    if "ex_dt" in table.columns:
+        require(path, table.columns, daily_archive.COLUMNS)
+        table = daily_archive.as_export(table)
+        if not (listed_on := daily_archive.day_of_list(path)):
+            log.warning(
+                "%s: is not named for its day, as bc16122025.csv is, so it amends no other list", path
+            )
+    require(path, table.columns, COLUMNS)
     if not may_be_empty:
         refuse_if_empty(table, "actions")
     table = table.without("-")
@@ -110,7 +122,25 @@ def _read_lines(path: Path, reading: Reading, may_be_empty: bool) -> Iterator[Li
     for n, face in enumerate(table.numbers("face_value")):
         series, purpose = table.text("series")[n].upper(), table.text("purpose")[n]
         place = f"{path}, row {table.rows[n]}"
-        yield Line(place, symbols[n], series, purpose, days[n], Decimal(face) if face else None)
+        yield Line(place, symbols[n], series, purpose, days[n], Decimal(face) if face else None, listed_on)
+
+
+def _as_last_listed(lines: list[Line]) -> list[Line]:
+    """A daily list repeats each action until it goes ex, so one that a later list lacks has been changed."""
+    lists: dict[date | None, list[Line]] = defaultdict(list)
+    for line in lines:
+        lists[line.listed_on].append(line)
+    settled, coming = lists.pop(None, []), list[Line]()
+    for day in sorted(filter(None, lists)):
+        listed = {(line.symbol, line.ex_date) for line in lists[day]}
+        has_its_own_day = any(ex_date == day for _, ex_date in listed)
+        for line in (line for line in coming if (line.symbol, line.ex_date) not in listed):
+            if not line.ex_date or line.ex_date < day or (line.ex_date == day and not has_its_own_day):
+                settled.append(line)
+            elif line.series in EQUITY_SERIES:
+                log.warning("%s: left out as moved or withdrawn, since the list of %s lacks it", line, day)
+        coming = lists[day]
+    return settled + coming
 
 
 def _terms(line: Line) -> list[Terms]:
@@ -161,12 +191,16 @@ def _changes_face_value(line: Line) -> bool:
 def _face_value(line: Line, day: date, history: list[Line]) -> Decimal:
     """On `day`. The export's column has the face value of the day of the download."""
     changes = {each.ex_date or day: each for each in history if _changes_face_value(each)}
-    face = line.face_value
+    face = line.face_value or next((each.face_value for each in history if each.ex_date == day), None)
     if later := [when for when in changes if when >= day]:
         splits = _of(changes[min(later)], "split")
         face = splits[0].old_face if splits and min(later) > day else None
     elif changes and any(split.new_face != face for split in _of(changes[max(changes)], "split")):
         face = None
+    if face is None and line.face_value is None and line.listed_on:
+        raise NotUnderstood(
+            "its premium adds to the face value, which only the whole archive or the export has"
+        )
     if face is None or face <= 0:
         raise NotUnderstood("the face value on that day, to which the premium adds, is in doubt")
     return face

@@ -21,7 +21,7 @@ from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.tables.delimited import split_rows
 from streamcalc.formats.tables.header import HEADER_WITHIN
 from streamcalc.formats.tables.typed_words import keyword
-from streamcalc.importers import Event, actions, derivatives_file
+from streamcalc.importers import Event, actions, daily_archive, derivatives_file
 from streamcalc.importers.bhavcopy import prices_of_day
 from streamcalc.importers.bhavcopy_file import LAYOUTS, read_any_bhavcopy
 from streamcalc.importers.ecb import fixing_events
@@ -69,6 +69,7 @@ class KnownFile:
     digest: str  # of what it says, so its name, its packing and its line ends do not count
     ends_unread: bool = False  # its last line is among the unread
     ex_dates: tuple[date, date] | None = None  # the earliest and the latest in a list of actions
+    listed_on: date | None = None  # of a list from NSE's daily archive
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -91,11 +92,16 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     digest.update(as_json([ex_dates, *(each.text for each in unread)]))
     warnings = [part for part in parts if isinstance(part, str)]
     ends_unread = bool(unread) and parts[-1] is unread[-1]
-    return KnownFile(path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates)
+    listed_on = daily_archive.day_of_list(path) if kind.name == "corporate_actions" else None
+    return KnownFile(
+        path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates, listed_on
+    )
 
 
 def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Reading], Iterable[_Part]]]:
     wanted = {name for kind in KINDS.values() for header in kind.headers for name in header}
+    if daily_archive.name_in_zip(path, "bc"):
+        return KINDS["corporate_actions"], _corporate_actions
     if is_workbook(path):
         from streamcalc.formats.tables.xlsx import read_sheet  # openpyxl is slow to import
 
@@ -176,7 +182,8 @@ def _corporate_actions(path: Path, reading: Reading) -> Iterator[_Part]:
     lines = actions.read_export([path], reading, may_be_empty=True)
     yield from {line.ex_date for line in lines if line.ex_date}
     for line in lines:
-        found |= {event["id"]: _in_json(line.place, event) for event in line.events}
+        listed = {"listed_on": line.listed_on} if line.listed_on else {}
+        found |= {event["id"]: _in_json(line.place, event | listed) for event in line.events}
         if line.doubt:
             yield Unread(line.place, line.doubt, line.purpose, line.symbol, line.ex_date)
         elif line.warning:
@@ -203,7 +210,7 @@ KINDS: Mapping[str, Kind] = {
         Kind(
             "corporate_actions",
             "NSE's corporate actions",
-            [actions.COLUMNS],
+            [actions.COLUMNS, daily_archive.COLUMNS],
             _corporate_actions,
             has_times=False,
         ),

@@ -87,7 +87,7 @@ def actions(
         typer.Option(metavar="FILE", help="NSE's symbol changes: give each action its ex-date's symbol."),
     ] = None,
 ) -> None:
-    """NSE's corporate action export to action events. Lists each line that was not understood."""
+    """NSE's corporate action export, Bc files or PR zips to action events. Lists what was not understood."""
     from streamcalc.importers.actions import action_events
     from streamcalc.importers.renames import SymbolHistory, read_symbol_changes
 
@@ -113,7 +113,7 @@ def members(
     out: Out = None,
     other_day: OtherDay = False,
 ) -> None:
-    """A list (symbol, shares, optional free_float) or NSE's weights sheet, to a members file."""
+    """A list (symbol, shares, optional free_float), a fund's holdings or NSE's weights sheet, to members."""
     from streamcalc.formats.files.csv_text import csv_bytes
     from streamcalc.importers.baskets.members import member_rows
 
@@ -140,7 +140,7 @@ def rebalance(
     ] = False,
     at: Annotated[time, _at_option("The event's time stamp on that day, in Mumbai.")] = time(15, 30),
 ) -> None:
-    """A provider's weights sheet, or a list (symbol, and shares or weight), to a rebalance event."""
+    """A weights sheet, a fund's holdings or a list (symbol, and shares or weight), to a rebalance event."""
     from streamcalc.core.model.field_rules import Day, Name
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.importers.baskets.rebalance import RebalanceOptions, rebalance_event

@@ -24,6 +24,7 @@ class Entry(NamedTuple):
     ts: int
     written: int  # when the log took it
     event: Action | Rebalance | Withdrawal | FileSent
+    listed_on: str = ""  # the day of NSE's daily list that it came from
 
 
 class EventsRead:
@@ -49,10 +50,12 @@ class EventsRead:
 
     def _take(self, record: bytes, offset: int, written: int) -> None:
         with suppress(InputError):
-            ts, event = read_event(read_object(record))
+            ts, event = read_event(fields := read_object(record))
             if isinstance(event, Action | Rebalance | Withdrawal | FileSent):
                 origin = f"{partition_name(self._partition)} offset {offset}"
-                self.entries.append(Entry(origin, offset, ts, written, event))
+                self.entries.append(
+                    Entry(origin, offset, ts, written, event, str(fields.get("listed_on", "")))
+                )
 
 
 class Earlier:
@@ -63,6 +66,7 @@ class Earlier:
         self.last_sent: dict[str, int] = {}  # by digest
         self._versions: dict[str, list[Entry]] = defaultdict(list)  # by key, the one in force last
         self._on: dict[tuple[str, object], list[Action]] = defaultdict(list)  # by symbol and ex-date
+        self.latest_list = ""  # the day of the latest of NSE's daily lists
         for entry in sorted(entries, key=lambda entry: entry.ts):
             is_too_far = clock == "wall" and entry.ts > entry.written + MAX_HOURS_AHEAD * HOUR
             if not is_too_far and entry.origin not in rejected:
@@ -73,11 +77,15 @@ class Earlier:
             self.files.setdefault(event.digest, entry)
             self.last_sent[event.digest] = entry.ts
             return
+        self.latest_list = max(self.latest_list, entry.listed_on)
         versions = self._versions[key_of(event)]
         if not versions or versions[-1].event != event:  # the engine passes over a repeat
             versions.append(entry)
         if isinstance(event, Action):
             self._on[event.symbol, event.ex_date].append(event)
+
+    def standing_actions(self) -> list[Action]:
+        return [event for each in self._versions.values() if isinstance(event := each[-1].event, Action)]
 
     def versions(self, event: Action | Rebalance | Withdrawal) -> list[Entry]:
         return self._versions.get(key_of(event), [])

@@ -13,6 +13,7 @@ from streamcalc.core.limits import LONG_PAST_DAYS, MAX_GAP_DAYS
 from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, FileSent, Rebalance, Reject, Withdrawal
 from streamcalc.desk.files.bearing import Bearing
+from streamcalc.desk.files.daily_lists import is_overtaken, no_longer_listed
 from streamcalc.desk.files.earlier import Earlier, Entry
 from streamcalc.desk.files.receipt import NotTaken, Receipt
 from streamcalc.desk.files.stamping import TICKS, Stamps, day_of, own_time
@@ -70,7 +71,7 @@ class Planner:
         if file.kind.name == "bhavcopy" and not plan.first_sent:
             self._check_whole(plan)
         timed, last = [], 0
-        for found in self._recent(plan):
+        for found in self._as_amended(plan, self._recent(plan)):
             try:
                 own = own_time(file, found.event)
             except InputError as error:
@@ -96,6 +97,29 @@ class Planner:
         kept = [each for each, day in zip(found, days, strict=True) if not day or day >= first]
         if old := len(found) - len(kept):
             plan.receipt.notes.append(f"Left out as long past: {old:,} of before {first}.")
+        return kept
+
+    def _as_amended(self, plan: Plan, recent: list[Found]) -> list[Found]:
+        """Of NSE's daily lists the latest stands. An action whose ex-date it moves is withdrawn."""
+        if plan.first_sent:
+            return recent
+        file, notes = plan.file, plan.receipt.notes
+        kept = [each for each in recent if not is_overtaken(file, each, self.earlier)]
+        if left := len(recent) - len(kept):
+            notes.append(f"Left out, since the list of {self.earlier.latest_list} stands: {left:,}.")
+        for action, moved in no_longer_listed(file, self.earlier):
+            if moved:
+                notes.append(f"{action} is withdrawn: it now goes ex on {moved.event['ex_date']}.")
+                withdrawal = {
+                    "type": "action",
+                    "id": action.id,
+                    "withdrawn": True,
+                    "listed_on": str(file.listed_on),
+                }
+                kept.insert(0, Found(moved.place, withdrawal))
+            elif families := self.bearing.holders(action.symbol, action.ex_date):
+                why = "it is no longer listed, and stands until `streamcalc action --withdraw` removes it"
+                self.not_taken(plan, Reject(str(file.path), why).of(action), families)
         return kept
 
     def _note_times(self, plan: Plan, tick_times: list[int]) -> None:
@@ -131,7 +155,7 @@ class Planner:
                 event["ts"] = rfc3339(ts := max(ts, versions[-1].ts))  # which that partition has passed
             if self._is_superfluous(plan, found, read, ts, families):
                 return
-            self.earlier.add(Entry("", -1, ts, ts, read))
+            self.earlier.add(Entry("", -1, ts, ts, read, str(event.get("listed_on", ""))))
         if isinstance(read, Action | Rebalance):
             self.bearing.expect(read)
         if isinstance(read, Action) and isinstance(read.terms, Unusable):  # it is sent, to hold its families
@@ -145,6 +169,8 @@ class Planner:
         versions, is_failure = self.earlier.versions(read), False
         if versions and versions[-1].event == read:
             return False
+        if versions and versions[-1].listed_on and plan.file.listed_on:
+            return False  # a later list may take back what an earlier one changed
         if not plan.file.kind.has_times and any(each.event == read for each in versions):
             why = "it was sent before, and has been amended or withdrawn since, which stands"
         elif versions and versions[-1].ts > ts:

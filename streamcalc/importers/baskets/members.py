@@ -1,4 +1,4 @@
-"""A plain list of members, or NSE's index weights sheet, priced by a bhavcopy, to a members file."""
+"""A plain list, a fund's holdings or NSE's weights sheet, priced by a bhavcopy, to a members file."""
 
 import logging
 from decimal import Decimal
@@ -10,6 +10,7 @@ from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.header import require
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.importers.baskets import nse_sheet
+from streamcalc.importers.baskets.holdings import fund_as_list
 from streamcalc.importers.baskets.pricing import NSE_LISTING, closes_of_one_day, member_prices
 from streamcalc.importers.cells import checked
 
@@ -23,7 +24,8 @@ _Columns = dict[str, list[Decimal]]
 def member_rows(path: Path, bhavcopy: Path, reading: Reading, *, other_day: bool) -> list[list[object]]:
     """The header and the rows. With `other_day`, a sheet may be priced by a day that is not its own."""
     day, closes = closes_of_one_day(bhavcopy, reading)
-    table = read_table(path, (), reading, usual={"symbol", nse_sheet.SYMBOL, *_LISTED})
+    if (table := fund_as_list(path, bhavcopy, reading)) is None:
+        table = read_table(path, (), reading, usual={"symbol", nse_sheet.SYMBOL, *_LISTED})
     if nse_sheet.SYMBOL in table.columns and "shares" not in table.columns:
         nse_sheet.check_day(table, day, other_day=other_day)
         table = nse_sheet.without_totals(table)

@@ -1,4 +1,4 @@
-"""A provider's weights sheet, or a plain list of members, to a rebalance event."""
+"""A provider's weights sheet, a fund's holdings or a plain list of members, to a rebalance event."""
 
 import logging
 import re
@@ -15,6 +15,7 @@ from streamcalc.formats.files.validation import shown
 from streamcalc.formats.tables.whole_table import Table, read_table
 from streamcalc.importers import Event
 from streamcalc.importers.baskets import nse_sheet
+from streamcalc.importers.baskets.holdings import fund_as_list
 from streamcalc.importers.baskets.pricing import NSE_LISTING, closes_of_one_day, member_prices
 from streamcalc.importers.cells import checked, column_among, positives, refuse_if_empty
 from streamcalc.importers.nse import in_mumbai
@@ -45,7 +46,8 @@ class RebalanceOptions:
 
 
 def rebalance_event(path: Path, options: RebalanceOptions, reading: Reading) -> Event:
-    table = read_table(path, (), reading, usual={*_SYMBOLS, *_SHARES, "weight", "price"})
+    if (table := fund_as_list(path, options.bhavcopy, reading, by_weight=options.by_weight)) is None:
+        table = read_table(path, (), reading, usual={*_SYMBOLS, *_SHARES, "weight", "price"})
     symbol = column_among(table, _SYMBOLS, "the symbol")
     if symbol == nse_sheet.SYMBOL:
         table = nse_sheet.without_totals(table)

@@ -1,5 +1,8 @@
 """Synthetic files in NSE's and the ECB's layouts."""
 
+import io
+import zipfile
+
 from tests.support.live import line
 from tests.support.scenario import member
 
@@ -26,3 +29,21 @@ def jsonl(*events):
 
 def untimed(event):
     return {key: value for key, value in event.items() if key != "ts"}
+
+
+def daily_list(*lines):
+    """The Bc file of NSE's archive, which has a row for each series."""
+    rows = (
+        f"{series},{symbol},{symbol} Mills, Ltd,{day:%d/%m/%Y}, , ,{day:%d/%m/%Y}, , ,{purpose:25}\r\n"
+        for symbol, purpose, day in lines
+        for series in ("BE", "BL", "EQ", "T0")
+    )
+    header = "SERIES,SYMBOL,SECURITY,RECORD_DT,BC_STRT_DT,BC_END_DT,EX_DT,ND_STRT_DT,ND_END_DT,PURPOSE\r\n"
+    return header + "".join(rows) + "N0,9BOND,Bond, , , , , , ,INT PYMNT/PART RDMPTN\r\n"
+
+
+def zipped(**files):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, text in files.items():
+            archive.writestr(f"{name}.csv", text)
+    return packed.getvalue()

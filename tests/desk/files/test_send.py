@@ -5,7 +5,7 @@ import json
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-from tests.desk.files.samples import PAIR, bhavcopy, ecb, export, jsonl, untimed
+from tests.desk.files.samples import PAIR, bhavcopy, daily_list, ecb, export, jsonl, untimed, zipped
 from tests.support.either_log import embedded, kafka_when_long
 from tests.support.live import today
 from tests.support.processes import wait_for
@@ -162,3 +162,28 @@ def test_a_file_that_is_cut_off_is_not_sent_and_a_sending_that_was_can_be_made_a
     flawed = jsonl(trade(at(WED, "10:00"), "OTHER", -1), trade(at(WED, "10:00"), "KOEL", 111))
     assert "no failure: 1" in live.do("send", save(flawed))
     assert "(KOEL, id 7)" in live.do("send", save(jsonl(trade(at(WED, "10:01"), "KOEL", 0, id=7))), status=1)
+
+
+@kafka_when_long
+def test_the_latest_of_nses_daily_lists_stands(live, scenario, save):
+    scenario.add(members=PAIR, index=[index("PR")], checks=LAX)
+    live.do("send", save(bhavcopy(MON, KOEL=110, MYNA=100)), "--who", "asha")
+    live.worker(scenario.indices)
+    live.status_once(lambda status: status["families"])
+
+    def send(days_ago, *lines, status=0):
+        name = f"bc{MON - timedelta(days_ago):%d%m%Y}"
+        archive = zipped(**{name: daily_list(*lines), "pr": "prices"})
+        return live.do("send", save(archive, "PR.zip"), status=status)
+
+    def listed(amount, bonus_day):
+        return ("MYNA", f"INTDIV - RS {amount} PER SH", THU), ("KOEL", "BONUS 1:1", bonus_day)
+
+    for days_ago, amount, day in ((5, 3, WED), (3, 4, THU), (2, 3, WED)):
+        send(days_ago, *listed(amount, day))
+        assert coming(live).keys() == {f"NSE:MYNA:{THU}:dividend", f"NSE:KOEL:{day}:bonus"}
+        assert coming(live)[f"NSE:MYNA:{THU}:dividend"]["amount"] == amount
+    before = coming(live)
+    assert "stands: 2" in send(4, *listed(9, TUE))
+    assert "no longer listed" in send(1, listed(3, WED)[0], status=1)
+    assert coming(live) == before and not live.read("rejects")
