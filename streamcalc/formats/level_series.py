@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -18,11 +19,12 @@ Series = dict[date, Decimal]  # in order of date
 
 _DATES = (
     *("date", "index_date", "historicaldate", "trade_date", "trading_date", "effective_date"),
-    *("observation_date", "day", "timestamp", "datetime", "time"),
+    *("observation_date", "day", "timestamp", "datetime", "time", "dates", "exchange_date", "as_of_date"),
 )
 _LEVELS = (
     *("level", "close", "closing_index_value", "total_returns_index", "total_return_index", "index_level"),
     *("index_value", "closing_level", "close_price", "closing_price", "px_last", "last", "value", "price"),
+    *("indexvalue", "close/last", "close*", "last_price"),
 )
 _NAMES = ("index", "index_name", "indexname", "index_id", "ticker")
 _starts_with_date = re.compile(r"\d{4}-\d\d-\d\d").match
@@ -30,7 +32,10 @@ _is_bracketed = re.compile(r"(<[^<>]+>[,;\t]?)+\s*").fullmatch
 _STACKED = re.compile(
     r"(?:Price|Ticker)([,;\t])(.*?)\r?\n(Ticker|Price)\1(.*?)\r?\n(?:Date|Datetime)\1+(?=\r?\n)"
 )
-_NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan")
+_LABELS = re.compile(r"(?:[^,;\t\n]*: *[,;\t].*\n)+")  # MSCI's "Index Level :,Price" is no header
+# In UTC, a time other than midnight may be of another day than the exchange's.
+_LOCAL_TIME = re.compile(r"[T ]\d\d?:\d\d(:\d\d(\.0+)?)?( ?[AP]M)?([-+](?!00:?00)\d\d:?\d\d)?$")
+_NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan", ".", "#N/A N/A")
 
 
 class _Record(msgspec.Struct):
@@ -51,18 +56,21 @@ def read_series(path: Path, reading: Reading, column: str | None = None) -> dict
 
 
 def _with_full_header(text: str) -> str:
-    """pandas leaves an index of dates unnamed. Some downloads end each row but the header with a comma.
+    """pandas leaves an index of dates unnamed. Some downloads end each row but the header with a separator.
 
     Stooq and MetaStock put each name in angle brackets.
     """
+    if labels := _LABELS.match(text):
+        return "\n" * labels[0].count("\n") + text[labels.end() :]
     header, _, body = _with_one_header(text).partition("\n")
     if _is_bracketed(header):
         header = re.sub("[<>]", "", header).replace("DTYYYYMMDD", "DATE")
     rows = [row for row in body.splitlines() if row]
     if header.startswith(",") and rows and _starts_with_date(rows[0]) and "date" not in header.lower():
         header = "date" + header
-    if rows and all(row.endswith(",") and row.count(",") == header.count(",") + 1 for row in rows):
-        header += ","
+    for mark in ",;":
+        if rows and all(row.endswith(mark) and row.count(mark) == header.count(mark) + 1 for row in rows):
+            header += mark
     return f"{header}\n{body}"
 
 
@@ -94,6 +102,8 @@ def series_of(table: Table, column: str | None = None) -> dict[str, Series]:
         raise InputError(f"{table.path}: no column level or close, so name the one to take; {header}")
     table = table.without(*_NOTHING)
     table = table.only([n for n, cell in enumerate(table.columns[levels]) if cell])
+    days = [_LOCAL_TIME.sub("", cell) for cell in table.columns[dated]]
+    table = replace(table, columns=table.columns | {dated: days})
     names = table.text(named) if named else [""] * len(table)
     if named != "index":  # a provider's own name, whose letter case may change over the years
         spellings: dict[str, str] = {}
