@@ -54,6 +54,11 @@ _HOMES = {
     **dict.fromkeys(("BacktestTables", "ReplayTables", "ReviewTables"), "table_api.results"),
 }
 
+
+def __dir__() -> list[str]:
+    return __all__
+
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:

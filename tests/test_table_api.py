@@ -87,7 +87,7 @@ def test_a_review_takes_prices_and_actions(run):
 @pytest.mark.parametrize(
     ("universe", "problem"),
     [
-        (pd.DataFrame(ROWS).drop(columns="shares"), "universe: no column shares"),
+        (pd.DataFrame(ROWS).drop(columns="price"), "universe: no column price"),
         (pd.DataFrame(ROWS).assign(free_float=[1, 45, 1]), "universe, row 2, column free_float: must be"),
         (7, "universe: cannot be taken as an Arrow table"),
     ],
@@ -101,3 +101,40 @@ def test_a_replay_needs_members(run):
     family = run.family.read_text().replace(', members = "own.csv"', "")
     with pytest.raises(streamcalc.InputError, match="give members="):
         streamcalc.replay_tables(family, pd.DataFrame(closes("A", 1, START)))
+
+
+def test_a_result_is_at_home_in_a_notebook():
+    """By hand: on 29 February KOEL is worth 55/50 and MYNA 32/40; on 1 March, KOEL 66/55 and IORA 36/36."""
+    exec(
+        re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text())[0],
+        names := {},
+    )
+    test = names["test"]
+    weights = test.to_pandas("weights").pivot(index="date", columns="symbol", values="weight")
+    assert weights.loc["2024-02-29"].dropna().to_dict() == pytest.approx({"KOEL": 11 / 19, "MYNA": 8 / 19})
+    assert weights.loc["2024-03-01"].dropna().to_dict() == pytest.approx({"KOEL": 6 / 11, "IORA": 5 / 11})
+    assert test.to_pandas().date.dtype.kind == test.reviews[0].to_pandas("rebalance").date.dtype.kind == "M"
+    assert test.closes["date"][-1].as_py() == date(2024, 3, 1)
+    assert len(repr(test)) < 250 and "reviews: 2" in repr(test) and "<td>1045</td>" in test._repr_html_()
+    given = names["family"], names["closes"], {"2024-01-31": names["universe"]}
+    assert "Benchmark" in streamcalc.backtest_tables(*given, benchmark=names["prices"].KOEL).factsheet
+    assert dir(streamcalc) == sorted(streamcalc.__all__)
+
+
+@pytest.mark.parametrize(
+    ("key", "call"),
+    [
+        ("family", lambda: streamcalc.review_tables({"name": "Own"}, {}, START)),
+        ("family", lambda: streamcalc.backtest_tables(None, {})),
+        ("parents", lambda: streamcalc.replay_tables("india-futures", {}, parents={"own": 7})),
+        ("index", lambda: streamcalc.backtest_tables("india-futures", {}, index=0)),
+        ("source", lambda: streamcalc.closes_table(7, "OWN")),
+        ("data", lambda: next(streamcalc.replay_records(["a", "b"]))),
+        ("servers", lambda: streamcalc.Kafka(9092)),
+        ("path", lambda: streamcalc.LiveFolder(None)),
+        ("to", lambda: streamcalc.Ingest("kite", 7)),
+    ],
+)
+def test_a_wrong_type_is_refused_by_name(key, call):
+    with pytest.raises(streamcalc.InputError, match=f"^{key}: must be"):
+        call()

@@ -6,6 +6,7 @@ from contextlib import aclosing
 
 import msgspec
 
+from streamcalc.formats.files.arguments import expect
 from streamcalc.logs import records
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.embedded.folder import LiveFolder
@@ -31,6 +32,9 @@ async def subscribe(
 
     Raises `Unreachable` if the log cannot be reached at first. After that it outlasts any outage.
     """
+    expect(kafka, Kafka | LiveFolder, "kafka", "a Kafka or a LiveFolder")
+    expect(indices, Iterable | None, "indices", "a list of indices' ids")
+    indices = [indices] if isinstance(indices, str) else indices  # or it would be taken for its letters
     reader = log_of(kafka).subscription(["levels"], 0 if from_start else None, indices)
     async with aclosing(reader.batches()) as batches:
         async for batch in batches:

@@ -10,6 +10,7 @@ import msgspec
 from streamcalc.core.model import events
 from streamcalc.core.model.records import Output
 from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.arguments import expect, path_of
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.publish.encode import encode_records, encode_reject
 from streamcalc.publish.messages import Record, Reject
@@ -33,7 +34,8 @@ def replay_records(
     """
     if not data:
         raise TypeError("replay_records() needs at least one DATA folder")
-    folders, rejected = list(map(Path, data)), 0
+    expect(on_reject, Callable | None, "on_reject", "a function")
+    folders, rejected = [path_of(each, "data") for each in data], 0
     decode = msgspec.json.Decoder(Record).decode
 
     def reject(found: events.Reject) -> None:
@@ -43,7 +45,10 @@ def replay_records(
             on_reject(msgspec.json.decode(encode_reject(found), type=Reject))
 
     for outputs, revised in _steps(
-        folders, Path(indices) if indices else None, Path(state) if state else None, reject
+        folders,
+        path_of(indices, "indices") if indices else None,
+        path_of(state, "state") if state else None,
+        reject,
     ):
         for output in outputs:
             if isinstance(output, events.Reject):

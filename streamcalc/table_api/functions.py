@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from itertools import chain, takewhile
+from types import MethodType
 
 from streamcalc.backtest.factsheet.contents import Benchmark, Choices
 from streamcalc.backtest.factsheet.notes import logged_warnings
@@ -20,6 +21,7 @@ from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.definitions.one_family import catalog_of, joined_catalogs
 from streamcalc.formats.event_files.data_folder import whole_of
 from streamcalc.formats.event_files.time_order import TimeOrder
+from streamcalc.formats.files.arguments import expect
 from streamcalc.formats.level_series import series_of
 from streamcalc.formats.review_files import required_columns, securities_of
 from streamcalc.replay import driver
@@ -76,6 +78,7 @@ def replay_tables(
     parents: Mapping[str, Definition] | None = None,
 ) -> ReplayTables:
     """Re-runs one family, with those that it derives from. `members` stands in for the members file."""
+    expect(closes_only, bool | int | None, "closes_only", "True or False")
     _, lineage = lineage_of(family, name, parents)
     last, rejects = date.max if to is None else day_of(to, "to"), list[Output]()
     catalogs = []
@@ -107,6 +110,7 @@ def backtest_tables(
 ) -> BacktestTables:
     """Replays closes, and holds any scheduled review on the latest of `universes`, which are by date."""
     (name, lineage), last = lineage_of(family, name, parents), None if to is None else day_of(to, "to")
+    expect(index, str | None, "index", "an index's id")
     if universes is not None and not (isinstance(universes, Mapping) and universes):
         raise InputError("universes: must map at least one date to its table")
     universes_of = partial(_universes, universes) if universes else None
@@ -140,6 +144,8 @@ def _quietly(what: str, done: float) -> None:
 
 
 def _benchmark(table: Tabular) -> Benchmark:
+    if isinstance(frame := getattr(table, "to_frame", None), MethodType) and hasattr(table, "index"):
+        table = frame("level").rename_axis("date")  # a pandas series
     found = series_of(table_of(table, "benchmark"))
     if len(found) > 1:
         raise InputError(f"benchmark: must hold one index, and has {', '.join(found)}")

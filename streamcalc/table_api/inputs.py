@@ -20,6 +20,7 @@ from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.definitions.lineage import Defined, lineage, lineage_in_folder
 from streamcalc.formats.definitions.one_family import base_members_of
 from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.files.arguments import expect
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.files.toml import parse_toml, read_toml
 from streamcalc.formats.files.validation import read_fields
@@ -36,8 +37,9 @@ Definition = str | PathLike[str]  # TOML text, a file, or a shipped rulebook's n
 Tabular = _ArrowStream | Mapping[str, Any] | str | PathLike[str]
 
 
-def definition_of(family: Definition, name: str | None) -> tuple[Family, Path]:
+def definition_of(family: Definition, name: str | None, key: str = "family") -> tuple[Family, Path]:
     """The path's stem names the family, and files that it refers to are sought beside it."""
+    expect(family, str | PathLike, key, "a definition's TOML text, its path or a shipped rulebook's name")
     if name is not None and ("/" in read_fields(Name, name, key="name")):
         raise InputError(f"name: must be fit for a file's name, got {name!r}")
     if "\n" not in fspath(family):
@@ -59,7 +61,9 @@ def lineage_of(
         return child.name, lineage(child, []) if "\n" in fspath(family) else lineage_in_folder(child)
     if not isinstance(parents, Mapping):
         raise InputError("parents: must map each family's name to its definition")
-    return child.name, lineage(child, [Defined(*definition_of(each, key)) for key, each in parents.items()])
+    return child.name, lineage(
+        child, [Defined(*definition_of(each, key, "parents")) for key, each in parents.items()]
+    )
 
 
 def baskets_of(families: Mapping[str, Defined], members: Tabular | None) -> dict[str, StartBasket | None]:

@@ -11,10 +11,12 @@ from msgspec.structs import astuple
 from streamcalc.core.exact import from_units
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.members import Member
-from streamcalc.core.model.records import Adjustment, Levels, Notice, Output, is_backtested
+from streamcalc.core.model.records import Adjustment, Levels, Notice, Output, Struck, is_backtested
 from streamcalc.formats.arrow_tables import arrow_of
 from streamcalc.replay.results import ADJUSTMENTS, MARKED_CLOSES, close_rows
 from streamcalc.review.rulebook import Review
+from streamcalc.table_api.showing import Shown
+from streamcalc.table_api.weights import Weights
 
 _TEXT = "index status currency symbol field why exchange country cause reason origin source restated"
 _TYPES = dict.fromkeys(_TEXT.split(), "string") | {
@@ -26,8 +28,10 @@ _TYPES = dict.fromkeys(_TEXT.split(), "string") | {
 _TYPES |= dict.fromkeys(("date", "selection", "effective"), "date32")
 
 
-@dataclass(frozen=True)
-class ReviewTables:
+@dataclass(frozen=True, repr=False)
+class ReviewTables(Shown):
+    """A review: who is in and at what weight (`proforma`), and why (`decisions`)."""
+
     selection: date
     weighting: date
     effective: date
@@ -37,17 +41,22 @@ class ReviewTables:
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class ReplayTables:
+@dataclass(frozen=True, repr=False)
+class ReplayTables(Shown):
+    """Arrow tables. `to_pandas(name)` gives one as a frame."""
+
     closes: pa.Table
     intraday: pa.Table
     adjustments: pa.Table
     notices: pa.Table
     rejects: pa.Table
+    weights: pa.Table = field(default_factory=lambda: Weights().table(), kw_only=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BacktestTables(ReplayTables):
+    """The tables of a replay, each review on the way, and the factsheet."""
+
     reviews: list[ReviewTables]
     start_members: pa.Table  # empty unless a review chose them
     warnings: list[str]
@@ -76,6 +85,7 @@ def review_tables_of(review: Review, event: dict[str, Any]) -> ReviewTables:
 
 def replay_tables_of(run: Iterable[list[Output]], last: date, *, closes_only: bool) -> ReplayTables:
     closes, intraday, adjustments, notices, rejects = (list[Sequence[object]]() for _ in range(5))
+    weights = Weights()
     for output in (output for outputs in run for output in outputs):
         if isinstance(output, Reject):
             rejects.append((output.origin, output.reason))
@@ -87,6 +97,8 @@ def replay_tables_of(run: Iterable[list[Output]], last: date, *, closes_only: bo
             intraday += _intraday_rows(output)
         elif isinstance(output, Adjustment):
             adjustments.append(astuple(output)[: len(ADJUSTMENTS)])
+        elif isinstance(output, Struck):
+            weights.note(output)
         elif isinstance(output, Notice):
             notices.append((output.date, output.series.id, output.status, output.cause, output.reason))
     cuts = _marked_table(("ts", "index", "level", "status", "backtested"), intraday)
@@ -96,6 +108,7 @@ def replay_tables_of(run: Iterable[list[Output]], last: date, *, closes_only: bo
         adjustments=typed_table(ADJUSTMENTS, adjustments),
         notices=typed_table(("date", "index", "status", "cause", "reason"), notices),
         rejects=typed_table(("origin", "reason"), rejects),
+        weights=weights.table(),
     )
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from datetime import datetime
 from decimal import Decimal
 from itertools import count
+from os import PathLike
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +22,7 @@ from streamcalc.feeds.ingest.to_log import to_log
 from streamcalc.feeds.sources.inbox import POLL_SECONDS, Delivery, Inbox
 from streamcalc.feeds.sources.source import Source
 from streamcalc.feeds.times import now_ms
+from streamcalc.formats.files.arguments import expect, path_of
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
 from streamcalc.logs.embedded.folder import LiveFolder
@@ -65,9 +67,13 @@ class Ingest:
         symbols: str | Path | None = None,
         timezone: str | None = None,
     ) -> None:
+        expect(feed, str | PathLike, "feed", "a shipped mapping's name, or a path")
+        expect(to, Kafka | LiveFolder | str | PathLike, "to", "a Kafka, a LiveFolder or a path")
         reading = read_fields(Reading, {"timezone": timezone})
         self._source = _Callback()
-        self._intake = Intake(self._source, Converter(feed, Path(symbols) if symbols else None, reading))
+        self._intake = Intake(
+            self._source, Converter(feed, path_of(symbols, "symbols") if symbols else None, reading)
+        )
         self._to, self._in_host_zone = to, not timezone
         self._numbers = count(1)
         self._lock = threading.Lock()

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.arguments import expect, path_of
 from streamcalc.formats.files.locks import locked
 
 DATABASE = "log.sqlite"
@@ -24,7 +25,8 @@ class LiveFolder:
     patience: float
 
     def __init__(self, path: str | PathLike[str], patience: float = 30) -> None:
-        object.__setattr__(self, "path", Path(path))
+        expect(patience, int | float, "patience", "a number of seconds")
+        object.__setattr__(self, "path", path_of(path, "path"))
         object.__setattr__(self, "patience", patience)
 
 

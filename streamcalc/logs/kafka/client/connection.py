@@ -6,6 +6,7 @@ import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.files.arguments import expect
 from streamcalc.logs.kafka.client.lookout import Lookout, NoAnswer, lookout
 from streamcalc.logs.kafka.client.oauth import ClientCredentials, tokens_of
 from streamcalc.logs.kafka.client.trouble import (
@@ -51,6 +53,14 @@ class Kafka:
     extensions: Mapping[str, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        expect(self.servers, str, "servers", "HOST:PORT, or several with commas between")
+        expect(self.prefix, str, "prefix", "text")
+        expect(self.patience, int | float, "patience", "a number of seconds")
+        expect(self.extensions, Mapping | None, "extensions", "a mapping")
+        for key in ("ca_file", "cert_file", "key_file"):
+            expect(getattr(self, key), str | PathLike | None, key, "a path")
+        for key in ("username", "password", "token_url", "client_id", "client_secret", "scope"):
+            expect(getattr(self, key), str | None, key, "text")
         if not all(re.fullmatch(r"[^\s/@]+:\d{1,5}", server) for server in self.servers.split(",")):
             raise InputError("--kafka: must be HOST:PORT, or several with commas between")
         if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
