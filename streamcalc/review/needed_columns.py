@@ -69,7 +69,7 @@ def candidates_of(
 
 
 def _require(table: Table, needed: dict[str, str]) -> None:
-    problems = []
+    problems: list[str] = []
     for rule in dict.fromkeys(needed.values()):
         try:
             require(table.path, table.columns, [name for name in needed if needed[name] == rule], rule)

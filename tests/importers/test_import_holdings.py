@@ -113,10 +113,11 @@ def test_the_members_are_the_funds_shares_at_nses_closes(members, caplog, form, 
         (SPDR.replace("ACME-IN", "-"), "row 6: ACME LTD has no close"),
         (SPDR.replace("-,600,INR", ""), "row 6: has 6 cells"),
         (SPDR.replace("600", ""), "row 6, column shares"),
+        (SPDR.replace("ACME LTD", '"ACME" LTD'), "row 6: has a quote"),
         (INVESCO + INVESCO, "second table"),
         (INDIAN.replace("INE002A01012", "US0000000019"), "row 7: US0000000019 .* has no close"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_no_share_is_dropped_or_mistaken_in_silence(members, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -19,9 +19,11 @@ from streamcalc.importers.cells import checked, refuse_if_empty
 
 log = logging.getLogger(__name__)
 
-_is_equity = re.compile(
-    r"equit(y|ies)|.*\b(stock|shares?|common|reits?|trust|receipt|[ag]dr)", re.I
-).fullmatch
+_is_other_kind = re.compile(
+    r"cash|currenc|^fx$|future|forward|swap|option|derivative|money|debt|bond|fixed|short.term|fund|warrant"
+    r"|\brights?\b|bill",
+    re.IGNORECASE,
+).search
 _is_no_share = re.compile(
     r"\bcash(\b|_)|\b(dollar|rupee|euro|sterling)$|money m(arke|k)t|liquidity|\bfut(ures?)?\b"
     r"|\btreps\b|\brepo\b|receivable|payable|net (current|other) assets|margin|t.?bill|\b[a-z]{3} ?\d\d$",
@@ -106,7 +108,7 @@ def _bare(symbol: str) -> str:
 def _is_other_asset(table: Table, n: int, *, is_listed: bool) -> bool:
     kind, name, ticker, isin = (table.text(column)[n] for column in ("kind", "name", "ticker", "isin"))
     if kind:
-        return not _is_equity(kind)
+        return bool(_is_other_kind(kind))
     if is_listed or isin:
         return not is_listed and bool(_is_debt(isin))
     return bool(_is_no_share(name) or _is_no_share(ticker))

@@ -30,6 +30,7 @@ _is_a_funds = re.compile(
 ).fullmatch
 _USUAL = ("ticker", "issuer_ticker", "holding_ticker", "isin", "isin_code", "quantity", "shares", "sedol")
 _NOTHING = re.compile(r"-*|n\.?/?a\.?|nil", re.IGNORECASE)
+_may_be_position = re.compile(r'.{0,200}\d%?"?[,;\t|].{0,200}\d%?"?[,;\t|]').match  # unlike a disclaimer
 _is_of_other_assets = re.compile(
     r"\W*(\w\W+)?(derivative|(index|stock|equity) (futures|options)"
     r"|debt|money market|fixed income|short.term)",
@@ -89,7 +90,7 @@ def _positions(
         cells = {name: "" if _NOTHING.fullmatch(cell) else cell for name, cell in cells.items()}
         code = cells.get("isin") or cells.get("ticker") or ""
         is_position = is_numeral(cells[size]) or (len(filled) > 1 and re.fullmatch(r"[A-Z0-9&.-]+", code))
-        if row.flaw and row.cells[0].count(",") >= width - 1 and re.search(r"\d,", row.cells[0]):
+        if row.flaw and _may_be_position(row.cells[0]):
             raise InputError(f"{path}, row {row.line}: {row.flaw}")
         if not is_position:
             if heading := next(filter(_is_of_other_assets, filled), None):
