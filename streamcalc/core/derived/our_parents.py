@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.derived.quotes import COVERED, Quotes
-from streamcalc.core.exact import Ints
+from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.model.records import Levels
 
@@ -28,6 +28,11 @@ class SavedLevel(Struct, frozen=True, array_like=True):
 class _Board(Struct, frozen=True):
     quotes: Quotes
     closed_on: Ints  # the ordinal of a close's date, or _INTRADAY, or _UNHEARD
+
+    def take(self, other: "_Board", where: Mask | bool = True) -> None:
+        heard = (other.closed_on != _UNHEARD) & where
+        self.quotes.take(other.quotes, heard)
+        np.copyto(self.closed_on, other.closed_on, where=heard)
 
 
 class _Source(Struct, frozen=True):
@@ -82,9 +87,10 @@ class OurParents:
     def receive(self, levels: Levels, today: date) -> None:
         source, verdict = self._sources[levels.series[0].id], levels.verdict
         rows, columns = source.rows, source.columns
-        if levels.published is not None:
-            rows, columns = rows[shown := levels.published[rows]], columns[shown]
         board = self._board(levels.date if levels.date > today else None)
+        if levels.published is not None:
+            self._fall_behind(board, columns[~(shown := levels.published[rows])])
+            rows, columns = rows[shown], columns[shown]
         board.closed_on[columns] = levels.date.toordinal() if levels.close else _INTRADAY
         quotes, doubted = board.quotes, ~verdict.firm[rows]
         quotes.set_levels(columns, levels.units[rows])
@@ -92,12 +98,17 @@ class OurParents:
         quotes.why[columns] = ""
         quotes.why[columns[doubted]] = list(map(verdict.reasons.get, rows[doubted].tolist(), repeat("")))
 
+    def _fall_behind(self, board: _Board, held: Ints) -> None:
+        """A parent that misses a cut keeps its old level when it is resumed, perhaps until the next day."""
+        lacking = np.zeros(len(self.ids), bool)
+        lacking[held] = board.closed_on[held] == _UNHEARD
+        for earlier in (self._now, *self._ahead.values()):
+            board.take(earlier, lacking)
+        board.quotes.doubted[held], board.quotes.why[held] = True, "its last level is from before it was held"
+
     def turn_to(self, day: date) -> None:
         for each in sorted(each for each in self._ahead if each <= day):
-            board = self._ahead.pop(each)
-            heard = board.closed_on != _UNHEARD
-            self._now.quotes.take(board.quotes, heard)
-            np.copyto(self._now.closed_on, board.closed_on, where=heard)
+            self._now.take(self._ahead.pop(each))
 
     def have_finished(self, day: date) -> bool:
         """Whether no more will come for `day`."""

@@ -20,6 +20,7 @@ from tests.support.scenario import (
     at,
     close,
     closes,
+    event,
     index,
     member,
     operator,
@@ -67,6 +68,26 @@ def test_an_outside_parent_that_stops_ticking_is_silent(scenario):
     run = scenario.run(beats)
     assert verdicts(run, "D") == "F" * 40 + "i" * 22  # the last tick is at 10:05
     assert run.priced("D")[-1]["reason"] == "P is silent"
+
+
+def test_lost_input_of_an_outside_parent_counts_until_its_next_price(scenario):
+    def heard(since, clock):
+        feed = {"name": "kite", "from": at(MON, since), "to": at(MON, clock), "symbols": ["P"]}
+        return event("heartbeat", at(MON, clock), feed=feed)
+
+    add_derived(scenario, derived("D"))
+    reports = [heard("09:00", "09:00"), heard("09:00", "10:00:10"), heard("10:00:50", "10:00:50")]
+    run = scenario.run(ticks(101, None, 102), reports, heard("10:00:50", "10:02"), closes(MON, P=102))
+    assert verdicts(run, "D") == "FiFF"
+    assert run.priced("D")[1]["reason"].startswith("the price of P may be lost")
+
+
+@pytest.mark.parametrize(("asks", "expected"), [(True, "if"), (False, "ff")])
+def test_an_outside_parent_needs_an_official_close_if_the_family_asks(scenario, asks, expected):
+    add_derived(scenario, derived("D"), checks={"official_closes": asks})
+    run = scenario.run(ticks(101), closes(TUE, P=102))
+    assert close_verdicts(run, "D") == expected
+    assert run.of("D", "close")[0].get("reason") == ("P has no official close" if asks else None)
 
 
 def test_an_override_prices_an_outside_parent_but_not_a_derived_index(scenario):
@@ -217,6 +238,33 @@ def test_a_hold_that_ended_overnight_is_not_told_again(pair):
     ]
     run = add_derived(pair, derived("TWO", parent="PR")).run(days_of_a(100, 110, 120), orders)
     assert (run.closes("TWO"), run.of("TWO", "notice", WED)) == ([1000, 1200], [])
+
+
+def test_a_level_from_before_a_hold_is_not_firm_once_the_parent_is_resumed(pair):
+    add_derived(
+        pair,
+        derived("TWO", parent="PR"),
+        schedule={"open": time(18), "until": time(18, 1), "close": time(19)},
+    )
+    orders = [
+        operator(kind, at(MON, t), family="demo") for kind, t in (("hold", "10:00:30"), ("resume", "17:00"))
+    ]
+    run = pair.run(days_of_a(110, 120), orders, through(WED))
+    assert (verdicts(run, "TWO", MON), verdicts(run, "TWO", TUE)) == ("ii", "FFF")
+    assert run.priced("TWO")[0]["reason"].endswith("its last level is from before it was held")
+
+
+def test_a_hold_further_east_casts_doubt_only_on_its_own_date(pair):
+    west = {"timezone": "America/Los_Angeles", "open": time(20), "until": time(22), "every": 3600}
+    add_derived(pair, derived("TWO", parent="PR"), schedule=west | {"close": time(23)})
+    # Tuesday's cuts in India fall between two of Monday's in Los Angeles.
+    orders = [
+        operator(kind, at(TUE, t), family="demo")
+        for kind, t in (("hold", "09:45"), ("resume", "10:10"), ("hold", "15:00"), ("resume", "17:00"))
+    ]
+    run = pair.run(days_of_a(110, 121, 121), orders)
+    assert (verdicts(run, "TWO", MON), run.close("TWO", MON)) == ("FFFF", 1100)
+    assert (verdicts(run, "TWO", TUE), run.levels("TWO", TUE)) == ("iii", [1100] * 3)
 
 
 def test_no_close_is_struck_on_an_intraday_level(pair):

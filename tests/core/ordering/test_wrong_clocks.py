@@ -15,6 +15,7 @@ from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.log_records import Fetched, add_records
 from streamcalc.publish.encode import encode_records
+from tests.support.chained import add_derived, derived
 from tests.support.live import line
 from tests.support.scenario import MON, at, event, fx, index, operator, trade
 from tests.support.worked import PAIR
@@ -94,3 +95,18 @@ def test_a_partition_that_says_it_is_early_has_its_ticks_wait(pair):
     early = event("heartbeat", -timedelta(seconds=1), early=True)
     records, rejects = run_live(pair, [[early, *both(timedelta())], both(IST, 110)])
     assert ([(r["level"], r["status"]) for r in records], rejects) == ([(1010, "firm")] * 2, [])
+
+
+def test_a_wrong_clock_casts_doubt_on_an_index_of_an_outside_parent(scenario):
+    add_derived(scenario, derived("PR"))  # twice the move of P, from 100
+    cuts = [[trade(skew, "P", price)] for skew, price in ((timedelta(), 101), (IST, 102), (timedelta(), 103))]
+    records, rejects = run_live(scenario, cuts)
+    assert [(r["level"], r["status"]) for r in records] == [
+        (1020, "firm"),
+        (1020, "indicative"),
+        (1060, "firm"),
+    ]
+    assert (records[1]["reason"], len(rejects)) == (
+        "the feed's clock is wrong: P is stamped 5:30 hours ahead",
+        1,
+    )
