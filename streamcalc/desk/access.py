@@ -42,8 +42,10 @@ def guard(
         if token and hmac.compare_digest(offered, token.encode()):
             return Viewer(known)
         if not clients or not (grant := clients.grant_of(offered)):
+            # Basic opens the browser's login box, and the page would hear nothing until that was closed.
+            scheme = "Bearer" if "X-Requested-With" in request.headers else "Basic"
             raise web.HTTPUnauthorized(
-                headers={"WWW-Authenticate": 'Basic realm="streamcalc", charset="UTF-8"'},
+                headers={"WWW-Authenticate": f'{scheme} realm="streamcalc", charset="UTF-8"'},
                 text="Give your token as a bearer token, or as the password with any user name.",
             )
         if not request.match_info.http_exception and not is_open_to_clients(request.match_info.handler):

@@ -9,7 +9,7 @@ const WORRY_MS = 2500; // a question that hangs this long shows as a lost connec
 export const feed = {
   rows: new Map(),
   source: "",
-  link: "connecting", // the monitor's link to its broker, or "lost" when we cannot reach the monitor
+  link: "connecting", // the monitor's link to its broker, or ours to the monitor: "lost" or "refused"
   is_client: false, // its token opens some indices, and none of the desk's work
   note: "",
   attention: { concerns: [], count: 0, urgent: 0, due: [], due_count: 0 },
@@ -28,7 +28,8 @@ export const address = (path, parameters) =>
 /** The status is 0 if the monitor gave no answer. */
 async function get(url, patience = PATIENCE_MS) {
   try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(patience) });
+    const headers = { "X-Requested-With": "fetch" }; // or a refusal would hang on the browser's login box
+    const response = await fetch(url, { headers, signal: AbortSignal.timeout(patience) });
     return { status: response.status, text: await response.text() };
   } catch {
     return { status: 0 };
@@ -72,7 +73,8 @@ export async function follow(onAnswer) {
       feed.link = "lost";
       onAnswer();
     }, WORRY_MS);
-    const answer = await ask("board", { run, since });
+    const { status, text } = await get(address("api/board", { run, since }));
+    const answer = status === 200 ? parsed(text) : undefined;
     clearTimeout(worry);
     if (answer) {
       if (answer.run !== run) feed.rows.clear();
@@ -81,7 +83,7 @@ export async function follow(onAnswer) {
       for (const name of ["source", "note", "attention", "holdings", "is_client"]) feed[name] = answer[name];
       serverAhead = answer.now - Date.now() / 1000;
     }
-    feed.link = answer?.link ?? "lost";
+    feed.link = answer?.link ?? (status === 401 ? "refused" : "lost");
     onAnswer();
     await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
   }

@@ -10,6 +10,7 @@ import { Members } from "./members.js";
 import { go, place } from "./place.js";
 import { nothing, overview, summary } from "./sections.js";
 
+const CUT_OFF = { lost: "The monitor cannot be reached", refused: "The token was refused" };
 const REFRESH_MS = 1000; // of a tab whose records come apart from the levels
 
 export class Panel {
@@ -147,8 +148,7 @@ export class Panel {
     const shown = view ?? feed.link;
     if (hasChanged || this.#drawn !== shown || this.#drawnAt !== location.hash) {
       [this.#drawn, this.#drawnAt] = [shown, location.hash];
-      const wait =
-        feed.link === "lost" ? nothing("The monitor cannot be reached, so this cannot be shown.") : [];
+      const wait = CUT_OFF[feed.link] ? nothing(`${CUT_OFF[feed.link]}, so this cannot be shown.`) : [];
       setChildren(byId("head"), ...((view && tab.head?.()) ?? []));
       setChildren(byId("sections"), ...(view ? tab.parts(view.row, view) : wait));
     }
@@ -161,10 +161,12 @@ export class Panel {
 /** Why the index that the address names is not shown. */
 function absent(id) {
   if (!id) return [];
-  const words =
-    {
-      lost: "The monitor cannot be reached, so this index cannot be shown.",
-      connected: "There is no such index on this board. It will be shown if it comes.",
-    }[feed.link] ?? "Nothing has been heard of this index yet. It will be shown if it comes.";
+  const unknown =
+    feed.link === "connected"
+      ? "There is no such index on this board"
+      : "Nothing has been heard of this index yet";
+  const words = CUT_OFF[feed.link]
+    ? `${CUT_OFF[feed.link]}, so this index cannot be shown.`
+    : `${unknown}. It will be shown if it comes.`;
   return [html("h2", {}, id), html("p", { class: "indicative" }, words)];
 }

@@ -37,6 +37,8 @@ export function verdict({ stale, held, indicative, firm, opening, closing, unope
   const live = firm + indicative;
   const retrying = "Levels shown are not current. Reconnecting.";
   if (feed.link === "lost") return ["alarm", "✕ Monitor unreachable", retrying];
+  if (feed.link === "refused")
+    return ["alarm", "✕ Token refused", "Levels shown are not current. Reload to give another token."];
   if (feed.link === "unreachable")
     return ["alarm", "✕ Feed stopped", `${feed.source} does not answer. ${retrying}`];
   if (feed.link === "connecting") return ["warning", "◌ Connecting", feed.source];
