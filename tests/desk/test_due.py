@@ -3,11 +3,14 @@
 import shlex
 from datetime import date
 
+import msgspec
 import pytest
 
 from streamcalc.core.instants import instant
+from streamcalc.desk.situation.attention import Attention
 from streamcalc.desk.situation.due import due_items
 from streamcalc.desk.situation.remedies import Remedies
+from streamcalc.desk.situation.shards import Shards
 from streamcalc.host_clock import CLOCK
 from streamcalc.publish.status.feed import StatusFeed
 from streamcalc.publish.status.records import Report
@@ -96,6 +99,17 @@ def test_a_reviews_days_are_listed_and_it_needs_a_person_from_the_close_of_its_w
     )
     assert run.urgent(at(THU, "20:00")) == [("review", THU)]
     assert run.urgent(at(FRI, "10:00")) == [("missed_review", THU)]
+
+
+@pytest.mark.parametrize(("day", "review"), [(WED, "review"), (FRI, "missed_review")])
+def test_a_live_outage_ranks_above_a_review(scenario, day, review):
+    scenario.add(members=MEMBERS, review=REVIEW, checks={"silence_seconds": 30})
+    run = Watched(scenario, [closes(d, A=100 + d.day, B=100) for d in (MON, TUE, WED, THU) if d < day])
+    run.at(at(day, "10:01"))
+    shards = Shards()
+    shards.hear(msgspec.json.encode(run._report()), None)
+    concerns = Attention(shards, Remedies(live="live"), (), (), 0).concerns()
+    assert [each.cause for each in concerns if each.kind in ("doubt", "due")] == ["silence", review]
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,10 @@ _WORST_FIRST = (
     "host",
     "fault",
     "hold",
+    "outage",
     "due",
     "doubt",
+    "review",
     "list",
     "file",
     "refused",
@@ -293,9 +295,16 @@ def _lacking(hold: Hold) -> Concern:
     return Concern("fault", "cannot_calculate", reason, remedies, hold.since, not hold.parent, hold.family)
 
 
+def _rank(c: Concern) -> int:
+    """An outage spoils the levels of this minute, and a review that is still to come spoils none."""
+    if c.kind == "doubt" and c.cause in OUTAGES and not c.reason.startswith(_AT_THE_CLOSE):
+        return _WORST_FIRST.index("outage")
+    return _WORST_FIRST.index("review" if c.cause == "review" else c.kind)
+
+
 def _worst_first(c: Concern) -> tuple[float, ...]:
     deadline = c.deadline.timestamp() if c.deadline else 0
-    return not c.needs_person, _WORST_FIRST.index(c.kind), deadline, -c.weight, -c.count
+    return not c.needs_person, _rank(c), deadline, -c.weight, -c.count
 
 
 def _merged(concerns: Iterable[Concern], most_named: int | None) -> list[Concern]:
