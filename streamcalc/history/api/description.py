@@ -21,6 +21,7 @@ _ERRORS = {
     "401": "The token is missing or wrong.",
     "403": "The server has no tokens, and was not addressed as localhost.",
     "404": "There is no such index or close, or the server keeps no history.",
+    "500": "A bug of ours, which the server has logged.",
 }
 _ERRORS_OF_A_STREAM = {"410": "The next `seq` is no longer kept.", "429": "Too many streams are open."}
 _TROUBLE = "The server is busy, or cannot read its history. Try again."
@@ -78,7 +79,7 @@ def _operation(route: Route, row: _Schema | None) -> _Schema:
         "parameters": parameters,
         "responses": {"200": _answer(route, row)}
         | {status: {"description": text, "content": error} for status, text in errors.items()}
-        | {"503": {"description": _TROUBLE, "content": error | {"text/plain": {"schema": _TEXT}}}},
+        | {"503": {"description": _TROUBLE, "content": error}},
     }
 
 

@@ -98,6 +98,11 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
     except StreamcalcError as error:  # it names our files, so only the log has it
         log.warning("--http: %s", error)
         return _error(503, "the history cannot be read; try again", {"Retry-After": "2"})
+    except Exception:
+        if request.writer.output_size:  # a stream has begun, and can only be cut
+            raise
+        log.exception("--http: cannot answer a request")
+        return _error(500, "a fault of ours, which the server has logged", {})
 
 
 def _error(status: int, text: str, headers: dict[str, str]) -> web.Response:

@@ -49,7 +49,7 @@ class Connections:
         if not is_refused:
             return await handler(request)
         log.warning("--http: too many answers are still being sent; new requests get 503")
-        refusal = web.Response(status=503, text="busy; try again\n", headers={"Retry-After": "2"})
+        refusal = web.json_response({"error": "busy; try again"}, status=503, headers={"Retry-After": "2"})
         refusal.force_close()
         return refusal
 

@@ -10,7 +10,7 @@ from jsonschema import ValidationError
 from openapi_spec_validator import OpenAPIV31SpecValidator
 
 from streamcalc.desk.server import Desk, serve
-from streamcalc.history.api import limits
+from streamcalc.history.api import answers, limits
 from streamcalc.history.store.gaps import Gap
 from tests.support.records import DAY, NEXT_DAY, close, directory, intraday, notice
 from tests.support.served_history import Caller, conforms, served
@@ -167,6 +167,13 @@ async def test_trouble_with_the_file_is_said_without_its_path(api):
     api.history.path = api.history.path.with_name("gone")
     answer = await api.get("/v1/indices")
     assert (answer.status, answer.json) == (503, {"error": "the history cannot be read; try again"})
+
+
+async def test_a_bug_is_an_error_like_any_other_and_only_the_log_has_its_words(api, monkeypatch, caplog):
+    monkeypatch.setattr(answers, "answer", lambda *_: {}["a slip"])
+    answer = await api.get("/v1/indices")
+    assert (answer.status, answer.json) == (500, {"error": "a fault of ours, which the server has logged"})
+    assert "a slip" in caplog.text
 
 
 async def test_with_no_history_it_says_how_to_get_one():

@@ -178,6 +178,8 @@ async def test_memory_for_clients_that_do_not_read_is_bounded_and_soon_freed(sit
     for _ in range(30):
         await server.connect(get("large"))
     assert await server.status("healthz") == 200
+    async with aiohttp.request("GET", f"{server.url}large") as refusal:
+        assert (refusal.status, await refusal.json()) == (503, {"error": "busy; try again"})
     assert server.large_answers == 4  # the largest is not counted, two fit, and one passes the limit
     await until(lambda: "did not read" in caplog.text)
     assert await server.status("large") == 200
