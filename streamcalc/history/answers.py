@@ -19,6 +19,7 @@ from streamcalc.history.ledger import NoLedger, ledger_lines
 from streamcalc.history.store.reading import History, NoSuchIndex
 from streamcalc.history.store.tables import IN_LIVE, empty
 from streamcalc.history.store.writing import Writer
+from streamcalc.host_clock import CLOCK
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.embedded.folder import LiveFolder, has_log, is_first_version
 from streamcalc.publish.encode import marked
@@ -28,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 _LEVELS, _OF_A_BACKTEST = "levels.jsonl", "factsheet.html"
 _CLOSE = b'{"type":"close"'
+_UNKEPT_SECONDS = 600
 
 
 def closes_of(
@@ -69,7 +71,7 @@ def _opened(
     elif place.is_dir():
         raise InputError(f"{place}: is neither a run's folder nor a replay's output, which has {_LEVELS}")
     else:
-        history = History(place)
+        _warn_if_unkept(place, history := History(place))
     with closing(history), history.snapshot():
         try:
             yield history
@@ -77,6 +79,18 @@ def _opened(
             near = get_close_matches(index.upper(), history.ids(), 3)
             hint = f"; did you mean {' or '.join(near)}?" if near else ""
             raise InputError(f"{place}: has no index {index}{hint}") from None
+
+
+def _warn_if_unkept(path: Path, history: History) -> None:
+    with history.snapshot():
+        kept_at = history.kept_at()
+    if kept_at and CLOCK.seconds() - kept_at.timestamp() > _UNKEPT_SECONDS:
+        logger.warning(
+            "%s: was last up to date at %s, so later closes and restatements may be missing. "
+            "Is `streamcalc monitor --history` running?",
+            path,
+            f"{kept_at:%Y-%m-%d %H:%M} UTC",
+        )
 
 
 async def _freshen(folder: Path) -> None:

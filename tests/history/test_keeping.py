@@ -13,8 +13,10 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from streamcalc.core.errors import InputError
+from streamcalc.history.answers import closes_of
 from streamcalc.history.keeping.filling import Filling, sole_writer
 from streamcalc.history.store.writing import Writer
+from streamcalc.host_clock import CLOCK
 from streamcalc.logs.records import Partition
 from streamcalc.logs.subscribing import log_of
 from streamcalc.logs.topics import output_topics
@@ -255,3 +257,22 @@ def test_days_are_counted_back_from_the_latest_level_and_not_from_today(live):
         assert [len(history.levels("A", day)) for day in DAYS] == [0] * 5 + [3] * 3
         assert history.levels_kept_from() == DAYS[5] and len(history.notices("A")) == len(DAYS)
     assert run.closes() == DAYS and streamed(run.path)["A"] == run.published["A"][23:]
+
+
+@embedded
+def test_a_file_that_nobody_has_kept_for_long_says_so(live, monkeypatch, caplog):
+    run, now = Run(live), 1_700_000_000
+    run.day(DAYS[0])
+
+    def warnings_after(seconds, *, is_kept=False):
+        monkeypatch.setattr(type(CLOCK), "seconds", lambda _: now + seconds)
+        if is_kept:
+            run.fill()
+        caplog.clear()
+        assert len(closes_of(run.path, "A", date.min, date.max)) == 1
+        return caplog.text
+
+    assert not warnings_after(0, is_kept=True)
+    assert not warnings_after(540)
+    assert "was last up to date at 2023-11-14 22:13 UTC" in warnings_after(660)
+    assert not warnings_after(720, is_kept=True)  # though nothing has been published since

@@ -37,6 +37,7 @@ _LACKS: dict[str, Lacks] = {"history": "closes", "ledger": "ledger"}  # levels t
 _IDLE_SECONDS = 0.05
 _PULSE_SECONDS = 2  # how often the log is asked where it ends, and for topics that are missing
 _SURVEY_SECONDS = 30  # how often it is asked for added partitions
+_STAMP_SECONDS = 60  # how often the file is marked as up to date
 
 
 class InUse(InputError):
@@ -89,7 +90,7 @@ class Filling:
         self._days, self._on_taken = intraday_days, on_taken
         self._names = {log.topic(name): name for name in topics}
         self._places: dict[Partition, Place] = {}
-        self._pruned_to = 0
+        self._pruned_to = self._stamped = 0
 
     async def run(self, *, to_end: bool = False) -> None:
         """For ever, or up to what the log has now. After an error of the log's, it may be called again."""
@@ -157,6 +158,8 @@ class Filling:
                 self._take(found)
             is_behind = any(places[partition].next < end for partition, end in ends.items())
             self._told(is_behind)
+            if not is_behind:
+                self._stamp()
             if to_end and not is_behind:
                 return
             if found and not any(ends.values()):  # the run has begun, and has a journal to be known by
@@ -199,6 +202,13 @@ class Filling:
             self._writer.end_gap(place.open_gap, max(day, place.day or day))
             place.open_gap = None
         place.day = next(filter(None, map(usual_day, reversed(records))), place.day)
+
+    def _stamp(self) -> None:
+        """So that a reader with no way to the log can tell a quiet day from a keeper that has stopped."""
+        if abs((now := int(CLOCK.seconds())) - self._stamped) >= _STAMP_SECONDS:
+            with self._writer.transaction():
+                self._writer.set_fact("kept_at", now)
+            self._stamped = now
 
     def _told(self, is_behind: bool) -> None:
         moved, gaps = self._writer.news()

@@ -177,6 +177,11 @@ class History:
         row = self._db.execute("SELECT value FROM facts WHERE name = 'levels_from'").fetchone()
         return dt.date.fromordinal(row[0]) if row else None
 
+    def kept_at(self) -> dt.datetime | None:
+        """When it was last known to have all that the log had, to within a minute."""
+        row = self._db.execute("SELECT value FROM facts WHERE name = 'kept_at'").fetchone()
+        return dt.datetime.fromtimestamp(row[0], dt.UTC) if row else None
+
     def seqs(self, index: str) -> range:
         """Those that the stream can give, but for any in a gap. `stop` is the seq of the next record."""
         own = self._index(index)
