@@ -48,6 +48,7 @@ class _Close(Struct):
     level: Decimal = ZERO  # before rounding
     slack: Decimal = _NOISE  # by how much a rounded divisor, or rounded shares, may have moved it
     runs_on: bool = False  # the next close's points take in these
+    is_derived: bool = False  # so its points are those since its last reset
 
 
 @exactly
@@ -75,6 +76,8 @@ def attribution(
             explained, slack = explained + points, slack + (close.slack if close else ZERO)
             own = close if dated == day else None
         if why := _why_not(own, level, explained, slack, start, before):
+            if own and own.is_derived and not start:  # nothing tells the day's part from earlier days'
+                explained += tally.take_back(own)
             tally.unexplained += level - before - explained
             tally.gaps[why].append(day)
             tally.last = own
@@ -122,10 +125,13 @@ class _Tally:
             )
         if close := _close_of(self._index, records):
             if self.last and self.last.runs_on:
-                added += self._add((key, -points) for key, points in self.last.points.items())
+                added += self.take_back(self.last)
             added += self._add(close.points.items())
             self.last = close
         return added, close
+
+    def take_back(self, close: _Close) -> Decimal:
+        return self._add((key, -points) for key, points in close.points.items())
 
     def _add(self, points: Iterable[tuple[tuple[str, Source], Decimal]]) -> Decimal:
         total = ZERO
@@ -157,7 +163,7 @@ def _close_of(index: str, records: Iterable[LedgerRecord]) -> _Close | None:
     close = _Close(ONE.scaleb(-entries[0][0].decimals) / 2, defaultdict(Decimal))
     for part, entry in entries:
         if isinstance(entry, ClosedDerived):
-            close.level, close.runs_on = entry.level, entry.runs_on
+            close.level, close.runs_on, close.is_derived = entry.level, entry.runs_on, True
             close.points |= {(symbol, source): points for symbol, source, points in entry.points}
         else:
             _add_basket(close, part, entry)

@@ -226,9 +226,10 @@ class PastCloses(Struct, frozen=True, kw_only=True, tag="past_closes", tag_field
     levels: list[Decimal]
     statuses: list[str]
     backtested: list[bool]
+    previous_close: Decimal | None = None  # the level before the first of these, if it is known
 
 
-class EarlierClose(Struct, frozen=True, tag="close", tag_field="type"):
+class EarlierClose(Struct, frozen=True, omit_defaults=True, tag="close", tag_field="type"):
     """A close from before the launch, as the history gives it. It was never published, so it has no seq."""
 
     index: str
@@ -238,6 +239,7 @@ class EarlierClose(Struct, frozen=True, tag="close", tag_field="type"):
     status: str
     revision: int
     backtested: bool
+    previous_close: Decimal | None = None
 
 
 class Reject(Struct, frozen=True, omit_defaults=True):

@@ -20,7 +20,8 @@ def encode_past_closes(family: str, closes: Iterable[PastClose]) -> Iterator[byt
     for close in closes:
         by_index[close.index].append(close)
     for index, own in by_index.items():
-        for some in (own[n : n + _DAYS_A_RECORD] for n in range(0, len(own), _DAYS_A_RECORD)):
+        for n in range(0, len(own), _DAYS_A_RECORD):
+            some = own[n : n + _DAYS_A_RECORD]
             yield as_json(
                 PastCloses(
                     index=index,
@@ -30,6 +31,7 @@ def encode_past_closes(family: str, closes: Iterable[PastClose]) -> Iterator[byt
                     levels=[close.level for close in some],
                     statuses=[close.status for close in some],
                     backtested=[close.backtested for close in some],
+                    previous_close=own[n - 1].level if n else own[0].base,
                 )
             )
 
@@ -37,8 +39,9 @@ def encode_past_closes(family: str, closes: Iterable[PastClose]) -> Iterator[byt
 def earlier_closes(record: bytes) -> list[EarlierClose]:
     """Raises ValueError unless it is a record of past closes."""
     past = _decode(record)
-    columns = zip(past.dates, past.levels, past.statuses, past.backtested, strict=True)
+    previous = [past.previous_close, *past.levels][:-1]
+    columns = zip(past.dates, past.levels, past.statuses, past.backtested, previous, strict=True)
     return [
-        EarlierClose(past.index, day, level, past.currency, status, 0, mark)
-        for day, level, status, mark in columns
+        EarlierClose(past.index, day, level, past.currency, status, 0, mark, before)
+        for day, level, status, mark, before in columns
     ]

@@ -149,7 +149,10 @@ def test_the_definition_is_the_users_own_from_the_last_close(tested):
     assert [index["level"] for index in family["index"]] == [Decimal(row["level"]) for row in rows[-2:]]
     columns = "date", "index", "level", "status", "currency"
     history = [{column: row[column] for column in columns} | {"backtested": "true"} for row in rows]
-    assert read_rows(live / family["start"]["history"]) == history
+    bases = [{"base": "" if n > 1 else row["previous_close"]} for n, row in enumerate(rows)]
+    assert read_rows(live / family["start"]["history"]) == [
+        a | b for a, b in zip(history, bases, strict=True)
+    ]
     assert "ok: 1 family, 2 indices" in streamcalc("check", live)[0]
 
 

@@ -5,9 +5,10 @@ from decimal import Decimal
 
 import pytest
 
+from streamcalc.history.attribution import attribution
 from streamcalc.history.members import members
 from tests.support import rolling
-from tests.support.attributing import assert_points, ledger_of, points
+from tests.support.attributing import assert_points, closes_in, ledger_of, points
 from tests.support.deriving import add_derived, add_parent, derived, overnight, twice
 from tests.support.scenario import MON, START, TUE, WED, action, at, closes, fixing, through, trade
 
@@ -60,6 +61,17 @@ def test_a_blend_and_a_hedge_give_each_day_its_part_of_the_period(scenario):
     assert_points(points(run, "M", MON, WED), {"P price": 0.6 * -30, "OUT price": 4 * 1})
     hedged = 1000 * 0.0125 * (1 / 0.0124 - 1 / 0.0126)
     assert_points(points(run, "H", MON, WED), {"P price": -30, "(hedge) fx": hedged}, 0.01)
+
+
+def test_a_blends_first_day_on_record_is_not_given_the_points_of_earlier_days(scenario):
+    blend = derived("M", "blend", parts={"P": 0.6, "OUT": 0.4})
+    add_derived(add_parent(scenario, "p"), "m", blend, start={"prices": {"OUT": 100}})
+    run = scenario.run(PARENT, closes(MON, OUT=102), closes(TUE, OUT=99), closes(WED, OUT=103))
+    since_launch = [each for each in ledger_of(run) if each.date > MON]
+    rows, gaps = attribution("M", closes_in(run.lines, "M")[1:], since_launch)
+    # Tuesday is 0.6 * 50 - 4 * 3, and Wednesday is 0.6 * -80 + 4 * 4.
+    assert {row.symbol: row.points for row in rows} == {"(unexplained)": 18, "P": -48, "OUT": 16}
+    assert [gap[:10] for gap in gaps] == [str(TUE)]
 
 
 def test_a_reset_within_the_day_and_the_end_at_zero_are_explained(scenario):

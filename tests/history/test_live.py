@@ -133,6 +133,10 @@ def test_it_begins_with_the_back_tests_closes_which_are_published_once(live, tmp
     ]
     assert [c["date"] for c in found] == list(map(str, market.days[1 : len(found) + 1]))
     assert found[len(past)]["date"] == str(market.days[4]) and len(found) > len(past) + 1
+    levels = [Decimal(close["level"]) for close in found]
+    assert [Decimal(close["previous_close"]) for close in found] == [1000, *levels[:-1]]
+    since_start = get(port, f"/indices/OWN/attribution?from={market.days[0]}&to={found[-1]['date']}")["data"]
+    assert sum(Decimal(row["points"]) for row in since_start) == levels[-1] - 1000
     assert json.loads(streamed(path)["OWN"][0])["seq"] == 1
     assert set(streamcalc.closes_table(tested, "OWN")["backtested"].to_pylist()) == {True}
 

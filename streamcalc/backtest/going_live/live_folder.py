@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from streamcalc.backtest.run import Backtest
 from streamcalc.backtest.start import held_members
-from streamcalc.core.exact import trusted
+from streamcalc.core.exact import rounded, trusted
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.catalog import PastClose
 from streamcalc.core.model.records import is_backtested
@@ -80,6 +80,7 @@ def _write_start(test: Backtest, name: str, group: GroupView, folder: Path, enco
         if basket.reserves:
             contents["reserves"] = proforma_csv(basket.reserves)
     if record.statuses:
+        bases = {index.id: rounded(index.level, family.decimals) for index in family.index}
         contents["history"] = history_csv(
             PastClose(
                 day,
@@ -88,6 +89,7 @@ def _write_start(test: Backtest, name: str, group: GroupView, folder: Path, enco
                 statuses[index.id],
                 index.currency,
                 is_backtested(day, index.live_date) is not False,
+                bases.pop(index.id, None),
             )
             for day, statuses in record.statuses.items()
             for index in family.index

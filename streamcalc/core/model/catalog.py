@@ -68,6 +68,7 @@ class PastClose(Struct, frozen=True):
     status: str
     currency: str
     backtested: bool = True
+    base: Decimal | None = None  # on an index's first close: the level from which it began
 
 
 class Catalog(Struct, frozen=True):

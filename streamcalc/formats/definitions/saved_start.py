@@ -39,15 +39,16 @@ def read_saved_start(path: Path, name: str, family: Family, members: BaseMembers
 
 
 def history_csv(closes: Iterable[PastClose]) -> bytes:
-    rows = ((c.date, c.index, c.level, c.status, c.currency, c.backtested) for c in closes)
-    return csv_bytes([_HISTORY, *rows])
+    rows = ((c.date, c.index, c.level, c.status, c.currency, c.backtested, c.base) for c in closes)
+    return csv_bytes([(*_HISTORY, "base"), *rows])
 
 
 def read_history(path: Path, family: Family, reading: Reading) -> list[PastClose]:
     """Oldest first. They are this family's, and lead up to its start."""
-    table = read_table(path, _HISTORY, reading)
+    table = read_table(path, _HISTORY, reading, usual=["base"])
     days = [date.fromisoformat(day) if day else None for day in table.dates("date")]
     levels, marks = table.numbers("level"), table.booleans("backtested")
+    bases = table.numbers("base")
     ids, statuses, currencies = map(table.text, ("index", "status", "currency"))
     indices, start = {index.id: index for index in family.index}, family.start.date
     closes: dict[tuple[date, str], PastClose] = {}
@@ -68,6 +69,8 @@ def read_history(path: Path, family: Family, reading: Reading) -> list[PastClose
             yield "level", f"is {levels[n]}, but {index.id} starts from {index.level:f} on that day"
         if statuses[n] not in ("firm", "indicative"):
             yield "status", f"must be firm or indicative, got {statuses[n]!r}"
+        if bases[n] and Decimal(bases[n]) < 0:
+            yield "base", "must be empty, or a number, 0 or more"
         if marks[n] is None:
             yield "backtested", "must be true or false"
 
@@ -76,8 +79,8 @@ def read_history(path: Path, family: Family, reading: Reading) -> list[PastClose
         if found := [f"{table.where(n, column)}: {fault}" for column, fault in faults(n)]:
             problems += found
         elif day:
-            level, mark = Decimal(levels[n]), bool(marks[n])
-            closes[day, ids[n]] = PastClose(day, ids[n], level, statuses[n], currencies[n], mark)
+            level, mark, base = Decimal(levels[n]), bool(marks[n]), Decimal(bases[n]) if bases[n] else None
+            closes[day, ids[n]] = PastClose(day, ids[n], level, statuses[n], currencies[n], mark, base)
     if problems or not closes:
         raise InputError(*problems[:_MOST_PROBLEMS] or [f"{path}: there are no closes"])
     return sorted(closes.values(), key=lambda close: close.date)
