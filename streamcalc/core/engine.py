@@ -203,11 +203,17 @@ class Engine:
 
     def _pass_on(self, first: int) -> None:
         """Gives the records from `first` on to the groups that require them, and any that those then add."""
-        while first < len(self._out):
+        told: dict[AnyGroup, None] = {}
+        while first < len(self._out) or told:
+            if first == len(self._out):  # one at a time, since each may publish what the next requires
+                del told[follower := next(iter(told))]
+                follower.caught_up()
+                continue
             if isinstance(record := self._out[first], Levels | Notice):
                 series = record.series[0] if isinstance(record, Levels) else record.series
                 for follower in self._followers.get(series.family, ()):
                     follower.receive(record)
+                    told[follower] = None
             first += 1
 
     def pass_over_quiet_cuts(self, up_to: int) -> None:

@@ -52,6 +52,7 @@ class DerivedGroup(CutGroup[SavedDerived]):
         self._verdicts = Verdicts(wiring, self.publication.built_in)
         self._used = UsedInput(self.publication, market.interest_rates)
         self._layout: Layout | None = None
+        self._heard_at: int | None = None  # of a parent's close, or else notice, that is being passed on
         self._holds_seen: tuple[object, ...] = ()
         self._has_opened = self._is_calm = False
 
@@ -164,8 +165,13 @@ class DerivedGroup(CutGroup[SavedDerived]):
                     self._layout.put(row, self.chains[row])
         else:
             self._check_holds(record.ts)
-        if self.waiting and (isinstance(record, Notice) or record.close):
-            self._close_if_ready(max(record.ts, timetable.last_close_at))
+        if record.close if isinstance(record, Levels) else self._heard_at is None:
+            self._heard_at = record.ts
+
+    def caught_up(self) -> None:
+        heard_at, self._heard_at = self._heard_at, None
+        if self.waiting and heard_at is not None:
+            self._close_if_ready(max(heard_at, self.timetable.last_close_at))
 
     # The day
 

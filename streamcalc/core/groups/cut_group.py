@@ -74,6 +74,9 @@ class CutGroup(ABC, Generic[_S]):
     def receive(self, record: Levels | Notice) -> None:
         """Takes a record of a group that it requires, as soon as that is published."""
 
+    def caught_up(self) -> None:
+        """It has now received every record so far. Until then, the groups that it requires are ahead."""
+
     # Starting, saving and restoring
 
     @abstractmethod

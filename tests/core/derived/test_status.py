@@ -293,6 +293,20 @@ def test_a_close_waits_for_its_parents_and_delays_no_other_family(pair):
     assert len(run.levels("FOUR", WED)) == 3
 
 
+def test_a_notice_that_comes_with_a_late_close_does_not_cost_the_child_its_own(scenario):
+    add_derived(scenario.add("f", **futures_on_settlements()), derived("TR", parent="ER"))
+    run = scenario.run(settlement(at(MON, "19:00"), "FH24", MON, 140), through(MON))
+    assert run.notices("ER", "price_jump")
+    assert (run.closes("TR"), close_verdicts(run, "TR"), run.notices("TR")) == ([1800], "i", [])
+
+
+def test_a_blend_waits_for_a_late_parent_and_for_that_parents_child(scenario):
+    add_derived(scenario.add("f", **futures_on_settlements()), derived("TR", parent="ER"))
+    add_derived(scenario, derived("MIX", "blend", None, parts={"ER": 0.5, "TR": 0.5}), name="e")
+    run = scenario.run(settlement(at(MON, "19:00"), "FH24", MON, 110), through(MON))
+    assert (run.closes("MIX"), close_verdicts(run, "MIX"), run.notices("MIX")) == ([1150], "f", [])
+
+
 def futures_on_settlements():
     table = "H H H M M M U U U Z Z Z"
     futures = {"root": "F", "active": table, "next": table, "roll_days": 1, "roll_start": 3}
