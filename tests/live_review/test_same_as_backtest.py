@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from tests.backtest.support import Run, security, weekdays
+from tests.backtest.support import Run, close, security, weekdays
 from tests.live_review.support import FILES, play, review, start
 from tests.review.support import definition, read_rows, stock, streamcalc, write_rows
-from tests.support.either_log import embedded
+from tests.support.either_log import embedded, embedded_when_long
 from tests.support.random_actions import RandomActions
 
 SYMBOLS = "ABCDEFGHIJKL"
@@ -122,3 +122,21 @@ def test_india_quality_remembers_its_groups(live, tmp_path, is_launched):
     # 49% of the pool ends with S1 at the first review, and 65% at the second. Entry is 50%, and exit 70%.
     groups = {row["symbol"]: row["group"] for row in read_rows(tmp_path / "review/decisions.csv")}
     assert groups == {"S0": "1", "S1": "1", "S2": "2", "S3": "2", "S4": "2", "S5": "2"}
+
+
+@embedded_when_long
+def test_a_universe_with_only_the_columns_that_are_read(live, tmp_path):
+    rows = [
+        {"symbol": s, "exchange": "XETR", "currency": "EUR", "price": 10, "score": n}
+        for n, s in enumerate("ABC")
+    ]
+    days = weekdays(START, SELECTIONS[0])
+    events = rates(Random(1), days) + [close(symbol, day, 10) for day in days for symbol in "ABC"]
+    rules = {"rank_by": '"score"', "weight_by": '"equal"', "count": 2}
+    Run(tmp_path, {START: rows}, events, "--levels-only", members=[security("A", 100)], start=START, **rules)
+    worker = start(live, tmp_path)
+    play(live, tmp_path, sorted(events, key=lambda e: e["ts"]), days[-1])
+    live.stop(worker)
+    review(live, "own", tmp_path / f"universes/{START}.csv", days[-1], tmp_path / "reviewed")
+    proforma = read_rows(tmp_path / "reviewed/proforma.csv")
+    assert [(row["symbol"], row["weight"]) for row in proforma] == [("B", "0.5"), ("C", "0.5")]
