@@ -21,6 +21,7 @@ from benchmarks.cases import (
     replays,
     streams,
     throughput,
+    universes,
     workers,
 )
 from benchmarks.levels import BenchmarkError
@@ -43,6 +44,7 @@ ON_FILES = {
     "streams": streams.with_and_without,
     "backtest": backtests.ten_years,
     "backtest-dividends": backtests.with_dividends,
+    "universe": universes.ten_years,
 }
 ON_KAFKA = {
     "kafka-ticks": throughput.ticks,

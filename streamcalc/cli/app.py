@@ -27,6 +27,7 @@ from streamcalc.cli.prepare.init_and_check import check, init
 from streamcalc.cli.prepare.review import review
 from streamcalc.cli.prepare.schedule import schedule
 from streamcalc.cli.prepare.schemas import schemas
+from streamcalc.cli.prepare.universe import universe
 from streamcalc.cli.prove.explain import explain
 from streamcalc.cli.prove.record_and_audit import audit, record
 from streamcalc.cli.prove.restate import restate
@@ -44,7 +45,7 @@ app = typer.Typer(
 )
 for command in (demo, init, check, replay, run, ingest, feed, tail, monitor, schemas):
     app.command()(command)
-for command in (review, schedule, backtest, compare):
+for command in (universe, review, schedule, backtest, compare):
     app.command(rich_help_panel="Designing an index")(command)
 for command in (status, send, action, sign_off, hold, resume, override, confirm):
     app.command(rich_help_panel="The desk")(command)

@@ -74,6 +74,18 @@ def securities_of(
     return rows
 
 
+def typed_columns(kind: type[Struct], table: Table, extras: Extras) -> dict[str, list[Any]]:
+    """Those that the table has, of all that `securities_of` reads."""
+    if not table:
+        raise InputError(f"{table.path}: has a header but no rows")
+    problems = list(_symbol_problems(table))
+    kinds: dict[str, Any] = {name: Signed if of is Decimal else of for name, of in extras}
+    kinds |= {field.name: field.type for field in _columns_of(kind)}
+    columns = {name: list(_column(table, name, of, problems)) for name, of in kinds.items() if name in table}
+    _refuse(problems)
+    return columns
+
+
 def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Row]:
     if all(each.kind is not each.KEYWORD_ONLY for each in signature(kind).parameters.values()):
         return list(map(kind, *columns.values()))  # far quicker

@@ -31,7 +31,7 @@ def bhavcopies_in(paths: Iterable[Path]) -> list[Path]:
     files = []
     for path in paths:
         files += _files_in(path) if path.is_dir() else [path]
-    return sorted(dict.fromkeys(files), key=lambda file: _day_in_name(file) or date.max)
+    return sorted(dict.fromkeys(files), key=lambda file: day_in_name(file) or date.max)
 
 
 def close_events(
@@ -90,7 +90,7 @@ def _whole(files: Iterator[Bhavcopy], report: "_Report") -> Iterator[Bhavcopy]:
         file = ready[0]
         try:
             for other in filter(None, (before, after)):
-                file.refuse_if_cut_short(other)
+                file.listed.refuse_if_cut_short(other.listed)
         except InputError as error:
             report.bad_file(file.path, error)
         else:
@@ -110,7 +110,7 @@ class _Report:
     def good_file(self, file: Bhavcopy) -> None:
         self._good[file.type] += 1
         self._warnings += file.warnings
-        self._named_days.add(named := _day_in_name(file.path))
+        self._named_days.add(named := day_in_name(file.path))
         if named and named not in file.days:
             self._warnings.append(f"{file.path}: is named for {named}, but holds {_span(sorted(file.days))}")
 
@@ -118,7 +118,7 @@ class _Report:
         if not self._skip_bad_files:
             raise InputError(*error.args[:-1], f"{error.args[-1]}; --skip-bad-files passes over such files")
         self._bad += 1
-        self._named_days.add(_day_in_name(path))
+        self._named_days.add(day_in_name(path))
         self._warnings.append(f"passed over {error.args[0]}")
 
     def finish(self) -> None:
@@ -170,7 +170,7 @@ def _files_in(folder: Path) -> list[Path]:
     return files
 
 
-def _day_in_name(path: Path) -> date | None:
+def day_in_name(path: Path) -> date | None:
     for text in _DATE_IN_NAME.findall(path.name.replace("-", "")):
         for form in _DATE_FORMS:
             with suppress(ValueError):

@@ -17,6 +17,8 @@ from streamcalc.importers.cells import checked, refuse_if_empty
 
 log = logging.getLogger(__name__)
 
+NAME, AT = "ECB", time(16)  # of its fixings, and their time in Frankfurt
+
 _CROSS = Context(prec=12, rounding=ROUND_HALF_UP)
 
 _PerEuro = dict[str, Decimal]

@@ -24,7 +24,7 @@ from streamcalc.formats.tables.typed_words import keyword
 from streamcalc.importers import Event, actions, daily_archive, derivatives_file
 from streamcalc.importers.bhavcopy import prices_of_day
 from streamcalc.importers.bhavcopy_file import LAYOUTS, read_any_bhavcopy
-from streamcalc.importers.ecb import fixing_events
+from streamcalc.importers.ecb import AT, NAME, fixing_events
 
 _PARQUET = b"PAR1"
 
@@ -96,6 +96,11 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     return KnownFile(
         path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates, listed_on
     )
+
+
+def kind_of(path: Path, reading: Reading) -> Kind:
+    """By its first lines. Raises InputError if it is of none."""
+    return _recognise(path, reading)[0]
 
 
 def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Reading], Iterable[_Part]]]:
@@ -192,7 +197,7 @@ def _corporate_actions(path: Path, reading: Reading) -> Iterator[_Part]:
 
 
 def _ecb_rates(path: Path, reading: Reading) -> Iterator[_Part]:
-    return (_in_json(str(path), event) for event in fixing_events(path, "ECB", time(16), reading))
+    return (_in_json(str(path), event) for event in fixing_events(path, NAME, AT, reading))
 
 
 # The first that fits a header is taken.

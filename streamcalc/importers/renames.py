@@ -47,10 +47,11 @@ class SymbolHistory:
 
 
 def rename_events(paths: Iterable[Path], reading: Reading) -> list[Event]:
-    return [
-        action_event(old, day, "rename", _STAMP) | {"new_symbol": new}
-        for day, old, new in read_symbol_changes(paths, reading)
-    ]
+    return list(map(rename_event, read_symbol_changes(paths, reading)))
+
+
+def rename_event(change: SymbolChange) -> Event:
+    return action_event(change.old, change.day, "rename", _STAMP) | {"new_symbol": change.new}
 
 
 def read_symbol_changes(paths: Iterable[Path], reading: Reading) -> list[SymbolChange]:

@@ -3,7 +3,7 @@
 import getpass
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import wraps
 from pathlib import Path
@@ -31,6 +31,15 @@ Retired = Annotated[
 IntradayDays = Annotated[
     int, live_option("intraday-days", "For how long the history keeps intraday levels.", min=0, max=36500)
 ]
+
+
+Series = Annotated[str | None, typer.Option(help="Such as EQ,BE, best first. Default: equities.")]
+
+
+def series_in(option: str | None) -> Sequence[str]:
+    from streamcalc.importers.nse import EQUITY_SERIES
+
+    return option.upper().replace(",", " ").split() if option else EQUITY_SERIES
 
 
 def date_option(name: str, help: str) -> Any:

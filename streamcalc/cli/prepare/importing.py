@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from streamcalc.cli.common.options import date_option, with_reading
+from streamcalc.cli.common.options import Series, date_option, series_in, with_reading
 from streamcalc.cli.common.printing import plain, progress_bar
 from streamcalc.cli.prepare.import_output import write_events, write_output
 from streamcalc.core.errors import InputError
@@ -52,7 +52,7 @@ def bhavcopy(
     files: Annotated[list[Path], typer.Argument(help="Files, or folders of them.", show_default=False)],
     reading: "Reading",
     out: Out = None,
-    series: Annotated[str | None, typer.Option(help="Such as EQ,BE, best first. Default: equities.")] = None,
+    series: Series = None,
     at: Annotated[time, _at_option("The closes' time stamp, in Mumbai.")] = time(15, 30),
     skip_bad_files: Annotated[
         bool, typer.Option("--skip-bad-files", help="List a damaged file and go on past it.")
@@ -60,12 +60,12 @@ def bhavcopy(
 ) -> None:
     """NSE's bhavcopies, in any layout: those of shares to closes, and of derivatives to settlement prices."""
     from streamcalc.importers.bhavcopy import bhavcopies_in, close_events
-    from streamcalc.importers.nse import EQUITY_SERIES
 
-    wanted = series.upper().replace(",", " ").split() if series else EQUITY_SERIES
     files = bhavcopies_in(files)
     with closing(_with_progress(files)) as paths:
-        write_events(close_events(paths, wanted, at, reading, skip_bad_files=skip_bad_files), out, files)
+        write_events(
+            close_events(paths, series_in(series), at, reading, skip_bad_files=skip_bad_files), out, files
+        )
 
 
 def _with_progress(files: list[Path]) -> Generator[Path]:

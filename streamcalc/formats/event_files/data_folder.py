@@ -23,36 +23,36 @@ from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 
 _JSON_LINES = (".jsonl", ".jsonl.gz")
-_ENDINGS = (*_JSON_LINES, ".csv", ".csv.gz", ".parquet")
+ENDINGS = (*_JSON_LINES, ".csv", ".csv.gz", ".parquet")
 _NOT_EVENTS = ("indices", "expected")
 _WORTH_ARROW = 1 << 20  # bytes of CSV; less is read row by row in the time that Arrow takes to load
 
 
-def event_files(data: Iterable[Path], apart: Iterable[Path] = ()) -> list[Path]:
+def event_files(
+    data: Iterable[Path], apart: Iterable[Path] = (), endings: tuple[str, ...] = ENDINGS
+) -> list[Path]:
     """In order of path, which settles ties in time. Folders in `apart` are passed over."""
     left_out = {folder.resolve() for folder in apart}
     found: dict[Path, Path] = {}
     for given in data:
         if not given.exists():
             raise InputError(f"{given}: no such file or folder")
-        files = list(_under(given, left_out, {given.resolve()})) if given.is_dir() else [given]
-        if not files or not files[0].name.lower().endswith(_ENDINGS):
-            raise InputError(
-                f"{given}: has no event files ({', '.join('*' + ending for ending in _ENDINGS)})"
-            )
+        files = list(_under(given, left_out, {given.resolve()}, endings)) if given.is_dir() else [given]
+        if not files or not files[0].name.lower().endswith(endings):
+            raise InputError(f"{given}: has no event files ({', '.join('*' + ending for ending in endings)})")
         found |= {file.resolve(): file for file in files}
     return sorted(found.values(), key=lambda file: file.absolute().as_posix())
 
 
-def _under(folder: Path, left_out: set[Path], above: set[Path]) -> Iterator[Path]:
+def _under(folder: Path, left_out: set[Path], above: set[Path], endings: tuple[str, ...]) -> Iterator[Path]:
     for entry in folder.iterdir():
         if entry.name.startswith((".", "~$")):
             continue
         if not entry.is_dir():
-            if entry.name.lower().endswith(_ENDINGS):
+            if entry.name.lower().endswith(endings):
                 yield entry
         elif entry.name not in _NOT_EVENTS and entry.resolve() not in left_out | above:
-            yield from _under(entry, left_out, above | {entry.resolve()})
+            yield from _under(entry, left_out, above | {entry.resolve()}, endings)
 
 
 def source_of(path: Path) -> str:

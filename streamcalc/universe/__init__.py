@@ -1,0 +1,1 @@
+"""Makes a review's universe: a table of securities, with the traded figures that daily files give."""
