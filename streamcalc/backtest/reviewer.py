@@ -21,6 +21,7 @@ from streamcalc.review.candidates import Candidate
 from streamcalc.review.carried_selection import Interval, carried
 from streamcalc.review.decisions import Decisions
 from streamcalc.review.doubts.suspects import Retrial, doubts_of
+from streamcalc.review.member_check import Finding, findings
 from streamcalc.review.needed_columns import notional_counts, refuse_share_changes
 from streamcalc.review.outcome import decide
 from streamcalc.review.repricing import Price, with_given
@@ -61,6 +62,12 @@ class Reviewer:
             raise InputError(*(f"review of {dates.selection}: {problem}" for problem in error.args)) from None
         self.remembered = self._book.remembered(review)
         return review
+
+    def check(self, day: date, dated: date, members: Collection[str]) -> list[Finding]:
+        """Of the members of `day`, on the universe of `dated`."""
+        stocks = {stock.symbol: stock for stock in self._universes.stocks(dated)}
+        rows = {now: stocks[was] for was, now in self._history.renamed(stocks, dated, day).items()}
+        return findings(self._book, rows, members)
 
     def _review(
         self, dates: ReviewDates, members: Collection[str], children: Collection[str], prices: Sequence[Price]

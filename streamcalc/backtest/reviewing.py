@@ -14,6 +14,7 @@ from streamcalc.backtest.start_rates import contradicted
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.engine import Engine
+from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.events import Batch, Rebalance, TimedEvent, Withdrawal
 from streamcalc.core.model.members import unpack
 from streamcalc.core.model.reviews.timetables import ReviewDates
@@ -51,6 +52,8 @@ class Reviewing:
         self.start_doubts = b""  # the event that tells a replay what that review rested on, if need be
         self.provisional: dict[str, ReviewDates] = {}  # reviews yet to be weighted, by their rebalances' keys
         self._first: Review | None = None
+        self._stale_after = stale_after
+        self._next_check = book.timetable.next_check(self._start + ONE_DAY, book.days)
         self._schedule = scheduled(book, self._start.year - 2)
         self._next = next(self._schedule)
         while self._next.effective <= self._start:
@@ -130,7 +133,20 @@ class Reviewing:
                 dates = replace(dates, weighting=dates.selection)
             self._announce(self._hold(dates, *self._members_on(dates.selection, first)))
             self._next = next(self._schedule)
+        while (day := self._next_check) and day < timetable.day and self._is_reached(day):
+            self._check(day)
+            self._next_check = self.book.timetable.next_check(day + ONE_DAY, self.book.days)
         return len(self.effective_days) > count
+
+    def _check(self, day: date) -> None:
+        """Only on a fresh universe: an old one's figures would be those that chose the members."""
+        if not (
+            fresh := [each for each in self.universes.dates if 0 <= (day - each).days <= self._stale_after]
+        ):
+            log.info("check of members of %s: not made, since no universe is that recent", day)
+            return
+        for symbol, finding in self._reviewer.check(day, fresh[-1], self._members_on(day, None)[0]):
+            self.warn(f"check of members of {day}: {symbol}: {finding}; it stays unless DATA deletes it")
 
     def _members_on(self, day: date, first: Review | None) -> tuple[set[str], Collection[str]]:
         """With the spun-off children among them. Before the start, they are not the engine's."""

@@ -28,6 +28,7 @@ from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.live_review.facts import Facts, as_closes
 from streamcalc.live_review.past import FamilyPast
 from streamcalc.review.decisions import listed
+from streamcalc.review.member_check import Finding
 from streamcalc.review.repricing import Price
 from streamcalc.review.rulebook import Review, Rulebook, off_schedule
 
@@ -80,10 +81,7 @@ class LiveReviewer:
 
         # The checks on prices look two weeks back from the universe, and on to the basket's first close.
         first, last = universe.date - 2 * LONGEST_HOLIDAY, book.days.shift(max(effective, weighting), 1)
-        days = [first + timedelta(n) for n in range((last - first).days + 1)]
-        await past.read_back_to(day_start(first, book.family.schedule.timezone))
-        await self._facts.gather({each: self._closes_at(each) for each in days}, (day, weighting))
-        official, stand_ins = self._fill_history(dates)
+        official, stand_ins = await self._read(first, last, dates)
 
         group = await past.at_close(day, self._closes_at(day))
         members, children = self._members(group, universe)
@@ -100,6 +98,23 @@ class LiveReviewer:
         has_begun = past.now >= self._timetable.hours(first_day).opens_at
         weights = await self._weights(group, weighting)
         return LiveReview(review, members, weights, awaits, announced, first_day, has_begun)
+
+    async def check(self) -> tuple[set[str], list[Finding], list[str]]:
+        """The members of the day, what the check between reviews finds of them, and warnings."""
+        day, universes = self._day, self._given.universes
+        universe = universes.latest(day)
+        await self._read(universe.date, day, replace(self._scheduled, selection=day, weighting=day))
+        members, _ = self._members(await self._past.at_close(day, self._closes_at(day)), universe)
+        reviewer = Reviewer(self._book, universes, self._history, STALE_AFTER_DAYS)
+        return members, reviewer.check(day, universe.date, members), self._warnings
+
+    async def _read(self, first: date, last: date, dates: ReviewDates) -> tuple[Ticks, Ticks]:
+        """Fills the history with the run's input of those days, and returns what `_fill_history` does."""
+        days = [first + timedelta(n) for n in range((last - first).days + 1)]
+        await self._past.read_back_to(day_start(first, self._book.family.schedule.timezone))
+        closes = {each: self._closes_at(each) for each in days}
+        await self._facts.gather(closes, (dates.selection, dates.weighting))
+        return self._fill_history(dates)
 
     def _fill_history(self, dates: ReviewDates) -> tuple[Ticks, Ticks]:
         """Returns the official closes, and the last prices that stand in where there are none."""

@@ -13,7 +13,7 @@ from streamcalc.core.model.members import WaitingShares
 from streamcalc.formats.review_files import Extras, required_columns
 from streamcalc.review.candidates import C, Candidate, Weights
 from streamcalc.review.decisions import Decisions
-from streamcalc.review.screens import percent
+from streamcalc.review.screens import Failure, percent
 
 Size = Annotated[int, rule("a whole number, 1 or more", lambda n: 1 <= n < 10**9)]
 
@@ -56,6 +56,10 @@ class Rules(Struct, Generic[C], frozen=True, kw_only=True):
         """Columns of `Candidate`, each with a rule that reads it. A limit in USD on a cap reads the rate."""
         columns = required_columns(Candidate, self.unread)
         return ((column, f"the rulebook {self.rulebook}") for column in columns)
+
+    def member_tests(self, stock: C) -> Iterator[Failure]:
+        """What a member is checked for between reviews."""
+        return iter(())
 
     def extras(self) -> Extras:
         """The columns that it needs beside those of `row`."""

@@ -94,3 +94,18 @@ def test_21_members_can_meet_the_cap_and_20_cannot(review):
     assert len(review(BOOK, others(21)).selected) == 21
     with pytest.raises(InputError, match="sum to 98%"):
         review(BOOK, others(20))
+
+
+@pytest.mark.parametrize(("counted", "last"), [("companies", 30), ("securities", 29)])
+def test_a_second_class_takes_one_of_the_30_places_only_if_securities_are_counted(review, counted, last):
+    second = stock(BOOK, "DVR", 200, company="S001", industry="S001")
+    done = review(BOOK, [*others(32), second], counted=f'"{counted}"')
+    assert done.selected == names(*range(1, last + 1)) | {"DVR"}
+
+
+@pytest.mark.parametrize(("counted", "ports"), [("companies", "A A2 B C"), ("securities", "A A2 B")])
+def test_a_second_class_and_the_three_of_an_industry(review, counted, ports):
+    sizes = {"A": 4000, "A2": 200, "B": 3000, "C": 2000, "D": 1500}
+    rows = [stock(BOOK, symbol, size, company=symbol[0], industry="Ports") for symbol, size in sizes.items()]
+    done = review(BOOK, [*others(), *rows], counted=f'"{counted}"')
+    assert done.selected & sizes.keys() == set(ports.split())

@@ -187,3 +187,24 @@ def test_little_foreign_room_halves_a_weight(review, changes, weight):
         name(30 - n): (1 - Fraction(weight)) * (1 + Fraction(n, 28)) / Fraction("43.5") for n in range(29)
     }
     assert same(done.weights, {"S001": weight} | others)
+
+
+@pytest.mark.parametrize(
+    ("own", "of_receipt", "is_kept"),
+    [
+        ({}, {"mdvt_1m": 1_500_000}, True),
+        ({}, {"mdvt_1m": 1_499_999}, False),
+        ({}, {"advt_6m": ""}, False),
+        ({}, {"company": "Another"}, False),
+        ({}, {"exchange": "XBOM"}, False),
+        ({"member": False}, {}, False),
+        ({"has_receipt": False}, {}, False),
+    ],
+)
+def test_a_tradable_receipt_keeps_a_member_at_half_its_weight(review, own, of_receipt, is_kept):
+    first, *rest = pool([5000])
+    first |= {"foreign_room": "0.074", "member": True, "group": 1} | own
+    receipt = stock(BOOK, "ADR", company="S001", exchange="XNYS") | of_receipt
+    done = review(BOOK, [first, *rest, receipt], BEFORE_2017)
+    assert "ADR" not in done.selected
+    assert done.weights.get("S001") == (Fraction(1, 4) if is_kept else None)

@@ -19,11 +19,12 @@ def schedule(family, year):
         ("india-shariah", 2024, "05-31 06-12 - 06-21"),
         ("india-shariah", 2022, "02-28 03-09 - 03-17"),  # Holi on the third Friday
         ("india-shariah", 2022, "08-30 09-07 - 09-16"),  # Ganesh Chaturthi on 31 August
-        ("india-quality", 2024, "05-31 05-31 - 06-21"),
-        ("india-quality", 2025, "05-30 05-30 - 06-20"),
+        ("india-quality", 2024, "05-31 05-31 05-31 06-21"),
+        ("india-quality", 2025, "05-30 05-30 05-30 06-20"),
         ("india-infrastructure", 2020, "08-21 09-11 - 09-18"),  # eight trading days follow the 18th
         ("india-infrastructure", 2025, "08-15 09-05 - 09-12"),  # only seven follow the 19th
         ("india-infrastructure", 2022, "08-19 09-09 - 09-16"),  # five Fridays
+        ("india-infrastructure", 2024, "Members are checked on 03-28, 06-28, 09-30, 12-31."),  # Good Friday
         ("india-futures", 2024, "FMINZ24 FMINH25 12-17 12-17 12-20"),
     ],
 )
@@ -42,7 +43,7 @@ def test_how_many_a_year(family, count):
 @pytest.mark.parametrize(
     ("family", "calendar", "holidays", "line"),
     [
-        ("india-quality", "XBOM", "2024-05-31, 2024-06-21", "05-31 05-31 - 06-24"),
+        ("india-quality", "XBOM", "2024-05-31, 2024-06-21", "05-31 05-31 05-31 06-24"),
         ("india-shariah", "XBOM", "2024-06-12", "05-31 06-11 - 06-21"),
         ("india-infrastructure", "XNYS", "2024-09-10", "08-16 09-05 - 09-13"),
     ],

@@ -89,6 +89,8 @@ def _of_shares(book: Rulebook, index: Index) -> Stated:
             f"After the close of {moved}the {_day(day)} of {_months(timetable['months'])}. Members are "
             f"selected {_earlier(selection)}, and weighted {_earlier(weighting)}."
         )
+    if checks := timetable.get("check_months"):
+        when += f" Members are also checked, for a committee, at the end of {_months(checks)}."
     yield "Reviews", when
     yield from book.rules.in_words()
     if index.returns == "net":

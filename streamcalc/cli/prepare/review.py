@@ -39,6 +39,9 @@ def review(
             metavar="FILE", help="Events. The selection is taken through those up to the weighting day."
         ),
     ] = None,
+    check_members: Annotated[
+        bool, typer.Option("--check-members", help="Only check the members, as is done between reviews.")
+    ] = False,
     send: Annotated[bool, typer.Option("--send", help="Send the rebalance to the running index.")] = False,
     who: Annotated[str | None, live_option("who", "Who answers for it. Default: your login name.")] = None,
     why: Annotated[str | None, typer.Option(help="A note for the record of what was sent.")] = None,
@@ -55,7 +58,17 @@ def review(
 
     read_fields(Day, day, key="--date")
     request = Request(family, universe, day, out, reading, prices, actions)
-    if send or is_log_typed(context):
+    if check_members:
+        from streamcalc.cli.prepare.reviewing import checking
+
+        if send or prices or actions:
+            raise InputError(
+                "--check-members makes no rebalance, so it takes no --send, --prices or --actions"
+            )
+        has_run = context.params["live"] or context.params["kafka"]
+        asks_run = is_log_typed(context) or (has_run and not request.names_members())
+        checking.check_members(request, find_log() if asks_run else None)
+    elif send or is_log_typed(context):
         from streamcalc.cli.operate.intervene import order_of
         from streamcalc.cli.prepare.reviewing.from_run import from_run
 

@@ -30,6 +30,7 @@ def schedule(
     encoding = read_fields(Encoding, encoding, key="--encoding") if encoding else None
     definition = read_toml(UnstartedFamily, path, encoding)
     rows: list[tuple[object, ...]]
+    checks = []
     if definition.futures:
         days = counted_days(definition, path)
         rows = [("out_of", "into", "roll_start", "roll_end", "last_trading_day")]
@@ -56,6 +57,7 @@ def schedule(
         days = book.days
         rows = [("selection", "weighting", "announcement", "effective")]
         rows += map(astuple, book.timetable.reviews_in(year, days))
+        checks = book.timetable.checks_in(year, days)
 
     for warning in uncovered(days, year):
         print(f"streamcalc: warning: {warning}", file=sys.stderr)
@@ -63,3 +65,5 @@ def schedule(
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:
         print("  ".join(map(str.ljust, cells, widths)).rstrip())
+    if checks:
+        print(f"Members are checked on {', '.join(map(str, checks))}.")

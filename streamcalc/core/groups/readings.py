@@ -54,6 +54,7 @@ class NextReview(Struct, frozen=True):
         None  # that is filed for it; one dated too late counts only once it is missed
     )
     is_missed: bool = False  # so levels are in doubt
+    check: date | None = None  # the next day on which the members are checked
 
     @property
     def is_filed(self) -> bool:

@@ -1,6 +1,7 @@
 """The days of each family's next review, and whether it needs a person."""
 
 from collections.abc import Collection, Iterable, Iterator
+from datetime import date
 
 from msgspec import Struct
 
@@ -15,6 +16,7 @@ class _Standing(Struct, frozen=True):
     dates: ReviewDates
     is_filed: bool
     is_missed: bool
+    check: date | None
 
 
 class DueReviews:
@@ -24,7 +26,7 @@ class DueReviews:
 
     def _ask(self, family: str) -> _Standing | None:
         review = self._group.next_review(family)
-        return _Standing(review.dates, review.is_filed, review.is_missed) if review else None
+        return _Standing(review.dates, review.is_filed, review.is_missed, review.check) if review else None
 
     def at(self, now: int, version: object) -> Iterator[Due]:
         for standing, families in self._standing.at(version):
@@ -63,3 +65,5 @@ class DueReviews:
         for name, day in days.items():
             if day and now < (closes := items.closes_at(day)):
                 yield items.make("review_day", f"{name} day of {review}{filed}", day, closes, families)
+        if standing.check and now < (closes := items.closes_at(standing.check)):
+            yield items.make("review_day", "day to check the members", standing.check, closes, families)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import Literal
 
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.model.field_rules import (
@@ -50,6 +51,7 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
     price_limit: Positive
     count: Size
     per_industry: Size
+    counted: Literal["companies", "securities"] = "companies"  # by those two limits
     cap: Float
 
     def problems(self) -> Iterator[str]:
@@ -67,7 +69,8 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
             f"{self.min_market_cap:,f} and trade at least USD {self.min_advt:,f} a day, with lower limits "
             "for members. Further screens are on free float, listing, price and room for foreign investors.",
         )
-        yield "Selected", f"The {self.count} largest companies, at most {self.per_industry} to an industry."
+        chosen = "largest companies" if self.counted == "companies" else "securities of the largest companies"
+        yield "Selected", f"The {self.count} {chosen}, at most {self.per_industry} to an industry."
         yield "Weights", "By free-float market cap."
         yield "Caps", caps_in_words([self.cap])
 
@@ -81,7 +84,7 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
         members: list[Stock] = []
         reserves: list[Stock] = []
         taken: Counter[str] = Counter()
-        for rank, classes in enumerate(grouped(ranking, by=lambda stock: stock.issuer).values(), 1):
+        for rank, classes in self._claims(ranking):
             industry = folded(classes[0].industry)
             if taken[industry] == self.per_industry:
                 basket, why = reserves, f"industry {classes[0].industry!r} has its {self.per_industry}"
@@ -95,6 +98,21 @@ class IndiaInfrastructure(Rules[Stock], frozen=True, kw_only=True):
                 decisions.note(stock, rank=rank, company_market_cap=company_caps[stock.issuer])
                 basket.append(stock)
         return Selection(members, reserves, partial(capped_by_rank, caps=[self.cap]))
+
+    def _claims(self, ranking: list[Stock]) -> Iterator[tuple[int, list[Stock]]]:
+        """What would take one place, best first, with its company's rank."""
+        for rank, classes in enumerate(grouped(ranking, by=lambda stock: stock.issuer).values(), 1):
+            if self.counted == "companies":
+                yield rank, classes
+            else:
+                yield from ((rank, [stock]) for stock in classes)
+
+    def member_tests(self, stock: Stock) -> Iterator[Failure]:
+        """The Index Review Process: liquidity and trading limits."""
+        yield at_least("advt_6m", stock.advt_6m, self.member_advt)
+        yield at_least("traded_share", stock.traded_share, self.min_traded_share)
+        yield at_least("fii_room", stock.fii_room, self.min_fii_room)
+        yield is_false("restricted", stock.restricted)
 
     def _screens(self, stock: Stock, company_cap: Decimal) -> Iterator[Failure]:
         yield is_true("infrastructure", stock.infrastructure)

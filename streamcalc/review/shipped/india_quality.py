@@ -54,6 +54,7 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
     min_foreign_available: Fraction
     full_weight_room: Fraction
     reduced_weight: Float
+    find_receipts: bool = False
 
     def problems(self) -> Iterator[str]:
         yield from self.not_empty("exchanges")
@@ -112,6 +113,9 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
 
     def _tradable(self, stock: Stock) -> Iterator[Failure]:
         yield one_of("exchange", stock.exchange, self.exchanges)
+        yield from self._liquid(stock)
+
+    def _liquid(self, stock: Stock) -> Iterator[Failure]:
         yield at_least("advt_1m", stock.advt_1m, self.min_advt)
         yield at_least("advt_6m", stock.advt_6m, self.min_advt)
         yield at_least("mdvt_1m", stock.mdvt_1m, self.min_mdvt)
@@ -170,10 +174,11 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
 
         def screens(stock: Stock) -> Iterator[Failure]:
             yield from self._tradable(stock)
-            listed_on = {listing.exchange for listing in companies[stock.issuer or stock.symbol]}
+            listings = companies[stock.issuer or stock.symbol]
+            listed_on = {listing.exchange for listing in listings}
             if (first := next(mic for mic in self.exchanges if mic in listed_on)) != stock.exchange:
                 yield f"the company's listing on {first} goes before {stock.exchange}"
-            if stock.foreign_room is not None and not (stock.member and stock.has_receipt):
+            if stock.foreign_room is not None and not (stock.member and self._has_receipt(stock, listings)):
                 yield at_least("foreign_room", stock.foreign_room, self.min_foreign_room)
             if stock.foreign_available is not None:
                 yield at_least("foreign_available", stock.foreign_available, self.min_foreign_available)
@@ -184,6 +189,13 @@ class IndiaQuality(Rules[Stock], frozen=True, kw_only=True):
                 f"foreign_room counts before {self.historical_before}, but the universe gives none"
             )
         return decisions.screen(universe, screens)
+
+    def _has_receipt(self, stock: Stock, listings: list[Stock]) -> bool:
+        """One that is tradable. Where the universe does not say, a listing abroad is taken for a receipt."""
+        if stock.has_receipt is not None or not self.find_receipts:
+            return bool(stock.has_receipt)
+        abroad = (each for each in listings if each.exchange and each.exchange not in self.exchanges)
+        return any(not any(self._liquid(each)) for each in abroad)
 
     def _reduced(self, weights: Weights, members: list[Stock], decisions: Decisions) -> Weights:
         """Appendix 5.3. What members with little foreign room give up goes to the others in proportion."""

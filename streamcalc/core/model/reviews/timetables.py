@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -32,6 +32,7 @@ class _Timetable(Struct, frozen=True, kw_only=True, tag_field="rulebook"):
     months: tuple[Month, ...]
     calendar: Name | None = None  # by default, the family's
     announce_days: Lead | None = None
+    announce_on: Literal["selection", "weighting"] | None = None  # `announce_days` wins
 
     def problems(self) -> Iterator[str]:
         if not self.months:
@@ -45,9 +46,19 @@ class _Timetable(Struct, frozen=True, kw_only=True, tag_field="rulebook"):
 
     def reviews_in(self, year: int, days: TradingDays) -> list[ReviewDates]:
         reviews = [self._dates(year, month, days) for month in sorted(set(self.months))]
-        if (lead := self.announce_days) is None:
-            return reviews
-        return [replace(each, announcement=days.shift(each.effective, -lead)) for each in reviews]
+        if (lead := self.announce_days) is not None:
+            return [replace(each, announcement=days.shift(each.effective, -lead)) for each in reviews]
+        if day := self.announce_on:
+            return [replace(each, announcement=getattr(each, day)) for each in reviews]
+        return reviews
+
+    def checks_in(self, year: int, days: TradingDays) -> list[date]:
+        """The days on which the members are checked between reviews. No rebalance is due for those."""
+        return []
+
+    def next_check(self, since: date, days: TradingDays) -> date | None:
+        checks = (day for n in range(2) for day in self.checks_in(since.year + n, days))
+        return next((day for day in checks if day >= since), None)
 
     def announcement_of(self, effective: date, days: TradingDays) -> date | None:
         """Of a rebalance, which may be dated a little off its review's effective day, or belong to none."""
@@ -100,6 +111,10 @@ class _IndiaInfrastructure(_Timetable, frozen=True, kw_only=True, tag="india-inf
     quarter_end_days: ShortLead
     selection_weeks: ShortLead
     weighting_days: ShortLead
+    check_months: tuple[Month, ...] = ()
+
+    def checks_in(self, year: int, days: TradingDays) -> list[date]:
+        return [days.on_or_before(month_end(year, month)) for month in sorted(set(self.check_months))]
 
     def _dates(self, year: int, month: int, days: TradingDays) -> ReviewDates:
         end = month_end(year, month)

@@ -161,14 +161,15 @@ class ReviewWatch:
 
     def next_review(self, name: str, coming: Sequence[Rebalance]) -> NextReview:
         """`coming` are the family's rebalances that are filed and have yet to apply."""
+        own, timetable = self._own[name], self._timetable
+        check = own.next_check(timetable.day, own.counted_days(timetable.schedule, self._market.calendars))
         if owed := self.state.owed.get(name):
             filed = next((each for each in coming if each.date >= owed[0].earliest), None)
-            return NextReview(owed[0].dates, filed, is_missed=owed[0].is_told)
+            return NextReview(owed[0].dates, filed, is_missed=owed[0].is_told, check=check)
         review = self._first_to_come(name)
         first_day = self._timetable.days.shift(review.dates.effective, 1)
-        return NextReview(
-            review.dates, next((r for r in coming if review.earliest <= r.date < first_day), None)
-        )
+        filed = next((r for r in coming if review.earliest <= r.date < first_day), None)
+        return NextReview(review.dates, filed, check=check)
 
 
 def _reason(name: str, dates: ReviewDates) -> str:
