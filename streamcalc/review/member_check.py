@@ -16,7 +16,7 @@ class Finding(NamedTuple):
 
 def findings(book: Rulebook, rows: Mapping[str, Candidate], members: Collection[str]) -> list[Finding]:
     """`rows` are the universe's, by the symbols that `members` has."""
-    found = []
+    found: list[Finding] = []
     for symbol in sorted(members):
         tests = book.rules.member_tests(rows[symbol]) if symbol in rows else ["it is not in the universe"]
         found += (Finding(symbol, failure) for failure in tests if failure)

@@ -111,6 +111,16 @@ async def test_names_and_reasons_stay_text(page, desk):
     await expect(page.locator("#made, body script")).to_have_count(0)
 
 
+async def test_the_panel_has_the_identifiers_and_marks_a_level_before_the_live_date(page, desk):
+    labels = {"isin": "US0378331005", "ric": ".OWN", "ticker": "<b>OWN", "live_date": "2099-01-01"}
+    desk.take([directory("OWN", **labels), intraday("OWN", 1, "1000.00", backtested=True)])
+    await page.goto(f"{page.url}#index=OWN")
+    await expect(page.locator("#sections")).to_contain_text(
+        "ISINUS0378331005RIC.OWNTicker<b>OWNLive date2099-01-01"
+    )
+    await expect(page.locator("#summary")).to_contain_text("Back-tested")
+
+
 async def test_futures_show_their_twap_and_roll_and_a_revision_is_a_notice(page, desk):
     roll = {"out_of": "FMINH24", "into": "FMINM24", "first_day": NEXT_DAY, "last_day": NEXT_DAY}
     window = [at(0, NEXT_DAY), at(7200, NEXT_DAY)]

@@ -15,9 +15,11 @@ from streamcalc.history.answers import closes_of
 from streamcalc.publish.descriptions import directory
 from streamcalc.publish.encode import encode_records
 from tests.backtest import support as backtests
+from tests.live_review.support import play
 from tests.review.support import read_rows
+from tests.support.either_log import kafka_when_long
 from tests.support.engines import fed
-from tests.support.scenario import MON, TUE, at, index, member, trade
+from tests.support.scenario import MON, TUE, WED, at, index, member, trade
 from tests.support.served_history import served
 
 LABELS = {"isin": "US0378331005", "ric": ".OWN", "ticker": "OWN <b>"}
@@ -118,3 +120,20 @@ def test_a_back_test_goes_by_the_live_date_in_all_that_it_writes(tmp_path, monke
     page = (run.out / "factsheet.html").read_text()
     assert f"ISIN US0378331005 · Ticker OWN &lt;b&gt; · Live date {live}" in page
     assert f"Levels before {live} are back-tested." in page
+
+
+@pytest.mark.long
+@kafka_when_long
+def test_a_worker_takes_them_at_a_restart_and_its_journal_audits_clean(live, scenario):
+    worker = live.worker(define(scenario).indices, "--partitions", 1)
+    play(live, scenario.folder, TRADES[:1], MON)
+    live.stop(worker)
+    live.worker(define(scenario, live_date=WED, **LABELS).indices, "--partitions", 1)
+    play(live, scenario.folder, TRADES[1:], TUE)
+    closes = [r for r in live.records(16) if r["type"] == "close" and r["index"] == "PR"]
+    assert [close.get("backtested") for close in closes] == [None, True]
+    assert [r.get("isin") for r in live.records(4, "directory") if r["index"] == "PR"] == [
+        None,
+        LABELS["isin"],
+    ]
+    live.do("audit")
