@@ -231,6 +231,8 @@ class Book:
         kind, returns = action["action"], self.index["return"]
         if kind in ("dividend", "special_dividend"):
             tax = self.family.rules.get("withholding", {}).get(self.members[action["symbol"]]["country"], 0)
+            if isinstance(tax, dict):  # by ex-date
+                tax = tax[max(since for since in tax if since <= str(action["ex_date"]))]
             taken = 1 if returns == "gross" else 0 if (returns, kind) == ("price", "dividend") else 1 - tax
             return 1, 1, -action["amount"] * taken
         new, held = Fraction(action["new"]), Fraction(action["held"])
