@@ -271,3 +271,26 @@ def test_an_added_day_has_its_actions_and_survives_a_restart(scenario):
     run = abroad(scenario, [*PAIR, LONDON]).run(split, trade(at(BOTH_SHUT, "15:00"), "L", 6), through(AFTER))
     assert run.closes("DEMO")[-2:] == [to_places(Fraction(3200, 3))] * 2
     assert goes_on_alike(scenario, run, BOTH_SHUT)
+
+
+def test_a_derived_family_passes_over_its_parents_added_day(scenario):
+    abroad(scenario, [*PAIR, LONDON], start=EVE)
+    (scenario.indices / "child.toml").write_text(
+        f'name = "Child"\nmethod = "derived"\ndecimals = 2\nstart = {{ date = {EVE} }}\n'
+        'index = [{ id = "CHILD", kind = "decrement", parent = "DEMO", points = 0, currency = "INR", '
+        "level = 100 }]\n"
+    )
+    run = scenario.run(trade(at(BOTH_SHUT, "15:59"), "L", 11), closes(AFTER, A=107, B=50), through(AFTER))
+    assert days_of(run, "CHILD") == [AFTER]
+    assert run.close("CHILD", AFTER) == to_places(Fraction(3170, 30))
+
+
+def test_a_rebalance_gives_back_no_tax_on_a_child_that_has_not_traded(scenario):
+    scenario.add(members=PAIR, **TAXING)
+    run = scenario.run(
+        action("spin_off", "A", TUE, new=1, held=2, child=member("K"), taxable=1),
+        rebalance(WED, PAIR, as_of=MON),
+        closes(TUE, A=90),
+        closes(THU, K=20),
+    )
+    assert [run.close(name, THU) for name in INDICES] == [990, 990, 1000]
