@@ -126,10 +126,10 @@ def test_a_back_test_goes_by_the_live_date_in_all_that_it_writes(tmp_path, monke
 @kafka_when_long
 def test_a_worker_takes_them_at_a_restart_and_its_journal_audits_clean(live, scenario):
     worker = live.worker(define(scenario).indices, "--partitions", 1)
-    play(live, scenario.folder, TRADES[:1], MON)
+    play(live, scenario.folder, [trade(f"{MON}T04:30:00Z", "A", 101)], MON)
     live.stop(worker)
     live.worker(define(scenario, live_date=WED, **LABELS).indices, "--partitions", 1)
-    play(live, scenario.folder, TRADES[1:], TUE)
+    play(live, scenario.folder, [trade(f"{TUE}T04:30:00Z", "A", 102)], TUE)
     closes = [r for r in live.records(16) if r["type"] == "close" and r["index"] == "PR"]
     assert [close.get("backtested") for close in closes] == [None, True]
     assert [r.get("isin") for r in live.records(4, "directory") if r["index"] == "PR"] == [
