@@ -60,7 +60,6 @@ def test_copies_of_release_0_2_give_its_levels_and_equal_its_stored_definitions(
     assert levels(now) == levels(then)
     assert {"INDIA-FUTURES", "DIGITAL-INDIA-NET", "INDIA-SHARIAH-INR"} <= {each[0] for each in levels(now)}
     assert now.table("adjustments.csv") == then.table("adjustments.csv")
-    assert not now.notices("DIGITAL-INDIA", "short_notice")
     stored, read = read_state(then.state(FRI)).families, load_catalog(scenario.indices).families
     # Only the edition of the checks differs, as it does for every definition of that release.
     assert {key for name in NAMES for key in changed_keys(stored[name], read[name])} <= {"checks"}

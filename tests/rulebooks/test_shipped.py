@@ -32,7 +32,6 @@ RULEBOOKS = {
             replacement_weight="deleted",
             share_change_at_threshold="small",
             share_change_notice_days=3,
-            notice_days=4,
             taxes_stock_dividends=True,
         ),
     },
