@@ -11,7 +11,7 @@ from streamcalc.backtest.going_live.last_close import LastClose, RecallingOrder
 from streamcalc.backtest.history import History
 from streamcalc.backtest.reviewer import STALE_AFTER_DAYS
 from streamcalc.backtest.reviewing import OnReview, Reviewing
-from streamcalc.backtest.start import StartBasket, started
+from streamcalc.backtest.start import StartBasket, close_times, started
 from streamcalc.backtest.track_record import TrackRecord
 from streamcalc.backtest.universes import Universes
 from streamcalc.core.engine import Engine
@@ -21,11 +21,16 @@ from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import DayEnded, Levels, Output
 from streamcalc.core.model.symbols import Symbols
+from streamcalc.formats.daily_prices.adjusted import Adjusted
 from streamcalc.formats.definitions.catalog import RULEBOOKS
 from streamcalc.formats.definitions.lineage import Defined
 from streamcalc.formats.definitions.one_family import catalog_of, exchanges_of, joined_catalogs
+from streamcalc.formats.event_files.price_tables import Input, PriceTables
 from streamcalc.replay import driver
+from streamcalc.replay.adjusted_closes import doubting
 from streamcalc.review.rulebook import Rulebook
+
+_LONGEST_REVIEW = 45  # days from its weighting to its taking effect
 
 
 class Backtest:
@@ -60,9 +65,11 @@ class Backtest:
             for each, (family, path) in lineage.items()
         }
         self.history = self.histories[name]
+        self._universes = {each: universes(book) for each, book in books.items() if universes}
+        self._adjusted: list[Adjusted] = []
         self.reviewing = {
             each: Reviewing(
-                book, universes(book), self.histories[each], self._last, stale_after, self.warner(each)
+                book, self._universes[each], self.histories[each], self._last, stale_after, self.warner(each)
             )
             for each, book in books.items()
             if universes
@@ -101,7 +108,7 @@ class Backtest:
         return partial(self.warn, prefix="" if name == self.name else f"{name}: ")
 
     def start(
-        self, sources: Iterable[driver.Source], baskets: Mapping[str, StartBasket | None], on_review: OnReview
+        self, inputs: Iterable[Input], baskets: Mapping[str, StartBasket | None], on_review: OnReview
     ) -> None:
         """Reads DATA. `baskets` are by family."""
         if self.lineage[self.name].path.parent == RULEBOOKS:
@@ -110,6 +117,8 @@ class Backtest:
                 f"{'prices' if self.family.futures else 'FX rates'}; to set your own, "
                 "back-test the copy that `streamcalc init` writes"
             )
+        tables = PriceTables(partial(close_times, self.lineage, baskets, self._universes))
+        sources, self._adjusted = tables.sources(inputs, self.symbols), tables.adjusted
         for source, batches in sources:
             for history in self.histories.values():
                 batches = history.noting(batches)
@@ -143,7 +152,8 @@ class Backtest:
     def outputs(self, progress: driver.Progress) -> Iterator[list[Output]]:
         """As `driver.replay` gives them, for closes only."""
         engine, reviewing = self.engine, self.reviewing
-        for outputs in driver.calculate(engine, self._time_order, progress, closes_only=True):
+        run = driver.calculate(engine, self._time_order, progress, closes_only=True)
+        for outputs in doubting(engine, self._adjusted, run, _LONGEST_REVIEW if reviewing else 0):
             if sum(each.hold_what_is_due() for each in reviewing.values()):
                 outputs += engine.cut(engine.now)  # so that this close's files know of it
             for name, record in self.records.items():

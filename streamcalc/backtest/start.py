@@ -1,6 +1,7 @@
 """What a back-test's engine starts from."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
 from typing import NamedTuple
@@ -20,9 +21,11 @@ from streamcalc.core.model.action_terms import Add, Delete, Merger, SpinOff
 from streamcalc.core.model.definitions import Family, Rounding
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
+from streamcalc.formats.daily_prices.close_times import CloseTimes
 from streamcalc.formats.definitions.catalog import RULEBOOKS
+from streamcalc.formats.definitions.lineage import Defined
 from streamcalc.formats.definitions.members_file import MembersReader
-from streamcalc.formats.definitions.one_family import base_members_of, catalog_of
+from streamcalc.formats.definitions.one_family import base_members_of, catalog_of, joined_catalogs
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.review.candidates import Candidate
 from streamcalc.review.proforma import as_member
@@ -47,6 +50,24 @@ def started(family: Family, path: Path) -> Family:
     members = (family.start.members or START_MEMBERS) if family.holds_shares else None
     start = replace(family.start, members=members)
     return Family(**asdict(replace(family, start=start)))
+
+
+def close_times(
+    lineage: Mapping[str, Defined],
+    baskets: Mapping[str, StartBasket | None],
+    universes: Mapping[str, Universes],
+) -> CloseTimes:
+    """For tables of daily prices. A family may come to hold any company of its universes."""
+    catalogs = [catalog_of(each.path, started(*each), *baskets[name] or ()) for name, each in lineage.items()]
+    times = CloseTimes.of(joined_catalogs(catalogs))
+    for name, own in universes.items():
+        for day in own.dates:
+            with suppress(InputError):  # only a review that takes it may fail for it
+                table = own.table(day)
+                columns = table.text("symbol"), table.text("exchange"), table.numbers("price")
+                for symbol, mic, price in zip(*columns, strict=True):
+                    times.add(name, symbol, mic, day, float(price or 0))
+    return times
 
 
 class Chosen(NamedTuple):

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from streamcalc.core.dispatch import Dispatch, is_news
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import exactly
+from streamcalc.core.groups.built_in_errors import BuiltInError
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.instants import NEVER, local_date
 from streamcalc.core.kinds import Grouping, in_step_order, kin_of, link_followers
@@ -289,6 +290,12 @@ class Engine:
         """Gives each index's last close the revision that was published, by its ISO date and the index."""
         for group in self._groups:
             group.publication.set_revisions(revisions)
+
+    def doubt(self, family: str, error: BuiltInError) -> None:
+        """For a driver that sees all of its input beforehand, and so knows more than a check can."""
+        next(group for group in self._groups if family in group.families).publication.built_in.add(
+            family, error
+        )
 
     def wind_down(self) -> None:
         """Input has ended: each open day runs through to its close, and no other day opens."""

@@ -78,7 +78,7 @@ def custom_files(start: date | None = None) -> dict[str, bytes]:
     universes = {}
     for n, (day, following) in enumerate(zip(days, [*days[1:], days[-1]], strict=True)):
         actions += market.move(n, day)
-        closes += (("close", f"{day}T16:00:00+05:30", s, day, price) for s, price in market.prices.items())
+        closes.append((day, *market.prices.values()))
         benchmark.append(
             ("All birds (synthetic)", day, round(sum(map(market.float_cap, COMPANIES)) / 1e9, 2))
         )
@@ -91,7 +91,7 @@ def custom_files(start: date | None = None) -> dict[str, bytes]:
         "custom.toml": text.replace(f"date = {_START}", f"date = {start}").encode(),
         "custom.csv": csv_bytes([_MEMBER, *members]),
         "benchmark.csv": csv_bytes([("index", "date", "level"), *benchmark]),
-        "data/closes.csv": csv_bytes([("type", "ts", "symbol", "date", "price"), *closes]),
+        "data/closes.csv": csv_bytes([("Date", *market.prices), *closes]),
         "data/actions.csv": csv_bytes([_ACTION, *actions]),
         **universes,
     }

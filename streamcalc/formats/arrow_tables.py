@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, time
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,7 +15,9 @@ import pyarrow.parquet as pq
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.symbols import Symbols
+from streamcalc.formats.daily_prices.files import daily_prices_of
 from streamcalc.formats.event_files.parquet import read_parquet
+from streamcalc.formats.event_files.price_tables import Input
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.tables.typed_numbers import Stored
@@ -22,11 +25,15 @@ from streamcalc.formats.tables.typed_words import keyword
 from streamcalc.formats.tables.whole_table import Table
 
 
-def _arrow(table: object, name: str) -> Any:
+def _as_given(table: object, name: str) -> Any:
     try:
-        found = pa.table(table)
+        return pa.table(table)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{name}: cannot be taken as an Arrow table: {error}") from None
+
+
+def _arrow(table: object, name: str) -> Any:
+    found = _as_given(table, name)
     names = list(map(keyword, found.column_names))
     if twice := [column for column in names if names.count(column) > 1]:
         raise InputError(f"{name}: two columns are named {twice[0]}")
@@ -71,6 +78,13 @@ class _Named(io.BytesIO):
 
     def __str__(self) -> str:
         return self.label
+
+
+def table_input(table: object, name: str, *, trade_ids: bool) -> Input:
+    """Daily prices, or else events."""
+    found = _as_given(table, name)
+    events = partial(table_events, found, name, trade_ids=trade_ids)
+    return Input(f"{name} row", daily_prices_of(found, name, traded=False), events)
 
 
 def table_events(table: object, name: str, symbols: Symbols, *, trade_ids: bool) -> Iterator[Batch]:

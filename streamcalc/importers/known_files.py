@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from datetime import date, time
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.exact import Ints
+from streamcalc.core.instants import DAY
 from streamcalc.core.limits import MAX_SENT_EVENTS, MAX_UNPACKED_BYTES
+from streamcalc.formats.daily_prices.header import has_header_of_prices
 from streamcalc.formats.event_files.csv_rows import BadRow, EventRows
 from streamcalc.formats.event_files.jsonl import read_json_lines
+from streamcalc.formats.event_files.price_tables import close_events, datable, prices_in, unread_in
+from streamcalc.formats.events.columns import EPOCH_DAY
 from streamcalc.formats.events.single_event import excerpt, frame_rows, is_frame, read_object, summary
-from streamcalc.formats.files.compression import is_workbook, open_unpacked
+from streamcalc.formats.files.compression import is_parquet, is_workbook
 from streamcalc.formats.files.encodings import read_lines
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
@@ -26,7 +31,8 @@ from streamcalc.importers.bhavcopy import prices_of_day
 from streamcalc.importers.bhavcopy_file import LAYOUTS, read_any_bhavcopy
 from streamcalc.importers.ecb import AT, NAME, fixing_events
 
-_PARQUET = b"PAR1"
+if TYPE_CHECKING:
+    from streamcalc.formats.daily_prices.prices import DailyPrices
 
 
 class Found(NamedTuple):
@@ -70,6 +76,7 @@ class KnownFile:
     ends_unread: bool = False  # its last line is among the unread
     ex_dates: tuple[date, date] | None = None  # the earliest and the latest in a list of actions
     listed_on: date | None = None  # of a list from NSE's daily archive
+    prices: "DailyPrices | None" = None  # for which `found` has stand-in times
 
     @property
     def events(self) -> list[dict[str, Any]]:
@@ -79,7 +86,11 @@ class KnownFile:
 def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     """Raises InputError if it is of no known kind, or is unusable as a whole."""
     kind, read = _recognise(path, reading)
-    parts = list(islice(read(path, reading), MAX_SENT_EVENTS + 1))
+    prices = prices_in(path, reading) if kind is KINDS["daily_prices"] else None
+    prices = prices and datable(prices)
+    parts = list(
+        islice(read(path, reading) if prices is None else _daily_prices(prices), MAX_SENT_EVENTS + 1)
+    )
     if len(parts) > MAX_SENT_EVENTS:
         raise InputError(f"{path}: has more than the limit of {MAX_SENT_EVENTS:,} events; `feed` takes any")
     found = [part for part in parts if isinstance(part, Found)]
@@ -94,7 +105,7 @@ def read_known_file(path: Path, reading: Reading = AS_WRITTEN) -> KnownFile:
     ends_unread = bool(unread) and parts[-1] is unread[-1]
     listed_on = daily_archive.day_of_list(path) if kind.name == "corporate_actions" else None
     return KnownFile(
-        path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates, listed_on
+        path, kind, found, unread, warnings, digest.hexdigest(), ends_unread, ex_dates, listed_on, prices
     )
 
 
@@ -112,9 +123,8 @@ def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Read
 
         rows = read_sheet(path, wanted)[:HEADER_WITHIN]
     else:
-        with open_unpacked(path) as stream:
-            if stream.read(len(_PARQUET)) == _PARQUET:
-                return KINDS["events"], _parquet
+        if is_parquet(path):
+            return KINDS["events" if prices_in(path, reading) is None else "daily_prices"], _parquet
         with closing(read_lines(path, reading.encoding, MAX_UNPACKED_BYTES)) as lines:
             top = list(islice((line for line in lines if line.strip()), HEADER_WITHIN))
         if any(line.lstrip().startswith("{") and '"type"' in line for line in top):
@@ -131,6 +141,8 @@ def _recognise(path: Path, reading: Reading) -> tuple[Kind, Callable[[Path, Read
         for kind in KINDS.values():
             if any(map(names.issuperset, kind.headers)) and (not kind.fits or kind.fits(columns)):
                 return kind, kind.read
+    if has_header_of_prices(path):
+        return KINDS["daily_prices"], KINDS["daily_prices"].read
     raise InputError(
         f"{path}: is not a kind of file that is known: {'; '.join(k.title for k in KINDS.values())}"
     )
@@ -200,6 +212,15 @@ def _ecb_rates(path: Path, reading: Reading) -> Iterator[_Part]:
     return (_in_json(str(path), event) for event in fixing_events(path, NAME, AT, reading))
 
 
+def _daily_prices(prices: "DailyPrices") -> Iterator[_Part]:
+    yield from unread_in([prices])
+    yield from closes_found(prices, (prices.day - EPOCH_DAY) * DAY + DAY // 2)
+
+
+def closes_found(prices: "DailyPrices", ts: Ints) -> Iterator[Found]:
+    return map(Found, (f"{prices.source} row {row}" for row in prices.row.tolist()), close_events(prices, ts))
+
+
 # The first that fits a header is taken.
 KINDS: Mapping[str, Kind] = {
     kind.name: kind
@@ -221,5 +242,6 @@ KINDS: Mapping[str, Kind] = {
         ),
         Kind("events", "streamcalc's events", [("type",)], _event_table),
         Kind("ecb_rates", "the ECB's rates", [("date", "usd")], _ecb_rates),
+        Kind("daily_prices", "daily prices", [], lambda path, reading: ()),  # by no one header
     )
 }

@@ -1,8 +1,9 @@
 """The file driver: all events in time order, through the engine, a cut at a time."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from datetime import date
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -13,15 +14,17 @@ from streamcalc.core.limits import MAX_GAP_DAYS
 from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
+from streamcalc.formats.daily_prices.close_times import CloseTimes
 from streamcalc.formats.definitions.catalog import load_catalog
-from streamcalc.formats.event_files.data_folder import read_events, source_of
+from streamcalc.formats.event_files.data_folder import file_input
+from streamcalc.formats.event_files.price_tables import Input, PriceTables
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.archive import OPENING_STATE
 from streamcalc.formats.stored.versions import STATE, read_state
+from streamcalc.replay.adjusted_closes import doubting
 
 Progress = Callable[[str, float], None]  # what is going on, and the fraction of it that is done
-Source = tuple[str, Iterable[Batch]]  # a name such as "ticks.jsonl line", and its events
 
 
 def start_engine(data: Sequence[Path], indices: Path | None, state: Path | None, reading: Reading) -> Engine:
@@ -50,19 +53,47 @@ def replay(
 
     With `closes_only`, cuts that only repeat the one before may be missing.
     """
+    inputs = read_files(files, reading, progress, trade_ids=engine.needs_trade_ids)
+    return replay_inputs(engine, inputs, on_reject, progress, closes_only=closes_only)
+
+
+def replay_inputs(
+    engine: Engine,
+    inputs: Iterable[Input],
+    on_reject: Callable[[Reject], None],
+    progress: Progress,
+    *,
+    closes_only: bool,
+) -> Generator[list[Output]]:
+    tables = PriceTables(partial(_close_times, engine))
     with TimeOrder(on_reject, engine.symbols.names) as time_order:
-        sources = read_files(files, engine.symbols, reading, progress, trade_ids=engine.needs_trade_ids)
-        for source, batches in sources:
+        for source, batches in tables.sources(inputs, engine.symbols):
             time_order.add(source, batches)
-        yield from calculate(engine, time_order, progress, closes_only=closes_only)
+        run = calculate(engine, time_order, progress, closes_only=closes_only)
+        yield from doubting(engine, tables.adjusted, run)
+
+
+def _close_times(engine: Engine) -> CloseTimes:
+    """A run that goes on from a saved close has other members than its definitions name."""
+    times = CloseTimes.of(engine.catalog)
+    for group in engine.groups:
+        for need in (need for need in group.needs() if need.role != "rate"):
+            times.add(next(iter(group.families)), need.symbol, need.exchange)
+    return times
 
 
 def read_files(
-    files: Sequence[Path], symbols: Symbols, reading: Reading, progress: Progress, *, trade_ids: bool
-) -> Iterator[Source]:
+    files: Sequence[Path], reading: Reading, progress: Progress, *, trade_ids: bool
+) -> Iterator[Input]:
+    def reporting(each: Input, what: str, done: float, symbols: Symbols) -> Iterator[Batch]:
+        for batch in each.events(symbols):
+            progress(what, done)
+            yield batch
+
     for n, path in enumerate(files):
-        batches = read_events(path, symbols, reading, trade_ids=trade_ids)
-        yield source_of(path), _reporting(batches, progress, f"reading {path.name}", n / len(files))
+        progress(what := f"reading {path.name}", done := n / len(files))
+        each = file_input(path, reading, trade_ids=trade_ids)
+        yield each._replace(events=partial(reporting, each, what, done))
 
 
 def calculate(
@@ -98,12 +129,6 @@ def is_past(engine: Engine, day: date) -> bool:
     """Whether every family has begun a later day."""
     timetables = (group.timetable for group in engine.groups)
     return all(each.last_day > day or (each.is_open and each.day > day) for each in timetables)
-
-
-def _reporting(batches: Iterable[Batch], progress: Progress, what: str, done: float) -> Iterator[Batch]:
-    for batch in batches:
-        progress(what, done)
-        yield batch
 
 
 def _through(engine: Engine, window: Batch, closes_only: bool) -> Iterator[list[Output]]:

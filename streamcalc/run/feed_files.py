@@ -1,7 +1,7 @@
 """Sends files to the input topics in time order, with heartbeats on every partition."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from datetime import date, timedelta
 from itertools import chain
@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY, SECOND, rfc3339
-from streamcalc.core.model.events import Reject
+from streamcalc.core.model.events import Batch, Reject
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import FX, HEARTBEAT, OTHER, Ticks
-from streamcalc.formats.event_files.data_folder import read_events_with_text, source_of
+from streamcalc.formats.daily_prices.close_times import CloseTimes
+from streamcalc.formats.event_files.data_folder import file_input, read_events_with_text, source_of
+from streamcalc.formats.event_files.price_tables import PriceTables, advice
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.events.timestamps import read_time
@@ -71,27 +74,45 @@ class Feed:
         partitions: int,
         on_reject: Callable[[Reject], None],
         ask_clock: Callable[[], Awaitable[str | None]] | None = None,
+        ask_times: Callable[[], Awaitable[CloseTimes]] | None = None,
     ) -> None:
-        """`ask_clock` tells the run's clock, if a worker has reported it."""
+        """`ask_clock` tells the run's clock, if a worker has reported it. Daily prices need `ask_times`."""
 
         def reject(found: Reject) -> None:
             on_reject(found)
             self._rejects.append(found)
 
+        sources = await self._sources(files, reading, ask_times)
         counts = await self._log.create_missing(input_topics(self._log, partitions, [self._topics["ticks"]]))
         self._spreads = {name: Spread(topic, counts[topic]) for name, topic in self._topics.items()}
         async with AsyncExitStack() as stack:
             appender = await self._log.persist(lambda: stack.enter_async_context(self._log.appender()))
             with TimeOrder(reject, self._symbols.names) as time_order:
-                for path in files:
-                    batches = read_events_with_text(path, self._symbols, reading)
-                    time_order.add(source_of(path), map(self.ahead.note, batches))
+                for source, batches in sources:
+                    time_order.add(source, map(self.ahead.note, batches))
                 if ask_clock and self.ahead.has_any and not (self._now or self._speed):
                     self.ahead.settle(await ask_clock())
                 await self._paced(appender, (window.ticks for window in time_order.windows(None)))
                 if len(rejected := time_order.rejected_at_the_end):
                     await self._send(appender, rejected, None)
                 await self._send_rejects(appender)
+
+    async def _sources(
+        self, files: Sequence[Path], reading: Reading, ask_times: Callable[[], Awaitable[CloseTimes]] | None
+    ) -> list[tuple[str, Iterable[Batch]]]:
+        sources: list[tuple[str, Iterable[Batch]]] = [
+            (source_of(path), read_events_with_text(path, self._symbols, reading)) for path in files
+        ]
+        inputs = [file_input(path, reading) for path in files] if ask_times else []
+        if ask_times and any(each.prices is not None for each in inputs):
+            times = await ask_times()
+            tables = PriceTables(lambda: times, with_text=True)
+            for n, source in enumerate(tables.sources(inputs, self._symbols)):
+                if inputs[n].prices is not None:
+                    sources[n] = source
+            if tables.adjusted:  # a calculator, which cannot see ahead, would take them for true
+                raise InputError(*map(advice, tables.adjusted))
+        return sources
 
     async def _paced(self, appender: Appender, windows: Iterator[Ticks]) -> None:
         early = []

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from datetime import date
 from functools import partial
 from itertools import chain, takewhile
@@ -20,7 +21,6 @@ from streamcalc.core.model.records import Output
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.formats.definitions.one_family import catalog_of, joined_catalogs
 from streamcalc.formats.event_files.data_folder import whole_of
-from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.files.arguments import expect
 from streamcalc.formats.level_series import series_of
 from streamcalc.formats.review_files import required_columns, securities_of
@@ -34,8 +34,8 @@ from streamcalc.table_api.inputs import (
     baskets_of,
     day_of,
     definition_of,
+    inputs_of,
     lineage_of,
-    sources_of,
     table_of,
 )
 from streamcalc.table_api.results import (
@@ -88,11 +88,11 @@ def replay_tables(
             raise InputError(f"{own}: has no members file, so give members=")
         catalogs.append(catalog_of(path, started(definition, path), *basket or ()))
     engine = Engine(joined_catalogs(catalogs))
-    with TimeOrder(rejects.append) as time_order:
-        for source, batches in sources_of(events, engine.symbols, trade_ids=engine.needs_trade_ids):
-            time_order.add(source, batches)
-        run = driver.calculate(engine, time_order, _quietly, closes_only=closes_only)
-        run = takewhile(lambda outputs: not driver.is_past(engine, last), run)
+    inputs = inputs_of(events, trade_ids=engine.needs_trade_ids)
+    with closing(
+        driver.replay_inputs(engine, inputs, rejects.append, _quietly, closes_only=closes_only)
+    ) as whole:
+        run = takewhile(lambda outputs: not driver.is_past(engine, last), whole)
         return replay_tables_of(chain(run, [rejects]), last, closes_only=closes_only)
 
 
@@ -117,9 +117,9 @@ def backtest_tables(
     with logged_warnings() as logged, Backtest(name, lineage, universes_of, last) as test:
         baskets = baskets_of(lineage, members)
         choices = Choices.checked(test, index, None if benchmark is None else _benchmark(benchmark), ())
-        sources = sources_of(events, test.symbols, trade_ids=test.needs_trade_ids)
+        inputs = inputs_of(events, trade_ids=test.needs_trade_ids)
         reviews = list[ReviewTables]()
-        test.start(sources, baskets, lambda book, review: reviews.append(_tables_of(book, review)))
+        test.start(inputs, baskets, lambda book, review: reviews.append(_tables_of(book, review)))
         replayed = replay_tables_of(test.outputs(_quietly), last or date.max, closes_only=True)
     test.warnings[:] = dict.fromkeys((*logged, *test.warnings, *engine_warnings(test.engine)))
     return BacktestTables(
@@ -154,7 +154,9 @@ def _benchmark(table: Tabular) -> Benchmark:
 
 
 def _sound_events(table: Tabular) -> list[TimedEvent]:
-    return whole_of(sources_of(table, Symbols(), trade_ids=False), keep_unusable=True).events
+    symbols = Symbols()
+    sources = ((each.source, each.events(symbols)) for each in inputs_of(table, trade_ids=False))
+    return whole_of(sources, keep_unusable=True).events
 
 
 def _tables_of(book: Rulebook, review: Review) -> ReviewTables:

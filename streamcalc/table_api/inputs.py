@@ -14,19 +14,19 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.definitions import Family, UnstartedFamily
 from streamcalc.core.model.field_rules import Country, Currency, Day, Float, Mic, Name, Positive
 from streamcalc.core.model.members import Member
-from streamcalc.core.model.symbols import Symbols
-from streamcalc.formats.arrow_tables import as_table, table_events
+from streamcalc.formats.arrow_tables import as_table, table_input
 from streamcalc.formats.definitions.catalog import find_definition
 from streamcalc.formats.definitions.lineage import Defined, lineage, lineage_in_folder
 from streamcalc.formats.definitions.one_family import base_members_of
 from streamcalc.formats.event_files.data_folder import event_files
+from streamcalc.formats.event_files.price_tables import Input
 from streamcalc.formats.files.arguments import expect
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.files.toml import parse_toml, read_toml
 from streamcalc.formats.files.validation import read_fields
 from streamcalc.formats.review_files import securities_of
 from streamcalc.formats.tables.whole_table import Table, read_table
-from streamcalc.replay.driver import Source, read_files
+from streamcalc.replay.driver import read_files
 
 
 class _ArrowStream(Protocol):
@@ -88,16 +88,16 @@ def table_of(table: Tabular, name: str, usual: Sequence[str] = ()) -> Table:
     )
 
 
-def sources_of(events: Tabular | Sequence[Tabular], symbols: Symbols, *, trade_ids: bool) -> Iterator[Source]:
+def inputs_of(events: Tabular | Sequence[Tabular], *, trade_ids: bool) -> Iterator[Input]:
     """At equal times, a later one wins."""
     given: Sequence[Any] = events if isinstance(events, list | tuple) else [events]
     for n, each in enumerate(given):
         if isinstance(each, str | PathLike):
             files = event_files([Path(each)])
-            yield from read_files(files, symbols, AS_WRITTEN, lambda what, done: None, trade_ids=trade_ids)
+            yield from read_files(files, AS_WRITTEN, lambda what, done: None, trade_ids=trade_ids)
         else:
             name = f"events[{n}]" if len(given) > 1 else "events"
-            yield f"{name} row", table_events(each, name, symbols, trade_ids=trade_ids)
+            yield table_input(each, name, trade_ids=trade_ids)
 
 
 class _MemberRow(Struct, frozen=True, kw_only=True):

@@ -28,7 +28,8 @@ def send(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="FILE...", help="Events, NSE's bhavcopy or corporate actions, the ECB's rates."
+            metavar="FILE...",
+            help="Events, daily prices, NSE's bhavcopy or corporate actions, the ECB's rates.",
         ),
     ] = None,
     watch: Annotated[

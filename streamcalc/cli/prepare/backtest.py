@@ -124,7 +124,7 @@ def backtest(
         replaced = (*FOLDERS, "reviews", START_DOUBTS, *[LIVE] * goes_live)
 
         with test, staged(out, replaced) as scratch, progress_bar() as progress:
-            sources = read_files(files, test.symbols, reading, progress, trade_ids=test.needs_trade_ids)
+            sources = read_files(files, reading, progress, trade_ids=test.needs_trade_ids)
             test.start(sources, baskets, partial(_write_review, test, scratch))
             if not levels_only and test.member_days > _MANY_MEMBER_DAYS:
                 log.info(

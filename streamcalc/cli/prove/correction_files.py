@@ -1,7 +1,7 @@
 """Reads what `restate` is given: files of events, and an exchange's or a bank's files as they are."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -10,28 +10,41 @@ import numpy as np
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.events import Batch, FileSent, TimedEvent
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.formats.event_files.data_folder import event_files, read_events, source_of, whole_of
+from streamcalc.formats.daily_prices.close_times import CloseTimes
+from streamcalc.formats.event_files.data_folder import event_files, file_input, whole_of
+from streamcalc.formats.event_files.price_tables import PriceTables, advice
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.stored.journal import Restatement
-from streamcalc.importers.known_files import KINDS, KnownFile, read_known_file
+from streamcalc.importers.known_files import KnownFile, read_known_file
 from streamcalc.run.proof.corrections import restatement_of
 
 log = logging.getLogger(__name__)
 
 
-def read_corrections(paths: Sequence[Path], reading: Reading, first: date, who: str, why: str) -> Restatement:
+def read_corrections(
+    paths: Sequence[Path],
+    reading: Reading,
+    first: date,
+    who: str,
+    why: str,
+    ask_times: Callable[[], CloseTimes],
+) -> Restatement:
     symbols, ours, theirs = Symbols(), list[Path](), list[KnownFile]()
     for path in paths:
         known = read_known_file(path, reading) if path.is_file() else None
-        if known and known.kind is not KINDS["events"]:
+        if known and known.kind.name not in ("events", "daily_prices"):
             theirs.append(known)
         else:
             ours.append(path)
+    files = event_files(ours) if ours else []
+    inputs = [file_input(path, reading) for path in files]
     sources = [(f"{file.path} event", _from_day(file, first, symbols)) for file in theirs]
-    sources += [(source_of(p), read_events(p, symbols, reading)) for p in (event_files(ours) if ours else ())]
-    batch = whole_of(sources)
+    tables = PriceTables(ask_times, first=first)
+    batch = whole_of([*sources, *tables.sources(inputs, symbols)])
+    if tables.adjusted:
+        raise InputError(*map(advice, tables.adjusted))
     if paths and not (len(batch.ticks) or batch.events or theirs):
         raise InputError("the corrections hold no events")
     sent = [

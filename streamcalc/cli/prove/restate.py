@@ -35,7 +35,7 @@ def restate(
         list[Path] | None,
         typer.Argument(
             metavar="[CORRECTIONS]...",
-            help="Corrected events, a bhavcopy, corporate actions or the ECB's rates. "
+            help="Corrected events, daily prices, a bhavcopy, corporate actions or the ECB's rates. "
             "With none, it takes in the input that came late.",
         ),
     ] = None,
@@ -46,12 +46,20 @@ def restate(
 
     from streamcalc.cli.prove.correction_files import read_corrections
     from streamcalc.core.model.field_rules import Name, Words
+    from streamcalc.desk.files.daily_prices import reported_close_times
     from streamcalc.formats.files.validation import read_fields
     from streamcalc.formats.files.writing import temporary_folder
 
     who, why = read_fields(Name, who, key="--who"), read_fields(Words, why, key="--why")
-    restatement = read_corrections(corrections or [], reading, first, who, why)
     with temporary_folder() as scratch, log.plainly():
+        restatement = read_corrections(
+            corrections or [],
+            reading,
+            first,
+            who,
+            why,
+            lambda: asyncio.run(reported_close_times(log, "start the calculator first")),
+        )
         asyncio.run(_restate(log, restatement, scratch, yes))
 
 

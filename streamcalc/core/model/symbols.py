@@ -1,6 +1,8 @@
 """Numbers symbols and currency pairs, so that ticks can be arrays."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -10,6 +12,12 @@ from streamcalc.core.limits import MAX_SYMBOLS
 from streamcalc.core.model.field_rules import is_name
 
 REFUSED = -1
+
+_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|ASX|XETRA|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
+_CODES = "NS|BO|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN"  # of exchanges and series, as vendors write them
+_PREFIX = re.compile(rf"^(?:{_EXCHANGE}[-._/ :|]|[A-Z_]+[:|](?!{_EXCHANGE}$|[A-Z]{{2}}$))")
+# After a dot, any short code is an exchange's, but for the letters of share classes.
+_SUFFIX = re.compile(rf"(?:[-._:@/ ](?:{_EXCHANGE}|{_CODES})|[.:](?:[A-Z]{{2,3}}|[D-Z]))+$")
 
 
 class Symbols:
@@ -45,3 +53,10 @@ class Symbols:
             return np.array(itemgetter(*names)(self._slots), np.int64, ndmin=1)
         except KeyError:
             return np.array([self[name] for name in names], np.int64)
+
+
+@lru_cache(1 << 15)  # a suspended member has every symbol of the feed asked about again each day
+def forms_of(symbol: str) -> frozenset[str]:
+    """Without case or punctuation; and without an exchange's prefix and suffix, too."""
+    bare = _PREFIX.sub("", upper := symbol.upper())
+    return frozenset(re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))) - {""}

@@ -49,8 +49,9 @@ class Bearing:
         self.families: dict[str, Listed] = {family.name: family for family in shards.families()}
         self.is_known = bool(shards.reports)
         self.on_nse: set[str] = set()  # members
+        self.exchanges: dict[str, str] = {}  # of members
         self.coming: dict[str, Action] = {}  # by id
-        self._holders: dict[str, set[str]] = defaultdict(set)  # of members and entrants
+        self.held: dict[str, set[str]] = defaultdict(set)  # of members and entrants
         self._currencies: dict[str, set[str]] = defaultdict(set)  # by family
         self._futures = [family for family in self.families.values() if family.group.futures_root]
         self._readers: dict[tuple[str, str], set[str]] = defaultdict(set)  # by an event's type and name
@@ -73,6 +74,7 @@ class Bearing:
             symbols = {*record.reserves, *(member.symbol for member in record.members)}
             currencies = {record.currency, *(member.currency for member in record.members)}
             self._currencies[record.family].update(in_major(currency)[0] for currency in currencies)
+            self.exchanges.update((member.symbol, member.exchange) for member in record.members)
             self.on_nse.update(member.symbol for member in record.members if member.exchange == "XNSE")
         else:
             symbols = {member.symbol for each in record.rebalances for member in each.members}
@@ -85,13 +87,13 @@ class Bearing:
                         self.coming[action.id] = action
                         symbols |= symbols_brought_in(action)
         for symbol in symbols:
-            self._holders[symbol].add(record.family)
+            self.held[symbol].add(record.family)
 
     def expect(self, event: Action | Rebalance) -> None:
         """Counts the entrants of an announcement that no worker has had yet."""
         for family in [event.family] if isinstance(event, Rebalance) else self._of_action(event):
             for symbol in symbols_brought_in(event) if family in self.families else ():
-                self._holders[symbol].add(family)
+                self.held[symbol].add(family)
 
     def _of_action(self, action: Action) -> set[str]:
         return set(
@@ -100,7 +102,7 @@ class Bearing:
 
     def holders(self, symbol: str, ex_date: dt.date | None = None) -> set[str]:
         """Families that hold it or are about to. An action does not bear on one that started ex of it."""
-        found = self._holders.get(symbol, set()) | {f.name for f in self._futures if f.is_priced_by(symbol)}
+        found = self.held.get(symbol, set()) | {f.name for f in self._futures if f.is_priced_by(symbol)}
         return {
             n for n in found if not (ex_date and ex_date <= (self.families[n].group.start or dt.date.min))
         }

@@ -25,7 +25,7 @@ def may_be_unfinished(path: Path, file: KnownFile | None) -> bool:
     if not file:
         return not _ends_a_line(path, b"\n\r>")
     is_table = file.kind.name == "events" and any(" row " in each.place for each in file.found[-1:])
-    return (is_table or file.kind.name == "ecb_rates") and not _ends_a_line(path, b'\n\r",')
+    return (is_table or file.kind.name in ("ecb_rates", "daily_prices")) and not _ends_a_line(path, b'\n\r",')
 
 
 def _ends_a_line(path: Path, endings: bytes = b"\n\r") -> bool:

@@ -1,7 +1,7 @@
 """Sends files to a run, and hears what its workers made of them."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +14,8 @@ from streamcalc.core.ordering.wrong_clocks import TOLERANCE
 from streamcalc.desk.commands.listening import LOOK_SECONDS, count_shards, read_last_rejects, surveyed
 from streamcalc.desk.commands.sending import NotInForce, Waiting, run_time
 from streamcalc.desk.files.bearing import Bearing, Told
-from streamcalc.desk.files.earlier import Earlier, EventsRead
+from streamcalc.desk.files.daily_prices import DailyFiles
+from streamcalc.desk.files.earlier import Earlier, Entry, EventsRead
 from streamcalc.desk.files.planning import Outgoing, Plan, Planner, tally
 from streamcalc.desk.files.receipt import Receipt, Stage
 from streamcalc.desk.files.stamping import Stamps, before_any_worker, last_time
@@ -53,7 +54,7 @@ class Sender:
                 return [Receipt(file.path, stage="overdue", why="no worker has reported") for file in files]
             await asyncio.gather(log.persist(self._events.catch_up), read_last_rejects(log, shards))
             planner = await asyncio.to_thread(self._planner, files, shards, list(told.values()))
-            plans = await asyncio.to_thread(_plans, planner, files)
+            plans = await asyncio.to_thread(_plans, planner, files, self._events.entries)
             sound = [plan for plan in plans if plan.receipt.stage != "unusable"]
             origins, last = await write(log, counts, shards, sound, planner.stamps, planner.signature)
             stage, why = await self._wait(shards, gone, *last) if last else ("taken", "")
@@ -149,9 +150,10 @@ def _first_origin(earlier: Earlier, each: Outgoing) -> str | None:
     return versions[-1].origin if versions and versions[-1].event == each.read else None
 
 
-def _plans(planner: Planner, files: Sequence[KnownFile]) -> list[Plan]:
+def _plans(planner: Planner, files: Sequence[KnownFile], entries: Iterable[Entry]) -> list[Plan]:
     """Announcements go first, and then the files in order of time."""
     plans: list[Plan] = []
+    daily = DailyFiles(planner, files, entries)
     for file in sorted(files, key=_turn):
         if same := next(
             (p for p in plans if p.file.digest == file.digest and p.receipt.stage != "unusable"), None
@@ -160,7 +162,7 @@ def _plans(planner: Planner, files: Sequence[KnownFile]) -> list[Plan]:
             plans.append(Plan(file, copy, is_copy=True))
             continue
         try:
-            plans.append(planner.plan(file))
+            plans.append(planner.plan(daily.ready(file)))
         except InputError as error:
             plans.append(Plan(file, Receipt(file.path, stage="unusable", why=str(error))))
     for plan in plans:

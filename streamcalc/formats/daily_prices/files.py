@@ -25,7 +25,7 @@ from streamcalc.formats.daily_prices.header import (
 )
 from streamcalc.formats.daily_prices.layout import HEADINGS, Heading, layout_of
 from streamcalc.formats.daily_prices.prices import DailyPrices, prices_of
-from streamcalc.formats.files.compression import is_workbook, open_unpacked, too_large
+from streamcalc.formats.files.compression import is_parquet, is_workbook, open_unpacked, too_large
 from streamcalc.formats.files.read_options import AS_WRITTEN, Reading
 from streamcalc.formats.tables.delimited import split_rows
 from streamcalc.formats.tables.footnotes import may_be_note
@@ -52,9 +52,7 @@ def read_daily_prices(
         if not (header := header_among(rows[:HEADER_WITHIN], path)):
             return None
         return prices_of(_row_by_row(path, header, iter(rows), reading, None), header.layout, traded=traded)
-    with open_unpacked(path) as stream:
-        is_parquet = stream.read(4) == b"PAR1"
-    if is_parquet:
+    if is_parquet(path):
         return _of_parquet(path, reading, traded=traded)
     separator, header = header_of_text(path, reading)
     if not header:

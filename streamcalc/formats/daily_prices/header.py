@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
+from streamcalc.core.errors import InputError
 from streamcalc.core.limits import MAX_UNPACKED_BYTES
 from streamcalc.formats.daily_prices.layout import FIELDS, HEADINGS, Heading, Layout, field, layout_of
+from streamcalc.formats.files.compression import is_parquet, is_workbook
 from streamcalc.formats.files.encodings import read_lines
 from streamcalc.formats.files.read_options import AS_WRITTEN, Ambiguous, Reading
 from streamcalc.formats.tables.delimited import split_rows
@@ -27,6 +29,30 @@ class Header:
 def rows_of(path: Path, reading: Reading) -> tuple[str, Iterator[Row]]:
     """The separator, and every row."""
     return split_rows(read_lines(path, reading.encoding, MAX_UNPACKED_BYTES), HEADINGS)
+
+
+def may_be_prices(path: Path, reading: Reading) -> bool:
+    """Tells most files of events by their first lines. Raises InputError for a header with two readings."""
+    if ".jsonl" in path.name.lower():
+        return False
+    return is_parquet(path) or is_workbook(path) or header_of_text(path, reading)[1] is not None
+
+
+def has_header_of_prices(path: Path) -> bool:
+    """For a file that may be anything, such as someone's notes."""
+    try:
+        if is_workbook(path):
+            from streamcalc.formats.tables.xlsx import read_sheet  # openpyxl is slow to import
+
+            top = read_sheet(path, HEADINGS)[:HEADER_WITHIN]
+        else:
+            top = list(islice(rows_of(path, AS_WRITTEN)[1], HEADER_WITHIN))
+    except InputError:
+        return False
+    try:
+        return header_among(top, path) is not None
+    except InputError:  # it is meant as prices, and reading it will say what is wrong
+        return True
 
 
 def header_of_text(path: Path, reading: Reading) -> tuple[str, Header | None]:

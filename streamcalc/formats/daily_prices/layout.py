@@ -67,6 +67,7 @@ class Layout:
     values: Sequence[int] = ()
     actions: Sequence[int] = ()  # dividends and splits
     period: int | None = None  # Stooq's, which is D for days
+    may_be_lowered: bool = False  # it is yfinance's, and has no adjusted close beside the close
 
     @property
     def used(self) -> list[int]:
@@ -113,6 +114,7 @@ def layout_of(headings: Sequence[Heading], source: Path | str, *, begins_with_da
         [n for n in [_first(names, _VALUES)] if n is not None],
         [n for n, name in enumerate(names) if name in _ACTIONS],
         _first(written, ["<PER>"]),
+        {"dividends", "stock_splits"} <= set(names) and _first(names, _ADJUSTED) is None,
     )
 
 
@@ -187,7 +189,8 @@ def _stacked(date: int, pairs: dict[int, tuple[str, str]], source: Path | str) -
 
     actions = [n for (name, _), n in columns.items() if field(name) in _ACTIONS]
     volumes, values = of_each(_first(names, _VOLUMES)), of_each(_first(names, _VALUES))
-    return Layout(date, None, symbols, of_each(close), volumes, values, actions)
+    may_be_lowered = {"open", "high", "low"} <= set(names) and _first(names, _ADJUSTED) is None
+    return Layout(date, None, symbols, of_each(close), volumes, values, actions, None, may_be_lowered)
 
 
 def _named_by(source: Path | str) -> str:

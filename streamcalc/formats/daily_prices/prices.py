@@ -26,11 +26,12 @@ class DailyPrices:
     value: Floats | None  # traded
     row: Ints  # its number in the file
     unread: Sequence[str] = ()  # the titles of columns that hold dividends or splits
+    may_be_lowered: bool = False  # for dividends, as yfinance does unless it is told not to
 
     def __len__(self) -> int:
         return len(self.day)
 
-    def only(self, rows: Ints) -> "DailyPrices":
+    def only(self, rows: Ints | slice) -> "DailyPrices":
         volume, value = (None if each is None else each[rows] for each in (self.volume, self.value))
         symbol, day, row = self.symbol[rows], self.day[rows], self.row[rows]
         return replace(
@@ -62,7 +63,18 @@ def prices_of(cells: Cells, layout: Layout, *, traded: bool) -> DailyPrices:
     )
     unread = dict.fromkeys(cells.titles[n] for n in layout.actions if cells.says_something(n))
     row = np.tile(cells.rows, width)
-    prices = DailyPrices(str(cells.source), symbols, symbol, day, close, volume, value, row, list(unread))
+    prices = DailyPrices(
+        str(cells.source),
+        symbols,
+        symbol,
+        day,
+        close,
+        volume,
+        value,
+        row,
+        list(unread),
+        layout.may_be_lowered,
+    )
     return _once_each(prices, np.flatnonzero(priced))
 
 

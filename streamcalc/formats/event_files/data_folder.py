@@ -1,6 +1,7 @@
 """DATA folders: finding the event files, and reading each as batches."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,10 @@ from streamcalc.core.model.action_terms import Unusable
 from streamcalc.core.model.events import Action, Batch, Reject
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import REJECTED, ROW_BITS, joined
+from streamcalc.formats.daily_prices.header import has_header_of_prices
 from streamcalc.formats.event_files.csv_rows import EventRows, Records
 from streamcalc.formats.event_files.jsonl import expect_ticks, read_json_lines
+from streamcalc.formats.event_files.price_tables import Input, prices_in
 from streamcalc.formats.event_files.time_order import TimeOrder
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.single_event import frame_rows, read_object
@@ -29,16 +32,17 @@ _WORTH_ARROW = 1 << 20  # bytes of CSV; less is read row by row in the time that
 
 
 def event_files(
-    data: Iterable[Path], apart: Iterable[Path] = (), endings: tuple[str, ...] = ENDINGS
+    data: Sequence[Path], apart: Iterable[Path] = (), endings: tuple[str, ...] = ENDINGS
 ) -> list[Path]:
     """In order of path, which settles ties in time. Folders in `apart` are passed over."""
     left_out = {folder.resolve() for folder in apart}
     found: dict[Path, Path] = {}
-    for given in data:
+    for n, given in enumerate(data):
         if not given.exists():
             raise InputError(f"{given}: no such file or folder")
         files = list(_under(given, left_out, {given.resolve()}, endings)) if given.is_dir() else [given]
-        if not files or not files[0].name.lower().endswith(endings):
+        may_be_empty = n == 0 and len(data) > 1 and (given / "indices").is_dir()
+        if not (_holds_events(files[0], endings) if files else may_be_empty):
             raise InputError(f"{given}: has no event files ({', '.join('*' + ending for ending in endings)})")
         found |= {file.resolve(): file for file in files}
     return sorted(found.values(), key=lambda file: file.absolute().as_posix())
@@ -49,10 +53,21 @@ def _under(folder: Path, left_out: set[Path], above: set[Path], endings: tuple[s
         if entry.name.startswith((".", "~$")):
             continue
         if not entry.is_dir():
-            if entry.name.lower().endswith(endings):
+            if _holds_events(entry, endings):
                 yield entry
         elif entry.name not in _NOT_EVENTS and entry.resolve() not in left_out | above:
             yield from _under(entry, left_out, above | {entry.resolve()}, endings)
+
+
+def _holds_events(path: Path, endings: tuple[str, ...]) -> bool:
+    """A workbook or a text file does only if it holds daily prices. Stooq's archives are of text files."""
+    name = path.name.lower()
+    return name.endswith(endings) or (name.endswith((".xlsx", ".txt")) and has_header_of_prices(path))
+
+
+def file_input(path: Path, reading: Reading, *, trade_ids: bool = True) -> Input:
+    events = partial(read_events, path, reading=reading, trade_ids=trade_ids)
+    return Input(source_of(path), prices_in(path, reading), events)
 
 
 def source_of(path: Path) -> str:

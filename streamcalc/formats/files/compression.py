@@ -30,6 +30,13 @@ def is_workbook(path: Path) -> bool:
         return isinstance(error, IsWorkbook)
 
 
+def is_parquet(path: Path) -> bool:
+    if is_workbook(path):
+        return False
+    with open_unpacked(path) as stream:
+        return stream.read(4) == b"PAR1"
+
+
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[BufferedReader]:
     """Packing is told by the first bytes, since a browser may unpack a download and keep its name."""

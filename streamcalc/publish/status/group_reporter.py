@@ -66,6 +66,7 @@ class GroupReporter:
             records=self._records(),
             calendars=list(group.schedule.calendar_names),
             start=timetable.start,
+            hours=(group.schedule.open, group.schedule.until, group.schedule.close or group.schedule.until),
             last_cut=as_time(levels.ts) if levels else last.last_cut if last else self._due_last(),
             last_cut_day=levels.date if levels else last.last_cut_day if last else None,
             held=self._by_family(held),

@@ -129,6 +129,7 @@ class Group(Struct, frozen=True, kw_only=True, omit_defaults=True):
     doubts: list[OpenDoubt] = []
     holds: list[Hold] = []  # the first of them
     futures_root: str | None = None
+    hours: tuple[dt.time, dt.time, dt.time] | None = None  # its usual open, last cut and close
 
 
 class Report(_Record, frozen=True, kw_only=True, tag="report"):

@@ -1,8 +1,6 @@
 """At a close: a member had no price in a whole session in which others on its exchange had."""
 
-import re
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -14,12 +12,7 @@ from streamcalc.core.groups.doubts import (
 )
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, Subject
-
-_EXCHANGE = r"(?:NSE|BSE|NFO|NYSE|NASDAQ|LSE|ASX|XETRA|X[A-Z]{3})(?:[_ ]?(?:EQ|CM))?"
-_CODES = "NS|BO|EQ|BE|BZ|SM|EQUITY|IN|IS|IB|US|UN|UW|LN"  # of exchanges and series, as vendors write them
-_PREFIX = re.compile(rf"^(?:{_EXCHANGE}[-._/ :|]|[A-Z_]+[:|](?!{_EXCHANGE}$|[A-Z]{{2}}$))")
-# After a dot, any short code is an exchange's, but for the letters of share classes.
-_SUFFIX = re.compile(rf"(?:[-._:@/ ](?:{_EXCHANGE}|{_CODES})|[.:](?:[A-Z]{{2,3}}|[D-Z]))+$")
+from streamcalc.core.model.symbols import forms_of
 
 
 def check(cut: Cut) -> Iterator[Finding]:
@@ -65,21 +58,14 @@ def check(cut: Cut) -> Iterator[Finding]:
     yield from (Note("unpriced", family, text) for family, text in notes.items())
 
 
-@lru_cache(1 << 15)  # a suspended member has every symbol of the feed asked about again each day
-def _forms(symbol: str) -> frozenset[str]:
-    """Without case or punctuation; and without an exchange's prefix and suffix, too."""
-    bare = _PREFIX.sub("", upper := symbol.upper())
-    return frozenset(re.sub(r"[\W_]", "", form) for form in (upper, bare, _SUFFIX.sub("", bare))) - {""}
-
-
 def _like_symbols(cut: Cut, places: list[int], since: int) -> dict[str, list[str]]:
     symbols, by_form = list(map(cut.matrix.prices.symbol, places)), dict[str, list[str]]()
-    wanted, heard = set(chain.from_iterable(map(_forms, symbols))), cut.prices.heard_since(since)
-    for sent in (sent for sent in heard if not wanted.isdisjoint(_forms(sent))):
-        for form in _forms(sent):
+    wanted, heard = set(chain.from_iterable(map(forms_of, symbols))), cut.prices.heard_since(since)
+    for sent in (sent for sent in heard if not wanted.isdisjoint(forms_of(sent))):
+        for form in forms_of(sent):
             by_form.setdefault(form, []).append(sent)
     likes = {
-        symbol: sorted({sent for form in _forms(symbol) for sent in by_form.get(form, ())} - {symbol})
+        symbol: sorted({sent for form in forms_of(symbol) for sent in by_form.get(form, ())} - {symbol})
         for symbol in symbols
     }
     return {symbol: found for symbol, found in likes.items() if found}
