@@ -18,7 +18,6 @@ from streamcalc.core.exact import Floats, Ints, Mask, exactly, trusted
 from streamcalc.core.model.calendars import Calendar, TradingDays
 from streamcalc.core.model.exchanges import SAME_SESSIONS
 from streamcalc.formats.definitions.calendar_file import load_calendar
-from streamcalc.formats.review_files import required_columns
 from streamcalc.review.rulebook import Rulebook
 from streamcalc.universe.companies import Companies
 from streamcalc.universe.figures import LONG_AGO, Figure, Sessions, figures_of
@@ -91,6 +90,12 @@ class UniverseMaker:
                 for n, cell in zip(lines.tolist(), worked_out, strict=True):
                     columns[name][n] = cell
         self._warn_of_lacks(securities, stocks, columns, day)
+        in_shares = [figure.since for figure in figures if figure.name.startswith("monthly_shares")]
+        if in_shares and (jumps := stocks.jumps(min(in_shares))):
+            self._warn(
+                "monthly_shares is wrong if a split or bonus that the files lack made these closes "
+                f"jump: {listed(jumps)}"
+            )
         return columns
 
     def _by_exchange(self, securities: Securities, columns: Columns, seen: Ints) -> dict[str, Ints]:
@@ -183,11 +188,7 @@ class UniverseMaker:
                 "the daily prices do not fall at a split or bonus, so their closes and volumes are taken as "
                 f"adjusted for it already: {listed(stocks.adjusted_already)}"
             )
-        rules = self._book.rules
-        needed = [
-            *required_columns(rules.row, ("member", *rules.remembered)),
-            *(n for n, _ in rules.extras()),
-        ]
+        needed = [*self._book.columns, *(name for name, _ in self._book.rules.extras())]
         if lacking := [name for name in dict.fromkeys(needed) if name not in columns]:
             self._warn(f"{securities.path}: a review will also need the columns {', '.join(lacking)}")
 

@@ -13,7 +13,7 @@ from streamcalc.backtest.universes import universe_files
 from streamcalc.core.errors import InputError
 from streamcalc.core.model.field_rules import Day
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.formats.review_files import required_columns, typed_columns
+from streamcalc.formats.review_files import typed_columns
 from streamcalc.formats.tables.whole_table import read_table
 from streamcalc.importers.cells import checked
 from streamcalc.review.rulebook import Rulebook
@@ -28,7 +28,7 @@ class Securities:
 
     def __init__(self, book: Rulebook, path: Path, day: date, reading: Reading) -> None:
         self.path, self.day = path, day
-        self._table = read_table(path, ("symbol",), reading, usual=required_columns(book.rules.row))
+        self._table = read_table(path, ("symbol",), reading, usual=book.columns)
         # Read as the rules will read them, so that 45% or 1.234,5 means the same in the universe.
         self.columns: dict[str, list[Any]] = typed_columns(book.rules.row, self._table, book.rules.extras())
         for name, cells in self._table.columns.items():

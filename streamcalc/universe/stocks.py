@@ -11,6 +11,7 @@ from streamcalc.universe.companies import Company
 from streamcalc.universe.trading import Trading
 
 _PLAIN_TO_SEE = 1.25  # a smaller issue moves the price no more than a day's trading may
+_LIKE_AN_ISSUE = 1.4  # a bonus of one for two is beyond it, and NSE's widest price band well within
 
 
 class Stocks:
@@ -31,6 +32,15 @@ class Stocks:
                 if ex_date <= day:
                     self._adjust(n, ex_date, float(ratio))
         self.has_row = ~np.isnan(self.close)
+
+    def jumps(self, since: date) -> list[str]:
+        """The closes that are far from the day before's, although known issues are allowed for."""
+        first = self._trading.after(since - ONE_DAY)
+        moves = abs(np.diff(np.log(self.close[:, first:])))
+        return [
+            f"{self.symbols[n]} on {date.fromordinal(self.days[first + column + 1])}"
+            for n, column in np.argwhere(moves > np.log(_LIKE_AN_ISSUE))
+        ]
 
     @property
     def _arrays(self) -> tuple[Floats, Floats, Floats]:

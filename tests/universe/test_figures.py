@@ -140,6 +140,14 @@ def test_each_figure_equals_independent_arithmetic(made, family, tmp_path, monke
                 assert float(row[name]) == pytest.approx(float(wanted), rel=1e-12), (company, name)
 
 
+def test_a_split_that_the_files_lack_is_warned_of(made, tmp_path, caplog):
+    folder, market = made
+    events = write_events(tmp_path / "events.jsonl", market.fx() + market.actions()[1:])
+    options = "--securities", folder / "securities.csv", "--date", DAY, "--out", tmp_path / "u.csv"
+    run("universe", "digital-india", *(folder / "daily").glob("*.csv"), events, *options)
+    assert "made these closes jump: SPLIT on 2024-03-12\n" in caplog.text
+
+
 def test_nses_own_files_of_actions_and_renames_give_the_same(made, tmp_path):
     folder, market = made
     (tmp_path / "CF-CA-equities.csv").write_text(
