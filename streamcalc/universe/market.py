@@ -97,16 +97,21 @@ class MarketReader:
             self._rows.append(rows)
             return
         try:
-            kind = known_files.kind_of(path, self._reading).name
-        except InputError as unknown:
-            self._take_other(path, unknown)
-            return
-        match kind:
+            self._take_known(path)
+        except InputError as problem:
+            try:  # NSE's list of symbol changes may have no header to be known by
+                self._changes += read_symbol_changes([path], self._reading)
+            except InputError:
+                raise problem from None
+
+    def _take_known(self, path: Path) -> None:
+        match known_files.kind_of(path, self._reading).name:
             case "bhavcopy":
                 self._rows.append(self._bhavcopies.untidy(path))
-            case "events" | "daily_prices":
-                if ".jsonl" in path.name.lower() or not self._take_prices(path):
-                    self._event_files.append(path)
+            case "events":
+                self._event_files.append(path)
+            case "daily_prices" if (prices := read_daily_prices(path, self._reading)) is not None:
+                self._rows.append(daily_rows(path, prices, self._symbols, self._last))
             case "corporate_actions":
                 self._exports.append(path)
             case "ecb_rates":
@@ -118,23 +123,6 @@ class MarketReader:
                 log.warning(
                     "passed over %s: a universe has no use for %s", path, known_files.KINDS[other].title
                 )
-
-    def _take_other(self, path: Path, problem: InputError) -> None:
-        """NSE's list of symbol changes may have no header to be known by, so it is tried last."""
-        try:
-            if self._take_prices(path):
-                return
-        except InputError as error:
-            problem = error
-        try:
-            self._changes += read_symbol_changes([path], self._reading)
-        except InputError:
-            raise problem from None
-
-    def _take_prices(self, path: Path) -> bool:
-        if (prices := read_daily_prices(path, self._reading)) is not None:
-            self._rows.append(daily_rows(path, prices, self._symbols, self._last))
-        return prices is not None
 
     def _events(self) -> Batch:
         """Only their rates and actions are of use, since a close has no volume."""

@@ -74,7 +74,7 @@ def made(request, tmp_path_factory):
     )
     market.rows["THIN"][market.days[0]] = 500, 2, 1000
     market.rows["FEB"] = {day: row for day, row in market.rows["FEB"].items() if day.day != 15}
-    market.rows["SPLIT"][date(2024, 5, 7)] = 100, 0, 0
+    market.rows["SPLIT"][date(2024, 5, 7)] = market.rows["SPLIT"][date(2024, 5, 6)][0], 0, 0
     market.write_bhavcopies(folder / "daily")
     write_events(folder / "daily/events.jsonl", market.fx() + market.actions())
     (folder / "securities.csv").write_text("\n".join(["symbol", *COMPANIES]))

@@ -4,6 +4,8 @@ import gzip
 import shutil
 from datetime import date
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from streamcalc.core.errors import InputError
@@ -185,6 +187,28 @@ def test_a_symbol_that_another_company_had_brings_none_of_its_trading(make, fold
     write_events(folder / "daily/rename.jsonl", [action("A", renamed, "rename", new_symbol="AA")])
     (folder / "securities.csv").write_text("symbol\nA\nAA\n")
     assert advts(make()) == [5000, 1000]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SM_NAME,SM_KEY_SYMBOL,SM_NEW_SYMBOL,SM_APPLICABLE_FROM\nA Ltd,A,AA,28-APR-2023",
+        "date,old_symbol,new_symbol\n2023-04-28,A,AA",
+    ],
+)
+def test_a_list_of_symbol_changes_may_have_a_header(make, folder, text):
+    write_bhavcopy("daily", DAY, [("AA", "EQ", 100, 0, 0), FLAT[1]], "old")
+    (folder / "daily/changes.csv").write_text(text)
+    (folder / "securities.csv").write_text("symbol\nAA\n")
+    assert advts(make()) == pytest.approx([1000 * (1 - 1 / len(WINDOW))])
+
+
+def test_daily_prices_may_be_parquet_and_give_their_own_value_traded(make, folder):
+    columns = {"date": DAYS, "close": [100] * len(DAYS), "volume": [800] * len(DAYS)}
+    pq.write_table(pa.table(columns | {"turnover": [88_000] * len(DAYS)}), "A.parquet")
+    pq.write_table(pa.table(columns | {"turnover": [0.88] * len(DAYS)}), "B.parquet")  # in lakhs
+    (folder / "securities.csv").write_text("symbol,exchange,currency\nA,XNSE,INR\nB,XNSE,INR\n")
+    assert advts(make("A.parquet", "B.parquet", "fx.jsonl")) == [1100, 1000]
 
 
 def test_a_listing_date_takes_the_place_of_the_first_row(make, folder):
