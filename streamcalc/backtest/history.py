@@ -18,7 +18,7 @@ from streamcalc.backtest.closing_rates import ClosingRates
 from streamcalc.backtest.dated_closes import DatedCloses
 from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.exact import as_decimals, trusted
-from streamcalc.core.instants import ONE_DAY, day_end, day_start
+from streamcalc.core.instants import ONE_DAY, day_end, day_start, local_date
 from streamcalc.core.market.last_prices import Confirmed
 from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.model import action_terms as terms
@@ -35,9 +35,11 @@ from streamcalc.core.model.events import (
 )
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import CLOSE, FX, Ticks, joined
+from streamcalc.formats.daily_prices.adjusted import Adjusted, adjusted, issues_among
 from streamcalc.formats.review_files import is_review_id
 
 _CHANGING_NO_LISTING = terms.Dividend | terms.DividendCorrection | terms.TreasuryDividend
+_AROUND = 90 * ONE_DAY
 _PAYOUTS = terms.Dividend | terms.TreasuryDividend | terms.SpinOff
 
 
@@ -147,6 +149,21 @@ class History:
         closes = self._closes.between(since.toordinal(), up_to.toordinal(), self.known_by(known_on), wanted)
         by_day = dict(zip(closes.close_days.tolist(), closes.low.tolist(), strict=True))
         return [(date.fromordinal(day), price) for day, price in by_day.items()]
+
+    def adjusted_closes(self) -> Iterator[Adjusted]:
+        """By the closes around each split or bonus."""
+        confirms = (
+            TimedEvent(c.ts, 0, Confirm(name, "", "")) for name, own in self._confirms.items() for c in own
+        )
+        last = local_date(self.ends_at, self._family.schedule.timezone)
+        for symbol, issues in issues_among([*self._announcements, *confirms]).items():
+            for action, ratio in issues:
+                if closes := self.closes_of(symbol, action.ex_date - _AROUND, action.ex_date + _AROUND, last):
+                    days, prices = (
+                        np.array([day.toordinal() for day, _ in closes]),
+                        np.array([p for _, p in closes]),
+                    )
+                    yield from adjusted([(action, ratio)], days, prices, {})
 
     def closes(self, after: date, up_to: date) -> Ticks:
         days, everyone = (after.toordinal() + 1, up_to.toordinal()), np.ones(len(self.symbols), bool)

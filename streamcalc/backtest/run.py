@@ -118,11 +118,12 @@ class Backtest:
                 "back-test the copy that `streamcalc init` writes"
             )
         tables = PriceTables(partial(close_times, self.lineage, baskets, self._universes))
-        sources, self._adjusted = tables.sources(inputs, self.symbols), tables.adjusted
-        for source, batches in sources:
+        for source, batches in tables.sources(inputs, self.symbols):
             for history in self.histories.values():
                 batches = history.noting(batches)
             self._time_order.add(source, batches)
+        found = (*self.history.adjusted_closes(), *tables.adjusted)
+        self._adjusted = list({each.action.id: each for each in found}.values())
         catalogs = [self._catalog(each, baskets[each.name], on_review) for each in self.lineage.values()]
         self.engine = Engine(joined_catalogs(catalogs), symbols=self.symbols)
         self.records = {

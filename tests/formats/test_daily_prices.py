@@ -91,6 +91,7 @@ def test_symbols_that_are_also_words(tmp_path):
         ("Date,Symbol,Close,Price|2024-02-12,A,1,2", "could each be the close"),
         ("Date,Symbol,Adj Close|2024-02-12,A,1", "has only .Adj Close"),
         ("Price,Adj Close|Ticker,A|Date,|2024-02-12,1", "has only .Adj Close"),
+        ("Date,Symbol,Close|-,-,INR|2024-02-12,A,1", "row 2, column Date: must be a date"),
         ("Date,A,Volume|2024-02-12,1,2", "Volume. is no symbol"),
         ("Date,A,A|2024-02-12,1,2", "two columns are named"),
         ("Date,A|2024-02-12,1|2024-02-12,2", "row 3: A closes at 2 on 2024-02-12, but at 1 in row 2"),

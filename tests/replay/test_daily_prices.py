@@ -11,7 +11,8 @@ import pyarrow as pa
 import pytest
 
 import streamcalc
-from streamcalc.formats.daily_prices.adjusted import adjusted, issues_by_symbol
+from streamcalc.core.model.events import TimedEvent
+from streamcalc.formats.daily_prices.adjusted import adjusted, issues_among
 from streamcalc.formats.events.single_event import read_event
 from tests.support.scenario import (
     MON,
@@ -22,6 +23,7 @@ from tests.support.scenario import (
     action,
     at,
     close,
+    closes,
     index,
     member,
     operator,
@@ -161,6 +163,25 @@ def test_closes_adjusted_for_a_small_bonus_are_never_firm(scenario, caplog, star
     assert [status for _, status in closed(confirmed)] == ["firm"] * 4
 
 
+@pytest.mark.parametrize("as_events", [False, True])
+def test_a_backtest_names_adjusted_closes(scenario, as_events):
+    rules = {"rulebook": "custom", "months": [6]}
+    scenario.add(members=PAIR, index=[index("PR")], review=rules)
+    prices = {"date": DAYS, "KOEL": [100, 101, 100], "MYNA": [100] * 3}
+    if as_events:
+        scenario.write(
+            BONUS,
+            *(closes(day, KOEL=price, MYNA=100) for day, price, _ in zip(*prices.values(), strict=True)),
+        )
+    else:
+        scenario.write(BONUS)
+    universe = pd.DataFrame(PAIR).assign(company=None, usd_rate=83, free_float=1, member=True)
+    data = [scenario.data] if as_events else [scenario.data, prices]
+    test = streamcalc.backtest_tables(scenario.indices / "demo.toml", data, {START: universe})
+    assert test.closes["status"].to_pylist() == ["indicative"] * 3
+    assert sum("KOEL look adjusted" in warning for warning in test.warnings) == 1
+
+
 def test_true_closes_across_a_bonus_are_firm(scenario, caplog):
     scenario.add(members=[member("KOEL", 110, 10), PAIR[1]], index=[index("PR")])
     table(scenario, KOEL=[110, 110, 100], MYNA=[100] * 3)
@@ -180,7 +201,7 @@ def test_random_walks_in_steps_of_five_paise(held):
     chance, ratio, first = random.Random(held), 1 + 1 / held, date(2024, 1, 1)
     days = np.arange(80) + first.toordinal()
     bonus = action("bonus", "A", str(first + timedelta(44)), ts="2024-01-01T00:00:00Z", new=1, held=held)
-    issues, alarms = issues_by_symbol([read_event(bonus)[1]])["A"], []
+    issues, alarms = issues_among([TimedEvent(0, 0, read_event(bonus)[1])])["A"], []
     for _ in range(200):
         walk = 500 * np.cumprod([1 + chance.gauss(0, 0.02) for _ in days])
         factors = np.where(np.arange(80) < 44, ratio, 1)

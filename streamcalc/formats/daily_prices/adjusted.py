@@ -1,7 +1,7 @@
 """Notices closes that were adjusted for a split or a bonus, which the actions would then apply again."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from math import log, prod
 from typing import NamedTuple
@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcalc.core.exact import Floats, Ints
+from streamcalc.core.instants import DAY, day_start
 from streamcalc.core.market.jump_filter import figure
 from streamcalc.core.model.action_terms import Bonus, Split
-from streamcalc.core.model.events import Action
+from streamcalc.core.model.events import Action, Confirm, TimedEvent, Withdrawal
 
 _AROUND = 60  # closes on each side of an ex-date
 _CALMEST, _USUAL = 0.01, 0.015  # standard deviations of a day's move
@@ -19,6 +20,7 @@ _ODDS = 6  # as a logarithm: a true price must have moved 3.5 standard deviation
 _STEPS = (0.05, 0.01)  # of prices
 _ENOUGH = 8  # distinct prices, to show their step
 _SAME = 0.002
+_CONFIRM_WITHIN = 7 * DAY  # of an ex-date
 
 
 class Adjusted(NamedTuple):
@@ -33,12 +35,27 @@ class Adjusted(NamedTuple):
         )
 
 
-def issues_by_symbol(actions: Sequence[Action]) -> dict[str, list[tuple[Action, float]]]:
-    """Each ex-date's splits and bonuses, in order, as the first of them and their factor on a holding."""
+def issues_among(events: Iterable[TimedEvent]) -> dict[str, list[tuple[Action, float]]]:
+    """By symbol: each ex-date's splits and bonuses, in order, as one of them and their factor on a holding.
+
+    One with a `confirm` near its ex-date is left out, since that says that the closes are true.
+    """
+    actions: dict[str, Action] = {}
+    confirms: dict[str, list[int]] = defaultdict(list)
+    for timed in sorted(events, key=lambda timed: timed.ts):
+        match event := timed.event:
+            case Action():
+                actions[event.id] = event
+            case Withdrawal(of="action"):
+                actions.pop(event.id, None)
+            case Confirm():
+                confirms[event.symbol].append(timed.ts)
     by_day: dict[tuple[date, str], dict[str, tuple[Action, float]]] = defaultdict(dict)
-    for action in actions:
+    for action in actions.values():
         if isinstance(action.terms, Split | Bonus):
-            by_day[action.ex_date, action.symbol][action.kind] = action, float(action.terms.ratio)
+            ex = day_start(action.ex_date, "UTC")
+            if all(abs(ts - ex) > _CONFIRM_WITHIN for ts in confirms[action.symbol]):
+                by_day[action.ex_date, action.symbol][action.kind] = action, float(action.terms.ratio)
     found = defaultdict(list)
     for (_, symbol), own in sorted(by_day.items()):
         issues, ratios = zip(*own.values(), strict=True)

@@ -17,6 +17,8 @@ from streamcalc.formats.tables.header import HEADER_WITHIN, Row
 from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import is_numeral
 
+_LEVELS = {"", "price", "ticker", "tickers", "symbol", "symbols", "attributes", "field"}
+
 
 @dataclass(frozen=True)
 class Header:
@@ -106,6 +108,8 @@ def _stacked(top: Sequence[Row]) -> tuple[int, int, Sequence[Heading]] | None:
         if len(levels[0]) != len(levels[1]) or is_date(lower.cells[0]) or is_numeral(lower.cells[0]):
             continue
         if not any(any(level) and {field(cell) for cell in level if cell} <= FIELDS for level in levels):
+            continue
+        if not {field(upper.cells[0]), field(lower.cells[0])} <= _LEVELS:  # such as a row of units
             continue
         if list(map(bool, levels[0])) == list(map(bool, levels[1])):
             is_named = n + 2 < len(top) and not any(top[n + 2].cells[1:]) and not is_date(top[n + 2].cells[0])

@@ -13,12 +13,12 @@ from msgspec.structs import replace
 from streamcalc.core.errors import InputError
 from streamcalc.core.exact import Ints, as_decimal
 from streamcalc.core.groups.doubts import listed
-from streamcalc.core.instants import DAY, day_start, rfc3339
+from streamcalc.core.instants import rfc3339
 from streamcalc.core.limits import LARGEST, SMALLEST
-from streamcalc.core.model.events import Action, Batch, Confirm, TimedEvent, Withdrawal
+from streamcalc.core.model.events import Batch, TimedEvent
 from streamcalc.core.model.symbols import REFUSED, Symbols, forms_of
 from streamcalc.core.model.ticks import CLOSE, HEARTBEAT, NO_TICKS, ROW_BITS, Ticks, from_columns
-from streamcalc.formats.daily_prices.adjusted import Adjusted, adjusted, issues_by_symbol
+from streamcalc.formats.daily_prices.adjusted import Adjusted, adjusted, issues_among
 from streamcalc.formats.daily_prices.close_times import FIRST_DAY, LAST_DAY, CloseTimes
 from streamcalc.formats.daily_prices.header import may_be_prices
 from streamcalc.formats.events.decode import Decoder
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _BATCH = 1 << 17
-_CONFIRM_WITHIN = 7 * DAY  # of an ex-date
 
 
 class Input(NamedTuple):
@@ -156,18 +155,8 @@ def strangers_in(tables: Sequence["DailyPrices"], times: CloseTimes) -> Iterator
 def adjusted_among(
     tables: Sequence["DailyPrices"], events: Iterable[TimedEvent], times: CloseTimes
 ) -> list[Adjusted]:
-    """Of the symbols that an index may hold. A `confirm` near the ex-date says that the closes are true."""
-    actions: dict[str, Action] = {}
-    confirms: dict[str, list[int]] = defaultdict(list)
-    for timed in sorted(events, key=lambda timed: timed.ts):
-        match event := timed.event:
-            case Action():
-                actions[event.id] = event
-            case Withdrawal(of="action"):
-                actions.pop(event.id, None)
-            case Confirm():
-                confirms[event.symbol].append(timed.ts)
-    issues = issues_by_symbol([action for action in actions.values() if times.users_of(action.symbol)])
+    """Of the symbols that an index may hold."""
+    issues = {symbol: own for symbol, own in issues_among(events).items() if times.users_of(symbol)}
     parts = defaultdict(list)
     for table in tables:
         if wanted := [n for n, symbol in enumerate(table.symbols) if symbol in issues]:
@@ -180,13 +169,7 @@ def adjusted_among(
         days, closes = (np.concatenate(column)[::-1] for column in zip(*series, strict=True))
         days, latest = np.unique(days, return_index=True)
         found += adjusted(issues[symbol], days, closes[latest], times.listed.get(symbol, {}))
-
-    def is_confirmed(action: Action) -> bool:
-        return any(
-            abs(ts - day_start(action.ex_date, "UTC")) <= _CONFIRM_WITHIN for ts in confirms[action.symbol]
-        )
-
-    return [each for each in found if not is_confirmed(each.action)]
+    return found
 
 
 def advice(found: Adjusted) -> str:
