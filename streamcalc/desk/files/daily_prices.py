@@ -1,5 +1,6 @@
 """Daily prices for a running calculator, whose hours and members are known by what its workers have told."""
 
+import asyncio
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from streamcalc.formats.events.single_event import read_event
 from streamcalc.importers.known_files import KnownFile, closes_found
 from streamcalc.logs.log import Log
 
+_TRIES = 15
 NO_HOURS = "daily prices are stamped by the hours of the indices, which no worker has told yet"
 
 
@@ -48,13 +50,16 @@ def close_times(bearing: Bearing) -> CloseTimes | None:
 
 
 async def reported_close_times(log: Log, remedy: str) -> CloseTimes:
-    shards, told = Shards(), Told()
-    if await count_shards(log):
-        async with surveyed(log, shards, members=told.hear, actions=told.hear):
-            pass
-    if not (times := close_times(Bearing(shards, list(told.values())))):
-        raise InputError(f"{NO_HOURS}; {remedy}")
-    return times
+    """Waits a while, since a calculator may have been started only just now."""
+    for tries_left in reversed(range(_TRIES)):
+        shards, told = Shards(), Told()
+        if await count_shards(log):
+            async with surveyed(log, shards, members=told.hear, actions=told.hear) as gone:
+                is_told = bool(gone) or all(report.is_described for report in shards.reports)
+            if (is_told or not tries_left) and (times := close_times(Bearing(shards, list(told.values())))):
+                return times
+        await asyncio.sleep(1)
+    raise InputError(f"{NO_HOURS}; {remedy}")
 
 
 class DailyFiles:

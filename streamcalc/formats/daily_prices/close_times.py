@@ -59,6 +59,9 @@ class CloseTimes:
             if base := catalog.base_members.get(name):
                 for security, price in zip(base.securities, unpack(base.prices), strict=True):
                     times.add(name, security.symbol, security.exchange, family.start.date, float(price))
+            if saved := catalog.saved_starts.get(name):
+                for symbol in saved.symbols:
+                    times.add(name, symbol, min(saved.exchanges) if len(saved.exchanges) == 1 else "")
             times._add_members(name, catalog.reserves.get(name, ()))
             for symbol in family.outside_parents:
                 times.add(name, symbol)
