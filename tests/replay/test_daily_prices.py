@@ -114,7 +114,7 @@ def test_a_workbook_counts_only_if_it_holds_prices(scenario):
     scenario.add(members=PAIR, index=[index("PR")])
     for name, rows in {
         "a": [["Date", "KOEL", "MYNA"], [MON, 110, 100]],
-        "notes": [["To do"], ["Lunch"]],
+        "notes": [["Date", "Task"], [MON, "Lunch"]],
     }.items():
         book = openpyxl.Workbook()
         for row in rows:

@@ -51,10 +51,17 @@ def has_header_of_prices(path: Path) -> bool:
             top = list(islice(rows_of(path, AS_WRITTEN)[1], HEADER_WITHIN))
     except InputError:
         return False
+    if not any(_has_date_and_number(row.cells) for row in top):
+        return False
     try:
         return header_among(top, path) is not None
     except InputError:  # it is meant as prices, and reading it will say what is wrong
         return True
+
+
+def _has_date_and_number(cells: Sequence[str]) -> bool:
+    at = next((n for n, cell in enumerate(cells) if is_date(cell)), len(cells))
+    return any(is_numeral(cell.lstrip("$")) for cell in cells[at + 1 :])
 
 
 def header_of_text(path: Path, reading: Reading) -> tuple[str, Header | None]:
