@@ -12,7 +12,7 @@ import msgspec
 from streamcalc.core.errors import InputError
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import Reading
-from streamcalc.formats.tables.typed_words import keyword
+from streamcalc.formats.tables.typed_words import NOTHING, keyword
 from streamcalc.formats.tables.whole_table import Table, read_table
 
 Series = dict[date, Decimal]  # in order of date
@@ -35,7 +35,6 @@ _STACKED = re.compile(
 _LABELS = re.compile(r"(?:[^,;\t\n]*: *[,;\t].*\n)+")  # MSCI's "Index Level :,Price" is no header
 # In UTC, a time other than midnight may be of another day than the exchange's.
 _LOCAL_TIME = re.compile(r"[T ]\d\d?:\d\d(:\d\d(\.0+)?)?( ?[AP]M)?([-+](?!00:?00)\d\d:?\d\d)?$")
-_NOTHING = ("-", "--", "NA", "N/A", "n/a", "#N/A", "null", "NaN", "nan", ".", "#N/A N/A")
 
 
 class _Record(msgspec.Struct):
@@ -100,7 +99,7 @@ def series_of(table: Table, column: str | None = None) -> dict[str, Series]:
         levels, named = named, None  # `date,index`, with the level under "index"
     if not levels:
         raise InputError(f"{table.path}: no column level or close, so name the one to take; {header}")
-    table = table.without(*_NOTHING)
+    table = table.without(*NOTHING)
     table = table.only([n for n, cell in enumerate(table.columns[levels]) if cell])
     days = [_LOCAL_TIME.sub("", cell) for cell in table.columns[dated]]
     table = replace(table, columns=table.columns | {dated: days})

@@ -8,19 +8,8 @@ from streamcalc.formats.files.validation import shown
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
-NOTHING = (
-    "-",
-    "--",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "null",
-    "NULL",
-    "NaN",
-    "nan",
-    "None",
-)  # where there is no number
+# What tables have where there is no number.
+NOTHING = ("-", "--", ".", "NA", "N/A", "n/a", "#N/A", "#N/A N/A", "null", "NULL", "NaN", "nan", "None")
 _DECORATION = re.compile(r"\([^()]*\)|\[[^][]*]|_(factor|pct|percent)$|[\W_]")
 
 
