@@ -158,7 +158,8 @@ class _EquityCut(CutView):
             shares = paid.shares[n] if paid.shares else ZERO
             divisor = paid.divisors[n] if paid.divisors else family.contents[n].divisor
             fx = rates.rate(each.currency, family.rules.index[n].currency).value
-            found.append(DividendInPoints(each.what, each.amounts[n], shares, fx, divisor))
+            due = each.ex_date and self._group.timetable.days.on_or_after(each.ex_date)
+            found.append(DividendInPoints(each.what, each.amounts[n], shares, fx, divisor, due))
         return found
 
 

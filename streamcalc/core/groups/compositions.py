@@ -113,6 +113,7 @@ class DividendInPoints(Struct, frozen=True, array_like=True):
     shares: Decimal
     fx: Decimal
     divisor: Decimal
+    due: date | None = None  # the family's first day from its ex-date; if it was held, it applied it later
 
     @property
     @exactly

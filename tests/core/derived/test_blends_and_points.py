@@ -65,9 +65,10 @@ def test_no_dividend_is_lost_or_counted_twice_over_a_hold(scenario, family):
     assert run.closes("DP") == [5, 50, 75]
 
 
-def test_a_reset_during_a_hold_drops_only_the_dividends_before_it(scenario):
+@pytest.mark.parametrize("family", ["demo", "points"])
+def test_a_reset_during_a_hold_drops_only_the_dividends_before_it(scenario, family):
     with_points(scenario, resets={"months": [1], "day": "second tuesday"})
-    assert scenario.run(each_day(), held("points", TUE, THU)).closes("DP") == [5, 35, 60]
+    assert scenario.run(each_day(), held(family, TUE, THU)).closes("DP") == [5, 35, 60]
 
 
 def test_dividends_of_a_day_that_only_the_parent_calculates_count_on_the_next(scenario):

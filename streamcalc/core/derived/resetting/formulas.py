@@ -94,12 +94,14 @@ def hedged(terms: Terms) -> Form:
 def dividend_points(terms: Terms) -> Form:
     """The parent's level has no weight in it, but lends it its status."""
     level, since, [parent] = terms.base.level, terms.base.day, terms.index.parents
+    start = date.min  # of the period, if that has begun since the last close
     if resets := terms.index.resets:
-        start = since
-        while (reset := first_reset(start, terms.days, resets.months, resets.day)) < terms.day:
+        while (reset := first_reset(max(since, start), terms.days, resets.months, resets.day)) < terms.day:
             level, since, start = ZERO, reset, reset + ONE_DAY
     total, numbers = level, {"I_p": level}
     for each in terms.dividends(parent, since, terms.day):
+        if each.due and each.due < start:  # the parent was held over the reset
+            continue
         total += each.points
         letters = {"amount": each.amount, "shares": each.shares, "fx": each.fx, "divisor": each.divisor}
         numbers |= {f"{letter} of {each.what}": number for letter, number in letters.items()}

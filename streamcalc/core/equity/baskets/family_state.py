@@ -47,6 +47,7 @@ class Declared(Struct, frozen=True, array_like=True):
     paid_as: str  # the key under which its `Paid` is
     currency: str
     amounts: tuple[Decimal, ...]
+    ex_date: date | None = None
 
 
 class Done(Struct, frozen=True, omit_defaults=True):

@@ -74,7 +74,7 @@ def _pay(
         )
     elif not special:
         key, currency = key_of(action), family.first(action.symbol).currency
-        family.state.declared[key] = Declared(str(action), key, currency, tuple(amounts))
+        family.state.declared[key] = Declared(str(action), key, currency, tuple(amounts), action.ex_date)
     return Done(
         action.ex_date, paid=Paid(paid_in, special, tuple(per_unit), (), () if special else (*shares,))
     )
@@ -132,7 +132,7 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
         if not paid.special:
             amounts = (terms.amount,) * len(family.baskets)
             family.state.declared[key_of(action)] = Declared(
-                str(action), key_of(sent), paid.currency, amounts
+                str(action), key_of(sent), paid.currency, amounts, action.ex_date
             )
         divisors = paid.divisors or [basket.running_divisor for basket in family.baskets]
         for basket, per_unit, divisor in zip(family.baskets, paid.per_unit, divisors, strict=True):
