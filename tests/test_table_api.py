@@ -116,7 +116,7 @@ def test_a_result_is_at_home_in_a_notebook():
     assert test.to_pandas().date.dtype.kind == test.reviews[0].to_pandas("rebalance").date.dtype.kind == "M"
     assert test.closes["date"][-1].as_py() == date(2024, 3, 1)
     assert len(repr(test)) < 250 and "reviews: 2" in repr(test) and "<td>1045</td>" in test._repr_html_()
-    given = names["family"], names["closes"], {"2024-01-31": names["universe"]}
+    given = names["family"], names["prices"], {"2024-01-31": names["universe"]}
     assert "Benchmark" in streamcalc.backtest_tables(*given, benchmark=names["prices"].KOEL).factsheet
     assert dir(streamcalc) == sorted(streamcalc.__all__)
 
