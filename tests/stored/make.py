@@ -17,6 +17,7 @@ from pathlib import Path
 
 from tests.history.support import streamed
 from tests.support import scenario as s
+from tests.support.chained import add_derived, derived, overnight
 from tests.support.live import Live, by_index, line, today
 from tests.support.processes import wait_for
 from tests.support.scenario import (
@@ -53,7 +54,10 @@ UP_TO_TUESDAY_1001 = [
     trade(at(MON, "10:01"), "FH24", 101, id=1),
     s.fx(at(MON, "10:01"), "USDINR", 81),
     s.fixing(at(MON, "15:00"), "USDINR", MON, 82),
-    s.closes(MON, A=98, B=181, C=51),
+    overnight(6.5, ts=at(MON, "09:00")),
+    s.fixing(at(MON, "09:00"), "USDINR", START, 80),
+    s.fixing(at(MON, "09:00"), "USDINR", START, 80.2) | {"name": "1M"},
+    s.closes(MON, A=98, B=181, C=51, P=101),
     s.settlement(at(MON, "15:45"), "FH24", MON, 102),
     s.operator("override", at(TUE, "09:00"), symbol="C", price=45),
     s.operator("hold", at(TUE, "10:00:10"), family="shares"),
@@ -82,6 +86,17 @@ def define(folder):
         rounding={"shares": 6},
         index=[index("SHARES", "net")],
         withholding={"IN": 0.2},
+    )
+    in_dollars = {"parent": "POINTS-TR", "currency": "USD"}
+    risk = {"target": 10, "start_volatility": 20, "max_exposure": 1.5, "lambdas": [0.94], "lag": 2}
+    add_derived(
+        scenario,
+        derived("TWICE", rate="ON", reset=0.25),
+        derived("CALM", "volatility_target", "TWICE", **risk),
+        derived("MIX", "blend", None, parts={"P": 0.5, "TWICE": 0.5}),
+        derived("HEDGED", "hedged", fixing="WM4PM", forward="1M", **in_dollars),
+        derived("PAID", "dividend_points", level=0, **in_dollars),
+        name="derived",
     )
     return scenario.add_futures("futures")
 
