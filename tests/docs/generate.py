@@ -22,6 +22,7 @@ from streamcalc.formats.stored.journal import CHECKPOINT, ENTRY
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.history.api import limits as api_limits
 from streamcalc.history.api.routes import ROUTES
+from streamcalc.history.store import tables as history_tables
 from streamcalc.logs.embedded import database
 from streamcalc.logs.kafka.topics import configured
 from streamcalc.logs.topics import input_topics, output_topics
@@ -258,10 +259,8 @@ def stored_formats():
     formats = STATE, CHECKPOINT, ENTRY, archive._MANIFEST
     rows = [(each._name.removeprefix("streamcalc ").capitalize(), each._version) for each in formats]
     version = kinds.type_info(Family).fields[Family.__struct_fields__.index("version")].default
-    return table(
-        ("Format", "Version"),
-        [("Definitions and calendars", version), *rows, ("A run's folder", database.VERSION)],
-    )
+    in_sqlite = [("A run's folder", database.VERSION), ("History", history_tables.VERSION)]
+    return table(("Format", "Version"), [("Definitions and calendars", version), *rows, *in_sqlite])
 
 
 PARTS = {
