@@ -53,14 +53,17 @@ class UniverseMaker:
         self._book, self._market = book, market
         self._calendar = cache(partial(load_calendar, folder=book.path.parent))
         self._rate = cache(market.rates.per_dollar)
+        last = date.fromordinal(market.trading.days[-1])
+        self._in_the_end = Companies(market.history.actions(date.min, last))
         self._warn = cache(partial(log.warning, "%s"))  # each once, however many reviews meet it
 
     @exactly
     def universe(self, securities: Securities, day: date) -> Columns:
-        """Uses nothing later than `day`, except to take a later table's symbols and counts back to it."""
+        """Uses nothing later than `day`, except to take later symbols, counts and closes back to it."""
         known = Companies(self._market.history.actions(date.min, max(day, securities.day)))
         companies = [known.named(symbol, securities.day) for symbol in securities.cells("symbol")]
         stocks = Stocks(self._market.trading, companies, day)
+        stocks.undo_later_issues(self._in_the_end)
         columns: Columns = securities.columns | {"symbol": stocks.symbols}
         if "shares" in columns:
             growths = (company.growth(securities.day, day) for company in companies)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcalc.core.exact import Floats
 from streamcalc.core.instants import ONE_DAY
-from streamcalc.universe.companies import Company
+from streamcalc.universe.companies import Companies, Company
 from streamcalc.universe.trading import Trading
 
 _PLAIN_TO_SEE = 1.25  # a smaller issue moves the price no more than a day's trading may
@@ -18,7 +18,7 @@ class Stocks:
     """The arrays of `Trading` as far as `day`, with a line for each company."""
 
     def __init__(self, trading: Trading, companies: Sequence[Company], day: date) -> None:
-        self._trading, self._end = trading, trading.after(day)
+        self._trading, self._day, self._end = trading, day, trading.after(day)
         self.days = trading.days[: self._end]
         self.symbols = [company.symbol_on(day) for company in companies]
         lines = list(map(trading.line, self.symbols))
@@ -32,6 +32,17 @@ class Stocks:
                 if ex_date <= day:
                     self._adjust(n, ex_date, float(ratio))
         self.has_row = ~np.isnan(self.close)
+
+    def undo_later_issues(self, known: Companies) -> None:
+        """A vendor restates all earlier days for an issue, so they would not match the shares of `day`."""
+        for n, symbol in enumerate(self.symbols):
+            closes = self._trading.close[self._trading.line(symbol)]
+            company = known.named(symbol, self._day)
+            for ex_date, ratio in company.issues:
+                is_later = ex_date > self._day and company.symbol_on(ex_date) == symbol
+                if is_later and self._is_adjusted(n, closes, ex_date, float(ratio)):
+                    self.close[n] *= float(ratio)
+                    self.volume[n] /= float(ratio)
 
     def jumps(self, since: date) -> list[str]:
         """The closes that are far from the day before's, although known issues are allowed for."""
@@ -63,10 +74,17 @@ class Stocks:
 
     def _adjust(self, n: int, ex_date: date, ratio: float) -> None:
         end = self._trading.after(ex_date - ONE_DAY)
-        if not self.in_bhavcopy[n] and max(ratio, 1 / ratio) >= _PLAIN_TO_SEE:
-            before, after = (part[~np.isnan(part)] for part in np.split(self.close[n], [end]))
-            if len(before) and len(after) and np.log(before[-1] / after[0]) / np.log(ratio) < 0.5:
-                self.adjusted_already.append(f"{self.symbols[n]} on {ex_date}")
-                return
-        self.close[n, :end] /= ratio
-        self.volume[n, :end] *= ratio
+        if not self._is_adjusted(n, self.close[n], ex_date, ratio):
+            self.close[n, :end] /= ratio
+            self.volume[n, :end] *= ratio
+
+    def _is_adjusted(self, n: int, closes: Floats, ex_date: date, ratio: float) -> bool:
+        """Whether a table of prices fails to fall at an issue. If so, that is noted."""
+        if self.in_bhavcopy[n] or max(ratio, 1 / ratio) < _PLAIN_TO_SEE:
+            return False
+        end = self._trading.after(ex_date - ONE_DAY)
+        before, after = (part[~np.isnan(part)] for part in np.split(closes, [end]))
+        if not (len(before) and len(after) and np.log(before[-1] / after[0]) / np.log(ratio) < 0.5):
+            return False
+        self.adjusted_already.append(f"{self.symbols[n]} on {ex_date}")
+        return True

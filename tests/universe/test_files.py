@@ -245,3 +245,29 @@ def test_a_split_counts_once_whether_or_not_a_vendor_has_adjusted_for_it(folder,
     total = sum(volume * (5 if day < split else 1) for day, volume in months.items())
     assert float(rows_of(folder / "u.csv")["A"]["monthly_shares"]) == pytest.approx(total / 6)
     assert ("adjusted for it already: A on 2023-02-01" in caplog.text) == is_adjusted
+
+
+@pytest.mark.parametrize("is_adjusted", [False, True])
+def test_a_review_before_a_split_has_the_price_as_it_was_traded(folder, is_adjusted):
+    split, review = date(2023, 2, 1), date(2022, 12, 30)
+    lines = ["date,symbol,close,volume"]
+    for day in sessions(date(2022, 6, 1), DAY, "XNYS"):
+        lines.append(f"{day},A,{'100,600' if is_adjusted or day >= split else '500,120'}")
+    (folder / "prices.csv").write_text("\n".join(lines))
+    action = {"type": "action", "ts": "2023-01-20T00:00:00Z", "id": "s", "symbol": "A", "action": "split"}
+    write_events(folder / "split.jsonl", [action | {"ex_date": str(split), "new": 5, "held": 1}])
+    (folder / "securities.csv").write_text("symbol,exchange,currency,shares\nA,XNYS,USD,5000\n")
+    (folder / "own.toml").write_text(
+        """name = "Own"
+        method = "divisor"
+        decimals = 2
+        schedule = { calendar = "XNYS", timezone = "America/New_York", open = 09:30:00, until = 16:00:00 }
+        start = { date = 2022-12-30 }
+        index = [{ id = "OWN", return = "price", currency = "USD", level = 1000 }]
+        review = { rulebook = "custom", months = [12], rank_by = "monthly_shares" }"""
+    )
+    options = "--securities", "securities.csv", "--date", DAY, "--every-review", "--out", "out"
+    run("universe", "own.toml", "prices.csv", "split.jsonl", *options)
+    row = rows_of(folder / "out" / f"{review}.csv")["A"]
+    assert (row["price"], row["shares"]) == ("500", "1000")
+    assert float(row["monthly_shares"]) == 120 * len(sessions(date(2022, 7, 1), review, "XNYS")) / 6
