@@ -28,8 +28,13 @@ from streamcalc.formats.tables.whole_table import Table
 def _as_given(table: object, name: str) -> Any:
     try:
         return pa.table(table)
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise InputError(f"{name}: cannot be taken as an Arrow table: {error}") from None
+    except (pa.ArrowException, TypeError, ValueError, KeyError) as error:
+        cause = str(error)
+        if isinstance(table, Mapping) and any(hasattr(each, "columns") for each in table.values()):
+            cause = "it is a mapping of tables; join them into one, with a column symbol"
+        elif hasattr(table, "to_frame"):
+            cause = "it is a series; give its to_frame()"
+        raise InputError(f"{name}: cannot be taken as an Arrow table: {cause}") from None
 
 
 def _arrow(table: object, name: str) -> Any:

@@ -182,6 +182,32 @@ def test_a_backtest_names_adjusted_closes(scenario, as_events):
     assert sum("KOEL look adjusted" in warning for warning in test.warnings) == 1
 
 
+@pytest.mark.parametrize(("again", "level"), [(120.000001, 1100), (130, 1150)])
+def test_two_tables_that_differ_are_named(scenario, caplog, again, level):
+    scenario.add(members=PAIR, index=[index("PR")])
+    table(scenario, "a.csv", KOEL=[110, 120, 100], MYNA=[100] * 3)
+    table(scenario, "b.csv", days=(MON, TUE), KOEL=[110, again])
+    assert [each for each, _ in closed(scenario.run())] == [1050, level, 1000]
+    said = f"b.csv: KOEL closes at 130 on {TUE}, but at 120 in {scenario.data / 'a.csv'}"
+    assert said in caplog.text if again == 130 else not caplog.text
+
+
+def test_a_series_or_a_mapping_of_frames_is_refused_with_the_cause(scenario):
+    scenario.add(members=PAIR, index=[index("PR")])
+    frame = pd.DataFrame({"Close": [110.0]}, index=pd.to_datetime([MON]))
+    for given, cause in (({"KOEL": frame}, "a mapping of tables"), (frame["Close"], "a series")):
+        with pytest.raises(streamcalc.InputError, match=cause):
+            streamcalc.replay_tables(scenario.indices / "demo.toml", given)
+
+
+def test_dates_across_the_top_are_refused_with_the_cause(scenario):
+    scenario.add(members=PAIR, index=[index("PR")])
+    (path := scenario.data / "closes.csv").write_text(f"Symbol,{MON},{TUE}\nKOEL,110,120\n")
+    for given in (path, pd.read_csv(path)):
+        with pytest.raises(streamcalc.InputError, match="dates down a column named date"):
+            streamcalc.replay_tables(scenario.indices / "demo.toml", given)
+
+
 def test_true_closes_across_a_bonus_are_firm(scenario, caplog):
     scenario.add(members=[member("KOEL", 110, 10), PAIR[1]], index=[index("PR")])
     table(scenario, KOEL=[110, 110, 100], MYNA=[100] * 3)

@@ -39,6 +39,8 @@ _FRAME_INDEXES = (
 # Companies' symbols, if they are in capitals.
 _ALSO_SYMBOLS = _words("OPEN LOW TS ID BID DAY DATA TIME PER VOL SIZE TOTAL RIC PAIR")
 
+NOR_DAILY_PRICES = "Daily prices need neither, but have their dates down a column named date"
+
 FIELDS = frozenset(_CLOSES + _LASTS + _VOLUMES + _VALUES + _ACTIONS + _ADJUSTED + _OTHERS)
 HEADINGS = frozenset((*_DATES, *_SYMBOLS, *_CLOSES, *_ADJUSTED, "type", "ts"))
 _NO_SYMBOLS = FIELDS | HEADINGS | {*_OF_EVENTS, *_OF_MEMBERS}

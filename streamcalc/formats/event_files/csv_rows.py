@@ -15,11 +15,12 @@ from streamcalc.core.exact import Ints
 from streamcalc.core.model.currencies import currency_code
 from streamcalc.core.model.events import Batch, Reject, origin
 from streamcalc.core.model.ticks import NO_TICKS, ROW_BITS
+from streamcalc.formats.daily_prices.layout import NOR_DAILY_PRICES
 from streamcalc.formats.events.single_event import excerpt, read_event, rejected_trade
 from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Ambiguous, Reading
 from streamcalc.formats.files.validation import shown
-from streamcalc.formats.tables.header import Row
+from streamcalc.formats.tables.header import Row, require
 from streamcalc.formats.tables.streamed_table import StreamedTable
 from streamcalc.formats.tables.typed_dates import TypedDates
 from streamcalc.formats.tables.typed_numbers import TypedNumbers
@@ -61,7 +62,13 @@ class EventRows:
     """Raises InputError, here or among the rows, if the whole file is unusable or ambiguous."""
 
     def __init__(self, path: Path, reading: Reading, required: Sequence[str] = _COLUMNS) -> None:
-        self.table = table = StreamedTable(path, required, reading, _COLUMNS)
+        self.table = table = StreamedTable(path, (), reading, _COLUMNS)
+        try:
+            require(path, table.names, required)
+        except InputError as error:
+            if set(_COLUMNS).isdisjoint(table.names) and "ts" in required:
+                raise InputError(f"{error.args[0]}. {NOR_DAILY_PRICES}") from None
+            raise
         known = _readers(table.numerals(_AMOUNTS + _FRACTIONS), table.moments(_DAYS + _TIMES))
         for column in known:
             if column not in table.names and (complaint := misnamed(column, table.names)):

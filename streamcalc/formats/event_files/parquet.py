@@ -12,6 +12,7 @@ from streamcalc.core.exact import Ints
 from streamcalc.core.limits import MAX_UNPACKED_BYTES
 from streamcalc.core.model.events import Batch
 from streamcalc.core.model.ticks import ROW_BITS
+from streamcalc.formats.daily_prices.layout import NOR_DAILY_PRICES
 from streamcalc.formats.event_files.arrow_rows import WORD_COLUMNS, Rows, ahead, words_of
 from streamcalc.formats.events.decode import Decoder, joined_in_order
 from streamcalc.formats.files.compression import too_large
@@ -45,7 +46,8 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple[Rows, Ints]]:
             raise too_large(path, MAX_UNPACKED_BYTES)
         names = {name.strip().lower(): name for name in metadata.schema.to_arrow_schema().names}
         if missing := [name for name in ("type", "ts") if name not in names]:
-            raise InputError(f"{path}: there is no column {' or '.join(missing)}")
+            hint = f". {NOR_DAILY_PRICES}" if len(missing) > 1 else ""
+            raise InputError(f"{path}: there is no column {' or '.join(missing)}{hint}")
         words = [names[name] for name in WORD_COLUMNS if name in names]
         number = 1
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=words, pre_buffer=False) as file:

@@ -1,7 +1,7 @@
 """Tables of daily prices among the events: their rows as official closes, and what is amiss with them."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _BATCH = 1 << 17
+_ALIKE = 1e-6  # a vendor's close may have been through a 32-bit float
 
 
 class Input(NamedTuple):
@@ -68,7 +69,7 @@ class PriceTables:
         events = [timed for batch in batches for timed in batch.events]
         times.expect([timed.event for timed in events])
         self.adjusted = [a for a in adjusted_among(tables, events, times) if a.action.ex_date > self._first]
-        for warning in (*unread_in(tables), *strangers_in(tables, times)):
+        for warning in (*unread_in(tables), *conflicts_in(tables), *strangers_in(tables, times)):
             log.warning("%s", warning)
         return [
             (source, events_of(symbols) if prices is None else self._closes(prices, times, symbols))
@@ -137,6 +138,31 @@ def unread_in(tables: Sequence["DailyPrices"]) -> Iterator[str]:
         yield (
             f"{listed(table.source for table in own)}: has no Adj Close, so yfinance may have lowered Close"
             " for later dividends; download it with auto_adjust=False"
+        )
+
+
+def conflicts_in(tables: Sequence["DailyPrices"]) -> Iterator[str]:
+    """Of two tables' closes for one symbol and date. They have one stamp, so only their order decides."""
+    counts = Counter(symbol for table in tables for symbol in table.symbols)
+    if not (shared := [symbol for symbol, count in counts.items() if count > 1]):
+        return
+    places, parts = {symbol: n for n, symbol in enumerate(shared)}, []
+    for n, table in enumerate(tables):
+        place = np.array([places.get(symbol, -1) for symbol in table.symbols], np.int64)[table.symbol]
+        rows = (place >= 0) & (table.close > 0)
+        keys = table.day[rows].astype(np.int64) * len(shared) + place[rows]
+        parts.append((keys, table.close[rows], np.full(len(keys), n)))
+    keys, closes, owners = map(np.concatenate, zip(*parts, strict=True))
+    order = keys.argsort(kind="stable")
+    again = np.flatnonzero(np.diff(keys[order]) == 0)
+    earlier, later = order[again], order[again + 1]
+    if len(differing := np.flatnonzero(abs(closes[earlier] - closes[later]) > _ALIKE * closes[later])):
+        old, new = earlier[differing[0]], later[differing[0]]
+        day, at = divmod(int(keys[new]), len(shared))
+        yield (
+            f"{tables[owners[new]].source}: {shared[at]} closes at {closes[new]:.15g} on"
+            f" {date.fromordinal(day)}, but at {closes[old]:.15g} in {tables[owners[old]].source};"
+            f" where tables differ the last counts (closes replaced: {len(differing):,})"
         )
 
 
