@@ -138,7 +138,7 @@ async def test_a_client_sees_why_its_own_index_moved_and_nothing_of_the_desk(pag
     assert not refused
 
 
-async def test_a_withdrawn_token_is_said_to_be_refused_until_it_is_given_back(page, tmp_path):
+async def test_a_withdrawn_token_is_said_to_be_refused_until_another_is_given(page, tmp_path):
     desk, file = Desk(), tmp_path / "clients.toml"
     desk.take([records.directory("LONG", str(LAST)), close_on(LAST, 1)])
     granted = '[[client]]\nname = "fund"\ntoken = "fund"\nindices = ["LONG"]\n'
@@ -150,5 +150,6 @@ async def test_a_withdrawn_token_is_said_to_be_refused_until_it_is_given_back(pa
         await expect(page.get_by_role("alert")).to_have_text("✕ Token refused")
         await page.evaluate("location.hash = 'index=OTHER'")
         await expect(page.locator("#panel")).to_contain_text("The token was refused")
-        file.write_text(granted)
+        await page.goto(url.replace("//", "//me:another@"))  # the browser has forgotten the refused one
+        await expect(page.locator('#rows [data-column="id"]')).to_have_text(["LONG"])
         await expect(page.get_by_role("alert")).not_to_have_text("✕ Token refused")
