@@ -67,7 +67,7 @@ async def work_shard(
         if mqtt:
             await stack.enter_async_context(restoring_retained(settings.log, partitions, mqtt, run.engine))
         status_publisher = await stack.enter_async_context(
-            publishing_status(settings, assignment, partitions, run, status, mqtt)
+            publishing_status(settings, assignment, partitions, recovered, status, mqtt)
         )
         files = ClientFolder(settings.files, assignment.number) if settings.files else None
         shard = _Shard(

@@ -14,8 +14,10 @@ from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.host_clock import CLOCK
 from streamcalc.publish.mqtt import MqttPublisher
 from streamcalc.publish.status.feed import PULSE_SECONDS, StatusFeed, StatusRecord
+from streamcalc.publish.status.restated import restated_report
 from streamcalc.run.compacted import CompactedWriter
 from streamcalc.run.health.shard_status import ShardStatus
+from streamcalc.run.recovery import Recovered
 from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
 
@@ -103,12 +105,14 @@ async def publishing_status(
     settings: Settings,
     assignment: ShardAssignment,
     partitions: Mapping[str, int],
-    run: PartitionedRun,
+    recovered: Recovered,
     status: ShardStatus,
     mqtt: MqttPublisher | None,
 ) -> AsyncIterator[StatusPublisher]:
     writer = CompactedWriter(settings.log, assignment.number, partitions)
-    earlier = await writer.last_report()
+    run, earlier = recovered.run, await writer.last_report()
+    if earlier and recovered.revised:
+        earlier = await asyncio.to_thread(restated_report, earlier, run.engine.groups, recovered.revised)
     status_feed = await asyncio.to_thread(
         StatusFeed, run.engine, settings.clock, assignment.number, assignment.shards, earlier
     )

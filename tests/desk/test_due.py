@@ -299,6 +299,28 @@ def test_official_closes_are_due_from_the_end_of_the_session_until_their_close_i
 
 
 @kafka_when_long
+def test_a_restatement_leaves_a_close_that_it_did_not_mend_in_need_of_a_person(live, scenario, tmp_path):
+    scenario.add(members=MEMBERS, index=[index("PR")], checks=LAX | {"price_jump": 0.25})
+    live.worker(scenario.indices, "--partitions", 1)
+    live.send("ticks", *closes(MON, A=100, B=100), *closes(TUE, A=50, B=100))
+    live.heartbeat(at(TUE, "17:00"))
+    live.last("PR", at(TUE, "16:00"))
+    file = tmp_path / "correction.jsonl"
+    for n, (day, symbol, price, causes) in enumerate(
+        [(MON, "B", 102, ["price_jump"]), (TUE, "A", 101, []), (TUE, "B", 200, ["restated"])], 1
+    ):
+        file.write_text(line(close(at(day, "15:45"), symbol, day, price)))
+        live.do("restate", file, "--from", day, "--who", "asha", "--why", "checked", "--yes")
+        # A report that lists this dividend is of the worker that took over.
+        live.send("events", action("dividend", "B", WED, at(TUE, f"17:0{n}"), id=f"d{n}", amount=n))
+        live.heartbeat(at(TUE, f"17:0{n}:30"))
+        found = live.status_once(lambda status, n=n: len(status["due"]) == n)
+        assert [each["cause"] for each in found["attention"] if each["needs_person"]] == causes
+        assert found["families"][0]["state"] == ("indicative" if causes else "closed")
+    assert published(live, TUE) == [(750, "indicative"), (1005, "firm"), (1505, "indicative")]
+
+
+@kafka_when_long
 @pytest.mark.parametrize("is_missed", [False, True])
 def test_the_commands_given_for_a_review_put_it_right(live, scenario, tmp_path, is_missed):
     """The review triples A's shares, so A's rise of a tenth on Friday is 7.5%, and not 5%."""

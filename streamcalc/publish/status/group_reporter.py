@@ -14,8 +14,8 @@ from streamcalc.publish.descriptions import as_time
 from streamcalc.publish.messages import ComingAction
 from streamcalc.publish.status.records import Affected, Group, Hold, OpenDoubt, Prices
 
-_MOST_DOUBTS = 30  # of one cause
-_MOST_AFFECTED = 20
+MOST_DOUBTS = 30  # of one cause
+MOST_AFFECTED = 20
 _MOST_HOLDS = 200
 _NO_SUBJECT = Subject()
 _BY_COVERAGE = ("coverage", "silence", "frozen_feed", "clock", "lost_input")
@@ -120,7 +120,7 @@ class GroupReporter:
 
     def _open_doubts(self, cut: CutView) -> list[OpenDoubt]:
         found = [each for doubt in cut.doubts for each in self._by_subject(cut, doubt)]
-        return sorted(found, key=lambda doubt: not doubt.is_indicative)[: 2 * _MOST_DOUBTS]
+        return sorted(found, key=lambda doubt: not doubt.is_indicative)[: 2 * MOST_DOUBTS]
 
     def _by_subject(self, cut: CutView, doubt: Doubt) -> Iterator[OpenDoubt]:
         levels = cut.levels
@@ -129,12 +129,12 @@ class GroupReporter:
             if shown[row]:
                 rows_of.setdefault(text, []).append(row)
         if doubt.cause == "price_jump":  # a reason names only the first member that jumped
-            subjects = dict(islice(doubt.subjects.items(), _MOST_DOUBTS))
-            for row in islice((row for row in doubt.reasons if shown[row]), _MOST_AFFECTED):
+            subjects = dict(islice(doubt.subjects.items(), MOST_DOUBTS))
+            for row in islice((row for row in doubt.reasons if shown[row]), MOST_AFFECTED):
                 for text in cut.held_among(row, subjects):
                     if text != doubt.reasons[row]:
                         rows_of.setdefault(text, []).append(row)
-        for text, rows in islice(rows_of.items(), _MOST_DOUBTS):
+        for text, rows in islice(rows_of.items(), MOST_DOUBTS):
             subject, zone = doubt.subjects.get(text, _NO_SUBJECT), self.group.schedule.timezone
             yield OpenDoubt(
                 cause=doubt.cause,
@@ -144,14 +144,14 @@ class GroupReporter:
                 count=len(rows),
                 affected=[
                     Affected(levels.series[n].id, levels.series[n].family, _weight(cut, doubt, subject, n))
-                    for n in rows[:_MOST_AFFECTED]
+                    for n in rows[:MOST_AFFECTED]
                 ],
                 is_indicative=not levels.verdict.firm[rows].all(),
                 is_expected=subject.is_expected,
                 jump=subject.jump and (*subject.jump[:2], local_date(subject.jump[2], zone)),
                 built_in_on=subject.built_in_on,
                 review=subject.review,
-                others=_bits(rows[_MOST_AFFECTED:]),
+                others=row_bits(rows[MOST_AFFECTED:]),
             )
 
     @property
@@ -181,7 +181,7 @@ def _weight(cut: CutView, doubt: Doubt, subject: Subject, row: int) -> float | N
     return round(uncovered, COVERAGE_PLACES)
 
 
-def _bits(rows: list[int]) -> bytes:
+def row_bits(rows: list[int]) -> bytes:
     return np.packbits(np.bincount(rows) > 0).tobytes() if rows else b""
 
 
