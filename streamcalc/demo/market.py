@@ -10,13 +10,21 @@ from typing import Any
 import orjson
 
 from streamcalc.core.instants import MILLISECOND, SECOND, at_local, rfc3339
-from streamcalc.demo.samples import COMPANIES, START_FUTURES, START_RATES, sample_files, shipped
+from streamcalc.demo.samples import (
+    COMPANIES,
+    START_FUTURES,
+    START_RATES,
+    sample_files,
+    sample_members,
+    shipped,
+)
 
 START = date(2024, 3, 8)
 DAYS = (date(2024, 3, 11), date(2024, 3, 12), date(2024, 3, 13))
 ROLL_DAY = DAYS[1]
 
 _DERIVED = Path(__file__).with_name("strategies.toml")
+_REVIEWED, _EFFECTIVE = ("digital-india", "india-shariah"), date(2024, 3, 15)
 _MINUTE = 60 * SECOND
 _CONTRACTS = ("FMINH24", "FMINM24")
 _Event = dict[str, Any]
@@ -137,3 +145,12 @@ def write_data(folder: Path, days: Sequence[date] = DAYS, outage: range = range(
     for day in days:
         lines = b"".join(orjson.dumps(event) + b"\n" for event in market.day(day))
         (folder / f"synthetic-{day}.jsonl.gz").write_bytes(gzip.compress(lines, 6, mtime=0))
+
+
+def write_rebalances(folder: Path) -> None:
+    """Those of the reviews that fall in the synthetic week. They keep every member."""
+    ts = rfc3339(at_local(DAYS[0], time(8), "UTC"))
+    dated = {"type": "rebalance", "ts": ts, "date": _EFFECTIVE, "as_of": START}
+    events = (dated | {"id": f"SAMPLE-{n}", "family": n, "members": sample_members(n)} for n in _REVIEWED)
+    lines = b"".join(orjson.dumps(event, default=str) + b"\n" for event in events)
+    (folder / "synthetic-rebalances.jsonl").write_bytes(lines)

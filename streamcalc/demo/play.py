@@ -10,7 +10,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.instants import at_local
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import Output
-from streamcalc.demo.market import DAYS, ROLL_DAY, write_data
+from streamcalc.demo.market import DAYS, ROLL_DAY, write_data, write_rebalances
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.event_files.data_folder import event_files
 from streamcalc.formats.files.read_options import AS_WRITTEN
@@ -40,6 +40,7 @@ async def play(
     loop, began = asyncio.get_running_loop(), None
     with temporary_folder() as folder:
         write_data(folder, DAYS[: DAYS.index(ROLL_DAY) + 1], range(*_HOURS[2:4]))
+        write_rebalances(folder)  # or the desk would ask for them all day
         engine = Engine(load_catalog(folder / "indices"))
         for outputs in replay(engine, event_files([folder]), AS_WRITTEN, _refuse):
             if engine.now >= _HOURS[0]:

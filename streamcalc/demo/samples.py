@@ -62,10 +62,15 @@ def sample_files(name: str, start: date | None = None) -> dict[str, bytes]:
         text = _with_start(text, family, start)
     files = {f"{name}.toml": text.encode()}
     if family.start.members:
-        header = "symbol", "exchange", "currency", "country", "price", "shares", "free_float"
-        rows = [(symbol, "XNSE", "INR", "IN", *numbers) for symbol, numbers in COMPANIES.items()]
-        files[family.start.members] = csv_bytes([header, *rows[_MEMBERS[name]]])
+        members = sample_members(name)
+        files[family.start.members] = csv_bytes([tuple(members[0]), *(tuple(m.values()) for m in members)])
     return files
+
+
+def sample_members(name: str) -> list[dict[str, object]]:
+    header = "symbol", "exchange", "currency", "country", "price", "shares", "free_float"
+    rows = [(symbol, "XNSE", "INR", "IN", *numbers) for symbol, numbers in COMPANIES.items()]
+    return [dict(zip(header, row, strict=True)) for row in rows[_MEMBERS[name]]]
 
 
 def _with_start(text: str, family: Family, start: date) -> str:
