@@ -58,7 +58,7 @@ def test_two_workers_share_three_shards_and_equal_the_replay(live, tmp_path):
         "family: there ",
         "not valid JSON",
     ]
-    assert len(live.records(14 * 3, "directory")) == 14 * 3
+    assert len(live.records(16 * 3, "directory")) == 16 * 3
     for path in (expected.out / "days").rglob("*.csv"):
         assert (tmp_path / "files" / path.relative_to(expected.out)).read_bytes() == path.read_bytes()
     assert live.command("audit", "--date", "2024-03-12").stdout.count("ok:") == 3
