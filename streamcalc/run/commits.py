@@ -13,7 +13,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.model.events import Reject
 from streamcalc.core.partitioned_run import Step
 from streamcalc.formats.stored.journal import ENTRY, Entry, Reason, Stored
-from streamcalc.logs.log import Committer, Log, Reader
+from streamcalc.logs.log import Committer, Log
 from streamcalc.logs.records import Addressed, Partition, Spread, Written, unkeyed
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.mqtt import Kind
@@ -86,12 +86,13 @@ class Journal:
             self._number, self._read_to = last.entry.number, last.offset + 1
             self._base = last.offset if last.entry.base is None else last.entry.base
 
-    async def has_foreign_entry(self, source: Reader) -> bool:
-        """Whether another has written since we did, as a restatement does. `source` is not moved."""
-        end = (await source.kept(Partition(self._log.topic("journal"), self._shard))).stop
-        if end <= self._read_to:
-            return False
-        async with self._log.reader() as own:  # on Kafka, it may be only our transaction's marker
+    async def has_foreign_entry(self) -> bool:
+        """Whether another has written since we did, as a restatement does."""
+        async with self._log.reader() as own:  # asking the shard's reader would undo its assignment
+            end = (await own.kept(Partition(self._log.topic("journal"), self._shard))).stop
+            if end <= self._read_to:
+                return False
+            # On Kafka, it may be only our transaction's marker.
             found = await JournalReader(self._log, self._shard, own).entries(self._read_to)
         self._read_to = end
         return bool(found)

@@ -14,7 +14,6 @@ from streamcalc.core.instants import SECOND, local_date, rfc3339
 from streamcalc.formats.events.log_records import index_of
 from streamcalc.formats.stored.journal import CHECKPOINT, Checkpoint, Entry, Reason, Rollout
 from streamcalc.host_clock import CLOCK
-from streamcalc.logs.log import Reader
 from streamcalc.publish.client_folder import ClientFolder
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.interventions import encode_change
@@ -92,7 +91,7 @@ async def work_shard(
                 clock = event_clock(run, inputs)
             async for ready in clock:
                 await shard.calculate(ready, stop)
-                await shard.look_for_restatement(source)
+                await shard.look_for_restatement()
                 if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):
                     break
             await shard.end()
@@ -212,13 +211,13 @@ class _Shard:
             await self._commit_if_due(caught_up=not ready.lag)
         await self._brief_if_due(ready)
 
-    async def look_for_restatement(self, source: Reader) -> None:
+    async def look_for_restatement(self) -> None:
         """An idle shard would learn of one only at its next commit, and go on asking the desk for it."""
         due, now = self._status_publisher.status_feed.all_due[0], time.monotonic()
         if now - max(self._looked_at, self._committed_at) > _LOOK_SECONDS and any(e.since for e in due):
             self._looked_at = now
             await self._settled()
-            if await self._out.has_foreign_entry(source):
+            if await self._out.has_foreign_entry():
                 await self._commit()  # which finds that we are fenced
                 await self._settled()
 

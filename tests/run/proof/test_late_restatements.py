@@ -158,7 +158,7 @@ def test_the_exchanges_files_are_taken_as_they_are(live, demo, tmp_path):
         "A,EQ,Dividend - Rs 3 Per Share,10,02-Jan-2024\nB,EQ,Dividend - Rs 8 Per Share,10,09-Jan-2024\n"
     )
     wrong = late(*closes(MON, A=120))
-    calculate(live, demo, TICKS, LATER, wrong, flags=("--files", folder))
+    worker = calculate(live, demo, TICKS, LATER, wrong, flags=("--files", folder))
     refused = live.command("restate", bhavcopy, "--from", TUE, "--who", "desk", "--why", "late", status=2)
     assert "bears on days before 2024-01-09" in refused.stderr
 
@@ -166,6 +166,7 @@ def test_the_exchanges_files_are_taken_as_they_are(live, demo, tmp_path):
     assert standing(published(live)) == standing(demo.run(TICKS, MONDAY, LATER, DIVIDEND).records)
     wait_for(lambda: b"PR,1030.00,INR,firm,1" in (folder / f"days/{MON}/demo.levels.csv").read_bytes())
     assert "0 closes would change" in restate(live, MON)  # the late close in the log stays corrected
+    assert "is not assigned" not in worker.log.read_text()  # as it looked for the restatement
 
 
 def test_the_evenings_announcements_reach_that_days_files(live, demo, tmp_path):
