@@ -53,17 +53,11 @@ class GeneralReader:
     def _read_event(self, data: Mapping[str, Any], position: int, record: bytes | None) -> None:
         try:
             ts, event = read_event(data)
-            report = read_feed_report(event)
-            name = getattr(event, "symbol", None) or getattr(event, "pair", None)
-            if name and isinstance(event, wire.Tick) and self._symbols[name] == REFUSED:
-                raise InputError(f"symbol: there are already {MAX_SYMBOLS:,} symbols, which is the limit")
+            if isinstance(event, wire.Tick):
+                self._take_tick(event, ts, position)
+                return
         except InputError as error:
             self._refuse(position, error, as_json(data) if record is None else record, data)
-            return
-        if isinstance(event, wire.Tick):
-            self._ticks.setdefault(type(event), []).append((event, ts, position))
-            if report:
-                self._events.append(TimedEvent(ts, ts, report, origin(self._source, position), position))
             return
         where = origin(self._source, position)
         self._places.append((ts, OTHER, position))
@@ -72,6 +66,15 @@ class GeneralReader:
             self._rejects.append(
                 Reject(where, event.terms.problem, excerpt(record or b""), position=position).of(event)
             )
+
+    def _take_tick(self, tick: wire.Tick, ts: int, position: int) -> None:
+        report = read_feed_report(tick)
+        name = getattr(tick, "symbol", None) or getattr(tick, "pair", None)
+        if name and self._symbols[name] == REFUSED:
+            raise InputError(f"symbol: there are already {MAX_SYMBOLS:,} symbols, which is the limit")
+        self._ticks.setdefault(type(tick), []).append((tick, ts, position))
+        if report:
+            self._events.append(TimedEvent(ts, ts, report, origin(self._source, position), position))
 
     def _refuse(
         self, position: int, error: InputError, record: bytes, data: Mapping[str, Any] | None = None

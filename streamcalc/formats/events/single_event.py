@@ -11,7 +11,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.instants import HOUR, MILLISECOND, day_start
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import events
-from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
+from streamcalc.core.model.action_terms import TERMS, Add, Rename, Unusable
 from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.schema_registry import without_prefix
@@ -86,6 +86,10 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
             "type: is missing" if kind is None else f"type: must be one of {_TYPES}, got {shown(kind)}"
         )
     ts, data = _time_of(data), _with_text_ids(data)
+    if kind in ("action", "rebalance") and (head := read_fields(wire.Withdrawn, data)).withdrawn:
+        return ts, events.Withdrawal(kind, head.id)
+    if kind == "action":
+        return ts, _action(data)
     event = _tick(TICKS[kind], data) if kind in TICKS else _rare(kind, data)
     if isinstance(event, _DATED) and ts < day_start(event.date, "UTC") - EARLIEST_ZONE:
         raise InputError(f"date: {event.date} had not begun at the event's time")
@@ -96,11 +100,11 @@ def read_event(data: Mapping[str, Any]) -> tuple[int, wire.Tick | events.Event]:
 
 def who_and_why(data: Mapping[str, Any]) -> tuple[str | None, str | None]:
     """Any event may give them, and none is rejected for what it gives."""
+    return _words(data.get("who")), _words(data.get("why"))
 
-    def text(value: object) -> str | None:
-        return str(value).strip()[:_MOST_WORDS] or None if isinstance(value, str | int) else None
 
-    return text(data.get("who")), text(data.get("why"))
+def _words(value: object) -> str | None:
+    return str(value).strip()[:_MOST_WORDS] or None if isinstance(value, (str, int)) else None
 
 
 def rejected_trade(data: Mapping[str, Any]) -> tuple[int, str, str | None] | None:
@@ -137,13 +141,17 @@ def read_feed_report(event: wire.Tick | events.Event) -> events.FeedReport | Non
 def _time_of(data: Mapping[str, Any]) -> int:
     if (written := data.get("ts")) is None:
         raise InputError("ts: is missing")
-    with contextlib.suppress(ArithmeticError):
-        written = float(written) if isinstance(written, Decimal) else written
+    if isinstance(written, Decimal):
+        with contextlib.suppress(ArithmeticError):
+            written = float(written)
     return read_time(written)
 
 
 def _with_text_ids(data: Mapping[str, Any]) -> Mapping[str, Any]:
-    return {**data, **{key: str(int(data[key])) for key in ("id", "corrects") if _is_whole(data.get(key))}}
+    for key in ("id", "corrects"):
+        if key in data and _is_whole(data[key]):
+            data = {**data, key: str(int(data[key]))}
+    return data
 
 
 def _is_whole(value: object) -> bool:
@@ -175,37 +183,29 @@ _FIELDS = {kind: msgspec.structs.fields(kind)[1:] for kind in TICKS.values()}
 
 
 def _rare(kind: str, data: Mapping[str, Any]) -> events.Event:
-    if kind in ("action", "rebalance") and (head := read_fields(wire.Withdrawn, data)).withdrawn:
-        return events.Withdrawal(kind, head.id)
-    if kind == "action":
-        action = read_fields(wire.ActionHead, data)
-        terms = _terms(data, action)
-        notes = wire.ActionNotes() if isinstance(terms, Unusable) else read_fields(wire.ActionNotes, data)
-        return events.Action(
-            action.id, action.symbol, action.ex_date, terms, action.families, notes.distinct, notes.order
-        )
     if kind in ("override", "confirm") and data.get("until") is not None:
         until = read_time(data["until"], "until")
         return msgspec.structs.replace(read_fields(_PLAIN[kind], {**data, "until": None}), until=until)
     return read_fields(_PLAIN[kind], data)
 
 
-def _terms(data: Mapping[str, Any], action: wire.ActionHead) -> Terms:
-    name = data.get("action")
-    if not isinstance(name, str) or name not in TERMS:
-        return Unusable(f"action: must be one of {', '.join(TERMS)}, got {shown(name)}")
+def _action(data: Mapping[str, Any]) -> events.Action:
+    head, name = read_fields(wire.ActionHead, data), data.get("action")
     try:
-        read_fields(wire.ActionNotes, data)
-        terms = read_fields(TERMS[name], data)
-        if isinstance(terms, Add) and not action.families:
+        if not isinstance(name, str) or name not in TERMS:
+            raise InputError(f"action: must be one of {', '.join(TERMS)}, got {shown(name)}")
+        notes, terms = read_fields(wire.ActionNotes, data), read_fields(TERMS[name], data)
+        if isinstance(terms, Add) and not head.families:
             raise InputError("families: an add must name those that it is for")
-        if isinstance(terms, Add) and terms.member.symbol != action.symbol:
-            raise InputError(f"member.symbol: must be the action's, {action.symbol}")
-        if terms == Rename(action.symbol):
+        if isinstance(terms, Add) and terms.member.symbol != head.symbol:
+            raise InputError(f"member.symbol: must be the action's, {head.symbol}")
+        if isinstance(terms, Rename) and terms.new_symbol == head.symbol:
             raise InputError("new_symbol: must not be the symbol itself")
     except InputError as error:
-        return Unusable(summary(error), adds=name == "add")
-    return terms
+        notes, terms = wire.ActionNotes(), Unusable(summary(error), adds=name == "add")
+    return events.Action(
+        head.id, head.symbol, head.ex_date, terms, head.families, notes.distinct, notes.order
+    )
 
 
 def summary(error: InputError) -> str:

@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,10 @@ _FEW = 200  # below this, loading pyarrow would cost more than it saves
 
 def read_time(value: object, key: str = "ts") -> int:
     """Raises InputError."""
+    return _remembered_time(value, key) if type(value) is str and len(value) < 64 else _time(value, key)
+
+
+def _time(value: object, key: str) -> int:
     if isinstance(value, str) and re.fullmatch(r"-?[0-9]{1,30}", value):
         value = int(value)
     if type(value) is float and value.is_integer():
@@ -47,6 +52,9 @@ def read_time(value: object, key: str = "ts") -> int:
     if not EARLIEST <= ts < LATEST:
         raise InputError(f"{key}: must be from 1980 to 2199, got {shown(value)}{hint}")
     return ts
+
+
+_remembered_time = lru_cache(maxsize=64)(_time)  # the events of a file often share theirs
 
 
 def read_times(values: Sequence[Any]) -> Ints:

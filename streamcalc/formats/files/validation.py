@@ -103,17 +103,20 @@ def _once(reader: _Reader) -> _Reader:
 def _scalar(kind: type, rule: str, holds: Callable[[Any], object]) -> _Reader:
     def read(value: Any, key: str, problems: list[str]) -> Any:
         try:
-            result: Any = (
-                value if type(value) is kind else msgspec.convert(value, kind, strict=kind is not int)
-            )
-            finite = kind is not Decimal or (result.is_finite() and "_" not in str(value))
-            if finite and holds(result):
+            result: Any = value if type(value) is kind else _converted(value, kind)
+            if (kind is not Decimal or result.is_finite()) and holds(result):
                 return result
         except (msgspec.ValidationError, UnicodeError):
             pass
         return _refuse(problems, key, rule, value)
 
     return read
+
+
+def _converted(value: object, kind: type) -> object:
+    if kind is Decimal and "_" in str(value):  # which Decimal would pass over
+        raise msgspec.ValidationError
+    return msgspec.convert(value, kind, strict=kind is not int)
 
 
 def _keyword(words: tuple[Any, ...], by_hand: bool) -> _Reader:
@@ -159,24 +162,24 @@ def _record(kind: type[msgspec.Struct], by_hand: bool) -> _Reader:
     fields = {
         f.encode_name: (f.name, f.required, _reader(f.type, by_hand)) for f in msgspec.structs.fields(kind)
     }
-    is_lower = all(name == name.lower() for name in fields)
+    is_lower, has_rules = all(name == name.lower() for name in fields), hasattr(kind, "problems")
+    in_order = [(written, *field) for written, field in fields.items()]
 
     def read(value: Any, key: str, problems: list[str]) -> Any:
         if not isinstance(value, (dict, Mapping)):  # the first is the quicker to ask
             return _refuse(problems, key, "a table" if by_hand else "an object", value)
         if by_hand and not (is_lower and value.keys() <= fields.keys()):
             value = _known_keys(value, list(fields), key, problems)
-        before, found = len(problems), {}
-        within = _within(key, "")
-        for written, (name, required, reader) in fields.items():
+        before, found, within = len(problems), {}, key and f"{key}."
+        for written, name, required, reader in in_order:
             if (given := value.get(written)) is not None:
                 found[name] = reader(given, within + written, problems)
             elif required:
                 problems.append(f"{within}{written}: is missing")
         if len(problems) > before:
             return None
-        record = kind(**found)
-        if hasattr(record, "problems"):
+        record: Any = kind(**found)
+        if has_rules:
             problems += [within + problem for problem in record.problems()]
         return record
 
