@@ -143,11 +143,9 @@ class Decoder:
         if len(again := np.concatenate(doubted)):
             again = np.unique(again >> ROW_BITS)
             general = GeneralReader(self.symbols, self.source, trade_ids=self.trade_ids)
-            for n, position in zip(
-                numbers.searchsorted(again).tolist(), (again << ROW_BITS).tolist(), strict=True
-            ):
+            for n, number in zip(numbers.searchsorted(again).tolist(), again.tolist(), strict=True):
                 if records[n].strip() or not self._from_file:
-                    general.read(records[n], position, takes_new_forms=self.takes_new_forms)
+                    general.read(records[n], number << ROW_BITS, takes_new_forms=self.takes_new_forms)
             slow, sure = general.batch(), batch.ticks[~np.isin(batch.ticks.position >> ROW_BITS, again)]
             batch = Batch(joined([sure, slow.ticks]), slow.events, slow.rejects)
             if self._from_file and len(batch.events) == len(records):

@@ -11,7 +11,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.instants import HOUR, MILLISECOND, day_start
 from streamcalc.core.limits import MAX_FRAME_ROWS, MAX_RECORD_BYTES
 from streamcalc.core.model import events
-from streamcalc.core.model.action_terms import TERMS, Add, Rename, Unusable
+from streamcalc.core.model.action_terms import TERMS, Add, Rename, Terms, Unusable
 from streamcalc.core.model.definitions import is_like_a_contract
 from streamcalc.formats.events import wire
 from streamcalc.formats.events.schema_registry import without_prefix
@@ -191,6 +191,7 @@ def _rare(kind: str, data: Mapping[str, Any]) -> events.Event:
 
 def _action(data: Mapping[str, Any]) -> events.Action:
     head, name = read_fields(wire.ActionHead, data), data.get("action")
+    terms: Terms
     try:
         if not isinstance(name, str) or name not in TERMS:
             raise InputError(f"action: must be one of {', '.join(TERMS)}, got {shown(name)}")
