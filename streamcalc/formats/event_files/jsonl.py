@@ -19,6 +19,7 @@ from streamcalc.formats.files.encodings import read_lines
 from streamcalc.formats.files.read_options import Reading
 
 _BLOCK = 1 << 20
+_GZIP_RATIO = 16  # about what ticks are packed by
 # An archive may begin with Schema Registry's prefix, whose zeros are not those of UTF-16 or of UTF-32's mark.
 _ARCHIVED_PREFIX = re.compile(rb"\x00(?![^\x00]\x00[^\x00]|\x00\xfe\xff)")
 
@@ -26,7 +27,8 @@ _ARCHIVED_PREFIX = re.compile(rb"\x00(?![^\x00]\x00[^\x00]|\x00\xfe\xff)")
 def expect_ticks(path: Path) -> None:
     """A large file of events is worth the scanner from its first line. A vendor's messages never are."""
     with suppress(OSError, ValueError):  # reading it says what is wrong
-        if (size := path.stat().st_size) >= WORTHWHILE_BYTES:
+        size = path.stat().st_size * (_GZIP_RATIO if path.suffix.lower() == ".gz" else 1)
+        if size >= WORTHWHILE_BYTES:
             LOADER.kernels(size)
 
 

@@ -9,15 +9,6 @@ from streamcalc.core import instants, limits
 from streamcalc.core.model import ticks
 from streamcalc.formats.events import single_event, timestamps
 
-# Each entry point's arguments: contiguous arrays, by numpy's codes. Each returns an integer.
-SIGNATURES = {
-    "split_lines": "u1 i8",
-    "count_records": "u1 i8",
-    "walk_batches": "u1 i8 i8 i8 i8 i8",
-    "enter_names": "i4 u1 i8 i8",
-    "scan": "u1 i8 i8 i8 i4 u1 i8 i8 u1 i8 u1 i8 f8 f8 i8 i8",
-}
-
 BATCH_HEADER = 61  # bytes of a Kafka record batch before its records
 CELLS_A_ROW = 12  # of the scratch array, one for each field that is known
 NO_ID = -1  # otherwise twice a whole id; or twice (start << 8 | length) of a text, plus 1

@@ -1,7 +1,7 @@
 """Calls the kernels: makes room for what they write, and keeps their table of symbols up to date."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,8 +13,10 @@ from streamcalc.core.model.field_rules import is_name
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import DTYPES, Ticks, from_columns
 from streamcalc.formats.events.scanner.layout import CELLS_A_ROW, NO_ID
-from streamcalc.formats.events.scanner.machine_code import Kernels
 from streamcalc.formats.events.schema_registry import PREFIX_BYTES
+
+if TYPE_CHECKING:
+    from streamcalc.formats.events.scanner.kernels.compiling import Kernels
 
 Scanned = tuple[Ticks, Ints]  # the ticks of the records that were taken, and the places of the others
 
@@ -58,23 +60,23 @@ def size_of(records: Sequence[bytes]) -> int:
     )
 
 
-def split_lines(kernels: Kernels, text: bytes) -> Spans:
+def split_lines(kernels: "Kernels", text: bytes) -> Spans:
     """Like `text.split(b"\\n")`."""
     ends = np.empty(len(text) // 32 + 1, np.int64)
-    count = kernels.call("split_lines", _bytes(text), ends)
+    count = kernels.split_lines(_bytes(text), ends)
     if count == len(ends) or len(text) < 8:  # lines too short to be events
         ends = np.flatnonzero(_bytes(text) == ord("\n"))
         count = len(ends)
     return Spans(text, np.append(0, ends[:count] + 1), np.append(ends[:count], len(text)))
 
 
-def walk_batches(kernels: Kernels, text: bytes, bounds: list[int]) -> tuple[Spans, Ints, Ints] | None:
+def walk_batches(kernels: "Kernels", text: bytes, bounds: list[int]) -> tuple[Spans, Ints, Ints] | None:
     """The values, offsets and timestamps in uncompressed Kafka batches. None if any is not well formed."""
     given = _bytes(text), np.array(bounds, np.int64)
-    if (count := kernels.call("count_records", *given)) < 0:
+    if (count := kernels.count_records(*given)) < 0:
         return None
     starts, ends, offsets, written = np.empty((4, count), np.int64)
-    if kernels.call("walk_batches", *given, starts, ends, offsets, written) != count:
+    if kernels.walk_batches(*given, starts, ends, offsets, written) != count:
         return None
     return Spans(text, starts, ends), offsets, written
 
@@ -91,7 +93,7 @@ _NO_NAMES = Names(np.full(8, -1, np.int32), np.zeros(8, np.uint8), np.array([8])
 _NAMES: WeakKeyDictionary[Symbols, Names] = WeakKeyDictionary()
 
 
-def names_of(kernels: Kernels, symbols: Symbols) -> Names:
+def names_of(kernels: "Kernels", symbols: Symbols) -> Names:
     """This relies on a name's never losing its slot."""
     known = _NAMES.get(symbols, _NO_NAMES)
     first = len(known.bounds) - 1
@@ -103,25 +105,25 @@ def names_of(kernels: Kernels, symbols: Symbols) -> Names:
             places = known.places.copy()
         else:
             places, first = np.full(1 << (4 * count).bit_length(), -1, np.int32), 0
-        kernels.call("enter_names", places, text, bounds, np.arange(first, count))
+        kernels.enter_names(places, text, bounds, np.arange(first, count))
         known = _NAMES[symbols] = Names(places, text, bounds)
     return known
 
 
-def scan(kernels: Kernels, records: Spans, numbers: Ints, names: Names, *, trade_ids: bool) -> Scanned:
+def scan(kernels: "Kernels", records: Spans, numbers: Ints, names: Names, *, trade_ids: bool) -> Scanned:
     room = size_of(records) // _SHORTEST_ROW + 1
     cells = np.empty(min(room, MAX_FRAME_ROWS) * CELLS_A_ROW, np.int64)
     taken = np.empty(len(records), np.uint8)
     columns, ids = [np.empty(room, dtype) for dtype in DTYPES], np.empty(room if trade_ids else 0, np.int64)
     places = (np.ascontiguousarray(each, np.int64) for each in (records.starts, records.ends, numbers))
-    count = kernels.call("scan", _bytes(records.text), *places, *names, cells, taken, *columns, ids)
+    count = kernels.scan(_bytes(records.text), *places, *names, cells, taken, *columns, ids)
     for column in columns:
         column.resize(count, refcheck=False)
     return from_columns(columns, _ids(records.text, ids[:count])), np.flatnonzero(taken == 0)
 
 
 def scan_past_prefixes(
-    kernels: Kernels, records: Spans, numbers: Ints, names: Names, *, trade_ids: bool
+    kernels: "Kernels", records: Spans, numbers: Ints, names: Names, *, trade_ids: bool
 ) -> Scanned:
     """`scan` leaves a record of Schema Registry's at its first byte. If there are any, this scans again."""
     ticks, left = scan(kernels, records, numbers, names, trade_ids=trade_ids)

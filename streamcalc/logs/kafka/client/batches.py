@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from aiokafka import codec
@@ -12,8 +12,10 @@ from google_crc32c import value as crc32c
 
 from streamcalc.formats.events.log_records import Fetched
 from streamcalc.formats.events.scanner.layout import BATCH_HEADER
-from streamcalc.formats.events.scanner.machine_code import Kernels
 from streamcalc.formats.events.scanner.scanning import walk_batches
+
+if TYPE_CHECKING:
+    from streamcalc.formats.events.scanner.kernels.compiling import Kernels
 
 INSIDES = ("_records", "_aborted_transactions", "_records_iterator", "next_fetch_offset")
 
@@ -27,7 +29,7 @@ _UNCOUNTED, _UNCHECKED = 12, 21  # bytes of a batch that its length, and its che
 _IN_HARDWARE = implementation == "c"
 
 
-def whole_fetch(fetch: Any, timed: bool, raw: bytes | None, kernels: Kernels | None) -> Iterator[Fetched]:
+def whole_fetch(fetch: Any, timed: bool, raw: bytes | None, kernels: "Kernels | None") -> Iterator[Fetched]:
     """Stands in for the fetch's own iterator. With its `raw` bytes and `kernels`, no record is an object."""
     first = fetch.next_fetch_offset  # a fetch begins with the whole batch that holds its offset
     batches = list(_committed(fetch, raw))

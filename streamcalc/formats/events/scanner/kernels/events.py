@@ -187,7 +187,6 @@ def _tick(cells: Ints, given: int, row: int, kind: int, ts: int) -> tuple[int, i
     return kind, slot, price, price, _NULL
 
 
-@compiled
 def scan(
     text: Bytes,
     starts: Ints,

@@ -18,7 +18,6 @@ _LOG_APPEND_TIME = 8  # among the attributes: the broker's time stands for every
 _SHORTEST_RECORD = 7
 
 
-@compiled
 def split_lines(text: Bytes, ends: Ints) -> int:
     """The places of line feeds, as many as fit, in a text of eight bytes or more. Returns their count."""
     at = count = 0
@@ -53,7 +52,6 @@ def _varint(text: Bytes, at: int) -> tuple[int, int]:
     return len(text) + 1, 0
 
 
-@compiled
 def count_records(text: Bytes, bounds: Ints) -> int:
     """Of the uncompressed batches whose starts and ends take turns in `bounds`; or FAILED."""
     total = 0
@@ -65,7 +63,6 @@ def count_records(text: Bytes, bounds: Ints) -> int:
     return total
 
 
-@compiled
 def walk_batches(text: Bytes, bounds: Ints, starts: Ints, ends: Ints, offsets: Ints, written: Ints) -> int:
     """Fills in where each value is, with its offset and timestamp. FAILED unless every length adds up."""
     row = 0

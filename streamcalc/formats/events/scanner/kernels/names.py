@@ -25,7 +25,6 @@ def _hash(text: Bytes, at: int, length: int) -> int:
     return np.int64(mixed * _MIXER >> _HALF)  # type: ignore[return-value]
 
 
-@compiled
 def enter_names(places: Places, names: Bytes, bounds: Ints, slots: Ints) -> int:
     for slot in slots:
         first = _hash(names, bounds[slot], bounds[slot + 1] - bounds[slot])

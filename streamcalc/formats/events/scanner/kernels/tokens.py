@@ -22,14 +22,17 @@ QUOTE, COMMA, COLON, POINT, PLUS, MINUS, ZERO = b'",:.+-0'
 POWERS = 10 ** np.arange(19, dtype=np.int64)
 MOST_DIGITS = 18  # that an int64 always holds
 
+# No kernel makes an array, and counting references to those that they pass about is ten times as slow.
+OPTIONS = {"boundscheck": True, "error_model": "numpy", "_nrt": False}
+
 _u = np.uint64
 _ONES, _HIGHS = _u(0x0101010101010101), _u(0x8080808080808080)
 
 
 def compiled(function: _F) -> _F:
-    """With no allocator and no wrappers for Python, so that the machine code needs nothing of numba's."""
-    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(_F, njit(boundscheck=True, forceinline=True, **bare)(function))
+    """For what only kernels call. Wrappers for Python would be most of the compiler's work."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_F, njit(forceinline=True, **bare, **OPTIONS)(function))
 
 
 def word_of(text: bytes) -> Word:
