@@ -8,7 +8,6 @@ from streamcalc.core.ordering.partition_queue import PartitionQueue
 from streamcalc.core.partitioned_run import PartitionedRun, Step
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.formats.events.log_records import add_records
-from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.formats.events.scanner.scanning import size_of
 from streamcalc.formats.stored.journal import Clock
 from streamcalc.host_clock import CLOCK
@@ -33,7 +32,6 @@ class Inputs:
             partition: Decoder(engine.symbols, queue.source, trade_ids=engine.needs_trade_ids)
             for partition, queue in self._queues.items()
         }
-        LOADER.expect_much()
         reader.timed, reader.for_scanner = clock == "wall", True
         self._seek()
 

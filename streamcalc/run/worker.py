@@ -14,6 +14,7 @@ from functools import partial
 
 from streamcalc.core.errors import InputError, StreamcalcError
 from streamcalc.core.model.calendars import calendar_warnings
+from streamcalc.formats.events.scanner.loading import LOADER
 from streamcalc.logs.log import RETRY_SECONDS, Assignment
 from streamcalc.logs.topics import (
     input_topics,
@@ -90,6 +91,7 @@ class Worker:
 
     async def prepare(self) -> None:
         """Makes the topics, and shares out the families."""
+        LOADER.expect_much()  # now, so that no shard has to pause for it
         settings, log = self._settings, self._settings.log
         shards = await self._count_shards()
         if shards and settings.shards not in (None, shards):
