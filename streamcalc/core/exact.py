@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Objects = NDArray[np.object_]
 
 ZERO = Decimal(0)
 ONE = Decimal(1)
@@ -24,6 +25,7 @@ EPSILON = 2.0**-52
 _WORKING = Context(prec=50)
 _TRUSTED = Context(prec=36)
 _HALF_AWAY = Context(prec=200, rounding=ROUND_HALF_UP)
+IN_FULL = Context(prec=200)  # keeps every digit of a sum of products, so that a part can be taken out again
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

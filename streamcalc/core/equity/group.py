@@ -125,7 +125,7 @@ class EquityGroup(CutGroup[SavedEquities]):
     def _has_a_member_trading(self, day: date) -> bool:
         """An exchange whose holidays are not known adds no day."""
         [family] = self.baskets.families.values()
-        mics = sorted({carried.security.exchange for carried in family.contents[0].carried})
+        mics = sorted({security.exchange for security in family.securities})
         calendars = (self.market.exchanges[mic] for mic in mics)
         return any(day.year in calendar.years and calendar.is_open(day) for calendar in calendars)
 
@@ -183,7 +183,8 @@ class EquityGroup(CutGroup[SavedEquities]):
         for name, rules in self.families.items():
             own = saved.families[name]
             baskets = list(map(saved.basket, own.baskets))
-            self.baskets.add(EquityFamily(name, rules, baskets, own.state.copy(), closings[own.closed]))
+            (state := own.state.copy()).put_in_order()  # earlier releases kept none
+            self.baskets.add(EquityFamily(name, rules, baskets, state, closings[own.closed]))
         self._follow_members()
 
     def view(self) -> EquityView:
@@ -194,7 +195,7 @@ class EquityGroup(CutGroup[SavedEquities]):
 
     def concerned(self, symbol: str) -> list[str]:
         def converts(family: EquityFamily) -> bool:
-            members = {carried.security.currency for carried in family.contents[0].carried}
+            members = {security.currency for security in family.securities}
             return may_convert_with(symbol, members.union(index.currency for index in family.rules.index))
 
         coming, is_rate = (
@@ -216,7 +217,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         return [
             each
             for each, family in self.baskets.families.items()
-            if any(carried.security.exchange == name for carried in family.contents[0].carried)
+            if any(security.exchange == name for security in family.securities)
         ]
 
     def has_had(self, symbol: str) -> bool:
@@ -311,7 +312,7 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.maintenance.apply(now)
         self.reviews.at_the_open()
         return [
-            len(basket.carried) for family in self.baskets.families.values() for basket in family.contents
+            len(basket.securities) for family in self.baskets.families.values() for basket in family.baskets
         ]
 
     def _cut(self, now: int) -> None:

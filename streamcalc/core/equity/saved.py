@@ -2,18 +2,22 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
+import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
 from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.checks.forgotten.actions_file import SavedActionsFile
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
 from streamcalc.core.equity.checks.past_closes import SavedPastCloses
+from streamcalc.core.exact import Objects
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.fx_conversion import FxState
@@ -47,7 +51,11 @@ class SavedEquity(Struct, frozen=True, rename={"state": "standing"}):
 
 
 class SavedEquities(
-    Struct, frozen=True, tag="equities", rename={"timetable": "clockwork", "carried": "marks", "sent": "told"}
+    Struct,
+    frozen=True,
+    dict=True,
+    tag="equities",
+    rename={"timetable": "clockwork", "carried": "marks", "sent": "told"},
 ):
     timetable: SavedTimetable
     families: dict[str, SavedEquity]
@@ -70,12 +78,20 @@ class SavedEquities(
     def for_another_run(self) -> "SavedEquities":
         return replace(self, past=self.past.shortened())
 
+    @cached_property
+    def _columns(self) -> tuple[Objects, Objects, Objects]:
+        securities = [each.security for each in self.carried]
+        a, b, c = (np.fromiter(each, object, len(each)) for each in (securities, self.carried, self.closes))
+        return a, b, c
+
     def basket(self, b: SavedBasket) -> Basket:
-        prices = (
-            tuple(map(self.carried.__getitem__, b.carried)),
-            tuple(map(self.closes.__getitem__, b.closes)),
+        (securities, carried, closes), rows = self._columns, np.array(b.carried, np.int32)
+        return Basket(
+            tuple(securities[rows].tolist()),
+            Column(carried, rows),
+            Column(closes, np.array(b.closes, np.int32)),
+            *(b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level),
         )
-        return Basket(*prices, b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level)
 
 
 class BasketSaver:
@@ -86,4 +102,4 @@ class BasketSaver:
 
     def saved(self, b: Basket) -> SavedBasket:
         places = list(map(self.carried.__getitem__, b.carried)), list(map(self.closes.__getitem__, b.closes))
-        return SavedBasket(*places, b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level)
+        return SavedBasket(*places, *b.counts, b.divisor, b.cash, b.kept_level)

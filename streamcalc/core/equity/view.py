@@ -45,12 +45,11 @@ _FindRate = Callable[[str, str], Rate | None]
 
 
 def _currencies(basket: Basket) -> list[str]:
-    return sorted({carried.security.currency for carried in basket.carried}.union(basket.cash))
+    return sorted({security.currency for security in basket.securities}.union(basket.cash))
 
 
 def _composed(index: Index, b: Basket, prices: Sequence[Decimal], rates: dict[str, Decimal]) -> Composition:
-    columns = b.shares, b.free_floats, b.cap_factors
-    return Composition(index, b.carried, prices, *columns, b.divisor, b.cash, rates)
+    return Composition(index, b.carried, prices, *b.counts, b.divisor, b.cash, rates)
 
 
 @exactly
@@ -80,12 +79,8 @@ class _Holdings(Struct, frozen=True, gc=False):
         return _at_closes(self.indices, self.baskets, self.find_rate)
 
     def fingerprint(self) -> int:
-        held = tuple(
-            (b.closes, b.shares, b.free_floats, b.cap_factors, b.divisor, *b.cash.items())
-            for b in self.baskets
-        )
-        securities = tuple([each.security for each in self.baskets[0].carried])
-        return hash((self.priced_on, self.reserves, securities, held))
+        held = tuple((*b.closes, *b.counts, b.divisor, *b.cash.items()) for b in self.baskets)
+        return hash((self.priced_on, self.reserves, self.baskets[0].securities, held))
 
 
 class _EquityCut(CutView):
@@ -138,7 +133,7 @@ class _EquityCut(CutView):
             return _closing(family)[n]
         index, basket = (
             family.rules.index[n],
-            replace(family.contents[n], carried=self._matrix.carried_by(row)),
+            replace(family.baskets[n], carried=self._matrix.carried_by(row)),
         )
         rates = {currency: self._rates[currency, index.currency] for currency in _currencies(basket)}
         return _composed(index, basket, [carried.price for carried in basket.carried], rates)
@@ -156,7 +151,7 @@ class _EquityCut(CutView):
             if paid.shares and not paid.shares[n]:  # the member left that day
                 continue
             shares = paid.shares[n] if paid.shares else ZERO
-            divisor = paid.divisors[n] if paid.divisors else family.contents[n].divisor
+            divisor = paid.divisors[n] if paid.divisors else family.baskets[n].divisor
             fx = rates.rate(each.currency, family.rules.index[n].currency).value
             due = each.ex_date and self._group.timetable.days.on_or_after(each.ex_date)
             found.append(DividendInPoints(each.what, each.amounts[n], shares, fx, divisor, due))

@@ -1,6 +1,6 @@
 """Securities, and the numbers that say how much of each an index holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -87,9 +87,18 @@ def unpack_floats(packed: Packed) -> Floats:
     return np.fromiter(numbers, np.float64, len(numbers))
 
 
-def picked(packed: Packed, count: int, places: list[int]) -> Iterable[str]:
-    """Some of its `count` numbers, as they are written."""
-    return ["1"] * len(places) if packed == ones(count) else map(_as_written(packed).__getitem__, places)
+def number_at(packed: Packed, place: int) -> Decimal:
+    return Decimal(_as_written(packed)[place])
+
+
+def with_numbers(packed: Packed, changed: Mapping[int, Decimal]) -> Packed:
+    """The same, but for those that have `changed`, by place."""
+    if not changed:
+        return packed
+    numbers = _as_written(packed).copy()
+    for place, number in changed.items():
+        numbers[place] = str(number)
+    return " ".join(numbers)
 
 
 _as_written = lru_cache(LATELY_USED)(str.split)

@@ -8,9 +8,11 @@ from operator import mul, truediv
 from typing import TypeVar
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded
 from streamcalc.core.instants import day_end
@@ -36,7 +38,6 @@ class _Once(dict[_K, _V]):
 
 class _Valued(Struct, frozen=True, gc=False):
     carried: CarriedPrice
-    close: Decimal
     worth: Decimal  # in the index's currency
 
 
@@ -60,38 +61,42 @@ class BaseDate:
         )
         if has_divisor and members.rows:
             with suppress(CannotCalculate):  # the long way says what is wrong
-                return self._by_row(family, members.rows, columns)
+                return self._by_row(family, members, columns)
         return self._by_column(family, members, columns)
 
-    def _by_row(self, family: Family, rows: tuple[BaseRow, ...], columns: _Columns) -> list[Basket]:
+    def _by_row(self, family: Family, members: BaseMembers, columns: _Columns) -> list[Basket]:
         by_index = [
-            list(map(self._valued(family.rounding, i.currency).__getitem__, rows)) for i in family.index
+            list(map(self._valued(family.rounding, i.currency).__getitem__, members.rows))
+            for i in family.index
         ]
-        carried = tuple([each.carried for each in by_index[0]])
-        closes = tuple([each.close for each in by_index[0]])
+        basket = _basket(members, [each.carried for each in by_index[0]], columns)
         return [
-            Basket(carried, closes, *columns, _divisor(family, index, [each.worth for each in valued]))
+            replace(basket, divisor=_divisor(family, index, [each.worth for each in valued]))
             for index, valued in zip(family.index, by_index, strict=True)
         ]
 
     def _by_column(self, family: Family, members: BaseMembers, columns: _Columns) -> list[Basket]:
         priced = zip(members.securities, members.prices.split(), strict=True)
-        carried = tuple(map(self._carried.__getitem__, priced))
-        closes = tuple([each.price for each in carried])
-        index_shares = Basket(carried, closes, *columns, ONE).index_shares()
+        basket = _basket(members, list(map(self._carried.__getitem__, priced)), columns)
+        index_shares, whole = basket.index_shares(), ones(len(members.securities))
         currencies = [security.currency for security in members.securities]
         baskets = []
         for index in family.index:
             fx = {currency: self._rate(currency, index.currency) for currency in dict.fromkeys(currencies)}
-            prices = list(map(mul, closes, map(fx.__getitem__, currencies)))
+            prices = list(map(mul, basket.closes, map(fx.__getitem__, currencies)))
             held = tuple(map(truediv, unpack(members.shares), prices)) if members.by_weight else index_shares
             divisor = _divisor(family, index, map(mul, held, prices))
             if family.method == "divisor":
-                baskets.append(Basket(carried, closes, *columns, divisor))
+                baskets.append(replace(basket, divisor=divisor))
             else:
                 x = pack(rounded(each / divisor, family.rounding.shares) for each in held)
-                baskets.append(Basket(carried, closes, x, ones(len(carried)), ones(len(carried)), ONE))
+                baskets.append(replace(basket, shares=x, free_floats=whole, cap_factors=whole))
         return baskets
+
+
+def _basket(members: BaseMembers, carried: list[CarriedPrice], columns: _Columns) -> Basket:
+    closes = [each.price for each in carried]
+    return Basket(members.securities, Column.of(carried), Column.of(closes), *columns, ONE)
 
 
 def _carried(rules: Family, started_at: int, priced: tuple[Security, str]) -> CarriedPrice:
@@ -116,7 +121,7 @@ def _valued(
         * rounded(Decimal(row.free_float), places.free_float)
         * rounded(Decimal(row.cap_factor), places.cap_factor)
     )
-    return _Valued(carried, carried.price, held * (carried.price * rate(row.security.currency, currency)))
+    return _Valued(carried, held * (carried.price * rate(row.security.currency, currency)))
 
 
 def _rounded(packed: Packed, places: int | None) -> Packed:

@@ -1,27 +1,27 @@
 """What one index holds. Baskets are values: maintenance makes new ones."""
 
 from collections import defaultdict
-from decimal import Decimal
-from functools import lru_cache
+from decimal import Decimal, localcontext
+from functools import cached_property, lru_cache
 from operator import mul
 
 from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.exact import Floats
-from streamcalc.core.model.members import LATELY_USED, Packed, index_shares, ones, unpack_floats
+from streamcalc.core.equity.baskets.column import Column
+from streamcalc.core.exact import IN_FULL, Floats
+from streamcalc.core.model.members import LATELY_USED, Packed, Security, index_shares, ones, unpack_floats
 
-ClosingPrices = tuple[tuple[CarriedPrice, ...], tuple[Decimal, ...]]  # a basket's `carried` and `closes`
 
-
-class Basket(Struct, frozen=True):
+class Basket(Struct, frozen=True, dict=True):
     """level = (sum(price * shares * free_float * cap_factor * fx) + cash) / divisor
 
     Under the method `shares`, the divisor and both factors are 1.
     """
 
-    carried: tuple[CarriedPrice, ...]
-    closes: tuple[Decimal, ...]  # the previous close's prices, adjusted for the actions since
+    securities: tuple[Security, ...]  # the same object until the members change
+    carried: Column[CarriedPrice]
+    closes: Column[Decimal]  # the previous close's prices, adjusted for the actions since
     shares: Packed
     free_floats: Packed
     cap_factors: Packed
@@ -29,18 +29,28 @@ class Basket(Struct, frozen=True):
     cash: dict[str, Decimal] = {}  # dividends taken as points, by currency, until they are reinvested
     kept_level: Decimal | None = None  # the unrounded level that the changes since the close have kept
 
+    @property
+    def symbols(self) -> list[str]:
+        return [security.symbol for security in self.securities]
+
+    @property
+    def counts(self) -> tuple[Packed, Packed, Packed]:
+        return self.shares, self.free_floats, self.cap_factors
+
     def index_shares(self) -> tuple[Decimal, ...]:
-        return index_shares(self.shares, self.free_floats, self.cap_factors)
+        return index_shares(*self.counts)
 
     def float_shares(self) -> Floats:
         """`index_shares` as floats, which are not to be written to."""
-        return _float_shares(self.shares, self.free_floats, self.cap_factors)
+        return _float_shares(*self.counts)
 
+    @cached_property
     def worth(self) -> dict[str, Decimal]:
-        """Of the members in each currency, at `closes`."""
-        worth = defaultdict[str, Decimal](Decimal)
-        for carried, each in zip(self.carried, map(mul, self.index_shares(), self.closes), strict=True):
-            worth[carried.security.currency] += each
+        """Of the members in each currency, at `closes`, to the last digit."""
+        worth, values = defaultdict[str, Decimal](Decimal), map(mul, self.index_shares(), self.closes)
+        with localcontext(IN_FULL):
+            for security, value in zip(self.securities, values, strict=True):
+                worth[security.currency] += value
         return worth
 
 

@@ -1,20 +1,20 @@
 """What an equity family remembers between cuts, beside its baskets."""
 
-from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+from itertools import takewhile
 from typing import Any
 
 from msgspec import Struct, field
-from msgspec.structs import asdict, replace
+from msgspec.structs import astuple
 
-from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
+from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Remembered
-from streamcalc.core.model.members import Member, WaitingShares
+from streamcalc.core.model.members import Member, Security, WaitingShares
 
 
 class ClosingMarket(Struct, frozen=True):
@@ -78,7 +78,7 @@ class SpunOff(Struct, frozen=True):
 
 
 class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):
-    done: dict[str, Done] = {}  # by the key of the announcement
+    done: dict[str, Done] = {}  # by the key of the announcement, in order of date
     leaving: dict[str, Leaving] = {}  # by symbol
     waiting_shares: dict[str, WaitingShares] = {}  # by symbol
     reserves: tuple[Member, ...] = ()
@@ -94,6 +94,24 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
     applied_as: dict[str, Action] = {}
     rebalanced: date | None = None  # the date of the last rebalance that was applied
     declared: dict[str, Declared] = {}  # since the last close, by the key of the announcement
+
+    def note(self, key: str, done: Done) -> None:
+        last, was = next(reversed(self.done.values()), done), self.done.get(key)
+        self.done[key] = done
+        if done.date != was.date if was else done.date < last.date:
+            self.put_in_order()
+
+    def put_in_order(self) -> None:
+        for key in sorted(self.done, key=lambda key: self.done[key].date):
+            self.done[key] = self.done.pop(key)
+
+    def done_after(self, day: date) -> list[str]:
+        return list(takewhile(lambda key: self.done[key].date > day, reversed(self.done)))
+
+    def forget_before(self, day: date) -> None:
+        for key in list(takewhile(lambda key: self.done[key].date < day, self.done)):
+            del self.done[key]
+            self.applied_as.pop(key, None)
 
     def last_rebalance(self) -> date:
         """Earlier releases noted a rebalance only in `done`, where a rejected amendment can move its date."""
@@ -114,45 +132,30 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
         )
 
     def copy(self) -> "FamilyState":
-        return replace(
-            self, **{name: each.copy() for name, each in asdict(self).items() if isinstance(each, dict)}
-        )
+        fields: list[Any] = [each.copy() if isinstance(each, dict) else each for each in astuple(self)]
+        return FamilyState(*fields)
 
 
 class EquityFamily(Struct):
-    """An equity family in a run. `closing` is the last close that it struck.
-
-    Exact prices cost an object for each member, and on most days of a long replay nobody reads them. So a
-    close leaves them to be made when `baskets` is next read. `contents` is those baskets for a reader that
-    needs no price: the prices in it may be an earlier day's.
-    """
+    """An equity family in a run. `closing` is the last close that it struck."""
 
     name: str
     rules: Family
-    contents: list[Basket]
+    baskets: list[Basket]
     state: FamilyState
     closing: ClosingMarket
-    _closing_prices: Callable[[], list[ClosingPrices]] | None = None
     # What the last close had `declared`, with the rates that valued it. It serves only that close's view.
     last_declared: tuple[dict[str, Declared], Rates] | None = None
 
-    @property
-    def baskets(self) -> list[Basket]:
-        if self._closing_prices:
-            prices = zip(self.contents, self._closing_prices(), strict=True)
-            self.baskets = [replace(b, carried=carried, closes=closes) for b, (carried, closes) in prices]
-        return self.contents
-
-    @baskets.setter
-    def baskets(self, baskets: list[Basket]) -> None:
-        self.contents, self._closing_prices = baskets, None
-
-    def close(self, closing: ClosingMarket, prices: Callable[[], list[ClosingPrices]]) -> None:
-        self.contents = [b if b.kept_level is None else replace(b, kept_level=None) for b in self.contents]
+    def close(self, closing: ClosingMarket) -> None:
         self.last_declared = None
         if self.state.declared:
             self.last_declared, self.state.declared = (self.state.declared, self.closing.rates), {}
-        self.closing, self._closing_prices = closing, prices
+        self.closing = closing
+
+    @property
+    def securities(self) -> tuple[Security, ...]:
+        return self.baskets[0].securities
 
     def symbols(self) -> set[str]:
-        return {carried.security.symbol for carried in self.contents[0].carried}
+        return set(self.baskets[0].symbols)

@@ -31,7 +31,7 @@ def shut_days(cut: Cut) -> dict[str, date]:
 def check_shut_days(cut: Cut) -> Iterator[Finding]:
     shut = cut.sent.shut
     for name, family in cut.baskets.families.items() if shut else ():
-        if members := [c.security for c in family.baskets[0].carried if c.security.symbol in shut]:
+        if members := [security for security in family.securities if security.symbol in shut]:
             own = {member.symbol: shut[member.symbol] for member in members}
             yield Note(
                 "shut_day", name, shut_day_reason(own, sorted({member.exchange for member in members}))

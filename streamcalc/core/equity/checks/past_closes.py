@@ -229,7 +229,7 @@ class PastCloses:
         family, late = self._baskets.families[name], past.late_fixings
         covered = {pair: stamp for pair, stamp in late.items() if confirmed.get(pair) == float(stamp[0])}
         was, now = (Rates((past.fixings | more,), self._rules.rounding.fx) for more in (covered, late))
-        sources = {carried.security.currency for carried in family.contents[0].carried}
+        sources = {security.currency for security in family.securities}
         return {
             source + index.currency
             for source in sources

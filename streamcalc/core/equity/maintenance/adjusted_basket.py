@@ -6,9 +6,11 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, KeysView
 from datetime import date
 from decimal import Decimal
+from itertools import count
+from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -19,16 +21,19 @@ from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.actions.share_counts import absorb
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import pack, unpack
+from streamcalc.core.model.members import Packed, Security, number_at, pack, unpack, with_numbers
 from streamcalc.core.model.records import Adjustment, Points, Source
 
 _FIELDS = ("shares", "free_float", "cap_factor")
+_NUMBERS = tuple(map(attrgetter, _FIELDS))
+_Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
 
 class Holding(Struct):
@@ -75,38 +80,72 @@ class Stakes(NamedTuple):
 
 
 class AdjustedBasket(DivisorAdjustment):
+    """A member is opened when a change first asks for it. The others stay in one exact total."""
+
     def __init__(
         self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
     ) -> None:
         self.jumps = jump_filter(family.checks)
         self.scale = ONE  # by which members that came or went have multiplied the index shares of the rest
-        self._columns = list(map(unpack, (basket.shares, basket.free_floats, basket.cap_factors)))
-        rows = map(Holding, basket.carried, basket.closes, *self._columns)
-        self.holdings = {holding.carried.security.symbol: holding for holding in rows}
+        self._holdings: dict[str, Holding] = {}
+        self._places = dict(zip(basket.symbols, count()))  # none once every member has been opened
+        self._rest = dict(basket.worth)  # of those that have not
         super().__init__(family, index, basket, fx, day)
+
+    @property
+    def symbols(self) -> KeysView[str]:
+        return (self._places or self._holdings).keys()
+
+    def __getitem__(self, symbol: str) -> Holding:
+        if not (holding := self._holdings.get(symbol)):
+            place, b = self._places[symbol], self._opened
+            counts = (
+                number_at(b.shares, place),
+                number_at(b.free_floats, place),
+                number_at(b.cap_factors, place),
+            )
+            holding = self._holdings[symbol] = Holding(b.carried[place], b.closes[place], *counts)
+            currency = holding.currency
+            self._rest[currency] = IN_FULL.fma(-holding.index_shares, holding.close, self._rest[currency])
+        return holding
+
+    @property
+    def holdings(self) -> dict[str, Holding]:
+        """Every member, for a change of who they are or of all their shares."""
+        if self._places:
+            b = self._opened
+            rows = map(Holding, b.carried, b.closes, *map(unpack, b.counts))
+            self.holdings = dict(zip(self._places, rows, strict=True)) | self._holdings
+        return self._holdings
+
+    @holdings.setter
+    def holdings(self, holdings: dict[str, Holding]) -> None:
+        self._holdings, self._places, self._rest = holdings, {}, {}
 
     def worth(self, holding: Holding) -> Decimal:
         return holding.index_shares * holding.close * self.fx(holding.currency)
 
     def value(self) -> Decimal:
         local = defaultdict[str, Decimal](Decimal, self.cash)
-        for h in self.holdings.values():
+        for currency, amount in self._rest.items():
+            local[currency] += amount
+        for h in self._holdings.values():
             local[h.carried.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
-        return sum((amount * self.fx(currency) for currency, amount in local.items()), ZERO)
+        return sum([amount * self.fx(currency) for currency, amount in local.items()], ZERO)
 
     def stakes(self, only: str | None = None) -> Stakes:
         """Before a change, which may touch `only` a symbol."""
-        watched = {only: self.holdings[only]} if only else self.holdings
+        watched = {only: self[only]} if only else self.holdings
         held = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
         return Stakes(only, held, self._part_of_divisor(only))
 
     def note_change(self, why: str, since: Stakes) -> None:
         """Round what has changed, and note it for adjustments.csv."""
         only, before, divisor = since
-        if not only:
+        if not only or not self[only].shares:
             self.check()
         for symbol in before if only else before | self.holdings:
-            old, holding = before.get(symbol), self.holdings.get(symbol)
+            old, holding = before.get(symbol), self._holdings.get(symbol)
             if holding and old == (holding.shares, holding.free_float, holding.cap_factor):
                 continue
             new = self._rounded(holding) if holding else None
@@ -122,7 +161,7 @@ class AdjustedBasket(DivisorAdjustment):
         """All of it, or what one member and the cash stand for."""
         if not only:
             return self.value() / self.kept_level
-        return self._part_with_cash(self.worth(self.holdings[only]))
+        return self._part_with_cash(self.worth(self[only]))
 
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
@@ -132,19 +171,35 @@ class AdjustedBasket(DivisorAdjustment):
         return h.shares, h.free_float, h.cap_factor
 
     def _is_empty(self) -> bool:
-        return not self.holdings
+        return not self.symbols
 
     def closed(self) -> Basket:
-        divisor = self._last_divisor()
-        rows = self.holdings.values()
-        carried, closes = tuple([h.carried for h in rows]), tuple([h.close for h in rows])
-        columns = [h.shares for h in rows], [h.free_float for h in rows], [h.cap_factor for h in rows]
-        packed = self._opened.shares, self._opened.free_floats, self._opened.cap_factors
+        divisor, old = self._last_divisor(), self._opened
+        members = self._with_changes(old) if self._places else self._anew(old)
+        return Basket(*members, divisor, self.cash, self.kept_level)
+
+    def _with_changes(self, old: Basket) -> _Members:
+        opened = {self._places[symbol]: holding for symbol, holding in self._holdings.items()}
+        carried = old.carried.with_own({n: h.carried for n, h in opened.items()})
+        closes = old.closes.with_own({n: h.close for n, h in opened.items()})
         shares, free_floats, cap_factors = (
-            same if new == old else pack(new)
-            for new, old, same in zip(columns, self._columns, packed, strict=True)
+            with_numbers(
+                packed, {n: number(h) for n, h in opened.items() if number(h) != number_at(packed, n)}
+            )
+            for packed, number in zip(old.counts, _NUMBERS, strict=True)
         )
-        return Basket(carried, closes, shares, free_floats, cap_factors, divisor, self.cash, self.kept_level)
+        return old.securities, carried, closes, shares, free_floats, cap_factors
+
+    def _anew(self, old: Basket) -> _Members:
+        rows = self._holdings.values()
+        carried, closes = Column.of([h.carried for h in rows]), Column.of([h.close for h in rows])
+        securities = tuple([h.carried.security for h in rows])
+        shares, free_floats, cap_factors = (
+            packed if (new := list(map(number, rows))) == unpack(packed) else pack(new)
+            for packed, number in zip(old.counts, _NUMBERS, strict=True)
+        )
+        securities = old.securities if securities == old.securities else securities
+        return securities, carried, closes, shares, free_floats, cap_factors
 
     def taken(self, country: str, ex_date: date, *, special: bool, franked: Decimal = ZERO) -> Decimal:
         """The part of a dividend that this index takes."""
@@ -233,7 +288,7 @@ class SharesBasket(AdjustedBasket):
             holding.shares *= before / holding.close
 
     def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
-        holding = self.holdings.get(symbol)
+        holding = self[symbol] if symbol in self.symbols else None
         if holding and holding.close and self.worth(holding) + points > 0:
             holding.shares += points / (holding.close * self.fx(holding.currency))
         else:

@@ -1,17 +1,17 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import Announcements
+from streamcalc.core.actions.announcements import Announcements, key_of
 from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.actions.share_counts import add_to_waiting
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import ClosingMarket, FamilyState
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, FamilyState
 from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.exact import ZERO, rounded
@@ -51,14 +51,14 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     supposed: Mapping[str, Decimal] = {}  # factors on entrants' prices, while an error is being sized
 
     def __contains__(self, symbol: str) -> bool:
-        return symbol in self.baskets[0].holdings
+        return symbol in self.baskets[0].symbols
 
-    def each(self, symbol: str) -> Iterator[tuple[AdjustedBasket, Holding]]:
-        return ((basket, basket.holdings[symbol]) for basket in self.baskets)
+    def each(self, symbol: str) -> list[tuple[AdjustedBasket, Holding]]:
+        return [(basket, basket[symbol]) for basket in self.baskets]
 
     def first(self, symbol: str) -> Holding:
         """The member's holding in the first index, for facts that are the same in every index."""
-        return self.baskets[0].holdings[symbol]
+        return self.baskets[0][symbol]
 
     def ex_start(self, action: Action, security: Security) -> int:
         return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
@@ -74,6 +74,10 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     @property
     def actions(self) -> FamilyActions:
         return FamilyActions(self.announcements, self.name, self.rules.checks.switches, self.state.done)
+
+    def pass_over(self, action: Action) -> None:
+        if key_of(action) not in self.state.done:
+            self.state.note(key_of(action), Done(action.ex_date))
 
     def as_applied(self, since: date) -> "AdjustedFamily":
         """The same family, blind to the rejected amendments of actions that it has applied `since` a day."""
@@ -107,7 +111,7 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         """`ratio` shares of one member come for each share of another."""
         before = self.first(symbol).shares
         for basket, each in self.each(source):
-            basket.add_index_shares(basket.holdings[symbol], each.index_shares * ratio, each.shares * ratio)
+            basket.add_index_shares(basket[symbol], each.index_shares * ratio, each.shares * ratio)
         add_to_waiting(self.state.waiting_shares, symbol, before, self.first(symbol).shares)
 
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeGuard
 
 from msgspec import Struct
 
@@ -34,13 +33,13 @@ def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str
     actions, symbol = family.actions, action.symbol
     if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
         refused.append((action, f"{action} repeats {first.id}, and is not applied"))
-        family.state.done[key_of(action)] = Done(action.ex_date, skipped=True)
+        family.state.note(key_of(action), Done(action.ex_date, skipped=True))
         return
     family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
     scales = [basket.scale for basket in family.baskets]
-    with changing(family, action):
+    with changing(family, action, symbol if is_of_one_member(action) else None):
         done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
-    family.state.done[key_of(action)] = done or Done(action.ex_date)
+    family.state.note(key_of(action), done or Done(action.ex_date))
     if action.departs or action.adds or isinstance(action.terms, SpinOff):
         restate_earners(family, action, scales)
 
@@ -60,9 +59,11 @@ def _of_unclear_order(action: Action, others: list[Action]) -> Iterator[tuple[No
 
 
 @contextmanager
-def changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
-    """Has each basket round what the block changes, and note it for adjustments.csv."""
-    only = why.symbol if is_of_one_member(why) else None
+def changing(family: AdjustedFamily, why: Announced | str, only: str | None = None) -> Iterator[None]:
+    """Has each basket round what the block changes, and note it for adjustments.csv.
+
+    A change that touches `only` one member costs nothing for the others.
+    """
     try:
         before = [basket.stakes(only) for basket in family.baskets]
         yield
@@ -76,11 +77,10 @@ def changing(family: AdjustedFamily, why: Announced | str) -> Iterator[None]:
         raise cannot_apply(why, error) from error
 
 
-def is_of_one_member(why: Announced | str) -> TypeGuard[Action]:
+def is_of_one_member(action: Action) -> bool:
     """Tax on a bonus moves the level that is kept, which is of all the members."""
-    if not isinstance(why, Action) or (isinstance(why.terms, Bonus) and why.terms.taxable):
-        return False
-    return ACTIONS[type(why.terms)].of_one_member
+    terms = action.terms
+    return ACTIONS[type(terms)].of_one_member and not (isinstance(terms, Bonus) and terms.taxable)
 
 
 def cannot_apply(event: Announced, error: Exception) -> CannotApplyError:

@@ -28,9 +28,7 @@ from streamcalc.core.equity.maintenance.changes import (
     is_of_one_member,
     take,
 )
-from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment, with_used_jumps_marked
-from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues, PatchedBasket
-from streamcalc.core.equity.maintenance.patching.shared_effects import SharedEffects
+from streamcalc.core.equity.maintenance.divisor_adjustment import with_used_jumps_marked
 from streamcalc.core.equity.maintenance.rebalances import rebalance
 from streamcalc.core.equity.maintenance.schedule import DaySchedule, DueActions
 from streamcalc.core.errors import CannotCalculate
@@ -41,19 +39,18 @@ from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause, Points
 
-_NOTHING_NOTED = ValuedAt()
-
 
 class Maintained(Struct, frozen=True):
     baskets: list[Basket]
     state: FamilyState
+    applied: list[str]  # the keys of announcements
     adjustments: list[Adjustment]
     points: dict[str, list[Points]]  # by index
     notices: list[tuple[NoticeCause, str]]
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
-    same_members: bool = False  # for certain
-    valued_at: ValuedAt = _NOTHING_NOTED
+    same_members: bool
+    valued_at: ValuedAt
 
 
 class Maintenance:
@@ -66,14 +63,12 @@ class Maintenance:
         announcements: Announcements,
         barred: BarredTicks,
         cum_prices: CumPrices,
-        values: ClosingValues | None = None,
         supposed: Mapping[str, Decimal] | None = None,
     ) -> None:
         self._supposed = supposed or {}
         self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
-        self._barred, self._values = barred, values or ClosingValues()
-        self._shared = SharedEffects(cum_prices)
-        self._schedule = DaySchedule(day, days, announcements)
+        self._barred, self._schedule = barred, DaySchedule(day, days, announcements)
+        self._oldest = day - timedelta(REMEMBER_DAYS + 30)  # outlasts announcements, so none comes due again
         self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
 
     def of(self, family: EquityFamily) -> Maintained | CannotApply | None:
@@ -82,15 +77,10 @@ class Maintenance:
         rebalances = self._schedule.rebalances(family)
         leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
         resizing = any(waiting.due <= self._day for waiting in state.waiting_shares.values())
-        reinvesting = any(basket.cash and not basket.kept_level for basket in family.contents)
-        places = due.places(family.contents[0])
-        actions = list(due.own(family.name, state, places))
-        if not (rebalances or leavers or resizing or reinvesting or actions):
+        reinvesting = any(basket.cash and not basket.kept_level for basket in family.baskets)
+        acting = due.actions and any(due.own(family.name, state, family.baskets[0].symbols))
+        if not (rebalances or leavers or resizing or reinvesting or acting):
             return None
-        if not (rebalances or leavers or resizing or due.corrects_any(actions)):
-            with suppress(Exception):  # the long way says what is wrong
-                if patched := self._patch(family, actions, places):
-                    return patched
         try:
             return self._apply(family, rebalances, leavers)
         except CannotApplyError as error:
@@ -107,27 +97,6 @@ class Maintenance:
             return [basket.closed() for basket in opened.baskets]
         return None
 
-    def _patch(
-        self, before: EquityFamily, actions: list[Action], places: dict[str, int]
-    ) -> Maintained | None:
-        """The short way, which serves on most days: each action touches its own member and no other."""
-        effects = self._shared.of(before, actions, places, self._schedule.actions(before), self.opened)
-        if effects is None:
-            return None
-        rules, state, notices = before.rules, before.state.copy(), list[tuple[NoticeCause, str]]()
-        baskets = [
-            PatchedBasket(rules, index, basket, self._fx(before.closing, index.currency), self._day, value)
-            for index, basket, value in zip(rules.index, before.baskets, self._values.of(before), strict=True)
-        ]
-        for place, effect in effects:
-            for basket, change in zip(baskets, effect.changes, strict=True):
-                basket.patch(place, change)
-            state.done[effect.key] = effect.done
-            if effect.declared:
-                state.declared[effect.key] = effect.declared
-            notices += effect.notices
-        return Maintained(*self._closed(before, baskets, state), notices, [], [], same_members=True)
-
     def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
         family, due = self.opened(before), self._schedule.actions(before)
         state, refused = family.state, list[tuple[Action, str]]()
@@ -138,49 +107,56 @@ class Maintenance:
         for event in rebalances:
             with changing(family, event):
                 rebalance(family, event)
-            state.done[key_of(event)] = Done(event.date)
+            state.note(key_of(event), Done(event.date))
             state.rebalanced = event.date
             note_review(family, event)
         for action in takewhile(lambda action: action.new_symbol, _in_turn(family, due)):
             take(family, action, refused)
-        _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].holdings))
+        _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].symbols))
         for symbol in [
             symbol for symbol, waiting in state.waiting_shares.items() if waiting.due <= self._day
         ]:
-            with changing(family, (waiting := state.waiting_shares.pop(symbol)).why):
+            with changing(family, (waiting := state.waiting_shares.pop(symbol)).why, only=symbol):
                 change_shares(family, symbol, waiting)
         for action in _in_turn(family, due):
             take(family, action, refused)
         note_share_changes(family)
-        if family.rules.checks.switches.records_built_in_errors:
-            state.left |= dict.fromkeys(
-                sorted(before.symbols() - family.baskets[0].holdings.keys()), self._day
-            )
-        return Maintained(
-            *self._closed(before, family.baskets, state),
-            family.notices,
-            refused,
-            family.renamed,
-            valued_at=family.valued_at,
-        )
+        return self._closed(before, family, rebalances, refused)
 
     def _closed(
-        self, before: EquityFamily, opened: Sequence[DivisorAdjustment], state: FamilyState
-    ) -> tuple[list[Basket], FamilyState, list[Adjustment], dict[str, list[Points]]]:
+        self,
+        before: EquityFamily,
+        family: AdjustedFamily,
+        rebalances: list[Rebalance],
+        refused: list[tuple[Action, str]],
+    ) -> Maintained:
+        state, opened = family.state, family.baskets
         closed = zip(before.baskets, opened, strict=True)
         baskets = [with_used_jumps_marked(old, basket, basket.closed()) for old, basket in closed]
-        adjustments = [each for basket in opened for each in basket.adjustments]
-        divisors = tuple(basket.divisor for basket in baskets)
-        # This outlasts the announcements, so nothing comes due again.
-        oldest, last = self._day - timedelta(REMEMBER_DAYS + 30), before.closing.date
-        for key in [key for key, done in state.done.items() if not oldest <= done.date <= last]:
-            if (done := state.done[key]).date < oldest:
-                del state.done[key]
-                state.applied_as.pop(key, None)
-            elif done.paid:
-                state.done[key] = replace(done, paid=replace(done.paid, divisors=divisors))
-        points = {b.index.id: own for b, d in zip(opened, divisors, strict=True) if (own := b.points(d))}
-        return baskets, state, adjustments, points
+        same_members, divisors = (
+            baskets[0].securities is before.securities,
+            tuple([b.divisor for b in baskets]),
+        )
+        if not same_members and family.rules.checks.switches.records_built_in_errors:
+            state.left |= dict.fromkeys(sorted(before.symbols() - opened[0].symbols), self._day)
+        state.forget_before(self._oldest)
+        recent = state.done_after(before.closing.date)
+        for key in recent:
+            if paid := (done := state.done[key]).paid:
+                state.done[key] = replace(done, paid=replace(paid, divisors=divisors))
+        new = (key for key in (*map(key_of, rebalances), *recent) if key not in before.state.done)
+        return Maintained(
+            baskets,
+            state,
+            applied=[key for key in new if key in state.done and not state.done[key].skipped],
+            adjustments=[each for basket in opened for each in basket.adjustments],
+            points={b.index.id: own for b, d in zip(opened, divisors, strict=True) if (own := b.points(d))},
+            notices=family.notices,
+            refused=refused,
+            renamed=family.renamed,
+            same_members=same_members,
+            valued_at=family.valued_at,
+        )
 
     def opened(self, family: EquityFamily) -> AdjustedFamily:
         rules, closing = family.rules, family.closing
@@ -211,7 +187,7 @@ class Maintenance:
 def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
     """The family's actions in order. The list is made again after one that can make another fall due."""
     while True:
-        for action in due.own(family.name, family.state, family.baskets[0].holdings):
+        for action in due.own(family.name, family.state, family.baskets[0].symbols):
             yield action
             if due.corrections or not is_of_one_member(action):
                 break

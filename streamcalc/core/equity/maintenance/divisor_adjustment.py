@@ -38,7 +38,7 @@ class DivisorAdjustment(ABC):
         """Of the members and the cash, at the previous close."""
 
     @abstractmethod
-    def closed(self) -> Basket: ...
+    def _is_empty(self) -> bool: ...
 
     def check(self) -> Decimal:
         """The value, once it is known that every member has a rate and that something is left."""
@@ -46,9 +46,6 @@ class DivisorAdjustment(ABC):
         if value <= 0 or self.kept_level <= 0 or self._is_empty():
             raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
         return value
-
-    def _is_empty(self) -> bool:
-        return False
 
     @property
     def running_divisor(self) -> Decimal:
@@ -108,7 +105,8 @@ def with_used_jumps_marked(old: Basket, adjusted: DivisorAdjustment, new: Basket
     )
     if abs(now / was - 1) < material:
         return new
-    return replace(new, carried=tuple(_marked(c) if c.security.symbol in both else c for c in new.carried))
+    marked = {n: _marked(new.carried[n]) for n, symbol in enumerate(new.symbols) if symbol in both}
+    return replace(new, carried=new.carried.with_own(marked))
 
 
 def _jumps(basket: Basket) -> dict[str, Decimal]:

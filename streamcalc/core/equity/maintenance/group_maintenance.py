@@ -1,7 +1,6 @@
 """Brings each family's maintenance into effect at the right cut, and tells what came of it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -21,7 +20,6 @@ from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import CannotApply, cause_of
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
-from streamcalc.core.equity.maintenance.patching.patched_basket import ClosingValues
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate
@@ -74,7 +72,6 @@ class GroupMaintenance:
         self.blockers: dict[str, tuple[str, date]] = {}  # by family: the key and date of what holds it
         self._applied_under: int | None = None  # the version of the holds; None once something else is due
         self._plan: _Plan | None = None
-        self._values = ClosingValues()
         self._is_unvalued = False  # only after a close of our own, so that no start waits for the values
 
     def restore(
@@ -98,7 +95,7 @@ class GroupMaintenance:
     def of_the_day(self, cum_prices: CumPrices | None = None) -> Maintenance:
         day, days, market = self._timetable.day, self._timetable.days, self._market
         cum_prices = cum_prices or self._cum_prices()
-        return Maintenance(day, days, market.announcements, self._barred, cum_prices, self._values)
+        return Maintenance(day, days, market.announcements, self._barred, cum_prices)
 
     def _cum_prices(self) -> CumPrices:
         return cum_prices_of(
@@ -119,7 +116,7 @@ class GroupMaintenance:
     ) -> Iterator[tuple[str, list[BuiltInError]]]:
         """A family whose errors cannot be sized is held, by way of `outcomes`."""
         timetable, announcements, barred = self._timetable, self._market.announcements, self._barred
-        anew = partial(Maintenance, timetable.day, timetable.days, announcements, barred, cum_prices, None)
+        anew = partial(Maintenance, timetable.day, timetable.days, announcements, barred, cum_prices)
         finder = Finder(anew, barred.exchanges, timetable)
         for name, made in outcomes.items() if self._publication.built_in.is_on else ():
             try:
@@ -140,8 +137,8 @@ class GroupMaintenance:
     def _value_ahead(self) -> None:
         """Values each basket now, so that a last-minute action costs only its own member."""
         for family in self._baskets.families.values():
-            with suppress(CannotCalculate, ArithmeticError):  # it is told if an action meets it
-                self._values.of(family)
+            for basket in family.baskets:
+                _ = basket.worth
         self._is_unvalued = False
 
     def apply_if_due(self, now: int) -> None:
@@ -162,9 +159,7 @@ class GroupMaintenance:
             publication.fail(name, now, None)
             if outcome:
                 family = self._baskets.families[name]
-                done = outcome.state.done
-                keys = [key for key in done.keys() - family.state.done.keys() if not done[key].skipped]
-                for key in keys:
+                for key in outcome.applied:
                     applied.setdefault(key, []).append(name)
                 before = None if outcome.same_members else family.symbols()
                 family.baskets, family.state = outcome.baskets, outcome.state
@@ -173,14 +168,13 @@ class GroupMaintenance:
                 self._baskets.changed(same_members=outcome.same_members)
                 publication.emit(*outcome.adjustments)
                 self._tell(name, outcome, now)
-                self._tell_of_short_notice(family, keys, now)
+                self._tell_of_short_notice(family, outcome.applied, now)
                 for error in plan.built_in.get(name, ()):
                     publication.built_in.add(name, error)
         self._record(applied)
         if plan.matrix:
             self._baskets.changed(plan.matrix, same_members=True)  # any new ones are told above
         self._plan, self._applied_under = None, publication.holds_version
-        self._values = ClosingValues()
 
     def _record(self, applied: dict[str, list[str]]) -> None:
         """Says who announced what has been applied. `applied` has the families, by key."""
@@ -238,7 +232,7 @@ class GroupMaintenance:
     def waive(self, name: str) -> None:
         """Skip the event that holds a family."""
         if blocker := self.blockers.pop(name, None):
-            self._baskets.families[name].state.done[blocker[0]] = Done(blocker[1], skipped=True, waived=True)
+            self._baskets.families[name].state.note(blocker[0], Done(blocker[1], skipped=True, waived=True))
 
     def announced(
         self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None
@@ -268,10 +262,11 @@ class GroupMaintenance:
                 self._note_late_version(family, key, new, old)
                 if isinstance(old, Action) and family.rules.checks.switches.keeps_applied_terms:
                     family.state.applied_as.setdefault(key, old)
-                done[key] = replace(done[key], date=max(done[key].date, date_of(new) if new else date.min))
+                latest = max(done[key].date, date_of(new) if new else date.min)
+                family.state.note(key, replace(done[key], date=latest))
                 reason = f"{old or new} was applied, so it cannot be {'amended' if new else 'withdrawn'}"
             elif new and self._too_late(family, new):
-                done[key] = Done(date_of(new), skipped=True)
+                family.state.note(key, Done(date_of(new), skipped=True))
                 self._note_late(family, key, str(new), new)
                 reason = f"{new}, of {date_of(new)}, came too late to be applied"
                 left_out.append(name)
@@ -296,7 +291,7 @@ class GroupMaintenance:
                     if not (opened := maintenance.opened(family)).actions.repeated(action):
                         yield name, action, *sizes_of(opened, action)
                 except (CannotCalculate, ArithmeticError):
-                    yield name, action, [1.0] * len(family.contents), True
+                    yield name, action, [1.0] * len(family.baskets), True
 
     def _note_late(self, family: EquityFamily, key: str, what: str, *versions: Announced | None) -> None:
         if felt := [each for each in versions if each and can_move_a_level(family.name, family.rules, each)]:

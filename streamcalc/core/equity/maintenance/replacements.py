@@ -18,7 +18,7 @@ def needs_replacing(family: AdjustedFamily, symbol: str) -> bool:
     rules, leaving = family.rules.actions, family.state.leaving
     if symbol in leaving or rules.replace == "never":
         return False
-    staying = len(family.baskets[0].holdings.keys() - {symbol, *leaving})
+    staying = len(family.baskets[0].symbols - {symbol, *leaving})
     return rules.replace == "always" or staying < rules.minimum_members
 
 

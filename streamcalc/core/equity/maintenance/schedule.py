@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 
 from streamcalc.core.actions.announcements import Announcements, key_of
-from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import EquityFamily, FamilyState
 from streamcalc.core.model.action_terms import DividendCorrection
 from streamcalc.core.model.calendars import TradingDays
@@ -27,16 +26,6 @@ class DueActions:
         for n, action in enumerate(actions):
             if not action.adds:
                 self.on.setdefault(action.symbol, []).append(n)
-
-    def places(self, basket: Basket) -> dict[str, int]:
-        """The place in `basket` of each member that has an action, by symbol."""
-        on = self.on
-        members = enumerate(basket.carried if on else ())
-        return {each.security.symbol: n for n, each in members if each.security.symbol in on}
-
-    def corrects_any(self, actions: list[Action]) -> bool:
-        """Whether one of the day's corrections is of one of `actions`, and so falls due right after it."""
-        return bool(self.corrections) and not set(self.corrections.values()).isdisjoint(map(key_of, actions))
 
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""

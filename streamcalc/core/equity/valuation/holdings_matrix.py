@@ -4,36 +4,31 @@ Sums are made anew at each cut, in float64. The few that land within the float e
 are made again in Decimal, so every digit is exact, and the same on every processor.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from decimal import Decimal
 from functools import cached_property
-from itertools import chain, compress
-from typing import Any, TypeVar
+from itertools import compress, zip_longest
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcalc.core.equity.baskets.basket import Basket, ClosingPrices
+from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Column, Rows
+from streamcalc.core.equity.baskets.price_sheet import CarriedOn, ClosesOn, PriceSheet
+from streamcalc.core.equity.valuation.price_rows import PriceRows
 from streamcalc.core.equity.valuation.price_vector import PriceVector
-from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, exactly, round_floats, to_units
+from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, round_floats, to_units
 from streamcalc.core.market.fx_rates import Route
+from streamcalc.core.model.members import Security
 from streamcalc.core.model.records import COVERAGE_PLACES, MAX_UNITS, Series
 from streamcalc.core.numbering import Numbering
 
 _N = TypeVar("_N", bound=np.generic)
+_CASH = np.dtype([("index", np.int64), ("route", np.int64), ("amount", float)])
 _ROUNDINGS = 16  # more than those in one member's value and the division, beside the sum's own
-
-
-def _numbered(baskets: Sequence[Basket]) -> tuple[list[CarriedPrice], Ints]:
-    """The distinct carried prices, and each holding's place among them."""
-    if len(baskets) == 1:  # it has no repeats, and a new price is slow to hash
-        return list(baskets[0].carried), np.arange(len(baskets[0].carried))
-    numbering = Numbering[CarriedPrice]()
-    carried = chain.from_iterable(basket.carried for basket in baskets)
-    keys = np.fromiter(map(numbering.__getitem__, carried), np.int64, sum(len(b.carried) for b in baskets))
-    return list(numbering), keys
 
 
 class HoldingsMatrix:
@@ -42,43 +37,79 @@ class HoldingsMatrix:
     Many holdings share a cell, so a price is converted once, and not once for each index.
     """
 
-    def __init__(
-        self,
-        baskets: Sequence[Basket],
-        series: Sequence[Series],
-        prices_of: Callable[[list[CarriedPrice]], PriceVector],
-    ) -> None:
-        self._baskets, self.series = list(baskets), series
-        self.sizes = sizes = np.array([len(basket.carried) for basket in baskets])
-        self._ends = np.cumsum(sizes)
-        self._starts = self._ends - sizes
-        numbering, keys = _numbered(baskets)
-        self.prices = prices_of(numbering)
-        self._shares = np.concatenate([basket.float_shares() for basket in baskets])
-        self._scale = np.array(
-            [10**s.decimals / b.divisor for s, b in zip(series, baskets, strict=True)], float
-        )
-        self._error = (sizes + _ROUNDINGS) * EPSILON
+    def __init__(self, series: Sequence[Series], prices: PriceVector) -> None:
+        """It holds nothing yet: see `holding`."""
+        self.series, self.prices, self._baskets = series, prices, list[Basket]()
+        self._targets, self._target_of_index = np.unique([s.currency for s in series], return_inverse=True)
+        self.sizes = self._starts = self._ends = np.zeros(len(series), np.int64)
+        self._price_of_holding: Rows = np.zeros(0, np.int32)
+        self._shares, self._scale, self._has_repeats = np.zeros(0), np.zeros(len(series)), False
+        self._forget_cuts()
 
-        targets, target_of_index = np.unique([s.currency for s in series], return_inverse=True)
-        keys += np.repeat(target_of_index * len(numbering), sizes)
+    def holding(
+        self, baskets: list[Basket], prices_of: Callable[[PriceSheet, PriceVector], PriceVector]
+    ) -> "HoldingsMatrix":
+        """A matrix of `baskets`, which goes on from this one's prices and shares what has not changed."""
+        twin, sheet = copy(self), self.prices.sheet()
+        changed = [n for n, (new, old) in enumerate(zip_longest(baskets, self._baskets)) if new is not old]
+        twin._baskets = baskets
+        if changed or self._has_repeats:
+            sheet = twin._take_in(changed, self._baskets, sheet)
+        twin.prices = prices_of(sheet, self.prices)
+        twin._forget_cuts()
+        return twin
+
+    def _take_in(self, changed: list[int], before: list[Basket], sheet: PriceSheet) -> PriceSheet:
+        numbering, rows, shares, done = PriceRows(sheet), [], [], 0
+        new, sizes = [self._baskets[n] for n in changed], self.sizes.copy()
+        spans = self._starts[changed].tolist(), self._ends[changed].tolist()
+        for n, basket, start, end in zip(changed, new, *spans, strict=True):
+            if done < start:
+                rows.append(self._price_of_holding[done:start])
+                shares.append(self._shares[done:start])
+            is_same = before and before[n].counts == basket.counts
+            rows.append(numbering.of(basket.carried))
+            shares.append(self._shares[start:end] if is_same else basket.float_shares())
+            done = end
+        self._shares = np.concatenate([*shares, self._shares[done:]])
+        sheet, price_of_holding = numbering.distinct(np.concatenate([*rows, self._price_of_holding[done:]]))
+        sizes[changed] = [len(basket.securities) for basket in new]
+        self._scale = self._scale.copy()
+        self._scale[changed] = [10 ** self.series[n].decimals / self._baskets[n].divisor for n in changed]
+        if not (
+            sheet.securities == self.prices.securities
+            and np.array_equal(sizes, self.sizes)
+            and np.array_equal(price_of_holding, self._price_of_holding)
+        ):
+            self._lay_out(sheet.securities, sizes, price_of_holding)
+        self._lay_out_cash()
+        return sheet
+
+    def _lay_out(self, securities: list[Security], sizes: Ints, price_of_holding: Rows) -> None:
+        self.sizes, self._price_of_holding, self._ends = sizes, price_of_holding, np.cumsum(sizes)
+        self._starts, self._has_repeats = self._ends - sizes, len(set(securities)) < len(securities)
+        keys = price_of_holding + np.repeat(self._target_of_index * len(securities), sizes)
         used = np.bincount(keys) > 0
         self.cell_of_holding = (np.cumsum(used) - 1)[keys]
-        target_of_cell, self.price_of_cell = np.divmod(np.flatnonzero(used), len(numbering))
+        target_of_cell, self.price_of_cell = np.divmod(np.flatnonzero(used), len(securities))
 
-        routes = Numbering[Route]()
-        currencies = np.array([each.security.currency for each in numbering], object)
-        ends = zip(currencies[self.price_of_cell], targets.astype(object)[target_of_cell], strict=True)
-        self.route_of_cell = np.fromiter(map(routes.__getitem__, ends), np.int64)
+        self._routes = Numbering[Route]()
+        currencies = np.array([security.currency for security in securities], object)
+        ends = zip(currencies[self.price_of_cell], self._targets.astype(object)[target_of_cell], strict=True)
+        self.route_of_cell = np.fromiter(map(self._routes.__getitem__, ends), np.int64)
+        for cached in "market_of_holding", "market_sizes":
+            vars(self).pop(cached, None)
+
+    def _lay_out_cash(self) -> None:
+        routes = Numbering[Route](self._routes)
         cash = [
-            (n, routes[currency, series[n].currency], amount)
-            for n, basket in enumerate(baskets)
+            (n, routes[currency, self.series[n].currency], amount)
+            for n, basket in enumerate(self._baskets)
             for currency, amount in basket.cash.items()
         ]
-        self._cash = np.array(cash, [("index", np.int64), ("route", np.int64), ("amount", float)])
+        self._cash, self.routes = np.array(cash, _CASH), list(routes)
+        self._error = (self.sizes + _ROUNDINGS) * np.float64(EPSILON)
         self._error[self._cash["index"][self._cash["amount"] < 0]] = 1  # the bound is for positive terms
-        self.routes = list(routes)
-        self._forget_cuts()
 
     def _forget_cuts(self) -> None:
         self.rates: dict[Route, Decimal] = {}
@@ -215,36 +246,23 @@ class HoldingsMatrix:
         shares = self._shares[self._starts[n] : self._ends[n]]
         return self.price_of_cell[cells], shares * fx[self.route_of_cell[cells]] * scale
 
-    def carried_by(self, n: int) -> tuple[CarriedPrice, ...]:
+    def carried_by(self, n: int) -> Column[CarriedPrice]:
         """One index's prices at the last cut."""
-        return tuple(map(self.prices.carried, self.price_of_cell[self.cells(n)].tolist()))
+        return Column.of(list(map(self.prices.carried, self.price_of_cell[self.cells(n)].tolist())))
 
-    def all_carried(self) -> list[tuple[CarriedPrice, ...]]:
-        return self._by_index(self.prices.all_carried())
-
-    @exactly
-    def closing_prices(self) -> list[ClosingPrices]:
-        """Each index's, if the last cut was a close."""
-        carried = self.prices.all_carried()
-        prices = np.fromiter([each.price for each in carried], object, len(carried))
-        return list(zip(self._by_index(carried), self._by_index(prices), strict=True))
-
-    def _by_index(self, by_price: NDArray[np.object_]) -> list[tuple[Any, ...]]:
-        by_cell = by_price[self.price_of_cell]
-        return [tuple(by_cell[self.cells(n)].tolist()) for n in range(len(self.sizes))]
-
-    def for_next_day(self) -> "HoldingsMatrix | None":
-        """A twin, which leaves this one as it closed.
-
-        None where indices carry a member differently, since they may since have come to agree.
-        """
-        if self._has_repeats:
-            return None
-        twin = copy(self)
-        twin.prices = self.prices.begun_again()
-        twin._forget_cuts()
-        return twin
-
-    @cached_property
-    def _has_repeats(self) -> bool:
-        return len(set(self.prices.lookup.symbols)) < len(self.prices.securities)
+    def settle(self, closing: Iterable[bool]) -> list[Basket]:
+        """Its baskets at the last cut's prices. For those that are `closing`, these become the closes."""
+        sheet, baskets = self.prices.sheet(), []
+        carried, closes, spans = (
+            CarriedOn(sheet),
+            ClosesOn(sheet),
+            (self._starts.tolist(), self._ends.tolist()),
+        )
+        for b, is_closing, start, end in zip(self._baskets, closing, *spans, strict=False):
+            rows = self._price_of_holding[start:end]
+            closed, kept = (Column(closes, rows), None) if is_closing else (b.closes, b.kept_level)
+            baskets.append(
+                Basket(b.securities, Column(carried, rows), closed, *b.counts, b.divisor, b.cash, kept)
+            )
+        self._baskets = baskets
+        return baskets

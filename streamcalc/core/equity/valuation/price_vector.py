@@ -3,87 +3,79 @@
 Many indices hold the same stock at the same price. We check and round that price once, not once for each.
 """
 
-from copy import copy
-from itertools import compress, repeat
 from math import prod
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 
 from streamcalc.core.actions.price_effects import SpinOffPair
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.price_sheet import PriceSheet
 from streamcalc.core.equity.valuation.spun_off_pairs import Side, expected_of
 from streamcalc.core.exact import (
     EPSILON,
+    ZERO,
     Floats,
-    Ints,
     Mask,
     as_decimal,
-    as_decimals,
+    exactly,
     is_short,
     round_floats,
     rounded,
 )
 from streamcalc.core.market.barred_ticks import Price
-from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch, OfferedPrice, When
+from streamcalc.core.market.jump_filter import CALM, JumpWatch, OfferedPrice, When, jump_filter
 from streamcalc.core.market.price_lookup import Latest, MemberLookup
 from streamcalc.core.model.definitions import Family
-
-_CHANGING = "price", "asof", "_low", "_high", "_floor", "_ex_start", "_untaken", "_moved", "watches", "_pairs"
 
 
 class PriceVector:
     """`price` has each as a float. `carried(n)` is the same price exactly."""
 
-    def __init__(self, carried: list[CarriedPrice], lookup: MemberLookup, rules: Family) -> None:
-        self._base, self.lookup, self._table = carried, lookup, lookup.table
-        self.securities = [each.security for each in carried]
+    def __init__(self, sheet: PriceSheet, lookup: MemberLookup, rules: Family) -> None:
+        self._base, self.lookup, self._table = sheet.special, lookup, lookup.table
+        self._sheet: PriceSheet | None = sheet
+        self.securities, self._places, count = sheet.securities, sheet.places, len(sheet.price)
         self.latest: Latest  # what the market offered at the last refresh
-        self._places = rules.rounding.price
         self._seen = -1
-        self.price, self._low, self._high, self._untaken = np.zeros((4, len(carried)))
-        self.asof, self._floor, self._ex_start = np.zeros((3, len(carried)), np.int64)
-        self._moved = np.zeros(len(carried), bool)  # away from `_base`
+        self.price, self._low, self._high = sheet.price.copy(), sheet.price.copy(), sheet.price.copy()
+        self.asof, self._untaken = sheet.asof.copy(), np.zeros(count)
+        self._floor, self._ex_start = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self._moved = np.ones(count, bool)  # to a tick, and away from any `_base`
         self._pairs: dict[int, SpinOffPair] = {}
-        self._load(np.arange(len(carried)), carried)
-        self.filter = JumpFilter(rules.checks)
-        self.watches: dict[int, JumpWatch] = {
-            n: c.watch for n, c in enumerate(carried) if c.watch is not CALM and c.watch != CALM
-        }
+        self._adjusting = False
+        self.filter = jump_filter(rules.checks)
+        self.watches: dict[int, JumpWatch] = {}
         self.just_jumped: list[int] = []  # at the last refresh
+        for n, carried in sheet.special.items():
+            self._load(n, carried)
 
-    def _load(self, rows: Ints, carried: list[CarriedPrice]) -> None:
-        self.price[rows], self.asof[rows] = [c.price for c in carried], [c.asof for c in carried]
-        self._low[rows], self._high[rows] = [c.low for c in carried], [c.high for c in carried]
-        self._floor[rows] = [c.floor for c in carried]
-        self._ex_start[rows] = self._untaken[rows] = self._moved[rows] = 0
-        for n in self._pairs.keys() & rows.tolist() if self._pairs else ():
-            del self._pairs[n]
-        for n, adjustments in [(n, c.adjustments) for n, c in enumerate(carried) if c.adjustments]:
-            self._ex_start[rows[n]] = max(each.ex_start for each in adjustments)
-            self._untaken[rows[n]] = sum(each.untaken for each in adjustments)
+    def _load(self, n: int, carried: CarriedPrice) -> None:
+        self._low[n], self._high[n], self._floor[n] = carried.low, carried.high, carried.floor
+        self._moved[n] = False
+        if carried.watch != CALM:
+            self.watches[n] = carried.watch
+        if adjustments := carried.adjustments:
+            self._adjusting, self._ex_start[n] = True, max([each.ex_start for each in adjustments])
+            self._untaken[n] = sum([each.untaken for each in adjustments])
             if pairs := [each.pair for each in adjustments if each.pair]:
                 # A split since then has changed the units of the price.
                 since = adjustments[[each.pair for each in adjustments].index(pairs[-1]) :]
                 times = float(prod(each.times for each in since))
-                self._pairs[int(rows[n])] = replace(pairs[-1], own_units=pairs[-1].own_units / times)
-        self._adjusting = bool(self._ex_start.any())
+                self._pairs[n] = replace(pairs[-1], own_units=pairs[-1].own_units / times)
 
-    def begun_again(self) -> "PriceVector":
-        """A copy for the next day. It acts as if it were made from `all_carried`, at far less cost."""
-        rows = (self._moved & ((self.price != self._low) | (self._ex_start > 0))).nonzero()[0]
-        if carried := list(map(self.carried, rows.tolist())):
-            self._base, self._moved[rows] = self._base.copy(), False  # so that neither makes them again
-            for n, each in zip(rows.tolist(), carried, strict=True):
-                self._base[n] = each
-        twin = copy(self)
-        for name in _CHANGING:
-            setattr(twin, name, getattr(self, name).copy())
-        twin._seen, twin.just_jumped = -1, []
-        if carried:
-            twin._load(rows, carried)
-        return twin
+    @exactly
+    def sheet(self) -> PriceSheet:
+        """The prices as they stand, to keep."""
+        if not self._sheet:
+            is_tick = self._moved & (self.price == self._low) & (self._low == self._high)
+            is_tick &= self.asof >= self._ex_start
+            rows, price = sorted({*(~is_tick).nonzero()[0].tolist(), *self.watches}), self.price.copy()
+            special = dict(zip(rows, map(self.carried, rows), strict=True))
+            for n, carried in special.items():
+                price[n] = carried.price
+            self._sheet = PriceSheet(self.securities, price, self.asof.copy(), special, self._places)
+        return self._sheet
 
     @property
     def has_been_refreshed(self) -> bool:
@@ -105,7 +97,7 @@ class PriceVector:
         new &= latest.asof > self._floor
         if not (self.watches or new.any()):
             return True
-        offered, lowest = self._offered(latest), self.price
+        offered, lowest, self._sheet = self._offered(latest), self.price, None
         if self._adjusting:
             # A loop, but only over the rare tick from before an ex-date that comes after the adjustment.
             for n in np.flatnonzero(new & (latest.asof < self._ex_start)).tolist():
@@ -193,25 +185,13 @@ class PriceVector:
         return units / scale
 
     def carried(self, n: int) -> CarriedPrice:
-        carried, watch = self._base[n], self.watches.get(n, CALM)
+        carried = self._base.get(n) or CarriedPrice(self.securities[n], ZERO, 0)
         if self._moved[n]:
             carried = carried.moved(
-                Price(int(self.asof[n]), float(self._low[n]), float(self._high[n])), self._places
+                Price(self.asof.item(n), self._low.item(n), self._high.item(n)), self._places
             )
+        watch = self.watches.get(n, CALM)
         return carried if carried.watch is watch else replace(carried, watch=watch)
-
-    def all_carried(self) -> NDArray[np.object_]:
-        """`carried` of each. Most have just one new price and nothing else, and those are made in bulk."""
-        plain = self._moved & (self._low == self._high) & (self._ex_start == 0) & (self._places is None)
-        plain[list(self.watches)] = False
-        rows, found = np.flatnonzero(plain), np.empty(len(plain), object)
-        securities, prices = compress(self.securities, plain.tolist()), self._low[rows].tolist()
-        exact, asof = as_decimals(prices), self.asof[rows].tolist()
-        found[rows] = np.fromiter(
-            map(CarriedPrice, securities, exact, asof, repeat(0), prices, prices), object
-        )
-        found[~plain] = np.fromiter(map(self.carried, np.flatnonzero(~plain).tolist()), object)
-        return found
 
     def symbol(self, n: int) -> str:
         return self.securities[n].symbol

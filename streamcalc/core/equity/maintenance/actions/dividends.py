@@ -106,7 +106,7 @@ def restate_earners(family: AdjustedFamily, action: Action, scales: list[Decimal
                 done[key] = replace(done[key], paid=replace(paid, per_unit=per_unit, shares=shares))
 
     if any(factor != 1 for factor in factors):
-        restate([key for key, each in done.items() if each.date > family.closing.date], factors)
+        restate(family.state.done_after(family.closing.date), factors)
     if action.symbol not in family:
         restate(map(key_of, family.actions.applied_beside(action)), [ZERO] * len(factors))
 

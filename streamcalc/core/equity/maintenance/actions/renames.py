@@ -2,8 +2,6 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import key_of
-from streamcalc.core.equity.baskets.family_state import Done
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import last_price
 from streamcalc.core.errors import CannotCalculate
@@ -30,7 +28,7 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
         if other.departs and not family.actions.is_applied(other):
             _tell_if_unheard_of(family, other, action)
         if not isinstance(other.terms, DividendCorrection):  # it was of the company that had the symbol
-            family.state.done.setdefault(key_of(other), Done(other.ex_date))
+            family.pass_over(other)
     family.move_to_last_cum_price(action)
     for basket, holding in family.each(old):
         security = replace(holding.carried.security, symbol=new)

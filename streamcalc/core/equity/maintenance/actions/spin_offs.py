@@ -4,11 +4,10 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.actions.price_effects import ExAdjustment, SpinOffPair
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import Done, Leaving, SpunOff
+from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
 from streamcalc.core.equity.maintenance.adjusted_basket import Holding
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price
@@ -32,7 +31,7 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
     else:
         for other in family.actions.ahead_of(action, child, family.closing.date):
             if other.departs:  # it was of the company that had the symbol
-                family.state.done.setdefault(key_of(other), Done(other.ex_date))
+                family.pass_over(other)
         _new_child(family, action, terms)
         family.state.spun_off[child] = SpunOff(action.id, action.ex_date)
         if treatment == "add_then_remove":

@@ -55,7 +55,7 @@ ACTIONS: dict[type, Kind] = {
     Split: Kind(share_issues.share_issue, of_one_member=True),
     Bonus: Kind(share_issues.share_issue, of_one_member=True),
     Rights: Kind(share_issues.share_issue, of_one_member=True),
-    ShareChange: Kind(share_changes.share_change),
+    ShareChange: Kind(share_changes.share_change, of_one_member=True),
     SpinOff: Kind(spin_offs.spin_off),
     Merger: Kind(departures.merger),
     Delete: Kind(departures.delete),

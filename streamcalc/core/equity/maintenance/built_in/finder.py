@@ -8,7 +8,7 @@ from itertools import product
 from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.maintenance.built_in import missing_prices
-from streamcalc.core.equity.maintenance.built_in.suppositions import USUAL_MOVE, Suppositions, symbols_of
+from streamcalc.core.equity.maintenance.built_in.suppositions import USUAL_MOVE, Suppositions
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
@@ -75,7 +75,7 @@ class Finder:
         rules, closing = family.rules, family.closing
         if made.same_members or closing.date == rules.start.date:
             return
-        old, new = ({c.security.currency for c in b[0].carried} for b in (family.baskets, made.baskets))
+        old, new = ({s.currency for s in b[0].securities} for b in (family.baskets, made.baskets))
         since, limit = closing.doubts.previous_close_at + 1, rules.checks.fx_stale_seconds * SECOND
         for route in product(sorted(new - old), sorted({index.currency for index in rules.index})):
             rate, pair = closing.rates.rate(*route), "".join(route)
@@ -102,7 +102,7 @@ class Finder:
         if doubted.exchange:
             name, basket = dict(made.renamed).get(name, name), made.baskets[0]
             after = self._exchanges[doubted.exchange].until_next_begins(after - 1)
-            if name in (symbols := symbols_of(basket)):  # the next price is ex the day's actions
+            if name in (symbols := basket.symbols):  # the next price is ex the day's actions
                 used = float(basket.closes[symbols.index(name)]) or used
         # An older price may have been well out at the close, however near the next one is.
         tolerance = SLACK if doubted.is_kept_out else 0
@@ -125,8 +125,8 @@ class Finder:
                 set(doubts.unofficial),
             )
         unpriced, unheard, unofficial = self._sets[family.closing.date]
-        for carried in family.baskets[0].carried:
-            symbol, mic = carried.security.symbol, carried.security.exchange
+        for security in family.securities:
+            symbol, mic = security.symbol, security.exchange
             if symbol in made.valued_at.written_off:
                 continue
             if symbol in unpriced or (mic in mics and symbol in unheard):

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.equity.baskets.family_state import EquityFamily
-from streamcalc.core.equity.maintenance.built_in.suppositions import points_of, symbols_of
+from streamcalc.core.equity.maintenance.built_in.suppositions import points_of
 from streamcalc.core.equity.maintenance.daily import Maintained
 from streamcalc.core.exact import Floats
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
@@ -46,7 +46,7 @@ def rest_on(family: EquityFamily, made: Maintained, symbols: Collection[str]) ->
     is_moved = _traded(family, made, list(symbols)).sum(axis=0) > _ROUNDING
     for index, basket, moved in zip(family.rules.index, family.baskets, is_moved.tolist(), strict=True):
         points, level = points_of(basket, family.closing.rates, index.currency)
-        weight = float(points[[symbol in symbols for symbol in symbols_of(basket)]].sum()) / level
+        weight = float(points[[symbol in symbols for symbol in basket.symbols]].sum()) / level
         parts.append(round(weight, 9) if moved and weight >= limit else 0)
     return parts
 
@@ -59,7 +59,7 @@ def _traded(family: EquityFamily, made: Maintained, symbols: list[str]) -> Float
     ):
         before = points_of(old, family.closing.rates, index.currency)[0]
         after, level = points_of(new, family.closing.rates, index.currency)
-        was, now = ({symbol: n for n, symbol in enumerate(symbols_of(basket))} for basket in (old, new))
+        was, now = ({symbol: n for n, symbol in enumerate(basket.symbols)} for basket in (old, new))
         for row, symbol in enumerate(symbols):
             m, n = was.get(symbol), now.get(renamed.get(symbol, symbol))
             points = 0.0 if n is None else after[n]

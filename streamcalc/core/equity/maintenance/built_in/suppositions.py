@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
 from streamcalc.core.exact import ONE, Floats, as_decimal
@@ -51,13 +52,13 @@ class Suppositions:
             return [1.0] * len(made.baskets)
         sizes, closing_rates = [], supposed.closing.rates
         for index, ours, theirs in zip(family.rules.index, made.baskets, right.baskets, strict=True):
-            closes = dict(zip(symbols_of(theirs), theirs.closes, strict=True))
-            repriced = replace(ours, closes=tuple(map(closes.get, symbols_of(ours), ours.closes)))
+            closes = dict(zip(theirs.symbols, theirs.closes, strict=True))
+            repriced = replace(ours, closes=Column.of(list(map(closes.get, ours.symbols, ours.closes))))
             (got, level), (wanted, right_level) = (
                 points_of(basket, closing_rates, index.currency) for basket in (repriced, theirs)
             )
-            weights = dict(zip(symbols_of(theirs), (wanted / right_level).tolist(), strict=True))
-            apart = np.abs(got / level - [weights.get(symbol, 0) for symbol in symbols_of(ours)]).sum() / 2
+            weights = dict(zip(theirs.symbols, (wanted / right_level).tolist(), strict=True))
+            apart = np.abs(got / level - [weights.get(symbol, 0) for symbol in ours.symbols]).sum() / 2
             sizes.append(round(max(abs(level / right_level - 1), float(apart) * USUAL_MOVE), 9))
         return sizes
 
@@ -67,8 +68,8 @@ def _supposed(family: EquityFamily, prices: Mapping[str, Decimal], rates: Factor
     if rates:
         closing = replace(closing, rates=_SupposedRates(closing.rates.tables, closing.rates.places, rates))
     for index, old in zip(family.rules.index, family.baskets, strict=True):
-        closes = zip(symbols_of(old), old.closes, strict=True)
-        new = replace(old, closes=tuple([close * prices.get(symbol, ONE) for symbol, close in closes]))
+        closes = zip(old.symbols, old.closes, strict=True)
+        new = replace(old, closes=Column.of([close * prices.get(symbol, ONE) for symbol, close in closes]))
         if old.kept_level:  # some of the day's changes have been made already
             was = points_of(old, family.closing.rates, index.currency)[1]
             now = points_of(new, closing.rates, index.currency)[1]
@@ -77,13 +78,9 @@ def _supposed(family: EquityFamily, prices: Mapping[str, Decimal], rates: Factor
     return EquityFamily(family.name, family.rules, baskets, family.state, closing)
 
 
-def symbols_of(basket: Basket) -> list[str]:
-    return [carried.security.symbol for carried in basket.carried]
-
-
 def points_of(basket: Basket, rates: Rates, currency: str) -> tuple[Floats, float]:
     """What each member adds to the level at its close, and the level."""
-    currencies = [carried.security.currency for carried in basket.carried]
+    currencies = [security.currency for security in basket.securities]
     fx = {
         each: float(rates.rate(each, currency).value / basket.divisor) for each in {*currencies, *basket.cash}
     }

@@ -1,0 +1,54 @@
+"""Prices as an index sees them: its rows of a column that the whole group shares."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Rows = NDArray[np.int32]  # half the size of the usual, since there is one for each member of each index
+
+_T = TypeVar("_T")
+_NONE: Mapping[int, Any] = {}
+
+
+class Shared(Protocol):
+    """Values that never change. Like an array of objects, it takes one row or an array of rows."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: Any) -> Any: ...
+
+
+class Column(Sequence[_T]):
+    """An entry for each member. `own` has those that maintenance has changed, by the member's place."""
+
+    __slots__ = "own", "rows", "shared"
+
+    def __init__(self, shared: Shared, rows: Rows, own: Mapping[int, _T] = _NONE) -> None:
+        self.shared, self.rows, self.own = shared, rows, own
+
+    @classmethod
+    def of(cls, values: Collection[_T]) -> "Column[_T]":
+        return cls(np.fromiter(values, object, len(values)), _every_row(len(values)))
+
+    def with_own(self, changed: Mapping[int, _T]) -> "Column[_T]":
+        return Column(self.shared, self.rows, {**self.own, **changed})
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, place: int) -> _T:  # type: ignore[override]
+        return self.own[place] if place in self.own else self.shared[self.rows.item(place)]
+
+    def __iter__(self) -> Iterator[_T]:
+        values: list[_T] = self.shared[self.rows].tolist()
+        for place, value in self.own.items():
+            values[place] = value
+        return iter(values)
+
+
+@lru_cache(maxsize=256)
+def _every_row(count: int) -> Rows:
+    return np.arange(count, dtype=np.int32)

@@ -1,0 +1,89 @@
+"""A group's distinct carried prices at one moment, in columns. Its baskets point into it."""
+
+from collections.abc import Collection
+from decimal import Decimal
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+from msgspec import Struct
+
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.exact import Floats, Ints, Objects, as_decimal, as_decimals, rounded
+from streamcalc.core.model.members import Security
+
+
+class PriceSheet(Struct, frozen=True, eq=False, dict=True):
+    """Most rows are just a tick, which `price` and `asof` give in full. `special` has the others."""
+
+    securities: list[Security]
+    price: Floats
+    asof: Ints
+    special: dict[int, CarriedPrice]
+    places: int | None  # to which prices are rounded
+
+    def extended(self, more: Collection[CarriedPrice]) -> "PriceSheet":
+        return PriceSheet(
+            self.securities + [each.security for each in more],
+            np.concatenate([self.price, np.array([each.price for each in more], float)]),
+            np.concatenate([self.asof, np.array([each.asof for each in more], np.int64)]),
+            self.special | dict(enumerate(more, len(self.price))),
+            self.places,
+        )
+
+    def taken(self, rows: Ints) -> "PriceSheet":
+        """Those rows alone, in that order."""
+        is_special = np.zeros(len(self.price), bool)
+        is_special[list(self.special)] = True
+        special = {n: self.special[rows.item(n)] for n in is_special[rows].nonzero()[0].tolist()}
+        securities = list(map(self.securities.__getitem__, rows.tolist()))
+        return PriceSheet(securities, self.price[rows], self.asof[rows], special, self.places)
+
+    def carried(self, n: int) -> CarriedPrice:
+        if n in self.special:
+            return self.special[n]
+        tick = self.price.item(n)
+        return CarriedPrice(self.securities[n], self.exact(n), self.asof.item(n), 0, tick, tick)
+
+    def exact(self, n: int) -> Decimal:
+        if n in self.special:
+            return self.special[n].price
+        return rounded(as_decimal(self.price.item(n)), self.places)
+
+    @cached_property
+    def all_exact(self) -> Objects:
+        prices = as_decimals(self.price.tolist())
+        if self.places is not None:
+            prices = map(rounded, prices, repeat(self.places))
+        found = np.fromiter(prices, object, len(self.price))
+        found[list(self.special)] = [each.price for each in self.special.values()]
+        return found
+
+    @cached_property
+    def all_carried(self) -> Objects:
+        ticks, asof = self.price.tolist(), self.asof.tolist()
+        carried = map(CarriedPrice, self.securities, self.all_exact.tolist(), asof, repeat(0), ticks, ticks)
+        found = np.fromiter(carried, object, len(ticks))
+        found[list(self.special)] = np.fromiter(self.special.values(), object, len(self.special))
+        return found
+
+
+class _OnSheet(Struct, frozen=True, eq=False):
+    sheet: PriceSheet
+
+    def __len__(self) -> int:
+        return len(self.sheet.price)
+
+
+class CarriedOn(_OnSheet, frozen=True):
+    """A sheet as the shared column of carried prices. An object is made only for what is read."""
+
+    def __getitem__(self, rows: int | Ints) -> CarriedPrice | Objects:
+        return self.sheet.carried(rows) if isinstance(rows, int) else self.sheet.all_carried[rows]
+
+
+class ClosesOn(_OnSheet, frozen=True):
+    """The same, of their prices alone."""
+
+    def __getitem__(self, rows: int | Ints) -> Decimal | Objects:
+        return self.sheet.exact(rows) if isinstance(rows, int) else self.sheet.all_exact[rows]
