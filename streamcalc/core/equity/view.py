@@ -79,7 +79,7 @@ class _Holdings(Struct, frozen=True, gc=False):
         return _at_closes(self.indices, self.baskets, self.find_rate)
 
     def fingerprint(self) -> int:
-        held = tuple((*b.closes, *b.counts, b.divisor, *b.cash.items()) for b in self.baskets)
+        held = tuple((b.closes, *b.counts, b.divisor, *b.cash.items()) for b in self.baskets)
         return hash((self.priced_on, self.reserves, self.baskets[0].securities, held))
 
 

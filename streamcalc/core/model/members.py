@@ -91,14 +91,15 @@ def number_at(packed: Packed, place: int) -> Decimal:
     return Decimal(_as_written(packed)[place])
 
 
-def with_numbers(packed: Packed, changed: Mapping[int, Decimal]) -> Packed:
-    """The same, but for those that have `changed`, by place."""
-    if not changed:
+def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
+    """With `numbers` in their places. It is the same object unless a value changes."""
+    written = _as_written(packed)
+    if all(number == Decimal(written[place]) for place, number in numbers.items()):
         return packed
-    numbers = _as_written(packed).copy()
-    for place, number in changed.items():
-        numbers[place] = str(number)
-    return " ".join(numbers)
+    written = written.copy()
+    for place, number in numbers.items():
+        written[place] = str(number)
+    return " ".join(written)
 
 
 _as_written = lru_cache(LATELY_USED)(str.split)

@@ -36,6 +36,12 @@ class Column(Sequence[_T]):
     def with_own(self, changed: Mapping[int, _T]) -> "Column[_T]":
         return Column(self.shared, self.rows, {**self.own, **changed})
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Column) and list(self) == list(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
     def __len__(self) -> int:
         return len(self.rows)
 

@@ -183,9 +183,7 @@ class AdjustedBasket(DivisorAdjustment):
         carried = old.carried.with_own({n: h.carried for n, h in opened.items()})
         closes = old.closes.with_own({n: h.close for n, h in opened.items()})
         shares, free_floats, cap_factors = (
-            with_numbers(
-                packed, {n: number(h) for n, h in opened.items() if number(h) != number_at(packed, n)}
-            )
+            with_numbers(packed, dict(zip(opened, map(number, opened.values()), strict=True)))
             for packed, number in zip(old.counts, _NUMBERS, strict=True)
         )
         return old.securities, carried, closes, shares, free_floats, cap_factors
