@@ -21,6 +21,8 @@ class Side(Struct, frozen=True):
 
 def expected_of(own: Side, other: Side, cum: float, indicative: float, jumps: JumpFilter) -> float:
     """What `own`, whose first price is offered, should be worth. It is the offer itself if that is sound."""
+    if not cum:  # the parent is itself a child that has never had a price
+        return own.offered
     if not indicative and other.is_first and not other.offered:  # nothing says yet how `cum` is shared
         return cum if jumps.is_far(own.offered, 0, cum) else own.offered
     low = high = cum

@@ -202,6 +202,16 @@ def test_the_one_that_spoils_their_sum_is_doubted_until_it_comes_back(tmp_path, 
     assert run.of("PR", "close", WED)[0]["reason"].startswith(f"{named} jumped")
 
 
+def test_a_child_may_spin_off_its_own_before_it_has_had_a_price(tmp_path):
+    terms = {"new": 1, "held": 1, "treatment": "add"}
+    run = market(tmp_path).run(
+        action("spin_off", "A", TUE, child=member("K"), **terms),
+        action("spin_off", "K", WED, child=member("L"), **terms),
+        week(A=[100, 80, 80, 80, 80], K=[None, None, None, 15, 15], L=[None, None, None, 5, 5]),
+    )
+    assert run.closes("PR") == [1000, 900, 900, 1000, 1000]
+
+
 def test_a_child_that_lists_later_is_set_against_what_its_parent_lost(tmp_path):
     assert later(spun_off(tmp_path, [40] * 3, [None, 60, 60])) == ENDS[True]
     assert later(spun_off(tmp_path, [40] * 3, [None, 0.6, 0.6])) == ["firm", "indicative", "indicative"]
