@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -26,6 +25,8 @@ class Symbols:
     def __init__(self) -> None:
         self.names: list[str] = []
         self._slots: dict[str, int] = {}
+        self._by_form: dict[str, list[str]] = {}
+        self._filed = 0  # how many of `names` are in `_by_form`
 
     def __len__(self) -> int:
         return len(self.names)
@@ -54,8 +55,15 @@ class Symbols:
         except KeyError:
             return np.array([self[name] for name in names], np.int64)
 
+    def like(self, symbol: str) -> set[str]:
+        """The other names that share one of its forms."""
+        for name in self.names[self._filed :]:
+            for form in forms_of(name):
+                self._by_form.setdefault(form, []).append(name)
+            self._filed += 1
+        return {name for form in forms_of(symbol) for name in self._by_form.get(form, ())} - {symbol}
 
-@lru_cache(1 << 15)  # a suspended member has every symbol of the feed asked about again each day
+
 def forms_of(symbol: str) -> frozenset[str]:
     """Without case or punctuation; and without an exchange's prefix and suffix, too."""
     bare = _PREFIX.sub("", upper := symbol.upper())

@@ -1,7 +1,6 @@
 """At a close: a member had no price in a whole session in which others on its exchange had."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from streamcalc.core.groups.doubts import (
 )
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, Subject
-from streamcalc.core.model.symbols import forms_of
 
 
 def check(cut: Cut) -> Iterator[Finding]:
@@ -59,13 +57,6 @@ def check(cut: Cut) -> Iterator[Finding]:
 
 
 def _like_symbols(cut: Cut, places: list[int], since: int) -> dict[str, list[str]]:
-    symbols, by_form = list(map(cut.matrix.prices.symbol, places)), dict[str, list[str]]()
-    wanted, heard = set(chain.from_iterable(map(forms_of, symbols))), cut.prices.heard_since(since)
-    for sent in (sent for sent in heard if not wanted.isdisjoint(forms_of(sent))):
-        for form in forms_of(sent):
-            by_form.setdefault(form, []).append(sent)
-    likes = {
-        symbol: sorted({sent for form in forms_of(symbol) for sent in by_form.get(form, ())} - {symbol})
-        for symbol in symbols
-    }
-    return {symbol: found for symbol, found in likes.items() if found}
+    heard, like = set(cut.prices.heard_since(since)), cut.prices.symbols.like
+    symbols = map(cut.matrix.prices.symbol, places)
+    return {symbol: sorted(found) for symbol in symbols if (found := like(symbol) & heard)}
