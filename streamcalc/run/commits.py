@@ -27,7 +27,7 @@ _TOPIC_OF: dict[Kind, str] = {
     "detail": "detail",
 }
 
-_RELEASE = version("streamcalc")
+RELEASE = version("streamcalc")
 
 
 @dataclass
@@ -63,7 +63,7 @@ def progress_of(engine: Engine) -> Entry:
         default=date.min,
     )
     return Entry(
-        0, engine.now, opened, min((s.finished for s in engine.groups), default=date.max), release=_RELEASE
+        0, engine.now, opened, min((s.finished for s in engine.groups), default=date.max), release=RELEASE
     )
 
 

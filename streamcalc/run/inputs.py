@@ -36,7 +36,7 @@ class Inputs:
         self._seek()
 
     def _seek(self) -> None:
-        self._reader.assign({partition: queue.place.offset for partition, queue in self._queues.items()})
+        self._reader.assign({partition: queue.end >> ROW_BITS for partition, queue in self._queues.items()})
 
     async def poll(
         self, seconds: float, needed: Callable[[PartitionQueue], bool], *, may_idle: bool = True

@@ -26,7 +26,7 @@ class JournalReader:
         self._reader = reader
         self._journal = Partition(log.topic("journal"), shard)
         self._checkpoints = Partition(log.topic("checkpoints"), shard)
-        self.end = 0  # of the journal, when `since_checkpoint` last read it
+        self.end = 0  # of the journal, when `since_checkpoint` or `after` last read it
 
     async def _entries(self, offsets: range) -> list[Journalled]:
         found = [
@@ -46,6 +46,17 @@ class JournalReader:
     async def entries(self, start: int = 0) -> list[Journalled]:
         kept = await self._reader.kept(self._journal)
         return await self._entries(range(max(start, kept.start), kept.stop))
+
+    async def after(self, last: Journalled, read_to: int) -> list[Journalled]:
+        """What follows `last`, which was the last entry when the journal ended at `read_to`."""
+        kept = await self._reader.kept(self._journal)
+        self.end = kept.stop
+        if kept.stop == read_to and last.offset in kept:
+            return []
+        found = await self._entries(range(last.offset, kept.stop)) if last.offset in kept else []
+        if found[:1] != [last]:
+            raise InputLost(f"{partition_name(self._journal)} no longer has entry {last.entry.number}")
+        return found[1:]
 
     async def since_checkpoint(self) -> list[Journalled]:
         """From the last entry that has a checkpoint to the end. Empty if the shard has never run."""

@@ -33,5 +33,6 @@ class Settings:
     state: Snapshot | None = None  # for shards that have never run
     files: Path | None = None
     checkpoint_seconds: float = 60
+    warm_indices: int = 100_000  # how many a standby keeps warm
     feed: OwnFeed | None = None
     who: str | None = None  # answers for any change of definitions

@@ -25,7 +25,8 @@ from streamcalc.run.drafting import Drafter
 from streamcalc.run.health.shard_status import ShardStatus
 from streamcalc.run.inputs import Inputs
 from streamcalc.run.proof.restated_files import write_restated_days
-from streamcalc.run.recovery import Recovered, recover
+from streamcalc.run.recovery.following import ShardFollower, is_cluttered
+from streamcalc.run.recovery.taking_over import Recovered, recover
 from streamcalc.run.retained import restoring_retained
 from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
@@ -42,7 +43,6 @@ _LOOK_SECONDS = 0.5
 _IDLE_CHECKPOINT_SECONDS = 6 * 3600  # so that neither it nor its input is ever lost to retention
 _CHECKPOINT_BYTES_A_SECOND = 100_000
 _LULL = 60 * SECOND  # with the next cut this far off, there is time for other work
-_MOST_FORGOTTEN = 100_000
 _RENEW_AFTER = 2**30  # records; aiokafka's sequence numbers overflow at twice this
 
 
@@ -50,6 +50,7 @@ async def work_shard(
     settings: Settings,
     assignment: ShardAssignment,
     partitions: Mapping[str, int],
+    follower: ShardFollower,
     status: ShardStatus,
     mqtt: MqttPublisher | None,
     stop: asyncio.Event,
@@ -61,7 +62,7 @@ async def work_shard(
         settings.log.reader() as source,
         AsyncExitStack() as stack,
     ):
-        recovered = await recover(settings, assignment, partitions, source)
+        recovered = await recover(settings, assignment, partitions, source, follower)
         run = recovered.run
         if mqtt:
             await stack.enter_async_context(restoring_retained(settings.log, partitions, mqtt, run.engine))
@@ -92,7 +93,7 @@ async def work_shard(
             async for ready in clock:
                 await shard.calculate(ready, stop)
                 await shard.look_for_restatement()
-                if stop.is_set() or out.sent > _RENEW_AFTER or _is_cluttered(run.engine):
+                if stop.is_set() or out.sent > _RENEW_AFTER or _is_due_for_clearing(run.engine):
                     break
             await shard.end()
         finally:
@@ -105,9 +106,9 @@ def _may_cut(settings: Settings) -> bool:
     return settings.clock == "event" or not settings.feed or settings.feed.has_caught_up
 
 
-def _is_cluttered(engine: Engine) -> bool:
-    """Starting again from a checkpoint frees the memory of forgotten symbols. It waits for a lull."""
-    return engine.market.prices.forgotten > _MOST_FORGOTTEN and engine.next_cut - engine.now > 10 * _LULL
+def _is_due_for_clearing(engine: Engine) -> bool:
+    """Starting again waits for a lull."""
+    return is_cluttered(engine) and engine.next_cut - engine.now > 10 * _LULL
 
 
 class _Shard:
@@ -157,9 +158,9 @@ class _Shard:
             logger.error("shard %d: %s", number, refusal := f"refused {name}: {why}")
             self._drafter.draft.notes.append(refusal)
         has_past = await asyncio.to_thread(self._add_past_closes, recovered)
-        if recovered.is_changed:
+        if recovered.is_changed or has_past:
             await self._checkpoint("change" if recovered.last else "start")
-        elif has_past or recovered.unrecorded.has_a_close:
+        elif recovered.unrecorded.has_a_close:
             await self._checkpoint("routine")
         elif recovered.refused:
             await self._commit()

@@ -17,7 +17,7 @@ from streamcalc.publish.status.feed import PULSE_SECONDS, StatusFeed, StatusReco
 from streamcalc.publish.status.restated import restated_report
 from streamcalc.run.compacted import CompactedWriter
 from streamcalc.run.health.shard_status import ShardStatus
-from streamcalc.run.recovery import Recovered
+from streamcalc.run.recovery.taking_over import Recovered
 from streamcalc.run.rollouts.proposed import ShardAssignment
 from streamcalc.run.settings import Settings
 

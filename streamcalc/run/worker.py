@@ -24,6 +24,8 @@ from streamcalc.logs.trouble import Denied, GaveUp
 from streamcalc.publish.mqtt import MqttPublisher
 from streamcalc.run.health.metrics import Metrics
 from streamcalc.run.health.shard_status import ShardStatus
+from streamcalc.run.recovery.following import ShardFollower
+from streamcalc.run.recovery.standby import Standby, kept_warm
 from streamcalc.run.rollouts.proposed import ShardAssignment, assign_shards
 from streamcalc.run.settings import Settings
 from streamcalc.run.shard import work_shard
@@ -42,6 +44,7 @@ class Worker:
         self._tasks: dict[int, asyncio.Task[None]] = {}
         self._stops: dict[int, asyncio.Event] = {}
         self._statuses: dict[int, ShardStatus] = {}
+        self._standbys: dict[int, tuple[Standby, asyncio.Task[None]]] = {}
         self._unowned: set[int] = set()
         self._stopping = False
         self._assignments: list[ShardAssignment] = []
@@ -58,6 +61,7 @@ class Worker:
         if self._unowned:
             return f"shard {min(self._unowned)} has no worker"
         behind = [number for number, status in self._statuses.items() if not status.is_ready]
+        behind += [number for number, (standby, _) in self._standbys.items() if not standby.is_warm]
         return f"shard {behind[0]} is not caught up" if behind else self._troubles().get("feed")
 
     def _troubles(self) -> dict[str, str]:
@@ -87,7 +91,7 @@ class Worker:
                     stop.set()
                 if self._tasks:
                     await asyncio.wait(self._tasks.values(), timeout=_STOP_SECONDS)
-                await _cancel([*chores, *self._tasks.values()])
+                await _cancel([*chores, *self._running()])
 
     async def prepare(self) -> None:
         """Makes the topics, and shares out the families."""
@@ -112,17 +116,20 @@ class Worker:
         except StreamcalcError as error:
             del wanted[ledger]
             self._go_without_ledger(error)
-        for topic in map(log.topic, ("shards", "journal", "checkpoints")):
-            if self._partitions[topic] != shards:
-                raise InputError(
-                    f"{topic} has {self._partitions[topic]} partitions, but there are {shards} shards"
-                )
+        self._must_have(shards)
         for warning in await log.persist(lambda: log.warnings(wanted)):
             logger.warning("%s", warning)
         self._metrics.shards.set(shards)
         self._heard_at = time.monotonic()
         await self._look_at_the_disk()
         self._assignments = assign_shards(proposed.catalog, log, shards)
+
+    def _must_have(self, shards: int) -> None:
+        for topic in map(self._settings.log.topic, ("shards", "journal", "checkpoints")):
+            if self._partitions[topic] != shards:
+                raise InputError(
+                    f"{topic} has {self._partitions[topic]} partitions, but there are {shards} shards"
+                )
 
     def _go_without_ledger(self, error: StreamcalcError) -> None:
         """The levels matter more, and a cluster that was set up for an earlier release may not allow it."""
@@ -171,16 +178,21 @@ class Worker:
                     self._partitions = counts
                     for stop in self._stops.values():
                         stop.set()
+                if not self._tasks:  # the run may have been made anew, and our families would be misplaced
+                    self._must_have(shards)
                 before, self._unowned = self._unowned, await self._settings.log.unowned(shards) or set()
                 for number in sorted(self._unowned - before):
                     logger.error("shard %d has no worker", number)
+
+    def _running(self) -> list[asyncio.Task[None]]:
+        return [*self._tasks.values(), *(task for _, task in self._standbys.values())]
 
     async def _supervise(self, assignments: list[ShardAssignment], chores: list[asyncio.Task[None]]) -> None:
         while True:
             changed = asyncio.ensure_future(self._group.changed.wait())
             try:
                 done, _ = await asyncio.wait(
-                    [changed, *chores, *self._tasks.values()], return_when="FIRST_COMPLETED"
+                    [changed, *chores, *self._running()], return_when="FIRST_COMPLETED"
                 )
             finally:
                 changed.cancel()
@@ -195,21 +207,55 @@ class Worker:
                 (status := self._statuses.pop(number)).release()
                 if self._mqtt:
                     self._mqtt.forget(status.indices)
+            for number in self._standbys.keys() - assigned if assigned else ():
+                await _cancel([self._stand_down(number)[1]])
             for number in assigned - self._tasks.keys():
-                status = self._statuses[number] = ShardStatus(
-                    self._metrics, number, self._settings.clock, self._troubles
-                )
-                keep = partial(self._keep, assignments[number])
-                self._tasks[number] = asyncio.create_task(_undeterred(keep, status.restarting))
+                self._take_over(assignments[number])
             if not assigned:
                 logger.info("standing by: the group has given us no shard")
+                self._stand_by(assignments)
 
-    async def _keep(self, assignment: ShardAssignment) -> None:
+    def _stand_by(self, assignments: list[ShardAssignment]) -> None:
+        log, proposed = self._settings.log, self._settings.proposed
+        for number in kept_warm(assignments, self._settings.warm_indices):
+            if number not in self._standbys:
+                standby = Standby(log, ShardFollower(log, number, proposed))
+                self._standbys[number] = standby, asyncio.create_task(_undeterred(standby.run))
+                self._metrics.standby_behind.labels(number).set_function(standby.seconds_behind)
+
+    def _stand_down(self, number: int) -> tuple[ShardFollower, asyncio.Task[None]]:
+        """The follower is free once the task has ended."""
+        standby, task = self._standbys.pop(number)
+        standby.stop()
+        self._metrics.standby_behind.remove(number)
+        return standby.follower, task
+
+    def _take_over(self, assignment: ShardAssignment) -> None:
+        number, settings = assignment.number, self._settings
+        status = self._statuses[number] = ShardStatus(self._metrics, number, settings.clock, self._troubles)
+        follower, following = ShardFollower(settings.log, number, settings.proposed), None
+        if number in self._standbys:
+            follower, following = self._stand_down(number)
+
+        async def work() -> None:
+            if following:
+                await following
+            if follower.followed:
+                logger.info(
+                    "shard %d: taking over, warm from entry %d", number, follower.followed.last.entry.number
+                )
+            await _undeterred(partial(self._keep, assignment, follower), status.restarting)
+
+        self._tasks[number] = asyncio.create_task(work())
+
+    async def _keep(self, assignment: ShardAssignment, follower: ShardFollower) -> None:
         number, status = assignment.number, self._statuses[assignment.number]
         while not self._stopping:
             stop = self._stops[number] = asyncio.Event()
             try:
-                await work_shard(self._settings, assignment, self._partitions, status, self._mqtt, stop)
+                await work_shard(
+                    self._settings, assignment, self._partitions, follower, status, self._mqtt, stop
+                )
             except self._settings.log.passing as error:
                 if self._stopping:
                     return

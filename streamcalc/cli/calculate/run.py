@@ -91,6 +91,9 @@ def run(
     shards: Annotated[
         int | None, live_option("shards", "Fixed at the first run. Default: 1.", min=1, max=1000)
     ] = None,
+    warm_indices: Annotated[
+        int, live_option("warm-indices", "A standby follows as many shards as fit in this many.", min=0)
+    ] = 100_000,
     partitions: Partitions = 4,
     retire: Retired = None,
     keep_days: Annotated[
@@ -151,6 +154,7 @@ def run(
         state=snapshot,
         files=files,
         checkpoint_seconds=checkpoint_every,
+        warm_indices=warm_indices,
         who=named(who) if who is not None else login_name(),
     )
     served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)

@@ -106,6 +106,11 @@ class Metrics:
             "calendar",
         )
         self.shards_owned = gauge("shards_owned", "Shards given to this worker.")
+        self.standby_behind = gauge(
+            "standby_behind_seconds",
+            "Since this standby last had all that was committed, for each shard that it follows.",
+            "shard",
+        )
         self.shards = gauge("shards", "Shards of the whole run.")
         self.mqtt_connected = gauge(
             "mqtt_connected", "1 while MQTT is connected; no series without --mqtt.", "broker"

@@ -21,8 +21,7 @@ from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.events.decode import Decoder
 from streamcalc.logs.log import Log, Reader
 from streamcalc.logs.records import Partition, partition_name
-from streamcalc.run.journal_reader import JournalReader
-from streamcalc.run.recovery import followed
+from streamcalc.run.recovery.following import ShardFollower
 
 ORIGIN = "the trial"
 
@@ -105,10 +104,9 @@ async def copy_of(log: Log, shard: int, now: int) -> ShardCopy:
     """From the journal, so it needs no worker."""
     events = Partition(log.topic("events"), 0)
     async with log.reader() as reader:
-        journal = JournalReader(log, shard, reader)
-        if not (entries := await journal.since_checkpoint()):
+        if not (followed := await ShardFollower(log, shard).hand_over(reader)):
             raise StreamcalcError(f"shard {shard} has not started yet")
-        run = await followed(await journal.decoded(entries[0].entry), entries[1:], reader)
+    run = followed.run
     async with log.reader() as reader:
         first = run.places[partition_name(events)].position >> ROW_BITS
         return ShardCopy(run.engine, await _events_from(reader, events, first), now)

@@ -9,21 +9,19 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.instants import DAY
 from streamcalc.core.limits import MAX_DAYS_BEHIND
-from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.core.state import redefinition
-from streamcalc.formats.definitions.calendar_library import exchange_calendar
-from streamcalc.formats.stored.journal import Checkpoint, Rollout
+from streamcalc.formats.stored.journal import Rollout
 from streamcalc.host_clock import CLOCK
 from streamcalc.logs.log import Log, Reader
 from streamcalc.logs.records import (
     partition_name,
     partition_of,
 )
-from streamcalc.run.inputs import Inputs
 from streamcalc.run.journal_reader import Journalled, JournalReader
+from streamcalc.run.recovery.following import ShardFollower
 from streamcalc.run.rollouts.acceptance import accept
 from streamcalc.run.rollouts.proposed import ShardAssignment, topics_read
 from streamcalc.run.rollouts.starting import pass_over_state
@@ -47,11 +45,15 @@ class Recovered:
 
 
 async def recover(
-    settings: Settings, assignment: ShardAssignment, partitions: Mapping[str, int], reader: Reader
+    settings: Settings,
+    assignment: ShardAssignment,
+    partitions: Mapping[str, int],
+    reader: Reader,
+    follower: ShardFollower,
 ) -> Recovered:
+    """`follower` may have come part of the way, as a standby's."""
     log, proposed = settings.log, settings.proposed
-    history = JournalReader(log, assignment.number, reader)
-    if not (entries := await history.since_checkpoint()):
+    if not (followed := await follower.hand_over(reader)):
         proposed.must_be_sound()
         elsewhere = await _published_elsewhere(log, assignment, reader)
         if problems := [
@@ -64,13 +66,12 @@ async def recover(
         started_at = max(proposed.catalog.started_at, engine.now)
         run = PartitionedRun(engine, places, started_at, set(topics) - assignment.reported_elsewhere)
         return Recovered(
-            run, None, history.end, [proposed.rollout], [f"started under the {settings.clock} clock"]
+            run, None, follower.journal_end, [proposed.rollout], [f"started under the {settings.clock} clock"]
         )
 
-    checkpoint = await history.decoded(entries[0].entry)
+    checkpoint, run = followed.checkpoint, followed.run
     adds = assignment.catalog.families.keys() - checkpoint.snapshot.families
     elsewhere = await _published_elsewhere(log, assignment, reader) if adds else set()
-    run = await followed(checkpoint, entries[1:], reader, proposed.catalog, unrecorded := Unrecorded())
     snapshot = checkpoint.snapshot
     if settings.state:
         pass_over_state(settings.state, snapshot, run.engine.now, assignment.catalog, elsewhere)
@@ -93,15 +94,15 @@ async def recover(
     places = {name: known.get(name) or Place(new.position, engine.now + 1) for name, new in places.items()}
     return Recovered(
         PartitionedRun(engine, places, run.started_at, counts.keys() - assignment.reported_elsewhere),
-        entries[-1],
-        history.end,
+        followed.last,
+        follower.journal_end,
         accepted.rollouts,
         changes,
         bool(changes) or accepted.rollouts != checkpoint.rollouts,
         accepted.refused,
-        checkpoint.restatement.records if checkpoint.restatement and len(entries) == 1 else (),
+        checkpoint.restatement.records if checkpoint.restatement and followed.last.entry.checkpoint else (),
         bool(checkpoint.restatement),
-        unrecorded,
+        followed.unrecorded,
         checkpoint.past_told,
     )
 
@@ -121,26 +122,6 @@ async def _published_elsewhere(log: Log, assignment: ShardAssignment, reader: Re
         if entries := await history.since_checkpoint():
             ids |= (await history.decoded(entries[0].entry)).snapshot.index_ids()
     return ids
-
-
-async def followed(
-    checkpoint: Checkpoint,
-    entries: list[Journalled],
-    reader: Reader,
-    whole: Catalog | None = None,
-    unrecorded: Unrecorded | None = None,
-) -> PartitionedRun:
-    """The run after the steps of `entries`. `whole` has the families of all shards."""
-    engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, exchange_calendar, None, whole)
-    run = PartitionedRun(engine, checkpoint.places, checkpoint.started_at)
-    inputs = Inputs(reader, run, checkpoint.clock)
-    unrecorded = unrecorded or Unrecorded()
-    for each in entries:
-        for step in each.entry.steps:
-            await inputs.reach(step)
-            unrecorded.take(await asyncio.to_thread(run.take, step))
-        unrecorded.follow(each.entry)
-    return run
 
 
 def first_engine(settings: Settings, assignment: ShardAssignment) -> Engine:
