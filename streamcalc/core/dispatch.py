@@ -5,7 +5,7 @@ from datetime import date
 from itertools import chain
 
 from streamcalc.core.actions.announcements import Announced, date_of, key_of
-from streamcalc.core.actions.filing import Filed, Refused, file
+from streamcalc.core.actions.filing import Filed, file
 from streamcalc.core.groups.cut_group import AnyGroup
 from streamcalc.core.market.interest_rates import DatedRate
 from streamcalc.core.market.last_prices import Confirmed, Overridden
@@ -56,9 +56,18 @@ class Dispatch:
         self._group_of = {name: group for group in groups for name in group.families}
 
     def handle(self, timed: TimedEvent) -> None:
-        if isinstance(timed.event, events.Action | events.Rebalance):
-            self._other_shards.note(timed.event)
         match event := timed.event:
+            case events.Action():
+                self._other_shards.note(event)
+                self._announce(timed, event)
+            case events.Withdrawal():
+                self._announce(timed, event)
+            case events.Rebalance():
+                self._other_shards.note(event)
+                if (group := self._group(timed, event.family)) and group.why_no_rebalance:
+                    self._reject(timed, f"family: {group.why_no_rebalance}", event.family)
+                elif group:
+                    self._announce(timed, event)
             case events.Fixing() | events.InterestRate() | events.Settlement():
                 hearers = [each for each in self._groups if _hears(timed, each.market, [each])]
                 for market, _ in self._hearing(timed):
@@ -79,13 +88,6 @@ class Dispatch:
             case events.Resume() if group := self._group(timed, event.family):
                 group.resume(event.family, timed.at, f"resumed by {event.who}: {event.why}")
                 group.publication.intervened(timed, [event.family])
-            case events.Rebalance() if group := self._group(timed, event.family):
-                if group.why_no_rebalance:
-                    self._reject(timed, f"family: {group.why_no_rebalance}", event.family)
-                else:
-                    self._announce(timed, event)
-            case events.Action() | events.Withdrawal():
-                self._announce(timed, event)
 
     def _hearing(self, timed: TimedEvent) -> list[tuple[Market, list[AnyGroup]]]:
         return [(market, groups) for market, groups in self._readers if _hears(timed, market, groups)]
@@ -148,28 +150,25 @@ class Dispatch:
         new = None if isinstance(event, events.Withdrawal) else event
         for market, groups in self._hearing(timed):
             refuses = market.switches.refuses_duplicates
-            match file(market.announcements, timed, event, refuses_duplicates=refuses):
-                case Refused(action) as refused:
-                    if market is self._main:
-                        self._reject_if_refused(timed, f"id: {refused}", lambda each: each.refuses_duplicates)
-                    _tell_holders(groups, timed, action.symbol, "duplicate", str(refused), action)
-                case Filed(old, near):
-                    if isinstance(event, events.Action):
-                        _warn_of_near_duplicates(groups, timed, event, near)
-                    for member in new.entrants if new else ():
-                        _ = market.exchanges[member.exchange]  # so that it is stored before it is used
-                    for group in groups:
-                        group.announced(timed, key_of(event), new, old)
+            outcome = file(market.announcements, timed, event, refuses_duplicates=refuses)
+            if isinstance(outcome, Filed):
+                for other in outcome.near:
+                    _warn_of_near_duplicate(groups, timed, other)
+                for member in new.entrants if new else ():
+                    _ = market.exchanges[member.exchange]  # so that it is stored before it is used
+                for group in groups:
+                    group.announced(timed, key_of(event), new, outcome.replaced)
+            elif outcome:
+                if market is self._main:
+                    self._reject_if_refused(timed, f"id: {outcome}", lambda each: each.refuses_duplicates)
+                _tell_holders(groups, timed, outcome.action.symbol, "duplicate", str(outcome), outcome.action)
 
 
-def _warn_of_near_duplicates(
-    groups: list[AnyGroup], timed: TimedEvent, action: events.Action, near: list[events.Action]
-) -> None:
-    for other in near:
-        reason = (
-            f"{action} is within 1% of {other.id}, and both are applied; if it corrects that, withdraw one"
-        )
-        _tell_holders(groups, timed, action.symbol, "near_duplicate", reason, action, other)
+def _warn_of_near_duplicate(groups: list[AnyGroup], timed: TimedEvent, other: events.Action) -> None:
+    action = timed.event
+    assert isinstance(action, events.Action)
+    reason = f"{action} is within 1% of {other.id}, and both are applied; if it corrects that, withdraw one"
+    _tell_holders(groups, timed, action.symbol, "near_duplicate", reason, action, other)
 
 
 def _concerned(group: AnyGroup, event: events.Override | events.Confirm) -> list[str]:

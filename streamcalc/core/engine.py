@@ -244,10 +244,10 @@ class Engine:
 
     def _handle(self, timed: TimedEvent) -> None:
         # Whether it names a rate, or covers a late close, must not depend on when we last cut.
-        if isinstance(timed.event, Override | Confirm):
+        if isinstance(timed.event, (Override, Confirm)):
             self._take_ticks(self.now)
         self._dispatch.handle(timed)
-        self._has_news |= isinstance(timed.event, Action | Rebalance)
+        self._has_news |= isinstance(timed.event, (Action, Rebalance))
         if self._has_news and self.next_event > self.now:  # a group may now have to look at prices sooner
             self._has_news = False
             sooner = (

@@ -21,8 +21,7 @@ Announced = Action | Rebalance
 
 
 def key_of(event: Announced | Withdrawal) -> str:
-    kind = event.of if isinstance(event, Withdrawal) else event.__struct_config__.tag
-    return f"{kind} {event.id}"
+    return f"{event.of} {event.id}"
 
 
 def date_of(event: Announced) -> date:
@@ -35,8 +34,9 @@ def first_day_of(event: Announced) -> date:
 
 
 def symbols_brought_in(event: Announced) -> set[str]:
-    renamed = {event.new_symbol} if isinstance(event, Action) and event.new_symbol else set()
-    return renamed | {member.symbol for member in event.entrants}
+    if isinstance(event, Action) and event.new_symbol:
+        return {event.new_symbol}
+    return {member.symbol for member in entrants} if (entrants := event.entrants) else set()
 
 
 class Announcement(Struct, frozen=True):
@@ -56,7 +56,7 @@ class Announcement(Struct, frozen=True):
 class _ExDate(Struct):
     """The keys of one day's actions, by the symbol that each was sent with. The rest is made when wanted."""
 
-    keys: dict[str, set[str]] = {}
+    keys: dict[str, list[str]] = {}
     ordered: list[Action] | None = None
     by_symbol: dict[str, list[Action]] = {}  # `ordered` again
 
@@ -74,9 +74,10 @@ class Announcements:
         self._arrivals = count()
         self._ex_dates: dict[date, _ExDate] = {}
         self._days: list[date] = []  # those, in order
+        self._days_of: dict[str, list[date]] = {}  # again, by the symbols that their actions were sent with
         self._rebalances: dict[str, Rebalance] = {}
         self._renames: dict[str, Action] = {}
-        self._bringing_in: dict[str, set[str]] = {}  # keys, by symbol
+        self._bringing_in: dict[str, dict[str, Announced]] = {}  # by symbol, then key
         self._void: set[str] = set()  # withdrawn, or only ever refused
         for key, entry in entries.items():
             self._put(key, entry)
@@ -87,40 +88,45 @@ class Announcements:
         else:
             self._places[key] = next(self._arrivals)
         self.entries[key] = entry
-        for symbol in symbols_brought_in(entry.event) if entry.event else ():
-            self._bringing_in.setdefault(symbol, set()).add(key)
-        match event := entry.event:
-            case Action():
-                if event.ex_date not in self._ex_dates:
-                    self._ex_dates[event.ex_date] = _ExDate()
-                    insort(self._days, event.ex_date)
-                self._keys_beside(event).add(key)
-                if event.new_symbol:
-                    self._renames[key] = event
-            case Rebalance():
-                self._rebalances[key] = event
-            case None:
-                self._void.add(key)
+        if not (event := entry.event):
+            self._void.add(key)
+            return
+        for symbol in symbols_brought_in(event):
+            self._bringing_in.setdefault(symbol, {})[key] = event
+        if isinstance(event, Rebalance):
+            self._rebalances[key] = event
+            return
+        if not (own := self._ex_dates.get(event.ex_date)):
+            own = self._ex_dates[event.ex_date] = _ExDate()
+            insort(self._days, event.ex_date)
+        if event.symbol not in own.keys:
+            insort(self._days_of.setdefault(event.symbol, []), event.ex_date)
+        own.keys.setdefault(event.symbol, []).append(key)
+        own.ordered = None
+        if event.new_symbol:
+            self._renames[key] = event
+            self._renames_changed()
 
     def _unfile(self, key: str) -> None:
-        if isinstance(event := self.entries[key].event, Action):
-            self._keys_beside(event).remove(key)
+        event = self.entries[key].event
         for symbol in symbols_brought_in(event) if event else ():
-            self._bringing_in[symbol].remove(key)
+            del self._bringing_in[symbol][key]
+            if not self._bringing_in[symbol]:
+                del self._bringing_in[symbol]
+        if isinstance(event, Action):
+            own = self._ex_dates[event.ex_date]
+            own.keys[event.symbol].remove(key)
+            own.ordered = None
+        if self._renames.pop(key, None):
+            self._renames_changed()
         self._rebalances.pop(key, None)
-        self._renames.pop(key, None)
         self._void.discard(key)
 
-    def _keys_beside(self, action: Action) -> set[str]:
-        """The keys filed with `action`, for the caller to change. Drops the sorted lists that this spoils."""
-        own = self._ex_dates[action.ex_date]
-        own.ordered = None
-        if action.new_symbol:
-            for name in ("renames", "_known_renames", "_old_symbols"):
-                self.__dict__.pop(name, None)
-            for each in self._ex_dates.values():
-                each.ordered = None
-        return own.keys.setdefault(action.symbol, set())
+    def _renames_changed(self) -> None:
+        for name in ("renames", "_known_renames", "_renamed_symbols"):
+            self.__dict__.pop(name, None)
+        for each in self._ex_dates.values():
+            each.ordered = None
 
     def backdate(self, timed: TimedEvent, event: Announced | Withdrawal) -> None:
         """Notes an earlier time of first announcement, if `timed` shows one. That time orders the actions."""
@@ -174,12 +180,13 @@ class Announcements:
     def alike(self, action: Action) -> list[Action]:
         """The others that were sent with its symbol, ex-date and kind."""
         day = self._ex_dates.get(action.ex_date)
-        others = self._as_sent(keys) if day and (keys := day.keys.get(action.symbol)) else ()
-        return [other for other in others if other.id != action.id and other.kind == action.kind]
+        if not (day and (keys := day.keys.get(action.symbol))):
+            return []
+        return [other for other in self._as_sent(keys) if other.id != action.id and other.kind == action.kind]
 
     def bringing_in(self, symbol: str, since: date) -> list[Announced]:
-        keys = sorted(self._bringing_in.get(symbol, ()), key=self._places.__getitem__)
-        return [event for key in keys if (event := self.entries[key].event) and date_of(event) >= since]
+        found = self._bringing_in.get(symbol)
+        return [event for event in found.values() if date_of(event) >= since] if found else []
 
     def first_announced(self, event: Announced) -> date:
         return local_date(self[event].first, "UTC")
@@ -194,23 +201,27 @@ class Announcements:
         return [(rename, max(rename.ex_date, self.first_announced(rename))) for rename in self.renames]
 
     @cached_property
-    def _old_symbols(self) -> set[str]:
-        return {rename.symbol for rename in self.renames}
+    def _renamed_symbols(self) -> set[str]:
+        return {symbol for rename in self.renames for symbol in (rename.symbol, rename.new_symbol)}
 
-    def as_applied(self, action: Action) -> Iterable[Action]:
+    def as_applied(self, action: Action) -> list[Action]:
         return self._renamed([action], self._known_renames)
 
-    def _renamed(self, actions: list[Action], renames: list[tuple[Action, date]]) -> Iterator[Action]:
+    def _renamed(self, actions: list[Action], renames: list[tuple[Action, date]]) -> list[Action]:
+        if not renames:
+            return actions
+        found = []
         for action in actions:
-            if not renames or self._old_symbols.isdisjoint(symbols_named(action)):
-                yield action
+            if self._renamed_symbols.isdisjoint(symbols_named(action)):
+                found.append(action)
             else:
-                yield from renamed(action, self.first_announced(action), renames)
+                found += renamed(action, self.first_announced(action), renames)
+        return found
 
     def _arranged(self, day: date) -> _ExDate:
         if (own := self._ex_dates[day]).ordered is None:
             sent, renames = self._as_sent(chain.from_iterable(own.keys.values())), self._known_renames
-            actions = list(self._renamed(sent, [each for each in renames if each[0].ex_date < day]))
+            actions = self._renamed(sent, [each for each in renames if each[0].ex_date < day])
             if first := departures_first(actions):
                 ids = {action.id for action in first}
                 actions = [action for action in actions if action.id not in ids]
@@ -220,20 +231,19 @@ class Announcements:
                 own.by_symbol.setdefault(action.symbol, []).append(action)
         return own
 
-    def _between(self, after: date, up_to: date) -> Iterator[_ExDate]:
-        return map(
-            self._arranged, self._days[bisect_right(self._days, after) : bisect_right(self._days, up_to)]
-        )
+    def _between(self, days: list[date], after: date, up_to: date) -> Iterator[_ExDate]:
+        return map(self._arranged, days[bisect_right(days, after) : bisect_right(days, up_to)])
 
     def beside(self, action: Action) -> list[Action]:
         """All of its symbol and ex-date, in order."""
         return self._arranged(action.ex_date).by_symbol.get(action.symbol, [])
 
     def actions(self, after: date, up_to: date) -> list[Action]:
-        return list(chain.from_iterable(day.ordered or () for day in self._between(after, up_to)))
+        return [action for day in self._between(self._days, after, up_to) for action in day.ordered or ()]
 
     def actions_on(self, symbol: str, after: date, up_to: date) -> list[Action]:
-        return [action for day in self._between(after, up_to) for action in day.by_symbol.get(symbol, ())]
+        days = self._days if symbol in self._renamed_symbols else self._days_of.get(symbol, [])
+        return [each for day in self._between(days, after, up_to) for each in day.by_symbol.get(symbol, ())]
 
     def rebalances(self, before: date) -> dict[str, list[Rebalance]]:
         """By family, in the order in which they apply."""
@@ -253,5 +263,9 @@ class Announcements:
             self._unfile(key)
             del self.entries[key], self._places[key]
         for day in days:
-            del self._ex_dates[day], self._days[0]
+            del self._days[0]
+            for symbol in self._ex_dates.pop(day).keys:
+                del self._days_of[symbol][0]
+                if not self._days_of[symbol]:
+                    del self._days_of[symbol]
         self.version += bool(old)

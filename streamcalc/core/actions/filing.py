@@ -1,18 +1,18 @@
 """Files an announcement, unless it is a repeat or a plain duplicate."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
-from streamcalc.core.actions.announcements import Announced, Announcements
+from streamcalc.core.actions.announcements import Announced, Announcements, key_of
 from streamcalc.core.actions.duplicates import duplicated, nearly_duplicated
 from streamcalc.core.model.events import Action, TimedEvent, Withdrawal
 
 
-class Filed(NamedTuple):
+class Filed(Struct, frozen=True):
     replaced: Announced | None
     near: list[Action]  # those that it nearly repeats
 
 
-class Refused(NamedTuple):
+class Refused(Struct, frozen=True):
     action: Action
     first: Action
 
@@ -27,12 +27,12 @@ def file(
     known: Announcements, timed: TimedEvent, event: Announced | Withdrawal, *, refuses_duplicates: bool
 ) -> Filed | Refused | None:
     """None if it is no news."""
-    known.backdate(timed, event)
-    if known.is_repeat(timed, event):
-        return None
+    if key_of(event) in known.entries:
+        known.backdate(timed, event)
+        if known.is_repeat(timed, event):
+            return None
     near = []
-    if refuses_duplicates and isinstance(event, Action):
-        alike = known.alike(event)
+    if refuses_duplicates and isinstance(event, Action) and (alike := known.alike(event)):
         if first := duplicated(event, alike):
             return Refused(event, first) if known.refuse(timed, event) else None
         near = nearly_duplicated(event, alike)

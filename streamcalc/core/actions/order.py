@@ -1,5 +1,6 @@
 """The order in which corporate actions apply, and the symbols under which they do."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
@@ -10,6 +11,7 @@ from streamcalc.core.model.action_terms import (
     Bonus,
     DividendCorrection,
     Merger,
+    Rename,
     Rights,
     ShareChange,
     SpinOff,
@@ -19,6 +21,7 @@ from streamcalc.core.model.action_terms import (
 from streamcalc.core.model.events import Action
 
 _NAMING = ("acquirer", "replaces")  # terms that hold a symbol
+_STAGES: dict[type, int] = {Rename: -1, DividendCorrection: 1}  # the rest come between
 
 
 def symbols_named(action: Action) -> list[str]:
@@ -92,17 +95,13 @@ def in_order(announced: Iterable[Action]) -> list[Action]:
     A day's renames come first. Its corrections come last, so that none is before its dividend. Between them,
     the actions of each symbol change places by their `order`.
     """
-    actions = list(announced)
-
-    def stage(action: Action) -> int:
-        return isinstance(action.terms, DividendCorrection) - bool(action.new_symbol)
-
-    actions.sort(key=lambda action: (action.ex_date, stage(action)))
+    actions = sorted(announced, key=lambda action: (action.ex_date, _STAGES.get(type(action.terms), 0)))
+    counts = Counter([action.symbol for action in actions])
     places: dict[tuple[str, date], list[int]] = {}
     for n, action in enumerate(actions):
-        if not stage(action):
+        if counts[action.symbol] > 1 and type(action.terms) not in _STAGES:
             places.setdefault((action.symbol, action.ex_date), []).append(n)
-    for own in (own for own in places.values() if len(own) > 1):
+    for own in places.values():
         for n, action in zip(own, _of_one_symbol([actions[n] for n in own]), strict=True):
             actions[n] = action
     return _totals_after_mergers(actions)

@@ -23,20 +23,25 @@ class Bearing:
             return set()
         if event.adds:
             return families.keys() & (event.families or ())
-        versions = (event, *self._market.announcements.as_applied(event))
-        names = {name for each in versions for name in self._having(each.symbol, {each.symbol})}
+        names = self._having(event.symbol)
+        for each in self._market.announcements.as_applied(event):
+            if each.symbol != event.symbol:
+                names |= self._having(each.symbol)
         if isinstance(event.terms, DividendCorrection):  # the payer may have left since
             key = key_of(Withdrawal("action", event.terms.corrects))
             names.update(name for name, family in families.items() if key in family.state.done)
-        return set(filter(event.is_for, names))
+        return names if event.families is None else names.intersection(event.families)
 
-    def _having(self, symbol: str, seen: set[str]) -> set[str]:
+    def _having(self, symbol: str, seen: tuple[str, ...] = ()) -> set[str]:
         names, families = set(self._listed().get(symbol, ())), self._baskets.families
         for event in self._market.announcements.bringing_in(symbol, self._timetable.last_day):
             if not isinstance(event, Action) or event.adds:
                 found = self.of(event)
-            elif event.symbol not in seen:  # a rename, or a child or an acquirer that follows a member in
-                found = set(filter(event.is_for, self._having(event.symbol, seen | {event.symbol})))
+            elif event.symbol not in (
+                symbol,
+                *seen,
+            ):  # a rename, or a child or an acquirer that follows it in
+                found = set(filter(event.is_for, self._having(event.symbol, (symbol, *seen))))
             else:
                 continue
             names.update(name for name in found if key_of(event) not in families[name].state.done)

@@ -236,15 +236,17 @@ class EquityGroup(CutGroup[SavedEquities]):
         return self.past_closes.confirm(name) | super().confirm_late_input(name)
 
     def announced(self, timed: TimedEvent, key: str, new: Announced | None, old: Announced | None) -> None:
-        versions = [event for event in (new, old) if event]
-        names = [name for name, (blocker, _) in self.maintenance.blockers.items() if blocker == key]
-        names += (name for event in versions for name in self._bearing.of(event))
-        self.publication.intervened(timed, sorted(set(names)), *map(date_of, versions))
+        names, dates = {name for name, (by, _) in self.maintenance.blockers.items() if by == key}, []
+        for event in filter(None, (new, old)):
+            names |= self._bearing.of(event)
+            dates.append(date_of(event))
+        if names:
+            self.publication.intervened(timed, sorted(names), *dates)
         late = self.maintenance.announced(timed, key, new, old)
         if late and self.actions_file.days and isinstance(new, Action):
             for name, action, sizes, is_weight in self.maintenance.left_out(late, new):
                 self.actions_file.came_late(name, action, sizes, timed.at, is_weight=is_weight)
-        if any(date_of(event) <= self.timetable.day + AHEAD for event in versions):
+        if dates and min(dates) <= self.timetable.day + AHEAD:
             self.between_cuts.forget()
 
     def confirm(self, name: str, timed: TimedEvent, until: int | None) -> str:

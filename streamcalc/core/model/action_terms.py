@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 from msgspec import Struct
 
@@ -23,7 +23,7 @@ Treatment = Literal["parent_only", "add", "add_then_remove"]
 
 
 class _Terms(Struct, frozen=True, tag_field="action", omit_defaults=True):
-    pass
+    brings_in: ClassVar[str] = ""  # the term that may hold an entrant
 
 
 class Dividend(_Terms, frozen=True, tag="dividend"):
@@ -76,6 +76,7 @@ class TreasuryDividend(_Terms, frozen=True, tag="treasury_dividend"):
 
 
 class SpinOff(_Terms, frozen=True, tag="spin_off"):
+    brings_in: ClassVar[str] = "child"
     new: Positive
     held: Positive
     child: Member
@@ -86,6 +87,7 @@ class SpinOff(_Terms, frozen=True, tag="spin_off"):
 
 
 class Merger(_Terms, frozen=True, tag="merger"):
+    brings_in: ClassVar[str] = "joins"
     acquirer: Name
     new: Positive | None = None
     held: Positive | None = None
@@ -126,6 +128,7 @@ class Rename(_Terms, frozen=True, tag="rename"):
 
 
 class Add(_Terms, frozen=True, tag="add"):
+    brings_in: ClassVar[str] = "member"
     member: Member
 
     def problems(self) -> Iterator[str]:

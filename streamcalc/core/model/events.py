@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterator, Mapping
 from datetime import date
 from fractions import Fraction
-from typing import Literal
+from typing import ClassVar, Literal
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
@@ -27,6 +27,8 @@ from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.field_rules import Count, Day, Float, Name, Pair, Positive, Signed, Words
 from streamcalc.core.model.members import Member
 from streamcalc.core.model.ticks import ROW_BITS, Ticks
+
+_MOVING_THE_PRICE = Dividend | TreasuryDividend | Split | Bonus | Rights | SpinOff | Rename
 
 
 class _Event(Struct, frozen=True, tag_field="type", omit_defaults=True):
@@ -54,6 +56,7 @@ class InterestRate(_Event, frozen=True, tag="rate"):
 
 
 class Action(_Event, frozen=True, tag="action"):
+    of: ClassVar = "action"  # as a withdrawal names it
     id: str
     symbol: str
     ex_date: date
@@ -75,7 +78,7 @@ class Action(_Event, frozen=True, tag="action"):
 
     @property
     def departs(self) -> bool:
-        return isinstance(self.terms, Delete | Merger)
+        return isinstance(self.terms, (Delete, Merger))
 
     @property
     def new_symbol(self) -> str:
@@ -85,8 +88,8 @@ class Action(_Event, frozen=True, tag="action"):
     @property
     def entrants(self) -> tuple[Member, ...]:
         """Those that it may bring into an index."""
-        found = (getattr(self.terms, term, None) for term in ("child", "joins", "member"))
-        return tuple(filter(None, found))
+        member = getattr(self.terms, term) if (term := self.terms.brings_in) else None
+        return (member,) if member else ()
 
     def repeats(self, other: "Action", currency: str | None = None) -> bool:
         """Whether the terms are equal, however spelt: 1 for 10 is 10 for 100. `currency` is the member's."""
@@ -110,7 +113,7 @@ class Action(_Event, frozen=True, tag="action"):
 
     @property
     def moves_price(self) -> bool:
-        return isinstance(self.terms, Dividend | TreasuryDividend | Split | Bonus | Rights | SpinOff | Rename)
+        return isinstance(self.terms, _MOVING_THE_PRICE)
 
     def __str__(self) -> str:
         kind = self.kind
@@ -137,6 +140,7 @@ class Remembered(Struct, frozen=True):
 
 
 class Rebalance(_Event, frozen=True, tag="rebalance"):
+    of: ClassVar = "rebalance"
     id: Name
     family: Name
     date: Day

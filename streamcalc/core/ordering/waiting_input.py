@@ -30,6 +30,8 @@ class WaitingInput:
 
     def reports_up_to(self, time: int) -> list[FeedReport]:
         """Like ticks, they keep the order in which they came, and bring no step of their own."""
+        if not self._reports:
+            return []
         due = [report for timed, report in self._reports if timed.at <= time]
         self._reports = [each for each in self._reports if each[0].at > time]
         return due
@@ -39,8 +41,9 @@ class WaitingInput:
         if isinstance(timed.event, FeedReport):
             self._reports.append((timed, timed.event))
             return
-        at = max(timed.at, now)
-        heapq.heappush(self._events, (at, timed.ts, next(self._arrivals), replace(timed, at=at)))
+        if timed.at < now:
+            timed = replace(timed, at=now)
+        heapq.heappush(self._events, (timed.at, timed.ts, next(self._arrivals), timed))
 
     @property
     def next_event(self) -> int:

@@ -16,7 +16,7 @@ from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.market import Market
 from streamcalc.core.market.price_lookup import MemberLookup, PriceLookup
-from streamcalc.core.market.sessions import NO_SESSIONS
+from streamcalc.core.market.sessions import NO_SESSIONS, Sessions
 from streamcalc.core.model.action_terms import Dividend, TreasuryDividend
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Security
@@ -44,6 +44,12 @@ def cum_prices_of(
     ex_starts = [
         barred.exchanges[s.exchange].date_begins(a.ex_date) for a, s in zip(actions, securities, strict=True)
     ]
+    # Cash is valued at the previous close, unless that has missed a whole session.
+    sessions = (barred.exchanges[s.exchange] for s in securities)
+    has_missed = (_has_missed(closing, each, at - 1) for each, at in zip(sessions, ex_starts, strict=True))
+    if all(map(_is_cash, actions)) and not any(has_missed):
+        return CumPrices(at_close)
+
     ex_from = {action.symbol: ex_start for action, ex_start in zip(actions, ex_starts, strict=True)}
     now = MemberLookup(market.prices, securities, barred, kind, ex_from).latest()
     then = MemberLookup(closing.prices, securities, barred, kind).latest()
@@ -53,11 +59,14 @@ def cum_prices_of(
         price = now[n] if now.asof[n] < ex_starts[n] else barred.stand_ins.get(action.symbol)
         if not price or price == then[n] or not 0 < price.asof < ex_starts[n]:
             continue
-        # Cash is valued at the previous close, unless that has missed a whole session.
-        session = barred.exchanges[securities[n].exchange].last_opened(price.asof)
-        if not _is_cash(action) or (session and session.date > closing.date):
+        if not _is_cash(action) or _has_missed(closing, barred.exchanges[securities[n].exchange], price.asof):
             since_close[action.id] = price
     return CumPrices(at_close, since_close)
+
+
+def _has_missed(closing: ClosingMarket, sessions: Sessions, by: int) -> bool:
+    session = sessions.last_opened(by)
+    return session is not None and session.date > closing.date
 
 
 def _lookup(prices: LastPrices, action: Action, beside: list[Action], kind: int) -> PriceLookup:
@@ -112,7 +121,7 @@ def securities_held_or_due(
 
 
 def _is_cash(action: Action) -> bool:
-    return isinstance(action.terms, Dividend | TreasuryDividend)
+    return isinstance(action.terms, (Dividend, TreasuryDividend))
 
 
 def _may_need_one(action: Action) -> bool:

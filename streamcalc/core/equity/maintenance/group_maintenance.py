@@ -246,7 +246,8 @@ class GroupMaintenance:
             if families[name].rules.checks.switches.rejects_once:  # the new version is judged afresh
                 del self.blockers[name]
         is_unheard_of = not old and entry.is_first_version
-        is_ahead = all(date_of(event) > self._timetable.day for event in (new, old) if event)
+        day = self._timetable.day
+        is_ahead = (not new or date_of(new) > day) and (not old or date_of(old) > day)
         if is_ahead and (is_unheard_of or not any(key in f.state.done for f in families.values())):
             return []
         self._applied_under = None
