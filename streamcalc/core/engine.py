@@ -174,7 +174,7 @@ class Engine:
                 if len(own := _new_to(group.market, ticks)):
                     group.take_ticks(own)
             if self.market.prices.close_version != closes_seen:
-                closes = ticks[ticks.kind == CLOSE]
+                closes = ticks if (is_close := ticks.kind == CLOSE).all() else ticks[is_close]
                 for group in self._groups:
                     if len(own := _new_to(group.market, closes)):
                         group.take_closes(own)
@@ -222,13 +222,15 @@ class Engine:
 
         It is for a run that writes only closes, straight after a cut. Skipped cuts still count in `seq`.
         """
+        if not (have_cut := set(filter(self._has_just_cut, self._stepped))):
+            return
         waiting = self._waiting
         up_to = min(up_to, waiting.next_event - 1, int(waiting.ticks.ts.min(initial=NEVER)) - 1)
         # No group may be ahead of another's close, at which the state is saved.
         up_to = min(up_to, *(group.timetable.closes_at for group in self._groups))
         agenda, now = {n: at for at, n in self._agenda}, self.now
         for kin in self._kin:
-            cutting = {n: self._groups[n] for n in kin if n in self._stepped and self._has_just_cut(n)}
+            cutting = {n: self._groups[n] for n in kin if n in have_cut}
             ends = (cutting[n].quiet_before(now) if n in cutting else agenda[n] for n in kin)
             before = min(up_to + 1, *ends)
             for n, group in cutting.items():

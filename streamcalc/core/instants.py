@@ -15,7 +15,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def instant(moment: datetime) -> int:
-    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
+    return (moment - _EPOCH) // timedelta.resolution * 1000
 
 
 @lru_cache(maxsize=4096)
@@ -23,8 +23,9 @@ def at_local(day: date, clock: time, timezone: str) -> int:
     return instant(datetime.combine(day, clock, ZoneInfo(timezone)))
 
 
+@lru_cache(maxsize=4096)
 def day_start(day: date, timezone: str) -> int:
-    return at_local(day, time(), timezone)
+    return instant(datetime.combine(day, time.min, ZoneInfo(timezone)))
 
 
 def day_end(day: date, timezone: str) -> int:

@@ -40,7 +40,7 @@ class Bearing:
             elif event.symbol not in (
                 symbol,
                 *seen,
-            ):  # a rename, or a child or an acquirer that follows it in
+            ):  # a rename, or a child or acquirer that follows it in
                 found = set(filter(event.is_for, self._having(event.symbol, (symbol, *seen))))
             else:
                 continue

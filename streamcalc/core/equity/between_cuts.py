@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import compress
 
 from streamcalc.core.equity.maintenance.cum_prices import securities_held_or_due
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
@@ -23,7 +22,8 @@ class BetweenCuts:
     ) -> None:
         self._baskets, self._barred, self._market, self._timetable = baskets, barred, market, timetable
         self._made_for: tuple[object, ...] = ()
-        self._due: dict[int, list[Security]] = {}
+        self._entrants: list[Security] = []  # that go ex as they come in
+        self._due: dict[int, list[int]] = {}  # places among the members, and then those
         self._times: list[int] = []
 
     def forget(self) -> None:
@@ -34,12 +34,11 @@ class BetweenCuts:
         timetable, barred, securities = self._timetable, self._barred, self._baskets.securities
         if self._made_for and self._made_for[0] is securities and self._made_for[1] == timetable.day:
             return
-        self._made_for, self._due = (securities, timetable.day), {}
-        for mic in self._baskets.lookup.mics:
-            turns = barred.turns(mic)
-            listed = [security for security in securities if security.exchange == mic] if turns else []
-            for ts in turns:
-                self._due.setdefault(ts, []).extend(listed)
+        self._made_for, self._due, self._entrants = (securities, timetable.day), {}, []
+        lookup = self._baskets.lookup
+        for n, mic in enumerate(lookup.mics):
+            for ts in barred.turns(mic):
+                self._due.setdefault(ts, []).extend((lookup.exchange_of == n).nonzero()[0].tolist())
             # Its official closes are about to take the place of any that came late for the last day.
             session = barred.exchanges[mic].last_ended(timetable.opens_at)
             if session and session.ends > timetable.last_close_at + 1:
@@ -52,11 +51,17 @@ class BetweenCuts:
             for action in reversed(actions):
                 if (member := members.get(action.symbol)) and action.moves_price:
                     ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)
-                    self._due.setdefault(ex_start - 1, []).append(member)
+                    self._due.setdefault(ex_start - 1, []).append(self._place(member))
                     if action.ex_date > timetable.day and ex_start <= timetable.closes_at:
                         ex_from[action.symbol] = ex_start
         barred.bar_from(ex_from)
         self._times = sorted(self._due)
+
+    def _place(self, security: Security) -> int:
+        if places := self._baskets.lookup.places(security.symbol):
+            return places[-1]
+        self._entrants.append(security)
+        return len(self._baskets.securities) + len(self._entrants) - 1
 
     def next_after(self, now: int) -> int:
         self._lay_out()
@@ -66,14 +71,12 @@ class BetweenCuts:
     def look(self, now: int) -> bool:
         """Notes the prices that are due at `now`. Returns whether it was a time to look."""
         self._lay_out()
-        if securities := self._due.get(now):
-            lookup = self._baskets.lookup_of(securities)
-            self._barred.note(_standing_in(lookup.symbols, lookup.latest()))
+        if places := self._due.get(now):
+            baskets, entrants = self._baskets, self._entrants
+            lookup = baskets.lookup_of(baskets.securities + entrants) if entrants else baskets.lookup
+            self._barred.note(_standing_in(lookup.symbols, lookup.latest(), places))
         return now in self._due
 
 
-def _standing_in(symbols: Sequence[str], latest: Latest) -> Iterator[tuple[str, Price]]:
-    prices = map(Price, latest.asof.tolist(), latest.low.tolist(), latest.high.tolist())
-    yield from compress(
-        zip(symbols, prices, strict=True), ((latest.asof > 0) & (latest.override_until == 0)).tolist()
-    )
+def _standing_in(symbols: Sequence[str], latest: Latest, places: list[int]) -> Iterator[tuple[str, Price]]:
+    return ((symbols[n], latest[n]) for n in places if latest.asof[n] > 0 and not latest.override_until[n])

@@ -9,9 +9,7 @@ from msgspec import Struct
 
 from streamcalc.core.exact import Ints, Mask, from_units, to_units
 from streamcalc.core.groups.built_in_errors import BuiltInError, BuiltInErrors
-from streamcalc.core.groups.doubts import (
-    with_hidden_input,
-)
+from streamcalc.core.groups.doubts import with_hidden_input
 from streamcalc.core.groups.late_input import Late, LateLedger
 from streamcalc.core.groups.readings import IndexClose
 from streamcalc.core.groups.unfinished_closes import UnfinishedCloses
@@ -173,14 +171,14 @@ class Publication:
         where = True if self._published is None else self._published
         seq += where
         if (unopened := opening == _UNSET).any():
-            self._tallies[_OPEN : _LOW + 1, unopened & where] = units[unopened & where]
+            np.copyto(self._tallies[_OPEN : _LOW + 1], units, where=unopened & where)
         np.maximum(high, units, out=high, where=where)
         np.minimum(low, units, out=low, where=where)
-        close = DayRange(opening.copy(), high.copy(), low.copy(), previous.copy()) if closing else None
+        close = DayRange(*self._tallies[_OPEN:].copy()) if closing else None
         if closing:
             np.copyto(previous, units, where=where)
-            struck = np.stack(np.broadcast_arrays(closing.toordinal(), verdict.firm, 0))
-            np.copyto(self._last_close, struck, where=where)
+            np.copyto(self._last_close, np.array([[closing.toordinal()], [0], [0]]), where=where)
+            np.copyto(self._last_close[1], verdict.firm, where=where)
         day, seq = closing or self._timetable.day, seq.copy()
         self.last_levels = Levels(
             ts, day, self.series, self._published, seq, units, verdict, close, contracts

@@ -78,7 +78,7 @@ class LastPrices:
         self.mistimed: dict[str, Mistimed] = {}
         self.paces = RatePaces(symbols)
         self.version = 0  # counts changes
-        self.close_version = 0
+        self.tick_version = self.close_version = 0
         self._copied_at: int | None = None  # for a copy: the `close_version` of its original
         self.forgotten = 0  # symbols, whose slots are free again only in a restored table
         self._rates: RateTable | None = None
@@ -100,6 +100,7 @@ class LastPrices:
             rows = np.flatnonzero(kind < CLOSE)
             cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]
         self._write_ticks(cell, ts, low, high)
+        self.tick_version += 1
         if rarest >= FX and len(rows := (kind == FX).nonzero()[0]):
             self._rates = None
             self.paces.note(ticks.slot[rows], ticks.ts[rows])
@@ -222,6 +223,7 @@ class LastPrices:
             cells = np.repeat(old, CELLS)
             for column in (self.ts, self.low, self.high, self.earlier_ts, self.earlier_price):
                 column[cells] = 0
+            self.tick_version += 1
             self.close_version += 1
 
     def make_room(self) -> None:

@@ -54,14 +54,14 @@ class PriceChanges:
         """For a member that is new here, the price at which it is `carried` stands for its last close."""
         self._make_room()
         slots, closes = lookup.slots, lookup.closes
-        is_new = (self.close[slots] == 0) & (
-            carried_asof < np.where(closes.day, closes.asof, carried_asof + 1)
-        )
-        self.close[slots[is_new]] = carried[is_new]
+        if not (last := self.close[slots]).all():
+            is_new = (last == 0) & (carried_asof < np.where(closes.day, closes.asof, carried_asof + 1))
+            self.close[slots[is_new]] = carried[is_new]
         later = slots[closes.day > self.close_day[slots]]
         self.previous_close[later] = self.close[later]
-        dated = closes.day > 0
-        self.close_day[slots[dated]], self.close[slots[dated]] = closes.day[dated], closes.price[dated]
+        dated = closes.day.nonzero()
+        slots = slots[dated]
+        self.close_day[slots], self.close[slots] = closes.day[dated], closes.price[dated]
 
     def keep_only(self, slots: Ints) -> None:
         gone = self.watched_from > 0

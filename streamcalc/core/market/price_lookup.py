@@ -36,7 +36,8 @@ class Closes(Struct, frozen=True):
 
     day: Ints  # as an ordinal, or 0
     price: Floats
-    asof: Ints  # its time, brought within its date's session and evening
+    ts: Ints
+    asof: Ints  # that time, brought within its date's session and evening
     start: Ints
     end: Ints
     misdated: Mask  # stamped before its date began there, so it is taken for none
@@ -55,7 +56,7 @@ class PriceLookup:
     ) -> None:
         self.table, self.symbols, self.exchanges, self.exchange_of = table, symbols, exchanges, exchange_of
         self.slots = table.symbols.member_slots(symbols)
-        self.cells = self.slots * CELLS + kind
+        self.cells, self._close_cells = self.slots * CELLS + kind, self.slots * CELLS + CLOSE
         self._places: dict[str, list[int]] = {}
         self._closes: tuple[int, Closes] | None = None
         table.make_room()
@@ -66,6 +67,10 @@ class PriceLookup:
                 self._places.setdefault(each, []).append(n)
         return self._places.get(symbol, [])
 
+    def spread(self, by_exchange: Sequence[int]) -> Ints | int:
+        """Each symbol's, of a number for each exchange. It is just that number where there is only one."""
+        return by_exchange[0] if len(by_exchange) == 1 else np.array(by_exchange)[self.exchange_of]
+
     def _last_ticks(self) -> tuple[Ints, Floats, Floats]:
         return self.table.ts[self.cells], self.table.low[self.cells], self.table.high[self.cells]
 
@@ -73,9 +78,9 @@ class PriceLookup:
         asof, low, high = self._last_ticks()
         heard, closes = asof.copy(), self.closes
         official, override_until = asof <= closes.end, np.zeros(len(asof), np.int64)
-        if official.any():
-            for column, of_close in ((asof, closes.asof), (low, closes.price), (high, closes.price)):
-                np.putmask(column, official, of_close)
+        np.putmask(asof, official, closes.asof)
+        np.putmask(low, official, closes.price)
+        np.putmask(high, official, closes.price)
         for symbol, override in self.table.overrides.items():
             for n in self.places(symbol):
                 until = override.until or self.exchanges[self.exchange_of[n]].until_next_begins(override.ts)
@@ -89,7 +94,7 @@ class PriceLookup:
         found: Mask = self.closes.day < session.date.toordinal()
         if found.any():
             latest, next_day = self.latest(), session.date + ONE_DAY
-            next_begins = np.array([each.date_begins(next_day) for each in self.exchanges])[self.exchange_of]
+            next_begins = self.spread([each.date_begins(next_day) for each in self.exchanges])
             found &= (latest.override_until < session.begins) & (latest.asof < next_begins)
         return found
 
@@ -100,18 +105,19 @@ class PriceLookup:
         return self._closes[1]
 
     def _dated_closes(self) -> Closes:
-        cells, count = self.slots * CELLS + CLOSE, len(self.exchanges)
-        ordinals = self.table.close_days[self.slots].astype(np.int64)
-        keys, ts = ordinals * count + self.exchange_of, self.table.ts[cells]
+        table, cells = self.table, self._close_cells
+        ordinals, ts = table.close_days[self.slots].astype(np.int64), table.ts[cells]
+        keys = ordinals * len(self.exchanges) + self.exchange_of
         if (keys == keys[:1]).all():  # as a rule
-            bounds = np.array(list(map(self._bounds, keys[:1].tolist())), np.int64).reshape(-1, 4)
+            dates, date_of = keys[:1], np.zeros_like(keys)
         else:
             dates, date_of = np.unique(keys, return_inverse=True)
-            bounds = np.array(list(map(self._bounds, dates.tolist())))[date_of]
-        misdated = ts < bounds[:, 0]
-        start, begins, end = np.where(misdated, -1, bounds.T[1:])
+        bounds = np.array([*map(self._bounds, dates.tolist()), self._bounds(0)]).T
+        misdated = ts < bounds[0][date_of]
+        ordinals[misdated], date_of[misdated] = 0, -1
+        start, begins, end = bounds[1:].take(date_of, axis=1)
         asof = np.maximum(np.minimum(ts, end), begins)
-        return Closes(np.where(misdated, 0, ordinals), self.table.low[cells], asof, start, end, misdated)
+        return Closes(ordinals, table.low[cells], ts, asof, start, end, misdated)
 
     def _bounds(self, key: int) -> tuple[int, int, int, int]:
         """For a date at an exchange: the first stamp that its close may have; its start, session and end."""
@@ -139,16 +145,18 @@ class MemberLookup(PriceLookup):
         self.mics = sorted(set(listed_on))
         places = {mic: n for n, mic in enumerate(self.mics)}
         exchange_of = np.fromiter(map(places.__getitem__, listed_on), np.int64, len(listed_on))
+        self.counts = np.bincount(exchange_of).tolist()  # of the members on each
         exchanges = [barred.exchanges[mic] for mic in self.mics]
         super().__init__(table, [security.symbol for security in securities], exchanges, exchange_of, kind)
         self._barred, self._ex_from = barred, ex_from
         self._judged, self._shut = np.zeros(len(securities), np.int64), np.zeros(len(securities), bool)
 
-    def of_shut_days(self) -> Mask:
-        """Which members' last tick is stamped on a shut day."""
-        ts = self.table.ts[self.cells]
-        self._shut &= ts == self._judged
-        if len(rows := np.flatnonzero((ts < self._barred.day_began) & (ts != self._judged))):
+    def of_shut_days(self, ts: Ints) -> Mask:
+        """Which members' last tick is stamped on a shut day. `ts` are those stamps."""
+        if not (is_new := ts != self._judged).any():
+            return self._shut
+        self._shut[is_new] = False
+        if len(rows := (is_new & (ts < self._barred.day_began)).nonzero()[0]):
             count = len(self.mics)
             keys, key_of = np.unique(
                 ts[rows] // _QUARTER_HOUR * count + self.exchange_of[rows], return_inverse=True
@@ -162,7 +170,7 @@ class MemberLookup(PriceLookup):
 
     def _last_ticks(self) -> tuple[Ints, Floats, Floats]:
         asof, low, high = super()._last_ticks()
-        barred = self.of_shut_days().copy()
+        barred = self.of_shut_days(asof).copy()
         for symbol, ex_start in (self._ex_from or self._barred.ex_from).items():
             for n in self.places(symbol):
                 barred[n] |= asof[n] >= ex_start

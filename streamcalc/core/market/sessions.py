@@ -1,7 +1,7 @@
 """Exchange sessions: when each exchange trades."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import date, timedelta
 from itertools import islice
 
 from msgspec import Struct
@@ -75,26 +75,29 @@ class Sessions:
     def is_shut_on(self, day: date) -> bool:
         return self.are_known and not self.on(day)
 
-    def _from(self, day: date, direction: int) -> Iterator[Session]:
+    def _from(self, day: date, step: timedelta) -> Iterator[Session]:
         for _ in range(_LONGEST_CLOSURE if self.are_known else 0):
             if session := self.on(day):
                 yield session
-            day += direction * ONE_DAY
+            day += step
 
     def last_two(self, now: int) -> tuple[Session, ...]:
         """The last two sessions to have opened, the latest first. Cached, since every check asks."""
         if now not in self._last_two:
             if len(self._last_two) > _INSTANTS_KEPT:
                 self._last_two.clear()
-            sessions = self._from(local_date(now, self.timezone), -1)
+            sessions = self._from(local_date(now, self.timezone), -ONE_DAY)
             self._last_two[now] = tuple(islice((each for each in sessions if each.opens <= now), 2))
         return self._last_two[now]
 
     def last_opened(self, now: int) -> Session | None:
-        return next(iter(self.last_two(now)), None)
+        return last[0] if (last := self.last_two(now)) else None
 
     def last_ended(self, now: int) -> Session | None:
-        return next((session for session in self.last_two(now) if session.ends <= now), None)
+        for session in self.last_two(now):
+            if session.ends <= now:
+                return session
+        return None
 
     def to_close_on(self, now: int) -> Session | None:
         """The last whose official closes can be out by `now`. Unknown hours are taken to end at noon."""
@@ -108,10 +111,10 @@ class Sessions:
         return Session(day, ((midnight + HOUR, midnight + 12 * HOUR),))
 
     def on_or_after(self, day: date) -> Session | None:
-        return next(self._from(day, 1), None)
+        return next(self._from(day, ONE_DAY), None)
 
     def next_to_open(self, now: int) -> Session | None:
-        return next((s for s in self._from(local_date(now, self.timezone), 1) if s.opens > now), None)
+        return next((s for s in self._from(local_date(now, self.timezone), ONE_DAY) if s.opens > now), None)
 
     def date_begins(self, day: date) -> int:
         """The time from which a price is of `day` or later, and so is ex an action of that ex-date.
@@ -127,7 +130,7 @@ class Sessions:
 
     def until_next_begins(self, ts: int) -> int:
         day = local_date(ts, self.timezone)
-        begins = next((s.begins for s in self._from(day, 1) if s.begins > ts), None)
+        begins = next((s.begins for s in self._from(day, ONE_DAY) if s.begins > ts), None)
         return begins - 1 if begins else day_end(day, self.timezone)
 
 

@@ -28,18 +28,13 @@ class Calendar(Struct, frozen=True):
     closing_auctions: dict[date, Hours] = {}  # a start and an end, or none; each from its date until the next
 
     def usual_hours(self, day: date) -> Hours:
-        if not self.regular_hours:
-            return ()
-        since = max((since for since in self.regular_hours if since <= day), default=min(self.regular_hours))
-        return self.regular_hours[since]
+        hours = self.regular_hours
+        return hours[_in_force(hours, day) or min(hours)] if hours else ()
 
     def closing_auction(self, day: date) -> Hours:
         """Its start and end. A session that ends at an unusual time has none."""
-        since, usual = (
-            max((d for d in self.closing_auctions if d <= day), default=None),
-            self.usual_hours(day),
-        )
-        ends_as_usual = self.special_hours.get(day, usual)[-1:] == usual[-1:]
+        since, special = _in_force(self.closing_auctions, day), self.special_hours.get(day)
+        ends_as_usual = special is None or special[-1:] == self.usual_hours(day)[-1:]
         return self.closing_auctions[since] if since and ends_as_usual else ()
 
     def instants(self, day: date, hours: Hours) -> list[int]:
@@ -56,6 +51,10 @@ class Calendar(Struct, frozen=True):
         while year + 1 in self.years:
             year += 1
         return date(year, 12, 31)
+
+
+def _in_force(changes: Iterable[date], day: date) -> date | None:
+    return max(filter(day.__ge__, changes), default=None)
 
 
 WEEKDAYS = Calendar("weekdays", frozenset(range(1970, 2263)))
@@ -75,10 +74,10 @@ class TradingDays(Struct, frozen=True):
             return day in self.open_days
         if self.weekdays_only and day.weekday() > FRIDAY:
             return False
-        return any(
-            calendar.is_open(day) and not (self.full_days_only and day in calendar.early_closes)
-            for calendar in self.calendars
-        )
+        for calendar in self.calendars:
+            if calendar.is_open(day) and not (self.full_days_only and day in calendar.early_closes):
+                return True
+        return False
 
     def shift(self, day: date, count: int) -> date:
         """The trading day `count` trading days after `day`, or before it if `count` is negative."""

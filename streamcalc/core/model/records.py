@@ -162,7 +162,9 @@ class Levels(Struct, frozen=True):
 
     def doubted(self, cause: DoubtCause, *, indicative: bool = False) -> list[int]:
         """The published levels that give this doubt; with `indicative`, only those that are not firm."""
-        rows = np.fromiter(self.verdict.doubted.get(cause, ()), np.int64)
+        if cause not in self.verdict.doubted:
+            return []
+        rows = np.fromiter(self.verdict.doubted[cause], np.int64)
         rows = rows if self.published is None else rows[self.published[rows]]
         found: list[int] = (rows[~self.verdict.firm[rows]] if indicative else rows).tolist()
         return found

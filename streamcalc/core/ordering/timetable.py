@@ -51,11 +51,11 @@ class Timetable:
             self._added, usual = added, self._usual_days
             self.days = replace(usual, open_days=usual.open_days.union(added))
 
-    def _turn_to(self, day: date) -> None:
+    def _turn_to(self, day: date, last_close_at: int = 0) -> None:
         self.day, hours = day, self.hours(day)
         self.opens_at, self.closes_at = hours.opens_at, hours.closes_at
         self.cuts = range(hours.opens_at, hours.until + 1, self.schedule.every * SECOND)
-        self.last_close_at = self.hours(self.last_day).closes_at
+        self.last_close_at = last_close_at or self.hours(self.last_day).closes_at
 
     def hours(self, day: date) -> DayHours:
         return self.schedule.hours(day, self.days.calendars)
@@ -65,7 +65,7 @@ class Timetable:
 
     def end_day(self) -> None:
         self.last_day, self.is_open = self.day, False
-        self._turn_to(self.day_after(self.day))
+        self._turn_to(self.day_after(self.day), self.closes_at)
 
     def skip_to(self, now: int) -> None:
         """Passes over the days that had closed by `now`."""

@@ -3,13 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-import numpy as np
-
 from streamcalc.core.equity.checks.findings import Cut, Finding, Note
-from streamcalc.core.groups.doubts import (
-    guessed_days,
-    shut_day_reason,
-)
+from streamcalc.core.groups.doubts import guessed_days, shut_day_reason
 from streamcalc.core.instants import local_date
 
 
@@ -20,9 +15,9 @@ def shut_days(cut: Cut) -> dict[str, date]:
         return found
     securities, lookup = cut.baskets.securities, cut.baskets.lookup
     ts, days = cut.prices.ts[lookup.cells], lookup.closes.day
-    for n in np.flatnonzero(lookup.of_shut_days() & (ts > timetable.last_close_at)).tolist():
+    for n in (lookup.of_shut_days(ts) & (ts > timetable.last_close_at)).nonzero()[0].tolist():
         found[securities[n].symbol] = local_date(int(ts[n]), securities[n].timezone)
-    for n in np.flatnonzero(days > timetable.last_day.toordinal()).tolist():
+    for n in (days > timetable.last_day.toordinal()).nonzero()[0].tolist():
         if cut.barred.is_shut_day(securities[n].exchange, day := date.fromordinal(days[n])):
             found[securities[n].symbol] = day
     return found

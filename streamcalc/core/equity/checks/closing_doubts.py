@@ -25,7 +25,7 @@ def at_the_close(cut: Cut, judged: Judged) -> ClosingDoubts:
     prices, prices_of = _prices(cut)
     unheard, unheard_on = _unheard(cut, judged)
     unpriced = _lacking(cut, ~judged.counted)
-    unofficial = sorted(set(map(cut.matrix.prices.symbol, np.flatnonzero(closes.lacking(cut)).tolist())))
+    unofficial = sorted(set(map(cut.matrix.prices.symbol, closes.lacking(cut).nonzero()[0].tolist())))
     return ClosingDoubts(
         last_close_at, prices, prices_of, list(_rates(cut, judged)), unpriced, unheard, unheard_on, unofficial
     )

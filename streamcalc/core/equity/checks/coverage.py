@@ -13,11 +13,10 @@ def counted(cut: Cut) -> Mask:
     """The prices that are new since the previous close, or whose exchange is on holiday."""
     timetable, prices = cut.timetable, cut.matrix.prices
     fresh = prices.fresh(timetable.last_close_at, day_start(timetable.last_day, timetable.schedule.timezone))
-    if not cut.rules.checks.switches.counts_holidays:
-        return fresh
-    on_holiday = np.array([_is_on_holiday(cut, sessions) for sessions in prices.lookup.exchanges])
-    counts: Mask = fresh | on_holiday[prices.lookup.exchange_of]
-    return counts
+    on_holiday = [_is_on_holiday(cut, sessions) for sessions in prices.lookup.exchanges]
+    if any(on_holiday) and cut.rules.checks.switches.counts_holidays:
+        fresh |= np.array(on_holiday)[prices.lookup.exchange_of]
+    return fresh
 
 
 def _is_on_holiday(cut: Cut, sessions: Sessions) -> bool:
@@ -29,17 +28,16 @@ def _is_on_holiday(cut: Cut, sessions: Sessions) -> bool:
 
 
 def doubt(cut: Cut, counts: Mask, low: Mask) -> Doubt:
-    lookup = cut.matrix.prices.lookup
-    texts = {
-        n: f"too few members on {mic} have a price since the last close" for n, mic in enumerate(lookup.mics)
-    }
-    reasons = cut.first_reasons(
-        texts, np.where(counts, -1, lookup.exchange_of)[cut.matrix.price_of_cell], low
-    )
+    matrix, lookup = cut.matrix, cut.matrix.prices.lookup
+    texts = [f"too few members on {mic} have a price since the last close" for mic in lookup.mics]
+    indices, cells = matrix.first_of(~counts[matrix.price_of_cell])
+    is_low = low[indices]
+    first = lookup.exchange_of[matrix.price_of_cell[cells[is_low]]]
     subjects = {
-        texts[n]: Subject(mic, is_expected=_is_yet_to_open(cut, lookup.exchanges[n]))
-        for n, mic in enumerate(lookup.mics)
+        text: Subject(mic, is_expected=_is_yet_to_open(cut, sessions))
+        for text, mic, sessions in zip(texts, lookup.mics, lookup.exchanges, strict=True)
     }
+    reasons = dict(zip(indices[is_low].tolist(), map(texts.__getitem__, first.tolist()), strict=True))
     return Doubt("coverage", reasons, subjects=subjects)
 
 

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.checks import closing_doubts, table
 from streamcalc.core.equity.checks.calendars import shut_days
-from streamcalc.core.equity.checks.findings import Check, Cut, Finding, Note, NoticesSent
+from streamcalc.core.equity.checks.findings import Cut, Finding, Note, NoticesSent
 from streamcalc.core.equity.checks.forgotten import closes
-from streamcalc.core.equity.checks.official_closes import late_closes
+from streamcalc.core.equity.checks.official_closes import late_closes, notes_of_late
 from streamcalc.core.exact import Ints, exactly
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.groups.readings import AwaitedCloses
@@ -40,13 +40,15 @@ class GroupChecks:
         return self._last[2]
 
     def between_days(self, now: int) -> None:
-        cut = replace(self._group, now=now)
+        cut = self.at(now)
         self.sent.shut |= shut_days(cut)
         self.sent.late_untold = late_closes(cut)
 
     def at_the_open(self, now: int) -> None:
         self.between_days(now)
-        self._on_closes(table.AT_THE_OPEN, now)
+        cut = self.at(now)
+        self._tell_of_late_closes(cut, self.sent.late_untold)
+        self._tell(table.run(table.AT_THE_OPEN, cut), now)
         self.sent.shut.clear()
 
     def at_the_snap(self) -> None:
@@ -56,28 +58,28 @@ class GroupChecks:
 
     def before_maintenance(self, now: int) -> None:
         if self._closes_seen != self._group.prices.close_version:
-            self._on_closes(table.ON_AN_OFFICIAL_CLOSE, now)
+            cut = self.at(now)
+            self._tell_of_late_closes(cut, late_closes(cut))
 
     @exactly
     def untold(self, now: int) -> list[Note]:
         """The notices that the next open would send about the time since the close. It changes nothing."""
-        cut = replace(self._group, now=now)
+        cut = self.at(now)
         cut = replace(cut, sent=replace(self.sent, shut=self.sent.shut | shut_days(cut)))
-        return [
-            n for n in table.run(table.AT_THE_OPEN, cut) if isinstance(n, Note) and n.cause != "calendar_end"
-        ]
+        found = *notes_of_late(cut, late_closes(cut)), *table.run(table.AT_THE_OPEN, cut)
+        return [note for note in found if isinstance(note, Note) and note.cause != "calendar_end"]
 
     def at(self, now: int) -> Cut:
         return replace(self._group, now=now)
 
     @exactly
     def awaited_closes(self, now: int, rates: Rates) -> list[AwaitedCloses]:
-        return list(closes.awaited(replace(self._group, now=now), rates))
+        return list(closes.awaited(self.at(now), rates))
 
-    def _on_closes(self, checks: Iterable[Check], now: int) -> None:
-        cut = replace(self._group, now=now)
-        self._tell(table.run(checks, cut), now)
-        self.sent.late_closes |= late_closes(cut)
+    def _tell_of_late_closes(self, cut: Cut, late: dict[str, float]) -> None:
+        if late:
+            self._tell(list(notes_of_late(cut, late)), cut.now)
+            self.sent.late_closes |= late
         self._closes_seen = cut.prices.close_version
 
     def _tell(self, findings: Iterable[Finding], now: int) -> None:
@@ -90,7 +92,7 @@ class GroupChecks:
         matrix, last = self._group.matrix, self._last
         if self._members is not self._group.baskets.securities:  # an entrant's late close was no part of ours
             self._members = self._group.baskets.securities
-            self.sent.late_closes |= late_closes(replace(self._group, now=now))
+            self.sent.late_closes |= late_closes(self.at(now))
         if not last or moved or last[0] != rates:
             matrix.set_rates(rates.values)
             units = matrix.levels()

@@ -6,20 +6,14 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 
-import numpy as np
-
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily
 from streamcalc.core.equity.checks.findings import Cut, Finding, Note, notes_of
 from streamcalc.core.exact import ZERO, as_decimal, rounded
-from streamcalc.core.groups.doubts import (
-    listed,
-)
+from streamcalc.core.groups.doubts import listed
 from streamcalc.core.instants import DAY
-from streamcalc.core.market.last_prices import CELLS
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.definitions import Index
-from streamcalc.core.model.ticks import CLOSE
 
 
 def closing_date(sessions: Sessions, closed_at: int, day: date) -> date:
@@ -56,8 +50,8 @@ def _was_overridden(cut: Cut, closed: ClosingMarket, symbol: str) -> bool:
     return (override.until or override.ts + DAY) >= cut.timetable.last_close_at
 
 
-def check_late(cut: Cut) -> Iterator[Finding]:
-    late = late_closes(cut)
+def notes_of_late(cut: Cut, late: dict[str, float]) -> Iterator[Note]:
+    """For those of `late_closes` that have not been told."""
     if not (
         untold := {symbol for symbol, price in late.items() if cut.sent.late_closes.get(symbol) != price}
     ):
@@ -96,8 +90,8 @@ def _implied(family: EquityFamily, prices: dict[str, Decimal], index: Index, bas
 def check_misdated(cut: Cut) -> Iterator[Finding]:
     """An official close that is stamped before its date began at its exchange is not used."""
     prices = cut.matrix.prices
-    is_new = cut.prices.ts[prices.lookup.slots * CELLS + CLOSE] > cut.timetable.last_close_at
-    if places := np.flatnonzero(prices.lookup.closes.misdated & is_new).tolist():
+    closes = prices.lookup.closes
+    if places := (closes.misdated & (closes.ts > cut.timetable.last_close_at)).nonzero()[0].tolist():
         texts = {
             n: f"an official close of {prices.symbol(n)} came before its date, and is not used"
             for n in places

@@ -20,12 +20,11 @@ from streamcalc.core.groups.late_input import Found, Late, LateLedger, dated_pri
 from streamcalc.core.instants import day_end
 from streamcalc.core.limits import LATE_DAYS
 from streamcalc.core.market.fx_rates import Rates, RateTable
-from streamcalc.core.market.last_prices import CELLS
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Fixing
 from streamcalc.core.model.records import DoubtCause, Verdict
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import CLOSE, Ticks
+from streamcalc.core.model.ticks import Ticks
 
 # For each member: the date of the official close that counts (0 if none would), the price that was used, and
 # the time of the official close that gave it (0 if none did).
@@ -122,16 +121,16 @@ class PastCloses:
         prices = cut.matrix.prices
         lookup, closes = prices.lookup, prices.lookup.closes
         days = [closing_date(each, cut.now, cut.timetable.day) for each in lookup.exchanges]
-        ends = np.array([day_end(d, each.timezone) for d, each in zip(days, lookup.exchanges, strict=True)])
-        dates = np.array([day.toordinal() for day in days])[lookup.exchange_of]
-        is_displaced = (prices.asof > ends[lookup.exchange_of]) | (prices.latest.override_until >= cut.now)
-        used = np.zeros(len(dates), _USED)
-        used["date"], used["price"] = np.where(is_displaced, 0, dates), prices.price
-        used["ts"] = np.where(closes.day == dates, cut.prices.ts[lookup.slots * CELLS + CLOSE], 0)
+        ends = lookup.spread([day_end(d, s.timezone) for d, s in zip(days, lookup.exchanges, strict=True)])
+        dates = lookup.spread([day.toordinal() for day in days])
+        is_used = (prices.asof <= ends) & (prices.latest.override_until < cut.now)
+        used = np.empty(len(is_used), _USED)
+        used["date"], used["price"] = is_used * dates, prices.price
+        used["ts"] = (closes.day == dates) * closes.ts
         if not self._sorted or self._sorted[0] is not lookup:
-            places = sorted(dict(zip(lookup.symbols, range(len(dates)), strict=True)).items())
+            places = sorted(dict(zip(lookup.symbols, range(len(used)), strict=True)).items())
             self._sorted = lookup, tuple(s for s, _ in places), np.array([n for _, n in places], np.int64)
-        return self._sorted[1], used[self._sorted[2]].tobytes()
+        return self._sorted[1], used.take(self._sorted[2]).tobytes()
 
     def _forget_before(self, oldest: date) -> None:
         """What still stands moves to the ledger, where a repeat can no longer be told from news."""
@@ -160,10 +159,10 @@ class PastCloses:
         """A close bears on the first of ours that would have used it."""
         if not self._closes:
             return
-        last = self._closes[-1]
+        last, days = self._closes[-1], closes.close_days
         newest = max(last.day.toordinal(), np.frombuffer(last.used, _USED)["date"].max(initial=0))
-        for ordinal in sorted(set(closes.close_days[closes.close_days <= newest].tolist())):
-            own, places = closes[closes.close_days == ordinal], dict[str, tuple[PastClose, int]]()
+        for ordinal in sorted(set(days[days <= newest].tolist())):
+            own, places = closes[days == ordinal], dict[str, tuple[PastClose, int]]()
             for past in reversed(self._closes):
                 rows = np.flatnonzero(np.frombuffer(past.used, _USED)["date"] == ordinal).tolist()
                 places |= {past.symbols[n]: (past, n) for n in rows}

@@ -23,8 +23,7 @@ from streamcalc.core.exact import Mask
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, DoubtCause, Verdict
 
-AT_THE_OPEN: tuple[Check, ...] = (official_closes.check_late, calendars.check_shut_days, calendars.check_end)
-ON_AN_OFFICIAL_CLOSE: tuple[Check, ...] = (official_closes.check_late,)
+AT_THE_OPEN: tuple[Check, ...] = (calendars.check_shut_days, calendars.check_end)
 AT_EACH_CUT: tuple[Check, ...] = (
     wrong_clock.check,
     lost_input.check,

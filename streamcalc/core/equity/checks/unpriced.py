@@ -5,10 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcalc.core.equity.checks.findings import Cut, Finding, Note
-from streamcalc.core.groups.doubts import (
-    WEIGHT_SLACK,
-    listed,
-)
+from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 from streamcalc.core.instants import NEVER
 from streamcalc.core.model.records import Doubt, Subject
 
@@ -23,8 +20,9 @@ def check(cut: Cut) -> Iterator[Finding]:
         (s.begins, s.date.toordinal()) if s and s.ends > timetable.last_close_at else (NEVER, NEVER)
         for s in sessions
     ]
-    begins, day = np.array(bounds)[lookup.exchange_of].T
-    had = (latest.heard >= begins) | (lookup.closes.day >= day)
+    begins, day = map(lookup.spread, zip(*bounds, strict=True))
+    if (had := (latest.heard >= begins) | (lookup.closes.day >= day)).all():
+        return
     # A spun-off child that has not listed has never had a price.
     lacking = (
         ~had
@@ -41,7 +39,7 @@ def check(cut: Cut) -> Iterator[Finding]:
     others_had = matrix.latest_by_market(had.astype(np.int64)).ravel() > 0
     unpriced = matrix.by_holding(lacking) & others_had[matrix.market_of_holding]
     weights = matrix.weight_of(np.ones(len(matrix.price_of_cell)), unpriced)
-    likes = _like_symbols(cut, np.flatnonzero(lacking).tolist(), int(begins.min())) if unpriced.any() else {}
+    likes = _like_symbols(cut, np.flatnonzero(lacking).tolist(), min(bounds)[0]) if unpriced.any() else {}
     reasons, notes, subjects = {}, {}, {}
     for n, places in matrix.each_of(unpriced):
         symbols = list(map(prices.symbol, places.tolist()))

@@ -52,6 +52,7 @@ class ReviewWatch:
         self._families, self._market, self._timetable = families, market, timetable
         self._publication, self._is_on = publication, is_on
         self._own = {n: market.reviews[n] for n in publication.rows if n in market.reviews}
+        self._distinct = set(self._own.values())
         self._years: dict[tuple[ReviewTimetable, int], list[Expected]] = {}
         self._missed: dict[str, list[Expected]] = {}  # those of `owed` that put levels in doubt
         self.state = SavedReviews()
@@ -91,8 +92,9 @@ class ReviewWatch:
             return
         passed = {
             own
-            for own in set(self._own.values())
-            if any(last_day <= each.dates.effective < day for each in self._around(own, last_day.year))
+            for own in self._distinct
+            for each in self._around(own, last_day.year)
+            if last_day <= each.dates.effective < day
         }
         for name in (name for name, own in self._own.items() if own in passed) if passed else ():
             if new := [each for each in self._to_come(name, last_day) if each.dates.effective < day]:

@@ -3,14 +3,11 @@
 So a feed that freezes between cuts that are far apart, or while the family is shut, is still seen.
 """
 
-from collections.abc import Iterator
-
-import numpy as np
-
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_changes import PriceChanges, SavedChanges
+from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.market.silence import last_stretch, silence_limit
 from streamcalc.core.model.definitions import Checks
 from streamcalc.core.ordering.timetable import Timetable
@@ -26,6 +23,7 @@ class ChangeWatch:
         self._limit = silence_limit(checks) if checks.switches.sees_frozen_feeds else 0
         self.changes = PriceChanges(table)
         self._ticks_seen = self._closes_seen = (-1, -1)
+        self._laid_out: tuple[int, MemberLookup, list[tuple[int, int]]] | None = None
 
     def restore(self, saved: SavedChanges) -> None:
         if self._limit:
@@ -36,23 +34,27 @@ class ChangeWatch:
         if not self._limit:
             return
         prices, table, version = self._baskets.matrix.prices, self._table, self._baskets.version
-        if self._ticks_seen != (version, table.version):
+        if self._ticks_seen != (version, table.tick_version):
             self.changes.note_ticks(prices.lookup, now, slice(None))
         if self._closes_seen != (version, table.close_version):
             self.changes.note_closes(prices.lookup, prices.price, prices.asof)
-        self._ticks_seen, self._closes_seen = (version, table.version), (version, table.close_version)
+        self._ticks_seen, self._closes_seen = (version, table.tick_version), (version, table.close_version)
         if is_close:
             self.changes.keep_only(prices.lookup.slots)
 
-    def _looks(self, now: int) -> Iterator[tuple[int, int]]:
+    def _looks(self, now: int) -> list[tuple[int, int]]:
         """When the stretch of the cut after `now` begins, for each exchange that has enough members."""
-        if self._limit and (cut := self._timetable.next_after(now)) - now >= self._limit:
-            lookup = self._baskets.lookup
-            for n in np.flatnonzero(np.bincount(lookup.exchange_of) >= FEWEST_MEMBERS).tolist():
-                yield last_stretch(lookup.exchanges[n], self._checks, cut).changes_since, n
+        if not self._limit or (cut := self._timetable.next_after(now)) - now < self._limit:
+            return []
+        lookup = self._baskets.lookup
+        if not self._laid_out or self._laid_out[:2] != (cut, lookup):
+            large = [n for n, count in enumerate(lookup.counts) if count >= FEWEST_MEMBERS]
+            looks = [(last_stretch(lookup.exchanges[n], self._checks, cut).changes_since, n) for n in large]
+            self._laid_out = cut, lookup, looks
+        return self._laid_out[2]
 
     def next_after(self, now: int) -> int:
-        return min((at for at, _ in self._looks(now) if at > now), default=NEVER)
+        return min([at for at, _ in self._looks(now) if at > now], default=NEVER)
 
     def between_cuts(self, now: int) -> None:
         if now in self._timetable.cuts or now >= self._timetable.closes_at:

@@ -13,16 +13,18 @@ from streamcalc.core.exact import Ints, Mask
 from streamcalc.core.market.silence import Stretch
 
 
-def _in_large_markets(cut: Cut, by_exchange: Ints) -> Ints:
+def _in_large_markets(cut: Cut, by_exchange: Ints | list[int]) -> Ints:
     return np.where(cut.matrix.market_sizes >= FEWEST_MEMBERS, by_exchange, -1)
 
 
 def by_ticks(cut: Cut, stretches: Sequence[Stretch]) -> Mask | None:
     """The markets in which members have ticked in the last stretch, all at the prices that they had."""
     matrix, lookup = cut.matrix, cut.matrix.prices.lookup
-    since, changed = np.array([each.changes_since for each in stretches]), cut.changes.changed[lookup.slots]
-    own = since[lookup.exchange_of]
-    repeats = (changed <= own) & (matrix.prices.latest.heard > own)
+    since = [each.changes_since for each in stretches]
+    if not (repeats := matrix.prices.latest.heard > (own := lookup.spread(since))).any():
+        return None
+    changed = cut.changes.changed[lookup.slots]
+    repeats &= changed <= own
     if not repeats.any():
         return None
     still = matrix.none_after("changed", changed, _in_large_markets(cut, since))
@@ -39,17 +41,17 @@ def by_closes(cut: Cut, stretches: Sequence[Stretch], unheard: Mask) -> Mask | N
     """
     matrix, changes, lookup = cut.matrix, cut.changes, cut.matrix.prices.lookup
     closes, slots, started_at = lookup.closes, lookup.slots, cut.timetable.started_at
+    tick = changes.price[slots]
+    as_before, as_the_tick = closes.price == changes.previous_close[slots], closes.price == tick
+    if np.count_nonzero(as_before | as_the_tick) <= FEWEST_MEMBERS // 2:
+        return None
     sessions = [each.session for each in stretches]
     bounds = [(s.date.toordinal(), s.begins) if s and s.opens >= started_at else (-1, -1) for s in sessions]
     days, begins = np.array(bounds).T
-    if not (has_close := closes.day == days[lookup.exchange_of]).any():
-        return None
-    tick, own_begins = changes.price[slots], begins[lookup.exchange_of]
+    has_close, own_begins = closes.day == days[lookup.exchange_of], begins[lookup.exchange_of]
     has_stood = (changes.changed[slots] < own_begins) & (changes.watched_from[slots] < own_begins)
-    repeats = has_close & (
-        (closes.price == changes.previous_close[slots]) | (has_stood & (closes.price == tick))
-    )
-    if repeats.sum() <= FEWEST_MEMBERS // 2:
+    repeats = has_close & (as_before | (has_stood & as_the_tick))
+    if np.count_nonzero(repeats) <= FEWEST_MEMBERS // 2:
         return None
     any_repeats = np.bincount(lookup.exchange_of[repeats], minlength=len(days)) > 0
     wanted = _in_large_markets(cut, np.where(any_repeats, days - 1, -1))

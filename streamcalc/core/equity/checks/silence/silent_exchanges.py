@@ -27,33 +27,39 @@ def check(cut: Cut) -> Iterator[Finding]:
     matrix, prices, lookup = cut.matrix, cut.matrix.prices, cut.matrix.prices.lookup
     stretches = [last_stretch(each, checks, cut.now) for each in lookup.exchanges]
     stretches = [each if each.since >= cut.timetable.started_at else Stretch() for each in stretches]
-    since, heard = np.array([each.since for each in stretches]), prices.latest.heard
-    silent = np.zeros((len(matrix.sizes), len(since)), bool)
-    if not (heard > since[lookup.exchange_of]).all():
-        silent = matrix.none_after("heard", heard, since)
-    all_silent = np.logical_and.reduce(silent | (matrix.market_sizes == 0) if silent.any() else silent)
-    looks = zip(lookup.exchanges, all_silent.tolist(), strict=True)
-    yield LookAgain(min(_next_look(cut, each, is_silent=is_silent) for each, is_silent in looks))
+    since, heard = [each.since for each in stretches], prices.latest.heard
+    if not (count := np.count_nonzero(heard > lookup.spread(since))):
+        silent = matrix.market_sizes > 0
+    elif count < len(heard):
+        silent = matrix.none_after("heard", heard, np.array(since))
+    else:
+        silent = np.zeros(matrix.market_sizes.shape, bool)
+    if not cut.is_close:
+        looks = zip(lookup.exchanges, (silent == (matrix.market_sizes > 0)).all(axis=0).tolist(), strict=True)
+        yield LookAgain(min([_next_look(cut, each, is_silent=is_silent) for each, is_silent in looks]))
 
     unheard, repeated = silent, None
     if checks.switches.sees_frozen_feeds and len(heard) >= FEWEST_MEMBERS:
         if (still := frozen.by_ticks(cut, stretches)) is not None:
             unheard = silent | still
         repeated = frozen.by_closes(cut, stretches, unheard)
-    if unheard.any() or repeated is not None:
-        yield from _doubts(cut, stretches, silent, unheard & ~silent, repeated)
+    if repeated is not None or unheard.any():
+        yield from _doubts(cut, stretches, silent, unheard, repeated)
 
 
 def _doubts(
-    cut: Cut, stretches: Sequence[Stretch], silent: Mask, still: Mask, repeated: Mask | None
+    cut: Cut, stretches: Sequence[Stretch], silent: Mask, unheard: Mask, repeated: Mask | None
 ) -> Iterator[Finding]:
-    """`silent` and `still` are markets, and `repeated` the holdings whose official close is no news."""
+    """`silent` and `unheard` are markets, and `repeated` the holdings whose official close is no news."""
     matrix, prices, lookup = cut.matrix, cut.matrix.prices, cut.matrix.prices.lookup
     overridden = prices.latest.override_until >= cut.now
     if overridden.any():
         yield LookAgain(int(prices.latest.override_until[overridden].min()) + 1)
+    lacking = lookup.closes.day < lookup.spread([each.day for each in stretches])
+    if repeated is None and not lacking.any():
+        return
     due = ~overridden & (prices.asof > 0) & ~halts.confirmed(cut, [each.session for each in stretches])
-    lacking = due & (lookup.closes.day < np.array([each.day for each in stretches])[lookup.exchange_of])
+    lacking, still = lacking & due, unheard & ~silent
     if silent.any() and lacking.any():
         yield _doubt(cut, "silence", _SILENT, matrix.of_markets(silent) & matrix.by_holding(lacking))
     if still.any() and lacking.any():
