@@ -39,7 +39,7 @@ class _Run(Struct, frozen=True):
         rows = start + np.flatnonzero(wanted.take(self.slot[start:end]))
         n, kinds = self.starts.searchsorted(rows, "right") - 1, np.full(len(rows), CLOSE)
         closes = from_columns((self.ts[n], kinds, self.slot[rows], self.price[rows], self.days[n], rows))
-        return closes[closes.ts <= known_by]
+        return closes if closes.ts.max(initial=0) <= known_by else closes[closes.ts <= known_by]
 
 
 class DatedCloses:
@@ -67,6 +67,8 @@ class DatedCloses:
         self._end_run()
         runs = (run for run in self._runs if run.days[0] <= last and first <= run.days[-1])
         closes = joined([run.between(first, last, known_by, wanted) for run in runs])
+        if closes.is_in_time_order and not (closes.high[1:] < closes.high[:-1]).any():
+            return closes
         return closes[np.lexsort((closes.ts, closes.close_days))]
 
     def latest(self, first: Ints, last: int, known_by: int) -> tuple[Ints, Floats]:

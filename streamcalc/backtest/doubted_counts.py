@@ -89,7 +89,7 @@ class CountDoubts:
             symbol, before = stock.symbol, earlier.get(stock.symbol)
             if not (before and stock.shares) or "shares" in stock.stand_ins:
                 continue
-            if _LESS < stock.shares / before < _MORE and symbol not in issues:
+            if symbol not in issues and (stock.shares == before or _LESS < stock.shares / before < _MORE):
                 continue
             own = issues.get(symbol, [])
             expected = float(before) * _factor(own, counts.day) / _factor(own, dated)

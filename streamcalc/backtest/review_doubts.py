@@ -124,9 +124,11 @@ class ReviewDoubts:
 
         The calculator has only the listed price to go by, and later moves can blur a split's ratio.
         """
+        if self._joins_on <= self._days[1] or not self._unsettled:
+            return
         entrants = {member.symbol: float(member.weight or 0) for member in outcome.members}
         selected_as = {stock.symbol: stock for stock in outcome.universe}
-        for place in self._unsettled if self._joins_on > self._days[1] else ():
+        for place in self._unsettled:
             before, symbol = self._symbols(place)
             if symbol not in entrants or selected_as[before].member:
                 continue

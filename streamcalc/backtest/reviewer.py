@@ -37,6 +37,21 @@ def scheduled(book: Rulebook, first_year: int) -> Iterator[ReviewDates]:
         yield from book.timetable.reviews_in(year, book.days)
 
 
+def _by_symbol(selected_on: list[Listing], listings: list[Listing]) -> dict[str, Listing]:
+    """A symbol may have passed from a company that is gone to one that trades, which then has the row."""
+    pairs = list(zip(selected_on, listings, strict=True))
+    gone = {now.stock.symbol: each for now, each in pairs if now.gone}
+    return gone | {now.stock.symbol: each for now, each in pairs if not now.gone}
+
+
+def _marked(rows: dict[str, Listing], members: Collection[str]) -> list[Candidate]:
+    """The index says who its members are, whatever the universe does."""
+    return [
+        replace(row.stock, member=symbol in members) if row.stock.member or symbol in members else row.stock
+        for symbol, row in rows.items()
+    ]
+
+
 class Reviewer:
     def __init__(self, book: Rulebook, universes: Universes, history: History, stale_after: int) -> None:
         self._book, self._universes, self._history = book, universes, history
@@ -80,11 +95,9 @@ class Reviewer:
             weighted_on = brought_forward(
                 book, universe.stocks, universe.date, self._history, dates.weighting
             )
-        # A symbol may have passed from a company that is gone to one that trades, which then has the row.
-        pairs = sorted(zip(selected_on, weighted_on, strict=True), key=lambda pair: not pair[0].gone)
-        rows = {now.stock.symbol: now for now, _ in pairs}
-        later = {now.stock.symbol: then for now, then in pairs}
-        stocks = self._remembering([replace(r.stock, member=s in members) for s, r in rows.items()], day)
+        rows = _by_symbol(selected_on, selected_on)
+        later = rows if weighted_on is selected_on else _by_symbol(selected_on, weighted_on)
+        stocks = self._remembering(_marked(rows, members), day)
         gone = {symbol: row.gone for symbol, row in rows.items() if row.gone}
         if self._history.confirmed:
             rates = (pair for s in stocks for pair in (f"USD{s.currency}", f"{s.currency}USD"))

@@ -5,12 +5,11 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.exact import ZERO, as_decimal, exactly
+from streamcalc.core.exact import ZERO, as_decimal, exactly, from_units
 from streamcalc.core.groups.compositions import Composition
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.records import Levels, Notice, Output
 from streamcalc.formats.level_series import Series
-from streamcalc.replay.results import close_rows
 
 
 class Turnover(Struct, frozen=True):
@@ -69,11 +68,11 @@ class TrackRecord:
 
     def _note_close(self, close: Levels) -> None:
         rows, day = self._group.rows[self._name], close.date
-        for _, index, level, status, *_ in close_rows(close):
-            if index in self.closes:
-                assert isinstance(level, Decimal)
-                self.closes[str(index)][day] = level
-                self.statuses.setdefault(day, {})[str(index)] = str(status)
+        for n in range(rows.start, rows.stop):
+            if close.published is None or close.published[n]:
+                series, is_firm = close.series[n], close.verdict.firm[n]
+                self.closes[series.id][day] = from_units(int(close.units[n]), series.decimals)
+                self.statuses.setdefault(day, {})[series.id] = "firm" if is_firm else "indicative"
         if day not in self.statuses:
             return
         self.last_day = day

@@ -1,10 +1,11 @@
 """The files of a review: the tables that it reads, and the pro-forma and the event that it writes."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
-from inspect import signature
+from functools import cache
 from itertools import islice
 from operator import attrgetter
 from pathlib import Path
@@ -21,6 +22,7 @@ from streamcalc.core.model.events import Rebalance
 from streamcalc.core.model.field_rules import Signed
 from streamcalc.core.model.members import Member
 from streamcalc.formats.files.csv_text import csv_of_columns
+from streamcalc.formats.files.json_text import as_json
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
 from streamcalc.formats.tables.header import require
@@ -32,8 +34,10 @@ Extras = Mapping[tuple[str, type], str]  # a column and the type of its cells, w
 
 _MAX_PROBLEMS = 20
 _CODES = ("exchange", "currency", "country")
+_EXPONENT = re.compile(rb'":(?<!\\":)([0-9.]++[Ee][-+][0-9]+)')
 
 
+@cache
 def _columns_of(kind: type[Struct]) -> list[FieldInfo]:
     return [field for field in fields(kind) if field.name not in ("extras", "place", "stand_ins")]
 
@@ -87,7 +91,7 @@ def typed_columns(kind: type[Struct], table: Table, extras: Extras) -> dict[str,
 
 
 def _rows(kind: type[_Row], columns: Mapping[str, Sequence[object]]) -> list[_Row]:
-    if all(each.kind is not each.KEYWORD_ONLY for each in signature(kind).parameters.values()):
+    if kind.__match_args__ == kind.__struct_fields__:  # none is keyword-only
         return list(map(kind, *columns.values()))  # far quicker
     return [kind(**dict(zip(columns, cells, strict=True))) for cells in zip(*columns.values(), strict=True)]
 
@@ -114,14 +118,24 @@ def rebalance_jsonl(ts: int, rebalance: Rebalance) -> bytes:
         "family": rebalance.family,
         "date": rebalance.date,
         "as_of": rebalance.as_of,
-        "members": list(map(_given_fields, rebalance.members)),
-        "reserves": list(map(_given_fields, rebalance.reserves)),
+        "members": _members_json(rebalance.members),
+        "reserves": _members_json(rebalance.reserves),
     }
     if rebalance.doubts:
         event["doubts"] = list(map(_given_fields, rebalance.doubts))
     if rebalance.remembered:
         event["remembered"] = asdict(rebalance.remembered)
     return orjson.dumps(event, lambda number: orjson.Fragment(f"{number:f}"), orjson.OPT_APPEND_NEWLINE)
+
+
+def _members_json(members: Sequence[Member]) -> orjson.Fragment:
+    """Without what is not given, and with no exponent. No text can match: its own quotes are escaped."""
+    text = as_json(members)
+    for name in ("price", "shares", "weight"):
+        text = text.replace(f',"{name}":null'.encode(), b"")
+    if b"+" in text or b"-" in text:
+        text = _EXPONENT.sub(lambda found: f'":{Decimal(found[1].decode()):f}'.encode(), text)
+    return orjson.Fragment(text)
 
 
 def _given_fields(row: Struct) -> dict[str, object]:

@@ -23,6 +23,7 @@ from streamcalc.core.model.records import (
 )
 
 _BACKTESTED = b',"backtested":true'
+_OF_THE_DAY = b',"revision":0,"open":', b',"high":', b',"low":', b',"previous_close":'
 
 
 def number(units: int, places: int) -> bytes:
@@ -83,15 +84,16 @@ def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
     fixed, verdict = _FIXED.get(levels.series[0].id), levels.verdict
     if not fixed or fixed.series is not levels.series:
         fixed = _FIXED[levels.series[0].id] = _Fixed(levels.series)
+    level, *of_the_day = _prices(levels, fixed.scales)
     when = f'","ts":"{rfc3339(levels.ts)}","date":"{levels.date}","seq":%d,"level":'.encode()
     fields: list[Iterable[bytes]] = [
         repeat(b'{"type":"close","index":"' if levels.close else b'{"type":"intraday","index":"'),
         fixed.names,
         _each(levels.seq, when.__mod__),
-        _numbers(levels.units, fixed.scales),
+        level,
         fixed.currencies,
         _each(verdict.coverage * 2 + verdict.firm, _standing),
-        *_more(levels, fixed.scales),
+        *_more(levels, of_the_day),
         *fixed.marks(levels.date),
         repeat(b"}"),
     ]
@@ -102,16 +104,22 @@ def encode_levels(levels: Levels) -> tuple[list[str], list[bytes]]:
     return [fixed.ids[n] for n in shown], [records[n] for n in shown]
 
 
-def _more(levels: Levels, scales: Ints) -> Iterator[Iterable[bytes]]:
+def _prices(levels: Levels, scales: Ints) -> list[list[bytes]]:
+    """Each index's level; and at a close, its open, high, low and previous close."""
+    if not (day := levels.close):
+        return [_numbers(levels.units, scales)]
+    units = np.concatenate((levels.units, day.open, day.high, day.low, day.previous_close))
+    numbers, count = _numbers(units, np.concatenate([scales] * 5)), len(scales)
+    return [numbers[start : start + count] for start in range(0, len(numbers), count)]
+
+
+def _more(levels: Levels, of_the_day: list[list[bytes]]) -> Iterator[Iterable[bytes]]:
     if reasons := levels.verdict.reasons:
-        yield (b',"reason":' + orjson.dumps(reasons[n]) if n in reasons else b"" for n in range(len(scales)))
-    if day := levels.close:
-        yield repeat(b',"revision":0')
-        units = np.concatenate((day.open, day.high, day.low, day.previous_close))
-        numbers, count = _numbers(units, np.concatenate([scales] * 4)), len(scales)
-        for n, key in enumerate((b',"open":', b',"high":', b',"low":', b',"previous_close":')):
-            yield repeat(key)
-            yield numbers[n * count : (n + 1) * count]
+        rows = range(len(levels.series))
+        yield (b',"reason":' + orjson.dumps(reasons[n]) if n in reasons else b"" for n in rows)
+    for key, numbers in zip(_OF_THE_DAY, of_the_day, strict=False):
+        yield repeat(key)
+        yield numbers
     if contracts := levels.contracts:
         yield repeat(
             b',"twap":%b,"weights":%b' % (_by_contract(contracts.twap), _by_contract(contracts.weights))

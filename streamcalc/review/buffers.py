@@ -46,6 +46,9 @@ def buffered(
             break
         if stock.symbol in places:
             continue
+        if not limits:
+            places[stock.symbol] = why
+            continue
         groups = {(n, folded(limit.group_of(stock))): limit for n, limit in enumerate(limits)}
         if full := next((limit for group, limit in groups.items() if taken[group] == limit.count), None):
             passed_over[stock.symbol] = f"{full.group_of(stock)} has its limit of {full.count}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import groupby
+from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
 from msgspec import Struct
@@ -85,13 +85,15 @@ def ranked(stocks: Iterable[C], by: Callable[[C], Decimal | None] = lambda stock
 def ranked_on(stocks: Sequence[C], values: Sequence[Decimal]) -> list[C]:
     """The same, given a value for each."""
     order = sorted(range(len(stocks)), key=values.__getitem__, reverse=True)
-    ranking: list[C] = []
-    for _, places in groupby(order, values.__getitem__):
-        tied = [stocks[n] for n in places]
-        if len(tied) > 1:  # a cap is worked out only to settle a tie
-            tied.sort(key=lambda s: (ZERO if "shares" in s.stand_ins else -s.float_cap, s.symbol))
-        ranking += tied
-    return ranking
+    # A cap is worked out only to settle a tie.
+    if tied := {n for first, then in pairwise(order) if values[first] == values[then] for n in (first, then)}:
+        order = sorted(tied, key=lambda n: _in_a_tie(stocks[n])) + [n for n in order if n not in tied]
+        order.sort(key=values.__getitem__, reverse=True)
+    return [stocks[n] for n in order]
+
+
+def _in_a_tie(stock: Candidate) -> tuple[Decimal, str]:
+    return ZERO if "shares" in stock.stand_ins else -stock.float_cap, stock.symbol
 
 
 def grouped(stocks: Iterable[C], by: Callable[[C], str]) -> dict[str, list[C]]:

@@ -54,12 +54,12 @@ def carried(selection: Selection, interval: Interval, decisions: Decisions) -> S
         each.carry(actions, interval.up_to)
     gone = {**interval.gone, **chosen.gone(), **spare.gone()}
 
-    sitters = [_Sitter(chosen.now(s), s.symbol) for s in selection.members if s.symbol not in gone]
+    stayed = [(s, chosen.now(s)) for s in selection.members if s.symbol not in gone]
+    sitters = [_Sitter(now, was.symbol) for was, now in stayed]
     sitters += _entrants(selection, chosen, interval, decisions)
     taken = {sitter.stock.symbol for sitter in sitters}
     reserves = [(s, spare.now(s)) for s in selection.reserves if s.symbol not in gone]
     reserves = [(was, now) for was, now in reserves if now.symbol not in taken]
-    stayed = [(s, chosen.now(s)) for s in selection.members if s.symbol not in gone]
     former = {now.symbol: was.symbol for was, now in (*reserves, *stayed)}
 
     rules, left = family.rules.actions, []

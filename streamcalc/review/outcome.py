@@ -110,5 +110,5 @@ def decide(
         raise InputError(*error.args, *(f"warning: {warning}" for warning in decisions.warnings)) from None
     if notional := notional_counts(family, selection.members[0]):
         decisions.warn(warning_of(notional))
-    reserves = [as_member(as_calculated(stock, family.rounding)) for stock in selection.reserves]
+    reserves = list(map(as_member, as_calculated(selection.reserves, family.rounding)))
     return Outcome(universe, selected, members, reserves, decisions, selection.former, selection.waiting)

@@ -18,10 +18,12 @@ _WRITTEN = Context(prec=20)  # more digits than a float holds
 _NEGLIGIBLE = Decimal("1e-12")
 _member_cells = attrgetter("symbol", "exchange", "currency", "country", "price", "shares", "free_float")
 
+written = _WRITTEN.normalize
+
 
 def proforma(selection: Selection, family: Family, decisions: Decisions) -> list[Member]:
     """The members, heaviest first."""
-    stocks = [as_calculated(stock, family.rounding) for stock in selection.members]
+    stocks = as_calculated(selection.members, family.rounding)
     weights = selection.weigh(stocks)
     stocks = ranked(stocks, by=lambda stock: written(weights[stock.symbol]))
     if family.method == "shares" or "shares" in stocks[0].stand_ins:
@@ -29,20 +31,18 @@ def proforma(selection: Selection, family: Family, decisions: Decisions) -> list
     return _with_cap_factors(stocks, weights, family.rounding.cap_factor, decisions)
 
 
-def as_calculated(stock: Candidate, rounding: Rounding) -> Candidate:
+def as_calculated(stocks: Sequence[Candidate], rounding: Rounding) -> Sequence[Candidate]:
     """Weights must rest on the rounded numbers, which are all that the calculator will see."""
-    for key in ("price", "shares", "free_float"):
-        if (places := getattr(rounding, key)) is not None:
-            stock = replace(stock, **{key: _still_positive(stock, key, getattr(stock, key), places)})
-    return stock
+    keys = [key for key in ("price", "shares", "free_float") if getattr(rounding, key) is not None]
+
+    def numbers(stock: Candidate) -> dict[str, Decimal]:
+        return {key: _still_positive(stock, key, getattr(stock, key), getattr(rounding, key)) for key in keys}
+
+    return [replace(stock, **numbers(stock)) for stock in stocks] if keys else stocks
 
 
 def as_member(stock: Candidate, cap_factor: Decimal = ONE, weight: Decimal | None = None) -> Member:
-    return Member(*_member_cells(stock), cap_factor=cap_factor, weight=weight)  # type: ignore[misc]
-
-
-def written(number: Decimal) -> Decimal:
-    return number.normalize(_WRITTEN)
+    return Member(*_member_cells(stock), cap_factor, weight)  # type: ignore[call-arg]
 
 
 def _with_index_shares(stocks: Sequence[Candidate], weights: Weights) -> list[Member]:

@@ -33,27 +33,27 @@ def given(name: str, value: object) -> Failure:
 
 
 def at_least(name: str, value: Decimal | None, limit: Decimal) -> Failure:
-    if value is not None and value < limit:
-        return f"{name} {figure(value)} is below {figure(limit)}"
-    return given(name, value)
+    if value is None:
+        return given(name, value)
+    return f"{name} {figure(value)} is below {figure(limit)}" if value < limit else None
 
 
 def at_most(name: str, value: Decimal | None, limit: Decimal) -> Failure:
-    if value is not None and value > limit:
-        return f"{name} {figure(value)} is above {figure(limit)}"
-    return given(name, value)
+    if value is None:
+        return given(name, value)
+    return f"{name} {figure(value)} is above {figure(limit)}" if value > limit else None
 
 
 def above(name: str, value: Decimal | None, limit: Decimal) -> Failure:
-    if value is not None and value <= limit:
-        return f"{name} {figure(value)} is not above {figure(limit)}"
-    return given(name, value)
+    if value is None:
+        return given(name, value)
+    return f"{name} {figure(value)} is not above {figure(limit)}" if value <= limit else None
 
 
 def below(name: str, value: Decimal | None, limit: Decimal) -> Failure:
-    if value is not None and value >= limit:
-        return f"{name} {figure(value)} is not below {figure(limit)}"
-    return given(name, value)
+    if value is None:
+        return given(name, value)
+    return f"{name} {figure(value)} is not below {figure(limit)}" if value >= limit else None
 
 
 def is_true(name: str, value: bool | None) -> Failure:

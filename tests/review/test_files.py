@@ -1,13 +1,18 @@
 """What `streamcalc review` reads, writes and prints, whichever the rulebook."""
 
+import json
 import runpy
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
 import pytest
 
 from streamcalc.core.errors import InputError
+from streamcalc.core.model.events import Rebalance
+from streamcalc.core.model.members import Member
 from streamcalc.formats.definitions.catalog import RULEBOOKS, read_family
+from streamcalc.formats.review_files import rebalance_jsonl
 from streamcalc.review.rulebook import review_problems
 from tests.review.support import SYNTHETIC, Review, definition, ladder, name, same, stock, write_rows
 from tests.support.processes import cli, no_room
@@ -238,3 +243,16 @@ def test_the_synthetic_universes_are_what_their_generator_writes(tmp_path):
     runpy.run_path(str(SYNTHETIC / "generate.py"))["generate"](tmp_path)
     written = {path.relative_to(tmp_path): path.read_text() for path in tmp_path.glob("*/*.csv")}
     assert written == {path.relative_to(SYNTHETIC): path.read_text() for path in SYNTHETIC.glob("*/*.csv")}
+
+
+def test_the_event_has_no_exponent_and_no_null_and_leaves_text_alone():
+    symbols = 'A":1E+5', 'B,"weight":null'
+    members = (
+        Member(symbols[0], "XNYS", "USD", "US", Decimal("1.5E+3"), Decimal("2E-7")),
+        Member(symbols[1], "XNYS", "USD", "US", weight=Decimal("0.50")),
+    )
+    text = rebalance_jsonl(0, Rebalance(id="r", family="f", date=date(2024, 1, 19), members=members))
+    first, second = json.loads(text, parse_float=str, parse_int=str)["members"]
+    common = {"exchange": "XNYS", "currency": "USD", "country": "US", "free_float": "1", "cap_factor": "1"}
+    assert first == common | {"symbol": symbols[0], "price": "1500", "shares": "0.0000002"}
+    assert second == common | {"symbol": symbols[1], "weight": "0.50"}

@@ -54,7 +54,7 @@ def _written_column(cells: Sequence[Any]) -> Sequence[str]:
 def csv_numbers(numbers: Sequence[Decimal | int | None]) -> list[str]:
     """With no exponent, and nothing for None. Few have one, and `str` is quicker than `format`."""
     texts = ["" if number is None else str(number) for number in numbers]
-    if "E" in "".join(texts).upper():
+    if "E" in (whole := "".join(texts)) or "e" in whole:
         return [f"{Decimal(text):f}" if "E" in text or "e" in text else text for text in texts]
     return texts
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from streamcalc.core.exact import ONE, ZERO, trusted
+from streamcalc.core.exact import ONE, ZERO, all_trusted
 from streamcalc.core.model.field_rules import Count, Float, Name
 from streamcalc.formats.review_files import Extras
 from streamcalc.formats.tables.typed_words import keyword
@@ -151,14 +151,12 @@ class Custom(Rules[Candidate], frozen=True, kw_only=True):
         )
         members: list[Candidate] = []
         reserves: list[Candidate] = []
+        ranks = decisions.figures["rank"] = {}
         for rank, (stock, chosen, why) in enumerate(places, 1):
-            decisions.explain(stock, f"rank {rank} by {order}: {why}")
+            decisions.reasons[stock.symbol], ranks[stock.symbol] = f"rank {rank} by {order}: {why}", rank
             (members if chosen else reserves).append(stock)
-        decisions.figures["rank"] = {stock.symbol: rank for rank, stock in enumerate(ranking, 1)}
-        decisions.figures["ranked_on"] = {
-            s.symbol: None if is_unknown else trusted(value)
-            for s, value in zip(eligible, values, strict=True)
-        }
+        shown = [None] * len(values) if is_unknown else all_trusted(values)
+        decisions.figures["ranked_on"] = dict(zip([s.symbol for s in eligible], shown, strict=True))
         if self.count and reserves and len(members) < self.count:
             decisions.warn(f"review.limits leave room for only {len(members)} of the {self.count} places")
         elif self.count:

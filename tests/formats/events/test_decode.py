@@ -252,3 +252,15 @@ def test_a_frames_symbols_are_read_as_json_however_they_are_written(written, exp
         "A",
     ]
     assert bool(batch.rejects) == (len(expected) < 2)
+
+
+def test_ticks_after_a_run_of_actions_in_a_file_are_read_alike():
+    action = {"type": "action", "ts": T, "id": "d", "symbol": "A", "ex_date": "2024-01-19"}
+    action |= {"action": "dividend", "amount": 1}
+    mixed = TRADE, action, TRADE | {"price": 0}, {"type": "fx", "ts": T, "pair": "USDINR", "rate": 83}
+    decoder = Decoder(Symbols(), "test line", from_file=True)
+    decoder.decode(encoded([action] * 3), np.arange(3))
+    batch, (plain, symbols) = decoder.decode(encoded(mixed), np.arange(1, 5)), decode(*mixed)
+    assert rows(batch, decoder.symbols) == rows(plain, symbols)
+    assert (len(batch.events), len(batch.rejects)) == (1, 1)
+    assert (batch.events, batch.rejects) == (plain.events, plain.rejects)
