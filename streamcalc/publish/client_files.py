@@ -7,15 +7,16 @@ from operator import itemgetter
 
 import msgspec
 
-from streamcalc.core.exact import all_trusted, trusted
+from streamcalc.core.exact import trusted
 from streamcalc.core.groups.compositions import Composition, ContractWeight
 from streamcalc.core.groups.readings import BasketClose, ContractsClose, DerivedClose, IndexClose
 from streamcalc.core.groups.views import GroupView
 from streamcalc.core.model.events import Action, Rebalance
-from streamcalc.core.model.members import LATELY_USED, Member, Packed, Security, unpack
+from streamcalc.core.model.members import Member
 from streamcalc.core.model.records import is_backtested
-from streamcalc.formats.files.csv_text import csv_bytes, csv_cells, csv_lines, csv_numbers
+from streamcalc.formats.files.csv_text import csv_bytes
 from streamcalc.formats.files.json_text import as_json
+from streamcalc.publish.member_rows import member_rows
 from streamcalc.publish.replication import terms_of
 
 _MEMBERS = (
@@ -26,7 +27,7 @@ _HEADER = csv_bytes([_MEMBERS.split(",")])
 _LEVELS = ("date", "index", "level", "currency", "status", "revision")
 _CONTRACTS = ("date", "index", "symbol", "price", "weight")
 _CHAINS = ("date", "index", "since", "level", "parent", "parent_level", "exposure")
-_ACTIONS = ("ex_date", "id", "symbol", "action", "terms")
+_ACTIONS = csv_bytes([("ex_date", "id", "symbol", "action", "terms")])
 
 
 Files = dict[str, bytes | None]  # by path; None is a file that must not be there
@@ -70,7 +71,9 @@ def evening_files(group: GroupView, read: Reader) -> Iterator[Files]:
                 written,
                 read(path_of(day, close.family, "proforma")),
             ):
-                files = {"opening": _members(group.timetable.day, close.opening()), **files}
+                opening = _members(group.timetable.day, close.opening())
+                if opening != read(path_of(day, close.family, "opening")):
+                    files = {"opening": opening, **files}
                 yield {path_of(day, close.family, kind): content for kind, content in files.items()}
 
 
@@ -81,18 +84,19 @@ def is_evening(group: GroupView) -> bool:
 def _ahead(group: GroupView, close: BasketClose) -> Files:
     """The actions come last, so that a crash part of the way leaves them out of date, and so is seen."""
     coming = close.coming()
-    rows = [_rebalance(group, each) for each in coming.rebalances] + list(map(_action, coming.actions))
+    rows = [_rebalance(group, each) for each in coming.rebalances]
+    rows += [_action(id(each), each) for each in coming.actions]
     lists = [_pro_forma(group, close, each) for each in coming.rebalances]
     return {
         "proforma": _HEADER + b"".join(lists) if lists else None,
-        "actions": csv_bytes([_ACTIONS, *sorted(rows, key=itemgetter(0))]),
+        "actions": _ACTIONS + b"".join([line for _, line in sorted(rows, key=itemgetter(0))]),
     }
 
 
 def _pro_forma(group: GroupView, close: BasketClose, event: Rebalance) -> bytes:
     """A list that cannot be valued yet, for lack of a price or a rate, is given as it was sent."""
     if indices := close.pro_forma(event):
-        return b"".join(_rows(event.date, each) for each in indices)
+        return b"".join(member_rows(event.date, each) for each in indices)
     return csv_bytes(
         (event.date, index.id, *msgspec.structs.astuple(m.security), m.price, None, *_listed(m), None, None)
         for index in group.families[close.family].index
@@ -116,34 +120,7 @@ def _levels(closes: list[IndexClose]) -> bytes | None:
 
 
 def _members(day: date, indices: list[Composition]) -> bytes:
-    return _HEADER + b"".join(_rows(day, each) for each in indices)
-
-
-def _rows(day: date, index: Composition) -> bytes:
-    securities = index.securities
-    [head, tail] = csv_cells([(day, index.index.id), map(trusted, (index.divisor, index.cash_points))])
-    rates = dict(zip(index.rates, csv_numbers(all_trusted(index.rates.values())), strict=True))
-    columns = (
-        [head] * len(securities),
-        _listings(tuple(securities)),
-        csv_numbers(all_trusted(index.prices)),
-        [rates[security.currency] for security in securities],
-        _holdings(index.shares, index.free_floats, index.cap_factors),
-        csv_numbers(all_trusted(index.weights)),
-        [tail] * len(securities),
-    )
-    return csv_lines(zip(*columns, strict=True))
-
-
-@lru_cache(LATELY_USED)
-def _listings(securities: tuple[Security, ...]) -> list[str]:
-    return csv_cells(map(msgspec.structs.astuple, securities))
-
-
-@lru_cache(LATELY_USED)
-def _holdings(*columns: Packed) -> list[str]:
-    numbers = (csv_numbers(all_trusted(unpack(column))) for column in columns)
-    return list(map(",".join, zip(*numbers, strict=True)))
+    return b"".join([_HEADER, *(member_rows(day, each) for each in indices)])
 
 
 def _contracts(group: GroupView, day: date, contracts: list[ContractWeight]) -> bytes:
@@ -164,12 +141,17 @@ def _chains(close: DerivedClose) -> bytes:
     return csv_bytes([_CHAINS, *rows])
 
 
-def _action(action: Action) -> tuple[object, ...]:
-    return action.ex_date, action.id, action.symbol, action.kind, as_json(terms_of(action)).decode()
+def _coming(ex_date: date, *names: str, terms: object) -> tuple[date, bytes]:
+    return ex_date, csv_bytes([(ex_date, *names, as_json(terms).decode())])
 
 
-def _rebalance(group: GroupView, event: Rebalance) -> tuple[object, ...]:
+@lru_cache(maxsize=1 << 13)
+def _action(_identity: int, action: Action) -> tuple[date, bytes]:
+    """It is in every day's file until it goes ex. One that is only equal may have 1.50 for 1.5."""
+    return _coming(action.ex_date, action.id, action.symbol, action.kind, terms=terms_of(action))
+
+
+def _rebalance(group: GroupView, event: Rebalance) -> tuple[date, bytes]:
     """Like an action's, its ex-date is the first day on which it is in the levels."""
     terms = {"date": event.date, "as_of": event.as_of or event.date, "members": len(event.members)}
-    ex_date = group.timetable.days.shift(event.date, 1)
-    return ex_date, event.id, "", "rebalance", as_json(terms).decode()
+    return _coming(group.timetable.days.shift(event.date, 1), event.id, "", "rebalance", terms=terms)

@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Self
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.exact import from_units, trusted
+from streamcalc.core.exact import all_trusted, from_units
 from streamcalc.core.model.events import Reject
 from streamcalc.core.model.records import (
     COVERAGE_PLACES,
@@ -37,6 +38,7 @@ CLOSES = ("date", "index", "level", "status", "currency", "open", "high", "low",
 MARKED_CLOSES = (*CLOSES, "backtested")  # where an index has a live date; blank for one that has none
 ADJUSTMENTS = ("date", "index", "symbol", "field", "before", "after", "why")
 _SHOWN = 5
+_AT_ONCE = 1000  # adjustments, which are written sooner as long columns
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Results:
         self._folder, self._engine, self._wanted = folder, engine, wanted
         self._stack = ExitStack()
         self._evenings = Evenings()
+        self._unwritten: list[Adjustment] = []
         self._with_live_date: set[object] = set()  # indices
         self._columns: tuple[str, ...] = CLOSES
 
@@ -100,7 +103,8 @@ class Results:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        with self._stack:
+            self._write_adjustments()
 
     def reject(self, reject: Reject) -> None:
         self._rejects.write(encode_reject(reject) + b"\n")
@@ -111,7 +115,7 @@ class Results:
             self.summary.rejects.append(reject)
 
     def write(self, outputs: list[Output]) -> None:
-        wanted, closed, adjustments = self._wanted, None, []
+        wanted, closed = self._wanted, None
         for output in outputs:
             if isinstance(output, Reject):
                 self.reject(output)
@@ -130,12 +134,11 @@ class Results:
             elif isinstance(output, Notice):
                 self._notice(output)
             elif isinstance(output, Adjustment):
-                change = output.field, trusted(output.before), trusted(output.after), output.why
-                adjustments.append((output.date, output.index, output.symbol, *change))
+                self._unwritten.append(output)
             elif isinstance(output, ForLedger) and not wanted.levels_only:
                 self._ledger.writelines(record + b"\n" for _, record in encode_ledger([output]))
-        if adjustments:
-            self._adjustments.write(csv_below_header(zip(*adjustments, strict=True)))
+        if len(self._unwritten) >= _AT_ONCE:
+            self._write_adjustments()
         if not wanted.levels_only and self._engine.next_event >= self._engine.next_cut:
             self._write_evenings()  # once for a run of announcements
         if closed and wanted.states and not wanted.levels_only:
@@ -169,6 +172,12 @@ class Results:
         if len(told) < _SHOWN and (notice.series.family, notice.reason) not in told:
             self.summary.notices.append(notice)
 
+    def _write_adjustments(self) -> None:
+        columns = {name: list(map(attrgetter(name), self._unwritten)) for name in ADJUSTMENTS}
+        columns |= {name: all_trusted(columns[name]) for name in ("before", "after")}
+        self._adjustments.write(csv_below_header(columns.values()))
+        self._unwritten.clear()
+
     def _write_closes(self, rows: list[tuple[object, ...]]) -> None:
         self._with_live_date.update(row[1] for row in rows if row[-1] is not None)
         if self._with_live_date and self._columns != MARKED_CLOSES:  # a running family can gain a live date
@@ -199,10 +208,8 @@ class Results:
             self._evenings.written(group)
 
     def _client_files(self, of_families: Iterable[Files]) -> None:
-        for name, content in (each for files in of_families for each in files.items()):
-            if content is None:
-                (self._folder / name).unlink(missing_ok=True)
-            else:
+        for files in of_families:
+            for name, content in files.items():
                 self._file(name, content)
 
     def _save_state(self, day: date) -> None:
@@ -214,6 +221,13 @@ class Results:
         ):
             self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().for_another_run()))
 
-    def _file(self, name: str, content: bytes) -> None:
-        (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (self._folder / name).write_bytes(content)
+    def _file(self, name: str, content: bytes | None) -> None:
+        path = self._folder / name
+        path.unlink(missing_ok=True)  # to write over a file makes ext4 send it to the disk at once
+        if content is None:
+            return
+        try:
+            path.write_bytes(content)
+        except FileNotFoundError:
+            path.parent.mkdir(parents=True)
+            path.write_bytes(content)
