@@ -20,9 +20,11 @@ from benchmarks.cases import (
     latency,
     replays,
     streams,
+    takeovers,
     throughput,
     universes,
     workers,
+    year,
 )
 from benchmarks.levels import BenchmarkError
 from benchmarks.processes import note
@@ -36,6 +38,7 @@ ON_FILES = {
     "replay-nifty": replays.nifty,
     "replay-parquet": replays.parquet,
     "growth": replays.growth,
+    "memory": year.memory,
     "derived": derived.beside_equities,
     "ingest": ingest.to_file,
     "ingest-binary": ingest_binary.against_the_sdk,
@@ -44,6 +47,7 @@ ON_FILES = {
     "streams": streams.with_and_without,
     "backtest": backtests.ten_years,
     "backtest-dividends": backtests.with_dividends,
+    "replay-closes": backtests.replay_of_closes,
     "universe": universes.ten_years,
 }
 ON_KAFKA = {
@@ -55,8 +59,10 @@ ON_KAFKA = {
     "kafka-partitions": throughput.partitions,
     "kafka-rfc3339": throughput.rfc3339,
     "latency": latency.cut,
-    "close": latency.close_and_ex_date,
-    "start": workers.start,
+    "close": latency.days_by_divisor,
+    "close-shares": latency.days_by_shares,
+    "start": takeovers.start,
+    "standby": takeovers.standby,
     "restart": workers.restart,
     "workers": workers.one_against_two,
     "cadence": cadence.wall_clock,
@@ -79,7 +85,7 @@ def parse():
         type=float,
         default=1,
         metavar="X",
-        help="multiplies each case's duration, never its indices",
+        help="multiplies each case's duration, or the indices of `start` and `standby`",
     )
     add("--work", type=Path, metavar="DIR", help="where the workload and the peers are kept between runs")
     add("--kafka", metavar="HOST:PORT", help="a broker to use, and to leave topics on, instead of a new one")

@@ -128,21 +128,10 @@ class Stage:
     def reader(self):
         return reader(self.kafka.servers, self.levels)
 
-    def calculator(self, definitions, *more, clock="event", source=None):
-        """`source` is a folder with another version of the package."""
-        python = ("env", f"PYTHONPATH={source}", sys.executable, "-P") if source else (sys.executable,)
+    def calculator(self, definitions, *more, clock="event", python=(sys.executable,)):
         place = "--kafka", self.kafka.servers, "--prefix", self.kafka.prefix
         return started(
-            *python,
-            "-m",
-            "streamcalc",
-            "run",
-            "--indices",
-            definitions,
-            *place,
-            "--clock",
-            clock,
-            *more,
+            *python, "-m", "streamcalc", "run", "--indices", definitions, *place, "--clock", clock, *more
         )
 
     async def time(self, starting, ready_text, count):

@@ -16,18 +16,38 @@ UNIVERSE, MEMBERS, CAP = 2000, 500, 0.02
 FORMATS = {"JSON lines": "closes.jsonl", "Parquet": "closes.parquet", "CSV": "closes.csv"}
 START = date(2013, 12, 31)
 
-_DEFINITION = f"""\
-name = "The largest {MEMBERS} (synthetic)"
-method = "{{method}}"
-decimals = 2
-
+_SCHEDULE = """\
 [schedule]
 calendar = "XNYS"
 timezone = "America/New_York"
 open = 09:30:00
 until = 16:00:00
 close = 18:00:00
+"""
 
+_WHOLE_MARKET = f"""\
+name = "The whole market (synthetic)"
+method = "divisor"
+decimals = 2
+withholding = {{ US = 0.3 }}
+index = [
+    {{ id = "ALL", return = "price", currency = "USD", level = 1000 }},
+    {{ id = "ALL-NET", return = "net", currency = "USD", level = 1000 }},
+    {{ id = "ALL-GROSS", return = "gross", currency = "USD", level = 1000 }},
+]
+
+{_SCHEDULE}
+[start]
+date = {START}
+members = "all.csv"
+"""
+
+_DEFINITION = f"""\
+name = "The largest {MEMBERS} (synthetic)"
+method = "{{method}}"
+decimals = 2
+
+{_SCHEDULE}
 [start]
 date = {START}
 
@@ -52,6 +72,19 @@ caps = [{CAP}]
 def history(work, quarters, universe=UNIVERSE):
     """A folder. It has the closes as events, in each of FORMATS; and for bt, as a column for each symbol."""
     return cached(work / f"history-{quarters}-{universe}", lambda folder: _write(folder, quarters, universe))
+
+
+def whole_market(work, quarters, universe):
+    """A history, and the definitions of a price, a net and a gross index that hold all of it."""
+    source = history(work, quarters, universe)
+
+    def fill(folder):
+        rows = pa.csv.read_csv(source / f"universes/{START}.csv")
+        columns = "symbol", "exchange", "currency", "country", "price", "shares", "free_float"
+        pa.csv.write_csv(rows.select(columns), folder / "all.csv")
+        (folder / "all.toml").write_text(_WHOLE_MARKET)
+
+    return source, cached(work / f"{source.name}-indices", fill)
 
 
 def _write(folder, quarters, universe):

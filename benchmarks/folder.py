@@ -4,6 +4,7 @@ import sys
 from contextlib import asynccontextmanager
 from tempfile import TemporaryDirectory
 
+from benchmarks.market import heartbeat
 from benchmarks.processes import started
 from streamcalc import LiveFolder
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
@@ -28,6 +29,11 @@ class FolderStage:
     async def send(self, name, values):
         """As `ingest` writes."""
         await self._writer.write({Partition(self._log.topic(name), 0): unkeyed(values)}, {}, iter(()))
+
+    async def release(self, ts):
+        """Heartbeats on every input."""
+        for name in ("ticks", "fx", "events"):
+            await self.send(name, [heartbeat(ts)])
 
     @asynccontextmanager
     async def reader(self):

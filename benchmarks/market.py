@@ -65,6 +65,10 @@ class Ticks:
 
         return [_MILLISECONDS.sub(lambda found: written(found[0]), line) for line in self.lines()]
 
+    def without(self, symbols):
+        kept = ~np.isin(self.trades["symbol"].astype(str), symbols.astype(str))
+        return Ticks({name: column[kept] for name, column in self.trades.items()}, self.fx)
+
     def time_order(self):
         """Of the trades followed by the rates."""
         return np.concatenate([self.trades["ts"], self.fx["ts"]]).argsort(kind="stable")
@@ -140,4 +144,12 @@ class Market:
         return [
             orjson.dumps(common | {"id": f"{name}-{ex_date}", "symbol": name} | terms[n % len(terms)])
             for n, name in enumerate(self._random.choice(NAMES, SYMBOLS // 20, replace=False))
+        ]
+
+    def dividends(self, announced, ex_date, number):
+        """Of the calculation day with that number. Every symbol pays once a quarter."""
+        common = {"type": "action", "ts": announced, "ex_date": ex_date, "action": "dividend", "amount": 0.02}
+        return [
+            orjson.dumps(common | {"id": f"{name}-{ex_date}", "symbol": name})
+            for name in NAMES[number % 63 :: 63]
         ]

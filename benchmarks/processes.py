@@ -51,6 +51,9 @@ class Process:
     def read(self):
         return stopwatch.read(self._child.pid)
 
+    def resident_mib(self):
+        return stopwatch.mebibytes(self._child.pid, "VmRSS")
+
     async def says(self, text):
         """A reading from the moment at which it has printed `text`."""
         while not any(text in line for line in self.lines):
@@ -86,6 +89,11 @@ class Process:
         if status not in statuses:
             raise self._failure(f"ended with status {status}")
         return seconds
+
+    def signal(self, number):
+        """Returns when it was sent."""
+        self._child.send_signal(number)
+        return time.monotonic()
 
     async def stop(self):
         self._child.terminate()

@@ -17,15 +17,21 @@ class Contender:
     calculates: bool = True
 
 
-async def alternate(contenders, rounds, inspect=lambda contender, records: None):
-    """Each one's timings. The order turns about, so that none always follows the same other."""
-    timings = {contender.name: [] for contender in contenders}
+def in_turn(contenders, rounds):
+    """Each of them once a round. The order turns about, so that none always follows the same other."""
     for number in range(rounds):
-        for contender in contenders[:: -1 if number % 2 else 1]:
-            timing = await contender.run()
-            note(f"round {number + 1}, {contender.name}: {timing.wall:.2f} s")
-            inspect(contender, timing.records)
-            timings[contender.name].append(replace(timing, records=[]))
+        note(f"round {number + 1}")
+        yield from contenders[:: -1 if number % 2 else 1]
+
+
+async def alternate(contenders, rounds, inspect=lambda contender, records: None):
+    """Each one's timings."""
+    timings = {contender.name: [] for contender in contenders}
+    for contender in in_turn(contenders, rounds):
+        timing = await contender.run()
+        note(f"{contender.name}: {timing.wall:.2f} s")
+        inspect(contender, timing.records)
+        timings[contender.name].append(replace(timing, records=[]))
     return timings
 
 
@@ -33,11 +39,15 @@ def middle(timings, field):
     return median(getattr(timing, field) for timing in timings)
 
 
+def with_range(seconds):
+    return f"{median(seconds):.2f} ({min(seconds):.2f} to {max(seconds):.2f})"
+
+
 def columns(timings, ticks=None):
     walls = [timing.wall for timing in timings]
     return {
         **({"Ticks a second": f"{ticks / median(walls):,.0f}"} if ticks else {}),
-        "Wall s (range)": f"{median(walls):.2f} ({min(walls):.2f} to {max(walls):.2f})",
+        "Wall s (range)": with_range(walls),
         "CPU s": f"{middle(timings, 'cpu'):.2f}",
         "Whole process s": f"{middle(timings, 'whole'):.2f}",
         "Peak MiB": f"{middle(timings, 'peak_mib'):,.0f}",

@@ -12,7 +12,9 @@ from benchmarks.processes import ROOT
 def against(value, least=None, most=None):
     if least is None and most is None:
         return {}
-    target, met = (f"at least {least:.3g}", value >= least) if least else (f"at most {most:g}", value <= most)
+    target, met = (
+        (f"at least {least:.3g}", value >= least) if least else (f"at most {most:.4g}", value <= most)
+    )
     return {"Target": target, "Met": "yes" if met else "**no**"}
 
 

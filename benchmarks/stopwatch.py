@@ -17,8 +17,11 @@ def read(pid):
     at = time.monotonic()
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     # Not ru_maxrss, which a child inherits from its parent.
-    peak = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]
-    return Reading(at, (int(user) + int(system)) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024)
+    return Reading(at, (int(user) + int(system)) / os.sysconf("SC_CLK_TCK"), mebibytes(pid, "VmHWM"))
+
+
+def mebibytes(pid, field):
+    return int(Path(f"/proc/{pid}/status").read_text().partition(f"{field}:")[2].split()[0]) / 1024
 
 
 def mark(name):

@@ -42,13 +42,13 @@ def cached(folder, fill):
     return folder
 
 
-def write_families(folder, count, schedule, start, tick_topic=None, every=EVERY):
+def write_families(folder, count, schedule, start, tick_topic=None, every=EVERY, method="divisor"):
     """One family file for each index. `schedule` is the TOML of its zone and hours."""
     rates = ", ".join(f"{pair} = {rate}" for pair, rate in START_RATES.items())
     topics = f'tick_topics = ["{tick_topic}"]\n' if tick_topic else ""
     for n in range(count):
         (folder / f"I{n:05d}.toml").write_text(
-            f'name = "Index {n}"\nmethod = "divisor"\ndecimals = 2\n{topics}\n'
+            f'name = "Index {n}"\nmethod = "{method}"\ndecimals = 2\n{topics}\n'
             f'[schedule]\ncalendar = "weekdays"\nevery = {every}\n{schedule}\n\n'
             f'[start]\ndate = {start}\nmembers = "I{n:05d}.csv"\nfx = {{ {rates} }}\n\n'
             f'[[index]]\nid = "I{n:05d}"\nreturn = "{_RETURNS[n % len(_RETURNS)]}"\n'
@@ -64,6 +64,7 @@ class Workload:
     indices: int = 1000
     days: int = 1
     closes_at_once: bool = False  # with its last cut, when no feed has yet been silent
+    method: str = "divisor"
 
     @classmethod
     def scaled(cls, options, seconds=600, **sizes):
@@ -104,9 +105,11 @@ class Workload:
 
         def fill(folder):
             self.members(folder)
-            write_families(folder, self.indices, schedule, START, layout and self.topic(layout))
+            write_families(
+                folder, self.indices, schedule, START, layout and self.topic(layout), method=self.method
+            )
 
-        name = f"indices-{self.indices}-{self._name(layout) if layout else f'{self.seconds}s'}"
+        name = f"indices-{self.indices}-{self.method}-{self._name(layout) if layout else f'{self.seconds}s'}"
         return cached(self.work / _VERSION / (name + "-closing" * self.closes_at_once), fill)
 
     def data(self, layout):

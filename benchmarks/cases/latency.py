@@ -3,8 +3,8 @@
 import asyncio
 import multiprocessing
 import time
-from collections import defaultdict
-from contextlib import asynccontextmanager
+from collections import Counter, defaultdict
+from contextlib import AsyncExitStack, asynccontextmanager
 from statistics import median
 
 import numpy as np
@@ -15,6 +15,7 @@ from benchmarks.broker import new_stage, reader
 from benchmarks.levels import BenchmarkError
 from benchmarks.market import Market
 from benchmarks.processes import note
+from benchmarks.race import in_turn, with_range
 from benchmarks.report import against
 from benchmarks.workload import CLOSE, EVERY, Workload, day, epoch_ms
 from streamcalc.core.instants import MILLISECOND, rfc3339
@@ -74,10 +75,10 @@ def _text(ts):
 
 
 @asynccontextmanager
-async def _desk(address, workload, source=None):
+async def _desk(address, workload, python=baseline.THIS_PYTHON):
     context = multiprocessing.get_context("spawn")
     receiving, sending = context.Pipe(duplex=False)
-    async with new_stage(address) as stage, stage.calculator(workload.definitions(), source=source) as worker:
+    async with new_stage(address) as stage, stage.calculator(workload.definitions(), python=python) as worker:
         bare = stage.kafka.topic("bare")
         await create_missing(stage.kafka, {bare: (PARTITIONS, {})})
         child = context.Process(target=_read, args=(address, [stage.levels, bare], sending))
@@ -141,49 +142,60 @@ async def cut(options):
     return rows
 
 
-async def _days(options, source=None):
-    """The seconds and CPU seconds of each kind of moment, and the run's peak memory."""
-    workload = Workload(options.work, EVERY, indices=INDICES)
-    samples = defaultdict(list)
-    async with _desk(options.kafka, workload, source) as desk:
-        days = ["a plain day", "an ex-date announced the evening before", "an ex-date announced at the open"]
-        for number in range(3 * options.rounds + 1):  # a day to warm up, then each kind in turn
-            announced = workload.cut(0, number) - 1 if number % 3 == 2 else epoch_ms(number - 1, CLOSE) + 1
-            if number % 3:
-                await desk.stage.send("events", desk.market.actions(announced, day(number)))
-            if number % 3 == 1:
-                await desk.stage.release(announced)
-                await desk.worker.quiet()
-            for name, *moment in (
-                (f"the first cut of {days[number % 3]}", workload.cut(0, number)),
-                ("an ordinary cut", workload.cut(1, number)),
-                ("a close", epoch_ms(number, CLOSE), "close"),
-            ):
-                seconds, cpu, _ = await desk.cut(*moment)
-                note(f"day {number + 1}, {name}: {seconds:.2f} s")
-                if number:
-                    samples[name].append((seconds, cpu))
-        return samples, desk.worker.read().peak_mib
+_DAYS = "a plain day", "an ex-date announced the evening before", "an ex-date announced at the open"
 
 
-async def close_and_ex_date(options):
-    """A close and an ex-date at 10,000 indices, until a reader has the last level."""
-    samples, peak = await _days(options)
-    rows = [
-        {
-            "Moment": name,
-            "Times": len(own),
-            "Wall s": f"{median(wall for wall, _ in own):.2f}",
-            "Worst s": f"{max(wall for wall, _ in own):.2f}",
-            "CPU s": f"{median(cpu for _, cpu in own):.2f}",
-            "Peak MiB of the run": f"{peak:,.0f}",
+async def _day(desk, workload, number):
+    """The seconds and CPU seconds of each moment of that day. The kinds of day come in turn."""
+    kind = number % len(_DAYS)
+    announced = workload.cut(0, number) - 1 if kind == 2 else epoch_ms(number - 1, CLOSE) + 1
+    if kind:
+        await desk.stage.send("events", desk.market.actions(announced, day(number)))
+    if kind == 1:
+        await desk.stage.release(announced)
+        await desk.worker.quiet()
+    found = {
+        f"the first cut of {_DAYS[kind]}": await desk.cut(workload.cut(0, number)),
+        "an ordinary cut": await desk.cut(workload.cut(1, number)),
+        "a close": await desk.cut(epoch_ms(number, CLOSE), "close"),
+    }
+    await desk.worker.quiet()  # or its checkpoint would slow the other contender
+    return {moment: (seconds, cpu) for moment, (seconds, cpu, _) in found.items()}
+
+
+async def _days(options, method):
+    """The contenders are up at once, and take each day in turn. The first day is to warm up."""
+    workload = Workload(options.work, EVERY, indices=INDICES, method=method)
+    samples, days_done = defaultdict(lambda: defaultdict(list)), Counter()
+    async with AsyncExitStack() as stack:
+        desks = {
+            name: await stack.enter_async_context(_desk(options.kafka, workload, python))
+            for name, python in baseline.pythons(options).items()
         }
-        for name, own in samples.items()
-    ]
-    if not options.alone:
-        theirs, _ = await _days(options, baseline.source(options.work))
-        for row, (name, own) in zip(rows, samples.items(), strict=True):
-            ours, its = (median(wall for wall, _ in each) for each in (own, theirs[name]))
-            row |= {f"{baseline.NAME}, s": f"{its:.2f}", "Our time over its": f"{ours / its:.2f}"}
-            row |= against(ours / its, most=0.2) if name.endswith("at the open") else {}
+        for name in in_turn(list(desks), len(_DAYS) * options.rounds + 1):
+            for moment, figures in (await _day(desks[name], workload, days_done[name])).items():
+                note(f"{name}, {moment}: {figures[0]:.2f} s")
+                if days_done[name]:
+                    samples[moment][name].append(figures)
+            days_done[name] += 1
+        peak = desks[baseline.OURS].worker.read().peak_mib
+    rows = []
+    for moment, by_contender in samples.items():
+        walls, cpus = zip(*by_contender[baseline.OURS], strict=True)
+        medians = {name: median(wall for wall, _ in own) for name, own in by_contender.items()}
+        rows.append(
+            {"Moment": moment, "Times": len(walls), "Wall s (range)": with_range(walls)}
+            | {"CPU s": f"{median(cpus):.2f}", "Peak MiB of the run": f"{peak:,.0f}"}
+            | baseline.beside(medians, most=1 / 3 if moment.endswith("at the open") else None)
+        )
     return rows
+
+
+async def days_by_divisor(options):
+    """A close and an ex-date at 10,000 indices, until a reader has the last level."""
+    return await _days(options, "divisor")
+
+
+async def days_by_shares(options):
+    """The same under `method = "shares"`."""
+    return await _days(options, "shares")

@@ -66,7 +66,7 @@ async def frames(options):
         workload.levels,
         Contender("streamcalc", partial(_ours, address, workload, "frames")),
         Contender("streamcalc, one tick a record", partial(_ours, address, workload, "lines")),
-        Contender("Quix Streams", partial(_peer, address, workload, "frames", _quix), reach=2),
+        Contender("Quix Streams", partial(_peer, address, workload, "frames", _quix), reach=3),
     )
 
 

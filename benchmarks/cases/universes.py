@@ -64,7 +64,7 @@ def _write_market(years, folder):
 
 async def _ours(work, folder):
     shutil.rmtree(out := work / "universes", ignore_errors=True)
-    command = sys.executable, "-m", "benchmarks.timed_backtest", "universe", folder / "digital.toml"
+    command = sys.executable, "-m", "benchmarks.timed_command", "universe", folder / "digital.toml"
     options = "--securities", folder / "securities.csv", "--date", LAST, "--every-review", "--out", out
     return await time_to_end(*command, folder / "daily", *options, levels=out / f"{LAST}.csv")
 

@@ -7,11 +7,9 @@ from contextlib import AsyncExitStack
 from functools import partial
 from statistics import median
 
-from benchmarks import baseline
 from benchmarks.broker import load, new_stage
 from benchmarks.processes import Timing, note
-from benchmarks.race import Contender, alternate, columns, middle, race
-from benchmarks.report import against
+from benchmarks.race import Contender, race
 from benchmarks.workload import Workload
 
 
@@ -50,26 +48,6 @@ async def restart(options):
         ready, published, cpu, peak = map(median, zip(*own, strict=True))
         rows.append({"Indices": f"{indices:,}", "Start": name, "Ready s": f"{ready:.2f}"})
         rows[-1] |= {"Published s": f"{published:.2f}", "CPU s": f"{cpu:.2f}", "Peak MiB": f"{peak:,.0f}"}
-    return rows
-
-
-async def _first_start(address, definitions, source=None):
-    async with new_stage(address) as stage, stage.calculator(definitions, source=source) as worker:
-        ready = await worker.says("calculating")
-    return Timing(seconds := ready.at - worker.started, ready.cpu, seconds, ready.peak_mib, [])
-
-
-async def start(options):
-    """A first start with 50,000 indices, from the start of the process until it is calculating."""
-    on = options.kafka, Workload(options.work, indices=50_000).definitions()
-    contenders = [Contender("streamcalc", partial(_first_start, *on))]
-    if not options.alone:
-        contenders.append(Contender(baseline.NAME, partial(_first_start, *on, baseline.source(options.work))))
-    timings = await alternate(contenders, options.rounds)
-    rows = [{"Contender": name} | columns(own) for name, own in timings.items()]
-    if not options.alone:
-        ours, theirs = (middle(own, "wall") for own in timings.values())
-        rows[-1] |= {"Our time over its": f"{ours / theirs:.2f}"} | against(ours / theirs, most=0.2)
     return rows
 
 
