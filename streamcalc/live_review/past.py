@@ -8,8 +8,7 @@ from difflib import get_close_matches
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import InputError
 from streamcalc.core.groups.views import GroupView
-from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
+from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.files.writing import temporary_folder
 from streamcalc.formats.stored.archive import Archive
@@ -137,7 +136,7 @@ class FamilyPast:
         restatements = [each for entry in made if (each := await recorder.restatement(entry))]
         count = next(n for n, entry in enumerate(entries, 1) if entry.now >= closes_at)
         if not made or made[-1].number <= entries[count - 1].number:  # it expects one that is yet to come
-            restatements.append(Restatement(day, "", "", SavedTicks.of(NO_TICKS, Symbols()), []))
+            restatements.append(Restatement(day, "", "", SavedTicks(), []))
         with temporary_folder() as folder:
             archive = Archive(folder)
             run = CorrectedRun(await recorder.record(archive, entries[:count]), restatements)

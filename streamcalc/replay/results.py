@@ -26,6 +26,7 @@ from streamcalc.core.model.records import (
 from streamcalc.core.model.reject_causes import cause_of_reject, is_of_a_price
 from streamcalc.formats.events.single_event import read_object
 from streamcalc.formats.files.csv_text import csv_below_header, csv_bytes
+from streamcalc.formats.stored.parts import Parts
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.publish.client_files import Files, evening_files, files_at_close
 from streamcalc.publish.client_folder import Evenings, read_file
@@ -90,6 +91,7 @@ class Results:
         self._stack = ExitStack()
         self._evenings = Evenings()
         self._unwritten: list[Adjustment] = []
+        self._state_parts = Parts()
         self._with_live_date: set[object] = set()  # indices
         self._columns: tuple[str, ...] = CLOSES
 
@@ -219,7 +221,8 @@ class Results:
             s.timetable.day > day and (s.timetable.is_open or s.timetable.opens_at > now)
             for s in self._engine.groups
         ):
-            self._file(f"state/{day}.json.zst", STATE.encode(self._engine.snapshot().for_another_run()))
+            saved = self._engine.snapshot().for_another_run()
+            self._file(f"state/{day}.json.zst", STATE.encode(saved, self._state_parts))
 
     def _file(self, name: str, content: bytes | None) -> None:
         path = self._folder / name

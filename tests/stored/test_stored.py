@@ -10,8 +10,8 @@ import cramjam
 import pytest
 
 from streamcalc.core.errors import InputError
+from streamcalc.formats.stored import migrate_v1, migrate_v3
 from streamcalc.formats.stored.journal import CHECKPOINT
-from streamcalc.formats.stored.migrate_v1 import migrate_checkpoint
 from streamcalc.formats.stored.versions import STATE
 from streamcalc.history.store.writing import Writer
 from tests.history.support import Publisher, reading, streamed
@@ -55,7 +55,9 @@ def test_checkpoints_lose_no_field(samples):
         again = CHECKPOINT.encode(CHECKPOINT.read(path))
         content = plain(path.read_bytes())["content"]
         if samples.name == "v1":
-            migrate_checkpoint(content)
+            migrate_v1.migrate_checkpoint(content)
+        if plain(path.read_bytes())["version"] <= 4:
+            migrate_v3.migrate_checkpoint(content)
         assert is_within(content, plain(again)["content"])
 
 

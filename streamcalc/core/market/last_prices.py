@@ -179,8 +179,7 @@ class LastPrices:
         )
 
     def heard_since(self, since: int) -> list[str]:
-        slots = np.flatnonzero((self.ts >= since).reshape(-1, CELLS).any(axis=1))
-        return list(map(self.symbols.names.__getitem__, slots.tolist()))
+        return list(self.symbols.named(np.flatnonzero((self.ts >= since).reshape(-1, CELLS).any(axis=1))))
 
     def official_closes(self, day: date, but_for: "LastPrices") -> dict[str, float]:
         """The official closes of `day` by symbol, except those that the earlier table `but_for` had too."""
@@ -192,13 +191,7 @@ class LastPrices:
         alike = (self.high[both] == but_for.high[both]) & (self.low[both] == but_for.low[both])
         new[: len(alike)] &= ~alike
         slots = np.flatnonzero(new)
-        return dict(
-            zip(
-                map(self.symbols.names.__getitem__, slots.tolist()),
-                self.low[CLOSE::CELLS][slots].tolist(),
-                strict=True,
-            )
-        )
+        return dict(zip(self.symbols.named(slots), self.low[CLOSE::CELLS][slots].tolist(), strict=True))
 
     def forget_old(self, now: int) -> None:
         """Drops the symbols that have long had no price. A member's last price is in its baskets."""
@@ -251,8 +244,8 @@ class LastPrices:
 
     def saved(self) -> SavedPrices:
         def cells(ts: Ints, low: Floats, high: Floats) -> SavedTicks:
-            cell = np.flatnonzero(ts)
-            ticks = from_columns((ts[cell], cell % CELLS, cell // CELLS, low[cell], high[cell], cell))
+            slot = (cell := np.flatnonzero(ts > 0)) // CELLS
+            ticks = from_columns((ts[cell], cell - slot * CELLS, slot, low[cell], high[cell], cell))
             return SavedTicks.of(ticks, self.symbols)
 
         last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_price] * 2)

@@ -6,18 +6,23 @@ from msgspec import Struct
 from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
+from streamcalc.core.model.field_rules import Lasting
+from streamcalc.core.model.ticks import check_columns
 
 
 class SavedChanges(Struct, frozen=True):
-    """Columns, with a row for each symbol."""
+    """The bytes of each array, with a row for each symbol."""
 
-    symbols: list[str] = []
-    watched_from: list[int] = []
-    changed: list[int] = []
-    price: list[float] = []
-    close_day: list[int] = []
-    close: list[float] = []
-    previous_close: list[float] = []
+    symbols: Lasting[tuple[str, ...]] = ()
+    watched_from: Lasting[bytes] = b""
+    changed: Lasting[bytes] = b""
+    price: Lasting[bytes] = b""
+    close_day: bytes = b""
+    close: bytes = b""
+    previous_close: bytes = b""
+
+    def __post_init__(self) -> None:
+        check_columns(len(self.symbols), *(getattr(self, name) for name in _COLUMNS))
 
 
 _COLUMNS = SavedChanges.__struct_fields__[1:]
@@ -70,13 +75,13 @@ class PriceChanges:
             getattr(self, name)[gone] = 0
 
     def saved(self) -> SavedChanges:
-        names = self._table.symbols.names
-        slots = sorted(np.flatnonzero(self.watched_from).tolist(), key=names.__getitem__)
-        return SavedChanges([names[n] for n in slots], *(getattr(self, c)[slots].tolist() for c in _COLUMNS))
+        slots = np.flatnonzero(self.watched_from)
+        columns = (getattr(self, name)[slots].tobytes() for name in _COLUMNS)
+        return SavedChanges(self._table.symbols.named(slots), *columns)
 
     def restore(self, saved: SavedChanges) -> None:
         slots = self._table.symbols.member_slots(saved.symbols)
         self._table.make_room()
         self._make_room()
         for name in _COLUMNS:
-            getattr(self, name)[slots] = getattr(saved, name)
+            getattr(self, name)[slots] = np.frombuffer(getattr(saved, name), getattr(self, name).dtype)

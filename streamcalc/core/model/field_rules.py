@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
@@ -15,6 +15,11 @@ from msgspec import Meta
 from streamcalc.core.limits import LARGEST, MAX_NAME, SMALLEST
 from streamcalc.core.model.currencies import SPELLINGS
 from streamcalc.core.model.exchanges import TIMEZONES
+
+_T = TypeVar("_T")
+LASTING = "lasting"
+# A stored field that is often large, and as it was the day before: a value, or a table of them by name.
+Lasting = Annotated[_T, LASTING]
 
 
 def rule(text: str, holds: Callable[[Any], object]) -> Meta:

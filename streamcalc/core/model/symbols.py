@@ -43,6 +43,9 @@ class Symbols:
             self.names.append(name)
         return self._slots[name]
 
+    def named(self, slots: Ints) -> tuple[str, ...]:
+        return tuple(map(self.names.__getitem__, slots.tolist()))
+
     def member_slots(self, names: Sequence[str]) -> Ints:
         try:
             return np.fromiter(map(self._slots.__getitem__, names), np.int64, len(names))

@@ -9,6 +9,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from streamcalc.core.exact import Floats, Ints
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.symbols import Symbols
 
 # Kinds of row. The first four each have a cell in the price table.
@@ -110,24 +111,32 @@ def joined(parts: Sequence[Ticks]) -> Ticks:
 
 
 class SavedTicks(Struct, frozen=True):
-    """Ticks in a snapshot, by symbol, since slots differ from run to run."""
+    """Ticks in a snapshot, by symbol, since slots differ from run to run. Numbers are their arrays' bytes."""
 
-    ts: list[int]
-    kind: list[int]
-    symbol: list[str]
-    low: list[float]
-    high: list[float]
-    ids: list[str | int | None] | None
+    ts: Lasting[bytes] = b""
+    kind: Lasting[bytes] = b""
+    symbol: Lasting[tuple[str, ...]] = ()
+    low: Lasting[bytes] = b""
+    high: Lasting[bytes] = b""
+    ids: list[str | int | None] | None = None
+
+    def __post_init__(self) -> None:
+        check_columns(len(self.symbol), self.ts, self.kind * 8, self.low, self.high)
 
     @classmethod
     def of(cls, ticks: Ticks, symbols: Symbols) -> "SavedTicks":
-        ticks = ticks[(ticks.kind < HEARTBEAT) | (ticks.kind >= MISTIMED)]
-        names = list(map(symbols.names.__getitem__, ticks.slot.tolist()))
+        if not (kept := (ticks.kind < HEARTBEAT) | (ticks.kind >= MISTIMED)).all():
+            ticks = ticks[kept]
+        ts, kind, _, low, high, _ = (column.tobytes() for column in from_columns(ticks.columns).columns)
         ids = None if ticks.ids is None else ticks.ids.tolist()
-        return cls(
-            ticks.ts.tolist(), ticks.kind.tolist(), names, ticks.low.tolist(), ticks.high.tolist(), ids
-        )
+        return cls(ts, kind, symbols.named(ticks.slot), low, high, ids)
 
     def restored(self, symbols: Symbols) -> Ticks:
-        slots = list(map(symbols.slot, self.symbol))
-        return from_columns((self.ts, self.kind, slots, self.low, self.high, np.zeros(len(slots))), self.ids)
+        slots = symbols.member_slots(self.symbol).tobytes()
+        columns = map(bytearray, (self.ts, self.kind, slots, self.low, self.high, bytes(len(slots))))
+        return from_columns(list(map(np.frombuffer, columns, DTYPES)), self.ids)
+
+
+def check_columns(rows: int, *columns: bytes) -> None:
+    if any(len(column) != 8 * rows for column in columns):
+        raise ValueError("its columns differ in length")

@@ -16,11 +16,9 @@ from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.catalog import Catalog, Library
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import TimedEvent
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.reviews.timetables import ReviewTimetable
-from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import NO_TICKS, SavedTicks
-
-_NO_TICKS = SavedTicks.of(NO_TICKS, Symbols())
+from streamcalc.core.model.ticks import SavedTicks
 
 
 class SavedMarket(Struct, frozen=True, omit_defaults=True, rename={"announcements": "ledger"}):
@@ -28,7 +26,7 @@ class SavedMarket(Struct, frozen=True, omit_defaults=True, rename={"announcement
 
     families: list[str]
     prices: SavedPrices
-    announcements: dict[str, Announcement]
+    announcements: Lasting[dict[str, Announcement]]
     # Only where it is a launched family's own.
     fixings: Fixings | None = None
     launch: Launch | None = None
@@ -42,17 +40,17 @@ class Snapshot(
 
     now: int
     since: int
-    families: dict[str, Family]
-    calendars: dict[str, Calendar]
+    families: Lasting[dict[str, Family]]
+    calendars: Lasting[dict[str, Calendar]]
     base_members: dict[str, str]  # digests of the members files
     groups: list[SavedGroup]
     prices: SavedPrices
     fixings: Fixings
-    announcements: dict[str, Announcement]
+    announcements: Lasting[dict[str, Announcement]]
     waiting_ticks: SavedTicks
     waiting_events: list[TimedEvent]
     retired: list[str] = []  # ids of indices that have been published and are no more
-    exchanges: dict[str, Calendar] = {}  # of members, by MIC
+    exchanges: Lasting[dict[str, Calendar]] = {}  # of members, by MIC
     symbols_elsewhere: list[str] = []  # that the families of other shards may hold
     exchanges_elsewhere: list[str] = []  # and where those are listed
     feeds: dict[str, SavedFeed] = {}  # live ones, by name
@@ -119,7 +117,7 @@ class Snapshot(
 
     def without_waiting(self) -> "Snapshot":
         """For a run that will read all the input after `now` for itself."""
-        return replace(self, waiting_ticks=_NO_TICKS, waiting_events=[])
+        return replace(self, waiting_ticks=SavedTicks(), waiting_events=[])
 
 
-EMPTY = Snapshot(0, 0, {}, {}, {}, [], SavedPrices(_NO_TICKS, {}), Fixings(), {}, _NO_TICKS, [])
+EMPTY = Snapshot(0, 0, {}, {}, {}, [], SavedPrices(SavedTicks(), {}), Fixings(), {}, SavedTicks(), [])

@@ -14,7 +14,7 @@ from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.partition_queue import Place
 from streamcalc.core.partitioned_run import Step
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.stored import migrate_v1
+from streamcalc.formats.stored import migrate_v1, migrate_v3
 from streamcalc.formats.stored.versions import Format
 
 Clock = Literal["wall", "event"]
@@ -76,4 +76,6 @@ class Entry(Struct, frozen=True, omit_defaults=True):
 
 
 ENTRY = Format("journal entry", Entry, 3, compressed=False)
-CHECKPOINT = Format("checkpoint", Checkpoint, 4, migrate_v1.migrate_checkpoint)
+CHECKPOINT = Format(
+    "checkpoint", Checkpoint, 5, {1: migrate_v1.migrate_checkpoint, 4: migrate_v3.migrate_checkpoint}
+)

@@ -4,7 +4,7 @@ A later release reads every earlier version. One that changes a stored type rais
 a migration from the version before, which works on the plain JSON.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +13,8 @@ import msgspec
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.state.snapshot import Snapshot
-from streamcalc.formats.stored import migrate_v1
+from streamcalc.formats.stored import migrate_v1, migrate_v3
+from streamcalc.formats.stored.parts import Parts
 
 _T = TypeVar("_T")
 Migration = Callable[[Any], None]  # changes plain JSON in place
@@ -29,20 +30,22 @@ class _Envelope(msgspec.Struct):
 
 class Format(Generic[_T]):
     def __init__(
-        self, name: str, kind: type[_T], version: int, *migrations: Migration, compressed: bool = True
+        self,
+        name: str,
+        kind: type[_T],
+        version: int,
+        migrations: Mapping[int, Migration] = {},
+        *,
+        compressed: bool = True,
     ) -> None:
-        """The first of `migrations` is from version 1 to 2. A version that only adds fields needs none."""
-        self._migrations = migrations
-        self._name, self._kind, self._version, self._compressed = (
-            f"streamcalc {name}",
-            kind,
-            version,
-            compressed,
-        )
+        """`migrations` are by the version that they read. One that only gained fields needs none."""
+        self._name, self._kind, self._version = f"streamcalc {name}", kind, version
+        self._migrations, self._compressed = migrations, compressed
 
-    def encode(self, content: _T) -> bytes:
-        text = _ENCODER.encode({"format": self._name, "version": self._version, "content": content})
-        return bytes(cramjam.zstd.compress(text, level=1)) if self._compressed else text
+    def encode(self, content: _T, parts: Parts | None = None) -> bytes:
+        """Keeping `parts` from one call to the next saves time, and changes no byte."""
+        envelope = {"format": self._name, "version": self._version, "content": content}
+        return (parts or Parts()).document(envelope) if self._compressed else _ENCODER.encode(envelope)
 
     def decode(self, stored: bytes, where: object) -> _T:
         try:
@@ -55,7 +58,7 @@ class Format(Generic[_T]):
                     f"{where}: has format version {envelope.version}, which needs a later release"
                 )
             content: bytes | msgspec.Raw = envelope.content
-            if migrations := self._migrations[envelope.version - 1 :]:
+            if migrations := [each for old, each in self._migrations.items() if old >= envelope.version]:
                 plain = msgspec.json.decode(content)
                 for migrate in migrations:
                     migrate(plain)
@@ -64,10 +67,12 @@ class Format(Generic[_T]):
         except (
             msgspec.DecodeError,
             cramjam.DecompressionError,
-            UnicodeError,
             RecursionError,
             LookupError,
             TypeError,
+            AttributeError,
+            OverflowError,
+            ValueError,
         ) as error:
             raise InputError(f"{where}: is damaged, or is no {self._name}: {error}") from None
 
@@ -78,7 +83,7 @@ class Format(Generic[_T]):
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-STATE = Format("state", Snapshot, 3, migrate_v1.migrate_state)
+STATE = Format("state", Snapshot, 4, {1: migrate_v1.migrate_state, 3: migrate_v3.migrate_state})
 
 
 def read_state(path: Path) -> Snapshot:

@@ -56,8 +56,7 @@ def first_affected(event: Event | None) -> date:
 
 def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> None:
     """Refuses corrections that belong before the first day, where they would silently do nothing, or part."""
-    ticks, first = restatement.ticks, max(restatement.first_day, opened + ONE_DAY)
-    rows = ticks.restored(Symbols())
+    rows, first = restatement.ticks.restored(Symbols()), max(restatement.first_day, opened + ONE_DAY)
     days = list(map(date.fromordinal, rows[rows.kind == kinds.CLOSE].close_days.tolist()))
     for timed in restatement.events:
         days.append(first_affected(timed.event))
@@ -67,8 +66,8 @@ def check_reach(restatement: Restatement, opening: Snapshot, opened: date) -> No
             days.append(first_affected(original.event))
     if days and min(days) < first:
         raise InputError(f"--from: a correction bears on {min(days)}, which is before {first}")
-    if ticks.ts and min(ticks.ts) <= opening.now:
-        raise InputError(f"--from: a correction is stamped {rfc3339(min(ticks.ts))}, before the day began")
+    if len(rows) and (earliest := int(rows.ts.min())) <= opening.now:
+        raise InputError(f"--from: a correction is stamped {rfc3339(earliest)}, before the day began")
 
 
 def correction_key(event: Event) -> Hashable:

@@ -224,7 +224,7 @@ def test_a_close_that_waited_saves_all_from_before_it_and_nothing_from_after(fut
     whole = scenario.run()
     rest = scenario.run(state=whole.state(MON))
     assert rest.lines == whole.lines[4:]
-    assert STATE.read(whole.state(MON)).prices.last.symbol == ["OTHER"]
+    assert STATE.read(whole.state(MON)).prices.last.symbol == ("OTHER",)
 
 
 def test_the_files_show_the_roll_ahead(futures):

@@ -197,7 +197,7 @@ def test_symbols_that_nobody_holds_do_not_grow_the_state_without_end(pair):
         joining,
         closes(days[-1], C=110),
     )
-    kept = [len(STATE.read(run.state(day)).prices.last.ts) for day in (days[29], days[-3])]
+    kept = [len(STATE.read(run.state(day)).prices.last.symbol) for day in (days[29], days[-3])]
     assert kept[0] == 25 * 20 and kept[1] == kept[0] + 1
     # A keeps its last price, and C joins at its own: (1,020 + 1,000 + 1,100) / (3,010 / 1,010).
     assert run.closes("PR")[-3:] == [1010, 1010, Decimal("1046.91")]

@@ -14,6 +14,7 @@ from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action, Remembered
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Member, Security, WaitingShares
 
 
@@ -78,10 +79,10 @@ class SpunOff(Struct, frozen=True):
 
 
 class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waiting_shares": "later_shares"}):
-    done: dict[str, Done] = {}  # by the key of the announcement, in order of date
+    done: Lasting[dict[str, Done]] = {}  # by the key of the announcement, in order of date
     leaving: dict[str, Leaving] = {}  # by symbol
     waiting_shares: dict[str, WaitingShares] = {}  # by symbol
-    reserves: tuple[Member, ...] = ()
+    reserves: Lasting[tuple[Member, ...]] = ()
     reserves_as_of: date | None = None
     remembered: Remembered | None = None  # of the last review that took effect
     # What a rebalance must keep. Each is by symbol.

@@ -22,6 +22,7 @@ from streamcalc.core.limits import LATE_DAYS
 from streamcalc.core.market.fx_rates import Rates, RateTable
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Fixing
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.records import DoubtCause, Verdict
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import Ticks
@@ -48,7 +49,7 @@ class PastClose(Struct, omit_defaults=True):
     """Its fields are a stored format."""
 
     day: date
-    symbols: tuple[str, ...]  # sorted; stored as none where they are the day before's
+    symbols: Lasting[tuple[str, ...]]  # sorted; stored as none where they are the day before's
     used: bytes  # a `_USED` for each
     fixings: RateTable = {}
     held: frozenset[str] = frozenset()  # families that had no close

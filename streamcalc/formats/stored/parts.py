@@ -1,0 +1,107 @@
+"""Writes a JSON document as several zstd frames, so that the next can reuse those that have not changed.
+
+Any zstd reader joins the frames, so each document stands alone: only the work of making it is shared.
+"""
+
+from collections.abc import Hashable, Iterator
+from functools import lru_cache
+from itertools import count
+from typing import Any, NamedTuple
+from zlib import crc32
+
+import cramjam
+import msgspec
+from msgspec import Raw
+
+from streamcalc.core.actions.announcements import Announcement
+from streamcalc.core.model.calendars import Calendar
+from streamcalc.core.model.events import Rebalance
+from streamcalc.formats.stored.outline import outline
+
+_LARGE = 200  # entries, items or bytes. Less costs less to write again than to keep
+_PAGE = 64  # entries of a table, on average
+_MARK = b"\0"  # which JSON never has
+_encode = msgspec.json.Encoder().encode
+
+
+class _Part(NamedTuple):
+    value: Any
+    frame: bytes
+
+
+class _Page(NamedTuple):
+    opening: bytes  # the table's brace, or a comma
+    keys: list[str]
+    values: list[object]
+    frame: bytes
+
+
+class Parts:
+    """Keeps the parts of the last document, and no others."""
+
+    def __init__(self) -> None:
+        self._before: dict[Hashable, Any] = {}
+        self._kept: dict[Hashable, Any] = {}
+        self._frames: list[list[bytes]] = []  # for each mark
+
+    def document(self, content: object) -> bytes:
+        self._before, self._kept, self._frames = self._kept, {}, []
+        first, *rest = _encode(outline(content, self._mark)).split(_MARK)
+        frames = [_compressed(first)]
+        for number, text in zip(rest[::2], rest[1::2], strict=True):
+            frames += self._frames[int(number)]
+            frames.append(_short(text) if len(text) < _LARGE else _compressed(text))
+        self._before, self._frames = {}, []
+        return b"".join(frames)
+
+    def _mark(self, value: Any) -> Raw | None:
+        if not isinstance(value, dict):
+            frames = len(value) >= _LARGE and [self._whole(value)]
+        else:
+            is_large = len(value) >= _LARGE or any(map(_is_large_entry, value.values()))
+            frames = is_large and [*self._pages(value), _short(b"}")]
+        if not frames:
+            return None
+        self._frames.append(frames)
+        return Raw(b"%b%d%b" % (_MARK, len(self._frames) - 1, _MARK))
+
+    def _whole(self, value: str | bytes | tuple[Any, ...]) -> bytes:
+        sample = len(value), value[:8], value[-8:], value[:: len(value) // 7]  # far quicker to hash than all
+        part = self._kept.get(sample) or self._before.get(sample)
+        if not (part and (part.value is value or part.value == value)):
+            part = _Part(value, _compressed(_encode(value)))
+        self._kept[sample] = part
+        return part.frame
+
+    def _pages(self, table: dict[str, Any]) -> Iterator[bytes]:
+        """Where a page ends depends only on its entries, so the bytes are the same whatever came before."""
+        keys, values, start = list(table), list(table.values()), 0
+
+        def ends_at(end: int) -> bool:
+            if end == len(keys) or crc32(keys[end - 1].encode()) % _PAGE == 0:
+                return True
+            return _is_large_entry(values[end - 1]) or _is_large_entry(values[end])
+
+        while start < len(keys):
+            first, opening = id(values[start]), b"," if start else b"{"
+            page = self._kept.get(first) or self._before.get(first)
+            end = start + len(page.keys) if page else start
+            if not (page and page[:3] == (opening, keys[start:end], values[start:end]) and ends_at(end)):
+                end = next(filter(ends_at, count(start + 1)))
+                own = keys[start:end], values[start:end]
+                entries = outline(dict(zip(*own, strict=True)), lambda _: None)
+                page = _Page(opening, *own, _compressed(opening + _encode(entries)[1:-1]))
+            self._kept[first], start = page, end
+            yield page.frame
+
+
+def _is_large_entry(value: object) -> bool:
+    """These have a page each, so that a change to a neighbour does not cost theirs."""
+    return type(value) is Calendar or (type(value) is Announcement and type(value.event) is Rebalance)
+
+
+def _compressed(text: bytes) -> bytes:
+    return bytes(cramjam.zstd.compress(text, level=1))
+
+
+_short = lru_cache(256)(_compressed)  # for the names of the fields between parts
