@@ -123,7 +123,7 @@ class _EquityCut(CutView):
         if self.levels.close:
             return None
         basket, (places, points) = family.baskets[n], self._matrix.members(row, self._fx)
-        closes, counted = np.array(basket.closes, float), self._group.checks.last.counted[places]
+        closes, counted = basket.float_closes(), self._group.checks.last.counted[places]
         return MemberMoves(basket.carried, self._price[places], self._asof[places], closes, points, counted)
 
     @exactly

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
+from streamcalc.core.equity.baskets.price_sheet import ClosesOn
 from streamcalc.core.exact import IN_FULL, Floats
 from streamcalc.core.model.members import LATELY_USED, Packed, Security, index_shares, ones, unpack_floats
 
@@ -43,6 +44,12 @@ class Basket(Struct, frozen=True, dict=True):
     def float_shares(self) -> Floats:
         """`index_shares` as floats, which are not to be written to."""
         return _float_shares(*self.counts)
+
+    def float_closes(self) -> Floats:
+        shared, rows, own = self.closes.shared, self.closes.rows, self.closes.own
+        closes: Floats = shared.sheet.price[rows] if isinstance(shared, ClosesOn) else shared[rows].astype(float)
+        closes[list(own)] = list(own.values())
+        return closes
 
     @cached_property
     def worth(self) -> dict[str, Decimal]:

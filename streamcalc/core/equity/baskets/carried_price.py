@@ -1,12 +1,13 @@
 """The price at which an index carries a member."""
 
 from decimal import Decimal
+from math import prod
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from streamcalc.core.actions.price_effects import ExAdjustment
-from streamcalc.core.exact import as_decimal, rounded
+from streamcalc.core.exact import ONE, as_decimal, rounded
 from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch
 from streamcalc.core.model.members import Security
@@ -35,6 +36,10 @@ class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
         return replace(
             self, price=adjustment(self.price), adjustments=(*self.adjustments, adjustment), watch=watch
         )
+
+    def units_since(self, before: "CarriedPrice") -> Decimal:
+        """The factor that issues of shares have put on the price since then."""
+        return prod([each.times for each in self.adjustments[len(before.adjustments) :]], start=ONE)
 
     def moved(self, to: Price, places: int | None) -> "CarriedPrice":
         """At a new tick, adjusted for each action that the tick is from before."""

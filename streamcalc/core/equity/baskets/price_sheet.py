@@ -40,15 +40,15 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
         return PriceSheet(securities, self.price[rows], self.asof[rows], special, self.places)
 
     def carried(self, n: int) -> CarriedPrice:
-        if n in self.special:
-            return self.special[n]
-        tick = self.price.item(n)
-        return CarriedPrice(self.securities[n], self.exact(n), self.asof.item(n), 0, tick, tick)
+        if not (carried := self._made.get(n)):
+            tick = self.price.item(n)
+            price = rounded(as_decimal(tick), self.places)
+            carried = self._made[n] = CarriedPrice(self.securities[n], price, self.asof.item(n), 0, tick, tick)
+        return carried
 
-    def exact(self, n: int) -> Decimal:
-        if n in self.special:
-            return self.special[n].price
-        return rounded(as_decimal(self.price.item(n)), self.places)
+    @cached_property
+    def _made(self) -> dict[int, CarriedPrice]:
+        return self.special.copy()
 
     @cached_property
     def all_exact(self) -> Objects:
@@ -86,4 +86,4 @@ class ClosesOn(_OnSheet, frozen=True):
     """The same, of their prices alone."""
 
     def __getitem__(self, rows: int | Ints) -> Decimal | Objects:
-        return self.sheet.exact(rows) if isinstance(rows, int) else self.sheet.all_exact[rows]
+        return self.sheet.carried(rows).price if isinstance(rows, int) else self.sheet.all_exact[rows]

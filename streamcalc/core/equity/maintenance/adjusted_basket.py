@@ -32,6 +32,7 @@ from streamcalc.core.model.members import Packed, Security, number_at, pack, unp
 from streamcalc.core.model.records import Adjustment, Points, Source
 
 _FIELDS = ("shares", "free_float", "cap_factor")
+_UNKNOWN = Decimal("Infinity")
 _NUMBERS = tuple(map(attrgetter, _FIELDS))
 _Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
@@ -90,6 +91,7 @@ class AdjustedBasket(DivisorAdjustment):
         self._holdings: dict[str, Holding] = {}
         self._places = dict(zip(basket.symbols, count()))  # none once every member has been opened
         self._rest = dict(basket.worth)  # of those that have not
+        self._as_opened: dict[str, Decimal] = {}  # the index shares of those that have
         super().__init__(family, index, basket, fx, day)
 
     @property
@@ -105,8 +107,8 @@ class AdjustedBasket(DivisorAdjustment):
                 number_at(b.cap_factors, place),
             )
             holding = self._holdings[symbol] = Holding(b.carried[place], b.closes[place], *counts)
-            currency = holding.currency
-            self._rest[currency] = IN_FULL.fma(-holding.index_shares, holding.close, self._rest[currency])
+            held, currency = self._as_opened.setdefault(symbol, holding.index_shares), holding.currency
+            self._rest[currency] = IN_FULL.fma(-held, holding.close, self._rest[currency])
         return holding
 
     @property
@@ -198,6 +200,17 @@ class AdjustedBasket(DivisorAdjustment):
         )
         securities = old.securities if securities == old.securities else securities
         return securities, carried, closes, shares, free_floats, cap_factors
+
+    def most_traded(self, divisor: Decimal) -> Decimal:
+        """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""
+        if self.borne or not self._places or not all(self._as_opened.values()):
+            return _UNKNOWN
+        factors = [ONE]
+        for symbol, was in self._as_opened.items():
+            holding, before = self._holdings[symbol], self._opened.carried[self._places[symbol]]
+            factors.append(holding.index_shares * holding.carried.units_since(before) / was)
+        drift = self.divisor / divisor
+        return max(max(factors) * drift - 1, 1 - min(factors) * drift)
 
     def taken(self, country: str, ex_date: date, *, special: bool, franked: Decimal = ZERO) -> Decimal:
         """The part of a dividend that this index takes."""

@@ -15,7 +15,7 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily, FamilyState
 from streamcalc.core.equity.maintenance.actions.departures import write_down
 from streamcalc.core.equity.maintenance.actions.share_changes import change_shares
-from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS
+from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS, AdjustedBasket
 from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.equity.maintenance.built_in.terms import note_review, note_share_changes
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
@@ -50,6 +50,7 @@ class Maintained(Struct, frozen=True):
     refused: list[tuple[Action, str]]
     renamed: list[tuple[str, str]]
     same_members: bool
+    most_traded: Decimal  # of any member of any index, as a part of it
     valued_at: ValuedAt
 
 
@@ -110,7 +111,7 @@ class Maintenance:
             state.note(key_of(event), Done(event.date))
             state.rebalanced = event.date
             note_review(family, event)
-        for action in takewhile(lambda action: action.new_symbol, _in_turn(family, due)):
+        for action in takewhile(lambda a: a.new_symbol, _in_turn(family, due)) if due.has_renames else ():
             take(family, action, refused)
         _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].symbols))
         for symbol in [
@@ -133,10 +134,8 @@ class Maintenance:
         state, opened = family.state, family.baskets
         closed = zip(before.baskets, opened, strict=True)
         baskets = [with_used_jumps_marked(old, basket, basket.closed()) for old, basket in closed]
-        same_members, divisors = (
-            baskets[0].securities is before.securities,
-            tuple([b.divisor for b in baskets]),
-        )
+        same_members = baskets[0].securities is before.securities
+        divisors = tuple([basket.divisor for basket in baskets])
         if not same_members and family.rules.checks.switches.records_built_in_errors:
             state.left |= dict.fromkeys(sorted(before.symbols() - opened[0].symbols), self._day)
         state.forget_before(self._oldest)
@@ -155,6 +154,7 @@ class Maintenance:
             refused=refused,
             renamed=family.renamed,
             same_members=same_members,
+            most_traded=max(map(AdjustedBasket.most_traded, opened, divisors)),
             valued_at=family.valued_at,
         )
 

@@ -21,6 +21,7 @@ class DueActions:
             if isinstance(action.terms, DividendCorrection)
         }
         self._adds = [n for n, action in enumerate(actions) if action.adds]
+        self.has_renames = any(action.new_symbol for action in actions)
         self._keys = list(map(key_of, actions))
         self.on: dict[str, list[int]] = {}  # by symbol
         for n, action in enumerate(actions):
@@ -30,8 +31,9 @@ class DueActions:
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
         found = [n for symbol in self.on.keys() & symbols for n in self.on[symbol]]
-        found += [n for n, key in self.corrections.items() if key in state.done]
-        found += [n for n in self._adds if self.actions[n].names(name)]
+        if self.corrections or self._adds:
+            found += [n for n, key in self.corrections.items() if key in state.done]
+            found += [n for n in self._adds if self.actions[n].names(name)]
         actions, keys = self.actions, self._keys
         return (actions[n] for n in sorted(found) if actions[n].is_for(name) and keys[n] not in state.done)
 

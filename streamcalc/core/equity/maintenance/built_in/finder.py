@@ -36,7 +36,9 @@ class Finder:
         """`family` is as it was before the changes."""
         yield from made.valued_at.errors
         yield from self._of_other_values(family, made)
-        if family.rules.checks.unpriced_weight and (missing := self._missing(family, made)):
+        limit = family.rules.checks.unpriced_weight
+        is_slight = made.most_traded < limit / 2 and not family.closing.doubts.unofficial  # as on most days
+        if limit and not is_slight and (missing := self._missing(family, made)):
             found = list(missing_prices.material(family, made, missing))
             for doubted, parts in found or self._of_unofficial(family, made, missing):
                 yield self._error(family, made, doubted, parts, is_weight=True)

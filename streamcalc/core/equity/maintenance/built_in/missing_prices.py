@@ -5,7 +5,6 @@ was bought or sold at them.
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from math import prod
 
 import numpy as np
 
@@ -64,7 +63,6 @@ def _traded(family: EquityFamily, made: Maintained, symbols: list[str]) -> Float
             m, n = was.get(symbol), now.get(renamed.get(symbol, symbol))
             points = 0.0 if n is None else after[n]
             if m is not None and n is not None and new.closes[n]:  # cash that left the price is no trade
-                adjustments = new.carried[n].adjustments[len(old.carried[m].adjustments) :]
-                points *= float(prod(each.times for each in adjustments) * old.closes[m] / new.closes[n])
+                points *= float(new.carried[n].units_since(old.carried[m]) * old.closes[m] / new.closes[n])
             traded[row, column] = abs(points - (0 if m is None else before[m])) / level
     return traded.round(9)

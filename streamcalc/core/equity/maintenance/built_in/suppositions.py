@@ -84,5 +84,5 @@ def points_of(basket: Basket, rates: Rates, currency: str) -> tuple[Floats, floa
     fx = {
         each: float(rates.rate(each, currency).value / basket.divisor) for each in {*currencies, *basket.cash}
     }
-    points = basket.float_shares() * np.array(basket.closes, float) * list(map(fx.__getitem__, currencies))
+    points = basket.float_shares() * basket.float_closes() * list(map(fx.__getitem__, currencies))
     return points, float(points.sum()) + sum(float(cash) * fx[each] for each, cash in basket.cash.items())
