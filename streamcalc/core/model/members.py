@@ -87,8 +87,8 @@ def unpack_floats(packed: Packed) -> Floats:
     return np.fromiter(numbers, np.float64, len(numbers))
 
 
-def number_at(packed: Packed, place: int) -> Decimal:
-    return Decimal(_as_written(packed)[place])
+def numbers_at(place: int, *columns: Packed) -> list[Decimal]:
+    return [Decimal(_as_written(packed)[place]) for packed in columns]
 
 
 def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:

@@ -43,7 +43,9 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
         if not (carried := self._made.get(n)):
             tick = self.price.item(n)
             price = rounded(as_decimal(tick), self.places)
-            carried = self._made[n] = CarriedPrice(self.securities[n], price, self.asof.item(n), 0, tick, tick)
+            carried = self._made[n] = CarriedPrice(
+                self.securities[n], price, self.asof.item(n), 0, tick, tick
+            )
         return carried
 
     @cached_property

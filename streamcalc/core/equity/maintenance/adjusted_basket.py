@@ -11,7 +11,6 @@ from datetime import date
 from decimal import Decimal
 from itertools import count
 from operator import attrgetter
-from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -28,12 +27,12 @@ from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Packed, Security, number_at, pack, unpack, with_numbers
+from streamcalc.core.model.members import Packed, Security, numbers_at, pack, unpack, with_numbers
 from streamcalc.core.model.records import Adjustment, Points, Source
 
 _FIELDS = ("shares", "free_float", "cap_factor")
 _UNKNOWN = Decimal("Infinity")
-_NUMBERS = tuple(map(attrgetter, _FIELDS))
+_COUNTS = attrgetter(*_FIELDS)
 _Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
 
@@ -74,7 +73,7 @@ class Holding(Struct):
             raise CannotCalculate("it would make the price negative")
 
 
-class Stakes(NamedTuple):
+class Stakes(Struct, frozen=True):
     only: str | None
     held: dict[str, tuple[Decimal, Decimal, Decimal]]  # by symbol: shares, free float and cap factor
     part_of_divisor: Decimal
@@ -91,7 +90,7 @@ class AdjustedBasket(DivisorAdjustment):
         self._holdings: dict[str, Holding] = {}
         self._places = dict(zip(basket.symbols, count()))  # none once every member has been opened
         self._rest = dict(basket.worth)  # of those that have not
-        self._as_opened: dict[str, Decimal] = {}  # the index shares of those that have
+        self._as_opened: dict[int, Holding] = {}  # those that have, by place
         super().__init__(family, index, basket, fx, day)
 
     @property
@@ -101,14 +100,10 @@ class AdjustedBasket(DivisorAdjustment):
     def __getitem__(self, symbol: str) -> Holding:
         if not (holding := self._holdings.get(symbol)):
             place, b = self._places[symbol], self._opened
-            counts = (
-                number_at(b.shares, place),
-                number_at(b.free_floats, place),
-                number_at(b.cap_factors, place),
-            )
-            holding = self._holdings[symbol] = Holding(b.carried[place], b.closes[place], *counts)
-            held, currency = self._as_opened.setdefault(symbol, holding.index_shares), holding.currency
-            self._rest[currency] = IN_FULL.fma(-held, holding.close, self._rest[currency])
+            member = b.carried[place], b.closes[place], *numbers_at(place, *b.counts)
+            holding, was = Holding(*member), Holding(*member)
+            self._holdings[symbol], self._as_opened[place], currency = holding, was, was.currency
+            self._rest[currency] = IN_FULL.fma(-was.index_shares, was.close, self._rest[currency])
         return holding
 
     @property
@@ -124,8 +119,8 @@ class AdjustedBasket(DivisorAdjustment):
     def holdings(self, holdings: dict[str, Holding]) -> None:
         self._holdings, self._places, self._rest = holdings, {}, {}
 
-    def worth(self, holding: Holding) -> Decimal:
-        return holding.index_shares * holding.close * self.fx(holding.currency)
+    def worth(self, h: Holding) -> Decimal:
+        return h.shares * h.free_float * h.cap_factor * h.close * self.fx(h.carried.security.currency)
 
     def value(self) -> Decimal:
         local = defaultdict[str, Decimal](Decimal, self.cash)
@@ -137,18 +132,17 @@ class AdjustedBasket(DivisorAdjustment):
 
     def stakes(self, only: str | None = None) -> Stakes:
         """Before a change, which may touch `only` a symbol."""
-        watched = {only: self[only]} if only else self.holdings
-        held = {symbol: (h.shares, h.free_float, h.cap_factor) for symbol, h in watched.items()}
+        held = {only: _COUNTS(self[only])} if only else {s: _COUNTS(h) for s, h in self.holdings.items()}
         return Stakes(only, held, self._part_of_divisor(only))
 
     def note_change(self, why: str, since: Stakes) -> None:
         """Round what has changed, and note it for adjustments.csv."""
-        only, before, divisor = since
-        if not only or not self[only].shares:
+        only, before = since.only, since.held
+        if not only or not self._holdings[only].shares:
             self.check()
         for symbol in before if only else before | self.holdings:
             old, holding = before.get(symbol), self._holdings.get(symbol)
-            if holding and old == (holding.shares, holding.free_float, holding.cap_factor):
+            if holding and old == _COUNTS(holding):
                 continue
             new = self._rounded(holding) if holding else None
             changes = zip(_FIELDS, old or (ZERO,), new or (ZERO,), strict=False)
@@ -157,13 +151,14 @@ class AdjustedBasket(DivisorAdjustment):
                 for field, was, now in changes
                 if was != now and trusted(was) != trusted(now)
             ]
-        self._steps.append((why, self._part_of_divisor(only) - divisor))
+        self._steps.append((why, self._part_of_divisor(only) - since.part_of_divisor))
 
     def _part_of_divisor(self, only: str | None) -> Decimal:
         """All of it, or what one member and the cash stand for."""
         if not only:
             return self.value() / self.kept_level
-        return self._part_with_cash(self.worth(self[only]))
+        worth = self.worth(self._holdings[only])
+        return (worth + self._cash_value() if self.cash else worth) / self.kept_level
 
     def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
         places = self.family.rounding
@@ -184,9 +179,10 @@ class AdjustedBasket(DivisorAdjustment):
         opened = {self._places[symbol]: holding for symbol, holding in self._holdings.items()}
         carried = old.carried.with_own({n: h.carried for n, h in opened.items()})
         closes = old.closes.with_own({n: h.close for n, h in opened.items()})
+        counts = {n: _COUNTS(h) for n, h in opened.items() if _COUNTS(h) != _COUNTS(self._as_opened[n])}
         shares, free_floats, cap_factors = (
-            with_numbers(packed, dict(zip(opened, map(number, opened.values()), strict=True)))
-            for packed, number in zip(old.counts, _NUMBERS, strict=True)
+            with_numbers(packed, {n: numbers[column] for n, numbers in counts.items()}) if counts else packed
+            for column, packed in enumerate(old.counts)
         )
         return old.securities, carried, closes, shares, free_floats, cap_factors
 
@@ -194,21 +190,21 @@ class AdjustedBasket(DivisorAdjustment):
         rows = self._holdings.values()
         carried, closes = Column.of([h.carried for h in rows]), Column.of([h.close for h in rows])
         securities = tuple([h.carried.security for h in rows])
+        columns = zip(old.counts, zip(*map(_COUNTS, rows), strict=True), strict=True)
         shares, free_floats, cap_factors = (
-            packed if (new := list(map(number, rows))) == unpack(packed) else pack(new)
-            for packed, number in zip(old.counts, _NUMBERS, strict=True)
+            was if list(now) == unpack(was) else pack(now) for was, now in columns
         )
         securities = old.securities if securities == old.securities else securities
         return securities, carried, closes, shares, free_floats, cap_factors
 
     def most_traded(self, divisor: Decimal) -> Decimal:
         """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""
-        if self.borne or not self._places or not all(self._as_opened.values()):
+        if self.borne or not self._places:
             return _UNKNOWN
         factors = [ONE]
-        for symbol, was in self._as_opened.items():
-            holding, before = self._holdings[symbol], self._opened.carried[self._places[symbol]]
-            factors.append(holding.index_shares * holding.carried.units_since(before) / was)
+        for was, now in zip(self._as_opened.values(), self._holdings.values(), strict=True):
+            after = now.index_shares * now.carried.units_since(was.carried)
+            factors.append(after / was.index_shares if was.shares else _UNKNOWN)
         drift = self.divisor / divisor
         return max(max(factors) * drift - 1, 1 - min(factors) * drift)
 

@@ -1,7 +1,7 @@
 """Makes one change to an opened family, and says what is to blame if it cannot be made."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
@@ -15,6 +15,8 @@ from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import Bonus, Dividend, SpinOff, Split
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import NoticeCause
+
+_T = TypeVar("_T")
 
 
 class CannotApply(Struct, frozen=True):
@@ -30,17 +32,18 @@ class CannotApplyError(Exception):
 
 
 def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
-    actions, symbol = family.actions, action.symbol
-    if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
-        refused.append((action, f"{action} repeats {first.id}, and is not applied"))
-        family.state.note(key_of(action), Done(action.ex_date, skipped=True))
-        return
-    family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
-    scales = [basket.scale for basket in family.baskets]
-    with changing(family, action, symbol if is_of_one_member(action) else None):
-        done = ACTIONS[type(action.terms)].adjust(family, action, action.terms)
-    family.state.note(key_of(action), done or Done(action.ex_date))
-    if action.departs or action.adds or isinstance(action.terms, SpinOff):
+    symbol, key, adjust = action.symbol, key_of(action), ACTIONS[type(action.terms)].adjust
+    if len(family.announcements.beside(action)) > 1:
+        actions = family.actions
+        if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
+            refused.append((action, f"{action} repeats {first.id}, and is not applied"))
+            family.state.note(key, Done(action.ex_date, skipped=True))
+            return
+        family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
+    only, scales = symbol if is_of_one_member(action) else None, [basket.scale for basket in family.baskets]
+    done = change(family, action, adjust, action, action.terms, only=only)
+    family.state.note(key, done or Done(action.ex_date))
+    if not only and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
         restate_earners(family, action, scales)
 
 
@@ -58,16 +61,21 @@ def _of_unclear_order(action: Action, others: list[Action]) -> Iterator[tuple[No
             )
 
 
-@contextmanager
-def changing(family: AdjustedFamily, why: Announced | str, only: str | None = None) -> Iterator[None]:
-    """Has each basket round what the block changes, and note it for adjustments.csv.
+def change(
+    family: AdjustedFamily,
+    why: Announced | str,
+    make: Callable[..., _T],
+    *terms: Any,
+    only: str | None = None,
+) -> _T:
+    """Calls `make` with the family and `terms`. Each basket rounds what changed, and notes it.
 
     A change that touches `only` one member costs nothing for the others.
     """
     try:
-        before = [basket.stakes(only) for basket in family.baskets]
-        yield
-        for basket, stakes in zip(reversed(family.baskets), reversed(before), strict=True):
+        before = [(basket, basket.stakes(only)) for basket in family.baskets]
+        made = make(family, *terms)
+        for basket, stakes in reversed(before):
             basket.note_change(str(why), stakes)
     except UnusableActionError as error:
         raise cannot_apply(error.action, error) from error
@@ -75,6 +83,7 @@ def changing(family: AdjustedFamily, why: Announced | str, only: str | None = No
         if isinstance(why, str):
             raise
         raise cannot_apply(why, error) from error
+    return made
 
 
 def is_of_one_member(action: Action) -> bool:

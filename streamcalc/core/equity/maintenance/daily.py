@@ -24,7 +24,7 @@ from streamcalc.core.equity.maintenance.changes import (
     CannotApplyError,
     cannot_apply,
     cause_of,
-    changing,
+    change,
     is_of_one_member,
     take,
 )
@@ -103,22 +103,20 @@ class Maintenance:
         state, refused = family.state, list[tuple[Action, str]]()
 
         for symbol in leavers:
-            with changing(family, f"spun-off {symbol} leaves"):
-                family.remove(symbol)
+            change(family, f"spun-off {symbol} leaves", AdjustedFamily.remove, symbol)
         for event in rebalances:
-            with changing(family, event):
-                rebalance(family, event)
+            change(family, event, rebalance, event)
             state.note(key_of(event), Done(event.date))
             state.rebalanced = event.date
             note_review(family, event)
         for action in takewhile(lambda a: a.new_symbol, _in_turn(family, due)) if due.has_renames else ():
             take(family, action, refused)
-        _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].symbols))
-        for symbol in [
-            symbol for symbol, waiting in state.waiting_shares.items() if waiting.due <= self._day
-        ]:
-            with changing(family, (waiting := state.waiting_shares.pop(symbol)).why, only=symbol):
-                change_shares(family, symbol, waiting)
+        if self._cum_prices.since_close or due.has_departures:
+            _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].symbols))
+        for symbol, waiting in list(state.waiting_shares.items()):
+            if waiting.due <= self._day:
+                del state.waiting_shares[symbol]
+                change(family, waiting.why, change_shares, symbol, waiting, only=symbol)
         for action in _in_turn(family, due):
             take(family, action, refused)
         note_share_changes(family)

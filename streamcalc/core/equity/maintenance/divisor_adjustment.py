@@ -84,10 +84,6 @@ class DivisorAdjustment(ABC):
     def _cash_value(self) -> Decimal:
         return sum((amount * self.fx(currency) for currency, amount in self.cash.items()), ZERO)
 
-    def _part_with_cash(self, worth: Decimal) -> Decimal:
-        """Of the divisor: what a member of that worth, and the cash, stand for."""
-        return (worth + self._cash_value() if self.cash else worth) / self.kept_level
-
 
 def with_used_jumps_marked(old: Basket, adjusted: DivisorAdjustment, new: Basket) -> Basket:
     """Marks in `new` the jumps at which the day's changes were valued, if that is material.

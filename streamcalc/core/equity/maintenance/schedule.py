@@ -22,6 +22,7 @@ class DueActions:
         }
         self._adds = [n for n, action in enumerate(actions) if action.adds]
         self.has_renames = any(action.new_symbol for action in actions)
+        self.has_departures = any(action.departs for action in actions)
         self._keys = list(map(key_of, actions))
         self.on: dict[str, list[int]] = {}  # by symbol
         for n, action in enumerate(actions):
