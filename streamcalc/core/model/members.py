@@ -1,11 +1,12 @@
 """Securities, and the numbers that say how much of each an index holds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
 from operator import mul
+from typing import Any, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -60,6 +61,7 @@ class WaitingShares(Struct, frozen=True):
 Packed = str
 # How many are kept unpacked. A family's indices share theirs, and few change from one day to the next.
 LATELY_USED = 32
+_T = TypeVar("_T")
 _read_floats = msgspec.json.Decoder(list[float]).decode
 
 
@@ -87,22 +89,32 @@ def unpack_floats(packed: Packed) -> Floats:
     return np.fromiter(numbers, np.float64, len(numbers))
 
 
+@lru_cache(LATELY_USED)
+def _forms(packed: Packed) -> dict[Callable[[Packed], Any], Any]:
+    return {}
+
+
+def _read(packed: Packed, form: Callable[[Packed], _T]) -> _T:
+    """Kept for a while, and so not to be written to."""
+    if form not in (known := _forms(packed)):
+        known[form] = form(packed)
+    return cast(_T, known[form])
+
+
 def numbers_at(place: int, *columns: Packed) -> list[Decimal]:
-    return [Decimal(_as_written(packed)[place]) for packed in columns]
+    return [Decimal(_read(packed, str.split)[place]) for packed in columns]
 
 
 def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
-    """With `numbers` in their places. It is the same object unless a value changes."""
-    written = _as_written(packed)
-    if all(number == Decimal(written[place]) for place, number in numbers.items()):
+    """With `numbers` in their places. What has been read of the others need not be read again."""
+    if all([number] == numbers_at(place, packed) for place, number in numbers.items()):
         return packed
-    written = written.copy()
-    for place, number in numbers.items():
-        written[place] = str(number)
-    return " ".join(written)
-
-
-_as_written = lru_cache(LATELY_USED)(str.split)
+    forms = {form: read.copy() for form, read in _forms(packed).items()}
+    for form, read in forms.items():
+        for place, number in numbers.items():
+            read[place] = str(number) if form is str.split else number
+    _forms(packed := " ".join(forms[str.split])).update(forms)
+    return packed
 
 
 class BaseRow(Struct, frozen=True, eq=False, gc=False):
@@ -137,8 +149,17 @@ class BaseMembers(Struct, frozen=True):
 @exactly
 def index_shares(shares: Packed, *factors: Packed) -> tuple[Decimal, ...]:
     """Each member's shares times its factors."""
-    product = unpack(shares)
+    product = _read(shares, unpack)
     for each in factors:
         if each != ones(len(product)):
-            product = list(map(mul, product, unpack(each)))
+            product = list(map(mul, product, _read(each, unpack)))
     return tuple(product)
+
+
+def float_shares(shares: Packed, *factors: Packed) -> Floats:
+    """The same as floats, which are not to be written to."""
+    product = _read(shares, unpack_floats)
+    for each in factors:
+        if each != ones(len(product)):
+            product = product * _read(each, unpack_floats)
+    return product

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from decimal import Decimal, localcontext
-from functools import cached_property, lru_cache
+from functools import cached_property
 from operator import mul
 
 from msgspec import Struct
@@ -11,7 +11,12 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.price_sheet import ClosesOn
 from streamcalc.core.exact import IN_FULL, Floats
-from streamcalc.core.model.members import LATELY_USED, Packed, Security, index_shares, ones, unpack_floats
+from streamcalc.core.model.members import (
+    Packed,
+    Security,
+    float_shares,
+    index_shares,
+)
 
 
 class Basket(Struct, frozen=True, dict=True):
@@ -42,8 +47,7 @@ class Basket(Struct, frozen=True, dict=True):
         return index_shares(*self.counts)
 
     def float_shares(self) -> Floats:
-        """`index_shares` as floats, which are not to be written to."""
-        return _float_shares(*self.counts)
+        return float_shares(*self.counts)
 
     def float_closes(self) -> Floats:
         shared, rows, own = self.closes.shared, self.closes.rows, self.closes.own
@@ -61,12 +65,3 @@ class Basket(Struct, frozen=True, dict=True):
             for security, value in zip(self.securities, values, strict=True):
                 worth[security.currency] += value
         return worth
-
-
-@lru_cache(LATELY_USED)
-def _float_shares(shares: Packed, *factors: Packed) -> Floats:
-    product = unpack_floats(shares)
-    for each in factors:
-        if each != ones(len(product)):
-            product *= unpack_floats(each)
-    return product

@@ -100,8 +100,8 @@ class AdjustedBasket(DivisorAdjustment):
     def __getitem__(self, symbol: str) -> Holding:
         if not (holding := self._holdings.get(symbol)):
             place, b = self._places[symbol], self._opened
-            member = b.carried[place], b.closes[place], *numbers_at(place, *b.counts)
-            holding, was = Holding(*member), Holding(*member)
+            was = Holding(b.carried[place], b.closes[place], *numbers_at(place, *b.counts))
+            holding = replace(was)
             self._holdings[symbol], self._as_opened[place], currency = holding, was, was.currency
             self._rest[currency] = IN_FULL.fma(-was.index_shares, was.close, self._rest[currency])
         return holding
