@@ -1,0 +1,127 @@
+"""A day costs what changed in it, and comes out as it does when every member is opened."""
+
+import random
+from fractions import Fraction as F
+
+import pytest
+
+from streamcalc.core.engine import Engine
+from streamcalc.core.equity.maintenance import adjusted_basket
+from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
+from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
+from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, through, trade
+from tests.support.worked import to_places
+
+SYMBOLS = "ABCDEF"
+TERMS = [
+    ("dividend", {"amount": 1.5}),
+    ("dividend", {"amount": 0.03, "currency": "USD", "franked": 0.5}),
+    ("special_dividend", {"amount": 7}),
+    ("treasury_dividend", {"new": 1, "held": 30}),
+    ("bonus", {"new": 1, "held": 20}),
+    ("split", {"new": 7, "held": 6}),
+    ("rights", {"new": 1, "held": 9, "price": 60}),
+    ("share_change", {"shares": 1500}),
+]
+SETTINGS = [
+    {},
+    {},
+    {"withholding": {"IN": 0.2}},
+    {"dividends": "points", "withholding": {"IN": 0.2}},
+    {"method": "shares"},
+    {"rounding": {"shares": 0, "divisor": 6}},
+    {"actions": {"special_dividend_size": 0.02}},
+]
+
+
+def market(scenario, draw):
+    """Families with most rows in common, and three days of actions on them."""
+    for n in range(12):
+        members = [
+            member(
+                s,
+                100,
+                draw.choice([1000, 1000, 1777]),
+                free_float=0.85,
+                currency="USD" if s == "F" else "INR",
+            )
+            for s in draw.sample(SYMBOLS, 4)
+        ]
+        indices = [index(f"{r}{n}", r, draw.choice(["INR", "USD"])) for r in ("price", "net")]
+        scenario.add(f"f{n}", members, index=indices, start={"fx": {"USDINR": 83}}, **draw.choice(SETTINGS))
+    events = [through(WED)]
+    for day in (MON, TUE, WED):
+        for n, (kind, terms) in enumerate(draw.choices(TERMS, k=4)):
+            only = {"families": ["f1", "f2", "f3"]} if draw.random() < 0.15 else {}
+            ts = draw.choice([None, None, at(day, "09:59"), at(day, "10:01:30")])
+            events.append(action(kind, draw.choice(SYMBOLS), day, ts, id=f"{day}-{n}", **terms | only))
+        events += fx(at(day, "09:00"), "USDINR", draw.randint(80, 86)), trade(at(day, "10:01"), "A", 97)
+        events += closes(day, **{symbol: draw.randint(90, 99) for symbol in draw.sample(SYMBOLS, 4)})
+    return events
+
+
+def written(run):
+    files = (path for path in run.out.rglob("*") if path.suffix in (".csv", ".jsonl"))
+    return {path.relative_to(run.out): path.read_text() for path in files}
+
+
+def spy(monkeypatch, owner, name, note):
+    """Calls `note` with the arguments of each call, once it has returned."""
+    real = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *args: (real(*args), note(*args))[0])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_opening_every_member_changes_nothing(scenario, monkeypatch, seed):
+    plain, opened = written(scenario.run(market(scenario, random.Random(seed)))), []
+    spy(monkeypatch, AdjustedBasket, "__init__", lambda basket, *_: opened.append(len(basket.holdings)))
+    assert written(scenario.run()) == plain
+    assert opened.count(4) > 20
+
+
+def test_values_that_are_found_in_a_lull_change_nothing(scenario, monkeypatch):
+    plain, cut = written(scenario.run(market(scenario, random.Random(1)))), Engine.cut
+    monkeypatch.setattr(Engine, "cut", lambda engine, time: engine.prepare() or cut(engine, time))
+    assert written(scenario.run()) == plain
+
+
+def test_a_dividend_opens_only_its_own_member(scenario, monkeypatch):
+    scenario.add("f", [member(f"S{n}", 100, 10) for n in range(20)], index=[index("G", "gross")])
+    opened = []
+    monkeypatch.setattr(adjusted_basket, "Holding", lambda *row: opened.append(row[0]) or Holding(*row))
+    run = scenario.run(closes(MON, S3=110), action("dividend", "S3", TUE, amount=20), closes(TUE, S3=99))
+    # Monday closes at 1005, on 20,100. That becomes 19,900 ex the dividend, and then 19,990.
+    assert run.close("G", TUE) == to_places(F(1005 * 19_990, 19_900))
+    assert {carried.security.symbol for carried in opened} == {"S3"}
+
+
+def test_a_small_member_is_not_lost_in_the_total_of_a_large_one(scenario):
+    scenario.add("f", [member("A", 1e5, 10**15 - 1), member("B", 0.07, 3)], index=[index("G", "gross")])
+    run = scenario.run(
+        action("split", "A", MON, new=7, held=3), action("delete", "A", TUE), closes(TUE, B=0.14)
+    )
+    assert run.closes("G") == [1000, 2000]
+
+
+def test_indices_that_a_dividend_set_apart_share_a_price_again(scenario, monkeypatch):
+    scenario.add("f", [member("A", 100, 10), member("B", 100, 10)], index=[index("P"), index("G", "gross")])
+    laid_out = []
+    spy(monkeypatch, HoldingsMatrix, "settle", lambda m, _: laid_out.append(list(m.prices.lookup.symbols)))
+    run = scenario.run(action("dividend", "A", MON, amount=20), closes(MON, A=98), closes(TUE, A=80))
+    assert (laid_out[0], laid_out[-1]) == (["A", "B", "A"], ["A", "B"])
+    assert (run.closes("P"), run.closes("G")) == ([990, 900], [1100, 1000])
+
+
+def test_a_fault_in_an_action_holds_the_family_and_is_told(scenario, monkeypatch):
+    scenario.add("f", [member("A", 100, 10), member("B", 100, 10)], index=[index("G", "gross")])
+    faults = [RuntimeError("once")]
+
+    def fail(*_):
+        if faults:
+            raise faults.pop()
+
+    spy(monkeypatch, Holding, "must_cover", fail)
+    run = scenario.run(action("dividend", "A", MON, amount=20), through(MON))
+    assert any(
+        "a fault in streamcalc, RuntimeError('once')" in notice["reason"] for notice in run.notices("G")
+    )
