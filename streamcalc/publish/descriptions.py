@@ -126,12 +126,12 @@ def _detail(levels: Levels, row: int, moves: MemberMoves) -> messages.Detail:
         ts=as_time(levels.ts),
         date=levels.date,
         contributors=[
-            messages.Contributor(moves.members[n].security.symbol, *each)
+            messages.Contributor(moves.securities[n].symbol, *each)
             for n, each in zip(top, figures, strict=True)
         ],
         stale=[
             messages.StaleMember(
-                moves.members[n].security.symbol,
+                moves.securities[n].symbol,
                 round(float(weight[n]), 6),
                 as_time(int(asof[n])) if asof[n] else None,
             )

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from functools import partial
-from operator import attrgetter
+from functools import cache, lru_cache, partial
+from itertools import compress
+from operator import ne
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec.structs import replace
 
 from streamcalc.core.exact import ONE, trusted
-from streamcalc.core.model.members import Packed, ones, pack, unpack
+from streamcalc.core.model.members import LATELY_USED, Packed, Security, ones, pack, unpack
 from streamcalc.core.model.records import Changed, ClosedBaskets, ClosedChains, ForLedger, Output, Struck
 from streamcalc.core.numbering import Numbering
 from streamcalc.formats.files.json_text import as_json
@@ -23,8 +24,8 @@ LEDGER_FILE = "ledger.jsonl"  # in the output of a replay
 
 decode_ledger = msgspec.json.Decoder[messages.LedgerRecord](messages.LedgerRecord).decode
 
-_MARKET = attrgetter("exchange", "currency")
-
+_Fx = Callable[[str, str], Decimal]
+_RatesOf = Callable[[_Fx, tuple[str, ...], str], Packed | None]
 _R = TypeVar("_R", bound=messages.LedgerRecord)
 
 
@@ -114,9 +115,13 @@ def _adjustments_half(record: messages.Adjustments, n: int) -> messages.Adjustme
 
 def _closings(struck: Struck) -> Iterator[messages.Closing]:
     head = partial(messages.Closing, date=struck.date, ts=as_time(struck.ts), revision=0)
+    rates_of = cache(_rates)  # few families differ in theirs
     for closed in struck.families():
         own = partial(head, family=closed.family, decimals=closed.rules.decimals)
-        yield own(indices=_chains(closed)) if isinstance(closed, ClosedChains) else _baskets(closed, own)
+        if isinstance(closed, ClosedChains):
+            yield own(indices=_chains(closed))
+        else:
+            yield _baskets(closed, own, rates_of)
 
 
 def _chains(closed: ClosedChains) -> list[Any]:
@@ -132,35 +137,50 @@ def _chains(closed: ClosedChains) -> list[Any]:
     ]
 
 
-def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messages.Closing:
-    rules, securities, columns = closed.rules, closed.securities, Numbering[str]()
-    markets, all_ones = Numbering[tuple[str, str]](), ones(len(securities))
-    market = list(map(markets.__getitem__, map(_MARKET, securities)))
+@lru_cache(LATELY_USED)
+def _listed(securities: tuple[Security, ...]) -> tuple[list[str], list[tuple[str, str]], list[int]]:
+    """Their symbols, their exchanges with currencies, and the place of each among those."""
+    markets = Numbering[tuple[str, str]]()
+    places = [markets[each.exchange, each.currency] for each in securities]
+    return [each.symbol for each in securities], list(markets), places
+
+
+def _rates(fx: _Fx, quoted: tuple[str, ...], target: str) -> Packed | None:
+    rates = [fx(source, target) for source in quoted]
+    return None if set(rates) == {ONE} else pack(rates)
+
+
+def _are_equal(one: Packed, other: Packed) -> bool:
+    """However they are spelt. Their first numbers nearly always tell."""
+    if Decimal(one.partition(" ")[0] or 0) != Decimal(other.partition(" ")[0] or 0):
+        return False
+    both = one.split(), other.split()
+    return all(Decimal(a) == Decimal(b) for a, b in compress(zip(*both, strict=True), map(ne, *both)))
+
+
+def _baskets(
+    closed: ClosedBaskets, record: partial[messages.Closing], rates_of: _RatesOf
+) -> messages.Closing:
+    symbols, markets, market = _listed(tuple(closed.securities))
+    rules, columns, rates, all_ones = closed.rules, Numbering[str](), Numbering[str](), ones(len(symbols))
     quoted = sorted({currency for _, currency in markets}.union(*(basket.cash for basket in closed.baskets)))
-    seen: list[tuple[Sequence[Decimal], int]] = []
-    rates, rates_of = Numbering[str](), dict[str, tuple[int | None, int | None]]()
+    seen: dict[Packed, int] = {}
 
     def column(packed: Packed) -> int:
         has_exponents = "E" in packed or "e" in packed
         return columns[" ".join([f"{each:f}" for each in unpack(packed)]) if has_exponents else packed]
 
-    def prices(numbers: Sequence[Decimal]) -> int:
-        """To compare a family's few columns of prices is much quicker than to write each."""
-        for known, place in seen:
-            if known == numbers:
-                return place
-        seen.append((numbers, place := column(pack(numbers))))
-        return place
+    def prices(packed: Packed) -> int:
+        if packed not in seen:
+            alike = [place for other, place in seen.items() if _are_equal(other, packed)]
+            seen[packed] = alike[0] if alike else column(packed)
+        return seen[packed]
 
     def factors(packed: Packed) -> int | None:
         return None if packed == all_ones else column(packed)
 
-    def fx(target: str) -> tuple[int | None, int | None]:
-        if target not in rates_of:
-            both = ([rate(source, target) for source in quoted] for rate in (closed.fx, closed.previous_fx))
-            now, before = (None if set(each) == {ONE} else rates[pack(each)] for each in both)
-            rates_of[target] = now, before
-        return rates_of[target]
+    def fx(source: _Fx, target: str) -> int | None:
+        return None if (packed := rates_of(source, tuple(quoted), target)) is None else rates[packed]
 
     indices: list[Any] = [
         messages.ClosedBasket(
@@ -171,15 +191,16 @@ def _baskets(closed: ClosedBaskets, record: partial[messages.Closing]) -> messag
             column(basket.shares),
             factors(basket.free_floats),
             factors(basket.cap_factors),
-            *fx(index.currency),
+            fx(closed.fx, index.currency),
+            fx(closed.previous_fx, index.currency),
             {currency: _plain(cash) for currency, cash in basket.cash.items()},
         )
         for index, basket in zip(rules.index, closed.baskets, strict=True)
     ]
     return record(
         indices=indices,
-        symbols=[each.symbol for each in securities],
-        markets=list(markets),
+        symbols=symbols,
+        markets=markets,
         market=market if len(markets) > 1 else [],
         columns=list(columns),
         quoted=quoted,

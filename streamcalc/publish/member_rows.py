@@ -24,7 +24,7 @@ class _Holding:
     """Equal for indices that have the same members at the same weights, as most closes and opens do."""
 
     def __init__(self, index: Composition) -> None:
-        self.index, self.securities, self.prices = index, tuple(index.securities), list(index.prices)
+        self.index, self.securities, self.prices = index, index.securities, list(index.prices)
         self.counts = index.shares, index.free_floats, index.cap_factors
         self._all = self.prices, self.counts, self.securities, index.rates
 
@@ -43,7 +43,7 @@ def _cells(held: _Holding) -> list[str]:
         _listings(held.securities),
         csv_numbers(all_trusted(held.prices)),
         [rates[security.currency] for security in held.securities],
-        *map(_counts, held.counts),
+        _counts(*held.counts),
         csv_numbers(all_trusted(held.index.weights)),
     )
     return list(map(",".join, zip(*columns, strict=True)))
@@ -55,8 +55,8 @@ def _listings(securities: tuple[Security, ...]) -> list[str]:
 
 
 @lru_cache(LATELY_USED)
-def _counts(column: Packed) -> list[str]:
-    return list(map(_count, column.split()))
+def _counts(*columns: Packed) -> list[str]:
+    return list(map(",".join, zip(*(map(_count, column.split()) for column in columns), strict=True)))
 
 
 @lru_cache(maxsize=1 << 13)

@@ -29,7 +29,7 @@ class Weights:
         currencies = [each.currency for each in closed.securities]
         for index, basket in zip(closed.rules.index, closed.baskets, strict=True):
             rates = {currency: float(closed.fx(currency, index.currency)) for currency in set(currencies)}
-            worth = np.array(basket.prices, np.float64) * np.array([rates[each] for each in currencies])
+            worth = unpack_floats(basket.prices) * np.array([rates[each] for each in currencies])
             for factor in (basket.shares, basket.free_floats, basket.cap_factors):
                 worth *= unpack_floats(factor)
             keys = pa.repeat(day, len(symbols)), pa.repeat(index.id, len(symbols))

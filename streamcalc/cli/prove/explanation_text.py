@@ -109,7 +109,7 @@ def _print_members(composition: Composition) -> None:
                 c.security.symbol,
                 _short(c.price),
                 c.security.currency,
-                rfc3339(c.asof) if c.asof else "never",
+                rfc3339(asof) if asof else "never",
                 _short(c.fx, 12),
                 _short(c.shares),
                 _short(c.free_float),
@@ -117,7 +117,9 @@ def _print_members(composition: Composition) -> None:
                 f"{c.weight:.4%}",
                 rounded(c.points, 6),
             )
-            for c in sorted(composition.constituents, key=lambda c: -c.weight)
+            for c, asof in sorted(
+                zip(composition.constituents, composition.asof, strict=True), key=lambda pair: -pair[0].weight
+            )
         ),
     )
     print(f"\nDivisor: {plain(_short(composition.divisor, 20))}")

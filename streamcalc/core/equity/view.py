@@ -49,7 +49,7 @@ def _currencies(basket: Basket) -> list[str]:
 
 
 def _composed(index: Index, b: Basket, prices: Sequence[Decimal], rates: dict[str, Decimal]) -> Composition:
-    return Composition(index, b.carried, prices, *b.counts, b.divisor, b.cash, rates)
+    return Composition(index, b.securities, prices, *b.counts, b.divisor, b.cash, rates)
 
 
 @exactly
@@ -123,20 +123,19 @@ class _EquityCut(CutView):
         if self.levels.close:
             return None
         basket, (places, points) = family.baskets[n], self._matrix.members(row, self._fx)
-        closes, counted = basket.float_closes(), self._group.checks.last.counted[places]
-        return MemberMoves(basket.carried, self._price[places], self._asof[places], closes, points, counted)
+        now, counted = (self._price[places], self._asof[places]), self._group.checks.last.counted[places]
+        return MemberMoves(basket.securities, *now, basket.float_closes(), points, counted)
 
     @exactly
     def workings(self, row: int) -> Composition:
         family, n = self._family(row)
+        index, basket = family.rules.index[n], family.baskets[n]
         if self.levels.close:
-            return _closing(family)[n]
-        index, basket = (
-            family.rules.index[n],
-            replace(family.baskets[n], carried=self._matrix.carried_by(row)),
-        )
+            return replace(_closing(family)[n], asof=[each.asof for each in basket.carried])
+        carried = self._matrix.carried_by(row)
         rates = {currency: self._rates[currency, index.currency] for currency in _currencies(basket)}
-        return _composed(index, basket, [carried.price for carried in basket.carried], rates)
+        composition = _composed(index, basket, [each.price for each in carried], rates)
+        return replace(composition, asof=[each.asof for each in carried])
 
     @exactly
     def dividends(self, row: int) -> list[DividendInPoints]:
@@ -171,7 +170,7 @@ class EquityView(GroupView):
         return gathered(self._publication.late.found(), self._group.past_closes.found())
 
     def end_of_day(self, day: date) -> Iterator[BasketClose]:
-        maintenance = cache(self._group.maintenance.of_the_day)
+        maintenance, plan = cache(self._group.maintenance.of_the_day), cache(self._group.maintenance.planned)
 
         def refuse_if_late() -> None:
             if self.latest_day != day or self.timetable.is_open:
@@ -184,7 +183,8 @@ class EquityView(GroupView):
         @exactly
         def opening(family: EquityFamily) -> list[Composition]:
             refuse_if_late()
-            if isinstance(done := maintenance().of(family), CannotApply):
+            done = plan()[family.name] if family.name in plan() else maintenance().of(family)
+            if isinstance(done, CannotApply):
                 return []
             return _closing(family, done.baskets if done else None)
 

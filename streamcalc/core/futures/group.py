@@ -360,7 +360,7 @@ class FuturesGroup(CutGroup[SavedFutures]):
         return pack(close * weights[c] / divisors[c] for c in contracts)
 
     def _as_closed(self, references: Mapping[str, Decimal]) -> ClosedBaskets:
-        prices = list(references.values()), [self.chain.references[c] for c in references]
+        prices = pack(references.values()), pack(self.chain.references[c] for c in references)
         factors = (ones(len(references)),) * 2
         baskets = [
             ClosedBasket(*prices, self.shares(references, close), *factors, ONE, {})

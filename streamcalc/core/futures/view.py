@@ -15,17 +15,12 @@ from streamcalc.core.groups.readings import ComingRoll, ContractsClose, Holdings
 from streamcalc.core.groups.views import CutView, GroupView, ViewExpired
 from streamcalc.core.market.sessions import Sessions
 from streamcalc.core.model.calendars import WEEKDAYS
-from streamcalc.core.model.members import Member, Security, ones
+from streamcalc.core.model.members import Member, ones
 from streamcalc.core.model.records import Levels, Subject
 from streamcalc.core.model.ticks import REJECTED
 
 if TYPE_CHECKING:
     from streamcalc.core.futures.group import FuturesGroup
-
-
-class _HeldContract(Struct, frozen=True):
-    security: Security
-    asof: int = 0
 
 
 class _Holdings(Struct, frozen=True):
@@ -37,7 +32,7 @@ class _Holdings(Struct, frozen=True):
         return self.indices
 
     def fingerprint(self) -> int:
-        return hash((self.priced_on, *((*c.members, *c.prices, c.shares) for c in self.indices)))
+        return hash((self.priced_on, *((*c.securities, *c.prices, c.shares) for c in self.indices)))
 
 
 class _FuturesCut(CutView):
@@ -117,12 +112,9 @@ class FuturesView(GroupView):
         group, indices = self._group, []
         prices = {c: price for c in group.weights if (price := group.chain.references.get(c))}
         for index, close in zip(self.rules.index, group.chained_from, strict=True):
-            factors = ones(len(prices))
-            members = list(map(_HeldContract, group.securities(prices, index.currency)))
-            columns = group.shares(prices, close), factors, factors
-            indices.append(
-                Composition(index, members, list(prices.values()), *columns, ONE, {}, {index.currency: ONE})
-            )
+            securities, factors = tuple(group.securities(prices, index.currency)), ones(len(prices))
+            columns = securities, list(prices.values()), group.shares(prices, close), factors, factors
+            indices.append(Composition(index, *columns, ONE, {}, {index.currency: ONE}))
         return {group.name: _Holdings(indices, group.chain.base)}
 
     def roll(self, day: date) -> ComingRoll | None:

@@ -7,7 +7,6 @@ from decimal import Decimal
 from functools import cached_property
 from itertools import repeat
 from operator import mul, truediv
-from typing import Protocol
 
 from msgspec import Struct
 
@@ -17,20 +16,9 @@ from streamcalc.core.model.definitions import Futures, Index
 from streamcalc.core.model.members import Packed, Security, index_shares, unpack
 
 
-class Held(Protocol):
-    """A member, and the time of the price at which it is carried."""
-
-    @property
-    def security(self) -> Security: ...
-
-    @property
-    def asof(self) -> int: ...
-
-
 class Constituent(Struct, frozen=True):
     security: Security
     price: Decimal
-    asof: int
     fx: Decimal
     shares: Decimal
     free_float: Decimal
@@ -40,10 +28,10 @@ class Constituent(Struct, frozen=True):
 
 
 class Composition(Struct, frozen=True, dict=True):
-    """One index as columns, with an entry for each of `members`. Sums are worked out only when asked for."""
+    """One index as columns, with an entry for each member. Sums are worked out only when asked for."""
 
     index: Index
-    members: Sequence[Held]
+    securities: tuple[Security, ...]
     prices: Sequence[Decimal]
     shares: Packed
     free_floats: Packed
@@ -51,17 +39,14 @@ class Composition(Struct, frozen=True, dict=True):
     divisor: Decimal
     cash: dict[str, Decimal]  # dividends taken as points, by currency
     rates: dict[str, Decimal]  # from each of those currencies, and the members', to the index's
-
-    @property
-    def securities(self) -> list[Security]:
-        return [member.security for member in self.members]
+    asof: Sequence[int] = ()  # the time of each price, in the workings of a level
 
     @cached_property
     @exactly
     def worth(self) -> list[Decimal]:
         """Each member's value in the index's currency."""
         held = index_shares(self.shares, self.free_floats, self.cap_factors)
-        rates = [self.rates[member.security.currency] for member in self.members]
+        rates = [self.rates[security.currency] for security in self.securities]
         return list(map(mul, map(mul, self.prices, held), rates))
 
     def _cash_value(self) -> Decimal:
@@ -88,8 +73,8 @@ class Composition(Struct, frozen=True, dict=True):
     def currency_weights(self) -> dict[str, Decimal]:
         """The members' weights, summed by currency. A minor unit counts as its major currency."""
         weights = defaultdict[str, Decimal](Decimal)
-        for member, weight in zip(self.members, self.weights, strict=True):
-            weights[in_major(member.security.currency)[0]] += weight
+        for security, weight in zip(self.securities, self.weights, strict=True):
+            weights[in_major(security.currency)[0]] += weight
         return dict(sorted(weights.items()))
 
     @property
@@ -97,12 +82,8 @@ class Composition(Struct, frozen=True, dict=True):
     def constituents(self) -> list[Constituent]:
         factors = map(unpack, (self.shares, self.free_floats, self.cap_factors))
         points = (worth / self.divisor for worth in self.worth)
-        return [
-            Constituent(member.security, price, member.asof, self.rates[member.security.currency], *rest)
-            for member, price, *rest in zip(
-                self.members, self.prices, *factors, self.weights, points, strict=True
-            )
-        ]
+        rows = zip(self.securities, self.prices, *factors, self.weights, points, strict=True)
+        return [Constituent(each, price, self.rates[each.currency], *rest) for each, price, *rest in rows]
 
 
 class DividendInPoints(Struct, frozen=True, array_like=True):

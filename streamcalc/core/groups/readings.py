@@ -8,9 +8,9 @@ from typing import Protocol
 from msgspec import Struct
 
 from streamcalc.core.exact import Floats, Ints, Mask
-from streamcalc.core.groups.compositions import Composition, ContractWeight, Held
+from streamcalc.core.groups.compositions import Composition, ContractWeight
 from streamcalc.core.model.events import Action, Rebalance, Remembered
-from streamcalc.core.model.members import Member, WaitingShares
+from streamcalc.core.model.members import Member, Security, WaitingShares
 from streamcalc.core.model.records import Series
 from streamcalc.core.model.reviews.timetables import ReviewDates
 
@@ -153,7 +153,7 @@ class AwaitedRate(Struct, frozen=True):
 class MemberMoves(Struct, frozen=True):
     """One index's members at a cut, as columns of floats. They are for display, and are not exact."""
 
-    members: Sequence[Held]
+    securities: Sequence[Security]
     price: Floats
     asof: Ints
     previous_close: Floats

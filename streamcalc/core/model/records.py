@@ -222,8 +222,8 @@ class Changed(Struct, frozen=True):
 class ClosedBasket(Struct, frozen=True, gc=False):
     """What an index held all day. `previous` has the previous close's prices, adjusted for actions since."""
 
-    prices: Sequence[Decimal]
-    previous: Sequence[Decimal]
+    prices: Packed
+    previous: Packed
     shares: Packed
     free_floats: Packed
     cap_factors: Packed

@@ -11,12 +11,7 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.price_sheet import ClosesOn
 from streamcalc.core.exact import IN_FULL, Floats
-from streamcalc.core.model.members import (
-    Packed,
-    Security,
-    float_shares,
-    index_shares,
-)
+from streamcalc.core.model.members import Packed, Security, float_shares, index_shares, pack
 
 
 class Basket(Struct, frozen=True, dict=True):
@@ -42,6 +37,12 @@ class Basket(Struct, frozen=True, dict=True):
     @property
     def counts(self) -> tuple[Packed, Packed, Packed]:
         return self.shares, self.free_floats, self.cap_factors
+
+    def packed_closes(self) -> Packed:
+        shared, rows, own = self.closes.shared, self.closes.rows, self.closes.own
+        if not isinstance(shared, ClosesOn):
+            return pack(self.closes)
+        return " ".join(Column(shared.sheet.all_written, rows, {n: str(each) for n, each in own.items()}))
 
     def index_shares(self) -> tuple[Decimal, ...]:
         return index_shares(*self.counts)

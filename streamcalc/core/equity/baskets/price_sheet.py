@@ -62,6 +62,10 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
         return found
 
     @cached_property
+    def all_written(self) -> Objects:
+        return np.fromiter(map(str, self.all_exact.tolist()), object, len(self.price))
+
+    @cached_property
     def all_carried(self) -> Objects:
         ticks, asof = self.price.tolist(), self.asof.tolist()
         carried = map(CarriedPrice, self.securities, self.all_exact.tolist(), asof, repeat(0), ticks, ticks)

@@ -125,6 +125,11 @@ class GroupMaintenance:
             except Exception as error:  # even a fault of ours must hold only the family that met it
                 outcomes[name] = CannotApply(cause_of(error))
 
+    def planned(self) -> dict[str, Maintained | CannotApply | None]:
+        """What the next open is to do to each family that is not held. The open then has that work done."""
+        self._plan = self._current_plan()
+        return self._plan.outcomes
+
     def plan_ahead(self) -> None:
         if not (plan := self._current_plan()).matrix:
             new = {name: o.baskets for name, o in plan.outcomes.items() if isinstance(o, Maintained)}

@@ -140,7 +140,7 @@ def _as_closed(
         if previous.date not in earlier:
             earlier[previous.date] = _converter(previous.rates)
         baskets = [
-            ClosedBasket(b.closes, was.closes, *b.counts, b.divisor, b.cash)
+            ClosedBasket(b.packed_closes(), was.packed_closes(), *b.counts, b.divisor, b.cash)
             for was, b in zip(old, new, strict=True)
         ]
         yield ClosedBaskets(family.name, family.rules, new[0].securities, baskets, fx, earlier[previous.date])
