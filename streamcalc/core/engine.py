@@ -90,7 +90,8 @@ class Engine:
         self._dispatch = Dispatch(self._markets, self._groups, self._other_shards, self._out)
         self.group_of = {name: view for view in self.groups for name in view.families}
         self._agenda = sorted((self._next_of(group), n) for n, group in enumerate(self._groups))
-        self._digests = dict(saved.base_members)
+        digests = {name: each.digest for name, each in catalog.base_members.items()} | saved.base_members
+        self._digests = {name: digests[name] for name in own if name in digests}
         self._retired = saved.retired_without({*catalog.families, *self._other_shards.families})
         self._stepped: set[int] = set()  # by the last call of `cut`
         self._hidden: Sequence[str] = ()
@@ -309,16 +310,11 @@ class Engine:
     @exactly
     def snapshot(self) -> Snapshot:
         """Shares data with the engine, so it is to be encoded or restored before the engine goes on."""
-        for name in self.catalog.families.keys() - self._digests.keys():
-            if name in self.catalog.base_members:
-                self._digests[name] = self.catalog.base_members[name].digest()
         saved = replace(
             take_snapshot(self.catalog, self._markets, self._groups, self._waiting),
             now=self.now,
             since=self.since,
-            base_members={
-                name: self._digests[name] for name in self.catalog.families if name in self._digests
-            },
+            base_members=self._digests,
             retired=self._retired,
             symbols_elsewhere=sorted(self._other_shards.symbols),
             exchanges_elsewhere=sorted(self._other_shards.exchanges),

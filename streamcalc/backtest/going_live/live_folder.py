@@ -63,7 +63,7 @@ def write_live(test: Backtest, folder: Path, encoding: str | None) -> None:
     for name, (family, _) in lineage(child, [each for each in written if each is not child]).items():
         state, digests = last.state(engine, name, provisional), {}
         if members := family.start.members:
-            digests[name] = MembersReader(AS_WRITTEN).base_members(folder / members, family.method).digest()
+            digests[name] = MembersReader(AS_WRITTEN).base_members(folder / members, family.method).digest
         state = replace(state, families={name: replace(family, review={})}, base_members=digests)
         (folder / f"{name}.{_ENDINGS['state']}").write_bytes(STATE.encode(state))
         for path in calendar_files({*state.calendars, *state.exchanges}, test.lineage[name].path.parent):

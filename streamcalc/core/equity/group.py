@@ -102,10 +102,11 @@ class EquityGroup(CutGroup[SavedEquities]):
 
     def start(self, catalog: Catalog) -> None:
         closing, problems = self.maintenance.closing, []
-        base_date = BaseDate(self.rules, self.timetable.started_at, closing.rates)
+        files = {name: catalog.base_members[name] for name in self.families}
+        base_date = BaseDate(self.rules, self.timetable.started_at, closing.rates, files)
         for name, family in self.families.items():
             try:
-                baskets = base_date.baskets(family, catalog.base_members[name])
+                baskets = base_date.baskets(name, family)
             except CannotCalculate as error:
                 problems.append(f"{name}.toml: start: {error}")
                 continue

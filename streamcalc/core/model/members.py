@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
-from hashlib import sha256
 from operator import mul
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -117,14 +116,17 @@ def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
     return packed
 
 
-class BaseRow(Struct, frozen=True, eq=False, gc=False):
-    """A row that many members files have. They all hold this one object."""
+class BaseRow(NamedTuple):
+    """A row that many members files have. They all hold this one object, so it is hashed by identity."""
 
     security: Security
+    identity: str
     price: str
     shares: str
     free_float: str
     cap_factor: str
+
+    __hash__ = object.__hash__  # type: ignore[misc]
 
 
 class BaseMembers(Struct, frozen=True):
@@ -135,14 +137,9 @@ class BaseMembers(Struct, frozen=True):
     shares: Packed
     free_floats: Packed
     cap_factors: Packed
-    by_weight: bool = False
+    by_weight: bool
+    digest: str  # changes when any value does
     rows: tuple[BaseRow, ...] = ()  # the same again, if other files have every one of them
-
-    def digest(self) -> str:
-        """Changes when any value does."""
-        names = [f"{s.symbol}\0{s.exchange}\0{s.currency}\0{s.country}" for s in self.securities]
-        columns = self.prices, self.shares, self.free_floats, self.cap_factors, str(self.by_weight)
-        return sha256("\n".join((*names, *columns)).encode()).hexdigest()[:16]
 
 
 @lru_cache(LATELY_USED)

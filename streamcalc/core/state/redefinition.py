@@ -27,10 +27,9 @@ Refusal = tuple[str, str]  # a family, and why
 
 
 def changed_keys(old: Family, new: Family) -> list[str]:
+    keys = () if old == new else Family.__struct_fields__
     return [
-        key
-        for key in Family.__struct_fields__
-        if key not in ("review", "version") and getattr(old, key) != getattr(new, key)
+        key for key in keys if key not in ("review", "version") and getattr(old, key) != getattr(new, key)
     ]
 
 
@@ -63,13 +62,15 @@ def changed_calendars(snapshot: Snapshot, catalog: Catalog) -> set[str]:
 def fixed_changes(snapshot: Snapshot, name: str, new: Family, members: BaseMembers | None) -> list[str]:
     """What differs from the stored definition, and may not."""
     old = snapshot.families[name]
+    of_members = ["the members file"] if members and members.digest != snapshot.base_members.get(name) else []
+    if old == new:
+        return of_members
     free = {"history": old.start.history}
     if snapshot.since and snapshot.since == snapshot.now:  # a saved close does not mind where its files are
         free |= {"members": old.start.members, "reserves": old.start.reserves, "state": old.start.state}
     fixed = ["start"] if replace(new.start, **free) != old.start else []
     fixed += [key for key in changed_keys(_unlabelled(old), _unlabelled(new)) if key in _FIXED]
-    if members and members.digest() != snapshot.base_members.get(name):
-        fixed.append("the members file")
+    fixed += of_members
     if old.futures and new.futures and old.futures.root != new.futures.root:
         fixed.append("futures.root")
     return fixed
@@ -115,7 +116,7 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
     added = {name: family for name, family in catalog.families.items() if name not in snapshot.families}
     yield from reused_ids(added, snapshot.index_ids()) if added else ()
     yield from _parted(snapshot, catalog)
-    joining = Joining(snapshot, catalog)
+    joining, has_same_calendars = Joining(snapshot, catalog), snapshot.calendars == catalog.calendars
     for name, new in catalog.families.items():
         if not (old := snapshot.families.get(name)):
             if start := catalog.saved_starts.get(name):
@@ -134,6 +135,8 @@ def refusals(snapshot: Snapshot, catalog: Catalog) -> Iterator[Refusal]:
                     "undo that, send a rebalance for new members, or define a new family with new ids"
                 ),
             )
+        if has_same_calendars and old.schedule == new.schedule:
+            continue
         hours = [key for key in _FIXED_WHILE_OPEN if getattr(old.schedule, key) != getattr(new.schedule, key)]
         day = timetable[name].day
         if hours and (timetable[name].is_open or new.schedule.opens_at(day) <= snapshot.now):

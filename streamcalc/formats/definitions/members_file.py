@@ -1,14 +1,18 @@
 """Members files."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from hashlib import sha256
+from operator import attrgetter
 from pathlib import Path
 from sys import intern
+
+from msgspec.structs import astuple
 
 from streamcalc.core.errors import InputError
 from streamcalc.core.limits import LARGEST, SMALLEST
 from streamcalc.core.model.currencies import currency_code
-from streamcalc.core.model.members import BaseMembers, BaseRow, Member, Packed, Security, ones
+from streamcalc.core.model.members import BaseMembers, BaseRow, Member, Security, ones
 from streamcalc.formats.files.encodings import read_text
 from streamcalc.formats.files.read_options import Reading
 from streamcalc.formats.files.validation import read_fields
@@ -18,6 +22,7 @@ from streamcalc.formats.tables.whole_table import Table, read_table
 
 IDENTITY = ("symbol", "exchange", "currency", "country")
 NUMBERS = ("price", "shares", "free_float", "cap_factor", "weight")
+_SYMBOL = attrgetter("symbol")
 _MOST_PROBLEMS = 20
 _MOST_ROWS = 100_000  # that are remembered
 
@@ -50,7 +55,8 @@ class _SoundRows:
             known = self._known.setdefault((method, header), {})
             self._count -= len(known)
             columns = (map(intern, column or ["1"] * len(lines)) for column in numbers)
-            for line, row in zip(lines, map(BaseRow, securities, *columns), strict=True):
+            rows = map(BaseRow, securities, map(_as_text, securities), *columns)
+            for line, row in zip(lines, rows, strict=True):
                 known.setdefault(line, row)
             self._count += len(known)
 
@@ -60,25 +66,36 @@ class _SoundRows:
             rows = tuple(map(self._known[method, header].__getitem__, lines))
         except KeyError:
             return None
-        securities = tuple([row.security for row in rows])
-        if not rows or len({security.symbol for security in securities}) < len(rows):
+        if not rows or may_be_note(lines[-1].split(","), header.count(",") + 1):
             return None
-        if may_be_note(lines[-1].split(","), header.count(",") + 1):
+        securities, identities, *numbers = zip(*rows, strict=True)
+        if len(set(map(_SYMBOL, securities))) < len(rows):
             return None
-        return BaseMembers(
-            securities,
-            " ".join([row.price for row in rows]),
-            " ".join([row.shares for row in rows]),
-            _packed_factors([row.free_float for row in rows]),
-            _packed_factors([row.cap_factor for row in rows]),
-            rows=rows,
-        )
+        return members_of(securities, numbers, identities=identities, rows=rows)
 
 
-def _packed_factors(cells: list[str]) -> Packed:
-    """Ones are one object for all the files."""
-    packed = " ".join(cells)
-    return all_ones if packed == (all_ones := ones(len(cells))) else packed
+def _as_text(security: Security) -> str:
+    return "\0".join(astuple(security))
+
+
+def members_of(
+    securities: tuple[Security, ...],
+    numbers: Sequence[Sequence[str]],
+    *,
+    by_weight: bool = False,
+    identities: Iterable[str] = (),
+    rows: tuple[BaseRow, ...] = (),
+) -> BaseMembers:
+    """`numbers` are the prices, shares, free floats and cap factors. A column that is empty is all ones."""
+    all_ones = ones(len(securities))  # one object for all the files
+    prices, shares, floats, caps = (
+        all_ones if each in ("", all_ones) else each for each in map(" ".join, numbers)
+    )
+    whole = "\n".join(
+        (*(identities or map(_as_text, securities)), prices, shares, floats, caps, str(by_weight))
+    )
+    digest = sha256(whole.encode()).hexdigest()[:16]
+    return BaseMembers(securities, prices, shares, floats, caps, by_weight, digest, rows)
 
 
 class MembersReader:
@@ -114,10 +131,7 @@ class MembersReader:
         )
         if not by_weight and all(as_written):
             self._rows.add(method, header, lines, securities, prices, sizes, free_floats, cap_factors)
-        factors = (" ".join(column) if column else ones(len(table)) for column in (free_floats, cap_factors))
-        return BaseMembers(
-            securities, " ".join(prices), " ".join(sizes), next(factors), next(factors), by_weight
-        )
+        return members_of(securities, (prices, sizes, free_floats, cap_factors), by_weight=by_weight)
 
     def exchanges(self) -> set[str]:
         """Of all the members read so far."""

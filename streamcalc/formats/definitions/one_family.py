@@ -13,6 +13,7 @@ from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.members import BaseMembers, Member, WaitingShares
 from streamcalc.formats.definitions.calendar_file import load_calendar, load_exchanges
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
+from streamcalc.formats.definitions.members_file import members_of
 from streamcalc.formats.definitions.review_timetable import watched_reviews
 
 
@@ -21,9 +22,8 @@ def base_members_of(members: Sequence[Member]) -> BaseMembers:
     by_weight = members[0].shares is None
     columns = ("price", "weight" if by_weight else "shares", "free_float", "cap_factor")
     # Spelt as a members file spells them, so that one which is written from these has the same digest.
-    packed = (" ".join(f"{getattr(m, column) or ZERO:f}" for m in members) for column in columns)
-    prices, sizes, free_floats, cap_factors = packed
-    return BaseMembers(tuple(m.security for m in members), prices, sizes, free_floats, cap_factors, by_weight)
+    numbers = [[f"{getattr(m, column) or ZERO:f}" for m in members] for column in columns]
+    return members_of(tuple(m.security for m in members), numbers, by_weight=by_weight)
 
 
 def exchanges_of(path: Path, family: Family) -> Exchanges:

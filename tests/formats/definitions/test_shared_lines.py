@@ -4,8 +4,6 @@ import random
 import tomllib
 from decimal import Decimal
 
-from msgspec.structs import astuple
-
 from streamcalc import InputError
 from streamcalc.formats.definitions.members_file import MembersReader
 from streamcalc.formats.files.read_options import AS_WRITTEN
@@ -70,8 +68,8 @@ def columns(reader, path, method):
     members = reader.base_members(path, method)
     numbers = (members.prices, members.shares, members.free_floats, members.cap_factors)
     rows = list(zip(members.securities, *map(str.split, numbers), strict=True))
-    assert list(map(astuple, members.rows)) in ([], rows)
-    return rows, members.by_weight
+    assert [(row.security, *row[2:]) for row in members.rows] in ([], rows)
+    return rows, members.by_weight, members.digest
 
 
 def test_members_are_the_same_whatever_was_read_before(save):
