@@ -117,7 +117,7 @@ class EmbeddedSubscription(Subscription):
     def _survey(self, db: sqlite3.Connection) -> Offsets:
         """Gives each new partition its place, and returns where they all end."""
         ours = {p: extent for p, extent in queries.extents(db).items() if p.topic in self._topics}
-        for partition in ours.keys() - self._places.keys():
+        for partition in sorted(ours.keys() - self._places.keys()):
             extent, since = ours[partition], 0 if self._begun else self._since
             offset = extent.next if since is None else extent.first
             self._places[partition] = (
