@@ -1,7 +1,7 @@
 """One transaction: a run of cuts, their rejects, and the journal entry that says what they had read."""
 
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
@@ -13,7 +13,7 @@ from streamcalc.core.engine import Engine
 from streamcalc.core.model.events import Reject
 from streamcalc.core.partitioned_run import Step
 from streamcalc.formats.stored.journal import ENTRY, Entry, Reason, Stored
-from streamcalc.logs.log import Committer, Log
+from streamcalc.logs.log import Committer, Log, Reader
 from streamcalc.logs.records import Addressed, Partition, Spread, Written, unkeyed
 from streamcalc.publish.encode import encode_reject
 from streamcalc.publish.mqtt import Kind
@@ -70,8 +70,13 @@ def progress_of(engine: Engine) -> Entry:
 class Journal:
     """After any error it is useless, and the commit may have happened: make another, and read the journal."""
 
-    def __init__(self, log: Log, shard: int, partitions: Mapping[str, int], committer: Committer) -> None:
+    def __init__(
+        self, log: Log, shard: int, partitions: Mapping[str, int], committer: Committer, stack: AsyncExitStack
+    ) -> None:
+        """`stack` closes what it opens."""
         self._log, self._shard, self._committer = log, shard, committer
+        self._stack = stack
+        self._lookout: Reader | None = None  # from the first look for a foreign entry
         topics = {name: log.topic(name) for name in _TOPIC_OF.values()}
         self._spreads = {name: Spread(t, partitions[t]) for name, t in topics.items() if t in partitions}
         self.has_ledger = log.topic("ledger") in partitions
@@ -88,12 +93,14 @@ class Journal:
 
     async def has_foreign_entry(self) -> bool:
         """Whether another has written since we did, as a restatement does."""
-        async with self._log.reader() as own:  # asking the shard's reader would undo its assignment
-            end = (await own.kept(Partition(self._log.topic("journal"), self._shard))).stop
-            if end <= self._read_to:
-                return False
-            # On Kafka, it may be only our transaction's marker.
-            found = await JournalReader(self._log, self._shard, own).entries(self._read_to)
+        # Asking the shard's own reader would undo its assignment.
+        self._lookout = self._lookout or await self._stack.enter_async_context(self._log.reader())
+        end = (await self._lookout.kept(Partition(self._log.topic("journal"), self._shard))).stop
+        if end <= self._read_to:
+            return False
+        # On Kafka, it may be only our transaction's marker.
+        found = await JournalReader(self._log, self._shard, self._lookout).entries(self._read_to)
+        self._lookout.wait_long(True)
         self._read_to = end
         return bool(found)
 
@@ -136,5 +143,5 @@ class Journal:
 @asynccontextmanager
 async def journal_of(log: Log, shard: int, partitions: Mapping[str, int]) -> AsyncIterator[Journal]:
     """Fences the shard's last owner."""
-    async with log.committer(shard) as committer:
-        yield Journal(log, shard, partitions, committer)
+    async with log.committer(shard) as committer, AsyncExitStack() as stack:
+        yield Journal(log, shard, partitions, committer, stack)
