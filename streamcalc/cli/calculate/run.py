@@ -1,5 +1,6 @@
 """`streamcalc run`."""
 
+import gc
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
@@ -157,6 +158,7 @@ def run(
         warm_indices=warm_indices,
         who=named(who) if who is not None else login_name(),
     )
+    gc.freeze()  # the definitions last for the whole run, so no collection need walk them
     served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)
     intake = feed_options.intake(feed, reading, indices=served) if feed else None
     following = Following(intake, feed_options.symbols, reading, served) if intake else None
