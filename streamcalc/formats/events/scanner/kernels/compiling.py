@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 
 from streamcalc.formats.events.scanner.kernels import events, framing, names
@@ -44,3 +45,4 @@ class Kernels:
             )
         finally:
             numba.config.CACHE_DIR = usual  # the program that imports us may use numba too
+        self.split_lines(np.empty(0, np.uint8), np.empty(0, np.int64))  # a first call imports yet more

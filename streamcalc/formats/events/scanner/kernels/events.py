@@ -23,6 +23,7 @@ from streamcalc.formats.events.scanner.kernels.tokens import (
 )
 from streamcalc.formats.events.scanner.kernels.values import (
     as_float,
+    is_zero,
     read_date,
     read_decimal,
     read_id,
@@ -171,7 +172,7 @@ def _tick(cells: Ints, given: int, row: int, kind: int, ts: int) -> tuple[int, i
         size, block = _cell(cells, given, row, _SIZE), _cell(cells, given, row, _BLOCK)
         if size == _ODD or block == _ODD or trade_id == _ODD:
             return failed
-        is_empty = size != _NULL and as_float(size) == 0
+        is_empty = size != _NULL and is_zero(size)
         return (
             (layout.BLOCK if block == 1 else layout.ZERO_SIZE if is_empty else kind),
             slot,

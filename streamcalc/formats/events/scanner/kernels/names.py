@@ -18,11 +18,10 @@ _A, _Z = b"AZ"
 
 @compiled
 def _hash(text: Bytes, at: int, length: int) -> int:
-    mixed = np.uint64(0)
-    for n in range(0, length, 8):
-        mixed = (mixed ^ piece(text, at + n, length - n)) * _MIXER
-        mixed ^= mixed >> _HALF
-    return np.int64(mixed * _MIXER >> _HALF)  # type: ignore[return-value]
+    mixed = piece(text, at, length) * _MIXER
+    for n in range(8, length, 8):
+        mixed = (mixed ^ (mixed >> _HALF) ^ piece(text, at + n, length - n)) * _MIXER
+    return np.int64((mixed ^ (mixed >> _HALF)) * _MIXER >> _HALF)  # type: ignore[return-value]
 
 
 def enter_names(places: Places, names: Bytes, bounds: Ints, slots: Ints) -> int:
@@ -42,13 +41,13 @@ def read_name(text: Bytes, at: int, places: Places, names: Bytes, bounds: Ints) 
     at, length = at + 1, end - at - 2
     if length <= 0:
         return FAILED, 0
-    first = _hash(text, at, length)
+    first, head = _hash(text, at, length), piece(text, at, length)
     for place in range(first, first + _MOST_PROBES):
         slot = places[np.uint64(place & (len(places) - 1))]
         if slot < 0:
             break
-        start, n = bounds[slot], 0
-        if bounds[slot + 1] - start == length:
+        start, n = bounds[slot], 8
+        if bounds[slot + 1] - start == length and piece(names, start, length) == head:
             while n < length and piece(text, at + n, length - n) == piece(names, start + n, length - n):
                 n += 8
             if n >= length:

@@ -58,7 +58,7 @@ def _load(_: Any, text: Any, at: Any) -> Any:
 def word(text: Bytes, at: int) -> Word:
     """A text of under eight bytes, which no event is, seems to be all zeros."""
     last = len(text) - 8
-    if 0 <= at <= last:
+    if _u(at) < _u(max(last + 1, 0)):
         return _load(text, at)
     if 0 <= last < at < len(text):
         return _load(text, last) >> _u(8 * (at - last))
@@ -108,30 +108,42 @@ def string_end(text: Bytes, at: int) -> int:
     """The place after a string of ASCII with no escape and no control character."""
     if byte(text, at) != QUOTE:
         return FAILED
-    at, plain = at + 1, 8
-    while plain == 8:
+    at += 1
+    while True:
         eight = word(text, at)
-        plain = before_mark(equal_to(eight, QUOTE) | equal_to(eight, 92) | (eight - _ONES * _u(32)) | eight)
-        at += plain
-    return at + 1 if byte(text, at) == QUOTE else FAILED
+        quotes = equal_to(eight, QUOTE)
+        before = before_mark(quotes)
+        if before_mark(equal_to(eight, 92) | (eight - _ONES * _u(32)) | eight) < before:
+            return FAILED
+        if before < 8:
+            return at + before + 1
+        at += 8
+
+
+@compiled
+def _few_digits(text: Bytes, at: int) -> tuple[int, int]:
+    """Like `digits`, of the first eight."""
+    eight = word(text, at) ^ (_ONES * _u(ZERO))
+    count = before_mark((eight + _ONES * _u(128 - 10)) | eight)
+    if not count:
+        return 0, 0
+    # Neighbours are joined into numbers of two digits, then four, then eight.
+    eight <<= _u(64 - 8 * count)
+    eight = (eight * _u(10 << 8 | 1)) >> _u(8) & _u(0x00FF00FF00FF00FF)
+    eight = (eight * _u(100 << 16 | 1)) >> _u(16) & _u(0x0000FFFF0000FFFF)
+    return count, np.int64((eight * _u(10_000 << 32 | 1)) >> _u(32))  # type: ignore[return-value]
 
 
 @compiled
 def digits(text: Bytes, at: int) -> tuple[int, int]:
     """How many digits are here, and their value if they are no more than MOST_DIGITS."""
-    count, value, more = 0, _u(0), 8
+    more, value = _few_digits(text, at)
+    count = 0
     while more == 8:
-        eight = word(text, at + count) ^ (_ONES * _u(ZERO))
-        more = before_mark((eight + _ONES * _u(128 - 10)) | eight)
-        if more:
-            # Neighbours are joined into numbers of two digits, then four, then eight.
-            eight <<= _u(64 - 8 * more)
-            eight = (eight * _u(10) + (eight >> _u(8))) & _u(0x00FF00FF00FF00FF)
-            eight = (eight * _u(100) + (eight >> _u(16))) & _u(0x0000FFFF0000FFFF)
-            eight = (eight * _u(10_000) + (eight >> _u(32))) & _u(0xFFFFFFFF)
-            value = value * _u(POWERS[_u(more)]) + eight
-            count += more
-    return count, np.int64(value)  # type: ignore[return-value]
+        count += 8
+        more, rest = _few_digits(text, at + count)
+        value = np.int64(_u(value) * _u(POWERS[_u(more)]) + _u(rest))  # type: ignore[assignment]
+    return count + more, value
 
 
 @compiled

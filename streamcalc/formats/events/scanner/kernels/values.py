@@ -29,32 +29,42 @@ _SPACE, _T, _Z = b" tz"
 
 
 @compiled
-def _closed(text: Bytes, at: int, quoted: bool) -> int:
-    if not quoted or at == FAILED:
-        return at
-    return at + 1 if byte(text, at) == QUOTE else FAILED
+def _closed(text: Bytes, at: int) -> int:
+    return at + 1 if at != FAILED and byte(text, at) == QUOTE else FAILED
+
+
+@compiled
+def _decimal(text: Bytes, at: int) -> tuple[int, int]:
+    end, value = whole(text, at)
+    places = 0
+    if end != FAILED and byte(text, end) == POINT:
+        places, fraction = digits(text, end + 1)
+        if places == 0 or end - at + places > MOST_DIGITS:
+            return FAILED, 0
+        end, value = end + 1 + places, value * POWERS[np.uint64(places)] + fraction
+    if value > 2**53:
+        return FAILED, 0
+    return end, value << _PLACE_BITS | places
 
 
 @compiled
 def read_decimal(text: Bytes, at: int) -> tuple[int, int]:
     """A number with no sign or exponent, perhaps in quotes, whose digits a double holds exactly."""
-    quoted = byte(text, at) == QUOTE
-    end, value = whole(text, at + quoted)
-    places = 0
-    if end != FAILED and byte(text, end) == POINT:
-        places, fraction = digits(text, end + 1)
-        if places == 0 or end - at - quoted + places > MOST_DIGITS:
-            return FAILED, 0
-        end, value = end + 1 + places, value * POWERS[np.uint64(places)] + fraction
-    if value > 2**53:
-        return FAILED, 0
-    return _closed(text, end, quoted), value << _PLACE_BITS | places
+    if byte(text, at) != QUOTE:
+        return _decimal(text, at)
+    end, decimal = _decimal(text, at + 1)
+    return _closed(text, end), decimal
 
 
 @compiled
 def as_float(decimal: int) -> float:
     """One division of two exact doubles, so the result is the nearest double to what was written."""
     return (decimal >> _PLACE_BITS) / _TENS[decimal & ((1 << _PLACE_BITS) - 1)]  # type: ignore[no-any-return]
+
+
+@compiled
+def is_zero(decimal: int) -> bool:
+    return decimal >> _PLACE_BITS == 0
 
 
 @compiled
@@ -80,7 +90,7 @@ def _day(text: Bytes, at: int) -> int:
 @compiled
 def read_date(text: Bytes, at: int) -> tuple[int, int]:
     day = _day(text, at + 1)
-    return (_closed(text, at + 11, True) if byte(text, at) == QUOTE and day != FAILED else FAILED), day
+    return (_closed(text, at + 11) if byte(text, at) == QUOTE and day != FAILED else FAILED), day
 
 
 @compiled
@@ -111,14 +121,19 @@ def _rfc3339(text: Bytes, at: int) -> tuple[int, int]:
 
 
 @compiled
+def _milliseconds(text: Bytes, at: int) -> tuple[int, int]:
+    end, count = whole(text, at)
+    return end, min(count, LATEST // MILLISECOND) * MILLISECOND
+
+
+@compiled
 def read_time(text: Bytes, at: int) -> tuple[int, int]:
-    quoted = byte(text, at) == QUOTE
-    if quoted and byte(text, at + 5) == MINUS:
-        end, ts = _rfc3339(text, at + 1)
+    if byte(text, at) != QUOTE:
+        end, ts = _milliseconds(text, at)
     else:
-        end, ts = whole(text, at + quoted)
-        ts = min(ts, LATEST // MILLISECOND) * MILLISECOND
-    return (_closed(text, end, quoted) if EARLIEST <= ts < LATEST else FAILED), ts
+        end, ts = _rfc3339(text, at + 1) if byte(text, at + 5) == MINUS else _milliseconds(text, at + 1)
+        end = _closed(text, end)
+    return (end if EARLIEST <= ts < LATEST else FAILED), ts
 
 
 @compiled
