@@ -74,10 +74,11 @@ class Decoder:
         self.takes_new_forms = True  # see `Step.takes_new_forms`
         self._forms: tuple[Any, ...] = wire.Tick, wire.Frame
 
-    def decode(self, records: Sequence[bytes], numbers: Ints) -> Batch:
-        """`numbers` are the records' line numbers or offsets, rising."""
-        scanning = self._scanning(records, numbers)
-        return self._completed(records, numbers, scanning() if scanning else None)
+    def decode(self, records: Sequence[bytes], numbers: Ints, scanned: Scanned | None = None) -> Batch:
+        """`numbers` are the records' line numbers or offsets, rising. They may have been `scanned` ahead."""
+        if not scanned and (scanning := self.scanning(records, numbers)):
+            scanned = scanning()
+        return self._completed(records, numbers, scanned)
 
     def decode_each(self, parts: Iterable[tuple[Sequence[bytes], Ints]]) -> Iterator[Batch]:
         """Like `decode` on each in turn, but other cores scan ahead."""
@@ -90,14 +91,14 @@ class Decoder:
 
         with ThreadPoolExecutor(_THREADS) as pool:
             for n, (records, numbers) in enumerate(parts):
-                scanning = self._scanning(records, numbers)
+                scanning = self.scanning(records, numbers)
                 waiting.append((records, numbers, pool.submit(scanning) if scanning else None))
                 # The first part brings most of the new symbols, which the scanner needs for the others.
                 yield from down_to(2 * _THREADS if scanning and n else 0)
             yield from down_to(0)
 
-    def _scanning(self, records: Sequence[bytes], numbers: Ints) -> Callable[[], Scanned] | None:
-        """Work that any thread may do."""
+    def scanning(self, records: Sequence[bytes], numbers: Ints) -> Callable[[], Scanned] | None:
+        """Work that any thread may do, and that lets go of the GIL. None without the scanner."""
         if not (kernels := LOADER.kernels(size_of(records))):
             return None
         names = names_of(kernels, self.symbols)

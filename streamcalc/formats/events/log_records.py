@@ -10,6 +10,7 @@ from streamcalc.core.instants import MILLISECOND, NEVER
 from streamcalc.core.model.ticks import ROW_BITS
 from streamcalc.core.ordering.partition_queue import PartitionQueue
 from streamcalc.formats.events.decode import Decoder
+from streamcalc.formats.events.scanner.scanning import Scanned
 from streamcalc.formats.events.timestamps import LATEST
 
 
@@ -20,10 +21,16 @@ class Fetched(Struct, frozen=True):
     next_offset: int
 
 
-def add_records(queue: PartitionQueue, decoder: Decoder, fetched: Fetched, now: int = NEVER) -> None:
+def add_records(
+    queue: PartitionQueue,
+    decoder: Decoder,
+    fetched: Fetched,
+    now: int = NEVER,
+    scanned: Scanned | None = None,
+) -> None:
     """`now` is the reader's clock, if the records are being read live."""
     decoder.takes_new_forms = queue.takes_new_forms
-    batch, written = decoder.decode(fetched.values, fetched.offsets), fetched.written
+    batch, written = decoder.decode(fetched.values, fetched.offsets, scanned), fetched.written
     if written is not None:
         known = written.clip(max=LATEST // MILLISECOND) * MILLISECOND
         known[written <= 0] = LATEST  # a record may have no timestamp
