@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamcalc.cli.common.memory import keep_for_good
 from streamcalc.cli.common.options import date_option, with_reading
 from streamcalc.cli.common.printing import progress_bar
 from streamcalc.cli.common.replay_summary import (
@@ -67,6 +68,7 @@ def replay(
     with as_files(data) as folders:
         files = event_files(folders, apart=[out, indices or out])
         engine = driver.start_engine(folders, indices, state, reading)
+        keep_for_good()
         with (
             staged(out, FOLDERS) as scratch,
             Results(scratch, engine, wanted) as results,

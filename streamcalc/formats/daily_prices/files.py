@@ -20,6 +20,7 @@ from streamcalc.formats.daily_prices.header import (
     header_among,
     header_of_text,
     is_date,
+    is_parquet_of_events,
     rows_of,
     title_of,
 )
@@ -94,10 +95,10 @@ def _unpacked(column: Any) -> Any:
 
 
 def _of_parquet(path: Path, reading: Reading, *, traded: bool) -> DailyPrices | None:
+    if is_parquet_of_events(path):
+        return None
     try:
         with pq.ParquetFile(path) as file:
-            if "type" in (name.strip().lower() for name in file.schema_arrow.names):
-                return None
             groups = map(file.metadata.row_group, range(file.num_row_groups))
             if sum(group.total_byte_size for group in groups) > _MOST_BYTES:
                 raise too_large(path, _MOST_BYTES)

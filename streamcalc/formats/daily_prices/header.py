@@ -1,4 +1,4 @@
-"""Finds the header of daily prices among a file's first rows, without loading Arrow."""
+"""Finds the header of daily prices among a file's first rows, without loading Arrow for text."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -37,7 +37,18 @@ def may_be_prices(path: Path, reading: Reading) -> bool:
     """Tells most files of events by their first lines. Raises InputError for a header with two readings."""
     if ".jsonl" in path.name.lower():
         return False
-    return is_parquet(path) or is_workbook(path) or header_of_text(path, reading)[1] is not None
+    if is_parquet(path):
+        return not is_parquet_of_events(path)
+    return is_workbook(path) or header_of_text(path, reading)[1] is not None
+
+
+def is_parquet_of_events(path: Path) -> bool:
+    import pyarrow as pa  # only for Parquet, and not its functions, which take longer still
+    import pyarrow.parquet as pq
+
+    with suppress(pa.ArrowException, OSError, UnicodeError):  # reading it says what is wrong
+        return "type" in (name.strip().lower() for name in pq.read_schema(path).names)
+    return False
 
 
 def has_header_of_prices(path: Path) -> bool:

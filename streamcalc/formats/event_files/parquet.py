@@ -51,7 +51,8 @@ def _tables(path: Path, reading: Reading) -> Iterator[tuple[Rows, Ints]]:
         words = [names[name] for name in WORD_COLUMNS if name in names]
         number = 1
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=words, pre_buffer=False) as file:
-            for batch in ahead(file.iter_batches(_ROWS)):
+            has_cores = pa.cpu_count() > 2  # beyond this thread's, and the one that reads ahead
+            for batch in ahead(file.iter_batches(_ROWS, use_threads=has_cores)):
                 if len(batch):
                     columns = {name: batch.column(written) for name, written in names.items()}
                     yield Rows(columns, path, reading), np.arange(number, number + len(batch))
