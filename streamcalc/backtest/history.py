@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property, lru_cache
+from itertools import chain
 from operator import attrgetter, itemgetter
 
 import numpy as np
@@ -76,12 +77,12 @@ class History:
             ticks, events, unused = batch.ticks, [], []
             for timed in batch.events:
                 match event := timed.event:
-                    case Rebalance() | Withdrawal(of="rebalance"):
+                    case Action() | Withdrawal(of="action"):
+                        self._announcements.append(timed)
+                    case Rebalance() | Withdrawal():
                         if not self._uses(event):
                             unused.append(timed.position)
                             continue
-                    case Action() | Withdrawal():
-                        self._announcements.append(timed)
                     case Fixing() if event.name == self._family.fx.fixing:
                         self._fixings.append((timed.ts, event))
                     case Confirm():
@@ -156,7 +157,8 @@ class History:
             TimedEvent(c.ts, 0, Confirm(name, "", "")) for name, own in self._confirms.items() for c in own
         )
         last = local_date(self.ends_at, self._family.schedule.timezone)
-        for symbol, issues in issues_among([*self._announcements, *confirms]).items():
+        changes = [timed for _, _, timed in sorted(chain.from_iterable(self._versions.values()))]
+        for symbol, issues in issues_among([*changes, *confirms]).items():
             for action, ratio in issues:
                 if closes := self.closes_of(symbol, action.ex_date - _AROUND, action.ex_date + _AROUND, last):
                     days, prices = (
@@ -197,11 +199,12 @@ class History:
 
     @cached_property
     def _versions(self) -> dict[str, list[tuple[int, int, TimedEvent]]]:
-        """Of each id, with the time and the place that put them in order."""
-        versions: dict[str, list[tuple[int, int, TimedEvent]]] = {}
-        for n, timed in enumerate(self._announcements):
+        """Of each id among `_changes`, with the time and the place that put them in order."""
+        versions: dict[str, list[tuple[int, int, TimedEvent]]] = {action.id: [] for action in self._changes}
+        for n, timed in enumerate(self._announcements if versions else ()):
             assert isinstance(timed.event, Action | Withdrawal)
-            versions.setdefault(timed.event.id, []).append((timed.ts, n, timed))
+            if timed.event.id in versions:
+                versions[timed.event.id].append((timed.ts, n, timed))
         return versions
 
     @cached_property

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import partial
+from operator import countOf
 from typing import Self
 
 from msgspec.structs import replace
@@ -162,7 +163,7 @@ class Backtest:
             if any(map(_ends_a_day, outputs)) and self._has_no_more_days:
                 self.last_close = LastClose(engine, self._time_order)  # again, if a close comes late
             yield self._with_rejects(outputs)
-            if driver.is_past(engine, self._last):
+            if self._last < date.max and driver.is_past(engine, self._last):
                 break
         if not self.last_close:  # DATA's last events were too far ahead to be taken
             self.last_close = LastClose(engine, self._time_order)
@@ -181,7 +182,7 @@ class Backtest:
             ]
         outputs = [*self._rejects, *outputs, *idle]
         self._rejects.clear()
-        self.rejected += sum(isinstance(output, Reject) for output in outputs)
+        self.rejected += countOf(map(type, outputs), Reject)
         return outputs
 
     @property

@@ -50,7 +50,7 @@ class TrackRecord:
     def note(self, outputs: list[Output], effective_days: list[date]) -> None:
         """While the engine stands at the instant that gave `outputs`."""
         for output in outputs:
-            if not isinstance(output, Levels | Notice) or output.date > self._last:
+            if not isinstance(output, (Levels, Notice)) or output.date > self._last:
                 continue
             if isinstance(output, Notice):
                 if output.series.family == self._name:

@@ -123,6 +123,8 @@ class Results:
                 self.reject(output)
             elif not wanted.first <= output.date <= wanted.last:
                 continue
+            elif isinstance(output, Adjustment):
+                self._unwritten.append(output)
             elif isinstance(output, Levels):
                 if output.close:
                     self._close(output)
@@ -135,9 +137,7 @@ class Results:
                 closed = output.date
             elif isinstance(output, Notice):
                 self._notice(output)
-            elif isinstance(output, Adjustment):
-                self._unwritten.append(output)
-            elif isinstance(output, ForLedger) and not wanted.levels_only:
+            elif not wanted.levels_only and isinstance(output, ForLedger):
                 self._ledger.writelines(record + b"\n" for _, record in encode_ledger([output]))
         if len(self._unwritten) >= _AT_ONCE:
             self._write_adjustments()

@@ -64,7 +64,7 @@ class ProForma(CarriedList):
     def catch_up(self) -> None:
         """Takes the list through every action from `as_of` to the previous close."""
         family, actions, closed = self.family, self.family.actions, self.family.closing.date
-        for symbol in self.listed:
+        for symbol in self.listed if closed < self.as_of else ():
             for action in actions.between(closed, self.as_of, symbol):
                 if isinstance(action.terms, Split | Bonus | Rights):
                     raise CannotCalculate(

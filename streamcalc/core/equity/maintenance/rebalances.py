@@ -30,11 +30,7 @@ def rebalance(family: AdjustedFamily, event: Rebalance) -> None:
     pro_forma.hold_if_unusable()
 
     state, before = family.state, [(basket.value(), basket.holdings) for basket in family.baskets]
-    held_on = [
-        symbol
-        for symbol in family.baskets[0].holdings
-        if symbol in pro_forma.held_on and symbol not in pro_forma.listed
-    ]
+    held_on = [s for s in family.baskets[0].holdings if s in pro_forma.held_on and s not in pro_forma.listed]
     _fill(pro_forma)
     _keep_waiting_changes(pro_forma, before[0][1], held_on)
     _keep_entrants_children(pro_forma)
@@ -82,10 +78,10 @@ def _keep_decisions(pro_forma: ProForma) -> None:
         elif symbol not in state.spun_off:
             pro_forma.held_on.discard(symbol)
     state.deferred.clear()
+    holdings = family.baskets[0].holdings
     for symbol, listed in pro_forma.listed.items():
-        if symbol not in family:
+        if not (held := holdings.get(symbol)):
             continue
-        held = family.first(symbol)
         if held.currency != (currency := listed.member.security.currency):
             raise CannotCalculate(
                 f"it has {symbol} in {currency}, but that member is priced in {held.currency}"
