@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import islice
 
 from msgspec import Struct
@@ -12,7 +13,7 @@ from streamcalc.core.model.catalog import Library
 from streamcalc.core.model.definitions import Schedule
 from streamcalc.core.model.exchanges import SAME_SESSIONS, TIMEZONES
 
-_INSTANTS_KEPT = 64
+_KEPT = 64  # answers of each kind
 _LONGEST_CLOSURE = 400  # days; bounds a search through a calendar that an operator has shut for good
 
 
@@ -56,21 +57,20 @@ class Sessions:
     def __init__(self, calendar: Calendar, timezone: str, open_days: frozenset[date] = frozenset()) -> None:
         self.calendar, self.timezone, self._open_days = calendar, timezone, open_days
         self.are_known = bool(calendar.regular_hours)
-        self._by_date: dict[date, Session | None] = {}
-        self._begins: dict[date, int] = {}
-        self._last_two: dict[int, tuple[Session, ...]] = {}
+        # Every check asks for these, and nearly always about the present.
+        self.on = lru_cache(_KEPT)(self._on)
+        self.last_two = lru_cache(_KEPT)(self._last_two)
+        self.date_begins = lru_cache(_KEPT)(self._date_begins)
 
-    def on(self, day: date) -> Session | None:
-        if day not in self._by_date:
-            calendar, session = self.calendar, None
-            if self.are_known and (calendar.is_open(day) or day in self._open_days):
-                times = calendar.instants(day, calendar.special_hours.get(day) or calendar.usual_hours(day))
-                spans = tuple(zip(times[::2], times[1::2], strict=True))
-                auction = calendar.instants(day, calendar.closing_auction(day))
-                follows = auction and times[0] < auction[0] <= times[-1] <= auction[1]
-                session = Session(day, spans, (auction[0], auction[1]) if follows else None)
-            self._by_date[day] = session
-        return self._by_date[day]
+    def _on(self, day: date) -> Session | None:
+        calendar = self.calendar
+        if not (self.are_known and (calendar.is_open(day) or day in self._open_days)):
+            return None
+        times = calendar.instants(day, calendar.special_hours.get(day) or calendar.usual_hours(day))
+        spans = tuple(zip(times[::2], times[1::2], strict=True))
+        auction = calendar.instants(day, calendar.closing_auction(day))
+        follows = auction and times[0] < auction[0] <= times[-1] <= auction[1]
+        return Session(day, spans, (auction[0], auction[1]) if follows else None)
 
     def is_shut_on(self, day: date) -> bool:
         return self.are_known and not self.on(day)
@@ -81,14 +81,10 @@ class Sessions:
                 yield session
             day += step
 
-    def last_two(self, now: int) -> tuple[Session, ...]:
-        """The last two sessions to have opened, the latest first. Cached, since every check asks."""
-        if now not in self._last_two:
-            if len(self._last_two) > _INSTANTS_KEPT:
-                self._last_two.clear()
-            sessions = self._from(local_date(now, self.timezone), -ONE_DAY)
-            self._last_two[now] = tuple(islice((each for each in sessions if each.opens <= now), 2))
-        return self._last_two[now]
+    def _last_two(self, now: int) -> tuple[Session, ...]:
+        """The last two sessions to have opened, the latest first."""
+        sessions = self._from(local_date(now, self.timezone), -ONE_DAY)
+        return tuple(islice((each for each in sessions if each.opens <= now), 2))
 
     def last_opened(self, now: int) -> Session | None:
         return last[0] if (last := self.last_two(now)) else None
@@ -116,17 +112,13 @@ class Sessions:
     def next_to_open(self, now: int) -> Session | None:
         return next((s for s in self._from(local_date(now, self.timezone), ONE_DAY) if s.opens > now), None)
 
-    def date_begins(self, day: date) -> int:
+    def _date_begins(self, day: date) -> int:
         """The time from which a price is of `day` or later, and so is ex an action of that ex-date.
 
         Shut days take the last instants before the next session, so that a close of one keeps its place.
         """
-        if day not in self._begins:
-            session = self.on_or_after(day)
-            self._begins[day] = (
-                session.begins - (session.date - day).days if session else day_start(day, self.timezone)
-            )
-        return self._begins[day]
+        session = self.on_or_after(day)
+        return session.begins - (session.date - day).days if session else day_start(day, self.timezone)
 
     def until_next_begins(self, ts: int) -> int:
         day = local_date(ts, self.timezone)
