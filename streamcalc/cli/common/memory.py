@@ -5,7 +5,7 @@ import gc
 import sys
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # of glibc's mallopt
 _NEW_OBJECTS = 100_000
 
 
@@ -17,6 +17,8 @@ def tune_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_TRIM_THRESHOLD, 64 << 20)
             mallopt(_MMAP_THRESHOLD, 16 << 20)
+            # Our work passes from thread to thread, and each would keep a heap as large as its largest job.
+            mallopt(_ARENA_MAX, 1)
 
 
 def keep_for_good() -> None:
