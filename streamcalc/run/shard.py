@@ -93,7 +93,13 @@ async def work_shard(
             async for ready in clock:
                 await shard.calculate(ready, stop)
                 await shard.look_for_restatement()
-                if stop.is_set() or out.sent > _RENEW_AFTER or _is_due_for_clearing(run.engine):
+                if stop.is_set() or out.sent > _RENEW_AFTER:
+                    break
+                if _is_due_for_clearing(run.engine):
+                    forgotten = run.engine.market.prices.forgotten
+                    logger.info(
+                        "shard %d: starting again, to drop %d old symbols", assignment.number, forgotten
+                    )
                     break
             await shard.end()
         finally:

@@ -25,12 +25,16 @@ from streamcalc.run.unrecorded import Unrecorded
 
 logger = logging.getLogger(__name__)
 
-_MOST_FORGOTTEN = 100_000
+_FEWEST_FORGOTTEN, _MOST_FORGOTTEN = 1000, 100_000
 
 
 def is_cluttered(engine: Engine) -> bool:
-    """Starting again from a checkpoint frees the memory of forgotten symbols."""
-    return engine.market.prices.forgotten > _MOST_FORGOTTEN
+    """Starting again from a checkpoint frees the memory of forgotten symbols.
+
+    That takes longer for a larger engine, so it waits for more of them. Memory then keeps in proportion.
+    """
+    worthwhile = _FEWEST_FORGOTTEN + len(engine.symbols) // 4 + len(engine.group_of)
+    return engine.market.prices.forgotten > min(worthwhile, _MOST_FORGOTTEN)
 
 
 @dataclass
