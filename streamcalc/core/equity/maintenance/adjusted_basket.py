@@ -179,11 +179,10 @@ class AdjustedBasket(DivisorAdjustment):
         opened = {self._places[symbol]: holding for symbol, holding in self._holdings.items()}
         carried = old.carried.with_own({n: h.carried for n, h in opened.items()})
         closes = old.closes.with_own({n: h.close for n, h in opened.items()})
-        counts = {n: _COUNTS(h) for n, h in opened.items() if _COUNTS(h) != _COUNTS(self._as_opened[n])}
-        shares, free_floats, cap_factors = (
-            with_numbers(packed, {n: numbers[column] for n, numbers in counts.items()}) if counts else packed
-            for column, packed in enumerate(old.counts)
-        )
+        shares, free_floats, cap_factors = old.counts
+        if (counts := list(map(_COUNTS, opened.values()))) != list(map(_COUNTS, self._as_opened.values())):
+            columns = (dict(zip(opened, column, strict=True)) for column in zip(*counts, strict=True))
+            shares, free_floats, cap_factors = map(with_numbers, old.counts, columns)
         return old.securities, carried, closes, shares, free_floats, cap_factors
 
     def _anew(self, old: Basket) -> _Members:
