@@ -20,8 +20,11 @@ class Diary:
         self._on_symbol: dict[str, list[tuple[int, Action]]] = {}
         self._adding: dict[str, list[tuple[int, Action]]] = {}  # by family
         for n, action in enumerate(announcements.actions(last_day, date.max)):
-            for key in set(action.families or ()) if action.adds else (action.symbol,):
-                (self._adding if action.adds else self._on_symbol).setdefault(key, []).append((n, action))
+            if action.adds:
+                for family in set(action.families or ()):
+                    self._adding.setdefault(family, []).append((n, action))
+            else:
+                self._on_symbol.setdefault(action.symbol, []).append((n, action))
 
     def of(self, family: EquityFamily, is_shown: Callable[[Rebalance], bool] = bool) -> Coming:
         """A rebalance that is not shown does not give itself away by its entrants' actions."""
