@@ -134,11 +134,6 @@ class Announcements:
             self._put(key, replace(old, first=timed.ts))
             self.version += 1
 
-    def is_repeat(self, timed: TimedEvent, event: Announced | Withdrawal) -> bool:
-        """Whether the event equals the known version, or is older than it."""
-        old, new = self.entries.get(key_of(event)), None if isinstance(event, Withdrawal) else event
-        return old is not None and (old.ts > timed.ts or old.event == new)
-
     def add(self, timed: TimedEvent, event: Announced | Withdrawal) -> Announced | None:
         """Returns the version that it replaced. An amendment keeps its place."""
         key, new = key_of(event), None if isinstance(event, Withdrawal) else event
@@ -173,8 +168,7 @@ class Announcements:
 
     def _as_sent(self, keys: Iterable[str]) -> list[Action]:
         """In the order in which they were first announced."""
-        entries = self.entries
-        ordered = sorted((entries[key].first, self._places[key], entries[key].event) for key in keys)
+        ordered = sorted([((entry := self.entries[k]).first, self._places[k], entry.event) for k in keys])
         return [event for _, _, event in ordered if isinstance(event, Action)]
 
     def alike(self, action: Action) -> list[Action]:

@@ -26,10 +26,10 @@ class Refused(Struct, frozen=True):
 def file(
     known: Announcements, timed: TimedEvent, event: Announced | Withdrawal, *, refuses_duplicates: bool
 ) -> Filed | Refused | None:
-    """None if it is no news."""
-    if key_of(event) in known.entries:
+    """None if it is no news: it equals the known version, or is older than that."""
+    if old := known.entries.get(key_of(event)):
         known.backdate(timed, event)
-        if known.is_repeat(timed, event):
+        if old.ts > timed.ts or old.event == (None if isinstance(event, Withdrawal) else event):
             return None
     near = []
     if refuses_duplicates and isinstance(event, Action) and (alike := known.alike(event)):

@@ -1,15 +1,13 @@
 """When an equity group must look at prices between its cuts: just before ticks that it may not use begin."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from streamcalc.core.equity.maintenance.cum_prices import securities_held_or_due
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER
-from streamcalc.core.market.barred_ticks import BarredTicks, Price
+from streamcalc.core.market.barred_ticks import BarredTicks
 from streamcalc.core.market.market import Market
-from streamcalc.core.market.price_lookup import Latest
 from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
 
@@ -43,19 +41,16 @@ class BetweenCuts:
             session = barred.exchanges[mic].last_ended(timetable.opens_at)
             if session and session.ends > timetable.last_close_at + 1:
                 self._due.setdefault(session.ends - 1, [])
-        ex_from = {}
-        if actions := self._market.announcements.actions(timetable.last_day, timetable.day + AHEAD):
-            members = securities_held_or_due(
-                self._baskets, self._market.announcements, timetable, timetable.day + AHEAD
-            )
+        ex_from, announcements, up_to = {}, self._market.announcements, timetable.day + AHEAD
+        if actions := announcements.actions(timetable.last_day, up_to):
+            members = securities_held_or_due(self._baskets, announcements, timetable, up_to)
             for action in reversed(actions):
                 if (member := members.get(action.symbol)) and action.moves_price:
                     ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)
                     self._due.setdefault(ex_start - 1, []).append(self._place(member))
                     if action.ex_date > timetable.day and ex_start <= timetable.closes_at:
                         ex_from[action.symbol] = ex_start
-        barred.bar_from(ex_from)
-        self._times = sorted(self._due)
+        barred.ex_from, self._times = ex_from, sorted(self._due)
 
     def _place(self, security: Security) -> int:
         if places := self._baskets.lookup.places(security.symbol):
@@ -74,9 +69,7 @@ class BetweenCuts:
         if places := self._due.get(now):
             baskets, entrants = self._baskets, self._entrants
             lookup = baskets.lookup_of(baskets.securities + entrants) if entrants else baskets.lookup
-            self._barred.note(_standing_in(lookup.symbols, lookup.latest(), places))
+            latest = lookup.latest()
+            priced = (n for n in places if latest.asof[n] > 0 and not latest.override_until[n])
+            self._barred.note((lookup.symbols[n], latest[n]) for n in priced)
         return now in self._due
-
-
-def _standing_in(symbols: Sequence[str], latest: Latest, places: list[int]) -> Iterator[tuple[str, Price]]:
-    return ((symbols[n], latest[n]) for n in places if latest.asof[n] > 0 and not latest.override_until[n])

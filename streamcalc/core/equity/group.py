@@ -314,21 +314,22 @@ class EquityGroup(CutGroup[SavedEquities]):
         self.checks.at_the_open(now)
         self.maintenance.apply(now)
         self.reviews.at_the_open()
-        return [
-            len(basket.securities) for family in self.baskets.families.values() for basket in family.baskets
-        ]
+        members: list[int] = self.baskets.matrix.sizes.tolist()
+        return members
 
-    def _cut(self, now: int) -> None:
+    def _cut(self, now: int, *, is_close: bool = False) -> None:
         self._leave_cut()
         self.checks.before_maintenance(now)
         self.maintenance.apply_if_due(now)
-        matrix = self.last_matrix = self.baskets.matrix
-        self._change_watch.at_a_cut(now)
-        when = When(now, self.timetable.last_close_at)
-        moved, rates = matrix.prices.refresh(when), self.fx.spot(matrix.routes, when)
+        timetable, matrix = self.timetable, self.baskets.matrix
+        self.last_matrix, rates_of = matrix, self.fx.close if is_close else self.fx.spot
+        self._change_watch.at_a_cut(now, is_close=is_close)
+        when = When(now, timetable.last_close_at, is_cut=not (is_close and now in timetable.cuts))
+        moved, rates = matrix.prices.refresh(when), rates_of(matrix.routes, when)
         moved |= self.reviews.look(now) | self.actions_file.look(now)
-        self.publication.built_in.weigh(self._later, now, is_close=False)
-        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved))
+        self.publication.built_in.weigh(self._later, now, is_close=is_close)
+        units, verdict = self.checks.valued(now, rates, moved=moved, is_close=is_close)
+        self.publication.levels(now, units, verdict, closing=timetable.day if is_close else None)
 
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
@@ -339,17 +340,8 @@ class EquityGroup(CutGroup[SavedEquities]):
             )
 
     def _close(self, now: int) -> None:
-        self._leave_cut()
-        self.checks.before_maintenance(now)
-        self.maintenance.apply_if_due(now)
-        matrix = self.last_matrix = self.baskets.matrix
-        self._change_watch.at_a_cut(now, is_close=True)
+        self._cut(now, is_close=True)
         day = self.timetable.day
-        when = When(now, self.timetable.last_close_at, is_cut=now not in self.timetable.cuts)
-        moved, rates = matrix.prices.refresh(when), self.fx.close(matrix.routes, when)
-        moved |= self.reviews.look(now) | self.actions_file.look(now)
-        self.publication.built_in.weigh(self._later, now, is_close=True)
-        self.publication.levels(now, *self.checks.valued(now, rates, moved=moved, is_close=True), closing=day)
         self.actions_file.closed()
         self.maintenance.closed(
             ClosingMarket(day, self.fx.closing_rates, self.market.prices.copy(), self.checks.closing_doubts)

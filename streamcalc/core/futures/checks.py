@@ -8,9 +8,7 @@ from msgspec import Struct
 
 from streamcalc.core.futures.contract_prices import ContractPrices, Last
 from streamcalc.core.futures.reference_doubts import ReferenceDoubt
-from streamcalc.core.groups.doubts import (
-    WEIGHT_SLACK,
-)
+from streamcalc.core.groups.doubts import WEIGHT_SLACK
 from streamcalc.core.instants import SECOND
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.lost_input import Feeds, LivePrices

@@ -176,7 +176,7 @@ class CutGroup(ABC, Generic[_S]):
 
     def hide(self, partitions: Sequence[str]) -> None:
         """Puts every level in doubt for as long as some partitions cannot be read."""
-        self.publication.hide(partitions)
+        self.publication.hidden = partitions
 
     def hold(self, name: str, now: int, reason: str) -> None:
         self.publication.hold(name, now, reason)

@@ -94,9 +94,6 @@ class Publication:
     def emit(self, *outputs: Output) -> None:
         self._out += outputs
 
-    def hide(self, partitions: Sequence[str]) -> None:
-        self.hidden = partitions
-
     def leave_cut(self) -> None:
         """Ends the time in which the last cut can be viewed."""
         self.last_levels = None

@@ -31,13 +31,9 @@ class BarredTicks:
     def __init__(self, exchanges: Exchanges, timetable: Timetable, *, bars_shut_days: bool) -> None:
         self._bars_shut_days = bars_shut_days
         self.exchanges, self._timetable = exchanges, timetable
-        self.ex_from: dict[str, int] = {}  # by symbol
+        self.ex_from: dict[str, int] = {}  # by symbol: when it goes ex, from which its ticks are barred
         self._stand_ins: dict[str, Price] = {}
         self._noted: list[Iterable[tuple[str, Price]]] = []
-
-    def bar_from(self, ex_starts: dict[str, int]) -> None:
-        """Bars each symbol's ticks from the time given, when it goes ex. This replaces the earlier times."""
-        self.ex_from = ex_starts
 
     def note(self, prices: Iterable[tuple[str, Price]]) -> None:
         """Keeps prices as stand-ins. They are read only when one is needed, and most weekends need none."""

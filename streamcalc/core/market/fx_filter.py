@@ -111,17 +111,13 @@ class FxFilter:
         for route, rate in zip(routes, rates, strict=True):
             if not rate.legs:
                 continue
-            key, start = (
-                "".join(route),
-                closed.find(*route) if "".join(route) not in watches.route_rates else None,
-            )
+            key = "".join(route)
+            start = None if key in watches.route_rates else closed.find(*route)
             last, last_ts = watches.route_rates.get(key) or (float((start or rate).value), 0)
             whole = OfferedPrice(
                 float(rate.value), rate.ts, official=True, legs=(*map(float, rate.leg_rates),)
             )
-            offer = (
-                whole if rate.ts >= last_ts else None
-            )  # spot that is older than the last fixing is no news
+            offer = whole if rate.ts >= last_ts else None  # spot older than the last fixing is no news
             pairs = [each for leg in rate.legs for each in (leg, inverse_of(leg))]
             own = self._judge(watches.routes, key, last, offer, when, pairs)[1]
             watches.route_rates[key] = (offer.price, rate.ts if is_fixed else 0) if offer else (last, last_ts)

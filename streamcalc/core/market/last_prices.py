@@ -85,6 +85,7 @@ class LastPrices:
 
     def update(self, ticks: Ticks) -> None:
         self.make_room()
+        self.version += 1
         ts, kind, low, high = ticks.ts, ticks.kind, ticks.low, ticks.high
         cell = ticks.slot * CELLS
         cell += kind
@@ -99,18 +100,11 @@ class LastPrices:
                 self._note_mistimed(ticks[kind == MISTIMED])
             rows = np.flatnonzero(kind < CLOSE)
             cell, ts, low, high = cell[rows], ts[rows], low[rows], high[rows]
-        self._write_ticks(cell, ts, low, high)
-        self.tick_version += 1
+        if len(cell):
+            self._write_ticks(cell, ts, low, high)
         if rarest >= FX and len(rows := (kind == FX).nonzero()[0]):
             self._rates = None
             self.paces.note(ticks.slot[rows], ticks.ts[rows])
-
-    def _write(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
-        np.maximum.at(self.ts, cell, ts)
-        rows = (ts == self.ts[cell]).nonzero()[0]
-        cell = cell[rows]
-        self.low[cell], self.high[cell] = low[rows], high[rows]
-        self.version += 1
 
     def _write_ticks(self, cell: Ints, ts: Ints, low: Floats, high: Floats) -> None:
         before = self.ts.take(cell)
@@ -130,7 +124,7 @@ class LastPrices:
             np.maximum.at(self.earlier_ts, cell, ts)
             rows = (ts == self.earlier_ts.take(cell)).nonzero()[0]
             self.earlier_price[cell[rows]] = (low[rows] + high[rows]) / 2
-        self.version += 1
+        self.tick_version += 1
 
     def _note_mistimed(self, marks: Ticks) -> None:
         marks = marks.in_time_order()[::-1]
@@ -141,13 +135,14 @@ class LastPrices:
 
     def _update_closes(self, closes: Ticks, cell: Ints) -> None:
         """A close belongs to its date: a later date wins over a later stamp."""
-        days = closes.close_days.astype(np.float64)
-        before = self.close_days[closes.slot]
-        np.maximum.at(self.close_days, closes.slot, days)
-        latest = self.close_days[closes.slot]
+        before = self.high[cell]
+        np.maximum.at(self.high, cell, closes.high)
+        latest = self.high[cell]
         self.ts[cell[latest > before]] = 0
-        rows = days == latest
-        self._write(cell[rows], closes.ts[rows], closes.low[rows], days[rows])
+        ts = np.where(closes.high == latest, closes.ts, -1)
+        np.maximum.at(self.ts, cell, ts)
+        rows = (ts == self.ts[cell]).nonzero()[0]
+        self.low[cell[rows]] = closes.low[rows]
         self.close_version += 1
 
     @property

@@ -30,8 +30,6 @@ class WaitingInput:
 
     def reports_up_to(self, time: int) -> list[FeedReport]:
         """Like ticks, they keep the order in which they came, and bring no step of their own."""
-        if not self._reports:
-            return []
         due = [report for timed, report in self._reports if timed.at <= time]
         self._reports = [each for each in self._reports if each[0].at > time]
         return due

@@ -7,6 +7,7 @@ from decimal import Decimal
 import pytest
 
 from streamcalc.core.actions.announcements import Announcements
+from streamcalc.core.actions.filing import file
 from streamcalc.core.actions.order import departures_first, in_order, renamed
 from streamcalc.core.instants import DAY, day_start, local_date
 from streamcalc.core.limits import REMEMBER_DAYS
@@ -25,6 +26,8 @@ def an_event(draw, today):
         return Rebalance(name, draw.choice("fg"), day, ())
     one, two = Decimal(1), Decimal(2)
     terms = draw.choice([Dividend(one), Split(two, one), ShareChange(two), Rename(other), Merger(other)])
+    if isinstance(terms, Rename) and "E" in (symbol, other):  # so that one is found by its own days alone
+        terms = Dividend(two)
     return Action(
         name, symbol, day, terms, draw.choice([None, None, ("f",)]), order=draw.choice([None, 1, 2])
     )
@@ -61,9 +64,7 @@ def test_amendments_withdrawals_renames_and_forgetting(seed):
         if isinstance(event, Action) and draw.random() < 0.1:
             known.refuse(timed, event)
         else:
-            known.backdate(timed, event)
-            if not known.is_repeat(timed, event):
-                known.add(timed, event)
+            file(known, timed, event, refuses_duplicates=False)
 
         oldest, before = today - timedelta(REMEMBER_DAYS), dict(known.entries)
         known.forget_old(today, now)

@@ -21,10 +21,7 @@ def counted(cut: Cut) -> Mask:
 
 def _is_on_holiday(cut: Cut, sessions: Sessions) -> bool:
     """A family east of the exchange meets its holiday a day later, with no session between two closes."""
-    latest = sessions.last_opened(cut.timetable.closes_at)
-    return sessions.is_shut_on(cut.timetable.day) or (
-        latest is not None and latest.ends <= cut.timetable.last_close_at
-    )
+    return sessions.is_shut_on(cut.timetable.day) or _has_no_session(cut, sessions, cut.timetable.closes_at)
 
 
 def doubt(cut: Cut, counts: Mask, low: Mask) -> Doubt:
@@ -34,13 +31,14 @@ def doubt(cut: Cut, counts: Mask, low: Mask) -> Doubt:
     is_low = low[indices]
     first = lookup.exchange_of[matrix.price_of_cell[cells[is_low]]]
     subjects = {
-        text: Subject(mic, is_expected=_is_yet_to_open(cut, sessions))
+        text: Subject(mic, is_expected=not cut.is_close and _has_no_session(cut, sessions, cut.now))
         for text, mic, sessions in zip(texts, lookup.mics, lookup.exchanges, strict=True)
     }
     reasons = dict(zip(indices[is_low].tolist(), map(texts.__getitem__, first.tolist()), strict=True))
     return Doubt("coverage", reasons, subjects=subjects)
 
 
-def _is_yet_to_open(cut: Cut, sessions: Sessions) -> bool:
-    latest = sessions.last_opened(cut.now)
-    return latest is not None and latest.ends <= cut.timetable.last_close_at and not cut.is_close
+def _has_no_session(cut: Cut, sessions: Sessions, until: int) -> bool:
+    """Since the last close."""
+    latest = sessions.last_opened(until)
+    return latest is not None and latest.ends <= cut.timetable.last_close_at

@@ -23,14 +23,8 @@ def check(cut: Cut) -> Iterator[Finding]:
     begins, day = map(lookup.spread, zip(*bounds, strict=True))
     if (had := (latest.heard >= begins) | (lookup.closes.day >= day)).all():
         return
-    # A spun-off child that has not listed has never had a price.
-    lacking = (
-        ~had
-        & (latest.override_until < begins)
-        & (prices.asof > 0)
-        & (prices.asof < begins)
-        & (begins < NEVER)
-    )
+    lacking = ~had & (latest.override_until < begins) & (prices.asof < begins) & (begins < NEVER)
+    lacking &= prices.asof > 0  # a spun-off child that has not listed has never had a price
     for symbol, confirmed in cut.prices.confirms.items():
         if confirmed.covers(cut.now, timetable.last_close_at):
             lacking[lookup.places(symbol)] = False

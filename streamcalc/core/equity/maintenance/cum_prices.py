@@ -111,12 +111,13 @@ class BeforeTheStart:
 def securities_held_or_due(
     baskets: GroupBaskets, announcements: Announcements, timetable: Timetable, up_to: date
 ) -> Mapping[str, Security]:
-    """Of the members, and of those that come in before the first cut of `up_to`."""
+    """Of the members, and of those that have an action and come in before the first cut of `up_to`."""
     actions = announcements.actions(timetable.last_day, up_to)
     rebalances = announcements.rebalances(before=up_to)
     due = (r for name in baskets.families for r in rebalances.get(name, ()) if r.date >= timetable.last_day)
     events: list[Announced] = [*due, *actions]
-    found = {member.symbol: member.security for event in events for member in event.entrants}
+    symbols = {action.symbol for action in actions}
+    found = {m.symbol: m.security for event in events for m in event.entrants if m.symbol in symbols}
     return {**found, **baskets.by_symbol} if found else baskets.by_symbol
 
 

@@ -96,7 +96,10 @@ class GroupBaskets:
     @property
     def lookup(self) -> MemberLookup:
         """Looks up the prices of `securities`. It works between days, when there is no matrix."""
-        self._lookup = self._lookup or self.lookup_of(self.securities)
+        if self._lookup is None:
+            prices = (self._matrix or self._settled).prices
+            is_same = prices.securities == self.securities
+            self._lookup = prices.lookup if is_same else self.lookup_of(self.securities)
         return self._lookup
 
     def lookup_of(self, securities: list[Security]) -> MemberLookup:

@@ -135,8 +135,8 @@ class HoldingsMatrix:
 
     def coverage(self, counted: Mask, but: Mask | None = None) -> Ints:
         """The share of each of the last `levels` that is in the `counted` prices, `but` some holdings."""
-        if but is None and counted.all():
-            return np.full(len(self._values), 10**COVERAGE_PLACES)
+        if not (count := np.count_nonzero(counted)) or (count == len(counted) and but is None):
+            return np.full(len(self._values), 10**COVERAGE_PLACES if count else 0)
         by_cell = counted[self.price_of_cell]
         share = self.weight_of(by_cell, None if but is None else ~but)
         nearest, uncertain = round_floats(share * 10**COVERAGE_PLACES, 2 * self._error)
@@ -225,9 +225,9 @@ class HoldingsMatrix:
 
     def first_of(self, chosen: Mask) -> tuple[Ints, Ints]:
         """The indices that hold any of the `chosen` cells, and the first such cell of each."""
-        holdings = np.flatnonzero(chosen[self.cell_of_holding])
-        first = np.searchsorted(holdings, self._starts)
-        indices = np.flatnonzero(first < np.searchsorted(holdings, self._ends))
+        holdings = chosen[self.cell_of_holding].nonzero()[0]
+        first = holdings.searchsorted(self._starts)
+        indices = (first < holdings.searchsorted(self._ends)).nonzero()[0]
         return indices, self.cell_of_holding[holdings[first[indices]]]
 
     def each_of(self, chosen: Mask) -> Iterator[tuple[int, Ints]]:

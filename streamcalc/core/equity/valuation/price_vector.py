@@ -100,7 +100,7 @@ class PriceVector:
         offered, lowest, self._sheet = self._offered(latest), self.price, None
         if self._adjusting:
             # A loop, but only over the rare tick from before an ex-date that comes after the adjustment.
-            for n in np.flatnonzero(new & (latest.asof < self._ex_start)).tolist():
+            for n in (new & (latest.asof < self._ex_start)).nonzero()[0].tolist():
                 offered[n] = self._base[n].moved(latest[n], self._places).price
                 new[n] = offered[n] > 0
             lowest = lowest * np.where(self.asof < self._ex_start, 1 - self._untaken, 1)
@@ -110,7 +110,7 @@ class PriceVector:
             for n in self._pairs
             if new[n] and self.asof[n] < self._ex_start[n] <= latest.asof[n]
         }
-        for n in sorted({*np.flatnonzero(far).tolist(), *self.watches, *paired}):  # rare, as above
+        for n in sorted({*far.nonzero()[0].tolist(), *self.watches, *paired}):  # rare, as above
             expected = (paired[n],) * 2 if n in paired else (float(lowest[n]), float(self.price[n]))
             new[n] = self._judge(n, float(offered[n]) if new[n] else None, expected, when)
 
@@ -146,9 +146,8 @@ class PriceVector:
         latest, offer, before = self.latest, None, self.watches.pop(n, CALM)
         if offered is not None:
             move = self._table.last_move(self.lookup.cells[n], after=int(self.asof[n]))
-            is_due = bool(
-                latest.official[n] or (n in self._pairs and not self.price[n])
-            )  # no price is worse than one in doubt
+            # No price is worse than one in doubt.
+            is_due = bool(latest.official[n] or (n in self._pairs and not self.price[n]))
             offer = OfferedPrice(offered, int(latest.asof[n]), is_due, bool(latest.override_until[n]), move)
         confirm = self._table.confirms.get(self.symbol(n))
         used, watch = self.filter.judge(before, expected, offer, when, confirm)

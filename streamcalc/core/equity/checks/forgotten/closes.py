@@ -27,8 +27,7 @@ def _without_close(cut: Cut, lookup: MemberLookup, *, is_ahead: bool) -> Mask:
             continue
         if mic not in confirms or not _answers_for(confirms[mic], session, session.ends):
             due[n] = session
-    for n, session in due.items():
-        lacking |= (lookup.exchange_of == n) & lookup.without_close(session)
+            lacking |= (lookup.exchange_of == n) & lookup.without_close(session)
     for symbol, confirmed in confirms.items() if lacking.any() else ():
         for place in (place for place in lookup.places(symbol) if lacking[place]):
             session = due[int(lookup.exchange_of[place])]
@@ -51,7 +50,7 @@ def lacking(cut: Cut, *, is_ahead: bool = False) -> Mask:
     if found.any():
         # A price that the market never gave under this symbol came with a rename, or with an entrant's list.
         sessions = (each.to_close_on(cut.timetable.closes_at) for each in lookup.exchanges)
-        begins = np.array([each.begins if each else 0 for each in sessions])[lookup.exchange_of]
+        begins = lookup.spread([each.begins if each else 0 for each in sessions])
         found &= (lookup.latest().asof > 0) | ((prices.asof > 0) & (prices.asof < begins))
     return found
 

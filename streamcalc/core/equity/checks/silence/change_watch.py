@@ -22,7 +22,7 @@ class ChangeWatch:
         self._checks, self._baskets, self._table, self._timetable = checks, baskets, table, timetable
         self._limit = silence_limit(checks) if checks.switches.sees_frozen_feeds else 0
         self.changes = PriceChanges(table)
-        self._ticks_seen = self._closes_seen = (-1, -1)
+        self._ticks_seen = self._closes_seen = self._kept = object()
         self._laid_out: tuple[int, MemberLookup, list[tuple[int, int]]] | None = None
 
     def restore(self, saved: SavedChanges) -> None:
@@ -34,13 +34,14 @@ class ChangeWatch:
         if not self._limit:
             return
         prices, table, version = self._baskets.matrix.prices, self._table, self._baskets.version
-        if self._ticks_seen != (version, table.tick_version):
+        if self._ticks_seen != (ticks := (prices.lookup, table.tick_version)):
             self.changes.note_ticks(prices.lookup, now, slice(None))
-        if self._closes_seen != (version, table.close_version):
+        if self._closes_seen != (closes := (version, table.close_version)):
             self.changes.note_closes(prices.lookup, prices.price, prices.asof)
-        self._ticks_seen, self._closes_seen = (version, table.tick_version), (version, table.close_version)
-        if is_close:
+        self._ticks_seen, self._closes_seen = ticks, closes
+        if is_close and self._kept is not prices.lookup:
             self.changes.keep_only(prices.lookup.slots)
+            self._kept = prices.lookup
 
     def _looks(self, now: int) -> list[tuple[int, int]]:
         """When the stretch of the cut after `now` begins, for each exchange that has enough members."""
