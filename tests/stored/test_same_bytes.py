@@ -8,6 +8,7 @@ from random import Random
 
 import cramjam
 import msgspec
+import numpy as np
 import pytest
 from msgspec import Struct
 
@@ -15,6 +16,7 @@ from streamcalc.core.errors import InputError
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.field_rules import Lasting
 from streamcalc.formats.stored import parts as parts_module
+from streamcalc.formats.stored.arrays import restored_array, stored_array
 from streamcalc.formats.stored.parts import Parts
 from streamcalc.formats.stored.versions import STATE
 from tests.support.markets import DAYS, eventful
@@ -106,13 +108,33 @@ def test_the_numbers_of_an_earlier_state_are_kept_as_columns():
         assert memoryview(b64decode(now[name])).cast(code).tolist() == was[name]
 
 
-@pytest.mark.parametrize("is_earlier", [True, False])
-@pytest.mark.parametrize("column", ["", [1], ["x"], [2**70], None, "AAAA"])
-def test_a_damaged_column_is_refused(is_earlier, column):
-    stored = plain(SAMPLE.read_bytes() if is_earlier else STATE.encode(STATE.read(SAMPLE)))
+@pytest.mark.parametrize("column", ["", [1], ["x"], [2**70], None])
+def test_a_damaged_column_of_an_earlier_state_is_refused(column):
+    stored = plain(SAMPLE.read_bytes())
     stored["content"]["prices"]["last"]["ts"] = column
     with pytest.raises(InputError, match="a file: is damaged"):
         STATE.decode(json.dumps(stored).encode(), "a file")
+
+
+@pytest.mark.parametrize("array", [None, [], ["<f8", "AAAA"], ["<f8", "!"], ["O", ""], ["<f4", ""], [1, 2]])
+def test_a_damaged_array_is_refused(array):
+    stored = plain(STATE.encode(STATE.read(SAMPLE)))
+    next(each for each in stored["content"]["sessions"] if "sheet" in each)["sheet"]["price"] = array
+    with pytest.raises(InputError, match="a file: is damaged"):
+        STATE.decode(json.dumps(stored).encode(), "a file")
+
+
+@pytest.mark.parametrize("last", [0, 65_535, 65_536, 2**31 - 1])
+def test_rows_come_back_however_many_there_are(last):
+    rows = restored_array(None, json.loads(msgspec.json.encode(stored_array(np.array([7, last], np.int32)))))
+    assert rows.tolist() == [7, last] and rows.dtype == np.int32
+
+
+def test_a_changed_byte_is_refused():
+    stored = STATE.encode(STATE.read(SAMPLE))
+    for n in range(0, len(stored) - 12, 7):
+        with pytest.raises(InputError, match="a file: is damaged"):
+            STATE.decode(stored[:n] + bytes([stored[n] ^ 1]) + stored[n + 1 :], "a file")
 
 
 def test_a_state_that_ends_after_any_of_its_frames_is_refused():
@@ -122,3 +144,20 @@ def test_a_state_that_ends_after_any_of_its_frames_is_refused():
     for end in ends:
         with pytest.raises(InputError, match="a file: is damaged"):
             STATE.decode(stored[:end], "a file")
+
+
+def test_the_baskets_of_an_earlier_state_keep_their_prices():
+    pairs = zip(plain(SAMPLE.read_bytes())["content"]["sessions"], STATE.read(SAMPLE).groups, strict=True)
+    found = [
+        (was, old, group.basket(new))
+        for was, group in pairs
+        if was["type"] == "equities"
+        for name, family in was["families"].items()
+        for old, new in zip(family["baskets"], group.families[name].baskets, strict=True)
+    ]
+    assert len(found) > 2
+    for was, old, basket in found:
+        assert json.loads(msgspec.json.encode(list(basket.carried))) == [
+            was["marks"][n] for n in old["marks"]
+        ]
+        assert list(map(str, basket.closes)) == [was["closes"][n] for n in old["closes"]]

@@ -22,7 +22,7 @@ from streamcalc.core.equity.checks.silence.change_watch import ChangeWatch
 from streamcalc.core.equity.maintenance.built_in.later_prices import LaterPrices
 from streamcalc.core.equity.maintenance.cum_prices import BeforeTheStart
 from streamcalc.core.equity.maintenance.group_maintenance import GroupMaintenance
-from streamcalc.core.equity.saved import BasketSaver, SavedEquities, SavedEquity
+from streamcalc.core.equity.saved import SavedEquities, SavedEquity, saved_baskets
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.equity.view import EquityView
@@ -131,12 +131,14 @@ class EquityGroup(CutGroup[SavedEquities]):
         return any(day.year in calendar.years and calendar.is_open(day) for calendar in calendars)
 
     def save(self) -> SavedEquities:
-        self.baskets.settle()
-        families, maintenance, saver = self.baskets.families, self.maintenance, BasketSaver()
+        sheet, families, maintenance = self.baskets.settle(), self.baskets.families, self.maintenance
+        baskets, prices, closes = saved_baskets(
+            [b for family in families.values() for b in family.baskets], sheet
+        )
         saved = {
             name: SavedEquity(
                 self.publication.saved(name),
-                list(map(saver.saved, family.baskets)),
+                baskets[self.publication.rows[name]],
                 family.state,
                 family.closing.date,
                 maintenance.blockers.get(name),
@@ -147,8 +149,8 @@ class EquityGroup(CutGroup[SavedEquities]):
         return SavedEquities(
             self.timetable.saved(),
             saved,
-            list(saver.carried),
-            list(saver.closes),
+            prices,
+            closes,
             {day: (closing.rates, closing.prices.saved()) for day, closing in closings.items()},
             self.fx.state,
             maintenance.cum_prices,

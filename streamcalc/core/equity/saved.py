@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import Struct, field
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from streamcalc.core.equity.baskets.basket import Basket
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.column import Column
+from streamcalc.core.equity.baskets.column import Column, Rows, Values
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
+from streamcalc.core.equity.baskets.price_sheet import CarriedOn, ClosesOn, PriceSheet
 from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.checks.forgotten.actions_file import SavedActionsFile
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
 from streamcalc.core.equity.checks.past_closes import SavedPastCloses
+from streamcalc.core.equity.valuation.price_rows import PriceRows
 from streamcalc.core.exact import Objects
 from streamcalc.core.groups.publication import Published
 from streamcalc.core.market.barred_ticks import Price
@@ -24,19 +25,17 @@ from streamcalc.core.market.fx_conversion import FxState
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import SavedPrices
 from streamcalc.core.market.price_changes import SavedChanges
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Packed
-from streamcalc.core.numbering import Numbering
 from streamcalc.core.ordering.timetable import SavedTimetable
 
 
 class SavedBasket(Struct, frozen=True, rename={"carried": "marks", "kept_level": "anchor"}):
-    """`carried` and `closes` are places in the group's lists."""
-
-    carried: list[int]
-    closes: list[int]
-    shares: Packed
-    free_floats: Packed
-    cap_factors: Packed
+    carried: Rows  # of the group's sheet
+    closes: Rows | None  # of the group's closes; None where they are the carried prices
+    shares: Lasting[Packed]
+    free_floats: Lasting[Packed]
+    cap_factors: Lasting[Packed]
     divisor: Decimal
     cash: dict[str, Decimal]
     kept_level: Decimal | None
@@ -51,15 +50,11 @@ class SavedEquity(Struct, frozen=True, rename={"state": "standing"}):
 
 
 class SavedEquities(
-    Struct,
-    frozen=True,
-    dict=True,
-    tag="equities",
-    rename={"timetable": "clockwork", "carried": "marks", "sent": "told"},
+    Struct, frozen=True, dict=True, tag="equities", rename={"timetable": "clockwork", "sent": "told"}
 ):
     timetable: SavedTimetable
     families: dict[str, SavedEquity]
-    carried: list[CarriedPrice]
+    sheet: PriceSheet
     closes: list[Decimal]
     closings: dict[date, tuple[Rates, SavedPrices]]
     currencies: FxState
@@ -73,33 +68,36 @@ class SavedEquities(
     past: SavedPastCloses = field(default_factory=SavedPastCloses)
 
     def symbols(self) -> set[str]:
-        return {carried.security.symbol for carried in self.carried}
+        return {security.symbol for security in self.sheet.securities}
 
     def for_another_run(self) -> "SavedEquities":
         return replace(self, past=self.past.shortened())
 
     @cached_property
-    def _columns(self) -> tuple[Objects, Objects, Objects]:
-        securities = [each.security for each in self.carried]
-        a, b, c = (np.fromiter(each, object, len(each)) for each in (securities, self.carried, self.closes))
-        return a, b, c
+    def _columns(self) -> tuple[Objects, CarriedOn, ClosesOn, Objects]:
+        securities, closes = np.fromiter(self.sheet.securities, object), np.fromiter(self.closes, object)
+        return securities, CarriedOn(self.sheet), ClosesOn(self.sheet), closes
 
     def basket(self, b: SavedBasket) -> Basket:
-        (securities, carried, closes), rows = self._columns, np.array(b.carried, np.int32)
-        return Basket(
-            tuple(securities[rows].tolist()),
-            Column(carried, rows),
-            Column(closes, np.array(b.closes, np.int32)),
-            *(b.shares, b.free_floats, b.cap_factors, b.divisor, b.cash, b.kept_level),
-        )
+        securities, carried, prices, closes = self._columns
+        closed = (prices, b.carried) if b.closes is None else (closes, b.closes)
+        members = tuple(securities.take(b.carried).tolist())
+        return Basket(members, Column(carried, b.carried), Column(*closed), *astuple(b)[2:])
 
 
-class BasketSaver:
-    """Saves baskets so that a price which many of them have is stored once."""
+def saved_baskets(held: list[Basket], on: PriceSheet) -> tuple[list[SavedBasket], PriceSheet, list[Decimal]]:
+    """With the prices and the closes that they point to, each once. Most of their prices are `on` a sheet."""
+    prices, closes, saved, end = PriceRows(on), Values[Decimal](), [], 0
+    sheet, rows = prices.distinct(np.concatenate([prices.of(b.carried) for b in held]))
+    for b in held:
+        carried = rows[end : (end := end + len(b.securities))]
+        closed = None if _is_at_its_close(b) else closes.rows_of(b.closes)
+        saved.append(SavedBasket(carried, closed, *b.counts, b.divisor, b.cash, b.kept_level))
+    return saved, sheet, list(closes)
 
-    def __init__(self) -> None:
-        self.carried, self.closes = Numbering[CarriedPrice](), Numbering[Decimal]()
 
-    def saved(self, b: Basket) -> SavedBasket:
-        places = list(map(self.carried.__getitem__, b.carried)), list(map(self.closes.__getitem__, b.closes))
-        return SavedBasket(*places, *b.counts, b.divisor, b.cash, b.kept_level)
+def _is_at_its_close(b: Basket) -> bool:
+    carried, closes = b.carried.shared, b.closes.shared
+    if b.carried.rows is not b.closes.rows or b.carried.own or b.closes.own:
+        return False
+    return isinstance(carried, CarriedOn) and isinstance(closes, ClosesOn) and carried.sheet is closes.sheet

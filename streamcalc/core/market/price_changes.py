@@ -7,7 +7,6 @@ from streamcalc.core.exact import Floats, Ints, Mask
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.market.price_lookup import PriceLookup
 from streamcalc.core.model.field_rules import Lasting
-from streamcalc.core.model.ticks import check_columns
 
 
 class SavedChanges(Struct, frozen=True):
@@ -20,9 +19,6 @@ class SavedChanges(Struct, frozen=True):
     close_day: bytes = b""
     close: bytes = b""
     previous_close: bytes = b""
-
-    def __post_init__(self) -> None:
-        check_columns(len(self.symbols), *(getattr(self, name) for name in _COLUMNS))
 
 
 _COLUMNS = SavedChanges.__struct_fields__[1:]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -23,10 +24,12 @@ class Symbols:
     """Gives each name a slot when it is first looked up; REFUSED if it cannot have one."""
 
     def __init__(self) -> None:
-        self.names: list[str] = []
+        self.names = names = list[str]()
         self._slots: dict[str, int] = {}
         self._by_form: dict[str, list[str]] = {}
         self._filed = 0  # how many of `names` are in `_by_form`
+        # Each day's tables have much the same symbols, and a slot's name never changes.
+        self._named = lru_cache(4)(lambda slots: tuple([names[n] for n in memoryview(slots).cast("q")]))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -44,7 +47,7 @@ class Symbols:
         return self._slots[name]
 
     def named(self, slots: Ints) -> tuple[str, ...]:
-        return tuple(map(self.names.__getitem__, slots.tolist()))
+        return self._named(slots.astype(np.int64).tobytes())
 
     def member_slots(self, names: Sequence[str]) -> Ints:
         try:

@@ -120,9 +120,6 @@ class SavedTicks(Struct, frozen=True):
     high: Lasting[bytes] = b""
     ids: list[str | int | None] | None = None
 
-    def __post_init__(self) -> None:
-        check_columns(len(self.symbol), self.ts, self.kind * 8, self.low, self.high)
-
     @classmethod
     def of(cls, ticks: Ticks, symbols: Symbols) -> "SavedTicks":
         if not (kept := (ticks.kind < HEARTBEAT) | (ticks.kind >= MISTIMED)).all():
@@ -135,8 +132,3 @@ class SavedTicks(Struct, frozen=True):
         slots = symbols.member_slots(self.symbol).tobytes()
         columns = map(bytearray, (self.ts, self.kind, slots, self.low, self.high, bytes(len(slots))))
         return from_columns(list(map(np.frombuffer, columns, DTYPES)), self.ids)
-
-
-def check_columns(rows: int, *columns: bytes) -> None:
-    if any(len(column) != 8 * rows for column in columns):
-        raise ValueError("its columns differ in length")

@@ -20,10 +20,7 @@ from streamcalc.core.model.reviews.stored_rules import stored_rules
 from streamcalc.core.model.symbols import Symbols
 from streamcalc.core.model.ticks import SavedTicks
 from streamcalc.core.ordering.waiting_input import WaitingInput
-from streamcalc.core.state.snapshot import (
-    SavedMarket,
-    Snapshot,
-)
+from streamcalc.core.state.snapshot import SavedMarket, Snapshot
 
 
 def take_snapshot(

@@ -7,10 +7,17 @@ from typing import Any
 import msgspec
 import numpy as np
 
-_TICKS = {"ts": np.int64, "kind": np.uint8, "low": np.float64, "high": np.float64}
-_CHANGES = dict.fromkeys(("watched_from", "changed", "close_day"), np.int64) | dict.fromkeys(
-    ("price", "close", "previous_close"), np.float64
-)
+from streamcalc.formats.stored.arrays import stored_array
+
+_TICKS = {"ts": "<i8", "kind": "u1", "low": "<f8", "high": "<f8"}
+_CHANGES = {
+    "watched_from": "<i8",
+    "changed": "<i8",
+    "price": "<f8",
+    "close_day": "<i8",
+    "close": "<f8",
+    "previous_close": "<f8",
+}
 
 
 def migrate_checkpoint(checkpoint: Any) -> None:
@@ -23,8 +30,24 @@ def migrate_state(state: Any) -> None:
     for ticks in filter(None, _ticks_in(state)):
         _pack(ticks, _TICKS)
     for group in state["sessions"]:
-        if changes := group.get("changes"):
-            _pack(changes, _CHANGES)
+        if group["type"] == "equities":
+            _migrate_equities(group)
+
+
+def _migrate_equities(group: Any) -> None:
+    carried = group.pop("marks")  # each a `CarriedPrice`, which a sheet has only for a special row
+    group["sheet"] = {
+        "securities": [each[0] for each in carried],
+        "price": _array([float(each[1]) for each in carried], "<f8"),
+        "asof": _array([each[2] for each in carried], "<i8"),
+        "special": {str(row): each for row, each in enumerate(carried)},
+        "places": None,
+    }
+    for family in group["families"].values():
+        for basket in family["baskets"]:
+            basket |= {name: _array(basket[name], "<i4") for name in ("marks", "closes")}
+    if changes := group.get("changes"):
+        _pack(changes, _CHANGES)
 
 
 def _ticks_in(state: Any) -> Iterator[Any]:
@@ -40,7 +63,13 @@ def _ticks_in(state: Any) -> Iterator[Any]:
         yield from (table["last"], table.get("earlier"))
 
 
-def _pack(table: Any, dtypes: dict[str, Any]) -> None:
-    for name, dtype in dtypes.items():
-        numbers = msgspec.convert(table[name], list[float] if dtype is np.float64 else list[int])
-        table[name] = b64encode(np.array(numbers, dtype).tobytes()).decode()
+def _pack(table: Any, dtypes: dict[str, str]) -> None:
+    if len({len(table[name]) for name in dtypes}) > 1:
+        raise ValueError("the columns of a table differ in length")
+    table |= {name: _array(table[name], dtype)[1] for name, dtype in dtypes.items()}
+
+
+def _array(numbers: Any, dtype: str) -> list[str]:
+    numbers = msgspec.convert(numbers, list[float] if dtype == "<f8" else list[int])
+    stored_as, content = stored_array(np.array(numbers, dtype))
+    return [stored_as, b64encode(content).decode()]

@@ -1,10 +1,11 @@
 """Writes a JSON document as several zstd frames, so that the next can reuse those that have not changed.
 
 Any zstd reader joins the frames, so each document stands alone: only the work of making it is shared.
+The last frame has a CRC-32 of the others, since a changed byte in a column would pass for another price.
 """
 
-from collections.abc import Hashable, Iterator
-from functools import lru_cache
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import lru_cache, reduce
 from itertools import count
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -16,12 +17,14 @@ from msgspec import Raw
 from streamcalc.core.actions.announcements import Announcement
 from streamcalc.core.model.calendars import Calendar
 from streamcalc.core.model.events import Rebalance
+from streamcalc.formats.stored.arrays import stored_array
 from streamcalc.formats.stored.outline import outline
 
-_LARGE = 200  # entries, items or bytes. Less costs less to write again than to keep
+_MANY, _LONG = 200, 2000  # entries or items, and bytes. Less costs less to write again than to keep
 _PAGE = 64  # entries of a table, on average
 _MARK = b"\0"  # which JSON never has
-_encode = msgspec.json.Encoder().encode
+_CHECKSUM = b"\x50\x2a\x4d\x18\x04\0\0\0"  # begins a frame of four bytes, which zstd passes over
+_encode = msgspec.json.Encoder(enc_hook=stored_array).encode
 
 
 class _Part(NamedTuple):
@@ -46,27 +49,34 @@ class Parts:
 
     def document(self, content: object) -> bytes:
         self._before, self._kept, self._frames = self._kept, {}, []
-        first, *rest = _encode(outline(content, self._mark)).split(_MARK)
-        frames = [_compressed(first)]
-        for number, text in zip(rest[::2], rest[1::2], strict=True):
+        pieces = _between_marks(_encode(outline(content, self._mark)))
+        frames = [_compressed(next(pieces))]
+        for number, text in zip(pieces, pieces, strict=True):
             frames += self._frames[int(number)]
-            frames.append(_short(text) if len(text) < _LARGE else _compressed(text))
+            frames.append(_short(bytes(text)) if len(text) < _MANY else _compressed(text))
         self._before, self._frames = {}, []
-        return b"".join(frames)
+        return b"".join([*frames, _CHECKSUM, _crc(frames)])
 
     def _mark(self, value: Any) -> Raw | None:
         if not isinstance(value, dict):
-            frames = len(value) >= _LARGE and [self._whole(value)]
+            frames = len(value) >= (_LONG if isinstance(value, str | bytes) else _MANY) and [
+                self._whole(value)
+            ]
         else:
-            is_large = len(value) >= _LARGE or any(map(_is_large_entry, value.values()))
+            is_large = len(value) >= _MANY or any(map(_is_large_entry, value.values()))
             frames = is_large and [*self._pages(value), _short(b"}")]
         if not frames:
             return None
         self._frames.append(frames)
         return Raw(b"%b%d%b" % (_MARK, len(self._frames) - 1, _MARK))
 
-    def _whole(self, value: str | bytes | tuple[Any, ...]) -> bytes:
-        sample = len(value), value[:8], value[-8:], value[:: len(value) // 7]  # far quicker to hash than all
+    def _whole(self, value: Sequence[Any]) -> bytes:
+        sample = (
+            len(value),
+            *value[:4],
+            *value[-4:],
+            *value[:: len(value) // 11],
+        )  # far quicker to hash than all
         part = self._kept.get(sample) or self._before.get(sample)
         if not (part and (part.value is value or part.value == value)):
             part = _Part(value, _compressed(_encode(value)))
@@ -89,10 +99,31 @@ class Parts:
             if not (page and page[:3] == (opening, keys[start:end], values[start:end]) and ends_at(end)):
                 end = next(filter(ends_at, count(start + 1)))
                 own = keys[start:end], values[start:end]
-                entries = outline(dict(zip(*own, strict=True)), lambda _: None)
+                entries = outline(dict(zip(*own, strict=True)), None)
                 page = _Page(opening, *own, _compressed(opening + _encode(entries)[1:-1]))
             self._kept[first], start = page, end
             yield page.frame
+
+
+def joined(stored: bytes) -> memoryview:
+    """The text of a document. Raises ValueError if it has a checksum that does not hold."""
+    view = memoryview(stored)
+    if view[-12:-4] == _CHECKSUM and view[-4:] != _crc([view[:-12]]):
+        raise ValueError("its checksum is wrong")
+    return memoryview(cramjam.zstd.decompress(stored))
+
+
+def _crc(frames: Iterable[bytes | memoryview]) -> bytes:
+    return reduce(lambda crc, frame: crc32(frame, crc), frames, 0).to_bytes(4, "little")
+
+
+def _between_marks(text: bytes) -> Iterator[memoryview]:
+    """As `split`, but without a copy of what may be hundreds of megabytes."""
+    view, start = memoryview(text), 0
+    while (end := text.find(_MARK, start)) >= 0:
+        yield view[start:end]
+        start = end + 1
+    yield view[start:]
 
 
 def _is_large_entry(value: object) -> bool:
@@ -100,7 +131,7 @@ def _is_large_entry(value: object) -> bool:
     return type(value) is Calendar or (type(value) is Announcement and type(value.event) is Rebalance)
 
 
-def _compressed(text: bytes) -> bytes:
+def _compressed(text: bytes | memoryview) -> bytes:
     return bytes(cramjam.zstd.compress(text, level=1))
 
 

@@ -14,7 +14,8 @@ import msgspec
 from streamcalc.core.errors import InputError
 from streamcalc.core.state.snapshot import Snapshot
 from streamcalc.formats.stored import migrate_v1, migrate_v3
-from streamcalc.formats.stored.parts import Parts
+from streamcalc.formats.stored.arrays import restored_array
+from streamcalc.formats.stored.parts import Parts, joined
 
 _T = TypeVar("_T")
 Migration = Callable[[Any], None]  # changes plain JSON in place
@@ -49,7 +50,7 @@ class Format(Generic[_T]):
 
     def decode(self, stored: bytes, where: object) -> _T:
         try:
-            text = bytes(cramjam.zstd.decompress(stored)) if stored.startswith(_ZSTD_MAGIC) else stored
+            text = joined(stored) if stored.startswith(_ZSTD_MAGIC) else stored
             envelope = msgspec.json.decode(text, type=_Envelope)
             if envelope.format != self._name:
                 raise InputError(f"{where}: is a {envelope.format}, not a {self._name}")
@@ -63,7 +64,7 @@ class Format(Generic[_T]):
                 for migrate in migrations:
                     migrate(plain)
                 content = _ENCODER.encode(plain)
-            return msgspec.json.decode(content, type=self._kind)
+            return msgspec.json.decode(content, type=self._kind, dec_hook=restored_array)
         except (
             msgspec.DecodeError,
             cramjam.DecompressionError,

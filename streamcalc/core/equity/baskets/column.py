@@ -7,6 +7,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from streamcalc.core.numbering import Numbering
+
 Rows = NDArray[np.int32]  # half the size of the usual, since there is one for each member of each index
 
 _T = TypeVar("_T")
@@ -53,6 +55,22 @@ class Column(Sequence[_T]):
         for place, value in self.own.items():
             values[place] = value
         return iter(values)
+
+
+class Values(Numbering[_T]):
+    """Numbers the values of many columns. What they share is looked up once."""
+
+    def __init__(self) -> None:
+        self._rows_in: dict[int, Rows] = {}  # of each shared column, by its identity
+
+    def rows_of(self, column: Column[_T]) -> Rows:
+        if id(shared := column.shared) not in self._rows_in:
+            numbers = map(self.__getitem__, shared[_every_row(len(shared))].tolist())
+            self._rows_in[id(shared)] = np.fromiter(numbers, np.int32, len(shared))
+        rows = self._rows_in[id(shared)].take(column.rows)
+        for place, each in column.own.items():
+            rows[place] = self[each]
+        return rows
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,4 @@
-"""A group's distinct carried prices at one moment, in columns. Its baskets point into it."""
+"""A group's distinct carried prices at one moment, in columns that its baskets point into. It is stored."""
 
 from collections.abc import Collection
 from decimal import Decimal
@@ -10,13 +10,14 @@ from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.exact import Floats, Ints, Objects, as_decimal, as_decimals, rounded
+from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Security
 
 
 class PriceSheet(Struct, frozen=True, eq=False, dict=True):
     """Most rows are just a tick, which `price` and `asof` give in full. `special` has the others."""
 
-    securities: list[Security]
+    securities: Lasting[list[Security]]
     price: Floats
     asof: Ints
     special: dict[int, CarriedPrice]

@@ -113,7 +113,7 @@ def recalled(
         found = doubts_in(watch, name, float(used), closed_at - 1, exchange=mic)
         return (each for each in found if each.since <= closed_at)
 
-    for name in families if any(carried.watch != CALM for carried in saved.carried) else ():
+    for name in families if any(each.watch != CALM for each in saved.sheet.special.values()) else ():
         basket = saved.basket(saved.families[name].baskets[0])
         for carried, close in zip(basket.carried, basket.closes, strict=True):
             for each in by_then(carried.watch, carried.security.symbol, close, carried.security.exchange):

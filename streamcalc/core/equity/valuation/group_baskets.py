@@ -107,9 +107,10 @@ class GroupBaskets:
             return self._lookup
         return MemberLookup(self._prices, securities, self._barred, self.tick_kind)
 
-    def settle(self) -> None:
+    def settle(self) -> PriceSheet:
         if self._matrix and self._matrix.prices.has_been_refreshed:
             self._take_back(repeat(False))
+        return self._settled.prices.sheet()
 
     def _take_back(self, closing: Iterable[bool]) -> None:
         self._settled, baskets = self.matrix, self.matrix.settle(closing)

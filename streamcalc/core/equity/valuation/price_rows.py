@@ -5,31 +5,23 @@ from collections import Counter
 import numpy as np
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.column import Column, Rows, Shared
+from streamcalc.core.equity.baskets.column import Column, Rows, Values
 from streamcalc.core.equity.baskets.price_sheet import CarriedOn, PriceSheet
-from streamcalc.core.numbering import Numbering
 
 
 class PriceRows:
     """Starts from a sheet, and adds a row for each price that a basket has from elsewhere."""
 
     def __init__(self, sheet: PriceSheet) -> None:
-        self._sheet, self._added = sheet, Numbering[CarriedPrice]()
-        self._rows_in: dict[int, Rows] = {}  # of each shared column that is not the sheet, by its identity
+        self._sheet, self._added = sheet, Values[CarriedPrice]()
 
     def of(self, carried: Column[CarriedPrice]) -> Rows:
-        shared = carried.shared
-        is_ours = isinstance(shared, CarriedOn) and shared.sheet is self._sheet
-        rows = carried.rows.copy() if is_ours else self._rows_of(shared)[carried.rows]
+        if not (isinstance(carried.shared, CarriedOn) and carried.shared.sheet is self._sheet):
+            return self._added.rows_of(carried) + len(self._sheet.price)
+        rows = carried.rows.copy()
         for place, each in carried.own.items():
             rows[place] = len(self._sheet.price) + self._added[each]
         return rows
-
-    def _rows_of(self, shared: Shared) -> Rows:
-        if id(shared) not in self._rows_in:
-            numbers = map(self._added.__getitem__, shared[np.arange(len(shared))].tolist())
-            self._rows_in[id(shared)] = np.fromiter(numbers, np.int32, len(shared)) + len(self._sheet.price)
-        return self._rows_in[id(shared)]
 
     def distinct(self, rows: Rows) -> tuple[PriceSheet, Rows]:
         """A sheet of the prices that `rows` use, each once and in the order of first use; and `rows` on it.
