@@ -9,7 +9,7 @@ from datetime import time, timedelta
 
 import pytest
 from aiokafka import TopicPartition
-from aiokafka.admin import RecordsToDelete
+from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.files.read_options import AS_WRITTEN
@@ -27,7 +27,7 @@ from tests.deploy.servers import Worker
 from tests.support.either_log import embedded, kafka_when_long, on_kafka
 from tests.support.live import by_index, in_session, line
 from tests.support.processes import wait_for
-from tests.support.scenario import MON, THU, TUE, WED, action, at, index, member, trade
+from tests.support.scenario import MON, THU, TUE, WED, action, at, index, member, through, trade
 
 PAIR = [member("A", 100, 10), member("B", 100, 10)]
 
@@ -140,6 +140,7 @@ def test_it_loads_each_checkpoint_that_its_own_steps_might_not_lead_to(live, pai
     assert list(old.takes_over_as_from_cold(owner).refused) == ["demo"]
 
 
+@pytest.mark.long
 @embedded
 def test_a_journal_that_was_made_anew_is_not_taken_for_the_one_that_it_followed(live, pair, caplog):
     def begin(price, clock):
@@ -289,3 +290,42 @@ def test_owners_that_are_killed_or_hang_leave_the_levels_of_a_replay(live, scena
             live.last("PR0", heartbeat["ts"])
     assert by_index(live.lines(len(expected))) == by_index(expected)
     assert live.command("audit").stdout.count(f"ok: {len(expected) // shards} records") == shards
+
+
+@pytest.mark.long
+@embedded
+def test_past_closes_that_a_later_worker_has_told_are_not_told_again(live, scenario):
+    scenario.add(members=PAIR, index=[index("PR")], start={"history": "past.csv"})
+    (scenario.indices / "past.csv").write_text(
+        "date,index,level,status,currency,backtested\n2024-01-04,PR,990,firm,INR,true\n"
+    )
+    state = scenario.run(through(MON)).state(MON)
+    live.stop(live.worker(scenario.indices, "--partitions", 1, "--state", state))  # which reads no history
+    (follower := Follower(live, scenario.indices)).catch_up()
+    assert follower.warm.followed.checkpoint.past_told == []
+    live.stop(live.worker(scenario.indices))
+    assert follower.takes_over_as_from_cold().past_told == ["demo"]
+
+
+@pytest.mark.long
+@on_kafka
+def test_a_standby_ends_if_the_count_of_shards_is_no_longer_its_own(live, pair):
+    live.worker(pair.indices, "--partitions", 1)
+    standby = warm_standby(live, pair.indices)
+    live.administer(lambda admin: admin.create_partitions({f"{live.prefix}.journal": NewPartitions(2)}))
+    assert standby.wait(60) == 2
+    assert "journal has 2 partitions, but there are 1 shards" in standby.log.read_text()
+
+
+@pytest.mark.long
+@embedded
+def test_a_stored_definition_gives_way_only_to_one_that_is_written_alike(live, scenario):
+    def define(level):
+        scenario.add("same", PAIR, index=[index("A")]).add("equal", PAIR, index=[index("B", level=level)])
+
+    define(1000)
+    live.stop(live.worker(scenario.indices, "--partitions", 1))
+    define(1000.0)
+    follower = Follower(live, scenario.indices)
+    ours, restored = follower.settings.proposed.catalog.families, follower.catch_up().catalog.families
+    assert restored["same"] is ours["same"] and str(restored["equal"].index[0].level) == "1000"

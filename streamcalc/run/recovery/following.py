@@ -9,10 +9,12 @@ import gc
 import logging
 from dataclasses import dataclass, field
 
+import msgspec
 from msgspec.structs import replace
 
 from streamcalc.core.engine import Engine
 from streamcalc.core.errors import StreamcalcError
+from streamcalc.core.model.catalog import Catalog
 from streamcalc.core.partitioned_run import PartitionedRun
 from streamcalc.formats.definitions.calendar_library import exchange_calendar
 from streamcalc.formats.stored.journal import Checkpoint, Entry
@@ -35,6 +37,15 @@ def is_cluttered(engine: Engine) -> bool:
     """
     worthwhile = _FEWEST_FORGOTTEN + len(engine.symbols) // 4 + len(engine.group_of)
     return engine.market.prices.forgotten > min(worthwhile, _MOST_FORGOTTEN)
+
+
+def _sharing_definitions(checkpoint: Checkpoint, catalog: Catalog) -> Checkpoint:
+    """Takes our own object for each definition that is written alike, since ours share their tables."""
+    families, encode = dict(checkpoint.snapshot.families), msgspec.json.Encoder().encode
+    for name, stored in families.items():
+        if (ours := catalog.families.get(name)) and encode(ours) == encode(stored):
+            families[name] = ours
+    return replace(checkpoint, snapshot=replace(checkpoint.snapshot, families=families))
 
 
 @dataclass
@@ -119,7 +130,8 @@ class ShardFollower:
         gc.collect()  # an engine has cycles, and memory must not hold the last one too
         base, *rest = entries
         checkpoint = await journal.decoded(base.entry)
-        whole = self._proposed.catalog if self._proposed else None
+        if whole := self._proposed and self._proposed.catalog:
+            checkpoint = await asyncio.to_thread(_sharing_definitions, checkpoint, whole)
         engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, exchange_calendar, None, whole)
         followed = Followed(
             checkpoint, PartitionedRun(engine, checkpoint.places, checkpoint.started_at), base
