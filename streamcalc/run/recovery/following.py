@@ -130,7 +130,7 @@ class ShardFollower:
         gc.collect()  # an engine has cycles, and memory must not hold the last one too
         base, *rest = entries
         checkpoint = await journal.decoded(base.entry)
-        if whole := self._proposed and self._proposed.catalog:
+        if whole := self._proposed.catalog if self._proposed else None:
             checkpoint = await asyncio.to_thread(_sharing_definitions, checkpoint, whole)
         engine = await asyncio.to_thread(Engine.restored, checkpoint.snapshot, exchange_calendar, None, whole)
         followed = Followed(
