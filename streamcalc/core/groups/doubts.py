@@ -1,11 +1,11 @@
 """The doubts that any kind of family can have, and the words for them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
 from streamcalc.core.model.calendars import calendar_warnings
 from streamcalc.core.model.editions import Switches
-from streamcalc.core.model.records import Doubt, Verdict
+from streamcalc.core.model.records import Doubt, DoubtCause, Subject, Verdict
 from streamcalc.core.ordering.timetable import Timetable
 
 WEIGHT_SLACK = 1e-9  # so that a weight of exactly a threshold reaches it, on any processor
@@ -33,6 +33,12 @@ def shut_day_reason(shut: Mapping[str, date], calendars: Sequence[str]) -> str:
         "ticks set no price, and official closes are used. If it was one, add "
         f'"open_days = [{days}]" to calendars/{calendars[0]}.toml under the definitions'
     )
+
+
+def of_families(cause: DoubtCause, found: list[tuple[slice, str, Subject]]) -> Iterator[Doubt]:
+    """A doubt of every index of some families, each given by its rows, with the reason and its subject."""
+    if reasons := {row: text for rows, text, _ in found for row in range(rows.start, rows.stop)}:
+        yield Doubt(cause, reasons, subjects={text: subject for _, text, subject in found})
 
 
 def hidden_reason(partitions: Sequence[str]) -> str:

@@ -93,9 +93,8 @@ class FxConversion:
         rates = self._resolved[2]
         if self._rules.checks.switches.filters_rates:
             return Quoted(rates, watched)
-        return Quoted(
-            rates, watched, [r for r, rate in zip(routes, rates, strict=True) if self._jumped(r, rate)]
-        )
+        jumped = [route for route, rate in zip(routes, rates, strict=True) if self._jumped(route, rate)]
+        return Quoted(rates, watched, jumped)
 
     def _jumped(self, route: Route, rate: Rate) -> bool:
         """Without `filters_rates` every rate is used, and one that jumps is doubted for a few cuts."""
@@ -118,9 +117,8 @@ class FxConversion:
     def spot(self, routes: Sequence[Route], when: When) -> Quoted:
         """Called once a cut."""
         watched = self._take_in(when)
-        return self._with_routes(
-            self._quoted(self.state.used, watched, routes), routes, self.closing_rates, when
-        )
+        quoted = self._quoted(self.state.used, watched, routes)
+        return self._with_routes(quoted, routes, self.closing_rates, when)
 
     def snap(self, routes: Sequence[Route], when: When) -> None:
         """At a cut's instant, it is called after that cut."""
@@ -145,10 +143,8 @@ class FxConversion:
             fixed = self._fixings.tables(fx.fixing, self._timetable.day)
             today = fixed[0] if self._filters else {}
             watched = self.filter.fixings(fx.fixing, today, state.watches, Rates(tables), closed, when)
-            tables, quoted = (
-                fixed + tables,
-                Quoted([], watched, lacking=f"the {fx.fixing} fixing", is_fixed=True),
-            )
+            tables = fixed + tables
+            quoted = Quoted([], watched, lacking=f"the {fx.fixing} fixing", is_fixed=True)
         elif fx.snap:
             tables += self._spot_tables(state.used if self._filters else self._prices.rates)
             quoted = Quoted([], watched, lacking="the snap") if missed_snap else quoted

@@ -143,8 +143,5 @@ class FxFilter:
         if watch == CALM:
             return is_used, []
         watches[pair] = watch
-        return is_used, [
-            WatchedPair(
-                pair, pair, offer.price if offer and is_used else last, watch, watch.is_new_since(before)
-            )
-        ]
+        in_use = offer.price if offer and is_used else last
+        return is_used, [WatchedPair(pair, pair, in_use, watch, watch.is_new_since(before))]

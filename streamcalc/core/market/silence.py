@@ -62,9 +62,8 @@ def goes_stale_at(rate: Rate, checks: Checks, timetable: Timetable) -> int:
         return NEVER
     stale_at = rate.ts + checks.fx_stale_seconds * SECOND + 1
     if rate.ts <= day_end(timetable.last_day, timetable.schedule.timezone):
-        stale_at += (
-            (timetable.day - timetable.last_day).days - 1
-        ) * DAY  # it does not age while the family is shut
+        # It does not age while the family is shut.
+        stale_at += ((timetable.day - timetable.last_day).days - 1) * DAY
     return stale_at
 
 

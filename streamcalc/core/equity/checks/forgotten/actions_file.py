@@ -11,7 +11,7 @@ from itertools import zip_longest
 from msgspec import Struct
 
 from streamcalc.core.groups.built_in_errors import BuiltInError
-from streamcalc.core.groups.doubts import listed
+from streamcalc.core.groups.doubts import listed, of_families
 from streamcalc.core.groups.late_input import Late
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.groups.readings import ActionsFileDue
@@ -135,13 +135,8 @@ class ActionsFileWatch:
         return f"the file of corporate actions that {name} needs for {day} has not been sent"
 
     def doubts(self) -> Iterator[Doubt]:
-        reasons, subjects = dict[int, str](), {}
-        for name in dict.fromkeys((*self._overdue, *self.state.gaps)):
-            rows, text = self._publication.rows[name], self._reason(name)
-            reasons |= dict.fromkeys(range(rows.start, rows.stop), text)
-            subjects[text] = Subject(name)
-        if reasons:
-            yield Doubt("no_actions_file", reasons, subjects=subjects)
+        rows, names = self._publication.rows, dict.fromkeys((*self._overdue, *self.state.gaps))
+        return of_families("no_actions_file", [(rows[n], self._reason(n), Subject(n)) for n in names])
 
     def excuse(self, name: str, until: int | None) -> None:
         self.state.excused_until[name] = max(self._timetable.opens_at, until or 0)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.equity.baskets.family_state import EquityFamily
+from streamcalc.core.groups.doubts import of_families
 from streamcalc.core.groups.publication import Publication
 from streamcalc.core.groups.readings import NextReview
 from streamcalc.core.instants import ONE_DAY, local_date
@@ -121,13 +122,9 @@ class ReviewWatch:
         return any(each.date >= earliest and key_of(each) not in done for each in due)
 
     def doubts(self) -> Iterator[Doubt]:
-        reasons, subjects = dict[int, str](), {}
-        for name, (first, *_) in self._missed.items():
-            rows, text = self._publication.rows[name], _reason(name, first.dates)
-            reasons |= dict.fromkeys(range(rows.start, rows.stop), text)
-            subjects[text] = Subject(name, review=first.dates)
-        if reasons:
-            yield Doubt("missed_review", reasons, subjects=subjects)
+        rows, first = self._publication.rows, ((name, own[0].dates) for name, own in self._missed.items())
+        found = [(rows[name], _reason(name, dates), Subject(name, review=dates)) for name, dates in first]
+        return of_families("missed_review", found)
 
     def end(self, name: str) -> bool:
         """Takes the family's missed reviews as skipped on purpose. Returns whether it had any."""
