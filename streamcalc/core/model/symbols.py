@@ -29,7 +29,7 @@ class Symbols:
         self._by_form: dict[str, list[str]] = {}
         self._filed = 0  # how many of `names` are in `_by_form`
         # Each day's tables have much the same symbols, and a slot's name never changes.
-        self._named = lru_cache(4)(lambda slots: tuple([names[n] for n in memoryview(slots).cast("q")]))
+        self._named = lru_cache(8)(lambda slots: tuple([names[n] for n in memoryview(slots).cast("q")]))
 
     def __len__(self) -> int:
         return len(self.names)

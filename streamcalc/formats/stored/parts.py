@@ -6,7 +6,6 @@ The last frame has a CRC-32 of the others, since a changed byte in a column woul
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache, reduce
-from itertools import count
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -58,25 +57,19 @@ class Parts:
         return b"".join([*frames, _CHECKSUM, _crc(frames)])
 
     def _mark(self, value: Any) -> Raw | None:
-        if not isinstance(value, dict):
-            frames = len(value) >= (_LONG if isinstance(value, str | bytes) else _MANY) and [
-                self._whole(value)
-            ]
-        else:
-            is_large = len(value) >= _MANY or any(map(_is_large_entry, value.values()))
-            frames = is_large and [*self._pages(value), _short(b"}")]
-        if not frames:
+        if isinstance(value, dict):
+            if len(value) < _MANY and not any(map(_is_large_entry, value.values())):
+                return None
+            self._frames.append([*self._pages(value), _short(b"}")])
+        elif len(value) < (_LONG if isinstance(value, str | bytes) else _MANY):
             return None
-        self._frames.append(frames)
+        else:
+            self._frames.append([self._whole(value)])
         return Raw(b"%b%d%b" % (_MARK, len(self._frames) - 1, _MARK))
 
     def _whole(self, value: Sequence[Any]) -> bytes:
-        sample = (
-            len(value),
-            *value[:4],
-            *value[-4:],
-            *value[:: len(value) // 11],
-        )  # far quicker to hash than all
+        # A few items are far quicker to hash than all. By identity, since 1.0 equals 1 but is not written so.
+        sample = len(value), *map(id, (*value[:4], *value[-4:], *value[:: len(value) // 11]))
         part = self._kept.get(sample) or self._before.get(sample)
         if not (part and (part.value is value or part.value == value)):
             part = _Part(value, _compressed(_encode(value)))
@@ -84,25 +77,29 @@ class Parts:
         return part.frame
 
     def _pages(self, table: dict[str, Any]) -> Iterator[bytes]:
-        """Where a page ends depends only on its entries, so the bytes are the same whatever came before."""
         keys, values, start = list(table), list(table.values()), 0
-
-        def ends_at(end: int) -> bool:
-            if end == len(keys) or crc32(keys[end - 1].encode()) % _PAGE == 0:
-                return True
-            return _is_large_entry(values[end - 1]) or _is_large_entry(values[end])
-
         while start < len(keys):
             first, opening = id(values[start]), b"," if start else b"{"
-            page = self._kept.get(first) or self._before.get(first)
+            page: Any = self._kept.get(first) or self._before.get(first)
             end = start + len(page.keys) if page else start
-            if not (page and page[:3] == (opening, keys[start:end], values[start:end]) and ends_at(end)):
-                end = next(filter(ends_at, count(start + 1)))
+            is_same = page and page[:3] == (opening, keys[start:end], values[start:end])
+            if not (is_same and _end_of_page(keys, values, end - 1) == end):
+                end = _end_of_page(keys, values, start)
                 own = keys[start:end], values[start:end]
-                entries = outline(dict(zip(*own, strict=True)), None)
-                page = _Page(opening, *own, _compressed(opening + _encode(entries)[1:-1]))
+                entries = _encode(outline(dict(zip(*own, strict=True)), None))
+                page = _Page(opening, *own, _compressed(opening + entries[1:-1]))
             self._kept[first], start = page, end
             yield page.frame
+
+
+def _end_of_page(keys: list[str], values: list[object], start: int) -> int:
+    """It depends only on the entries, so a table has the same bytes whatever was written before it."""
+    for n in range(start, len(keys)):
+        if _is_large_entry(values[n]):
+            return max(n, start + 1)
+        if crc32(keys[n].encode()) % _PAGE == 0:
+            return n + 1
+    return len(keys)
 
 
 def joined(stored: bytes) -> memoryview:
