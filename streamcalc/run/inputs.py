@@ -48,10 +48,15 @@ class Inputs:
         """Whether anything came. A large fetch reaches its queue only in the next poll, so that another core
         scans it while the cuts of the one before are made.
         """
-        wanted = [
-            partition for partition, queue in self._queues.items() if queue.rows < _AHEAD or needed(queue)
-        ]
         scans = [await scanning if scanning else None for *_, scanning in self._ahead]
+        held = {
+            each[0]: len(scan[0]) if scan else _AHEAD for each, scan in zip(self._ahead, scans, strict=True)
+        }
+        wanted = [
+            partition
+            for partition, queue in self._queues.items()
+            if queue.rows + held.get(partition, 0) < _AHEAD or needed(queue)
+        ]
         found = await self._reader.poll(wanted, 0 if self._ahead else seconds)
         self._reader.wait_long(may_idle)
         for _ in range(_TURNS_TO_FETCH if found else 1):  # the next is answered while these are decoded

@@ -1,6 +1,7 @@
 """A standby that is kept warm must take over just as a cold recovery would. All data is synthetic."""
 
 import asyncio
+import json
 import random
 import shutil
 import signal
@@ -14,6 +15,8 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 from streamcalc.formats.definitions.catalog import load_catalog
 from streamcalc.formats.files.read_options import AS_WRITTEN
 from streamcalc.formats.stored.journal import ENTRY
+from streamcalc.formats.stored.parts import joined
+from streamcalc.formats.stored.versions import STATE
 from streamcalc.logs.embedded.embedded_log import EmbeddedLog
 from streamcalc.logs.kafka.kafka_log import KafkaLog
 from streamcalc.logs.topics import Prefixed
@@ -74,7 +77,7 @@ class Follower:
 def _all_of(recovered):
     run = recovered.run
     return vars(recovered) | {
-        "run": (run.engine.snapshot(), run.places, run.started_at),
+        "run": (json.loads(bytes(joined(STATE.encode(run.engine.snapshot())))), run.places, run.started_at),
         "unrecorded": list(recovered.unrecorded.records()),
     }
 

@@ -1,6 +1,5 @@
 """`streamcalc run`."""
 
-import gc
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
@@ -17,6 +16,7 @@ from streamcalc.cli.common.log_options import (
     with_optional_log,
 )
 from streamcalc.cli.common.logs import configure_logs
+from streamcalc.cli.common.memory import keep_for_good
 from streamcalc.cli.common.mqtt_options import with_mqtt
 from streamcalc.cli.common.options import (
     IntradayDays,
@@ -158,7 +158,7 @@ def run(
         warm_indices=warm_indices,
         who=named(who) if who is not None else login_name(),
     )
-    gc.freeze()  # the definitions last for the whole run, so no collection need walk them
+    keep_for_good()
     served = Indices(settings.proposed.catalog, log, settings.proposed.problems, clock is Clock.EVENT)
     intake = feed_options.intake(feed, reading, indices=served) if feed else None
     following = Following(intake, feed_options.symbols, reading, served) if intake else None
