@@ -18,7 +18,7 @@ class SpinOffPair(Struct, frozen=True, array_like=True):
     indicative: float  # the child's part of that; 0 if none was given
 
 
-class ExAdjustment(Struct, frozen=True, array_like=True):
+class ExAdjustment(Struct, frozen=True, array_like=True, gc=False):
     """What an action does to prices before `ex_start`: when its ex-date's session began."""
 
     ex_start: int

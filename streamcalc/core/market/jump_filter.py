@@ -80,7 +80,7 @@ class Jump(Struct, frozen=True, array_like=True):
 class JumpWatch(Struct, frozen=True, array_like=True):
     """What the filter remembers of one price."""
 
-    suspect: float = 0  # a price that is being kept out
+    suspect: float = 0.0  # a price that is being kept out
     strikes: int = 0  # for how many cuts
     suspect_asof: int = 0
     agreed: bool = False  # whether a second price has borne it out

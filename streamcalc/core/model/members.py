@@ -100,15 +100,14 @@ def _read(packed: Packed, form: Callable[[Packed], _T]) -> _T:
     return cast(_T, known[form])
 
 
-def numbers_at(place: int, *columns: Packed) -> list[Decimal]:
-    return [Decimal(_read(packed, str.split)[place]) for packed in columns]
+def as_written(packed: Packed) -> list[str]:
+    return _read(packed, str.split)
 
 
 def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
     """With `numbers` in their places. What has been read of the others need not be read again."""
-    if all([number] == numbers_at(place, packed) for place, number in numbers.items()):
-        return packed
-    forms = {form: read.copy() for form, read in _forms(packed).items()}
+    forms = {str.split: as_written(packed)} | _forms(packed)
+    forms = {form: read.copy() for form, read in forms.items()}
     for form, read in forms.items():
         for place, number in numbers.items():
             read[place] = str(number) if form is str.split else number

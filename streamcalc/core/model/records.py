@@ -183,7 +183,7 @@ class Notice(Struct, frozen=True):
         return "held" if self.cause in STOPPING else "disrupted"
 
 
-class Adjustment(Struct, frozen=True):
+class Adjustment(Struct, frozen=True, gc=False):
     """A change of a divisor, or of a member's shares or factors."""
 
     date: dt.date

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from math import prod
+from operator import attrgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,8 +13,10 @@ from streamcalc.core.market.barred_ticks import Price
 from streamcalc.core.market.jump_filter import CALM, JumpFilter, JumpWatch
 from streamcalc.core.model.members import Security
 
+_TIMES = attrgetter("times")
 
-class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
+
+class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True, gc=False):
     """Indices that carry a member alike have equal ones, which are priced once for all of them."""
 
     security: Security
@@ -39,7 +42,7 @@ class CarriedPrice(Struct, frozen=True, cache_hash=True, array_like=True):
 
     def units_since(self, before: "CarriedPrice") -> Decimal:
         """The factor that issues of shares have put on the price since then."""
-        return prod([each.times for each in self.adjustments[len(before.adjustments) :]], start=ONE)
+        return prod(map(_TIMES, self.adjustments[len(before.adjustments) :]), start=ONE)
 
     def moved(self, to: Price, places: int | None) -> "CarriedPrice":
         """At a new tick, adjusted for each action that the tick is from before."""

@@ -27,7 +27,7 @@ class ClosingMarket(Struct, frozen=True):
     doubts: ClosingDoubts = field(default_factory=ClosingDoubts)
 
 
-class Paid(Struct, frozen=True):
+class Paid(Struct, frozen=True, gc=False):
     """An applied dividend, for a later correction. `per_unit` is each index's cash for an amount of 1.
 
     `divisors` are those of its ex-date, once that day's changes have been made. `shares` are the index shares
@@ -41,7 +41,7 @@ class Paid(Struct, frozen=True):
     shares: tuple[Decimal, ...] = ()
 
 
-class Declared(Struct, frozen=True, array_like=True):
+class Declared(Struct, frozen=True, array_like=True, gc=False):
     """An ordinary dividend, or a correction of one, before tax. There is an amount for each index."""
 
     what: str
@@ -51,7 +51,7 @@ class Declared(Struct, frozen=True, array_like=True):
     ex_date: date | None = None
 
 
-class Done(Struct, frozen=True, omit_defaults=True):
+class Done(Struct, frozen=True, omit_defaults=True, gc=False):
     """An action or a rebalance that is no longer due. One that was only `skipped` may still be amended."""
 
     date: date

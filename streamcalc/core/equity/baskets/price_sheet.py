@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Shared
 from streamcalc.core.exact import Floats, Ints, Objects, as_decimal, as_decimals, rounded
 from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Security
@@ -94,3 +95,7 @@ class ClosesOn(_OnSheet, frozen=True):
 
     def __getitem__(self, rows: int | Ints) -> Decimal | Objects:
         return self.sheet.carried(rows).price if isinstance(rows, int) else self.sheet.all_exact[rows]
+
+
+def securities_on(carried: Shared) -> list[Security]:
+    return carried.sheet.securities if isinstance(carried, CarriedOn) else [c.security for c in carried[:]]

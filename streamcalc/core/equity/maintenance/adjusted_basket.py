@@ -5,12 +5,12 @@
 """
 
 from abc import abstractmethod
-from collections import defaultdict
-from collections.abc import Callable, KeysView
+from collections.abc import KeysView, Mapping
 from datetime import date
 from decimal import Decimal
-from itertools import count
-from operator import attrgetter
+from itertools import compress, count
+from math import prod
+from operator import attrgetter, mul, ne
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -21,22 +21,23 @@ from streamcalc.core.actions.share_counts import absorb
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
-from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment
+from streamcalc.core.equity.maintenance.divisor_adjustment import DivisorAdjustment, Fx
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
 from streamcalc.core.market.jump_filter import JumpFilter, jump_filter
 from streamcalc.core.model.definitions import Family, Index, on_ex_date
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Packed, Security, numbers_at, pack, unpack, with_numbers
+from streamcalc.core.model.members import Packed, Security, as_written, pack, unpack, with_numbers
 from streamcalc.core.model.records import Adjustment, Points, Source
 
 _FIELDS = ("shares", "free_float", "cap_factor")
 _UNKNOWN = Decimal("Infinity")
 _COUNTS = attrgetter(*_FIELDS)
+_Counts = tuple[Decimal, Decimal, Decimal]  # shares, free float and cap factor
 _Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
 
-class Holding(Struct):
+class Holding(Struct, gc=False):
     carried: CarriedPrice
     close: Decimal
     shares: Decimal
@@ -73,9 +74,9 @@ class Holding(Struct):
             raise CannotCalculate("it would make the price negative")
 
 
-class Stakes(Struct, frozen=True):
+class Stakes(Struct, frozen=True, gc=False):
     only: str | None
-    held: dict[str, tuple[Decimal, Decimal, Decimal]]  # by symbol: shares, free float and cap factor
+    held: dict[str, _Counts]  # by symbol
     part_of_divisor: Decimal
 
 
@@ -83,52 +84,64 @@ class AdjustedBasket(DivisorAdjustment):
     """A member is opened when a change first asks for it. The others stay in one exact total."""
 
     def __init__(
-        self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
+        self, family: Family, index: Index, basket: Basket, fx: Fx, day: date, places: Mapping[str, int]
     ) -> None:
+        """`places` are those of the members that have an action. Others are looked for only if need be."""
         self.jumps = jump_filter(family.checks)
         self.scale = ONE  # by which members that came or went have multiplied the index shares of the rest
         self._holdings: dict[str, Holding] = {}
-        self._places = dict(zip(basket.symbols, count()))  # none once every member has been opened
-        self._rest = dict(basket.worth)  # of those that have not
-        self._as_opened: dict[int, Holding] = {}  # those that have, by place
+        self._places, self._is_all_open = places, False
+        self._rest = dict(basket.worth)  # of the members that are not open
+        self._as_opened: dict[int, tuple[CarriedPrice, _Counts]] = {}  # the others, by place
+        self._written: list[list[str]] = []  # the basket's counts, once any is wanted
         super().__init__(family, index, basket, fx, day)
 
     @property
+    def at_hand(self) -> KeysView[str]:
+        """Symbols of members, among which are all that have an action."""
+        return (self._holdings if self._is_all_open else self._places).keys()
+
+    @property
     def symbols(self) -> KeysView[str]:
-        return (self._places or self._holdings).keys()
+        if not self._is_all_open and len(self._places) < len(self._opened.securities):
+            self._places = dict(zip(self._opened.symbols, count()))
+        return self.at_hand
 
     def __getitem__(self, symbol: str) -> Holding:
-        if not (holding := self._holdings.get(symbol)):
-            place, b = self._places[symbol], self._opened
-            was = Holding(b.carried[place], b.closes[place], *numbers_at(place, *b.counts))
-            holding = replace(was)
-            self._holdings[symbol], self._as_opened[place], currency = holding, was, was.currency
-            self._rest[currency] = IN_FULL.fma(-was.index_shares, was.close, self._rest[currency])
+        if symbol in self._holdings or (symbol not in self.at_hand and symbol not in self.symbols):
+            return self._holdings[symbol]
+        n, b = self._places[symbol], self._opened
+        q, ff, cf = self._written = self._written or list(map(as_written, b.counts))
+        carried, close, counts = b.carried[n], b.closes[n], (Decimal(q[n]), Decimal(ff[n]), Decimal(cf[n]))
+        holding = self._holdings[symbol] = Holding(carried, close, *counts)
+        self._as_opened[n], currency = (carried, counts), carried.security.currency
+        self._rest[currency] = IN_FULL.fma(-holding.index_shares, close, self._rest[currency])
         return holding
 
     @property
     def holdings(self) -> dict[str, Holding]:
         """Every member, for a change of who they are or of all their shares."""
-        if self._places:
+        if not self._is_all_open:
             b = self._opened
             rows = map(Holding, b.carried, b.closes, *map(unpack, b.counts))
-            self.holdings = dict(zip(self._places, rows, strict=True)) | self._holdings
+            self.holdings = dict(zip(b.symbols, rows, strict=True)) | self._holdings
         return self._holdings
 
     @holdings.setter
     def holdings(self, holdings: dict[str, Holding]) -> None:
-        self._holdings, self._places, self._rest = holdings, {}, {}
+        self._holdings, self._is_all_open, self._rest = holdings, True, {}
 
     def worth(self, h: Holding) -> Decimal:
         return h.shares * h.free_float * h.cap_factor * h.close * self.fx(h.carried.security.currency)
 
     def value(self) -> Decimal:
-        local = defaultdict[str, Decimal](Decimal, self.cash)
+        local = self.cash.copy()
         for currency, amount in self._rest.items():
-            local[currency] += amount
+            local[currency] = local.get(currency, ZERO) + amount
         for h in self._holdings.values():
-            local[h.carried.security.currency] += h.shares * h.free_float * h.cap_factor * h.close
-        return sum([amount * self.fx(currency) for currency, amount in local.items()], ZERO)
+            currency = h.carried.security.currency
+            local[currency] = local.get(currency, ZERO) + h.shares * h.free_float * h.cap_factor * h.close
+        return sum(map(mul, local.values(), map(self.fx, local)), ZERO)
 
     def stakes(self, only: str | None = None) -> Stakes:
         """Before a change, which may touch `only` a symbol."""
@@ -160,7 +173,7 @@ class AdjustedBasket(DivisorAdjustment):
         worth = self.worth(self._holdings[only])
         return (worth + self._cash_value() if self.cash else worth) / self.kept_level
 
-    def _rounded(self, h: Holding) -> tuple[Decimal, Decimal, Decimal]:
+    def _rounded(self, h: Holding) -> _Counts:
         places = self.family.rounding
         h.shares = rounded(h.shares, places.shares)
         h.free_float = rounded(h.free_float, places.free_float)
@@ -168,22 +181,30 @@ class AdjustedBasket(DivisorAdjustment):
         return h.shares, h.free_float, h.cap_factor
 
     def _is_empty(self) -> bool:
-        return not self.symbols
+        return self._is_all_open and not self._holdings
 
     def closed(self) -> Basket:
         divisor, old = self._last_divisor(), self._opened
-        members = self._with_changes(old) if self._places else self._anew(old)
+        members = self._anew(old) if self._is_all_open else self._with_changes(old)
         return Basket(*members, divisor, self.cash, self.kept_level)
 
     def _with_changes(self, old: Basket) -> _Members:
-        opened = {self._places[symbol]: holding for symbol, holding in self._holdings.items()}
-        carried = old.carried.with_own({n: h.carried for n, h in opened.items()})
-        closes = old.closes.with_own({n: h.close for n, h in opened.items()})
-        shares, free_floats, cap_factors = old.counts
-        if (counts := list(map(_COUNTS, opened.values()))) != list(map(_COUNTS, self._as_opened.values())):
-            columns = (dict(zip(opened, column, strict=True)) for column in zip(*counts, strict=True))
-            shares, free_floats, cap_factors = map(with_numbers, old.counts, columns)
-        return old.securities, carried, closes, shares, free_floats, cap_factors
+        carried, closes, changed, counts = {}, {}, set(), list(old.counts)
+        opened = dict(zip(self._as_opened, self._holdings.values(), strict=True))
+        for n, h in opened.items():
+            carried[n], closes[n] = h.carried, h.close
+            changed.update(compress(count(), map(ne, _COUNTS(h), self._as_opened[n][1])))
+        for column in changed:
+            counts[column] = with_numbers(counts[column], {n: _COUNTS(h)[column] for n, h in opened.items()})
+        shares, floats, caps = counts
+        return (
+            old.securities,
+            old.carried.with_own(carried),
+            old.closes.with_own(closes),
+            shares,
+            floats,
+            caps,
+        )
 
     def _anew(self, old: Basket) -> _Members:
         rows = self._holdings.values()
@@ -198,12 +219,12 @@ class AdjustedBasket(DivisorAdjustment):
 
     def most_traded(self, divisor: Decimal) -> Decimal:
         """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""
-        if self.borne or not self._places:
+        if self.borne or self._is_all_open:
             return _UNKNOWN
         factors = [ONE]
-        for was, now in zip(self._as_opened.values(), self._holdings.values(), strict=True):
-            after = now.index_shares * now.carried.units_since(was.carried)
-            factors.append(after / was.index_shares if was.shares else _UNKNOWN)
+        for (carried, was), now in zip(self._as_opened.values(), self._holdings.values(), strict=True):
+            if (units := now.carried.units_since(carried)) != ONE or was != _COUNTS(now):
+                factors.append(now.index_shares * units / prod(was) if all(was) else _UNKNOWN)
         drift = self.divisor / divisor
         return max(max(factors) * drift - 1, 1 - min(factors) * drift)
 

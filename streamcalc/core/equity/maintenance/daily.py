@@ -79,11 +79,11 @@ class Maintenance:
         leavers = [symbol for symbol, leaving in state.leaving.items() if leaving.days_left <= 0]
         resizing = any(waiting.due <= self._day for waiting in state.waiting_shares.values())
         reinvesting = any(basket.cash and not basket.kept_level for basket in family.baskets)
-        acting = due.actions and any(due.own(family.name, state, family.baskets[0].symbols))
-        if not (rebalances or leavers or resizing or reinvesting or acting):
+        places = due.places(family.baskets[0])
+        if not (rebalances or leavers or resizing or reinvesting or any(due.own(family.name, state, places))):
             return None
         try:
-            return self._apply(family, rebalances, leavers)
+            return self._apply(family, self.opened(family, places), rebalances, leavers)
         except CannotApplyError as error:
             return error.outcome
         except Exception as error:  # even a fault of ours must hold only the family that met it
@@ -98,10 +98,11 @@ class Maintenance:
             return [basket.closed() for basket in opened.baskets]
         return None
 
-    def _apply(self, before: EquityFamily, rebalances: list[Rebalance], leavers: list[str]) -> Maintained:
-        family, due = self.opened(before), self._schedule.actions(before)
-        state, refused = family.state, list[tuple[Action, str]]()
-
+    def _apply(
+        self, before: EquityFamily, family: AdjustedFamily, rebalances: list[Rebalance], leavers: list[str]
+    ) -> Maintained:
+        state, due = family.state, self._schedule.actions(before)
+        refused: list[tuple[Action, str]] = []
         for symbol in leavers:
             change(family, f"spun-off {symbol} leaves", AdjustedFamily.remove, symbol)
         for event in rebalances:
@@ -112,7 +113,7 @@ class Maintenance:
         for action in takewhile(lambda a: a.new_symbol, _in_turn(family, due)) if due.has_renames else ():
             take(family, action, refused)
         if self._cum_prices.since_close or due.has_departures:
-            _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].symbols))
+            _mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].at_hand))
         for symbol, waiting in list(state.waiting_shares.items()):
             if waiting.due <= self._day:
                 del state.waiting_shares[symbol]
@@ -156,10 +157,10 @@ class Maintenance:
             valued_at=family.valued_at,
         )
 
-    def opened(self, family: EquityFamily) -> AdjustedFamily:
+    def opened(self, family: EquityFamily, places: Mapping[str, int] = {}) -> AdjustedFamily:
         rules, closing = family.rules, family.closing
         baskets = [
-            BASKETS[rules.method](rules, index, basket, self._fx(closing, index.currency), self._day)
+            BASKETS[rules.method](rules, index, basket, self._fx(closing, index.currency), self._day, places)
             for index, basket in zip(rules.index, family.baskets, strict=True)
         ]
         return AdjustedFamily(
@@ -185,7 +186,7 @@ class Maintenance:
 def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Action]:
     """The family's actions in order. The list is made again after one that can make another fall due."""
     while True:
-        for action in due.own(family.name, family.state, family.baskets[0].symbols):
+        for action in due.own(family.name, family.state, family.baskets[0].at_hand):
             yield action
             if due.corrections or not is_of_one_member(action):
                 break

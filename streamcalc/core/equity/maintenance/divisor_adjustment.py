@@ -14,14 +14,13 @@ from streamcalc.core.exact import ONE, ZERO, as_decimal, rounded, trusted
 from streamcalc.core.model.definitions import Family, Index
 from streamcalc.core.model.records import POINTS_PLACES, Adjustment, Points
 
+Fx = Callable[[str], Decimal]  # gives the closing rate from a currency to the index's
+
 
 class DivisorAdjustment(ABC):
     """A subclass holds the members, and can give their `value` before it calls `__init__`."""
 
-    def __init__(
-        self, family: Family, index: Index, basket: Basket, fx: Callable[[str], Decimal], day: date
-    ) -> None:
-        """`fx` gives the closing rate from a currency to the index's."""
+    def __init__(self, family: Family, index: Index, basket: Basket, fx: Fx, day: date) -> None:
         self.family, self.index, self.day, self.fx, self._opened = family, index, day, fx, basket
         self.divisor, self.cash = basket.divisor, dict(basket.cash)
         self.adjustments: list[Adjustment] = []

@@ -3,8 +3,14 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 
+import numpy as np
+
 from streamcalc.core.actions.announcements import Announcements, key_of
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.column import Shared
 from streamcalc.core.equity.baskets.family_state import EquityFamily, FamilyState
+from streamcalc.core.equity.baskets.price_sheet import securities_on
+from streamcalc.core.exact import Mask
 from streamcalc.core.model.action_terms import DividendCorrection
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.events import Action, Rebalance, Withdrawal
@@ -24,14 +30,24 @@ class DueActions:
         self.has_renames = any(action.new_symbol for action in actions)
         self.has_departures = any(action.departs for action in actions)
         self._keys = list(map(key_of, actions))
-        self.on: dict[str, list[int]] = {}  # by symbol
+        self._on: dict[str, list[int]] = {}  # by symbol
         for n, action in enumerate(actions):
             if not action.adds:
-                self.on.setdefault(action.symbol, []).append(n)
+                self._on.setdefault(action.symbol, []).append(n)
+        self._marked: dict[int, tuple[Shared, Mask]] = {}  # by the identity of the shared column
+
+    def places(self, basket: Basket) -> dict[str, int]:
+        """Of the members that have an action, by symbol. The rows that baskets share are looked at once."""
+        if not (on := self._on):
+            return {}
+        if id(shared := basket.carried.shared) not in self._marked:
+            self._marked[id(shared)] = shared, np.array([s.symbol in on for s in securities_on(shared)])
+        found = self._marked[id(shared)][1].take(basket.carried.rows).nonzero()[0].tolist()
+        return {basket.securities[n].symbol: n for n in found}
 
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
-        found = [n for symbol in self.on.keys() & symbols for n in self.on[symbol]]
+        found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
         if self.corrections or self._adds:
             found += [n for n, key in self.corrections.items() if key in state.done]
             found += [n for n in self._adds if self.actions[n].names(name)]

@@ -51,41 +51,35 @@ def _pay(
 ) -> Done:
     per_unit, shares, amounts, too_late = [], [], [], _is_passed_over(family, action)
     for basket, holding in family.each(action.symbol):
-        security = holding.carried.security
+        security, held = holding.carried.security, holding.index_shares
         part = basket.taken(security.country, action.ex_date, special=special, franked=franked)
-        per_unit.append(part * holding.index_shares)
-        shares.append(holding.index_shares)
+        per_unit.append(part * held)
+        shares.append(held)
         amounts.append(amount := amount_of(holding))
         if amount:
             holding.must_cover(amount)
             taken = ZERO if too_late else amount * part
             untaken = float((amount - taken) / (holding.close - taken))
             if taken:
-                cash = taken * holding.index_shares * basket.fx(holding.currency)
-                basket.paid.append((action.symbol, cash))
-            basket.distribute(
-                holding,
-                ExAdjustment(family.ex_start(action, security), ONE, -taken, untaken),
-                special=special,
-            )
+                basket.paid.append((action.symbol, taken * held * basket.fx(security.currency)))
+            adjustment = ExAdjustment(family.ex_start(action, security), ONE, -taken, untaken)
+            basket.distribute(holding, adjustment, special=special)
     if too_late:
         family.notices.append(
             ("late_dividend", f"{action} came after its exchange had opened, so it is passed over")
         )
     elif not special:
-        key, currency = key_of(action), family.first(action.symbol).currency
+        key, currency = key_of(action), security.currency
         family.state.declared[key] = Declared(str(action), key, currency, tuple(amounts), action.ex_date)
-    return Done(
-        action.ex_date, paid=Paid(paid_in, special, tuple(per_unit), (), () if special else (*shares,))
-    )
+    paid = Paid(paid_in, special, tuple(per_unit), (), () if special else tuple(shares))
+    return Done(action.ex_date, paid=paid)
 
 
 def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:
     if family.rules.actions.late_dividends != "pass_over":
         return False
-    session = family.barred.exchanges[family.first(action.symbol).carried.security.exchange].on_or_after(
-        action.ex_date
-    )
+    exchange = family.first(action.symbol).carried.security.exchange
+    session = family.barred.exchanges[exchange].on_or_after(action.ex_date)
     opened = (
         session.opens if session else family.rules.schedule.opens_at(family.days.on_or_after(action.ex_date))
     )
