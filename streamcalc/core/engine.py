@@ -319,8 +319,5 @@ class Engine:
             symbols_elsewhere=sorted(self._other_shards.symbols),
             exchanges_elsewhere=sorted(self._other_shards.exchanges),
         )
-        return (
-            saved
-            if saved.screens_clock == self.screens_clock
-            else replace(saved, screened=self.screens_clock)
-        )
+        screens = self.screens_clock
+        return saved if saved.screens_clock == screens else replace(saved, screened=screens)

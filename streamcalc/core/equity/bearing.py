@@ -37,10 +37,7 @@ class Bearing:
         for event in self._market.announcements.bringing_in(symbol, self._timetable.last_day):
             if not isinstance(event, Action) or event.adds:
                 found = self.of(event)
-            elif event.symbol not in (
-                symbol,
-                *seen,
-            ):  # a rename, or a child or acquirer that follows it in
+            elif event.symbol not in (symbol, *seen):  # a rename, or a child or acquirer that follows it in
                 found = set(filter(event.is_for, self._having(event.symbol, (symbol, *seen))))
             else:
                 continue

@@ -132,9 +132,8 @@ class EquityGroup(CutGroup[SavedEquities]):
 
     def save(self) -> SavedEquities:
         sheet, families, maintenance = self.baskets.settle(), self.baskets.families, self.maintenance
-        baskets, prices, closes = saved_baskets(
-            [b for family in families.values() for b in family.baskets], sheet
-        )
+        held = [basket for family in families.values() for basket in family.baskets]
+        baskets, prices, closes = saved_baskets(held, sheet)
         saved = {
             name: SavedEquity(
                 self.publication.saved(name),
@@ -201,10 +200,8 @@ class EquityGroup(CutGroup[SavedEquities]):
             members = {security.currency for security in family.securities}
             return may_convert_with(symbol, members.union(index.currency for index in family.rules.index))
 
-        coming, is_rate = (
-            self.market.announcements.bringing_in(symbol, self.timetable.last_day),
-            is_pair(symbol),
-        )
+        coming = self.market.announcements.bringing_in(symbol, self.timetable.last_day)
+        is_rate = is_pair(symbol)
         return [
             name
             for name, family in self.baskets.families.items()
@@ -336,10 +333,8 @@ class EquityGroup(CutGroup[SavedEquities]):
     def _after_any_cut(self, now: int) -> None:
         if self._is_snap(now):
             self.checks.at_the_snap()
-            self.fx.snap(
-                self.baskets.matrix.routes if self.timetable.is_open else [],
-                When(now, self.timetable.last_close_at, is_cut=False),
-            )
+            routes = self.baskets.matrix.routes if self.timetable.is_open else []
+            self.fx.snap(routes, When(now, self.timetable.last_close_at, is_cut=False))
 
     def _close(self, now: int) -> None:
         self._cut(now, is_close=True)

@@ -262,19 +262,15 @@ class EquityView(GroupView):
 
     def _diary_now(self) -> Diary:
         if not self._diary or self._diary[0] != self.coming_version:
-            self._diary = (
-                self.coming_version,
-                Diary(self._group.market.announcements, self.timetable.last_day),
-            )
+            diary = Diary(self._group.market.announcements, self.timetable.last_day)
+            self._diary = self.coming_version, diary
         return self._diary[1]
 
     def next_review(self, family: str) -> NextReview | None:
         reviews = self._group.reviews
-        return (
-            reviews.next_review(family, self.coming(family).rebalances)
-            if reviews.has_reviews(family)
-            else None
-        )
+        if not reviews.has_reviews(family):
+            return None
+        return reviews.next_review(family, self.coming(family).rebalances)
 
     def awaited_closes(self, now: int) -> list[AwaitedCloses]:
         return self._group.checks.awaited_closes(now, self._group.maintenance.closing.rates)

@@ -171,9 +171,7 @@ class ContractPrices:
         used, timetable = self._state.used.get(contract) or Last(0, reference), self._timetable
         offered, official, overridden = self._offered(contract)
         offered = offered or Last(0, reference)
-        if official and offered.asof <= day_end(
-            timetable.last_day, self._zone
-        ):  # no news, however late it came
+        if official and offered.asof <= day_end(timetable.last_day, self._zone):  # no news, however late
             offered = Last(min(offered.asof, timetable.last_close_at), offered.price)
         trades = self.twap_trades.get((contract, local_date(offered.asof, self._zone)))
         is_far = self.filter.is_far(float(offered.price), *(float(used.price),) * 2)

@@ -21,11 +21,7 @@ from streamcalc.core.futures.twap_checks import TwapChecks
 from streamcalc.core.futures.view import FuturesView
 from streamcalc.core.groups.compositions import ContractWeight
 from streamcalc.core.groups.cut_group import CutGroup
-from streamcalc.core.groups.doubts import (
-    guessed_days,
-    shut_day_reason,
-    with_doubts,
-)
+from streamcalc.core.groups.doubts import guessed_days, shut_day_reason, with_doubts
 from streamcalc.core.groups.readings import ContractsClose
 from streamcalc.core.instants import NEVER
 from streamcalc.core.limits import MAX_TRADES_A_DAY

@@ -220,11 +220,8 @@ class Publication:
         timetable = self._timetable
         if families:
             came_on = local_date(timed.at, timetable.schedule.timezone)
-            day = (
-                timetable.last_day
-                if came_on <= timetable.last_day and not timetable.is_open
-                else timetable.day
-            )
+            is_evening = came_on <= timetable.last_day and not timetable.is_open
+            day = timetable.last_day if is_evening else timetable.day
             self.emit(Intervened(day, timed, families, tuple(sorted({came_on, *also_on} - {day}))))
 
     def is_held(self, name: str) -> bool:

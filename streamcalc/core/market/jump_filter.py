@@ -170,15 +170,9 @@ class JumpFilter:
             return True, CALM
         if jump and jump.is_in_doubt(when.last_close_at):  # it adds to one that nothing has explained
             before = last if jump.needs_restatement else last / jump.ratio
-            new, lasting = (
-                replace(
-                    new,
-                    before=before,
-                    used_in_adjustment=jump.used_in_adjustment,
-                    needs_restatement=jump.needs_restatement,
-                ),
-                lasting or jump.lasting,
-            )
+            is_used, is_owed = jump.used_in_adjustment, jump.needs_restatement
+            new = replace(new, before=before, used_in_adjustment=is_used, needs_restatement=is_owed)
+            lasting = lasting or jump.lasting
         return True, replace(calmed, jump=replace(new, lasting=lasting))
 
     def _is_lasting(self, jump: Jump, offer: OfferedPrice) -> bool:

@@ -113,10 +113,8 @@ class LastPrices:
         last, before = cell[rows], before[rows]
         displaced = before < ts[rows]
         moved = last[displaced]
-        self.earlier_ts[moved], self.earlier_price[moved] = (
-            before[displaced],
-            (self.low[moved] + self.high[moved]) / 2,
-        )
+        self.earlier_ts[moved] = before[displaced]
+        self.earlier_price[moved] = (self.low[moved] + self.high[moved]) / 2
         self.low[last], self.high[last] = low[rows], high[rows]
         if len(rows) < len(ts):
             ts = ts.copy()
@@ -167,11 +165,9 @@ class LastPrices:
 
     def last_move(self, cell: int, after: int) -> float:
         """The cell's last price over the one before it; 0 unless that came `after` a time."""
-        return (
-            float((self.low[cell] + self.high[cell]) / 2 / self.earlier_price[cell])
-            if self.earlier_ts[cell] > after
-            else 0
-        )
+        if self.earlier_ts[cell] <= after:
+            return 0
+        return float((self.low[cell] + self.high[cell]) / 2 / self.earlier_price[cell])
 
     def heard_since(self, since: int) -> list[str]:
         return list(self.symbols.named(np.flatnonzero((self.ts >= since).reshape(-1, CELLS).any(axis=1))))

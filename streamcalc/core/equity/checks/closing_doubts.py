@@ -103,11 +103,8 @@ def recalled(
     rules, day = next(iter(families.values())), max(saved.closings)
     if not rules.checks.switches.records_built_in_errors:
         return {}
-    closed_at, numbering, by_family = (
-        timetable.hours(day).closes_at,
-        Numbering[Doubted](),
-        dict[str, list[int]](),
-    )
+    closed_at = timetable.hours(day).closes_at
+    numbering, by_family = Numbering[Doubted](), dict[str, list[int]]()
 
     def by_then(watch: JumpWatch, name: str, used: Decimal, mic: str = "") -> Iterator[Doubted]:
         found = doubts_in(watch, name, float(used), closed_at - 1, exchange=mic)

@@ -196,26 +196,16 @@ class AdjustedBasket(DivisorAdjustment):
             changed.update(compress(count(), map(ne, _COUNTS(h), self._as_opened[n][1])))
         for column in changed:
             counts[column] = with_numbers(counts[column], {n: _COUNTS(h)[column] for n, h in opened.items()})
-        shares, floats, caps = counts
-        return (
-            old.securities,
-            old.carried.with_own(carried),
-            old.closes.with_own(closes),
-            shares,
-            floats,
-            caps,
-        )
+        q, ff, cf = counts
+        return old.securities, old.carried.with_own(carried), old.closes.with_own(closes), q, ff, cf
 
     def _anew(self, old: Basket) -> _Members:
         rows = self._holdings.values()
         carried, closes = Column.of([h.carried for h in rows]), Column.of([h.close for h in rows])
         securities = tuple([h.carried.security for h in rows])
         columns = zip(old.counts, zip(*map(_COUNTS, rows), strict=True), strict=True)
-        shares, free_floats, cap_factors = (
-            was if list(now) == unpack(was) else pack(now) for was, now in columns
-        )
-        securities = old.securities if securities == old.securities else securities
-        return securities, carried, closes, shares, free_floats, cap_factors
+        q, ff, cf = (was if list(now) == unpack(was) else pack(now) for was, now in columns)
+        return old.securities if securities == old.securities else securities, carried, closes, q, ff, cf
 
     def most_traded(self, divisor: Decimal) -> Decimal:
         """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""

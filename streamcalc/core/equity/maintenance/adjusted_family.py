@@ -95,15 +95,13 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
             return
         for basket, holding in self.each(action.symbol):
             carried, zone = holding.carried, holding.timezone
-            is_newer = price.asof > carried.floor and local_date(price.asof, zone) >= local_date(
-                carried.asof, zone
-            )
-            if is_newer and 0 < carried.asof < self.ex_start(action, carried.security):
+            is_newer = local_date(price.asof, zone) >= local_date(carried.asof, zone)
+            is_cum = 0 < carried.asof < self.ex_start(action, carried.security)
+            if is_newer and is_cum and price.asof > carried.floor:
                 moved = replace(carried.moved(price, self.rules.rounding.price), watch=carried.watch)
+                close = float(holding.close)
                 # One that has jumped is left to the jump filter.
-                if moved.price > 0 and not basket.jumps.is_far(
-                    float(moved.price), *(float(holding.close),) * 2
-                ):
+                if moved.price > 0 and not basket.jumps.is_far(float(moved.price), close, close):
                     basket.write_down(holding, moved.price)
                     holding.carried = moved
 

@@ -221,10 +221,8 @@ class GroupMaintenance:
         publication.notice(name, now, "unpriced", listed(unpriced, "; "))
 
     def _blame(self, name: str, event: Announced, reason: str, now: int) -> None:
-        blocker, switches = (
-            (key_of(event), date_of(event)),
-            self._baskets.families[name].rules.checks.switches,
-        )
+        blocker = key_of(event), date_of(event)
+        switches = self._baskets.families[name].rules.checks.switches
         is_told = switches.rejects_once and self.blockers.get(name) == blocker
         self.blockers[name] = blocker
         if not is_told and self._publication.faults.get(name) != reason:

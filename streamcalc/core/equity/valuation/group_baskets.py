@@ -82,9 +82,8 @@ class GroupBaskets:
         """Every member, once. It is the same list until the members change."""
         if self._securities is None:
             members = chain.from_iterable(family.securities for family in self.families.values())
-            self._securities = list(
-                dict.fromkeys(self._matrix.prices.securities if self._matrix else members)
-            )
+            distinct = dict.fromkeys(self._matrix.prices.securities if self._matrix else members)
+            self._securities = list(distinct)
         return self._securities
 
     @property

@@ -31,6 +31,10 @@ _CASH = np.dtype([("index", np.int64), ("route", np.int64), ("amount", float)])
 _ROUNDINGS = 16  # more than those in one member's value and the division, beside the sum's own
 
 
+def _share(part: Floats, whole: Floats) -> Floats:
+    return part / np.maximum(whole, 1e-300)
+
+
 class HoldingsMatrix:
     """A holding is one member of one index. Each points to a cell: one carried price in one index currency.
 
@@ -150,16 +154,12 @@ class HoldingsMatrix:
 
     def weight_of(self, by_cell: Floats | Mask, among: Mask | None = None) -> Floats:
         """For each index: the sum of its members' weights at the last `levels`, each times a factor."""
-        weight: Floats = self._sum(self._cell_values * by_cell, among) / np.maximum(self._values, 1e-300)
-        return weight
+        return _share(self._sum(self._cell_values * by_cell, among), self._values)
 
     def weight_at(self, fx: Floats, chosen: Mask) -> Floats:
         """Each index's weight in the `chosen` prices, at a rate for each route. It needs no cut."""
         values = self.prices.price[self.price_of_cell] * fx[self.route_of_cell]
-        weight: Floats = self._sum(values * chosen[self.price_of_cell]) / np.maximum(
-            self._sum(values), 1e-300
-        )
-        return weight
+        return _share(self._sum(values * chosen[self.price_of_cell]), self._sum(values))
 
     def by_holding(self, by_price: NDArray[_N]) -> NDArray[_N]:
         return by_price.take(self.price_of_cell).take(self.cell_of_holding)
@@ -253,16 +253,12 @@ class HoldingsMatrix:
     def settle(self, closing: Iterable[bool]) -> list[Basket]:
         """Its baskets at the last cut's prices. For those that are `closing`, these become the closes."""
         sheet, baskets = self.prices.sheet(), []
-        carried, closes, spans = (
-            CarriedOn(sheet),
-            ClosesOn(sheet),
-            (self._starts.tolist(), self._ends.tolist()),
-        )
+        carried, closes = CarriedOn(sheet), ClosesOn(sheet)
+        spans = self._starts.tolist(), self._ends.tolist()
         for b, is_closing, start, end in zip(self._baskets, closing, *spans, strict=False):
             rows = self._price_of_holding[start:end]
             closed, kept = (Column(closes, rows), None) if is_closing else (b.closes, b.kept_level)
-            baskets.append(
-                Basket(b.securities, Column(carried, rows), closed, *b.counts, b.divisor, b.cash, kept)
-            )
+            prices = Column(carried, rows), closed
+            baskets.append(Basket(b.securities, *prices, *b.counts, b.divisor, b.cash, kept))
         self._baskets = baskets
         return baskets

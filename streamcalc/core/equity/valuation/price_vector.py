@@ -137,10 +137,8 @@ class PriceVector:
             other = Side(pair.indicative)
         else:
             return float(offered[n])
-        return (
-            expected_of(side(n, pair.own_units), other, pair.cum, pair.indicative, self.filter)
-            / pair.own_units
-        )
+        worth = expected_of(side(n, pair.own_units), other, pair.cum, pair.indicative, self.filter)
+        return worth / pair.own_units
 
     def _judge(self, n: int, offered: float | None, expected: tuple[float, float], when: When) -> bool:
         latest, offer, before = self.latest, None, self.watches.pop(n, CALM)

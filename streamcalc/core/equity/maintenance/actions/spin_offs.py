@@ -57,10 +57,8 @@ def _lowering(
     """
     parent.must_cover(amount)
     beside = family.actions.between(action.ex_date - ONE_DAY, action.ex_date, action.symbol)
-    is_paired = (
-        family.rules.checks.switches.checks_children
-        and sum(isinstance(a.terms, SpinOff) for a in beside) <= 1
-    )
+    is_alone = sum(isinstance(a.terms, SpinOff) for a in beside) <= 1
+    is_paired = is_alone and family.rules.checks.switches.checks_children
     pair = SpinOffPair(child, 1, units, float(parent.close), float(amount)) if is_paired else None
     return ExAdjustment(family.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
 

@@ -121,11 +121,8 @@ class Finder:
         if not (doubts.unpriced or doubts.unofficial or mics):
             return missing
         if family.closing.date not in self._sets:
-            self._sets[family.closing.date] = (
-                set(doubts.unpriced),
-                set(doubts.unheard),
-                set(doubts.unofficial),
-            )
+            symbols = set(doubts.unpriced), set(doubts.unheard), set(doubts.unofficial)
+            self._sets[family.closing.date] = symbols
         unpriced, unheard, unofficial = self._sets[family.closing.date]
         for security in family.securities:
             symbol, mic = security.symbol, security.exchange

@@ -13,6 +13,4 @@ class ValuedAt(Struct, frozen=True):
     jumped: dict[str, Doubted] = {}  # entrants, by symbol
     unpriced: dict[str, Doubted] = {}  # entrants with no price of their last session
     written_off: set[str] = set()  # leavers whose terms gave a price, so that their close played no part
-    resized: dict[
-        str, tuple[Decimal, str]
-    ] = {}  # the factor of the day's share changes, and the last of them
+    resized: dict[str, tuple[Decimal, str]] = {}  # the day's share changes: their factor, and the last
