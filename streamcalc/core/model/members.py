@@ -106,8 +106,8 @@ def as_written(packed: Packed) -> list[str]:
 
 def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
     """With `numbers` in their places. What has been read of the others need not be read again."""
-    forms = {str.split: as_written(packed)} | _forms(packed)
-    forms = {form: read.copy() for form, read in forms.items()}
+    known: dict[Any, Any] = {str.split: as_written(packed), **_forms(packed)}
+    forms = {form: read.copy() for form, read in known.items()}
     for form, read in forms.items():
         for place, number in numbers.items():
             read[place] = str(number) if form is str.split else number

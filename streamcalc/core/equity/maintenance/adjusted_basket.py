@@ -189,7 +189,7 @@ class AdjustedBasket(DivisorAdjustment):
         return Basket(*members, divisor, self.cash, self.kept_level)
 
     def _with_changes(self, old: Basket) -> _Members:
-        carried, closes, changed, counts = {}, {}, set(), list(old.counts)
+        carried, closes, changed, counts = {}, {}, set[int](), list(old.counts)
         opened = dict(zip(self._as_opened, self._holdings.values(), strict=True))
         for n, h in opened.items():
             carried[n], closes[n] = h.carried, h.close

@@ -258,7 +258,7 @@ class HoldingsMatrix:
         for b, is_closing, start, end in zip(self._baskets, closing, *spans, strict=False):
             rows = self._price_of_holding[start:end]
             closed, kept = (Column(closes, rows), None) if is_closing else (b.closes, b.kept_level)
-            prices = Column(carried, rows), closed
-            baskets.append(Basket(b.securities, *prices, *b.counts, b.divisor, b.cash, kept))
+            prices: Column[CarriedPrice] = Column(carried, rows)
+            baskets.append(Basket(b.securities, prices, closed, *b.counts, b.divisor, b.cash, kept))
         self._baskets = baskets
         return baskets
