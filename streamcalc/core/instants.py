@@ -12,18 +12,19 @@ NEVER = 2**63 - 1
 ONE_DAY = timedelta(days=1)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_OF_RECENT_DAYS = 512  # answers that are kept; more would only pile up, for months
 
 
 def instant(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta.resolution * 1000
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(_OF_RECENT_DAYS)
 def at_local(day: date, clock: time, timezone: str) -> int:
     return instant(datetime.combine(day, clock, ZoneInfo(timezone)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(_OF_RECENT_DAYS)
 def day_start(day: date, timezone: str) -> int:
     return instant(datetime.combine(day, time.min, ZoneInfo(timezone)))
 
