@@ -52,7 +52,8 @@ class Process:
         return stopwatch.read(self._child.pid)
 
     def resident_mib(self):
-        return stopwatch.mebibytes(self._child.pid, "VmRSS")
+        """Without the pages of libraries, which the kernel may drop, and so hide growth."""
+        return stopwatch.mebibytes(self._child.pid, "RssAnon")
 
     async def says(self, text):
         """A reading from the moment at which it has printed `text`."""
