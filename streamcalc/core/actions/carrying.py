@@ -20,7 +20,7 @@ from streamcalc.core.actions.policy import (
     treatment_of,
 )
 from streamcalc.core.actions.price_effects import issue_effect
-from streamcalc.core.actions.share_counts import absorb, add_to_waiting, take_in, take_index_shares
+from streamcalc.core.actions.share_counts import absorbed, add_to_waiting, take_in, with_index_shares
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.model.action_terms import (
     Add,
@@ -35,7 +35,7 @@ from streamcalc.core.model.action_terms import (
     Unusable,
 )
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Member, WaitingShares
+from streamcalc.core.model.members import Member, WaitingShares, counts_of
 
 
 class Listed(Struct):
@@ -198,8 +198,9 @@ class CarriedList(ABC):
 
     def gain(self, gainer: Listed, source: Listed, ratio: Decimal) -> None:
         """`ratio` of its shares come for each share of `source`."""
-        before = gainer.shares
-        absorb(gainer, source.index_shares * ratio, source.shares * ratio, self._float_places)
+        before, gained = gainer.shares, source.index_shares * ratio
+        counts = absorbed(counts_of(gainer), gained, source.shares * ratio, self._float_places)
+        gainer.shares, gainer.free_float, gainer.cap_factor = counts
         add_to_waiting(self.waiting, gainer.member.symbol, before, gainer.shares)
 
     def _merge(self, action: Action, merger: Merger) -> None:
@@ -207,7 +208,8 @@ class CarriedList(ABC):
         if not acquirer and self.takes_entrants and (joins := acquirer_joins(self._family, action, merger)):
             joining = replace(self.entry(joins), weight=target.weight, succeeds=target)
             if merger.ratio and not self.by_weight:
-                take_index_shares(joining, target.index_shares * merger.ratio, self._method)
+                counts, wanted = counts_of(joining), target.index_shares * merger.ratio
+                joining.shares, _, joining.cap_factor = with_index_shares(counts, wanted, self._method)
         elif acquirer and merger.ratio and self.by_weight:
             acquirer.weight += target.weight
         elif acquirer and merger.ratio:

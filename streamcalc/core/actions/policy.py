@@ -68,9 +68,10 @@ def leaves_lists(family: NamedFamily, action: Action) -> bool:
     return action.departs
 
 
-def is_special(family: NamedFamily, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
-    size = on_ex_date(family.rules.actions.special_dividend_size, action.ex_date)
-    if size is None or action.names(family.name):
+def is_special(rules: Family, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
+    """Of a dividend that is for the family, and so names it if it names any."""
+    size = on_ex_date(rules.actions.special_dividend_size, action.ex_date)
+    if size is None or action.families is not None:
         return isinstance(action.terms, SpecialDividend)
     return trusted(amount) >= trusted(size * previous_close)
 

@@ -2,7 +2,6 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Protocol
 
 from msgspec.structs import replace
 
@@ -10,30 +9,23 @@ from streamcalc.core.actions.policy import NamedFamily, share_change_due
 from streamcalc.core.exact import ONE, rounded
 from streamcalc.core.model.action_terms import ShareChange
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import WaitingShares
+from streamcalc.core.model.members import Counts, WaitingShares
 
 
-class Stake(Protocol):
-    shares: Decimal
-    free_float: Decimal
-    cap_factor: Decimal
+def absorbed(counts: Counts, gained: Decimal, issued: Decimal, float_places: int | None) -> Counts:
+    """With index shares gained, which the company `issued` as so many shares. The cap factor stays."""
+    shares, free_float, cap_factor = counts
+    floating = shares * free_float + gained / cap_factor
+    free_float = rounded(min(ONE, floating / (shares + issued)), float_places) or free_float
+    return floating / free_float, free_float, cap_factor  # the shares take up the rounding of the float
 
 
-def absorb(stake: Stake, gained: Decimal, issued: Decimal, float_places: int | None) -> None:
-    """Gain index shares that the company `issued` as so many shares. The cap factor stays."""
-    floating = stake.shares * stake.free_float + gained / stake.cap_factor
-    stake.free_float = rounded(min(ONE, floating / (stake.shares + issued)), float_places) or stake.free_float
-    stake.shares = floating / stake.free_float  # takes up the rounding of the float
-
-
-def take_index_shares(stake: Stake, wanted: Decimal, method: str) -> None:
-    """For an acquirer that joins. It keeps its own total and float, so its cap factor makes up the
-    difference.
-    """
-    if method == "divisor" and stake.shares:
-        stake.cap_factor = wanted / (stake.shares * stake.free_float)
-    else:
-        stake.shares = wanted / (stake.free_float * stake.cap_factor)
+def with_index_shares(counts: Counts, wanted: Decimal, method: str) -> Counts:
+    """For an acquirer that joins. It keeps its own total and float, so its cap factor makes up the rest."""
+    shares, free_float, cap_factor = counts
+    if method == "divisor" and shares:
+        return shares, free_float, wanted / (shares * free_float)
+    return wanted / (free_float * cap_factor), free_float, cap_factor
 
 
 def take_in(

@@ -55,7 +55,7 @@ class InterestRate(_Event, frozen=True, tag="rate"):
     value: Signed  # in percent a year
 
 
-class Action(_Event, frozen=True, tag="action"):
+class Action(_Event, frozen=True, cache_hash=True, tag="action"):
     of: ClassVar = "action"  # as a withdrawal names it
     id: str
     symbol: str

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
-from operator import mul
+from operator import attrgetter, mul
 from typing import Any, NamedTuple, TypeVar, cast
 
 import msgspec
@@ -56,6 +56,9 @@ class WaitingShares(Struct, frozen=True):
     is_total: bool = True  # False if only the float changes
 
 
+COUNTS = "shares", "free_float", "cap_factor"
+Counts = tuple[Decimal, Decimal, Decimal]
+counts_of = attrgetter(*COUNTS)
 # Exact numbers with spaces between. Five million members fit in memory this way; as Decimals they do not.
 Packed = str
 # How many are kept unpacked. A family's indices share theirs, and few change from one day to the next.

@@ -9,8 +9,8 @@ from streamcalc.core.actions.announcements import Announced, date_of, key_of
 from streamcalc.core.equity.baskets.family_state import Done
 from streamcalc.core.equity.maintenance.actions.dividends import restate_earners
 from streamcalc.core.equity.maintenance.actions.table import ACTIONS
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import UnusableActionError
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import Bonus, Dividend, SpinOff, Split
 from streamcalc.core.model.events import Action
@@ -40,10 +40,11 @@ def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str
             family.state.note(key, Done(action.ex_date, skipped=True))
             return
         family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
-    only, scales = symbol if is_of_one_member(action) else None, [basket.scale for basket in family.baskets]
-    done = change(family, action, adjust, action, action.terms, only=only)
+    of_all = not is_of_one_member(action)
+    scales = [basket.scale for basket in family.baskets] if of_all else []
+    done = change(family, action, adjust, action, action.terms, of_all=of_all)
     family.state.note(key, done or Done(action.ex_date))
-    if not only and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
+    if of_all and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
         restate_earners(family, action, scales)
 
 
@@ -66,17 +67,18 @@ def change(
     why: Announced | str,
     make: Callable[..., _T],
     *terms: Any,
-    only: str | None = None,
+    of_all: bool = True,
 ) -> _T:
     """Calls `make` with the family and `terms`. Each basket rounds what changed, and notes it.
 
-    A change that touches `only` one member costs nothing for the others.
+    A change that is not `of_all` the members costs nothing for those that it leaves alone.
     """
     try:
-        before = [(basket, basket.stakes(only)) for basket in family.baskets]
+        for basket in family.baskets if of_all else ():
+            basket.open_all()
         made = make(family, *terms)
-        for basket, stakes in reversed(before):
-            basket.note_change(str(why), stakes)
+        for basket in reversed(family.baskets):
+            basket.note_change(str(why), of_all=of_all)
     except UnusableActionError as error:
         raise cannot_apply(error.action, error) from error
     except Exception as error:

@@ -9,7 +9,7 @@ import numpy as np
 from streamcalc.core.actions.announcements import Announced, Announcements
 from streamcalc.core.actions.price_effects import depends_on_price
 from streamcalc.core.equity.baskets.family_state import ClosingMarket
-from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
+from streamcalc.core.equity.maintenance.opened.adjusted_family import CumPrices
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.instants import NEVER, ONE_DAY, day_start, local_date
 from streamcalc.core.market.barred_ticks import BarredTicks

@@ -1,13 +1,14 @@
 """Applies everything that is due to an equity family before a cut: all of it, or none."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
 from itertools import takewhile
+from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, msgpack
 from msgspec.structs import replace
 
 from streamcalc.core.actions.announcements import Announcements, key_of
@@ -15,9 +16,8 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily, FamilyState
 from streamcalc.core.equity.maintenance.actions.departures import write_down
 from streamcalc.core.equity.maintenance.actions.share_changes import change_shares
-from streamcalc.core.equity.maintenance.adjusted_basket import BASKETS, AdjustedBasket
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily, CumPrices
 from streamcalc.core.equity.maintenance.built_in.terms import note_review, note_share_changes
+from streamcalc.core.equity.maintenance.built_in.used_jumps import with_used_jumps_marked
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import (
     CannotApply,
@@ -28,16 +28,24 @@ from streamcalc.core.equity.maintenance.changes import (
     is_of_one_member,
     take,
 )
-from streamcalc.core.equity.maintenance.divisor_adjustment import with_used_jumps_marked
+from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket, Fx
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily, CumPrices
+from streamcalc.core.equity.maintenance.opened.conventions import Conventions
+from streamcalc.core.equity.maintenance.opened.methods import BASKETS
 from streamcalc.core.equity.maintenance.rebalances import rebalance
 from streamcalc.core.equity.maintenance.schedule import DaySchedule, DueActions
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.limits import REMEMBER_DAYS
 from streamcalc.core.market.barred_ticks import BarredTicks
+from streamcalc.core.market.jump_filter import jump_filter
 from streamcalc.core.model.action_terms import Delete
 from streamcalc.core.model.calendars import TradingDays
+from streamcalc.core.model.definitions import Start
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause, Points
+
+_NO_START = Start(date.min)
+_MOST_KNOWN = 50_000  # holdings and effects; it bounds the memory where families have little in common
 
 
 class Maintained(Struct, frozen=True):
@@ -70,7 +78,9 @@ class Maintenance:
         self._day, self._days, self._announcements, self._cum_prices = day, days, announcements, cum_prices
         self._barred, self._schedule = barred, DaySchedule(day, days, announcements)
         self._oldest = day - timedelta(REMEMBER_DAYS + 30)  # outlasts announcements, so none comes due again
-        self._rates: dict[tuple[date, str], Callable[[str], Decimal]] = {}
+        self._rates: dict[tuple[date, str], Fx] = {}
+        self._conventions: dict[tuple[date, bytes], Conventions] = {}
+        self._known: dict[Hashable, Any] = {}
 
     def of(self, family: EquityFamily) -> Maintained | CannotApply | None:
         """The outcome of the day's changes for one family, or None if nothing is due."""
@@ -117,7 +127,7 @@ class Maintenance:
         for symbol, waiting in list(state.waiting_shares.items()):
             if waiting.due <= self._day:
                 del state.waiting_shares[symbol]
-                change(family, waiting.why, change_shares, symbol, waiting, only=symbol)
+                change(family, waiting.why, change_shares, symbol, waiting, of_all=False)
         for action in _in_turn(family, due):
             take(family, action, refused)
         note_share_changes(family)
@@ -158,14 +168,15 @@ class Maintenance:
         )
 
     def opened(self, family: EquityFamily, places: Mapping[str, int] = {}) -> AdjustedFamily:
-        rules, closing = family.rules, family.closing
+        rules, closing, shared = family.rules, family.closing, self._conventions_of(family)
         baskets = [
-            BASKETS[rules.method](rules, index, basket, self._fx(closing, index.currency), self._day, places)
+            BASKETS[rules.method](shared, index, basket, self._fx(closing, index.currency), places)
             for index, basket in zip(rules.index, family.baskets, strict=True)
         ]
         return AdjustedFamily(
             name=family.name,
             rules=rules,
+            conventions=shared,
             baskets=baskets,
             state=family.state.copy(),
             closing=closing,
@@ -177,7 +188,17 @@ class Maintenance:
             supposed=self._supposed,
         )
 
-    def _fx(self, closing: ClosingMarket, target: str) -> Callable[[str], Decimal]:
+    def _conventions_of(self, family: EquityFamily) -> Conventions:
+        if len(self._known) > _MOST_KNOWN:
+            self._known.clear()
+        rules = replace(family.rules, name="", start=_NO_START, index=(), review={})
+        returns = [index.returns for index in family.rules.index]
+        if (key := (family.closing.date, msgpack.encode((rules, returns)))) not in self._conventions:
+            market = self._day, family.closing.rates, self._barred, jump_filter(rules.checks)
+            self._conventions[key] = Conventions(rules, returns, *market, self._known)
+        return self._conventions[key]
+
+    def _fx(self, closing: ClosingMarket, target: str) -> Fx:
         if (closing.date, target) not in self._rates:
             self._rates[closing.date, target] = cache(lambda source: closing.rates.rate(source, target).value)
         return self._rates[closing.date, target]

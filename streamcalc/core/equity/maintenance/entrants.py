@@ -11,8 +11,8 @@ from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.price_effects import ExAdjustment, issue_effect
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.doubted_inputs import Doubted
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded
 from streamcalc.core.instants import DAY, ONE_DAY, day_end, day_start
@@ -81,10 +81,10 @@ def _brought_forward(family: AdjustedFamily, carried: CarriedPrice) -> CarriedPr
     """Adjusted for the actions that went ex after it, up to the previous close."""
     security = carried.security
     for action in family.actions.history(security.symbol, family.closing.date, security.currency):
-        if carried.asof < (ex_start := family.ex_start(action, security)):
+        if carried.asof < (ex_start := family.conventions.ex_start(action, security)):
             hold_if_unusable(family, action)
             carried = carried.adjusted(
-                _ex_adjustment(family, action, carried, ex_start), family.baskets[0].jumps
+                _ex_adjustment(family, action, carried, ex_start), family.conventions.jumps
             )
     return carried
 
@@ -116,7 +116,7 @@ def _note_jump(family: AdjustedFamily, carried: CarriedPrice, other: CarriedPric
     other = _brought_forward(family, other)
     used, before = float(carried.price), float(other.price)
     lowest = before * (1 - sum(each.untaken for each in other.adjustments))
-    if before > 0 and family.baskets[0].jumps.is_far(used, lowest, before):
+    if before > 0 and family.conventions.jumps.is_far(used, lowest, before):
         days = round(abs(carried.asof - other.asof) / DAY)
         symbol, is_lasting = security.symbol, bool(whole_ratio(used / before, days))
         what = f"the entrant {symbol} jumped from {figure(before)} to {figure(used)}"
@@ -131,12 +131,12 @@ def last_price(family: AdjustedFamily, security: Security, up_to: date | None = 
     coming = [
         a for a in family.actions.between(family.closing.date, family.day, security.symbol) if a.moves_price
     ]
-    ex_from = {security.symbol: family.ex_start(coming[0], security)} if coming else {}
+    ex_from = {security.symbol: family.conventions.ex_start(coming[0], security)} if coming else {}
     price = MemberLookup(
         family.closing.prices, [security], family.barred, family.rules.tick_kind, ex_from
     ).latest()[0]
     if (rename := family.actions.rename_into(security.symbol, up_to)) and price.asof < (
-        began := family.ex_start(rename, security)
+        began := family.conventions.ex_start(rename, security)
     ):
         former = last_price(family, replace(security, symbol=rename.symbol), rename.ex_date - ONE_DAY)
         return replace(former, security=security, floor=began - 1) if former.asof < began else unpriced

@@ -13,13 +13,13 @@ from streamcalc.core.actions.announcements import Announced, date_of, first_day_
 from streamcalc.core.actions.policy import can_move_a_level, short_notice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, EquityFamily
 from streamcalc.core.equity.checks.past_closes import PastCloses
-from streamcalc.core.equity.maintenance.adjusted_family import CumPrices
 from streamcalc.core.equity.maintenance.built_in.finder import Finder
 from streamcalc.core.equity.maintenance.built_in.late_actions import sizes_of
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import CannotApply, cause_of
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
+from streamcalc.core.equity.maintenance.opened.adjusted_family import CumPrices
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate

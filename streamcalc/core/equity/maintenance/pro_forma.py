@@ -13,8 +13,8 @@ from streamcalc.core.actions.price_effects import depends_on_price, issue_effect
 from streamcalc.core.actions.share_counts import take_in
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import cum_price, hold_if_unusable, last_price
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.instants import local_date
@@ -170,7 +170,7 @@ def _entrants_child_joins(pro_forma: ProForma, action: Action, spin_off: SpinOff
     family, child = pro_forma.family, spin_off.child.security
     for old, new in reversed(list(pro_forma.renames(family.closing.date))):
         child = replace(child, symbol=new) if child.symbol == old else child
-    if (priced := last_price(family, child).asof) < family.ex_start(action, child):
+    if (priced := last_price(family, child).asof) < family.conventions.ex_start(action, child):
         return False
     last, sessions = local_date(priced, child.timezone), family.barred.exchanges[child.exchange]
     since = (action.ex_date + timedelta(n) for n in range((last - action.ex_date).days))

@@ -7,9 +7,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from streamcalc.core.actions.carrying import Listed, Vacancy
-from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant, last_price
+from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.equity.maintenance.pro_forma import ProForma
 from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
 from streamcalc.core.errors import CannotCalculate
@@ -117,7 +118,7 @@ def _weigh(basket: AdjustedBasket, listed: Mapping[str, Listed]) -> None:
     for symbol, head in heads.items():
         if not worth[id(head)]:
             raise CannotCalculate(f"{symbol} has a weight but no price yet")
-        basket.holdings[symbol].shares *= head.weight / worth[id(head)]
+        basket.holdings[symbol] = basket[symbol].times(head.weight / worth[id(head)])
 
 
 def _keep_waiting_changes(pro_forma: ProForma, old: Mapping[str, Holding], held_on: list[str]) -> None:
@@ -172,8 +173,5 @@ def _hold_on(basket: AdjustedBasket, holdings: list[Holding], value_before: Deci
         return
     scale = basket.value() / (value_before - sum(map(basket.worth, holdings)))
     for holding in holdings:
-        if basket.family.method == "divisor":
-            holding.cap_factor *= scale
-        else:
-            holding.shares *= scale
-        basket.holdings[holding.symbol] = holding
+        capped = replace(holding, cap_factor=holding.cap_factor * scale)
+        basket.holdings[holding.symbol] = capped if basket.rules.method == "divisor" else holding.times(scale)

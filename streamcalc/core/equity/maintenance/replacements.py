@@ -5,9 +5,9 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from streamcalc.core.actions.policy import leaves_lists
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.equity.maintenance.pro_forma import ProForma
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE
@@ -32,11 +32,12 @@ def replace_member(family: AdjustedFamily, symbol: str, worth: list[Decimal], *,
     if uncapped and not joining.shares:
         raise CannotCalculate(f"the reserve {joining.symbol} has no shares")
     for basket, wanted in zip(family.baskets, worth, strict=True):
-        holding = basket.holdings[joining.symbol] = replace(joining, shares=joining.shares or ONE)
+        holding = replace(joining, shares=joining.shares or ONE)
         if wanted and rules.method == "shares":
-            holding.shares *= wanted / basket.worth(holding)
+            holding = holding.times(wanted / basket.worth(holding))
         elif wanted and not uncapped:
-            holding.cap_factor = wanted / basket.worth(holding)
+            holding = replace(holding, cap_factor=wanted / basket.worth(holding))
+        basket.holdings[joining.symbol] = holding
 
 
 def _next_reserve(family: AdjustedFamily) -> Holding | None:

@@ -6,8 +6,9 @@ from fractions import Fraction as F
 import pytest
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.maintenance import adjusted_basket
-from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
+from streamcalc.core.equity.maintenance.opened import adjusted_basket, conventions
+from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, through, trade
 from tests.support.worked import to_places
@@ -88,7 +89,8 @@ def test_values_that_are_found_in_a_lull_change_nothing(scenario, monkeypatch):
 def test_a_dividend_opens_only_its_own_member(scenario, monkeypatch):
     scenario.add("f", [member(f"S{n}", 100, 10) for n in range(20)], index=[index("G", "gross")])
     opened = []
-    monkeypatch.setattr(adjusted_basket, "Holding", lambda *row: opened.append(row[0]) or Holding(*row))
+    for module in adjusted_basket, conventions:
+        monkeypatch.setattr(module, "Holding", lambda *row: opened.append(row[0]) or Holding(*row))
     run = scenario.run(closes(MON, S3=110), action("dividend", "S3", TUE, amount=20), closes(TUE, S3=99))
     # Monday closes at 1005, on 20,100. That becomes 19,900 ex the dividend, and then 19,990.
     assert run.close("G", TUE) == to_places(F(1005 * 19_990, 19_900))

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import entrant
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import Add
 from streamcalc.core.model.events import Action
@@ -19,10 +19,8 @@ def add(family: AdjustedFamily, action: Action, terms: Add) -> None:
         raise CannotCalculate("the method divisor needs the member's shares, not its weight")
     joining = entrant(family, member, family.closing.date)
     for basket in family.baskets:
-        value, holding = basket.value(), replace(joining)
-        if by_weight and member.weight:
-            holding.shares = (
-                value * member.weight / (1 - member.weight) / (holding.close * basket.fx(holding.currency))
-            )
-        basket.holdings[member.symbol] = holding
+        value, shares = basket.value(), joining.shares
+        if by_weight and (weight := member.weight):
+            shares = value * weight / (1 - weight) / (joining.close * basket.fx(joining.currency))
+        basket.holdings[member.symbol] = replace(joining, shares=shares)
         basket.keep_value(value)

@@ -3,14 +3,15 @@
 from msgspec.structs import replace
 
 from streamcalc.core.actions.policy import acquirer_joins, deletes_at_once, is_deferred
-from streamcalc.core.actions.share_counts import take_index_shares
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.actions.share_counts import with_index_shares
 from streamcalc.core.equity.maintenance.built_in.terms import note_deletion, note_merger
 from streamcalc.core.equity.maintenance.entrants import entrant
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.replacements import needs_replacing, replace_member
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import Delete, Merger
 from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import counts_of
 
 
 def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
@@ -25,12 +26,13 @@ def merger(family: AdjustedFamily, action: Action, terms: Merger) -> None:
     worth = [basket.worth(target) for basket, target in family.each(symbol)]
     replacing = not joining and needs_replacing(family, symbol)
     for basket, target in family.each(symbol):
-        if joining:
-            acquirer = basket.holdings[terms.acquirer] = replace(joining)
-            if ratio:
-                take_index_shares(acquirer, target.index_shares * ratio, family.rules.method)
-            elif family.rules.method == "shares":
-                acquirer.shares *= basket.worth(target) / basket.worth(acquirer)
+        if joining and ratio:
+            counts = with_index_shares(counts_of(joining), target.index_shares * ratio, family.rules.method)
+            basket.holdings[terms.acquirer] = joining.with_counts(counts)
+        elif joining and family.rules.method == "shares":
+            basket.holdings[terms.acquirer] = joining.times(basket.worth(target) / basket.worth(joining))
+        elif joining:
+            basket.holdings[terms.acquirer] = joining
     if among_members and ratio:
         family.gain(terms.acquirer, symbol, ratio)
     if replacing:
@@ -43,7 +45,7 @@ def write_down(family: AdjustedFamily, action: Action, terms: Delete) -> None:
     if terms.price is not None and deletes_at_once(family, action, terms):
         note_deletion(family, action, terms.price)
         for basket, holding in family.each(action.symbol):
-            basket.write_down(holding, terms.price)
+            basket.write_down(replace(holding, close=terms.price))
             basket.check()
 
 

@@ -1,6 +1,6 @@
 """Cash dividends, treasury stock dividends and corrections (MVIS 4.2 and 6.4, Solactive 3.4)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from decimal import Decimal
 from operator import mul
 
@@ -10,8 +10,9 @@ from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.actions.policy import is_special
 from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.equity.baskets.family_state import Declared, Done, Paid
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.conventions import Conventions, Effect
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.model.action_terms import Dividend, DividendCorrection, TreasuryDividend
@@ -19,60 +20,46 @@ from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import Points
 
 
-def dividend(family: AdjustedFamily, action: Action, terms: Dividend) -> Done:
+def dividend(family: AdjustedFamily, action: Action, terms: Dividend | TreasuryDividend) -> Done:
     family.move_to_last_cum_price(action)
-    member = family.first(action.symbol)
-    paid_in = terms.currency or member.currency
-    rate = family.closing.rates.rate(paid_in, member.currency).value
-    amount, cum_price = terms.amount * rate, trusted(member.close / rate)
-    special = is_special(family, action, amount, member.close + member.paid)
-    done = _pay(family, action, lambda holding: amount, paid_in, special=special, franked=terms.franked)
-    is_bounded = family.rules.checks.switches.bounds_corrections
-    return replace(done, cum_price=cum_price, amount=terms.amount) if is_bounded else done
-
-
-def treasury_dividend(family: AdjustedFamily, action: Action, terms: TreasuryDividend) -> Done:
-    family.move_to_last_cum_price(action)
-
-    def amount(holding: Holding) -> Decimal:
-        return holding.close * terms.new / (terms.held + terms.new)
-
-    return _pay(family, action, amount, family.first(action.symbol).currency, special=terms.special)
-
-
-def _pay(
-    family: AdjustedFamily,
-    action: Action,
-    amount_of: Callable[[Holding], Decimal],
-    paid_in: str,
-    *,
-    special: bool,
-    franked: Decimal = ZERO,
-) -> Done:
-    per_unit, shares, amounts, too_late = [], [], [], _is_passed_over(family, action)
-    for basket, holding in family.each(action.symbol):
-        security, held = holding.carried.security, holding.index_shares
-        part = basket.taken(security.country, action.ex_date, special=special, franked=franked)
-        per_unit.append(part * held)
-        shares.append(held)
-        amounts.append(amount := amount_of(holding))
-        if amount:
-            holding.must_cover(amount)
-            taken = ZERO if too_late else amount * part
-            untaken = float((amount - taken) / (holding.close - taken))
-            if taken:
-                basket.paid.append((action.symbol, taken * held * basket.fx(security.currency)))
-            adjustment = ExAdjustment(family.ex_start(action, security), ONE, -taken, untaken)
-            basket.distribute(holding, adjustment, special=special)
+    too_late = _is_passed_over(family, action)
+    effect = family.take_effect(_payment, action, too_late)
     if too_late:
-        family.notices.append(
-            ("late_dividend", f"{action} came after its exchange had opened, so it is passed over")
-        )
-    elif not special:
-        key, currency = key_of(action), security.currency
-        family.state.declared[key] = Declared(str(action), key, currency, tuple(amounts), action.ex_date)
-    paid = Paid(paid_in, special, tuple(per_unit), (), () if special else tuple(shares))
-    return Done(action.ex_date, paid=paid)
+        reason = f"{action} came after its exchange had opened, so it is passed over"
+        family.notices.append(("late_dividend", reason))
+    elif effect.declared:
+        family.state.declared[effect.declared.paid_as] = effect.declared
+    return effect.done
+
+
+def _payment(conventions: Conventions, action: Action, held: tuple[Holding, ...], too_late: bool) -> Effect:
+    first, terms, rules, day = held[0], action.terms, conventions.rules, action.ex_date
+    security, done = first.carried.security, Done(day)
+    if isinstance(terms, Dividend):
+        paid_in, franked = terms.currency or security.currency, terms.franked
+        rate = conventions.rates.rate(paid_in, security.currency).value
+        amounts = (terms.amount * rate,) * len(held)
+        special = is_special(rules, action, amounts[0], first.close + first.paid)
+        if rules.checks.switches.bounds_corrections:
+            done = Done(day, cum_price=trusted(first.close / rate), amount=terms.amount)
+    else:
+        assert isinstance(terms, TreasuryDividend)
+        paid_in, franked, special = security.currency, ZERO, terms.special
+        amounts = tuple([each.close * terms.new / (terms.held + terms.new) for each in held])
+    parts = [conventions.taken(r, first, day, special=special, franked=franked) for r in conventions.returns]
+    ex_start, as_points = conventions.ex_start(action, security), conventions.as_points(special=special)
+    moves, shares = [], tuple([each.index_shares for each in held])
+    for cum, amount, part, count in zip(held, amounts, parts, shares, strict=True):
+        ex, taken = cum, ZERO if too_late else amount * part
+        if amount:
+            cum.must_cover(amount)
+            untaken = float((amount - taken) / (cum.close - taken))
+            ex = conventions.distributed(cum, ExAdjustment(ex_start, ONE, -taken, untaken))
+        cash = taken * count if taken else None
+        moves.append(cum.moved(ex, cash if as_points else None, cash))
+    paid = Paid(paid_in, special, tuple(map(mul, parts, shares)), (), () if special else shares)
+    declared = None if special else Declared(str(action), key_of(action), security.currency, amounts, day)
+    return Effect(moves, replace(done, paid=paid), declared)
 
 
 def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:
@@ -128,7 +115,7 @@ def correction(family: AdjustedFamily, action: Action, terms: DividendCorrection
             family.state.declared[key_of(action)] = Declared(
                 str(action), key_of(sent), paid.currency, amounts, action.ex_date
             )
-        divisors = paid.divisors or [basket.running_divisor for basket in family.baskets]
+        divisors = paid.divisors or [basket.divisor_at(basket.value()) for basket in family.baskets]
         for basket, per_unit, divisor in zip(family.baskets, paid.per_unit, divisors, strict=True):
             if per_unit:
                 points = terms.amount * per_unit * basket.fx(paid.currency) / divisor

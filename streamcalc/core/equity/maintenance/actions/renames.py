@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import last_price
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import DividendCorrection, Rename
 from streamcalc.core.model.events import Action
@@ -33,9 +33,8 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
     for basket, holding in family.each(old):
         security = replace(holding.carried.security, symbol=new)
         # An earlier price under the new symbol was another company's.
-        floor = max(holding.carried.floor, family.ex_start(action, security) - 1)
-        holding.carried = replace(holding.carried, security=security, floor=floor)
-        basket.rename(old, new)
+        floor = max(holding.carried.floor, family.conventions.ex_start(action, security) - 1)
+        basket.rename(old, replace(holding, carried=replace(holding.carried, security=security, floor=floor)))
     for table in family.state.by_symbol:
         if old in table:
             table[new] = table.pop(old)

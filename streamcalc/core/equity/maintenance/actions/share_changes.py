@@ -1,7 +1,7 @@
 """A new total of shares or a new free float."""
 
 from streamcalc.core.actions.share_counts import take_in
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, trusted
 from streamcalc.core.model.action_terms import ShareChange
@@ -21,9 +21,9 @@ def share_change(family: AdjustedFamily, action: Action, change: ShareChange) ->
 
 
 def change_shares(family: AdjustedFamily, symbol: str, change: WaitingShares) -> None:
-    for _, holding in family.each(symbol):
-        holding.shares = trusted(holding.shares * change.ratio)
-        holding.free_float = change.free_float or holding.free_float
+    for basket, holding in family.each(symbol):
+        shares, free_float = trusted(holding.shares * change.ratio), change.free_float or holding.free_float
+        basket.put(holding.with_counts((shares, free_float, holding.cap_factor)))
     if change.is_total:
         family.state.totals_set[symbol] = family.day
         resized = family.valued_at.resized

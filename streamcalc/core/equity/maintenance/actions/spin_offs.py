@@ -8,14 +8,15 @@ from streamcalc.core.actions.policy import treatment_of
 from streamcalc.core.actions.price_effects import ExAdjustment, SpinOffPair
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import Leaving, SpunOff
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
 from streamcalc.core.equity.maintenance.entrants import indicative_price, last_price
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.instants import ONE_DAY
 from streamcalc.core.model.action_terms import SpinOff
 from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import counts_of
 
 
 def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -37,8 +38,8 @@ def spin_off(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         if treatment == "add_then_remove":
             family.state.leaving[child] = Leaving(family.rules.actions.spin_off_days)
     for basket, parent in family.each(action.symbol) if treatment != "parent_only" else ():
-        received = parent.index_shares * terms.new / terms.held
-        basket.withhold(basket.holdings[child], received * basket.tax(parent, action))
+        tax = family.conventions.tax(basket.index.returns, parent, action)
+        basket.withhold(basket[child], parent.index_shares * terms.new / terms.held * tax)
     if terms.replaces:
         family.remove(terms.replaces)
 
@@ -60,7 +61,7 @@ def _lowering(
     is_alone = sum(isinstance(a.terms, SpinOff) for a in beside) <= 1
     is_paired = is_alone and family.rules.checks.switches.checks_children
     pair = SpinOffPair(child, 1, units, float(parent.close), float(amount)) if is_paired else None
-    return ExAdjustment(family.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
+    return ExAdjustment(family.conventions.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
 
 
 def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -74,8 +75,9 @@ def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None
         if not price:
             raise CannotCalculate("the parent alone stays, so the child's price is needed")
         parent.must_cover(amount := price * terms.new / terms.held)
-        taken = amount * (1 - tax) if (tax := basket.tax(parent, action)) else amount
-        basket.distribute(parent, _lowering(family, action, parent, taken), special=True)
+        tax = family.conventions.tax(basket.index.returns, parent, action)
+        taken = amount * (1 - tax) if tax else amount
+        basket.put(family.conventions.distributed(parent, _lowering(family, action, parent, taken)))
 
 
 def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -83,7 +85,8 @@ def _more_of_a_member(family: AdjustedFamily, action: Action, terms: SpinOff) ->
     for basket, parent in family.each(action.symbol):
         child = basket.holdings[terms.child.symbol]
         price = child.close * basket.fx(child.currency) / basket.fx(parent.currency)
-        parent.reprice(_lowering(family, action, parent, price * ratio), basket.jumps)
+        lowering = _lowering(family, action, parent, price * ratio)
+        basket.put(parent.repriced(lowering, family.conventions.jumps))
     family.gain(terms.child.symbol, action.symbol, ratio)
 
 
@@ -94,13 +97,11 @@ def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         price = ZERO if at_zero else indicative_price(family, terms, parent.currency)
         units = float(ratio * basket.fx(child.currency) / basket.fx(parent.currency))
         lowering = _lowering(family, action, parent, price * ratio, child.symbol, units)
-        parent.reprice(lowering, basket.jumps)
+        basket.put(parent.repriced(lowering, family.conventions.jumps))
         close = trusted(price * basket.fx(parent.currency) / basket.fx(child.currency))
-        ex_start = family.ex_start(action, child)
+        ex_start = family.conventions.ex_start(action, child)
         carried = CarriedPrice(child, close, 0, floor=ex_start - 1)
         if lowering.pair:  # like any adjustment, it goes with the first price from `ex_start` on
             pair = replace(lowering.pair, other=action.symbol, own_units=units, other_units=1)
             carried = replace(carried, adjustments=(ExAdjustment(ex_start, ONE, pair=pair),))
-        basket.holdings[child.symbol] = replace(
-            parent, carried=carried, close=close, shares=parent.shares * ratio, paid=ZERO
-        )
+        basket.holdings[child.symbol] = Holding(carried, close, *counts_of(parent)).times(ratio)

@@ -15,7 +15,7 @@ from streamcalc.core.equity.maintenance.actions import (
     share_issues,
     spin_offs,
 )
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.model.action_terms import (
     Add,
@@ -50,7 +50,7 @@ def _unusable(family: AdjustedFamily, action: Action, terms: Unusable) -> None:
 ACTIONS: dict[type, Kind] = {
     Dividend: Kind(dividends.dividend, of_one_member=True),
     SpecialDividend: Kind(dividends.dividend, of_one_member=True),
-    TreasuryDividend: Kind(dividends.treasury_dividend, of_one_member=True),
+    TreasuryDividend: Kind(dividends.dividend, of_one_member=True),
     DividendCorrection: Kind(dividends.correction),
     Split: Kind(share_issues.share_issue, of_one_member=True),
     Bonus: Kind(share_issues.share_issue, of_one_member=True),

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from streamcalc.core.actions.policy import is_special
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.model.action_terms import (
     Bonus,
@@ -37,10 +37,8 @@ def _lost(family: AdjustedFamily, action: Action) -> list[Decimal] | None:
     member, count = family.first(action.symbol), len(family.baskets)
 
     def paid(part: Decimal, *, special: bool, franked: Decimal = ZERO) -> list[Decimal]:
-        country = member.carried.security.country
-        return [
-            part * b.taken(country, action.ex_date, special=special, franked=franked) for b in family.baskets
-        ]
+        taken, each = family.conventions.taken, family.conventions.returns
+        return [part * taken(by, member, action.ex_date, special=special, franked=franked) for by in each]
 
     match terms := action.terms:
         case Split() | Bonus():
@@ -55,6 +53,6 @@ def _lost(family: AdjustedFamily, action: Action) -> list[Decimal] | None:
             return paid(terms.amount / member.close, special=False)
         case Dividend() if member.close:
             rate = family.closing.rates.rate(terms.currency or member.currency, member.currency).value
-            special = is_special(family, action, amount := terms.amount * rate, member.close + amount)
+            special = is_special(family.rules, action, amount := terms.amount * rate, member.close + amount)
             return paid(amount / member.close, special=special, franked=terms.franked)
     return None

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
-from streamcalc.core.equity.maintenance.adjusted_basket import Holding
-from streamcalc.core.equity.maintenance.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
 from streamcalc.core.instants import day_end, day_start
@@ -52,7 +52,7 @@ def note_deletion(family: AdjustedFamily, action: Action, price: Decimal) -> Non
     family.valued_at.written_off.add(symbol)
     jump = family.first(symbol).carried.watch.jump
     highest = max(float(last), jump.before if jump and not jump.confirmed else 0)
-    if last and family.baskets[0].jumps.is_far(float(price), 0, highest):
+    if last and family.conventions.jumps.is_far(float(price), 0, highest):
         what = f"{symbol} is deleted at {figure(float(price))}, though it last stood at {figure(float(last))}"
         sizes = (
             basket.worth(holding) * (price / last - 1) / basket.value()

@@ -1,6 +1,6 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -12,8 +12,10 @@ from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.actions.share_counts import add_to_waiting
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, FamilyState
-from streamcalc.core.equity.maintenance.adjusted_basket import AdjustedBasket, Holding
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
+from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
+from streamcalc.core.equity.maintenance.opened.conventions import Conventions, Effect
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.exact import ZERO, rounded
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks, Price
@@ -21,7 +23,7 @@ from streamcalc.core.model.action_terms import Dividend, TreasuryDividend
 from streamcalc.core.model.calendars import TradingDays
 from streamcalc.core.model.definitions import Family
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Member, Security
+from streamcalc.core.model.members import Member
 from streamcalc.core.model.records import NoticeCause
 
 
@@ -37,6 +39,7 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
 
     name: str
     rules: Family
+    conventions: Conventions
     baskets: list[AdjustedBasket]
     state: FamilyState
     closing: ClosingMarket
@@ -60,8 +63,13 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         """The member's holding in the first index, for facts that are the same in every index."""
         return self.baskets[0][symbol]
 
-    def ex_start(self, action: Action, security: Security) -> int:
-        return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
+    def take_effect(self, rule: Callable[..., Effect], action: Action, *more: Hashable) -> Effect:
+        """Applies what `rule` makes of the conventions, the action, its member's holdings and `more`."""
+        held = tuple([basket[action.symbol] for basket in self.baskets])
+        effect = self.conventions.effect(rule, action, held, *more)
+        for basket, move in zip(self.baskets, effect.moves, strict=True):
+            basket.move(move)
+        return effect
 
     def holding(self, member: Member, carried: CarriedPrice, close: Decimal) -> Holding:
         places, shares = self.rules.rounding, member.shares or ZERO
@@ -94,16 +102,15 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         if isinstance(action.terms, Dividend | TreasuryDividend) and self.rules.method != "shares":
             return
         for basket, holding in self.each(action.symbol):
-            carried, zone = holding.carried, holding.timezone
+            carried, zone = holding.carried, holding.carried.security.timezone
             is_newer = local_date(price.asof, zone) >= local_date(carried.asof, zone)
-            is_cum = 0 < carried.asof < self.ex_start(action, carried.security)
+            is_cum = 0 < carried.asof < self.conventions.ex_start(action, carried.security)
             if is_newer and is_cum and price.asof > carried.floor:
                 moved = replace(carried.moved(price, self.rules.rounding.price), watch=carried.watch)
                 close = float(holding.close)
                 # One that has jumped is left to the jump filter.
-                if moved.price > 0 and not basket.jumps.is_far(float(moved.price), close, close):
-                    basket.write_down(holding, moved.price)
-                    holding.carried = moved
+                if moved.price > 0 and not self.conventions.jumps.is_far(float(moved.price), close, close):
+                    basket.write_down(replace(holding, carried=moved, close=moved.price))
 
     def gain(self, symbol: str, source: str, ratio: Decimal) -> None:
         """`ratio` shares of one member come for each share of another."""

@@ -1,0 +1,276 @@
+"""One index's basket opened for maintenance. It is valued at the previous close, whose level it keeps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, KeysView, Mapping
+from decimal import Decimal
+from itertools import count
+from operator import mul
+
+from msgspec.structs import replace
+
+from streamcalc.core.equity.baskets.basket import Basket
+from streamcalc.core.equity.baskets.carried_price import CarriedPrice
+from streamcalc.core.equity.baskets.column import Column
+from streamcalc.core.equity.maintenance.opened.conventions import Conventions
+from streamcalc.core.equity.maintenance.opened.holding import UNKNOWN, Holding, Move
+from streamcalc.core.errors import CannotCalculate
+from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
+from streamcalc.core.model.definitions import Index
+from streamcalc.core.model.members import (
+    COUNTS,
+    Packed,
+    Security,
+    as_written,
+    counts_of,
+    pack,
+    unpack,
+    with_numbers,
+)
+from streamcalc.core.model.records import POINTS_PLACES, Adjustment, Points, Source
+
+Fx = Callable[[str], Decimal]  # gives the closing rate from a currency to the index's
+
+_Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
+
+
+class AdjustedBasket(ABC):
+    """A member is opened when a change first asks for it. Until all are, an exact total follows the moves."""
+
+    def __init__(
+        self,
+        conventions: Conventions,
+        index: Index,
+        old: Basket,
+        fx: Fx,
+        places: Mapping[str, int],
+    ) -> None:
+        """`places` are those of the members that have an action. Others are looked for only if need be."""
+        self.conventions, self.rules, self.day = conventions, conventions.rules, conventions.day
+        self.index, self.fx, self._old, self._places, self.cash = index, fx, old, places, old.cash.copy()
+        self.scale = ONE  # by which members that came or went have multiplied the index shares of the rest
+        self.adjustments: list[Adjustment] = []
+        self.paid: list[tuple[str, Decimal]] = []  # dividends taken, by symbol, in the index's currency
+        self.borne: list[Points] = []  # what has moved the level that is kept
+        self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
+        self._holdings: dict[str, Holding] = {}
+        self._unnoted: dict[str, Holding] = {}  # as they were before the change that is being made
+        self._recounted: dict[str, dict[str, Decimal]] = {}  # new counts, by field and symbol
+        self._traded: dict[str, Decimal] = {}  # by symbol: see `Move`
+        self._is_all_open = False
+        self._written: list[list[str]] = []  # the basket's counts, once any is wanted
+        self._total = self._plus(old.worth, ZERO)
+        with_cash = self._plus(self.cash, self._total)
+        self.kept_level = old.kept_level or with_cash / old.divisor
+        if self.cash and not old.kept_level:
+            self._steps.append(("dividend points reinvested", (self._total - with_cash) / self.kept_level))
+            self.cash = {}
+        else:
+            self._total = with_cash
+        self._noted = self._total / self.kept_level  # the divisor after the last change, unrounded
+
+    def _plus(self, amounts: Mapping[str, Decimal], total: Decimal) -> Decimal:
+        for currency, amount in amounts.items():
+            total = amount.fma(self.fx(currency), total, IN_FULL)
+        return total
+
+    @property
+    def at_hand(self) -> KeysView[str]:
+        """Symbols of members, among which are all that have an action."""
+        return (self._holdings if self._is_all_open else self._places).keys()
+
+    @property
+    def symbols(self) -> KeysView[str]:
+        return (self._holdings if self._is_all_open else self._every_place()).keys()
+
+    def _every_place(self) -> Mapping[str, int]:
+        if len(self._places) < len(self._old.securities):
+            self._places = dict(zip(self._old.symbols, count()))
+        return self._places
+
+    def __getitem__(self, symbol: str) -> Holding:
+        if self._is_all_open or symbol in self._holdings:
+            return self._holdings[symbol]
+        n, old = (self._places if symbol in self._places else self._every_place())[symbol], self._old
+        q, ff, cf = self._written = self._written or list(map(as_written, old.counts))
+        holding = self.conventions.holding(old.carried[n], old.closes[n], q[n], ff[n], cf[n])
+        return self._holdings.setdefault(symbol, holding)
+
+    @property
+    def holdings(self) -> dict[str, Holding]:
+        """Every member, for a change of who they are or of all their shares."""
+        if not self._is_all_open:
+            old = self._old
+            rows = map(Holding, old.carried, old.closes, *map(unpack, old.counts))
+            self.holdings = dict(zip(old.symbols, rows, strict=True)) | self._holdings
+        return self._holdings
+
+    @holdings.setter
+    def holdings(self, holdings: dict[str, Holding]) -> None:
+        self._holdings, self._is_all_open = holdings, True
+
+    def put(self, holding: Holding) -> None:
+        """In the place of the member's last."""
+        self.move(self[holding.symbol].moved(holding))
+
+    def move(self, move: Move) -> None:
+        """Of a member that is open."""
+        security = move.to.carried.security
+        symbol, fx = security.symbol, self.fx(security.currency)
+        self._unnoted.setdefault(symbol, self._holdings[symbol])
+        self._holdings[symbol], self._total = move.to, move.gained.fma(fx, self._total, IN_FULL)
+        if move.traded:
+            self._traded[symbol] = self._traded.get(symbol, ONE) * move.traded
+        if move.cash is not None:
+            self._add_cash(security.currency, move.cash)
+        if move.paid is not None:
+            self.paid.append((symbol, move.paid * fx))
+        if move.withheld:
+            self.withhold(move.to, move.withheld)
+
+    def _add_cash(self, currency: str, cash: Decimal) -> None:
+        self.cash[currency] = self.cash.get(currency, ZERO) + cash
+        self._total = self._plus({currency: cash}, self._total)
+
+    def worth(self, h: Holding) -> Decimal:
+        return h.shares * h.free_float * h.cap_factor * h.close * self.fx(h.carried.security.currency)
+
+    def value(self) -> Decimal:
+        """Of the members and the cash."""
+        if not self._is_all_open:
+            return self._total
+        local = self.cash.copy()
+        for h in self._holdings.values():
+            currency = h.carried.security.currency
+            local[currency] = local.get(currency, ZERO) + h.shares * h.free_float * h.cap_factor * h.close
+        return sum(map(mul, local.values(), map(self.fx, local)), ZERO)
+
+    def check(self) -> Decimal:
+        """The value, once it is known that every member has a rate and that something is left."""
+        value = self.value()
+        if value <= 0 or self.kept_level <= 0 or (self._is_all_open and not self._holdings):
+            raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
+        return value
+
+    def open_all(self) -> None:
+        """Before a change that may touch any member."""
+        self._unnoted = self.holdings.copy()
+
+    def note_change(self, why: str, *, of_all: bool) -> None:
+        """Rounds what has changed, and notes it for adjustments.csv."""
+        before = self._unnoted
+        if of_all:
+            self.check()
+        for symbol in before | self._holdings if of_all else before:
+            was, now = before.get(symbol), self._holdings.get(symbol)
+            if not (was and now and counts_of(was) == counts_of(now)):
+                self._note(symbol, was, now and self._rounded(now), why)
+        divisor = self.value() / self.kept_level
+        self._steps.append((why, divisor - self._noted))
+        self._noted, self._unnoted = divisor, {}
+
+    def _note(self, symbol: str, was: Holding | None, now: Holding | None, why: str) -> None:
+        old, new = counts_of(was) if was else (ZERO,), counts_of(now) if now else (ZERO,)
+        for field, before, after in zip(COUNTS, old, new, strict=False):
+            if before != after:
+                self._recounted.setdefault(field, {})[symbol] = after
+                if trusted(before) != trusted(after):
+                    noted = Adjustment(self.day, self.index.id, symbol, field, before, after, why)
+                    self.adjustments.append(noted)
+
+    def _rounded(self, h: Holding) -> Holding:
+        if (places := counts_of(self.rules.rounding)) != (None, None, None):
+            q, ff, cf = map(rounded, counts_of(h), places)
+            self.put(h := h.with_counts((q, ff, cf)))
+        return h
+
+    def write_down(self, holding: Holding) -> None:
+        """Lets the index bear a member's move to that close."""
+        self._bear(holding, "price")
+
+    def withhold(self, holding: Holding, index_shares: Decimal) -> None:
+        """Gives up index shares as tax, with no change of divisor. The company's count of shares stays."""
+        if index_shares and self.rules.method == "shares":
+            self._bear(replace(holding, shares=holding.shares - index_shares), "dividend")
+        elif index_shares:
+            left = 1 - index_shares / holding.index_shares
+            self._bear(replace(holding, cap_factor=holding.cap_factor * left), "dividend")
+
+    def _bear(self, holding: Holding, source: Source) -> None:
+        """Puts it in, and lets the level follow the value."""
+        before = self.value()
+        self.put(holding)
+        after = self.value()
+        divisor = ONE if self.rules.method == "shares" else before / self.kept_level
+        self.borne.append(Points(holding.symbol, source, (after - before) / divisor))
+        self.kept_level *= after / before
+
+    def rename(self, old: str, holding: Holding) -> None:
+        new = holding.symbol
+        self.holdings = {new if s == old else s: each for s, each in (self.holdings | {old: holding}).items()}
+        self.paid = [(new if symbol == old else symbol, cash) for symbol, cash in self.paid]
+        self.borne = [replace(each, symbol=new) if each.symbol == old else each for each in self.borne]
+
+    def divisor_at(self, value: Decimal) -> Decimal:
+        if self.rules.method == "shares":
+            return ONE
+        if not (divisor := rounded(value / self.kept_level, self.rules.rounding.divisor)):
+            raise CannotCalculate(f"the divisor of {self.index.id} rounds to 0")
+        return divisor
+
+    def closed(self) -> Basket:
+        """Once the changes are all made. A new divisor is noted for adjustments.csv."""
+        old, divisor = self._old, self.divisor_at(self.check())
+        if trusted(divisor) == trusted(old.divisor):
+            divisor = old.divisor
+        else:
+            why, steps = "; ".join([why for why, _ in self._steps]), tuple(self._steps)
+            self.adjustments.append(
+                Adjustment(self.day, self.index.id, "", "divisor", old.divisor, divisor, why, steps)
+            )
+        members = self._anew(old) if self._is_all_open else self._with_changes(old)
+        return Basket(*members, divisor, self.cash, self.kept_level)
+
+    def _with_changes(self, old: Basket) -> _Members:
+        carried, closes, places, counts = {}, {}, self._places, list(old.counts)
+        for symbol, h in self._holdings.items():
+            carried[places[symbol]], closes[places[symbol]] = h.carried, h.close
+        for field, numbers in self._recounted.items():
+            n = COUNTS.index(field)
+            counts[n] = with_numbers(counts[n], {places[symbol]: each for symbol, each in numbers.items()})
+        q, ff, cf = counts
+        return old.securities, old.carried.with_own(carried), old.closes.with_own(closes), q, ff, cf
+
+    def _anew(self, old: Basket) -> _Members:
+        rows = self._holdings.values()
+        carried, closes = Column.of([h.carried for h in rows]), Column.of([h.close for h in rows])
+        securities = tuple([h.carried.security for h in rows])
+        columns = zip(old.counts, zip(*map(counts_of, rows), strict=True), strict=True)
+        q, ff, cf = (was if list(now) == unpack(was) else pack(now) for was, now in columns)
+        return old.securities if securities == old.securities else securities, carried, closes, q, ff, cf
+
+    def most_traded(self, divisor: Decimal) -> Decimal:
+        """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""
+        if self.borne or self._is_all_open:
+            return UNKNOWN
+        factors, drift = [ONE, *self._traded.values()], self._old.divisor / divisor
+        return max(max(factors) * drift - 1, 1 - min(factors) * drift)
+
+    def points(self, divisor: Decimal) -> list[Points]:
+        """A dividend lowers the price that the day's move is measured from, so `price` gives it back."""
+        found = [replace(each, points=rounded(each.points, POINTS_PLACES)) for each in self.borne]
+        for symbol, cash in self.paid:
+            points = rounded(cash / divisor, POINTS_PLACES)
+            found += Points(symbol, "dividend", points), Points(symbol, "price", -points)
+        return found
+
+    @abstractmethod
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        """Take in index points that come with no fall in price."""
+
+    @abstractmethod
+    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
+        """`gained` index shares, which the company issued as `shares` shares."""
+
+    @abstractmethod
+    def keep_value(self, value: Decimal) -> None:
+        """After members came or went: make the level what it was when the basket was worth `value`."""
