@@ -35,6 +35,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
     window = (as_time(twap[0]), as_time(twap[1])) if twap else None
     indices = ((family, index) for family in group.families.values() for index in family.index)
     times = list(map(as_time, astuple(group.timetable.hours(day))))
+    next_opens_at = as_time(group.timetable.hours(opened.next_date).opens_at)
     records = [
         messages.Directory(
             index=series.id,
@@ -51,7 +52,7 @@ def directory(engine: Engine, opened: DayOpened) -> tuple[list[str], list[bytes]
             opens_at=times[0],
             until=times[1],
             closes_at=times[2],
-            next_opens_at=as_time(group.timetable.hours(opened.next_date).opens_at),
+            next_opens_at=next_opens_at,
             previous_close=Decimal(f"{from_units(previous, family.decimals):f}"),
             members=members,
             twap_window=window,

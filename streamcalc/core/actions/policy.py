@@ -68,9 +68,9 @@ def leaves_lists(family: NamedFamily, action: Action) -> bool:
     return action.departs
 
 
-def is_special(rules: Family, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
+def is_special(rules: ActionRules, action: Action, amount: Decimal, previous_close: Decimal) -> bool:
     """Of a dividend that is for the family, and so names it if it names any."""
-    size = on_ex_date(rules.actions.special_dividend_size, action.ex_date)
+    size = on_ex_date(rules.special_dividend_size, action.ex_date)
     if size is None or action.families is not None:
         return isinstance(action.terms, SpecialDividend)
     return trusted(amount) >= trusted(size * previous_close)
@@ -89,10 +89,9 @@ def can_move_a_level(name: str, rules: Family, event: Action | Rebalance) -> boo
     return True
 
 
-def taxable_part(rules: Family, terms: Terms) -> Decimal:
+def taxable_part(rules: ActionRules, terms: Terms) -> Decimal:
     """Of the shares that an action hands out: the part on which the family bears withholding."""
-    is_taxed = rules.actions.taxes_stock_dividends
-    return terms.taxable if is_taxed and isinstance(terms, Bonus | SpinOff) else ZERO
+    return terms.taxable if rules.taxes_stock_dividends and isinstance(terms, Bonus | SpinOff) else ZERO
 
 
 def share_change_due(

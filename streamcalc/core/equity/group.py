@@ -103,7 +103,7 @@ class EquityGroup(CutGroup[SavedEquities]):
     def start(self, catalog: Catalog) -> None:
         closing, problems = self.maintenance.closing, []
         files = {name: catalog.base_members[name] for name in self.families}
-        base_date = BaseDate(self.rules, self.timetable.started_at, closing.rates, files)
+        base_date = BaseDate(self.rules, self.timetable.started_at, closing, files)
         for name, family in self.families.items():
             try:
                 baskets = base_date.baskets(name, family)

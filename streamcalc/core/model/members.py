@@ -109,6 +109,8 @@ def as_written(packed: Packed) -> list[str]:
 
 def with_numbers(packed: Packed, numbers: Mapping[int, Decimal]) -> Packed:
     """With `numbers` in their places. What has been read of the others need not be read again."""
+    if not numbers:
+        return packed
     known: dict[Any, Any] = {str.split: as_written(packed), **_forms(packed)}
     forms = {form: read.copy() for form, read in known.items()}
     for form, read in forms.items():

@@ -12,10 +12,10 @@ import numpy as np
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column, Rows
+from streamcalc.core.equity.baskets.family_state import ClosingMarket
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import ONE, ZERO, rounded
 from streamcalc.core.instants import day_end
-from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.model.definitions import Family, Index, Rounding
 from streamcalc.core.model.members import BaseMembers, BaseRow, Packed, Security, ones, pack, unpack
 from streamcalc.core.numbering import Numbering
@@ -38,9 +38,9 @@ class BaseDate:
     """Starts the families of one group, from their members `files`. What they share is worked out once."""
 
     def __init__(
-        self, rules: Family, started_at: int, rates: Rates, files: Mapping[str, BaseMembers]
+        self, rules: Family, started_at: int, closing: ClosingMarket, files: Mapping[str, BaseMembers]
     ) -> None:
-        self._files, self._rate = files, cache(lambda source, target: rates.rate(source, target).value)
+        self._files, self._rate = files, closing.fx
         self._priced = priced = Numbering[tuple[Security, str]]()
         self._place_of = _ByRow(lambda row: priced[row.security, row.price])
         self._places = {name: self._places_of(members) for name, members in files.items()}

@@ -52,9 +52,7 @@ class Basket(Struct, frozen=True, dict=True):
 
     def float_closes(self) -> Floats:
         shared, rows, own = self.closes.shared, self.closes.rows, self.closes.own
-        closes: Floats = (
-            shared.sheet.price[rows] if isinstance(shared, ClosesOn) else shared[rows].astype(float)
-        )
+        closes = (shared.sheet.price if isinstance(shared, ClosesOn) else shared).take(rows).astype(float)
         closes[list(own)] = list(own.values())
         return closes
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from streamcalc.core.exact import Objects
 from streamcalc.core.numbering import Numbering
 
 Rows = NDArray[np.int32]  # half the size of the usual, since there is one for each member of each index
@@ -16,11 +17,11 @@ _NONE: Mapping[int, Any] = {}
 
 
 class Shared(Protocol):
-    """Values that never change. Like an array of objects, it takes one row or an array of rows."""
+    """Values that never change, read as from an array of objects."""
 
     def __len__(self) -> int: ...
-
-    def __getitem__(self, rows: Any) -> Any: ...
+    def item(self, row: int, /) -> Any: ...
+    def take(self, rows: Rows, /) -> Objects: ...
 
 
 class Column(Sequence[_T]):
@@ -48,10 +49,10 @@ class Column(Sequence[_T]):
         return len(self.rows)
 
     def __getitem__(self, place: int) -> _T:  # type: ignore[override]
-        return self.own[place] if place in self.own else self.shared[self.rows.item(place)]
+        return self.own[place] if place in self.own else self.shared.item(self.rows.item(place))
 
     def __iter__(self) -> Iterator[_T]:
-        values: list[_T] = self.shared[self.rows].tolist()
+        values: list[_T] = self.shared.take(self.rows).tolist()
         for place, value in self.own.items():
             values[place] = value
         return iter(values)
@@ -65,7 +66,7 @@ class Values(Numbering[_T]):
 
     def rows_of(self, column: Column[_T]) -> Rows:
         if id(shared := column.shared) not in self._rows_in:
-            numbers = map(self.__getitem__, shared[_every_row(len(shared))].tolist())
+            numbers = map(self.__getitem__, shared.take(_every_row(len(shared))).tolist())
             self._rows_in[id(shared)] = np.fromiter(numbers, np.int32, len(shared))
         rows = self._rows_in[id(shared)].take(column.rows)
         for place, each in column.own.items():

@@ -1,7 +1,9 @@
 """What an equity family remembers between cuts, beside its baskets."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+from functools import cache, cached_property
 from itertools import takewhile
 from typing import Any
 
@@ -10,6 +12,7 @@ from msgspec.structs import astuple
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
+from streamcalc.core.exact import exactly
 from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices
 from streamcalc.core.model.definitions import Family
@@ -18,13 +21,19 @@ from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Member, Security, WaitingShares
 
 
-class ClosingMarket(Struct, frozen=True):
+class ClosingMarket(Struct, frozen=True, dict=True):
     """The market at a close. All of the next day's changes are valued at it."""
 
     date: date
     rates: Rates
     prices: LastPrices
     doubts: ClosingDoubts = field(default_factory=ClosingDoubts)
+
+    @cached_property
+    def fx(self) -> Callable[[str, str], Decimal]:
+        """The rate from one currency to another."""
+        rate = self.rates.rate
+        return cache(exactly(lambda source, target: rate(source, target).value))
 
 
 class Paid(Struct, frozen=True, gc=False):
@@ -123,14 +132,8 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
 
     @property
     def by_symbol(self) -> tuple[dict[str, Any], ...]:
-        return (
-            self.leaving,
-            self.waiting_shares,
-            self.spun_off,
-            self.deferred,
-            self.totals_set,
-            self.floats_set,
-        )
+        kept_by_rebalances = self.spun_off, self.deferred, self.totals_set, self.floats_set
+        return self.leaving, self.waiting_shares, *kept_by_rebalances
 
     def copy(self) -> "FamilyState":
         fields: list[Any] = [each.copy() if isinstance(each, dict) else each for each in astuple(self)]

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.column import Shared
+from streamcalc.core.equity.baskets.column import Rows, Shared
 from streamcalc.core.exact import Floats, Ints, Objects, as_decimal, as_decimals, rounded
 from streamcalc.core.model.field_rules import Lasting
 from streamcalc.core.model.members import Security
@@ -86,16 +86,24 @@ class _OnSheet(Struct, frozen=True, eq=False):
 class CarriedOn(_OnSheet, frozen=True):
     """A sheet as the shared column of carried prices. An object is made only for what is read."""
 
-    def __getitem__(self, rows: int | Ints) -> CarriedPrice | Objects:
-        return self.sheet.carried(rows) if isinstance(rows, int) else self.sheet.all_carried[rows]
+    def item(self, row: int) -> CarriedPrice:
+        return self.sheet.carried(row)
+
+    def take(self, rows: Rows) -> Objects:
+        return self.sheet.all_carried.take(rows)
 
 
 class ClosesOn(_OnSheet, frozen=True):
     """The same, of their prices alone."""
 
-    def __getitem__(self, rows: int | Ints) -> Decimal | Objects:
-        return self.sheet.carried(rows).price if isinstance(rows, int) else self.sheet.all_exact[rows]
+    def item(self, row: int) -> Decimal:
+        return self.sheet.carried(row).price
+
+    def take(self, rows: Rows) -> Objects:
+        return self.sheet.all_exact.take(rows)
 
 
 def securities_on(carried: Shared) -> list[Security]:
-    return carried.sheet.securities if isinstance(carried, CarriedOn) else [c.security for c in carried[:]]
+    if isinstance(carried, CarriedOn):
+        return carried.sheet.securities
+    return [carried.item(n).security for n in range(len(carried))]

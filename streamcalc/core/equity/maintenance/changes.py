@@ -1,18 +1,19 @@
 """Makes one change to an opened family, and says what is to blame if it cannot be made."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from msgspec import Struct
 
-from streamcalc.core.actions.announcements import Announced, date_of, key_of
+from streamcalc.core.actions.announcements import Announced, Announcements, date_of, key_of
 from streamcalc.core.equity.baskets.family_state import Done
+from streamcalc.core.equity.maintenance.actions.departures import write_down
 from streamcalc.core.equity.maintenance.actions.dividends import restate_earners
 from streamcalc.core.equity.maintenance.actions.table import ACTIONS
 from streamcalc.core.equity.maintenance.entrants import UnusableActionError
 from streamcalc.core.equity.maintenance.opened.adjusted_family import AdjustedFamily
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.model.action_terms import Bonus, Dividend, SpinOff, Split
+from streamcalc.core.model.action_terms import Bonus, Delete, Dividend, SpinOff, Split
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.records import NoticeCause
 
@@ -31,18 +32,35 @@ class CannotApplyError(Exception):
         self.outcome = outcome
 
 
-def take(family: AdjustedFamily, action: Action, refused: list[tuple[Action, str]]) -> None:
-    symbol, key, adjust = action.symbol, key_of(action), ACTIONS[type(action.terms)].adjust
-    if len(family.announcements.beside(action)) > 1:
-        actions = family.actions
+class Turn(Struct, frozen=True):
+    """An action that is due, with what is the same of it for every family."""
+
+    action: Action
+    key: str
+    why: str
+    is_alone: bool  # of its symbol and ex-date
+    of_all: bool  # it may touch any member
+
+    @classmethod
+    def of(cls, action: Action, announcements: Announcements) -> "Turn":
+        """Tax on a bonus moves the level that is kept, which is of all the members."""
+        terms, is_alone = action.terms, len(announcements.beside(action)) < 2
+        of_all = not ACTIONS[type(terms)].of_one_member or (isinstance(terms, Bonus) and terms.taxable > 0)
+        return cls(action, key_of(action), str(action), is_alone, of_all)
+
+
+def take(family: AdjustedFamily, turn: Turn) -> None:
+    action, key, of_all = turn.action, turn.key, turn.of_all
+    if not turn.is_alone:
+        symbol, actions = action.symbol, family.actions
         if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
-            refused.append((action, f"{action} repeats {first.id}, and is not applied"))
+            family.refused.append((action, f"{action} repeats {first.id}, and is not applied"))
             family.state.note(key, Done(action.ex_date, skipped=True))
             return
         family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
-    of_all = not is_of_one_member(action)
     scales = [basket.scale for basket in family.baskets] if of_all else []
-    done = change(family, action, adjust, action, action.terms, of_all=of_all)
+    adjust = ACTIONS[type(action.terms)].adjust
+    done = change(family, turn.why, adjust, action, action.terms, event=action, of_all=of_all)
     family.state.note(key, done or Done(action.ex_date))
     if of_all and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
         restate_earners(family, action, scales)
@@ -64,37 +82,52 @@ def _of_unclear_order(action: Action, others: list[Action]) -> Iterator[tuple[No
 
 def change(
     family: AdjustedFamily,
-    why: Announced | str,
+    why: str,
     make: Callable[..., _T],
     *terms: Any,
+    event: Announced | None = None,
     of_all: bool = True,
 ) -> _T:
     """Calls `make` with the family and `terms`. Each basket rounds what changed, and notes it.
 
-    A change that is not `of_all` the members costs nothing for those that it leaves alone.
+    Unless it is `of_all` the members, it costs nothing for the others. `event` is to blame if it fails.
     """
     try:
         for basket in family.baskets if of_all else ():
             basket.open_all()
         made = make(family, *terms)
         for basket in reversed(family.baskets):
-            basket.note_change(str(why), of_all=of_all)
+            basket.note_change(why, of_all=of_all)
     except UnusableActionError as error:
-        raise cannot_apply(error.action, error) from error
+        raise _cannot_apply(error.action, error) from error
     except Exception as error:
-        if isinstance(why, str):
+        if not event:
             raise
-        raise cannot_apply(why, error) from error
+        raise _cannot_apply(event, error) from error
     return made
 
 
-def is_of_one_member(action: Action) -> bool:
-    """Tax on a bonus moves the level that is kept, which is of all the members."""
-    terms = action.terms
-    return ACTIONS[type(terms)].of_one_member and not (isinstance(terms, Bonus) and terms.taxable)
+def mark_to_last_cum_price(family: AdjustedFamily, turns: Iterable[Turn]) -> None:
+    """Moves each member that has an action to its last price before that action, or to its deletion price.
+
+    This is done for all members before any action is applied. Otherwise the level would depend on which
+    company announced first.
+    """
+    repriced = set[str]()
+    for action in (turn.action for turn in turns):
+        if action.symbol in family:
+            try:
+                if not isinstance(action.terms, Delete):
+                    family.move_to_last_cum_price(action)
+                elif action.symbol not in repriced:  # otherwise its price is one from after that action
+                    write_down(family, action, action.terms)
+            except Exception as error:
+                raise _cannot_apply(action, error) from error
+        if action.moves_price:
+            repriced.add(action.symbol)
 
 
-def cannot_apply(event: Announced, error: Exception) -> CannotApplyError:
+def _cannot_apply(event: Announced, error: Exception) -> CannotApplyError:
     return CannotApplyError(
         CannotApply(f"{event}, of {date_of(event)}, cannot be applied: {cause_of(error)}", event)
     )

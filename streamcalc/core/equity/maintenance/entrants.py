@@ -160,16 +160,14 @@ def cum_price(family: AdjustedFamily, action: Action, member: Member) -> Decimal
 
 def _ex_adjustment(family: AdjustedFamily, action: Action, cum: CarriedPrice, ex_start: int) -> ExAdjustment:
     """For an entrant yet to trade ex. No index was paid, so the whole of a payment comes off."""
-    currency, rates = cum.security.currency, family.closing.rates
+    currency, fx = cum.security.currency, family.closing.fx
     match terms := action.terms:
         case Split() | Bonus() | Rights():
             return issue_effect(terms, cum.price, family.rules.method, ex_start)[1]
         case TreasuryDividend():
             return ExAdjustment(ex_start, terms.held / (terms.held + terms.new))
         case Dividend():
-            return ExAdjustment(
-                ex_start, ONE, -terms.amount * rates.rate(terms.currency or currency, currency).value
-            )
+            return ExAdjustment(ex_start, ONE, -terms.amount * fx(terms.currency or currency, currency))
         case SpinOff():
             return ExAdjustment(
                 ex_start, ONE, -indicative_price(family, terms, currency) * terms.new / terms.held, untaken=1
@@ -181,7 +179,5 @@ def indicative_price(family: AdjustedFamily, spin_off: SpinOff, currency: str) -
     """Of the child, in its parent's `currency`; 0 if the event gives none."""
     if spin_off.price is not None or not spin_off.child.price:
         return spin_off.price or ZERO
-    fx = family.baskets[
-        0
-    ].fx  # by way of the index's currency, so that the child is worth what its parent loses
+    fx = family.baskets[0].fx  # through the index's currency, so the child is worth what its parent loses
     return spin_off.child.price * fx(spin_off.child.security.currency) / fx(currency)

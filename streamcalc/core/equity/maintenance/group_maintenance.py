@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from functools import partial
 from itertools import product
 
 from msgspec import Struct
@@ -19,7 +18,7 @@ from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.changes import CannotApply, cause_of
 from streamcalc.core.equity.maintenance.cum_prices import cum_prices_of
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
-from streamcalc.core.equity.maintenance.opened.adjusted_family import CumPrices
+from streamcalc.core.equity.maintenance.opened.adjusted_family import CumPrices, MaintenanceDay
 from streamcalc.core.equity.valuation.group_baskets import GroupBaskets
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.errors import CannotCalculate
@@ -92,32 +91,28 @@ class GroupMaintenance:
         if self._market.announcements.entries:  # it was valued without those prices
             self._plan = None
 
-    def of_the_day(self, cum_prices: CumPrices | None = None) -> Maintenance:
-        day, days, market = self._timetable.day, self._timetable.days, self._market
-        cum_prices = cum_prices or self._cum_prices()
-        return Maintenance(day, days, market.announcements, self._barred, cum_prices)
+    def of_the_day(self) -> Maintenance:
+        return Maintenance(self._today())
 
-    def _cum_prices(self) -> CumPrices:
-        return cum_prices_of(
-            self._baskets, self.closing, self._market, self._barred, self._timetable, self.cum_prices
-        )
+    def _today(self) -> MaintenanceDay:
+        timetable, market, barred = self._timetable, self._market, self._barred
+        cum_prices = cum_prices_of(self._baskets, self.closing, market, barred, timetable, self.cum_prices)
+        return MaintenanceDay(timetable.day, timetable.days, market.announcements, barred, cum_prices, {})
 
     def _current_plan(self) -> _Plan:
         versions = self._market.announcements.version, self._publication.holds_version
-        cum_prices, held = self._cum_prices(), self._publication.held_by
-        if self._plan and (self._plan.versions, self._plan.cum_prices) == (versions, cum_prices):
+        today, held = self._today(), self._publication.held_by
+        if self._plan and (self._plan.versions, self._plan.cum_prices) == (versions, today.cum_prices):
             return self._plan
-        maintenance = self.of_the_day(cum_prices)
+        maintenance = Maintenance(today)
         outcomes = {name: maintenance.of(f) for name, f in self._baskets.families.items() if name not in held}
-        return _Plan(versions, cum_prices, outcomes, dict(self._built_in(outcomes, cum_prices)))
+        return _Plan(versions, today.cum_prices, outcomes, dict(self._built_in(outcomes, today)))
 
     def _built_in(
-        self, outcomes: dict[str, Maintained | CannotApply | None], cum_prices: CumPrices
+        self, outcomes: dict[str, Maintained | CannotApply | None], today: MaintenanceDay
     ) -> Iterator[tuple[str, list[BuiltInError]]]:
         """A family whose errors cannot be sized is held, by way of `outcomes`."""
-        timetable, announcements, barred = self._timetable, self._market.announcements, self._barred
-        anew = partial(Maintenance, timetable.day, timetable.days, announcements, barred, cum_prices)
-        finder = Finder(anew, barred.exchanges, timetable)
+        finder = Finder(today, self._timetable)
         for name, made in outcomes.items() if self._publication.built_in.is_on else ():
             try:
                 if isinstance(made, Maintained):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.column import Shared
 from streamcalc.core.equity.baskets.family_state import EquityFamily, FamilyState
 from streamcalc.core.equity.baskets.price_sheet import securities_on
+from streamcalc.core.equity.maintenance.changes import Turn
 from streamcalc.core.exact import Mask
 from streamcalc.core.model.action_terms import DividendCorrection
 from streamcalc.core.model.calendars import TradingDays
@@ -19,8 +21,8 @@ from streamcalc.core.model.events import Action, Rebalance, Withdrawal
 class DueActions:
     """The actions of a day, in order, indexed so that a family finds its own without looking at the rest."""
 
-    def __init__(self, actions: list[Action]) -> None:
-        self.actions = actions
+    def __init__(self, actions: list[Action], announcements: Announcements) -> None:
+        self.actions, self._turn = actions, cache(lambda n: Turn.of(actions[n], announcements))
         self.corrections = {
             n: key_of(Withdrawal("action", action.terms.corrects))
             for n, action in enumerate(actions)
@@ -29,7 +31,6 @@ class DueActions:
         self._adds = [n for n, action in enumerate(actions) if action.adds]
         self.has_renames = any(action.new_symbol for action in actions)
         self.has_departures = any(action.departs for action in actions)
-        self._keys = list(map(key_of, actions))
         self._on: dict[str, list[int]] = {}  # by symbol
         for n, action in enumerate(actions):
             if not action.adds:
@@ -45,14 +46,14 @@ class DueActions:
         found = self._marked[id(shared)][1].take(basket.carried.rows).nonzero()[0].tolist()
         return {basket.securities[n].symbol: n for n in found}
 
-    def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Action]:
+    def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Turn]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
         found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
         if self.corrections or self._adds:
             found += [n for n, key in self.corrections.items() if key in state.done]
             found += [n for n in self._adds if self.actions[n].names(name)]
-        actions, keys = self.actions, self._keys
-        return (actions[n] for n in sorted(found) if actions[n].is_for(name) and keys[n] not in state.done)
+        turns = map(self._turn, sorted(found))
+        return (turn for turn in turns if turn.key not in state.done and turn.action.is_for(name))
 
 
 class DaySchedule:
@@ -74,5 +75,6 @@ class DaySchedule:
     def actions(self, family: EquityFamily) -> DueActions:
         """The actions that have gone ex since the family's last close."""
         if (closed := family.closing.date) not in self._actions:
-            self._actions[closed] = DueActions(self._announcements.actions(closed, self._day))
+            known = self._announcements
+            self._actions[closed] = DueActions(known.actions(closed, self._day), known)
         return self._actions[closed]

@@ -1,9 +1,8 @@
 """The baskets of a group's families, and the matrix in which they are valued."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from datetime import date
 from decimal import Decimal
-from functools import cache, partial
+from functools import partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -14,10 +13,8 @@ from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFam
 from streamcalc.core.equity.baskets.price_sheet import PriceSheet
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
 from streamcalc.core.equity.valuation.price_vector import PriceVector
-from streamcalc.core.exact import exactly
 from streamcalc.core.instants import local_date
 from streamcalc.core.market.barred_ticks import BarredTicks
-from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.last_prices import LastPrices, Overridden
 from streamcalc.core.market.price_lookup import MemberLookup
 from streamcalc.core.model.definitions import Family
@@ -129,28 +126,21 @@ class GroupBaskets:
             if family.state.leaving or family.state.spun_off:
                 _count_trading_day(family, self._prices.overrides)
         self._securities, self._matrix = self.securities, None
-        return partial(_as_closed, families, before, [family.baskets for family in families], closing.rates)
+        return partial(_as_closed, families, before, [family.baskets for family in families], closing.fx)
 
 
 def _as_closed(
     families: list[EquityFamily],
     before: list[tuple[list[Basket], ClosingMarket]],
     after: list[list[Basket]],
-    rates: Rates,
+    fx: Callable[[str, str], Decimal],
 ) -> Iterator[ClosedBaskets]:
-    fx, earlier = _converter(rates), dict[date, Callable[[str, str], Decimal]]()
     for family, (old, previous), new in zip(families, before, after, strict=True):
-        if previous.date not in earlier:
-            earlier[previous.date] = _converter(previous.rates)
         baskets = [
             ClosedBasket(b.packed_closes(), was.packed_closes(), *b.counts, b.divisor, b.cash)
             for was, b in zip(old, new, strict=True)
         ]
-        yield ClosedBaskets(family.name, family.rules, new[0].securities, baskets, fx, earlier[previous.date])
-
-
-def _converter(rates: Rates) -> Callable[[str, str], Decimal]:
-    return cache(exactly(lambda source, target: rates.rate(source, target).value))
+        yield ClosedBaskets(family.name, family.rules, new[0].securities, baskets, fx, previous.fx)
 
 
 def _count_trading_day(family: EquityFamily, overrides: Mapping[str, Overridden]) -> None:

@@ -22,44 +22,36 @@ from streamcalc.core.model.records import Points
 
 def dividend(family: AdjustedFamily, action: Action, terms: Dividend | TreasuryDividend) -> Done:
     family.move_to_last_cum_price(action)
-    too_late = _is_passed_over(family, action)
-    effect = family.take_effect(_payment, action, too_late)
-    if too_late:
+    if too_late := _is_passed_over(family, action):
         reason = f"{action} came after its exchange had opened, so it is passed over"
         family.notices.append(("late_dividend", reason))
-    elif effect.declared:
-        family.state.declared[effect.declared.paid_as] = effect.declared
-    return effect.done
+    return family.take_effect(_payment, action, too_late)
 
 
-def _payment(conventions: Conventions, action: Action, held: tuple[Holding, ...], too_late: bool) -> Effect:
-    first, terms, rules, day = held[0], action.terms, conventions.rules, action.ex_date
+def _payment(conventions: Conventions, action: Action, held: list[Holding], too_late: bool) -> Effect:
+    first, terms, day = held[0], action.terms, action.ex_date
     security, done = first.carried.security, Done(day)
     if isinstance(terms, Dividend):
         paid_in, franked = terms.currency or security.currency, terms.franked
-        rate = conventions.rates.rate(paid_in, security.currency).value
+        rate = conventions.closing.fx(paid_in, security.currency)
         amounts = (terms.amount * rate,) * len(held)
-        special = is_special(rules, action, amounts[0], first.close + first.paid)
-        if rules.checks.switches.bounds_corrections:
+        special = is_special(conventions.actions, action, amounts[0], first.close + first.paid)
+        if conventions.switches.bounds_corrections:
             done = Done(day, cum_price=trusted(first.close / rate), amount=terms.amount)
     else:
         assert isinstance(terms, TreasuryDividend)
         paid_in, franked, special = security.currency, ZERO, terms.special
         amounts = tuple([each.close * terms.new / (terms.held + terms.new) for each in held])
     parts = [conventions.taken(r, first, day, special=special, franked=franked) for r in conventions.returns]
-    ex_start, as_points = conventions.ex_start(action, security), conventions.as_points(special=special)
-    moves, shares = [], tuple([each.index_shares for each in held])
-    for cum, amount, part, count in zip(held, amounts, parts, shares, strict=True):
-        ex, taken = cum, ZERO if too_late else amount * part
-        if amount:
-            cum.must_cover(amount)
-            untaken = float((amount - taken) / (cum.close - taken))
-            ex = conventions.distributed(cum, ExAdjustment(ex_start, ONE, -taken, untaken))
-        cash = taken * count if taken else None
-        moves.append(cum.moved(ex, cash if as_points else None, cash))
-    paid = Paid(paid_in, special, tuple(map(mul, parts, shares)), (), () if special else shares)
-    declared = None if special else Declared(str(action), key_of(action), security.currency, amounts, day)
-    return Effect(moves, replace(done, paid=paid), declared)
+    taken = [ZERO if too_late else amount * part for amount, part in zip(amounts, parts, strict=True)]
+    became, ex_start = [], conventions.ex_start(action, security)
+    for share, amount, own in zip(held, amounts, taken, strict=True):
+        share.must_cover(amount)
+        adjustment = amount and ExAdjustment(ex_start, ONE, -own, float((amount - own) / (share.close - own)))
+        became.append(conventions.distributed(share, adjustment) if adjustment else share)
+    declared = Declared(str(action), key_of(action), security.currency, amounts, day)
+    done = replace(done, paid=Paid(paid_in, special, tuple(parts)))
+    return Effect(became, taken, done, None if special or too_late else declared)
 
 
 def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:

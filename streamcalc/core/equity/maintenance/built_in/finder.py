@@ -1,6 +1,6 @@
 """Sets a family's changes against the inputs that were in doubt, and gives a record of each that matters."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import product
@@ -9,14 +9,14 @@ from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.maintenance.built_in import missing_prices
 from streamcalc.core.equity.maintenance.built_in.suppositions import USUAL_MOVE, Suppositions
-from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
+from streamcalc.core.equity.maintenance.daily import Maintained
+from streamcalc.core.equity.maintenance.opened.adjusted_family import MaintenanceDay
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.groups.built_in_errors import BuiltInError, Trial
 from streamcalc.core.groups.doubts import WEIGHT_SLACK, listed
 from streamcalc.core.instants import NEVER, SECOND
 from streamcalc.core.market.fx_rates import inverse_of
 from streamcalc.core.market.jump_filter import SLACK
-from streamcalc.core.market.sessions import Exchanges
 from streamcalc.core.ordering.timetable import Timetable
 
 _MOST_APART = 8  # with more doubts, as in a crash, they are sized together
@@ -26,10 +26,9 @@ _MOST_NAMED = 3  # of the day's changes
 class Finder:
     """For one day's maintenance of a group. A family that met no doubt costs a few look-ups."""
 
-    def __init__(
-        self, anew: Callable[[Mapping[str, Decimal]], Maintenance], exchanges: Exchanges, timetable: Timetable
-    ) -> None:
-        self._suppositions, self._exchanges, self._timetable = Suppositions(anew), exchanges, timetable
+    def __init__(self, today: MaintenanceDay, timetable: Timetable) -> None:
+        self._suppositions, self._timetable = Suppositions(today), timetable
+        self._exchanges = today.barred.exchanges
         self._sets: dict[date, tuple[set[str], set[str], set[str]]] = {}
 
     def errors(self, family: EquityFamily, made: Maintained) -> Iterator[BuiltInError]:

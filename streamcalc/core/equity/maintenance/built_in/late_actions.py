@@ -52,7 +52,7 @@ def _lost(family: AdjustedFamily, action: Action) -> list[Decimal] | None:
         case DividendCorrection() if member.close:
             return paid(terms.amount / member.close, special=False)
         case Dividend() if member.close:
-            rate = family.closing.rates.rate(terms.currency or member.currency, member.currency).value
-            special = is_special(family.rules, action, amount := terms.amount * rate, member.close + amount)
+            amount = terms.amount * family.closing.fx(terms.currency or member.currency, member.currency)
+            special = is_special(family.rules.actions, action, amount, member.close + amount)
             return paid(amount / member.close, special=special, franked=terms.franked)
     return None

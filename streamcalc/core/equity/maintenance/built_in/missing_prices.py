@@ -44,7 +44,7 @@ def rest_on(family: EquityFamily, made: Maintained, symbols: Collection[str]) ->
     limit, parts = float(family.rules.checks.unpriced_weight) - WEIGHT_SLACK, []
     is_moved = _traded(family, made, list(symbols)).sum(axis=0) > _ROUNDING
     for index, basket, moved in zip(family.rules.index, family.baskets, is_moved.tolist(), strict=True):
-        points, level = points_of(basket, family.closing.rates, index.currency)
+        points, level = points_of(basket, family.closing, index.currency)
         weight = float(points[[symbol in symbols for symbol in basket.symbols]].sum()) / level
         parts.append(round(weight, 9) if moved and weight >= limit else 0)
     return parts
@@ -56,8 +56,8 @@ def _traded(family: EquityFamily, made: Maintained, symbols: list[str]) -> Float
     for column, (index, old, new) in enumerate(
         zip(family.rules.index, family.baskets, made.baskets, strict=True)
     ):
-        before = points_of(old, family.closing.rates, index.currency)[0]
-        after, level = points_of(new, family.closing.rates, index.currency)
+        before = points_of(old, family.closing, index.currency)[0]
+        after, level = points_of(new, family.closing, index.currency)
         was, now = ({symbol: n for n, symbol in enumerate(basket.symbols)} for basket in (old, new))
         for row, symbol in enumerate(symbols):
             m, n = was.get(symbol), now.get(renamed.get(symbol, symbol))

@@ -3,18 +3,20 @@
 So every kind of change is judged by its own arithmetic, under either method, and what cancels is none.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Mapping
 from decimal import Decimal
+from math import prod
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.column import Column
-from streamcalc.core.equity.baskets.family_state import EquityFamily
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, EquityFamily
 from streamcalc.core.equity.maintenance.daily import Maintained, Maintenance
-from streamcalc.core.exact import ONE, Floats, as_decimal
-from streamcalc.core.market.fx_rates import Rate, Rates, inverse_of
+from streamcalc.core.equity.maintenance.opened.adjusted_family import MaintenanceDay
+from streamcalc.core.exact import Floats, as_decimal
+from streamcalc.core.market.fx_rates import Rate, Rates
 
 USUAL_MOVE = 0.1  # supposed of a price or a rate, where nothing says how far it may be out
 
@@ -27,35 +29,34 @@ class _SupposedRates(Rates, frozen=True):
     def find(self, source: str, target: str) -> Rate | None:
         if not (rate := Rates(self.tables, self.places).find(source, target)):
             return None
-        value, legs = rate.value, {*rate.legs, source + target}
-        for pair, factor in self.factors:
-            value *= factor ** ((pair in legs) - (inverse_of(pair) in legs))
-        return replace(rate, value=value)
+        factors = (factor ** rate.power_of(pair, (source, target)) for pair, factor in self.factors)
+        return replace(rate, value=prod(factors, start=rate.value))
 
 
 class Suppositions:
-    """`anew` makes the day's maintenance, with factors on some entrants' prices."""
-
-    def __init__(self, anew: Callable[[Mapping[str, Decimal]], Maintenance]) -> None:
-        self._anew = anew
-        self._known: dict[tuple[Factors, Factors], Maintenance] = {}  # so that families share its work
+    def __init__(self, today: MaintenanceDay) -> None:
+        self._today = today
+        self._known: dict[Hashable, tuple[Maintenance, ClosingMarket]] = {}  # so that families share the work
 
     def sizes(self, family: EquityFamily, made: Maintained, prices: Factors, rates: Factors) -> list[float]:
         """For each index: by what part the level is out, should the inputs prove to be as supposed.
 
         Weights that are out count too, by what a usual move would make of them.
         """
-        if (prices, rates) not in self._known:
-            self._known[prices, rates] = self._anew(dict(prices))
-        supposed = _supposed(family, dict(prices), rates)
-        if not isinstance(right := self._known[prices, rates].of(supposed), Maintained):
+        closing, sizes = family.closing, []
+        if (key := (prices, rates, closing.date)) not in self._known:
+            closing = replace(
+                closing, rates=_SupposedRates(closing.rates.tables, closing.rates.places, rates)
+            )
+            self._known[key] = Maintenance(replace(self._today, supposed=dict(prices))), closing
+        maintenance, closing = self._known[key]
+        if not isinstance(right := maintenance.of(_supposed(family, dict(prices), closing)), Maintained):
             return [1.0] * len(made.baskets)
-        sizes, closing_rates = [], supposed.closing.rates
         for index, ours, theirs in zip(family.rules.index, made.baskets, right.baskets, strict=True):
             closes = dict(zip(theirs.symbols, theirs.closes, strict=True))
             repriced = replace(ours, closes=Column.of(list(map(closes.get, ours.symbols, ours.closes))))
             (got, level), (wanted, right_level) = (
-                points_of(basket, closing_rates, index.currency) for basket in (repriced, theirs)
+                points_of(basket, closing, index.currency) for basket in (repriced, theirs)
             )
             weights = dict(zip(theirs.symbols, (wanted / right_level).tolist(), strict=True))
             apart = np.abs(got / level - [weights.get(symbol, 0) for symbol in ours.symbols]).sum() / 2
@@ -63,26 +64,22 @@ class Suppositions:
         return sizes
 
 
-def _supposed(family: EquityFamily, prices: Mapping[str, Decimal], rates: Factors) -> EquityFamily:
-    closing, baskets = family.closing, []
-    if rates:
-        closing = replace(closing, rates=_SupposedRates(closing.rates.tables, closing.rates.places, rates))
+def _supposed(family: EquityFamily, prices: Mapping[str, Decimal], closing: ClosingMarket) -> EquityFamily:
+    places, baskets = [(n, prices[s]) for n, s in enumerate(family.baskets[0].symbols) if s in prices], []
     for index, old in zip(family.rules.index, family.baskets, strict=True):
-        closes = zip(old.symbols, old.closes, strict=True)
-        new = replace(old, closes=Column.of([close * prices.get(symbol, ONE) for symbol, close in closes]))
+        moved = {n: old.closes[n] * factor for n, factor in places}
+        new = replace(old, closes=old.closes.with_own(moved)) if moved else old
         if old.kept_level:  # some of the day's changes have been made already
-            was = points_of(old, family.closing.rates, index.currency)[1]
-            now = points_of(new, closing.rates, index.currency)[1]
+            was = points_of(old, family.closing, index.currency)[1]
+            now = points_of(new, closing, index.currency)[1]
             new = replace(new, kept_level=old.kept_level * as_decimal(now / was))
         baskets.append(new)
     return EquityFamily(family.name, family.rules, baskets, family.state, closing)
 
 
-def points_of(basket: Basket, rates: Rates, currency: str) -> tuple[Floats, float]:
+def points_of(basket: Basket, closing: ClosingMarket, currency: str) -> tuple[Floats, float]:
     """What each member adds to the level at its close, and the level."""
     currencies = [security.currency for security in basket.securities]
-    fx = {
-        each: float(rates.rate(each, currency).value / basket.divisor) for each in {*currencies, *basket.cash}
-    }
+    fx = {each: float(closing.fx(each, currency) / basket.divisor) for each in {*currencies, *basket.cash}}
     points = basket.float_shares() * basket.float_closes() * list(map(fx.__getitem__, currencies))
     return points, float(points.sum()) + sum(float(cash) * fx[each] for each, cash in basket.cash.items())

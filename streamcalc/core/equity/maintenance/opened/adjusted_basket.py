@@ -1,21 +1,25 @@
-"""One index's basket opened for maintenance. It is valued at the previous close, whose level it keeps."""
+"""One index's basket opened for maintenance. It is valued at the previous close, whose level it keeps.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, KeysView, Mapping
+Under the method `divisor`, prices and shares change, and the divisor keeps the level (MVIS 6.3 and 6.4).
+Under `shares` there is none, so the members' own shares keep it (Solactive 3.4 and 3.5).
+"""
+
+from collections.abc import KeysView, Mapping
+from datetime import date
 from decimal import Decimal
 from itertools import count
 from operator import mul
 
 from msgspec.structs import replace
 
+from streamcalc.core.actions.share_counts import absorbed
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
-from streamcalc.core.equity.maintenance.opened.conventions import Conventions
-from streamcalc.core.equity.maintenance.opened.holding import UNKNOWN, Holding, Move
+from streamcalc.core.equity.baskets.family_state import EquityFamily
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.errors import CannotCalculate
 from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
-from streamcalc.core.model.definitions import Index
 from streamcalc.core.model.members import (
     COUNTS,
     Packed,
@@ -28,25 +32,18 @@ from streamcalc.core.model.members import (
 )
 from streamcalc.core.model.records import POINTS_PLACES, Adjustment, Points, Source
 
-Fx = Callable[[str], Decimal]  # gives the closing rate from a currency to the index's
-
+_UNKNOWN = Decimal("Infinity")
 _Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
 
-class AdjustedBasket(ABC):
+class AdjustedBasket:
     """A member is opened when a change first asks for it. Until all are, an exact total follows the moves."""
 
-    def __init__(
-        self,
-        conventions: Conventions,
-        index: Index,
-        old: Basket,
-        fx: Fx,
-        places: Mapping[str, int],
-    ) -> None:
+    def __init__(self, family: EquityFamily, n: int, day: date, places: Mapping[str, int]) -> None:
         """`places` are those of the members that have an action. Others are looked for only if need be."""
-        self.conventions, self.rules, self.day = conventions, conventions.rules, conventions.day
-        self.index, self.fx, self._old, self._places, self.cash = index, fx, old, places, old.cash.copy()
+        self.rules, self.index, old = family.rules, family.rules.index[n], family.baskets[n]
+        self._day, self._fx, self._old, self._places = day, family.closing.fx, old, places
+        self.cash = old.cash.copy()
         self.scale = ONE  # by which members that came or went have multiplied the index shares of the rest
         self.adjustments: list[Adjustment] = []
         self.paid: list[tuple[str, Decimal]] = []  # dividends taken, by symbol, in the index's currency
@@ -54,8 +51,7 @@ class AdjustedBasket(ABC):
         self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
         self._holdings: dict[str, Holding] = {}
         self._unnoted: dict[str, Holding] = {}  # as they were before the change that is being made
-        self._recounted: dict[str, dict[str, Decimal]] = {}  # new counts, by field and symbol
-        self._traded: dict[str, Decimal] = {}  # by symbol: see `Move`
+        self._recounted: dict[str, Holding] = {}  # as they were before their counts first changed
         self._is_all_open = False
         self._written: list[list[str]] = []  # the basket's counts, once any is wanted
         self._total = self._plus(old.worth, ZERO)
@@ -67,6 +63,9 @@ class AdjustedBasket(ABC):
         else:
             self._total = with_cash
         self._noted = self._total / self.kept_level  # the divisor after the last change, unrounded
+
+    def fx(self, currency: str) -> Decimal:
+        return self._fx(currency, self.index.currency)
 
     def _plus(self, amounts: Mapping[str, Decimal], total: Decimal) -> Decimal:
         for currency, amount in amounts.items():
@@ -92,7 +91,7 @@ class AdjustedBasket(ABC):
             return self._holdings[symbol]
         n, old = (self._places if symbol in self._places else self._every_place())[symbol], self._old
         q, ff, cf = self._written = self._written or list(map(as_written, old.counts))
-        holding = self.conventions.holding(old.carried[n], old.closes[n], q[n], ff[n], cf[n])
+        holding = Holding(old.carried[n], old.closes[n], Decimal(q[n]), Decimal(ff[n]), Decimal(cf[n]))
         return self._holdings.setdefault(symbol, holding)
 
     @property
@@ -108,24 +107,23 @@ class AdjustedBasket(ABC):
     def holdings(self, holdings: dict[str, Holding]) -> None:
         self._holdings, self._is_all_open = holdings, True
 
-    def put(self, holding: Holding) -> None:
-        """In the place of the member's last."""
-        self.move(self[holding.symbol].moved(holding))
+    def put(self, now: Holding) -> None:
+        """In the place of that member's, which is open."""
+        security = now.carried.security
+        was, self._holdings[security.symbol] = self._holdings[security.symbol], now
+        self._unnoted.setdefault(security.symbol, was)
+        gained = now.index_shares.fma(now.close, IN_FULL.multiply(-was.index_shares, was.close), IN_FULL)
+        self._total = gained.fma(self._fx(security.currency, self.index.currency), self._total, IN_FULL)
 
-    def move(self, move: Move) -> None:
-        """Of a member that is open."""
-        security = move.to.carried.security
-        symbol, fx = security.symbol, self.fx(security.currency)
-        self._unnoted.setdefault(symbol, self._holdings[symbol])
-        self._holdings[symbol], self._total = move.to, move.gained.fma(fx, self._total, IN_FULL)
-        if move.traded:
-            self._traded[symbol] = self._traded.get(symbol, ONE) * move.traded
-        if move.cash is not None:
-            self._add_cash(security.currency, move.cash)
-        if move.paid is not None:
-            self.paid.append((symbol, move.paid * fx))
-        if move.withheld:
-            self.withhold(move.to, move.withheld)
+    def take(self, payer: Holding, cash: Decimal, *, special: bool) -> None:
+        """Notes a dividend, which is in the payer's currency."""
+        security = payer.carried.security
+        self.paid.append((security.symbol, cash * self._fx(security.currency, self.index.currency)))
+        if self._as_points(special):
+            self._add_cash(security.currency, cash)
+
+    def _as_points(self, special: bool) -> bool:
+        return self.rules.dividends == "points" and not special
 
     def _add_cash(self, currency: str, cash: Decimal) -> None:
         self.cash[currency] = self.cash.get(currency, ZERO) + cash
@@ -169,19 +167,44 @@ class AdjustedBasket(ABC):
         self._noted, self._unnoted = divisor, {}
 
     def _note(self, symbol: str, was: Holding | None, now: Holding | None, why: str) -> None:
+        if was:
+            self._recounted.setdefault(symbol, was)
         old, new = counts_of(was) if was else (ZERO,), counts_of(now) if now else (ZERO,)
         for field, before, after in zip(COUNTS, old, new, strict=False):
-            if before != after:
-                self._recounted.setdefault(field, {})[symbol] = after
-                if trusted(before) != trusted(after):
-                    noted = Adjustment(self.day, self.index.id, symbol, field, before, after, why)
-                    self.adjustments.append(noted)
+            if before != after and trusted(before) != trusted(after):
+                noted = Adjustment(self._day, self.index.id, symbol, field, before, after, why)
+                self.adjustments.append(noted)
 
     def _rounded(self, h: Holding) -> Holding:
         if (places := counts_of(self.rules.rounding)) != (None, None, None):
             q, ff, cf = map(rounded, counts_of(h), places)
             self.put(h := h.with_counts((q, ff, cf)))
         return h
+
+    def add_index_shares(self, holding: Holding, gained: Decimal, issued: Decimal) -> None:
+        """`gained` index shares, which the company `issued` as so many shares."""
+        if self.rules.method == "shares":
+            self.put(replace(holding, shares=holding.shares + gained))
+        else:
+            counts = absorbed(counts_of(holding), gained, issued, self.rules.rounding.free_float)
+            self.put(holding.with_counts(counts))
+
+    def keep_value(self, value: Decimal) -> None:
+        """After members came or went, gives it the level that it had at `value`. A divisor does so later."""
+        if self.rules.method == "shares":
+            self.scale *= (factor := value / self.check())
+            self.holdings = {symbol: each.times(factor) for symbol, each in self.holdings.items()}
+
+    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
+        """Takes in index points that come with no fall in price."""
+        if self.rules.method != "shares":
+            if self._as_points(special):
+                self._add_cash(self.index.currency, points * self.value() / self.kept_level)
+            self.kept_level += points
+        elif (holding := self.holdings.get(symbol)) and holding.close and self.worth(holding) + points > 0:
+            self.add_index_shares(holding, points / (holding.close * self.fx(holding.currency)), ZERO)
+        else:
+            self.keep_value(self.value() + points)
 
     def write_down(self, holding: Holding) -> None:
         """Lets the index bear a member's move to that close."""
@@ -225,19 +248,20 @@ class AdjustedBasket(ABC):
         else:
             why, steps = "; ".join([why for why, _ in self._steps]), tuple(self._steps)
             self.adjustments.append(
-                Adjustment(self.day, self.index.id, "", "divisor", old.divisor, divisor, why, steps)
+                Adjustment(self._day, self.index.id, "", "divisor", old.divisor, divisor, why, steps)
             )
         members = self._anew(old) if self._is_all_open else self._with_changes(old)
         return Basket(*members, divisor, self.cash, self.kept_level)
 
     def _with_changes(self, old: Basket) -> _Members:
-        carried, closes, places, counts = {}, {}, self._places, list(old.counts)
-        for symbol, h in self._holdings.items():
-            carried[places[symbol]], closes[places[symbol]] = h.carried, h.close
-        for field, numbers in self._recounted.items():
-            n = COUNTS.index(field)
-            counts[n] = with_numbers(counts[n], {places[symbol]: each for symbol, each in numbers.items()})
-        q, ff, cf = counts
+        carried, closes, columns = {}, {}, list[dict[int, Decimal]]([{}, {}, {}])
+        for symbol, now in self._holdings.items():
+            carried[self._places[symbol]], closes[self._places[symbol]] = now.carried, now.close
+        for symbol, was in self._recounted.items():
+            for column, before, after in zip(columns, counts_of(was), counts_of(self[symbol]), strict=True):
+                if before != after:
+                    column[self._places[symbol]] = after
+        q, ff, cf = map(with_numbers, old.counts, columns)
         return old.securities, old.carried.with_own(carried), old.closes.with_own(closes), q, ff, cf
 
     def _anew(self, old: Basket) -> _Members:
@@ -251,8 +275,13 @@ class AdjustedBasket(ABC):
     def most_traded(self, divisor: Decimal) -> Decimal:
         """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""
         if self.borne or self._is_all_open:
-            return UNKNOWN
-        factors, drift = [ONE, *self._traded.values()], self._old.divisor / divisor
+            return _UNKNOWN
+        factors, drift = [ONE], self._old.divisor / divisor
+        for symbol, was in self._recounted.items():
+            before, now = was.index_shares, self._holdings[symbol]
+            factors.append(
+                now.index_shares * now.carried.units_since(was.carried) / before if before else _UNKNOWN
+            )
         return max(max(factors) * drift - 1, 1 - min(factors) * drift)
 
     def points(self, divisor: Decimal) -> list[Points]:
@@ -262,15 +291,3 @@ class AdjustedBasket(ABC):
             points = rounded(cash / divisor, POINTS_PLACES)
             found += Points(symbol, "dividend", points), Points(symbol, "price", -points)
         return found
-
-    @abstractmethod
-    def gain(self, symbol: str, points: Decimal, *, special: bool) -> None:
-        """Take in index points that come with no fall in price."""
-
-    @abstractmethod
-    def add_index_shares(self, holding: Holding, gained: Decimal, shares: Decimal) -> None:
-        """`gained` index shares, which the company issued as `shares` shares."""
-
-    @abstractmethod
-    def keep_value(self, value: Decimal) -> None:
-        """After members came or went: make the level what it was when the basket was worth `value`."""

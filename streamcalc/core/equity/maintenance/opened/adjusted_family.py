@@ -1,8 +1,9 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
+from operator import mul
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from streamcalc.core.actions.announcements import Announcements, key_of
 from streamcalc.core.actions.family_actions import FamilyActions
 from streamcalc.core.actions.share_counts import add_to_waiting
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, FamilyState
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, FamilyState, Paid
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
 from streamcalc.core.equity.maintenance.opened.conventions import Conventions, Effect
@@ -34,7 +35,18 @@ class CumPrices(Struct, frozen=True):
     since_close: dict[str, Price] = {}  # of members that have had a newer one than the close
 
 
-class AdjustedFamily(Struct, frozen=True, kw_only=True):
+class MaintenanceDay(Struct, frozen=True):
+    """What a group's families have in common on the day."""
+
+    day: date
+    days: TradingDays
+    announcements: Announcements
+    barred: BarredTicks
+    cum_prices: CumPrices
+    supposed: Mapping[str, Decimal]  # factors on entrants' prices, while an error is being sized
+
+
+class AdjustedFamily(MaintenanceDay, frozen=True):
     """There is a basket for each index, and all have the same members. `notices` go to vendors."""
 
     name: str
@@ -43,15 +55,10 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
     baskets: list[AdjustedBasket]
     state: FamilyState
     closing: ClosingMarket
-    day: date
-    days: TradingDays
-    announcements: Announcements
-    barred: BarredTicks
-    cum_prices: CumPrices
     notices: list[tuple[NoticeCause, str]] = []
     renamed: list[tuple[str, str]] = []
+    refused: list[tuple[Action, str]] = []
     valued_at: ValuedAt = field(default_factory=ValuedAt)
-    supposed: Mapping[str, Decimal] = {}  # factors on entrants' prices, while an error is being sized
 
     def __contains__(self, symbol: str) -> bool:
         return symbol in self.baskets[0].symbols
@@ -63,13 +70,22 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
         """The member's holding in the first index, for facts that are the same in every index."""
         return self.baskets[0][symbol]
 
-    def take_effect(self, rule: Callable[..., Effect], action: Action, *more: Hashable) -> Effect:
-        """Applies what `rule` makes of the conventions, the action, its member's holdings and `more`."""
-        held = tuple([basket[action.symbol] for basket in self.baskets])
+    def take_effect(self, rule: Callable[..., Effect], action: Action, *more: bool) -> Done:
+        """Each index takes what `rule` does to one share, for each of its own."""
+        held, shares = [basket[action.symbol] for basket in self.baskets], []
         effect = self.conventions.effect(rule, action, held, *more)
-        for basket, move in zip(self.baskets, effect.moves, strict=True):
-            basket.move(move)
-        return effect
+        paid = effect.done.paid
+        for basket, cum, became, taken in zip(self.baskets, held, effect.became, effect.taken, strict=True):
+            shares.append(cum.index_shares)
+            basket.put(became.of_each(cum))
+            if taken and paid:
+                basket.take(cum, taken * shares[-1], special=paid.special)
+        if declared := effect.declared:
+            self.state.declared[declared.paid_as] = declared
+        if not paid:
+            return effect.done
+        per_unit, earners = tuple(map(mul, paid.per_unit, shares)), () if paid.special else tuple(shares)
+        return replace(effect.done, paid=Paid(paid.currency, paid.special, per_unit, (), earners))
 
     def holding(self, member: Member, carried: CarriedPrice, close: Decimal) -> Holding:
         places, shares = self.rules.rounding, member.shares or ZERO
@@ -121,9 +137,8 @@ class AdjustedFamily(Struct, frozen=True, kw_only=True):
 
     def remove(self, symbol: str, values: list[Decimal] | None = None) -> None:
         """Removes a member at its closing price. `values` are the baskets' before a replacement joined."""
-        for basket, value in zip(
-            self.baskets, values or [each.value() for each in self.baskets], strict=True
-        ):
+        values = values or [basket.value() for basket in self.baskets]
+        for basket, value in zip(self.baskets, values, strict=True):
             del basket.holdings[symbol]
             basket.keep_value(value)
         child = self.state.spun_off.get(symbol)

@@ -1,22 +1,20 @@
-"""Works out what a dividend or an issue does to a member, once for all the families that hold it alike."""
+"""Works out what a dividend or an issue does to one share, once for all the families that take it alike."""
 
 from collections.abc import Callable, Hashable
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from msgspec import Struct
 
 from streamcalc.core.actions.policy import taxable_part
 from streamcalc.core.actions.price_effects import ExAdjustment
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice
-from streamcalc.core.equity.baskets.family_state import Declared, Done
-from streamcalc.core.equity.maintenance.opened.holding import Holding, Move
+from streamcalc.core.equity.baskets.family_state import ClosingMarket, Declared, Done
+from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.exact import ONE, ZERO
 from streamcalc.core.market.barred_ticks import BarredTicks
-from streamcalc.core.market.fx_rates import Rates
 from streamcalc.core.market.jump_filter import JumpFilter
-from streamcalc.core.model.definitions import Family, ReturnType, on_ex_date
+from streamcalc.core.model.definitions import ActionRules, ByExDate, ReturnType, on_ex_date
+from streamcalc.core.model.editions import Switches
 from streamcalc.core.model.events import Action
 from streamcalc.core.model.members import Security
 
@@ -24,35 +22,37 @@ Returns = ReturnType | None
 
 
 class Effect(Struct, frozen=True):
-    moves: list[Move]  # one for each index
+    """Of an action on one share. Each list has an entry for each index."""
+
+    became: list[Holding]
+    taken: list[Decimal]  # of a dividend, in the member's currency
     done: Done
     declared: Declared | None = None
 
 
-class Conventions(Struct, frozen=True, eq=False):
+class Conventions(Struct, frozen=True):
     """The rules and the last close of some families, with nothing that could tell one from another.
 
-    A rule that is given only these and a member's holdings has the same effect on all of those families.
+    A rule that is given only these and one share of a member has the same effect on all of those families.
     """
 
-    rules: Family  # with no name, start, indices or review
+    method: str
+    actions: ActionRules
+    withholding: dict[str, ByExDate]
     returns: list[Returns]  # of each index
-    day: date
-    rates: Rates
+    closing: ClosingMarket
+    switches: Switches
     barred: BarredTicks
     jumps: JumpFilter
-    known: dict[Hashable, Any]  # holdings and effects; any may be forgotten
+    known: dict[Hashable, tuple[Effect, list[Holding]]] = {}  # with the holdings, to keep their prices alive
 
-    def holding(self, carried: CarriedPrice, close: Decimal, q: str, ff: str, cf: str) -> Holding:
-        """Its prices go by identity, since equal ones may be written differently. It keeps them alive."""
-        if not (found := self.known.get(key := (id(carried), id(close), q, ff, cf))):
-            found = self.known[key] = Holding(carried, close, Decimal(q), Decimal(ff), Decimal(cf))
-        return found
-
-    def effect(self, rule: Callable[..., Effect], *given: Hashable) -> Effect:
-        if not (found := self.known.get(key := (self, rule, given))):
-            found = self.known[key] = rule(self, *given)
-        return found
+    def effect(self, rule: Callable[..., Effect], action: Action, held: list[Holding], *more: bool) -> Effect:
+        """Prices are known by their identity, since equal ones may be written differently."""
+        key = action, more, *[(id(each.carried), id(each.close), each.paid) for each in held]
+        if not (found := self.known.get(key)):
+            one_share = [each.with_counts((ONE, ONE, ONE)) for each in held]
+            found = self.known[key] = rule(self, action, one_share, *more), held
+        return found[0]
 
     def ex_start(self, action: Action, security: Security) -> int:
         return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
@@ -63,18 +63,15 @@ class Conventions(Struct, frozen=True, eq=False):
             return ONE
         if by == "price" and not special:
             return ZERO
-        rate = on_ex_date(self.rules.withholding.get(of.carried.security.country), ex_date) or ZERO
+        rate = on_ex_date(self.withholding.get(of.carried.security.country), ex_date) or ZERO
         return 1 - rate * (1 - franked)
 
     def tax(self, returns: Returns, holding: Holding, action: Action) -> Decimal:
         """The part that an index loses of the shares which a member hands out."""
-        untaxed = 1 - taxable_part(self.rules, action.terms)
+        untaxed = 1 - taxable_part(self.actions, action.terms)
         return 1 - self.taken(returns, holding, action.ex_date, special=True, franked=untaxed)
-
-    def as_points(self, *, special: bool) -> bool:
-        return self.rules.dividends == "points" and not special
 
     def distributed(self, cum: Holding, adjustment: ExAdjustment) -> Holding:
         """After a payment of `-adjustment.plus` a share. With no divisor, that buys more of the member."""
         ex = cum.repriced(adjustment, self.jumps)
-        return ex.times(cum.close / ex.close) if adjustment.plus and self.rules.method == "shares" else ex
+        return ex.times(cum.close / ex.close) if adjustment.plus and self.method == "shares" else ex

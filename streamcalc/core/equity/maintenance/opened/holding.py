@@ -1,4 +1,4 @@
-"""One member of one index, at the previous close. It is a value, so families that hold it alike share it."""
+"""One member of one index, at the previous close."""
 
 from decimal import Decimal
 
@@ -7,14 +7,12 @@ from msgspec import Struct
 from streamcalc.core.actions.price_effects import ExAdjustment
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import IN_FULL, ONE, ZERO, trusted
+from streamcalc.core.exact import ONE, ZERO, trusted
 from streamcalc.core.market.jump_filter import JumpFilter
 from streamcalc.core.model.members import Counts
 
-UNKNOWN = Decimal("Infinity")
 
-
-class Holding(Struct, frozen=True, eq=False, gc=False):
+class Holding(Struct, frozen=True, gc=False):
     carried: CarriedPrice
     close: Decimal
     shares: Decimal
@@ -42,6 +40,11 @@ class Holding(Struct, frozen=True, eq=False, gc=False):
         shares = self.shares * factor
         return Holding(self.carried, self.close, shares, self.free_float, self.cap_factor, self.paid)
 
+    def of_each(self, held: "Holding") -> "Holding":
+        """What those come to, if this is what one share of them has become."""
+        shares = held.shares if self.shares is ONE else held.shares * self.shares
+        return Holding(self.carried, self.close, shares, held.free_float, held.cap_factor, self.paid)
+
     def must_cover(self, payment: Decimal) -> None:
         if payment and payment >= self.close:
             raise CannotCalculate(
@@ -54,20 +57,3 @@ class Holding(Struct, frozen=True, eq=False, gc=False):
             raise CannotCalculate("it would make the price negative")
         paid = self.paid * adjustment.times - min(adjustment.plus, ZERO)
         return Holding(carried, close, self.shares, self.free_float, self.cap_factor, paid)
-
-    def moved(self, to: "Holding", cash: Decimal | None = None, paid: Decimal | None = None) -> "Move":
-        was, now, units = self.index_shares, to.index_shares, to.carried.units_since(self.carried)
-        gained = now.fma(to.close, IN_FULL.multiply(-was, self.close), IN_FULL)
-        traded = None if units == ONE and now == was else now * units / was if was else UNKNOWN
-        return Move(to, gained, traded, cash, paid)
-
-
-class Move(Struct, frozen=True, gc=False):
-    """What a change does to a holding. Amounts are in the member's currency."""
-
-    to: Holding
-    gained: Decimal  # in its worth, to the last digit
-    traded: Decimal | None  # the factor on the index's part of the company, if any
-    cash: Decimal | None  # taken as points
-    paid: Decimal | None  # taken as a dividend, in any way
-    withheld: Decimal = ZERO  # index shares that are then given up as tax
