@@ -25,7 +25,6 @@ EPSILON = 2.0**-52
 _WORKING = Context(prec=50)
 _TRUSTED = Context(prec=36)
 _HALF_AWAY = Context(prec=200, rounding=ROUND_HALF_UP)
-IN_FULL = Context(prec=200)  # keeps every digit of a sum of products, so that a part can be taken out again
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

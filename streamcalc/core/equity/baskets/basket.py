@@ -1,7 +1,7 @@
 """What one index holds. Baskets are values: maintenance makes new ones."""
 
 from collections import defaultdict
-from decimal import Decimal, localcontext
+from decimal import Decimal
 from functools import cached_property
 from operator import mul
 
@@ -10,7 +10,7 @@ from msgspec import Struct
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.price_sheet import ClosesOn
-from streamcalc.core.exact import IN_FULL, Floats
+from streamcalc.core.exact import Floats
 from streamcalc.core.model.members import Packed, Security, float_shares, index_shares, pack
 
 
@@ -58,9 +58,8 @@ class Basket(Struct, frozen=True, dict=True):
 
     @cached_property
     def worth(self) -> dict[str, Decimal]:
-        """Of the members in each currency, at `closes`, to the last digit."""
+        """Of the members in each currency, at `closes`."""
         worth, values = defaultdict[str, Decimal](Decimal), map(mul, self.index_shares(), self.closes)
-        with localcontext(IN_FULL):
-            for security, value in zip(self.securities, values, strict=True):
-                worth[security.currency] += value
+        for security, value in zip(self.securities, values, strict=True):
+            worth[security.currency] += value
         return worth

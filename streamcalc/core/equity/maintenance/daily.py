@@ -119,8 +119,9 @@ class Maintenance:
         self, before: EquityFamily, family: AdjustedFamily, rebalances: list[Rebalance]
     ) -> Maintained:
         state, opened = family.state, family.baskets
-        closed = zip(before.baskets, opened, strict=True)
-        baskets = [with_used_jumps_marked(old, basket, basket.closed()) for old, basket in closed]
+        baskets = list(
+            map(with_used_jumps_marked, before.baskets, opened, map(AdjustedBasket.closed, opened))
+        )
         same_members = baskets[0].securities is before.securities
         divisors = tuple([basket.divisor for basket in baskets])
         if not same_members and family.rules.checks.switches.records_built_in_errors:

@@ -48,7 +48,7 @@ class DueActions:
 
     def own(self, name: str, state: FamilyState, symbols: Iterable[str]) -> Iterator[Turn]:
         """A correction is due to a family that took the dividend, even if the payer has left since."""
-        found = [n for symbol in self._on.keys() & symbols for n in self._on[symbol]]
+        found = [n for symbol in symbols if symbol in self._on for n in self._on[symbol]]
         if self.corrections or self._adds:
             found += [n for n, key in self.corrections.items() if key in state.done]
             found += [n for n in self._adds if self.actions[n].names(name)]

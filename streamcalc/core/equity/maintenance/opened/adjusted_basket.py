@@ -7,37 +7,26 @@ Under `shares` there is none, so the members' own shares keep it (Solactive 3.4 
 from collections.abc import KeysView, Mapping
 from datetime import date
 from decimal import Decimal
-from itertools import count
+from itertools import count, repeat
 from operator import mul
 
 from msgspec.structs import replace
 
 from streamcalc.core.actions.share_counts import absorbed
 from streamcalc.core.equity.baskets.basket import Basket
-from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.family_state import EquityFamily
 from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.errors import CannotCalculate
-from streamcalc.core.exact import IN_FULL, ONE, ZERO, rounded, trusted
-from streamcalc.core.model.members import (
-    COUNTS,
-    Packed,
-    Security,
-    as_written,
-    counts_of,
-    pack,
-    unpack,
-    with_numbers,
-)
+from streamcalc.core.exact import ONE, ZERO, rounded, trusted
+from streamcalc.core.model.members import COUNTS, as_written, counts_of, pack, unpack, with_numbers
 from streamcalc.core.model.records import POINTS_PLACES, Adjustment, Points, Source
 
 _UNKNOWN = Decimal("Infinity")
-_Members = tuple[tuple[Security, ...], Column[CarriedPrice], Column[Decimal], Packed, Packed, Packed]
 
 
 class AdjustedBasket:
-    """A member is opened when a change first asks for it. Until all are, an exact total follows the moves."""
+    """A member is opened when a change first asks for it. Until all are, a total follows the changes."""
 
     def __init__(self, family: EquityFamily, n: int, day: date, places: Mapping[str, int]) -> None:
         """`places` are those of the members that have an action. Others are looked for only if need be."""
@@ -54,23 +43,19 @@ class AdjustedBasket:
         self._recounted: dict[str, Holding] = {}  # as they were before their counts first changed
         self._is_all_open = False
         self._written: list[list[str]] = []  # the basket's counts, once any is wanted
-        self._total = self._plus(old.worth, ZERO)
-        with_cash = self._plus(self.cash, self._total)
-        self.kept_level = old.kept_level or with_cash / old.divisor
+        cash = self._converted(self.cash) if self.cash else ZERO
+        self._total = self._converted(old.worth) + cash
+        self.kept_level = old.kept_level or self._total / old.divisor
         if self.cash and not old.kept_level:
-            self._steps.append(("dividend points reinvested", (self._total - with_cash) / self.kept_level))
-            self.cash = {}
-        else:
-            self._total = with_cash
+            self._steps.append(("dividend points reinvested", -cash / self.kept_level))
+            self.cash, self._total = {}, self._total - cash
         self._noted = self._total / self.kept_level  # the divisor after the last change, unrounded
 
     def fx(self, currency: str) -> Decimal:
         return self._fx(currency, self.index.currency)
 
-    def _plus(self, amounts: Mapping[str, Decimal], total: Decimal) -> Decimal:
-        for currency, amount in amounts.items():
-            total = amount.fma(self.fx(currency), total, IN_FULL)
-        return total
+    def _converted(self, amounts: Mapping[str, Decimal]) -> Decimal:
+        return sum(map(mul, amounts.values(), map(self._fx, amounts, repeat(self.index.currency))), ZERO)
 
     @property
     def at_hand(self) -> KeysView[str]:
@@ -112,8 +97,8 @@ class AdjustedBasket:
         security = now.carried.security
         was, self._holdings[security.symbol] = self._holdings[security.symbol], now
         self._unnoted.setdefault(security.symbol, was)
-        gained = now.index_shares.fma(now.close, IN_FULL.multiply(-was.index_shares, was.close), IN_FULL)
-        self._total = gained.fma(self._fx(security.currency, self.index.currency), self._total, IN_FULL)
+        gained = now.index_shares * now.close - was.index_shares * was.close
+        self._total += gained * self._fx(security.currency, self.index.currency)
 
     def take(self, payer: Holding, cash: Decimal, *, special: bool) -> None:
         """Notes a dividend, which is in the payer's currency."""
@@ -127,7 +112,7 @@ class AdjustedBasket:
 
     def _add_cash(self, currency: str, cash: Decimal) -> None:
         self.cash[currency] = self.cash.get(currency, ZERO) + cash
-        self._total = self._plus({currency: cash}, self._total)
+        self._total += cash * self.fx(currency)
 
     def worth(self, h: Holding) -> Decimal:
         return h.shares * h.free_float * h.cap_factor * h.close * self.fx(h.carried.security.currency)
@@ -140,7 +125,7 @@ class AdjustedBasket:
         for h in self._holdings.values():
             currency = h.carried.security.currency
             local[currency] = local.get(currency, ZERO) + h.shares * h.free_float * h.cap_factor * h.close
-        return sum(map(mul, local.values(), map(self.fx, local)), ZERO)
+        return self._converted(local)
 
     def check(self) -> Decimal:
         """The value, once it is known that every member has a rate and that something is left."""
@@ -250,27 +235,28 @@ class AdjustedBasket:
             self.adjustments.append(
                 Adjustment(self._day, self.index.id, "", "divisor", old.divisor, divisor, why, steps)
             )
-        members = self._anew(old) if self._is_all_open else self._with_changes(old)
-        return Basket(*members, divisor, self.cash, self.kept_level)
+        return (self._anew if self._is_all_open else self._with_changes)(old, divisor)
 
-    def _with_changes(self, old: Basket) -> _Members:
+    def _with_changes(self, old: Basket, divisor: Decimal) -> Basket:
         carried, closes, columns = {}, {}, list[dict[int, Decimal]]([{}, {}, {}])
         for symbol, now in self._holdings.items():
             carried[self._places[symbol]], closes[self._places[symbol]] = now.carried, now.close
         for symbol, was in self._recounted.items():
-            for column, before, after in zip(columns, counts_of(was), counts_of(self[symbol]), strict=True):
-                if before != after:
-                    column[self._places[symbol]] = after
+            for n, after in enumerate(counts_of(self._holdings[symbol])):
+                if after != counts_of(was)[n]:
+                    columns[n][self._places[symbol]] = after
         q, ff, cf = map(with_numbers, old.counts, columns)
-        return old.securities, old.carried.with_own(carried), old.closes.with_own(closes), q, ff, cf
+        prices = old.carried.with_own(carried), old.closes.with_own(closes)
+        return Basket(old.securities, *prices, q, ff, cf, divisor, self.cash, self.kept_level)
 
-    def _anew(self, old: Basket) -> _Members:
+    def _anew(self, old: Basket, divisor: Decimal) -> Basket:
         rows = self._holdings.values()
         carried, closes = Column.of([h.carried for h in rows]), Column.of([h.close for h in rows])
         securities = tuple([h.carried.security for h in rows])
         columns = zip(old.counts, zip(*map(counts_of, rows), strict=True), strict=True)
         q, ff, cf = (was if list(now) == unpack(was) else pack(now) for was, now in columns)
-        return old.securities if securities == old.securities else securities, carried, closes, q, ff, cf
+        securities = old.securities if securities == old.securities else securities
+        return Basket(securities, carried, closes, q, ff, cf, divisor, self.cash, self.kept_level)
 
     def most_traded(self, divisor: Decimal) -> Decimal:
         """The changes have bought or sold no more than this part of any member. `divisor` is the new one."""

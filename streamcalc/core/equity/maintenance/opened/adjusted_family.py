@@ -75,11 +75,11 @@ class AdjustedFamily(MaintenanceDay, frozen=True):
         held, shares = [basket[action.symbol] for basket in self.baskets], []
         effect = self.conventions.effect(rule, action, held, *more)
         paid = effect.done.paid
-        for basket, cum, became, taken in zip(self.baskets, held, effect.became, effect.taken, strict=True):
-            shares.append(cum.index_shares)
-            basket.put(became.of_each(cum))
-            if taken and paid:
-                basket.take(cum, taken * shares[-1], special=paid.special)
+        for n, basket in enumerate(self.baskets):
+            shares.append(held[n].index_shares)
+            basket.put(effect.became[n].of_each(held[n]))
+            if paid and effect.taken[n]:
+                basket.take(held[n], effect.taken[n] * shares[n], special=paid.special)
         if declared := effect.declared:
             self.state.declared[declared.paid_as] = declared
         if not paid:
