@@ -1,5 +1,7 @@
 """How often each currency pair ticks."""
 
+from itertools import groupby
+
 import numpy as np
 from msgspec import Struct
 
@@ -44,15 +46,17 @@ class RatePaces:
     def _take_in(self) -> None:
         if self._waiting:
             slots, ts = map(np.concatenate, zip(*self._waiting, strict=True))
-            keys = np.union1d(self._keys, slots.astype(np.int64) * _SPAN - (-ts // SECOND))  # rounded up
+            keys = np.sort(
+                np.append(self._keys, slots.astype(np.int64) * _SPAN - (-ts // SECOND))
+            )  # rounded up
+            keys = keys[np.diff(keys, prepend=-1) > 0]  # as `np.unique`, without its slow import of `np.ma`
             ends = np.searchsorted(keys, (keys // _SPAN + 1) * _SPAN)
             self._keys, self._waiting, self._count = keys[ends - np.arange(len(keys)) <= _KEPT], [], 0
 
-    def _seconds(self) -> dict[str, Ints]:
+    def _seconds(self) -> dict[str, list[int]]:
         self._take_in()
-        slots, starts = np.unique(self._keys // _SPAN, return_index=True)
-        names = map(self._symbols.names.__getitem__, slots.tolist())
-        return dict(zip(names, np.split(self._keys % _SPAN, starts)[1:], strict=True))
+        by_slot = groupby(self._keys.tolist(), lambda key: key // _SPAN)
+        return {self._symbols.names[slot]: [key % _SPAN for key in keys] for slot, keys in by_slot}
 
     @property
     def by_pair(self) -> dict[str, Pace]:
@@ -61,7 +65,7 @@ class RatePaces:
         return self._by_pair
 
     def saved(self) -> dict[str, list[int]]:
-        return {pair: seconds.tolist() for pair, seconds in sorted(self._seconds().items())}
+        return dict(sorted(self._seconds().items()))
 
     @classmethod
     def restored(cls, saved: dict[str, list[int]], symbols: Symbols) -> "RatePaces":
@@ -71,9 +75,9 @@ class RatePaces:
         return paces
 
 
-def _pace(seconds: Ints) -> Pace:
+def _pace(seconds: list[int]) -> Pace:
     """The usual gap is the one that three in four do not exceed, so nights and bursts do not count."""
     gaps = np.diff(seconds)
     usual = np.sort(gaps)[: (3 * len(gaps) + 3) // 4]
     is_ticking = len(usual) >= _FEWEST_GAPS and usual.sum() >= _SHORTEST_RUN and gaps[-2:].min() < _DAILY
-    return Pace(int(seconds[-1]) * SECOND, int(usual[-1]) * SECOND if is_ticking else 0)
+    return Pace(seconds[-1] * SECOND, int(usual[-1]) * SECOND if is_ticking else 0)

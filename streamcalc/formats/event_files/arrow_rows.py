@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from streamcalc.formats.files.read_options import Reading
 
 _ALL = slice(None)
 _ENDED = object()
+_MOST_WORDS = 1 << 16  # whose codes are kept, since each row group has its own dictionary of much the same
 _KINDS = {
     "trade": kinds.TRADE,
     "quote": kinds.QUOTE,
@@ -85,7 +87,10 @@ class _Words:
     """Turns a column of words into codes, looking each dictionary up only once."""
 
     def __init__(self, look_up: Callable[[str], int], missing: int, dtype: type) -> None:
-        self._look_up, self._missing, self._dtype = look_up, missing, dtype
+        self._missing, self._dtype = missing, dtype
+        self._code_of = lru_cache(_MOST_WORDS)(
+            lambda word: look_up(word) if isinstance(word, str) else missing
+        )
         self._dictionary = None
         self._codes: Any = None
 
@@ -94,8 +99,7 @@ class _Words:
             return np.full(count, self._missing, self._dtype)[rows]
         if self._dictionary is None or not column.dictionary.equals(self._dictionary):
             self._dictionary, words = column.dictionary, column.dictionary.to_pylist()
-            codes = [self._look_up(word) if isinstance(word, str) else self._missing for word in words]
-            self._codes = np.array(codes, self._dtype)
+            self._codes = np.fromiter(map(self._code_of, words), self._dtype, len(words))
         found = self._codes.take(_values(column.indices, np.int32)[rows], mode="clip")
         if column.null_count:
             found[~_given(column)[rows]] = self._missing

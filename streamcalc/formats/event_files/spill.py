@@ -20,6 +20,7 @@ class _Column(Struct, frozen=True, gc=False):
     dtype: str
     base: int = 0
     runs: int = 0  # of equal values, if it is stored as a value and a length for each
+    step: int = 0  # if it rises evenly from `base`, and so is not stored at all
 
 
 class Spilled(Struct, frozen=True):
@@ -27,6 +28,15 @@ class Spilled(Struct, frozen=True):
     rows: int
     columns: list[_Column]  # without `high` where that is `low`
     id_bytes: int
+
+
+def _even_step(array: NDArray[Any]) -> int:
+    """By which it rises from row to row, as the positions of a file in time order do; else 0."""
+    if array.dtype != np.int64 or len(array) <= _PROBE:
+        return 0
+    step = array.item(1) - array.item(0)
+    is_even = step > 0 and array.item(-1) - array.item(0) == step * (len(array) - 1)
+    return step if is_even and (np.diff(array) == step).all() else 0
 
 
 class Spill:
@@ -51,8 +61,10 @@ class Spill:
 
     def _write_column(self, array: NDArray[Any]) -> _Column:
         """Repeats, such as the time and date of a day's closes, go once. Integers go as their distance from
-        the least, in as few bytes as will do. That halves the file.
+        the least, in as few bytes as will do. That leaves a third of the bytes.
         """
+        if step := _even_step(array):
+            return _Column(array.dtype.str, int(array[0]), step=step)
         runs = 0
         if len(array) > _PROBE and array[0] == array[_PROBE - 1]:
             bounds = np.concatenate([[0], (array[1:] != array[:-1]).nonzero()[0] + 1, [len(array)]])
@@ -67,6 +79,8 @@ class Spill:
         return _Column(array.dtype.str, base, runs)
 
     def _read_column(self, column: _Column, rows: int) -> NDArray[Any]:
+        if column.step:
+            return np.arange(column.base, column.base + rows * column.step, column.step)
         lengths = np.frombuffer(self._file.read(column.runs * 8), np.int64)
         size = (column.runs or rows) * np.dtype(column.dtype).itemsize
         array = np.frombuffer(self._file.read(size), column.dtype)

@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    return csv_lines(map(_written, rows))
+    return _lines(map(_written, rows))
 
 
 def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
@@ -19,7 +19,7 @@ def csv_of_columns(columns: Mapping[str, Sequence[object]]) -> bytes:
 
 
 def csv_below_header(columns: Iterable[Sequence[object]]) -> bytes:
-    return csv_lines(zip(*map(_written_column, columns), strict=True))
+    return _lines(zip(*map(_written_column, columns), strict=True))
 
 
 def csv_cells(rows: Iterable[Iterable[object]]) -> list[str]:
@@ -27,7 +27,7 @@ def csv_cells(rows: Iterable[Iterable[object]]) -> list[str]:
     return [",".join(_written(row)) for row in rows]
 
 
-def csv_lines(rows: Iterable[Sequence[str]]) -> bytes:
+def _lines(rows: Iterable[Sequence[str]]) -> bytes:
     """Of cells, or runs of them, that are written already."""
     return "\n".join([*[",".join(row) or '""' * len(row) for row in rows], ""]).encode()
 

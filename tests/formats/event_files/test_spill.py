@@ -16,3 +16,14 @@ def test_blocks_come_back_whole_however_their_values_repeat(lengths):
         read = spill.read(block)
         assert [column.tolist() for column in read.columns] == [column.tolist() for column in written.columns]
     spill.close()
+
+
+@pytest.mark.parametrize("odd", [None, 1, 20, 38, 39])
+def test_positions_come_back_whole_whether_or_not_they_rise_evenly(odd):
+    rows = np.arange(40)
+    positions = (rows * 2 + (rows == odd)) << 16
+    spill = Spill()
+    read = spill.read(spill.write(from_columns((rows + 5, rows * 0, rows, rows / 8, rows / 8, positions))))
+    assert (read.position.tolist(), read.ts.tolist()) == (positions.tolist(), list(range(5, 45)))
+    assert read.slot.tolist() == list(range(40))
+    spill.close()

@@ -90,7 +90,7 @@ def _unheard(cut: Cut, judged: Judged) -> tuple[list[str], dict[str, list[str]]]
     chosen = np.zeros(len(matrix.prices.price), bool)
     chosen[matrix.price_of_cell[matrix.cell_of_holding[uncounted]]] = True
     by_family: dict[str, list[str]] = {}
-    for market in np.unique(matrix.market_of_holding[uncounted]).tolist():
+    for market in np.flatnonzero(matrix.count_by_market(uncounted)).tolist():
         own = by_family.setdefault(matrix.series[market // len(mics)].family, [])
         own += {mics[market % len(mics)]}.difference(own)
     return _lacking(cut, chosen), by_family
