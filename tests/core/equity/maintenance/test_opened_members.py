@@ -1,12 +1,13 @@
 """A day costs what changed in it, and comes out as it does when every member is opened."""
 
 import random
+import shutil
 from fractions import Fraction as F
 
 import pytest
 
 from streamcalc.core.engine import Engine
-from streamcalc.core.equity.maintenance.opened import adjusted_basket, conventions
+from streamcalc.core.equity.maintenance.opened import adjusted_basket
 from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
 from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
@@ -20,6 +21,7 @@ TERMS = [
     ("special_dividend", {"amount": 7}),
     ("treasury_dividend", {"new": 1, "held": 30}),
     ("bonus", {"new": 1, "held": 20}),
+    ("bonus", {"new": 1, "held": 10, "taxable": 0.5}),
     ("split", {"new": 7, "held": 6}),
     ("rights", {"new": 1, "held": 9, "price": 60}),
     ("share_change", {"shares": 1500}),
@@ -32,6 +34,8 @@ SETTINGS = [
     {"method": "shares"},
     {"rounding": {"shares": 0, "divisor": 6}},
     {"actions": {"special_dividend_size": 0.02}},
+    {"actions": {"late_dividends": "pass_over"}},
+    {"actions": {"taxes_stock_dividends": True}, "withholding": {"IN": 0.3}},
 ]
 
 
@@ -48,7 +52,8 @@ def market(scenario, draw):
             )
             for s in draw.sample(SYMBOLS, 4)
         ]
-        indices = [index(f"{r}{n}", r, draw.choice(["INR", "USD"])) for r in ("price", "net")]
+        returns = draw.choice([("price", "net"), ("price", "net"), ("net", "price"), ("gross",)])
+        indices = [index(f"{r}{n}", r, draw.choice(["INR", "USD"])) for r in returns]
         scenario.add(f"f{n}", members, index=indices, start={"fx": {"USDINR": 83}}, **draw.choice(SETTINGS))
     events = [through(WED)]
     for day in (MON, TUE, WED):
@@ -80,6 +85,37 @@ def test_opening_every_member_changes_nothing(scenario, monkeypatch, seed):
     assert opened.count(4) > 20
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_family_has_the_same_days_alone_as_among_others(scenario, seed):
+    together, aside = scenario.run(market(scenario, random.Random(seed))), scenario.folder / "aside"
+    scenario.indices.rename(aside)
+    for n in range(12):
+        scenario.indices.mkdir()
+        for path in (aside / f"f{n}.toml", aside / f"f{n}-members.csv"):
+            shutil.copy(path, scenario.indices)
+        alone = scenario.run()
+        days = {path: text for path, text in written(alone).items() if path.parts[0] == "days"}
+        assert len(days) >= 12
+        assert days == {path: (together.out / path).read_text() for path in days}
+        for name in (f"{returns}{n}" for returns in ("price", "net", "gross")):
+            assert alone.adjustments(name) == together.adjustments(name)
+        shutil.rmtree(scenario.indices)
+
+
+def test_a_dividend_is_worked_out_once_for_families_with_their_own_counts(scenario, monkeypatch):
+    for name, shares, rate in (("a", 10, 0.2), ("b", 30, 0.2), ("c", 70, 0.2), ("d", 10, 0.5)):
+        members = [member("A", 100, shares), member("B", 100, 10)]
+        scenario.add(name, members, index=[index(name.upper(), "net")], withholding={"IN": rate})
+    repriced = []
+    spy(monkeypatch, Holding, "repriced", lambda held, adjustment, _: repriced.append(adjustment.plus))
+    run = scenario.run(action("dividend", "A", MON, amount=20), closes(MON, A=90, B=100), levels_only=True)
+    assert repriced == [-16, -10]
+    expected = [
+        F(90 * n + 1000, (100 - net) * n + 1000) for n, net in ((10, 16), (30, 16), (70, 16), (10, 10))
+    ]
+    assert [run.close(name, MON) for name in "ABCD"] == [to_places(1000 * each) for each in expected]
+
+
 def test_values_that_are_found_in_a_lull_change_nothing(scenario, monkeypatch):
     plain, cut = written(scenario.run(market(scenario, random.Random(1)))), Engine.cut
     monkeypatch.setattr(Engine, "cut", lambda engine, time: engine.prepare() or cut(engine, time))
@@ -89,8 +125,7 @@ def test_values_that_are_found_in_a_lull_change_nothing(scenario, monkeypatch):
 def test_a_dividend_opens_only_its_own_member(scenario, monkeypatch):
     scenario.add("f", [member(f"S{n}", 100, 10) for n in range(20)], index=[index("G", "gross")])
     opened = []
-    for module in adjusted_basket, conventions:
-        monkeypatch.setattr(module, "Holding", lambda *row: opened.append(row[0]) or Holding(*row))
+    monkeypatch.setattr(adjusted_basket, "Holding", lambda *row: opened.append(row[0]) or Holding(*row))
     run = scenario.run(closes(MON, S3=110), action("dividend", "S3", TUE, amount=20), closes(TUE, S3=99))
     # Monday closes at 1005, on 20,100. That becomes 19,900 ex the dividend, and then 19,990.
     assert run.close("G", TUE) == to_places(F(1005 * 19_990, 19_900))
