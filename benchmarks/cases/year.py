@@ -40,6 +40,7 @@ async def _resident_by_day(work, days, dividends):
         for number in range(days):
             await _play(stage, workload, market, number, dividends)
             await worker.during(_until_closed(levels, workload.indices))
+            await worker.quiet()  # as overnight; or the history falls behind, and its backlog is measured
             found.append(worker.resident_mib())
             if number % 20 == 19:
                 note(f"day {number + 1}: {found[-1]:.0f} MiB")
