@@ -10,7 +10,7 @@ from msgspec import Struct
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column
 from streamcalc.core.equity.baskets.price_sheet import ClosesOn
-from streamcalc.core.exact import Floats
+from streamcalc.core.exact import Floats, exactly
 from streamcalc.core.model.members import Packed, Security, float_shares, index_shares, pack
 
 
@@ -57,6 +57,7 @@ class Basket(Struct, frozen=True, dict=True):
         return closes
 
     @cached_property
+    @exactly
     def worth(self) -> dict[str, Decimal]:
         """Of the members in each currency, at `closes`."""
         worth, values = defaultdict[str, Decimal](Decimal), map(mul, self.index_shares(), self.closes)

@@ -39,18 +39,18 @@ class Turn(Struct, frozen=True):
     key: str
     why: str
     is_alone: bool  # of its symbol and ex-date
-    of_all: bool  # it may touch any member
+    only: str | None  # its symbol, if it touches no other member
 
     @classmethod
     def of(cls, action: Action, announcements: Announcements) -> "Turn":
         """Tax on a bonus moves the level that is kept, which is of all the members."""
         terms, is_alone = action.terms, len(announcements.beside(action)) < 2
         of_all = not ACTIONS[type(terms)].of_one_member or (isinstance(terms, Bonus) and terms.taxable > 0)
-        return cls(action, key_of(action), str(action), is_alone, of_all)
+        return cls(action, key_of(action), str(action), is_alone, None if of_all else action.symbol)
 
 
 def take(family: AdjustedFamily, turn: Turn) -> None:
-    action, key, of_all = turn.action, turn.key, turn.of_all
+    action, key, only = turn.action, turn.key, turn.only
     if not turn.is_alone:
         symbol, actions = action.symbol, family.actions
         if first := actions.repeated(action, family.first(symbol).currency if symbol in family else None):
@@ -58,11 +58,11 @@ def take(family: AdjustedFamily, turn: Turn) -> None:
             family.state.note(key, Done(action.ex_date, skipped=True))
             return
         family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
-    scales = [basket.scale for basket in family.baskets] if of_all else []
+    scales = [basket.scale for basket in family.baskets] if not only else []
     adjust = ACTIONS[type(action.terms)].adjust
-    done = change(family, turn.why, adjust, action, action.terms, event=action, of_all=of_all)
+    done = change(family, turn.why, adjust, action, action.terms, event=action, only=only)
     family.state.note(key, done or Done(action.ex_date))
-    if of_all and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
+    if not only and (action.departs or action.adds or isinstance(action.terms, SpinOff)):
         restate_earners(family, action, scales)
 
 
@@ -86,18 +86,17 @@ def change(
     make: Callable[..., _T],
     *terms: Any,
     event: Announced | None = None,
-    of_all: bool = True,
+    only: str | None = None,
 ) -> _T:
     """Calls `make` with the family and `terms`. Each basket rounds what changed, and notes it.
 
-    Unless it is `of_all` the members, it costs nothing for the others. `event` is to blame if it fails.
+    A change that touches `only` one member costs nothing for the others. `event` is to blame if it fails.
     """
     try:
-        for basket in family.baskets if of_all else ():
-            basket.open_all()
+        before = [(b, {only: b[only]} if only else b.holdings.copy()) for b in family.baskets]
         made = make(family, *terms)
-        for basket in reversed(family.baskets):
-            basket.note_change(why, of_all=of_all)
+        for basket, held in reversed(before):
+            basket.note_change(why, held, only)
     except UnusableActionError as error:
         raise _cannot_apply(error.action, error) from error
     except Exception as error:

@@ -5,10 +5,9 @@ from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import takewhile
-from typing import Any
 
 from msgspec import Struct, msgpack
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, replace
 
 from streamcalc.core.actions.announcements import key_of
 from streamcalc.core.equity.baskets.basket import Basket
@@ -109,7 +108,7 @@ class Maintenance:
         for symbol, waiting in list(state.waiting_shares.items()):
             if waiting.due <= self._day:
                 del state.waiting_shares[symbol]
-                change(family, waiting.why, change_shares, symbol, waiting, of_all=False)
+                change(family, waiting.why, change_shares, symbol, waiting, only=symbol)
         for turn in _in_turn(family, due):
             take(family, turn)
         note_share_changes(family)
@@ -147,10 +146,15 @@ class Maintenance:
         )
 
     def opened(self, family: EquityFamily, places: Mapping[str, int] = {}) -> AdjustedFamily:
-        rules, shared, state = family.rules, self._conventions_of(family), family.state.copy()
-        baskets = [AdjustedBasket(family, n, self._day, places) for n in range(len(rules.index))]
-        own: tuple[Any, ...] = family.name, rules, shared, baskets, state, family.closing
-        return AdjustedFamily(*astuple(self._today), *own)
+        return AdjustedFamily(
+            **asdict(self._today),
+            name=family.name,
+            rules=family.rules,
+            conventions=self._conventions_of(family),
+            baskets=[AdjustedBasket(family, n, self._day, places) for n in range(len(family.baskets))],
+            state=family.state.copy(),
+            closing=family.closing,
+        )
 
     def _conventions_of(self, family: EquityFamily) -> Conventions:
         rules = family.rules
@@ -166,7 +170,7 @@ def _in_turn(family: AdjustedFamily, due: DueActions) -> Iterator[Turn]:
     while True:
         for turn in due.own(family.name, family.state, family.baskets[0].at_hand):
             yield turn
-            if turn.of_all or due.corrections:
+            if due.corrections or not turn.only:
                 break
         else:
             return

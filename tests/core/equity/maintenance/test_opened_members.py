@@ -140,6 +140,37 @@ def test_a_small_member_is_not_lost_in_the_total_of_a_large_one(scenario):
     assert run.closes("G") == [1000, 2000]
 
 
+@pytest.mark.parametrize("method", ["divisor", "shares"])
+@pytest.mark.parametrize("rate", [79.9, 81.6, 82.7, 83.1, 84.3, 87.7])
+def test_working_error_is_not_taken_for_value_when_no_share_is_left(scenario, method, rate):
+    members, level = [member("A", 157.9, 1), member("B", 43, 1)], round(200.9 / rate, 4)
+    settings = {"method": method, "rounding": {"shares": 0}, "start": {"fx": {"USDINR": rate}}}
+    scenario.add("f", members, index=[index("P", "price", "USD", level)], **settings)
+    run = scenario.run([action("split", symbol, MON, new=1, held=30) for symbol in "AB"], through(MON))
+    assert not run.levels("P")
+    assert "would be left with nothing of value" in run.notices("P", "cannot_calculate")[0]["reason"]
+
+
+def test_a_child_that_is_taxed_joins_with_its_shares(scenario):
+    settings = {"withholding": {"IN": 0.2}, "actions": {"taxes_stock_dividends": True}}
+    scenario.add("f", [member("A", 100, 1000), member("B", 100, 1000)], index=[index("N", "net")], **settings)
+    terms = {"child": member("K", 10), "new": 1, "held": 2, "taxable": 1}
+    run = scenario.run(action("spin_off", "A", MON, **terms), through(MON))
+    rows = [row for row in run.table("adjustments.csv") if row["symbol"] == "K"]
+    assert [(row["field"], row["before"], row["after"]) for row in rows] == [("shares", "0", "500")]
+
+
+def test_dividends_after_a_rename_do_not_each_value_the_whole_basket(scenario, monkeypatch):
+    scenario.add("f", [member(f"S{n}", 100, 10) for n in range(20)], index=[index("G", "gross")])
+    sums = []
+    spy(monkeypatch, AdjustedBasket, "_converted", lambda *_: sums.append(1))
+    dividends = [action("dividend", f"S{n}", MON, amount=20) for n in range(1, 20)]
+    renamed = action("rename", "S0", MON, new_symbol="T")
+    run = scenario.run(renamed, dividends, closes(MON, S1=99), levels_only=True)
+    assert run.close("G", MON) == to_places(F(1000 * (100 + 18 * 80 + 99), 100 + 19 * 80))
+    assert len(sums) < len(dividends)
+
+
 def test_indices_that_a_dividend_set_apart_share_a_price_again(scenario, monkeypatch):
     scenario.add("f", [member("A", 100, 10), member("B", 100, 10)], index=[index("P"), index("G", "gross")])
     laid_out = []

@@ -22,13 +22,18 @@ from streamcalc.core.model.records import Points
 
 def dividend(family: AdjustedFamily, action: Action, terms: Dividend | TreasuryDividend) -> Done:
     family.move_to_last_cum_price(action)
-    if too_late := _is_passed_over(family, action):
-        reason = f"{action} came after its exchange had opened, so it is passed over"
-        family.notices.append(("late_dividend", reason))
-    return family.take_effect(_payment, action, too_late)
+    if not _is_passed_over(family, action):
+        return family.take_effect(_payment, action)
+    reason = f"{action} came after its exchange had opened, so it is passed over"
+    family.notices.append(("late_dividend", reason))
+    return family.take_effect(_too_late, action)
 
 
-def _payment(conventions: Conventions, action: Action, held: list[Holding], too_late: bool) -> Effect:
+def _too_late(conventions: Conventions, action: Action, held: list[Holding]) -> Effect:
+    return _payment(conventions, action, held, too_late=True)
+
+
+def _payment(conventions: Conventions, action: Action, held: list[Holding], too_late: bool = False) -> Effect:
     first, terms, day = held[0], action.terms, action.ex_date
     security, done = first.carried.security, Done(day)
     if isinstance(terms, Dividend):
@@ -47,8 +52,9 @@ def _payment(conventions: Conventions, action: Action, held: list[Holding], too_
     became, ex_start = [], conventions.ex_start(action, security)
     for share, amount, own in zip(held, amounts, taken, strict=True):
         share.must_cover(amount)
-        adjustment = amount and ExAdjustment(ex_start, ONE, -own, float((amount - own) / (share.close - own)))
-        became.append(conventions.distributed(share, adjustment) if adjustment else share)
+        untaken = float((amount - own) / (share.close - own)) if amount else 0
+        adjustment = ExAdjustment(ex_start, ONE, -own, untaken)
+        became.append(conventions.distributed(share, adjustment) if amount else share)
     declared = Declared(str(action), key_of(action), security.currency, amounts, day)
     done = replace(done, paid=Paid(paid_in, special, tuple(parts)))
     return Effect(became, taken, done, None if special or too_late else declared)

@@ -15,11 +15,11 @@ from streamcalc.core.model.events import Action
 def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | Rights) -> Done:
     if depends_on_price(issue):
         family.move_to_last_cum_price(action)
-    taxed = family.each(action.symbol) if taxable_part(family.rules.actions, issue) else []
+    cum_and_taxed = family.each(action.symbol) if taxable_part(family.rules.actions, issue) else []
     done = family.take_effect(_issue, action)
-    for basket, cum in taxed:
+    for basket, cum in cum_and_taxed:
         ex, tax = basket[action.symbol], family.conventions.tax(basket.index.returns, cum, action)
-        factor = issue_effect(issue, cum.close, family.rules.method, 0)[0]
+        factor = issue_effect(issue, cum.close, family.rules.method, ex_start=0)[0]
         basket.withhold(ex, ex.index_shares * (1 - 1 / factor) * tax)
     for other in family.actions.applied_beside(action):  # that day's total is after this, so it is set again
         if isinstance(other.terms, ShareChange):

@@ -26,7 +26,7 @@ _UNKNOWN = Decimal("Infinity")
 
 
 class AdjustedBasket:
-    """A member is opened when a change first asks for it. Until all are, a total follows the changes."""
+    """A member is opened when a change first asks for it, and a total follows what becomes of it."""
 
     def __init__(self, family: EquityFamily, n: int, day: date, places: Mapping[str, int]) -> None:
         """`places` are those of the members that have an action. Others are looked for only if need be."""
@@ -39,16 +39,15 @@ class AdjustedBasket:
         self.borne: list[Points] = []  # what has moved the level that is kept
         self._steps: list[tuple[str, Decimal]] = []  # each change, and by how much it moved the divisor
         self._holdings: dict[str, Holding] = {}
-        self._unnoted: dict[str, Holding] = {}  # as they were before the change that is being made
         self._recounted: dict[str, Holding] = {}  # as they were before their counts first changed
         self._is_all_open = False
         self._written: list[list[str]] = []  # the basket's counts, once any is wanted
-        cash = self._converted(self.cash) if self.cash else ZERO
-        self._total = self._converted(old.worth) + cash
-        self.kept_level = old.kept_level or self._total / old.divisor
+        members, cash = self._converted(old.worth), self._converted(self.cash) if self.cash else ZERO
+        self.kept_level = old.kept_level or (members + cash) / old.divisor
         if self.cash and not old.kept_level:
             self._steps.append(("dividend points reinvested", -cash / self.kept_level))
-            self.cash, self._total = {}, self._total - cash
+            self.cash, cash = {}, ZERO
+        self._total: Decimal | None = members + cash  # None while any member may change
         self._noted = self._total / self.kept_level  # the divisor after the last change, unrounded
 
     def fx(self, currency: str) -> Decimal:
@@ -86,19 +85,24 @@ class AdjustedBasket:
             old = self._old
             rows = map(Holding, old.carried, old.closes, *map(unpack, old.counts))
             self.holdings = dict(zip(old.symbols, rows, strict=True)) | self._holdings
+        self._total = None
         return self._holdings
 
     @holdings.setter
     def holdings(self, holdings: dict[str, Holding]) -> None:
-        self._holdings, self._is_all_open = holdings, True
+        self._holdings, self._is_all_open, self._total = holdings, True, None
 
     def put(self, now: Holding) -> None:
         """In the place of that member's, which is open."""
         security = now.carried.security
         was, self._holdings[security.symbol] = self._holdings[security.symbol], now
-        self._unnoted.setdefault(security.symbol, was)
-        gained = now.index_shares * now.close - was.index_shares * was.close
-        self._total += gained * self._fx(security.currency, self.index.currency)
+        self._add(now.index_shares * now.close - was.index_shares * was.close, security.currency)
+
+    def _add(self, amount: Decimal, currency: str) -> None:
+        """After a great fall the members are summed afresh, or working error could pass for value."""
+        if (before := self._total) is not None:
+            after = before + amount * self._fx(currency, self.index.currency)
+            self._total = after if after + after > before else None
 
     def take(self, payer: Holding, cash: Decimal, *, special: bool) -> None:
         """Notes a dividend, which is in the payer's currency."""
@@ -112,17 +116,17 @@ class AdjustedBasket:
 
     def _add_cash(self, currency: str, cash: Decimal) -> None:
         self.cash[currency] = self.cash.get(currency, ZERO) + cash
-        self._total += cash * self.fx(currency)
+        self._add(cash, currency)
 
     def worth(self, h: Holding) -> Decimal:
         return h.shares * h.free_float * h.cap_factor * h.close * self.fx(h.carried.security.currency)
 
     def value(self) -> Decimal:
         """Of the members and the cash."""
-        if not self._is_all_open:
+        if self._total is not None:
             return self._total
         local = self.cash.copy()
-        for h in self._holdings.values():
+        for h in self.holdings.values():
             currency = h.carried.security.currency
             local[currency] = local.get(currency, ZERO) + h.shares * h.free_float * h.cap_factor * h.close
         return self._converted(local)
@@ -134,22 +138,17 @@ class AdjustedBasket:
             raise CannotCalculate(f"{self.index.id} would be left with nothing of value")
         return value
 
-    def open_all(self) -> None:
-        """Before a change that may touch any member."""
-        self._unnoted = self.holdings.copy()
-
-    def note_change(self, why: str, *, of_all: bool) -> None:
-        """Rounds what has changed, and notes it for adjustments.csv."""
-        before = self._unnoted
-        if of_all:
+    def note_change(self, why: str, before: dict[str, Holding], only: str | None) -> None:
+        """Rounds and notes what has changed since `before`, which has every member, or `only` one."""
+        if not only or not self._holdings[only].shares:
             self.check()
-        for symbol in before | self._holdings if of_all else before:
+        for symbol in before if only else (before | self._holdings):
             was, now = before.get(symbol), self._holdings.get(symbol)
             if not (was and now and counts_of(was) == counts_of(now)):
                 self._note(symbol, was, now and self._rounded(now), why)
-        divisor = self.value() / self.kept_level
-        self._steps.append((why, divisor - self._noted))
-        self._noted, self._unnoted = divisor, {}
+        self._total = self.value()
+        noted, self._noted = self._noted, self._total / self.kept_level
+        self._steps.append((why, self._noted - noted))
 
     def _note(self, symbol: str, was: Holding | None, now: Holding | None, why: str) -> None:
         if was:
@@ -265,9 +264,8 @@ class AdjustedBasket:
         factors, drift = [ONE], self._old.divisor / divisor
         for symbol, was in self._recounted.items():
             before, now = was.index_shares, self._holdings[symbol]
-            factors.append(
-                now.index_shares * now.carried.units_since(was.carried) / before if before else _UNKNOWN
-            )
+            after = now.index_shares * now.carried.units_since(was.carried)
+            factors.append(after / before if before else _UNKNOWN)
         return max(max(factors) * drift - 1, 1 - min(factors) * drift)
 
     def points(self, divisor: Decimal) -> list[Points]:

@@ -1,6 +1,6 @@
 """A family while it is being maintained: what every action and rebalance works on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from operator import mul
@@ -15,7 +15,7 @@ from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.family_state import ClosingMarket, Done, FamilyState, Paid
 from streamcalc.core.equity.maintenance.built_in.valued_at import ValuedAt
 from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
-from streamcalc.core.equity.maintenance.opened.conventions import Conventions, Effect
+from streamcalc.core.equity.maintenance.opened.conventions import Conventions, Rule
 from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.exact import ZERO, rounded
 from streamcalc.core.instants import local_date
@@ -70,10 +70,10 @@ class AdjustedFamily(MaintenanceDay, frozen=True):
         """The member's holding in the first index, for facts that are the same in every index."""
         return self.baskets[0][symbol]
 
-    def take_effect(self, rule: Callable[..., Effect], action: Action, *more: bool) -> Done:
+    def take_effect(self, rule: Rule, action: Action) -> Done:
         """Each index takes what `rule` does to one share, for each of its own."""
         held, shares = [basket[action.symbol] for basket in self.baskets], []
-        effect = self.conventions.effect(rule, action, held, *more)
+        effect = self.conventions.effect(rule, action, held)
         paid = effect.done.paid
         for n, basket in enumerate(self.baskets):
             shares.append(held[n].index_shares)

@@ -26,7 +26,7 @@ class Effect(Struct, frozen=True):
 
     became: list[Holding]
     taken: list[Decimal]  # of a dividend, in the member's currency
-    done: Done
+    done: Done  # whose `paid` is for one index share
     declared: Declared | None = None
 
 
@@ -46,12 +46,12 @@ class Conventions(Struct, frozen=True):
     jumps: JumpFilter
     known: dict[Hashable, tuple[Effect, list[Holding]]] = {}  # with the holdings, to keep their prices alive
 
-    def effect(self, rule: Callable[..., Effect], action: Action, held: list[Holding], *more: bool) -> Effect:
+    def effect(self, rule: "Rule", action: Action, held: list[Holding]) -> Effect:
         """Prices are known by their identity, since equal ones may be written differently."""
-        key = action, more, *[(id(each.carried), id(each.close), each.paid) for each in held]
+        key = rule, action, *[(id(each.carried), id(each.close), each.paid) for each in held]
         if not (found := self.known.get(key)):
             one_share = [each.with_counts((ONE, ONE, ONE)) for each in held]
-            found = self.known[key] = rule(self, action, one_share, *more), held
+            found = self.known[key] = rule(self, action, one_share), held
         return found[0]
 
     def ex_start(self, action: Action, security: Security) -> int:
@@ -75,3 +75,6 @@ class Conventions(Struct, frozen=True):
         """After a payment of `-adjustment.plus` a share. With no divisor, that buys more of the member."""
         ex = cum.repriced(adjustment, self.jumps)
         return ex.times(cum.close / ex.close) if adjustment.plus and self.method == "shares" else ex
+
+
+Rule = Callable[[Conventions, Action, list[Holding]], Effect]
