@@ -81,9 +81,10 @@ class BaseDate:
             divisor = _divisor(family, index, map(mul, held, prices))
             if has_divisor:
                 baskets.append(basket(*counts, divisor))
+            elif any(x := [rounded(each / divisor, places.shares) for each in held]):
+                baskets.append(basket(pack(x), ones(len(held)), ones(len(held)), ONE))
             else:
-                x = pack(rounded(each / divisor, places.shares) for each in held)
-                baskets.append(basket(x, ones(len(held)), ones(len(held)), ONE))
+                raise CannotCalculate(f"the shares of {index.id} all round to 0")
         return baskets
 
     def _worth_of(self, places: Rounding, currency: str, row: BaseRow) -> Decimal:

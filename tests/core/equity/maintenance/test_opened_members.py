@@ -11,6 +11,7 @@ from streamcalc.core.equity.maintenance.opened import adjusted_basket
 from streamcalc.core.equity.maintenance.opened.adjusted_basket import AdjustedBasket
 from streamcalc.core.equity.maintenance.opened.holding import Holding
 from streamcalc.core.equity.valuation.holdings_matrix import HoldingsMatrix
+from streamcalc.core.errors import InputError
 from tests.support.scenario import MON, TUE, WED, action, at, closes, fx, index, member, through, trade
 from tests.support.worked import to_places
 
@@ -149,6 +150,13 @@ def test_working_error_is_not_taken_for_value_when_no_share_is_left(scenario, me
     run = scenario.run([action("split", symbol, MON, new=1, held=30) for symbol in "AB"], through(MON))
     assert not run.levels("P")
     assert "would be left with nothing of value" in run.notices("P", "cannot_calculate")[0]["reason"]
+
+
+def test_a_start_whose_shares_all_round_to_nothing_is_refused(scenario):
+    members = [member("A", 3000, 1), member("B", 4000, 1)]
+    scenario.add("f", members, index=[index("P")], method="shares", rounding={"shares": 0})
+    with pytest.raises(InputError, match=r"f\.toml: start: the shares of P all round to 0"):
+        scenario.run(through(MON))
 
 
 def test_a_child_that_is_taxed_joins_with_its_shares(scenario):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import partial
 from operator import mul
 
 from msgspec.structs import replace
@@ -29,10 +30,6 @@ def dividend(family: AdjustedFamily, action: Action, terms: Dividend | TreasuryD
     return family.take_effect(_too_late, action)
 
 
-def _too_late(conventions: Conventions, action: Action, held: list[Holding]) -> Effect:
-    return _payment(conventions, action, held, too_late=True)
-
-
 def _payment(conventions: Conventions, action: Action, held: list[Holding], too_late: bool = False) -> Effect:
     first, terms, day = held[0], action.terms, action.ex_date
     security, done = first.carried.security, Done(day)
@@ -58,6 +55,9 @@ def _payment(conventions: Conventions, action: Action, held: list[Holding], too_
     declared = Declared(str(action), key_of(action), security.currency, amounts, day)
     done = replace(done, paid=Paid(paid_in, special, tuple(parts)))
     return Effect(became, taken, done, None if special or too_late else declared)
+
+
+_too_late = partial(_payment, too_late=True)
 
 
 def _is_passed_over(family: AdjustedFamily, action: Action) -> bool:

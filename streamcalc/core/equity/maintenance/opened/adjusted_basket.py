@@ -156,8 +156,7 @@ class AdjustedBasket:
         old, new = counts_of(was) if was else (ZERO,), counts_of(now) if now else (ZERO,)
         for field, before, after in zip(COUNTS, old, new, strict=False):
             if before != after and trusted(before) != trusted(after):
-                noted = Adjustment(self._day, self.index.id, symbol, field, before, after, why)
-                self.adjustments.append(noted)
+                self.adjustments += [Adjustment(self._day, self.index.id, symbol, field, before, after, why)]
 
     def _rounded(self, h: Holding) -> Holding:
         if (places := counts_of(self.rules.rounding)) != (None, None, None):
