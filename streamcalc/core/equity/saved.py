@@ -12,7 +12,7 @@ from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.column import Column, Rows, Values
 from streamcalc.core.equity.baskets.doubted_inputs import ClosingDoubts
 from streamcalc.core.equity.baskets.family_state import FamilyState
-from streamcalc.core.equity.baskets.price_sheet import CarriedOn, ClosesOn, PriceSheet
+from streamcalc.core.equity.baskets.price_sheet import ClosesOn, PriceSheet
 from streamcalc.core.equity.checks.findings import NoticesSent
 from streamcalc.core.equity.checks.forgotten.actions_file import SavedActionsFile
 from streamcalc.core.equity.checks.forgotten.reviews import SavedReviews
@@ -74,15 +74,15 @@ class SavedEquities(
         return replace(self, past=self.past.shortened())
 
     @cached_property
-    def _columns(self) -> tuple[Objects, CarriedOn, ClosesOn, Objects]:
+    def _columns(self) -> tuple[Objects, ClosesOn, Objects]:
         securities, closes = np.fromiter(self.sheet.securities, object), np.fromiter(self.closes, object)
-        return securities, CarriedOn(self.sheet), ClosesOn(self.sheet), closes
+        return securities, ClosesOn(self.sheet), closes
 
     def basket(self, b: SavedBasket) -> Basket:
-        securities, carried, prices, closes = self._columns
+        securities, prices, closes = self._columns
         closed = (prices, b.carried) if b.closes is None else (closes, b.closes)
         members = tuple(securities.take(b.carried).tolist())
-        return Basket(members, Column(carried, b.carried), Column(*closed), *astuple(b)[2:])
+        return Basket(members, Column(self.sheet, b.carried), Column(*closed), *astuple(b)[2:])
 
 
 def saved_baskets(held: list[Basket], on: PriceSheet) -> tuple[list[SavedBasket], PriceSheet, list[Decimal]]:
@@ -97,7 +97,6 @@ def saved_baskets(held: list[Basket], on: PriceSheet) -> tuple[list[SavedBasket]
 
 
 def _is_at_its_close(b: Basket) -> bool:
-    carried, closes = b.carried.shared, b.closes.shared
     if b.carried.rows is not b.closes.rows or b.carried.own or b.closes.own:
         return False
-    return isinstance(carried, CarriedOn) and isinstance(closes, ClosesOn) and carried.sheet is closes.sheet
+    return isinstance(b.closes.shared, ClosesOn) and b.closes.shared.sheet is b.carried.shared

@@ -204,7 +204,7 @@ class Points(Struct, frozen=True, array_like=True, gc=False):
     points: Decimal
 
 
-class Changed(Struct, frozen=True):
+class Changed(Struct, frozen=True, gc=False):
     """What one cut did to a family's baskets or chains.
 
     `points` are by index, under the symbols after `renamed`. They are what its close will not show: the

@@ -119,7 +119,7 @@ class FamilyState(Struct, omit_defaults=True, rename={"done": "settled", "waitin
         return list(takewhile(lambda key: self.done[key].date > day, reversed(self.done)))
 
     def forget_before(self, day: date) -> None:
-        for key in list(takewhile(lambda key: self.done[key].date < day, self.done)):
+        while self.done and self.done[key := next(iter(self.done))].date < day:
             del self.done[key]
             self.applied_as.pop(key, None)
 

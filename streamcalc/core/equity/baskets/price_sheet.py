@@ -16,7 +16,10 @@ from streamcalc.core.model.members import Security
 
 
 class PriceSheet(Struct, frozen=True, eq=False, dict=True):
-    """Most rows are just a tick, which `price` and `asof` give in full. `special` has the others."""
+    """Most rows are just a tick, which `price` and `asof` give in full. `special` has the others.
+
+    It is a shared column of carried prices, and makes an object only for what is read.
+    """
 
     securities: Lasting[list[Security]]
     price: Floats
@@ -33,21 +36,25 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
             self.places,
         )
 
-    def taken(self, rows: Ints) -> "PriceSheet":
-        """Those rows alone, in that order."""
+    def only(self, rows: Ints) -> "PriceSheet":
+        """Those rows, in that order."""
         is_special = np.zeros(len(self.price), bool)
         is_special[list(self.special)] = True
         special = {n: self.special[rows.item(n)] for n in is_special[rows].nonzero()[0].tolist()}
         securities = list(map(self.securities.__getitem__, rows.tolist()))
         return PriceSheet(securities, self.price[rows], self.asof[rows], special, self.places)
 
-    def carried(self, n: int) -> CarriedPrice:
+    def __len__(self) -> int:
+        return len(self.price)
+
+    def take(self, rows: Rows) -> Objects:
+        return self._all_carried.take(rows)
+
+    def item(self, n: int) -> CarriedPrice:
         if not (carried := self._made.get(n)):
-            tick = self.price.item(n)
+            tick, asof = self.price.item(n), self.asof.item(n)
             price = rounded(as_decimal(tick), self.places)
-            carried = self._made[n] = CarriedPrice(
-                self.securities[n], price, self.asof.item(n), 0, tick, tick
-            )
+            carried = self._made[n] = CarriedPrice(self.securities[n], price, asof, 0, tick, tick)
         return carried
 
     @cached_property
@@ -68,7 +75,7 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
         return np.fromiter(map(str, self.all_exact.tolist()), object, len(self.price))
 
     @cached_property
-    def all_carried(self) -> Objects:
+    def _all_carried(self) -> Objects:
         ticks, asof = self.price.tolist(), self.asof.tolist()
         carried = map(CarriedPrice, self.securities, self.all_exact.tolist(), asof, repeat(0), ticks, ticks)
         found = np.fromiter(carried, object, len(ticks))
@@ -76,34 +83,22 @@ class PriceSheet(Struct, frozen=True, eq=False, dict=True):
         return found
 
 
-class _OnSheet(Struct, frozen=True, eq=False):
+class ClosesOn(Struct, frozen=True, eq=False):
+    """A sheet's prices alone, as a shared column."""
+
     sheet: PriceSheet
 
     def __len__(self) -> int:
-        return len(self.sheet.price)
-
-
-class CarriedOn(_OnSheet, frozen=True):
-    """A sheet as the shared column of carried prices. An object is made only for what is read."""
-
-    def item(self, row: int) -> CarriedPrice:
-        return self.sheet.carried(row)
-
-    def take(self, rows: Rows) -> Objects:
-        return self.sheet.all_carried.take(rows)
-
-
-class ClosesOn(_OnSheet, frozen=True):
-    """The same, of their prices alone."""
+        return len(self.sheet)
 
     def item(self, row: int) -> Decimal:
-        return self.sheet.carried(row).price
+        return self.sheet.item(row).price
 
     def take(self, rows: Rows) -> Objects:
         return self.sheet.all_exact.take(rows)
 
 
 def securities_on(carried: Shared) -> list[Security]:
-    if isinstance(carried, CarriedOn):
-        return carried.sheet.securities
+    if isinstance(carried, PriceSheet):
+        return carried.securities
     return [carried.item(n).security for n in range(len(carried))]

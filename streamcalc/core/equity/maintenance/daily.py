@@ -37,7 +37,7 @@ from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause, Points
 
 
-class Maintained(Struct, frozen=True):
+class Maintained(Struct, frozen=True, gc=False):
     baskets: list[Basket]
     state: FamilyState
     applied: list[str]  # the keys of announcements

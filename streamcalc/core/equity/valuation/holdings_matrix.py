@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from streamcalc.core.equity.baskets.basket import Basket
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column, Rows
-from streamcalc.core.equity.baskets.price_sheet import CarriedOn, ClosesOn, PriceSheet
+from streamcalc.core.equity.baskets.price_sheet import ClosesOn, PriceSheet
 from streamcalc.core.equity.valuation.price_rows import PriceRows
 from streamcalc.core.equity.valuation.price_vector import PriceVector
 from streamcalc.core.exact import EPSILON, ZERO, Floats, Ints, Mask, round_floats, to_units
@@ -253,12 +253,11 @@ class HoldingsMatrix:
     def settle(self, closing: Iterable[bool]) -> list[Basket]:
         """Its baskets at the last cut's prices. For those that are `closing`, these become the closes."""
         sheet, baskets = self.prices.sheet(), []
-        carried, closes = CarriedOn(sheet), ClosesOn(sheet)
-        spans = self._starts.tolist(), self._ends.tolist()
+        closes, spans = ClosesOn(sheet), (self._starts.tolist(), self._ends.tolist())
         for b, is_closing, start, end in zip(self._baskets, closing, *spans, strict=False):
             rows = self._price_of_holding[start:end]
             closed, kept = (Column(closes, rows), None) if is_closing else (b.closes, b.kept_level)
-            prices: Column[CarriedPrice] = Column(carried, rows)
+            prices: Column[CarriedPrice] = Column(sheet, rows)
             baskets.append(Basket(b.securities, prices, closed, *b.counts, b.divisor, b.cash, kept))
         self._baskets = baskets
         return baskets

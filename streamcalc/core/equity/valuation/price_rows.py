@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcalc.core.equity.baskets.carried_price import CarriedPrice
 from streamcalc.core.equity.baskets.column import Column, Rows, Values
-from streamcalc.core.equity.baskets.price_sheet import CarriedOn, PriceSheet
+from streamcalc.core.equity.baskets.price_sheet import PriceSheet
 
 
 class PriceRows:
@@ -16,7 +16,7 @@ class PriceRows:
         self._sheet, self._added = sheet, Values[CarriedPrice]()
 
     def of(self, carried: Column[CarriedPrice]) -> Rows:
-        if not (isinstance(carried.shared, CarriedOn) and carried.shared.sheet is self._sheet):
+        if carried.shared is not self._sheet:
             return self._added.rows_of(carried) + len(self._sheet.price)
         rows = carried.rows.copy()
         for place, each in carried.own.items():
@@ -32,11 +32,11 @@ class PriceRows:
         first = np.full(len(sheet.price), len(rows), np.int32)
         np.minimum.at(first, rows, np.arange(len(rows), dtype=np.int32))
         used = first.argsort()[: np.count_nonzero(first < len(rows))]
-        sheet, moved_to = sheet.taken(used), np.arange(len(used), dtype=np.int32)
+        sheet, moved_to = sheet.only(used), np.arange(len(used), dtype=np.int32)
         if twins := _twins(sheet):
             is_kept = np.ones(len(used), bool)
             is_kept[list(twins)] = False
-            sheet, moved_to = sheet.taken(is_kept.nonzero()[0]), is_kept.cumsum(dtype=np.int32) - 1
+            sheet, moved_to = sheet.only(is_kept.nonzero()[0]), is_kept.cumsum(dtype=np.int32) - 1
             moved_to[list(twins)] = moved_to[list(twins.values())]
         first[used] = moved_to
         return sheet, first[rows]
@@ -48,4 +48,4 @@ def _twins(sheet: PriceSheet) -> dict[int, int]:
         return {}
     counts, seen = Counter(sheet.securities), dict[CarriedPrice, int]()
     repeated = (n for n, security in enumerate(sheet.securities) if counts[security] > 1)
-    return {n: first for n in repeated if (first := seen.setdefault(sheet.carried(n), n)) != n}
+    return {n: first for n in repeated if (first := seen.setdefault(sheet.item(n), n)) != n}

@@ -67,7 +67,7 @@ class PriceVector:
     @exactly
     def sheet(self) -> PriceSheet:
         """The prices as they stand, to keep."""
-        if not self._sheet:
+        if self._sheet is None:
             is_tick = self._moved & (self.price == self._low) & (self._low == self._high)
             is_tick &= self.asof >= self._ex_start
             rows, price = sorted({*(~is_tick).nonzero()[0].tolist(), *self.watches}), self.price.copy()

@@ -21,8 +21,8 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
         ex, tax = basket[action.symbol], family.conventions.tax(basket.index.returns, cum, action)
         factor = issue_effect(issue, cum.close, family.rules.method, ex_start=0)[0]
         basket.withhold(ex, ex.index_shares * (1 - 1 / factor) * tax)
-    for other in family.actions.applied_beside(action):  # that day's total is after this, so it is set again
-        if isinstance(other.terms, ShareChange):
+    for other in family.announcements.beside(action):  # that day's total is after this, so it is set again
+        if isinstance(other.terms, ShareChange) and other in family.actions.applied_beside(action):
             del family.state.done[key_of(other)]
     return done
 

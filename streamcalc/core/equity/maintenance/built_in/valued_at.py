@@ -8,7 +8,7 @@ from streamcalc.core.equity.baskets.doubted_inputs import Doubted
 from streamcalc.core.groups.built_in_errors import BuiltInError
 
 
-class ValuedAt(Struct, frozen=True):
+class ValuedAt(Struct, frozen=True, gc=False):
     errors: list[BuiltInError] = []  # of terms and reviews, whose size is known at once
     jumped: dict[str, Doubted] = {}  # entrants, by symbol
     unpriced: dict[str, Doubted] = {}  # entrants with no price of their last session

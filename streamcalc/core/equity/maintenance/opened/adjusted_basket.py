@@ -96,7 +96,8 @@ class AdjustedBasket:
         """In the place of that member's, which is open."""
         security = now.carried.security
         was, self._holdings[security.symbol] = self._holdings[security.symbol], now
-        self._add(now.index_shares * now.close - was.index_shares * was.close, security.currency)
+        before = was.shares * was.free_float * was.cap_factor * was.close
+        self._add(now.shares * now.free_float * now.cap_factor * now.close - before, security.currency)
 
     def _add(self, amount: Decimal, currency: str) -> None:
         """After a great fall the members are summed afresh, or working error could pass for value."""
@@ -146,7 +147,7 @@ class AdjustedBasket:
             was, now = before.get(symbol), self._holdings.get(symbol)
             if not (was and now and counts_of(was) == counts_of(now)):
                 self._note(symbol, was, now and self._rounded(now), why)
-        self._total = self.value()
+        self._total = self._total or self.value()
         noted, self._noted = self._noted, self._total / self.kept_level
         self._steps.append((why, self._noted - noted))
 
