@@ -81,8 +81,8 @@ class BaseDate:
             divisor = _divisor(family, index, map(mul, held, prices))
             if has_divisor:
                 baskets.append(basket(*counts, divisor))
-            elif any(x := [rounded(each / divisor, places.shares) for each in held]):
-                baskets.append(basket(pack(x), ones(len(held)), ones(len(held)), ONE))
+            elif any(shares := [rounded(each / divisor, places.shares) for each in held]):
+                baskets.append(basket(pack(shares), ones(len(held)), ones(len(held)), ONE))
             else:
                 raise CannotCalculate(f"the shares of {index.id} all round to 0")
         return baskets

@@ -58,7 +58,7 @@ def take(family: AdjustedFamily, turn: Turn) -> None:
             family.state.note(key, Done(action.ex_date, skipped=True))
             return
         family.notices.extend(_of_unclear_order(action, actions.applied_beside(action)))
-    scales = [basket.scale for basket in family.baskets] if not only else []
+    scales = [] if only else [basket.scale for basket in family.baskets]
     adjust = ACTIONS[type(action.terms)].adjust
     done = change(family, turn.why, adjust, action, action.terms, event=action, only=only)
     family.state.note(key, done or Done(action.ex_date))

@@ -36,6 +36,8 @@ from streamcalc.core.market.jump_filter import jump_filter
 from streamcalc.core.model.events import Action, Rebalance
 from streamcalc.core.model.records import Adjustment, NoticeCause, Points
 
+_REMEMBERED = timedelta(REMEMBER_DAYS + 30)  # outlasts announcements, so none comes due again
+
 
 class Maintained(Struct, frozen=True, gc=False):
     baskets: list[Basket]
@@ -57,9 +59,6 @@ class Maintenance:
     def __init__(self, today: MaintenanceDay) -> None:
         self._today, self._day = today, today.day
         self._schedule = DaySchedule(today.day, today.days, today.announcements)
-        self._oldest = today.day - timedelta(
-            REMEMBER_DAYS + 30
-        )  # outlasts announcements, so none is due again
         self._conventions: dict[tuple[date, bytes], Conventions] = {}
 
     def of(self, family: EquityFamily) -> Maintained | CannotApply | None:
@@ -99,10 +98,9 @@ class Maintenance:
             state.note(key_of(event), Done(event.date))
             state.rebalanced = event.date
             note_review(family, event)
-        for turn in (
-            takewhile(lambda t: t.action.new_symbol, _in_turn(family, due)) if due.has_renames else ()
-        ):
-            take(family, turn)
+        if due.has_renames:
+            for turn in takewhile(lambda turn: turn.action.new_symbol, _in_turn(family, due)):
+                take(family, turn)
         if family.cum_prices.since_close or due.has_departures:
             mark_to_last_cum_price(family, due.own(family.name, state, family.baskets[0].at_hand))
         for symbol, waiting in list(state.waiting_shares.items()):
@@ -118,14 +116,13 @@ class Maintenance:
         self, before: EquityFamily, family: AdjustedFamily, rebalances: list[Rebalance]
     ) -> Maintained:
         state, opened = family.state, family.baskets
-        baskets = list(
-            map(with_used_jumps_marked, before.baskets, opened, map(AdjustedBasket.closed, opened))
-        )
+        closed = map(AdjustedBasket.closed, opened)
+        baskets = list(map(with_used_jumps_marked, before.baskets, opened, closed))
         same_members = baskets[0].securities is before.securities
         divisors = tuple([basket.divisor for basket in baskets])
         if not same_members and family.rules.checks.switches.records_built_in_errors:
             state.left |= dict.fromkeys(sorted(before.symbols() - opened[0].symbols), self._day)
-        state.forget_before(self._oldest)
+        state.forget_before(self._day - _REMEMBERED)
         recent = state.done_after(before.closing.date)
         for key in recent:
             if paid := (done := state.done[key]).paid:

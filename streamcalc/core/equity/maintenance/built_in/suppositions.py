@@ -45,10 +45,9 @@ class Suppositions:
         """
         closing, sizes = family.closing, []
         if (key := (prices, rates, closing.date)) not in self._known:
-            closing = replace(
-                closing, rates=_SupposedRates(closing.rates.tables, closing.rates.places, rates)
-            )
-            self._known[key] = Maintenance(replace(self._today, supposed=dict(prices))), closing
+            today = replace(self._today, supposed=dict(prices))
+            supposed = _SupposedRates(closing.rates.tables, closing.rates.places, rates)
+            self._known[key] = Maintenance(today), replace(closing, rates=supposed)
         maintenance, closing = self._known[key]
         if not isinstance(right := maintenance.of(_supposed(family, dict(prices), closing)), Maintained):
             return [1.0] * len(made.baskets)

@@ -1,1 +1,1 @@
-"""A family while a day's changes are made to it: its holdings, baskets and methods."""
+"""A family while a day's changes are made to it: its holdings, baskets and conventions."""

@@ -93,7 +93,7 @@ class AdjustedBasket:
         self._holdings, self._is_all_open, self._total = holdings, True, None
 
     def put(self, now: Holding) -> None:
-        """In the place of that member's, which is open."""
+        """In the place of that member's holding, which must have been opened."""
         security = now.carried.security
         was, self._holdings[security.symbol] = self._holdings[security.symbol], now
         before = was.shares * was.free_float * was.cap_factor * was.close
