@@ -48,7 +48,7 @@ def test_a_command_names_the_path_that_it_was_given_and_leaves_nothing(inputs, t
 def test_a_replay_whose_sorting_finds_no_room_blames_the_temporary_folder(inputs, tmp_path):
     with (tmp_path / "ticks.jsonl").open("w") as ticks:  # more than a spill keeps in memory
         line = '{"type":"trade","ts":%d,"symbol":"A","price":%d}\n'
-        ticks.writelines(line % (1_704_688_200_000 + n, 100 + n) for n in range(300_000))
+        ticks.writelines(line % (1_704_688_200_000 + n, 100 + n) for n in range(600_000))
     flags = "--indices", inputs / "demo" / "indices", "--out", tmp_path / "out"
     env = ENV | {"TMPDIR": str(inputs)}
     done = cli("replay", ticks.name, *flags, status=1, env=env, preexec_fn=lambda: no_room(1 << 20))
