@@ -46,7 +46,7 @@ class BetweenCuts:
             members = securities_held_or_due(self._baskets, announcements, timetable, up_to)
             for action in reversed(actions):
                 if (member := members.get(action.symbol)) and action.moves_price:
-                    ex_start = barred.exchanges[member.exchange].date_begins(action.ex_date)
+                    ex_start = barred.ex_start(action, member)
                     self._due.setdefault(ex_start - 1, []).append(self._place(member))
                     if action.ex_date > timetable.day and ex_start <= timetable.closes_at:
                         ex_from[action.symbol] = ex_start

@@ -13,6 +13,8 @@ from msgspec import Struct
 from streamcalc.core.exact import as_decimal
 from streamcalc.core.instants import ONE_DAY, day_start, local_date
 from streamcalc.core.market.sessions import Exchanges
+from streamcalc.core.model.events import Action
+from streamcalc.core.model.members import Security
 from streamcalc.core.ordering.timetable import Timetable
 
 
@@ -67,6 +69,10 @@ class BarredTicks:
     def day_began(self) -> int:
         """No later time, up to the group's next close, is shut."""
         return day_start(self._timetable.day, self._timetable.schedule.timezone)
+
+    def ex_start(self, action: Action, security: Security) -> int:
+        """The time from which a member's prices are ex the action."""
+        return self.exchanges[security.exchange].date_begins(action.ex_date)
 
     def turns(self, mic: str) -> list[int]:
         """The last instant before each start and each end of shut time, since the group's last close."""

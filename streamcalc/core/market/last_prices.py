@@ -12,7 +12,7 @@ from streamcalc.core.limits import MAX_CLOCK_SECONDS, PRICE_DAYS
 from streamcalc.core.market.fx_rates import RateTable
 from streamcalc.core.market.rate_pace import RatePaces
 from streamcalc.core.model.symbols import Symbols
-from streamcalc.core.model.ticks import CLOSE, FX, MISTIMED, SavedTicks, Ticks
+from streamcalc.core.model.ticks import CLOSE, FX, MISTIMED, SavedTicks, Ticks, from_columns
 
 CELLS = 4  # for each slot: its last trade, quote, rate and official close
 
@@ -235,10 +235,9 @@ class LastPrices:
 
     def saved(self) -> SavedPrices:
         def cells(ts: Ints, low: Floats, high: Floats) -> SavedTicks:
-            slot = (cell := (ts > 0).nonzero()[0]) // CELLS
-            times, lows, highs = (column.take(cell).tobytes() for column in (ts, low, high))
-            kinds = (cell - slot * CELLS).astype(np.uint8).tobytes()
-            return SavedTicks(times, kinds, self.symbols.named(slot), lows, highs)
+            slot = (cell := np.flatnonzero(ts > 0)) // CELLS
+            ticks = from_columns((ts[cell], cell - slot * CELLS, slot, low[cell], high[cell], cell))
+            return SavedTicks.of(ticks, self.symbols)
 
         last, earlier = cells(self.ts, self.low, self.high), cells(self.earlier_ts, *[self.earlier_price] * 2)
         remembered = dict(self.confirms), dict(self.mistimed), self.paces.saved()

@@ -46,9 +46,8 @@ class RatePaces:
     def _take_in(self) -> None:
         if self._waiting:
             slots, ts = map(np.concatenate, zip(*self._waiting, strict=True))
-            keys = np.sort(
-                np.append(self._keys, slots.astype(np.int64) * _SPAN - (-ts // SECOND))
-            )  # rounded up
+            new = slots.astype(np.int64) * _SPAN - (-ts // SECOND)  # rounded up
+            keys = np.sort(np.append(self._keys, new))
             keys = keys[np.diff(keys, prepend=-1) > 0]  # as `np.unique`, without its slow import of `np.ma`
             ends = np.searchsorted(keys, (keys // _SPAN + 1) * _SPAN)
             self._keys, self._waiting, self._count = keys[ends - np.arange(len(keys)) <= _KEPT], [], 0

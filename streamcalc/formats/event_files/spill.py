@@ -61,7 +61,7 @@ class Spill:
 
     def _write_column(self, array: NDArray[Any]) -> _Column:
         """Repeats, such as the time and date of a day's closes, go once. Integers go as their distance from
-        the least, in as few bytes as will do. That leaves a third of the bytes.
+        the least, in as few bytes as will do. That more than halves the file.
         """
         if step := _even_step(array):
             return _Column(array.dtype.str, int(array[0]), step=step)

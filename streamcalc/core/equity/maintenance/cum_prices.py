@@ -41,9 +41,7 @@ def cum_prices_of(
         return CumPrices(at_close)
 
     securities = [members[action.symbol] for action in actions]
-    ex_starts = [
-        barred.exchanges[s.exchange].date_begins(a.ex_date) for a, s in zip(actions, securities, strict=True)
-    ]
+    ex_starts = list(map(barred.ex_start, actions, securities))
     # Cash is valued at the previous close, unless that has missed a whole session.
     sessions = (barred.exchanges[s.exchange] for s in securities)
     has_missed = (_has_missed(closing, each, at - 1) for each, at in zip(sessions, ex_starts, strict=True))

@@ -81,7 +81,7 @@ def _brought_forward(family: AdjustedFamily, carried: CarriedPrice) -> CarriedPr
     """Adjusted for the actions that went ex after it, up to the previous close."""
     security = carried.security
     for action in family.actions.history(security.symbol, family.closing.date, security.currency):
-        if carried.asof < (ex_start := family.conventions.ex_start(action, security)):
+        if carried.asof < (ex_start := family.barred.ex_start(action, security)):
             hold_if_unusable(family, action)
             carried = carried.adjusted(
                 _ex_adjustment(family, action, carried, ex_start), family.conventions.jumps
@@ -131,12 +131,12 @@ def last_price(family: AdjustedFamily, security: Security, up_to: date | None = 
     coming = [
         a for a in family.actions.between(family.closing.date, family.day, security.symbol) if a.moves_price
     ]
-    ex_from = {security.symbol: family.conventions.ex_start(coming[0], security)} if coming else {}
+    ex_from = {security.symbol: family.barred.ex_start(coming[0], security)} if coming else {}
     price = MemberLookup(
         family.closing.prices, [security], family.barred, family.rules.tick_kind, ex_from
     ).latest()[0]
     if (rename := family.actions.rename_into(security.symbol, up_to)) and price.asof < (
-        began := family.conventions.ex_start(rename, security)
+        began := family.barred.ex_start(rename, security)
     ):
         former = last_price(family, replace(security, symbol=rename.symbol), rename.ex_date - ONE_DAY)
         return replace(former, security=security, floor=began - 1) if former.asof < began else unpriced

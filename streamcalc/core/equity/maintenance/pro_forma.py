@@ -170,7 +170,7 @@ def _entrants_child_joins(pro_forma: ProForma, action: Action, spin_off: SpinOff
     family, child = pro_forma.family, spin_off.child.security
     for old, new in reversed(list(pro_forma.renames(family.closing.date))):
         child = replace(child, symbol=new) if child.symbol == old else child
-    if (priced := last_price(family, child).asof) < family.conventions.ex_start(action, child):
+    if (priced := last_price(family, child).asof) < family.barred.ex_start(action, child):
         return False
     last, sessions = local_date(priced, child.timezone), family.barred.exchanges[child.exchange]
     since = (action.ex_date + timedelta(n) for n in range((last - action.ex_date).days))

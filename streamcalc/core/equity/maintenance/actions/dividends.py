@@ -46,7 +46,7 @@ def _payment(conventions: Conventions, action: Action, held: list[Holding], too_
         amounts = tuple([each.close * terms.new / (terms.held + terms.new) for each in held])
     parts = [conventions.taken(r, first, day, special=special, franked=franked) for r in conventions.returns]
     taken = [ZERO if too_late else amount * part for amount, part in zip(amounts, parts, strict=True)]
-    became, ex_start = [], conventions.ex_start(action, security)
+    became, ex_start = [], conventions.barred.ex_start(action, security)
     for share, amount, own in zip(held, amounts, taken, strict=True):
         share.must_cover(amount)
         untaken = float((amount - own) / (share.close - own)) if amount else 0

@@ -33,7 +33,7 @@ def rename(family: AdjustedFamily, action: Action, terms: Rename) -> None:
     for basket, holding in family.each(old):
         security = replace(holding.carried.security, symbol=new)
         # An earlier price under the new symbol was another company's.
-        floor = max(holding.carried.floor, family.conventions.ex_start(action, security) - 1)
+        floor = max(holding.carried.floor, family.barred.ex_start(action, security) - 1)
         basket.rename(old, replace(holding, carried=replace(holding.carried, security=security, floor=floor)))
     for table in family.state.by_symbol:
         if old in table:

@@ -28,7 +28,7 @@ def share_issue(family: AdjustedFamily, action: Action, issue: Split | Bonus | R
 
 
 def _issue(conventions: Conventions, action: Action, held: list[Holding]) -> Effect:
-    issue, became, ex_start = action.terms, [], conventions.ex_start(action, held[0].carried.security)
+    issue, became, ex_start = action.terms, [], conventions.barred.ex_start(action, held[0].carried.security)
     assert isinstance(issue, (Split, Bonus, Rights))
     for share in held:
         factor, adjustment = issue_effect(issue, share.close, conventions.method, ex_start)

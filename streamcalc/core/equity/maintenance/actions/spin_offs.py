@@ -61,7 +61,7 @@ def _lowering(
     is_alone = sum(isinstance(a.terms, SpinOff) for a in beside) <= 1
     is_paired = is_alone and family.rules.checks.switches.checks_children
     pair = SpinOffPair(child, 1, units, float(parent.close), float(amount)) if is_paired else None
-    return ExAdjustment(family.conventions.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
+    return ExAdjustment(family.barred.ex_start(action, parent.carried.security), ONE, -amount, 1, pair)
 
 
 def _parent_only(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
@@ -99,7 +99,7 @@ def _new_child(family: AdjustedFamily, action: Action, terms: SpinOff) -> None:
         lowering = _lowering(family, action, parent, price * ratio, child.symbol, units)
         basket.put(parent.repriced(lowering, family.conventions.jumps))
         close = trusted(price * basket.fx(parent.currency) / basket.fx(child.currency))
-        ex_start = family.conventions.ex_start(action, child)
+        ex_start = family.barred.ex_start(action, child)
         carried = CarriedPrice(child, close, 0, floor=ex_start - 1)
         if lowering.pair:  # like any adjustment, it goes with the first price from `ex_start` on
             pair = replace(lowering.pair, other=action.symbol, own_units=units, other_units=1)

@@ -120,7 +120,7 @@ class AdjustedFamily(MaintenanceDay, frozen=True):
         for basket, holding in self.each(action.symbol):
             carried, zone = holding.carried, holding.carried.security.timezone
             is_newer = local_date(price.asof, zone) >= local_date(carried.asof, zone)
-            is_cum = 0 < carried.asof < self.conventions.ex_start(action, carried.security)
+            is_cum = 0 < carried.asof < self.barred.ex_start(action, carried.security)
             if is_newer and is_cum and price.asof > carried.floor:
                 moved = replace(carried.moved(price, self.rules.rounding.price), watch=carried.watch)
                 close = float(holding.close)

@@ -16,7 +16,6 @@ from streamcalc.core.market.jump_filter import JumpFilter
 from streamcalc.core.model.definitions import ActionRules, ByExDate, ReturnType, on_ex_date
 from streamcalc.core.model.editions import Switches
 from streamcalc.core.model.events import Action
-from streamcalc.core.model.members import Security
 
 Returns = ReturnType | None
 
@@ -53,9 +52,6 @@ class Conventions(Struct, frozen=True):
             one_share = [each.with_counts((ONE, ONE, ONE)) for each in held]
             found = self.known[key] = rule(self, action, one_share), held
         return found[0]
-
-    def ex_start(self, action: Action, security: Security) -> int:
-        return self.barred.exchanges[security.exchange].date_begins(action.ex_date)
 
     def taken(self, by: Returns, of: Holding, ex_date: date, *, special: bool, franked: Decimal) -> Decimal:
         """The part of a member's dividend that an index takes."""
